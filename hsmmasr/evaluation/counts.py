@@ -1,0 +1,65 @@
+"""Aligning a hypothesis with its reference, and counting the errors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rapidfuzz.distance import Levenshtein
+
+# (reference token, hypothesis token); None marks an insertion or a deletion.
+Pair = tuple[str | None, str | None]
+
+
+@dataclass(frozen=True)
+class ErrorCounts:
+    """Rates are percentages of the reference's length."""
+
+    correct: int = 0
+    substituted: int = 0
+    deleted: int = 0
+    inserted: int = 0
+
+    def __add__(self, other: ErrorCounts) -> ErrorCounts:
+        return ErrorCounts(
+            self.correct + other.correct,
+            self.substituted + other.substituted,
+            self.deleted + other.deleted,
+            self.inserted + other.inserted,
+        )
+
+    @property
+    def reference_length(self) -> int:
+        return self.correct + self.substituted + self.deleted
+
+    @property
+    def errors(self) -> int:
+        return self.substituted + self.deleted + self.inserted
+
+    @property
+    def error_rate(self) -> float:
+        return 100 * self.errors / max(self.reference_length, 1)
+
+    @property
+    def accuracy(self) -> float:
+        return 100 - self.error_rate
+
+
+def _numbered(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[list[int], list[int]]:
+    ids: dict[str, int] = {}
+    first, second = ([ids.setdefault(token, len(ids)) for token in tokens] for tokens in (reference, hypothesis))
+    return first, second
+
+
+def edit_distance(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
+    return Levenshtein.distance(*_numbered(reference, hypothesis))
+
+
+def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCounts:
+    """The fewest edits and, among alignments with that many, the most correct tokens."""
+    # One weighted distance holds both numbers: a substitution costs a hair more than the other edits.
+    unit = len(reference) + 1
+    cost = Levenshtein.distance(*_numbered(reference, hypothesis), weights=(unit, unit, unit + 1))
+    errors, substituted = divmod(cost, unit)
+    deleted = (errors - substituted + len(reference) - len(hypothesis)) // 2
+    return ErrorCounts(len(reference) - substituted - deleted, substituted, deleted, errors - substituted - deleted)

@@ -1,0 +1,75 @@
+"""Decode one set of utterances under many search settings. Features are computed once, and scores once a batch."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..graph.graph import Graph
+from ..model.model import Model
+from ..parallel import ordered_map
+from ..progress import track
+from ..search.decoder import Decoder
+from ..search.result import words_of
+from ..search.search import Search
+from ..settings import SearchSettings
+from .counts import ErrorCounts, count_errors
+
+
+@dataclass(frozen=True)
+class Example:
+    id: str
+    features: np.ndarray
+    words: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Seconds are CPU time. `counts` and `hypotheses` have an entry for each example."""
+
+    settings: SearchSettings
+    counts: list[ErrorCounts]
+    hypotheses: list[list[str]]
+    search_seconds: float
+    scoring_seconds: float
+    mean_active: float
+
+    @property
+    def total(self) -> ErrorCounts:
+        return sum(self.counts, ErrorCounts())
+
+
+def run_trials(
+    model: Model, graph: Graph, examples: Sequence[Example], candidates: Sequence[SearchSettings], jobs: int | None
+) -> list[Trial]:
+    decoders = [Decoder(model, graph, settings) for settings in candidates]
+    local = threading.local()
+
+    def decode(example: Example) -> tuple[float, list[tuple[list[str], float, float]]]:
+        if not hasattr(local, "search"):
+            local.search = Search(graph)
+        started = time.thread_time()
+        scores = decoders[0].scorer(example.features)
+        scoring, outcomes = time.thread_time() - started, []
+        for decoder in decoders:
+            started = time.thread_time()
+            path, _ = decoder.decode_scores(lambda: [scores], local.search)
+            outcomes.append((words_of(graph, path), time.thread_time() - started, local.search.mean_active))
+        return scoring, outcomes
+
+    decoded = list(track(ordered_map(decode, examples, jobs), f"Decoding {len(candidates)} ways", len(examples)))
+    frames = [len(example.features) for example in examples]
+    trials = []
+    for index, settings in enumerate(candidates):
+        hypotheses, seconds, active = zip(*(outcomes[index] for _, outcomes in decoded), strict=True)
+        counts = [
+            count_errors(example.words, model.lexicon.canonical(words))
+            for example, words in zip(examples, hypotheses, strict=True)
+        ]
+        scoring = sum(each for each, _ in decoded)
+        trials.append(Trial(settings, counts, list(hypotheses), sum(seconds), scoring, float(np.average(active, weights=frames))))
+    return trials

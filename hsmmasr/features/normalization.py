@@ -1,0 +1,64 @@
+"""Mean normalisation that silence does not disturb.
+
+Means are taken over speech frames only, so padding a recording changes nothing. A short recording says little
+about its channel, so its mean is drawn towards that of the training data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+SPEECH_RANGE_DB = 30.0
+# On the scale of 16-bit samples, far below one step of the least significant bit.
+DIGITAL_SILENCE_DB = -50.0
+_STEADY_RANGE_DB = 5.0
+_STEADY_SECONDS = 0.4
+_SMOOTHING_SECONDS = 0.1
+_EDGE_SECONDS = 0.03
+
+
+@dataclass(frozen=True)
+class SpeechSum:
+    """The number and the sum of the speech frames of one or more recordings."""
+
+    count: float
+    total: np.ndarray
+
+    def __add__(self, other: SpeechSum) -> SpeechSum:
+        return SpeechSum(self.count + other.count, self.total + other.total)
+
+    def mean(self, prior: np.ndarray, prior_frames: float) -> np.ndarray:
+        """The prior has no say in column 0, so that the recording level never matters."""
+        weight = np.full(len(prior), prior_frames + 1e-9)
+        weight[0] = 1e-9
+        return ((self.total + weight * prior) / (self.count + weight)).astype(np.float32)
+
+
+def speaker_sums(speakers: Sequence[str | None], sums: Sequence[SpeechSum]) -> list[SpeechSum]:
+    """For each recording, the sum over its speaker's recordings. One without a speaker stands alone."""
+    totals: dict[str | int, SpeechSum] = {}
+    keys = [index if speaker is None else speaker for index, speaker in enumerate(speakers)]
+    for key, each in zip(keys, sums, strict=True):
+        totals[key] = totals[key] + each if key in totals else each
+    return [totals[key] for key in keys]
+
+
+def speech_frames(decibels: np.ndarray, frame_rate: float) -> np.ndarray:
+    """Which frames are loud enough to be speech. None are, in silence or steady noise."""
+    audible = decibels > DIGITAL_SILENCE_DB
+    # Frames that are partly padding would pass for the noise floor.
+    margin = round(_EDGE_SECONDS * frame_rate)
+    whole = np.convolve(~audible, np.ones(2 * margin + 1))[margin : margin + len(audible)] == 0
+    whole[-1] = False
+    sounding = decibels[whole if whole.any() else audible]
+    if not len(sounding):
+        return audible
+    width = max(1, min(round(_SMOOTHING_SECONDS * frame_rate), len(sounding)))
+    smooth = np.convolve(sounding, np.full(width, 1 / width), "valid")
+    peak, floor = smooth.max(), smooth.min()
+    if peak - floor < _STEADY_RANGE_DB and len(sounding) >= _STEADY_SECONDS * frame_rate:
+        return np.zeros(len(decibels), bool)
+    return decibels >= max(peak - SPEECH_RANGE_DB, (peak + 2 * floor) / 3)

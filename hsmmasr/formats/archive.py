@@ -1,0 +1,114 @@
+"""The container of model and graph files: a zip of one JSON header and NumPy arrays, with no pickle."""
+
+from __future__ import annotations
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import HsmmasrError, file_error
+from .atomic import replacing
+
+Arrays = dict[str, np.ndarray]
+MAX_BYTES = 2**34
+_HEADER = "header.json"
+
+
+def write_archive(
+    path: Path, kind: str, version: int, header: Mapping[str, Any], arrays: Arrays, *, compress: bool
+) -> None:
+    """Equal contents give equal bytes: entries carry no time."""
+
+    def entry(name: str) -> zipfile.ZipInfo:
+        info = zipfile.ZipInfo(name)
+        info.compress_type = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+        return info
+
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(entry(_HEADER), json.dumps({"format": f"hsmmasr {kind}", "version": version, **header}))
+        for name, array in arrays.items():
+            with archive.open(entry(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+
+
+@contextmanager
+def read_archive(path: Path, kind: str, version: int) -> Iterator[tuple[dict[str, Any], Arrays]]:
+    """The header and the arrays. Whatever the block finds missing or misshapen is reported as damage."""
+    try:
+        file = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise file_error(path, error) from None
+    try:
+        with file:
+            if file.read(2) != b"PK":
+                raise file_error(path, f"is not an hsmmasr {kind}")
+            with zipfile.ZipFile(file) as archive:
+                require(sum(info.file_size for info in archive.infolist()) <= MAX_BYTES, "size")
+                header = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else {}
+                _check_kind(path, header, kind, version)
+                names = [name for name in archive.namelist() if name != _HEADER]
+                arrays = {name.removesuffix(".npy"): _read_array(archive, name) for name in names}
+        try:
+            yield header, arrays
+        except HsmmasrError as error:
+            raise ValueError(str(error)) from None
+    except _DAMAGE as error:
+        raise file_error(path, f"the {kind} file is damaged or cut off ({error})") from None
+
+
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    RuntimeError,
+    OverflowError,
+)
+
+
+def require(condition: Any, what: str) -> None:
+    """Check data that kernels will index without checks of their own."""
+    if not condition:
+        raise ValueError(f"invalid {what}")
+
+
+def require_indices(values: np.ndarray, low: int, limit: int, what: str) -> None:
+    require(values.dtype.kind == "i" and (values.size == 0 or low <= values.min() <= values.max() < limit), what)
+
+
+def require_offsets(offsets: np.ndarray, total: int, what: str) -> None:
+    require(offsets.dtype.kind == "i" and offsets.ndim == 1 and offsets[0] == 0 and offsets[-1] == total, what)
+    require((offsets[1:] >= offsets[:-1]).all(), what)
+
+
+def _check_kind(path: Path, header: Mapping[str, Any], kind: str, version: int) -> None:
+    found = str(header.get("format"))
+    if found != f"hsmmasr {kind}":
+        raise file_error(path, f"is not an hsmmasr {kind}" + (f" but an {found}" if "hsmmasr" in found else ""))
+    if header["version"] > version:
+        raise file_error(
+            path, f"has format version {header['version']}, and this release reads up to {version}; upgrade hsmmasr"
+        )
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as member:
+        np.lib.format.read_magic(member)
+        shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
+        size = math.prod(shape) * dtype.itemsize
+        require(not fortran and not dtype.hasobject and size == archive.getinfo(name).file_size - member.tell(), name)
+        data = bytearray()
+        while block := member.read(2**22):
+            data += block
+        return np.frombuffer(data, dtype).reshape(shape)

@@ -1,0 +1,127 @@
+"""Audio files of any common encoding, as mono samples between -1 and 1."""
+
+from __future__ import annotations
+
+import io
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+
+from ..errors import HsmmasrError, file_error
+from ..progress import log
+
+MAX_HOURS = 12
+MIN_RATE, MAX_RATE = 4000, 384000
+_BLOCK = 2**20
+_PLACEHOLDER_LENGTHS = (0, 0x7FFFF000, 0x7FFFFFFF, 0xFFFFFFFF)
+
+
+@dataclass(frozen=True)
+class Audio:
+    samples: np.ndarray
+    rate: int
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.rate
+
+    def resampled(self, rate: int) -> Audio:
+        if rate == self.rate:
+            return self
+        import soxr
+
+        return Audio(soxr.resample(self.samples, self.rate, rate), rate)
+
+
+def as_audio(samples: np.ndarray, rate: int) -> Audio:
+    """Check, scale and mix down samples of shape (time,) or (time, channels)."""
+    samples = np.asarray(samples)
+    if samples.ndim not in (1, 2) or samples.dtype.kind not in "if" or samples.shape[1:] > (64,):
+        raise HsmmasrError("samples must be signed integers or floats of shape (time,) or (time, channels)")
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise HsmmasrError(f"the sample rate, {rate} Hz, is outside {MIN_RATE} to {MAX_RATE} Hz")
+    if samples.dtype.kind == "i":
+        samples = samples / np.float32(2.0 ** (8 * samples.dtype.itemsize - 1))
+    if samples.size and not max(samples.max(), -samples.min()) < 1e10:
+        raise HsmmasrError("the audio holds NaN or infinite samples")
+    if samples.ndim == 2:
+        samples = samples[:, 0] if samples.shape[1] == 1 else samples.mean(axis=1)
+    return Audio(np.ascontiguousarray(samples, np.float32), int(rate))
+
+
+def read_audio(path: Path, start: float = 0.0, end: float | None = None) -> Audio:
+    """The file, or the part between two times. The format is told by the content."""
+    try:
+        with open(path, "rb", buffering=0) as file, _open_sound(file, path) as sound:
+            return _read_span(sound, start, end)
+    except OSError as error:
+        raise file_error(path, error) from None
+    except soundfile.SoundFileError as error:
+        reason = getattr(error, "error_string", str(error)).rstrip(".").lower()
+        advice = "convert it with: ffmpeg -i FILE out.wav"
+        raise file_error(path, f"cannot be read as audio ({reason}); {advice}") from None
+    except HsmmasrError as error:
+        raise file_error(path, str(error)) from None
+
+
+def sample_rate(path: Path) -> int | None:
+    """The rate in the header, if there is a readable one."""
+    try:
+        with open(path, "rb") as file:
+            return int(soundfile.info(file).samplerate)
+    except (OSError, soundfile.SoundFileError):
+        return None
+
+
+def _read_span(sound: soundfile.SoundFile, start: float, end: float | None) -> Audio:
+    rate = sound.samplerate
+    first, limit = round(start * rate), MAX_HOURS * 3600 * rate
+    if first > sound.frames:
+        raise HsmmasrError(f"a segment starts at {start:g} s, after the end of the audio")
+    if first:
+        sound.seek(first)
+    wanted = limit + 1 if end is None else round(end * rate) - first
+    # Blocks, because a header's length cannot be trusted with an allocation.
+    blocks = [as_audio(np.zeros(0), rate).samples]
+    while wanted > 0 and len(block := sound.read(min(_BLOCK, wanted), dtype="float32")):
+        blocks.append(as_audio(block, rate).samples)
+        wanted -= len(block)
+    if sum(map(len, blocks)) > limit:
+        raise HsmmasrError(f"is longer than the limit of {MAX_HOURS} hours")
+    return Audio(np.concatenate(blocks), rate)
+
+
+def _open_sound(file: BinaryIO, path: Path) -> soundfile.SoundFile:
+    size = file.seek(0, io.SEEK_END)
+    if size == 0:
+        raise HsmmasrError("the file is empty")
+    chunk = _wav_data_chunk(file)
+    file.seek(0)
+    if chunk is not None:
+        position, declared = chunk
+        if declared == 0 and size > position:  # written to a pipe: libsndfile would read nothing
+            data = bytearray(file.read())
+            struct.pack_into("<I", data, 4, min(size - 8, 0xFFFFFFFF))
+            struct.pack_into("<I", data, position - 4, min(size - position, 0xFFFFFFFF))
+            return soundfile.SoundFile(io.BytesIO(data))
+        if declared > size - position and declared not in _PLACEHOLDER_LENGTHS:
+            log.warning("%s: cut off, %d of %d bytes of audio are there", path, size - position, declared)
+    return soundfile.SoundFile(file.fileno(), closefd=False)
+
+
+def _wav_data_chunk(file: BinaryIO) -> tuple[int, int] | None:
+    """Where a WAV file's samples start, and how many bytes it says they take."""
+    file.seek(0)
+    head = file.read(12)
+    if head[:4] != b"RIFF" or head[8:] != b"WAVE":
+        return None
+    while len(head := file.read(8)) == 8:
+        name, length = struct.unpack("<4sI", head)
+        if name == b"data":
+            return file.tell(), length
+        file.seek(length + length % 2, io.SEEK_CUR)
+    return None

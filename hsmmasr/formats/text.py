@@ -1,0 +1,115 @@
+"""Text files, however they were saved: every text format is decoded here."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from ..errors import HsmmasrError, file_error
+from ..progress import log
+
+MAX_BYTES = 2**31
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Byte-order marks left inside joined files, zero-width spaces, soft hyphens and DOS's end-of-file mark.
+_INVISIBLE = re.compile("[\ufeff\u200b\u00ad\x1a]")
+_encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
+
+
+@contextmanager
+def assumed_encoding(name: str | None) -> Iterator[None]:
+    """Within the block, text that is not Unicode is read in this encoding instead of a guessed one."""
+    try:
+        if name is not None:
+            b"text".decode(name, "replace")
+    except LookupError:
+        raise HsmmasrError(f"unknown encoding '{name}'") from None
+    token = _encoding.set(name)
+    try:
+        yield
+    finally:
+        _encoding.reset(token)
+
+
+def read_text(path: Path) -> str:
+    """The file's text in NFC with newlines as \\n. Gzip is unpacked."""
+    text = _INVISIBLE.sub("", _decode(_read_bytes(path), path))
+    if "\0" in text:
+        raise file_error(path, "is not a text file")
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def read_lines(path: Path) -> list[tuple[int, str]]:
+    """The lines that hold something, stripped, with their numbers."""
+    lines = (line.strip() for line in read_text(path).split("\n"))
+    return [(number, line) for number, line in enumerate(lines, 1) if line]
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            blocks, size = [], 0
+            while block := source.read(2**20):
+                blocks.append(block)
+                size += len(block)
+                if size > MAX_BYTES:
+                    raise file_error(path, f"holds more than the limit of {MAX_BYTES >> 30} GB of text")
+            return b"".join(blocks)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise file_error(path, "the gzip data is damaged or cut off") from None
+    except OSError as error:
+        raise file_error(path, error) from None
+
+
+def _decode(data: bytes, path: Path) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        return data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            raise file_error(path, f"is damaged {marked.upper()} at byte {error.start}") from None
+    if b"\0" in data:
+        raise file_error(path, "is not a text file")
+    name = _encoding.get()
+    if name is None:
+        name = _guess_code_page(data, path)
+        log.warning("%s: not UTF-8, read as %s; if that is wrong, give --encoding", path, name)
+    try:
+        return data.decode(name)
+    except UnicodeError:
+        raise file_error(path, f"is not {name} text; give the right --encoding") from None
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Spaces and newlines put a zero in every other byte, whatever the script."""
+    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    if len(data) % 2 or max(even, odd) <= 4 * min(even, odd):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _guess_code_page(data: bytes, path: Path) -> str:
+    # Western text has its accents one by one among ASCII letters; other scripts come in runs.
+    # Statistical detection is unreliable on the former when it is short.
+    runs = re.findall(rb"[\x80-\xff]+", data[: 2**20])
+    if sum(map(len, runs)) < 1.5 * len(runs) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(data).best()
+    if guess is None:
+        raise file_error(path, "the text encoding is unknown; save it as UTF-8 or give --encoding")
+    return guess.encoding

@@ -1,0 +1,43 @@
+"""The record that every corpus format is read into."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".aiff", ".aif", ".aifc", ".sph", ".nist", ".au", ".oga")
+# Found so that the user is told how to convert them.
+UNREADABLE_SUFFIXES = (".m4a", ".aac", ".wma", ".webm", ".amr")
+_MARKERS = ("<s>", "</s>", "<sil>")
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """A recording, or its span from `start` to `end` seconds. `words` is None where there is no transcript."""
+
+    id: str
+    path: Path
+    words: tuple[str, ...] | None = None
+    speaker: str | None = None
+    start: float = 0.0
+    end: float | None = None
+
+
+def split_words(text: str) -> tuple[str, ...]:
+    return tuple(word for word in text.split() if word.lower() not in _MARKERS)
+
+
+def make_id(name: str) -> str:
+    """An id that is one field of a line of text."""
+    printable = os.fsencode(name).decode(errors="replace")
+    return re.sub(r"\s", "_", unicodedata.normalize("NFC", printable))
+
+
+def locate(name: str, *folders: Path) -> Path:
+    """A path from an index file: in the first folder that has it, then in the working folder."""
+    spellings = dict.fromkeys((name, unicodedata.normalize("NFD", name), name.replace("\\", "/")))
+    candidates = [folder / spelling for folder in (*folders, Path()) for spelling in spellings]
+    return next((path for path in candidates if os.path.exists(path)), candidates[0])

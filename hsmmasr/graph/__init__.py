@@ -1,0 +1,1 @@
+"""H, C, L and G, their composition, and the networks of single utterances."""

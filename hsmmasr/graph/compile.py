@@ -1,0 +1,54 @@
+"""Compose and optimize: push(min(det(H ∘ C ∘ min(det(L ∘ G)))))."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import HsmmasrError
+from ..model.model import Model
+from ..progress import track
+from . import openfst
+from .context import Triphones, context_transducer
+from .grammar import Grammar
+from .graph import Graph
+from .lexicon import lexicon_transducer
+from .states import state_transducer
+from .transducer import Transducer
+
+
+@dataclass(frozen=True)
+class Parts:
+    states: Transducer
+    context: Transducer
+    lexicon: Transducer
+    grammar: Grammar
+    triphones: Triphones
+
+
+def build_parts(model: Model, grammar: Grammar) -> Parts:
+    phones = len(model.lexicon.phones)
+    lexicon, symbols = lexicon_transducer(grammar, phones, model.acoustic.pause_probability)
+    context, triphones = context_transducer(model.acoustic, grammar, phones, symbols)
+    return Parts(state_transducer(triphones), context, lexicon, grammar, triphones)
+
+
+def compile_graph(model: Model, grammar: Grammar) -> Graph:
+    parts = build_parts(model, grammar)
+    steps = [
+        lambda fst: openfst.compose(openfst.to_fst(parts.lexicon), fst),
+        openfst.determinize,
+        openfst.minimize,
+        lambda fst: fst.push(),
+        lambda fst: openfst.compose(openfst.to_fst(parts.context), fst),
+        lambda fst: openfst.compose(openfst.to_fst(parts.states), fst),
+        openfst.determinize,
+        openfst.minimize,
+    ]
+    fst = openfst.to_fst(grammar.transducer)
+    for step in track(steps, "Compiling the graph", len(steps)):
+        fst = step(fst)
+        if not fst.num_states():
+            raise HsmmasrError("the language allows no sentence that the lexicon can pronounce")
+    transducer = openfst.from_fst(fst)
+    del fst
+    return Graph.from_transducer(transducer, parts.triphones.labels, grammar.words, model.graph_digest)

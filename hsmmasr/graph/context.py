@@ -1,0 +1,82 @@
+"""C: tied triphones to phones, across word boundaries.
+
+A state is (left phone, pending phone). Its triphone is read when the phone after it is written.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.acoustic import AcousticModel
+from ..model.phones import FIRST_SPEECH, SILENCE, SINGLE, positions
+from .grammar import Grammar
+from .labels import StateLabels, distinct_rows, label_states
+from .lexicon import phone_label
+from .transducer import EPSILON, Transducer, arc_rows, self_loops
+
+_START, _FINAL = 0, 1
+
+
+@dataclass(frozen=True)
+class Triphones:
+    """Input label k of C is the chain of state labels chains[k − 1]; disambiguation symbols follow those."""
+
+    labels: StateLabels
+    chains: np.ndarray
+    symbols: int
+
+
+def context_transducer(
+    model: AcousticModel, grammar: Grammar, phones: int, symbols: int
+) -> tuple[Transducer, Triphones]:
+    """C for the phone sequences that the grammar's words can form."""
+    successors, first_labels, last_labels = _phone_successors(grammar)
+    state_of = np.zeros((phones, phone_label(phones, 0)), np.int64)
+    pending = sorted(
+        {(_left((before - 1) // 4, after), after) for before, afters in successors.items() for after in afters}
+        | {(SILENCE, label) for label in first_labels}
+    )
+    state_of[tuple(np.transpose(pending))] = np.arange(len(pending)) + 2
+    nexts = {label: [*sorted(afters), *[EPSILON] * (label in last_labels)] for label, afters in successors.items()}
+    left, center = np.repeat(pending, [len(nexts[label]) for _, label in pending], axis=0).T
+    right = np.concatenate([nexts[label] for _, label in pending])
+
+    phone, right_phone = (center - 1) // 4, np.maximum(right - 1, 0) // 4
+    contexts = np.stack([left, phone, np.where(phone >= FIRST_SPEECH, right_phone, SILENCE), (center - 1) % 4], axis=1)
+    contexts, context_index = distinct_rows(contexts)
+    labels, states = label_states(model, contexts)
+    chains, chain_index = distinct_rows(states)
+
+    targets = np.where(right == EPSILON, _FINAL, state_of[np.where(right_phone >= FIRST_SPEECH, phone, SILENCE), right])
+    opening = np.array(sorted(first_labels))
+    passing = np.append(_START, np.arange(len(pending)) + 2)
+    rows = [
+        arc_rows(_START, state_of[SILENCE, opening], EPSILON, opening, 0),
+        arc_rows(state_of[left, center], targets, chain_index[context_index] + 1, right, 0),
+        self_loops(passing, len(chains) + 1 + np.arange(symbols), phone_label(phones, 0) + np.arange(symbols)),
+    ]
+    return Transducer.from_rows(np.vstack(rows), {_FINAL: 0.0}), Triphones(labels, chains, symbols)
+
+
+def _left(phone: int, before_label: int) -> int:
+    return phone if (before_label - 1) // 4 >= FIRST_SPEECH else SILENCE
+
+
+def _phone_successors(grammar: Grammar) -> tuple[dict[int, set[int]], set[int], set[int]]:
+    """The labels that may follow each phone label, and those that may start and end an utterance."""
+    silence = phone_label(SILENCE, SINGLE)
+    successors: dict[int, set[int]] = defaultdict(set)
+    first, last = {silence}, {silence}
+    for spelling in {spelling for variants in grammar.pronunciations for spelling in variants}:
+        labels = [phone_label(*pair) for pair in zip(spelling, positions(len(spelling)), strict=True)]
+        first.add(labels[0])
+        last.add(labels[-1])
+        for before, after in itertools.pairwise(labels):
+            successors[before].add(after)
+    for label in last:
+        successors[label] |= first - {silence} if label == silence else first
+    return successors, first, last

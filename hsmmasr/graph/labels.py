@@ -1,0 +1,40 @@
+"""What the arcs of a search graph stand for: a state of a phone, with its tied output and duration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.acoustic import AcousticModel
+from ..model.phones import CENTER, POSITION
+
+LABEL = np.dtype([(name, "<i4") for name in ("senone", "duration", "phone", "position", "state")])
+
+
+@dataclass(frozen=True)
+class StateLabels:
+    """Label k is table[k]; row 0 stands for epsilon. senones: (columns of the score matrix, streams)."""
+
+    table: np.ndarray
+    senones: np.ndarray
+
+
+def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of a matrix of small counts, and each row's index among them. Faster than `np.unique`'s axis."""
+    index = np.zeros(len(rows), np.int64)
+    for column in rows.T:
+        _, first, index = np.unique(index * (int(column.max()) + 1) + column, return_index=True, return_inverse=True)
+    return rows[first], index
+
+
+def label_states(model: AcousticModel, contexts: np.ndarray) -> tuple[StateLabels, np.ndarray]:
+    """The labels in use, and those of each context's states, (contexts, states)."""
+    senones, columns = distinct_rows(model.senones(contexts))
+    repeated = np.repeat(contexts, model.states, axis=0)
+    states = np.tile(np.arange(model.states), len(contexts))
+    fields = [columns, model.duration_leaves(contexts), repeated[:, CENTER], repeated[:, POSITION], states]
+    rows, index = distinct_rows(np.stack(fields, axis=1))
+    table = np.zeros(len(rows) + 1, LABEL)
+    table[1:] = np.ascontiguousarray(rows, "<i4").view(LABEL).reshape(-1)
+    return StateLabels(table, senones), index.reshape(-1, model.states) + 1

@@ -1,0 +1,54 @@
+"""L: phones to words, with optional silence before, between and after them.
+
+A phone's label includes its position in the word. Paths therefore show where words begin and end, and no
+pronunciation is a prefix of another: only homophones need disambiguation symbols.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from ..model.phones import POSITION_NAMES, SILENCE, SINGLE, positions
+from .grammar import Grammar
+from .transducer import EPSILON, ArcRow, Transducer
+
+_START, _WORD_START, _PAUSE = range(3)
+
+
+def phone_label(phone: int, position: int) -> int:
+    return 1 + 4 * phone + position
+
+
+def phone_label_names(phones: Sequence[str]) -> list[str]:
+    return [f"{phone}_{position}" for phone in phones for position in POSITION_NAMES]
+
+
+def lexicon_transducer(grammar: Grammar, phones: int, pause_probability: float) -> tuple[Transducer, int]:
+    """L, and its number of disambiguation symbols. Their labels follow the phones', and the first is for back-off."""
+    first_symbol, silence = phone_label(phones, 0), phone_label(SILENCE, SINGLE)
+    pause, no_pause = -math.log(pause_probability), -math.log1p(-pause_probability)
+    rows: list[ArcRow] = [
+        (_START, _WORD_START, silence, EPSILON, 0.0),
+        (_START, _WORD_START, first_symbol + 1, EPSILON, 0.0),
+        (_PAUSE, _WORD_START, silence, EPSILON, 0.0),
+        (_WORD_START, _WORD_START, first_symbol, grammar.backoff_label, 0.0),
+    ]
+    uses = Counter(spelling for variants in grammar.pronunciations for spelling in variants)
+    numbered: Counter[tuple[int, ...]] = Counter()
+    states = _PAUSE + 1
+    for word, variants in enumerate(grammar.pronunciations, 1):
+        likeliest = max(variants.values())
+        for spelling, probability in variants.items():
+            labels = [phone_label(*pair) for pair in zip(spelling, positions(len(spelling)), strict=True)]
+            if uses[spelling] > 1:
+                numbered[spelling] += 1
+                labels.append(first_symbol + 1 + numbered[spelling])
+            source, output, cost = _WORD_START, word, math.log(likeliest / probability)
+            for label in labels[:-1]:
+                rows.append((source, states, label, output, cost))
+                source, output, cost, states = states, EPSILON, 0.0, states + 1
+            rows.append((source, _WORD_START, labels[-1], output, cost + no_pause))
+            rows.append((source, _PAUSE, labels[-1], output, cost + pause))
+    return Transducer.from_rows(rows, {_WORD_START: 0.0}), 2 + max(numbered.values(), default=0)

@@ -1,0 +1,1 @@
+"""The acoustic model: streams, durations, trees, and the file that holds them."""

@@ -1,0 +1,153 @@
+"""The model file. docs/formats.md describes it; everything that a kernel will index is checked on loading."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..features.pipeline import FrontEnd
+from ..formats.archive import Arrays, read_archive, require, require_indices, require_offsets, write_archive
+from ..formats.arpa import NgramModel, Ngrams
+from ..settings import Settings
+from .acoustic import AcousticModel
+from .durations import Durations, mean_and_deviation
+from .lexicon import Lexicon
+from .model import Model
+from .phones import FIRST_SPEECH, NOISE
+from .streams import NO_GATE, Mixtures, Stream
+from .tree import Forest, question_width
+
+FORMAT_VERSION = 1
+
+
+def save_model(model: Model, path: Path) -> None:
+    acoustic_header, arrays = pack_acoustic(model.acoustic)
+    header = {
+        "settings": model.settings.flat(),
+        "training": model.training,
+        "acoustic": acoustic_header,
+        "energy_floor": model.front_end.floor,
+        "phones": model.lexicon.phones,
+        "units": model.lexicon.units,
+        "words": {word: list(variants.items()) for word, variants in model.lexicon.words.items()},
+        "vocabulary": model.language.vocabulary,
+        "order": len(model.language.orders),
+    }
+    arrays |= {"speech_mean": model.front_end.speech_mean, "quiet": model.front_end.quiet}
+    arrays["phone_pairs"] = model.phone_pairs
+    for order, ngrams in enumerate(model.language.orders, 1):
+        arrays |= _fields(f"ngrams{order}", ngrams)
+    write_archive(path, "model", FORMAT_VERSION, header, arrays, compress=True)
+
+
+def load_model(path: Path) -> Model:
+    with read_archive(path, "model", FORMAT_VERSION) as (header, arrays):
+        for name, array in arrays.items():
+            require(array.dtype.kind in "bif" and np.isfinite(array).all(), name)
+        settings = Settings().updated(header["settings"])
+        front_end = FrontEnd(settings.features, arrays["speech_mean"], arrays["quiet"], float(header["energy_floor"]))
+        require(front_end.speech_mean.shape == front_end.quiet.shape == (settings.features.coefficients,), "front end")
+        require(front_end.analyzer.shift > 0, "front end")
+        lexicon = _unpack_lexicon(header)
+        phones = len(lexicon.phones)
+        acoustic = unpack_acoustic(header["acoustic"], arrays, phones, front_end.dimension)
+        require(arrays["phone_pairs"].shape == (phones, phones), "phone pairs")
+        language = _unpack_language(header, arrays)
+        return Model(settings, front_end, lexicon, acoustic, language, arrays["phone_pairs"], dict(header["training"]))
+
+
+def pack_acoustic(acoustic: AcousticModel) -> tuple[dict[str, Any], Arrays]:
+    durations = acoustic.durations
+    arrays = {"durations.parameters": durations.parameters, "durations.loops": durations.loops}
+    arrays |= _fields("durations.tree", durations.tree)
+    for index, stream in enumerate(acoustic.streams):
+        arrays |= _fields(f"stream{index}.tree", stream.tree) | _fields(f"stream{index}", stream.mixtures)
+    streams = [{"start": each.start, "gate": each.gate, "weight": each.weight} for each in acoustic.streams]
+    return {"streams": streams, "family": durations.family, "pause_probability": acoustic.pause_probability}, arrays
+
+
+def unpack_acoustic(header: dict[str, Any], arrays: Arrays, phones: int, columns: int) -> AcousticModel:
+    tree = _unpack_tree(arrays, "durations.tree", phones)
+    durations = Durations(header["family"], tree, arrays["durations.parameters"], arrays["durations.loops"])
+    _check_durations(durations)
+    streams = []
+    for index, fields in enumerate(header["streams"]):
+        stream = Stream(
+            _unpack_tree(arrays, f"stream{index}.tree", phones),
+            _record(Mixtures, f"stream{index}", arrays),
+            int(fields["start"]),
+            int(fields["gate"]),
+            float(fields["weight"]),
+        )
+        _check_stream(stream, columns)
+        require(stream.tree.roots.shape == tree.roots.shape, "number of states")
+        streams.append(stream)
+    require(streams and 0 < header["pause_probability"] < 1, "acoustic model")
+    return AcousticModel(tuple(streams), durations, float(header["pause_probability"]))
+
+
+def _fields(prefix: str, record: Any) -> Arrays:
+    return {f"{prefix}.{field.name}": getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def _record(kind: Any, prefix: str, arrays: Arrays) -> Any:
+    return kind(*(arrays[f"{prefix}.{field.name}"] for field in dataclasses.fields(kind)))
+
+
+def _unpack_tree(arrays: Arrays, name: str, phones: int) -> Forest:
+    tree: Forest = _record(Forest, name, arrays)
+    nodes = len(tree.slots)
+    require(tree.roots.ndim == 2 and len(tree.roots) == phones and tree.roots.size, name)
+    require(tree.members.shape == (nodes, question_width(phones)) and tree.members.dtype == bool, name)
+    require(tree.children.shape == (nodes, 2) and tree.slots.shape == (nodes,), name)
+    require_indices(tree.slots, 0, 4, name)
+    for links in (tree.roots, tree.children):
+        require_indices(links, -(2**30), nodes, name)
+    require(((tree.children < 0) | (tree.children > np.arange(nodes)[:, None])).all(), name)
+    return tree
+
+
+def _check_durations(durations: Durations) -> None:
+    leaves = durations.tree.leaf_count
+    Settings().updated({"duration.family": durations.family})
+    require(durations.parameters.shape == (leaves, 2), "durations")
+    require(durations.loops.shape == (leaves,) and durations.loops.dtype == bool, "durations")
+    require((durations.parameters[durations.loops, 0] > 1).all(), "durations")
+    with np.errstate(all="ignore"):
+        mean, deviation = mean_and_deviation(durations.family, durations.parameters[~durations.loops])
+    require(((mean > 0) & (mean < 1e9) & (deviation > 0) & (deviation < 1e9)).all(), "durations")
+
+
+def _check_stream(stream: Stream, columns: int) -> None:
+    mixtures, leaves = stream.mixtures, stream.tree.leaf_count
+    require(mixtures.means.ndim == 2 and mixtures.means.shape == mixtures.variances.shape, "Gaussians")
+    require_offsets(mixtures.first, len(mixtures.means), "mixture sizes")
+    require(mixtures.sizes.shape == mixtures.log_absent.shape == (leaves,) and mixtures.sizes.all(), "mixture sizes")
+    require(mixtures.log_weights.shape == (len(mixtures.means),), "mixture weights")
+    require((mixtures.variances > 1e-20).all() and (np.abs(mixtures.means) < 1e9).all(), "Gaussians")
+    require(0 <= stream.start <= columns - stream.dimension and NO_GATE <= stream.gate < columns, "stream columns")
+    require(0 <= stream.weight < 1e6, "stream weight")
+
+
+def _unpack_lexicon(header: dict[str, Any]) -> Lexicon:
+    words = {word: {tuple(phones): float(p) for phones, p in variants} for word, variants in header["words"].items()}
+    lexicon = Lexicon(tuple(map(str, header["phones"])), words, str(header["units"]))
+    used = [phone for variants in words.values() for phones in variants for phone in phones]
+    require(len(lexicon.phones) > FIRST_SPEECH, "phones")
+    require_indices(np.array(used), NOISE, len(lexicon.phones), "lexicon")
+    require(all(each and all(0 < p <= 1 for p in each.values()) for each in words.values()), "lexicon")
+    return lexicon
+
+
+def _unpack_language(header: dict[str, Any], arrays: Arrays) -> NgramModel:
+    vocabulary = tuple(map(str, header["vocabulary"]))
+    orders = tuple(_record(Ngrams, f"ngrams{order}", arrays) for order in range(1, header["order"] + 1))
+    require(orders, "language model")
+    for order, ngrams in enumerate(orders, 1):
+        require(ngrams.words.shape == (len(ngrams.probability), order), "language model")
+        require(ngrams.probability.shape == ngrams.backoff.shape == (len(ngrams.words),), "language model")
+        require_indices(ngrams.words, 0, len(vocabulary), "language model")
+    return NgramModel(vocabulary, orders)

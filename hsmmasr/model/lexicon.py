@@ -1,0 +1,152 @@
+"""From words as people write them to phone ids."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..errors import HsmmasrError
+from ..formats.lexicon import Entries
+from ..progress import some
+from .phones import FIRST_SPEECH, NONSPEECH_NAMES
+
+# Phone ids -> probability. No phones at all make a silent word.
+Variants = dict[tuple[int, ...], float]
+
+_APOSTROPHES = str.maketrans("’‘ʼ`´‐‑", "'''''--")
+_MAX_COMPOUND_VARIANTS = 4
+
+
+def fold(word: str) -> str:
+    return unicodedata.normalize("NFKC", word.translate(_APOSTROPHES)).casefold()
+
+
+def _is_wordlike(character: str) -> bool:
+    return unicodedata.category(character)[0] in "LMN"
+
+
+def trim(word: str, keep: str = "") -> str:
+    """Without the punctuation at its ends."""
+    return word.strip("".join(each for each in word if not _is_wordlike(each) and each not in keep))
+
+
+def pieces(word: str) -> list[str]:
+    """The parts between hyphens and other punctuation."""
+    spaced = "".join(each if _is_wordlike(each) or each == "'" else " " for each in word)
+    return [piece for piece in spaced.split() if piece.strip("'")]
+
+
+def letters(word: str) -> tuple[str, ...]:
+    """A word's letters in one case. Accents stay on their letters; numerals have no spelling."""
+    folded = fold(word)
+    if any(each.isnumeric() for each in folded):
+        return ()
+    # A Hangul syllable is two or three letters in one character.
+    parts = (unicodedata.normalize("NFD", each) if "가" <= each <= "힣" else each for each in folded)
+    return tuple(each for each in "".join(parts) if _is_wordlike(each))
+
+
+def look_like_phones(tokens: Iterable[str]) -> bool:
+    """Phone transcripts use few, short symbols."""
+    counts = Counter(tokens)
+    return 0 < len(counts) <= 250 and sum(len(token) * n for token, n in counts.items()) < 2.6 * counts.total()
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """`units` is `dictionary`; `letters`, where any word can be spelled; or `phones`, where words are phones."""
+
+    phones: tuple[str, ...]
+    words: dict[str, Variants]
+    units: str = "dictionary"
+
+    @classmethod
+    def from_entries(cls, entries: Entries, silence: Sequence[str], units: str = "dictionary") -> Lexicon:
+        names = {phone for variants in entries.values() for phones in variants for phone in phones}
+        phones = (*NONSPEECH_NAMES, *sorted(names - {*silence, *NONSPEECH_NAMES}))
+        return cls(phones, {}, units).extended(entries, silence)
+
+    def extended(self, entries: Entries, silence: Sequence[str]) -> Lexicon:
+        """With these words added, or their pronunciations replaced."""
+        ids = {name: index for index, name in enumerate(self.phones)}
+        silent = {*silence, NONSPEECH_NAMES[0]} - set(self.phones[FIRST_SPEECH:])
+        strange = {phone for variants in entries.values() for phones in variants for phone in phones} - {*ids, *silent}
+        if strange:
+            raise HsmmasrError(f"has phones that the model lacks: {some(sorted(strange))}")
+        added = {
+            word: {tuple(ids[name] for name in phones if name not in silent): p for phones, p in variants.items()}
+            for word, variants in entries.items()
+        }
+        # HTK-style lexicons list a word with and without a pause; only a word that is nothing else is silent.
+        added = {word: {phones: p for phones, p in each.items() if phones} or each for word, each in added.items()}
+        return Lexicon(self.phones, self.words | added, self.units)
+
+    @cached_property
+    def _folded(self) -> dict[str, str]:
+        folded: dict[str, str] = {}
+        for word in sorted(self.words, reverse=True):  # lower case wins a tie
+            folded.setdefault(fold(word), word)
+        return folded
+
+    def headword(self, word: str) -> str | None:
+        """The lexicon's spelling of `word`: exact, then without regard to case and surrounding punctuation."""
+        if word in self.words:
+            return word
+        if self.units == "phones":
+            return None
+        for form in (word, trim(word, keep="'’"), trim(word)):
+            if form in self.words:
+                return form
+            if fold(form) in self._folded:
+                return self._folded[fold(form)]
+        return None
+
+    def headwords(self, word: str) -> list[str] | None:
+        """One headword, several for a compound, none for bare punctuation, or None for an unknown word."""
+        if (whole := self.headword(word)) is not None:
+            return [whole]
+        if any(unicodedata.category(each)[0] == "S" for each in word) and not trim(word):
+            return None
+        parts = [self.headword(piece) for piece in pieces(word.translate(_APOSTROPHES))]
+        return None if None in parts else [part for part in parts if part is not None]
+
+    def pronounce(self, word: str) -> Variants | None:
+        parts = self.headwords(word)
+        if parts is None:
+            return self._spell(word) if self.units == "letters" else None
+        if len(parts) == 1:
+            return self.words[parts[0]]
+        combinations = itertools.product(*(self.words[part].items() for part in parts))
+        return {
+            tuple(phone for phones, _ in combination for phone in phones): math.prod(p for _, p in combination)
+            for combination in itertools.islice(combinations, _MAX_COMPOUND_VARIANTS)
+        }
+
+    def canonical(self, words: Iterable[str]) -> list[str]:
+        """A transcript as a recognizer with this lexicon would write it."""
+        result = []
+        for word in words:
+            parts = self.headwords(word)
+            result += [word] if parts is None else [part for part in parts if any(self.words[part])]
+        return result
+
+    def _spell(self, word: str) -> Variants | None:
+        spelling = letters(word)
+        if not spelling or not set(spelling) <= set(self.phones):
+            return None
+        return {tuple(map(self.phones.index, spelling)): 1.0}
+
+
+def lexicon_from_transcripts(tokens: Sequence[str], units: str, silence: Sequence[str]) -> Lexicon:
+    """For a corpus that has no lexicon: its tokens are phones already, or their letters stand in for phones."""
+    if units == "phones" or (units == "auto" and look_like_phones(token for token in tokens if token not in silence)):
+        return Lexicon.from_entries({token: {(token,): 1.0} for token in sorted(set(tokens))}, silence, "phones")
+    words = sorted({trim(piece) for token in set(tokens) for piece in pieces(fold(token))})
+    upper = all(token == token.upper() for token in set(tokens))
+    entries = {word.upper() if upper else word: {letters(word): 1.0} for word in words if letters(word)}
+    return Lexicon.from_entries(entries, (), "letters")

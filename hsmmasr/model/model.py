@@ -1,0 +1,40 @@
+"""Everything that training produces."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..features.pipeline import FrontEnd
+from ..formats.arpa import NgramModel
+from ..settings import Settings
+from .acoustic import AcousticModel
+from .durations import DurationTable
+from .lexicon import Lexicon
+
+
+@dataclass(frozen=True)
+class Model:
+    """`language` serves recognition where no other is given. `phone_pairs[a, b]` says that phone b followed a in
+    training, pauses aside; index 0 stands for an utterance's ends. `training` holds facts for `info`.
+    """
+
+    settings: Settings
+    front_end: FrontEnd
+    lexicon: Lexicon
+    acoustic: AcousticModel
+    language: NgramModel
+    phone_pairs: np.ndarray
+    training: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def graph_digest(self) -> str:
+        """A graph fits every model with the same digest."""
+        return hashlib.sha256(repr((self.lexicon.phones, self.acoustic.tying_digest)).encode()).hexdigest()
+
+    def duration_table(self) -> DurationTable:
+        """The durations that recognition allows."""
+        return self.acoustic.durations.table(self.settings.duration.bound, normalize=self.settings.duration.normalize)

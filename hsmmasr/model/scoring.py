@@ -1,0 +1,159 @@
+"""Gaussian scoring. Vectors run across frames, so mixtures of any size cost the same per component."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import simd
+from ..jit import kernel, subroutine
+from .streams import LOG_ZERO, Stream
+
+DENSE_FRAMES = 64
+
+DENSITY = np.dtype(
+    [
+        ("first", np.int32),  # its first component, counted over all streams
+        ("count", np.int32),
+        ("start", np.int32),  # its first feature column
+        ("dimension", np.int32),
+        ("gate", np.int32),
+        ("offset", np.int32),  # of its first component in `parameters`
+        ("log_absent", np.float32),
+        ("weight", np.float32),  # of its stream
+    ]
+)
+
+
+class Bank(NamedTuple):
+    """The leaves of all streams in a row, laid out for kernels.
+
+    A component takes 1 + 2·dimension `parameters`: c = log w − ½ Σ log 2πσ², then pairs a = 1/(σ√2), b = −μ·a,
+    so that log w·N(x) = c − Σ (a·x + b)². Unlike the expanded square, this form cancels nothing in float32.
+    """
+
+    densities: np.ndarray
+    parameters: np.ndarray
+
+
+def make_bank(streams: Sequence[Stream]) -> Bank:
+    densities, blocks, components, offset = [], [], 0, 0
+    for stream in streams:
+        mixtures = stream.mixtures
+        block = np.empty((len(mixtures.means), 1 + 2 * stream.dimension), np.float32)
+        scale = (2 * mixtures.variances) ** -0.5
+        block[:, 0] = mixtures.log_weights - 0.5 * np.log(2 * np.pi * mixtures.variances).sum(axis=1)
+        block[:, 1::2], block[:, 2::2] = scale, -mixtures.means * scale
+        rows = np.zeros(len(mixtures.sizes), DENSITY)
+        rows["first"], rows["count"] = components + mixtures.first[:-1], mixtures.sizes
+        rows["start"], rows["dimension"], rows["gate"] = stream.start, stream.dimension, stream.gate
+        rows["offset"] = offset + mixtures.first[:-1] * block.shape[1]
+        rows["log_absent"], rows["weight"] = mixtures.log_absent, stream.weight
+        densities.append(rows)
+        blocks.append(block.reshape(-1))
+        components, offset = components + len(block), offset + block.size
+    return Bank(np.concatenate(densities), np.concatenate(blocks))
+
+
+@subroutine
+def fill_tile(features: np.ndarray, first: int, end: int, tile: np.ndarray) -> None:
+    """tile[column, k] = features[first + k, column]; the frame before `end` fills what is left."""
+    for k in range(tile.shape[1]):
+        frame = features[min(first + k, end - 1)]
+        for column in range(len(frame)):
+            tile[column, k] = frame[column]
+
+
+@subroutine
+def component_scores(
+    parameters: np.ndarray, at: int, tile: np.ndarray, start: int, dimension: int, zero: simd.Vector
+) -> simd.Vector:
+    """log w·N(x) of one component for every frame of a tile. `zero` sets the vectors' size."""
+    frames = tile.shape[1]
+    even = odd = zero
+    for d in range(0, dimension - 1, 2):
+        pair = simd.load(parameters, at + 1 + 2 * d, 4)
+        z = simd.load(tile, (start + d) * frames, zero) * simd.lane(pair, 0) + simd.lane(pair, 1)
+        even = even + z * z
+        z = simd.load(tile, (start + d + 1) * frames, zero) * simd.lane(pair, 2) + simd.lane(pair, 3)
+        odd = odd + z * z
+    if dimension % 2:
+        last = at + 2 * dimension
+        z = simd.load(tile, (start + dimension - 1) * frames, zero) * parameters[last - 1] + parameters[last]
+        even = even + z * z
+    return parameters[at] - (even + odd)
+
+
+@subroutine
+def density_scores(bank: Bank, index: int, tile: np.ndarray, zero: simd.Vector) -> simd.Vector:
+    """stream weight · log Σ_g w_g N_g(x) for every frame of a tile."""
+    density = bank.densities[index]
+    start, dimension, at = density["start"], density["dimension"], np.int64(density["offset"])
+    peak = component_scores(bank.parameters, at, tile, start, dimension, zero)
+    if density["count"] > 1:
+        total = zero + 1
+        for _ in range(1, density["count"]):
+            at += 1 + 2 * dimension
+            score = component_scores(bank.parameters, at, tile, start, dimension, zero)
+            ratio = simd.exp(simd.minimum(score - peak, peak - score), -30.0)
+            total = simd.where(score > peak, total * ratio + 1, total + ratio)
+            peak = simd.maximum(score, peak)
+        peak = peak + simd.log(total)
+    if density["gate"] >= 0:
+        gate = simd.load(tile, density["gate"] * tile.shape[1], zero)
+        peak = simd.where(gate > LOG_ZERO / 2, peak + gate, density["log_absent"])
+    return peak * density["weight"]
+
+
+@kernel
+def _score_dense(
+    features: np.ndarray, bank: Bank, used: np.ndarray, senones: np.ndarray, tile: np.ndarray, scratch: np.ndarray,
+    scores: np.ndarray,
+) -> None:  # fmt: skip
+    """scores[t, k] = Σ_s density_scores(used[senones[k, s]]) at frame t.
+
+    features: (T, columns); tile: (columns, 64); scratch: (len(used), 64); scores: (T, senones).
+    """
+    zero = simd.splat(np.float32(0), DENSE_FRAMES)
+    for first in range(0, len(features), DENSE_FRAMES):
+        fill_tile(features, first, len(features), tile)
+        for k in range(len(used)):
+            simd.store(scratch, k * DENSE_FRAMES, density_scores(bank, used[k], tile, zero))
+        for block in range(0, len(senones), 16):  # a cache line of the output at a time
+            for k in range(block, min(block + 16, len(senones))):
+                total = zero
+                for stream in range(senones.shape[1]):
+                    total = total + simd.load(scratch, senones[k, stream] * DENSE_FRAMES, zero)
+                simd.store(scratch, (len(used) + k - block) * DENSE_FRAMES, total)
+            for t in range(min(DENSE_FRAMES, len(features) - first)):
+                row = scores[first + t, block : block + 16]
+                for k in range(len(row)):
+                    row[k] = scratch[len(used) + k, t]
+
+
+class Scorer:
+    """Scores of a fixed set of senones. A senone is a row of densities, one for each stream."""
+
+    def __init__(self, bank: Bank, senones: np.ndarray) -> None:
+        used, local = np.unique(senones, return_inverse=True)
+        self._bank, self._used = bank, used.astype(np.int32)
+        self._senones = local.reshape(senones.shape).astype(np.int32)
+
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        """(frames, columns) -> (frames, senones) float32."""
+        tile = aligned_empty(features.shape[1], DENSE_FRAMES)
+        scratch = aligned_empty(len(self._used) + 16, DENSE_FRAMES)
+        scores = np.empty((len(features), len(self._senones)), np.float32)
+        features = np.ascontiguousarray(features, np.float32)
+        _score_dense(features, self._bank, self._used, self._senones, tile, scratch, scores)
+        return scores
+
+
+def aligned_empty(rows: int, columns: int, dtype: type = np.float32) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = rows * columns * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(rows, columns)

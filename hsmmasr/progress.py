@@ -1,0 +1,26 @@
+"""Progress and messages. The library logs to `hsmmasr`; the command line turns bars on."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+
+log = logging.getLogger("hsmmasr")
+_draw: Callable[[Iterable[Any], str, int], Iterable[Any]] | None = None
+
+
+def draw_with(draw: Callable[[Iterable[Any], str, int], Iterable[Any]] | None) -> None:
+    global _draw
+    _draw = draw
+
+
+def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
+    return iter(_draw(items, description, total) if _draw else items)
+
+
+def some(names: Sequence[str], limit: int = 10) -> str:
+    """The start of a list, for a message."""
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if len(names) > limit else "")

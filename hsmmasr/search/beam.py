@@ -1,0 +1,313 @@
+"""The beam search kernel.
+
+A path scores Σ log b + w·Σ log p(d) − α·(graph costs) − penalty·(words). A *token* is the best path that ends in a
+graph state at a frame boundary. A *live arc* is an HSMM state in progress: lane d − 1 of its vector is the best
+path that entered it d frames ago. A geometric state needs only one number.
+
+Arcs are pruned on their score plus the best duration score that they can still reach. Without that look-ahead, an
+arc that has not yet paid for its duration would crowd out those that have. Scores are kept relative to each
+frame's best, so float32 stays exact enough for any length of audio.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import simd
+from ..jit import kernel, subroutine
+
+LANES = 8
+DEAD = np.float32(-1e30)
+ALIVE = np.float32(-1e29)  # anything above is a real score
+BINS = 128
+DONE, NEED_ARCS, NEED_POOL, NEED_TOKENS = range(4)
+# The fields of Work.counts.
+FRAME, LIVE, POOL_END, SIDE, FIRST_TOKEN, TOKEN_END, EXPANDED = range(7)
+
+LIVE_ARC = np.dtype(
+    [(name, np.int32) for name in ("arc", "target", "senone", "duration", "offset", "age", "history", "entry_history")]
+    # `reach` is the score with look-ahead before this frame's output, and `key` after it.
+    + [(name, np.float32) for name in ("reach", "key", "entry", "padding")]
+)
+# `previous` is the token that the path held before it took `arc`.
+TOKEN = np.dtype([(name, np.int32) for name in ("state", "arc", "previous", "frame")] + [("score", np.float32)])
+# `opening` is the best weighted duration score of a state just entered.
+LABEL_ROW = np.dtype([("senone", np.int32), ("duration", np.int32), ("opening", np.float32)])
+DURATION_ROW = np.dtype([("first", np.int32), ("width", np.int32), ("opening", np.float32), ("loop", np.float32)])
+
+
+class Network(NamedTuple):
+    """The graph with weighted durations. For d frames in a state with duration row r, `leave[r.first + d − 1]` is
+    w·log p(d) and `reach` the best of those for longer stays. Width 0 marks a geometric row, which pays on entry.
+    """
+
+    first: np.ndarray
+    arcs: np.ndarray
+    labels: np.ndarray
+    durations: np.ndarray
+    leave: np.ndarray
+    reach: np.ndarray
+
+
+class Limits(NamedTuple):
+    beam: np.float32
+    lm_weight: np.float32
+    penalty: np.float32
+    max_active: int
+    epsilon_targets: int
+
+
+class Work(NamedTuple):
+    """The two maps are sparse sets: an entry counts only if what it points at points back, so none is ever cleared."""
+
+    counts: np.ndarray
+    width: np.ndarray  # (1,): the beam that `max_active` left in the last frame
+    live: np.ndarray
+    live_of_arc: np.ndarray
+    tokens: np.ndarray
+    token_of_state: np.ndarray
+    scores: np.ndarray  # (2, n): the live arcs' vectors, for even and odd frames
+    histories: np.ndarray  # (2, n): the token behind each lane
+    stack: np.ndarray
+    histogram: np.ndarray
+
+
+@kernel
+def search_frames(
+    scores: np.ndarray, network: Network, limits: Limits, work: Work, shifts: np.ndarray
+) -> tuple[int, int]:
+    """Take in scores of shape (frames, senones). Returns a status and the frames done, which are all unless an array
+    is full. shifts[t] receives what was subtracted from the path scores at frame t.
+    """
+    counts = work.counts
+    if counts[FRAME] == 0 and counts[TOKEN_END] == 1:
+        _follow_epsilons(network, limits, work, DEAD)
+    for t in range(len(scores)):
+        best = _enter_arcs(scores[t], network, limits, work)
+        if best == np.inf:
+            return NEED_ARCS, t
+        if counts[POOL_END] + LANES * counts[LIVE] > work.scores.shape[1]:
+            return NEED_POOL, t
+        if counts[TOKEN_END] + counts[LIVE] + limits.epsilon_targets > len(work.tokens):
+            return NEED_TOKENS, t
+        best = best if best > ALIVE else np.float32(0)
+        width = _width_for(work.live[: counts[LIVE]], best, limits, work.histogram)
+        work.width[0], shifts[t] = width, best
+        counts[FRAME] += 1
+        counts[FIRST_TOKEN] = counts[TOKEN_END]
+        _advance_arcs(scores[t], network, work, best, -width)
+        _follow_epsilons(network, limits, work, -width)
+    return DONE, len(scores)
+
+
+@subroutine
+def _arc_score(arc: np.ndarray, limits: Limits) -> np.float32:
+    return -limits.lm_weight * arc["cost"] - (limits.penalty if arc["output"] else np.float32(0))
+
+
+@subroutine
+def _enter_arcs(frame: np.ndarray, network: Network, limits: Limits, work: Work) -> np.float32:
+    """Set each live arc's key, and enter arcs from the tokens. Returns the best key, or +inf without room.
+
+    Doing it twice does no harm, which is how the search resumes after an array has grown.
+    """
+    live, count, best = work.live, work.counts[LIVE], DEAD
+    for index in range(count):
+        each = live[index]
+        each["key"] = each["reach"] + frame[np.uint32(each["senone"])]
+        best = max(best, each["key"])
+    width = min(limits.beam, work.width[0] * np.float32(1.05) + np.float32(1))
+    for token in range(work.counts[FIRST_TOKEN], work.counts[TOKEN_END]):
+        state, score = np.uint32(work.tokens[token]["state"]), work.tokens[token]["score"]
+        for number in range(np.uint32(network.first[2 * state]), np.uint32(network.first[2 * state + 1])):
+            arc = network.arcs[number]
+            label = network.labels[np.uint32(arc["input"])]
+            entry = score + _arc_score(arc, limits)
+            key = entry + label["opening"] + frame[np.uint32(label["senone"])]
+            if key < best - width:
+                continue
+            best = max(best, key)
+            index = work.live_of_arc[number]
+            if index >= count or live[index]["arc"] != number:
+                if count == len(live):
+                    work.counts[LIVE] = count
+                    return np.float32(np.inf)
+                index = work.live_of_arc[number] = count
+                count += 1
+                fresh = live[index]
+                fresh["arc"], fresh["target"], fresh["age"] = number, arc["target"], 0
+                fresh["senone"], fresh["duration"] = label["senone"], label["duration"]
+                fresh["reach"] = fresh["key"] = DEAD
+            each = live[index]
+            each["entry"], each["entry_history"] = entry, token
+            if key > each["key"]:
+                each["key"], each["history"] = key, token
+    work.counts[LIVE] = count
+    return best
+
+
+@subroutine
+def _width_for(live: np.ndarray, best: np.float32, limits: Limits, histogram: np.ndarray) -> np.float32:
+    """The beam, narrowed until about `max_active` arcs are inside it. Equal keys stay together."""
+    if len(live) <= limits.max_active:
+        return limits.beam
+    low, step = np.float32(0), min(limits.beam, np.float32(4096))
+    room = limits.max_active
+    while step > 0.02:
+        step /= np.float32(BINS)
+        histogram[:] = 0
+        scale = np.float32(1) / step
+        for index in range(len(live)):
+            place = (best - live[index]["key"] - low) * scale
+            histogram[np.uint32(min(max(place + np.float32(1), np.float32(0)), np.float32(BINS + 1)))] += 1
+        inside, edge = histogram[0], 1
+        while edge <= BINS and inside + histogram[edge] <= room:
+            inside += histogram[edge]
+            edge += 1
+        if edge > BINS:
+            return limits.beam if low == 0 else low + np.float32(BINS) * step
+        low += np.float32(edge - 1) * step
+        if histogram[edge] * 50 <= room:
+            break
+    return low + step
+
+
+@subroutine
+def _advance_arcs(frame: np.ndarray, network: Network, work: Work, best: np.float32, cutoff: np.float32) -> None:
+    """Take the frame into the arcs within the beam, make tokens of their exits, and drop the rest."""
+    live, counts, kept = work.live, work.counts, 0
+    counts[SIDE] = 1 - counts[SIDE]
+    at = base = counts[SIDE] * work.scores.shape[1]
+    dead = simd.splat(DEAD, LANES)
+    for index in range(counts[LIVE]):
+        each = live[index]
+        key = each["key"] - best
+        if key < cutoff:
+            continue
+        row = network.durations[np.uint32(each["duration"])]
+        if row["width"] == 0:
+            _offer(work, each["target"], each["arc"], each["history"], key)
+            each["reach"] = key + row["loop"]
+        else:
+            output = frame[np.uint32(each["senone"])] - best
+            carried, carried_history = simd.splat(each["entry"], LANES), simd.splat(each["entry_history"], LANES)
+            leaving, leaving_history, reach, age = dead, carried_history, dead, 0
+            for d in range(0, each["age"] + 1, LANES):
+                old, old_history = dead, carried_history
+                if d < each["age"]:
+                    old = simd.load(work.scores, each["offset"] + d, LANES)
+                    old_history = simd.load(work.histories, each["offset"] + d, LANES)
+                paths, history = simd.shift_in(carried, old) + output, simd.shift_in(carried_history, old_history)
+                simd.store(work.scores, at + d, paths)
+                simd.store(work.histories, at + d, history)
+                exits = paths + simd.load(network.leave, row["first"] + d, LANES)
+                leaving_history = simd.where(exits > leaving, history, leaving_history)
+                leaving = simd.maximum(exits, leaving)
+                staying = paths + simd.load(network.reach, row["first"] + d, LANES)
+                reach = simd.maximum(staying, reach)
+                within = simd.bits(staying > cutoff)
+                age = d + simd.bit_length(within) if within else age
+                carried, carried_history = old, old_history
+            score = simd.largest(leaving)
+            if score >= cutoff:
+                winner = simd.lowest_bit(~simd.bits(score > leaving))
+                _offer(work, each["target"], each["arc"], simd.lane(leaving_history, winner), score)
+            if age == 0:
+                continue
+            each["offset"], each["age"], each["reach"], each["entry"] = at, age, simd.largest(reach), DEAD
+            at += (age + LANES - 1) // LANES * LANES
+        live[kept] = each
+        work.live_of_arc[np.uint32(each["arc"])] = kept
+        kept += 1
+    counts[EXPANDED] += kept
+    counts[LIVE], counts[POOL_END] = kept, at - base
+
+
+@subroutine
+def _offer(work: Work, state: int, arc: int, previous: int, score: np.float32) -> int:
+    """Make this path the state's token if it beats the one there. Returns the token, or -1 if it does not."""
+    tokens, end = work.tokens, work.counts[TOKEN_END]
+    index = np.int64(work.token_of_state[np.uint32(state)])
+    if not (work.counts[FIRST_TOKEN] <= index < end and tokens[index]["state"] == state):
+        index = work.token_of_state[np.uint32(state)] = end
+        work.counts[TOKEN_END] = end + 1
+        tokens[index]["state"], tokens[index]["frame"] = state, work.counts[FRAME]
+    elif tokens[index]["score"] >= score:
+        return -1
+    token = tokens[index]
+    token["arc"], token["previous"], token["score"] = arc, previous, score
+    return index
+
+
+@subroutine
+def _follow_epsilons(network: Network, limits: Limits, work: Work, cutoff: np.float32) -> None:
+    """Visit the tokens in turn, and again any that improves after its turn. The stack marks those by a negative frame."""
+    tokens, turn, depth = work.tokens, work.counts[FIRST_TOKEN], 0
+    while depth or turn < work.counts[TOKEN_END]:
+        if depth:
+            depth -= 1
+            index = np.int64(work.stack[depth])
+            tokens[index]["frame"] = work.counts[FRAME]
+        else:
+            index = turn
+            turn += 1
+        state = np.uint32(tokens[index]["state"])
+        for number in range(network.first[2 * state + 1], network.first[2 * state + 2]):
+            arc = network.arcs[number]
+            score = tokens[index]["score"] + _arc_score(arc, limits)
+            if score >= cutoff:
+                improved = _offer(work, arc["target"], number, index, score)
+                if 0 <= improved < turn and tokens[improved]["frame"] >= 0:
+                    tokens[improved]["frame"] = -1
+                    work.stack[depth] = improved
+                    depth += 1
+
+
+@kernel
+def collect_tokens(work: Work, renamed: np.ndarray) -> None:
+    """Drop the tokens that no live path passes through. renamed: scratch, as long as the tokens in use."""
+    tokens, counts = work.tokens, work.counts
+    renamed[:] = -1
+    for index in range(counts[FIRST_TOKEN], counts[TOKEN_END]):
+        _keep(tokens, renamed, index)
+    lanes = work.histories[counts[SIDE], : counts[POOL_END]]
+    for lane in range(len(lanes)):
+        _keep(tokens, renamed, lanes[lane])
+    for index in range(counts[LIVE]):
+        _keep(tokens, renamed, work.live[index]["history"])
+        _keep(tokens, renamed, work.live[index]["entry_history"])
+    kept = 0
+    for index in range(len(renamed)):
+        if renamed[index] == 0:
+            renamed[index] = kept
+            tokens[kept] = tokens[index]
+            kept += 1
+    for index in range(kept):
+        if tokens[index]["previous"] >= 0:
+            tokens[index]["previous"] = renamed[tokens[index]["previous"]]
+    for lane in range(len(lanes)):
+        lanes[lane] = renamed[lanes[lane]]
+    for index in range(counts[LIVE]):
+        each = work.live[index]
+        each["history"], each["entry_history"] = renamed[each["history"]], renamed[each["entry_history"]]
+    counts[FIRST_TOKEN], counts[TOKEN_END] = kept - (counts[TOKEN_END] - counts[FIRST_TOKEN]), kept
+
+
+@subroutine
+def _keep(tokens: np.ndarray, renamed: np.ndarray, index: int) -> None:
+    while index >= 0 and renamed[index] < 0:
+        renamed[index] = 0
+        index = tokens[index]["previous"]
+
+
+@kernel
+def trace_back(tokens: np.ndarray, index: int, path: np.ndarray) -> int:
+    """Write the tokens that lead to `index`, last first, into `path`. Returns how many."""
+    length = 0
+    while index >= 0:
+        path[length] = index
+        index = tokens[index]["previous"]
+        length += 1
+    return length

@@ -1,0 +1,134 @@
+"""One utterance's search: feed it scores, then ask for the best path."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..graph.graph import Graph
+from ..model.durations import DurationTable
+from ..model.scoring import aligned_empty
+from ..settings import SearchSettings
+from . import beam
+from .beam import DEAD, FIRST_TOKEN, FRAME, LANES, LIVE, POOL_END, SIDE, TOKEN_END, Limits, Network, Work
+
+_WIDEST_BEAM = 1e20
+
+
+@dataclass(frozen=True)
+class Path:
+    """The arcs taken, and the frame at which each was left. `complete` says that it ends in a final state."""
+
+    arcs: np.ndarray
+    ends: np.ndarray
+    score: float
+    complete: bool = True
+
+
+def make_network(graph: Graph, table: DurationTable) -> Network:
+    """`table` is already weighted."""
+    log_p, used, first = table.ragged(LANES)
+    leave = np.maximum(log_p, DEAD).astype(np.float32)
+    at_least = np.maximum.accumulate(leave[:, ::-1], axis=1)[:, ::-1]
+    reach = np.pad(at_least[:, 1:], ((0, 0), (0, 1)), constant_values=DEAD)
+    durations = np.zeros(len(leave), beam.DURATION_ROW)
+    durations["first"], durations["width"], durations["loop"] = first[:-1], np.diff(first), table.log_stay
+    durations["opening"] = np.where(table.loops, table.log_leave, at_least[:, 0])
+    labels = np.zeros(len(graph.labels.table), beam.LABEL_ROW)
+    labels["senone"], labels["duration"] = graph.labels.table["senone"], graph.labels.table["duration"]
+    labels["opening"] = durations["opening"][labels["duration"]]
+    return Network(graph.first, graph.arcs, labels, durations, leave[used], reach[used])
+
+
+class Search:
+    """Reusable through `start`, but not by two threads at once. Its arrays grow with the live hypotheses."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self._work = Work(
+            np.zeros(7, np.int64),
+            np.zeros(1, np.float32),
+            np.empty(1024, beam.LIVE_ARC),
+            np.zeros(len(graph.arcs), np.uint32),
+            np.empty(2**16 + 2 * graph.epsilon_targets, beam.TOKEN),
+            np.zeros(len(graph.finals), np.uint32),
+            aligned_empty(2, 2**13),
+            aligned_empty(2, 2**13, np.int32),
+            np.empty(graph.epsilon_targets + 1, np.int32),
+            np.empty(beam.BINS + 2, np.int32),
+        )
+
+    def start(self, network: Network, settings: SearchSettings, *, keep_tokens: bool = False) -> None:
+        """With `keep_tokens`, every frame's tokens stay for an N-best search, and memory grows with the audio."""
+        width = np.float32(min(settings.beam, _WIDEST_BEAM))
+        weights = np.float32(settings.lm_weight), np.float32(settings.insertion_penalty)
+        self.network, self.limits = network, Limits(width, *weights, settings.max_active, self.graph.epsilon_targets)
+        self._keep_tokens, self._offset = keep_tokens, 0.0
+        self.shifts: list[np.ndarray] = []
+        work = self._work
+        work.counts[:], work.width[0] = 0, width
+        work.counts[TOKEN_END], work.tokens[0] = 1, (self.graph.start, -1, -1, 0, 0.0)
+        work.token_of_state[self.graph.start] = 0
+
+    def advance(self, scores: np.ndarray) -> None:
+        """scores: (frames, the graph's senones)."""
+        if scores.shape[1:] != (len(self.graph.labels.senones),):
+            raise ValueError("the scores do not have one column for each senone of the graph")
+        scores, shifts, done = np.ascontiguousarray(scores, np.float32), np.empty(len(scores), np.float32), 0
+        while done < len(scores):
+            status, frames = beam.search_frames(scores[done:], self.network, self.limits, self._work, shifts[done:])
+            done += frames
+            self._make_room(status)
+        self._offset += float(shifts.sum(dtype=np.float64))
+        if self._keep_tokens:
+            self.shifts.append(shifts)
+
+    @property
+    def tokens(self) -> np.ndarray:
+        return self._work.tokens[: self._work.counts[TOKEN_END]]
+
+    @property
+    def mean_active(self) -> float:
+        return float(self._work.counts[beam.EXPANDED] / max(self._work.counts[FRAME], 1))
+
+    def best_path(self, *, prefer_final: bool = True) -> Path:
+        """The best path to a final state or, failing that, the best that is still alive."""
+        work = self._work
+        first, live = work.counts[FIRST_TOKEN], work.live[: work.counts[LIVE]]
+        current = self.tokens[first:]
+        costs = self.graph.finals[current["state"]]
+        if prefer_final and np.isfinite(costs).any():
+            totals = np.where(np.isfinite(costs), current["score"] - self.limits.lm_weight * np.minimum(costs, 1e30), -np.inf)
+            return self._path_to(first + totals.argmax(), float(totals.max()), complete=True)
+        if len(current):
+            return self._path_to(first + current["score"].argmax(), float(current["score"].max()), complete=False)
+        if len(live):
+            best = live[live["reach"].argmax()]
+            return self._path_to(best["history"], float(best["reach"]), complete=False)
+        return self._path_to(-1, -np.inf, complete=False)
+
+    def _path_to(self, token: int, score: float, *, complete: bool) -> Path:
+        indices = np.empty(len(self.tokens), np.int32)
+        tokens = self.tokens[indices[: beam.trace_back(self._work.tokens, int(token), indices)][-2::-1]]
+        return Path(tokens["arc"].copy(), tokens["frame"].copy(), score + self._offset, complete)
+
+    def _make_room(self, status: int) -> None:
+        work, counts = self._work, self._work.counts
+        if status == beam.NEED_ARCS:
+            self._work = work._replace(live=np.concatenate([work.live, np.empty_like(work.live)]))
+        elif status == beam.NEED_POOL:
+            old, used = work.scores.shape[1], counts[POOL_END]
+            scores, histories = aligned_empty(2, 2 * old), aligned_empty(2, 2 * old, np.int32)
+            scores[:, :used], histories[:, :used] = work.scores[:, :used], work.histories[:, :used]
+            work.live["offset"][: counts[LIVE]] += counts[SIDE] * old
+            self._work = work._replace(scores=scores, histories=histories)
+        elif status == beam.NEED_TOKENS:
+            if not self._keep_tokens:
+                beam.collect_tokens(work, np.empty(counts[TOKEN_END], np.int32))
+            # Collecting is cheap only if it is rare.
+            wanted = 2 * counts[TOKEN_END] + 32 * counts[LIVE] + 2 * self.graph.epsilon_targets
+            if wanted > len(work.tokens):
+                tokens = np.empty(wanted + wanted // 2, beam.TOKEN)
+                tokens[: counts[TOKEN_END]] = self.tokens
+                self._work = work._replace(tokens=tokens)

@@ -1,0 +1,178 @@
+"""Every setting, its default and its limits, and the presets."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .errors import HsmmasrError
+
+
+def _number(default: float, low: float, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+def _choice(*choices: str) -> Any:
+    return field(default=choices[0], metadata={"choices": choices})
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    kind: str = _choice("mfcc", "mcep")
+    sample_rate: int = _number(0, 0, 96000)
+    window_ms: float = _number(25.0, 5, 100)
+    shift_ms: float = _number(10.0, 1, 50)
+    coefficients: int = _number(13, 2, 60)
+    filters: int = _number(26, 8, 128)
+    delta_window: int = _number(2, 1, 5)
+    normalization: str = _choice("utterance", "speaker", "level")
+    prior_seconds: float = _number(1.0, 0, 1000)
+
+
+@dataclass(frozen=True)
+class LexiconSettings:
+    units: str = _choice("auto", "letters", "phones")
+    silence: str = "sil SIL sp pau"
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    states: int = _number(3, 1, 10)
+    context: str = _choice("triphone", "monophone")
+
+
+@dataclass(frozen=True)
+class DurationSettings:
+    family: str = _choice("gaussian", "geometric", "lognormal", "gamma", "poisson")
+    bound: float = _number(2.0, 0.1, 20)
+    training_bound: float = _number(10.0, 3, 50)
+    variance_floor: float = _number(0.5, 0.01, 100)
+    smoothing: float = _number(2.0, 0)
+    normalize: bool = False
+
+
+@dataclass(frozen=True)
+class TreeSettings:
+    mdl_weight: float = _number(1.0, 0)
+    duration_mdl_weight: float = _number(1.0, 0)
+    min_frames: float = _number(50.0, 0)
+    min_segments: float = _number(20.0, 0)
+    rounds: int = _number(1, 1, 5)
+    questions: str = ""
+
+
+@dataclass(frozen=True)
+class MixtureSettings:
+    components: int = _number(0, 0, 256)
+    frames_per_gaussian: float = _number(80.0, 5)
+    variance_floor: float = _number(0.01, 1e-6, 1)
+    smoothing: float = _number(10.0, 0)
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    monophone_passes: int = _number(8, 1, 1000)
+    tied_passes: int = _number(2, 1, 1000)
+    mixture_passes: int = _number(2, 1, 1000)
+    final_passes: int = _number(2, 0, 1000)
+    beam: float = _number(100.0, 1)
+    tune: bool = True
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    beam: float = _number(160.0, 0.001)
+    max_active: int = _number(5000, 1, 10**8)
+    duration_weight: float = _number(3.0, 0, 1000)
+    lm_weight: float = _number(10.0, 0, 1000)
+    insertion_penalty: float = _number(0.0, -10000, 10000)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All settings, addressed as `section.name`. docs/settings.md explains each."""
+
+    features: FeatureSettings = FeatureSettings()
+    lexicon: LexiconSettings = LexiconSettings()
+    model: ModelSettings = ModelSettings()
+    duration: DurationSettings = DurationSettings()
+    tree: TreeSettings = TreeSettings()
+    mixture: MixtureSettings = MixtureSettings()
+    training: TrainingSettings = TrainingSettings()
+    search: SearchSettings = SearchSettings()
+
+    def flat(self) -> dict[str, Any]:
+        return dict(_flatten(dataclasses.asdict(self)))
+
+    def updated(self, changes: Mapping[str, Any]) -> Settings:
+        """A copy with checked changes. Keys are dotted or nested; values are typed or text."""
+        settings, known = self, self.flat()
+        for key, value in _flatten(changes):
+            if key not in known:
+                close = difflib.get_close_matches(key, known, n=1)
+                raise HsmmasrError(f"unknown setting '{key}'" + (f"; did you mean '{close[0]}'?" if close else ""))
+            section_name, name = key.split(".")
+            section = getattr(settings, section_name)
+            checked = _checked(key, value, section.__dataclass_fields__[name])
+            settings = dataclasses.replace(settings, **{section_name: dataclasses.replace(section, **{name: checked})})
+        return settings
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "hmm": {"duration.family": "geometric"},
+    "paper": {
+        "features.kind": "mcep",
+        "features.shift_ms": 5.0,
+        "features.coefficients": 25,
+        "features.delta_window": 1,
+        "duration.family": "gaussian",
+        "duration.bound": 2.0,
+        "tree.mdl_weight": 1.0,
+        "tree.duration_mdl_weight": 1.0,
+        "mixture.components": 1,
+        "mixture.smoothing": 0.0,
+    },
+}
+
+
+def preset(name: str) -> Settings:
+    if name not in PRESETS:
+        raise HsmmasrError(f"unknown preset '{name}'; choose from {', '.join(PRESETS)}")
+    return Settings().updated(PRESETS[name])
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _checked(key: str, value: Any, declared: dataclasses.Field[Any]) -> Any:
+    text = str(value).strip()
+    if declared.type == "bool":
+        if text.lower() not in ("true", "false"):
+            raise HsmmasrError(f"{key} must be true or false, not '{text}'")
+        return text.lower() == "true"
+    if "choices" in declared.metadata:
+        if text.lower() not in declared.metadata["choices"]:
+            raise HsmmasrError(f"{key} must be one of {', '.join(declared.metadata['choices'])}, not '{text}'")
+        return text.lower()
+    if declared.type == "str":
+        return text
+    low, high = declared.metadata["range"]
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    whole = declared.type == "int"
+    if not low <= number <= high or (whole and not number.is_integer()):
+        limits = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise HsmmasrError(f"{key} must be a {'whole ' if whole else ''}number {limits}, not '{text}'")
+    return int(number) if whole else number

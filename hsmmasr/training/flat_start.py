@@ -1,0 +1,39 @@
+"""The first model: every phone alike, and silence like the quietest frames."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.acoustic import AcousticModel
+from ..model.durations import Durations, estimate
+from ..model.phones import FIRST_SPEECH
+from ..model.streams import Mixtures, Stream
+from ..model.tree import Forest
+from ..settings import Settings
+from .data import TrainingData
+
+_QUIET_SHARE = 0.15
+_PAUSE_SECONDS = 0.3
+_PAUSE_PROBABILITY = 0.1
+# The standard deviation of log d at the start: wide, since nothing is known yet.
+_LOG_SPREAD = 0.6
+
+
+def flat_model(data: TrainingData, settings: Settings, family: str) -> AcousticModel:
+    states, sample = settings.model.states, data.sample().astype(np.float64)
+    tree = Forest.unsplit(data.phone_count, states)
+    quiet = sample[sample[:, 0] <= np.quantile(sample[:, 0], _QUIET_SHARE)]
+    spread = sample.var(axis=0) + 1e-6
+    means, variances = np.tile(sample.mean(axis=0), (tree.leaf_count, 1)), np.tile(spread, (tree.leaf_count, 1))
+    means[:states], variances[:states] = quiet.mean(axis=0), np.maximum(quiet.var(axis=0), 0.1 * spread)
+
+    speech = np.arange(tree.leaf_count) >= FIRST_SPEECH * states
+    pause = _PAUSE_SECONDS * data.front_end.analyzer.frame_rate
+    mean = np.maximum(np.where(speech, data.frames_per_phone, pause) / states, 1.5)
+    log_mean = np.log(mean) - _LOG_SPREAD**2 / 2
+    moments = np.stack([mean**0, mean, mean**2 * np.exp(_LOG_SPREAD**2), log_mean, log_mean**2 + _LOG_SPREAD**2], axis=1)
+    loops = ~speech | (family == "geometric")
+    floor = settings.duration.variance_floor
+    parameters = np.where(loops[:, None], estimate("geometric", moments, floor), estimate(family, moments, floor))
+    stream = Stream(tree, Mixtures.single(means, variances))
+    return AcousticModel((stream,), Durations(family, tree, parameters, loops), _PAUSE_PROBABILITY)

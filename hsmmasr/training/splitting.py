@@ -1,0 +1,46 @@
+"""Growing mixtures to a size that the amount of data supports."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.streams import Mixtures
+from ..settings import MixtureSettings
+
+_MAX_COMPONENTS = 64
+_MIN_FRAMES = 20  # for each component
+_DEAD_FRAMES = 3
+# Components go to leaves in proportion to this power of their frames.
+_POWER = 0.3
+_NUDGE = 0.3
+
+
+def target_sizes(leaf_frames: np.ndarray, settings: MixtureSettings, share: float) -> np.ndarray:
+    """`share` is how far along the way, on a log scale, from one component to the final number."""
+    if settings.components:
+        final = np.full(len(leaf_frames), float(settings.components))
+    else:
+        claims = leaf_frames**_POWER
+        final = np.clip(claims / claims.sum() * leaf_frames.sum() / settings.frames_per_gaussian, 1, _MAX_COMPONENTS)
+    return np.maximum(np.minimum(np.rint(final**share), leaf_frames // _MIN_FRAMES), 1).astype(np.int64)
+
+
+def split_mixtures(mixtures: Mixtures, frames: np.ndarray, sizes: np.ndarray) -> Mixtures:
+    """Drop starved components, then halve each leaf's heaviest until it has `sizes`. frames: (components,)."""
+    random = np.random.default_rng(len(frames))
+    owners = mixtures.owners
+    keep = (frames >= _DEAD_FRAMES) | (frames == np.maximum.reduceat(frames, mixtures.first[:-1])[owners])
+    weights = np.exp(mixtures.log_weights)
+    weights *= (mixtures.sum_by_leaf(weights) / mixtures.sum_by_leaf(weights * keep))[owners]
+    owners, weights, means, variances = owners[keep], weights[keep], mixtures.means[keep], mixtures.variances[keep]
+    while (lacking := np.bincount(owners) < sizes).any():
+        order = np.lexsort((-weights, owners))
+        heaviest = order[np.searchsorted(owners[order], np.flatnonzero(lacking))]
+        nudge = _NUDGE * np.sqrt(variances[heaviest]) * random.choice([-1, 1], means[heaviest].shape)
+        weights[heaviest] /= 2
+        means[heaviest] += nudge
+        owners, weights = np.append(owners, owners[heaviest]), np.append(weights, weights[heaviest])
+        means, variances = np.vstack([means, means[heaviest] - 2 * nudge]), np.vstack([variances, variances[heaviest]])
+    order = np.argsort(owners, kind="stable")
+    first = np.append(0, np.cumsum(np.bincount(owners)))
+    return Mixtures(first, np.log(weights[order]), means[order], variances[order], mixtures.log_absent)

@@ -1,0 +1,73 @@
+"""The M-step."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from ..graph.network import NO_PAUSE, PAUSE
+from ..model.acoustic import AcousticModel
+from ..model.durations import COUNT, Durations
+from ..model.streams import LOG_ZERO, NO_GATE, Mixtures, Stream
+from ..settings import DurationSettings, MixtureSettings, Settings
+from .accumulate import split_statistics
+
+_MIN_COUNT = 1e-2
+_MIN_WEIGHT = 1e-6
+_PAUSE_LIMITS = 0.01, 0.9
+
+
+def mean_and_variance(statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    count, total, squares, _ = split_statistics(statistics)
+    divisor = np.maximum(count, 1e-10)[..., None]
+    mean = total / divisor
+    return mean, np.maximum(squares / divisor - mean * mean, 0)
+
+
+def overall_variance(statistics: np.ndarray) -> np.ndarray:
+    """Of all the frames; 1 where they do not vary, which keeps floors positive."""
+    variance = mean_and_variance(statistics.reshape(-1, statistics.shape[-1]).sum(axis=0))[1]
+    return np.where(variance > 1e-12, variance, 1.0)
+
+
+def update_mixtures(stream: Stream, statistics: np.ndarray, settings: MixtureSettings) -> Mixtures:
+    """Maximum likelihood, except that `smoothing` frames' worth of its leaf's variance is added to each component's,
+    and as much of the whole stream's to each leaf's. A component without data keeps its parameters.
+    """
+    old, owners, prior = stream.mixtures, stream.mixtures.owners, settings.smoothing + 1e-10
+    by_leaf = old.sum_by_leaf(statistics)
+    count, present, absent = statistics[:, :1], by_leaf[:, :1], by_leaf[:, -1:]
+    overall = overall_variance(by_leaf)
+    leaf_variance = (present * mean_and_variance(by_leaf)[1] + prior * overall) / (present + prior)
+    means, variances = mean_and_variance(statistics)
+    variances = (count * variances + prior * leaf_variance[owners]) / (count + prior)
+    variances = np.maximum(variances, settings.variance_floor * overall)
+    seen, leaf_seen = count > _MIN_COUNT, (present + absent)[:, 0] > _MIN_COUNT
+    total = np.maximum(present + absent, _MIN_COUNT)
+    log_weights = np.log(np.maximum(count / total[owners], _MIN_WEIGHT))[:, 0]
+    log_absent = np.log(np.maximum(absent / total, _MIN_WEIGHT))[:, 0] if stream.gate != NO_GATE else LOG_ZERO
+    return Mixtures(
+        old.first,
+        np.where(leaf_seen[owners], log_weights, old.log_weights),
+        np.where(seen, means, old.means),
+        np.where(seen, variances, old.variances),
+        np.where(leaf_seen, log_absent, old.log_absent),
+    )
+
+
+def update_durations(durations: Durations, moments: np.ndarray, settings: DurationSettings) -> Durations:
+    """Each leaf also sees `smoothing` segments' worth of all speech states, on which a rare one then falls back."""
+    pooled = moments[~durations.loops].sum(axis=0)
+    prior = settings.smoothing * pooled / max(pooled[COUNT], _MIN_COUNT)
+    return durations.reestimated(moments + np.outer(~durations.loops, prior), settings.variance_floor)
+
+
+def update_model(model: AcousticModel, sums: dict[str, np.ndarray], settings: Settings) -> AcousticModel:
+    streams = tuple(
+        dataclasses.replace(stream, mixtures=update_mixtures(stream, sums[f"stream{index}"], settings.mixture))
+        for index, stream in enumerate(model.streams)
+    )
+    pauses, boundaries = sums["pauses"][PAUSE], sums["pauses"][[PAUSE, NO_PAUSE]].sum()
+    probability = np.clip(pauses / boundaries, *_PAUSE_LIMITS) if boundaries > 0 else model.pause_probability
+    return AcousticModel(streams, update_durations(model.durations, sums["durations"], settings.duration), float(probability))

@@ -1,0 +1,64 @@
+"""Small random models, and plain references that the kernels are held to."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from hsmmasr.model.acoustic import AcousticModel
+from hsmmasr.model.durations import Durations, estimate, moments_of
+from hsmmasr.model.phones import FIRST_SPEECH, LEFT, RIGHT
+from hsmmasr.model.streams import LOG_ZERO, Mixtures, Stream
+from hsmmasr.model.tree import Forest, question_width
+
+FAMILIES = ["gaussian", "geometric", "lognormal", "gamma", "poisson"]
+
+
+def random_forest(random, phones, states):
+    """Each speech state asks one question about a neighbour."""
+    roots = -1 - np.arange(phones * states, dtype=np.int32).reshape(phones, states)
+    nodes = (phones - FIRST_SPEECH) * states
+    children = np.stack([roots[FIRST_SPEECH:].ravel(), -1 - phones * states - np.arange(nodes)], axis=1)
+    roots[FIRST_SPEECH:] = np.arange(nodes).reshape(-1, states)
+    members = random.random((nodes, question_width(phones))) < 0.5
+    return Forest(roots, random.choice([LEFT, RIGHT], nodes).astype(np.int32), members, children.astype(np.int32))
+
+
+def random_mixtures(random, leaves, dimension, most=3):
+    sizes = random.integers(1, most + 1, leaves)
+    weights = np.concatenate([random.dirichlet(np.full(size, 3.0)) for size in sizes])
+    shape = (sizes.sum(), dimension)
+    return Mixtures(
+        np.append(0, np.cumsum(sizes)),
+        np.log(weights),
+        random.normal(size=shape),
+        random.uniform(0.5, 2, shape),
+        np.full(leaves, LOG_ZERO),
+    )
+
+
+def random_model(random, family="gaussian", phones=5, states=2, dimension=3, longest=5):
+    tree = random_forest(random, phones, states)
+    stream = Stream(tree, random_mixtures(random, tree.leaf_count, dimension))
+    tree = random_forest(random, phones, states)
+    loops = (tree.root_of_leaves() // states < FIRST_SPEECH) | (family == "geometric")
+    moments = np.array([moments_of(random.integers(1, longest + 1, 5).astype(float)).sum(axis=0) for _ in loops])
+    parameters = np.where(loops[:, None], estimate("geometric", moments, 0.5), estimate(family, moments, 0.5))
+    return AcousticModel((stream,), Durations(family, tree, parameters, loops), 0.3)
+
+
+def component_scores(stream, features):
+    """(frames, components) of log w·N(x)."""
+    mixtures, x = stream.mixtures, features[:, None, stream.columns].astype(float)
+    squares = (x - mixtures.means) ** 2 / mixtures.variances + np.log(2 * np.pi * mixtures.variances)
+    return mixtures.log_weights - 0.5 * squares.sum(axis=2)
+
+
+def density_scores(streams, features):
+    """(frames, the leaves of all streams) of weighted log densities."""
+    blocks = []
+    for stream in streams:
+        parts = np.split(component_scores(stream, features), stream.mixtures.first[1:-1], axis=1)
+        scores = np.stack([logsumexp(part, axis=1) for part in parts], axis=1)
+        if stream.gate >= 0:
+            scores = np.where(features[:, [stream.gate]] == 0, scores, stream.mixtures.log_absent)
+        blocks.append(stream.weight * scores)
+    return np.hstack(blocks)

@@ -1,0 +1,156 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp, softmax
+from synthetic import FAMILIES, component_scores, density_scores, random_mixtures, random_model
+
+from hsmmasr.graph.network import build_network, pause_weights
+from hsmmasr.model.durations import moments_of
+from hsmmasr.model.scoring import Scorer, make_bank
+from hsmmasr.model.streams import LOG_ZERO, Stream
+from hsmmasr.training.accumulate import mixture_statistics
+from hsmmasr.training.forward_backward import forward_backward, make_tables
+from hsmmasr.training.recursions import OCCUPANCY, Units
+from hsmmasr.training.trellis import build_trellis
+
+WORDS = [{(2,): 1.0, (3, 4): 0.5}, {(4,): 1.0}]
+
+
+def prepare(model, transcripts, frames):
+    trellis, kinds, contexts = build_trellis([build_network(words) for words in transcripts], frames, model.states)
+    trellis = trellis._replace(probabilities=trellis.probabilities * pause_weights(0.3)[kinds])
+    return trellis, Units(model.senones(contexts), model.duration_leaves(contexts)), contexts
+
+
+def segmentations(trellis, node, frame, frames):
+    """Every way to spend the remaining frames after `node`, as lists of (edge, node, start, length)."""
+    if frame == frames and trellis.final[node]:
+        yield []
+    for edge in range(trellis.first_edge[node], trellis.first_edge[node + 1]):
+        for length in range(1, frames - frame + 1):
+            for rest in segmentations(trellis, trellis.targets[edge], frame + length, frames):
+                yield [(edge, trellis.targets[edge], frame, length), *rest]
+
+
+def brute_force(trellis, units, table, scores):
+    paths = list(segmentations(trellis, 0, 0, len(scores)))
+    log_p = table.score(*np.meshgrid(units.durations, np.arange(1, len(scores) + 1), indexing="ij"))
+    totals = [
+        sum(
+            np.log(trellis.probabilities[edge])
+            + log_p[trellis.units[node], length - 1]
+            + scores[start : start + length, units.senones[trellis.units[node]]].sum()
+            for edge, node, start, length in path
+        )
+        for path in paths
+    ]
+    occupancy = np.zeros((len(scores), len(trellis.units)))
+    moments, edges = np.zeros((len(units.durations), 5)), np.zeros(len(trellis.targets))
+    of_length = moments_of(np.arange(1.0, len(scores) + 1))
+    for path, posterior in zip(paths, softmax(totals), strict=True):
+        for edge, node, start, length in path:
+            occupancy[start : start + length, node] += posterior
+            moments[trellis.units[node]] += posterior * of_length[length - 1]
+            edges[edge] += posterior
+    return logsumexp(totals), occupancy, moments, edges
+
+
+def dense(posteriors, frames, nodes):
+    occupancy = np.zeros((frames, nodes))
+    occupancy[posteriors.occupancies["frame"], posteriors.occupancies["node"]] = posteriors.occupancies["weight"]
+    return occupancy
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(("states", "frames", "sigmas", "beta"), [(1, 12, 10, 1), (2, 10, 2, 1), (2, 9, 10, 0.3)])
+def test_posteriors_equal_a_sum_over_all_segmentations(family, states, frames, sigmas, beta):
+    random = np.random.default_rng(frames)
+    model = random_model(random, family, states=states, longest=9 if states == 1 else 3)
+    features = random.normal(size=(frames, 3)).astype(np.float32)
+    trellis, units, _ = prepare(model, [WORDS], [frames])
+    table = model.durations.table(sigmas).scaled(beta)
+    total, occupancy, moments, edges = brute_force(trellis, units, table, beta * density_scores(model.streams, features))
+
+    found = forward_backward(features, trellis, model.bank, units, make_tables(table), beta=beta, floor=0)
+
+    assert found.log_likelihoods[0] == pytest.approx(total, abs=1e-4)
+    np.testing.assert_allclose(dense(found, *occupancy.shape), occupancy, atol=1e-5)
+    np.testing.assert_allclose(found.edge_counts, edges, atol=1e-5)
+    moments[table.loops[units.durations], 2:] = 0
+    np.testing.assert_allclose(found.duration_moments, moments, atol=1e-4)
+
+
+def test_long_batches_match_single_utterances_and_pruning_changes_little():
+    random = np.random.default_rng(0)
+    model = random_model(random, states=3, longest=12)
+    transcripts, frames = [WORDS * 40, WORDS, WORDS * 9], [1500, 5, 333]
+    features = random.normal(size=(sum(frames), 3)).astype(np.float32)
+    tables = make_tables(model.durations.wide_table(10))
+    trellis, units, _ = prepare(model, transcripts, frames)
+    exact = forward_backward(features, trellis, model.bank, units, tables, floor=0)
+    pruned = forward_backward(features, trellis, model.bank, units, tables, beam=100)
+    trellis, units, _ = prepare(model, transcripts[2:], frames[2:])
+    alone = forward_backward(features[-333:], trellis, model.bank, units, tables)
+
+    assert exact.log_likelihoods[1] == -np.inf  # six states do not fit five frames
+    assert exact.log_likelihoods[2] == pytest.approx(alone.log_likelihoods[0])
+    np.testing.assert_allclose(pruned.log_likelihoods, exact.log_likelihoods, atol=1e-3)
+    per_frame = np.bincount(exact.occupancies["frame"], exact.occupancies["weight"])
+    np.testing.assert_allclose(np.delete(per_frame, range(1500, 1505)), 1, atol=1e-5)
+
+
+def test_network_holds_every_pronunciation_with_cross_word_contexts():
+    model = random_model(np.random.default_rng(0), states=1)
+    trellis, _, contexts = prepare(model, [WORDS], [6])
+    sequences = set()
+    for frames in range(1, 8):
+        for path in segmentations(trellis, 0, 0, frames):
+            rows = contexts[trellis.units[[node for _, node, _, _ in path]]]
+            phones = [0, *rows[:, 1], 0]
+            for k, (left, phone, right, _) in enumerate(rows):
+                assert phone == 0 or (left, right) == (phones[k], phones[k + 2])
+            sequences.add(tuple(rows[:, 1]))
+    optional = [(), (0,)]
+    expected = {(*a, *word, *b, 4, *c) for word in WORDS[0] for a in optional for b in optional for c in optional}
+    assert sequences == expected
+
+
+def two_streams(random):
+    spectrum = random_model(random, dimension=7).streams[0]
+    pitch = random_mixtures(random, spectrum.tree.leaf_count, 1)
+    pitch = dataclasses.replace(pitch, log_absent=np.log(random.random(len(pitch.sizes))))
+    features = random.normal(size=(150, 9)).astype(np.float32) * 2
+    features[:, 8] = np.where(random.random(150) < 0.6, 0, LOG_ZERO)
+    return (spectrum, Stream(spectrum.tree, pitch, start=7, gate=8, weight=0.7)), features
+
+
+def test_dense_scores_equal_the_formula():
+    random = np.random.default_rng(3)
+    streams, features = two_streams(random)
+    leaves = streams[0].tree.leaf_count
+    senones = random.integers(leaves, size=(37, 2)) + np.array([0, leaves])
+    expected = density_scores(streams, features)[:, senones].sum(axis=2)
+    np.testing.assert_allclose(Scorer(make_bank(streams), senones)(features), expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("index", [0, 1])
+def test_mixture_statistics_equal_the_formula(index):
+    random = np.random.default_rng(4)
+    streams, features = two_streams(random)
+    stream, leaves = streams[index], streams[0].tree.leaf_count
+    records = np.zeros(400, OCCUPANCY)
+    records["frame"] = np.sort(random.integers(150, size=400))[::-1]
+    records["node"], records["weight"] = random.integers(leaves, size=400), random.random(400)
+    expected = np.zeros((len(stream.mixtures.means), 2 * stream.dimension + 2))
+    for frame, leaf, weight in records:
+        rows = slice(*stream.mixtures.first[leaf : leaf + 2])
+        x = features[frame, stream.columns].astype(float)
+        if stream.gate >= 0 and features[frame, stream.gate] < 0:
+            expected[rows.start, -1] += weight
+        else:
+            shares = softmax(component_scores(stream, features[[frame]])[0, rows])
+            expected[rows] += np.outer(weight * shares, [1, *x, *x**2, 0])
+    densities = np.arange(leaves) + index * leaves
+    found = mixture_statistics(features, records, densities, make_bank(streams), stream, index * leaves, 0.0)
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-5)
