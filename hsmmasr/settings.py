@@ -106,12 +106,12 @@ class Settings:
     search: SearchSettings = SearchSettings()
 
     def flat(self) -> dict[str, Any]:
-        return dict(_flatten(dataclasses.asdict(self)))
+        return dict(flatten(dataclasses.asdict(self)))
 
     def updated(self, changes: Mapping[str, Any]) -> Settings:
         """A copy with checked changes. Keys are dotted or nested; values are typed or text."""
         settings, known = self, self.flat()
-        for key, value in _flatten(changes):
+        for key, value in flatten(changes):
             if key not in known:
                 close = difflib.get_close_matches(key, known, n=1)
                 raise HsmmasrError(f"unknown setting '{key}'" + (f"; did you mean '{close[0]}'?" if close else ""))
@@ -140,16 +140,16 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-def preset(name: str) -> Settings:
+def preset_settings(name: str) -> Settings:
     if name not in PRESETS:
         raise HsmmasrError(f"unknown preset '{name}'; choose from {', '.join(PRESETS)}")
     return Settings().updated(PRESETS[name])
 
 
-def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in values.items():
         if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 

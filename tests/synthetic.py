@@ -4,6 +4,17 @@ import numpy as np
 from scipy.special import logsumexp
 
 from hsmmasr.model.acoustic import AcousticModel
+from hsmmasr.features.pipeline import FrontEnd
+from hsmmasr.formats.utterance import Utterance
+from hsmmasr.graph.kneser_ney import estimate_ngrams
+from hsmmasr.graph.network import build_network
+from hsmmasr.model.lexicon import Lexicon
+from hsmmasr.model.model import Model
+from hsmmasr.model.phones import SINGLE, context
+from hsmmasr.settings import Settings
+from hsmmasr.training.data import TrainingData
+from hsmmasr.training.shards import Shard
+from hsmmasr.training.trellis import build_trellis
 from hsmmasr.model.durations import Durations, estimate, moments_of
 from hsmmasr.model.phones import FIRST_SPEECH, LEFT, RIGHT
 from hsmmasr.model.streams import LOG_ZERO, Mixtures, Stream
@@ -62,3 +73,32 @@ def density_scores(streams, features):
             scores = np.where(features[:, [stream.gate]] == 0, scores, stream.mixtures.log_absent)
         blocks.append(stream.weight * scores)
     return np.hstack(blocks)
+
+
+def wrap(acoustic, words, **settings):
+    """A whole model around a random acoustic one, for graphs and searches that are fed scores."""
+    phones = len(acoustic.durations.tree.roots)
+    lexicon = Lexicon(("<sil>", "<noise>", *"abcdefgh"[: phones - 2]), words)
+    chosen = Settings().updated({"features.sample_rate": 8000, **settings})
+    front_end = FrontEnd(chosen.features, np.zeros(13), np.zeros(13, np.float32), -10.0)
+    return Model(chosen, front_end, lexicon, acoustic, estimate_ngrams([list(words)], 2), np.ones((phones, phones), bool))
+
+
+def sampled_corpus(random, folder, model, transcripts, draw_length):
+    """Training data drawn from `model`, with silence around each utterance. `draw_length(leaf)` gives durations."""
+    stream, features = model.streams[0], []
+    for words in transcripts:
+        phones = [0, *(phone for word in words for phone in next(iter(word))), 0]
+        padded = [0, *phones, 0]
+        contexts = np.array([context(*padded[k : k + 3], SINGLE) for k in range(len(phones))])
+        lengths = [draw_length(leaf) for leaf in model.duration_leaves(contexts)]
+        rows = stream.mixtures.first[np.repeat(model.senones(contexts)[:, 0], lengths)]
+        features.append(random.normal(stream.mixtures.means[rows], np.sqrt(stream.mixtures.variances[rows])))
+    frames = tuple(map(len, features))
+    trellis, kinds, contexts = build_trellis([build_network(words) for words in transcripts], frames, model.states)
+    shard = Shard(folder, tuple(Utterance(str(k), folder) for k in range(len(frames))), frames, False)
+    arrays = {"features": np.vstack(features).astype(np.float32), "edge_kinds": kinds}
+    for name, array in (arrays | {"contexts": np.arange(len(contexts))} | trellis._asdict()).items():
+        shard.save(name, array)
+    whole = wrap(model, {"a": {(2,): 1.0}})
+    return TrainingData([shard], whole.front_end, contexts, len(whole.lexicon.phones), 4.0 * model.states, {})

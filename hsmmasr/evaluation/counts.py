@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from rapidfuzz.distance import Levenshtein
 
@@ -43,6 +43,16 @@ class ErrorCounts:
     @property
     def accuracy(self) -> float:
         return 100 - self.error_rate
+
+    def as_object(self) -> dict[str, float]:
+        rates = {"error_rate": round(self.error_rate, 4), "accuracy": round(self.accuracy, 4)}
+        return {"reference_length": self.reference_length, **asdict(self), "errors": self.errors, **rates}
+
+    def __str__(self) -> str:
+        return (
+            f"Error rate {self.error_rate:.2f}%, accuracy {self.accuracy:.2f}%: of {self.reference_length}, "
+            f"{self.correct} correct, {self.substituted} substituted, {self.deleted} deleted; {self.inserted} inserted"
+        )
 
 
 def _numbered(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[list[int], list[int]]:

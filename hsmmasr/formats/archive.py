@@ -63,6 +63,15 @@ def read_archive(path: Path, kind: str, version: int) -> Iterator[tuple[dict[str
         raise file_error(path, f"the {kind} file is damaged or cut off ({error})") from None
 
 
+def kind_of(path: Path) -> str | None:
+    """`model` or `graph`, if the header says so."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
+            return "graph" if b'"hsmmasr graph"' in header.read(64) else "model"
+    except _DAMAGE:
+        return None
+
+
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import file_error
 from .folder import read_folder
 from .kaldi import read_kaldi
-from .sphinx import read_sphinx
+from .sphinx import index_files, read_sphinx
 from .utterance import Utterance, make_id
 
 PathLike = str | os.PathLike[str]
@@ -24,18 +24,21 @@ def read_corpus(path: PathLike) -> list[Utterance]:
 
 
 def as_corpus(corpus: CorpusLike) -> list[Utterance]:
-    return read_corpus(corpus) if isinstance(corpus, str | os.PathLike) else list(corpus)
+    return read_corpus(corpus) if isinstance(corpus, str | os.PathLike) else _numbered_repeats(list(corpus))
 
 
 def is_corpus(path: Path) -> bool:
     return path.is_dir() or path.suffix in (".fileids", ".transcription") or path.name == "wav.scp"
 
 
-def read_inputs(paths: Sequence[Path]) -> list[Utterance]:
+def read_inputs(paths: Sequence[Path | Utterance]) -> list[Utterance]:
     """Audio files, folders and corpora as one list with distinct ids."""
     utterances = []
     for path in paths:
-        utterances += _read(path, transcripts=False) if is_corpus(path) else [Utterance(make_id(path.stem), path)]
+        if isinstance(path, Utterance):
+            utterances.append(path)
+        else:
+            utterances += _read(path, transcripts=False) if is_corpus(path) else [Utterance(make_id(path.stem), path)]
     uses = Counter(utterance.id for utterance in utterances)
     return _numbered_repeats(
         [
@@ -56,7 +59,7 @@ def _read(path: Path, *, transcripts: bool) -> list[Utterance]:
         utterances = read_kaldi(path if path.is_dir() else path.parent)
     elif path.is_file():
         utterances = read_sphinx(path)
-    elif indices := sorted([*path.glob("etc/*.fileids"), *path.glob("*.fileids")]):
+    elif indices := index_files(path):
         if len(indices) > 1:
             raise file_error(path, f"has several index files; name one of {', '.join(map(str, indices))}")
         utterances = read_sphinx(indices[0])

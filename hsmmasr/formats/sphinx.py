@@ -35,8 +35,14 @@ def read_sphinx(path: Path) -> list[Utterance]:
     ]
 
 
+def index_files(folder: Path) -> list[Path]:
+    return sorted([*folder.glob("etc/*.fileids"), *folder.glob("*.fileids")])
+
+
 def dictionary_beside(path: Path) -> Path | None:
     """By convention, etc/NAME_train.fileids goes with etc/NAME.dic."""
+    if path.is_dir():
+        path = next(iter(index_files(path)), path)
     dictionary = path.parent / f"{path.stem.rpartition('_')[0] or path.stem}.dic"
     return dictionary if path.suffix in (".fileids", ".transcription") and dictionary.is_file() else None
 

@@ -31,6 +31,11 @@ class Model:
     training: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def skipped(self) -> list[str]:
+        """The ids of the recordings that training could not use."""
+        return list(self.training.get("skipped", ()))
+
+    @property
     def graph_digest(self) -> str:
         """A graph fits every model with the same digest."""
         return hashlib.sha256(repr((self.lexicon.phones, self.acoustic.tying_digest)).encode()).hexdigest()

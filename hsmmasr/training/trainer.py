@@ -20,7 +20,6 @@ from .update import update_model
 
 # Monophones have few parameters, and their first passes prune little: this much speech is enough for them.
 _MONOPHONE_SECONDS = 1200
-_MONOPHONE_COMPONENTS = 4
 _SPLITS = 4
 
 
@@ -33,8 +32,8 @@ class Step:
 class Trainer:
     def __init__(self, expectation: Expectation, phones: Sequence[str]) -> None:
         self._expectation, self._phones = expectation, phones
-        self._data, self._settings = expectation.data, expectation.settings
-        self.model = flat_model(self._data, self._settings, self._settings.duration.family)
+        self.data, self._settings = expectation.data, expectation.settings
+        self.model = flat_model(self.data, self._settings, self._settings.duration.family)
         self.history: list[tuple[str, float]] = []
         self.failed: list[str] = []
         self.phone_frames = np.zeros(len(phones))
@@ -50,7 +49,7 @@ class Trainer:
 
     def _plan(self) -> list[Step]:
         training, mixture = self._settings.training, self._settings.mixture
-        seconds = self._data.frames(held_out=False) / self._data.front_end.analyzer.frame_rate
+        seconds = self.data.frames(held_out=False) / self.data.front_end.analyzer.frame_rate
         stride = max(1, round(seconds / _MONOPHONE_SECONDS))
         steps = [Step("monophones", partial(self._reestimate, stride=stride))] * training.monophone_passes
         if self._settings.model.context == "triphone":
@@ -97,5 +96,5 @@ class Trainer:
 
     def _cluster(self) -> Statistics:
         statistics = self._collect([untied_statistics])
-        self.model = tie_states(self.model, self._data.contexts, statistics.sums, self._phones, self._settings)
+        self.model = tie_states(self.model, self.data.contexts, statistics.sums, self._phones, self._settings)
         return statistics

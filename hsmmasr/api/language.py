@@ -1,0 +1,61 @@
+"""From a language, in any of its forms, to a graph."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import HsmmasrError, file_error
+from ..formats.arpa import read_arpa
+from ..formats.corpus import PathLike
+from ..formats.lexicon import read_lexicon, read_word_list
+from ..graph.compile import compile_graph
+from ..graph.grammar import Grammar, ngram_grammar, phone_pair_grammar, word_loop
+from ..graph.graph import Graph
+from ..model.lexicon import Lexicon
+from ..model.model import Model
+from .files import as_model
+
+
+def build_graph(
+    model: Model | PathLike,
+    *,
+    lm: PathLike | None = None,
+    words: PathLike | Sequence[str] | None = None,
+    phones: bool = False,
+    lexicon: PathLike | None = None,
+) -> Graph:
+    """The search graph for an ARPA file, a word list, the phone-pair grammar, or else the model's own language.
+
+    `lexicon` adds words to the model's, or replaces their pronunciations.
+    """
+    model = as_model(model)
+    return compile_graph(model, choose_grammar(model, lm=lm, words=words, phones=phones, lexicon=lexicon))
+
+
+def choose_grammar(
+    model: Model, *, lm: PathLike | None, words: PathLike | Sequence[str] | None, phones: bool, lexicon: PathLike | None
+) -> Grammar:
+    if (lm is not None) + (words is not None) + phones > 1:
+        raise HsmmasrError("give only one of lm, words and phones")
+    known = extended_lexicon(model, lexicon)
+    if phones:
+        return phone_pair_grammar(model.phone_pairs, model.lexicon.phones)
+    if isinstance(words, str | os.PathLike):
+        return word_loop(read_word_list(Path(words)), known, os.fspath(words))
+    if words is not None:
+        return word_loop(words, known, "the word list")
+    if lm is not None:
+        return ngram_grammar(read_arpa(Path(lm)), known, os.fspath(lm))
+    return ngram_grammar(model.language, known, "the model's language model")
+
+
+def extended_lexicon(model: Model, path: PathLike | None) -> Lexicon:
+    if path is None:
+        return model.lexicon
+    entries = read_lexicon(Path(path))
+    try:
+        return model.lexicon.extended(entries, model.settings.lexicon.silence.split())
+    except HsmmasrError as error:
+        raise file_error(path, str(error)) from None

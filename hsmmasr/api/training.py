@@ -1,0 +1,173 @@
+"""Training, from a corpus to a tuned model."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import tempfile
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import HsmmasrError
+from ..evaluation.trials import Example
+from ..evaluation.tuning import WEIGHTS, tune_weights
+from ..formats.arpa import NgramModel, read_arpa
+from ..formats.config import apply_config
+from ..formats.corpus import CorpusLike, PathLike, as_corpus
+from ..formats.lexicon import read_lexicon
+from ..formats.questions import read_questions
+from ..formats.sphinx import dictionary_beside
+from ..formats.utterance import Utterance
+from ..graph import openfst
+from ..graph.compile import compile_graph
+from ..graph.grammar import Grammar, ngram_grammar
+from ..graph.kneser_ney import estimate_ngrams
+from ..model.lexicon import Lexicon, lexicon_from_transcripts
+from ..model.model import Model
+from ..model.phones import FIRST_SPEECH
+from ..progress import log, some
+from ..settings import Settings, flatten, preset_settings
+from ..training.data import choose_sample_rate, prepare_data
+from ..training.expectation import Expectation
+from ..training.trainer import Trainer
+from .held_out import choose_held_out, tuning_sample
+from .listening import Failure, Heard, for_each_heard
+
+_OWN_LANGUAGE_ORDER = 3
+
+
+def train(
+    corpus: CorpusLike,
+    *,
+    lexicon: PathLike | None = None,
+    lm: PathLike | None = None,
+    dev: CorpusLike | None = None,
+    preset: str = "default",
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+) -> Model:
+    """Train from recordings and their transcripts.
+
+    `settings` override the TOML file `config`, which overrides the preset. The search weights are tuned on `dev`, or
+    else on a part of the corpus that joins in for the last passes. Without `lm`, the model's language is a trigram of
+    the transcripts. Recordings that cannot be used are logged, and listed in the model's `skipped`.
+    """
+    chosen, given = _resolve_settings(preset, config, settings or {})
+    utterances = as_corpus(corpus)
+    if not any(each.words for each in utterances):
+        name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
+        raise HsmmasrError(f"{name}: holds no transcripts")
+    if lexicon is None and isinstance(corpus, str | os.PathLike):
+        lexicon = dictionary_beside(Path(corpus))
+    known = _make_lexicon(utterances, lexicon, chosen)
+    if not chosen.features.sample_rate:
+        chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
+    weights = [name for name in WEIGHTS if f"search.{name}" not in given] if _can_tune(chosen) else []
+    held_out = choose_held_out(utterances) if weights and dev is None else []
+    tuning_set = as_corpus(dev) if dev is not None and weights else tuning_sample(held_out)
+    held_ids = {each.id for each in held_out}
+    language = _own_language(utterances, known, ()) if lm is None else read_arpa(Path(lm))
+    if lm is None:
+        grammar = ngram_grammar(_own_language(utterances, known, held_ids), known, "the transcripts")
+    else:
+        grammar = ngram_grammar(language, known, os.fspath(lm))
+
+    with tempfile.TemporaryDirectory(prefix="hsmmasr-", ignore_cleanup_errors=True) as folder:
+        data = prepare_data(utterances, held_ids, known, chosen, Path(folder), jobs)
+        trainer = Trainer(Expectation(data, chosen, jobs), known.phones)
+        trainer.train()
+        model = Model(chosen, data.front_end, known, trainer.model, language, data.phone_pairs())
+        usable = [each for each in tuning_set if dev is not None or each.id not in data.skipped]
+        model = tuned(model, grammar, usable, weights, jobs) if usable else model
+        trainer.finish()
+    return dataclasses.replace(model, acoustic=trainer.model, training=_facts(trainer, utterances, known) | model.training)
+
+
+def _resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str, Any]) -> tuple[Settings, set[str]]:
+    """The settings, and the keys that were asked for by name: a weight among those is not tuned."""
+    settings, given = preset_settings(preset), set(dict(flatten(changes)))
+    if config is not None:
+        settings, in_file = apply_config(settings, Path(config))
+        given |= in_file
+    settings = settings.updated(changes)
+    if settings.tree.questions:
+        read_questions(Path(settings.tree.questions))  # a fault should show now, not after the monophones
+    return settings, given
+
+
+def _can_tune(settings: Settings) -> bool:
+    try:
+        return settings.training.tune and bool(openfst.library())
+    except HsmmasrError as error:
+        log.warning("the search weights are not tuned, since %s", error)
+        return False
+
+
+def _make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: Settings) -> Lexicon:
+    silence = settings.lexicon.silence.split()
+    if path is not None:
+        lexicon = Lexicon.from_entries(read_lexicon(Path(path)), silence)
+    else:
+        tokens = [word for each in corpus for word in each.words or ()]
+        lexicon = lexicon_from_transcripts(tokens, settings.lexicon.units, silence)
+        meaning = "letters serve as phones" if lexicon.units == "letters" else "the transcripts are read as phones"
+        log.info("No lexicon: %s (set lexicon.units to change that)", meaning)
+    if len(lexicon.phones) == FIRST_SPEECH:
+        raise HsmmasrError(f"{path or 'the transcripts'}: holds no phones but silence")
+    return lexicon
+
+
+def _own_language(corpus: Sequence[Utterance], lexicon: Lexicon, left_out: Collection[str]) -> NgramModel:
+    """Left-out transcripts give only their vocabulary, or tuning on them would trust the language model too much."""
+    texts = {each.id: [word for word in lexicon.canonical(each.words or ()) if word in lexicon.words] for each in corpus}
+    sentences = [words for name, words in texts.items() if words and name not in left_out]
+    if not sentences:
+        raise HsmmasrError("the lexicon has none of the transcripts' words")
+    return estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, (word for words in texts.values() for word in words))
+
+
+def examples_of(model: Model, corpus: Sequence[Utterance], jobs: int | None) -> list[Example]:
+    def example(heard: Heard) -> Example:
+        return Example(heard.utterance.id, heard.features, model.lexicon.canonical(heard.utterance.words or ()))
+
+    examples = []
+    for outcome in for_each_heard(model, [each for each in corpus if each.words is not None], example, "Reading", jobs):
+        if isinstance(outcome, Failure):
+            log.warning("skipped %s", outcome.message)
+        else:
+            examples.append(outcome)
+    return examples
+
+
+def tuned(model: Model, grammar: Grammar, dev: Sequence[Utterance], weights: Sequence[str], jobs: int | None) -> Model:
+    examples = examples_of(model, dev, jobs)
+    if not examples:
+        log.warning("the search weights are not tuned: no development recording has a transcript and can be read")
+        return model
+    search, error_rate = tune_weights(model, compile_graph(model, grammar), examples, jobs, weights)
+    values = ", ".join(f"{name.replace('_', ' ')} {getattr(search, name):g}" for name in weights)
+    log.info("Tuned on %d held-out recordings, with %.1f%% errors: %s", len(examples), error_rate, values)
+    facts = model.training | {"tuned_on": len(examples), "tuned_error_rate": round(error_rate, 2)}
+    return dataclasses.replace(model, settings=dataclasses.replace(model.settings, search=search), training=facts)
+
+
+def _facts(trainer: Trainer, corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, Any]:
+    data, failed = trainer.data, set(trainer.failed)
+    for utterance in corpus:
+        if utterance.id in failed:
+            log.warning("skipped %s: its transcript does not fit it", utterance.path)
+    frames = trainer.phone_frames
+    untrained = [name for phone, name in enumerate(lexicon.phones) if phone >= FIRST_SPEECH and frames[phone] < 1]
+    if untrained:
+        log.warning("%d phones never occur and stay untrained: %s", len(untrained), some(untrained, 60))
+    return {
+        "version": __version__,
+        "utterances": len(corpus) - len(data.skipped) - len(failed),
+        "minutes": round(data.frames() / data.front_end.analyzer.frame_rate / 60, 2),
+        "skipped": [*data.skipped, *trainer.failed],
+        "untrained_phones": untrained,
+        "passes": [[stage, round(value, 5)] for stage, value in trainer.history],
+    }

@@ -1,0 +1,72 @@
+"""The command line. Each command is a module with `add_arguments` and `run`, which imports what it needs late."""
+
+from __future__ import annotations
+
+import argparse
+import gc
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from ..errors import HsmmasrError
+from .options import NOTHING_DONE
+
+COMMANDS = ("demo", "train", "graph", "recognize", "score", "info")
+_INTERRUPTED = 130
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hsmmasr", description="Train and run speech recognizers built on hidden semi-Markov models."
+    )
+    parser.add_argument("--version", action="version", version=f"hsmmasr {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = import_module(f".{name}", __name__)
+        summary = module.__doc__ or ""
+        # Abbreviated flags would stop working whenever a later release added a similar one.
+        command = commands.add_parser(name, help=summary.splitlines()[0], description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.add_argument("--encoding", metavar="NAME", help="of text files that are not Unicode, such as cp1251")
+        command.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+        command.add_argument("-v", "--verbose", action="store_true", help="print details, and tracebacks of faults")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = make_parser().parse_args(argv)
+    # Our own threads use the cores; BLAS threads would only spin beside them. This must precede NumPy's import.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # Importing Numba makes a million lasting objects, which the default would scan again and again.
+    gc.set_threshold(200_000, 20, 100)
+    from ..formats.text import assumed_encoding
+    from ..progress import log
+    from .console import reporting
+
+    with reporting(quiet=arguments.quiet, verbose=arguments.verbose):
+        try:
+            with assumed_encoding(arguments.encoding):
+                status = int(arguments.run(arguments))
+            sys.stdout.flush()
+            return status
+        except HsmmasrError as error:
+            log.error("%s", error)
+        except KeyboardInterrupt:
+            log.error("interrupted")
+            return _INTERRUPTED
+        except BrokenPipeError:  # the reader, such as `head`, has what it wanted
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except MemoryError:
+            log.error("out of memory")
+        except OSError as error:
+            log.error("%s: %s", error.filename or "output", (error.strerror or str(error)).lower())
+        except Exception as error:
+            if arguments.verbose:
+                raise
+            log.error("internal fault, %s: %s. Please report it, with the output of --verbose.", type(error).__name__, error)
+    return NOTHING_DONE

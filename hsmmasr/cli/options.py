@@ -1,0 +1,72 @@
+"""Arguments that several commands share."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import HsmmasrError
+
+if TYPE_CHECKING:
+    from ..graph.graph import Graph
+    from ..model.model import Model
+
+ALL_DONE, SOME_FAILED, NOTHING_DONE = range(3)
+SEARCH_FLAGS = {
+    "beam": (float, "X", "drop hypotheses this far below the best, in log likelihood"),
+    "max_active": (int, "N", "keep about this many hypotheses at most"),
+    "duration_weight": (float, "W", "weight of the duration scores"),
+    "lm_weight": (float, "A", "weight of the language model"),
+    "insertion_penalty": (float, "P", "cost of each word"),
+}
+
+
+def add_model(parser: ArgumentParser) -> None:
+    parser.add_argument("-m", "--model", type=Path, required=True, help="a model file written by `train`")
+
+
+def add_jobs(parser: ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, metavar="N", help="threads to use (default: all cores)")
+
+
+def add_language(parser: ArgumentParser, *, saved_graph: bool) -> None:
+    group = parser.add_argument_group("language", "What may be said. The default is the language stored in the model.")
+    choice = group.add_mutually_exclusive_group()
+    if saved_graph:
+        choice.add_argument("--graph", type=Path, help="a graph file written by `graph`")
+    choice.add_argument("--lm", type=Path, metavar="ARPA", help="a back-off n-gram model, plain or gzipped")
+    choice.add_argument("--words", type=Path, metavar="FILE", help="any sequence of the words in this file")
+    choice.add_argument("--phones", action="store_true", help="phones, in the pairs that training saw")
+    group.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
+
+
+def language_of(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("lm", "words", "phones", "lexicon")}
+
+
+def graph_of(arguments: Namespace, model: Model) -> Graph:
+    if arguments.graph is None:
+        from ..api.language import build_graph
+
+        return build_graph(model, **language_of(arguments))
+    if arguments.lexicon:
+        raise HsmmasrError("a saved graph has its pronunciations built in; give --lexicon to `hsmmasr graph`")
+    from ..api.recognizer import as_graph
+
+    return as_graph(arguments.graph, model)
+
+
+def add_search(parser: ArgumentParser, *, several: bool = False) -> None:
+    group = parser.add_argument_group("search", "The defaults are stored in the model.")
+    for name, (kind, metavar, text) in SEARCH_FLAGS.items():
+        flag = "--" + name.replace("_", "-")
+        group.add_argument(flag, type=kind, metavar=metavar, help=text, nargs="+" if several else None)
+
+
+def search_of(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in SEARCH_FLAGS if getattr(arguments, name) is not None}
+
+
+def exit_status(done: int, failed: int) -> int:
+    return ALL_DONE if not failed else SOME_FAILED if done else NOTHING_DONE

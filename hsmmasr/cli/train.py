@@ -1,0 +1,43 @@
+"""Train a model from recordings and their transcripts."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..errors import HsmmasrError
+from ..settings import PRESETS
+from . import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("corpus", type=Path, metavar="CORPUS", help="a Kaldi folder, Sphinx index, or folder of audio and text")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL", help="the model file to write")
+    parser.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations (default: letters serve as phones)")
+    parser.add_argument("--lm", type=Path, metavar="ARPA", help="the language to tune for (default: the transcripts')")
+    parser.add_argument("--dev", type=Path, metavar="CORPUS", help="recordings to tune on (default: a part of CORPUS)")
+    parser.add_argument("--preset", choices=list(PRESETS), default="default")
+    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="settings that override the preset")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting that overrides both")
+    options.add_jobs(parser)
+
+
+def run(arguments: Namespace) -> int:
+    from ..formats.atomic import check_writable
+    from ..progress import log
+
+    settings = {}
+    for assignment in arguments.set:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise HsmmasrError(f"--set takes KEY=VALUE, not '{assignment}'")
+        settings[key.strip()] = value
+    check_writable(arguments.output)
+    from .. import save_model, train
+
+    names = ("lexicon", "lm", "dev", "preset", "config", "jobs")
+    model = train(arguments.corpus, settings=settings, **{name: getattr(arguments, name) for name in names})
+    save_model(model, arguments.output)
+    facts = model.training
+    log.info("Wrote %s, trained on %d recordings, %.1f minutes", arguments.output, facts["utterances"], facts["minutes"])
+    return options.exit_status(1, len(model.skipped))

@@ -1,0 +1,79 @@
+"""Choosing the LM weight, the duration weight and the insertion penalty on held-out speech.
+
+Error counts are a noisy, stepped function of the weights, and the single best point of a grid is mostly luck.
+So a quadratic surface is fitted to all the points tried, and its lowest point is taken.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..graph.graph import Graph
+from ..model.model import Model
+from ..settings import SearchSettings
+from .trials import Example, run_trials
+
+WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty")
+# One step multiplies the LM weight by 1.4 or the duration weight by 1.8, or adds 12 to the penalty.
+_STEPS = {"lm_weight": 1.4, "duration_weight": 1.8, "insertion_penalty": 12.0}
+_ROUNDS = 4
+# Keeps the weights near where they started when the errors say little; in errors per squared step.
+_PULL = 0.25
+
+
+def tune_weights(
+    model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
+) -> tuple[SearchSettings, float]:
+    """The settings with the `names` tuned, and their error rate on the examples."""
+    start = model.settings.search
+
+    def errors(points: np.ndarray) -> list[int]:
+        candidates = [_moved(start, names, point) for point in points]
+        return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs)]
+
+    best = _moved(start, names, minimize_noisy(errors, len(names)))
+    return best, run_trials(model, graph, examples, [best], jobs)[0].total.error_rate
+
+
+def minimize_noisy(errors: Callable[[np.ndarray], Sequence[float]], dimensions: int) -> np.ndarray:
+    """Try a design of points around the centre, move to the fitted minimum, and repeat while that is far away."""
+    center, points, values = np.zeros(dimensions), np.zeros((0, dimensions)), np.zeros(0)
+    if not dimensions:
+        return center
+    corners = np.array(list(itertools.product((-0.8, 0.8), repeat=dimensions)))
+    axes = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
+    offsets = np.array(list(itertools.product(np.linspace(-1.2, 1.2, 13), repeat=dimensions)))
+    for round_number in range(_ROUNDS):
+        fresh = center + np.vstack([np.zeros(dimensions), corners, *([] if round_number else [1.2 * axes])])
+        points, values = np.vstack([points, fresh]), np.append(values, errors(fresh))
+        # Points that are far off, or far worse than chance explains, say little about the valley's floor.
+        excess = (values - values.min()) / (2 * np.sqrt(values.min() + 1))
+        trust = np.exp(-np.square(points - center).sum(axis=1) / 8) / np.sqrt(1 + excess**2)
+        terms = _quadratic_terms(points - center)
+        ridge = 0.05 * np.diag([0] + [1] * (terms.shape[1] - 1))
+        fit = np.linalg.lstsq(np.vstack([terms * trust[:, None], ridge]), np.append(values * trust, ridge[0]))[0]
+        pull = _PULL * np.square(center + offsets).sum(axis=1)
+        move = offsets[(_quadratic_terms(offsets) @ fit + pull).argmin()]
+        center = center + move
+        if np.abs(move).max() < 0.9:
+            break
+    return center
+
+
+def _quadratic_terms(points: np.ndarray) -> np.ndarray:
+    padded = np.hstack([np.ones((len(points), 1)), points])
+    first, second = np.triu_indices(padded.shape[1])
+    return padded[:, first] * padded[:, second]
+
+
+def _moved(start: SearchSettings, names: Sequence[str], point: np.ndarray) -> SearchSettings:
+    values = {}
+    for name, steps in zip(names, point, strict=True):
+        old, step = getattr(start, name), _STEPS[name]
+        new = old + step * steps if name == "insertion_penalty" else min(max(old, 0.1) * step**steps, 1000)
+        values[name] = round(float(new), 2)
+    return dataclasses.replace(start, **values)  # type: ignore[arg-type]

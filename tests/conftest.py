@@ -1,0 +1,75 @@
+import contextlib
+import io
+from dataclasses import dataclass
+
+import pytest
+import soundfile
+
+import hsmmasr
+from hsmmasr.cli import main
+from hsmmasr.cli.demo import SAMPLE
+from hsmmasr.formats.audio import read_audio
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+
+def run(*arguments):
+    """The command line, in this process. --verbose lets an internal fault fail the test."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = main([*map(str, arguments), "--verbose"])
+    return Run(status, out.getvalue(), err.getvalue())
+
+
+def write_folder(folder, utterances):
+    folder.mkdir(parents=True, exist_ok=True)
+    for utterance in utterances:
+        audio = read_audio(utterance.path, utterance.start, utterance.end)
+        soundfile.write(folder / f"{utterance.id}.wav", audio.samples, audio.rate)
+        (folder / f"{utterance.id}.txt").write_text(" ".join(utterance.words) + "\n")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def model_path(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "sample.model"
+    assert run("train", SAMPLE / "train", "--lexicon", SAMPLE / "lexicon.txt", "-o", path).status == 0
+    return path
+
+
+@pytest.fixture(scope="session")
+def model(model_path):
+    return hsmmasr.load_model(model_path)
+
+
+@pytest.fixture(scope="session")
+def graph_path(model_path):
+    assert run("graph", "-m", model_path, "-o", model_path.with_suffix(".graph")).status == 0
+    return model_path.with_suffix(".graph")
+
+
+@pytest.fixture(scope="session")
+def recognizer(model, graph_path):
+    return hsmmasr.Recognizer(model, graph_path)
+
+
+@pytest.fixture(scope="session")
+def prompts(tmp_path_factory):
+    """The sample's test recordings, as a folder of WAV and text files."""
+    return write_folder(tmp_path_factory.mktemp("prompts"), hsmmasr.read_corpus(SAMPLE / "test"))
+
+
+@pytest.fixture(scope="session")
+def small_corpus(tmp_path_factory):
+    return write_folder(tmp_path_factory.mktemp("small"), hsmmasr.read_corpus(SAMPLE / "train")[::6])
+
+
+@pytest.fixture(scope="session")
+def spoken(prompts):
+    """One recording's samples at 8 kHz, and its text."""
+    return soundfile.read(prompts / "vm-newpassword.wav")[0], (prompts / "vm-newpassword.txt").read_text().strip()
