@@ -18,10 +18,13 @@ if TYPE_CHECKING:
     from .api.language import build_graph as build_graph
     from .api.listening import Failure as Failure
     from .api.recognizer import Recognizer as Recognizer
+    from .api.scoring import compare as compare
     from .api.scoring import score as score
     from .api.training import train as train
+    from .api.tuning import tune as tune
     from .errors import HsmmasrError as HsmmasrError
     from .evaluation.counts import ErrorCounts as ErrorCounts
+    from .evaluation.significance import Comparison as Comparison
     from .formats.corpus import read_corpus as read_corpus
     from .formats.labels import Segment as Segment
     from .formats.results import Result as Result
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     from .model.model import Model as Model
 
 _MODULES = {
+    "Comparison": "evaluation.significance",
     "ErrorCounts": "evaluation.counts",
     "Failure": "api.listening",
     "Graph": "graph.graph",
@@ -40,6 +44,7 @@ _MODULES = {
     "Segment": "formats.labels",
     "Utterance": "formats.utterance",
     "build_graph": "api.language",
+    "compare": "api.scoring",
     "describe": "api.description",
     "load_graph": "api.files",
     "load_model": "api.files",
@@ -48,6 +53,7 @@ _MODULES = {
     "save_model": "api.files",
     "score": "api.scoring",
     "train": "api.training",
+    "tune": "api.tuning",
 }
 __all__ = list(_MODULES)
 

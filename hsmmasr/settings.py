@@ -53,6 +53,8 @@ class DurationSettings:
     variance_floor: float = _number(0.5, 0.01, 100)
     smoothing: float = _number(2.0, 0)
     normalize: bool = False
+    tying: str = _choice("separate", "monophone", "outputs")
+    statistics: str = _choice("hsmm", "hmm")
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class TrainingSettings:
     final_passes: int = _number(2, 0, 1000)
     beam: float = _number(100.0, 1)
     tune: bool = True
+    tune_transitions: bool = True
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,9 @@ class SearchSettings:
     duration_weight: float = _number(3.0, 0, 1000)
     lm_weight: float = _number(10.0, 0, 1000)
     insertion_penalty: float = _number(0.0, -10000, 10000)
+    rescore: int = _number(0, 0, 10000)
+    first_pass_lm_weight: float = _number(10.0, 0, 1000)
+    first_pass_penalty: float = _number(0.0, -10000, 10000)
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,11 @@ class Settings:
     mixture: MixtureSettings = MixtureSettings()
     training: TrainingSettings = TrainingSettings()
     search: SearchSettings = SearchSettings()
+
+    @property
+    def weighs_durations(self) -> bool:
+        """False for the textbook HMM, whose transition probabilities keep weight 1."""
+        return self.duration.family != "geometric" or self.training.tune_transitions
 
     def flat(self) -> dict[str, Any]:
         return dict(flatten(dataclasses.asdict(self)))
@@ -136,6 +147,14 @@ PRESETS: dict[str, dict[str, Any]] = {
         "tree.duration_mdl_weight": 1.0,
         "mixture.components": 1,
         "mixture.smoothing": 0.0,
+        "training.tune_transitions": False,
+        # Twice the frames and twice the dimensions make all scores larger.
+        "training.beam": 250.0,
+        "search.beam": 600.0,
+        "search.max_active": 2000,
+        "search.lm_weight": 25.0,
+        "search.duration_weight": 15.0,
+        "search.first_pass_lm_weight": 25.0,
     },
 }
 

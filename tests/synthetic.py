@@ -3,22 +3,21 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from hsmmasr.model.acoustic import AcousticModel
 from hsmmasr.features.pipeline import FrontEnd
 from hsmmasr.formats.utterance import Utterance
 from hsmmasr.graph.kneser_ney import estimate_ngrams
 from hsmmasr.graph.network import build_network
+from hsmmasr.model.acoustic import AcousticModel
+from hsmmasr.model.durations import Durations, estimate, moments_of
 from hsmmasr.model.lexicon import Lexicon
 from hsmmasr.model.model import Model
-from hsmmasr.model.phones import SINGLE, context
+from hsmmasr.model.phones import FIRST_SPEECH, LEFT, RIGHT, SINGLE, context
+from hsmmasr.model.streams import LOG_ZERO, Mixtures, Stream
+from hsmmasr.model.tree import Forest, question_width
 from hsmmasr.settings import Settings
 from hsmmasr.training.data import TrainingData
 from hsmmasr.training.shards import Shard
 from hsmmasr.training.trellis import build_trellis
-from hsmmasr.model.durations import Durations, estimate, moments_of
-from hsmmasr.model.phones import FIRST_SPEECH, LEFT, RIGHT
-from hsmmasr.model.streams import LOG_ZERO, Mixtures, Stream
-from hsmmasr.model.tree import Forest, question_width
 
 FAMILIES = ["gaussian", "geometric", "lognormal", "gamma", "poisson"]
 
@@ -81,7 +80,9 @@ def wrap(acoustic, words, **settings):
     lexicon = Lexicon(("<sil>", "<noise>", *"abcdefgh"[: phones - 2]), words)
     chosen = Settings().updated({"features.sample_rate": 8000, **settings})
     front_end = FrontEnd(chosen.features, np.zeros(13), np.zeros(13, np.float32), -10.0)
-    return Model(chosen, front_end, lexicon, acoustic, estimate_ngrams([list(words)], 2), np.ones((phones, phones), bool))
+    return Model(
+        chosen, front_end, lexicon, acoustic, estimate_ngrams([list(words)], 2), np.ones((phones, phones), bool)
+    )
 
 
 def sampled_corpus(random, folder, model, transcripts, draw_length):

@@ -14,7 +14,10 @@ def test_recognize_and_score_in_every_format(model_path, graph_path, prompts, tm
     scores = []
     for form in ("text", "json", "trn", "ctm"):
         output = tmp_path / form
-        assert run("recognize", prompts, "-m", model_path, "--graph", graph_path, "--format", form, "-o", output).status == 0
+        assert (
+            run("recognize", prompts, "-m", model_path, "--graph", graph_path, "--format", form, "-o", output).status
+            == 0
+        )
         scores.append(json.loads(run("score", prompts, output, "--json").out))
     assert all(each == scores[0] for each in scores)
     assert scores[0]["reference_length"] == 220 and scores[0]["error_rate"] < 15

@@ -70,7 +70,9 @@ def test_posteriors_equal_a_sum_over_all_segmentations(family, states, frames, s
     features = random.normal(size=(frames, 3)).astype(np.float32)
     trellis, units, _ = prepare(model, [WORDS], [frames])
     table = model.durations.table(sigmas).scaled(beta)
-    total, occupancy, moments, edges = brute_force(trellis, units, table, beta * density_scores(model.streams, features))
+    total, occupancy, moments, edges = brute_force(
+        trellis, units, table, beta * density_scores(model.streams, features)
+    )
 
     found = forward_backward(features, trellis, model.bank, units, make_tables(table), beta=beta, floor=0)
 

@@ -77,7 +77,9 @@ def grammar_cost(grammar, sentence):
 
 def random_text(seed, sentences):
     random = np.random.default_rng(seed)
-    return [list(random.choice(list("abcd"), random.integers(1, 7), p=[0.6, 0.25, 0.1, 0.05])) for _ in range(sentences)]
+    return [
+        list(random.choice(list("abcd"), random.integers(1, 7), p=[0.6, 0.25, 0.1, 0.05])) for _ in range(sentences)
+    ]
 
 
 @pytest.mark.parametrize("expanded", [True, False])

@@ -74,7 +74,7 @@ def test_the_optimized_graph_equals_the_plain_composition_of_its_parts(family, m
     random, model, grammar, graph = setup(5, family, monkeypatch)
     parts = build_parts(model, grammar)
     whole = openfst.to_fst(grammar.transducer)
-    for part in (parts.lexicon, parts.context, expand_durations(parts.states, graph.labels, model.duration_table())):
+    for part in (parts.lexicon, parts.context, expand_durations(parts.states, graph.labels, model.duration_table)):
         whole = openfst.compose(openfst.to_fst(part), whole)
     scores = random_scores(random, graph, 40)
     plain = dataclasses.replace(EXACT, duration_weight=1, lm_weight=1, insertion_penalty=0)
@@ -136,7 +136,7 @@ def test_long_pruned_search_keeps_durations_in_bounds_and_its_score_true(family,
     costs = graph.arcs["cost"][path.arcs].sum(dtype=float) + graph.finals[graph.arcs["target"][path.arcs[-1]]]
     expected = (
         scores[np.arange(len(scores)), frame_senones(graph, path)].sum(dtype=float)
-        + settings.duration_weight * model.duration_table().score(rows, lengths).sum()
+        + settings.duration_weight * model.duration_table.score(rows, lengths).sum()
         - settings.lm_weight * costs
         - settings.insertion_penalty * len(words_of(graph, path))
     )
@@ -150,7 +150,9 @@ def test_arrays_grow_without_changing_the_result():
     cramped = Search(graph)
     work = cramped._work
     small = {name: getattr(work, name)[:, :16].copy() for name in ("scores", "histories")}
-    cramped._work = work._replace(live=work.live[:2].copy(), tokens=work.tokens[:20].copy(), **small)
+    cramped._work = work._replace(
+        live=work.live[:2].copy(), entries=work.entries[:2].copy(), tokens=work.tokens[:20].copy(), **small
+    )
     expected, found = decoder.decode_scores(lambda: [scores])[0], decoder.decode_scores(lambda: [scores], cramped)[0]
     assert (found.arcs.tolist(), found.ends.tolist()) == (expected.arcs.tolist(), expected.ends.tolist())
 

@@ -29,7 +29,9 @@ def transcripts(random, count, length=6):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_unpruned_em_never_lowers_the_likelihood(family, tmp_path):
     random = np.random.default_rng(0)
-    data = sampled_corpus(random, tmp_path, random_model(random), transcripts(random, 40), lambda _: random.integers(1, 7))
+    data = sampled_corpus(
+        random, tmp_path, random_model(random), transcripts(random, 40), lambda _: random.integers(1, 7)
+    )
     settings, model, totals = Settings().updated(PURE_EM), random_model(random, family), []
     for _ in range(15):
         statistics = Expectation(data, settings, 1)(model, [tied_statistics])
@@ -53,7 +55,12 @@ def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
     data = sampled_corpus(
         random, tmp_path, source, transcripts(random, 200), lambda leaf: max(1, round(random.normal(*truth[leaf])))
     )
-    changes = {"model.context": "monophone", "mixture.components": 1, "training.monophone_passes": 15, "model.states": 2}
+    changes = {
+        "model.context": "monophone",
+        "mixture.components": 1,
+        "training.monophone_passes": 15,
+        "model.states": 2,
+    }
     trainer = Trainer(Expectation(data, Settings().updated(changes), 1), "__abc")
     trainer.train()
     mean, deviation = trainer.model.durations.mean_and_deviation()
@@ -81,7 +88,9 @@ def test_duration_families_equal_scipy(family):
     parameters = durations.estimate(family, durations.moments_of(lengths).sum(axis=0, keepdims=True), 0.01)
     log_p = fitted.logpmf if family in ("poisson", "geometric") else fitted.logpdf
     np.testing.assert_allclose(durations.log_density(family, parameters, 50)[0], log_p(np.arange(1, 51)), atol=1e-5)
-    np.testing.assert_allclose(np.ravel(durations.mean_and_deviation(family, parameters)), [fitted.mean(), fitted.std()], 1e-5)
+    np.testing.assert_allclose(
+        np.ravel(durations.mean_and_deviation(family, parameters)), [fitted.mean(), fitted.std()], 1e-5
+    )
     if family != "geometric":
         expected = fitted.ppf(stats.norm.cdf([-2, 2]))
         np.testing.assert_allclose(np.ravel(durations.bounds(family, parameters, 2)), expected, atol=0.6)
@@ -123,4 +132,6 @@ def test_mixtures_grow_with_the_data_and_keep_their_mean():
     assert sizes[0] == 1 < sizes[1] < sizes[2]
     grown = split_mixtures(Mixtures.single(np.arange(6.0).reshape(3, 2), np.ones((3, 2))), frames, sizes)
     assert grown.sizes.tolist() == sizes.tolist()
-    np.testing.assert_allclose(grown.sum_by_leaf(np.exp(grown.log_weights)[:, None] * grown.means).ravel(), range(6), atol=1e-9)
+    np.testing.assert_allclose(
+        grown.sum_by_leaf(np.exp(grown.log_weights)[:, None] * grown.means).ravel(), range(6), atol=1e-9
+    )

@@ -1,8 +1,8 @@
 """Cut the demo's sample out of Debian's asterisk-core-sounds-en and asterisk-core-sounds-en-wav.
 
-    apt-get download asterisk-core-sounds-en asterisk-core-sounds-en-wav pocketsphinx-en-us
-    for package in *.deb; do dpkg -x "$package" unpacked; done
-    python tools/make_sample.py unpacked hsmmasr/sample
+apt-get download asterisk-core-sounds-en asterisk-core-sounds-en-wav pocketsphinx-en-us
+for package in *.deb; do dpkg -x "$package" unpacked; done
+python tools/make_sample.py unpacked hsmmasr/sample
 """
 
 from __future__ import annotations
@@ -32,7 +32,9 @@ def read_prompts(root: Path, known: set[str]) -> dict[str, tuple[list[str], np.n
     prompts = {}
     for name, text in re.findall(r"^([\w/-]+): *(.+)$", gzip.decompress(listing.read_bytes()).decode(), re.MULTILINE):
         path = root / f"usr/share/asterisk/sounds/en_US_f_Allison/{name}.wav"
-        words = [DIGITS[int(word)] if word in list("0123456789") else word for word in re.findall(r"[\w']+", text.lower())]
+        words = [
+            DIGITS[int(word)] if word in list("0123456789") else word for word in re.findall(r"[\w']+", text.lower())
+        ]
         if path.exists() and words and known.issuperset(words) and not re.search(r"[\[\]()<>#*]", text):
             samples, rate = soundfile.read(path, dtype="float32")
             if len(samples) <= LONGEST_SECONDS * rate:

@@ -19,9 +19,7 @@ class Cost:
     output: str
 
 
-def measure(
-    command: Sequence[str | Path], *, folder: Path | None = None, env: Mapping[str, str] | None = None
-) -> Cost:
+def measure(command: Sequence[str | Path], *, folder: Path | None = None, env: Mapping[str, str] | None = None) -> Cost:
     """Run a command to its end. CPU time is user plus system, its own children included."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()

@@ -21,7 +21,11 @@ def describe(item: Model | Graph) -> dict[str, Any]:
         "units": item.lexicon.units,
         "ngrams": [len(ngrams.words) for ngrams in item.language.orders],
         "streams": [
-            {"dimension": each.dimension, "tied_states": len(each.mixtures.sizes), "gaussians": len(each.mixtures.means)}
+            {
+                "dimension": each.dimension,
+                "tied_states": len(each.mixtures.sizes),
+                "gaussians": len(each.mixtures.means),
+            }
             for each in acoustic.streams
         ],
         "duration_family": acoustic.durations.family,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -32,6 +33,10 @@ class Heard:
     utterance: Utterance
     analysis: Analysis
     features: np.ndarray
+
+    def clock(self, model: Model) -> Callable[[int], float]:
+        """From a frame to the time at which it begins."""
+        return partial(model.front_end.analyzer.boundary_time, frames=len(self.features), seconds=self.analysis.seconds)
 
 
 def for_each_heard(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -22,6 +23,8 @@ from ..search.decoder import Decoder
 from ..search.result import make_result
 from .files import as_model, load_graph
 from .listening import Failure, Heard, for_each_heard
+
+_MAX_NBEST = 10_000
 
 
 class Recognizer:
@@ -53,25 +56,39 @@ class Recognizer:
         settings = self._model.settings.updated({"search": {k: v for k, v in given.items() if v is not None}})
         self._decoder = Decoder(self._model, as_graph(graph, self._model), settings.search)
 
-    def recognize(self, audio: PathLike | Utterance | np.ndarray, sample_rate: int | None = None) -> Result:
+    def recognize(
+        self, audio: PathLike | Utterance | np.ndarray, sample_rate: int | None = None, *, nbest: int = 1
+    ) -> Result:
         """One audio file, or samples of shape (time,) or (time, channels) with their `sample_rate`."""
-        return self._decode(hear(self._model, audio, sample_rate))
+        return self._decode(hear(self._model, audio, sample_rate), _checked_count(nbest))
 
     def recognize_all(
-        self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: int | None = None
+        self, inputs: PathLike | Iterable[PathLike | Utterance], *, nbest: int = 1, jobs: int | None = None
     ) -> Iterator[Result | Failure]:
         """Audio files, folders and corpora, in order. A recording that cannot be read gives a `Failure`."""
-        return for_each_heard(self._model, as_utterances(inputs), self._decode, "Recognizing", jobs)
+        decode = partial(self._decode, nbest=_checked_count(nbest))
+        return for_each_heard(self._model, as_utterances(inputs), decode, "Recognizing", jobs)
 
-    def _decode(self, heard: Heard) -> Result:
-        name, analysis = heard.utterance.id, heard.analysis
-        if not analysis.speech.count:
-            return Result(name, (), (), 0.0)
-        path, remark = self._decoder.decode(heard.features)
-        if remark:
-            log.warning("%s: %s", name, remark)
-        time = partial(self._model.front_end.analyzer.boundary_time, frames=len(heard.features), seconds=analysis.seconds)
-        return make_result(name, self._model, self._decoder.graph, path, time)
+    def _decode(self, heard: Heard, nbest: int) -> Result:
+        name, decoder = heard.utterance.id, self._decoder
+        if not heard.analysis.speech.count:
+            results = [Result(name, (), (), 0.0)]
+        else:
+            if nbest > 1:
+                paths, remark = decoder.best_paths(decoder.scorer(heard.features), nbest)
+            else:
+                path, remark = decoder.decode(heard.features)
+                paths = [path]
+            if remark:
+                log.warning("%s: %s", name, remark)
+            results = [make_result(name, self._model, decoder.graph, path, heard.clock(self._model)) for path in paths]
+        return dataclasses.replace(results[0], nbest=tuple(results)) if nbest > 1 else results[0]
+
+
+def _checked_count(nbest: int) -> int:
+    if not 1 <= nbest <= _MAX_NBEST:
+        raise HsmmasrError(f"nbest must be from 1 to {_MAX_NBEST}, not {nbest}")
+    return nbest
 
 
 def as_graph(graph: Graph | PathLike | None, model: Model) -> Graph:

@@ -11,8 +11,6 @@ from typing import Any
 
 from .. import __version__
 from ..errors import HsmmasrError
-from ..evaluation.trials import Example
-from ..evaluation.tuning import WEIGHTS, tune_weights
 from ..formats.arpa import NgramModel, read_arpa
 from ..formats.config import apply_config
 from ..formats.corpus import CorpusLike, PathLike, as_corpus
@@ -22,7 +20,7 @@ from ..formats.sphinx import dictionary_beside
 from ..formats.utterance import Utterance
 from ..graph import openfst
 from ..graph.compile import compile_graph
-from ..graph.grammar import Grammar, ngram_grammar
+from ..graph.grammar import ngram_grammar
 from ..graph.kneser_ney import estimate_ngrams
 from ..model.lexicon import Lexicon, lexicon_from_transcripts
 from ..model.model import Model
@@ -33,7 +31,7 @@ from ..training.data import choose_sample_rate, prepare_data
 from ..training.expectation import Expectation
 from ..training.trainer import Trainer
 from .held_out import choose_held_out, tuning_sample
-from .listening import Failure, Heard, for_each_heard
+from .tuning import examples_of, tunable_weights, tuned
 
 _OWN_LANGUAGE_ORDER = 3
 
@@ -65,7 +63,7 @@ def train(
     known = _make_lexicon(utterances, lexicon, chosen)
     if not chosen.features.sample_rate:
         chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
-    weights = [name for name in WEIGHTS if f"search.{name}" not in given] if _can_tune(chosen) else []
+    weights = tunable_weights(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
     held_out = choose_held_out(utterances) if weights and dev is None else []
     tuning_set = as_corpus(dev) if dev is not None and weights else tuning_sample(held_out)
     held_ids = {each.id for each in held_out}
@@ -79,11 +77,17 @@ def train(
         data = prepare_data(utterances, held_ids, known, chosen, Path(folder), jobs)
         trainer = Trainer(Expectation(data, chosen, jobs), known.phones)
         trainer.train()
-        model = Model(chosen, data.front_end, known, trainer.model, language, data.phone_pairs())
+        model = Model(chosen, data.front_end, known, trainer.result, language, data.phone_pairs())
         usable = [each for each in tuning_set if dev is not None or each.id not in data.skipped]
-        model = tuned(model, grammar, usable, weights, jobs) if usable else model
+        try:
+            if usable:
+                model = tuned(model, compile_graph(model, grammar), examples_of(model, usable, jobs), weights, jobs)
+        except HsmmasrError as error:  # not worth losing the training for
+            log.warning("the search weights are not tuned: %s", error)
         trainer.finish()
-    return dataclasses.replace(model, acoustic=trainer.model, training=_facts(trainer, utterances, known) | model.training)
+    return dataclasses.replace(
+        model, acoustic=trainer.result, training=_facts(trainer, utterances, known) | model.training
+    )
 
 
 def _resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str, Any]) -> tuple[Settings, set[str]]:
@@ -93,6 +97,8 @@ def _resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str
         settings, in_file = apply_config(settings, Path(config))
         given |= in_file
     settings = settings.updated(changes)
+    if not settings.weighs_durations and "search.duration_weight" not in given:
+        settings = settings.updated({"search.duration_weight": 1.0})
     if settings.tree.questions:
         read_questions(Path(settings.tree.questions))  # a fault should show now, not after the monophones
     return settings, given
@@ -122,36 +128,13 @@ def _make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: 
 
 def _own_language(corpus: Sequence[Utterance], lexicon: Lexicon, left_out: Collection[str]) -> NgramModel:
     """Left-out transcripts give only their vocabulary, or tuning on them would trust the language model too much."""
-    texts = {each.id: [word for word in lexicon.canonical(each.words or ()) if word in lexicon.words] for each in corpus}
+    texts = {
+        each.id: [word for word in lexicon.canonical(each.words or ()) if word in lexicon.words] for each in corpus
+    }
     sentences = [words for name, words in texts.items() if words and name not in left_out]
     if not sentences:
         raise HsmmasrError("the lexicon has none of the transcripts' words")
     return estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, (word for words in texts.values() for word in words))
-
-
-def examples_of(model: Model, corpus: Sequence[Utterance], jobs: int | None) -> list[Example]:
-    def example(heard: Heard) -> Example:
-        return Example(heard.utterance.id, heard.features, model.lexicon.canonical(heard.utterance.words or ()))
-
-    examples = []
-    for outcome in for_each_heard(model, [each for each in corpus if each.words is not None], example, "Reading", jobs):
-        if isinstance(outcome, Failure):
-            log.warning("skipped %s", outcome.message)
-        else:
-            examples.append(outcome)
-    return examples
-
-
-def tuned(model: Model, grammar: Grammar, dev: Sequence[Utterance], weights: Sequence[str], jobs: int | None) -> Model:
-    examples = examples_of(model, dev, jobs)
-    if not examples:
-        log.warning("the search weights are not tuned: no development recording has a transcript and can be read")
-        return model
-    search, error_rate = tune_weights(model, compile_graph(model, grammar), examples, jobs, weights)
-    values = ", ".join(f"{name.replace('_', ' ')} {getattr(search, name):g}" for name in weights)
-    log.info("Tuned on %d held-out recordings, with %.1f%% errors: %s", len(examples), error_rate, values)
-    facts = model.training | {"tuned_on": len(examples), "tuned_error_rate": round(error_rate, 2)}
-    return dataclasses.replace(model, settings=dataclasses.replace(model.settings, search=search), training=facts)
 
 
 def _facts(trainer: Trainer, corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from .. import __version__
 from ..errors import HsmmasrError
 from .options import NOTHING_DONE
 
-COMMANDS = ("demo", "train", "graph", "recognize", "score", "info")
+COMMANDS = ("demo", "train", "graph", "recognize", "score", "compare", "sweep", "tune", "info")
 _INTERRUPTED = 130
 
 
@@ -68,5 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except Exception as error:
             if arguments.verbose:
                 raise
-            log.error("internal fault, %s: %s. Please report it, with the output of --verbose.", type(error).__name__, error)
+            log.error(
+                "internal fault, %s: %s. Please report it, with the output of --verbose.", type(error).__name__, error
+            )
     return NOTHING_DONE

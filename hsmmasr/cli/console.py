@@ -34,7 +34,9 @@ def _bar(items: Iterable[Any], description: str, total: int) -> Iterator[Any]:
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     # Results for a terminal must pass above the bar; those for a file or a pipe must stay on standard output.
-    with Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bars:
+    with Progress(
+        *columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as bars:
         yield from bars.track(items, total, description=description)
 
 

@@ -11,7 +11,9 @@ from . import options
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_model(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="GRAPH", help="the graph file to write")
-    parser.add_argument("--openfst", type=Path, metavar="FOLDER", help="also write H, C, L, G and HCLG as OpenFst files")
+    parser.add_argument(
+        "--openfst", type=Path, metavar="FOLDER", help="also write H, C, L, G and HCLG as OpenFst files"
+    )
     options.add_language(parser, saved_graph=False)
 
 
@@ -28,7 +30,9 @@ def run(arguments: Namespace) -> int:
     grammar = choose_grammar(model, **options.language_of(arguments))
     graph = compile_graph(model, grammar)
     save_graph(graph, arguments.output)
-    log.info("Wrote %s: %d words, %d states, %d arcs", arguments.output, len(graph.words), len(graph.finals), len(graph.arcs))
+    log.info(
+        "Wrote %s: %d words, %d states, %d arcs", arguments.output, len(graph.words), len(graph.finals), len(graph.arcs)
+    )
     if arguments.openfst:
         export_parts(model, grammar, graph, arguments.openfst)
     return options.ALL_DONE

@@ -70,3 +70,16 @@ def search_of(arguments: Namespace) -> dict[str, Any]:
 
 def exit_status(done: int, failed: int) -> int:
     return ALL_DONE if not failed else SOME_FAILED if done else NOTHING_DONE
+
+
+def add_scoring(parser: ArgumentParser) -> None:
+    parser.add_argument("reference", type=Path, metavar="REFERENCE", help="a corpus, or text, trn, CTM or JSON lines")
+    parser.add_argument("--exact", action="store_true", help="count letter case and punctuation too")
+    parser.add_argument("--characters", action="store_true", help="count characters, not words")
+    parser.add_argument("--phone-map", type=Path, metavar="FILE", help="lines of `from to`, applied to both sides")
+    parser.add_argument("--ignore", action="append", default=[], metavar="SYMBOL", help="leave this out; repeatable")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def scoring_of(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("exact", "characters", "phone_map", "ignore")}

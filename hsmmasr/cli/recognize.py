@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ..errors import HsmmasrError
 from ..formats.results import WRITERS
 from . import options
 
@@ -14,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_model(parser)
     parser.add_argument("--format", choices=list(WRITERS), default="text", help="json and ctm hold times")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here, not to standard output")
+    parser.add_argument("--nbest", type=int, default=1, metavar="N", help="the N best distinct texts (text and json)")
     options.add_jobs(parser)
     options.add_language(parser, saved_graph=True)
     options.add_search(parser)
@@ -25,12 +27,14 @@ def run(arguments: Namespace) -> int:
     from ..formats.corpus import read_inputs
     from ..progress import log
 
+    if arguments.nbest > 1 and arguments.format not in ("text", "json"):
+        raise HsmmasrError(f"{arguments.format} holds one hypothesis an utterance; --nbest needs text or json")
     if arguments.output:
         check_writable(arguments.output)
     model, utterances = load_model(arguments.model), read_inputs(arguments.inputs)
     recognizer = Recognizer(model, options.graph_of(arguments, model), **options.search_of(arguments))
     texts, failed = [], 0
-    for outcome in recognizer.recognize_all(utterances, jobs=arguments.jobs):
+    for outcome in recognizer.recognize_all(utterances, nbest=arguments.nbest, jobs=arguments.jobs):
         if isinstance(outcome, Failure):
             log.error("%s", outcome.message)
             failed += 1

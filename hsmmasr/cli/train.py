@@ -11,9 +11,13 @@ from . import options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("corpus", type=Path, metavar="CORPUS", help="a Kaldi folder, Sphinx index, or folder of audio and text")
+    parser.add_argument(
+        "corpus", type=Path, metavar="CORPUS", help="a Kaldi folder, Sphinx index, or folder of audio and text"
+    )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL", help="the model file to write")
-    parser.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations (default: letters serve as phones)")
+    parser.add_argument(
+        "--lexicon", type=Path, metavar="FILE", help="pronunciations (default: letters serve as phones)"
+    )
     parser.add_argument("--lm", type=Path, metavar="ARPA", help="the language to tune for (default: the transcripts')")
     parser.add_argument("--dev", type=Path, metavar="CORPUS", help="recordings to tune on (default: a part of CORPUS)")
     parser.add_argument("--preset", choices=list(PRESETS), default="default")
@@ -39,5 +43,7 @@ def run(arguments: Namespace) -> int:
     model = train(arguments.corpus, settings=settings, **{name: getattr(arguments, name) for name in names})
     save_model(model, arguments.output)
     facts = model.training
-    log.info("Wrote %s, trained on %d recordings, %.1f minutes", arguments.output, facts["utterances"], facts["minutes"])
+    log.info(
+        "Wrote %s, trained on %d recordings, %.1f minutes", arguments.output, facts["utterances"], facts["minutes"]
+    )
     return options.exit_status(1, len(model.skipped))

@@ -7,9 +7,6 @@ from dataclasses import asdict, dataclass
 
 from rapidfuzz.distance import Levenshtein
 
-# (reference token, hypothesis token); None marks an insertion or a deletion.
-Pair = tuple[str | None, str | None]
-
 
 @dataclass(frozen=True)
 class ErrorCounts:
@@ -45,7 +42,7 @@ class ErrorCounts:
         return 100 - self.error_rate
 
     def as_object(self) -> dict[str, float]:
-        rates = {"error_rate": round(self.error_rate, 4), "accuracy": round(self.accuracy, 4)}
+        rates = {"error_rate": round(self.error_rate, 2), "accuracy": round(self.accuracy, 2)}
         return {"reference_length": self.reference_length, **asdict(self), "errors": self.errors, **rates}
 
     def __str__(self) -> str:
@@ -59,10 +56,6 @@ def _numbered(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[list
     ids: dict[str, int] = {}
     first, second = ([ids.setdefault(token, len(ids)) for token in tokens] for tokens in (reference, hypothesis))
     return first, second
-
-
-def edit_distance(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
-    return Levenshtein.distance(*_numbered(reference, hypothesis))
 
 
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCounts:

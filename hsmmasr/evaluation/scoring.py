@@ -1,31 +1,55 @@
-"""Scoring a set of hypotheses against its references."""
+"""Pairing hypotheses with their references, as the tokens that are to be compared."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from ..errors import HsmmasrError
+from ..formats.transcripts import Transcripts
 from ..model.lexicon import fold, look_like_phones, pieces, trim
 from ..progress import log, some
 
-Texts = Mapping[str, Sequence[str]]
 Pairs = dict[str, tuple[list[str], list[str]]]
 
 
-def paired(references: Texts, hypotheses: Texts, *, exact: bool = False) -> Pairs:
-    """Each reference with its hypothesis, ready to compare. A missing hypothesis counts as empty."""
-    if not references:
-        raise HsmmasrError("the reference holds no transcripts")
-    extra = [name for name in hypotheses if name not in references]
-    if extra and len(extra) == len(hypotheses):
-        raise HsmmasrError(f"no id of the hypotheses is in the reference: {some(extra, 3)} against {some(list(references), 3)}")
+@dataclass(frozen=True)
+class Tokenization:
+    exact: bool
+    characters: bool
+    mapping: Mapping[str, Sequence[str]]
+    ignore: frozenset[str]
+
+    def rewritten(self, words: Sequence[str]) -> list[str]:
+        mapped = (new for word in words if word not in self.ignore for new in self.mapping.get(word, (word,)))
+        return [word for word in mapped if word not in self.ignore]
+
+
+def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization) -> list[Pairs]:
+    """For each system, every reference with its hypothesis. A missing hypothesis counts as empty."""
+    for system in systems:
+        _report_unmatched(reference, system)
+    texts = [{name: rules.rewritten(words) for name, words in each.words.items()} for each in (reference, *systems)]
+    exact = rules.exact or any(_folding_would_merge_phones(each) for each in texts)
+
+    def tokens(words: Sequence[str]) -> list[str]:
+        kept = list(words) if exact else _folded(words)
+        return list("".join(kept)) if rules.characters else kept
+
+    return [
+        {name: (tokens(words), tokens(heard.get(name, ()))) for name, words in texts[0].items()} for heard in texts[1:]
+    ]
+
+
+def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:
+    extra = [name for name in system.words if name not in reference.words]
+    if extra and len(extra) == len(system.words):
+        ids = f"{some(extra, 3)} against {some(list(reference.words), 3)}"
+        raise HsmmasrError(f"{system.source}: none of its ids is in {reference.source}: {ids}")
     if extra:
-        log.warning("%d hypotheses have no reference and are not scored: %s", len(extra), some(extra))
-    if missing := [name for name in references if name not in hypotheses]:
-        log.warning("%d references have no hypothesis and count as deleted: %s", len(missing), some(missing))
-    keep = exact or any(_folding_would_merge_phones(texts) for texts in (references, hypotheses))
-    normalize = list if keep else _folded
-    return {name: (normalize(words), normalize(hypotheses.get(name, ()))) for name, words in references.items()}
+        log.warning("%s: %d ids have no reference and are not scored: %s", system.source, len(extra), some(extra))
+    if missing := [name for name in reference.words if name not in system.words]:
+        log.warning("%s: lacks %d ids, whose words count as deleted: %s", system.source, len(missing), some(missing))
 
 
 def _folded(words: Sequence[str]) -> list[str]:
@@ -33,7 +57,7 @@ def _folded(words: Sequence[str]) -> list[str]:
     return [trim(piece) for word in words for piece in pieces(fold(word))]
 
 
-def _folding_would_merge_phones(texts: Texts) -> bool:
+def _folding_would_merge_phones(texts: Mapping[str, Sequence[str]]) -> bool:
     tokens = [token for words in texts.values() for token in words]
     folded = [tuple(_folded([token])) for token in set(tokens)]
     return look_like_phones(tokens) and (len(set(folded)) < len(folded) or any(len(each) != 1 for each in folded))

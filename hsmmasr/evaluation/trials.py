@@ -15,7 +15,7 @@ from ..parallel import ordered_map
 from ..progress import track
 from ..search.decoder import Decoder
 from ..search.result import words_of
-from ..search.search import Search
+from ..search.search import Path, Search
 from ..settings import SearchSettings
 from .counts import ErrorCounts, count_errors
 
@@ -42,6 +42,15 @@ class Trial:
     def total(self) -> ErrorCounts:
         return sum(self.counts, ErrorCounts())
 
+    def summary(self, audio_seconds: float) -> dict[str, float]:
+        return {
+            "errors": self.total.errors,
+            "error_rate": round(self.total.error_rate, 2),
+            "mean_active": round(self.mean_active),
+            "search_rtf": round(self.search_seconds / audio_seconds, 5),
+            "total_rtf": round((self.search_seconds + self.scoring_seconds) / audio_seconds, 5),
+        }
+
 
 def run_trials(
     model: Model, graph: Graph, examples: Sequence[Example], candidates: Sequence[SearchSettings], jobs: int | None
@@ -55,13 +64,26 @@ def run_trials(
         started = time.thread_time()
         scores = decoders[0].scorer(example.features)
         scoring, outcomes = time.thread_time() - started, []
+        lists: dict[tuple[SearchSettings, int], list[Path]] = {}
         for decoder in decoders:
             started = time.thread_time()
-            path, _ = decoder.decode_scores(lambda: [scores], local.search)
+            if count := decoder.settings.rescore:  # candidates that share a first pass share its list
+                key = decoder.first_pass.settings, count
+                if key not in lists:
+                    lists[key] = decoder.first_pass.best_paths(scores, count, local.search)[0]
+                path, _ = decoder.rescore(lists[key], scores)
+            else:
+                path, _ = decoder.decode_scores(lambda: [scores], local.search)
             outcomes.append((words_of(graph, path), time.thread_time() - started, local.search.mean_active))
         return scoring, outcomes
 
-    decoded = list(track(ordered_map(decode, examples, jobs), f"Decoding {len(candidates)} ways", len(examples)))
+    decoded = list(
+        track(
+            ordered_map(decode, examples, jobs),
+            f"Trying {len(candidates)} setting{'s' * (len(candidates) > 1)}",
+            len(examples),
+        )
+    )
     frames = [len(example.features) for example in examples]
     trials = []
     for index, settings in enumerate(candidates):
@@ -71,5 +93,7 @@ def run_trials(
             for example, words in zip(examples, hypotheses, strict=True)
         ]
         scoring = sum(each for each, _ in decoded)
-        trials.append(Trial(settings, counts, list(hypotheses), sum(seconds), scoring, float(np.average(active, weights=frames))))
+        trials.append(
+            Trial(settings, counts, list(hypotheses), sum(seconds), scoring, float(np.average(active, weights=frames)))
+        )
     return trials

@@ -18,8 +18,8 @@ from ..settings import SearchSettings
 from .trials import Example, run_trials
 
 WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty")
-# One step multiplies the LM weight by 1.4 or the duration weight by 1.8, or adds 12 to the penalty.
-_STEPS = {"lm_weight": 1.4, "duration_weight": 1.8, "insertion_penalty": 12.0}
+# One step multiplies the LM weight by 1.4 or the duration weight by 1.8, or adds 1.2 LM weights to the penalty.
+_STEPS = {"lm_weight": 1.4, "duration_weight": 1.8, "insertion_penalty": 1.2}
 _ROUNDS = 4
 # Keeps the weights near where they started when the errors say little; in errors per squared step.
 _PULL = 0.25
@@ -74,6 +74,9 @@ def _moved(start: SearchSettings, names: Sequence[str], point: np.ndarray) -> Se
     values = {}
     for name, steps in zip(names, point, strict=True):
         old, step = getattr(start, name), _STEPS[name]
-        new = old + step * steps if name == "insertion_penalty" else min(max(old, 0.1) * step**steps, 1000)
+        if name == "insertion_penalty":
+            new = old + step * steps * max(start.lm_weight, 1)
+        else:
+            new = min(max(old, 0.1) * step**steps, 1000)
         values[name] = round(float(new), 2)
     return dataclasses.replace(start, **values)  # type: ignore[arg-type]

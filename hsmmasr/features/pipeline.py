@@ -75,7 +75,12 @@ def analyzer_for(settings: FeatureSettings) -> Analyzer:
 def analyze(analyzer: Analyzer, utterance: Utterance) -> Analysis:
     audio = read_audio(utterance.path, utterance.start, utterance.end)
     if audio.rate < analyzer.rate:
-        log.warning("%s: sampled at %d Hz, so its band is narrower than the model's at %d Hz", utterance.path, audio.rate, analyzer.rate)
+        log.warning(
+            "%s: sampled at %d Hz, so its band is narrower than the model's at %d Hz",
+            utterance.path,
+            audio.rate,
+            analyzer.rate,
+        )
     try:
         return analyzer(audio)
     except HsmmasrError as error:

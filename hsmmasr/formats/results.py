@@ -12,12 +12,16 @@ from .labels import Segment
 
 @dataclass(frozen=True)
 class Result:
-    """What was heard in one utterance. Times are seconds from its start; silence is not listed."""
+    """What was heard in one utterance. Times are seconds from its start; silence is not listed.
+
+    `nbest` holds the best distinct hypotheses, this one first, where more than one was asked for.
+    """
 
     id: str
     words: tuple[Segment, ...]
     phones: tuple[Segment, ...]
     score: float
+    nbest: tuple[Result, ...] = ()
 
     @property
     def text(self) -> str:
@@ -34,7 +38,15 @@ def as_object(result: Result) -> dict[str, Any]:
         "words": segments(result.words),
         "phones": segments(result.phones),
         "score": round(result.score, 2) if result.score > -1e30 else None,
-    }
+    } | ({"nbest": [as_object(each) for each in result.nbest]} if result.nbest else {})
+
+
+def _text(result: Result) -> str:
+    """An N-best list numbers its ids from 1, as Kaldi does."""
+    names = [f"{result.id}-{rank}" for rank in range(1, len(result.nbest) + 1)] or [result.id]
+    return "".join(
+        f"{name} {each.text}".rstrip() + "\n" for name, each in zip(names, result.nbest or [result], strict=True)
+    )
 
 
 def _ctm(result: Result) -> str:
@@ -43,7 +55,7 @@ def _ctm(result: Result) -> str:
 
 
 WRITERS: dict[str, Callable[[Result], str]] = {
-    "text": lambda result: f"{result.id} {result.text}".rstrip() + "\n",
+    "text": _text,
     "json": lambda result: json.dumps(as_object(result), ensure_ascii=False) + "\n",
     "trn": lambda result: f"{result.text} ({result.id})".lstrip() + "\n",
     "ctm": _ctm,

@@ -24,6 +24,7 @@ class Transcripts:
 
     words: dict[str, tuple[str, ...]]
     speakers: dict[str, str] = field(default_factory=dict)
+    source: str = "the transcripts"
 
 
 def read_transcripts(path: Path) -> Transcripts:
@@ -31,11 +32,13 @@ def read_transcripts(path: Path) -> Transcripts:
     if is_corpus(path) and (path.suffix != ".transcription" or path.with_suffix(".fileids").exists()):
         corpus = read_corpus(path)
         words = {each.id: each.words for each in corpus if each.words is not None}
-        return Transcripts(words, {each.id: each.speaker for each in corpus if each.speaker})
+        return Transcripts(words, {each.id: each.speaker for each in corpus if each.speaker}, str(path))
     lines = [(number, line) for number, line in read_lines(path) if not line.startswith(";;")]
     if lines and lines[0][1].startswith("{"):
         rows = [_json_row(path, *line) for line in lines]
-    elif path.suffix.lower() == ".ctm" or all(_CTM_LINE.fullmatch(line) and "." in line.split()[2] for _, line in lines):
+    elif path.suffix.lower() == ".ctm" or all(
+        _CTM_LINE.fullmatch(line) and "." in line.split()[2] for _, line in lines
+    ):
         rows = _ctm_rows(path, lines)
     elif path.suffix.lower() == ".trn" or all(re.search(r"(^|\s)\([^()]+\)$", line) for _, line in lines):
         rows = [_trn_row(path, *line) for line in lines]
@@ -46,7 +49,7 @@ def read_transcripts(path: Path) -> Transcripts:
         if name in words:
             raise file_error(path, f"the id '{name}' occurs twice", number)
         words[name] = text
-    return Transcripts(words)
+    return Transcripts(words, source=str(path))
 
 
 def _json_row(path: Path, number: int, line: str) -> Row:
@@ -71,4 +74,6 @@ def _ctm_rows(path: Path, lines: list[tuple[int, str]]) -> list[Row]:
         if not match:
             raise file_error(path, "expected: id channel start duration word", number)
         timed[match[1]].append((float(match[2]), number, match[3]))
-    return [(words[0][1], name, split_words(" ".join(each[2] for each in sorted(words)))) for name, words in timed.items()]
+    return [
+        (words[0][1], name, split_words(" ".join(each[2] for each in sorted(words)))) for name, words in timed.items()
+    ]

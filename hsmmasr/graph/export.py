@@ -26,7 +26,7 @@ def expanded_graph(model: Model, graph: Graph, search: SearchSettings) -> Transd
     finals = graph.finals.copy()
     finals[np.isfinite(finals)] *= search.lm_weight
     weighted = dataclasses.replace(graph.transducer(), arcs=arcs, finals=finals)
-    return expand_durations(weighted, graph.labels, model.duration_table().scaled(search.duration_weight))
+    return expand_durations(weighted, graph.labels, model.duration_table.scaled(search.duration_weight))
 
 
 def export_parts(model: Model, grammar: Grammar, graph: Graph, folder: Path) -> None:
@@ -42,7 +42,7 @@ def export_parts(model: Model, grammar: Grammar, graph: Graph, folder: Path) -> 
         ("G", grammar.transducer, words, words),
         ("L", parts.lexicon, phones, words),
         ("C", parts.context, chains + symbols, phones),
-        ("H", expand_durations(parts.states, labels, model.duration_table()), senones, chains + symbols),
+        ("H", expand_durations(parts.states, labels, model.duration_table), senones, chains + symbols),
         ("HCLG", expanded_graph(model, graph, model.settings.search), senones, words),
     ):
         with replacing(folder / f"{name}.fst") as file:

@@ -54,7 +54,9 @@ def pronounceable(words: Sequence[str], lexicon: Lexicon, source: str) -> dict[s
         raise HsmmasrError(f"{source}: none of its words is in the lexicon")
     if missing:
         total = len(missing) + len(found)
-        log.warning("%s: left out %d of %d words that the lexicon lacks: %s", source, len(missing), total, some(missing))
+        log.warning(
+            "%s: left out %d of %d words that the lexicon lacks: %s", source, len(missing), total, some(missing)
+        )
     return found
 
 

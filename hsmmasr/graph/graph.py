@@ -22,8 +22,8 @@ _MAX_COST = 1e9
 class Graph:
     """Factored H∘C∘L∘G. Its costs are those of L and G alone, so no weight or bound is built into it.
 
-    State s has the emitting arcs first[2s] to first[2s + 1], then epsilon arcs up to first[2s + 2]. An arc's input
-    is a state label and its output k is words[k − 1].
+    State s has the emitting arcs first[2s] to first[2s + 1], cheapest first, then epsilon arcs up to first[2s + 2].
+    An arc's input is a state label and its output k is words[k − 1].
     """
 
     first: np.ndarray
@@ -41,7 +41,9 @@ class Graph:
         arcs["input"][arcs["input"] >= len(labels.table)] = EPSILON
         group = 2 * transducer.sources + (arcs["input"] == EPSILON)
         first = np.append(0, np.cumsum(np.bincount(group, minlength=2 * len(transducer.finals)))).astype(np.int32)
-        return cls(first, arcs[np.argsort(group, kind="stable")], transducer.finals, transducer.start, labels, words, digest)
+        return cls(
+            first, arcs[np.lexsort((arcs["cost"], group))], transducer.finals, transducer.start, labels, words, digest
+        )
 
     @property
     def sources(self) -> np.ndarray:

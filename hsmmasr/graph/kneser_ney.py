@@ -31,8 +31,8 @@ def estimate_ngrams(sentences: Iterable[Sequence[str]], order: int, extra_words:
     # Below the top order an n-gram counts the words that it follows. One that starts a sentence follows none.
     for length in range(order - 1, 0, -1):
         counts[length].update(ngram[1:] for ngram in counts[length + 1])
-    for word in range(_END, len(ids)):
-        counts[1].setdefault((word,), 0)
+    for index in range(_END, len(ids)):
+        counts[1].setdefault((index,), 0)
 
     probabilities: dict[Ngram, float] = {(): 1 / (len(ids) - 1)}
     backoffs: dict[Ngram, float] = defaultdict(float)

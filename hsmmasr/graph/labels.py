@@ -21,7 +21,7 @@ class StateLabels:
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows of a matrix of small counts, and each row's index among them. Faster than `np.unique`'s axis."""
+    """The distinct rows of a matrix of small counts, and each row's index among them."""
     index = np.zeros(len(rows), np.int64)
     for column in rows.T:
         _, first, index = np.unique(index * (int(column.max()) + 1) + column, return_index=True, return_inverse=True)

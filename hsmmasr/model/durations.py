@@ -64,7 +64,9 @@ def log_likelihood(family: str, parameters: np.ndarray, moments: np.ndarray) -> 
     if family == "gaussian":
         return -0.5 * (count * np.log(2 * np.pi * b) + (squares - 2 * a * total + count * a * a) / b)
     if family == "lognormal":
-        return -0.5 * (count * np.log(2 * np.pi * b) + (log_squares - 2 * a * log_total + count * a * a) / b) - log_total
+        return (
+            -0.5 * (count * np.log(2 * np.pi * b) + (log_squares - 2 * a * log_total + count * a * a) / b) - log_total
+        )
     if family == "gamma":
         return (a - 1) * log_total - total / b - count * (a * np.log(b) + log_gamma(a))
     if family == "poisson":
@@ -162,6 +164,11 @@ class Durations:
         for family, rows in ((self.family, ~self.loops), ("geometric", self.loops)):
             result[:, rows] = mean_and_deviation(family, self.parameters[rows])
         return result[0], result[1]
+
+    def as_geometric(self) -> Durations:
+        """Self-loops with the same means."""
+        mean = np.maximum(self.mean_and_deviation()[0], _MIN_MEAN)
+        return Durations("geometric", self.tree, np.stack([mean, 0 * mean], axis=1), np.ones_like(self.loops))
 
     def table(self, sigmas: float, *, normalize: bool = False, longest: np.ndarray | None = None) -> DurationTable:
         """Durations within ±sigmas, or from one frame to `longest` where that is given."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ class Model:
         """A graph fits every model with the same digest."""
         return hashlib.sha256(repr((self.lexicon.phones, self.acoustic.tying_digest)).encode()).hexdigest()
 
+    @cached_property
     def duration_table(self) -> DurationTable:
         """The durations that recognition allows."""
         return self.acoustic.durations.table(self.settings.duration.bound, normalize=self.settings.duration.normalize)

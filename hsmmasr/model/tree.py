@@ -26,7 +26,9 @@ class Forest:
     def unsplit(cls, phones: int, states: int) -> Forest:
         """Monophones: leaf number phone * states + state."""
         roots = -1 - np.arange(phones * states, dtype=np.int32).reshape(phones, states)
-        return cls(roots, np.zeros(0, np.int32), np.zeros((0, question_width(phones)), bool), np.zeros((0, 2), np.int32))
+        return cls(
+            roots, np.zeros(0, np.int32), np.zeros((0, question_width(phones)), bool), np.zeros((0, 2), np.int32)
+        )
 
     @property
     def leaf_count(self) -> int:

@@ -31,6 +31,7 @@ LIVE_ARC = np.dtype(
     # `reach` is the score with look-ahead before this frame's output, and `key` after it.
     + [(name, np.float32) for name in ("reach", "key", "entry", "padding")]
 )
+ENTRY = np.dtype([("arc", np.int32), ("token", np.int32), ("score", np.float32), ("key", np.float32)])
 # `previous` is the token that the path held before it took `arc`.
 TOKEN = np.dtype([(name, np.int32) for name in ("state", "arc", "previous", "frame")] + [("score", np.float32)])
 # `opening` is the best weighted duration score of a state just entered.
@@ -55,6 +56,7 @@ class Limits(NamedTuple):
     beam: np.float32
     lm_weight: np.float32
     penalty: np.float32
+    opening: np.float32  # the most that a duration and the penalty can add on entering an arc
     max_active: int
     epsilon_targets: int
 
@@ -65,6 +67,7 @@ class Work(NamedTuple):
     counts: np.ndarray
     width: np.ndarray  # (1,): the beam that `max_active` left in the last frame
     live: np.ndarray
+    entries: np.ndarray  # as long as `live`
     live_of_arc: np.ndarray
     tokens: np.ndarray
     token_of_state: np.ndarray
@@ -85,13 +88,13 @@ def search_frames(
     if counts[FRAME] == 0 and counts[TOKEN_END] == 1:
         _follow_epsilons(network, limits, work, DEAD)
     for t in range(len(scores)):
+        if counts[POOL_END] + LANES * len(work.live) > work.scores.shape[1]:
+            return NEED_POOL, t
+        if counts[TOKEN_END] + len(work.live) + limits.epsilon_targets > len(work.tokens):
+            return NEED_TOKENS, t
         best = _enter_arcs(scores[t], network, limits, work)
         if best == np.inf:
             return NEED_ARCS, t
-        if counts[POOL_END] + LANES * counts[LIVE] > work.scores.shape[1]:
-            return NEED_POOL, t
-        if counts[TOKEN_END] + counts[LIVE] + limits.epsilon_targets > len(work.tokens):
-            return NEED_TOKENS, t
         best = best if best > ALIVE else np.float32(0)
         width = _width_for(work.live[: counts[LIVE]], best, limits, work.histogram)
         work.width[0], shifts[t] = width, best
@@ -108,42 +111,65 @@ def _arc_score(arc: np.ndarray, limits: Limits) -> np.float32:
 
 
 @subroutine
+def _largest(values: np.ndarray) -> np.float32:
+    whole, peaks = len(values) - len(values) % 32, simd.splat(DEAD, 32)
+    for at in range(0, whole, 32):
+        peaks = simd.maximum(peaks, simd.load(values, at, 32))
+    peak = simd.largest(peaks)
+    for at in range(whole, len(values)):
+        peak = max(peak, values[at])
+    return peak
+
+
+@subroutine
 def _enter_arcs(frame: np.ndarray, network: Network, limits: Limits, work: Work) -> np.float32:
     """Set each live arc's key, and enter arcs from the tokens. Returns the best key, or +inf without room.
 
-    Doing it twice does no harm, which is how the search resumes after an array has grown.
+    A mispredicted branch costs more than all the arithmetic here, so records are always written and then counted.
     """
-    live, count, best = work.live, work.counts[LIVE], DEAD
+    live, entries, best = work.live, work.entries, DEAD
+    count, found = np.uint64(work.counts[LIVE]), np.uint64(0)
     for index in range(count):
         each = live[index]
         each["key"] = each["reach"] + frame[np.uint32(each["senone"])]
-        best = max(best, each["key"])
-    width = min(limits.beam, work.width[0] * np.float32(1.05) + np.float32(1))
-    for token in range(work.counts[FIRST_TOKEN], work.counts[TOKEN_END]):
+        best = each["key"] if each["key"] > best else best
+    cutoff = best - min(limits.beam, work.width[0] * np.float32(1.05) + np.float32(1))
+    ceiling = _largest(frame) + limits.opening
+    for token in range(np.uint64(work.counts[FIRST_TOKEN]), np.uint64(work.counts[TOKEN_END])):
         state, score = np.uint32(work.tokens[token]["state"]), work.tokens[token]["score"]
-        for number in range(np.uint32(network.first[2 * state]), np.uint32(network.first[2 * state + 1])):
+        first, end = np.uint32(network.first[2 * state]), np.uint32(network.first[2 * state + 1])
+        if np.int64(count + found) + np.int64(end) - np.int64(first) >= len(live):
+            return np.float32(np.inf)
+        for number in range(first, end):
             arc = network.arcs[number]
-            label = network.labels[np.uint32(arc["input"])]
-            entry = score + _arc_score(arc, limits)
-            key = entry + label["opening"] + frame[np.uint32(label["senone"])]
-            if key < best - width:
-                continue
-            best = max(best, key)
-            index = work.live_of_arc[number]
-            if index >= count or live[index]["arc"] != number:
-                if count == len(live):
-                    work.counts[LIVE] = count
-                    return np.float32(np.inf)
-                index = work.live_of_arc[number] = count
-                count += 1
-                fresh = live[index]
-                fresh["arc"], fresh["target"], fresh["age"] = number, arc["target"], 0
-                fresh["senone"], fresh["duration"] = label["senone"], label["duration"]
-                fresh["reach"] = fresh["key"] = DEAD
-            each = live[index]
-            each["entry"], each["entry_history"] = entry, token
-            if key > each["key"]:
-                each["key"], each["history"] = key, token
+            if score - limits.lm_weight * arc["cost"] + ceiling < cutoff:
+                break  # a state's arcs come cheapest first
+            label, entry = network.labels[np.uint32(arc["input"])], entries[found]
+            entry["arc"], entry["token"], entry["score"] = number, token, score + _arc_score(arc, limits)
+            entry["key"] = entry["score"] + label["opening"] + frame[np.uint32(label["senone"])]
+            found += np.uint64(entry["key"] >= cutoff)
+    before = count
+    for position in range(found):
+        entry = entries[position]
+        number = np.uint32(entry["arc"])
+        arc, fresh = network.arcs[number], live[count]
+        label = network.labels[np.uint32(arc["input"])]
+        fresh["arc"], fresh["target"], fresh["senone"], fresh["duration"] = (
+            number,
+            arc["target"],
+            label["senone"],
+            label["duration"],
+        )
+        fresh["offset"], fresh["age"], fresh["history"], fresh["key"] = 0, 0, entry["token"], DEAD
+        known = min(np.uint64(work.live_of_arc[number]), before)
+        index = known if live[known]["arc"] == entry["arc"] else count
+        count += np.uint64(index == count)
+        each = live[index]
+        each["entry"], each["entry_history"] = entry["score"], entry["token"]
+        old_key, old_history, new_key, new_history = each["key"], each["history"], entry["key"], entry["token"]
+        each["history"] = new_history if new_key > old_key else old_history
+        each["key"] = new_key if new_key > old_key else old_key
+        best = new_key if new_key > best else best
     work.counts[LIVE] = count
     return best
 
@@ -176,11 +202,14 @@ def _width_for(live: np.ndarray, best: np.float32, limits: Limits, histogram: np
 
 @subroutine
 def _advance_arcs(frame: np.ndarray, network: Network, work: Work, best: np.float32, cutoff: np.float32) -> None:
-    """Take the frame into the arcs within the beam, make tokens of their exits, and drop the rest."""
-    live, counts, kept = work.live, work.counts, 0
+    """Take the frame into the arcs within the beam, make tokens of their exits, and drop the rest.
+
+    Whether an arc exits or lives on cannot be predicted, so both records are always written and only then counted.
+    """
+    live, tokens, counts = work.live, work.tokens, work.counts
     counts[SIDE] = 1 - counts[SIDE]
     at = base = counts[SIDE] * work.scores.shape[1]
-    dead = simd.splat(DEAD, LANES)
+    kept, exits = np.uint64(0), np.uint64(counts[TOKEN_END])
     for index in range(counts[LIVE]):
         each = live[index]
         key = each["key"] - best
@@ -188,41 +217,72 @@ def _advance_arcs(frame: np.ndarray, network: Network, work: Work, best: np.floa
             continue
         row = network.durations[np.uint32(each["duration"])]
         if row["width"] == 0:
-            _offer(work, each["target"], each["arc"], each["history"], key)
-            each["reach"] = key + row["loop"]
+            score, history, reach, age = key, each["history"], key + row["loop"], 0
+            lives = True
         else:
             output = frame[np.uint32(each["senone"])] - best
-            carried, carried_history = simd.splat(each["entry"], LANES), simd.splat(each["entry_history"], LANES)
-            leaving, leaving_history, reach, age = dead, carried_history, dead, 0
-            for d in range(0, each["age"] + 1, LANES):
-                old, old_history = dead, carried_history
-                if d < each["age"]:
-                    old = simd.load(work.scores, each["offset"] + d, LANES)
-                    old_history = simd.load(work.histories, each["offset"] + d, LANES)
-                paths, history = simd.shift_in(carried, old) + output, simd.shift_in(carried_history, old_history)
-                simd.store(work.scores, at + d, paths)
-                simd.store(work.histories, at + d, history)
-                exits = paths + simd.load(network.leave, row["first"] + d, LANES)
-                leaving_history = simd.where(exits > leaving, history, leaving_history)
-                leaving = simd.maximum(exits, leaving)
-                staying = paths + simd.load(network.reach, row["first"] + d, LANES)
-                reach = simd.maximum(staying, reach)
-                within = simd.bits(staying > cutoff)
-                age = d + simd.bit_length(within) if within else age
-                carried, carried_history = old, old_history
-            score = simd.largest(leaving)
-            if score >= cutoff:
-                winner = simd.lowest_bit(~simd.bits(score > leaving))
-                _offer(work, each["target"], each["arc"], simd.lane(leaving_history, winner), score)
-            if age == 0:
-                continue
-            each["offset"], each["age"], each["reach"], each["entry"] = at, age, simd.largest(reach), DEAD
-            at += (age + LANES - 1) // LANES * LANES
-        live[kept] = each
-        work.live_of_arc[np.uint32(each["arc"])] = kept
-        kept += 1
+            score, history, reach, age = _advance_lanes(each, row["first"], output, cutoff, network, work, at)
+            lives = age > 0
+        arc, leaving, after = each["arc"], tokens[exits], live[kept]
+        leaving["state"], leaving["arc"], leaving["previous"], leaving["score"] = each["target"], arc, history, score
+        after["arc"], after["target"], after["senone"], after["duration"] = (
+            arc,
+            each["target"],
+            each["senone"],
+            each["duration"],
+        )
+        after["history"], after["entry_history"] = each["history"], each["entry_history"]
+        after["offset"], after["age"], after["reach"], after["entry"] = at, age, reach, DEAD
+        work.live_of_arc[np.uint32(arc)] = kept
+        at += (age + LANES - 1) & -LANES
+        exits += np.uint64(score >= cutoff)
+        kept += np.uint64(lives)
+    for index in range(counts[TOKEN_END], np.int64(exits)):
+        leaving = tokens[np.uint64(index)]
+        _offer(work, leaving["state"], leaving["arc"], leaving["previous"], leaving["score"])
     counts[EXPANDED] += kept
     counts[LIVE], counts[POOL_END] = kept, at - base
+
+
+@subroutine
+def _advance_lanes(
+    each: np.ndarray, table: int, output: np.float32, cutoff: np.float32, network: Network, work: Work, at: int
+) -> tuple[np.float32, np.int32, np.float32, int]:
+    """Write an arc's vector, a frame older, at `at`. Returns its best exit and the token behind that, the best
+    score with look-ahead of staying, and the number of lanes up to the last that is within the beam.
+    """
+    known = simd.splat(np.float32(each["age"]), LANES) > 0
+    entry_history = simd.splat(each["entry_history"], LANES)
+    old = simd.where(known, simd.load(work.scores, each["offset"], LANES), DEAD)
+    old_history = simd.where(known, simd.load(work.histories, each["offset"], LANES), entry_history)
+    paths = simd.shift_in(simd.splat(each["entry"], LANES), old) + output
+    leaving_history = simd.shift_in(entry_history, old_history)
+    simd.store(work.scores, at, paths)
+    simd.store(work.histories, at, leaving_history)
+    leaving, reach = paths + simd.load(network.leave, table, LANES), paths + simd.load(network.reach, table, LANES)
+    age = simd.bit_length(simd.bits(reach > cutoff))
+    d = LANES
+    while d <= each["age"]:
+        before, before_history = old, old_history
+        old, old_history = simd.splat(DEAD, LANES), entry_history
+        if d < each["age"]:
+            old = simd.load(work.scores, each["offset"] + d, LANES)
+            old_history = simd.load(work.histories, each["offset"] + d, LANES)
+        paths, history = simd.shift_in(before, old) + output, simd.shift_in(before_history, old_history)
+        simd.store(work.scores, at + d, paths)
+        simd.store(work.histories, at + d, history)
+        exits, staying = (
+            paths + simd.load(network.leave, table + d, LANES),
+            paths + simd.load(network.reach, table + d, LANES),
+        )
+        leaving_history = simd.where(exits > leaving, history, leaving_history)
+        leaving, reach = simd.maximum(exits, leaving), simd.maximum(staying, reach)
+        within = simd.bit_length(simd.bits(staying > cutoff))
+        age = d + within if within else age
+        d += LANES
+    score = simd.largest(leaving)
+    winner = simd.lowest_bit(~simd.bits(score > leaving)) & (LANES - 1)
+    return score, simd.lane(leaving_history, winner), simd.largest(reach), age
 
 
 @subroutine
@@ -243,7 +303,7 @@ def _offer(work: Work, state: int, arc: int, previous: int, score: np.float32) -
 
 @subroutine
 def _follow_epsilons(network: Network, limits: Limits, work: Work, cutoff: np.float32) -> None:
-    """Visit the tokens in turn, and again any that improves after its turn. The stack marks those by a negative frame."""
+    """Visit the tokens in turn, and again any that improves after its turn. A frame of -1 marks those."""
     tokens, turn, depth = work.tokens, work.counts[FIRST_TOKEN], 0
     while depth or turn < work.counts[TOKEN_END]:
         if depth:

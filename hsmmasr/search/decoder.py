@@ -1,4 +1,4 @@
-"""Features in, best path out, with wider limits for an utterance that no path survives."""
+"""Features in, best paths out, with wider limits for an utterance that no path survives."""
 
 from __future__ import annotations
 
@@ -14,27 +14,30 @@ from ..model.model import Model
 from ..model.scoring import Scorer
 from ..settings import SearchSettings
 from .beam import Network
+from .nbest import Incoming, best_paths, incoming_arcs
+from .rescoring import prefix_tree
 from .search import Path, Search, make_network
 
 # Few enough that a block's scores stay in the processor's cache.
 _BLOCK_FRAMES = 128
 _WIDENING = 3
+_UNFINISHED = "no path reached the end of a sentence, so this is the best unfinished one"
+
+ScoreBlocks = Callable[[], Iterable[np.ndarray]]
 
 
 class Decoder:
-    """Safe to share between threads."""
+    """Safe to share between threads. Methods return, beside paths, what had to be done to find one."""
 
     def __init__(self, model: Model, graph: Graph, settings: SearchSettings) -> None:
         graph.check_fits(model)
         self.model, self.graph, self.settings = model, graph, settings
-        self.scorer = Scorer(model.acoustic.bank, graph.labels.senones)
-        self.network = make_network(graph, model.duration_table().scaled(settings.duration_weight))
+        self.network = make_network(graph, model.duration_table.scaled(settings.duration_weight))
         self._local = threading.local()
 
     @cached_property
-    def unbounded_network(self) -> Network:
-        table = self.model.acoustic.durations.wide_table(self.model.settings.duration.training_bound)
-        return make_network(self.graph, table.scaled(self.settings.duration_weight))
+    def scorer(self) -> Scorer:
+        return Scorer(self.model.acoustic.bank, self.graph.labels.senones)
 
     @property
     def search(self) -> Search:
@@ -44,28 +47,67 @@ class Decoder:
         return self._local.search
 
     def score_blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:
-        return (self.scorer(features[first : first + _BLOCK_FRAMES]) for first in range(0, len(features), _BLOCK_FRAMES))
+        starts = range(0, len(features), _BLOCK_FRAMES)
+        return (self.scorer(features[first : first + _BLOCK_FRAMES]) for first in starts)
 
     def decode(self, features: np.ndarray) -> tuple[Path, str | None]:
-        """The path, and what had to be done to find one."""
         return self.decode_scores(lambda: self.score_blocks(features))
 
-    def decode_scores(
-        self, blocks: Callable[[], Iterable[np.ndarray]], search: Search | None = None, *, keep_tokens: bool = False
-    ) -> tuple[Path, str | None]:
+    def decode_scores(self, blocks: ScoreBlocks, search: Search | None = None) -> tuple[Path, str | None]:
+        if self.settings.rescore:
+            scores = np.vstack(list(blocks()))
+            return self.rescore(self.first_pass.best_paths(scores, self.settings.rescore, search)[0], scores)
+        return self._search(blocks, search or self.search)
+
+    def best_paths(self, scores: np.ndarray, count: int, search: Search | None = None) -> tuple[list[Path], str | None]:
+        """Up to `count` paths with distinct words, best first."""
         search = search or self.search
+        _, remark = self._search(lambda: [scores], search, keep_tokens=True)
+        return best_paths(search, self._incoming, scores, count), remark
+
+    @cached_property
+    def first_pass(self) -> Decoder:
+        """The HMM with this model's outputs and mean durations, whose hypotheses `search.rescore` chooses among."""
+        acoustic, settings = self.model.acoustic, self.settings
+        hmm = dataclasses.replace(acoustic, durations=acoustic.durations.as_geometric())
+        weight, penalty = settings.first_pass_lm_weight, settings.first_pass_penalty
+        plain = dataclasses.replace(settings, rescore=0, duration_weight=1.0, lm_weight=weight, insertion_penalty=penalty)
+        return Decoder(dataclasses.replace(self.model, acoustic=hmm), self.graph, plain)
+
+    def rescore(self, paths: list[Path], scores: np.ndarray) -> tuple[Path, str | None]:
+        """The best of the paths once each has been aligned again under the durations."""
+        if not paths[0].complete:
+            return paths[0], _UNFINISHED
+        tree, originals = prefix_tree(self.graph, paths)
+        path, remark = self._search(lambda: [scores], Search(tree))
+        return dataclasses.replace(path, arcs=originals[path.arcs]), remark
+
+    @cached_property
+    def _incoming(self) -> Incoming:
+        return incoming_arcs(self.graph)
+
+    @cached_property
+    def _unbounded_network(self) -> Network:
+        table = self.model.acoustic.durations.wide_table(self.model.settings.duration.training_bound)
+        return make_network(self.graph, table.scaled(self.settings.duration_weight))
+
+    def _search(self, blocks: ScoreBlocks, search: Search, *, keep_tokens: bool = False) -> tuple[Path, str | None]:
         for network, settings, remark in self._attempts():
-            search.start(network, settings, keep_tokens=keep_tokens)
+            search.start(
+                network._replace(first=search.graph.first, arcs=search.graph.arcs), settings, keep_tokens=keep_tokens
+            )
             for block in blocks():
                 search.advance(block)
             path = search.best_path()
             if path.complete:
                 return path, remark
-        return path, "no path reached the end of a sentence, so this is the best unfinished one"
+        return path, _UNFINISHED
 
     def _attempts(self) -> Iterator[tuple[Network, SearchSettings, str | None]]:
         settings = self.settings
         yield self.network, settings, None
-        wider = dataclasses.replace(settings, beam=settings.beam * _WIDENING, max_active=settings.max_active * _WIDENING)
+        wider = dataclasses.replace(
+            settings, beam=settings.beam * _WIDENING, max_active=settings.max_active * _WIDENING
+        )
         yield self.network, wider, "no path survived, so the beam was widened"
-        yield self.unbounded_network, wider, "no path survived, so the beam and the duration bounds were widened"
+        yield self._unbounded_network, wider, "no path survived, so the beam and the duration bounds were widened"

@@ -50,11 +50,12 @@ class Search:
             np.zeros(7, np.int64),
             np.zeros(1, np.float32),
             np.empty(1024, beam.LIVE_ARC),
+            np.empty(1024, beam.ENTRY),
             np.zeros(len(graph.arcs), np.uint32),
             np.empty(2**16 + 2 * graph.epsilon_targets, beam.TOKEN),
             np.zeros(len(graph.finals), np.uint32),
-            aligned_empty(2, 2**13),
-            aligned_empty(2, 2**13, np.int32),
+            aligned_empty(2, 2**14),
+            aligned_empty(2, 2**14, np.int32),
             np.empty(graph.epsilon_targets + 1, np.int32),
             np.empty(beam.BINS + 2, np.int32),
         )
@@ -63,7 +64,13 @@ class Search:
         """With `keep_tokens`, every frame's tokens stay for an N-best search, and memory grows with the audio."""
         width = np.float32(min(settings.beam, _WIDEST_BEAM))
         weights = np.float32(settings.lm_weight), np.float32(settings.insertion_penalty)
-        self.network, self.limits = network, Limits(width, *weights, settings.max_active, self.graph.epsilon_targets)
+        opening = np.float32(
+            network.labels["opening"][1:].max(initial=DEAD) + max(-settings.insertion_penalty, 0) + 1e-3
+        )
+        self.network, self.limits = (
+            network,
+            Limits(width, *weights, opening, settings.max_active, self.graph.epsilon_targets),
+        )
         self._keep_tokens, self._offset = keep_tokens, 0.0
         self.shifts: list[np.ndarray] = []
         work = self._work
@@ -99,7 +106,9 @@ class Search:
         current = self.tokens[first:]
         costs = self.graph.finals[current["state"]]
         if prefer_final and np.isfinite(costs).any():
-            totals = np.where(np.isfinite(costs), current["score"] - self.limits.lm_weight * np.minimum(costs, 1e30), -np.inf)
+            totals = np.where(
+                np.isfinite(costs), current["score"] - self.limits.lm_weight * np.minimum(costs, 1e30), -np.inf
+            )
             return self._path_to(first + totals.argmax(), float(totals.max()), complete=True)
         if len(current):
             return self._path_to(first + current["score"].argmax(), float(current["score"].max()), complete=False)
@@ -116,7 +125,8 @@ class Search:
     def _make_room(self, status: int) -> None:
         work, counts = self._work, self._work.counts
         if status == beam.NEED_ARCS:
-            self._work = work._replace(live=np.concatenate([work.live, np.empty_like(work.live)]))
+            live = np.concatenate([work.live, np.empty_like(work.live)])
+            self._work = work._replace(live=live, entries=np.empty(len(live), beam.ENTRY))
         elif status == beam.NEED_POOL:
             old, used = work.scores.shape[1], counts[POOL_END]
             scores, histories = aligned_empty(2, 2 * old), aligned_empty(2, 2 * old, np.int32)
@@ -127,7 +137,7 @@ class Search:
             if not self._keep_tokens:
                 beam.collect_tokens(work, np.empty(counts[TOKEN_END], np.int32))
             # Collecting is cheap only if it is rare.
-            wanted = 2 * counts[TOKEN_END] + 32 * counts[LIVE] + 2 * self.graph.epsilon_targets
+            wanted = 2 * counts[TOKEN_END] + 16 * len(work.live) + 2 * self.graph.epsilon_targets
             if wanted > len(work.tokens):
                 tokens = np.empty(wanted + wanted // 2, beam.TOKEN)
                 tokens[: counts[TOKEN_END]] = self.tokens

@@ -17,7 +17,12 @@ from .recursions import TILE
 def split_statistics(statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Views of the count, the sums, the sums of squares and the count of absent frames."""
     dimension = (statistics.shape[-1] - 2) // 2
-    return statistics[..., 0], statistics[..., 1 : 1 + dimension], statistics[..., 1 + dimension : -1], statistics[..., -1]
+    return (
+        statistics[..., 0],
+        statistics[..., 1 : 1 + dimension],
+        statistics[..., 1 + dimension : -1],
+        statistics[..., -1],
+    )
 
 
 def sum_rows(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:

@@ -88,7 +88,12 @@ def pronunciations(corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, V
 
 
 def prepare_data(
-    corpus: Sequence[Utterance], held_out: set[str], lexicon: Lexicon, settings: Settings, folder: Path, jobs: int | None
+    corpus: Sequence[Utterance],
+    held_out: set[str],
+    lexicon: Lexicon,
+    settings: Settings,
+    folder: Path,
+    jobs: int | None,
 ) -> TrainingData:
     words = pronunciations(corpus, lexicon)
     planned = _plan_shards(corpus, held_out, folder)
@@ -108,7 +113,9 @@ def prepare_data(
         speakers = sums
     shards = [each.shard for each in prepared]
     starts = itertools.accumulate((len(shard.frames) for shard in shards), initial=0)
-    analyses = [(shard, sums[a:b], speakers[a:b]) for shard, (a, b) in zip(shards, itertools.pairwise(starts), strict=True)]
+    analyses = [
+        (shard, sums[a:b], speakers[a:b]) for shard, (a, b) in zip(shards, itertools.pairwise(starts), strict=True)
+    ]
     front_end = _fit_front_end(settings, analyses)
     keys = np.unique(np.concatenate([np.unique(shard.load("context_keys")) for shard in shards]))
     for _ in ordered_map(partial(_finish_shard, front_end=front_end, keys=keys), analyses, jobs):
@@ -160,7 +167,9 @@ def _prepare_shard(shard: Shard, words: dict[str, Variants], settings: Settings)
 
 def check_length(utterance: Utterance, analysis: Analysis, needed: int) -> None:
     if len(analysis.cepstra) < needed:
-        raise file_error(utterance.path, f"its transcript needs {needed} frames and the audio has {len(analysis.cepstra)}")
+        raise file_error(
+            utterance.path, f"its transcript needs {needed} frames and the audio has {len(analysis.cepstra)}"
+        )
     if utterance.words and not analysis.speech.count:
         raise file_error(utterance.path, "has a transcript but holds no speech")
 
@@ -169,7 +178,9 @@ _ShardSums = tuple[Shard, list[SpeechSum], list[SpeechSum]]
 
 
 def _analyses(shard: Shard, sums: list[SpeechSum]) -> list[Analysis]:
-    return [Analysis(cepstra, each, 0.0) for cepstra, each in zip(shard.split(shard.load("cepstra")), sums, strict=True)]
+    return [
+        Analysis(cepstra, each, 0.0) for cepstra, each in zip(shard.split(shard.load("cepstra")), sums, strict=True)
+    ]
 
 
 def _fit_front_end(settings: Settings, shards: list[_ShardSums]) -> FrontEnd:

@@ -31,7 +31,9 @@ def flat_model(data: TrainingData, settings: Settings, family: str) -> AcousticM
     pause = _PAUSE_SECONDS * data.front_end.analyzer.frame_rate
     mean = np.maximum(np.where(speech, data.frames_per_phone, pause) / states, 1.5)
     log_mean = np.log(mean) - _LOG_SPREAD**2 / 2
-    moments = np.stack([mean**0, mean, mean**2 * np.exp(_LOG_SPREAD**2), log_mean, log_mean**2 + _LOG_SPREAD**2], axis=1)
+    moments = np.stack(
+        [mean**0, mean, mean**2 * np.exp(_LOG_SPREAD**2), log_mean, log_mean**2 + _LOG_SPREAD**2], axis=1
+    )
     loops = ~speech | (family == "geometric")
     floor = settings.duration.variance_floor
     parameters = np.where(loops[:, None], estimate("geometric", moments, floor), estimate(family, moments, floor))

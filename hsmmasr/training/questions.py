@@ -45,7 +45,9 @@ def derived_questions(statistics: np.ndarray, log_likelihood: LogLikelihood) -> 
     ]
 
 
-def named_questions(named: NamedQuestions, phones: Sequence[str], silence: Sequence[str]) -> list[tuple[int, Sequence[int]]]:
+def named_questions(
+    named: NamedQuestions, phones: Sequence[str], silence: Sequence[str]
+) -> list[tuple[int, Sequence[int]]]:
     ids = dict.fromkeys(silence, SILENCE) | {name: index for index, name in enumerate(phones) if index >= FIRST_SPEECH}
     return [(LEFT if side == "left" else RIGHT, [ids[name] for name in names if name in ids]) for side, names in named]
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..errors import HsmmasrError
 from ..model.acoustic import AcousticModel
+from ..model.phones import FIRST_SPEECH
 from ..progress import log, track
 from .expectation import Collector, Expectation, Statistics, tied_statistics, untied_statistics
 from .flat_start import flat_model
 from .splitting import split_mixtures, target_sizes
-from .tying import tie_states
+from .tying import make_questions, pooled_durations, tie_durations, tie_states
 from .update import update_model
 
 # Monophones have few parameters, and their first passes prune little: this much speech is enough for them.
@@ -33,7 +34,10 @@ class Trainer:
     def __init__(self, expectation: Expectation, phones: Sequence[str]) -> None:
         self._expectation, self._phones = expectation, phones
         self.data, self._settings = expectation.data, expectation.settings
-        self.model = flat_model(self.data, self._settings, self._settings.duration.family)
+        duration = self._settings.duration
+        self._hmm_statistics = duration.statistics == "hmm" and duration.family != "geometric"
+        self.model = flat_model(self.data, self._settings, "geometric" if self._hmm_statistics else duration.family)
+        self.result = self.model
         self.history: list[tuple[str, float]] = []
         self.failed: list[str] = []
         self.phone_frames = np.zeros(len(phones))
@@ -41,11 +45,27 @@ class Trainer:
     def train(self) -> None:
         """On all but the held-out utterances."""
         self._run(self._plan(), "Training")
+        self.result = self._with_durations_from_hmm() if self._hmm_statistics else self.model
 
     def finish(self) -> None:
         """The last passes take in the held-out utterances, once those have served for tuning."""
         step = Step("final", partial(self._reestimate, held_out=True))
         self._run([step] * self._settings.training.final_passes, "Final passes")
+        self.result = self._with_durations_from_hmm(held_out=True) if self._hmm_statistics else self.model
+
+    def _with_durations_from_hmm(self, *, held_out: bool = False) -> AcousticModel:
+        """The shortcut that Oura et al. argue against: fit durations to an HMM's segment posteriors, once.
+
+        Self-loops are written out as tables for this pass, so that it sees whole segments.
+        """
+        settings, contexts, loops = self._settings, self.data.contexts, self.model.durations
+        speech = loops.tree.root_of_leaves() // self.model.states >= FIRST_SPEECH
+        table = dataclasses.replace(loops, loops=~speech).wide_table(settings.duration.training_bound)
+        sums = self._expectation(self.model, [untied_statistics], held_out=held_out, table=table).sums
+        durations = pooled_durations(loops, settings.duration.family, sums["untied_durations"], speech, settings)
+        questions = make_questions(contexts, sums, self._phones, settings)
+        model = dataclasses.replace(self.model, durations=durations)
+        return tie_durations(model, contexts, sums["untied_durations"], questions, settings)
 
     def _plan(self) -> list[Step]:
         training, mixture = self._settings.training, self._settings.mixture

@@ -40,13 +40,15 @@ def contexts_of_keys(keys: np.ndarray) -> np.ndarray:
 def build_trellis(
     networks: Sequence[PhoneNetwork], frames: Sequence[int], states: int
 ) -> tuple[Trellis, np.ndarray, np.ndarray]:
-    """The trellis, the kind of each of its edges, and the contexts: unit k is state k % states of context k // states."""
+    """The trellis, each edge's kind, and the contexts: unit k is state k % states of context k // states."""
     sizes = np.array([len(network.words) for network in networks])
     first_phone = np.append(0, np.cumsum(sizes))
     first_node = first_phone * states + np.arange(len(networks) + 1)
     keys, context_ids = np.unique(context_keys(np.vstack([each.contexts for each in networks])), return_inverse=True)
     # Node numbers of each phone's states, with a gap for each utterance's start node.
-    nodes = np.arange(first_phone[-1] * states).reshape(-1, states) + np.repeat(np.arange(len(sizes)), sizes)[:, None] + 1
+    nodes = (
+        np.arange(first_phone[-1] * states).reshape(-1, states) + np.repeat(np.arange(len(sizes)), sizes)[:, None] + 1
+    )
     units, remaining = np.zeros((2, first_node[-1]), np.int32)
     units[nodes] = context_ids[:, None] * states + np.arange(states)
     remaining[nodes] = np.concatenate([each.remaining for each in networks])[:, None] * states - np.arange(states)

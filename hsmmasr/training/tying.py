@@ -11,19 +11,27 @@ import numpy as np
 
 from ..formats.questions import read_questions
 from ..model.acoustic import AcousticModel
-from ..model.durations import Durations
+from ..model.durations import LOG_SQUARES, Durations, estimate
 from ..model.phones import CENTER
 from ..model.streams import Mixtures, Stream
 from ..model.tree import Forest
 from ..settings import Settings
 from .accumulate import sum_rows
-from .clustering import duration_criterion, gaussian_log_likelihood, grow_phone_trees, grow_state_trees, output_criterion
+from .clustering import (
+    duration_criterion,
+    gaussian_log_likelihood,
+    grow_phone_trees,
+    grow_state_trees,
+    output_criterion,
+)
 from .questions import Questions, derived_questions, named_questions
 from .update import overall_variance, update_durations, update_mixtures
 
 
-def make_questions(contexts: np.ndarray, spectrum: np.ndarray, phones: Sequence[str], settings: Settings) -> Questions:
-    """spectrum: (contexts, states, n) statistics of the first stream."""
+def make_questions(
+    contexts: np.ndarray, sums: dict[str, np.ndarray], phones: Sequence[str], settings: Settings
+) -> Questions:
+    spectrum = sums["untied0"].reshape(len(contexts), settings.model.states, -1)
     if settings.tree.questions:
         sets = named_questions(read_questions(Path(settings.tree.questions)), phones, settings.lexicon.silence.split())
     else:
@@ -36,27 +44,31 @@ def make_questions(contexts: np.ndarray, spectrum: np.ndarray, phones: Sequence[
 def tie_states(
     model: AcousticModel, contexts: np.ndarray, sums: dict[str, np.ndarray], phones: Sequence[str], settings: Settings
 ) -> AcousticModel:
-    def by_context(name: str) -> np.ndarray:
-        return sums[name].reshape(len(contexts), model.states, -1)
-
-    questions, limits = make_questions(contexts, by_context("untied0"), phones, settings), settings.tree
+    questions, limits = make_questions(contexts, sums, phones, settings), settings.tree
     streams = []
     for index, stream in enumerate(model.streams):
-        statistics = by_context(f"untied{index}")
+        statistics = sums[f"untied{index}"].reshape(len(contexts), model.states, -1)
         floor = settings.mixture.variance_floor * overall_variance(statistics)
         criterion = output_criterion(floor, limits.mdl_weight, limits.min_frames)
         tree = grow_state_trees(contexts, statistics, len(phones), questions, criterion)
         streams.append(retied_stream(stream, tree, contexts, sums[f"untied{index}"], settings))
-    criterion = duration_criterion(
-        model.durations.family,
-        model.states,
-        settings.duration.variance_floor,
-        limits.duration_mdl_weight,
-        limits.min_segments,
-    )
-    tree = grow_phone_trees(contexts, by_context("untied_durations"), len(phones), questions, criterion)
-    durations = retied_durations(model.durations, tree, contexts, sums["untied_durations"], settings)
-    return AcousticModel(tuple(streams), durations, model.pause_probability)
+    tied = dataclasses.replace(model, streams=tuple(streams))
+    return tie_durations(tied, contexts, sums["untied_durations"], questions, settings)
+
+
+def tie_durations(
+    model: AcousticModel, contexts: np.ndarray, untied: np.ndarray, questions: Questions, settings: Settings
+) -> AcousticModel:
+    phones, limits = len(model.durations.tree.roots), settings.tree
+    if settings.duration.tying == "outputs":
+        tree = model.streams[0].tree
+    elif settings.duration.tying == "monophone" or settings.model.context == "monophone":
+        tree = Forest.unsplit(phones, model.states)
+    else:
+        family, floor = model.durations.family, settings.duration.variance_floor
+        criterion = duration_criterion(family, model.states, floor, limits.duration_mdl_weight, limits.min_segments)
+        tree = grow_phone_trees(contexts, untied.reshape(len(contexts), model.states, -1), phones, questions, criterion)
+    return dataclasses.replace(model, durations=retied_durations(model.durations, tree, contexts, untied, settings))
 
 
 def _old_leaves(old: Forest, new: Forest) -> np.ndarray:
@@ -67,12 +79,26 @@ def _old_leaves(old: Forest, new: Forest) -> np.ndarray:
 def retied_stream(stream: Stream, tree: Forest, contexts: np.ndarray, untied: np.ndarray, settings: Settings) -> Stream:
     old, leaves = stream.mixtures, _old_leaves(stream.tree, tree)
     inherited = Mixtures.single(old.means[old.first[leaves]], old.variances[old.first[leaves]])
-    stream = dataclasses.replace(stream, tree=tree, mixtures=dataclasses.replace(inherited, log_absent=old.log_absent[leaves]))
+    stream = dataclasses.replace(
+        stream, tree=tree, mixtures=dataclasses.replace(inherited, log_absent=old.log_absent[leaves])
+    )
     statistics = sum_rows(untied, tree.leaves(contexts).reshape(-1), tree.leaf_count)
     return dataclasses.replace(stream, mixtures=update_mixtures(stream, statistics, settings.mixture))
 
 
-def retied_durations(old: Durations, tree: Forest, contexts: np.ndarray, untied: np.ndarray, settings: Settings) -> Durations:
+def retied_durations(
+    old: Durations, tree: Forest, contexts: np.ndarray, untied: np.ndarray, settings: Settings
+) -> Durations:
     leaves = _old_leaves(old.tree, tree)
     moments = sum_rows(untied, tree.leaves(contexts).reshape(-1), tree.leaf_count)
-    return update_durations(Durations(old.family, tree, old.parameters[leaves], old.loops[leaves]), moments, settings.duration)
+    return update_durations(
+        Durations(old.family, tree, old.parameters[leaves], old.loops[leaves]), moments, settings.duration
+    )
+
+
+def pooled_durations(
+    like: Durations, family: str, untied: np.ndarray, speech: np.ndarray, settings: Settings
+) -> Durations:
+    """`like` in another family, with the same parameters in every leaf that `speech` marks."""
+    pooled = estimate(family, untied[untied[:, LOG_SQUARES] > 0].sum(axis=0), settings.duration.variance_floor)
+    return Durations(family, like.tree, np.where(speech[:, None], pooled, like.parameters), ~speech)

@@ -32,15 +32,17 @@ def overall_variance(statistics: np.ndarray) -> np.ndarray:
 
 
 def update_mixtures(stream: Stream, statistics: np.ndarray, settings: MixtureSettings) -> Mixtures:
-    """Maximum likelihood, except that `smoothing` frames' worth of its leaf's variance is added to each component's,
-    and as much of the whole stream's to each leaf's. A component without data keeps its parameters.
+    """Maximum likelihood, except that `smoothing` frames' worth of its leaf's mean variance is added to each
+    component's, and as much of the stream's to each leaf's. A component without data keeps its parameters.
     """
     old, owners, prior = stream.mixtures, stream.mixtures.owners, settings.smoothing + 1e-10
     by_leaf = old.sum_by_leaf(statistics)
     count, present, absent = statistics[:, :1], by_leaf[:, :1], by_leaf[:, -1:]
     overall = overall_variance(by_leaf)
-    leaf_variance = (present * mean_and_variance(by_leaf)[1] + prior * overall) / (present + prior)
     means, variances = mean_and_variance(statistics)
+    scatter = old.sum_by_leaf(count * variances)
+    typical = scatter.sum(axis=0) / max(present.sum(), _MIN_COUNT)
+    leaf_variance = (scatter + prior * typical) / (present + prior)
     variances = (count * variances + prior * leaf_variance[owners]) / (count + prior)
     variances = np.maximum(variances, settings.variance_floor * overall)
     seen, leaf_seen = count > _MIN_COUNT, (present + absent)[:, 0] > _MIN_COUNT
@@ -70,4 +72,6 @@ def update_model(model: AcousticModel, sums: dict[str, np.ndarray], settings: Se
     )
     pauses, boundaries = sums["pauses"][PAUSE], sums["pauses"][[PAUSE, NO_PAUSE]].sum()
     probability = np.clip(pauses / boundaries, *_PAUSE_LIMITS) if boundaries > 0 else model.pause_probability
-    return AcousticModel(streams, update_durations(model.durations, sums["durations"], settings.duration), float(probability))
+    return AcousticModel(
+        streams, update_durations(model.durations, sums["durations"], settings.duration), float(probability)
+    )

@@ -1,0 +1,57 @@
+"""Tuning a model's search weights."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection, Sequence
+
+from ..errors import HsmmasrError
+from ..evaluation.trials import Example
+from ..evaluation.tuning import WEIGHTS, tune_weights
+from ..formats.corpus import CorpusLike, PathLike, as_corpus
+from ..formats.utterance import Utterance
+from ..graph.graph import Graph
+from ..model.model import Model
+from ..progress import log
+from ..settings import Settings
+from .files import as_model
+from .listening import Failure, Heard, for_each_heard
+from .recognizer import as_graph
+
+
+def tune(
+    model: Model | PathLike, dev: CorpusLike, graph: Graph | PathLike | None = None, *, jobs: int | None = None
+) -> Model:
+    """A copy of the model with the LM weight, duration weight and insertion penalty that suit `dev` best."""
+    model = as_model(model)
+    examples = examples_of(model, as_corpus(dev), jobs)
+    return tuned(model, as_graph(graph, model), examples, tunable_weights(model.settings, ()), jobs)
+
+
+def tunable_weights(settings: Settings, fixed: Collection[str]) -> list[str]:
+    return [name for name in WEIGHTS if name not in fixed and (name != "duration_weight" or settings.weighs_durations)]
+
+
+def examples_of(model: Model, corpus: Sequence[Utterance], jobs: int | None) -> list[Example]:
+    def example(heard: Heard) -> Example:
+        if heard.utterance.words is None:
+            raise HsmmasrError(f"{heard.utterance.path}: has no transcript")
+        return Example(heard.utterance.id, heard.features, model.lexicon.canonical(heard.utterance.words))
+
+    examples = []
+    for outcome in for_each_heard(model, corpus, example, "Reading the development set", jobs):
+        if isinstance(outcome, Failure):
+            log.warning("skipped %s", outcome.message)
+        else:
+            examples.append(outcome)
+    if not examples:
+        raise HsmmasrError("no development recording has a transcript and can be read")
+    return examples
+
+
+def tuned(model: Model, graph: Graph, examples: Sequence[Example], weights: Sequence[str], jobs: int | None) -> Model:
+    search, error_rate = tune_weights(model, graph, examples, jobs, weights)
+    values = ", ".join(f"{name.replace('_', ' ')} {getattr(search, name):g}" for name in WEIGHTS)
+    log.info("Tuned on %d recordings, with %.1f%% errors: %s", len(examples), error_rate, values)
+    facts = model.training | {"tuned_on": len(examples), "tuned_error_rate": round(error_rate, 2)}
+    return dataclasses.replace(model, settings=dataclasses.replace(model.settings, search=search), training=facts)

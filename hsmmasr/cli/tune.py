@@ -1,0 +1,39 @@
+"""Find the best weights on a development set and store them in the model.
+
+A weight that is given as an option is stored as it is. So are the beam and the number of active hypotheses.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from . import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("dev", type=Path, metavar="CORPUS", help="recordings with transcripts, not trained on")
+    options.add_model(parser)
+    parser.add_argument("-o", "--output", type=Path, metavar="MODEL", help="write here (default: replace the model)")
+    options.add_jobs(parser)
+    options.add_language(parser, saved_graph=True)
+    options.add_search(parser)
+
+
+def run(arguments: Namespace) -> int:
+    from .. import load_model, read_corpus, save_model
+    from ..api.tuning import examples_of, tunable_weights, tuned
+    from ..formats.atomic import check_writable
+
+    output, given = arguments.output or arguments.model, options.search_of(arguments)
+    check_writable(output)
+    model, corpus = load_model(arguments.model), read_corpus(arguments.dev)
+    model = dataclasses.replace(model, settings=model.settings.updated({"search": given}))
+    examples = examples_of(model, corpus, arguments.jobs)
+    weights = tunable_weights(model.settings, given)
+    model = tuned(model, options.graph_of(arguments, model), examples, weights, arguments.jobs)
+    save_model(model, output)
+    for name in options.SEARCH_FLAGS:
+        print(f"search.{name}={getattr(model.settings.search, name):g}")
+    return options.exit_status(len(examples), len(corpus) - len(examples))
