@@ -12,6 +12,7 @@ from .errors import HsmmasrError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Workers = int | None
 
 
 def job_count(jobs: int | None) -> int:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from .errors import HsmmasrError
+
+_DECIMAL = r"\d+(\.\d+)?"
 
 
 def _number(default: float, low: float, high: float = math.inf) -> Any:
@@ -18,6 +21,10 @@ def _number(default: float, low: float, high: float = math.inf) -> Any:
 
 def _choice(*choices: str) -> Any:
     return field(default=choices[0], metadata={"choices": choices})
+
+
+def _pattern(default: str, pattern: str, meaning: str) -> Any:
+    return field(default=default, metadata={"pattern": (pattern, meaning)})
 
 
 @dataclass(frozen=True)
@@ -29,8 +36,23 @@ class FeatureSettings:
     coefficients: int = _number(13, 2, 60)
     filters: int = _number(26, 8, 128)
     delta_window: int = _number(2, 1, 5)
-    normalization: str = _choice("utterance", "speaker", "level")
+    normalization: str = _choice("utterance", "speaker")
     prior_seconds: float = _number(1.0, 0, 1000)
+    pitch: bool = False
+    pitch_weight: float = _number(1.0, 0, 100)
+    pitch_source: str = _choice("tracker", "files")
+    pitch_normalization: str = _choice("speaker", "utterance")
+    pitch_min_hz: float = _number(65.0, 30, 200)
+    pitch_max_hz: float = _number(600.0, 201, 2000)
+
+    @property
+    def sidecars(self) -> tuple[str, ...]:
+        """The suffixes of the files that must lie beside each recording."""
+        return (".f0",) if self.pitch and self.pitch_source == "files" else ()
+
+    @property
+    def uses_speakers(self) -> bool:
+        return self.normalization == "speaker" or (self.pitch and self.pitch_normalization == "speaker")
 
 
 @dataclass(frozen=True)
@@ -63,27 +85,66 @@ class TreeSettings:
     duration_mdl_weight: float = _number(1.0, 0)
     min_frames: float = _number(50.0, 0)
     min_segments: float = _number(20.0, 0)
-    rounds: int = _number(1, 1, 5)
+    criterion: str = _choice("auto", "mdl", "cv")
+    folds: int = _number(5, 2, 20)
+    word_position: str = _choice("none", "outputs", "durations", "both")
+    structures: str = _pattern("", rf"((monophone|random|{_DECIMAL})( +|$)){{0,8}}", "monophone, random or MDL weights")
     questions: str = ""
 
 
 @dataclass(frozen=True)
 class MixtureSettings:
     components: int = _number(0, 0, 256)
-    frames_per_gaussian: float = _number(80.0, 5)
+    frames_per_gaussian: float = _number(50.0, 5)
     variance_floor: float = _number(0.01, 1e-6, 1)
     smoothing: float = _number(10.0, 0)
 
 
 @dataclass(frozen=True)
 class TrainingSettings:
+    criterion: str = _choice("ml", "bayes")
+    labels: str = ""
+    speed_perturbation: float = _number(0.0, 0, 0.3)
     monophone_passes: int = _number(8, 1, 1000)
-    tied_passes: int = _number(2, 1, 1000)
+    tied_passes: int = _number(1, 0, 1000)
     mixture_passes: int = _number(2, 1, 1000)
     final_passes: int = _number(2, 0, 1000)
     beam: float = _number(100.0, 1)
     tune: bool = True
     tune_transitions: bool = True
+
+    @property
+    def speeds(self) -> tuple[float, ...]:
+        change = self.speed_perturbation
+        return (1.0, 1 - change, 1 + change) if change else (1.0,)
+
+
+@dataclass(frozen=True)
+class AnnealingSettings:
+    temperatures: int = _number(0, 0, 1000)
+    steps: int = _number(2, 1, 1000)
+    exponent: float = _number(1.0, 0.001, 200)
+    states: bool = True
+    structure_posterior: str = _choice("scheduled", "estimated")
+    structure_exponent: float = _number(1.0, 0.001, 200)
+    structure_stop: float = _number(1.0, 0, 1)
+    decoding: str = _choice("best", "all")
+
+
+@dataclass(frozen=True)
+class BayesSettings:
+    mean_frames: float = _number(2.0, 1e-6, 1e6)
+    variance_frames: float = _number(15.0, 1e-6, 1e6)
+    weight_count: float = _number(1.0, 1, 1e6)
+    segments: float = _number(3.0, 1e-6, 1e6)
+    decoding: str = _choice("expected", "predictive")
+
+
+@dataclass(frozen=True)
+class TransformSettings:
+    splice: int = _number(0, 0, 10)
+    speakers: bool = False
+    prior_frames: float = _number(200.0, 1, 1e9)
 
 
 @dataclass(frozen=True)
@@ -109,12 +170,19 @@ class Settings:
     tree: TreeSettings = TreeSettings()
     mixture: MixtureSettings = MixtureSettings()
     training: TrainingSettings = TrainingSettings()
+    annealing: AnnealingSettings = AnnealingSettings()
+    bayes: BayesSettings = BayesSettings()
+    transform: TransformSettings = TransformSettings()
     search: SearchSettings = SearchSettings()
 
     @property
     def weighs_durations(self) -> bool:
         """False for the textbook HMM, whose transition probabilities keep weight 1."""
         return self.duration.family != "geometric" or self.training.tune_transitions
+
+    @property
+    def cross_validates(self) -> bool:
+        return self.tree.criterion == "cv" or (self.tree.criterion == "auto" and self.training.criterion == "bayes")
 
     def flat(self) -> dict[str, Any]:
         return dict(flatten(dataclasses.asdict(self)))
@@ -147,6 +215,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "tree.duration_mdl_weight": 1.0,
         "mixture.components": 1,
         "mixture.smoothing": 0.0,
+        "training.tied_passes": 3,
         "training.tune_transitions": False,
         # Twice the frames and twice the dimensions make all scores larger.
         "training.beam": 250.0,
@@ -183,6 +252,8 @@ def _checked(key: str, value: Any, declared: dataclasses.Field[Any]) -> Any:
         if text.lower() not in declared.metadata["choices"]:
             raise HsmmasrError(f"{key} must be one of {', '.join(declared.metadata['choices'])}, not '{text}'")
         return text.lower()
+    if "pattern" in declared.metadata and not re.fullmatch(declared.metadata["pattern"][0], text):
+        raise HsmmasrError(f"{key} must list {declared.metadata['pattern'][1]} with spaces between, not '{text}'")
     if declared.type == "str":
         return text
     low, high = declared.metadata["range"]

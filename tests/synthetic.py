@@ -49,7 +49,7 @@ def random_model(random, family="gaussian", phones=5, states=2, dimension=3, lon
     tree = random_forest(random, phones, states)
     stream = Stream(tree, random_mixtures(random, tree.leaf_count, dimension))
     tree = random_forest(random, phones, states)
-    loops = (tree.root_of_leaves() // states < FIRST_SPEECH) | (family == "geometric")
+    loops = (tree.roots_of_leaves // states < FIRST_SPEECH) | (family == "geometric")
     moments = np.array([moments_of(random.integers(1, longest + 1, 5).astype(float)).sum(axis=0) for _ in loops])
     parameters = np.where(loops[:, None], estimate("geometric", moments, 0.5), estimate(family, moments, 0.5))
     return AcousticModel((stream,), Durations(family, tree, parameters, loops), 0.3)

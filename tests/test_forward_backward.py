@@ -9,7 +9,7 @@ from hsmmasr.graph.network import build_network, pause_weights
 from hsmmasr.model.durations import moments_of
 from hsmmasr.model.scoring import Scorer, make_bank
 from hsmmasr.model.streams import LOG_ZERO, Stream
-from hsmmasr.training.accumulate import mixture_statistics
+from hsmmasr.training.components import mixture_statistics
 from hsmmasr.training.forward_backward import forward_backward, make_tables
 from hsmmasr.training.recursions import OCCUPANCY, Units
 from hsmmasr.training.trellis import build_trellis
@@ -153,6 +153,6 @@ def test_mixture_statistics_equal_the_formula(index):
         else:
             shares = softmax(component_scores(stream, features[[frame]])[0, rows])
             expected[rows] += np.outer(weight * shares, [1, *x, *x**2, 0])
-    densities = np.arange(leaves) + index * leaves
-    found = mixture_statistics(features, records, densities, make_bank(streams), stream, index * leaves, 0.0)
+    model = dataclasses.replace(random_model(random), streams=streams)
+    found = mixture_statistics(model, index, features, records, np.arange(leaves)[:, None] + [0, leaves], 0.0)
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-5)

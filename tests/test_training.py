@@ -13,7 +13,8 @@ from hsmmasr.model.streams import Mixtures, Stream
 from hsmmasr.model.tree import Forest
 from hsmmasr.settings import MixtureSettings, Settings
 from hsmmasr.training.clustering import duration_criterion, grow_phone_trees, grow_state_trees, output_criterion
-from hsmmasr.training.expectation import Expectation, tied_statistics
+from hsmmasr.training.collectors import tied_statistics
+from hsmmasr.training.expectation import Expectation
 from hsmmasr.training.questions import Questions, derived_questions
 from hsmmasr.training.splitting import split_mixtures, target_sizes
 from hsmmasr.training.trainer import Trainer
@@ -63,7 +64,7 @@ def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
     }
     trainer = Trainer(Expectation(data, Settings().updated(changes), 1), "__abc")
     trainer.train()
-    mean, deviation = trainer.model.durations.mean_and_deviation()
+    mean, deviation = trainer.state.model.durations.mean_and_deviation()
     np.testing.assert_allclose(mean[4:], truth[4:, 0], rtol=0.06)
     np.testing.assert_allclose(deviation[4:], truth[4:, 1], rtol=0.15)
 
@@ -110,7 +111,7 @@ def test_outputs_and_durations_get_separate_trees_that_serve_unseen_contexts():
     questions = Questions.from_sets(sets, 6)
 
     output_tree = grow_state_trees(seen, outputs, 6, questions, output_criterion(np.full(2, 0.01), 1.0, 10))
-    duration_tree = grow_phone_trees(seen, moments, 6, questions, duration_criterion("gaussian", 2, 0.1, 1.0, 10))
+    duration_tree = grow_phone_trees(seen, moments, 2, 6, questions, duration_criterion("gaussian", 2, 0.1, 1.0, 10))
 
     for tree, slot in ((output_tree, LEFT), (duration_tree, RIGHT)):
         leaves = tree.leaves(contexts)

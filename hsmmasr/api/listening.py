@@ -44,7 +44,7 @@ def for_each_heard(
 ) -> Iterator[Outcome | Failure]:
     """In the utterances' order."""
     front_end = model.front_end
-    speakers = _speaker_sums(model, utterances, jobs) if front_end.settings.normalization == "speaker" else {}
+    speakers = _speaker_sums(model, utterances, jobs) if front_end.settings.uses_speakers else {}
 
     def run(utterance: Utterance) -> Outcome | Failure:
         try:

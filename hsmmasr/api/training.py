@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import os
-import tempfile
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -27,8 +26,10 @@ from ..model.model import Model
 from ..model.phones import FIRST_SPEECH
 from ..progress import log, some
 from ..settings import Settings, flatten, preset_settings
-from ..training.data import choose_sample_rate, prepare_data
+from ..training import workspace
+from ..training.data import choose_sample_rate
 from ..training.expectation import Expectation
+from ..training.kmeans import label_file
 from ..training.trainer import Trainer
 from .held_out import choose_held_out, tuning_sample
 from .tuning import examples_of, tunable_weights, tuned
@@ -45,6 +46,7 @@ def train(
     preset: str = "default",
     config: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
+    work: PathLike | None = None,
     jobs: int | None = None,
 ) -> Model:
     """Train from recordings and their transcripts.
@@ -52,6 +54,8 @@ def train(
     `settings` override the TOML file `config`, which overrides the preset. The search weights are tuned on `dev`, or
     else on a part of the corpus that joins in for the last passes. Without `lm`, the model's language is a trigram of
     the transcripts. Recordings that cannot be used are logged, and listed in the model's `skipped`.
+
+    A `work` folder keeps features and a checkpoint of each pass: the same call then resumes where it stopped.
     """
     chosen, given = _resolve_settings(preset, config, settings or {})
     utterances = as_corpus(corpus)
@@ -73,21 +77,47 @@ def train(
     else:
         grammar = ngram_grammar(language, known, os.fspath(lm))
 
-    with tempfile.TemporaryDirectory(prefix="hsmmasr-", ignore_cleanup_errors=True) as folder:
-        data = prepare_data(utterances, held_ids, known, chosen, Path(folder), jobs)
-        trainer = Trainer(Expectation(data, chosen, jobs), known.phones)
-        trainer.train()
-        model = Model(chosen, data.front_end, known, trainer.result, language, data.phone_pairs())
+    with workspace.claimed(None if work is None else Path(work)) as folder:
+        data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
+        tuning = weights, workspace.corpus_digest(tuning_set if dev else ()), lm and workspace.file_digest(Path(lm))
+        digest = workspace.digest_of(digest, chosen, tuning, _digests_of_named_files(chosen, utterances))
+        checkpoint = None if work is None else workspace.run_folder(folder, digest) / "checkpoint"
+        trainer = Trainer(Expectation(data, chosen, jobs), known.phones, checkpoint)
         usable = [each for each in tuning_set if dev is not None or each.id not in data.skipped]
-        try:
-            if usable:
+
+        def tune_weights() -> None:
+            model = _assemble(trainer, chosen, known, language)
+            try:
                 model = tuned(model, compile_graph(model, grammar), examples_of(model, usable, jobs), weights, jobs)
-        except HsmmasrError as error:  # not worth losing the training for
-            log.warning("the search weights are not tuned: %s", error)
-        trainer.finish()
-    return dataclasses.replace(
-        model, acoustic=trainer.result, training=_facts(trainer, utterances, known) | model.training
+                trainer.state.notes |= {"search": dataclasses.asdict(model.settings.search), "facts": model.training}
+            except HsmmasrError as error:  # not worth losing the training for
+                log.warning("the search weights are not tuned: %s", error)
+
+        trainer.train()
+        if not held_ids:
+            trainer.finish()
+        trainer.run([tune_weights] * bool(usable), None)
+        if held_ids:
+            trainer.finish()
+    return dataclasses.replace(_assemble(trainer, chosen, known, language), training=_facts(trainer, utterances, known))
+
+
+def _assemble(trainer: Trainer, settings: Settings, lexicon: Lexicon, language: NgramModel) -> Model:
+    state = trainer.state
+    return Model(
+        settings.updated({"search": state.notes.get("search", {})}),
+        dataclasses.replace(trainer.data.front_end, projection=trainer.steps.view.projection),
+        lexicon,
+        state.models["result"],
+        language,
+        trainer.data.phone_pairs(),
+        unadapted=state.models.get("unadapted"),
     )
+
+
+def _digests_of_named_files(settings: Settings, corpus: Sequence[Utterance]) -> list[str | None]:
+    labels = [label_file(Path(settings.training.labels), each) for each in corpus if settings.training.labels]
+    return [workspace.file_digest(path) for path in (Path(settings.tree.questions), *labels) if path]
 
 
 def _resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str, Any]) -> tuple[Settings, set[str]]:
@@ -138,19 +168,20 @@ def _own_language(corpus: Sequence[Utterance], lexicon: Lexicon, left_out: Colle
 
 
 def _facts(trainer: Trainer, corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, Any]:
-    data, failed = trainer.data, set(trainer.failed)
+    data, failed = trainer.data, set(trainer.state.notes["failed"])
     for utterance in corpus:
         if utterance.id in failed:
             log.warning("skipped %s: its transcript does not fit it", utterance.path)
-    frames = trainer.phone_frames
+    frames = trainer.state.notes["phone_frames"]
     untrained = [name for phone, name in enumerate(lexicon.phones) if phone >= FIRST_SPEECH and frames[phone] < 1]
     if untrained:
         log.warning("%d phones never occur and stay untrained: %s", len(untrained), some(untrained, 60))
     return {
         "version": __version__,
         "utterances": len(corpus) - len(data.skipped) - len(failed),
-        "minutes": round(data.frames() / data.front_end.analyzer.frame_rate / 60, 2),
-        "skipped": [*data.skipped, *trainer.failed],
+        "minutes": round(data.seconds / 60, 2),
+        "skipped": [*data.skipped, *sorted(failed)],
         "untrained_phones": untrained,
-        "passes": [[stage, round(value, 5)] for stage, value in trainer.history],
+        "passes": trainer.state.passes,
+        **trainer.state.notes.get("facts", {}),
     }

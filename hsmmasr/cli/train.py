@@ -1,4 +1,7 @@
-"""Train a model from recordings and their transcripts."""
+"""Train a model from recordings and their transcripts.
+
+A run that was stopped resumes when the same command is given again.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +26,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--preset", choices=list(PRESETS), default="default")
     parser.add_argument("--config", type=Path, metavar="FILE.toml", help="settings that override the preset")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting that overrides both")
+    parser.add_argument(
+        "--work",
+        type=Path,
+        metavar="FOLDER",
+        help="keep features and checkpoints here (default: MODEL.work, removed at the end)",
+    )
     options.add_jobs(parser)
 
 
@@ -38,10 +47,21 @@ def run(arguments: Namespace) -> int:
         settings[key.strip()] = value
     check_writable(arguments.output)
     from .. import save_model, train
+    from ..training.workspace import discard
 
     names = ("lexicon", "lm", "dev", "preset", "config", "jobs")
-    model = train(arguments.corpus, settings=settings, **{name: getattr(arguments, name) for name in names})
+    work = arguments.work or arguments.output.with_name(f"{arguments.output.name}.work")
+    try:
+        model = train(
+            arguments.corpus, settings=settings, work=work, **{name: getattr(arguments, name) for name in names}
+        )
+    except HsmmasrError:
+        if not any(work.glob("*/index")):  # nothing to resume from
+            discard(work)
+        raise
     save_model(model, arguments.output)
+    if not arguments.work:
+        discard(work)
     facts = model.training
     log.info(
         "Wrote %s, trained on %d recordings, %.1f minutes", arguments.output, facts["utterances"], facts["minutes"]

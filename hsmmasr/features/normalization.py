@@ -6,7 +6,6 @@ about its channel, so its mean is drawn towards that of the training data.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,28 +21,20 @@ _EDGE_SECONDS = 0.03
 
 @dataclass(frozen=True)
 class SpeechSum:
-    """The number and the sum of the speech frames of one or more recordings."""
+    """The number and the sum of the speech frames of one or more recordings, and their `pitch_moments`."""
 
     count: float
     total: np.ndarray
+    pitch: np.ndarray
 
     def __add__(self, other: SpeechSum) -> SpeechSum:
-        return SpeechSum(self.count + other.count, self.total + other.total)
+        return SpeechSum(self.count + other.count, self.total + other.total, self.pitch + other.pitch)
 
     def mean(self, prior: np.ndarray, prior_frames: float) -> np.ndarray:
         """The prior has no say in column 0, so that the recording level never matters."""
         weight = np.full(len(prior), prior_frames + 1e-9)
         weight[0] = 1e-9
         return ((self.total + weight * prior) / (self.count + weight)).astype(np.float32)
-
-
-def speaker_sums(speakers: Sequence[str | None], sums: Sequence[SpeechSum]) -> list[SpeechSum]:
-    """For each recording, the sum over its speaker's recordings. One without a speaker stands alone."""
-    totals: dict[str | int, SpeechSum] = {}
-    keys = [index if speaker is None else speaker for index, speaker in enumerate(speakers)]
-    for key, each in zip(keys, sums, strict=True):
-        totals[key] = totals[key] + each if key in totals else each
-    return [totals[key] for key in keys]
 
 
 def speech_frames(decibels: np.ndarray, frame_rate: float) -> np.ndarray:

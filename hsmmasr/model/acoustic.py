@@ -29,11 +29,15 @@ class AcousticModel:
     def bank(self) -> Bank:
         return make_bank(self.streams)
 
+    @property
+    def first_densities(self) -> np.ndarray:
+        """Where each stream's leaves start in the bank."""
+        return np.cumsum([0, *(len(stream.mixtures.sizes) for stream in self.streams[:-1])])
+
     def senones(self, contexts: np.ndarray) -> np.ndarray:
         """(n, 4) contexts -> (n · states, streams) indices into the bank's densities."""
-        offsets = np.cumsum([0, *(len(stream.mixtures.sizes) for stream in self.streams)])
         leaves = [stream.tree.leaves(contexts).reshape(-1) for stream in self.streams]
-        return (np.stack(leaves, axis=1) + offsets[:-1]).astype(np.int32)
+        return (np.stack(leaves, axis=1) + self.first_densities).astype(np.int32)
 
     def duration_leaves(self, contexts: np.ndarray) -> np.ndarray:
         """(n, 4) contexts -> (n · states,) rows of the duration table."""

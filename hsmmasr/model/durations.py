@@ -14,10 +14,11 @@ Continuous families are evaluated at whole frames and not renormalised, as in Ou
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from .phones import FIRST_SPEECH
 from .special import digamma, log_gamma, trigamma
 from .tree import Forest
 
@@ -34,11 +35,15 @@ def moments_of(lengths: np.ndarray) -> np.ndarray:
     return np.stack([np.ones(len(lengths)), lengths, np.square(lengths), logs, logs * logs], axis=-1)
 
 
+def variance_floor_of(family: str, floor: float) -> float:
+    """The floor on log d matches that on d at three frames. It is a constant so that EM stays monotonic."""
+    return floor if family == "gaussian" else floor / 9
+
+
 def estimate(family: str, moments: np.ndarray, variance_floor: float) -> np.ndarray:
     """Maximum-likelihood parameters, (..., 2), from statistics (..., MOMENTS) with a positive count."""
     _, mean, square, log_mean, log_square = np.moveaxis(moments / moments[..., :1], -1, 0)
-    # The floor is a constant for each family, so that EM stays monotonic: it is exact for a mean of three frames.
-    relative_floor = variance_floor / 9
+    relative_floor = variance_floor_of("lognormal", variance_floor)
     if family == "gaussian":
         return np.stack([mean, np.maximum(square - mean**2, variance_floor)], axis=-1)
     if family == "lognormal":
@@ -90,6 +95,24 @@ def mean_and_deviation(family: str, parameters: np.ndarray) -> tuple[np.ndarray,
     if family == "poisson":
         return a + 1, np.sqrt(a)
     return a, np.sqrt(b if family == "gaussian" else a * (a - 1))
+
+
+def _stretched(family: str, parameters: np.ndarray, factor: float) -> np.ndarray:
+    a, b = parameters.T
+    if family == "gaussian":
+        return np.stack([a * factor, b * factor**2], axis=1)
+    if family in ("lognormal", "gamma"):
+        return np.stack([a + np.log(factor), b] if family == "lognormal" else [a, b * factor], axis=1)
+    shift = float(family == "poisson")
+    return np.stack([np.maximum((a + shift) * factor, _MIN_MEAN) - shift, b], axis=1)
+
+
+def _student_log_density(family: str, parameters: np.ndarray, degrees: np.ndarray, longest: int) -> np.ndarray:
+    lengths, half = np.arange(1.0, longest + 1), degrees[:, None] / 2
+    values, jacobian = (lengths, 0) if family == "gaussian" else (np.log(lengths), np.log(lengths))
+    spread = 2 * half * parameters[:, 1:]
+    constant = log_gamma(half + 0.5) - log_gamma(half) - 0.5 * np.log(np.pi * spread)
+    return constant - (half + 0.5) * np.log1p((values - parameters[:, :1]) ** 2 / spread) - jacobian
 
 
 def bounds(family: str, parameters: np.ndarray, sigmas: float) -> tuple[np.ndarray, np.ndarray]:
@@ -144,12 +167,21 @@ class DurationTable:
 
 @dataclass(frozen=True)
 class Durations:
-    """parameters: (leaves, 2). Leaves marked in `loops` are geometric whatever the family, as silence must be."""
+    """parameters: (leaves, 2). Leaves marked in `loops` are geometric whatever the family, as silence must be.
+
+    The other fields may be empty. `offsets` are added to log p(d), and `degrees` turn a Gaussian into a Student t:
+    variational Bayes needs both. `monophones` are each leaf's parameters without context, and are mixed into
+    log p(d) with `monophone_weight`.
+    """
 
     family: str
     tree: Forest
     parameters: np.ndarray
     loops: np.ndarray
+    offsets: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    degrees: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    monophones: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    monophone_weight: float = 0.0
 
     def reestimated(self, moments: np.ndarray, variance_floor: float, min_count: float = 1e-3) -> Durations:
         """Leaves without data keep their parameters."""
@@ -157,7 +189,18 @@ class Durations:
         seen = moments[:, COUNT] > min_count
         for family, rows in ((self.family, seen & ~self.loops), ("geometric", seen & self.loops)):
             parameters[rows] = estimate(family, moments[rows], variance_floor)
-        return dataclasses.replace(self, parameters=parameters)
+        return dataclasses.replace(self, parameters=parameters, offsets=np.zeros(0), degrees=np.zeros(0))
+
+    def stretched(self, factor: float) -> Durations:
+        """For speech that takes `factor` times as long. Pauses stay as they are."""
+        speech = (self.tree.roots_of_leaves // self.tree.roots.shape[1] >= FIRST_SPEECH)[:, None]
+        parameters = np.where(speech, _stretched(self.family, self.parameters, factor), self.parameters)
+        monophones = (
+            np.where(speech, _stretched(self.family, self.monophones, factor), self.monophones)
+            if len(self.monophones)
+            else self.monophones
+        )
+        return dataclasses.replace(self, parameters=parameters, monophones=monophones)
 
     def mean_and_deviation(self) -> tuple[np.ndarray, np.ndarray]:
         result = np.zeros((2, len(self.loops)))
@@ -178,13 +221,27 @@ class Durations:
             low, high = np.ones_like(low), longest[~self.loops]
         lengths = np.arange(1, high.max(initial=1) + 1)
         inside = (lengths >= low[:, None]) & (lengths <= high[:, None])
-        density = np.where(inside, log_density(self.family, tabled, len(lengths)), -np.inf)
+        density, log_stay, log_leave = self._log_probabilities(len(lengths))
+        density = np.where(inside, density, -np.inf)
         if normalize:
             density -= np.logaddexp.reduce(density, axis=1, keepdims=True)
         log_p = np.full((len(self.loops), len(lengths)), -np.inf)
         log_p[~self.loops] = density
-        mean = np.where(self.loops, self.parameters[:, 0], 2.0)
-        return DurationTable(log_p, self.loops, np.log1p(-1 / mean), -np.log(mean))
+        return DurationTable(log_p, self.loops, log_stay, log_leave)
+
+    def _log_probabilities(self, longest: int) -> list[np.ndarray]:
+        """log p(d) of the tabled leaves, and the log probabilities of staying and leaving of all."""
+        tabled, mean = ~self.loops, np.where(self.loops, self.parameters[:, 0], 2.0)
+        if self.degrees.any():
+            density = _student_log_density(self.family, self.parameters[tabled], self.degrees[tabled], longest)
+        else:
+            density = log_density(self.family, self.parameters[tabled], longest)
+        offsets = self.offsets if len(self.offsets) else np.zeros(len(mean))
+        own = [density + offsets[tabled, None], np.log1p(-1 / mean), offsets - np.log(mean)]
+        if not self.monophone_weight or not len(self.monophones):
+            return own
+        plain = Durations(self.family, self.tree, self.monophones, self.loops)._log_probabilities(longest)
+        return [each + self.monophone_weight * (other - each) for each, other in zip(own, plain, strict=True)]
 
     def wide_table(self, sigmas: float) -> DurationTable:
         """For training and alignment. A Gaussian cut at ±2σ keeps 77% of its variance, so σ would shrink each pass."""

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..features.pipeline import FrontEnd
+from ..features.pitch_streams import PitchRange
+from ..features.transforms import Projection
 from ..formats.archive import Arrays, read_archive, require, require_indices, require_offsets, write_archive
 from ..formats.arpa import NgramModel, Ngrams
-from ..settings import Settings
+from ..settings import FeatureSettings, Settings
 from .acoustic import AcousticModel
 from .durations import Durations, mean_and_deviation
 from .lexicon import Lexicon
@@ -21,22 +23,25 @@ from .streams import NO_GATE, Mixtures, Stream
 from .tree import Forest, question_width
 
 FORMAT_VERSION = 1
+_DURATION_ARRAYS = ("parameters", "loops", "offsets", "degrees", "monophones")
 
 
 def save_model(model: Model, path: Path) -> None:
     acoustic_header, arrays = pack_acoustic(model.acoustic)
-    header = {
+    header: dict[str, Any] = {
         "settings": model.settings.flat(),
         "training": model.training,
         "acoustic": acoustic_header,
-        "energy_floor": model.front_end.floor,
         "phones": model.lexicon.phones,
         "units": model.lexicon.units,
         "words": {word: list(variants.items()) for word, variants in model.lexicon.words.items()},
         "vocabulary": model.language.vocabulary,
         "order": len(model.language.orders),
     }
-    arrays |= {"speech_mean": model.front_end.speech_mean, "quiet": model.front_end.quiet}
+    arrays |= pack_front_end(model.front_end)
+    if model.unadapted:
+        header["unadapted"], own = pack_acoustic(model.unadapted)
+        arrays |= prefixed("unadapted/", own)
     arrays["phone_pairs"] = model.phone_pairs
     for order, ngrams in enumerate(model.language.orders, 1):
         arrays |= _fields(f"ngrams{order}", ngrams)
@@ -48,30 +53,64 @@ def load_model(path: Path) -> Model:
         for name, array in arrays.items():
             require(array.dtype.kind in "bif" and np.isfinite(array).all(), name)
         settings = Settings().updated(header["settings"])
-        front_end = FrontEnd(settings.features, arrays["speech_mean"], arrays["quiet"], float(header["energy_floor"]))
-        require(front_end.speech_mean.shape == front_end.quiet.shape == (settings.features.coefficients,), "front end")
-        require(front_end.analyzer.shift > 0, "front end")
+        front_end = unpack_front_end(settings.features, arrays)
         lexicon = _unpack_lexicon(header)
         phones = len(lexicon.phones)
         acoustic = unpack_acoustic(header["acoustic"], arrays, phones, front_end.dimension)
         require(arrays["phone_pairs"].shape == (phones, phones), "phone pairs")
         language = _unpack_language(header, arrays)
-        return Model(settings, front_end, lexicon, acoustic, language, arrays["phone_pairs"], dict(header["training"]))
+        unadapted = None
+        if "unadapted" in header:
+            unadapted = unpack_acoustic(header["unadapted"], within("unadapted/", arrays), phones, front_end.dimension)
+            require(unadapted.tying_digest == acoustic.tying_digest, "first-pass model")
+        pairs, facts = arrays["phone_pairs"], dict(header["training"])
+        return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted)
+
+
+def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {prefix + name: array for name, array in arrays.items()}
+
+
+def within(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+
+def pack_front_end(front_end: FrontEnd) -> Arrays:
+    arrays = {
+        "speech_mean": front_end.speech_mean,
+        "quiet": front_end.quiet,
+        "energy_floor": np.array([front_end.floor]),
+    }
+    arrays["pitch_range"] = np.array(dataclasses.astuple(front_end.pitch_range))
+    return arrays | ({"projection": front_end.projection.matrix} if front_end.projection else {})
+
+
+def unpack_front_end(settings: FeatureSettings, arrays: Arrays) -> FrontEnd:
+    size, (floor,), (mean, deviation) = settings.coefficients, arrays["energy_floor"], arrays["pitch_range"]
+    projection = Projection(arrays["projection"], size) if "projection" in arrays else None
+    quiet, pitch_range = arrays["quiet"].astype(np.float32), PitchRange(float(mean), float(deviation))
+    front_end = FrontEnd(settings, arrays["speech_mean"], quiet, float(floor), pitch_range, projection)
+    require(front_end.speech_mean.shape == quiet.shape == (size,) and deviation > 0, "front end")
+    require(not projection or projection.matrix.shape == (3 * size, (2 * projection.context + 1) * size), "projection")
+    require(front_end.analyzer.shift > 0, "front end")
+    return front_end
 
 
 def pack_acoustic(acoustic: AcousticModel) -> tuple[dict[str, Any], Arrays]:
     durations = acoustic.durations
-    arrays = {"durations.parameters": durations.parameters, "durations.loops": durations.loops}
+    arrays = {f"durations.{name}": getattr(durations, name) for name in _DURATION_ARRAYS}
     arrays |= _fields("durations.tree", durations.tree)
     for index, stream in enumerate(acoustic.streams):
         arrays |= _fields(f"stream{index}.tree", stream.tree) | _fields(f"stream{index}", stream.mixtures)
     streams = [{"start": each.start, "gate": each.gate, "weight": each.weight} for each in acoustic.streams]
-    return {"streams": streams, "family": durations.family, "pause_probability": acoustic.pause_probability}, arrays
+    header = {"streams": streams, "family": durations.family, "monophone_weight": durations.monophone_weight}
+    return header | {"pause_probability": acoustic.pause_probability}, arrays
 
 
 def unpack_acoustic(header: dict[str, Any], arrays: Arrays, phones: int, columns: int) -> AcousticModel:
     tree = _unpack_tree(arrays, "durations.tree", phones)
-    durations = Durations(header["family"], tree, arrays["durations.parameters"], arrays["durations.loops"])
+    own = {name: arrays[f"durations.{name}"] for name in _DURATION_ARRAYS}
+    durations = Durations(header["family"], tree, **own, monophone_weight=float(header["monophone_weight"]))
     _check_durations(durations)
     streams = []
     for index, fields in enumerate(header["streams"]):
@@ -115,10 +154,14 @@ def _check_durations(durations: Durations) -> None:
     Settings().updated({"duration.family": durations.family})
     require(durations.parameters.shape == (leaves, 2), "durations")
     require(durations.loops.shape == (leaves,) and durations.loops.dtype == bool, "durations")
-    require((durations.parameters[durations.loops, 0] > 1).all(), "durations")
-    with np.errstate(all="ignore"):
-        mean, deviation = mean_and_deviation(durations.family, durations.parameters[~durations.loops])
-    require(((mean > 0) & (mean < 1e9) & (deviation > 0) & (deviation < 1e9)).all(), "durations")
+    require(durations.offsets.shape in ((0,), (leaves,)) and durations.degrees.shape in ((0,), (leaves,)), "durations")
+    require(not durations.degrees.any() or (durations.degrees[~durations.loops] > 0).all(), "durations")
+    require(durations.monophones.shape in ((0, 2), (leaves, 2)) and 0 <= durations.monophone_weight <= 1, "durations")
+    for parameters in (each for each in (durations.parameters, durations.monophones) if len(each)):
+        require((parameters[durations.loops, 0] > 1).all(), "durations")
+        with np.errstate(all="ignore"):
+            mean, deviation = mean_and_deviation(durations.family, parameters[~durations.loops])
+        require(((mean > 0) & (mean < 1e9) & (deviation > 0) & (deviation < 1e9)).all(), "durations")
 
 
 def _check_stream(stream: Stream, columns: int) -> None:
@@ -129,6 +172,7 @@ def _check_stream(stream: Stream, columns: int) -> None:
     require(mixtures.log_weights.shape == (len(mixtures.means),), "mixture weights")
     require((mixtures.variances > 1e-20).all() and (np.abs(mixtures.means) < 1e9).all(), "Gaussians")
     require(0 <= stream.start <= columns - stream.dimension and NO_GATE <= stream.gate < columns, "stream columns")
+    require(mixtures.degrees.shape in ((0,), (len(mixtures.means),)) and (mixtures.degrees > 0).all(), "degrees")
     require(0 <= stream.weight < 1e6, "stream weight")
 
 

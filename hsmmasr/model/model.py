@@ -21,6 +21,7 @@ from .lexicon import Lexicon
 class Model:
     """`language` serves recognition where no other is given. `phone_pairs[a, b]` says that phone b followed a in
     training, pauses aside; index 0 stands for an utterance's ends. `training` holds facts for `info`.
+    After speaker-adaptive training, `acoustic` expects adapted features and `unadapted` serves the first pass.
     """
 
     settings: Settings
@@ -30,6 +31,7 @@ class Model:
     language: NgramModel
     phone_pairs: np.ndarray
     training: dict[str, Any] = field(default_factory=dict)
+    unadapted: AcousticModel | None = None
 
     @property
     def skipped(self) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import simd
 from ..jit import kernel, subroutine
+from .special import log_gamma
 from .streams import LOG_ZERO, Stream
 
 DENSE_FRAMES = 64
@@ -32,19 +33,26 @@ class Bank(NamedTuple):
 
     A component takes 1 + 2·dimension `parameters`: c = log w − ½ Σ log 2πσ², then pairs a = 1/(σ√2), b = −μ·a,
     so that log w·N(x) = c − Σ (a·x + b)². Unlike the expanded square, this form cancels nothing in float32.
+    A Student t has an exponent e > 0 and its own c, a and b, and scores c − e·log Π (1 + (a·x + b)²).
     """
 
     densities: np.ndarray
     parameters: np.ndarray
+    exponents: np.ndarray
 
 
 def make_bank(streams: Sequence[Stream]) -> Bank:
-    densities, blocks, components, offset = [], [], 0, 0
+    densities, blocks, exponents, components, offset = [], [], [], 0, 0
     for stream in streams:
         mixtures = stream.mixtures
         block = np.empty((len(mixtures.means), 1 + 2 * stream.dimension), np.float32)
         scale = (2 * mixtures.variances) ** -0.5
         block[:, 0] = mixtures.log_weights - 0.5 * np.log(2 * np.pi * mixtures.variances).sum(axis=1)
+        exponents.append((mixtures.degrees + 1) / 2 if len(mixtures.degrees) else np.zeros(len(block)))
+        if len(mixtures.degrees):
+            half = mixtures.degrees / 2
+            scale = scale / np.sqrt(half)[:, None]
+            block[:, 0] += stream.dimension * (log_gamma(half + 0.5) - log_gamma(half) - 0.5 * np.log(half))
         block[:, 1::2], block[:, 2::2] = scale, -mixtures.means * scale
         rows = np.zeros(len(mixtures.sizes), DENSITY)
         rows["first"], rows["count"] = components + mixtures.first[:-1], mixtures.sizes
@@ -54,7 +62,7 @@ def make_bank(streams: Sequence[Stream]) -> Bank:
         densities.append(rows)
         blocks.append(block.reshape(-1))
         components, offset = components + len(block), offset + block.size
-    return Bank(np.concatenate(densities), np.concatenate(blocks))
+    return Bank(np.concatenate(densities), np.concatenate(blocks), np.concatenate(exponents, dtype=np.float32))
 
 
 @subroutine
@@ -67,11 +75,17 @@ def fill_tile(features: np.ndarray, first: int, end: int, tile: np.ndarray) -> N
 
 
 @subroutine
-def component_scores(
-    parameters: np.ndarray, at: int, tile: np.ndarray, start: int, dimension: int, zero: simd.Vector
-) -> simd.Vector:
-    """log w·N(x) of one component for every frame of a tile. `zero` sets the vectors' size."""
-    frames = tile.shape[1]
+def component_scores(bank: Bank, index: int, component: int, tile: np.ndarray, zero: simd.Vector) -> simd.Vector:
+    """log w·N(x) of one component of a density, for every frame of a tile. `zero` sets the vectors' size."""
+    density, parameters, frames = bank.densities[index], bank.parameters, tile.shape[1]
+    start, dimension = np.int64(density["start"]), np.int64(density["dimension"])
+    at, exponent = density["offset"] + component * (1 + 2 * dimension), bank.exponents[density["first"] + component]
+    if exponent > 0:
+        product = zero + 1
+        for d in range(dimension):
+            z = simd.load(tile, (start + d) * frames, zero) * parameters[at + 1 + 2 * d] + parameters[at + 2 + 2 * d]
+            product = simd.minimum(product + product * (z * z), 1e30)
+        return parameters[at] - simd.log(product) * exponent
     even = odd = zero
     for d in range(0, dimension - 1, 2):
         pair = simd.load(parameters, at + 1 + 2 * d, 4)
@@ -90,13 +104,11 @@ def component_scores(
 def density_scores(bank: Bank, index: int, tile: np.ndarray, zero: simd.Vector) -> simd.Vector:
     """stream weight · log Σ_g w_g N_g(x) for every frame of a tile."""
     density = bank.densities[index]
-    start, dimension, at = density["start"], density["dimension"], np.int64(density["offset"])
-    peak = component_scores(bank.parameters, at, tile, start, dimension, zero)
+    peak = component_scores(bank, index, 0, tile, zero)
     if density["count"] > 1:
         total = zero + 1
-        for _ in range(1, density["count"]):
-            at += 1 + 2 * dimension
-            score = component_scores(bank.parameters, at, tile, start, dimension, zero)
+        for component in range(1, density["count"]):
+            score = component_scores(bank, index, component, tile, zero)
             ratio = simd.exp(simd.minimum(score - peak, peak - score), -30.0)
             total = simd.where(score > peak, total * ratio + 1, total + ratio)
             peak = simd.maximum(score, peak)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Mixtures:
 
     log_weights: (components,); means and variances: (components, dimension).
     log_absent: (leaves,), the log weight of the space without dimensions in a multi-space stream.
+    degrees: (components,) or empty. Where given, each dimension is a Student t with so many degrees of freedom, and
+    `variances` are squared scales.
     """
 
     first: np.ndarray
@@ -26,11 +28,12 @@ class Mixtures:
     means: np.ndarray
     variances: np.ndarray
     log_absent: np.ndarray
+    degrees: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def single(cls, means: np.ndarray, variances: np.ndarray) -> Mixtures:
-        leaves = len(means)
-        return cls(np.arange(leaves + 1), np.zeros(leaves), means, variances, np.full(leaves, LOG_ZERO))
+    def single(cls, means: np.ndarray, variances: np.ndarray, log_absent: np.ndarray | float = LOG_ZERO) -> Mixtures:
+        absent = np.zeros(len(means)) + log_absent
+        return cls(np.arange(len(means) + 1), np.log(-np.expm1(np.minimum(absent, -1e-9))), means, variances, absent)
 
     @property
     def sizes(self) -> np.ndarray:

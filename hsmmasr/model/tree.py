@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,7 +47,8 @@ class Forest:
             pending = pending[flat[pending] >= 0]
         return -1 - links
 
-    def root_of_leaves(self) -> np.ndarray:
+    @cached_property
+    def roots_of_leaves(self) -> np.ndarray:
         """For each leaf, phone * states + state of its tree."""
         owner = np.zeros(self.leaf_count, np.int64)
         stack = list(enumerate(self.roots.reshape(-1).tolist()))

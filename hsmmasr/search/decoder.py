@@ -71,7 +71,9 @@ class Decoder:
         acoustic, settings = self.model.acoustic, self.settings
         hmm = dataclasses.replace(acoustic, durations=acoustic.durations.as_geometric())
         weight, penalty = settings.first_pass_lm_weight, settings.first_pass_penalty
-        plain = dataclasses.replace(settings, rescore=0, duration_weight=1.0, lm_weight=weight, insertion_penalty=penalty)
+        plain = dataclasses.replace(
+            settings, rescore=0, duration_weight=1.0, lm_weight=weight, insertion_penalty=penalty
+        )
         return Decoder(dataclasses.replace(self.model, acoustic=hmm), self.graph, plain)
 
     def rescore(self, paths: list[Path], scores: np.ndarray) -> tuple[Path, str | None]:

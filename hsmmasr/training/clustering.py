@@ -78,11 +78,11 @@ def grow_state_trees(
 
 
 def grow_phone_trees(
-    contexts: np.ndarray, statistics: np.ndarray, phones: int, questions: Questions, criterion: Criterion
+    contexts: np.ndarray, statistics: np.ndarray, states: int, phones: int, questions: Questions, criterion: Criterion
 ) -> Forest:
-    """One tree for each phone, then a copy of it for each state. statistics: (contexts, states, ...)."""
+    """One tree for each phone, then a copy of it for each state. statistics: (contexts, ...)."""
     shared = grow_state_trees(contexts, statistics[:, None], phones, questions, criterion)
-    nodes, leaves, states = len(shared.slots), shared.leaf_count, statistics.shape[1]
+    nodes, leaves = len(shared.slots), shared.leaf_count
 
     def copy(links: np.ndarray, state: int) -> np.ndarray:
         return np.where(links >= 0, links + state * nodes, links - state * leaves)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,23 +12,22 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import HsmmasrError, file_error
-from ..features.normalization import DIGITAL_SILENCE_DB, SpeechSum, speaker_sums
+from ..features.normalization import DIGITAL_SILENCE_DB, SpeechSum
 from ..features.pipeline import Analysis, FrontEnd, analyze, analyzer_for
+from ..features.pitch_streams import typical_range
 from ..formats.audio import sample_rate
 from ..formats.utterance import Utterance
 from ..graph.network import build_network
 from ..model.lexicon import Lexicon, Variants
 from ..model.phones import CENTER, FIRST_SPEECH, LEFT, NOISE, RIGHT
-from ..parallel import ordered_map
+from ..parallel import Workers, ordered_map
 from ..progress import log, some, track
 from ..settings import Settings
-from .shards import Shard
+from .shards import Shard, SpeakerKey, plan_shards
 from .trellis import build_trellis, context_keys, contexts_of_keys
 
-_UNKNOWN_WORD: Variants = {(NOISE,): 1.0}
+UNKNOWN_WORD: Variants = {(NOISE,): 1.0}
 _WIDEBAND = 16000
-# A shard's size is set in characters of transcript, known before any audio is read: about 4 to 20 minutes.
-_SHARD_CHARACTERS = 2000, 16000
 _SAMPLE_FRAMES = 100_000
 
 
@@ -44,13 +42,18 @@ class TrainingData:
     frames_per_phone: float
     skipped: dict[str, str]
 
-    def frames(self, *, held_out: bool = True) -> int:
-        return sum(sum(shard.frames) for shard in self.shards if held_out or not shard.held_out)
+    @property
+    def seconds(self) -> float:
+        """Of the recordings as they were given."""
+        return sum(sum(shard.frames) for shard in self.shards if shard.speed == 1) / self.front_end.analyzer.frame_rate
 
-    def sample(self, name: str = "features") -> np.ndarray:
+    def speakers(self) -> dict[SpeakerKey, int]:
+        keys = dict.fromkeys(key for shard in self.shards for key in shard.speakers)
+        return {key: number for number, key in enumerate(keys)}
+
+    def sample(self) -> np.ndarray:
         """Evenly spaced frames."""
-        stride = -(-self.frames() // _SAMPLE_FRAMES)
-        return np.vstack([shard.load(name)[::stride].copy() for shard in self.shards])
+        return np.vstack([shard.load("features")[:: _stride(self.shards)].copy() for shard in self.shards])
 
     def phone_pairs(self) -> np.ndarray:
         pairs = np.zeros((self.phone_count, self.phone_count), bool)
@@ -61,10 +64,18 @@ class TrainingData:
 
 @dataclass(frozen=True)
 class _Prepared:
+    """`sums` are each utterance's own, and `speakers` its speaker's."""
+
     shard: Shard
     sums: list[SpeechSum]
     fewest_phones: int
     skipped: dict[str, str]
+    speakers: Sequence[SpeechSum] = ()
+
+    def analyses(self) -> Iterator[tuple[Analysis, SpeechSum]]:
+        cepstra, f0 = (self.shard.split(self.shard.load(name)) for name in ("cepstra", "f0"))
+        for index, speaker in enumerate(self.speakers):
+            yield Analysis(cepstra[index], f0[index], self.sums[index], 0.0), speaker
 
 
 def choose_sample_rate(corpus: Sequence[Utterance]) -> int:
@@ -84,69 +95,49 @@ def pronunciations(corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, V
     if unknown:
         share = 100 * unknown.total() / counts.total()
         log.warning("%.1f%% of the words are not in the lexicon and are trained as noise: %s", share, listed)
-    return {word: variants or _UNKNOWN_WORD for word, variants in found.items()}
+    return {word: variants or UNKNOWN_WORD for word, variants in found.items()}
 
 
 def prepare_data(
     corpus: Sequence[Utterance],
     held_out: set[str],
-    lexicon: Lexicon,
+    words: dict[str, Variants],
+    phone_count: int,
     settings: Settings,
     folder: Path,
-    jobs: int | None,
+    jobs: Workers,
 ) -> TrainingData:
-    words = pronunciations(corpus, lexicon)
-    planned = _plan_shards(corpus, held_out, folder)
+    planned = plan_shards(corpus, held_out, settings.training.speeds, folder)
     reading = ordered_map(partial(_prepare_shard, words=words, settings=settings), planned, jobs)
     prepared = list(track(reading, "Computing features", len(planned)))
-    skipped = {name: why for each in prepared for name, why in each.skipped.items()}
+    skipped = {name: why for each in prepared if each.shard.speed == 1 for name, why in each.skipped.items()}
     for why in skipped.values():
         log.warning("skipped %s", why)
     prepared = [each for each in prepared if each.shard.utterances]
-    sums = [each_sum for each in prepared for each_sum in each.sums]
-    speech_frames = sum(each.count for each in sums)
+    speakers: dict[SpeakerKey, SpeechSum] = {}
+    for each in prepared:
+        for key, sums in zip(each.shard.speakers, each.sums, strict=True):
+            speakers[key] = speakers[key] + sums if key in speakers else sums
+    speech_frames = sum(each.count for each in speakers.values())
     if not speech_frames or all(each.shard.held_out for each in prepared):
         raise HsmmasrError("no recording of the corpus can be trained on")
-    if settings.features.normalization == "speaker":
-        speakers = speaker_sums([utterance.speaker for each in prepared for utterance in each.shard.utterances], sums)
-    else:
-        speakers = sums
-    shards = [each.shard for each in prepared]
-    starts = itertools.accumulate((len(shard.frames) for shard in shards), initial=0)
-    analyses = [
-        (shard, sums[a:b], speakers[a:b]) for shard, (a, b) in zip(shards, itertools.pairwise(starts), strict=True)
-    ]
-    front_end = _fit_front_end(settings, analyses)
-    keys = np.unique(np.concatenate([np.unique(shard.load("context_keys")) for shard in shards]))
-    for _ in ordered_map(partial(_finish_shard, front_end=front_end, keys=keys), analyses, jobs):
+    prepared = [dataclasses.replace(each, speakers=[speakers[key] for key in each.shard.speakers]) for each in prepared]
+    front_end, shards = _fit_front_end(settings, prepared, list(speakers.values())), [each.shard for each in prepared]
+    keys = np.unique(np.concatenate([shard.load("context_keys") for shard in shards]))
+    for _ in ordered_map(partial(_finish_shard, front_end=front_end, keys=keys), prepared, jobs):
         pass
     frames_per_phone = speech_frames / max(sum(each.fewest_phones for each in prepared), 1)
-    return TrainingData(shards, front_end, contexts_of_keys(keys), len(lexicon.phones), frames_per_phone, skipped)
-
-
-def _plan_shards(corpus: Sequence[Utterance], held_out: set[str], folder: Path) -> list[Shard]:
-    """The plan depends on the corpus alone, so the model does not depend on the number of jobs."""
-    sizes = {each.id: 10 + sum(len(word) + 1 for word in each.words or ()) for each in corpus}
-    limit = np.clip(sum(sizes.values()) // 16, *_SHARD_CHARACTERS)
-    shards: list[Shard] = []
-    for held in (False, True):
-        utterances = [each for each in corpus if (each.id in held_out) == held]
-        ends = np.cumsum([sizes[each.id] for each in utterances]) - 1
-        if utterances:
-            numbers = ends * (ends[-1] // limit + 1) // (ends[-1] + 1)
-            for number in np.unique(numbers):
-                members = tuple(utterances[index] for index in np.flatnonzero(numbers == number))
-                shards.append(Shard(folder / f"shard{len(shards)}", members, (), held))
-    return shards
+    return TrainingData(shards, front_end, contexts_of_keys(keys), phone_count, frames_per_phone, skipped)
 
 
 def _prepare_shard(shard: Shard, words: dict[str, Variants], settings: Settings) -> _Prepared:
     kept, analyses, networks, skipped = [], [], [], {}
+    analyzer = analyzer_for(settings.features)
     for utterance in shard.utterances:
         try:
             if utterance.words is None:
                 raise file_error(utterance.path, "has no transcript")
-            analysis = analyze(analyzer_for(settings.features), utterance)
+            analysis = analyze(analyzer, utterance, shard.speed)
             network = build_network([words[word] for word in utterance.words])
             check_length(utterance, analysis, network.fewest_phones * settings.model.states)
         except HsmmasrError as error:
@@ -159,38 +150,32 @@ def _prepare_shard(shard: Shard, words: dict[str, Variants], settings: Settings)
     if kept:
         trellis, kinds, contexts = build_trellis(networks, shard.frames, settings.model.states)
         arrays = {"edge_kinds": kinds, "context_keys": context_keys(contexts)}
-        arrays["cepstra"] = np.vstack([each.cepstra for each in analyses])
+        arrays |= {name: np.concatenate([getattr(each, name) for each in analyses]) for name in ("cepstra", "f0")}
         for name, array in (arrays | trellis._asdict()).items():
             shard.save(name, array)
     return _Prepared(shard, [each.speech for each in analyses], sum(each.fewest_phones for each in networks), skipped)
 
 
 def check_length(utterance: Utterance, analysis: Analysis, needed: int) -> None:
-    if len(analysis.cepstra) < needed:
-        raise file_error(
-            utterance.path, f"its transcript needs {needed} frames and the audio has {len(analysis.cepstra)}"
-        )
+    frames = len(analysis.cepstra)
+    if frames < needed:
+        raise file_error(utterance.path, f"its transcript needs {needed} frames and the audio has {frames}")
     if utterance.words and not analysis.speech.count:
         raise file_error(utterance.path, "has a transcript but holds no speech")
 
 
-_ShardSums = tuple[Shard, list[SpeechSum], list[SpeechSum]]
+def _stride(shards: Sequence[Shard]) -> int:
+    return -(-sum(sum(shard.frames) for shard in shards) // _SAMPLE_FRAMES)
 
 
-def _analyses(shard: Shard, sums: list[SpeechSum]) -> list[Analysis]:
-    return [
-        Analysis(cepstra, each, 0.0) for cepstra, each in zip(shard.split(shard.load("cepstra")), sums, strict=True)
-    ]
-
-
-def _fit_front_end(settings: Settings, shards: list[_ShardSums]) -> FrontEnd:
-    sums = [each for _, own, _ in shards for each in own]
-    mean = sum(each.total for each in sums) / sum(each.count for each in sums)
-    plain = FrontEnd(settings.features, np.asarray(mean), np.zeros(settings.features.coefficients, np.float32), -np.inf)
-    stride = -(-sum(sum(shard.frames) for shard, _, _ in shards) // _SAMPLE_FRAMES)
-    sample = []
-    for shard, own, speakers in shards:
-        for analysis, speaker in zip(_analyses(shard, own), speakers, strict=True):
+def _fit_front_end(settings: Settings, prepared: list[_Prepared], speakers: list[SpeechSum]) -> FrontEnd:
+    everyone = sum(speakers[1:], speakers[0])
+    pitch_range = typical_range(np.array([each.pitch for each in speakers]))
+    silence = np.zeros(settings.features.coefficients, np.float32)
+    plain = FrontEnd(settings.features, everyone.total / everyone.count, silence, -np.inf, pitch_range)
+    stride, sample = _stride([each.shard for each in prepared]), []
+    for each in prepared:
+        for analysis, speaker in each.analyses():
             if analysis.speech.count:
                 audible = analysis.cepstra[::stride, 0] * plain.analyzer.decibels_per_unit > DIGITAL_SILENCE_DB
                 sample.append(plain.normalized(analysis, speaker)[::stride][audible])
@@ -199,8 +184,7 @@ def _fit_front_end(settings: Settings, shards: list[_ShardSums]) -> FrontEnd:
     return dataclasses.replace(plain, quiet=frames[frames[:, 0] <= quiet].mean(axis=0), floor=float(floor))
 
 
-def _finish_shard(item: _ShardSums, front_end: FrontEnd, keys: np.ndarray) -> None:
-    shard, own, speakers = item
-    pairs = zip(_analyses(shard, own), speakers, strict=True)
-    shard.save("features", np.vstack([front_end.features(analysis, speaker) for analysis, speaker in pairs]))
+def _finish_shard(prepared: _Prepared, front_end: FrontEnd, keys: np.ndarray) -> None:
+    shard = prepared.shard
+    shard.save("features", np.vstack([front_end.features(*pair) for pair in prepared.analyses()]))
     shard.save("contexts", np.searchsorted(keys, shard.load("context_keys")))

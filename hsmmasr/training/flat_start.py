@@ -20,7 +20,8 @@ _LOG_SPREAD = 0.6
 
 
 def flat_model(data: TrainingData, settings: Settings, family: str) -> AcousticModel:
-    states, sample = settings.model.states, data.sample().astype(np.float64)
+    states, columns = settings.model.states, data.sample().astype(np.float64)
+    sample = columns[:, : data.front_end.spectral_dimension]
     tree = Forest.unsplit(data.phone_count, states)
     quiet = sample[sample[:, 0] <= np.quantile(sample[:, 0], _QUIET_SHARE)]
     spread = sample.var(axis=0) + 1e-6
@@ -37,5 +38,12 @@ def flat_model(data: TrainingData, settings: Settings, family: str) -> AcousticM
     loops = ~speech | (family == "geometric")
     floor = settings.duration.variance_floor
     parameters = np.where(loops[:, None], estimate("geometric", moments, floor), estimate(family, moments, floor))
-    stream = Stream(tree, Mixtures.single(means, variances))
-    return AcousticModel((stream,), Durations(family, tree, parameters, loops), _PAUSE_PROBABILITY)
+    pitch = (_flat_pitch(tree, columns, start, settings) for start in range(sample.shape[1], columns.shape[1], 2))
+    streams = Stream(tree, Mixtures.single(means, variances)), *pitch
+    return AcousticModel(streams, Durations(family, tree, parameters, loops), _PAUSE_PROBABILITY)
+
+
+def _flat_pitch(tree: Forest, columns: np.ndarray, start: int, settings: Settings) -> Stream:
+    values = np.append(columns[columns[:, start + 1] == 0, start], [-1, 1])
+    mean, variance = (np.full((tree.leaf_count, 1), each) for each in (values.mean(), values.var()))
+    return Stream(tree, Mixtures.single(mean, variance, np.log(0.5)), start, start + 1, settings.features.pitch_weight)

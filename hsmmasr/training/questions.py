@@ -57,8 +57,9 @@ def _clusters(statistics: np.ndarray, log_likelihood: LogLikelihood) -> list[lis
 
     Phones count equally, or the rare ones would be merged first whatever they sound like.
     """
-    seen = np.flatnonzero(statistics[..., 0].min(axis=1) > 1)
-    pooled = statistics[seen] / statistics[seen][..., :1]
+    frames = statistics[..., :1] + statistics[..., -1:]
+    seen = np.flatnonzero(frames.min(axis=(1, 2)) > 1)
+    pooled = statistics[seen] / frames[seen]
     members = [[int(phone)] for phone in seen]
     own = log_likelihood(pooled).sum(axis=1)
     loss = np.array([own[k] + own - log_likelihood(pooled[k] + pooled).sum(axis=1) for k in range(len(seen))])

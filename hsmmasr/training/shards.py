@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +14,15 @@ from ..errors import file_error
 from ..formats.utterance import Utterance
 from .trellis import Trellis
 
+# A recording played at another speed counts as another speaker, and one without a speaker as its own.
+SpeakerKey = tuple[str | None, str | None, float]
+# A shard's size is set in characters of transcript, known before any audio is read: about 4 to 20 minutes.
+_SHARD_CHARACTERS = 2000, 16000
+
 
 @dataclass(frozen=True)
 class Shard:
-    """Its arrays are the trellis's fields and: `cepstra`, `features`, `edge_kinds`, and `contexts`, which are the
+    """Its arrays are the trellis's fields and: `cepstra`, `f0`, `features`, `edge_kinds`, and `contexts`, which are the
     indices of the trellis's contexts among the whole corpus's.
     """
 
@@ -22,6 +30,11 @@ class Shard:
     utterances: tuple[Utterance, ...]
     frames: tuple[int, ...]
     held_out: bool
+    speed: float = 1.0
+
+    @cached_property
+    def speakers(self) -> list[SpeakerKey]:
+        return [(each.speaker, None if each.speaker else each.id, self.speed) for each in self.utterances]
 
     def load(self, name: str) -> np.ndarray:
         # Copy-on-write keeps the array writable in Numba's eyes, so kernels are compiled only once.
@@ -42,3 +55,18 @@ class Shard:
     def split(self, rows: np.ndarray) -> list[np.ndarray]:
         """An array with a row for each frame, by utterance."""
         return np.split(rows, np.cumsum(self.frames)[:-1])
+
+
+def plan_shards(corpus: Sequence[Utterance], held_out: set[str], speeds: Sequence[float], folder: Path) -> list[Shard]:
+    """The plan depends on the corpus alone, so the model does not depend on the number of jobs."""
+    sizes = {each.id: 10 + sum(len(word) + 1 for word in each.words or ()) for each in corpus}
+    limit = np.clip(sum(sizes.values()) * len(speeds) // 12, *_SHARD_CHARACTERS)
+    shards: list[Shard] = []
+    for held in (False, True):
+        utterances = [each for each in corpus if (each.id in held_out) == held]
+        ends = np.cumsum([sizes[each.id] for each in utterances]) - 1
+        numbers = ends * (ends[-1] // limit + 1) // (ends[-1] + 1) if utterances else ends
+        for speed, number in itertools.product(speeds, np.unique(numbers)):
+            members = tuple(utterances[index] for index in np.flatnonzero(numbers == number))
+            shards.append(Shard(folder / f"shard{len(shards)}", members, (), held, speed))
+    return shards

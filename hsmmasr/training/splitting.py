@@ -2,17 +2,33 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
+from ..model.acoustic import AcousticModel
 from ..model.streams import Mixtures
 from ..settings import MixtureSettings
 
 _MAX_COMPONENTS = 64
+_MAX_PER_DIMENSION = 2  # which keeps the pitch streams small
 _MIN_FRAMES = 20  # for each component
 _DEAD_FRAMES = 3
 # Components go to leaves in proportion to this power of their frames.
 _POWER = 0.3
 _NUDGE = 0.3
+
+
+def grown_model(
+    model: AcousticModel, sums: dict[str, np.ndarray], settings: MixtureSettings, share: float
+) -> AcousticModel:
+    streams = []
+    for index, stream in enumerate(model.streams):
+        frames = sums[f"stream{index}"][:, 0]
+        sizes = target_sizes(stream.mixtures.sum_by_leaf(frames), settings, share)
+        sizes = np.minimum(sizes, _MAX_PER_DIMENSION * stream.dimension) if stream.start else sizes
+        streams.append(dataclasses.replace(stream, mixtures=split_mixtures(stream.mixtures, frames, sizes)))
+    return dataclasses.replace(model, streams=tuple(streams))
 
 
 def target_sizes(leaf_frames: np.ndarray, settings: MixtureSettings, share: float) -> np.ndarray:
@@ -30,7 +46,7 @@ def split_mixtures(mixtures: Mixtures, frames: np.ndarray, sizes: np.ndarray) ->
     random = np.random.default_rng(len(frames))
     owners = mixtures.owners
     keep = (frames >= _DEAD_FRAMES) | (frames == np.maximum.reduceat(frames, mixtures.first[:-1])[owners])
-    weights = np.exp(mixtures.log_weights)
+    weights = np.maximum(np.exp(mixtures.log_weights), 1e-30)
     weights *= (mixtures.sum_by_leaf(weights) / mixtures.sum_by_leaf(weights * keep))[owners]
     owners, weights, means, variances = owners[keep], weights[keep], mixtures.means[keep], mixtures.variances[keep]
     while (lacking := np.bincount(owners) < sizes).any():

@@ -1,120 +1,104 @@
-"""The order of training: monophones, trees, tied triphones, mixtures."""
+"""The order of training, and resuming it from a checkpoint."""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
-
-import numpy as np
+from pathlib import Path
 
 from ..errors import HsmmasrError
-from ..model.acoustic import AcousticModel
-from ..model.phones import FIRST_SPEECH
 from ..progress import log, track
-from .expectation import Collector, Expectation, Statistics, tied_statistics, untied_statistics
+from . import annealing
+from .expectation import Expectation
 from .flat_start import flat_model
-from .splitting import split_mixtures, target_sizes
-from .tying import make_questions, pooled_durations, tie_durations, tie_states
-from .update import update_model
+from .state import State, load_state, save_state
+from .steps import Steps
 
+Step = Callable[[], None]
 # Monophones have few parameters, and their first passes prune little: this much speech is enough for them.
 _MONOPHONE_SECONDS = 1200
 _SPLITS = 4
 
 
-@dataclass(frozen=True)
-class Step:
-    stage: str
-    run: Callable[[], Statistics]
-
-
 class Trainer:
-    def __init__(self, expectation: Expectation, phones: Sequence[str]) -> None:
-        self._expectation, self._phones = expectation, phones
-        self.data, self._settings = expectation.data, expectation.settings
-        duration = self._settings.duration
-        self._hmm_statistics = duration.statistics == "hmm" and duration.family != "geometric"
-        self.model = flat_model(self.data, self._settings, "geometric" if self._hmm_statistics else duration.family)
-        self.result = self.model
-        self.history: list[tuple[str, float]] = []
-        self.failed: list[str] = []
-        self.phone_frames = np.zeros(len(phones))
+    def __init__(self, expectation: Expectation, phones: Sequence[str], checkpoint: Path | None = None) -> None:
+        self.data, self._settings, self._checkpoint = expectation.data, expectation.settings, checkpoint
+        self.state = self._resumed() or self._fresh()
+        self.steps = Steps(expectation, phones, self.state)
+        self._steps_planned = 0
 
     def train(self) -> None:
         """On all but the held-out utterances."""
-        self._run(self._plan(), "Training")
-        self.result = self._with_durations_from_hmm() if self._hmm_statistics else self.model
+        plan = [*self._monophones(), *self._triphones(), *self._transforms(), *self._mixtures(), self.steps.deliver]
+        self.run(plan, "Training")
 
     def finish(self) -> None:
         """The last passes take in the held-out utterances, once those have served for tuning."""
-        step = Step("final", partial(self._reestimate, held_out=True))
-        self._run([step] * self._settings.training.final_passes, "Final passes")
-        self.result = self._with_durations_from_hmm(held_out=True) if self._hmm_statistics else self.model
+        steps, settings = self.steps, self._settings
+        plan: list[Step] = [partial(steps.adapt_to_speakers, held_out=True)] * settings.transform.speakers
+        plan += [partial(steps.reestimate, "final", held_out=True)] * settings.training.final_passes
+        self.run([*plan, partial(steps.deliver, held_out=True)], "Final passes")
 
-    def _with_durations_from_hmm(self, *, held_out: bool = False) -> AcousticModel:
-        """The shortcut that Oura et al. argue against: fit durations to an HMM's segment posteriors, once.
+    def run(self, plan: Sequence[Step], description: str | None) -> None:
+        """Take the steps that the checkpoint has not, saving after each."""
+        due = plan[max(self.state.steps_done - self._steps_planned, 0) :]
+        self._steps_planned += len(plan)
+        for step in track(due, description, len(due)) if due and description else due:
+            step()
+            self.state.steps_done += 1
+            if self._checkpoint:
+                save_state(self.state, self._checkpoint)
 
-        Self-loops are written out as tables for this pass, so that it sees whole segments.
-        """
-        settings, contexts, loops = self._settings, self.data.contexts, self.model.durations
-        speech = loops.tree.root_of_leaves() // self.model.states >= FIRST_SPEECH
-        table = dataclasses.replace(loops, loops=~speech).wide_table(settings.duration.training_bound)
-        sums = self._expectation(self.model, [untied_statistics], held_out=held_out, table=table).sums
-        durations = pooled_durations(loops, settings.duration.family, sums["untied_durations"], speech, settings)
-        questions = make_questions(contexts, sums, self._phones, settings)
-        model = dataclasses.replace(self.model, durations=durations)
-        return tie_durations(model, contexts, sums["untied_durations"], questions, settings)
+    def _fresh(self) -> State:
+        duration = self._settings.duration
+        family = "geometric" if duration.statistics == "hmm" else duration.family
+        return State({"current": flat_model(self.data, self._settings, family)})
 
-    def _plan(self) -> list[Step]:
-        training, mixture = self._settings.training, self._settings.mixture
-        seconds = self.data.frames(held_out=False) / self.data.front_end.analyzer.frame_rate
-        stride = max(1, round(seconds / _MONOPHONE_SECONDS))
-        steps = [Step("monophones", partial(self._reestimate, stride=stride))] * training.monophone_passes
-        if self._settings.model.context == "triphone":
-            for _ in range(self._settings.tree.rounds):
-                steps.append(Step("trees", self._cluster))
-                steps += [Step("triphones", self._reestimate)] * training.tied_passes
-        if mixture.components != 1:
-            steps.pop()
-            for split in range(1, _SPLITS + 1):
-                steps.append(Step("mixtures", partial(self._reestimate, grow=split / _SPLITS)))
-                steps += [Step("mixtures", self._reestimate)] * (training.mixture_passes - 1)
-            steps.append(Step("mixtures", self._reestimate))
-        return steps
+    def _resumed(self) -> State | None:
+        if not self._checkpoint or not self._checkpoint.exists():
+            return None
+        try:
+            state = load_state(self._checkpoint, self.data.phone_count, self.data.front_end.dimension)
+        except HsmmasrError as error:
+            log.warning("%s; starting afresh", error)
+            return None
+        log.info("Resuming after step %d", state.steps_done)
+        return state
 
-    def _run(self, steps: list[Step], description: str) -> None:
-        for step in track(steps, description, len(steps)):
-            statistics = step.run()
-            self.failed = statistics.failed
-            self.history.append((step.stage, statistics.log_likelihood / statistics.frames))
-            log.debug("pass %d, %s: log likelihood %.4f a frame", len(self.history), *self.history[-1])
+    def _monophones(self) -> list[Step]:
+        training = self._settings.training
+        stride = max(1, round(self.data.seconds * len(training.speeds) / _MONOPHONE_SECONDS))
+        passes = [partial(self.steps.reestimate, "monophones", stride=stride)] * training.monophone_passes
+        return [self.steps.read_labels, *passes] if training.labels else [*passes]
 
-    def _collect(self, collectors: Sequence[Collector], *, held_out: bool = False, stride: int = 1) -> Statistics:
-        statistics = self._expectation(self.model, collectors, held_out=held_out, stride=stride)
-        if not statistics.frames:
-            raise HsmmasrError("no transcript fits its recording; check that they belong together")
-        return statistics
+    def _triphones(self) -> list[Step]:
+        steps, settings = self.steps, self._settings
+        anneals = settings.annealing.temperatures > 0
+        last = anneals or not (settings.transform.splice or settings.transform.speakers)
+        plan: list[Step] = [partial(steps.cluster, last=last)]
+        if anneals:
+            plan += [steps.restart, *(partial(steps.anneal, each) for each in annealing.schedule(settings.annealing))]
+            plan += [steps.keep_best_structure] * (settings.annealing.decoding == "best")
+        return plan + self._tied_passes()
 
-    def _reestimate(self, *, held_out: bool = False, stride: int = 1, grow: float = 0.0) -> Statistics:
-        statistics = self._collect([tied_statistics], held_out=held_out, stride=stride)
-        model = update_model(self.model, statistics.sums, self._settings)
-        spectrum = model.streams[0]
-        phones = spectrum.tree.root_of_leaves()[spectrum.mixtures.owners] // model.states
-        self.phone_frames = np.bincount(phones, statistics.sums["stream0"][:, 0], len(self._phones))
-        self.model = self._grown(model, statistics, grow) if grow else model
-        return statistics
+    def _transforms(self) -> list[Step]:
+        steps, transform = self.steps, self._settings.transform
+        plan: list[Step] = [steps.project, *self._tied_passes()] if transform.splice else []
+        if transform.speakers:
+            plan += [steps.adapt_to_speakers, partial(steps.reestimate, "speakers"), steps.adapt_to_speakers]
+            plan += [partial(steps.cluster, last=True), *self._tied_passes()]
+        return plan
 
-    def _grown(self, model: AcousticModel, statistics: Statistics, share: float) -> AcousticModel:
-        streams = []
-        for index, stream in enumerate(model.streams):
-            frames = statistics.sums[f"stream{index}"][:, 0]
-            sizes = target_sizes(stream.mixtures.sum_by_leaf(frames), self._settings.mixture, share)
-            streams.append(dataclasses.replace(stream, mixtures=split_mixtures(stream.mixtures, frames, sizes)))
-        return dataclasses.replace(model, streams=tuple(streams))
+    def _tied_passes(self) -> list[Step]:
+        return [partial(self.steps.reestimate, "triphones")] * self._settings.training.tied_passes
 
-    def _cluster(self) -> Statistics:
-        statistics = self._collect([untied_statistics])
-        self.model = tie_states(self.model, self.data.contexts, statistics.sums, self._phones, self._settings)
-        return statistics
+    def _mixtures(self) -> list[Step]:
+        steps, settings = self.steps, self._settings
+        if settings.mixture.components == 1:
+            return []
+        plan: list[Step] = []
+        for split in range(1, _SPLITS + 1):
+            plan += [steps.adapt_to_speakers] * (settings.transform.speakers and split % 2 == 0)
+            plan.append(partial(steps.reestimate, "mixtures", grow=split / _SPLITS))
+            plan += [partial(steps.reestimate, "mixtures")] * (settings.training.mixture_passes - 1)
+        return [*plan, partial(steps.reestimate, "mixtures")]

@@ -11,7 +11,7 @@ from ..model.acoustic import AcousticModel
 from ..model.durations import COUNT, Durations
 from ..model.streams import LOG_ZERO, NO_GATE, Mixtures, Stream
 from ..settings import DurationSettings, MixtureSettings, Settings
-from .accumulate import split_statistics
+from .accumulate import split_statistics, sum_rows
 
 _MIN_COUNT = 1e-2
 _MIN_WEIGHT = 1e-6
@@ -62,7 +62,22 @@ def update_durations(durations: Durations, moments: np.ndarray, settings: Durati
     """Each leaf also sees `smoothing` segments' worth of all speech states, on which a rare one then falls back."""
     pooled = moments[~durations.loops].sum(axis=0)
     prior = settings.smoothing * pooled / max(pooled[COUNT], _MIN_COUNT)
-    return durations.reestimated(moments + np.outer(~durations.loops, prior), settings.variance_floor)
+    updated = durations.reestimated(moments + np.outer(~durations.loops, prior), settings.variance_floor)
+    return with_monophones(updated, moments, settings)
+
+
+def with_monophones(durations: Durations, moments: np.ndarray, settings: DurationSettings) -> Durations:
+    """Estimate the second structure, where there is one, from the statistics of whole trees."""
+    if not durations.monophone_weight:
+        return durations
+    roots = durations.tree.roots_of_leaves
+    pooled = sum_rows(moments, roots, durations.tree.roots.size)[roots]
+    return dataclasses.replace(durations, monophones=durations.reestimated(pooled, settings.variance_floor).parameters)
+
+
+def update_pauses(model: AcousticModel, sums: dict[str, np.ndarray]) -> float:
+    pauses, boundaries = sums["pauses"][PAUSE], sums["pauses"][[PAUSE, NO_PAUSE]].sum()
+    return float(np.clip(pauses / boundaries, *_PAUSE_LIMITS)) if boundaries > 0 else model.pause_probability
 
 
 def update_model(model: AcousticModel, sums: dict[str, np.ndarray], settings: Settings) -> AcousticModel:
@@ -70,8 +85,5 @@ def update_model(model: AcousticModel, sums: dict[str, np.ndarray], settings: Se
         dataclasses.replace(stream, mixtures=update_mixtures(stream, sums[f"stream{index}"], settings.mixture))
         for index, stream in enumerate(model.streams)
     )
-    pauses, boundaries = sums["pauses"][PAUSE], sums["pauses"][[PAUSE, NO_PAUSE]].sum()
-    probability = np.clip(pauses / boundaries, *_PAUSE_LIMITS) if boundaries > 0 else model.pause_probability
-    return AcousticModel(
-        streams, update_durations(model.durations, sums["durations"], settings.duration), float(probability)
-    )
+    durations = update_durations(model.durations, sums["durations"], settings.duration)
+    return AcousticModel(streams, durations, update_pauses(model, sums))

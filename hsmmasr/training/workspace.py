@@ -104,7 +104,12 @@ def run_folder(folder: Path, digest: str) -> Path:
 
 
 def cached_data(
-    corpus: Sequence[Utterance], held_out: set[str], lexicon: Lexicon, settings: Settings, folder: Path, jobs: int | None
+    corpus: Sequence[Utterance],
+    held_out: set[str],
+    lexicon: Lexicon,
+    settings: Settings,
+    folder: Path,
+    jobs: int | None,
 ) -> tuple[TrainingData, str]:
     """The prepared corpus, from an earlier run if there was one, and its digest."""
     words = pronunciations(corpus, lexicon)

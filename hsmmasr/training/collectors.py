@@ -1,0 +1,89 @@
+"""What a pass can gather from a shard once its posteriors are known."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.acoustic import AcousticModel
+from ..model.phones import FIRST_SPEECH
+from .accumulate import single_statistics, sum_rows
+from .components import mixture_statistics
+from .forward_backward import Posteriors
+from .recursions import Units
+from .shards import Shard
+from .trellis import Trellis
+from .view import FeatureView
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A shard's share of an array with `count` rows, most of which it does not touch."""
+
+    indices: np.ndarray
+    values: np.ndarray
+    count: int
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """A shard after the E-step. `corpus_units` gives the corpus-wide number of each of its units."""
+
+    shard: Shard
+    model: AcousticModel
+    features: np.ndarray
+    trellis: Trellis
+    units: Units
+    corpus_units: np.ndarray
+    corpus_unit_count: int
+    posteriors: Posteriors
+    floor: float
+
+    @property
+    def senones(self) -> np.ndarray:
+        """(nodes, streams)."""
+        return self.units.senones[self.trellis.units]
+
+    def speech_occupancies(self) -> np.ndarray:
+        """Pauses say nothing about a voice, so transforms are estimated without them."""
+        records, model = self.posteriors.occupancies, self.model
+        speech = model.durations.tree.roots_of_leaves // model.states >= FIRST_SPEECH
+        return records[speech[self.units.durations][self.trellis.units][records["node"]]]
+
+
+Sums = dict[str, np.ndarray | Rows]
+Collector = Callable[[Aligned], Mapping[str, np.ndarray | Rows]]
+
+
+def tied_statistics(aligned: Aligned, view: FeatureView | None = None) -> Sums:
+    """What re-estimation needs: `stream0`, `stream1`, ..., `durations` and `pauses`.
+
+    With `view`, the posteriors train a model for other features than those that they came from.
+    """
+    model, posteriors = aligned.model, aligned.posteriors
+    sums: Sums = {
+        "durations": sum_rows(posteriors.duration_moments, aligned.units.durations, len(model.durations.loops)),
+        "pauses": np.bincount(aligned.shard.load("edge_kinds"), posteriors.edge_counts, 3),
+    }
+    inputs = aligned.features, posteriors.occupancies, aligned.senones, aligned.floor
+    summed = view(aligned.shard) if view else None
+    return sums | {
+        f"stream{index}": mixture_statistics(model, index, *inputs, summed) for index in range(len(model.streams))
+    }
+
+
+def untied_statistics(aligned: Aligned, view: FeatureView | None = None) -> Sums:
+    """What clustering needs, for each state of each context: `untied_durations`, and `untied0` and so on, which are
+    named after the first column of the streams that they serve.
+    """
+    rows, count, posteriors = aligned.corpus_units, aligned.corpus_unit_count, aligned.posteriors
+    features = view(aligned.shard) if view else aligned.features
+    sums: Sums = {"untied_durations": Rows(rows, posteriors.duration_moments, count)}
+    for start, stream in {each.start: each for each in aligned.model.streams}.items():
+        values = single_statistics(
+            features, posteriors.occupancies, aligned.trellis.units, len(rows), stream.columns, stream.gate
+        )
+        sums[f"untied{start}"] = Rows(rows, values, count)
+    return sums
