@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .api.aligner import Aligner as Aligner
     from .api.description import describe as describe
     from .api.files import load_graph as load_graph
     from .api.files import load_model as load_model
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from .errors import HsmmasrError as HsmmasrError
     from .evaluation.counts import ErrorCounts as ErrorCounts
     from .evaluation.significance import Comparison as Comparison
+    from .formats.alignments import Alignment as Alignment
     from .formats.corpus import read_corpus as read_corpus
     from .formats.labels import Segment as Segment
     from .formats.results import Result as Result
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
     from .model.model import Model as Model
 
 _MODULES = {
+    "Aligner": "api.aligner",
+    "Alignment": "formats.alignments",
     "Comparison": "evaluation.significance",
     "ErrorCounts": "evaluation.counts",
     "Failure": "api.listening",

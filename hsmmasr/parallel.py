@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 Workers = int | None
 
 
-def job_count(jobs: int | None) -> int:
+def local_threads(jobs: int | None) -> int:
     if jobs is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if jobs < 1:
@@ -25,7 +25,7 @@ def job_count(jobs: int | None) -> int:
 
 def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], jobs: int | None) -> Iterator[Result]:
     """Results in the order of `items`, so that sums do not depend on `jobs`. Few are held at a time."""
-    workers = job_count(jobs)
+    workers = local_threads(jobs)
     if workers == 1:
         yield from map(function, items)
         return

@@ -75,6 +75,7 @@ class DurationSettings:
     variance_floor: float = _number(0.5, 0.01, 100)
     smoothing: float = _number(2.0, 0)
     normalize: bool = False
+    speaking_rate: bool = False
     tying: str = _choice("separate", "monophone", "outputs")
     statistics: str = _choice("hsmm", "hmm")
 
@@ -145,13 +146,25 @@ class TransformSettings:
     splice: int = _number(0, 0, 10)
     speakers: bool = False
     prior_frames: float = _number(200.0, 1, 1e9)
+    passes: int = _number(1, 1, 5)
+
+
+@dataclass(frozen=True)
+class PerceptronSettings:
+    epochs: int = _number(0, 0, 1000)
+    layers: int = _number(3, 1, 10)
+    width: int = _number(384, 8, 4096)
+    dropout: float = _number(0.1, 0, 0.9)
+    learning_rate: float = _number(0.002, 1e-6, 0.1)
+    weight_decay: float = _number(0.1, 0, 5)
+    weight: float = _number(0.7, 0, 1)
 
 
 @dataclass(frozen=True)
 class SearchSettings:
-    beam: float = _number(160.0, 0.001)
+    beam: float = _number(180.0, 0.001)
     max_active: int = _number(5000, 1, 10**8)
-    duration_weight: float = _number(3.0, 0, 1000)
+    duration_weight: float = _number(5.0, 0, 1000)
     lm_weight: float = _number(10.0, 0, 1000)
     insertion_penalty: float = _number(0.0, -10000, 10000)
     rescore: int = _number(0, 0, 10000)
@@ -173,6 +186,7 @@ class Settings:
     annealing: AnnealingSettings = AnnealingSettings()
     bayes: BayesSettings = BayesSettings()
     transform: TransformSettings = TransformSettings()
+    perceptron: PerceptronSettings = PerceptronSettings()
     search: SearchSettings = SearchSettings()
 
     @property
@@ -204,6 +218,12 @@ class Settings:
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "hmm": {"duration.family": "geometric"},
+    "accurate": {
+        "features.normalization": "speaker",
+        "transform.splice": 4,
+        "transform.speakers": True,
+        "tree.word_position": "both",
+    },
     "paper": {
         "features.kind": "mcep",
         "features.shift_ms": 5.0,
@@ -219,11 +239,13 @@ PRESETS: dict[str, dict[str, Any]] = {
         "training.tune_transitions": False,
         # Twice the frames and twice the dimensions make all scores larger.
         "training.beam": 250.0,
-        "search.beam": 600.0,
+        "search.beam": 350.0,
         "search.max_active": 2000,
-        "search.lm_weight": 25.0,
-        "search.duration_weight": 15.0,
-        "search.first_pass_lm_weight": 25.0,
+        "search.lm_weight": 18.0,
+        "search.duration_weight": 12.0,
+        "search.insertion_penalty": -35.0,
+        "search.first_pass_penalty": 8.0,
+        "search.first_pass_lm_weight": 18.0,
     },
 }
 

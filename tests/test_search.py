@@ -36,7 +36,7 @@ def setup(seed, family, monkeypatch=None, longest=6, states=2):
 
 
 def random_scores(random, graph, frames):
-    return random.normal(size=(frames, len(graph.labels.senones))).astype(np.float32) * 3
+    return random.normal(size=(frames, len(graph.labels.senones) + 1)).astype(np.float32) * 3
 
 
 def frame_acceptor(scores):
@@ -141,6 +141,10 @@ def test_long_pruned_search_keeps_durations_in_bounds_and_its_score_true(family,
         - settings.insertion_penalty * len(words_of(graph, path))
     )
     assert path.score == pytest.approx(expected, abs=0.05)
+    gains = scores[np.arange(len(scores)), frame_senones(graph, path)] - scores[:, -1]
+    np.testing.assert_allclose(
+        path.margins[np.diff(path.ends, prepend=0) > 0], np.add.reduceat(gains, states.starts), atol=0.01
+    )
     assert len(search.tokens) < 100_000
 
 

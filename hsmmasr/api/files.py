@@ -10,6 +10,8 @@ from ..graph.graph import Graph
 from ..model import file as model_file
 from ..model.model import Model
 
+ENGLISH_MODEL = Path(__file__).parent.parent / "english" / "english.model"
+
 
 def save_model(model: Model, path: PathLike) -> None:
     """Write one file. What was at `path` stays until the new file is whole."""
@@ -28,5 +30,6 @@ def load_graph(path: PathLike) -> Graph:
     return graph_file.load_graph(Path(path))
 
 
-def as_model(model: Model | PathLike) -> Model:
-    return model if isinstance(model, Model) else load_model(model)
+def as_model(model: Model | PathLike | None) -> Model:
+    """None stands for the English model in the package."""
+    return model if isinstance(model, Model) else load_model(ENGLISH_MODEL if model is None else model)

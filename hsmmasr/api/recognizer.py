@@ -11,18 +11,17 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import HsmmasrError, file_error
-from ..features.pipeline import analyze
-from ..formats.audio import as_audio
 from ..formats.corpus import PathLike, read_inputs
 from ..formats.results import Result
-from ..formats.utterance import Utterance, make_id
+from ..formats.utterance import Utterance
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..progress import log
 from ..search.decoder import Decoder
 from ..search.result import make_result
 from .files import as_model, load_graph
-from .listening import Failure, Heard, for_each_heard
+from .first_pass import FirstPass
+from .listening import Failure, Heard, Listener, utterance_of
 
 _MAX_NBEST = 10_000
 
@@ -55,22 +54,23 @@ class Recognizer:
         }
         settings = self._model.settings.updated({"search": {k: v for k, v in given.items() if v is not None}})
         self._decoder = Decoder(self._model, as_graph(graph, self._model), settings.search)
+        self._listener = Listener(self._model, FirstPass(self._model, self._decoder.graph, settings.search))
 
     def recognize(
         self, audio: PathLike | Utterance | np.ndarray, sample_rate: int | None = None, *, nbest: int = 1
     ) -> Result:
         """One audio file, or samples of shape (time,) or (time, channels) with their `sample_rate`."""
-        return self._decode(hear(self._model, audio, sample_rate), _checked_count(nbest))
+        return self._decode(self._listener.hear(utterance_of(audio), audio, sample_rate), _checked_count(nbest))
 
     def recognize_all(
         self, inputs: PathLike | Iterable[PathLike | Utterance], *, nbest: int = 1, jobs: int | None = None
     ) -> Iterator[Result | Failure]:
         """Audio files, folders and corpora, in order. A recording that cannot be read gives a `Failure`."""
         decode = partial(self._decode, nbest=_checked_count(nbest))
-        return for_each_heard(self._model, as_utterances(inputs), decode, "Recognizing", jobs)
+        return self._listener.for_each(as_utterances(inputs), decode, "Recognizing", jobs)
 
     def _decode(self, heard: Heard, nbest: int) -> Result:
-        name, decoder = heard.utterance.id, self._decoder
+        name, decoder = heard.utterance.id, self._decoder.at_stretch(heard.voice.stretch)
         if not heard.analysis.speech.count:
             results = [Result(name, (), (), 0.0)]
         else:
@@ -109,15 +109,3 @@ def as_graph(graph: Graph | PathLike | None, model: Model) -> Graph:
 def as_utterances(inputs: PathLike | Iterable[PathLike | Utterance]) -> list[Utterance]:
     items = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     return read_inputs([each if isinstance(each, Utterance) else Path(each) for each in items])
-
-
-def hear(model: Model, audio: PathLike | Utterance | np.ndarray, sample_rate: int | None) -> Heard:
-    analyzer = model.front_end.analyzer
-    if isinstance(audio, np.ndarray):
-        if sample_rate is None:
-            raise HsmmasrError("samples need their sample_rate")
-        utterance, analysis = Utterance("audio", Path("audio")), analyzer(as_audio(audio, sample_rate))
-    else:
-        utterance = audio if isinstance(audio, Utterance) else Utterance(make_id(Path(audio).stem), Path(audio))
-        analysis = analyze(analyzer, utterance)
-    return Heard(utterance, analysis, model.front_end.features(analysis))

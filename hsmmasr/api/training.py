@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from ..errors import HsmmasrError
+from ..evaluation.tuning import rebalanced
 from ..formats.arpa import NgramModel, read_arpa
 from ..formats.config import apply_config
 from ..formats.corpus import CorpusLike, PathLike, as_corpus
@@ -88,7 +90,8 @@ def train(
         def tune_weights() -> None:
             model = _assemble(trainer, chosen, known, language)
             try:
-                model = tuned(model, compile_graph(model, grammar), examples_of(model, usable, jobs), weights, jobs)
+                graph = compile_graph(model, grammar)
+                model = tuned(model, graph, examples_of(model, graph, usable, jobs), weights, jobs)
                 trainer.state.notes |= {"search": dataclasses.asdict(model.settings.search), "facts": model.training}
             except HsmmasrError as error:  # not worth losing the training for
                 log.warning("the search weights are not tuned: %s", error)
@@ -112,6 +115,7 @@ def _assemble(trainer: Trainer, settings: Settings, lexicon: Lexicon, language: 
         language,
         trainer.data.phone_pairs(),
         unadapted=state.models.get("unadapted"),
+        perceptron=trainer.steps.perceptron(),
     )
 
 
@@ -128,7 +132,9 @@ def _resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str
         given |= in_file
     settings = settings.updated(changes)
     if not settings.weighs_durations and "search.duration_weight" not in given:
-        settings = settings.updated({"search.duration_weight": 1.0})
+        plain = rebalanced(settings.search, settings.search.lm_weight, 1.0, settings.model.states)
+        penalty = (settings.search if "search.insertion_penalty" in given else plain).insertion_penalty
+        settings = settings.updated({"search.duration_weight": 1.0, "search.insertion_penalty": penalty})
     if settings.tree.questions:
         read_questions(Path(settings.tree.questions))  # a fault should show now, not after the monophones
     return settings, given
@@ -153,7 +159,8 @@ def _make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: 
         log.info("No lexicon: %s (set lexicon.units to change that)", meaning)
     if len(lexicon.phones) == FIRST_SPEECH:
         raise HsmmasrError(f"{path or 'the transcripts'}: holds no phones but silence")
-    return lexicon
+    counts = Counter(lexicon.canonical(word for each in corpus for word in each.words or ()))
+    return dataclasses.replace(lexicon, counts={word: count for word, count in counts.items() if word in lexicon.words})
 
 
 def _own_language(corpus: Sequence[Utterance], lexicon: Lexicon, left_out: Collection[str]) -> NgramModel:

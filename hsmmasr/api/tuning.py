@@ -15,7 +15,8 @@ from ..model.model import Model
 from ..progress import log
 from ..settings import Settings
 from .files import as_model
-from .listening import Failure, Heard, for_each_heard
+from .first_pass import FirstPass
+from .listening import Failure, Heard, Listener
 from .recognizer import as_graph
 
 
@@ -24,22 +25,26 @@ def tune(
 ) -> Model:
     """A copy of the model with the LM weight, duration weight and insertion penalty that suit `dev` best."""
     model = as_model(model)
-    examples = examples_of(model, as_corpus(dev), jobs)
-    return tuned(model, as_graph(graph, model), examples, tunable_weights(model.settings, ()), jobs)
+    graph = as_graph(graph, model)
+    examples = examples_of(model, graph, as_corpus(dev), jobs)
+    return tuned(model, graph, examples, tunable_weights(model.settings, ()), jobs)
 
 
 def tunable_weights(settings: Settings, fixed: Collection[str]) -> list[str]:
     return [name for name in WEIGHTS if name not in fixed and (name != "duration_weight" or settings.weighs_durations)]
 
 
-def examples_of(model: Model, corpus: Sequence[Utterance], jobs: int | None) -> list[Example]:
+def examples_of(model: Model, graph: Graph, corpus: Sequence[Utterance], jobs: int | None) -> list[Example]:
     def example(heard: Heard) -> Example:
         if heard.utterance.words is None:
             raise HsmmasrError(f"{heard.utterance.path}: has no transcript")
-        return Example(heard.utterance.id, heard.features, model.lexicon.canonical(heard.utterance.words))
+        return Example(
+            heard.utterance.id, heard.features, model.lexicon.canonical(heard.utterance.words), heard.voice.stretch
+        )
 
     examples = []
-    for outcome in for_each_heard(model, corpus, example, "Reading the development set", jobs):
+    listener = Listener(model, FirstPass(model, graph, model.settings.search))
+    for outcome in listener.for_each(corpus, example, "Reading the development set", jobs):
         if isinstance(outcome, Failure):
             log.warning("skipped %s", outcome.message)
         else:

@@ -33,11 +33,12 @@ def run(arguments: Namespace) -> int:
     model, corpus, axes = load_model(arguments.model), read_corpus(arguments.corpus), options.search_of(arguments)
     points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     candidates = [model.settings.updated({"search": point}).search for point in points]
-    examples = examples_of(model, corpus, arguments.jobs)
+    graph = options.graph_of(arguments, model)
+    examples = examples_of(model, graph, corpus, arguments.jobs)
     seconds = sum(len(each.features) for each in examples) / model.front_end.analyzer.frame_rate
     rows = [
         {name: getattr(trial.settings, name) for name in options.SEARCH_FLAGS} | trial.summary(seconds)
-        for trial in run_trials(model, options.graph_of(arguments, model), examples, candidates, arguments.jobs)
+        for trial in run_trials(model, graph, examples, candidates, arguments.jobs)
     ]
     print(format_columns(rows))
     if arguments.output:

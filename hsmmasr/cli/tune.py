@@ -30,9 +30,10 @@ def run(arguments: Namespace) -> int:
     check_writable(output)
     model, corpus = load_model(arguments.model), read_corpus(arguments.dev)
     model = dataclasses.replace(model, settings=model.settings.updated({"search": given}))
-    examples = examples_of(model, corpus, arguments.jobs)
+    graph = options.graph_of(arguments, model)
+    examples = examples_of(model, graph, corpus, arguments.jobs)
     weights = tunable_weights(model.settings, given)
-    model = tuned(model, options.graph_of(arguments, model), examples, weights, arguments.jobs)
+    model = tuned(model, graph, examples, weights, arguments.jobs)
     save_model(model, output)
     for name in options.SEARCH_FLAGS:
         print(f"search.{name}={getattr(model.settings.search, name):g}")

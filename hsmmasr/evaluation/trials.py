@@ -25,6 +25,7 @@ class Example:
     id: str
     features: np.ndarray
     words: Sequence[str]
+    stretch: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def run_trials(
         scores = decoders[0].scorer(example.features)
         scoring, outcomes = time.thread_time() - started, []
         lists: dict[tuple[SearchSettings, int], list[Path]] = {}
-        for decoder in decoders:
+        for decoder in (each.at_stretch(example.stretch) for each in decoders):
             started = time.thread_time()
             if count := decoder.settings.rescore:  # candidates that share a first pass share its list
                 key = decoder.first_pass.settings, count

@@ -18,8 +18,10 @@ from ..settings import SearchSettings
 from .trials import Example, run_trials
 
 WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty")
-# One step multiplies the LM weight by 1.4 or the duration weight by 1.8, or adds 1.2 LM weights to the penalty.
-_STEPS = {"lm_weight": 1.4, "duration_weight": 1.8, "insertion_penalty": 1.2}
+# One step multiplies the LM weight by 1.4 or the duration weight by 1.7, or adds 1.5 LM weights to the penalty.
+_STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "insertion_penalty": 1.5}
+# Typical costs, in nats, of a short word in the language model and of a state's duration.
+_LM_COST, _STATE_COST = 2.0, 1.3
 _ROUNDS = 4
 # Keeps the weights near where they started when the errors say little; in errors per squared step.
 _PULL = 0.25
@@ -29,13 +31,15 @@ def tune_weights(
     model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
 ) -> tuple[SearchSettings, float]:
     """The settings with the `names` tuned, and their error rate on the examples."""
-    start = model.settings.search
+
+    def at(point: np.ndarray) -> SearchSettings:
+        return _moved(model.settings.search, dict(zip(names, point, strict=True)), model.acoustic.states)
 
     def errors(points: np.ndarray) -> list[int]:
-        candidates = [_moved(start, names, point) for point in points]
+        candidates = [at(point) for point in points]
         return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs)]
 
-    best = _moved(start, names, minimize_noisy(errors, len(names)))
+    best = at(minimize_noisy(errors, len(names)))
     return best, run_trials(model, graph, examples, [best], jobs)[0].total.error_rate
 
 
@@ -70,13 +74,24 @@ def _quadratic_terms(points: np.ndarray) -> np.ndarray:
     return padded[:, first] * padded[:, second]
 
 
-def _moved(start: SearchSettings, names: Sequence[str], point: np.ndarray) -> SearchSettings:
-    values = {}
-    for name, steps in zip(names, point, strict=True):
-        old, step = getattr(start, name), _STEPS[name]
-        if name == "insertion_penalty":
-            new = old + step * steps * max(start.lm_weight, 1)
-        else:
-            new = min(max(old, 0.1) * step**steps, 1000)
-        values[name] = round(float(new), 2)
-    return dataclasses.replace(start, **values)  # type: ignore[arg-type]
+def rebalanced(start: SearchSettings, lm_weight: float, duration_weight: float, states: int) -> SearchSettings:
+    """Other weights, with a penalty that keeps the cost of a short word, and so the rate of insertions, about equal."""
+    added = _LM_COST * (lm_weight - start.lm_weight) + _STATE_COST * states * (duration_weight - start.duration_weight)
+    penalty = round(start.insertion_penalty - added, 2)
+    return dataclasses.replace(start, lm_weight=lm_weight, duration_weight=duration_weight, insertion_penalty=penalty)
+
+
+def _moved(start: SearchSettings, steps: dict[str, float], states: int) -> SearchSettings:
+    """Steps in the two weights are rebalanced, so that they run along the valley of the errors and not across it."""
+    lm_weight, duration_weight = (
+        round(float(min(max(getattr(start, name), 0.1) * _STEPS[name] ** steps[name], 1000)), 2)
+        if name in steps
+        else getattr(start, name)
+        for name in WEIGHTS[:2]
+    )
+    moved, penalty = rebalanced(start, lm_weight, duration_weight, states), start.insertion_penalty
+    if "insertion_penalty" in steps:
+        penalty = moved.insertion_penalty + _STEPS["insertion_penalty"] * steps["insertion_penalty"] * max(
+            start.lm_weight, 1
+        )
+    return dataclasses.replace(moved, insertion_penalty=round(float(np.clip(penalty, -10000, 10000)), 2))

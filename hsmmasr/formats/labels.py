@@ -5,15 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 HTK_UNITS_PER_SECOND = 10_000_000
+GUESSED, UNKNOWN, DOUBTFUL, MISSING, UNEXPECTED = "guessed", "unknown", "doubtful", "missing", "unexpected"
 
 
 @dataclass(frozen=True)
 class Segment:
-    """A word or a phone, from `start` to `end` seconds."""
+    """A word or a phone, from `start` to `end` seconds. `mark` is empty, or says why it needs a second look."""
 
     text: str
     start: float
     end: float
+    confidence: float | None = None
+    mark: str = ""
 
 
 def parse_timed_labels(text: str) -> list[Segment] | None:
@@ -27,7 +30,9 @@ def parse_timed_labels(text: str) -> list[Segment] | None:
         except (ValueError, IndexError):
             return None
     if rows and all(len(row) >= 3 and row[0].isdecimal() and row[1].isdecimal() for row in rows):
-        labels = [Segment(row[2], *(int(time) / HTK_UNITS_PER_SECOND for time in row[:2])) for row in rows]
+        labels = [
+            Segment(row[2], float(row[0]) / HTK_UNITS_PER_SECOND, float(row[1]) / HTK_UNITS_PER_SECOND) for row in rows
+        ]
         # A transcript may start with numerals too, but they span less than a millisecond.
         return labels if labels[-1].end - labels[0].start >= 0.001 else None
     return None

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,15 +29,26 @@ class Result:
         return " ".join(word.text for word in self.words)
 
 
-def as_object(result: Result) -> dict[str, Any]:
-    def segments(tier: tuple[Segment, ...]) -> list[dict[str, Any]]:
-        return [{"text": each.text, "start": round(each.start, 4), "end": round(each.end, 4)} for each in tier]
+def _time(seconds: float) -> float:
+    """Rounded down, so that no time lies beyond the audio."""
+    return math.floor(seconds * 1e4 + 1e-6) / 1e4
 
+
+def segment_objects(tier: Sequence[Segment]) -> list[dict[str, Any]]:
+    return [
+        {"text": each.text, "start": _time(each.start), "end": _time(each.end)}
+        | ({} if each.confidence is None else {"confidence": each.confidence})
+        | ({"mark": each.mark} if each.mark else {})
+        for each in tier
+    ]
+
+
+def as_object(result: Result) -> dict[str, Any]:
     return {
         "id": result.id,
         "text": result.text,
-        "words": segments(result.words),
-        "phones": segments(result.phones),
+        "words": segment_objects(result.words),
+        "phones": segment_objects(result.phones),
         "score": round(result.score, 2) if result.score > -1e30 else None,
     } | ({"nbest": [as_object(each) for each in result.nbest]} if result.nbest else {})
 
@@ -49,14 +61,16 @@ def _text(result: Result) -> str:
     )
 
 
-def _ctm(result: Result) -> str:
-    spans = ((round(word.start, 3), round(word.end, 3), word.text) for word in result.words)
-    return "".join(f"{result.id} 1 {start:.3f} {end - start:.3f} {text}\n" for start, end, text in spans)
+def format_ctm(name: str, words: Sequence[Segment]) -> str:
+    spans = ((round(word.start, 3), round(word.end, 3), word) for word in words)
+    return "".join(
+        f"{name} 1 {start:.3f} {end - start:.3f} {word.text} {word.confidence or 0:.3f}\n" for start, end, word in spans
+    )
 
 
 WRITERS: dict[str, Callable[[Result], str]] = {
     "text": _text,
     "json": lambda result: json.dumps(as_object(result), ensure_ascii=False) + "\n",
     "trn": lambda result: f"{result.text} ({result.id})".lstrip() + "\n",
-    "ctm": _ctm,
+    "ctm": lambda result: format_ctm(result.id, result.words),
 }

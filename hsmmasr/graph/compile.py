@@ -27,7 +27,7 @@ class Parts:
 
 def build_parts(model: Model, grammar: Grammar) -> Parts:
     phones = len(model.lexicon.phones)
-    lexicon, symbols = lexicon_transducer(grammar, phones, model.acoustic.pause_probability)
+    lexicon, symbols = lexicon_transducer(grammar, model.lexicon, model.acoustic.pause_probability)
     context, triphones = context_transducer(model.acoustic, grammar, phones, symbols)
     return Parts(state_transducer(triphones), context, lexicon, grammar, triphones)
 

@@ -10,11 +10,14 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from ..model.lexicon import Lexicon
 from ..model.phones import POSITION_NAMES, SILENCE, SINGLE, positions
 from .grammar import Grammar
 from .transducer import EPSILON, ArcRow, Transducer
 
 _START, _WORD_START, _PAUSE = range(3)
+# Of homophones that the grammar cannot tell apart, the one that training heard more often wins.
+_TIE_BREAK = 0.05
 
 
 def phone_label(phone: int, position: int) -> int:
@@ -25,10 +28,9 @@ def phone_label_names(phones: Sequence[str]) -> list[str]:
     return [f"{phone}_{position}" for phone in phones for position in POSITION_NAMES]
 
 
-def lexicon_transducer(grammar: Grammar, phones: int, pause_probability: float) -> tuple[Transducer, int]:
+def lexicon_transducer(grammar: Grammar, lexicon: Lexicon, pause_probability: float) -> tuple[Transducer, int]:
     """L, and its number of disambiguation symbols. Their labels follow the phones', and the first is for back-off."""
-    first_symbol, silence = phone_label(phones, 0), phone_label(SILENCE, SINGLE)
-    pause, no_pause = -math.log(pause_probability), -math.log1p(-pause_probability)
+    first_symbol, silence = phone_label(len(lexicon.phones), 0), phone_label(SILENCE, SINGLE)
     rows: list[ArcRow] = [
         (_START, _WORD_START, silence, EPSILON, 0.0),
         (_START, _WORD_START, first_symbol + 1, EPSILON, 0.0),
@@ -39,13 +41,16 @@ def lexicon_transducer(grammar: Grammar, phones: int, pause_probability: float) 
     numbered: Counter[tuple[int, ...]] = Counter()
     states = _PAUSE + 1
     for word, variants in enumerate(grammar.pronunciations, 1):
-        likeliest = max(variants.values())
+        likeliest, name = max(variants.values()), grammar.words[word - 1]
+        probability = lexicon.pauses.get(name, pause_probability)
+        pause, no_pause = -math.log(probability), -math.log1p(-probability)
         for spelling, probability in variants.items():
             labels = [phone_label(*pair) for pair in zip(spelling, positions(len(spelling)), strict=True)]
+            source, output, cost = _WORD_START, word, math.log(likeliest / probability)
             if uses[spelling] > 1:
+                cost += _TIE_BREAK / (1 + math.log1p(lexicon.counts.get(name, 0)))
                 numbered[spelling] += 1
                 labels.append(first_symbol + 1 + numbered[spelling])
-            source, output, cost = _WORD_START, word, math.log(likeliest / probability)
             for label in labels[:-1]:
                 rows.append((source, states, label, output, cost))
                 source, output, cost, states = states, EPSILON, 0.0, states + 1

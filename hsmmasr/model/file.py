@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from .acoustic import AcousticModel
 from .durations import Durations, mean_and_deviation
 from .lexicon import Lexicon
 from .model import Model
+from .perceptron import Perceptron
 from .phones import FIRST_SPEECH, NOISE
 from .streams import NO_GATE, Mixtures, Stream
 from .tree import Forest, question_width
@@ -35,10 +37,15 @@ def save_model(model: Model, path: Path) -> None:
         "phones": model.lexicon.phones,
         "units": model.lexicon.units,
         "words": {word: list(variants.items()) for word, variants in model.lexicon.words.items()},
+        "counts": model.lexicon.counts,
+        "pauses": model.lexicon.pauses,
         "vocabulary": model.language.vocabulary,
         "order": len(model.language.orders),
     }
     arrays |= pack_front_end(model.front_end)
+    if model.perceptron:
+        arrays |= {f"perceptron/{index}": layer for index, layer in enumerate(model.perceptron.layers)}
+        arrays["perceptron/offsets"] = model.perceptron.offsets
     if model.unadapted:
         header["unadapted"], own = pack_acoustic(model.unadapted)
         arrays |= prefixed("unadapted/", own)
@@ -63,8 +70,9 @@ def load_model(path: Path) -> Model:
         if "unadapted" in header:
             unadapted = unpack_acoustic(header["unadapted"], within("unadapted/", arrays), phones, front_end.dimension)
             require(unadapted.tying_digest == acoustic.tying_digest, "first-pass model")
+        perceptron = _unpack_perceptron(within("perceptron/", arrays), acoustic)
         pairs, facts = arrays["phone_pairs"], dict(header["training"])
-        return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted)
+        return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, perceptron)
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:
@@ -176,9 +184,26 @@ def _check_stream(stream: Stream, columns: int) -> None:
     require(0 <= stream.weight < 1e6, "stream weight")
 
 
+def _unpack_perceptron(arrays: Arrays, acoustic: AcousticModel) -> Perceptron | None:
+    if not arrays:
+        return None
+    layers = tuple(arrays[str(index)].astype(np.float32) for index in range(len(arrays) - 1))
+    require_indices(arrays["offsets"], -1000, 1000, "perceptron")
+    spectrum = acoustic.streams[0]
+    sizes = [
+        len(arrays["offsets"]) * spectrum.dimension,
+        *(len(each) - 1 for each in layers[1:]),
+        spectrum.tree.leaf_count,
+    ]
+    require([each.shape for each in layers] == [(a + 1, b) for a, b in itertools.pairwise(sizes)], "perceptron")
+    return Perceptron(arrays["offsets"].reshape(-1), layers)
+
+
 def _unpack_lexicon(header: dict[str, Any]) -> Lexicon:
     words = {word: {tuple(phones): float(p) for phones, p in variants} for word, variants in header["words"].items()}
-    lexicon = Lexicon(tuple(map(str, header["phones"])), words, str(header["units"]))
+    counts, pauses = dict(header["counts"]), dict(header["pauses"])
+    require(all(0 <= n < 1e18 for n in counts.values()) and all(0 < p < 1 for p in pauses.values()), "lexicon")
+    lexicon = Lexicon(tuple(map(str, header["phones"])), words, str(header["units"]), counts, pauses)
     used = [phone for variants in words.values() for phones in variants for phone in phones]
     require(len(lexicon.phones) > FIRST_SPEECH, "phones")
     require_indices(np.array(used), NOISE, len(lexicon.phones), "lexicon")

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
 from ..formats.lexicon import Entries
 from ..progress import some
 from .phones import FIRST_SPEECH, NONSPEECH_NAMES
+
+if TYPE_CHECKING:
+    from .letter_to_sound import LetterToSound
 
 # Phone ids -> probability. No phones at all make a silent word.
 Variants = dict[tuple[int, ...], float]
@@ -51,6 +56,11 @@ def letters(word: str) -> tuple[str, ...]:
     return tuple(each for each in "".join(parts) if _is_wordlike(each))
 
 
+def spelling(word: str) -> str:
+    """The letters with accents apart from them, so that a rare accented letter can be guessed from its base."""
+    return word.lower() if word.isascii() and word.isalpha() else unicodedata.normalize("NFD", "".join(letters(word)))
+
+
 def look_like_phones(tokens: Iterable[str]) -> bool:
     """Phone transcripts use few, short symbols."""
     counts = Counter(tokens)
@@ -59,11 +69,16 @@ def look_like_phones(tokens: Iterable[str]) -> bool:
 
 @dataclass(frozen=True)
 class Lexicon:
-    """`units` is `dictionary`; `letters`, where any word can be spelled; or `phones`, where words are phones."""
+    """`units` is `dictionary`; `letters`, where any word can be spelled; or `phones`, where words are phones.
+
+    `counts` says how often training heard each word, and `pauses` how likely a pause is after it.
+    """
 
     phones: tuple[str, ...]
     words: dict[str, Variants]
     units: str = "dictionary"
+    counts: dict[str, int] = field(default_factory=dict)
+    pauses: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_entries(cls, entries: Entries, silence: Sequence[str], units: str = "dictionary") -> Lexicon:
@@ -84,7 +99,7 @@ class Lexicon:
         }
         # HTK-style lexicons list a word with and without a pause; only a word that is nothing else is silent.
         added = {word: {phones: p for phones, p in each.items() if phones} or each for word, each in added.items()}
-        return Lexicon(self.phones, self.words | added, self.units)
+        return dataclasses.replace(self, words=self.words | added)
 
     @cached_property
     def _folded(self) -> dict[str, str]:
@@ -92,6 +107,13 @@ class Lexicon:
         for word in sorted(self.words, reverse=True):  # lower case wins a tie
             folded.setdefault(fold(word), word)
         return folded
+
+    @cached_property
+    def letter_to_sound(self) -> LetterToSound:
+        from .letter_to_sound import LetterToSound
+
+        words = ((spelling(word), variants) for word, variants in self.words.items() if word[0] not in "<[")
+        return LetterToSound(((word, phones) for word, variants in words for phones in variants), len(self.phones))
 
     def headword(self, word: str) -> str | None:
         """The lexicon's spelling of `word`: exact, then without regard to case and surrounding punctuation."""
@@ -136,10 +158,8 @@ class Lexicon:
         return result
 
     def _spell(self, word: str) -> Variants | None:
-        spelling = letters(word)
-        if not spelling or not set(spelling) <= set(self.phones):
-            return None
-        return {tuple(map(self.phones.index, spelling)): 1.0}
+        own = letters(word)
+        return {tuple(map(self.phones.index, own)): 1.0} if own and set(own) <= set(self.phones) else None
 
 
 def lexicon_from_transcripts(tokens: Sequence[str], units: str, silence: Sequence[str]) -> Lexicon:

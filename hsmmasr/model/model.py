@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +16,9 @@ from ..settings import Settings
 from .acoustic import AcousticModel
 from .durations import DurationTable
 from .lexicon import Lexicon
+from .perceptron import Perceptron
+
+_HANDICAP_PER_DIMENSION = 0.22
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,16 @@ class Model:
     phone_pairs: np.ndarray
     training: dict[str, Any] = field(default_factory=dict)
     unadapted: AcousticModel | None = None
+    perceptron: Perceptron | None = None
+
+    @cached_property
+    def without_adaptation(self) -> Model:
+        """The model for features that no speaker transform has touched."""
+        return (
+            dataclasses.replace(self, acoustic=self.unadapted, unadapted=None, perceptron=None)
+            if self.unadapted
+            else self
+        )
 
     @property
     def skipped(self) -> list[str]:
@@ -42,6 +56,16 @@ class Model:
     def graph_digest(self) -> str:
         """A graph fits every model with the same digest."""
         return hashlib.sha256(repr((self.lexicon.phones, self.acoustic.tying_digest)).encode()).hexdigest()
+
+    @property
+    def filler_handicap(self) -> float:
+        """How far below the best tied state the filler scores a frame: between a right state and a wrong one."""
+        return _HANDICAP_PER_DIMENSION * sum(stream.weight * stream.dimension for stream in self.acoustic.streams)
+
+    @cached_property
+    def wide_table(self) -> DurationTable:
+        """The durations that training and alignment allow."""
+        return self.acoustic.durations.wide_table(self.settings.duration.training_bound)
 
     @cached_property
     def duration_table(self) -> DurationTable:

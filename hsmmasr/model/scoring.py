@@ -121,45 +121,51 @@ def density_scores(bank: Bank, index: int, tile: np.ndarray, zero: simd.Vector) 
 
 @kernel
 def _score_dense(
-    features: np.ndarray, bank: Bank, used: np.ndarray, senones: np.ndarray, tile: np.ndarray, scratch: np.ndarray,
+    features: np.ndarray, bank: Bank, streams: np.ndarray, senones: np.ndarray, tile: np.ndarray, scratch: np.ndarray,
     scores: np.ndarray,
 ) -> None:  # fmt: skip
-    """scores[t, k] = Σ_s density_scores(used[senones[k, s]]) at frame t.
+    """scores[t, k] = Σ_s density_scores(senones[k, s]) at frame t, where density D + s is the best of stream s.
 
-    features: (T, columns); tile: (columns, 64); scratch: (len(used), 64); scores: (T, senones).
+    features: (T, columns); streams: (S + 1,) offsets of the D densities; tile: (columns, 64);
+    scratch: (D + S + 16, 64); scores: (T, senones).
     """
-    zero = simd.splat(np.float32(0), DENSE_FRAMES)
+    zero, densities = simd.splat(np.float32(0), DENSE_FRAMES), len(bank.densities)
+    spare = densities + len(streams) - 1
     for first in range(0, len(features), DENSE_FRAMES):
         fill_tile(features, first, len(features), tile)
-        for k in range(len(used)):
-            simd.store(scratch, k * DENSE_FRAMES, density_scores(bank, used[k], tile, zero))
+        for stream in range(len(streams) - 1):
+            best = zero + LOG_ZERO
+            for k in range(streams[stream], streams[stream + 1]):
+                own = density_scores(bank, k, tile, zero)
+                simd.store(scratch, k * DENSE_FRAMES, own)
+                best = simd.maximum(own, best)
+            simd.store(scratch, (densities + stream) * DENSE_FRAMES, best)
         for block in range(0, len(senones), 16):  # a cache line of the output at a time
             for k in range(block, min(block + 16, len(senones))):
                 total = zero
                 for stream in range(senones.shape[1]):
                     total = total + simd.load(scratch, senones[k, stream] * DENSE_FRAMES, zero)
-                simd.store(scratch, (len(used) + k - block) * DENSE_FRAMES, total)
+                simd.store(scratch, (spare + k - block) * DENSE_FRAMES, total)
             for t in range(min(DENSE_FRAMES, len(features) - first)):
                 row = scores[first + t, block : block + 16]
                 for k in range(len(row)):
-                    row[k] = scratch[len(used) + k, t]
+                    row[k] = scratch[spare + k, t]
 
 
 class Scorer:
     """Scores of a fixed set of senones. A senone is a row of densities, one for each stream."""
 
-    def __init__(self, bank: Bank, senones: np.ndarray) -> None:
-        used, local = np.unique(senones, return_inverse=True)
-        self._bank, self._used = bank, used.astype(np.int32)
-        self._senones = local.reshape(senones.shape).astype(np.int32)
+    def __init__(self, streams: Sequence[Stream], bank: Bank, senones: np.ndarray) -> None:
+        self._bank, self._streams = bank, np.cumsum([0, *(len(each.mixtures.sizes) for each in streams)])
+        self._senones = np.vstack([senones, len(bank.densities) + np.arange(len(streams))]).astype(np.int32)
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
-        """(frames, columns) -> (frames, senones) float32."""
+        """(frames, columns) -> (frames, senones + 1) float32. The last column is the best that any senone could do."""
         tile = aligned_empty(features.shape[1], DENSE_FRAMES)
-        scratch = aligned_empty(len(self._used) + 16, DENSE_FRAMES)
+        scratch = aligned_empty(len(self._bank.densities) + len(self._streams) + 16, DENSE_FRAMES)
         scores = np.empty((len(features), len(self._senones)), np.float32)
         features = np.ascontiguousarray(features, np.float32)
-        _score_dense(features, self._bank, self._used, self._senones, tile, scratch, scores)
+        _score_dense(features, self._bank, self._streams, self._senones, tile, scratch, scores)
         return scores
 
 

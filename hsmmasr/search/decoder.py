@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
@@ -11,15 +12,14 @@ import numpy as np
 
 from ..graph.graph import Graph
 from ..model.model import Model
-from ..model.scoring import Scorer
 from ..settings import SearchSettings
 from .beam import Network
 from .nbest import Incoming, best_paths, incoming_arcs
 from .rescoring import prefix_tree
+from .scores import ModelScorer
 from .search import Path, Search, make_network
 
-# Few enough that a block's scores stay in the processor's cache.
-_BLOCK_FRAMES = 128
+_STRETCH_STEP = 0.03
 _WIDENING = 3
 _UNFINISHED = "no path reached the end of a sentence, so this is the best unfinished one"
 
@@ -34,10 +34,11 @@ class Decoder:
         self.model, self.graph, self.settings = model, graph, settings
         self.network = make_network(graph, model.duration_table.scaled(settings.duration_weight))
         self._local = threading.local()
+        self._stretched: dict[int, Decoder] = {}
 
     @cached_property
-    def scorer(self) -> Scorer:
-        return Scorer(self.model.acoustic.bank, self.graph.labels.senones)
+    def scorer(self) -> ModelScorer:
+        return ModelScorer(self.model, self.graph.labels.senones)
 
     @property
     def search(self) -> Search:
@@ -46,12 +47,21 @@ class Decoder:
             self._local.search = Search(self.graph)
         return self._local.search
 
-    def score_blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:
-        starts = range(0, len(features), _BLOCK_FRAMES)
-        return (self.scorer(features[first : first + _BLOCK_FRAMES]) for first in starts)
+    def at_stretch(self, stretch: float) -> Decoder:
+        """The decoder for a speaker whose states last so many times as long."""
+        step = round(math.log(stretch) / _STRETCH_STEP)
+        if step and step not in self._stretched:
+            acoustic = self.model.acoustic
+            slower = dataclasses.replace(
+                acoustic, durations=acoustic.durations.stretched(math.exp(step * _STRETCH_STEP))
+            )
+            decoder = Decoder(dataclasses.replace(self.model, acoustic=slower), self.graph, self.settings)
+            decoder._local, decoder.scorer = self._local, self.scorer
+            self._stretched[step] = decoder
+        return self._stretched[step] if step else self
 
     def decode(self, features: np.ndarray) -> tuple[Path, str | None]:
-        return self.decode_scores(lambda: self.score_blocks(features))
+        return self.decode_scores(lambda: self.scorer.blocks(features))
 
     def decode_scores(self, blocks: ScoreBlocks, search: Search | None = None) -> tuple[Path, str | None]:
         if self.settings.rescore:
@@ -90,8 +100,7 @@ class Decoder:
 
     @cached_property
     def _unbounded_network(self) -> Network:
-        table = self.model.acoustic.durations.wide_table(self.model.settings.duration.training_bound)
-        return make_network(self.graph, table.scaled(self.settings.duration_weight))
+        return make_network(self.graph, self.model.wide_table.scaled(self.settings.duration_weight))
 
     def _search(self, blocks: ScoreBlocks, search: Search, *, keep_tokens: bool = False) -> tuple[Path, str | None]:
         for network, settings, remark in self._attempts():

@@ -62,7 +62,7 @@ def best_paths(search: Search, incoming: Incoming, scores: np.ndarray, count: in
     tokens, frames, limits = search.tokens, len(scores), search.limits
     keys = tokens["state"].astype(np.int64) * (frames + 1) + tokens["frame"]
     order = np.argsort(keys)
-    offsets = np.append(0, np.cumsum(np.concatenate(search.shifts), dtype=np.float64))
+    offsets, filler = search.running_sums()
     sums = np.zeros((frames + 1, scores.shape[1]))
     np.cumsum(scores, axis=0, dtype=np.float64, out=sums[1:])
     tokens = tokens[order]
@@ -84,19 +84,20 @@ def best_paths(search: Search, incoming: Incoming, scores: np.ndarray, count: in
         if found == _FULL:
             size *= 4
             continue
-        paths = [_path_of(work.suffixes, index, tokens["frame"]) for index in complete[:found]]
+        paths = [_path_of(search, work.suffixes, index, tokens["frame"], filler) for index in complete[:found]]
         if found == count or gap > min(2 * float(limits.beam), 1e5):
             break
         gap *= 2
     return paths
 
 
-def _path_of(suffixes: np.ndarray, index: int, frames: np.ndarray) -> Path:
+def _path_of(search: Search, suffixes: np.ndarray, index: int, frames: np.ndarray, filler: np.ndarray) -> Path:
     chain, rest = [index], suffixes["rest"]
     while (index := rest.item(index)) >= 0:
         chain.append(index)
     steps = suffixes[chain]
-    return Path(steps["arc"][:-1], frames[steps["token"][1:]], float(steps["score"][0]))
+    score = float(steps["score"][0])
+    return search.make_path(steps["arc"][:-1], frames[steps["token"][1:]], score - steps["score"][1:], score, filler)
 
 
 @kernel

@@ -1,7 +1,8 @@
-"""From a path to words and phones with times."""
+"""From a path to words and phones with times and confidences."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +13,10 @@ from ..formats.results import Result
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..model.phones import BEGIN, END, SILENCE, SINGLE
+from .confidence import confidence_of, state_doubts
 from .search import Path
+
+Clock = Callable[[int], float]
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,17 @@ class States:
     labels: np.ndarray
     starts: np.ndarray
     ends: np.ndarray
+
+
+@dataclass(frozen=True)
+class Phone:
+    """`states` is its slice of the path's states."""
+
+    segment: Segment
+    phone: int
+    position: int
+    doubt: float
+    states: slice
 
 
 def states_of(graph: Graph, path: Path) -> States:
@@ -34,20 +49,33 @@ def words_of(graph: Graph, path: Path) -> list[str]:
     return [graph.words[word - 1] for word in graph.arcs["output"][path.arcs].tolist() if word]
 
 
-def make_result(name: str, model: Model, graph: Graph, path: Path, time: Callable[[int], float]) -> Result:
-    """Determinization moves word labels along a path but keeps their order; positions in words give the times."""
+def phones_of(model: Model, graph: Graph, path: Path, clock: Clock) -> list[Phone]:
+    """Silence included."""
     states = states_of(graph, path)
-    firsts = np.flatnonzero(states.labels["state"] == 0)
-    lasts = np.append(firsts[1:], len(states.labels))[: len(firsts)] - 1
-    texts = iter(words_of(graph, path))
-    words, phones, word_start = [], [], 0.0
-    for label, first, end in zip(states.labels[firsts], states.starts[firsts], states.ends[lasts], strict=True):
-        if label["phone"] == SILENCE:
-            continue
-        phone = Segment(model.lexicon.phones[label["phone"]], time(int(first)), time(int(end)))
-        phones.append(phone)
-        if label["position"] in (BEGIN, SINGLE):
-            word_start = phone.start
-        if label["position"] in (END, SINGLE) and (text := next(texts, None)) is not None:
-            words.append(Segment(text, word_start, phone.end))
-    return Result(name, tuple(words), tuple(phones), path.score)
+    labels, lengths = states.labels, states.ends - states.starts
+    margins = path.margins[graph.arcs["input"][path.arcs] > 0]
+    doubts = state_doubts(1 - margins / lengths / model.filler_handicap, labels["duration"], lengths, model.wide_table)
+    cuts = [*np.flatnonzero(labels["state"] == 0).tolist(), len(labels)]
+    phones = []
+    for first, end in itertools.pairwise(cuts):
+        phone, doubt = int(labels["phone"][first]), float(doubts[first:end].mean())
+        times = clock(int(states.starts[first])), clock(int(states.ends[end - 1]))
+        segment = Segment(model.lexicon.phones[phone], *times, confidence_of(doubt))
+        phones.append(Phone(segment, phone, int(labels["position"][first]), doubt, slice(first, end)))
+    return phones
+
+
+def word_segment(text: str, phones: list[Phone], mark: str = "") -> Segment:
+    doubt = sum(each.doubt for each in phones) / len(phones)
+    return Segment(text, phones[0].segment.start, phones[-1].segment.end, confidence_of(doubt), mark)
+
+
+def make_result(name: str, model: Model, graph: Graph, path: Path, clock: Clock) -> Result:
+    """Determinization moves word labels along a path but keeps their order; positions in words give the times."""
+    phones = [each for each in phones_of(model, graph, path, clock) if each.phone != SILENCE]
+    texts, words, first = iter(words_of(graph, path)), [], 0
+    for index, each in enumerate(phones):
+        first = index if each.position in (BEGIN, SINGLE) else first
+        if each.position in (END, SINGLE) and (text := next(texts, None)) is not None:
+            words.append(word_segment(text, phones[first : index + 1]))
+    return Result(name, tuple(words), tuple(each.segment for each in phones), path.score)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,10 +19,14 @@ _WIDEST_BEAM = 1e20
 
 @dataclass(frozen=True)
 class Path:
-    """The arcs taken, and the frame at which each was left. `complete` says that it ends in a final state."""
+    """The arcs taken, and the frame at which each was left. `complete` says that it ends in a final state.
+
+    `margins` are how much better than the filler each arc scored its frames.
+    """
 
     arcs: np.ndarray
     ends: np.ndarray
+    margins: np.ndarray
     score: float
     complete: bool = True
 
@@ -71,25 +76,39 @@ class Search:
             network,
             Limits(width, *weights, opening, settings.max_active, self.graph.epsilon_targets),
         )
-        self._keep_tokens, self._offset = keep_tokens, 0.0
-        self.shifts: list[np.ndarray] = []
+        self._keep_tokens = keep_tokens
+        self._frames = [np.zeros((1, 2), np.float32)]
         work = self._work
         work.counts[:], work.width[0] = 0, width
         work.counts[TOKEN_END], work.tokens[0] = 1, (self.graph.start, -1, -1, 0, 0.0)
         work.token_of_state[self.graph.start] = 0
 
     def advance(self, scores: np.ndarray) -> None:
-        """scores: (frames, the graph's senones)."""
-        if scores.shape[1:] != (len(self.graph.labels.senones),):
-            raise ValueError("the scores do not have one column for each senone of the graph")
+        """scores: (frames, the graph's senones + 1), with the filler's last."""
+        if scores.shape[1:] != (len(self.graph.labels.senones) + 1,):
+            raise ValueError("the scores need a column for each senone of the graph, and one for the filler")
         scores, shifts, done = np.ascontiguousarray(scores, np.float32), np.empty(len(scores), np.float32), 0
         while done < len(scores):
             status, frames = beam.search_frames(scores[done:], self.network, self.limits, self._work, shifts[done:])
             done += frames
             self._make_room(status)
-        self._offset += float(shifts.sum(dtype=np.float64))
-        if self._keep_tokens:
-            self.shifts.append(shifts)
+        self._frames.append(np.column_stack([shifts, scores[:, -1]]))
+
+    def running_sums(self) -> np.ndarray:
+        """Up to each frame boundary: what has been subtracted from tokens' scores, and the filler's score."""
+        self._frames = [np.vstack(self._frames)]
+        return np.cumsum(self._frames[0], axis=0, dtype=np.float64).T
+
+    def make_path(
+        self, arcs: np.ndarray, ends: np.ndarray, totals: np.ndarray, score: float, filler: np.ndarray
+    ) -> Path:
+        """`totals` is the path's score after each arc. An arc's output score is what its other parts leave of that."""
+        network, taken, lengths = self.network, self.graph.arcs[arcs], np.diff(ends, prepend=0)
+        rows = network.durations[network.labels["duration"][taken["input"]]]
+        tabled = np.append(network.leave, 0)[np.where(rows["width"] * lengths > 0, rows["first"] + lengths - 1, -1)]
+        durations = np.where(rows["width"] > 0, tabled, rows["opening"] + (lengths - 1) * rows["loop"]) * (lengths > 0)
+        costs = self.limits.lm_weight * taken["cost"] + self.limits.penalty * (taken["output"] > 0)
+        return Path(arcs, ends, np.diff(totals - filler[ends], prepend=0) + costs - durations, score)
 
     @property
     def tokens(self) -> np.ndarray:
@@ -120,7 +139,10 @@ class Search:
     def _path_to(self, token: int, score: float, *, complete: bool) -> Path:
         indices = np.empty(len(self.tokens), np.int32)
         tokens = self.tokens[indices[: beam.trace_back(self._work.tokens, int(token), indices)][-2::-1]]
-        return Path(tokens["arc"].copy(), tokens["frame"].copy(), score + self._offset, complete)
+        offsets, filler = self.running_sums()
+        arcs, ends = tokens["arc"].copy(), tokens["frame"].copy()
+        path = self.make_path(arcs, ends, tokens["score"] + offsets[ends], score + float(offsets[-1]), filler)
+        return dataclasses.replace(path, complete=complete)
 
     def _make_room(self, status: int) -> None:
         work, counts = self._work, self._work.counts

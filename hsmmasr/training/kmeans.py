@@ -61,7 +61,7 @@ def initialize_from_labels(
         raise HsmmasrError(f"{settings.training.labels}: holds no label file named after a recording of the corpus")
     monophones = np.array([(SILENCE, phone, SILENCE, SINGLE) for phone in range(len(phones))])
     for round_number in range(_ROUNDS):
-        scorer = Scorer(model.bank, model.senones(monophones)) if round_number else None
+        scorer = Scorer(model.streams, model.bank, model.senones(monophones)) if round_number else None
         parts = [_statistics(model, shard.load("features"), segments, scorer) for shard, segments in labelled]
         model = update_model(
             model, {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}, settings

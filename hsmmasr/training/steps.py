@@ -13,9 +13,11 @@ from ..errors import HsmmasrError
 from ..features.transforms import Projection
 from ..model.acoustic import AcousticModel
 from ..model.file import prefixed, within
+from ..model.perceptron import Perceptron
 from ..model.phones import FIRST_SPEECH
+from ..parallel import local_threads
 from ..progress import log
-from . import annealing, fmllr, projection
+from . import annealing, fmllr, perceptron, projection
 from .annealing import Temperature
 from .collectors import Collector, tied_statistics, untied_statistics
 from .expectation import Expectation, Statistics, every_nth
@@ -35,6 +37,7 @@ class Steps:
         self.expectation, self.phones, self.state = expectation, phones, state
         self.data, self.settings = expectation.data, expectation.settings
         self._bayes = self.settings.training.criterion == "bayes"
+        self._labels: tuple[AcousticModel, list[np.ndarray]] | None = None
 
     @property
     def view(self) -> FeatureView:
@@ -113,6 +116,33 @@ class Steps:
         statistics = self.expectation(model, [collect], view, held_out=held_out).sums["speakers"]
         prior = self.settings.transform.prior_frames * fmllr.identity_statistics(model)
         self.state.arrays["transforms"] = np.stack([fmllr.estimate_transform(each + prior) for each in statistics])
+
+    def train_perceptron(self, epoch: int, *, held_out: bool) -> None:
+        state, settings, spectrum = self.state, self.settings.perceptron, self.state.model.streams[0]
+        shards = [shard for shard in self.data.shards if held_out or not shard.held_out]
+        if not epoch:
+            sample = np.vstack([self.view(shard)[::50, spectrum.columns].copy() for shard in shards])
+            state.arrays |= prefixed(
+                "perceptron.", perceptron.initial_arrays(sample, spectrum.tree.leaf_count, settings)
+            )
+        if not self._labels or self._labels[0] is not state.model:
+            ends = np.cumsum([0, *(sum(shard.frames) for shard in shards)])
+            firsts = {shard.folder: int(first) for shard, first in zip(shards, ends, strict=False)}
+            collect = partial(perceptron.frame_labels, first_frames=firsts, total=int(ends[-1]))
+            labels = self.expectation(state.model, [collect], self.view, held_out=held_out).sums["labels"]
+            self._labels = state.model, np.split(labels.astype(np.int32) - 1, ends[1:-1])
+        arrays, labelled = within("perceptron.", state.arrays), list(zip(shards, self._labels[1], strict=True))
+        value = perceptron.train_epoch(
+            arrays, labelled, self.view, epoch, settings, local_threads(self.expectation.jobs)
+        )
+        counts = np.concatenate(self._labels[1])
+        state.arrays["perceptron.counts"] = np.bincount(counts[counts >= 0], minlength=spectrum.tree.leaf_count)
+        state.passes.append({"stage": "perceptron", "objective": round(value, 7), "beta": 1.0, "posterior": []})
+        log.debug("pass %d, perceptron: log posterior %.4f a frame", len(state.passes), value)
+
+    def perceptron(self) -> Perceptron | None:
+        arrays = within("perceptron.", self.state.arrays)
+        return perceptron.finished(arrays) if arrays else None
 
     def deliver(self, *, held_out: bool = False) -> None:
         """Make the models that recognition uses from the one in training."""

@@ -30,6 +30,10 @@ class Trainer:
     def train(self) -> None:
         """On all but the held-out utterances."""
         plan = [*self._monophones(), *self._triphones(), *self._transforms(), *self._mixtures(), self.steps.deliver]
+        plan += [
+            partial(self.steps.train_perceptron, epoch, held_out=False)
+            for epoch in range(self._settings.perceptron.epochs)
+        ]
         self.run(plan, "Training")
 
     def finish(self) -> None:

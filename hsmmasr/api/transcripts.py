@@ -1,0 +1,60 @@
+"""Following transcripts through their recordings, for alignment, adaptation and pitch."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from ..errors import HsmmasrError, file_error
+from ..formats.labels import GUESSED, UNKNOWN
+from ..formats.utterance import Utterance
+from ..model.guessing import guess_words
+from ..model.lexicon import Variants
+from ..model.model import Model
+from ..progress import log, some
+from ..search.forced import Forced, Word, force
+from ..search.result import states_of
+from ..training.adaptation import Supervision
+from ..training.data import UNKNOWN_WORD
+from .listening import Heard, Listener
+
+
+class TranscriptFollower:
+    def __init__(self, model: Model, strict: bool) -> None:
+        self.model, self._strict = model, strict
+        self.listener = Listener(model, self.supervise)
+        self._guesses: dict[str, Variants] = {}
+
+    def prepare(self, utterances: Sequence[Utterance]) -> None:
+        """Guess the unknown words, and list them before the work starts."""
+        counts = Counter(word for each in utterances for word in each.words or () if word not in self._guesses)
+        unknown = [word for word, _ in counts.most_common() if self.model.lexicon.pronounce(word) is None]
+        self._guesses |= guess_words(self.model.lexicon, unknown)
+        for guessed, fate in ((True, "their pronunciations are guessed"), (False, "a filler stands in for them")):
+            if listed := [f"{word} ({counts[word]})" for word in unknown if (word in self._guesses) == guessed]:
+                log.warning("%d words are not in the lexicon, and %s: %s", len(listed), fate, some(listed))
+
+    def supervise(self, heard: Heard) -> Supervision:
+        forced = self.force(heard)
+        return Supervision(heard.unadapted, states_of(forced.graph, forced.path), forced.graph.labels.senones)
+
+    def force(self, heard: Heard) -> Forced:
+        utterance = heard.utterance
+        if utterance.words is None:
+            raise file_error(utterance.path, "has no transcript")
+        if utterance.words and not heard.analysis.speech.count:
+            raise file_error(utterance.path, "has a transcript but holds no speech")
+        model = self.model.without_adaptation if heard.voice.transform is None else self.model
+        try:
+            return force(model, heard.features, self.words(utterance.words), strict=self._strict)
+        except HsmmasrError as error:
+            raise file_error(utterance.path, str(error)) from None
+
+    def words(self, texts: Iterable[str]) -> list[Word]:
+        words = []
+        for text in texts:
+            known, guess = self.model.lexicon.pronounce(text), self._guesses.get(text)
+            words.append(
+                Word(text, known) if known else Word(text, guess or UNKNOWN_WORD, GUESSED if guess else UNKNOWN)
+            )
+        return words

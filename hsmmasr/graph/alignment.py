@@ -1,0 +1,62 @@
+"""The graph for aligning one transcript. It is the training network, with ways around the transcript's mistakes.
+
+Between any two words the path may pass through a *filler*, for speech that the text lacks, or skip the next word,
+for text that was not spoken. Both come at a price, and both leave and rejoin the network where a pause could.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.acoustic import AcousticModel
+from ..model.phones import NOISE, SILENCE, SINGLE
+from .graph import Graph
+from .labels import label_states
+from .network import START, PhoneNetwork, pause_weights
+from .transducer import EPSILON, Transducer, arc_rows
+
+
+@dataclass(frozen=True)
+class Detours:
+    """Costs in log likelihood."""
+
+    filler: float
+    skip: float
+
+
+def alignment_graph(model: AcousticModel, network: PhoneNetwork, detours: Detours | None) -> Graph:
+    """A phone's first arc has the output node + 1. A filler's has none. Noise is scored by the filler column."""
+    nodes, states = len(network.words), model.states
+    labels, chains = label_states(model, np.vstack([network.contexts, [(SILENCE, NOISE, SILENCE, SINGLE)]]))
+    labels.table["senone"][labels.table["phone"] == NOISE] = len(labels.senones)
+    # State 0 is the start, and after[k, s] follows state s of node k.
+    after = 1 + np.arange(nodes * states).reshape(nodes, states)
+    pauses = np.flatnonzero(network.words < 0)
+    sources, targets, kinds = network.edges.T
+    origins = np.where(sources == START, 0, after[sources, -1])
+    costs = -np.log(network.probabilities * pause_weights(model.pause_probability)[kinds])
+    direct = network.words[targets] >= 0
+    # Each pause gets a state before it, where the detours meet.
+    hubs = 1 + after.size + np.arange(len(pauses))
+    rows = [
+        arc_rows(
+            origins[direct], after[targets[direct], 0], chains[targets[direct], 0], targets[direct] + 1, costs[direct]
+        ),
+        arc_rows(origins[~direct], hubs[np.searchsorted(pauses, targets[~direct])], EPSILON, EPSILON, costs[~direct]),
+        arc_rows(hubs, after[pauses, 0], chains[pauses, 0], pauses + 1, 0),
+        arc_rows(after[:, :-1], after[:, 1:], chains[:-1, 1:], EPSILON, 0),
+    ]
+    if detours:
+        ends = after[pauses, -1]
+        inner = hubs[-1] + 1 + np.arange(len(pauses) * (states - 1)).reshape(len(pauses), -1)
+        filler = np.column_stack([ends, inner, hubs])
+        rows += [
+            arc_rows(filler[:, :-1], filler[:, 1:], chains[-1], EPSILON, detours.filler * (np.arange(states) == 0)),
+            arc_rows(hubs, ends, EPSILON, EPSILON, detours.filler / 2),
+            arc_rows(ends[:-1], hubs[1:], EPSILON, EPSILON, detours.skip),
+            arc_rows(ends[:-1], ends[1:], EPSILON, EPSILON, detours.skip),
+        ]
+    finals = dict.fromkeys(after[network.finals, -1].tolist(), 0.0)
+    return Graph.from_transducer(Transducer.from_rows(np.vstack(rows), finals), labels, (), "")

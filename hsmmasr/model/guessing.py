@@ -1,0 +1,31 @@
+"""Pronunciations for words that a lexicon lacks."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable
+
+from .lexicon import Lexicon, Variants, fold, letters, pieces, spelling
+
+# Guesses from fewer examples are worse than a filler.
+_MIN_WORDS = 300
+
+
+def guess_words(lexicon: Lexicon, words: Iterable[str]) -> dict[str, Variants]:
+    """For those of the words that the lexicon lacks and that letters can spell. Known parts of a compound are kept."""
+    unknown = [
+        word
+        for word in dict.fromkeys(words)
+        if word[0] not in "<[" and letters(word) and lexicon.pronounce(word) is None
+    ]
+    if not unknown or lexicon.units != "dictionary" or len(lexicon.words) < _MIN_WORDS:
+        return {}
+    guesser, guesses = lexicon.letter_to_sound, {}
+    for word in unknown:
+        parts = []
+        for piece in pieces(fold(word)):
+            bare = [each for each in spelling(piece) if not unicodedata.combining(each)]
+            parts.append(next(iter(lexicon.pronounce(piece) or ()), ()) or guesser(spelling(piece)) or guesser(bare))
+        if all(parts):
+            guesses[word] = {tuple(phone for part in parts for phone in part): 1.0}
+    return guesses

@@ -1,0 +1,121 @@
+"""Forced alignment: the beam search over the graph of one transcript."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import HsmmasrError
+from ..formats.alignments import Alignment
+from ..formats.labels import DOUBTFUL, MISSING, UNEXPECTED, Segment
+from ..graph.alignment import Detours, alignment_graph
+from ..graph.graph import Graph
+from ..graph.network import PhoneNetwork, build_network
+from ..model.lexicon import Variants
+from ..model.model import Model
+from ..model.phones import SILENCE
+from ..settings import SearchSettings
+from .result import Clock, Phone, phones_of, states_of, word_segment
+from .scores import ModelScorer
+from .search import Path, Search, make_network
+
+# In units of the filler's handicap, so that they follow the size of the model's scores.
+_FILLER_COST = 8.0
+_SKIP_COST = 9.0
+_DURATION_WEIGHT = 0.3
+_BEAMS = 40, 200, 1000
+_MAX_ACTIVE = 20000
+_DOUBT_BELOW = 0.2
+_EXTRA_SPEECH = "<unexpected>"
+
+
+@dataclass(frozen=True)
+class Word:
+    """A word as the user wrote it, and how it may sound."""
+
+    text: str
+    variants: Variants
+    mark: str = ""
+
+
+@dataclass(frozen=True)
+class Forced:
+    network: PhoneNetwork
+    graph: Graph
+    path: Path
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """The network's node of each phone on the path, or -1 for a filler."""
+        arcs = self.graph.arcs[self.path.arcs]
+        arcs = arcs[arcs["input"] > 0]
+        return arcs["output"][self.graph.labels.table["state"][arcs["input"]] == 0] - 1
+
+
+def force(model: Model, features: np.ndarray, words: Sequence[Word], *, strict: bool = False) -> Forced:
+    """The beam widens until the transcript's end is reached. With `strict`, every word is taken as spoken."""
+    network, unit = build_network([word.variants for word in words]), model.filler_handicap
+    needed = network.fewest_phones * model.acoustic.states
+    if len(features) < needed:
+        raise HsmmasrError(f"its transcript needs {needed} frames and the audio has {len(features)}")
+    # Costs are paid once, and scores at every frame.
+    per_event = unit * model.front_end.analyzer.frame_rate / 100
+    detours = None if strict else Detours(_FILLER_COST * per_event, _SKIP_COST * per_event)
+    graph = alignment_graph(model.acoustic, network, detours)
+    weight = _DURATION_WEIGHT * per_event if model.settings.weighs_durations else 1.0
+    weighted, search = make_network(graph, model.wide_table.scaled(weight)), Search(graph)
+    scorer = ModelScorer(dataclasses.replace(model, perceptron=None), graph.labels.senones)
+    for beam in _BEAMS:
+        search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))
+        for block in scorer.blocks(features):
+            search.advance(block)
+        path = search.best_path()
+        # A path that ends well behind the leader has rushed or skipped to get there, and a better one may be lost.
+        if path.complete and (
+            beam == _BEAMS[-1] or search.best_path(prefer_final=False).score - path.score < beam * per_event / 2
+        ):
+            return Forced(network, graph, path)
+    raise HsmmasrError("its transcript does not fit it; check that they belong together")
+
+
+def make_alignment(
+    name: str, model: Model, words: Sequence[Word], forced: Forced, clock: Clock, seconds: float
+) -> Alignment:
+    phones, nodes, states = (
+        phones_of(model, forced.graph, forced.path, clock),
+        forced.nodes,
+        states_of(forced.graph, forced.path),
+    )
+    owners = np.where(nodes >= 0, forced.network.words[nodes], -2).tolist()
+    spoken: dict[int, list[Phone]] = {}
+    unexpected = []
+    for owner, group in itertools.groupby(zip(owners, phones, strict=True), lambda pair: pair[0]):
+        members = [phone for _, phone in group]
+        if owner == -2:
+            unexpected.append(
+                Segment(_EXTRA_SPEECH, members[0].segment.start, members[-1].segment.end, 0.0, UNEXPECTED)
+            )
+        elif owner >= 0:
+            spoken[owner] = members
+    tier, now = [], 0.0
+    for index, word in enumerate(words):
+        if index in spoken:
+            segment = word_segment(word.text, spoken[index], word.mark)
+            doubtful = not word.mark and (segment.confidence or 0) < _DOUBT_BELOW
+            tier.append(dataclasses.replace(segment, mark=DOUBTFUL) if doubtful else segment)
+            now = segment.end
+        elif any(word.variants):
+            tier.append(Segment(word.text, now, now, 0.0, MISSING))
+    speech = [phone for owner, phone in zip(owners, phones, strict=True) if owner >= 0]
+    state_tier = [
+        Segment(f"{phone.segment.text}[{k + 1}]", clock(int(start)), clock(int(end)))
+        for phone in speech
+        for k, (start, end) in enumerate(zip(states.starts[phone.states], states.ends[phone.states], strict=True))
+    ]
+    pauses = tuple(Segment("sil", each.segment.start, each.segment.end) for each in phones if each.phone == SILENCE)
+    segments = tuple(phone.segment for phone in speech)
+    return Alignment(name, tuple(tier), segments, tuple(state_tier), pauses, tuple(unexpected), seconds)

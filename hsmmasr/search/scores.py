@@ -1,0 +1,44 @@
+"""All that the search sees of the acoustics: a score for each frame and each senone of a graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model.model import Model
+from ..model.scoring import Scorer
+
+# Few enough that a block's scores stay in the processor's cache.
+BLOCK_FRAMES = 128
+
+
+class ModelScorer:
+    """The streams' scores, mixed with the perceptron's where the model has one. The last column is the filler's."""
+
+    def __init__(self, model: Model, senones: np.ndarray) -> None:
+        self._gaussians, self._perceptron = (
+            Scorer(model.acoustic.streams, model.acoustic.bank, senones),
+            model.perceptron,
+        )
+        self._states, self._share = np.append(senones[:, 0], 0), model.settings.perceptron.weight
+        self._handicap = model.filler_handicap
+
+    def block(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
+        scores = self._gaussians(features[first:end])
+        if self._perceptron and self._share:
+            outputs = self._perceptron(features, first, end)
+            mixed = outputs.take(self._states, axis=1, mode="clip")
+            mixed[:, -1] = outputs.max(axis=1)
+            mixed -= scores
+            mixed *= self._share
+            scores += mixed
+        scores[:, -1] -= self._handicap
+        return scores
+
+    def blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:
+        for first in range(0, len(features), BLOCK_FRAMES):
+            yield self.block(features, first, min(first + BLOCK_FRAMES, len(features)))
+
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        return self.block(features, 0, len(features))

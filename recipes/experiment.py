@@ -1,0 +1,136 @@
+"""What the recipes share: a task, and experiments on it whose results are kept, so that a recipe resumes."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import hashlib
+import json
+import logging
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import hsmmasr
+from hsmmasr.formats.atomic import write_text
+from hsmmasr.formats.table import format_columns, format_csv
+
+Settings = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Without `dev`, training holds out a part of `train` to tune on."""
+
+    name: str
+    train: list[hsmmasr.Utterance]
+    dev: list[hsmmasr.Utterance] | None
+    test: list[hsmmasr.Utterance]
+    lm: Path | None
+    lexicon: Path | None = None
+
+    @cached_property
+    def references(self) -> dict[str, str]:
+        return {each.id: " ".join(each.words or ()) for each in self.test}
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    preset: str = "default"
+    settings: Settings = dataclasses.field(default_factory=dict)
+
+    def changed(self, name: str, settings: Settings) -> System:
+        return System(name, self.preset, {**self.settings, **settings})
+
+
+def make_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("-o", "--output", type=Path, required=True, help="a folder for models and results")
+    parser.add_argument("--jobs", type=int)
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    return parser
+
+
+class Experiments:
+    def __init__(self, task: Task, output: Path, jobs: int | None) -> None:
+        self.task, self.folder, self.jobs = task, output / task.name, jobs
+
+    def remembered(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """The result of `compute`, which JSON can hold, from disk if it has been computed before."""
+        path = self._path(key, ".json")
+        if not path.exists():
+            write_text(path, json.dumps(compute()))
+        return json.loads(path.read_text(encoding="utf-8"))
+
+    def model(self, system: System) -> hsmmasr.Model:
+        task, path = self.task, self._path((system.preset, system.settings), ".model")
+        if not path.exists():
+            print(f"{task.name}: training {system.name}", flush=True)
+            started = time.process_time()
+            inputs = {"lexicon": task.lexicon, "lm": task.lm, "dev": task.dev, "work": self.folder / "work"}
+            model = hsmmasr.train(task.train, preset=system.preset, settings=system.settings, jobs=self.jobs, **inputs)
+            model.training["cpu_seconds"] = round(time.process_time() - started, 1)
+            hsmmasr.save_model(model, path)
+        return hsmmasr.load_model(path)
+
+    def retuned(self, system: System, settings: Settings) -> hsmmasr.Model:
+        """A system's model under other settings of recognition, tuned again."""
+        path = self._path((system.preset, system.settings, settings), ".model")
+        if not path.exists():
+            model = self.model(system)
+            changed = dataclasses.replace(model, settings=model.settings.updated(settings))
+            hsmmasr.save_model(hsmmasr.tune(changed, self.task.dev or [], jobs=self.jobs), path)
+        return hsmmasr.load_model(path)
+
+    def hypotheses(self, model: hsmmasr.Model, **search: Any) -> dict[str, str]:
+        """On the test set."""
+
+        def recognize() -> dict[str, str]:
+            outcomes = hsmmasr.Recognizer(model, **search).recognize_all(self.task.test, jobs=self.jobs)
+            return {each.id: each.text for each in outcomes if isinstance(each, hsmmasr.Result)}
+
+        return self.remembered((hsmmasr.describe(model), search), recognize)
+
+    def error_rate(self, model: hsmmasr.Model, **search: Any) -> float:
+        return round(hsmmasr.score(self.task.references, self.hypotheses(model, **search)).error_rate, 2)
+
+    def against(self, baseline: hsmmasr.Model, model: hsmmasr.Model) -> dict[str, float]:
+        result = hsmmasr.compare(self.task.references, self.hypotheses(baseline), self.hypotheses(model))
+        return {"fewer_errors": round(result.relative_reduction, 1), "p": round(result.p_value, 4)}
+
+    def row(self, name: str, model: hsmmasr.Model) -> dict[str, Any]:
+        facts, search = hsmmasr.describe(model), model.settings.search
+        return {
+            "task": self.task.name,
+            "system": name,
+            "states": facts["streams"][0]["tied_states"],
+            "gaussians": sum(each["gaussians"] for each in facts["streams"]),
+            "lm_weight": search.lm_weight,
+            "duration_weight": search.duration_weight,
+            "penalty": search.insertion_penalty,
+            "cpu_seconds": model.training["cpu_seconds"],
+            "dev_errors": model.training.get("tuned_error_rate", ""),
+            "test_errors": self.error_rate(model),
+        }
+
+    def _path(self, key: Any, suffix: str) -> Path:
+        described = json.dumps([hsmmasr.__version__, repr(self.task), key], sort_keys=True, default=str)
+        return self.folder / (hashlib.sha256(described.encode()).hexdigest()[:16] + suffix)
+
+
+def publish(rows: list[dict[str, Any]], path: Path) -> None:
+    write_text(path, format_csv(rows))
+    print(format_columns(rows), flush=True)
+
+
+def compare_presets(task: Task, arguments: argparse.Namespace) -> None:
+    """The plain recipe of a corpus: train each preset, and test it against the first."""
+    experiments = Experiments(task, arguments.output, arguments.jobs)
+    models = {preset: experiments.model(System(preset, preset)) for preset in arguments.presets}
+    first = next(iter(models.values()))
+    rows = [experiments.row(name, model) | experiments.against(first, model) for name, model in models.items()]
+    publish(rows, arguments.output / f"{task.name}.csv")
