@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .api.adaptation import adapt as adapt
     from .api.aligner import Aligner as Aligner
     from .api.description import describe as describe
     from .api.files import load_graph as load_graph
@@ -18,11 +19,16 @@ if TYPE_CHECKING:
     from .api.files import save_model as save_model
     from .api.language import build_graph as build_graph
     from .api.listening import Failure as Failure
+    from .api.live import Stream as Stream
+    from .api.pitch import Contour as Contour
+    from .api.pitch import generate_pitch as generate_pitch
+    from .api.pitch import track_pitch as track_pitch
     from .api.recognizer import Recognizer as Recognizer
     from .api.scoring import compare as compare
     from .api.scoring import score as score
     from .api.training import train as train
     from .api.tuning import tune as tune
+    from .cluster import Cluster as Cluster
     from .errors import HsmmasrError as HsmmasrError
     from .evaluation.counts import ErrorCounts as ErrorCounts
     from .evaluation.significance import Comparison as Comparison
@@ -33,29 +39,37 @@ if TYPE_CHECKING:
     from .formats.utterance import Utterance as Utterance
     from .graph.graph import Graph as Graph
     from .model.model import Model as Model
+    from .sequence.estimator import MultiSpaceHMM as MultiSpaceHMM
 
 _MODULES = {
     "Aligner": "api.aligner",
     "Alignment": "formats.alignments",
+    "Cluster": "cluster",
     "Comparison": "evaluation.significance",
+    "Contour": "api.pitch",
     "ErrorCounts": "evaluation.counts",
     "Failure": "api.listening",
     "Graph": "graph.graph",
     "HsmmasrError": "errors",
     "Model": "model.model",
+    "MultiSpaceHMM": "sequence.estimator",
     "Recognizer": "api.recognizer",
     "Result": "formats.results",
     "Segment": "formats.labels",
+    "Stream": "api.live",
     "Utterance": "formats.utterance",
+    "adapt": "api.adaptation",
     "build_graph": "api.language",
     "compare": "api.scoring",
     "describe": "api.description",
+    "generate_pitch": "api.pitch",
     "load_graph": "api.files",
     "load_model": "api.files",
     "read_corpus": "formats.corpus",
     "save_graph": "api.files",
     "save_model": "api.files",
     "score": "api.scoring",
+    "track_pitch": "api.pitch",
     "train": "api.training",
     "tune": "api.tuning",
 }

@@ -58,6 +58,7 @@ class FeatureSettings:
 @dataclass(frozen=True)
 class LexiconSettings:
     units: str = _choice("auto", "letters", "phones")
+    learn_probabilities: bool = False
     silence: str = "sil SIL sp pau"
 
 
@@ -167,6 +168,7 @@ class SearchSettings:
     duration_weight: float = _number(5.0, 0, 1000)
     lm_weight: float = _number(10.0, 0, 1000)
     insertion_penalty: float = _number(0.0, -10000, 10000)
+    rejection: float = _number(0.3, 0, 1)
     rescore: int = _number(0, 0, 10000)
     first_pass_lm_weight: float = _number(10.0, 0, 1000)
     first_pass_penalty: float = _number(0.0, -10000, 10000)
@@ -220,6 +222,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "hmm": {"duration.family": "geometric"},
     "accurate": {
         "features.normalization": "speaker",
+        "lexicon.learn_probabilities": True,
         "transform.splice": 4,
         "transform.speakers": True,
         "tree.word_position": "both",

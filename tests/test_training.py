@@ -4,7 +4,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy import special, stats
-from synthetic import FAMILIES, random_model, sampled_corpus
+from synthetic import FAMILIES, random_model, sampled_corpus, wrap
 
 from hsmmasr.model import durations
 from hsmmasr.model import special as ours
@@ -62,7 +62,7 @@ def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
         "training.monophone_passes": 15,
         "model.states": 2,
     }
-    trainer = Trainer(Expectation(data, Settings().updated(changes), 1), "__abc")
+    trainer = Trainer(Expectation(data, Settings().updated(changes), 1), wrap(source, {"a": {(2,): 1.0}}).lexicon)
     trainer.train()
     mean, deviation = trainer.state.model.durations.mean_and_deviation()
     np.testing.assert_allclose(mean[4:], truth[4:, 0], rtol=0.06)

@@ -9,39 +9,54 @@ from pathlib import Path
 from ..errors import HsmmasrError, file_error
 from ..formats.arpa import read_arpa
 from ..formats.corpus import PathLike
+from ..formats.jsgf import read_jsgf
 from ..formats.lexicon import read_lexicon, read_word_list
 from ..graph.compile import compile_graph
 from ..graph.grammar import Grammar, ngram_grammar, phone_pair_grammar, word_loop
 from ..graph.graph import Graph
+from ..graph.rules import rule_grammar
 from ..model.lexicon import Lexicon
 from ..model.model import Model
 from .files import as_model
 
 
 def build_graph(
-    model: Model | PathLike,
+    model: Model | PathLike | None = None,
     *,
     lm: PathLike | None = None,
+    grammar: PathLike | None = None,
     words: PathLike | Sequence[str] | None = None,
     phones: bool = False,
     lexicon: PathLike | None = None,
 ) -> Graph:
-    """The search graph for an ARPA file, a word list, the phone-pair grammar, or else the model's own language.
+    """The search graph for an ARPA file, a JSGF grammar, a word list or the phone-pair grammar.
+
+    Without any, it is for the language stored in the model.
 
     `lexicon` adds words to the model's, or replaces their pronunciations.
     """
     model = as_model(model)
-    return compile_graph(model, choose_grammar(model, lm=lm, words=words, phones=phones, lexicon=lexicon))
+    return compile_graph(
+        model, choose_grammar(model, lm=lm, grammar=grammar, words=words, phones=phones, lexicon=lexicon)
+    )
 
 
 def choose_grammar(
-    model: Model, *, lm: PathLike | None, words: PathLike | Sequence[str] | None, phones: bool, lexicon: PathLike | None
+    model: Model,
+    *,
+    lm: PathLike | None,
+    grammar: PathLike | None,
+    words: PathLike | Sequence[str] | None,
+    phones: bool,
+    lexicon: PathLike | None,
 ) -> Grammar:
-    if (lm is not None) + (words is not None) + phones > 1:
-        raise HsmmasrError("give only one of lm, words and phones")
+    if sum(each is not None for each in (lm, grammar, words)) + phones > 1:
+        raise HsmmasrError("give only one of lm, grammar, words and phones")
     known = extended_lexicon(model, lexicon)
     if phones:
-        return phone_pair_grammar(model.phone_pairs, model.lexicon.phones)
+        return phone_pair_grammar(model.phone_pairs, known.phones, inside_words=known.units != "phones")
+    if grammar is not None:
+        return rule_grammar(read_jsgf(Path(grammar)), known)
     if isinstance(words, str | os.PathLike):
         return word_loop(read_word_list(Path(words)), known, os.fspath(words))
     if words is not None:

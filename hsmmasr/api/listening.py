@@ -13,6 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..cluster import Cluster
 from ..errors import HsmmasrError
 from ..features.normalization import SpeechSum
 from ..features.pipeline import Analysis, analyze
@@ -67,6 +68,12 @@ class Heard:
         )
 
 
+def portable(utterances: Sequence[Utterance], jobs: Workers) -> list[Utterance]:
+    """A cluster's workers have working folders of their own."""
+    remote = isinstance(jobs, Cluster)
+    return [dataclasses.replace(each, path=each.path.absolute()) if remote else each for each in utterances]
+
+
 def utterance_of(audio: AudioLike) -> Utterance:
     if isinstance(audio, Utterance):
         return audio
@@ -104,6 +111,7 @@ class Listener:
         self, utterances: Sequence[Utterance], work: Callable[[Heard], Outcome], description: str, jobs: Workers
     ) -> Iterator[Outcome | Failure]:
         """In the utterances' order. One failure costs only its own result."""
+        utterances = portable(utterances, jobs)
         voices = self._voices(utterances, jobs)
         items = [(each, voices.get(each.speaker)) for each in utterances]
         return track(ordered_map(partial(self._attempt, work), items, jobs), description, len(items))
@@ -121,7 +129,7 @@ class Listener:
             return {}
         sums: dict[str | None, SpeechSum] = {}
         samples: dict[str | None, list[Utterance]] = defaultdict(list)
-        for each, speech in zip(named, ordered_map(self._speech_of, named, jobs), strict=True):
+        for each, speech in zip(named, ordered_map(self.speech_of, named, jobs), strict=True):
             if speech is not None:
                 before = sums.get(each.speaker)
                 sums[each.speaker] = before + speech if before else speech
@@ -132,7 +140,7 @@ class Listener:
         voices = ordered_map(self._voice_of, [(samples[speaker], Voice(own)) for speaker, own in sums.items()], jobs)
         return dict(zip(sums, track(voices, "Adapting to speakers", len(sums)), strict=True))
 
-    def _speech_of(self, utterance: Utterance) -> SpeechSum | None:
+    def speech_of(self, utterance: Utterance) -> SpeechSum | None:
         try:
             return analyze(self._model.front_end.analyzer, utterance).speech
         except HsmmasrError:

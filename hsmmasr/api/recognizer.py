@@ -16,12 +16,14 @@ from ..formats.results import Result
 from ..formats.utterance import Utterance
 from ..graph.graph import Graph
 from ..model.model import Model
+from ..parallel import Workers
 from ..progress import log
 from ..search.decoder import Decoder
 from ..search.result import make_result
 from .files import as_model, load_graph
 from .first_pass import FirstPass
 from .listening import Failure, Heard, Listener, utterance_of
+from .live import Stream
 
 _MAX_NBEST = 10_000
 
@@ -29,13 +31,13 @@ _MAX_NBEST = 10_000
 class Recognizer:
     """A model and a graph, loaded once. Safe to share between threads.
 
-    Without `graph`, the language that the model was trained with is used. Search settings left at None are the
-    model's tuned ones.
+    Without `model`, the English model in the package is used, and without `graph`, the model's own language. Search
+    settings left at None are the model's. With a JSGF grammar, a result less confident than `rejection` is rejected.
     """
 
     def __init__(
         self,
-        model: Model | PathLike,
+        model: Model | PathLike | None = None,
         graph: Graph | PathLike | None = None,
         *,
         beam: float | None = None,
@@ -43,6 +45,7 @@ class Recognizer:
         duration_weight: float | None = None,
         lm_weight: float | None = None,
         insertion_penalty: float | None = None,
+        rejection: float | None = None,
     ) -> None:
         self._model = as_model(model)
         given = {
@@ -51,6 +54,7 @@ class Recognizer:
             "duration_weight": duration_weight,
             "lm_weight": lm_weight,
             "insertion_penalty": insertion_penalty,
+            "rejection": rejection,
         }
         settings = self._model.settings.updated({"search": {k: v for k, v in given.items() if v is not None}})
         self._decoder = Decoder(self._model, as_graph(graph, self._model), settings.search)
@@ -63,11 +67,16 @@ class Recognizer:
         return self._decode(self._listener.hear(utterance_of(audio), audio, sample_rate), _checked_count(nbest))
 
     def recognize_all(
-        self, inputs: PathLike | Iterable[PathLike | Utterance], *, nbest: int = 1, jobs: int | None = None
+        self, inputs: PathLike | Iterable[PathLike | Utterance], *, nbest: int = 1, jobs: Workers = None
     ) -> Iterator[Result | Failure]:
         """Audio files, folders and corpora, in order. A recording that cannot be read gives a `Failure`."""
         decode = partial(self._decode, nbest=_checked_count(nbest))
         return self._listener.for_each(as_utterances(inputs), decode, "Recognizing", jobs)
+
+    def stream(self, sample_rate: int, *, pause: float = 0.6) -> Stream:
+        """Live recognition. An utterance ends after `pause` seconds of silence."""
+        first_pass = Decoder(self._model.without_adaptation, self._decoder.graph, self._decoder.settings)
+        return Stream(self.recognize, first_pass, sample_rate, pause)
 
     def _decode(self, heard: Heard, nbest: int) -> Result:
         name, decoder = heard.utterance.id, self._decoder.at_stretch(heard.voice.stretch)
@@ -79,9 +88,16 @@ class Recognizer:
             else:
                 path, remark = decoder.decode(heard.features)
                 paths = [path]
-            if remark:
+            if remark and not decoder.graph.rejects:
                 log.warning("%s: %s", name, remark)
             results = [make_result(name, self._model, decoder.graph, path, heard.clock(self._model)) for path in paths]
+            if (
+                decoder.graph.rejects
+                and decoder.settings.rejection
+                and (not paths[0].complete or results[0].confidence < decoder.settings.rejection)
+            ):
+                log.info("%s: rejected; the grammar's nearest sentence is '%s'", name, results[0].text)
+                results = [dataclasses.replace(results[0], words=(), phones=(), rejected=True)]
         return dataclasses.replace(results[0], nbest=tuple(results)) if nbest > 1 else results[0]
 
 

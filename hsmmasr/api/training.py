@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..cluster import Cluster
 from ..errors import HsmmasrError
 from ..evaluation.tuning import rebalanced
 from ..formats.arpa import NgramModel, read_arpa
@@ -26,6 +27,7 @@ from ..graph.kneser_ney import estimate_ngrams
 from ..model.lexicon import Lexicon, lexicon_from_transcripts
 from ..model.model import Model
 from ..model.phones import FIRST_SPEECH
+from ..parallel import Workers, local_threads
 from ..progress import log, some
 from ..settings import Settings, flatten, preset_settings
 from ..training import workspace
@@ -34,6 +36,7 @@ from ..training.expectation import Expectation
 from ..training.kmeans import label_file
 from ..training.trainer import Trainer
 from .held_out import choose_held_out, tuning_sample
+from .listening import portable
 from .tuning import examples_of, tunable_weights, tuned
 
 _OWN_LANGUAGE_ORDER = 3
@@ -49,7 +52,7 @@ def train(
     config: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
     work: PathLike | None = None,
-    jobs: int | None = None,
+    jobs: Workers = None,
 ) -> Model:
     """Train from recordings and their transcripts.
 
@@ -60,13 +63,13 @@ def train(
     A `work` folder keeps features and a checkpoint of each pass: the same call then resumes where it stopped.
     """
     chosen, given = _resolve_settings(preset, config, settings or {})
-    utterances = as_corpus(corpus)
+    utterances = portable(as_corpus(corpus), jobs)
     if not any(each.words for each in utterances):
         name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
         raise HsmmasrError(f"{name}: holds no transcripts")
     if lexicon is None and isinstance(corpus, str | os.PathLike):
         lexicon = dictionary_beside(Path(corpus))
-    known = _make_lexicon(utterances, lexicon, chosen)
+    known = make_lexicon(utterances, lexicon, chosen)
     if not chosen.features.sample_rate:
         chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
     weights = tunable_weights(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
@@ -75,23 +78,29 @@ def train(
     held_ids = {each.id for each in held_out}
     language = _own_language(utterances, known, ()) if lm is None else read_arpa(Path(lm))
     if lm is None:
-        grammar = ngram_grammar(_own_language(utterances, known, held_ids), known, "the transcripts")
+        tuning_grammar = ngram_grammar(_own_language(utterances, known, held_ids), known, "the transcripts")
     else:
-        grammar = ngram_grammar(language, known, os.fspath(lm))
+        tuning_grammar = ngram_grammar(language, known, os.fspath(lm))
 
-    with workspace.claimed(None if work is None else Path(work)) as folder:
+    if isinstance(jobs, Cluster) and work is None:
+        raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
+    with workspace.claimed(None if work is None else Path(work).resolve()) as folder:
         data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
         tuning = weights, workspace.corpus_digest(tuning_set if dev else ()), lm and workspace.file_digest(Path(lm))
         digest = workspace.digest_of(digest, chosen, tuning, _digests_of_named_files(chosen, utterances))
         checkpoint = None if work is None else workspace.run_folder(folder, digest) / "checkpoint"
-        trainer = Trainer(Expectation(data, chosen, jobs), known.phones, checkpoint)
+        trainer = Trainer(Expectation(data, chosen, jobs), known, checkpoint)
         usable = [each for each in tuning_set if dev is not None or each.id not in data.skipped]
 
         def tune_weights() -> None:
-            model = _assemble(trainer, chosen, known, language)
+            model, threads = _assemble(trainer, chosen, language), local_threads(jobs)
+            grammar = dataclasses.replace(
+                tuning_grammar,
+                pronunciations=tuple(model.lexicon.pronounce(word) or {} for word in tuning_grammar.words),
+            )
             try:
                 graph = compile_graph(model, grammar)
-                model = tuned(model, graph, examples_of(model, graph, usable, jobs), weights, jobs)
+                model = tuned(model, graph, examples_of(model, graph, usable, threads), weights, threads)
                 trainer.state.notes |= {"search": dataclasses.asdict(model.settings.search), "facts": model.training}
             except HsmmasrError as error:  # not worth losing the training for
                 log.warning("the search weights are not tuned: %s", error)
@@ -102,15 +111,15 @@ def train(
         trainer.run([tune_weights] * bool(usable), None)
         if held_ids:
             trainer.finish()
-    return dataclasses.replace(_assemble(trainer, chosen, known, language), training=_facts(trainer, utterances, known))
+    return dataclasses.replace(_assemble(trainer, chosen, language), training=_facts(trainer, utterances, known))
 
 
-def _assemble(trainer: Trainer, settings: Settings, lexicon: Lexicon, language: NgramModel) -> Model:
+def _assemble(trainer: Trainer, settings: Settings, language: NgramModel) -> Model:
     state = trainer.state
     return Model(
         settings.updated({"search": state.notes.get("search", {})}),
         dataclasses.replace(trainer.data.front_end, projection=trainer.steps.view.projection),
-        lexicon,
+        trainer.steps.learned_lexicon(),
         state.models["result"],
         language,
         trainer.data.phone_pairs(),
@@ -148,7 +157,7 @@ def _can_tune(settings: Settings) -> bool:
         return False
 
 
-def _make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: Settings) -> Lexicon:
+def make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: Settings) -> Lexicon:
     silence = settings.lexicon.silence.split()
     if path is not None:
         lexicon = Lexicon.from_entries(read_lexicon(Path(path)), silence)

@@ -13,7 +13,22 @@ from .. import __version__
 from ..errors import HsmmasrError
 from .options import NOTHING_DONE
 
-COMMANDS = ("demo", "train", "graph", "recognize", "score", "compare", "sweep", "tune", "info")
+COMMANDS = (
+    "demo",
+    "train",
+    "graph",
+    "recognize",
+    "align",
+    "score",
+    "compare",
+    "sweep",
+    "tune",
+    "adapt",
+    "validate",
+    "lm",
+    "pitch",
+    "info",
+)
 _INTERRUPTED = 130
 
 

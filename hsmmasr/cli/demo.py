@@ -12,7 +12,7 @@ SAMPLE = Path(__file__).parent.parent / "sample"
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="MODEL", help="keep the model in this file")
-    options.add_jobs(parser)
+    options.add_jobs(parser, cluster=False)
 
 
 def run(arguments: Namespace) -> int:

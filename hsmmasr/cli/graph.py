@@ -18,7 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import load_model, save_graph
+    from .. import save_graph
+    from ..api.files import as_model
     from ..api.language import choose_grammar
     from ..formats.atomic import check_writable
     from ..graph.compile import compile_graph
@@ -26,7 +27,7 @@ def run(arguments: Namespace) -> int:
     from ..progress import log
 
     check_writable(arguments.output)
-    model = load_model(arguments.model)
+    model = as_model(arguments.model)
     grammar = choose_grammar(model, **options.language_of(arguments))
     graph = compile_graph(model, grammar)
     save_graph(graph, arguments.output)

@@ -7,23 +7,23 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..errors import HsmmasrError
 from . import options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help="a model or a graph")
+    parser.add_argument(
+        "file", type=Path, nargs="?", metavar="FILE", help="a model or a graph (default: the English model)"
+    )
     parser.add_argument("-m", "--model", type=Path, help="the same as FILE")
     parser.add_argument("--json", action="store_true", help="print one JSON object, with each pass's likelihood")
 
 
 def run(arguments: Namespace) -> int:
     from .. import describe, load_graph, load_model
+    from ..api.files import ENGLISH_MODEL
     from ..formats.archive import kind_of
 
-    path = arguments.file or arguments.model
-    if path is None:
-        raise HsmmasrError("name a model or a graph file")
+    path = arguments.file or arguments.model or ENGLISH_MODEL
     facts = describe(load_graph(path) if kind_of(path) == "graph" else load_model(path))
     print(json.dumps(facts, ensure_ascii=False) if arguments.json else "\n".join(_lines(facts)))
     return options.ALL_DONE

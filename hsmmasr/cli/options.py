@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from ..errors import HsmmasrError
 if TYPE_CHECKING:
     from ..graph.graph import Graph
     from ..model.model import Model
+    from ..parallel import Workers
 
 ALL_DONE, SOME_FAILED, NOTHING_DONE = range(3)
 SEARCH_FLAGS = {
@@ -23,11 +25,32 @@ SEARCH_FLAGS = {
 
 
 def add_model(parser: ArgumentParser) -> None:
-    parser.add_argument("-m", "--model", type=Path, required=True, help="a model file written by `train`")
+    parser.add_argument("-m", "--model", type=Path, help="a model file (default: the English model in the package)")
 
 
-def add_jobs(parser: ArgumentParser) -> None:
+def add_jobs(parser: ArgumentParser, *, cluster: bool = True) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="threads to use (default: all cores)")
+    if cluster:
+        parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers instead")
+
+
+def workers_of(arguments: Namespace) -> Workers:
+    if not arguments.scheduler:
+        return arguments.jobs
+    from ..cluster import Cluster
+
+    cluster = Cluster(arguments.scheduler)
+    atexit.register(cluster.close)
+    return cluster
+
+
+def write_output(path: Path | None, text: str) -> None:
+    from ..formats.atomic import write_text
+
+    if path:
+        write_text(path, text)
+    else:
+        print(text, end="")
 
 
 def add_language(parser: ArgumentParser, *, saved_graph: bool) -> None:
@@ -36,13 +59,14 @@ def add_language(parser: ArgumentParser, *, saved_graph: bool) -> None:
     if saved_graph:
         choice.add_argument("--graph", type=Path, help="a graph file written by `graph`")
     choice.add_argument("--lm", type=Path, metavar="ARPA", help="a back-off n-gram model, plain or gzipped")
+    choice.add_argument("--grammar", type=Path, metavar="JSGF", help="a grammar; other speech is rejected")
     choice.add_argument("--words", type=Path, metavar="FILE", help="any sequence of the words in this file")
     choice.add_argument("--phones", action="store_true", help="phones, in the pairs that training saw")
     group.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
 
 
 def language_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("lm", "words", "phones", "lexicon")}
+    return {name: getattr(arguments, name) for name in ("lm", "grammar", "words", "phones", "lexicon")}
 
 
 def graph_of(arguments: Namespace, model: Model) -> Graph:

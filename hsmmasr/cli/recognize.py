@@ -2,27 +2,50 @@
 
 from __future__ import annotations
 
+import contextlib
+import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
-from ..formats.results import WRITERS
+from ..formats.results import WRITERS, Result
 from . import options
+
+if TYPE_CHECKING:
+    from ..api.recognizer import Recognizer
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
+    parser.add_argument(
+        "inputs",
+        type=Path,
+        nargs="+",
+        metavar="INPUT",
+        help="an audio file, a folder, a corpus, or - for live audio on standard input",
+    )
     options.add_model(parser)
     parser.add_argument("--format", choices=list(WRITERS), default="text", help="json and ctm hold times")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here, not to standard output")
     parser.add_argument("--nbest", type=int, default=1, metavar="N", help="the N best distinct texts (text and json)")
+    parser.add_argument(
+        "--rejection", type=float, metavar="C", help="with a grammar, reject below this confidence; 0 never does"
+    )
+    live = parser.add_argument_group("standard input")
+    live.add_argument(
+        "--rate", type=int, metavar="HZ", help="the audio is headerless 16-bit mono at this rate, not WAV"
+    )
+    live.add_argument("--pause", type=float, default=0.6, metavar="SECONDS", help="the silence that ends an utterance")
+    live.add_argument("--partials", action="store_true", help="show guesses on standard error as they change")
     options.add_jobs(parser)
     options.add_language(parser, saved_graph=True)
     options.add_search(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from .. import Failure, Recognizer, load_model
+    from .. import Failure, Recognizer
+    from ..api.files import as_model
     from ..formats.atomic import check_writable, write_text
     from ..formats.corpus import read_inputs
     from ..progress import log
@@ -31,10 +54,19 @@ def run(arguments: Namespace) -> int:
         raise HsmmasrError(f"{arguments.format} holds one hypothesis an utterance; --nbest needs text or json")
     if arguments.output:
         check_writable(arguments.output)
-    model, utterances = load_model(arguments.model), read_inputs(arguments.inputs)
-    recognizer = Recognizer(model, options.graph_of(arguments, model), **options.search_of(arguments))
+    live = Path("-") in arguments.inputs
+    if live and (len(arguments.inputs) > 1 or arguments.nbest > 1):
+        raise HsmmasrError("standard input goes alone, without other inputs or --nbest")
+    model, utterances = as_model(arguments.model), [] if live else read_inputs(arguments.inputs)
+    graph = options.graph_of(arguments, model)
+    recognizer = Recognizer(model, graph, rejection=arguments.rejection, **options.search_of(arguments))
+    outcomes = (
+        _listen(recognizer, arguments)
+        if live
+        else recognizer.recognize_all(utterances, nbest=arguments.nbest, jobs=options.workers_of(arguments))
+    )
     texts, failed = [], 0
-    for outcome in recognizer.recognize_all(utterances, nbest=arguments.nbest, jobs=arguments.jobs):
+    for outcome in outcomes:
         if isinstance(outcome, Failure):
             log.error("%s", outcome.message)
             failed += 1
@@ -42,6 +74,21 @@ def run(arguments: Namespace) -> int:
             texts.append(WRITERS[arguments.format](outcome))
         else:
             print(WRITERS[arguments.format](outcome), end="", flush=True)
-    if texts:
+    if texts or (live and arguments.output and not arguments.output.exists()):
         write_text(arguments.output, "".join(texts))
     return options.exit_status(len(utterances) - failed, failed)
+
+
+def _listen(recognizer: Recognizer, arguments: Namespace) -> Iterator[Result]:
+    """Ctrl-C is how live input ends, so it loses nothing."""
+    from ..formats.pipe import read_pipe
+
+    rate, blocks = read_pipe(sys.stdin.buffer, arguments.rate)
+    stream, shown = recognizer.stream(rate, pause=arguments.pause), ""
+    with contextlib.suppress(KeyboardInterrupt):
+        for block in blocks:
+            yield from stream.accept(block)
+            if arguments.partials and stream.partial and stream.partial.text not in ("", shown):
+                shown = stream.partial.text
+                print(f"... {shown}", file=sys.stderr, flush=True)
+    yield from stream.finish()

@@ -16,13 +16,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path, metavar="CORPUS", help="recordings with transcripts")
     options.add_model(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="also write the table as CSV")
-    options.add_jobs(parser)
+    options.add_jobs(parser, cluster=False)
     options.add_language(parser, saved_graph=True)
     options.add_search(parser, several=True)
 
 
 def run(arguments: Namespace) -> int:
-    from .. import load_model, read_corpus
+    from .. import read_corpus
+    from ..api.files import as_model
     from ..api.tuning import examples_of
     from ..evaluation.trials import run_trials
     from ..formats.atomic import check_writable, write_text
@@ -30,7 +31,7 @@ def run(arguments: Namespace) -> int:
 
     if arguments.output:
         check_writable(arguments.output)
-    model, corpus, axes = load_model(arguments.model), read_corpus(arguments.corpus), options.search_of(arguments)
+    model, corpus, axes = as_model(arguments.model), read_corpus(arguments.corpus), options.search_of(arguments)
     points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     candidates = [model.settings.updated({"search": point}).search for point in points]
     graph = options.graph_of(arguments, model)

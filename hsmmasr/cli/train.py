@@ -49,11 +49,15 @@ def run(arguments: Namespace) -> int:
     from .. import save_model, train
     from ..training.workspace import discard
 
-    names = ("lexicon", "lm", "dev", "preset", "config", "jobs")
+    names = ("lexicon", "lm", "dev", "preset", "config")
     work = arguments.work or arguments.output.with_name(f"{arguments.output.name}.work")
     try:
         model = train(
-            arguments.corpus, settings=settings, work=work, **{name: getattr(arguments, name) for name in names}
+            arguments.corpus,
+            settings=settings,
+            work=work,
+            jobs=options.workers_of(arguments),
+            **{name: getattr(arguments, name) for name in names},
         )
     except HsmmasrError:
         if not any(work.glob("*/index")):  # nothing to resume from

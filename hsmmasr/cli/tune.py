@@ -9,6 +9,7 @@ import dataclasses
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ..errors import HsmmasrError
 from . import options
 
 
@@ -16,19 +17,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("dev", type=Path, metavar="CORPUS", help="recordings with transcripts, not trained on")
     options.add_model(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="MODEL", help="write here (default: replace the model)")
-    options.add_jobs(parser)
+    options.add_jobs(parser, cluster=False)
     options.add_language(parser, saved_graph=True)
     options.add_search(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from .. import load_model, read_corpus, save_model
+    from .. import read_corpus, save_model
+    from ..api.files import as_model
     from ..api.tuning import examples_of, tunable_weights, tuned
     from ..formats.atomic import check_writable
 
     output, given = arguments.output or arguments.model, options.search_of(arguments)
+    if output is None:
+        raise HsmmasrError("the English model in the package stays as it is; name a copy with -o")
     check_writable(output)
-    model, corpus = load_model(arguments.model), read_corpus(arguments.dev)
+    model, corpus = as_model(arguments.model), read_corpus(arguments.dev)
     model = dataclasses.replace(model, settings=model.settings.updated({"search": given}))
     graph = options.graph_of(arguments, model)
     examples = examples_of(model, graph, corpus, arguments.jobs)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..errors import HsmmasrError
@@ -30,10 +30,10 @@ def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokeni
     for system in systems:
         _report_unmatched(reference, system)
     texts = [{name: rules.rewritten(words) for name, words in each.words.items()} for each in (reference, *systems)]
-    exact = rules.exact or any(_folding_would_merge_phones(each) for each in texts)
+    exact = rules.exact or any(folding_would_merge_phones(each.values()) for each in texts)
 
     def tokens(words: Sequence[str]) -> list[str]:
-        kept = list(words) if exact else _folded(words)
+        kept = list(words) if exact else folded_words(words)
         return list("".join(kept)) if rules.characters else kept
 
     return [
@@ -52,12 +52,12 @@ def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:
         log.warning("%s: lacks %d ids, whose words count as deleted: %s", system.source, len(missing), some(missing))
 
 
-def _folded(words: Sequence[str]) -> list[str]:
+def folded_words(words: Sequence[str]) -> list[str]:
     """In one case, without punctuation, and with hyphenated words apart."""
     return [trim(piece) for word in words for piece in pieces(fold(word))]
 
 
-def _folding_would_merge_phones(texts: Mapping[str, Sequence[str]]) -> bool:
-    tokens = [token for words in texts.values() for token in words]
-    folded = [tuple(_folded([token])) for token in set(tokens)]
+def folding_would_merge_phones(texts: Iterable[Sequence[str]]) -> bool:
+    tokens = [token for words in texts for token in words]
+    folded = [tuple(folded_words([token])) for token in set(tokens)]
     return look_like_phones(tokens) and (len(set(folded)) < len(folded) or any(len(each) != 1 for each in folded))

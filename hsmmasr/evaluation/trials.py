@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 
 from ..graph.graph import Graph
 from ..model.model import Model
-from ..parallel import ordered_map
+from ..parallel import PerThread, ordered_map
 from ..progress import track
 from ..search.decoder import Decoder
 from ..search.result import words_of
@@ -57,7 +56,7 @@ def run_trials(
     model: Model, graph: Graph, examples: Sequence[Example], candidates: Sequence[SearchSettings], jobs: int | None
 ) -> list[Trial]:
     decoders = [Decoder(model, graph, settings) for settings in candidates]
-    local = threading.local()
+    local = PerThread()
 
     def decode(example: Example) -> tuple[float, list[tuple[list[str], float, float]]]:
         if not hasattr(local, "search"):

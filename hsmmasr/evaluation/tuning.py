@@ -15,6 +15,7 @@ import numpy as np
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..settings import SearchSettings
+from .counts import count_errors
 from .trials import Example, run_trials
 
 WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty")
@@ -22,6 +23,8 @@ WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty")
 _STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "insertion_penalty": 1.5}
 # Typical costs, in nats, of a short word in the language model and of a state's duration.
 _LM_COST, _STATE_COST = 2.0, 1.3
+_ACTIVE = 150, 300, 600, 1200, 2400
+_HARMLESS_SHARE = 0.1
 _ROUNDS = 4
 # Keeps the weights near where they started when the errors say little; in errors per squared step.
 _PULL = 0.25
@@ -31,16 +34,29 @@ def tune_weights(
     model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
 ) -> tuple[SearchSettings, float]:
     """The settings with the `names` tuned, and their error rate on the examples."""
+    narrow = _narrowest_search(model, graph, examples, jobs) if names else model.settings.search
 
     def at(point: np.ndarray) -> SearchSettings:
-        return _moved(model.settings.search, dict(zip(names, point, strict=True)), model.acoustic.states)
+        return _moved(narrow, dict(zip(names, point, strict=True)), model.acoustic.states)
 
     def errors(points: np.ndarray) -> list[int]:
         candidates = [at(point) for point in points]
         return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs)]
 
-    best = at(minimize_noisy(errors, len(names)))
+    best = dataclasses.replace(at(minimize_noisy(errors, len(names))), max_active=model.settings.search.max_active)
     return best, run_trials(model, graph, examples, [best], jobs)[0].total.error_rate
+
+
+def _narrowest_search(model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None) -> SearchSettings:
+    """Tuning decodes dozens of times, so it uses the fewest active hypotheses that hardly change the results."""
+    full, sample = model.settings.search, examples[::2]
+    sizes = [size for size in _ACTIVE if size <= full.max_active / 2]
+    exact, *trials = run_trials(model, graph, sample, [full, *(dataclasses.replace(full, max_active=n) for n in sizes)], jobs)
+    for trial in trials:
+        changed = sum(count_errors(*pair).errors for pair in zip(exact.hypotheses, trial.hypotheses, strict=True))
+        if changed <= _HARMLESS_SHARE * exact.total.errors:
+            return trial.settings
+    return full
 
 
 def minimize_noisy(errors: Callable[[np.ndarray], Sequence[float]], dimensions: int) -> np.ndarray:

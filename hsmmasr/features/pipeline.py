@@ -20,7 +20,7 @@ from .deltas import with_deltas
 from .mfcc import Mfcc
 from .normalization import SpeechSum, speech_frames
 from .pitch_streams import PitchRange, pitch_columns, pitch_moments
-from .transforms import Projection
+from .transforms import Projection, apply_affine
 
 _FULL_SCALE = 32768
 
@@ -134,6 +134,7 @@ class FrontEnd:
     floor: float
     pitch_range: PitchRange = PitchRange()  # noqa: RUF009
     projection: Projection | None = None
+    transform: np.ndarray | None = None  # of the one speaker that the model has been adapted to
 
     @property
     def analyzer(self) -> Analyzer:
@@ -165,6 +166,8 @@ class FrontEnd:
         spectral = with_deltas(self.normalized(analysis, speaker), self.settings.delta_window)
         if self.projection:
             spectral = self.projection(spectral)
+        if self.transform is not None:
+            spectral = apply_affine(self.transform, spectral)
         if not self.settings.pitch:
             return spectral
         return np.hstack([spectral, pitch_columns(analysis.f0, self.range_of(analysis, speaker))])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -50,3 +51,14 @@ def check_writable(path: Path) -> None:
     folder = next(parent for parent in path.resolve().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise file_error(path, f"cannot be written: {folder} is not a writable folder")
+
+
+def inside(folder: Path, name: str, suffix: str) -> Path:
+    """The file for an id. A plain `a/b` makes a subfolder; whatever could lead elsewhere is percent-encoded."""
+
+    def encoded(text: str) -> str:
+        return re.sub(r'[%/\\:*?"<>|\x00-\x1f]|^\.', lambda match: f"%{ord(match[0]):02X}", text)
+
+    parts = name.split("/")
+    parts = [encoded(part) for part in (parts if not {"", ".", ".."} & set(parts) else [name])]
+    return folder.joinpath(*parts[:-1], parts[-1] + suffix)

@@ -17,7 +17,7 @@ from ..progress import log
 MAX_HOURS = 12
 MIN_RATE, MAX_RATE = 4000, 384000
 _BLOCK = 2**20
-_PLACEHOLDER_LENGTHS = (0, 0x7FFFF000, 0x7FFFFFFF, 0xFFFFFFFF)
+PLACEHOLDER_LENGTHS = (0, 0x7FFFF000, 0x7FFFF024, 0x80000000, 0x7FFFFFFF, 0xFFFFFFFF)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _open_sound(file: BinaryIO, path: Path) -> soundfile.SoundFile:
             struct.pack_into("<I", data, 4, min(size - 8, 0xFFFFFFFF))
             struct.pack_into("<I", data, position - 4, min(size - position, 0xFFFFFFFF))
             return soundfile.SoundFile(io.BytesIO(data))
-        if declared > size - position and declared not in _PLACEHOLDER_LENGTHS:
+        if declared > size - position and declared not in PLACEHOLDER_LENGTHS:
             log.warning("%s: cut off, %d of %d bytes of audio are there", path, size - position, declared)
     return soundfile.SoundFile(file.fileno(), closefd=False)
 

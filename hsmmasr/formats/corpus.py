@@ -9,8 +9,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..errors import file_error
-from .folder import read_folder
+from .folder import read_folder, read_transcript, transcript_beside
 from .kaldi import read_kaldi
+from .manifest import SUFFIXES as MANIFEST_SUFFIXES
+from .manifest import read_manifest
 from .sphinx import index_files, read_sphinx
 from .utterance import Utterance, make_id
 
@@ -19,7 +21,7 @@ CorpusLike = PathLike | Iterable[Utterance]
 
 
 def read_corpus(path: PathLike) -> list[Utterance]:
-    """The utterances of a Kaldi folder, a Sphinx index file, or a folder of audio with text files."""
+    """The utterances of a Kaldi folder, a Sphinx index file, a manifest, or a folder of audio with text files."""
     return _read(Path(path), transcripts=True)
 
 
@@ -28,7 +30,23 @@ def as_corpus(corpus: CorpusLike) -> list[Utterance]:
 
 
 def is_corpus(path: Path) -> bool:
-    return path.is_dir() or path.suffix in (".fileids", ".transcription") or path.name == "wav.scp"
+    return (
+        path.is_dir()
+        or path.suffix.lower() in (".fileids", ".transcription", *MANIFEST_SUFFIXES)
+        or path.name == "wav.scp"
+    )
+
+
+def read_corpus_or_recording(path: Path, text: Path | None) -> list[Utterance]:
+    """A corpus, or one audio file with its transcript in `text` or beside it."""
+    if is_corpus(path) or not path.exists():
+        if text is not None and path.exists():
+            raise file_error(path, "is a corpus, which has its own transcripts")
+        return read_corpus(path)
+    text = text or transcript_beside(path)
+    if text is None:
+        raise file_error(path, "has no transcript beside it; name one after it")
+    return [Utterance(make_id(path.stem), path, read_transcript(text), transcript=text)]
 
 
 def read_inputs(paths: Sequence[Path | Utterance]) -> list[Utterance]:
@@ -54,11 +72,15 @@ def _read(path: Path, *, transcripts: bool) -> list[Utterance]:
     if not path.exists():
         raise file_error(path, "no such file or folder")
     if not is_corpus(path):
-        raise file_error(path, "is not a corpus: give a Kaldi folder, a Sphinx .fileids file or a folder of audio")
+        raise file_error(
+            path, "is not a corpus: give a Kaldi folder, a Sphinx .fileids file, a manifest or a folder of audio"
+        )
     if path.name == "wav.scp" or (path / "wav.scp").exists():
         utterances = read_kaldi(path if path.is_dir() else path.parent)
     elif path.is_file():
-        utterances = read_sphinx(path)
+        utterances = read_manifest(path) if path.suffix.lower() in MANIFEST_SUFFIXES else read_sphinx(path)
+    elif manifest := next(filter(Path.is_file, (path / f"metadata{suffix}" for suffix in MANIFEST_SUFFIXES)), None):
+        utterances = read_manifest(manifest)
     elif indices := index_files(path):
         if len(indices) > 1:
             raise file_error(path, f"has several index files; name one of {', '.join(map(str, indices))}")

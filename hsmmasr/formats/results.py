@@ -15,13 +15,16 @@ from .labels import Segment
 class Result:
     """What was heard in one utterance. Times are seconds from its start; silence is not listed.
 
-    `nbest` holds the best distinct hypotheses, this one first, where more than one was asked for.
+    `nbest` holds the best distinct hypotheses, this one first, where more than one was asked for. Speech that lies
+    outside a grammar is `rejected`, and has no words.
     """
 
     id: str
     words: tuple[Segment, ...]
     phones: tuple[Segment, ...]
     score: float
+    confidence: float = 1.0
+    rejected: bool = False
     nbest: tuple[Result, ...] = ()
 
     @property
@@ -50,6 +53,8 @@ def as_object(result: Result) -> dict[str, Any]:
         "words": segment_objects(result.words),
         "phones": segment_objects(result.phones),
         "score": round(result.score, 2) if result.score > -1e30 else None,
+        "confidence": result.confidence,
+        "rejected": result.rejected,
     } | ({"nbest": [as_object(each) for each in result.nbest]} if result.nbest else {})
 
 

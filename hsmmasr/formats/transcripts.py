@@ -10,6 +10,8 @@ from pathlib import Path
 
 from ..errors import file_error
 from .corpus import is_corpus, read_corpus
+from .manifest import SUFFIXES as MANIFEST_SUFFIXES
+from .manifest import names_audio
 from .sphinx import TRN_LINE, without_variants
 from .text import read_lines
 from .utterance import split_words
@@ -29,7 +31,7 @@ class Transcripts:
 
 def read_transcripts(path: Path) -> Transcripts:
     """Lines of `id words`, of `words (id)`, of CTM or of JSON; or a corpus."""
-    if is_corpus(path) and (path.suffix != ".transcription" or path.with_suffix(".fileids").exists()):
+    if _is_corpus_of_recordings(path):
         corpus = read_corpus(path)
         words = {each.id: each.words for each in corpus if each.words is not None}
         return Transcripts(words, {each.id: each.speaker for each in corpus if each.speaker}, str(path))
@@ -77,3 +79,12 @@ def _ctm_rows(path: Path, lines: list[tuple[int, str]]) -> list[Row]:
     return [
         (words[0][1], name, split_words(" ".join(each[2] for each in sorted(words)))) for name, words in timed.items()
     ]
+
+
+def _is_corpus_of_recordings(path: Path) -> bool:
+    """A Sphinx transcription without its index, and recognition's JSON, only look like corpora."""
+    if path.suffix == ".transcription":
+        return path.with_suffix(".fileids").exists()
+    if path.suffix.lower() in MANIFEST_SUFFIXES and path.is_file():
+        return names_audio(path)
+    return is_corpus(path)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".aiff", ".aif", ".aifc", ".sph", ".nist", ".au", ".oga")
@@ -16,7 +16,10 @@ _MARKERS = ("<s>", "</s>", "<sil>")
 
 @dataclass(frozen=True)
 class Utterance:
-    """A recording, or its span from `start` to `end` seconds. `words` is None where there is no transcript."""
+    """A recording, or its span from `start` to `end` seconds. `words` is None where there is no transcript.
+
+    `transcript` is the file that they came from, if it is this recording's alone.
+    """
 
     id: str
     path: Path
@@ -24,6 +27,7 @@ class Utterance:
     speaker: str | None = None
     start: float = 0.0
     end: float | None = None
+    transcript: Path | None = field(default=None, compare=False, repr=False)
 
 
 def split_words(text: str) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 from ..errors import HsmmasrError
@@ -51,4 +52,5 @@ def compile_graph(model: Model, grammar: Grammar) -> Graph:
             raise HsmmasrError("the language allows no sentence that the lexicon can pronounce")
     transducer = openfst.from_fst(fst)
     del fst
-    return Graph.from_transducer(transducer, parts.triphones.labels, grammar.words, model.graph_digest)
+    graph = Graph.from_transducer(transducer, parts.triphones.labels, grammar.words, model.graph_digest)
+    return dataclasses.replace(graph, rejects=grammar.rejects)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.acoustic import AcousticModel
-from ..model.phones import FIRST_SPEECH, SILENCE, SINGLE, positions
+from ..model.phones import FIRST_SPEECH, INSIDE, SILENCE, SINGLE, positions
 from .grammar import Grammar
 from .labels import StateLabels, distinct_rows, label_states
 from .lexicon import phone_label
@@ -48,7 +48,7 @@ def context_transducer(
     phone, right_phone = (center - 1) // 4, np.maximum(right - 1, 0) // 4
     contexts = np.stack([left, phone, np.where(phone >= FIRST_SPEECH, right_phone, SILENCE), (center - 1) % 4], axis=1)
     contexts, context_index = distinct_rows(contexts)
-    labels, states = label_states(model, contexts)
+    labels, states = label_states(model, contexts, INSIDE if grammar.inside_words else None)
     chains, chain_index = distinct_rows(states)
 
     targets = np.where(right == EPSILON, _FINAL, state_of[np.where(right_phone >= FIRST_SPEECH, phone, SILENCE), right])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..errors import HsmmasrError
 from ..formats.arpa import END, IMPOSSIBLE, START, UNKNOWN, NgramModel
+from ..model.guessing import guess_words
 from ..model.lexicon import Lexicon, Variants
 from ..model.phones import FIRST_SPEECH
 from ..progress import log, some
@@ -25,11 +27,17 @@ History = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Grammar:
-    """Label k is words[k − 1]. Back-off arcs read `backoff_label` and write nothing."""
+    """Label k is words[k − 1]. Back-off arcs read `backoff_label` and write nothing.
+
+    `rejects` says that speech may well lie outside it. `inside_words` says that its words are really phones, which
+    the trees should not take for words of one phone.
+    """
 
     words: tuple[str, ...]
     pronunciations: tuple[Variants, ...]
     transducer: Transducer
+    rejects: bool = False
+    inside_words: bool = False
 
     @property
     def backoff_label(self) -> int:
@@ -60,14 +68,22 @@ def pronounceable(words: Sequence[str], lexicon: Lexicon, source: str) -> dict[s
     return found
 
 
+def with_guesses(lexicon: Lexicon, words: Sequence[str], source: str) -> Lexicon:
+    guesses = guess_words(lexicon, words)
+    if guesses:
+        shown = [f"{word} ({' '.join(lexicon.phones[k] for k in next(iter(each)))})" for word, each in guesses.items()]
+        log.warning("%s: guessed the pronunciations of %d words: %s", source, len(guesses), some(shown))
+    return dataclasses.replace(lexicon, words=lexicon.words | guesses) if guesses else lexicon
+
+
 def word_loop(words: Sequence[str], lexicon: Lexicon, source: str) -> Grammar:
     """Any sequence of the words, all equally likely."""
-    found = dict(pronounceable(words, lexicon, source).values())
+    found = dict(pronounceable(words, with_guesses(lexicon, words, source), source).values())
     rows = [(0, 0, label, label, math.log(len(found))) for label in range(1, len(found) + 1)]
     return Grammar(tuple(found), tuple(found.values()), Transducer.from_rows(rows, {0: 0.0}))
 
 
-def phone_pair_grammar(pairs: np.ndarray, phones: Sequence[str]) -> Grammar:
+def phone_pair_grammar(pairs: np.ndarray, phones: Sequence[str], *, inside_words: bool = False) -> Grammar:
     """A phone may be followed by any that followed it in training, all equally likely. Any may start or end."""
     speech = [phone for phone in range(FIRST_SPEECH, len(phones)) if pairs[:, phone].any()]
     rows: list[ArcRow] = []
@@ -75,7 +91,12 @@ def phone_pair_grammar(pairs: np.ndarray, phones: Sequence[str]) -> Grammar:
         labels = [label for label, after in enumerate(speech, 1) if phone is None or pairs[phone, after]]
         rows += [(state, label, label, label, math.log(len(labels))) for label in labels]
     transducer = Transducer.from_rows(rows, dict.fromkeys(range(len(speech) + 1), 0.0))
-    return Grammar(tuple(phones[phone] for phone in speech), tuple({(phone,): 1.0} for phone in speech), transducer)
+    return Grammar(
+        tuple(phones[phone] for phone in speech),
+        tuple({(phone,): 1.0} for phone in speech),
+        transducer,
+        inside_words=inside_words,
+    )
 
 
 def ngram_grammar(model: NgramModel, lexicon: Lexicon, source: str) -> Grammar:

@@ -33,6 +33,7 @@ class Graph:
     labels: StateLabels
     words: tuple[str, ...]
     model_digest: str
+    rejects: bool = False
 
     @classmethod
     def from_transducer(cls, transducer: Transducer, labels: StateLabels, words: tuple[str, ...], digest: str) -> Graph:
@@ -72,7 +73,7 @@ class Graph:
 
 
 def save_graph(graph: Graph, path: Path) -> None:
-    header = {"start": graph.start, "words": graph.words, "model_digest": graph.model_digest}
+    header = {"start": graph.start, "words": graph.words, "model_digest": graph.model_digest, "rejects": graph.rejects}
     arrays = {"first": graph.first, "arcs": graph.arcs, "finals": graph.finals}
     arrays |= {"labels": graph.labels.table, "senones": graph.labels.senones}
     write_archive(path, "graph", FORMAT_VERSION, header, arrays, compress=False)
@@ -88,6 +89,7 @@ def load_graph(path: Path) -> Graph:
             StateLabels(arrays["labels"], arrays["senones"]),
             tuple(map(str, header["words"])),
             str(header["model_digest"]),
+            bool(header["rejects"]),
         )
         _check(graph)
         return graph

@@ -28,12 +28,15 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows[first], index
 
 
-def label_states(model: AcousticModel, contexts: np.ndarray) -> tuple[StateLabels, np.ndarray]:
-    """The labels in use, and those of each context's states, (contexts, states)."""
-    senones, columns = distinct_rows(model.senones(contexts))
+def label_states(
+    model: AcousticModel, contexts: np.ndarray, position: int | None = None
+) -> tuple[StateLabels, np.ndarray]:
+    """The labels in use, and those of each context's states, (contexts, states). The trees are told `position`, if given."""
+    asked = contexts if position is None else np.where(np.arange(4) == POSITION, position, contexts)
+    senones, columns = distinct_rows(model.senones(asked))
     repeated = np.repeat(contexts, model.states, axis=0)
     states = np.tile(np.arange(model.states), len(contexts))
-    fields = [columns, model.duration_leaves(contexts), repeated[:, CENTER], repeated[:, POSITION], states]
+    fields = [columns, model.duration_leaves(asked), repeated[:, CENTER], repeated[:, POSITION], states]
     rows, index = distinct_rows(np.stack(fields, axis=1))
     table = np.zeros(len(rows) + 1, LABEL)
     table[1:] = np.ascontiguousarray(rows, "<i4").view(LABEL).reshape(-1)

@@ -90,6 +90,7 @@ def pack_front_end(front_end: FrontEnd) -> Arrays:
         "energy_floor": np.array([front_end.floor]),
     }
     arrays["pitch_range"] = np.array(dataclasses.astuple(front_end.pitch_range))
+    arrays |= {} if front_end.transform is None else {"transform": front_end.transform}
     return arrays | ({"projection": front_end.projection.matrix} if front_end.projection else {})
 
 
@@ -97,7 +98,10 @@ def unpack_front_end(settings: FeatureSettings, arrays: Arrays) -> FrontEnd:
     size, (floor,), (mean, deviation) = settings.coefficients, arrays["energy_floor"], arrays["pitch_range"]
     projection = Projection(arrays["projection"], size) if "projection" in arrays else None
     quiet, pitch_range = arrays["quiet"].astype(np.float32), PitchRange(float(mean), float(deviation))
-    front_end = FrontEnd(settings, arrays["speech_mean"], quiet, float(floor), pitch_range, projection)
+    front_end = FrontEnd(
+        settings, arrays["speech_mean"], quiet, float(floor), pitch_range, projection, arrays.get("transform")
+    )
+    require(front_end.transform is None or front_end.transform.shape == (3 * size, 3 * size + 1), "transform")
     require(front_end.speech_mean.shape == quiet.shape == (size,) and deviation > 0, "front end")
     require(not projection or projection.matrix.shape == (3 * size, (2 * projection.context + 1) * size), "projection")
     require(front_end.analyzer.shift > 0, "front end")

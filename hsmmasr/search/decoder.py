@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..graph.graph import Graph
 from ..model.model import Model
+from ..parallel import PerThread
 from ..settings import SearchSettings
 from .beam import Network
 from .nbest import Incoming, best_paths, incoming_arcs
@@ -33,7 +33,7 @@ class Decoder:
         graph.check_fits(model)
         self.model, self.graph, self.settings = model, graph, settings
         self.network = make_network(graph, model.duration_table.scaled(settings.duration_weight))
-        self._local = threading.local()
+        self._local = PerThread()
         self._stretched: dict[int, Decoder] = {}
 
     @cached_property

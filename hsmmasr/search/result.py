@@ -78,4 +78,12 @@ def make_result(name: str, model: Model, graph: Graph, path: Path, clock: Clock)
         first = index if each.position in (BEGIN, SINGLE) else first
         if each.position in (END, SINGLE) and (text := next(texts, None)) is not None:
             words.append(word_segment(text, phones[first : index + 1]))
-    return Result(name, tuple(words), tuple(each.segment for each in phones), path.score)
+    return Result(name, tuple(words), tuple(each.segment for each in phones), path.score, _overall(model, graph, path))
+
+
+def _overall(model: Model, graph: Graph, path: Path) -> float:
+    """The confidence of a whole path, frame by frame. Speech that it takes for silence counts against it."""
+    states, margins = states_of(graph, path), path.margins[graph.arcs["input"][path.arcs] > 0] / model.filler_handicap
+    speech = states.labels["phone"] != SILENCE
+    frames = max(int((states.ends - states.starts)[speech].sum()), 1)
+    return confidence_of(1 - (margins[speech].sum() + np.minimum(margins[~speech], 0).sum()) / frames)

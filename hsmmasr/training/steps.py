@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import zlib
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..errors import HsmmasrError
 from ..features.transforms import Projection
 from ..model.acoustic import AcousticModel
 from ..model.file import prefixed, within
+from ..model.lexicon import Lexicon, Variants
 from ..model.perceptron import Perceptron
 from ..model.phones import FIRST_SPEECH
 from ..parallel import local_threads
@@ -20,6 +20,7 @@ from ..progress import log
 from . import annealing, fmllr, perceptron, projection
 from .annealing import Temperature
 from .collectors import Collector, tied_statistics, untied_statistics
+from .data import UNKNOWN_WORD
 from .expectation import Expectation, Statistics, every_nth
 from .flat_start import flat_model
 from .kmeans import initialize_from_labels
@@ -30,11 +31,12 @@ from .tying import Tying, inherited_durations, inherited_stream
 from .update import update_model
 from .variational import bayes_update, make_priors
 from .view import FeatureView
+from .word_statistics import with_word_probabilities, word_statistics
 
 
 class Steps:
-    def __init__(self, expectation: Expectation, phones: Sequence[str], state: State) -> None:
-        self.expectation, self.phones, self.state = expectation, phones, state
+    def __init__(self, expectation: Expectation, lexicon: Lexicon, state: State) -> None:
+        self.expectation, self.lexicon, self.phones, self.state = expectation, lexicon, lexicon.phones, state
         self.data, self.settings = expectation.data, expectation.settings
         self._bayes = self.settings.training.criterion == "bayes"
         self._labels: tuple[AcousticModel, list[np.ndarray]] | None = None
@@ -116,6 +118,21 @@ class Steps:
         statistics = self.expectation(model, [collect], view, held_out=held_out).sums["speakers"]
         prior = self.settings.transform.prior_frames * fmllr.identity_statistics(model)
         self.state.arrays["transforms"] = np.stack([fmllr.estimate_transform(each + prior) for each in statistics])
+
+    @property
+    def _words(self) -> dict[str, Variants]:
+        texts = dict.fromkeys(
+            word for shard in self.data.shards for each in shard.utterances for word in each.words or ()
+        )
+        return {text: self.lexicon.pronounce(text) or UNKNOWN_WORD for text in texts}
+
+    def count_pronunciations(self) -> None:
+        collect = partial(word_statistics, words=self._words)
+        self.state.arrays["word_counts"] = self.expectation(self.state.model, [collect], self.view).sums["words"]
+
+    def learned_lexicon(self) -> Lexicon:
+        counts = self.state.arrays.get("word_counts")
+        return self.lexicon if counts is None else with_word_probabilities(self.lexicon, self._words, counts)
 
     def train_perceptron(self, epoch: int, *, held_out: bool) -> None:
         state, settings, spectrum = self.state, self.settings.perceptron, self.state.model.streams[0]

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import HsmmasrError
+from ..model.lexicon import Lexicon
 from ..progress import log, track
 from . import annealing
 from .expectation import Expectation
@@ -21,15 +22,16 @@ _SPLITS = 4
 
 
 class Trainer:
-    def __init__(self, expectation: Expectation, phones: Sequence[str], checkpoint: Path | None = None) -> None:
+    def __init__(self, expectation: Expectation, lexicon: Lexicon, checkpoint: Path | None = None) -> None:
         self.data, self._settings, self._checkpoint = expectation.data, expectation.settings, checkpoint
         self.state = self._resumed() or self._fresh()
-        self.steps = Steps(expectation, phones, self.state)
+        self.steps = Steps(expectation, lexicon, self.state)
         self._steps_planned = 0
 
     def train(self) -> None:
         """On all but the held-out utterances."""
         plan = [*self._monophones(), *self._triphones(), *self._transforms(), *self._mixtures(), self.steps.deliver]
+        plan += [self.steps.count_pronunciations] * self._settings.lexicon.learn_probabilities
         plan += [
             partial(self.steps.train_perceptron, epoch, held_out=False)
             for epoch in range(self._settings.perceptron.epochs)

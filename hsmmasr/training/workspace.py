@@ -6,7 +6,6 @@ settings therefore never meet an old result, and runs that differ only in later 
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import os
 import shutil
@@ -22,6 +21,7 @@ from ..formats.archive import read_archive, write_archive
 from ..formats.utterance import Utterance
 from ..model.file import pack_front_end, unpack_front_end
 from ..model.lexicon import Lexicon
+from ..parallel import Workers
 from ..progress import log
 from ..settings import Settings
 from .data import TrainingData, prepare_data, pronunciations
@@ -92,8 +92,10 @@ def file_digest(path: Path) -> str | None:
 def corpus_digest(corpus: Sequence[Utterance], sidecars: Sequence[str] = ()) -> str:
     """`sidecars` are the suffixes of files beside the audio that count too."""
     paths = dict.fromkeys(each.path for each in corpus)
-    contents = [file_digest(each) for path in paths for each in (path, *map(path.with_suffix, sidecars))]
-    return digest_of([dataclasses.replace(each, path=Path(each.path.name)) for each in corpus], contents)
+    contents = {path: [file_digest(each) for each in (path, *map(path.with_suffix, sidecars))] for path in paths}
+    return digest_of(
+        [(each.id, each.words, each.speaker, each.start, each.end, contents[each.path]) for each in corpus]
+    )
 
 
 def run_folder(folder: Path, digest: str) -> Path:
@@ -109,7 +111,7 @@ def cached_data(
     lexicon: Lexicon,
     settings: Settings,
     folder: Path,
-    jobs: int | None,
+    jobs: Workers,
 ) -> tuple[TrainingData, str]:
     """The prepared corpus, from an earlier run if there was one, and its digest."""
     words = pronunciations(corpus, lexicon)

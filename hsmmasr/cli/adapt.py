@@ -1,0 +1,32 @@
+"""Fit a trained model to a new speaker or microphone, from a few minutes of speech.
+
+Recordings without a transcript are recognized first, which helps less.
+"""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from . import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("corpus", type=Path, metavar="CORPUS", help="recordings of the one speaker")
+    options.add_model(parser)
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL", help="the model file to write")
+    parser.add_argument("--graph", type=Path, help="to recognize with (default: the model's own language)")
+    options.add_jobs(parser, cluster=False)
+
+
+def run(arguments: Namespace) -> int:
+    from .. import adapt, save_model
+    from ..formats.atomic import check_writable
+    from ..progress import log
+
+    check_writable(arguments.output)
+    model = adapt(arguments.model, arguments.corpus, arguments.graph, jobs=arguments.jobs)
+    save_model(model, arguments.output)
+    minutes, stretch = model.training["adapted_minutes"], model.training["stretch"]
+    log.info("Wrote %s, adapted on %.1f minutes; durations are scaled by %.2f", arguments.output, minutes, stretch)
+    return options.exit_status(1, len(model.skipped))

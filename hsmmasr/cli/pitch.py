@@ -1,0 +1,46 @@
+"""Generate an F0 contour for words or phones from a model with pitch streams.
+
+With --audio, durations come from aligning the text to it, and its own contour is given too.
+"""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from . import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_model(parser)
+    text = parser.add_mutually_exclusive_group(required=True)
+    text.add_argument("--text", help="words, or phones for a model trained on phones")
+    text.add_argument("--text-file", type=Path, metavar="FILE", help="the same, from a transcript or label file")
+    parser.add_argument("--audio", type=Path, metavar="FILE", help="a recording of the text")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="write here, not to standard output")
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the contour, over the natural one")
+
+
+def run(arguments: Namespace) -> int:
+    from .. import generate_pitch
+    from ..api.files import as_model
+    from ..formats.folder import read_transcript
+    from ..formats.table import format_csv
+
+    text = " ".join(read_transcript(arguments.text_file)) if arguments.text_file else arguments.text
+    contour = generate_pitch(as_model(arguments.model), text, arguments.audio)
+    rows = [
+        {"time": round(time, 4), "phone": "", "f0": round(f0, 2)}
+        for time, f0 in zip(contour.times.tolist(), contour.f0.tolist(), strict=True)
+    ]
+    for phone in contour.phones:
+        for row in rows[slice(*contour.times.searchsorted([phone.start, phone.end]))]:
+            row["phone"] = phone.text
+    if contour.natural is not None:
+        rows = [row | {"natural_f0": round(f0, 2)} for row, f0 in zip(rows, contour.natural.tolist(), strict=True)]
+    options.write_output(arguments.output, format_csv(rows))
+    if arguments.plot:
+        from ..evaluation.plots import plot_pitch
+
+        plot_pitch(contour.times, contour.f0, contour.natural, contour.phones, arguments.plot)
+    return options.ALL_DONE
