@@ -158,7 +158,7 @@ class PerceptronSettings:
     dropout: float = _number(0.1, 0, 0.9)
     learning_rate: float = _number(0.002, 1e-6, 0.1)
     weight_decay: float = _number(0.1, 0, 5)
-    weight: float = _number(0.7, 0, 1)
+    weight: float = _number(0.6, 0, 1)
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ def sampled_corpus(random, folder, model, transcripts, draw_length):
     """Training data drawn from `model`, with silence around each utterance. `draw_length(leaf)` gives durations."""
     stream, features = model.streams[0], []
     for words in transcripts:
-        phones = [0, *(phone for word in words for phone in next(iter(word))), 0]
+        phones = [0, *(phone for word in words for phone in next(iter(word))), 0] if words else [0]
         padded = [0, *phones, 0]
         contexts = np.array([context(*padded[k : k + 3], SINGLE) for k in range(len(phones))])
         lengths = [draw_length(leaf) for leaf in model.duration_leaves(contexts)]

@@ -86,11 +86,12 @@ Supervisor = Callable[[Heard], Supervision]
 
 
 class Listener:
-    """An utterance without a speaker is its own speaker."""
+    """An utterance without a speaker is its own speaker. Unless `adapt_alone` is set, it stays unadapted."""
 
-    def __init__(self, model: Model, supervise: Supervisor) -> None:
+    def __init__(self, model: Model, supervise: Supervisor, *, adapt_alone: bool = True) -> None:
         self._model, self._supervise = model, supervise
         self._adapts = model.unadapted is not None or model.settings.duration.speaking_rate
+        self._adapts_alone = self._adapts and adapt_alone
 
     def hear(self, utterance: Utterance, audio: AudioLike | None = None, sample_rate: int | None = None) -> Heard:
         """One utterance by itself: from its file, unless `audio` holds its samples."""
@@ -101,7 +102,7 @@ class Listener:
         else:
             analysis = self._model.front_end.analyzer(as_audio(audio, sample_rate))
             heard = Heard(utterance, analysis, self._model.front_end.features(analysis), Voice())
-        return dataclasses.replace(heard, voice=self._adapted([heard], heard.voice)) if self._adapts else heard
+        return dataclasses.replace(heard, voice=self._adapted([heard], heard.voice)) if self._adapts_alone else heard
 
     def read(self, utterance: Utterance, voice: Voice) -> Heard:
         analysis = analyze(self._model.front_end.analyzer, utterance)

@@ -26,7 +26,7 @@ from ..graph.grammar import ngram_grammar
 from ..graph.kneser_ney import estimate_ngrams
 from ..model.lexicon import Lexicon, lexicon_from_transcripts
 from ..model.model import Model
-from ..model.phones import FIRST_SPEECH
+from ..model.phones import FIRST_SPEECH, MAX_PHONES
 from ..parallel import Workers, local_threads
 from ..progress import log, some
 from ..settings import Settings, flatten, preset_settings
@@ -168,6 +168,9 @@ def make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: S
         log.info("No lexicon: %s (set lexicon.units to change that)", meaning)
     if len(lexicon.phones) == FIRST_SPEECH:
         raise HsmmasrError(f"{path or 'the transcripts'}: holds no phones but silence")
+    if len(lexicon.phones) > MAX_PHONES:
+        cause = f"has {len(lexicon.phones)} {'phones' if path else 'letters'}, more than the limit of {MAX_PHONES}"
+        raise HsmmasrError(f"{path or 'the transcripts'}: {cause}; a script without an alphabet needs a lexicon")
     counts = Counter(lexicon.canonical(word for each in corpus for word in each.words or ()))
     return dataclasses.replace(lexicon, counts={word: count for word, count in counts.items() if word in lexicon.words})
 

@@ -22,7 +22,8 @@ from .listening import Heard, Listener
 class TranscriptFollower:
     def __init__(self, model: Model, strict: bool) -> None:
         self.model, self._strict = model, strict
-        self.listener = Listener(model, self.supervise)
+        # A lone recording may hold several voices, and adapting would hardly move its boundaries.
+        self.listener = Listener(model, self.supervise, adapt_alone=False)
         self._guesses: dict[str, Variants] = {}
 
     def prepare(self, utterances: Sequence[Utterance]) -> None:

@@ -1,6 +1,7 @@
 """Estimate a Kneser-Ney language model from text, and report its perplexity.
 
-Each line is a sentence. Perplexity is measured on --test, or else on every twentieth sentence under a model of the rest.
+Each line is a sentence. Perplexity is measured on --test, or else on every twentieth sentence
+under a model of the rest.
 """
 
 from __future__ import annotations
@@ -70,7 +71,5 @@ def run(arguments: Namespace) -> int:
     source = arguments.test or (
         "held-out sentences" if test else "the training text, which is too short to hold any out"
     )
-    print(
-        f"Perplexity {found.value:.2f} on {source}: {found.words} words, of which {found.unknown} are unknown and not scored"
-    )
+    print(f"Perplexity {found.value:.2f} on {source}: {found.words} words, {found.unknown} unknown and not scored")
     return options.ALL_DONE

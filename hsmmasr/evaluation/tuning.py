@@ -51,7 +51,9 @@ def _narrowest_search(model: Model, graph: Graph, examples: Sequence[Example], j
     """Tuning decodes dozens of times, so it uses the fewest active hypotheses that hardly change the results."""
     full, sample = model.settings.search, examples[::2]
     sizes = [size for size in _ACTIVE if size <= full.max_active / 2]
-    exact, *trials = run_trials(model, graph, sample, [full, *(dataclasses.replace(full, max_active=n) for n in sizes)], jobs)
+    exact, *trials = run_trials(
+        model, graph, sample, [full, *(dataclasses.replace(full, max_active=n) for n in sizes)], jobs
+    )
     for trial in trials:
         changed = sum(count_errors(*pair).errors for pair in zip(exact.hypotheses, trial.hypotheses, strict=True))
         if changed <= _HARMLESS_SHARE * exact.total.errors:

@@ -17,6 +17,7 @@ _STEADY_RANGE_DB = 5.0
 _STEADY_SECONDS = 0.4
 _SMOOTHING_SECONDS = 0.1
 _EDGE_SECONDS = 0.03
+_LOCAL_SECONDS = 8
 
 
 @dataclass(frozen=True)
@@ -53,3 +54,15 @@ def speech_frames(decibels: np.ndarray, frame_rate: float) -> np.ndarray:
     if peak - floor < _STEADY_RANGE_DB and len(sounding) >= _STEADY_SECONDS * frame_rate:
         return np.zeros(len(decibels), bool)
     return decibels >= max(peak - SPEECH_RANGE_DB, (peak + 2 * floor) / 3)
+
+
+def local_means(values: np.ndarray, speech: np.ndarray, frame_rate: float) -> np.ndarray:
+    """For each frame, the mean of the speech frames near it under a triangular window. Far from speech it is 0."""
+    starts = np.arange(0, len(values), round(frame_rate / 2))
+    sums = np.add.reduceat(np.column_stack([speech, values * speech[:, None]]), starts)
+    window, middles = np.bartlett(4 * _LOCAL_SECONDS + 1), starts + frame_rate / 4
+    count, *totals = (np.convolve(column, window, "same") for column in sums.T)
+    means = np.empty(values.shape, np.float32)
+    for column, total in zip(means.T, totals, strict=True):
+        column[:] = np.interp(np.arange(len(values)), middles, total / (count + frame_rate / 10))
+    return means

@@ -17,12 +17,16 @@ from ..progress import log
 from ..settings import FeatureSettings
 from . import pitch_streams
 from .deltas import with_deltas
+from .framing import frame_count
 from .mfcc import Mfcc
-from .normalization import SpeechSum, speech_frames
+from .normalization import SpeechSum, local_means, speech_frames
 from .pitch_streams import PitchRange, pitch_columns, pitch_moments
 from .transforms import Projection, apply_affine
 
 _FULL_SCALE = 32768
+_PIECE_FRAMES = 4000
+# A longer recording may hold several voices, so its mean is taken locally.
+_LONG_SECONDS = 45
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,8 @@ class Analyzer:
         if audio.seconds * self.rate < self.window:
             needed = 1000 * self.window / self.rate
             raise HsmmasrError(f"too short: {1000 * audio.seconds:.0f} ms of audio, and one frame takes {needed:.0f}")
-        signal = _centered(audio).resampled(self.rate)
-        cepstra = self.cepstra(signal.samples)
+        signal = audio.resampled(self.rate)
+        cepstra = self._in_pieces(signal.samples)
         speech = cepstra[speech_frames(cepstra[:, 0] * self.decibels_per_unit, self.frame_rate)]
         sums = SpeechSum(len(speech), speech.sum(axis=0, dtype=np.float64), np.zeros(3))
         analysis = Analysis(cepstra, np.zeros(len(cepstra), np.float32), sums, audio.seconds)
@@ -76,6 +80,20 @@ class Analyzer:
 
         limits = self.settings.pitch_min_hz, self.settings.pitch_max_hz
         return analysis.with_f0(track_pitch(signal, self.centers(len(cepstra)), *limits))
+
+    def _in_pieces(self, samples: np.ndarray) -> np.ndarray:
+        """Without DC offset and on the scale of 16-bit samples. Digital silence at the ends stays zero."""
+        sounding = samples != 0
+        first, last = int(sounding.argmax()), len(samples) - int(sounding[::-1].argmax())
+        offset, pieces = samples[first:last].mean(dtype=np.float64).astype(np.float32), []
+        for frame in range(0, frame_count(len(samples), self.window, self.shift), _PIECE_FRAMES):
+            # A piece starts a frame early, since its first sample has none before it for pre-emphasis.
+            start = max(frame - 1, 0) * self.shift
+            piece = samples[start : (frame + _PIECE_FRAMES - 1) * self.shift + self.window].copy()
+            piece[max(first - start, 0) : max(last - start, 0)] -= offset
+            piece *= _FULL_SCALE
+            pieces.append(self.cepstra(piece)[frame > 0 :])
+        return np.vstack(pieces)
 
     def centers(self, frames: int) -> np.ndarray:
         return (np.arange(frames) * self.shift + self.window / 2) / self.rate
@@ -94,12 +112,12 @@ def analyzer_for(settings: FeatureSettings) -> Analyzer:
 
 def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0) -> Analysis:
     """At another `speed` the recording is played that much faster, as a different speaker might say it."""
-    audio = read_audio(utterance.path, utterance.start, utterance.end)
+    audio = read_audio(utterance.path, utterance.start, utterance.end, analyzer.rate)
     if audio.rate < analyzer.rate:
         message = "%s: sampled at %d Hz, so its band is narrower than the model's at %d Hz"
         log.warning(message, utterance.path, audio.rate, analyzer.rate)
     try:
-        analysis = analyzer(Audio(audio.samples, round(audio.rate * speed)))
+        analysis = analyzer(audio if speed == 1 else Audio(audio.samples, round(audio.rate * speed)))
     except HsmmasrError as error:
         raise file_error(utterance.path, str(error)) from None
     if not analyzer.settings.sidecars:
@@ -109,15 +127,6 @@ def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0) -> Ana
     return analysis.with_f0(
         speed * f0_file.read_f0(utterance.path.with_suffix(f0_file.SUFFIX), times, audio.seconds, offset)
     )
-
-
-def _centered(audio: Audio) -> Audio:
-    """Without DC offset and on the scale of 16-bit samples. Digital silence at the ends stays zero."""
-    sounding = audio.samples != 0
-    first, last = sounding.argmax(), len(sounding) - sounding[::-1].argmax()
-    scaled = audio.samples * np.float32(_FULL_SCALE)
-    scaled[first:last] -= scaled[first:last].mean()
-    return Audio(scaled, audio.rate)
 
 
 @dataclass(frozen=True)
@@ -154,6 +163,9 @@ class FrontEnd:
         sums = speaker if speaker and self.settings.normalization == "speaker" else analysis.speech
         prior_frames = self.settings.prior_seconds * self.analyzer.frame_rate
         cepstra = analysis.cepstra - sums.mean(self.speech_mean, prior_frames)
+        if len(cepstra) > _LONG_SECONDS * self.analyzer.frame_rate:
+            speech = speech_frames(analysis.cepstra[:, 0] * self.analyzer.decibels_per_unit, self.analyzer.frame_rate)
+            cepstra -= local_means(cepstra, speech, self.analyzer.frame_rate)
         cepstra[cepstra[:, 0] < self.floor] = self.quiet
         return cepstra
 

@@ -30,7 +30,7 @@ def track_pitch(audio: Audio, times: np.ndarray, lowest: float, highest: float) 
     of_window = np.correlate(window, window, "full")[length - 1 :][:lags]
     # Fading out the top of the band keeps peaks round, so that a parabola finds their height.
     fade = (np.cos(np.linspace(0, np.pi / 2, size // 2 + 1)) ** 2).astype(np.float32)
-    peak = max(float(np.abs(signal - signal.mean()).max()), 1e-20)
+    peak = max(signal.max() - signal.mean(), signal.mean() - signal.min(), np.float32(1e-20))
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(signal / peak, length, mode="edge"), length)
     starts = np.minimum(np.rint(times * _RATE).astype(np.int64) + length - length // 2, len(frames) - 1)
     frequencies, strengths = np.zeros((2, len(times), _CANDIDATES), np.float32)

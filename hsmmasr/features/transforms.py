@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_BLOCK_FRAMES = 2048
+
 
 def neighbours(lengths: np.ndarray | list[int] | tuple[int, ...], offsets: np.ndarray) -> np.ndarray:
     """(frames, offsets) frame numbers, for utterances that lie end to end. Each repeats its own edge frames."""
@@ -32,8 +34,12 @@ class Projection:
         return int(self.matrix.shape[1]) // self.coefficients // 2
 
     def __call__(self, features: np.ndarray, lengths: list[int] | tuple[int, ...] | None = None) -> np.ndarray:
-        spliced = splice(features[:, : self.coefficients], lengths or [len(features)], self.context)
-        return np.hstack([spliced @ self.matrix.T.astype(np.float32), features[:, 3 * self.coefficients :]])
+        cepstra, result = np.ascontiguousarray(features[:, : self.coefficients]), features.copy()
+        windows = neighbours(lengths or [len(features)], np.arange(-self.context, self.context + 1))
+        for first in range(0, len(features), _BLOCK_FRAMES):
+            spliced = cepstra.take(windows[first : first + _BLOCK_FRAMES], axis=0).reshape(-1, self.matrix.shape[1])
+            result[first : first + _BLOCK_FRAMES, : len(self.matrix)] = spliced @ self.matrix.T.astype(np.float32)
+        return result
 
 
 def apply_affine(transform: np.ndarray, features: np.ndarray) -> np.ndarray:

@@ -14,27 +14,31 @@ import soundfile
 from ..errors import HsmmasrError, file_error
 from ..progress import log
 
-MAX_HOURS = 12
+MAX_HOURS = 6
 MIN_RATE, MAX_RATE = 4000, 384000
-_BLOCK = 2**20
+_BLOCK = 2**17
 PLACEHOLDER_LENGTHS = (0, 0x7FFFF000, 0x7FFFF024, 0x80000000, 0x7FFFFFFF, 0xFFFFFFFF)
 
 
 @dataclass(frozen=True)
 class Audio:
+    """`source` is the length and the rate that the samples had before resampling."""
+
     samples: np.ndarray
     rate: int
+    source: tuple[int, int] | None = None
 
     @property
     def seconds(self) -> float:
-        return len(self.samples) / self.rate
+        length, rate = self.source or (len(self.samples), self.rate)
+        return length / rate
 
     def resampled(self, rate: int) -> Audio:
         if rate == self.rate:
             return self
         import soxr
 
-        return Audio(soxr.resample(self.samples, self.rate, rate), rate)
+        return Audio(soxr.resample(self.samples, self.rate, rate), rate, self.source or (len(self.samples), self.rate))
 
 
 def as_audio(samples: np.ndarray, rate: int) -> Audio:
@@ -53,11 +57,14 @@ def as_audio(samples: np.ndarray, rate: int) -> Audio:
     return Audio(np.ascontiguousarray(samples, np.float32), int(rate))
 
 
-def read_audio(path: Path, start: float = 0.0, end: float | None = None) -> Audio:
-    """The file, or the part between two times. The format is told by the content."""
+def read_audio(path: Path, start: float = 0.0, end: float | None = None, max_rate: int = MAX_RATE) -> Audio:
+    """The file, or the part between two times. The format is told by the content.
+
+    Audio above `max_rate` is resampled as it is read, so that a long file never has to fit in memory at its own rate.
+    """
     try:
         with open(path, "rb", buffering=0) as file, _open_sound(file, path) as sound:
-            return _read_span(sound, start, end)
+            return _read_span(sound, start, end, max_rate)
     except OSError as error:
         raise file_error(path, error) from None
     except soundfile.SoundFileError as error:
@@ -77,22 +84,28 @@ def sample_rate(path: Path) -> int | None:
         return None
 
 
-def _read_span(sound: soundfile.SoundFile, start: float, end: float | None) -> Audio:
+def _read_span(sound: soundfile.SoundFile, start: float, end: float | None, max_rate: int) -> Audio:
     rate = sound.samplerate
     first, limit = round(start * rate), MAX_HOURS * 3600 * rate
     if first > sound.frames:
         raise HsmmasrError(f"a segment starts at {start:g} s, after the end of the audio")
     if first:
         sound.seek(first)
-    wanted = limit + 1 if end is None else round(end * rate) - first
+    wanted = limit + 1 if end is None else min(round(end * rate) - first, limit + 1)
     # Blocks, because a header's length cannot be trusted with an allocation.
-    blocks = [as_audio(np.zeros(0), rate).samples]
-    while wanted > 0 and len(block := sound.read(min(_BLOCK, wanted), dtype="float32")):
-        blocks.append(as_audio(block, rate).samples)
-        wanted -= len(block)
-    if sum(map(len, blocks)) > limit:
+    data, length, resampler = bytearray(as_audio(np.zeros(0), rate).samples), 0, None
+    if rate > max_rate:
+        import soxr
+
+        resampler = soxr.ResampleStream(rate, max_rate, 1)
+    while length < wanted and len(block := sound.read(min(_BLOCK, wanted - length), dtype="float32")):
+        samples, length = as_audio(block, rate).samples, length + len(block)
+        data += (resampler.resample_chunk(samples) if resampler else samples).data
+    if length > limit:
         raise HsmmasrError(f"is longer than the limit of {MAX_HOURS} hours")
-    return Audio(np.concatenate(blocks), rate)
+    if resampler:
+        data += resampler.resample_chunk(np.zeros(0, np.float32), last=True).data
+    return Audio(np.frombuffer(data, np.float32), min(rate, max_rate), (length, rate))
 
 
 def _open_sound(file: BinaryIO, path: Path) -> soundfile.SoundFile:

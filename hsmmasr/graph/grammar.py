@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -73,7 +72,7 @@ def with_guesses(lexicon: Lexicon, words: Sequence[str], source: str) -> Lexicon
     if guesses:
         shown = [f"{word} ({' '.join(lexicon.phones[k] for k in next(iter(each)))})" for word, each in guesses.items()]
         log.warning("%s: guessed the pronunciations of %d words: %s", source, len(guesses), some(shown))
-    return dataclasses.replace(lexicon, words=lexicon.words | guesses) if guesses else lexicon
+    return lexicon.with_words(guesses)
 
 
 def word_loop(words: Sequence[str], lexicon: Lexicon, source: str) -> Grammar:

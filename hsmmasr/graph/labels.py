@@ -31,7 +31,7 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def label_states(
     model: AcousticModel, contexts: np.ndarray, position: int | None = None
 ) -> tuple[StateLabels, np.ndarray]:
-    """The labels in use, and those of each context's states, (contexts, states). The trees are told `position`, if given."""
+    """The labels in use, and each context's, (contexts, states). The trees are told `position`, if given."""
     asked = contexts if position is None else np.where(np.arange(4) == POSITION, position, contexts)
     senones, columns = distinct_rows(model.senones(asked))
     repeated = np.repeat(contexts, model.states, axis=0)

@@ -32,7 +32,7 @@ class _Expanding:
 
 
 class _Expander:
-    """A rule may refer to itself as its first or its last item, which is a loop. Anywhere else it would need a stack."""
+    """A rule may refer to itself as its first or its last item, which is a loop. Elsewhere it would need a stack."""
 
     def __init__(self, rules: Rules) -> None:
         self._rules, self._size = rules, 0
@@ -107,7 +107,7 @@ class _Expander:
 
 
 def rule_grammar(rules: Rules, lexicon: Lexicon) -> Grammar:
-    """Whatever any public rule allows. Beyond the grammar's own weights, the words that may come next are equally likely."""
+    """Whatever any public rule allows. Apart from its weights, the words that may come next are equally likely."""
     expanded = _Expander(rules)
     lexicon = with_guesses(lexicon, list(expanded.labels), str(rules.path))
     pronunciations = {word: lexicon.pronounce(word) for word in expanded.labels}

@@ -19,8 +19,9 @@ from .acoustic import AcousticModel
 from .durations import Durations, mean_and_deviation
 from .lexicon import Lexicon
 from .model import Model
+from .packed_words import PackedWords, pack_words
 from .perceptron import Perceptron
-from .phones import FIRST_SPEECH, NOISE
+from .phones import FIRST_SPEECH, MAX_PHONES
 from .streams import NO_GATE, Mixtures, Stream
 from .tree import Forest, question_width
 
@@ -36,13 +37,12 @@ def save_model(model: Model, path: Path) -> None:
         "acoustic": acoustic_header,
         "phones": model.lexicon.phones,
         "units": model.lexicon.units,
-        "words": {word: list(variants.items()) for word, variants in model.lexicon.words.items()},
         "counts": model.lexicon.counts,
         "pauses": model.lexicon.pauses,
         "vocabulary": model.language.vocabulary,
         "order": len(model.language.orders),
     }
-    arrays |= pack_front_end(model.front_end)
+    arrays |= pack_front_end(model.front_end) | prefixed("words/", pack_words(model.lexicon.words))
     if model.perceptron:
         arrays |= {f"perceptron/{index}": layer for index, layer in enumerate(model.perceptron.layers)}
         arrays["perceptron/offsets"] = model.perceptron.offsets
@@ -61,7 +61,7 @@ def load_model(path: Path) -> Model:
             require(array.dtype.kind in "bif" and np.isfinite(array).all(), name)
         settings = Settings().updated(header["settings"])
         front_end = unpack_front_end(settings.features, arrays)
-        lexicon = _unpack_lexicon(header)
+        lexicon = _unpack_lexicon(header, arrays)
         phones = len(lexicon.phones)
         acoustic = unpack_acoustic(header["acoustic"], arrays, phones, front_end.dimension)
         require(arrays["phone_pairs"].shape == (phones, phones), "phone pairs")
@@ -203,16 +203,11 @@ def _unpack_perceptron(arrays: Arrays, acoustic: AcousticModel) -> Perceptron | 
     return Perceptron(arrays["offsets"].reshape(-1), layers)
 
 
-def _unpack_lexicon(header: dict[str, Any]) -> Lexicon:
-    words = {word: {tuple(phones): float(p) for phones, p in variants} for word, variants in header["words"].items()}
-    counts, pauses = dict(header["counts"]), dict(header["pauses"])
+def _unpack_lexicon(header: dict[str, Any], arrays: Arrays) -> Lexicon:
+    phones, counts, pauses = tuple(map(str, header["phones"])), dict(header["counts"]), dict(header["pauses"])
+    require(FIRST_SPEECH < len(phones) <= MAX_PHONES, "phones")
     require(all(0 <= n < 1e18 for n in counts.values()) and all(0 < p < 1 for p in pauses.values()), "lexicon")
-    lexicon = Lexicon(tuple(map(str, header["phones"])), words, str(header["units"]), counts, pauses)
-    used = [phone for variants in words.values() for phones in variants for phone in phones]
-    require(len(lexicon.phones) > FIRST_SPEECH, "phones")
-    require_indices(np.array(used), NOISE, len(lexicon.phones), "lexicon")
-    require(all(each and all(0 < p <= 1 for p in each.values()) for each in words.values()), "lexicon")
-    return lexicon
+    return Lexicon(phones, PackedWords(within("words/", arrays), len(phones)), str(header["units"]), counts, pauses)
 
 
 def _unpack_language(header: dict[str, Any], arrays: Arrays) -> NgramModel:

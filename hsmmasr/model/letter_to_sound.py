@@ -149,7 +149,7 @@ def _count_pairs(
     letters: np.ndarray, sounds: np.ndarray, ends: np.ndarray, stride: int, phones: int, table: np.ndarray,
     scratch: np.ndarray, counts: np.ndarray,
 ) -> None:  # fmt: skip
-    """Forward-backward over (letters used, phones used): f[i, j] = Σ_n f[i − 1, j − n] · table[letter i, last n phones].
+    """Forward-backward over i letters and j phones: f[i, j] = Σ_n f[i − 1, j − n] · table[letter i, last n phones].
 
     ends: (words + 1, 2) offsets into `letters` and `sounds`; table and counts: (alphabet, chunks).
     """

@@ -6,8 +6,8 @@ import dataclasses
 import itertools
 import math
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import ChainMap, Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -75,7 +75,7 @@ class Lexicon:
     """
 
     phones: tuple[str, ...]
-    words: dict[str, Variants]
+    words: Mapping[str, Variants]
     units: str = "dictionary"
     counts: dict[str, int] = field(default_factory=dict)
     pauses: dict[str, float] = field(default_factory=dict)
@@ -99,14 +99,18 @@ class Lexicon:
         }
         # HTK-style lexicons list a word with and without a pause; only a word that is nothing else is silent.
         added = {word: {phones: p for phones, p in each.items() if phones} or each for word, each in added.items()}
-        return dataclasses.replace(self, words=self.words | added)
+        return self.with_words(added)
+
+    def with_words(self, changes: dict[str, Variants]) -> Lexicon:
+        words = ChainMap(changes, self.words) if self.words else changes  # type: ignore[arg-type]
+        return dataclasses.replace(self, words=words) if changes else self
 
     @cached_property
     def _folded(self) -> dict[str, str]:
-        folded: dict[str, str] = {}
-        for word in sorted(self.words, reverse=True):  # lower case wins a tie
-            folded.setdefault(fold(word), word)
-        return folded
+        """The words that folding may change, by their folded form."""
+        return {
+            fold(word): word for word in sorted(word for word in self.words if not (word.isascii() and word.islower()))
+        }
 
     @cached_property
     def letter_to_sound(self) -> LetterToSound:
@@ -122,10 +126,11 @@ class Lexicon:
         if self.units == "phones":
             return None
         for form in (word, trim(word, keep="'’"), trim(word)):
-            if form in self.words:
-                return form
-            if fold(form) in self._folded:
-                return self._folded[fold(form)]
+            folded = fold(form)
+            if form in self.words or folded in self.words:
+                return form if form in self.words else folded
+            if folded in self._folded:
+                return self._folded[folded]
         return None
 
     def headwords(self, word: str) -> list[str] | None:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 SILENCE, NOISE = 0, 1
 FIRST_SPEECH = 2
+MAX_PHONES = 1000
 NONSPEECH_NAMES = ("<sil>", "<noise>")
 
 LEFT, CENTER, RIGHT, POSITION = range(4)

@@ -11,6 +11,8 @@ from ..model.scoring import Scorer
 
 # Few enough that a block's scores stay in the processor's cache.
 BLOCK_FRAMES = 128
+# Gaussians are overconfident by about this much. Scaled to match, the perceptron needs no search settings of its own.
+_PERCEPTRON_SCALE = 2.4
 
 
 class ModelScorer:
@@ -28,6 +30,7 @@ class ModelScorer:
         scores = self._gaussians(features[first:end])
         if self._perceptron and self._share:
             outputs = self._perceptron(features, first, end)
+            outputs *= _PERCEPTRON_SCALE
             mixed = outputs.take(self._states, axis=1, mode="clip")
             mixed[:, -1] = outputs.max(axis=1)
             mixed -= scores

@@ -15,6 +15,7 @@ from ..model import durations as families
 from ..model.acoustic import AcousticModel
 from ..model.bayes import Dirichlet, Gamma, GaussGamma, complexity
 from ..model.durations import COUNT, LOG_SQUARES, LOG_SUM, SQUARES, SUM, Durations
+from ..model.special import digamma
 from ..model.streams import NO_GATE, Mixtures, Stream
 from ..settings import BayesSettings, Settings
 from .accumulate import split_statistics
@@ -146,9 +147,14 @@ def _fit_family(
         rate = Gamma(rate_prior.shape + np.maximum(total - count, 0), strength + count).tempered(beta)
         value = rate.mean if predictive else np.exp(rate.mean_log)
         return value, zero, value - rate.mean, zero, complexity(rate, rate_prior, beta)
-    # A gamma's shape has no convenient conjugate prior, so it stays at the prior's and its rate is inferred.
-    shape = centers[:, 0]
-    rate_prior = Gamma(1 + strength * shape, strength * shape * centers[:, 1])
-    rate = Gamma(rate_prior.shape + count * shape, rate_prior.rate + total).tempered(beta)
+    # A gamma's shape has no convenient conjugate prior. Its rate is inferred, and the shape is found by bisection
+    # where the free energy is flat: ψ(shape) = E[log rate] + mean log d.
+    rate_prior = Gamma(1 + strength * centers[:, 0], strength * centers[:, 0] * centers[:, 1])
+    low, high = zero + 0.1, zero + 1 / families.variance_floor_of(family, settings.duration.variance_floor)
+    for _ in range(30):
+        shape = np.where(count > 1e-6, np.sqrt(low * high), centers[:, 0])
+        rate = Gamma(rate_prior.shape + count * shape, rate_prior.rate + total).tempered(beta)
+        rising = count * (rate.mean_log - digamma(shape)) + moments[:, LOG_SUM] > 0
+        low, high = np.where(rising, shape, low), np.where(rising, high, shape)
     offsets = zero if predictive else shape * (rate.mean_log - np.log(rate.mean))
     return shape, 1 / rate.mean, offsets, zero, complexity(rate, rate_prior, beta)

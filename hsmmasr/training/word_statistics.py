@@ -61,4 +61,4 @@ def with_word_probabilities(lexicon: Lexicon, words: Mapping[str, Variants], cou
         )
         rate = (own[:, PAUSE].sum() + _PAUSE_PRIOR * overall) / (own[:, [PAUSE, NO_PAUSE]].sum() + _PAUSE_PRIOR)
         pauses[word] = round(float(np.clip(rate, *_PAUSE_LIMITS)), 4)
-    return dataclasses.replace(lexicon, words=lexicon.words | changed, pauses=pauses)
+    return dataclasses.replace(lexicon.with_words(changed), pauses=pauses)
