@@ -84,6 +84,7 @@ class DurationSettings:
 @dataclass(frozen=True)
 class TreeSettings:
     mdl_weight: float = _number(1.0, 0)
+    allow_for_repeats: bool = True
     duration_mdl_weight: float = _number(1.0, 0)
     min_frames: float = _number(50.0, 0)
     min_segments: float = _number(20.0, 0)
@@ -226,6 +227,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "transform.splice": 4,
         "transform.speakers": True,
         "tree.word_position": "both",
+        "tree.mdl_weight": 1.4,
     },
     "paper": {
         "features.kind": "mcep",
@@ -235,6 +237,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "duration.family": "gaussian",
         "duration.bound": 2.0,
         "tree.mdl_weight": 1.0,
+        "tree.allow_for_repeats": False,
         "tree.duration_mdl_weight": 1.0,
         "mixture.components": 1,
         "mixture.smoothing": 0.0,

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import hsmmasr
 from hsmmasr.formats.folder import read_transcript
+from hsmmasr.formats.kaldi import read_table
 from recipes.experiment import Task
 
 
@@ -49,3 +50,23 @@ def kaldi_folders(root: Path, lm: Path | None, lexicon: Path | None) -> Task:
     """Any corpus with the folders train, dev and test."""
     train, dev, test = (hsmmasr.read_corpus(root / split) for split in ("train", "dev", "test"))
     return Task(root.resolve().name, train, dev, test, lm, lexicon)
+
+
+LIBRISPEECH_DEV = "669", "7312"
+LIBRISPEECH_TEST = "1970", "2136", "3664", "4640"
+
+
+def librispeech(root: Path, lm: Path | None, lexicon: Path | None) -> Task:
+    """Mini LibriSpeech's train-clean-5 as distributed, split by speaker; or folders that are split already."""
+    if (root / "train").is_dir():
+        return kaldi_folders(root, lm, lexicon)
+    corpus = [
+        hsmmasr.Utterance(name, listing.with_name(f"{name}.flac"), tuple(text.split()), name.split("-")[0])
+        for listing in sorted(root.rglob("*.trans.txt"))
+        for name, (_, text) in read_table(listing).items()
+    ]
+    dev, test = ([each for each in corpus if each.speaker in own] for own in (LIBRISPEECH_DEV, LIBRISPEECH_TEST))
+    if not dev or not test:
+        raise SystemExit(f"{root}: lacks the dev and test speakers of train-clean-5")
+    train = [each for each in corpus if each.speaker not in LIBRISPEECH_DEV + LIBRISPEECH_TEST]
+    return Task("librispeech-5h", train, dev, test, lm, lexicon)

@@ -72,12 +72,15 @@ def accuracy_lines(rows: Rows, x: str, label: str) -> Figure:
 def accuracy_dots(rows: Rows) -> Figure:
     """Dots, since bars would need an axis from zero. A panel for each task."""
     tasks = list(dict.fromkeys(row["task"] for row in rows))
-    figure = Figure((3.4 + 3 * len(tasks), 1.1 + 0.32 * len(rows) / len(tasks)), layout="constrained")
+    systems = list(dict.fromkeys(row["system"] for row in rows))[::-1]
+    figure = Figure((3.4 + 2.4 * len(tasks), 1.1 + 0.32 * len(systems)), layout="constrained")
     for task, axes in zip(tasks, figure.subplots(1, len(tasks), sharey=True, squeeze=False)[0], strict=True):
-        own = [row for row in rows if row["task"] == task][::-1]
+        own = [row for row in rows if row["task"] == task]
         accuracies = [100 - row["test_errors"] for row in own]
-        axes.plot(accuracies, [row["system"] for row in own], "o")
-        for place, value in enumerate(accuracies):
+        places = [systems.index(row["system"]) for row in own]
+        axes.plot(accuracies, places, "o")
+        axes.set_yticks(range(len(systems)), systems)
+        for place, value in zip(places, accuracies, strict=True):
             axes.annotate(f"{value:.1f}", (value, place), (6, -3), textcoords="offset points")
         axes.set(xlabel="Accuracy (%)", title=task)
         axes.margins(x=0.2)

@@ -53,8 +53,18 @@ def as_audio(samples: np.ndarray, rate: int) -> Audio:
     if samples.size and not max(samples.max(), -samples.min()) < 1e10:
         raise HsmmasrError("the audio holds NaN or infinite samples")
     if samples.ndim == 2:
-        samples = samples[:, 0] if samples.shape[1] == 1 else samples.mean(axis=1)
+        samples = samples[:, 0] if samples.shape[1] == 1 else _mixed_down(samples)
     return Audio(np.ascontiguousarray(samples, np.float32), int(rate))
+
+
+def _mixed_down(channels: np.ndarray) -> np.ndarray:
+    """The mean, unless a miswired channel would cancel the other in it."""
+    mean = channels.mean(axis=1)
+    return (
+        channels[:, 0]
+        if np.square(mean).sum() < 0.01 * np.square(channels[:, 0]).sum() / channels.shape[1] ** 2
+        else mean
+    )
 
 
 def read_audio(path: Path, start: float = 0.0, end: float | None = None, max_rate: int = MAX_RATE) -> Audio:
@@ -116,7 +126,9 @@ def _open_sound(file: BinaryIO, path: Path) -> soundfile.SoundFile:
     file.seek(0)
     if chunk is not None:
         position, declared = chunk
-        if declared == 0 and size > position:  # written to a pipe: libsndfile would read nothing
+        if (
+            declared == 0 and size > position and not _is_chunk(file, position, size)
+        ):  # written to a pipe: libsndfile would read nothing
             data = bytearray(file.read())
             struct.pack_into("<I", data, 4, min(size - 8, 0xFFFFFFFF))
             struct.pack_into("<I", data, position - 4, min(size - position, 0xFFFFFFFF))
@@ -124,6 +136,14 @@ def _open_sound(file: BinaryIO, path: Path) -> soundfile.SoundFile:
         if declared > size - position and declared not in PLACEHOLDER_LENGTHS:
             log.warning("%s: cut off, %d of %d bytes of audio are there", path, size - position, declared)
     return soundfile.SoundFile(file.fileno(), closefd=False)
+
+
+def _is_chunk(file: BinaryIO, position: int, size: int) -> bool:
+    """Whether what follows an empty data chunk is another chunk, such as tags, and not samples."""
+    file.seek(position)
+    head = file.read(8)
+    file.seek(0)
+    return head[:4].strip().isalnum() and 0 <= size - position - 8 - int.from_bytes(head[4:], "little") < 2
 
 
 def _wav_data_chunk(file: BinaryIO) -> tuple[int, int] | None:

@@ -69,7 +69,7 @@ def read_manifest(path: Path) -> list[Utterance]:
 def names_audio(path: Path) -> bool:
     lines = read_lines(path)
     if lines and lines[0][1][0] == "{":
-        return "path" in next(_json_records(path, lines))[1]
+        return "path" in _fields(re.findall(r'"([^"]*)"\s*:', lines[0][1]))
     return bool(lines) and (
         path.suffix.lower() == ".csv" or any("path" in _fields(line.split("\t")) for _, line in lines[:_HEADER_LINES])
     )

@@ -15,7 +15,8 @@ from pathlib import Path
 from ..errors import HsmmasrError, file_error
 from ..progress import log
 
-MAX_BYTES = 2**31
+MAX_BYTES = 2**30
+MAX_LINE = 2**24
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,7 +54,10 @@ def read_text(path: Path) -> str:
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
     """The lines that hold something, stripped, with their numbers."""
-    lines = (line.strip() for line in read_text(path).split("\n"))
+    lines = [line.strip() for line in read_text(path).split("\n")]
+    if max(map(len, lines)) > MAX_LINE:
+        number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE)
+        raise file_error(path, f"is longer than the limit of {MAX_LINE:,} characters", number)
     return [(number, line) for number, line in enumerate(lines, 1) if line]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..model.acoustic import AcousticModel
 from ..model.phones import NOISE, SILENCE, SINGLE
 from .graph import Graph
-from .labels import label_states
+from .labels import StateLabels, label_states
 from .network import START, PhoneNetwork, pause_weights
 from .transducer import EPSILON, Transducer, arc_rows
 
@@ -29,7 +29,11 @@ class Detours:
 def alignment_graph(model: AcousticModel, network: PhoneNetwork, detours: Detours | None) -> Graph:
     """A phone's first arc has the output node + 1. A filler's has none. Noise is scored by the filler column."""
     nodes, states = len(network.words), model.states
-    labels, chains = label_states(model, np.vstack([network.contexts, [(SILENCE, NOISE, SILENCE, SINGLE)]]))
+    labels, chains = label_states(model, np.vstack([network.contexts, [(SILENCE, SILENCE, SILENCE, SINGLE)]]))
+    # The filler is noise with the durations of a pause, which leaves those of noise to the unknown words.
+    filler_labels = labels.table[chains[-1]]
+    filler_labels["phone"], chains[-1] = NOISE, len(labels.table) + np.arange(states)
+    labels = StateLabels(np.append(labels.table, filler_labels), labels.senones)
     labels.table["senone"][labels.table["phone"] == NOISE] = len(labels.senones)
     # State 0 is the start, and after[k, s] follows state s of node k.
     after = 1 + np.arange(nodes * states).reshape(nodes, states)

@@ -16,6 +16,9 @@ from .lexicon import lexicon_transducer
 from .states import state_transducer
 from .transducer import Transducer
 
+MAX_ARCS = 200_000_000
+_BEFORE_GROWTH = 0, 4
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -46,10 +49,15 @@ def compile_graph(model: Model, grammar: Grammar) -> Graph:
         openfst.minimize,
     ]
     fst = openfst.to_fst(grammar.transducer)
-    for step in track(steps, "Compiling the graph", len(steps)):
+    for number, step in enumerate(track(steps, "Compiling the graph", len(steps))):
         fst = step(fst)
         if not fst.num_states():
             raise HsmmasrError("the language allows no sentence that the lexicon can pronounce")
+        # The last composition is the largest, and multiplies the arcs by the states of a phone.
+        if (arcs := openfst.count_arcs(fst) * model.acoustic.states if number in _BEFORE_GROWTH else 0) > MAX_ARCS:
+            raise HsmmasrError(
+                f"the graph would have about {arcs:,} arcs, more than the limit of {MAX_ARCS:,}; prune the LM"
+            )
     transducer = openfst.from_fst(fst)
     del fst
     graph = Graph.from_transducer(transducer, parts.triphones.labels, grammar.words, model.graph_digest)

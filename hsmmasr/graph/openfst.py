@@ -72,6 +72,10 @@ def _header(kind: bytes) -> bytes:
     return struct.pack("<ii", _MAGIC, len(kind)) + kind + struct.pack("<i", 8) + b"standard"
 
 
+def count_arcs(fst: Fst) -> int:
+    return sum(map(fst.num_arcs, range(fst.num_states())))
+
+
 def compose(left: Fst, right: Fst) -> Fst:
     return library().compose(left.arcsort("olabel"), right.arcsort("ilabel"))
 

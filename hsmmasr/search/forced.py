@@ -17,7 +17,7 @@ from ..graph.graph import Graph
 from ..graph.network import PhoneNetwork, build_network
 from ..model.lexicon import Variants
 from ..model.model import Model
-from ..model.phones import SILENCE
+from ..model.phones import NOISE, SILENCE
 from ..settings import SearchSettings
 from .result import Clock, Phone, phones_of, states_of, word_segment
 from .scores import ModelScorer
@@ -27,6 +27,8 @@ from .search import Path, Search, make_network
 _FILLER_COST = 8.0
 _SKIP_COST = 9.0
 _DURATION_WEIGHT = 0.3
+# An unknown word is known to be there, so its filler is spared this much of the handicap.
+_UNKNOWN_WORD_RELIEF = 0.5
 _BEAMS = 40, 200, 1000
 _MAX_ACTIVE = 20000
 _DOUBT_BELOW = 0.2
@@ -67,7 +69,10 @@ def force(model: Model, features: np.ndarray, words: Sequence[Word], *, strict: 
     detours = None if strict else Detours(_FILLER_COST * per_event, _SKIP_COST * per_event)
     graph = alignment_graph(model.acoustic, network, detours)
     weight = _DURATION_WEIGHT * per_event if model.settings.weighs_durations else 1.0
-    weighted, search = make_network(graph, model.wide_table.scaled(weight)), Search(graph)
+    table = model.wide_table.scaled(weight)
+    noise = model.acoustic.durations.tree.roots_of_leaves // model.acoustic.states == NOISE
+    table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
+    weighted, search = make_network(graph, table), Search(graph)
     scorer = ModelScorer(dataclasses.replace(model, perceptron=None), graph.labels.senones)
     for beam in _BEAMS:
         search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import zlib
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from .kmeans import initialize_from_labels
 from .shards import Shard
 from .splitting import grown_model
 from .state import State
-from .tying import Tying, inherited_durations, inherited_stream
+from .tying import Tying, caution_for, inherited_durations, inherited_stream
 from .update import update_model
 from .variational import bayes_update, make_priors
 from .view import FeatureView
@@ -119,7 +119,15 @@ class Steps:
         prior = self.settings.transform.prior_frames * fmllr.identity_statistics(model)
         self.state.arrays["transforms"] = np.stack([fmllr.estimate_transform(each + prior) for each in statistics])
 
-    @property
+    @cached_property
+    def _caution(self) -> float:
+        first = {text: next(iter(variants)) for text, variants in self._words.items()}
+        utterances = (each for shard in self.data.shards if shard.speed == 1 for each in shard.utterances)
+        caution = caution_for([phone for word in each.words or () for phone in first[word]] for each in utterances)
+        log.debug("repeats in the transcripts multiply the MDL weight by %.2f", caution)
+        return caution
+
+    @cached_property
     def _words(self) -> dict[str, Variants]:
         texts = dict.fromkeys(
             word for shard in self.data.shards for each in shard.utterances for word in each.words or ()
@@ -208,7 +216,7 @@ class Steps:
         ]
         if not any(part.frames for part in parts):
             raise HsmmasrError("no transcript fits its recording; check that they belong together")
-        return Tying(self.data.contexts, [part.sums for part in parts if part.frames], self.phones, self.settings)
+        return Tying(self.data.contexts, [part.sums for part in parts if part.frames], self.phones, self.settings, self._caution)
 
     def _weighted(self, model: AcousticModel, progress: float) -> AcousticModel:
         structures = len(annealing.structures_of(model))

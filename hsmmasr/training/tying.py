@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -32,17 +33,30 @@ _POSITION_SETS = [BEGIN], [INSIDE], [END], [SINGLE], [BEGIN, SINGLE], [END, SING
 _RANDOM_SHARE = 0.3
 
 
+def caution_for(sentences: Iterable[Sequence[int]]) -> float:
+    """A text that says the same things over and over shows less about contexts than its number of frames suggests.
+
+    The measure is how often a run of four phones recurs: about twice in varied text, and far more in lists of digits.
+    """
+    runs = Counter(tuple(phones[k : k + 4]) for phones in sentences for k in range(max(len(phones) - 3, 1)))
+    return float(np.clip(0.75 * np.sqrt(runs.total() / max(len(runs), 1)), 1, 2))
+
+
 class Tying:
-    """`folds` holds the untied statistics of each part of the corpus; without cross-validation there is one."""
+    """`folds` holds the untied statistics of each part of the corpus; without cross-validation there is one.
+
+    `caution` multiplies the MDL weight of the output trees.
+    """
 
     def __init__(
-        self, contexts: np.ndarray, folds: Sequence[dict[str, np.ndarray]], phones: Sequence[str], settings: Settings
+        self, contexts: np.ndarray, folds: Sequence[dict[str, np.ndarray]], phones: Sequence[str], settings: Settings, caution: float = 1.0
     ) -> None:
         self._contexts, self._phones, self._settings = contexts, phones, settings
         shape = len(contexts), settings.model.states, -1
         # Each is (contexts, states, folds, n).
         self._folds = {name: np.stack([fold[name].reshape(shape) for fold in folds], axis=2) for name in folds[0]}
         self._sums = {name: values.sum(axis=2) for name, values in self._folds.items()}
+        self._caution = caution if settings.tree.allow_for_repeats else 1.0
         self._cross_validated = len(folds) > 1
         self._sets = self._phone_sets("untied0")
 
@@ -98,7 +112,7 @@ class Tying:
             statistics, criterion = self._folds[name], cross_validated_outputs(self._sums[name], limits.min_frames)
         else:
             weight = limits.mdl_weight if kind in ("", "random") else float(kind)
-            statistics, criterion = self._sums[name], output_criterion(self._floor(name), weight, limits.min_frames)
+            statistics, criterion = self._sums[name], output_criterion(self._floor(name), weight * self._caution, limits.min_frames)
         return grow_state_trees(self._contexts, statistics, len(self._phones), questions, criterion)
 
     def _duration_tree(self, model: AcousticModel) -> Forest:

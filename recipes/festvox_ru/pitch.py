@@ -43,7 +43,10 @@ def generation_errors(experiments: Experiments, model: hsmmasr.Model) -> dict[st
         generated += list(np.log2(contour.f0[both] / contour.natural[both]))
         baseline += [means[phone] - np.log2(f0) for phone, f0 in zip(phones[both], contour.natural[both], strict=True)]
         disagreements += list((contour.natural > 0) != (contour.f0 > 0))
-    cents = {name: round(1200 * float(np.sqrt(np.mean(np.square(each)))), 1) for name, each in (("generated_rms_cents", generated), ("phone_mean_rms_cents", baseline))}
+    cents = {
+        name: round(1200 * float(np.sqrt(np.mean(np.square(each)))), 1)
+        for name, each in (("generated_rms_cents", generated), ("phone_mean_rms_cents", baseline))
+    }
     return cents | {"voicing_errors": round(100 * float(np.mean(disagreements)), 1)}
 
 
@@ -54,7 +57,10 @@ def main() -> None:
     arguments = parser.parse_args()
     experiments = Experiments(corpora.festvox_ru(arguments.corpus, arguments.lm), arguments.output, arguments.jobs)
     plain, model = experiments.model(PLAIN), experiments.model(PITCH)
-    rows = [experiments.row(system.name, each) | experiments.against(plain, each) for system, each in ((PLAIN, plain), (PITCH, model))]
+    rows = [
+        experiments.row(system.name, each) | experiments.against(plain, each)
+        for system, each in ((PLAIN, plain), (PITCH, model))
+    ]
     publish(rows, arguments.output / "festvox-ru-pitch.csv")
     publish([generation_errors(experiments, model)], arguments.output / "festvox-ru-generation.csv")
     contour, _ = contour_of(model, min(experiments.task.test, key=lambda each: len(each.words or ())))

@@ -16,7 +16,8 @@ from hsmmasr.formats.atomic import write_text
 from recipes.experiment import Experiments, System, Task, make_parser, publish
 
 INITIALS = set("ㄅㄆㄇㄈㄉㄊㄋㄌㄍㄎㄏㄐㄑㄒㄓㄔㄕㄖㄗㄘㄙ")
-PLAIN = System("spectrum")
+# The mean of a single syllable is mostly its vowel, so the speaker's is taken.
+PLAIN = System("spectrum", settings={"features.normalization": "speaker"})
 SYSTEMS = PLAIN, PLAIN.changed("spectrum and pitch", {"features.pitch": True})
 
 
@@ -50,10 +51,13 @@ def make_task(root: Path, output: Path) -> Task:
     # Every syllable is offered in all four tones, so that the vocabulary gives no tone away.
     words = [syllable + tone for syllable in syllables for tone in "1234"]
     write_text(output / "tones.arpa", single_word_arpa(words))
-    write_text(output / "tones.lexicon", "".join(f"{word} {' '.join(phones_of(word[:-1], word[-1]))}\n" for word in words))
+    write_text(
+        output / "tones.lexicon", "".join(f"{word} {' '.join(phones_of(word[:-1], word[-1]))}\n" for word in words)
+    )
     place = {syllable: index % 7 for index, syllable in enumerate(syllables)}
     train, dev, test = (
-        [each for each in recordings if place[each.id.split("-")[0][:-1]] in own] for own in ((0, 1, 2, 4, 5), (3,), (6,))
+        [each for each in recordings if place[each.id.split("-")[0][:-1]] in own]
+        for own in ((0, 1, 2, 4, 5), (3,), (6,))
     )
     return Task("mandarin-tones", train, dev, test, output / "tones.arpa", output / "tones.lexicon")
 

@@ -1,0 +1,93 @@
+"""Train the English model that ships in the package, on the training splits of Mini LibriSpeech and AN4.
+
+    pip download --no-deps pocketsphinx && unzip pocketsphinx-*.whl '*/cmudict-en-us.dict'
+    python -m recipes.english.run LibriSpeech/train-clean-5 an4 pocketsphinx/model/en-us/cmudict-en-us.dict -o work
+    cp work/english.model hsmmasr/english/
+
+The dictionary is CMUdict as PocketSphinx distributes it, under a BSD licence.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import hsmmasr
+from hsmmasr.formats.audio import read_audio
+from hsmmasr.graph.kneser_ney import estimate_ngrams
+from hsmmasr.model.acoustic import AcousticModel
+from hsmmasr.model.streams import Stream
+from recipes import corpora
+from recipes.experiment import make_parser
+
+TELEPHONE_EVERY = 5
+SETTINGS = {
+    # Users bring single recordings, so nothing may depend on knowing the speaker.
+    "features.normalization": "utterance",
+    "features.sample_rate": 16000,
+    "mixture.frames_per_gaussian": 160,
+    "perceptron.epochs": 0,
+    "tree.structures": "",
+    "training.speed_perturbation": 0,
+    "training.tune": False,
+    "search.lm_weight": 13,
+    "search.duration_weight": 4,
+    "search.beam": 220,
+}
+
+
+def telephone_copies(corpus: list[hsmmasr.Utterance], folder: Path) -> list[hsmmasr.Utterance]:
+    """Some recordings again at 8 kHz, so that narrow-band audio is not new to the model."""
+    folder.mkdir(parents=True, exist_ok=True)
+    copies = []
+    for each in corpus[::TELEPHONE_EVERY]:
+        path = folder / f"{each.id}.flac"
+        if not path.exists():
+            soundfile.write(path, np.clip(read_audio(each.path).resampled(8000).resampled(16000).samples, -1, 1), 16000)
+        copies.append(hsmmasr.Utterance(f"{each.id}-8k", path, each.words, f"{each.speaker}-8k"))
+    return copies
+
+
+def rounded(model: AcousticModel) -> AcousticModel:
+    """To ten bits of mantissa, which changes no result that matters and lets the file compress to a quarter."""
+
+    def coarse(values: np.ndarray) -> np.ndarray:
+        mantissa, exponent = np.frexp(values)
+        return np.ldexp(np.round(mantissa * 1024) / 1024, exponent).astype(np.float32)
+
+    def coarsened(stream: Stream) -> Stream:
+        fields = {name: coarse(getattr(stream.mixtures, name)) for name in ("means", "variances")}
+        return dataclasses.replace(stream, mixtures=dataclasses.replace(stream.mixtures, **fields))
+
+    return dataclasses.replace(model, streams=tuple(map(coarsened, model.streams)))
+
+
+def main() -> None:
+    parser = make_parser(__doc__)
+    for name in ("librispeech", "an4", "dictionary"):
+        parser.add_argument(name, type=Path)
+    arguments = parser.parse_args()
+    corpus = corpora.librispeech(arguments.librispeech, None, None).train + corpora.an4(arguments.an4).train
+    corpus += telephone_copies(corpus, arguments.output / "telephone")
+    options = {"lexicon": arguments.dictionary, "work": arguments.output / "work", "jobs": arguments.jobs}
+    model = hsmmasr.train(corpus, preset="accurate", settings=SETTINGS, **options)
+    # The language stored for recognition without a grammar is a bigram of the transcripts as they were given.
+    sentences = [
+        [word for word in model.lexicon.canonical(each.words) if word in model.lexicon.words]
+        for each in corpus
+        if not each.id.endswith("-8k")
+    ]
+    model = dataclasses.replace(
+        model,
+        acoustic=rounded(model.acoustic),
+        unadapted=rounded(model.unadapted),
+        language=estimate_ngrams(sentences, 2),
+    )
+    hsmmasr.save_model(model, arguments.output / "english.model")
+
+
+if __name__ == "__main__":
+    main()

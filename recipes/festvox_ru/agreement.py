@@ -1,0 +1,39 @@
+"""How often the `default` model, trained without label times, puts a phone's end where festvox-ru's labels do.
+
+    python -m recipes.festvox_ru.agreement festvox-ru --lm phone-bigram.arpa -o work
+
+Those labels are automatic, so this is agreement and not accuracy.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+import hsmmasr
+from hsmmasr.training.kmeans import read_phone_labels
+from recipes import corpora
+from recipes.experiment import Experiments, System, make_parser, publish
+
+if __name__ == "__main__":
+    parser = make_parser(__doc__)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--lm", type=Path)
+    arguments = parser.parse_args()
+    task, labels, rows = (
+        corpora.festvox_ru(arguments.corpus, arguments.lm),
+        corpora.festvox_ru_voice(arguments.corpus) / "lab",
+        [],
+    )
+    aligner = hsmmasr.Aligner(Experiments(task, arguments.output, arguments.jobs).model(System("default")))
+    for split in ("dev", "train"):
+        gaps = []
+        for alignment in aligner.align_all(getattr(task, split), jobs=arguments.jobs):
+            given = [each for each in read_phone_labels(labels / f"{alignment.id}.lab") if each.text != "pau"]
+            gaps += [ours.end - theirs.end for ours, theirs in zip(alignment.words, given, strict=True)]
+        shares = {
+            f"within_{limit}_ms": round(100 * float(np.mean(np.abs(gaps) <= limit / 1000)), 1) for limit in (10, 25, 50)
+        }
+        rows.append(
+            {"split": split, "phones": len(gaps), **shares, "median_offset_ms": round(1000 * float(np.median(gaps)), 1)}
+        )
+    publish(rows, arguments.output / "festvox-ru-agreement.csv")

@@ -1,0 +1,66 @@
+"""Training on a corpus and on ten copies of it: CPU time and the peak of private memory (Linux).
+
+    python tools/benchmark_scale.py CORPUS [options of `hsmmasr train`]
+
+Memory-mapped shards are the kernel's to drop, so they are not private. More data also makes a larger model,
+whose passes cost more; the sizes are printed.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import hsmmasr
+
+COPIES = 10
+
+
+def train(manifest: Path, options: list[str]) -> tuple[float, float, int]:
+    model = manifest.with_suffix(".model")
+    child, peak = subprocess.Popen([sys.executable, "-m", "hsmmasr", "train", manifest, "-o", model, "-q", *options]), 0
+    while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
+        sizes = re.findall(r"RssAnon:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text())
+        peak = max([peak, *map(int, sizes)])
+        time.sleep(0.02)
+    if ended[1]:
+        raise SystemExit("training failed")
+    gaussians = sum(each["gaussians"] for each in hsmmasr.describe(hsmmasr.load_model(model))["streams"])
+    return ended[2].ru_utime + ended[2].ru_stime, peak / 1024, gaussians
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+    )
+    parser.add_argument("corpus", type=Path)
+    arguments, options = parser.parse_known_args()
+    corpus, costs = hsmmasr.read_corpus(arguments.corpus), []
+    with tempfile.TemporaryDirectory() as temporary:
+        for copies in (1, COPIES):
+            rows = (
+                {
+                    "id": f"{each.id}-{copy}",
+                    "path": str(each.path.absolute()),
+                    "text": " ".join(each.words or ()),
+                    "speaker": f"{each.speaker}-{copy}",
+                }
+                for copy in range(copies)
+                for each in corpus
+            )
+            manifest = Path(temporary) / "corpus.jsonl"
+            manifest.write_text("".join(json.dumps(row) + "\n" for row in rows))
+            costs.append(train(manifest, options))
+            print("{} copies: {:.1f} CPU seconds, {:.0f} MB, {} Gaussians".format(copies, *costs[-1]), flush=True)
+    print(f"Time grows {costs[1][0] / costs[0][0]:.1f} times, and memory {costs[1][1] / costs[0][1]:.2f} times")
+
+
+if __name__ == "__main__":
+    main()
