@@ -154,6 +154,7 @@ class TransformSettings:
 @dataclass(frozen=True)
 class PerceptronSettings:
     epochs: int = _number(0, 0, 1000)
+    context: int = _number(15, 0, 36)
     layers: int = _number(3, 1, 10)
     width: int = _number(384, 8, 4096)
     dropout: float = _number(0.1, 0, 0.9)

@@ -1,3 +1,8 @@
+import os
+
+# As the command line does, before NumPy is imported: idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import contextlib
 import io
 from dataclasses import dataclass

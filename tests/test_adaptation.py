@@ -70,10 +70,10 @@ def test_perceptron_gradients_equal_finite_differences():
     features, labels, frames = random.normal(size=(9, 2)).astype(np.float32), random.integers(5, size=9), np.arange(9)
     arrays = perceptron.initial_arrays(features, 5, PerceptronSettings(layers=2, width=8))
     layers = [arrays[f"layer{index}"][0] + 0.01 for index in range(4)]
-    chunk = perceptron._Chunk(features, np.clip(frames[:, None] + perceptron.OFFSETS, 0, 8), labels)
+    chunk = perceptron._Chunk(features, np.clip(frames[:, None] + arrays["offsets"], 0, 8), labels)
 
     def loss(changed):
-        outputs = Perceptron(perceptron.OFFSETS, tuple(changed))(features.astype(float), 0, 9)
+        outputs = Perceptron(arrays["offsets"], tuple(changed))(features.astype(float), 0, 9)
         return np.mean(np.logaddexp.reduce(outputs, axis=1) - outputs[frames, labels])
 
     value, gradients = perceptron._gradients(layers, chunk, 0.0, 9, frames, random)

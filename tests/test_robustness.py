@@ -170,7 +170,10 @@ def test_a_graph_for_another_model_is_refused(model):
 
 def capped(*arguments, before="", **options):
     """The command in a process of its own, with at most a minute of CPU time and 3 GB of data."""
-    limits = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (3 << 30,) * 2); resource.setrlimit(resource.RLIMIT_CPU, (60, 60))"
+    limits = (
+        "import resource; resource.setrlimit(resource.RLIMIT_DATA, (3 << 30,) * 2); "
+        "resource.setrlimit(resource.RLIMIT_CPU, (60, 60))"
+    )
     script = f"{limits}\nimport sys\n{before}\nfrom hsmmasr.cli import main\nsys.exit(main())"
     return subprocess.run(
         [sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True, **options

@@ -84,19 +84,28 @@ CORPORA = {
     "csv": ({"m.csv": 'path,text,speaker\nwav/ann/a.wav,"hello\nthere",ann\nwav/bob/b.flac,good day,bob\n'}, "m.csv"),
     "spreadsheet": (
         {
-            "m.CSV": "Audio files;;;\n\n Speaker ;FILE NAME;Transcript;Duration\nann;wav/ann/a.wav;hello there;1,5\n;;;\nbob;wav/bob/b.flac;good day;2\n"
+            "m.CSV": (
+                "Audio files;;;\n\n Speaker ;FILE NAME;Transcript;Duration\nann;wav/ann/a.wav;hello there;1,5\n"
+                ";;;\nbob;wav/bob/b.flac;good day;2\n"
+            )
         },
         "m.CSV",
     ),
     "tsv": (
         {
-            "m.tsv": 'client_id\tpath\tsentence\tnote\nann\twav/ann/a.wav\thello there\t"a" b\nbob\twav/bob/b.flac\tgood day\t\n'
+            "m.tsv": (
+                'client_id\tpath\tsentence\tnote\nann\twav/ann/a.wav\thello there\t"a" b\n'
+                "bob\twav/bob/b.flac\tgood day\t\n"
+            )
         },
         "m.tsv",
     ),
     "jsonl": (
         {
-            "metadata.jsonl": '{"audio_filepath": "wav/ann/a.wav", "text": "hello there", "speaker": "ann"}\n{"file": "wav/bob/b.flac", "text": "good day", "spk": "bob"}'
+            "metadata.jsonl": (
+                '{"audio_filepath": "wav/ann/a.wav", "text": "hello there", "speaker": "ann"}\n{"file": '
+                '"wav/bob/b.flac", "text": "good day", "spk": "bob"}'
+            )
         },
         ".",
     ),
@@ -266,7 +275,10 @@ def test_bad_arpa_files(text, message, tmp_path):
 
 
 def test_the_short_form_of_a_textgrid(tmp_path):
-    text = 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n-0\n2\n<exists>\n2\n"TextTier"\n"beats"\n0\n2\n1\n0.5\n"x"\n'
+    text = (
+        'File type = "ooTextFile"\nObject class = "TextGrid"\n\n-0\n2\n<exists>\n2\n"TextTier"\n"beats"\n0\n2\n'
+        '1\n0.5\n"x"\n'
+    )
     text += '"IntervalTier"\n"words"\n0\n2\n2\n-0\n1e-05\n""\n1e-05\n2\n"say ""hi"" [1]\nto 3"\n'
     expected = {"words": [Segment("", 0, 1e-5), Segment('say "hi" [1]\nto 3', 1e-5, 2)]}
     assert read_textgrid(write(tmp_path, {"a": text.encode("utf-16")})) == expected

@@ -36,12 +36,14 @@ def main() -> None:
     }.items():
         cost = measure([*HSMMASR, name, *command])
         print(
-            f"{name}: {cost.cpu_seconds:.1f} CPU seconds, {cost.clock_seconds:.1f} by the clock, {cost.peak_megabytes:.0f} MB",
+            f"{name}: {cost.cpu_seconds:.1f} CPU seconds, {cost.clock_seconds:.1f} by the clock, "
+            f"{cost.peak_megabytes:.0f} MB",
             flush=True,
         )
     audio = sum(read_audio(each.path, each.start, each.end).seconds for each in hsmmasr.read_corpus(arguments.test))
     print(
-        f"Recognition takes {cost.cpu_seconds / audio:.4f} of the audio's length. {hsmmasr.score(arguments.test, hypotheses)}"
+        f"Recognition takes {cost.cpu_seconds / audio:.4f} of the audio's length. "
+        f"{hsmmasr.score(arguments.test, hypotheses)}"
     )
     load_graph, started = hsmmasr.load_graph, time.perf_counter()
     arcs = len(load_graph(graph).arcs)

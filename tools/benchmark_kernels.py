@@ -55,7 +55,8 @@ def mfcc(signal: np.ndarray) -> None:
         lambda: Mfcc(RATE, 400, 160, 13, 26)(signal),
     )
     print(
-        f"MFCC of {len(signal) / RATE:.0f} s: kaldi-native-fbank {peer:.3f} s, hsmmasr {own:.3f} s, {peer / own:.1f} times faster"
+        f"MFCC of {len(signal) / RATE:.0f} s: kaldi-native-fbank {peer:.3f} s, hsmmasr {own:.3f} s, "
+        f"{peer / own:.1f} times faster"
     )
 
 
@@ -68,7 +69,8 @@ def mel_cepstra(signal: np.ndarray, folder: Path) -> None:
     peer = median(measure(command, folder=folder).cpu_seconds for _ in range(3))
     (own,) = seconds(lambda: MelCepstrum(RATE, 400, 80, 25)(signal))
     print(
-        f"Mel-cepstra of {len(signal) / RATE:.0f} s: SPTK {peer:.3f} s, hsmmasr {own:.3f} s, {peer / own:.1f} times faster"
+        f"Mel-cepstra of {len(signal) / RATE:.0f} s: SPTK {peer:.3f} s, hsmmasr {own:.3f} s, {peer / own:.1f} "
+        "times faster"
     )
 
 
@@ -85,7 +87,8 @@ def scoring(model: hsmmasr.Model, features: np.ndarray) -> None:
     )
     rate = 2 * matrix.size * 128 * len(blocks) / 1e9
     print(
-        f"Scoring {matrix.shape[1]} Gaussians: matrix product {rate / peer:.0f} GFLOP/s, hsmmasr {rate / own:.0f}, {100 * peer / own:.0f}% of its rate"
+        f"Scoring {matrix.shape[1]} Gaussians: matrix product {rate / peer:.0f} GFLOP/s, hsmmasr "
+        f"{rate / own:.0f}, {100 * peer / own:.0f}% of its rate"
     )
 
 

@@ -132,7 +132,8 @@ def main() -> None:
     hmm_level = ladder("hsmmasr, HMM", ours(hmm, hmm_graph), scored, arguments.beams[-1:])[0][1]
     plain = ladder("FasterDecoder, HMM graph", kaldi(hmm, hmm_graph), scored, arguments.beams, hmm_level)
     print(
-        f"HSMM search takes {seconds:.2f} s: {time_to_reach(expanded, level) / seconds:.1f} times faster than FasterDecoder on the expanded graph"
+        f"HSMM search takes {seconds:.2f} s: {time_to_reach(expanded, level) / seconds:.1f} times faster than "
+        "FasterDecoder on the expanded graph"
     )
     print(f"and {time_to_reach(plain, hmm_level) / seconds:.1f} times faster than on the HMM graph")
 

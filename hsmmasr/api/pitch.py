@@ -78,7 +78,9 @@ def generate_pitch(model: Model | PathLike, text: str, audio: PathLike | Utteran
     analyzer, ends = model.front_end.analyzer, np.append(0, np.cumsum(lengths))[:: model.acoustic.states]
     edges = [analyzer.boundary_time(int(frame), len(contour) + 1, np.inf) for frame in ends]
     segments = (
-        Segment(model.lexicon.phones[phone], *edges[k : k + 2]) for k, phone in enumerate(phones) if phone != SILENCE
+        Segment(model.lexicon.phones[phone], edges[k], edges[k + 1])
+        for k, phone in enumerate(phones)
+        if phone != SILENCE
     )
     f0 = np.nan_to_num(np.exp(speaker.mean + speaker.deviation * contour))
     return Contour(analyzer.centers(len(f0)), f0, tuple(segments), natural)

@@ -95,7 +95,8 @@ class _Parser:
     def _choice(self, depth: int) -> Node:
         if depth > MAX_NESTING:
             raise self._error(f"brackets nest deeper than the limit of {MAX_NESTING}")
-        parts, weights = [], []
+        parts: list[Node] = []
+        weights = []
         while not parts or (self._kind == "|" and self._take("|")):
             weights.append(self._weight() if self._kind == "weight" else 1.0)
             items = [self._item(depth)]

@@ -46,7 +46,8 @@ def read_manifest(path: Path) -> list[Utterance]:
     lines = read_lines(path)
     records = list(_json_records(path, lines) if lines and lines[0][1][0] == "{" else _table_records(path))
     names = [Path(record.get("path", "").replace("\\", "/")) for _, record in records]
-    repeated, utterances, lines_of = len({name.stem for name in names}) < len(set(names)), [], {}
+    repeated, utterances = len({name.stem for name in names}) < len(set(names)), []
+    lines_of: dict[str, int] = {}
     for (number, record), name in zip(records, names, strict=True):
         if not name.name:
             raise file_error(

@@ -36,7 +36,7 @@ def most_likely_trajectory(means: np.ndarray, variances: np.ndarray, voiced: np.
     Deltas count only between voiced neighbours, as in analysis, so each voiced stretch stands alone.
     """
     frames, precisions = len(voiced), 1 / variances
-    precisions[:, 1:] *= np.lib.stride_tricks.sliding_window_view(np.pad(voiced, 1), 3).all(axis=1)[:, None]
+    precisions[:, 1:] *= (voiced & np.pad(voiced, 1)[:-2] & np.pad(voiced, 1)[2:])[:, None]
     # band[t, k] is the matrix's entry (t, t + k); both arrays have a spare frame at each end.
     band, right = np.zeros((frames + 2, 3)), np.zeros(frames + 2)
     for i in range(3):

@@ -109,7 +109,8 @@ class MultiSpaceHMM:
     def sample(self, n_samples: int, random_state: int | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One sequence: X, the index of each row's space, and the states. A left-to-right HSMM may end sooner."""
         random = np.random.default_rng(self.random_state if random_state is None else random_state)
-        chain, visited = self._chain(), []
+        chain = self._chain()
+        visited: list[int] = []
         lengths, following = np.exp(chain.durations.log_p), chain.initial
         while len(visited) < n_samples and following.any():
             state = random.choice(self.n_states, p=following / following.sum())

@@ -58,7 +58,7 @@ def cross_validated_durations(
     rows = moments.reshape(-1, moments.shape[-1])
     pooled = rows[rows[:, SQUARES] > 0].sum(axis=0)
     mean, square = pooled[columns] / max(pooled[COUNT], 1e-10)
-    base = GaussGamma.around(mean, max(square - mean**2, variance_floor), _BASE_COUNT, _BASE_COUNT)
+    base = GaussGamma.around(mean, np.maximum(square - mean**2, variance_floor), _BASE_COUNT, _BASE_COUNT)
 
     def evidence(sums: np.ndarray) -> np.ndarray:
         count = np.maximum(sums[..., COUNT], 0)

@@ -19,7 +19,6 @@ from ..settings import PerceptronSettings
 from .collectors import Aligned, Rows, Sums
 from .shards import Shard
 
-OFFSETS = np.array([-10, -6, -3, 0, 3, 6, 10])
 _RANK = 128
 # A batch is always cut into the same parts, so that the result does not depend on the number of threads.
 _PARTS, _PART_FRAMES = 2, 256
@@ -37,11 +36,23 @@ def frame_labels(aligned: Aligned, first_frames: Mapping[Path, int], total: int)
     return {"labels": Rows(first_frames[aligned.shard.folder] + np.arange(len(labels)), labels, total)}
 
 
+def frame_offsets(context: int) -> np.ndarray:
+    """Features span several frames already, so a few are enough, and ever sparser away from the middle."""
+    side = [offset for offset in (3, 6, 10, 15, 21, 28, 36) if offset <= context]
+    return np.array([*(-offset for offset in reversed(side)), 0, *side])
+
+
 def initial_arrays(sample: np.ndarray, states: int, settings: PerceptronSettings) -> Arrays:
     """What training keeps between epochs: each layer with Adam's two moments, and the inputs' mean and scale."""
     random = np.random.default_rng(0)
-    sizes = [len(OFFSETS) * sample.shape[1], *[settings.width] * settings.layers, _RANK, states]
-    arrays = {"mean": sample.mean(axis=0), "scale": 1 / (sample.std(axis=0) + 1e-6), "steps": np.zeros(1)}
+    offsets = frame_offsets(settings.context)
+    sizes = [len(offsets) * sample.shape[1], *[settings.width] * settings.layers, _RANK, states]
+    arrays = {
+        "mean": sample.mean(axis=0),
+        "scale": 1 / (sample.std(axis=0) + 1e-6),
+        "steps": np.zeros(1),
+        "offsets": offsets,
+    }
     for index, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
         layer = arrays[f"layer{index}"] = np.zeros((3, inputs + 1, outputs), np.float32)
         layer[0, :-1] = random.normal(size=(inputs, outputs)) * np.sqrt(
@@ -57,12 +68,12 @@ def _layers(arrays: Arrays) -> list[np.ndarray]:
 def finished(arrays: Arrays) -> Perceptron:
     """With the inputs' scaling folded into the first layer, and the states' priors into the last."""
     layers = [layer[0].copy() for layer in _layers(arrays)]
-    layers[0][:-1] *= np.tile(arrays["scale"], len(OFFSETS))[:, None]
-    layers[0][-1] -= np.tile(arrays["mean"], len(OFFSETS)) @ layers[0][:-1]
+    layers[0][:-1] *= np.tile(arrays["scale"], len(arrays["offsets"]))[:, None]
+    layers[0][-1] -= np.tile(arrays["mean"], len(arrays["offsets"])) @ layers[0][:-1]
     counts = arrays["counts"]
     # A state that never occurred has no evidence for it, which a tiny prior would turn into a bonus.
     layers[-1][-1] -= np.log(np.where(counts, counts + 5, counts.max()) / counts.sum())
-    return Perceptron(OFFSETS, tuple(layers))
+    return Perceptron(arrays["offsets"], tuple(layers))
 
 
 @dataclass(frozen=True)
@@ -114,7 +125,7 @@ def _chunks(
         features = np.vstack([view(shard)[:, : len(arrays["mean"])] for shard, _ in group])
         features -= arrays["mean"]
         features *= arrays["scale"]
-        windows = neighbours([frames for shard, _ in group for frames in shard.frames], OFFSETS)
+        windows = neighbours([frames for shard, _ in group for frames in shard.frames], arrays["offsets"])
         yield _Chunk(features, windows, np.concatenate([labels for _, labels in group]))
 
 

@@ -216,7 +216,9 @@ class Steps:
         ]
         if not any(part.frames for part in parts):
             raise HsmmasrError("no transcript fits its recording; check that they belong together")
-        return Tying(self.data.contexts, [part.sums for part in parts if part.frames], self.phones, self.settings, self._caution)
+        return Tying(
+            self.data.contexts, [part.sums for part in parts if part.frames], self.phones, self.settings, self._caution
+        )
 
     def _weighted(self, model: AcousticModel, progress: float) -> AcousticModel:
         structures = len(annealing.structures_of(model))

@@ -49,7 +49,12 @@ class Tying:
     """
 
     def __init__(
-        self, contexts: np.ndarray, folds: Sequence[dict[str, np.ndarray]], phones: Sequence[str], settings: Settings, caution: float = 1.0
+        self,
+        contexts: np.ndarray,
+        folds: Sequence[dict[str, np.ndarray]],
+        phones: Sequence[str],
+        settings: Settings,
+        caution: float = 1.0,
     ) -> None:
         self._contexts, self._phones, self._settings = contexts, phones, settings
         shape = len(contexts), settings.model.states, -1
@@ -112,7 +117,10 @@ class Tying:
             statistics, criterion = self._folds[name], cross_validated_outputs(self._sums[name], limits.min_frames)
         else:
             weight = limits.mdl_weight if kind in ("", "random") else float(kind)
-            statistics, criterion = self._sums[name], output_criterion(self._floor(name), weight * self._caution, limits.min_frames)
+            statistics, criterion = (
+                self._sums[name],
+                output_criterion(self._floor(name), weight * self._caution, limits.min_frames),
+            )
         return grow_state_trees(self._contexts, statistics, len(self._phones), questions, criterion)
 
     def _duration_tree(self, model: AcousticModel) -> Forest:

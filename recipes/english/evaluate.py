@@ -56,7 +56,8 @@ def hour(task: Task, arguments: Namespace) -> None:
         words, cost = align_by_command(audio, arguments)
         gaps = np.abs(np.array([(word["start"], word["end"]) for word in words]) - expected).max(axis=1)
         print(
-            f"{minutes} minutes: both ends of {100 * np.mean(gaps <= 0.0501):.2f}% of {len(gaps)} words within 50 ms; {cost}"
+            f"{minutes} minutes: both ends of {100 * np.mean(gaps <= 0.0501):.2f}% of {len(gaps)} words "
+            f"within 50 ms; {cost}"
         )
 
 
@@ -76,7 +77,8 @@ def confidence(task: Task, arguments: Namespace) -> None:
     area = np.mean((np.sign(values[~wrong][:, None] - values[wrong]) + 1) / 2)
     print(f"Area under the ROC curve {area:.3f}, over {wrong.sum()} wrong and {(~wrong).sum()} right words")
     print(
-        f"Marked: {100 * marked[wrong].mean():.0f}% of the wrong words and {100 * marked[~wrong].mean():.1f}% of the right"
+        f"Marked: {100 * marked[wrong].mean():.0f}% of the wrong words and {100 * marked[~wrong].mean():.1f}% "
+        "of the right"
     )
 
 
@@ -113,7 +115,8 @@ def grammar(task: Task, arguments: Namespace) -> None:
     ]
     inside, outside = ([pair for pair in pairs if (pair[0] in allowed) == side] for side in (True, False))
     print(
-        f"Inside a grammar of {len(allowed)} phrases: {100 * np.mean([said == heard for said, heard in inside]):.1f}% right, "
+        f"Inside a grammar of {len(allowed)} phrases: "
+        f"{100 * np.mean([said == heard for said, heard in inside]):.1f}% right, "
         f"{100 * np.mean([not heard for _, heard in inside]):.1f}% rejected. "
         f"Outside: {100 * np.mean([not heard for _, heard in outside]):.1f}% of {len(outside)} rejected"
     )
@@ -141,7 +144,8 @@ def spelling(task: Task, arguments: Namespace) -> None:
     ]
     rate = sum(nearest, ErrorCounts()).error_rate
     print(
-        f"Guessed {len(held)} held-out words: {100 * np.mean([not each.errors for each in nearest]):.1f}% right, {rate:.1f}% phone errors"
+        f"Guessed {len(held)} held-out words: {100 * np.mean([not each.errors for each in nearest]):.1f}% "
+        f"right, {rate:.1f}% phone errors"
     )
 
 
