@@ -66,6 +66,7 @@ class LexiconSettings:
 class ModelSettings:
     states: int = _number(3, 1, 10)
     context: str = _choice("triphone", "monophone")
+    alignment_components: int = _number(16, 0, 256)
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,7 @@ class TrainingSettings:
     criterion: str = _choice("ml", "bayes")
     labels: str = ""
     speed_perturbation: float = _number(0.0, 0, 0.3)
+    small_minutes: float = _number(30.0, 0)
     monophone_passes: int = _number(8, 1, 1000)
     tied_passes: int = _number(1, 0, 1000)
     mixture_passes: int = _number(2, 1, 1000)
@@ -154,10 +156,11 @@ class TransformSettings:
 @dataclass(frozen=True)
 class PerceptronSettings:
     epochs: int = _number(0, 0, 1000)
-    context: int = _number(15, 0, 36)
+    max_hours: float = _number(30.0, 0.01)
+    context: int = _number(21, 0, 36)
     layers: int = _number(3, 1, 10)
     width: int = _number(384, 8, 4096)
-    dropout: float = _number(0.1, 0, 0.9)
+    dropout: float = _number(0.15, 0, 0.9)
     learning_rate: float = _number(0.002, 1e-6, 0.1)
     weight_decay: float = _number(0.1, 0, 5)
     weight: float = _number(0.6, 0, 1)
@@ -234,26 +237,40 @@ PRESETS: dict[str, dict[str, Any]] = {
         "features.kind": "mcep",
         "features.shift_ms": 5.0,
         "features.coefficients": 25,
-        "features.delta_window": 1,
         "duration.family": "gaussian",
         "duration.bound": 2.0,
         "tree.mdl_weight": 1.0,
         "tree.allow_for_repeats": False,
         "tree.duration_mdl_weight": 1.0,
         "mixture.components": 1,
+        "model.alignment_components": 0,
         "mixture.smoothing": 0.0,
+        "training.small_minutes": 0.0,
         "training.tied_passes": 3,
         "training.tune_transitions": False,
         # Twice the frames and twice the dimensions make all scores larger.
         "training.beam": 250.0,
         "search.beam": 350.0,
         "search.max_active": 2000,
-        "search.lm_weight": 18.0,
+        "search.lm_weight": 22.0,
         "search.duration_weight": 12.0,
         "search.insertion_penalty": -35.0,
         "search.first_pass_penalty": 8.0,
-        "search.first_pass_lm_weight": 18.0,
+        "search.first_pass_lm_weight": 22.0,
     },
+}
+
+
+# With little speech no single tree is reliable, and mixing several costs only seconds.
+SMALL_CORPUS: dict[str, Any] = {
+    "tree.structures": "monophone 2 0.3",
+    "tree.mdl_weight": 0.7,
+    "tree.min_frames": 25.0,
+    "annealing.structure_stop": 0.0,
+    "mixture.frames_per_gaussian": 20.0,
+    "mixture.smoothing": 40.0,
+    "training.tied_passes": 4,
+    "training.mixture_passes": 3,
 }
 
 

@@ -51,13 +51,14 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("-o", "--output", type=Path, required=True, help="a folder for models and results")
     parser.add_argument("--jobs", type=int)
-    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    logging.basicConfig(format="%(message)s", level=logging.ERROR)
     return parser
 
 
 class Experiments:
     def __init__(self, task: Task, output: Path, jobs: int | None) -> None:
         self.task, self.folder, self.jobs = task, output / task.name, jobs
+        self._graphs: dict[Any, hsmmasr.Graph] = {}
 
     def remembered(self, key: Any, compute: Callable[[], Any]) -> Any:
         """The result of `compute`, which JSON can hold, from disk if it has been computed before."""
@@ -90,7 +91,7 @@ class Experiments:
         """On the test set."""
 
         def recognize() -> dict[str, str]:
-            outcomes = hsmmasr.Recognizer(model, **search).recognize_all(self.task.test, jobs=self.jobs)
+            outcomes = hsmmasr.Recognizer(model, self._graph(model), **search).recognize_all(self.task.test, jobs=self.jobs)
             return {each.id: each.text for each in outcomes if isinstance(each, hsmmasr.Result)}
 
         return self.remembered((hsmmasr.describe(model), search), recognize)
@@ -116,6 +117,13 @@ class Experiments:
             "dev_errors": model.training.get("tuned_error_rate", ""),
             "test_errors": self.error_rate(model),
         }
+
+    def _graph(self, model: hsmmasr.Model) -> hsmmasr.Graph:
+        """The last one is kept, since a model is often decoded in many ways."""
+        key = model.graph_digest, model.acoustic.pause_probability
+        if key not in self._graphs:
+            self._graphs = {key: hsmmasr.build_graph(model)}
+        return self._graphs[key]
 
     def _path(self, key: Any, suffix: str) -> Path:
         described = json.dumps([hsmmasr.__version__, repr(self.task), key], sort_keys=True, default=str)

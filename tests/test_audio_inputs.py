@@ -9,7 +9,7 @@ import soundfile
 import soxr
 
 from hsmmasr import HsmmasrError, Utterance
-from hsmmasr.features.pipeline import analyzer_for
+from hsmmasr.features.pipeline import analyze, analyzer_for
 from hsmmasr.formats.audio import Audio, read_audio
 from hsmmasr.formats.pipe import read_pipe
 from hsmmasr.settings import FeatureSettings
@@ -134,17 +134,13 @@ def test_no_speech_gives_no_words(level, recognizer):
 
 def test_edge_silence_is_optional(recognizer, spoken, prompts):
     words = recognizer.recognize(spoken[0], 8000).words
-    assert (
-        recognizer.recognize(
-            Utterance("cut", prompts / "vm-newpassword.wav", None, None, words[1].start, words[4].end)
-        ).text
-        == "enter your new password"
+    cut = recognizer.recognize(
+        Utterance("cut", prompts / "vm-newpassword.wav", None, None, words[1].start, words[8].end)
     )
+    assert cut.text == "enter your new password followed by the pound" and cut.words[0].start < 0.05
 
 
 def test_a_narrow_band_is_announced(prompts, caplog):
-    from hsmmasr.features.pipeline import analyze
-
     analyze(analyzer_for(FeatureSettings(sample_rate=16000)), Utterance("a", prompts / "vm-newpassword.wav"))
     assert "vm-newpassword.wav: sampled at 8000 Hz" in caplog.text
 

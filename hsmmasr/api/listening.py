@@ -81,17 +81,16 @@ def utterance_of(audio: AudioLike) -> Utterance:
     return Utterance(make_id(path.stem), path)
 
 
-# Finds an utterance's states, by recognition or from its transcript. Without a transform it uses the unadapted model.
+# Finds an utterance's states by recognizing it. Without a transform it uses the unadapted model.
 Supervisor = Callable[[Heard], Supervision]
 
 
 class Listener:
-    """An utterance without a speaker is its own speaker. Unless `adapt_alone` is set, it stays unadapted."""
+    """An utterance without a speaker is its own speaker. Without `supervise`, nothing is adapted."""
 
-    def __init__(self, model: Model, supervise: Supervisor, *, adapt_alone: bool = True) -> None:
+    def __init__(self, model: Model, supervise: Supervisor | None) -> None:
         self._model, self._supervise = model, supervise
-        self._adapts = model.unadapted is not None or model.settings.duration.speaking_rate
-        self._adapts_alone = self._adapts and adapt_alone
+        self._adapts = supervise is not None and (model.unadapted is not None or model.settings.duration.speaking_rate)
 
     def hear(self, utterance: Utterance, audio: AudioLike | None = None, sample_rate: int | None = None) -> Heard:
         """One utterance by itself: from its file, unless `audio` holds its samples."""
@@ -102,7 +101,7 @@ class Listener:
         else:
             analysis = self._model.front_end.analyzer(as_audio(audio, sample_rate))
             heard = Heard(utterance, analysis, self._model.front_end.features(analysis), Voice())
-        return dataclasses.replace(heard, voice=self._adapted([heard], heard.voice)) if self._adapts_alone else heard
+        return dataclasses.replace(heard, voice=self._adapted([heard], heard.voice)) if self._adapts else heard
 
     def read(self, utterance: Utterance, voice: Voice) -> Heard:
         analysis = analyze(self._model.front_end.analyzer, utterance)
@@ -157,6 +156,7 @@ class Listener:
 
     def _adapted(self, recordings: list[Heard], voice: Voice) -> Voice:
         model = self._model
+        assert self._supervise is not None
         for _ in range(model.settings.transform.passes):
             supervisions = []
             for heard in (each for each in recordings if each.analysis.speech.count):

@@ -29,7 +29,7 @@ from ..model.model import Model
 from ..model.phones import FIRST_SPEECH, MAX_PHONES
 from ..parallel import Workers, local_threads
 from ..progress import log, some
-from ..settings import Settings, flatten, preset_settings
+from ..settings import SMALL_CORPUS, Settings, flatten, preset_settings
 from ..training import workspace
 from ..training.data import choose_sample_rate
 from ..training.expectation import Expectation
@@ -86,6 +86,7 @@ def train(
         raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
     with workspace.claimed(None if work is None else Path(work).resolve()) as folder:
         data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
+        chosen = _sized(chosen, given, data.seconds)
         tuning = weights, workspace.corpus_digest(tuning_set if dev else ()), lm and workspace.file_digest(Path(lm))
         digest = workspace.digest_of(digest, chosen, tuning, _digests_of_named_files(chosen, utterances))
         checkpoint = None if work is None else workspace.run_folder(folder, digest) / "checkpoint"
@@ -124,6 +125,7 @@ def _assemble(trainer: Trainer, settings: Settings, language: NgramModel) -> Mod
         language,
         trainer.data.phone_pairs(),
         unadapted=state.models.get("unadapted"),
+        monophones=state.models["monophones"].streams[0] if "monophones" in state.models else None,
         perceptron=trainer.steps.perceptron(),
     )
 
@@ -147,6 +149,19 @@ def _resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str
     if settings.tree.questions:
         read_questions(Path(settings.tree.questions))  # a fault should show now, not after the monophones
     return settings, given
+
+
+def _sized(settings: Settings, given: Collection[str], seconds: float) -> Settings:
+    """The settings for this much speech. What the user asked for by name stays."""
+    changes = {}
+    # Someone who chooses the trees or the way of training wants that method, not a mix with this one.
+    methods = ("tree.structures", "annealing.temperatures", "model.context", "duration.tying")
+    if seconds < 60 * settings.training.small_minutes and not any(key in given for key in methods):
+        log.info("Under %g minutes of speech: mixing several trees", settings.training.small_minutes)
+        changes |= SMALL_CORPUS
+    affordable = max(1, round(3600 * settings.perceptron.max_hours / seconds / len(settings.training.speeds)))
+    changes["perceptron.epochs"] = min(settings.perceptron.epochs, affordable)
+    return settings.updated({key: value for key, value in changes.items() if key not in given})
 
 
 def _can_tune(settings: Settings) -> bool:

@@ -21,9 +21,9 @@ from .listening import Heard, Listener
 
 class TranscriptFollower:
     def __init__(self, model: Model, strict: bool) -> None:
-        self.model, self._strict = model, strict
-        # A lone recording may hold several voices, and adapting would hardly move its boundaries.
-        self.listener = Listener(model, self.supervise, adapt_alone=False)
+        self.model, self._strict = model.for_alignment, strict
+        # A recording may hold several voices, and adapting to them would hardly move its boundaries.
+        self.listener = Listener(self.model, None)
         self._guesses: dict[str, Variants] = {}
 
     def prepare(self, utterances: Sequence[Utterance]) -> None:
@@ -45,9 +45,8 @@ class TranscriptFollower:
             raise file_error(utterance.path, "has no transcript")
         if utterance.words and not heard.analysis.speech.count:
             raise file_error(utterance.path, "has a transcript but holds no speech")
-        model = self.model.without_adaptation if heard.voice.transform is None else self.model
         try:
-            return force(model, heard.features, self.words(utterance.words), strict=self._strict)
+            return force(self.model, heard.unadapted, self.words(utterance.words), strict=self._strict)
         except HsmmasrError as error:
             raise file_error(utterance.path, str(error)) from None
 

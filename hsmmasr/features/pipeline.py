@@ -99,10 +99,11 @@ class Analyzer:
         return (np.arange(frames) * self.shift + self.window / 2) / self.rate
 
     def boundary_time(self, frame: int, frames: int, seconds: float) -> float:
-        """When `frame` begins: midway between its centre and that of the frame before."""
+        """When `frame` begins: midway between its centre and that of the frame before, on a grid of half frames."""
         if frame >= frames:
             return seconds
-        return min(seconds, (frame * self.shift + (self.window - self.shift) / 2) / self.rate) if frame else 0.0
+        half_frames = 2 * frame + (self.window - self.shift) // self.shift
+        return min(seconds, half_frames * self.shift / (2 * self.rate)) if frame else 0.0
 
 
 @cache

@@ -43,6 +43,8 @@ def save_model(model: Model, path: Path) -> None:
         "order": len(model.language.orders),
     }
     arrays |= pack_front_end(model.front_end) | prefixed("words/", pack_words(model.lexicon.words))
+    if model.monophones:
+        arrays |= _fields("monophones", model.monophones.mixtures)
     if model.perceptron:
         arrays |= {f"perceptron/{index}": layer for index, layer in enumerate(model.perceptron.layers)}
         arrays["perceptron/offsets"] = model.perceptron.offsets
@@ -71,8 +73,12 @@ def load_model(path: Path) -> Model:
             unadapted = unpack_acoustic(header["unadapted"], within("unadapted/", arrays), phones, front_end.dimension)
             require(unadapted.tying_digest == acoustic.tying_digest, "first-pass model")
         perceptron = _unpack_perceptron(within("perceptron/", arrays), acoustic)
+        monophones = None
+        if "monophones.first" in arrays:
+            monophones = Stream(Forest.unsplit(phones, acoustic.states), _record(Mixtures, "monophones", arrays))
+            _check_stream(monophones, front_end.dimension)
         pairs, facts = arrays["phone_pairs"], dict(header["training"])
-        return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, perceptron)
+        return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, perceptron, monophones)
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:

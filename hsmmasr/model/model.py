@@ -17,8 +17,10 @@ from .acoustic import AcousticModel
 from .durations import DurationTable
 from .lexicon import Lexicon
 from .perceptron import Perceptron
+from .streams import Stream
 
 _HANDICAP_PER_DIMENSION = 0.22
+_MONOPHONE_WEIGHT = 0.8
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,19 @@ class Model:
     training: dict[str, Any] = field(default_factory=dict)
     unadapted: AcousticModel | None = None
     perceptron: Perceptron | None = None
+    monophones: Stream | None = None
+
+    @cached_property
+    def for_alignment(self) -> Model:
+        """The unadapted model, with the monophones that hold boundaries in place as its last and heaviest stream."""
+        model = dataclasses.replace(self.without_adaptation, perceptron=None, monophones=None)
+        if self.monophones is None:
+            return model
+        lighter = (
+            dataclasses.replace(each, weight=each.weight * (1 - _MONOPHONE_WEIGHT)) for each in model.acoustic.streams
+        )
+        streams = *lighter, dataclasses.replace(self.monophones, weight=_MONOPHONE_WEIGHT)
+        return dataclasses.replace(model, acoustic=dataclasses.replace(model.acoustic, streams=streams))
 
     @cached_property
     def without_adaptation(self) -> Model:

@@ -26,7 +26,7 @@ from .search import Path, Search, make_network
 # In units of the filler's handicap, so that they follow the size of the model's scores.
 _FILLER_COST = 8.0
 _SKIP_COST = 9.0
-_DURATION_WEIGHT = 0.3
+_DURATION_WEIGHT = 0.25
 # An unknown word is known to be there, so its filler is spared this much of the handicap.
 _UNKNOWN_WORD_RELIEF = 0.5
 _BEAMS = 40, 200, 1000
@@ -73,7 +73,7 @@ def force(model: Model, features: np.ndarray, words: Sequence[Word], *, strict: 
     noise = model.acoustic.durations.tree.roots_of_leaves // model.acoustic.states == NOISE
     table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
     weighted, search = make_network(graph, table), Search(graph)
-    scorer = ModelScorer(dataclasses.replace(model, perceptron=None), graph.labels.senones)
+    scorer = ModelScorer(model, graph.labels.senones)
     for beam in _BEAMS:
         search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))
         for block in scorer.blocks(features):

@@ -13,7 +13,8 @@ from ..model.file import pack_acoustic, prefixed, unpack_acoustic, within
 
 @dataclass
 class State:
-    """`models` holds `current`, the one in training, and whatever the last stage delivered: `result` and `unadapted`.
+    """`models` holds `current`, the one in training, and whatever the last stage delivered: `result`, `unadapted`
+    and `monophones`.
     `arrays` are transforms and priors; `notes` is anything that JSON can hold.
     """
 

@@ -19,6 +19,7 @@ from ..parallel import local_threads
 from ..progress import log
 from . import annealing, fmllr, perceptron, projection
 from .annealing import Temperature
+from .boundaries import train_monophones
 from .collectors import Collector, tied_statistics, untied_statistics
 from .data import UNKNOWN_WORD
 from .expectation import Expectation, Statistics, every_nth
@@ -168,6 +169,12 @@ class Steps:
     def perceptron(self) -> Perceptron | None:
         arrays = within("perceptron.", self.state.arrays)
         return perceptron.finished(arrays) if arrays else None
+
+    def train_boundaries(self, stride: int) -> None:
+        """For unadapted features, so that aligning takes one pass."""
+        models, view = self.state.models, FeatureView(self.view.projection)
+        triphones = models.get("unadapted", self.state.model)
+        models["monophones"] = train_monophones(self.expectation, triphones, view, partial(every_nth, stride=stride))
 
     def deliver(self, *, held_out: bool = False) -> None:
         """Make the models that recognition uses from the one in training."""

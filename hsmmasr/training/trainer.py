@@ -27,6 +27,7 @@ class Trainer:
         self.state = self._resumed() or self._fresh()
         self.steps = Steps(expectation, lexicon, self.state)
         self._steps_planned = 0
+        self._stride = max(1, round(self.data.seconds * len(self._settings.training.speeds) / _MONOPHONE_SECONDS))
 
     def train(self) -> None:
         """On all but the held-out utterances."""
@@ -43,7 +44,10 @@ class Trainer:
         steps, settings = self.steps, self._settings
         plan: list[Step] = [partial(steps.adapt_to_speakers, held_out=True)] * settings.transform.speakers
         plan += [partial(steps.reestimate, "final", held_out=True)] * settings.training.final_passes
-        self.run([*plan, partial(steps.deliver, held_out=True)], "Final passes")
+        plan.append(partial(steps.deliver, held_out=True))
+        if settings.model.alignment_components and settings.model.context == "triphone":
+            plan.append(partial(steps.train_boundaries, self._stride))
+        self.run(plan, "Final passes")
 
     def run(self, plan: Sequence[Step], description: str | None) -> None:
         """Take the steps that the checkpoint has not, saving after each."""
@@ -73,8 +77,7 @@ class Trainer:
 
     def _monophones(self) -> list[Step]:
         training = self._settings.training
-        stride = max(1, round(self.data.seconds * len(training.speeds) / _MONOPHONE_SECONDS))
-        passes = [partial(self.steps.reestimate, "monophones", stride=stride)] * training.monophone_passes
+        passes = [partial(self.steps.reestimate, "monophones", stride=self._stride)] * training.monophone_passes
         return [self.steps.read_labels, *passes] if training.labels else [*passes]
 
     def _triphones(self) -> list[Step]:

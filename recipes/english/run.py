@@ -51,17 +51,18 @@ def telephone_copies(corpus: list[hsmmasr.Utterance], folder: Path) -> list[hsmm
     return copies
 
 
-def rounded(model: AcousticModel) -> AcousticModel:
-    """To ten bits of mantissa, which changes no result that matters and lets the file compress to a quarter."""
+def coarsened(stream: Stream) -> Stream:
+    """With ten bits of mantissa, which lets the file compress to a quarter."""
 
     def coarse(values: np.ndarray) -> np.ndarray:
         mantissa, exponent = np.frexp(values)
         return np.ldexp(np.round(mantissa * 1024) / 1024, exponent).astype(np.float32)
 
-    def coarsened(stream: Stream) -> Stream:
-        fields = {name: coarse(getattr(stream.mixtures, name)) for name in ("means", "variances")}
-        return dataclasses.replace(stream, mixtures=dataclasses.replace(stream.mixtures, **fields))
+    fields = {name: coarse(getattr(stream.mixtures, name)) for name in ("means", "variances")}
+    return dataclasses.replace(stream, mixtures=dataclasses.replace(stream.mixtures, **fields))
 
+
+def rounded(model: AcousticModel) -> AcousticModel:
     return dataclasses.replace(model, streams=tuple(map(coarsened, model.streams)))
 
 
@@ -84,6 +85,7 @@ def main() -> None:
         model,
         acoustic=rounded(model.acoustic),
         unadapted=rounded(model.unadapted),
+        monophones=coarsened(model.monophones),
         language=estimate_ngrams(sentences, 2),
     )
     hsmmasr.save_model(model, arguments.output / "english.model")

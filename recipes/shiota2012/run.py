@@ -4,7 +4,7 @@ likelihood and under variational Bayes. Writes report.html with CSV and PNG file
     python -m recipes.shiota2012.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work/shiota
 
 Every method gets the same number of EM steps on the tied model, then the `default` preset's mixtures.
-AN4 has no time labels, so its `labels` rows start from the alignments of its flat-start model: model-labelled.
+AN4 has no time labels, so its `labels` rows start from the alignments of its `default` model: model-labelled.
 """
 
 from __future__ import annotations
@@ -16,13 +16,14 @@ from matplotlib.figure import Figure
 import hsmmasr
 from hsmmasr.formats.alignments import WRITERS
 from hsmmasr.formats.atomic import write_text
+from hsmmasr.settings import SMALL_CORPUS
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser
 from recipes.report import Report, Rows, accuracy_dots
 
 TEMPERATURES, STEPS = 5, 2
 TIED_PASSES = 1
-ONE_TREE = {"tree.structures": ""}
+ONE_TREE = {"training.small_minutes": 0, "model.alignment_components": 0}
 FLAT = ONE_TREE | {"training.tied_passes": TEMPERATURES * STEPS + TIED_PASSES}
 ANNEALED = ONE_TREE | {
     "annealing.temperatures": TEMPERATURES,
@@ -31,6 +32,7 @@ ANNEALED = ONE_TREE | {
 }
 JOINT = ANNEALED | {"tree.structures": "monophone", "annealing.structure_stop": 1.0, "annealing.decoding": "best"}
 ALL_TREES = JOINT | {"annealing.decoding": "all", "annealing.structure_stop": 0.5}
+SMALL_SIZES = {key: value for key, value in SMALL_CORPUS.items() if key.startswith(("mixture", "training"))}
 BAYES = {"training.criterion": "bayes"}
 # Evidence differs by about 100,000 between the trees, so a steep schedule is what keeps Q(m) moving.
 ESTIMATED = {"annealing.structure_posterior": "estimated", "annealing.structure_exponent": 16}
@@ -52,6 +54,10 @@ def systems(labels: Path, *, every: bool) -> list[System]:
         "ML, DAEM-joint, all trees": ALL_TREES,
         "Bayes, DAEM-joint, all trees": ALL_TREES | BAYES,
         "Bayes, flat start, predictive": FLAT | BAYES | {"bayes.decoding": "predictive"},
+        "ML, flat start, few passes": ONE_TREE,
+        "ML, one tree, small-corpus sizes": ONE_TREE | SMALL_SIZES,
+        "ML, four trees (small-corpus default)": {},
+        "ML, four trees, DAEM-joint": SMALL_CORPUS | ANNEALED | {"annealing.decoding": "all"},
     }
     return chosen + [System(name, settings=settings) for name, settings in variants.items() if every]
 
@@ -59,7 +65,7 @@ def systems(labels: Path, *, every: bool) -> list[System]:
 def model_labels(experiments: Experiments) -> Path:
     folder = experiments.folder / "labels"
     if not (folder / "complete").exists():
-        aligner = hsmmasr.Aligner(experiments.model(System("ML, flat start", settings=FLAT)), strict=True)
+        aligner = hsmmasr.Aligner(experiments.model(System("default")), strict=True)
         for alignment in aligner.align_all(experiments.task.train, jobs=experiments.jobs):
             if isinstance(alignment, hsmmasr.Alignment):
                 write_text(folder / f"{alignment.id}.lab", WRITERS["lab"][1](alignment))
@@ -70,6 +76,7 @@ def model_labels(experiments: Experiments) -> Path:
 def compare(experiments: Experiments, chosen: list[System]) -> tuple[Rows, Rows]:
     """A row for each system, and one for each of its passes over the tied model with single Gaussians."""
     models, rows, passes = {system.name: experiments.model(system) for system in chosen}, [], []
+    drawn = list(models)[:8]
     for name, model in models.items():
         against_labels = {
             f"{key}_vs_labels": value for key, value in experiments.against(models["ML, labels"], model).items()
@@ -77,7 +84,7 @@ def compare(experiments: Experiments, chosen: list[System]) -> tuple[Rows, Rows]
         rows.append(
             experiments.row(name, model) | experiments.against(models["ML, flat start"], model) | against_labels
         )
-        tied = [each for each in model.training["passes"] if each["stage"] in ("annealing", "triphones")]
+        tied = [each for each in model.training["passes"] if each["stage"] in ("annealing", "triphones") and name in drawn]
         for step, each in enumerate(tied, 1):
             facts = {
                 "step": step,
@@ -96,7 +103,7 @@ def draw_passes(passes: Rows) -> Figure:
         for index, system in enumerate(dict.fromkeys(row["system"] for row in passes if row["task"] == task)):
             own = [row for row in passes if (row["task"], row["system"]) == (task, system)]
             known, bayes = [row for row in own if row["objective"] is not None], system.startswith("Bayes")
-            style = {"color": f"C{index % 4 if index < 8 else index - 4}", "linestyle": "--" if bayes else "-"}
+            style = {"color": f"C{index % 4}", "linestyle": "--" if bayes else "-"}
             panels[int(bayes)].plot(
                 [row["step"] for row in known], [row["objective"] for row in known], label=system, **style
             )
