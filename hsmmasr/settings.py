@@ -1,4 +1,4 @@
-"""Every setting, its default and its limits, and the presets."""
+"""Every setting, its default and its limits."""
 
 from __future__ import annotations
 
@@ -156,7 +156,7 @@ class TransformSettings:
 @dataclass(frozen=True)
 class PerceptronSettings:
     epochs: int = _number(0, 0, 1000)
-    max_hours: float = _number(30.0, 0.01)
+    max_hours: float = _number(25.0, 0.01)
     context: int = _number(21, 0, 36)
     layers: int = _number(3, 1, 10)
     width: int = _number(384, 8, 4096)
@@ -220,64 +220,6 @@ class Settings:
             checked = _checked(key, value, section.__dataclass_fields__[name])
             settings = dataclasses.replace(settings, **{section_name: dataclasses.replace(section, **{name: checked})})
         return settings
-
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "hmm": {"duration.family": "geometric"},
-    "accurate": {
-        "features.normalization": "speaker",
-        "lexicon.learn_probabilities": True,
-        "transform.splice": 4,
-        "transform.speakers": True,
-        "tree.word_position": "both",
-        "tree.mdl_weight": 1.4,
-    },
-    "paper": {
-        "features.kind": "mcep",
-        "features.shift_ms": 5.0,
-        "features.coefficients": 25,
-        "duration.family": "gaussian",
-        "duration.bound": 2.0,
-        "tree.mdl_weight": 1.0,
-        "tree.allow_for_repeats": False,
-        "tree.duration_mdl_weight": 1.0,
-        "mixture.components": 1,
-        "model.alignment_components": 0,
-        "mixture.smoothing": 0.0,
-        "training.small_minutes": 0.0,
-        "training.tied_passes": 3,
-        "training.tune_transitions": False,
-        # Twice the frames and twice the dimensions make all scores larger.
-        "training.beam": 250.0,
-        "search.beam": 350.0,
-        "search.max_active": 2000,
-        "search.lm_weight": 22.0,
-        "search.duration_weight": 12.0,
-        "search.insertion_penalty": -35.0,
-        "search.first_pass_penalty": 8.0,
-        "search.first_pass_lm_weight": 22.0,
-    },
-}
-
-
-# With little speech no single tree is reliable, and mixing several costs only seconds.
-SMALL_CORPUS: dict[str, Any] = {
-    "tree.structures": "monophone 2 0.3",
-    "tree.mdl_weight": 0.7,
-    "tree.min_frames": 25.0,
-    "annealing.structure_stop": 0.0,
-    "mixture.frames_per_gaussian": 20.0,
-    "mixture.smoothing": 40.0,
-    "training.tied_passes": 4,
-    "training.mixture_passes": 3,
-}
-
-
-def preset_settings(name: str) -> Settings:
-    if name not in PRESETS:
-        raise HsmmasrError(f"unknown preset '{name}'; choose from {', '.join(PRESETS)}")
-    return Settings().updated(PRESETS[name])
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

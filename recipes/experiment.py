@@ -91,7 +91,9 @@ class Experiments:
         """On the test set."""
 
         def recognize() -> dict[str, str]:
-            outcomes = hsmmasr.Recognizer(model, self._graph(model), **search).recognize_all(self.task.test, jobs=self.jobs)
+            outcomes = hsmmasr.Recognizer(model, self._graph(model), **search).recognize_all(
+                self.task.test, jobs=self.jobs
+            )
             return {each.id: each.text for each in outcomes if isinstance(each, hsmmasr.Result)}
 
         return self.remembered((hsmmasr.describe(model), search), recognize)

@@ -222,7 +222,11 @@ ANNEALED = {"annealing.temperatures": 4, "annealing.steps": 1, "tree.structures"
     ],
 )
 def test_the_methods_train_save_and_recognize(settings, streams, small_corpus, tmp_path):
-    model = hsmmasr.train(small_corpus, lexicon=SAMPLE / "lexicon.txt", settings=settings | {"training.tune": False})
+    model = hsmmasr.train(
+        small_corpus,
+        lexicon=SAMPLE / "lexicon.txt",
+        settings=settings | {"training.tune": False, "training.small_minutes": 0},
+    )
     hsmmasr.save_model(model, tmp_path / "model")
     assert len(hsmmasr.describe(hsmmasr.load_model(tmp_path / "model"))["streams"]) == streams
     assert (

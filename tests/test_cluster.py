@@ -9,7 +9,7 @@ import pytest
 from conftest import run
 
 distributed = pytest.importorskip("distributed")
-QUICK = "--set", "training.tune=false"
+QUICK = "--set", "training.small_minutes=0", "--set", "training.tune=false"
 
 
 @pytest.fixture(scope="module")

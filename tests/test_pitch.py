@@ -91,7 +91,7 @@ def test_bad_f0_files(text, message, tmp_path):
         read_f0(tmp_path / "a.f0", np.arange(4) * 0.01, 0.04)
 
 
-SETTINGS = {"features.pitch": True, "training.tune": False}
+SETTINGS = {"features.pitch": True, "training.tune": False, "training.small_minutes": 0}
 
 
 def test_pitch_streams_train_recognize_align_and_generate(small_corpus, prompts, spoken, tmp_path):

@@ -17,7 +17,7 @@ from test_properties import FIXTURES, rewritten
 import hsmmasr
 from hsmmasr.training import trainer, workspace
 
-QUICK = "--set", "mixture.components=2", "--set", "training.monophone_passes=3"
+QUICK = "--set", "training.small_minutes=0", "--set", "mixture.components=2", "--set", "training.monophone_passes=3"
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 
 

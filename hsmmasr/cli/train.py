@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..errors import HsmmasrError
-from ..settings import PRESETS
+from ..presets import PRESETS
 from . import options
 
 

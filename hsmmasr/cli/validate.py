@@ -27,8 +27,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from .. import load_model, read_corpus
     from ..api.language import extended_lexicon
-    from ..api.training import make_lexicon
     from ..api.validation import validate_corpus
+    from ..api.vocabulary import make_lexicon
     from ..formats.atomic import write_text
     from ..formats.sphinx import dictionary_beside
     from ..model.lexicon import trim

@@ -46,13 +46,13 @@ def speaker_transform(
     """fMLLR. Components' shares depend on the transform, so the two are estimated in turn."""
     transform = np.eye(len(prior), len(prior) + 1) if start is None else start
     for _ in range(_TRANSFORM_ROUNDS):
-        statistics = prior.copy()
+        statistics = np.zeros_like(prior)
         for each in supervisions:
             targets = fmllr.frame_targets(
                 model, apply_affine(transform, each.features), each.occupancies(), each.senones
             )
             statistics += fmllr.transform_statistics(each.features, targets)
-        transform = fmllr.estimate_transform(statistics)
+        transform = fmllr.estimate_transform(fmllr.with_prior(statistics, prior))
     return transform
 
 

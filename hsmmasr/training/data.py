@@ -91,7 +91,9 @@ def pronunciations(corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, V
     unknown = Counter({word: count for word, count in counts.items() if found[word] is None})
     listed = some([f"{word} ({count})" for word, count in unknown.most_common()])
     if unknown.total() > counts.total() / 2:
-        raise HsmmasrError(f"the lexicon lacks most words of the transcripts: {listed}")
+        raise HsmmasrError(
+            f"the lexicon lacks most words of the transcripts, so is it the right --lexicon? It lacks {listed}"
+        )
     if unknown:
         share = 100 * unknown.total() / counts.total()
         log.warning("%.1f%% of the words are not in the lexicon and are trained as noise: %s", share, listed)

@@ -22,6 +22,7 @@ from .shards import SpeakerKey
 from .view import FeatureView
 
 _SWEEPS = 20
+_SCANT_FRAMES = 500
 _BLOCK_FRAMES = 512
 
 
@@ -83,6 +84,11 @@ def identity_statistics(model: AcousticModel) -> np.ndarray:
     return statistics
 
 
+def with_prior(statistics: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """With seconds of speech a full transform would fit the words and not the voice, so the prior then grows."""
+    return statistics + prior * (1 + _SCANT_FRAMES / (statistics[0, -1, 0] + 1))
+
+
 def estimate_transform(statistics: np.ndarray) -> np.ndarray:
     """[A b], (dimension, dimension + 1)."""
     size = len(statistics)
@@ -132,11 +138,30 @@ def _sweep_rows(
                 inverse[j, k] -= factor * change[k]
 
 
-def speaker_statistics(aligned: Aligned, unadapted: FeatureView, numbers: Mapping[SpeakerKey, int]) -> Sums:
-    """A collector of `speakers`: each one's `transform_statistics`."""
-    shard = aligned.shard
+def speaker_statistics(
+    aligned: Aligned,
+    unadapted: FeatureView,
+    numbers: Mapping[SpeakerKey, int],
+    spread: Mapping[int, int],
+    prior: np.ndarray,
+) -> Sums:
+    """A collector. Statistics are large, so only the speakers who are `spread` over several shards send theirs back,
+    as `speakers`. The others get their `transforms` here, less the identity.
+    """
+    shard, size = aligned.shard, len(prior)
     targets = frame_targets(aligned.model, aligned.features, aligned.speech_occupancies(), aligned.senones)
     features, speakers = unadapted(shard), np.repeat([numbers[key] for key in shard.speakers], shard.frames)
-    present = np.unique(speakers)
-    values = np.stack([transform_statistics(features[speakers == each], targets[speakers == each]) for each in present])
-    return {"speakers": Rows(present, values, len(numbers))}
+    sent, solved = {}, {}
+    for speaker in np.unique(speakers).tolist():
+        statistics = transform_statistics(features[speakers == speaker], targets[speakers == speaker])
+        if speaker in spread:
+            sent[spread[speaker]] = statistics
+        else:
+            solved[speaker] = estimate_transform(with_prior(statistics, prior)) - np.eye(size, size + 1)
+    return {
+        name: Rows(np.array(list(rows), np.int64), np.reshape(list(rows.values()), (len(rows), *shape)), count)
+        for name, rows, shape, count in (
+            ("speakers", sent, prior.shape, len(spread)),
+            ("transforms", solved, (size, size + 1), len(numbers)),
+        )
+    }

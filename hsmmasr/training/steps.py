@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import zlib
+from collections import Counter
 from functools import cached_property, partial
 
 import numpy as np
@@ -112,13 +113,22 @@ class Steps:
         self.state.arrays["projection"] = rotated.matrix
 
     def adapt_to_speakers(self, *, held_out: bool = False) -> None:
-        view, model = self.view, self.state.model
-        collect = partial(
-            fmllr.speaker_statistics, unadapted=FeatureView(view.projection), numbers=self.data.speakers()
-        )
-        statistics = self.expectation(model, [collect], view, held_out=held_out).sums["speakers"]
+        view, model, numbers = self.view, self.state.model, self.data.speakers()
+        shards = Counter(numbers[key] for shard in self.data.shards for key in set(shard.speakers))
+        spread = {number: row for row, number in enumerate(sorted(each for each in shards if shards[each] > 1))}
         prior = self.settings.transform.prior_frames * fmllr.identity_statistics(model)
-        self.state.arrays["transforms"] = np.stack([fmllr.estimate_transform(each + prior) for each in statistics])
+        collect = partial(
+            fmllr.speaker_statistics,
+            unadapted=FeatureView(view.projection),
+            numbers=numbers,
+            spread=spread,
+            prior=prior,
+        )
+        sums = self.expectation(model, [collect], view, held_out=held_out).sums
+        transforms = sums["transforms"] + np.eye(len(prior), len(prior) + 1)
+        for number, row in spread.items():
+            transforms[number] = fmllr.estimate_transform(fmllr.with_prior(sums["speakers"][row], prior))
+        self.state.arrays["transforms"] = transforms
 
     @cached_property
     def _caution(self) -> float:

@@ -14,7 +14,7 @@ from typing import Any
 
 import hsmmasr
 from hsmmasr.evaluation.tuning import rebalanced
-from hsmmasr.settings import preset_settings
+from hsmmasr.presets import preset_settings
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser
 from recipes.oura2008 import histograms

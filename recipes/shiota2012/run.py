@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 import hsmmasr
 from hsmmasr.formats.alignments import WRITERS
 from hsmmasr.formats.atomic import write_text
-from hsmmasr.settings import SMALL_CORPUS
+from hsmmasr.presets import SMALL_CORPUS
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser
 from recipes.report import Report, Rows, accuracy_dots
@@ -84,7 +84,9 @@ def compare(experiments: Experiments, chosen: list[System]) -> tuple[Rows, Rows]
         rows.append(
             experiments.row(name, model) | experiments.against(models["ML, flat start"], model) | against_labels
         )
-        tied = [each for each in model.training["passes"] if each["stage"] in ("annealing", "triphones") and name in drawn]
+        tied = [
+            each for each in model.training["passes"] if each["stage"] in ("annealing", "triphones") and name in drawn
+        ]
         for step, each in enumerate(tied, 1):
             facts = {
                 "step": step,

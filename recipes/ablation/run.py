@@ -1,0 +1,65 @@
+"""What each part of the `accurate` preset contributes, and what else was tried, for the HSMM and the HMM.
+
+    python -m recipes.ablation.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work/ablation
+
+All figures are error rates on dev data, after tuning on it. The first rows add one part at a time. The rest change
+one thing in the Gaussian system.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from hsmmasr.presets import PRESETS
+from recipes import corpora
+from recipes.experiment import Experiments, System, make_parser, publish
+
+ACCURATE = PRESETS["accurate"]
+PARTS = {
+    "default": (),
+    "+ LDA, MLLT, speaker means": ("features.normalization", "transform.splice", "tree.mdl_weight"),
+    "+ speaker-adaptive training": ("transform.speakers", "transform.passes"),
+    "+ word position, pronunciation and pause probabilities": ("tree.word_position", "lexicon.learn_probabilities"),
+}
+TRIED = {
+    "log-normal durations": {"duration.family": "lognormal"},
+    "gamma durations": {"duration.family": "gamma"},
+    "speaking rate": {"duration.speaking_rate": True},
+    "Bayesian priors": {"training.criterion": "bayes", "tree.criterion": "mdl"},
+    "four states": {"model.states": 4},
+    "speed perturbation": {
+        "training.speed_perturbation": 0.1,
+        "mixture.frames_per_gaussian": 150,
+        "tree.mdl_weight": 3.5,
+    },
+}
+
+
+def main() -> None:
+    parser = make_parser(__doc__)
+    parser.add_argument("--festvox-ru", type=Path)
+    parser.add_argument("--lm", type=Path, help="for festvox-ru")
+    parser.add_argument("--an4", type=Path)
+    parser.add_argument("--no-perceptron", action="store_true", help="leave out the slowest row")
+    arguments = parser.parse_args()
+    tasks = [corpora.an4(arguments.an4, with_dev=True)] if arguments.an4 else []
+    tasks += [corpora.festvox_ru(arguments.festvox_ru, arguments.lm)] if arguments.festvox_ru else []
+    system, ladder = System("", settings={"model.alignment_components": 0}), []
+    for name, keys in PARTS.items():
+        ladder.append(system := system.changed(name, {key: ACCURATE[key] for key in keys if key in ACCURATE}))
+    ladder += [] if arguments.no_perceptron else [system.changed("+ perceptron: the preset", ACCURATE)]
+    systems = [*ladder, *(system.changed(name, change) for name, change in TRIED.items())]
+    rows = [{"system": each.name} for each in systems]
+    for experiments in (Experiments(task, arguments.output, arguments.jobs) for task in tasks):
+        for row, each in zip(rows, systems, strict=True):
+            kinds = {"HSMM": each, "HMM": each.changed(f"{each.name}, HMM", {"duration.family": "geometric"})}
+            for kind, own in kinds.items():
+                wanted = kind == "HSMM" or each in ladder
+                row[f"{experiments.task.name} {kind}"] = (
+                    experiments.model(own).training["tuned_error_rate"] if wanted else ""
+                )
+    publish(rows, arguments.output / "ablation.csv")
+
+
+if __name__ == "__main__":
+    main()
