@@ -173,7 +173,7 @@ class SearchSettings:
     duration_weight: float = _number(5.0, 0, 1000)
     lm_weight: float = _number(10.0, 0, 1000)
     insertion_penalty: float = _number(0.0, -10000, 10000)
-    rejection: float = _number(0.3, 0, 1)
+    rejection: float = _number(0.5, 0, 1)
     rescore: int = _number(0, 0, 10000)
     first_pass_lm_weight: float = _number(10.0, 0, 1000)
     first_pass_penalty: float = _number(0.0, -10000, 10000)

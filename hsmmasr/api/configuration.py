@@ -33,7 +33,7 @@ def resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str,
 
 def sized_settings(settings: Settings, given: Collection[str], seconds: float) -> Settings:
     """The settings for this much speech. What the user asked for by name stays."""
-    changes = {}
+    changes: dict[str, Any] = {}
     # Someone who chooses the trees or the way of training wants that method, not a mix with this one.
     methods = ("tree.structures", "annealing.temperatures", "model.context", "duration.tying")
     if seconds < 60 * settings.training.small_minutes and not any(key in given for key in methods):

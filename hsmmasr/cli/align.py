@@ -68,10 +68,8 @@ def run(arguments: Namespace) -> int:
     if len(utterances) > max(failed, 1):
         write_text(folder / "confidence.csv", format_csv(sorted(rows, key=lambda row: row["confidence"])))
         log.info("Aligned %d of %d recordings into %s", len(utterances) - failed, len(utterances), folder)
-    if marked := sum(bool(row.get("marks")) for row in rows):
-        log.info(
-            "%d of them have marked spans: %s", marked, "see confidence.csv" if len(rows) > 1 else rows[0]["marks"]
-        )
+    if marked := [row["marks"] for row in rows if row.get("marks")]:
+        log.info("Marked: %s", marked[0] if len(rows) == 1 else f"spans of {len(marked)} recordings, in confidence.csv")
     return options.exit_status(len(utterances) - failed, failed)
 
 

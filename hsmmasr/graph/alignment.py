@@ -17,6 +17,8 @@ from .labels import StateLabels, label_states
 from .network import START, PhoneNetwork, pause_weights
 from .transducer import EPSILON, Transducer, arc_rows
 
+_REPEAT_COST = 5.0
+
 
 @dataclass(frozen=True)
 class Detours:
@@ -50,6 +52,8 @@ def alignment_graph(model: AcousticModel, network: PhoneNetwork, detours: Detour
         ),
         arc_rows(origins[~direct], hubs[np.searchsorted(pauses, targets[~direct])], EPSILON, EPSILON, costs[~direct]),
         arc_rows(hubs, after[pauses, 0], chains[pauses, 0], pauses + 1, 0),
+        # A long pause holds breaths and clicks in any order, so it may start over.
+        arc_rows(after[pauses, -1], after[pauses, 0], chains[pauses, 0], pauses + 1, _REPEAT_COST),
         arc_rows(after[:, :-1], after[:, 1:], chains[:-1, 1:], EPSILON, 0),
     ]
     if detours:

@@ -32,6 +32,8 @@ _UNKNOWN_WORD_RELIEF = 0.5
 _BEAMS = 40, 200, 1000
 _MAX_ACTIVE = 20000
 _DOUBT_BELOW = 0.2
+_SHORTEST_SPEECH_SECONDS = 0.08
+_PAUSE, _FILLER = -1, -2
 _EXTRA_SPEECH = "<unexpected>"
 
 
@@ -95,16 +97,22 @@ def make_alignment(
         forced.nodes,
         states_of(forced.graph, forced.path),
     )
-    owners = np.where(nodes >= 0, forced.network.words[nodes], -2).tolist()
+    owners = np.where(nodes >= 0, forced.network.words[nodes], _FILLER).tolist()
+    # A filler too short for a syllable has covered a click.
+    owners = [
+        _PAUSE if owner == _FILLER and phone.segment.end - phone.segment.start < _SHORTEST_SPEECH_SECONDS else owner
+        for owner, phone in zip(owners, phones, strict=True)
+    ]
     spoken: dict[int, list[Phone]] = {}
-    unexpected = []
+    unexpected, pauses = [], []
     for owner, group in itertools.groupby(zip(owners, phones, strict=True), lambda pair: pair[0]):
         members = [phone for _, phone in group]
-        if owner == -2:
-            unexpected.append(
-                Segment(_EXTRA_SPEECH, members[0].segment.start, members[-1].segment.end, 0.0, UNEXPECTED)
-            )
-        elif owner >= 0:
+        span = members[0].segment.start, members[-1].segment.end
+        if owner == _FILLER:
+            unexpected.append(Segment(_EXTRA_SPEECH, *span, 0.0, UNEXPECTED))
+        elif owner == _PAUSE:
+            pauses.append(Segment("sil", *span))
+        else:
             spoken[owner] = members
     tier, now = [], 0.0
     for index, word in enumerate(words):
@@ -121,6 +129,5 @@ def make_alignment(
         for phone in speech
         for k, (start, end) in enumerate(zip(states.starts[phone.states], states.ends[phone.states], strict=True))
     ]
-    pauses = tuple(Segment("sil", each.segment.start, each.segment.end) for each in phones if each.phone == SILENCE)
     segments = tuple(phone.segment for phone in speech)
-    return Alignment(name, tuple(tier), segments, tuple(state_tier), pauses, tuple(unexpected), seconds)
+    return Alignment(name, tuple(tier), segments, tuple(state_tier), tuple(pauses), tuple(unexpected), seconds)
