@@ -53,12 +53,17 @@ def with_word_probabilities(lexicon: Lexicon, words: Mapping[str, Variants], cou
         if headword is not None and lexicon.words[headword] == words[text]:
             totals[headword] = totals[headword] + counts[first : first + len(words[text])]
     overall = counts[:, PAUSE].sum() / max(counts[:, [PAUSE, NO_PAUSE]].sum(), 1e-9)
+    # Homophones share their pauses. Otherwise that alone would choose between them, against the more frequent one.
+    by_sound: dict[frozenset[tuple[int, ...]], np.ndarray] = defaultdict(lambda: np.zeros(3))
+    for word, own in totals.items():
+        by_sound[frozenset(lexicon.words[word])] += own.sum(axis=0)
     changed, pauses = {}, {}
     for word, own in totals.items():
         uses = own.sum(axis=1) + list(lexicon.words[word].values())
         changed[word] = dict(
             zip(lexicon.words[word], np.maximum(uses / uses.max(), 1e-4).round(4).tolist(), strict=True)
         )
-        rate = (own[:, PAUSE].sum() + _PAUSE_PRIOR * overall) / (own[:, [PAUSE, NO_PAUSE]].sum() + _PAUSE_PRIOR)
+        edges = by_sound[frozenset(lexicon.words[word])]
+        rate = (edges[PAUSE] + _PAUSE_PRIOR * overall) / (edges[PAUSE] + edges[NO_PAUSE] + _PAUSE_PRIOR)
         pauses[word] = round(float(np.clip(rate, *_PAUSE_LIMITS)), 4)
     return dataclasses.replace(lexicon.with_words(changed), pauses=pauses)

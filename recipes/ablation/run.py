@@ -3,7 +3,7 @@
     python -m recipes.ablation.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work/ablation
 
 All figures are error rates on dev data, after tuning on it. The first rows add one part at a time. The rest change
-one thing in the Gaussian system.
+one thing in the Gaussian system, on the first corpus only.
 """
 
 from __future__ import annotations
@@ -54,7 +54,7 @@ def main() -> None:
         for row, each in zip(rows, systems, strict=True):
             kinds = {"HSMM": each, "HMM": each.changed(f"{each.name}, HMM", {"duration.family": "geometric"})}
             for kind, own in kinds.items():
-                wanted = kind == "HSMM" or each in ladder
+                wanted = each in ladder or (kind == "HSMM" and experiments.task is tasks[0])
                 row[f"{experiments.task.name} {kind}"] = (
                     experiments.model(own).training["tuned_error_rate"] if wanted else ""
                 )
