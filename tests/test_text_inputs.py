@@ -40,6 +40,7 @@ SAVED = {
     "cr": TEXT.replace("\n", "\r").encode(),
     "nfd": unicodedata.normalize("NFD", TEXT).encode(),
     "spaces": TEXT.replace(" ", "\u00a0", 1).replace(" ", "\u3000").encode(),
+    "coloured": f"\x1b[32m{TEXT}\x1b[0m".encode(),
     "gzip": gzip.compress(TEXT.encode()),
 }
 
@@ -301,3 +302,12 @@ def test_scoring_reads_what_recognition_writes_as_json(tmp_path):
         {"hyp.jsonl": json.dumps({"id": "a", "text": "yes", "words": [{"text": "yes"}]}), "ref.tsv": "a\tyes\n"},
     )
     assert hsmmasr.score(tmp_path / "ref.tsv", tmp_path / "hyp.jsonl").correct == 1
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [(TEXT.encode() + b"\xe9", "line 3: has a byte that is not UTF-8"), (b"one stray zero\0\n", "is not a text file")],
+)
+def test_a_stray_byte_does_not_change_the_encoding(data, message, tmp_path):
+    with pytest.raises(HsmmasrError, match=message):
+        read_text(write(tmp_path, {"a.txt": data}))

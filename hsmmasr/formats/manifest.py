@@ -44,7 +44,8 @@ Record = tuple[int, dict[str, str]]
 def read_manifest(path: Path) -> list[Utterance]:
     """Without an id column, an id is the file's base name, or its path where base names repeat."""
     lines = read_lines(path)
-    records = list(_json_records(path, lines) if lines and lines[0][1][0] == "{" else _table_records(path))
+    is_json = "json" in path.suffix.lower() or (lines and lines[0][1][0] == "{")
+    records = list(_json_records(path, lines) if is_json else _table_records(path))
     names = [Path(record.get("path", "").replace("\\", "/")) for _, record in records]
     repeated, utterances = len({name.stem for name in names}) < len(set(names)), []
     lines_of: dict[str, int] = {}

@@ -24,8 +24,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Byte-order marks left inside joined files, zero-width spaces, soft hyphens and DOS's end-of-file mark.
-_INVISIBLE = re.compile("[\ufeff\u200b\u00ad\x1a]")
+# Byte-order marks left inside joined files, zero-width spaces, soft hyphens, DOS's end-of-file mark, and the
+# colour codes of text copied from a terminal.
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u00ad\x1a]|\x1b\[[0-9;]*m")
 _encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
 
 
@@ -89,6 +90,7 @@ def _decode(data: bytes, path: Path) -> str:
         raise file_error(path, "is not a text file")
     name = _encoding.get()
     if name is None:
+        _refuse_damaged_utf8(data, path)
         name = _guess_code_page(data, path)
         log.warning("%s: not UTF-8, read as %s; if that is wrong, give --encoding", path, name)
     try:
@@ -97,10 +99,20 @@ def _decode(data: bytes, path: Path) -> str:
         raise file_error(path, f"is not {name} text; give the right --encoding") from None
 
 
+def _refuse_damaged_utf8(data: bytes, path: Path) -> None:
+    """A code page would garble all the good characters for the sake of a few bad bytes."""
+    text = data.decode(errors="replace")
+    bad = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) - bad > 2 * bad:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise file_error(path, "has a byte that is not UTF-8 like the rest; mend it, or give --encoding", line)
+
+
 def _unmarked_utf16(data: bytes) -> str | None:
     """Spaces and newlines put a zero in every other byte, whatever the script."""
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if len(data) % 2 or max(even, odd) <= 4 * min(even, odd):
+    stray = max(even, odd) < min(len(data) / 8, 3)
+    if len(data) % 2 or stray or max(even, odd) <= 4 * min(even, odd):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
 

@@ -17,7 +17,7 @@ from ..graph.graph import Graph
 from ..graph.network import PhoneNetwork, build_network
 from ..model.lexicon import Variants
 from ..model.model import Model
-from ..model.phones import NOISE, SILENCE
+from ..model.phones import NOISE
 from ..settings import SearchSettings
 from .result import Clock, Phone, phones_of, states_of, word_segment
 from .scores import ModelScorer
