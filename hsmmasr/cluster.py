@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pickle
 import secrets
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from types import TracebackType
@@ -49,7 +50,9 @@ class Cluster:
         import cloudpickle
 
         client, key = self._client, secrets.token_hex(8)
-        shared = client.submit(pickle.loads, cloudpickle.dumps(function), key=f"function-{key}")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared = client.submit(pickle.loads, cloudpickle.dumps(function), key=f"function-{key}")
         window = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
         pending: deque[Any] = deque()
         for number, item in enumerate(items):

@@ -13,11 +13,7 @@ _MIN_WORDS = 300
 
 def guess_words(lexicon: Lexicon, words: Iterable[str]) -> dict[str, Variants]:
     """For those of the words that the lexicon lacks and that letters can spell. Known parts of a compound are kept."""
-    unknown = [
-        word
-        for word in dict.fromkeys(words)
-        if word[0] not in "<[" and letters(word) and lexicon.pronounce(word) is None
-    ]
+    unknown = [word for word in dict.fromkeys(words) if letters(word) and lexicon.pronounce(word) is None]
     if not unknown or lexicon.units != "dictionary" or len(lexicon.words) < _MIN_WORDS:
         return {}
     guesser, guesses = lexicon.letter_to_sound, {}

@@ -40,6 +40,11 @@ def trim(word: str, keep: str = "") -> str:
     return word.strip("".join(each for each in word if not _is_wordlike(each) and each not in keep))
 
 
+def is_annotation(word: str) -> bool:
+    """Such as [laughter] or <noise>, which name a sound and do not spell it."""
+    return word[:1] + word[-1:] in ("<>", "[]")
+
+
 def pieces(word: str) -> list[str]:
     """The parts between hyphens and other punctuation."""
     spaced = "".join(each if _is_wordlike(each) or each == "'" else " " for each in word)
@@ -49,7 +54,7 @@ def pieces(word: str) -> list[str]:
 def letters(word: str) -> tuple[str, ...]:
     """A word's letters in one case. Accents stay on their letters; numerals have no spelling."""
     folded = fold(word)
-    if any(each.isnumeric() for each in folded):
+    if is_annotation(word) or any(each.isnumeric() for each in folded):
         return ()
     # A Hangul syllable is two or three letters in one character.
     parts = (unicodedata.normalize("NFD", each) if "가" <= each <= "힣" else each for each in folded)
@@ -116,7 +121,7 @@ class Lexicon:
     def letter_to_sound(self) -> LetterToSound:
         from .letter_to_sound import LetterToSound
 
-        words = ((spelling(word), variants) for word, variants in self.words.items() if word[0] not in "<[")
+        words = ((spelling(word), variants) for word, variants in self.words.items() if not is_annotation(word))
         return LetterToSound(((word, phones) for word, variants in words for phones in variants), len(self.phones))
 
     def headword(self, word: str) -> str | None:
@@ -125,7 +130,7 @@ class Lexicon:
             return word
         if self.units == "phones":
             return None
-        for form in (word, trim(word, keep="'’"), trim(word)):
+        for form in (word,) if is_annotation(word) else (word, trim(word, keep="'’"), trim(word)):
             folded = fold(form)
             if form in self.words or folded in self.words:
                 return form if form in self.words else folded
@@ -137,7 +142,7 @@ class Lexicon:
         """One headword, several for a compound, none for bare punctuation, or None for an unknown word."""
         if (whole := self.headword(word)) is not None:
             return [whole]
-        if any(unicodedata.category(each)[0] == "S" for each in word) and not trim(word):
+        if is_annotation(word) or (not trim(word) and any(unicodedata.category(each)[0] == "S" for each in word)):
             return None
         parts = [self.headword(piece) for piece in pieces(word.translate(_APOSTROPHES))]
         return None if None in parts else [part for part in parts if part is not None]
@@ -171,7 +176,7 @@ def lexicon_from_transcripts(tokens: Sequence[str], units: str, silence: Sequenc
     """For a corpus that has no lexicon: its tokens are phones already, or their letters stand in for phones."""
     if units == "phones" or (units == "auto" and look_like_phones(token for token in tokens if token not in silence)):
         return Lexicon.from_entries({token: {(token,): 1.0} for token in sorted(set(tokens))}, silence, "phones")
-    words = sorted({trim(piece) for token in set(tokens) for piece in pieces(fold(token))})
+    words = sorted({trim(piece) for token in set(tokens) if not is_annotation(token) for piece in pieces(fold(token))})
     upper = all(token == token.upper() for token in set(tokens))
     entries = {word.upper() if upper else word: {letters(word): 1.0} for word in words if letters(word)}
     return Lexicon.from_entries(entries, (), "letters")
