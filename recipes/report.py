@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from hsmmasr.formats.atomic import replacing, write_text
 from hsmmasr.formats.table import format_csv
@@ -63,7 +64,10 @@ def accuracy_lines(rows: Rows, x: str, label: str) -> Figure:
     axes.set(xscale="log", xlabel=label, ylabel="Accuracy (%)")
     if len(ticks) <= 9 and min(b / a for a, b in zip(ticks, ticks[1:], strict=False)) > 1.2:  # noqa: RUF007
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-        axes.minorticks_off()
+    else:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     axes.grid(alpha=0.3)
     axes.legend()
     return figure

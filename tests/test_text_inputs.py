@@ -311,3 +311,8 @@ def test_scoring_reads_what_recognition_writes_as_json(tmp_path):
 def test_a_stray_byte_does_not_change_the_encoding(data, message, tmp_path):
     with pytest.raises(HsmmasrError, match=message):
         read_text(write(tmp_path, {"a.txt": data}))
+
+
+def test_a_trn_line_whose_words_start_like_a_comment_is_kept(tmp_path):
+    path = write(tmp_path, {"ref.trn": ";; a comment\n;; yes (a)\n"})
+    assert hsmmasr.score(path, {"a": ";; yes"}, exact=True).correct == 2

@@ -35,7 +35,7 @@ def read_transcripts(path: Path) -> Transcripts:
         corpus = read_corpus(path)
         words = {each.id: each.words for each in corpus if each.words is not None}
         return Transcripts(words, {each.id: each.speaker for each in corpus if each.speaker}, str(path))
-    lines = [(number, line) for number, line in read_lines(path) if not line.startswith(";;")]
+    lines = [(number, line) for number, line in read_lines(path) if not _is_comment(line)]
     if lines and lines[0][1].startswith("{"):
         rows = [_json_row(path, *line) for line in lines]
     elif path.suffix.lower() == ".ctm" or all(
@@ -52,6 +52,10 @@ def read_transcripts(path: Path) -> Transcripts:
             raise file_error(path, f"the id '{name}' occurs twice", number)
         words[name] = text
     return Transcripts(words, source=str(path))
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(";;") and not re.search(r"\s\(\S+\)$", line)
 
 
 def _json_row(path: Path, number: int, line: str) -> Row:
