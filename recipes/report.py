@@ -87,6 +87,6 @@ def accuracy_dots(rows: Rows) -> Figure:
         for place, value in zip(places, accuracies, strict=True):
             axes.annotate(f"{value:.1f}", (value, place), (6, -3), textcoords="offset points")
         axes.set(xlabel="Accuracy (%)", title=task)
-        axes.margins(x=0.2)
+        axes.margins(x=0.3)
         axes.grid(alpha=0.3)
     return figure
