@@ -18,7 +18,7 @@ from ..training import fmllr
 from ..training.adaptation import Supervision, speaker_transform, speaking_stretch, with_map_means
 from .files import as_model
 from .first_pass import FirstPass
-from .listening import Voice
+from .listening import Listener, Voice
 from .recognizer import as_graph
 from .transcripts import TranscriptFollower
 
@@ -84,7 +84,7 @@ def adapt(
 
 
 def _with_speaker_mean(model: Model, utterances: list[Utterance], jobs: int | None) -> Model:
-    listener = TranscriptFollower(model, strict=False).listener
+    listener = Listener(model, None)
     sums = [each for each in ordered_map(listener.speech_of, utterances, jobs) if each and each.count]
     if not sums:
         raise HsmmasrError("no recording to adapt to can be read and holds speech")

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from ..errors import HsmmasrError
 from ..features.endpoints import Endpointer, Stretch
-from ..formats.audio import Audio, as_audio
+from ..formats.audio import as_audio
 from ..formats.results import Result
-from ..formats.utterance import Utterance
-from ..model.model import Model
 from ..search.decoder import Decoder
 from ..search.result import make_result
 from ..search.search import Search
-from .listening import Heard, Voice
+from .listening import Listener, utterance_of
 
 _STEPS_PER_PARTIAL = 3
 # The newest frames' deltas and splices still lack their future.
@@ -40,6 +37,7 @@ class Stream:
             raise HsmmasrError(f"the pause that ends an utterance must be from 0.1 to 10 seconds, not {pause}")
         self._recognize, self._decoder, self._rate = recognize, first_pass, sample_rate
         self._endpointer, self._search = Endpointer(sample_rate, pause), Search(first_pass.graph)
+        self._listener = Listener(first_pass.model, None)
         self._waiting = np.zeros(0, np.float32)
         self._finished = self._steps = self._frames = 0
         self.partial: Result | None = None
@@ -78,7 +76,7 @@ class Stream:
         if not self._steps or self._steps % _STEPS_PER_PARTIAL:
             return
         model, pending = self._decoder.model, self._endpointer.pending
-        heard = _heard(model, Audio(pending.samples, self._rate))
+        heard = self._listener.hear(utterance_of(pending.samples), pending.samples, self._rate)
         if not self._frames:
             self._search.start(self._decoder.network, self._decoder.settings)
         settled = len(heard.features) - _UNSETTLED_FRAMES
@@ -95,8 +93,3 @@ class Stream:
             for tier in (result.words, result.phones)
         )
         return dataclasses.replace(result, id=f"stream-{self._finished + 1}", words=words, phones=phones)
-
-
-def _heard(model: Model, audio: Audio) -> Heard:
-    analysis = model.front_end.analyzer(audio)
-    return Heard(Utterance("stream", Path("stream")), analysis, model.front_end.features(analysis), Voice())

@@ -193,7 +193,7 @@ class Durations:
 
     def stretched(self, factor: float) -> Durations:
         """For speech that takes `factor` times as long. Pauses stay as they are."""
-        speech = (self.tree.roots_of_leaves // self.tree.roots.shape[1] >= FIRST_SPEECH)[:, None]
+        speech = (self.tree.phones_of_leaves >= FIRST_SPEECH)[:, None]
         parameters = np.where(speech, _stretched(self.family, self.parameters, factor), self.parameters)
         monophones = (
             np.where(speech, _stretched(self.family, self.monophones, factor), self.monophones)

@@ -47,6 +47,10 @@ class Forest:
             pending = pending[flat[pending] >= 0]
         return -1 - links
 
+    @property
+    def phones_of_leaves(self) -> np.ndarray:
+        return self.roots_of_leaves // self.roots.shape[1]
+
     @cached_property
     def roots_of_leaves(self) -> np.ndarray:
         """For each leaf, phone * states + state of its tree."""

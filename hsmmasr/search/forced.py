@@ -72,7 +72,7 @@ def force(model: Model, features: np.ndarray, words: Sequence[Word], *, strict: 
     graph = alignment_graph(model.acoustic, network, detours)
     weight = _DURATION_WEIGHT * per_event if model.settings.weighs_durations else 1.0
     table = model.wide_table.scaled(weight)
-    noise = model.acoustic.durations.tree.roots_of_leaves // model.acoustic.states == NOISE
+    noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
     table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
     weighted, search = make_network(graph, table), Search(graph)
     scorer = ModelScorer(model, graph.labels.senones)

@@ -49,7 +49,7 @@ class Aligned:
     def speech_occupancies(self) -> np.ndarray:
         """Pauses say nothing about a voice, so transforms are estimated without them."""
         records, model = self.posteriors.occupancies, self.model
-        speech = model.durations.tree.roots_of_leaves // model.states >= FIRST_SPEECH
+        speech = model.durations.tree.phones_of_leaves >= FIRST_SPEECH
         return records[speech[self.units.durations][self.trellis.units][records["node"]]]
 
 

@@ -24,6 +24,7 @@ from .view import FeatureView
 # Picks utterances of a shard, by index.
 Choice = Callable[[Shard], np.ndarray]
 _AS_THEY_ARE = FeatureView()
+NOTHING_FITS = "no transcript fits its recording; check that they belong together"
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Expectation:
             for name, value in shard_sums.items():
                 _add(sums, name, value)
         if not frames and not choose:
-            raise HsmmasrError("no transcript fits its recording; check that they belong together")
+            raise HsmmasrError(NOTHING_FITS)
         return Statistics(log_likelihood, frames, failed, sums)
 
 

@@ -71,7 +71,7 @@ def identity_statistics(model: AcousticModel) -> np.ndarray:
     """
     stream = model.streams[0]
     mixtures, size = stream.mixtures, stream.dimension
-    speech = stream.tree.roots_of_leaves[mixtures.owners] // model.states >= FIRST_SPEECH
+    speech = stream.tree.phones_of_leaves[mixtures.owners] >= FIRST_SPEECH
     weights = np.exp(mixtures.log_weights) * speech
     precisions = (weights / weights.sum())[:, None] / mixtures.variances
     means = np.hstack([mixtures.means, np.ones((len(weights), 1))])

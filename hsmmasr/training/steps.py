@@ -23,7 +23,7 @@ from .annealing import Temperature
 from .boundaries import train_monophones
 from .collectors import Collector, tied_statistics, untied_statistics
 from .data import UNKNOWN_WORD
-from .expectation import Expectation, Statistics, every_nth
+from .expectation import NOTHING_FITS, Expectation, Statistics, every_nth
 from .flat_start import flat_model
 from .kmeans import initialize_from_labels
 from .shards import Shard
@@ -209,7 +209,7 @@ class Steps:
         Self-loops are written out as tables for this pass, so that it sees whole segments.
         """
         model, settings = self.state.model, self.settings
-        pauses = model.durations.tree.roots_of_leaves // model.states < FIRST_SPEECH
+        pauses = model.durations.tree.phones_of_leaves < FIRST_SPEECH
         table = dataclasses.replace(model.durations, loops=pauses).wide_table(settings.duration.training_bound)
         sums = self.expectation(model, [untied_statistics], self.view, held_out=held_out, table=table).sums
         return Tying(self.data.contexts, [sums], self.phones, settings).in_family(model, settings.duration.family)
@@ -232,7 +232,7 @@ class Steps:
             self.expectation(model, [collect], self.view, choose=partial(members, fold=fold)) for fold in range(folds)
         ]
         if not any(part.frames for part in parts):
-            raise HsmmasrError("no transcript fits its recording; check that they belong together")
+            raise HsmmasrError(NOTHING_FITS)
         return Tying(
             self.data.contexts, [part.sums for part in parts if part.frames], self.phones, self.settings, self._caution
         )
@@ -253,7 +253,7 @@ class Steps:
     def _update(self, stage: str, statistics: Statistics, beta: float = 1.0) -> None:
         state, sums = self.state, statistics.sums
         if not statistics.frames:
-            raise HsmmasrError("no transcript fits its recording; check that they belong together")
+            raise HsmmasrError(NOTHING_FITS)
         self._record(stage, statistics, beta)
         if self._bayes:
             if "prior.durations" not in state.arrays:
@@ -263,7 +263,7 @@ class Steps:
         else:
             state.model = update_model(state.model, sums, self.settings)
         spectrum = state.model.streams[0]
-        phones = spectrum.tree.roots_of_leaves[spectrum.mixtures.owners] // state.model.states
+        phones = spectrum.tree.phones_of_leaves[spectrum.mixtures.owners]
         state.notes["phone_frames"] = np.bincount(phones, sums["stream0"][:, 0], len(self.phones)).tolist()
         state.notes["failed"] = statistics.failed
 

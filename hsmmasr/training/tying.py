@@ -82,7 +82,7 @@ class Tying:
     def in_family(self, model: AcousticModel, family: str) -> AcousticModel:
         """With durations of another family, tied afresh."""
         old, rows = model.durations, self._sums["untied_durations"]
-        speech = old.tree.roots_of_leaves // model.states >= FIRST_SPEECH
+        speech = old.tree.phones_of_leaves >= FIRST_SPEECH
         pooled = estimate(family, rows[rows[..., LOG_SQUARES] > 0].sum(axis=0), self._settings.duration.variance_floor)
         start = Durations(family, old.tree, np.where(speech[:, None], pooled, old.parameters), ~speech)
         return self.tie_durations(dataclasses.replace(model, durations=start))
