@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, runtime
 
 from .progress import log
 
@@ -37,12 +38,24 @@ class _CompilationNotice(event.Listener):
 event.register("numba:compile", _CompilationNotice())
 
 
+class _QuickCache(caching.FunctionCache):
+    """Before it loads a kernel, Numba imports all that compiling needs, and SciPy with it. That takes longer than
+    recognizing a minute of speech, and kernels that call no library can do without.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        runtime.rtsys.initialize(context)
+        try:
+            return self._load_overload(signature, context)
+        except (AttributeError, OSError):  # another Numba, or a file in use: it knows what to do
+            return super().load_overload(signature, context)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable, so every process compiles for itself
-        compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable, so every process compiles for itself
+        compiled._cache = _QuickCache(function)
     _KERNELS.add(compiled)
     return cast(Function, compiled)
 

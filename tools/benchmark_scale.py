@@ -3,7 +3,8 @@
     python tools/benchmark_scale.py CORPUS [options of `hsmmasr train`]
 
 Memory-mapped shards are the kernel's to drop, so they are not private. More data also makes a larger model,
-whose passes cost more; the sizes are printed.
+which takes time and memory of its own. So the copies are trained on twice, the second time with every threshold of
+size multiplied to match.
 """
 
 from __future__ import annotations
@@ -21,6 +22,13 @@ from pathlib import Path
 import hsmmasr
 
 COPIES = 10
+THRESHOLDS = (
+    "tree.mdl_weight",
+    "tree.duration_mdl_weight",
+    "tree.min_frames",
+    "tree.min_segments",
+    "mixture.frames_per_gaussian",
+)
 
 
 def train(manifest: Path, options: list[str]) -> tuple[float, float, int]:
@@ -44,7 +52,7 @@ def main() -> None:
     arguments, options = parser.parse_known_args()
     corpus, costs = hsmmasr.read_corpus(arguments.corpus), []
     with tempfile.TemporaryDirectory() as temporary:
-        for copies in (1, COPIES):
+        for copies, scaled in ((1, ()), (COPIES, ()), (COPIES, THRESHOLDS)):
             rows = (
                 {
                     "id": f"{each.id}-{copy}",
@@ -57,9 +65,10 @@ def main() -> None:
             )
             manifest = Path(temporary) / "corpus.jsonl"
             manifest.write_text("".join(json.dumps(row) + "\n" for row in rows))
-            costs.append(train(manifest, options))
-            print("{} copies: {:.1f} CPU seconds, {:.0f} MB, {} Gaussians".format(copies, *costs[-1]), flush=True)
-    print(f"Time grows {costs[1][0] / costs[0][0]:.1f} times, and memory {costs[1][1] / costs[0][1]:.2f} times")
+            first = hsmmasr.load_model(manifest.with_suffix(".model")).settings.flat() if scaled else {}
+            costs.append(train(manifest, [*options, *(f"--set={key}={first[key] * copies}" for key in scaled)]))
+            growth = f"{costs[-1][0] / costs[0][0]:.1f} times the time, {costs[-1][1] / costs[0][1]:.2f} the memory"
+            print("{} copies: {:.1f} CPU seconds, {:.0f} MB, {} Gaussians; {}".format(copies, *costs[-1], growth))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import os
 import sys
@@ -58,6 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(variable, "1")
     # Importing Numba makes a million lasting objects, which the default would scan again and again.
     gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     from ..formats.text import assumed_encoding
     from ..progress import log
     from .console import reporting

@@ -53,8 +53,15 @@ class Trial:
 
 
 def run_trials(
-    model: Model, graph: Graph, examples: Sequence[Example], candidates: Sequence[SearchSettings], jobs: int | None
+    model: Model,
+    graph: Graph,
+    examples: Sequence[Example],
+    candidates: Sequence[SearchSettings],
+    jobs: int | None,
+    *,
+    probes: int = 0,
 ) -> list[Trial]:
+    """Where the first `probes` candidates agree on an example's words, the others are taken to agree too."""
     decoders = [Decoder(model, graph, settings) for settings in candidates]
     local = PerThread()
 
@@ -75,6 +82,8 @@ def run_trials(
             else:
                 path, _ = decoder.decode_scores(lambda: [scores], local.search)
             outcomes.append((words_of(graph, path), time.thread_time() - started, local.search.mean_active))
+            if len(outcomes) == probes and all(words == outcomes[0][0] for words, _, _ in outcomes):
+                return scoring, outcomes + outcomes[:1] * (len(decoders) - probes)
         return scoring, outcomes
 
     decoded = list(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -26,6 +27,8 @@ _LM_COST, _STATE_COST = 2.0, 1.3
 _ACTIVE = 150, 300, 600, 1200, 2400
 _HARMLESS_SHARE = 0.1
 _ROUNDS = 4
+# A design starts with four points that lie far apart on every axis. Most short recordings come out the same at all.
+_PROBES = 4
 # Keeps the weights near where they started when the errors say little; in errors per squared step.
 _PULL = 0.25
 
@@ -41,14 +44,16 @@ def tune_weights(
 
     def errors(points: np.ndarray) -> list[int]:
         candidates = [at(point) for point in points]
-        return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs)]
+        return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs, probes=_PROBES)]
 
     best = dataclasses.replace(at(minimize_noisy(errors, len(names))), max_active=model.settings.search.max_active)
     return best, run_trials(model, graph, examples, [best], jobs)[0].total.error_rate
 
 
 def _narrowest_search(model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None) -> SearchSettings:
-    """Tuning decodes dozens of times, so it uses the fewest active hypotheses that hardly change the results."""
+    """Tuning decodes dozens of times, so it uses the fewest active hypotheses that hardly change the results, up to
+    a limit.
+    """
     full, sample = model.settings.search, examples[::2]
     sizes = [size for size in _ACTIVE if size <= full.max_active / 2]
     exact, *trials = run_trials(
@@ -58,7 +63,7 @@ def _narrowest_search(model: Model, graph: Graph, examples: Sequence[Example], j
         changed = sum(count_errors(*pair).errors for pair in zip(exact.hypotheses, trial.hypotheses, strict=True))
         if changed <= _HARMLESS_SHARE * exact.total.errors:
             return trial.settings
-    return full
+    return trials[-1].settings if trials else full
 
 
 def minimize_noisy(errors: Callable[[np.ndarray], Sequence[float]], dimensions: int) -> np.ndarray:
@@ -66,11 +71,11 @@ def minimize_noisy(errors: Callable[[np.ndarray], Sequence[float]], dimensions: 
     center, points, values = np.zeros(dimensions), np.zeros((0, dimensions)), np.zeros(0)
     if not dimensions:
         return center
-    corners = np.array(list(itertools.product((-0.8, 0.8), repeat=dimensions)))
+    corners = 0.8 * np.array(sorted(itertools.product((-1, 1), repeat=dimensions), key=math.prod))
     axes = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
     offsets = np.array(list(itertools.product(np.linspace(-1.2, 1.2, 13), repeat=dimensions)))
     for round_number in range(_ROUNDS):
-        fresh = center + np.vstack([np.zeros(dimensions), corners, *([] if round_number else [1.2 * axes])])
+        fresh = center + np.vstack([corners, np.zeros(dimensions), *([] if round_number else [1.2 * axes])])
         points, values = np.vstack([points, fresh]), np.append(values, errors(fresh))
         # Points that are far off, or far worse than chance explains, say little about the valley's floor.
         excess = (values - values.min()) / (2 * np.sqrt(values.min() + 1))

@@ -85,8 +85,8 @@ class Expectation:
         for part, shard_sums in ordered_map(partial(_run_shard, job=job), items, self.jobs):
             log_likelihood, frames = log_likelihood + part.log_likelihood, frames + part.frames
             failed += part.failed
-            for name, value in shard_sums.items():
-                _add(sums, name, value)
+            for name in list(shard_sums):  # as large as the model, so not kept while the next shard is awaited
+                _add(sums, name, shard_sums.pop(name))
         if not frames and not choose:
             raise HsmmasrError(NOTHING_FITS)
         return Statistics(log_likelihood, frames, failed, sums)
@@ -100,7 +100,7 @@ def _add(sums: dict[str, np.ndarray], name: str, value: np.ndarray | Rows) -> No
     elif name in sums:
         sums[name] += value
     else:
-        sums[name] = value.astype(np.float64)
+        sums[name] = np.require(value, np.float64, "W")
 
 
 def _run_shard(item: tuple[Shard, np.ndarray], job: _Job) -> tuple[Statistics, Sums]:

@@ -20,12 +20,15 @@ _LOG_SPREAD = 0.6
 
 
 def flat_model(data: TrainingData, settings: Settings, family: str) -> AcousticModel:
-    states, columns = settings.model.states, data.sample().astype(np.float64)
+    states, columns = settings.model.states, data.sample()
     sample = columns[:, : data.front_end.spectral_dimension]
     tree = Forest.unsplit(data.phone_count, states)
-    quiet = sample[sample[:, 0] <= np.quantile(sample[:, 0], _QUIET_SHARE)]
-    spread = sample.var(axis=0) + 1e-6
-    means, variances = np.tile(sample.mean(axis=0), (tree.leaf_count, 1)), np.tile(spread, (tree.leaf_count, 1))
+    quiet = sample[sample[:, 0] <= np.quantile(sample[:, 0], _QUIET_SHARE)].astype(np.float64)
+    spread = np.array([each.var(dtype=np.float64) for each in sample.T]) + 1e-6
+    means, variances = (
+        np.tile(sample.mean(axis=0, dtype=np.float64), (tree.leaf_count, 1)),
+        np.tile(spread, (tree.leaf_count, 1)),
+    )
     means[:states], variances[:states] = quiet.mean(axis=0), np.maximum(quiet.var(axis=0), 0.1 * spread)
 
     speech = np.arange(tree.leaf_count) >= FIRST_SPEECH * states

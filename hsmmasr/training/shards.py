@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import itertools
+import mmap
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +21,14 @@ from .trellis import Trellis
 SpeakerKey = tuple[str | None, str | None, float]
 # A shard's size is set in characters of transcript, known before any audio is read: about 4 to 20 minutes.
 _SHARD_CHARACTERS = 2000, 16000
+# Large shards take memory, and each small one sends back statistics as large as the model.
+_SHARD_GROWTH = 15
+_MAGIC_BYTES = 8
+
+
+@lru_cache(maxsize=4096)
+def _parsed_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    return np.lib.format.read_array_header_1_0(io.BytesIO(header))
 
 
 @dataclass(frozen=True)
@@ -37,8 +48,13 @@ class Shard:
         return [(each.speaker, None if each.speaker else each.id, self.speed) for each in self.utterances]
 
     def load(self, name: str) -> np.ndarray:
-        # Copy-on-write keeps the array writable in Numba's eyes, so kernels are compiled only once.
-        return np.asarray(np.load(self.folder / f"{name}.npy", mmap_mode="c"))
+        """Mapped, not read. `np.load` would do, but spends longer on a header than some passes do on the array."""
+        with open(os.path.join(self.folder, f"{name}.npy"), "rb", buffering=0) as file:
+            # Copy-on-write keeps the array writable in Numba's eyes, so kernels are compiled only once.
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+        end = mapped.find(b"\n", _MAGIC_BYTES + 2) + 1
+        shape, _, dtype = _parsed_header(mapped[_MAGIC_BYTES:end])
+        return np.ndarray(shape, dtype, mapped, end)
 
     def save(self, name: str, array: np.ndarray) -> None:
         try:
@@ -60,7 +76,8 @@ class Shard:
 def plan_shards(corpus: Sequence[Utterance], held_out: set[str], speeds: Sequence[float], folder: Path) -> list[Shard]:
     """The plan depends on the corpus alone, so the model does not depend on the number of jobs."""
     sizes = {each.id: 10 + sum(len(word) + 1 for word in each.words or ()) for each in corpus}
-    limit = np.clip(sum(sizes.values()) * len(speeds) // 12, *_SHARD_CHARACTERS)
+    total = sum(sizes.values()) * len(speeds)
+    limit = np.clip(min(total // 12, int(_SHARD_GROWTH * total**0.5)), *_SHARD_CHARACTERS)
     shards: list[Shard] = []
     for held in (False, True):
         utterances = [each for each in corpus if (each.id in held_out) == held]

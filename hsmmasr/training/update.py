@@ -22,7 +22,9 @@ def mean_and_variance(statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     count, total, squares, _ = split_statistics(statistics)
     divisor = np.maximum(count, 1e-10)[..., None]
     mean = total / divisor
-    return mean, np.maximum(squares / divisor - mean * mean, 0)
+    variance = squares / divisor
+    variance -= mean * mean
+    return mean, np.maximum(variance, 0, out=variance)
 
 
 def overall_variance(statistics: np.ndarray) -> np.ndarray:
@@ -40,20 +42,23 @@ def update_mixtures(stream: Stream, statistics: np.ndarray, settings: MixtureSet
     count, present, absent = statistics[:, :1], by_leaf[:, :1], by_leaf[:, -1:]
     overall = overall_variance(by_leaf)
     means, variances = mean_and_variance(statistics)
-    scatter = old.sum_by_leaf(count * variances)
+    variances *= count
+    scatter = old.sum_by_leaf(variances)
     typical = scatter.sum(axis=0) / max(present.sum(), _MIN_COUNT)
     leaf_variance = (scatter + prior * typical) / (present + prior)
-    variances = (count * variances + prior * leaf_variance[owners]) / (count + prior)
-    variances = np.maximum(variances, settings.variance_floor * overall)
-    seen, leaf_seen = count > _MIN_COUNT, (present + absent)[:, 0] > _MIN_COUNT
+    variances += (prior * leaf_variance)[owners]
+    variances /= count + prior
+    np.maximum(variances, settings.variance_floor * overall, out=variances)
+    unseen, leaf_seen = count[:, 0] <= _MIN_COUNT, (present + absent)[:, 0] > _MIN_COUNT
+    means[unseen], variances[unseen] = old.means[unseen], old.variances[unseen]
     total = np.maximum(present + absent, _MIN_COUNT)
     log_weights = np.log(np.maximum(count / total[owners], _MIN_WEIGHT))[:, 0]
     log_absent = np.log(np.maximum(absent / total, _MIN_WEIGHT))[:, 0] if stream.gate != NO_GATE else LOG_ZERO
     return Mixtures(
         old.first,
         np.where(leaf_seen[owners], log_weights, old.log_weights),
-        np.where(seen, means, old.means),
-        np.where(seen, variances, old.variances),
+        means,
+        variances,
         np.where(leaf_seen, log_absent, old.log_absent),
     )
 
