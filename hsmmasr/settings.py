@@ -154,16 +154,16 @@ class TransformSettings:
 
 
 @dataclass(frozen=True)
-class PerceptronSettings:
+class NeuralSettings:
     epochs: int = _number(0, 0, 1000)
-    max_hours: float = _number(25.0, 0.01)
-    context: int = _number(21, 0, 36)
-    layers: int = _number(3, 1, 10)
-    width: int = _number(384, 8, 4096)
-    dropout: float = _number(0.15, 0, 0.9)
-    learning_rate: float = _number(0.002, 1e-6, 0.1)
-    weight_decay: float = _number(0.1, 0, 5)
-    weight: float = _number(0.6, 0, 1)
+    max_hours: float = _number(80.0, 0.01)
+    blocks: int = _number(5, 1, 20)
+    width: int = _number(192, 64, 1024)
+    learning_rate: float = _number(0.004, 1e-6, 0.1)
+    weight_decay: float = _number(0.15, 0, 5)
+    perturbation: float = _number(1.0, 0, 4)
+    mmi_share: float = _number(0.4, 0, 1)
+    weight: float = _number(0.7, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,7 @@ class Settings:
     annealing: AnnealingSettings = AnnealingSettings()
     bayes: BayesSettings = BayesSettings()
     transform: TransformSettings = TransformSettings()
-    perceptron: PerceptronSettings = PerceptronSettings()
+    neural: NeuralSettings = NeuralSettings()
     search: SearchSettings = SearchSettings()
 
     @property

@@ -105,6 +105,20 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, vector), emit
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching the cache line at a flat position, which may lie outside the array."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+
+    return types.void(array, types.intp), emit
+
+
 def _binary(instruction: Callable[[Any, Any, Any], Any], *, compares: bool = False) -> Any:
     @intrinsic
     def operation(typing: Any, left: Any, right: Any) -> Any:
@@ -209,6 +223,11 @@ def to_double(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def sqrt(typing: Any, vector: Any) -> Any:
+    return vector(vector), lambda context, builder, _, args: _call(builder, "sqrt", args[0].type, [args[0]])
+
+
+@intrinsic
 def _round(typing: Any, vector: Any) -> Any:
     return vector(vector), lambda context, builder, _, args: _call(builder, "rint", args[0].type, [args[0]])
 
@@ -260,3 +279,11 @@ def log(x: Vector) -> Vector:
     z = (mantissa - 1) / (mantissa + 1)
     square = z * z
     return whole * _LN2 + z * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
+
+
+def aligned_empty(rows: int, columns: int, dtype: type = np.float32) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = rows * columns * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(rows, columns)

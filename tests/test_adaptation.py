@@ -1,7 +1,6 @@
 import dataclasses
 
 import numpy as np
-import pytest
 import soundfile
 from conftest import run
 from scipy.signal import lfilter
@@ -11,9 +10,7 @@ import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.features.transforms import apply_affine, splice
 from hsmmasr.formats.audio import Audio
-from hsmmasr.model.perceptron import Perceptron
-from hsmmasr.settings import PerceptronSettings
-from hsmmasr.training import fmllr, perceptron, projection
+from hsmmasr.training import fmllr, projection
 
 
 def test_splicing_stays_within_each_utterance():
@@ -65,47 +62,11 @@ def test_lda_keeps_what_tells_classes_apart_and_mllt_makes_them_diagonal():
     assert (np.sort(recovered, axis=1)[:, -2] < 0.06 * recovered.max(axis=1)).all()
 
 
-def test_perceptron_gradients_equal_finite_differences():
-    random = np.random.default_rng(4)
-    features, labels, frames = random.normal(size=(9, 2)).astype(np.float32), random.integers(5, size=9), np.arange(9)
-    arrays = perceptron.initial_arrays(features, 5, PerceptronSettings(layers=2, width=8))
-    layers = [arrays[f"layer{index}"][0] + 0.01 for index in range(4)]
-    chunk = perceptron._Chunk(features, np.clip(frames[:, None] + arrays["offsets"], 0, 8), labels)
-
-    def loss(changed):
-        outputs = Perceptron(arrays["offsets"], tuple(changed))(features.astype(float), 0, 9)
-        return np.mean(np.logaddexp.reduce(outputs, axis=1) - outputs[frames, labels])
-
-    value, gradients = perceptron._gradients(layers, chunk, 0.0, 9, frames, random)
-    assert -value / 9 == pytest.approx(loss(layers), abs=1e-5)
-    for index, gradient in enumerate(gradients):
-        direction = random.normal(size=gradient.shape) * 1e-6
-        moved = [layer + direction if k == index else layer for k, layer in enumerate(layers)]
-        assert loss(moved) - loss(layers) == pytest.approx((gradient * direction).sum(), rel=1e-2)
-
-
-def test_adam_and_dropout_equal_their_formulas():
-    random = np.random.default_rng(5)
-    layer, first, second = (
-        np.abs(random.normal(size=(3, 50))).astype(np.float32),
-        *random.normal(size=(2, 50)).astype(np.float32),
-    )
-    mean, square = 0.9 * layer[1] + 0.1 * (first + second), 0.995 * layer[2] + 0.005 * (first + second) ** 2
-    expected = [0.99 * layer[0] - 0.1 * mean / np.sqrt(square), mean, square]
-    perceptron._adam(layer, first, second, 0.1, 0.99)
-    np.testing.assert_allclose(layer, expected, atol=1e-5)
-    values, dice = first.reshape(5, 10).copy(), random.integers(256, size=50, dtype=np.uint8)
-    perceptron._rectify(values, second[:10], dice, 64)
-    np.testing.assert_allclose(
-        values, np.maximum(first.reshape(5, 10) + second[:10], 0) * (dice >= 64).reshape(5, 10) / 0.75, atol=1e-6
-    )
-
-
-def another_voice(source, target):
+def another_voice(source, target, speed=1.2):
     """A shorter vocal tract, faster speech and a coloured channel."""
     (target / "other").mkdir(parents=True)
     for utterance in hsmmasr.read_corpus(source):
-        samples = Audio(soundfile.read(utterance.path, dtype="float32")[0], 9600).resampled(8000).samples
+        samples = Audio(soundfile.read(utterance.path, dtype="float32")[0], round(8000 * speed)).resampled(8000).samples
         soundfile.write(target / "other" / f"{utterance.id}.wav", lfilter([0.3], [1, -0.6], samples), 8000)
         (target / "other" / f"{utterance.id}.txt").write_text(" ".join(utterance.words))
     return target
@@ -128,14 +89,15 @@ def test_the_accurate_preset_adapts_to_named_speakers_and_copes_with_a_lone_word
     corpus = [dataclasses.replace(each, speaker="one") for each in hsmmasr.read_corpus(small_corpus)]
     settings = {
         "training.tune": False,
-        "perceptron.epochs": 3,
-        "perceptron.width": 64,
+        "neural.epochs": 10,
+        "neural.width": 64,
+        "neural.blocks": 1,
         "duration.speaking_rate": True,
         "training.speed_perturbation": 0.1,
     }
     trained = hsmmasr.train(corpus, lexicon=SAMPLE / "lexicon.txt", preset="accurate", settings=settings)
     hsmmasr.save_model(trained, tmp_path / "model")
-    model, other = hsmmasr.load_model(tmp_path / "model"), another_voice(small_corpus, tmp_path / "voice")
+    model, other = hsmmasr.load_model(tmp_path / "model"), another_voice(small_corpus, tmp_path / "voice", 1.35)
     assert errors(model, other) < 0.7 * errors(model.without_adaptation, other)
     shortest = min(corpus, key=lambda each: each.path.stat().st_size)
     assert hsmmasr.Recognizer(model).recognize(shortest.path).text == " ".join(shortest.words)

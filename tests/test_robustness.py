@@ -66,8 +66,9 @@ def test_every_kind_of_stage_resumes(corpus, tmp_path, monkeypatch):
         "tree.structures": "monophone",
     }
     settings |= {
-        "perceptron.epochs": 2,
-        "perceptron.width": 16,
+        "neural.epochs": 5,
+        "neural.width": 64,
+        "neural.blocks": 1,
         "mixture.components": 1,
         "training.monophone_passes": 2,
     }

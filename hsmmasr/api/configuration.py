@@ -39,6 +39,6 @@ def sized_settings(settings: Settings, given: Collection[str], seconds: float) -
     if seconds < 60 * settings.training.small_minutes and not any(key in given for key in methods):
         log.info("Under %g minutes of speech: mixing several trees", settings.training.small_minutes)
         changes |= SMALL_CORPUS
-    affordable = max(1, round(3600 * settings.perceptron.max_hours / seconds / len(settings.training.speeds)))
-    changes["perceptron.epochs"] = min(settings.perceptron.epochs, affordable)
+    affordable = max(1, round(3600 * settings.neural.max_hours / seconds / len(settings.training.speeds)))
+    changes["neural.epochs"] = min(settings.neural.epochs, affordable)
     return settings.updated({key: value for key, value in changes.items() if key not in given})

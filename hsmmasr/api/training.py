@@ -128,7 +128,7 @@ def _assemble(trainer: Trainer, settings: Settings, language: NgramModel) -> Mod
         trainer.data.phone_pairs(),
         unadapted=state.models.get("unadapted"),
         monophones=state.models["monophones"].streams[0] if "monophones" in state.models else None,
-        perceptron=trainer.steps.perceptron(),
+        neural=trainer.steps.neural_network(),
     )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +13,13 @@ from ..features.pitch_streams import PitchRange
 from ..features.transforms import Projection
 from ..formats.archive import Arrays, read_archive, require, require_indices, require_offsets, write_archive
 from ..formats.arpa import NgramModel, Ngrams
+from ..neural.network import TimeDelayNetwork, layer_sizes
 from ..settings import FeatureSettings, Settings
 from .acoustic import AcousticModel
 from .durations import Durations, mean_and_deviation
 from .lexicon import Lexicon
 from .model import Model
 from .packed_words import PackedWords, pack_words
-from .perceptron import Perceptron
 from .phones import FIRST_SPEECH, MAX_PHONES
 from .streams import NO_GATE, Mixtures, Stream
 from .tree import Forest, question_width
@@ -45,9 +44,8 @@ def save_model(model: Model, path: Path) -> None:
     arrays |= pack_front_end(model.front_end) | prefixed("words/", pack_words(model.lexicon.words))
     if model.monophones:
         arrays |= _fields("monophones", model.monophones.mixtures)
-    if model.perceptron:
-        arrays |= {f"perceptron/{index}": layer for index, layer in enumerate(model.perceptron.layers)}
-        arrays["perceptron/offsets"] = model.perceptron.offsets
+    if model.neural:
+        arrays |= {f"neural/{index}": layer for index, layer in enumerate(model.neural.layers)}
     if model.unadapted:
         header["unadapted"], own = pack_acoustic(model.unadapted)
         arrays |= prefixed("unadapted/", own)
@@ -72,13 +70,13 @@ def load_model(path: Path) -> Model:
         if "unadapted" in header:
             unadapted = unpack_acoustic(header["unadapted"], within("unadapted/", arrays), phones, front_end.dimension)
             require(unadapted.tying_digest == acoustic.tying_digest, "first-pass model")
-        perceptron = _unpack_perceptron(within("perceptron/", arrays), acoustic)
+        neural = _unpack_neural(within("neural/", arrays), acoustic.streams[0])
         monophones = None
         if "monophones.first" in arrays:
             monophones = Stream(Forest.unsplit(phones, acoustic.states), _record(Mixtures, "monophones", arrays))
             _check_stream(monophones, front_end.dimension)
         pairs, facts = arrays["phone_pairs"], dict(header["training"])
-        return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, perceptron, monophones)
+        return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, neural, monophones)
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:
@@ -194,19 +192,13 @@ def _check_stream(stream: Stream, columns: int) -> None:
     require(0 <= stream.weight < 1e6, "stream weight")
 
 
-def _unpack_perceptron(arrays: Arrays, acoustic: AcousticModel) -> Perceptron | None:
+def _unpack_neural(arrays: Arrays, spectrum: Stream) -> TimeDelayNetwork | None:
     if not arrays:
         return None
-    layers = tuple(arrays[str(index)].astype(np.float32) for index in range(len(arrays) - 1))
-    require_indices(arrays["offsets"], -1000, 1000, "perceptron")
-    spectrum = acoustic.streams[0]
-    sizes = [
-        len(arrays["offsets"]) * spectrum.dimension,
-        *(len(each) - 1 for each in layers[1:]),
-        spectrum.tree.leaf_count,
-    ]
-    require([each.shape for each in layers] == [(a + 1, b) for a, b in itertools.pairwise(sizes)], "perceptron")
-    return Perceptron(arrays["offsets"].reshape(-1), layers)
+    layers = tuple(np.ascontiguousarray(arrays[str(index)], np.float32) for index in range(len(arrays)))
+    sizes = layer_sizes(spectrum.dimension, layers[0].shape[-1], len(layers) // 2 - 1, spectrum.tree.leaf_count)
+    require([each.shape for each in layers] == [(k * a + 1, b) for k, a, b in sizes], "neural network")
+    return TimeDelayNetwork(layers, spectrum.tree.leaf_count)
 
 
 def _unpack_lexicon(header: dict[str, Any], arrays: Arrays) -> Lexicon:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..features.pipeline import FrontEnd
 from ..formats.arpa import NgramModel
+from ..neural.network import TimeDelayNetwork
 from ..settings import Settings
 from .acoustic import AcousticModel
 from .durations import DurationTable
 from .lexicon import Lexicon
-from .perceptron import Perceptron
 from .streams import Stream
 
 _HANDICAP_PER_DIMENSION = 0.22
@@ -38,13 +38,13 @@ class Model:
     phone_pairs: np.ndarray
     training: dict[str, Any] = field(default_factory=dict)
     unadapted: AcousticModel | None = None
-    perceptron: Perceptron | None = None
+    neural: TimeDelayNetwork | None = None
     monophones: Stream | None = None
 
     @cached_property
     def for_alignment(self) -> Model:
         """The unadapted model, with the monophones that hold boundaries in place as its last and heaviest stream."""
-        model = dataclasses.replace(self.without_adaptation, perceptron=None, monophones=None)
+        model = dataclasses.replace(self.without_adaptation, neural=None, monophones=None)
         if self.monophones is None:
             return model
         lighter = (
@@ -57,9 +57,7 @@ class Model:
     def without_adaptation(self) -> Model:
         """The model for features that no speaker transform has touched."""
         return (
-            dataclasses.replace(self, acoustic=self.unadapted, unadapted=None, perceptron=None)
-            if self.unadapted
-            else self
+            dataclasses.replace(self, acoustic=self.unadapted, unadapted=None, neural=None) if self.unadapted else self
         )
 
     @property

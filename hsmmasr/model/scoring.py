@@ -161,17 +161,9 @@ class Scorer:
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         """(frames, columns) -> (frames, senones + 1) float32. The last column is the best that any senone could do."""
-        tile = aligned_empty(features.shape[1], DENSE_FRAMES)
-        scratch = aligned_empty(len(self._bank.densities) + len(self._streams) + 16, DENSE_FRAMES)
+        tile = simd.aligned_empty(features.shape[1], DENSE_FRAMES)
+        scratch = simd.aligned_empty(len(self._bank.densities) + len(self._streams) + 16, DENSE_FRAMES)
         scores = np.empty((len(features), len(self._senones)), np.float32)
         features = np.ascontiguousarray(features, np.float32)
         _score_dense(features, self._bank, self._streams, self._senones, tile, scratch, scores)
         return scores
-
-
-def aligned_empty(rows: int, columns: int, dtype: type = np.float32) -> np.ndarray:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    size = rows * columns * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
-    return raw[skip : skip + size].view(dtype).reshape(rows, columns)

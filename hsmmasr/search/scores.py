@@ -11,30 +11,26 @@ from ..model.scoring import Scorer
 
 # Few enough that a block's scores stay in the processor's cache.
 BLOCK_FRAMES = 128
-# Gaussians are overconfident by about this much. Scaled to match, the perceptron needs no search settings of its own.
-_PERCEPTRON_SCALE = 2.4
+# Gaussians are overconfident by about this much. Scaled to match, the network needs no search settings of its own.
+_NEURAL_SCALE = 1.8
 
 
 class ModelScorer:
-    """The streams' scores, mixed with the perceptron's where the model has one. The last column is the filler's."""
+    """The streams' scores, mixed with the network's where the model has one. The last column is the filler's."""
 
     def __init__(self, model: Model, senones: np.ndarray) -> None:
-        self._gaussians, self._perceptron = (
-            Scorer(model.acoustic.streams, model.acoustic.bank, senones),
-            model.perceptron,
-        )
-        self._states, self._share = np.append(senones[:, 0], 0), model.settings.perceptron.weight
+        self._gaussians, self._neural = Scorer(model.acoustic.streams, model.acoustic.bank, senones), model.neural
+        self._states, self._share = np.append(senones[:, 0], 0), model.settings.neural.weight
         self._handicap = model.filler_handicap
 
     def block(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
         scores = self._gaussians(features[first:end])
-        if self._perceptron and self._share:
-            outputs = self._perceptron(features, first, end)
-            outputs *= _PERCEPTRON_SCALE
+        if self._neural and self._share:
+            outputs = self._neural(features, first, end)
             mixed = outputs.take(self._states, axis=1, mode="clip")
             mixed[:, -1] = outputs.max(axis=1)
-            mixed -= scores
-            mixed *= self._share
+            mixed *= _NEURAL_SCALE * self._share
+            scores *= 1 - self._share
             scores += mixed
         scores[:, -1] -= self._handicap
         return scores

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..graph.graph import Graph
 from ..model.durations import DurationTable
-from ..model.scoring import aligned_empty
 from ..settings import SearchSettings
+from ..simd import aligned_empty
 from . import beam
 from .beam import DEAD, FIRST_TOKEN, FRAME, LANES, LIVE, POOL_END, SIDE, TOKEN_END, Limits, Network, Work
 

@@ -9,8 +9,9 @@ import numpy as np
 from .. import simd
 from ..jit import kernel, subroutine
 from ..model.acoustic import AcousticModel
-from ..model.scoring import Bank, aligned_empty, component_scores, fill_tile
+from ..model.scoring import Bank, component_scores, fill_tile
 from ..model.streams import LOG_ZERO
+from ..simd import aligned_empty
 from .accumulate import add_frames
 from .recursions import OCCUPANCY, TILE
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.durations import MOMENTS, DurationTable, moments_of
-from ..model.scoring import Bank, aligned_empty
+from ..model.scoring import Bank
+from ..simd import aligned_empty
 from . import recursions
 from .recursions import CELL, LANES, OCCUPANCY, TILE, Output, Tables, Units, Workspace
 from .trellis import Trellis

@@ -14,11 +14,11 @@ from ..features.transforms import Projection
 from ..model.acoustic import AcousticModel
 from ..model.file import prefixed, within
 from ..model.lexicon import Lexicon, Variants
-from ..model.perceptron import Perceptron
 from ..model.phones import FIRST_SPEECH
+from ..neural.network import TimeDelayNetwork
 from ..parallel import local_threads
 from ..progress import log
-from . import annealing, fmllr, perceptron, projection
+from . import annealing, fmllr, neural, projection
 from .annealing import Temperature
 from .boundaries import train_monophones
 from .collectors import Collector, tied_statistics, untied_statistics
@@ -41,7 +41,7 @@ class Steps:
         self.expectation, self.lexicon, self.phones, self.state = expectation, lexicon, lexicon.phones, state
         self.data, self.settings = expectation.data, expectation.settings
         self._bayes = self.settings.training.criterion == "bayes"
-        self._labels: tuple[AcousticModel, list[np.ndarray]] | None = None
+        self._lessons: tuple[AcousticModel, bool, neural.Lessons] | None = None
 
     @property
     def view(self) -> FeatureView:
@@ -57,6 +57,8 @@ class Steps:
 
     def reestimate(self, stage: str, *, held_out: bool = False, stride: int = 1, grow: float = 0.0) -> None:
         """One EM step. `grow` then splits mixtures that share of the way to their final size."""
+        for name in ("result", "unadapted"):  # what was delivered is out of date from here on
+            self.state.models.pop(name, None)
         choose = partial(every_nth, stride=stride) if stride > 1 else None
         statistics = self.expectation(self.state.model, [tied_statistics], self.view, held_out=held_out, choose=choose)
         self._update(stage, statistics)
@@ -153,32 +155,31 @@ class Steps:
         counts = self.state.arrays.get("word_counts")
         return self.lexicon if counts is None else with_word_probabilities(self.lexicon, self._words, counts)
 
-    def train_perceptron(self, epoch: int, *, held_out: bool) -> None:
-        state, settings, spectrum = self.state, self.settings.perceptron, self.state.model.streams[0]
-        shards = [shard for shard in self.data.shards if held_out or not shard.held_out]
+    def train_neural(self, epoch: int, *, held_out: bool) -> None:
+        state, settings, spectrum = self.state, self.settings.neural, self.state.model.streams[0]
+        shards, view = [shard for shard in self.data.shards if held_out or not shard.held_out], self.view
         if not epoch:
-            sample = np.vstack([self.view(shard)[::50, spectrum.columns].copy() for shard in shards])
-            state.arrays |= prefixed(
-                "perceptron.", perceptron.initial_arrays(sample, spectrum.tree.leaf_count, settings)
-            )
-        if not self._labels or self._labels[0] is not state.model:
+            sample = np.vstack([view(shard)[::50, spectrum.columns].copy() for shard in shards])
+            state.arrays |= prefixed("neural.", neural.initial_arrays(sample, spectrum.tree.leaf_count, settings))
+        arrays = within("neural.", state.arrays)
+        if not self._lessons or self._lessons[0] is not state.model or self._lessons[1] != held_out:
             ends = np.cumsum([0, *(sum(shard.frames) for shard in shards)])
             firsts = {shard.folder: int(first) for shard, first in zip(shards, ends, strict=False)}
-            collect = partial(perceptron.frame_labels, first_frames=firsts, total=int(ends[-1]))
-            labels = self.expectation(state.model, [collect], self.view, held_out=held_out).sums["labels"]
-            self._labels = state.model, np.split(labels.astype(np.int32) - 1, ends[1:-1])
-        arrays, labelled = within("perceptron.", state.arrays), list(zip(shards, self._labels[1], strict=True))
-        value = perceptron.train_epoch(
-            arrays, labelled, self.view, epoch, settings, local_threads(self.expectation.jobs)
-        )
-        counts = np.concatenate(self._labels[1])
-        state.arrays["perceptron.counts"] = np.bincount(counts[counts >= 0], minlength=spectrum.tree.leaf_count)
-        state.passes.append({"stage": "perceptron", "objective": round(value, 7), "beta": 1.0, "posterior": []})
-        log.debug("pass %d, perceptron: log posterior %.4f a frame", len(state.passes), value)
+            collect = partial(neural.frame_labels, first_frames=firsts, total=int(ends[-1]))
+            labels = self.expectation(state.model, [collect], view, held_out=held_out).sums["labels"]
+            by_shard = np.split(labels.astype(np.int32) - 1, ends[1:-1])
+            self._lessons = state.model, held_out, neural.Lessons(shards, by_shard, view, arrays)
+        lessons = self._lessons[2]
+        value = neural.train_epoch(arrays, lessons, epoch, settings, local_threads(self.expectation.jobs))
+        state.arrays["neural.counts"] = lessons.counts[: spectrum.tree.leaf_count]
+        state.passes.append({"stage": "neural", "objective": round(value, 7), "beta": 1.0, "posterior": []})
+        log.debug("pass %d, neural network: log posterior %.4f a frame", len(state.passes), value)
+        if epoch == settings.epochs - 1:
+            self._lessons = None
 
-    def perceptron(self) -> Perceptron | None:
-        arrays = within("perceptron.", self.state.arrays)
-        return perceptron.finished(arrays) if arrays else None
+    def neural_network(self) -> TimeDelayNetwork | None:
+        arrays = within("neural.", self.state.arrays)
+        return neural.finished(arrays) if arrays else None
 
     def train_boundaries(self, stride: int) -> None:
         """For unadapted features, so that aligning takes one pass."""

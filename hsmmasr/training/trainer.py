@@ -33,7 +33,7 @@ class Trainer:
         """On all but the held-out utterances."""
         plan = [*self._monophones(), *self._triphones(), *self._transforms(), *self._mixtures(), self.steps.deliver]
         plan += [self.steps.count_pronunciations] * self._settings.lexicon.learn_probabilities
-        plan += self._perceptron(held_out=False)
+        plan += self._neural(held_out=False)
         self.run(plan, "Training")
 
     def finish(self) -> None:
@@ -42,7 +42,7 @@ class Trainer:
         plan: list[Step] = [partial(steps.adapt_to_speakers, held_out=True)] * settings.transform.speakers
         plan += [partial(steps.reestimate, "final", held_out=True)] * settings.training.final_passes
         plan.append(partial(steps.deliver, held_out=True))
-        plan += self._perceptron(held_out=True)
+        plan += self._neural(held_out=True)
         if settings.model.alignment_components and settings.model.context == "triphone":
             plan.append(partial(steps.train_boundaries, self._stride))
         self.run(plan, "Final passes")
@@ -110,11 +110,11 @@ class Trainer:
             plan += [partial(steps.reestimate, "mixtures")] * (settings.training.mixture_passes - 1)
         return [*plan, partial(steps.reestimate, "mixtures")]
 
-    def _perceptron(self, *, held_out: bool) -> list[Step]:
-        """The last third of the epochs wait for the held-out utterances."""
-        epochs = range(self._settings.perceptron.epochs)
-        split = len(epochs) - len(epochs) // 3
+    def _neural(self, *, held_out: bool) -> list[Step]:
+        """The last fifth of the epochs wait for the held-out utterances."""
+        epochs = range(self._settings.neural.epochs)
+        split = len(epochs) - len(epochs) // 5
         return [
-            partial(self.steps.train_perceptron, epoch, held_out=held_out)
+            partial(self.steps.train_neural, epoch, held_out=held_out)
             for epoch in (epochs[split:] if held_out else epochs[:split])
         ]

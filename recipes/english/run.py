@@ -29,13 +29,18 @@ SETTINGS = {
     "features.normalization": "utterance",
     "features.sample_rate": 16000,
     "mixture.frames_per_gaussian": 160,
-    "perceptron.epochs": 0,
+    "neural.epochs": 0,
+    "duration.family": "gaussian",
+    "duration.bound": 2,
+    "tree.duration_mdl_weight": 1,
+    "transform.passes": 1,
     "tree.structures": "",
     "training.speed_perturbation": 0,
     "training.tune": False,
     "search.lm_weight": 13,
     "search.duration_weight": 4,
-    "search.beam": 220,
+    "search.insertion_penalty": 0,
+    "search.max_active": 5000,
 }
 
 
