@@ -9,6 +9,7 @@ from hsmmasr.neural.network import Pass, TimeDelayNetwork, layer_sizes, transpos
 from hsmmasr.neural.products import product
 from hsmmasr.settings import NeuralSettings
 from hsmmasr.training import neural
+from hsmmasr.training.lessons import Lessons
 
 
 def normal(random, *shape):
@@ -115,7 +116,7 @@ def test_a_step_of_the_optimizer_is_adam_in_its_bases():
 
 @pytest.mark.parametrize("held", [10**6, 5000])
 def test_training_learns_classes_that_only_context_tells_apart(held, monkeypatch):
-    monkeypatch.setattr(neural, "_MAX_FRAMES_HELD", held)
+    monkeypatch.setattr("hsmmasr.training.lessons._MAX_FRAMES_HELD", held)
     random, settings = np.random.default_rng(5), NeuralSettings(epochs=12, blocks=1, width=64, learning_rate=0.01)
     sounds = random.integers(3, size=5000).repeat(6)
     features, labels = (
@@ -126,10 +127,10 @@ def test_training_learns_classes_that_only_context_tells_apart(held, monkeypatch
 
     def trained(threads):
         arrays = neural.initial_arrays(features, 9, settings)
-        lessons = neural.Lessons(range(4), by_shard, lambda shard: np.split(features, 3)[shard], arrays)
+        lessons = Lessons(range(4), by_shard, lambda shard: np.split(features, 3)[shard], 9)
         for epoch in range(settings.epochs):
             neural.train_epoch(arrays, lessons, epoch, settings, threads)
-        return neural.finished(arrays | {"counts": lessons.counts[:9]})(features, 0, 3000)
+        return neural.finished(arrays)(features, 0, 3000)
 
     outputs = trained(1)
     assert (outputs.argmax(axis=1) == labels[:3000]).mean() > 0.9

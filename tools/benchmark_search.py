@@ -1,4 +1,4 @@
-"""Search alone, on given scores, beside Kaldi's FasterDecoder: CPU time to reach the same errors.
+"""Search alone, on given scores, beside Kaldi's FasterDecoder: medians of CPU time at the same errors.
 
     pip install kaldi-decoder kaldifst
     python tools/benchmark_search.py CORPUS -m MODEL [--hmm MODEL] [--lm ARPA] [--graph GRAPH]
@@ -16,6 +16,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
 import kaldi_decoder
 import kaldifst
@@ -30,8 +31,8 @@ from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.result import words_of
 
 Decode = Callable[[np.ndarray], list[str]]
-Rung = tuple[float, int, float]  # beam, errors, seconds
-TOLERANCE = 1.02
+Rung = tuple[int, float, Callable[[], float]]  # errors, seconds, and a way to time it again
+TOLERANCE, RUNS = 1.02, 3
 
 
 def ours(model: hsmmasr.Model, graph: hsmmasr.Graph) -> Callable[[float], Decode]:
@@ -74,13 +75,17 @@ def ladder(
 ) -> list[Rung]:
     rungs, words = [], sum(len(said) for _, said in task)
     at(beams[0])(task[0][0])
-    for beam in beams:
+
+    def timed(beam: float) -> tuple[float, list[list[str]]]:
         decode, started = at(beam), time.process_time()
         heard = [decode(scores) for scores, _ in task]
-        seconds = time.process_time() - started
+        return time.process_time() - started, heard
+
+    for beam in beams:
+        seconds, heard = timed(beam)
         errors = sum(count_errors(said, own).errors for (_, said), own in zip(task, heard, strict=True))
         print(f"{name}, beam {beam:.0f}: {100 * errors / words:.2f}% errors in {seconds:.2f} s", flush=True)
-        rungs.append((beam, errors, seconds))
+        rungs.append((errors, seconds, lambda beam=beam: timed(beam)[0]))
         if errors <= TOLERANCE * enough:
             break
     return rungs
@@ -88,7 +93,8 @@ def ladder(
 
 def time_to_reach(rungs: list[Rung], errors: int) -> float:
     """The last rung's time, which is then a lower bound, if none gets there."""
-    return next((seconds for _, own, seconds in rungs if own <= TOLERANCE * errors), rungs[-1][2])
+    _, seconds, again = next((rung for rung in rungs if rung[0] <= TOLERANCE * errors), rungs[-1])
+    return median([seconds, *(again() for _ in range(RUNS - 1))])
 
 
 def main() -> None:
@@ -120,7 +126,7 @@ def main() -> None:
 
     scored = task(hsmm, graph)
     own = ladder("hsmmasr, HSMM", ours(hsmm, graph), scored, arguments.beams)
-    level, seconds = own[-1][1], time_to_reach(own, own[-1][1])
+    level, seconds = own[-1][0], time_to_reach(own, own[-1][0])
     expanded = ladder(
         "FasterDecoder, expanded graph",
         kaldi(hsmm, graph),
@@ -129,13 +135,10 @@ def main() -> None:
         level,
     )
     scored = task(hmm, hmm_graph) if arguments.hmm else scored
-    hmm_level = ladder("hsmmasr, HMM", ours(hmm, hmm_graph), scored, arguments.beams[-1:])[0][1]
+    hmm_level = ladder("hsmmasr, HMM", ours(hmm, hmm_graph), scored, arguments.beams[-1:])[0][0]
     plain = ladder("FasterDecoder, HMM graph", kaldi(hmm, hmm_graph), scored, arguments.beams, hmm_level)
-    print(
-        f"HSMM search takes {seconds:.2f} s: {time_to_reach(expanded, level) / seconds:.1f} times faster than "
-        "FasterDecoder on the expanded graph"
-    )
-    print(f"and {time_to_reach(plain, hmm_level) / seconds:.1f} times faster than on the HMM graph")
+    for kind, peer in (("expanded", time_to_reach(expanded, level)), ("HMM", time_to_reach(plain, hmm_level))):
+        print(f"{kind} graph: FasterDecoder {peer:.2f} s, our HSMM {seconds:.2f} s, {peer / seconds:.1f} times faster")
 
 
 if __name__ == "__main__":

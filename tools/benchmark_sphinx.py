@@ -26,14 +26,13 @@ HSMMASR = [sys.executable, "-m", "hsmmasr"]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("corpus", type=Path)
-    parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--peer-trainings", type=int, default=1, help="each takes a minute")
+    parser.add_argument("--runs", type=int, default=3, help="each takes over a minute")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         base = Path(temporary) / "an4"
         etc, model, graph = base / "etc", base / "model", base / "graph"
         peer_trainings = []
-        for _ in range(arguments.peer_trainings):
+        for _ in range(arguments.runs):
             shutil.rmtree(base, ignore_errors=True)
             sphinx_peer.copy_as_wav(arguments.corpus, base)
             sphinx_peer.configure(base, "an4")

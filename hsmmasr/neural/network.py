@@ -17,7 +17,7 @@ import numpy as np
 
 from .. import simd
 from ..jit import kernel
-from .products import COLUMNS, product
+from .products import product, rounded_up
 
 # The frames between two steps. Neighbouring frames overlap, and training on a third of them costs a third.
 STEP_FRAMES = 3
@@ -26,7 +26,7 @@ _LANES = 16
 
 def layer_sizes(dimension: int, width: int, blocks: int, classes: int) -> list[tuple[int, int, int]]:
     """Each layer's steps, inputs and outputs. Outputs are rounded up to what the products need."""
-    width, classes = (-(-size // COLUMNS) * COLUMNS for size in (width, classes))
+    width, classes = rounded_up(width), rounded_up(classes)
     return [(3, dimension, width), *[(2, width, 2 * width), (2, 2 * width, width)] * blocks, (1, width, classes)]
 
 

@@ -1,6 +1,6 @@
 """Adam in the eigenbases of a layer's gradients (Vyas et al., "SOAP: improving and stabilizing Shampoo using Adam").
 
-It costs a tenth more than Adam for a step, and needs far fewer steps.
+A step costs a little more than Adam's, and far fewer are needed.
 """
 
 from __future__ import annotations

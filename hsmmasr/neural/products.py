@@ -12,18 +12,22 @@ from .. import simd
 from ..jit import kernel, subroutine
 
 # The columns of a right factor come in multiples of this.
-COLUMNS = 64
+_COLUMNS = 64
 # Six rows of this many sums nearly fill the vector registers.
 _LANES = 64 if binding.get_host_cpu_features().get("avx512f") else 16
 _ROWS = 6
 _DEPTH = 128
 
 
+def rounded_up(columns: int) -> int:
+    return -(-columns // _COLUMNS) * _COLUMNS
+
+
 def product(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None, *, adds: bool = False) -> np.ndarray:
     """left @ right, written or added to `out`. All are contiguous, but `left` may be a transposed view."""
     shape = len(left), right.shape[1]
     out = simd.aligned_empty(*shape) if out is None else out
-    if shape[1] % COLUMNS or out.shape != shape or left.shape[1] != len(right):
+    if shape[1] % _COLUMNS or out.shape != shape or left.shape[1] != len(right):
         raise ValueError(f"cannot multiply {left.shape} by {right.shape} into {out.shape}")
     stored, down, across = (left, left.shape[1], 1) if left.flags.c_contiguous else (left.T, 1, len(left))
     _multiply(stored, down, across, right, simd.aligned_empty(_DEPTH, _LANES), adds, out)

@@ -26,6 +26,7 @@ from .data import UNKNOWN_WORD
 from .expectation import NOTHING_FITS, Expectation, Statistics, every_nth
 from .flat_start import flat_model
 from .kmeans import initialize_from_labels
+from .lessons import Lessons, aligned_lessons
 from .shards import Shard
 from .splitting import grown_model
 from .state import State
@@ -41,7 +42,7 @@ class Steps:
         self.expectation, self.lexicon, self.phones, self.state = expectation, lexicon, lexicon.phones, state
         self.data, self.settings = expectation.data, expectation.settings
         self._bayes = self.settings.training.criterion == "bayes"
-        self._lessons: tuple[AcousticModel, bool, neural.Lessons] | None = None
+        self._lessons: tuple[AcousticModel, bool, Lessons] | None = None
 
     @property
     def view(self) -> FeatureView:
@@ -157,21 +158,15 @@ class Steps:
 
     def train_neural(self, epoch: int, *, held_out: bool) -> None:
         state, settings, spectrum = self.state, self.settings.neural, self.state.model.streams[0]
-        shards, view = [shard for shard in self.data.shards if held_out or not shard.held_out], self.view
         if not epoch:
-            sample = np.vstack([view(shard)[::50, spectrum.columns].copy() for shard in shards])
+            shards = (shard for shard in self.data.shards if held_out or not shard.held_out)
+            sample = np.vstack([self.view(shard)[::50, spectrum.columns].copy() for shard in shards])
             state.arrays |= prefixed("neural.", neural.initial_arrays(sample, spectrum.tree.leaf_count, settings))
-        arrays = within("neural.", state.arrays)
         if not self._lessons or self._lessons[0] is not state.model or self._lessons[1] != held_out:
-            ends = np.cumsum([0, *(sum(shard.frames) for shard in shards)])
-            firsts = {shard.folder: int(first) for shard, first in zip(shards, ends, strict=False)}
-            collect = partial(neural.frame_labels, first_frames=firsts, total=int(ends[-1]))
-            labels = self.expectation(state.model, [collect], view, held_out=held_out).sums["labels"]
-            by_shard = np.split(labels.astype(np.int32) - 1, ends[1:-1])
-            self._lessons = state.model, held_out, neural.Lessons(shards, by_shard, view, arrays)
-        lessons = self._lessons[2]
-        value = neural.train_epoch(arrays, lessons, epoch, settings, local_threads(self.expectation.jobs))
-        state.arrays["neural.counts"] = lessons.counts[: spectrum.tree.leaf_count]
+            lessons = aligned_lessons(self.expectation, state.model, self.view, held_out=held_out)
+            self._lessons = state.model, held_out, lessons
+        threads = local_threads(self.expectation.jobs)
+        value = neural.train_epoch(within("neural.", state.arrays), self._lessons[2], epoch, settings, threads)
         state.passes.append({"stage": "neural", "objective": round(value, 7), "beta": 1.0, "posterior": []})
         log.debug("pass %d, neural network: log posterior %.4f a frame", len(state.passes), value)
         if epoch == settings.epochs - 1:

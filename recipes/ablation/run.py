@@ -3,7 +3,7 @@
     python -m recipes.ablation.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work/ablation
 
 All figures are error rates on dev data, after tuning on it. The first rows add one part at a time. The rest change
-one thing in the Gaussian system, on the first corpus only.
+one thing, in the preset or in its Gaussian part, on the first corpus only.
 """
 
 from __future__ import annotations
@@ -20,10 +20,11 @@ PARTS = {
     "+ LDA, MLLT, speaker means": ("features.normalization", "transform.splice", "tree.mdl_weight"),
     "+ speaker-adaptive training": ("transform.speakers", "transform.passes"),
     "+ word position, pronunciation and pause probabilities": ("tree.word_position", "lexicon.learn_probabilities"),
+    "+ gamma durations, a wider search": tuple(key for key in ACCURATE if "duration" in key or "search" in key),
 }
+PRESET = System("+ neural network: the preset", "accurate")
 TRIED = {
     "log-normal durations": {"duration.family": "lognormal"},
-    "gamma durations": {"duration.family": "gamma"},
     "speaking rate": {"duration.speaking_rate": True},
     "Bayesian priors": {"training.criterion": "bayes", "tree.criterion": "mdl"},
     "four states": {"model.states": 4},
@@ -40,15 +41,15 @@ def main() -> None:
     parser.add_argument("--festvox-ru", type=Path)
     parser.add_argument("--lm", type=Path, help="for festvox-ru")
     parser.add_argument("--an4", type=Path)
-    parser.add_argument("--no-perceptron", action="store_true", help="leave out the slowest row")
     arguments = parser.parse_args()
     tasks = [corpora.an4(arguments.an4, with_dev=True)] if arguments.an4 else []
     tasks += [corpora.festvox_ru(arguments.festvox_ru, arguments.lm)] if arguments.festvox_ru else []
     system, ladder = System("", settings={"model.alignment_components": 0}), []
     for name, keys in PARTS.items():
         ladder.append(system := system.changed(name, {key: ACCURATE[key] for key in keys if key in ACCURATE}))
-    ladder += [] if arguments.no_perceptron else [system.changed("+ perceptron: the preset", ACCURATE)]
-    systems = [*ladder, *(system.changed(name, change) for name, change in TRIED.items())]
+    ladder.append(PRESET)
+    tried = (system.changed(f"no network, {name}", change) for name, change in TRIED.items())
+    systems = [*ladder, PRESET.changed("no MMI", {"neural.mmi_share": 0}), *tried]
     rows = [{"system": each.name} for each in systems]
     for experiments in (Experiments(task, arguments.output, arguments.jobs) for task in tasks):
         for row, each in zip(rows, systems, strict=True):
