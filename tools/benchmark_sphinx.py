@@ -49,7 +49,9 @@ def main() -> None:
             "-o",
             model,
         ]
-        trainings = {jobs: [measure([*train, "--jobs", str(jobs)]) for _ in range(arguments.runs)] for jobs in (1, 2)}
+        # They take turns, so that a change in the machine's load touches both alike.
+        turns = [measure([*train, "--jobs", jobs]) for jobs in ("1", "2") * arguments.runs]
+        trainings = {1: turns[::2], 2: turns[1::2]}
         measure([*HSMMASR, "graph", "-m", model, "--lm", etc / "an4.lm", "-o", graph])
         test, one_file = etc / "an4_test.fileids", hsmmasr.read_corpus(etc / "an4_test.fileids")[0].path
         recognize = [*HSMMASR, "recognize", "-m", model, "--graph", graph, "--jobs", "1"]
