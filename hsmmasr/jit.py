@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event, runtime
+from numba.core import caching, codegen, config, event, runtime
 
 from .progress import log
 
@@ -49,6 +49,12 @@ class _QuickCache(caching.FunctionCache):
             return self._load_overload(signature, context)
         except (AttributeError, OSError):  # another Numba, or a file in use: it knows what to do
             return super().load_overload(signature, context)
+
+
+def has_feature(name: str) -> bool:
+    """Whether kernels are compiled for a processor with this LLVM feature."""
+    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return f"+{name}" in features.split(",")
 
 
 def kernel(function: Function) -> Function:

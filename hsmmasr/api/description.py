@@ -28,6 +28,7 @@ def describe(item: Model | Graph) -> dict[str, Any]:
             }
             for each in acoustic.streams
         ],
+        "neural_weights": sum(layer.size for layer in item.neural.layers) if item.neural else 0,
         "duration_family": acoustic.durations.family,
         "tied_duration_states": len(acoustic.durations.loops),
         "pause_probability": round(acoustic.pause_probability, 4),

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from ..errors import HsmmasrError, file_error
 from ..formats.labels import GUESSED, UNKNOWN
 from ..formats.utterance import Utterance
+from ..graph.network import build_network
 from ..model.guessing import guess_words
 from ..model.lexicon import Variants
 from ..model.model import Model
@@ -15,7 +16,7 @@ from ..progress import log, some
 from ..search.forced import Forced, Word, force
 from ..search.result import states_of
 from ..training.adaptation import Supervision
-from ..training.data import UNKNOWN_WORD
+from ..training.data import UNKNOWN_WORD, check_length
 from .listening import Heard, Listener
 
 
@@ -43,10 +44,10 @@ class TranscriptFollower:
         utterance = heard.utterance
         if utterance.words is None:
             raise file_error(utterance.path, "has no transcript")
-        if utterance.words and not heard.analysis.speech.count:
-            raise file_error(utterance.path, "has a transcript but holds no speech")
+        network = build_network([word.variants for word in self.words(utterance.words)])
+        check_length(utterance, heard.analysis, network.fewest_phones * self.model.acoustic.states)
         try:
-            return force(self.model, heard.unadapted, self.words(utterance.words), strict=self._strict)
+            return force(self.model, heard.unadapted, network, strict=self._strict)
         except HsmmasrError as error:
             raise file_error(utterance.path, str(error)) from None
 

@@ -6,15 +6,14 @@ BLAS would start threads of its own beside ours, and cannot add to an array from
 from __future__ import annotations
 
 import numpy as np
-from llvmlite import binding
 
 from .. import simd
-from ..jit import kernel, subroutine
+from ..jit import has_feature, kernel, subroutine
 
 # The columns of a right factor come in multiples of this.
 _COLUMNS = 64
 # Six rows of this many sums nearly fill the vector registers.
-_LANES = 64 if binding.get_host_cpu_features().get("avx512f") else 16
+_LANES = 64 if has_feature("avx512f") else 16
 _ROWS = 6
 _DEPTH = 128
 
@@ -62,6 +61,7 @@ def _tile(
     r0, r1, r2 = row, min(row + 1, last), min(row + 2, last)
     r3, r4, r5 = min(row + 3, last), min(row + 4, last), min(row + 5, last)
     s0 = s1 = s2 = s3 = s4 = s5 = simd.splat(np.float32(0), _LANES)
+    # What these sums are added to, and the left factor of the tiles to come, are seldom in the nearest cache.
     for at in range(row * width + column, (r5 + 1) * width, width):
         for line in range(0, _LANES, 16):
             simd.prefetch(out, at + line)

@@ -14,7 +14,7 @@ from ..formats.alignments import Alignment
 from ..formats.labels import DOUBTFUL, MISSING, UNEXPECTED, Segment
 from ..graph.alignment import Detours, alignment_graph
 from ..graph.graph import Graph
-from ..graph.network import PhoneNetwork, build_network
+from ..graph.network import PhoneNetwork
 from ..model.lexicon import Variants
 from ..model.model import Model
 from ..model.phones import NOISE
@@ -60,12 +60,9 @@ class Forced:
         return arcs["output"][self.graph.labels.table["state"][arcs["input"]] == 0] - 1
 
 
-def force(model: Model, features: np.ndarray, words: Sequence[Word], *, strict: bool = False) -> Forced:
+def force(model: Model, features: np.ndarray, network: PhoneNetwork, *, strict: bool = False) -> Forced:
     """The beam widens until the transcript's end is reached. With `strict`, every word is taken as spoken."""
-    network, unit = build_network([word.variants for word in words]), model.filler_handicap
-    needed = network.fewest_phones * model.acoustic.states
-    if len(features) < needed:
-        raise HsmmasrError(f"its transcript needs {needed} frames and the audio has {len(features)}")
+    unit = model.filler_handicap
     # Costs are paid once, and scores at every frame.
     per_event = unit * model.front_end.analyzer.frame_rate / 100
     detours = None if strict else Detours(_FILLER_COST * per_event, _SKIP_COST * per_event)

@@ -20,7 +20,13 @@ PARTS = {
     "+ LDA, MLLT, speaker means": ("features.normalization", "transform.splice", "tree.mdl_weight"),
     "+ speaker-adaptive training": ("transform.speakers", "transform.passes"),
     "+ word position, pronunciation and pause probabilities": ("tree.word_position", "lexicon.learn_probabilities"),
-    "+ gamma durations, a wider search": tuple(key for key in ACCURATE if "duration" in key or "search" in key),
+    "+ gamma durations, a wider search": (
+        "duration.family",
+        "duration.bound",
+        "tree.duration_mdl_weight",
+        "search.beam",
+        "search.max_active",
+    ),
 }
 PRESET = System("+ neural network: the preset", "accurate")
 TRIED = {
@@ -46,7 +52,7 @@ def main() -> None:
     tasks += [corpora.festvox_ru(arguments.festvox_ru, arguments.lm)] if arguments.festvox_ru else []
     system, ladder = System("", settings={"model.alignment_components": 0}), []
     for name, keys in PARTS.items():
-        ladder.append(system := system.changed(name, {key: ACCURATE[key] for key in keys if key in ACCURATE}))
+        ladder.append(system := system.changed(name, {key: ACCURATE[key] for key in keys}))
     ladder.append(PRESET)
     tried = (system.changed(f"no network, {name}", change) for name, change in TRIED.items())
     systems = [*ladder, PRESET.changed("no MMI", {"neural.mmi_share": 0}), *tried]
