@@ -1,4 +1,6 @@
 import dataclasses
+import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,7 +11,8 @@ from hsmmasr.graph.network import build_network, pause_weights
 from hsmmasr.model.durations import moments_of
 from hsmmasr.model.scoring import Scorer, make_bank
 from hsmmasr.model.streams import LOG_ZERO, Stream
-from hsmmasr.training.components import mixture_statistics
+from hsmmasr.training import components
+from hsmmasr.training.components import mixture_shares
 from hsmmasr.training.forward_backward import forward_backward, make_tables
 from hsmmasr.training.recursions import OCCUPANCY, Units
 from hsmmasr.training.trellis import build_trellis
@@ -139,7 +142,7 @@ def test_dense_scores_equal_the_formula():
 
 
 @pytest.mark.parametrize("index", [0, 1])
-def test_mixture_statistics_equal_the_formula(index):
+def test_mixture_statistics_equal_the_formula(index, monkeypatch):
     random = np.random.default_rng(4)
     streams, features = two_streams(random)
     stream, leaves = streams[index], streams[0].tree.leaf_count
@@ -156,5 +159,14 @@ def test_mixture_statistics_equal_the_formula(index):
             shares = softmax(component_scores(stream, features[[frame]])[0, rows])
             expected[rows] += np.outer(weight * shares, [1, *x, *x**2, 0])
     model = dataclasses.replace(random_model(random), streams=streams)
-    found = mixture_statistics(model, index, features, records, np.arange(leaves)[:, None] + [0, leaves], 0.0)
+    inputs = records, np.arange(leaves)[:, None] + [0, leaves], 0.0
+    found = mixture_shares(model, index, np.vstack([features] * 100), *inputs).compact()
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-5)
+
+    # With few frames the records are the smaller form. They must outlast their buffer, and travel to other processes.
+    monkeypatch.setattr(components, "_BLOCK_RECORDS", 16)
+    early = records[records["frame"] < 8]
+    shares = partial(mixture_shares, model, index, features[:8], early, *inputs[1:])
+    sent = pickle.loads(pickle.dumps(shares().compact()))
+    assert isinstance(sent, components.Shares)
+    np.testing.assert_allclose(sent.add_to(found.copy()), found + shares().summed())

@@ -123,7 +123,7 @@ def _assemble(trainer: Trainer, settings: Settings, language: NgramModel) -> Mod
         settings.updated({"search": state.notes.get("search", {})}),
         dataclasses.replace(trainer.data.front_end, projection=trainer.steps.view.projection),
         trainer.steps.learned_lexicon(),
-        state.models["result"],
+        dataclasses.replace(state.models["result"]),  # what the copy caches for decoding does not stay in the trainer
         language,
         trainer.data.phone_pairs(),
         unadapted=state.models.get("unadapted"),

@@ -47,8 +47,10 @@ def run(arguments: Namespace) -> int:
         settings[key.strip()] = value
     check_writable(arguments.output)
     from .. import save_model, train
+    from ..memory import share_one_heap
     from ..training.workspace import discard
 
+    share_one_heap()
     names = ("lexicon", "lm", "dev", "preset", "config")
     work = arguments.work or arguments.output.with_name(f"{arguments.output.name}.work")
     try:

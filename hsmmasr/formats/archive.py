@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .atomic import replacing
 
 Arrays = dict[str, np.ndarray]
 MAX_BYTES = 2**34
+_BLOCK_BYTES = 2**20
 _HEADER = "header.json"
 
 
@@ -35,7 +36,7 @@ def write_archive(
         archive.writestr(entry(_HEADER), json.dumps({"format": f"hsmmasr {kind}", "version": version, **header}))
         for name, array in arrays.items():
             with archive.open(entry(f"{name}.npy"), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+                _write_array(member, np.ascontiguousarray(array))
 
 
 @contextmanager
@@ -111,6 +112,14 @@ def _check_kind(path: Path, header: Mapping[str, Any], kind: str, version: int) 
         )
 
 
+def _write_array(member: IO[bytes], array: np.ndarray) -> None:
+    """As `np.save` does, but without copies of the array."""
+    np.lib.format.write_array_header_1_0(member, np.lib.format.header_data_from_array_1_0(array))
+    data = array.reshape(-1).view(np.uint8)
+    for first in range(0, len(data), _BLOCK_BYTES):
+        member.write(data[first : first + _BLOCK_BYTES].data)
+
+
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     with archive.open(name) as member:
         np.lib.format.read_magic(member)
@@ -118,6 +127,6 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         size = math.prod(shape) * dtype.itemsize
         require(not fortran and not dtype.hasobject and size == archive.getinfo(name).file_size - member.tell(), name)
         data = bytearray()
-        while block := member.read(2**22):
+        while block := member.read(_BLOCK_BYTES):
             data += block
         return np.frombuffer(data, dtype).reshape(shape)

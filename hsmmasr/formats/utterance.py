@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,7 +32,7 @@ class Utterance:
 
 
 def split_words(text: str) -> tuple[str, ...]:
-    return tuple(word for word in text.split() if word.lower() not in _MARKERS)
+    return tuple(sys.intern(word) for word in text.split() if word.lower() not in _MARKERS)
 
 
 def make_id(name: str) -> str:

@@ -53,12 +53,17 @@ class Model:
         streams = *lighter, dataclasses.replace(self.monophones, weight=_MONOPHONE_WEIGHT)
         return dataclasses.replace(model, acoustic=dataclasses.replace(model.acoustic, streams=streams))
 
-    @cached_property
+    @property
     def without_adaptation(self) -> Model:
         """The model for features that no speaker transform has touched."""
-        return (
-            dataclasses.replace(self, acoustic=self.unadapted, unadapted=None, neural=None) if self.unadapted else self
-        )
+        return self._first_pass or self
+
+    @cached_property
+    def _first_pass(self) -> Model | None:
+        """Never `self`: a model that held itself would outlive its last use."""
+        if self.unadapted is None:
+            return None
+        return dataclasses.replace(self, acoustic=self.unadapted, unadapted=None, neural=None)
 
     @property
     def skipped(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from .. import simd
 from ..jit import kernel, subroutine
+from ..memory import paged_zeros, row_blocks
 from .special import log_gamma
-from .streams import LOG_ZERO, Stream
+from .streams import LOG_ZERO, Mixtures, Stream
 
 DENSE_FRAMES = 64
 
@@ -42,27 +44,33 @@ class Bank(NamedTuple):
 
 
 def make_bank(streams: Sequence[Stream]) -> Bank:
-    densities, blocks, exponents, components, offset = [], [], [], 0, 0
-    for stream in streams:
+    shapes = [(len(stream.mixtures.means), 1 + 2 * stream.dimension) for stream in streams]
+    parameters = paged_zeros((sum(map(math.prod, shapes)),), np.float32)
+    densities, exponents, components, offset = [], [], 0, 0
+    for stream, (count, width) in zip(streams, shapes, strict=True):
         mixtures = stream.mixtures
-        block = np.empty((len(mixtures.means), 1 + 2 * stream.dimension), np.float32)
-        scale = (2 * mixtures.variances) ** -0.5
-        block[:, 0] = mixtures.log_weights - 0.5 * np.log(2 * np.pi * mixtures.variances).sum(axis=1)
-        exponents.append((mixtures.degrees + 1) / 2 if len(mixtures.degrees) else np.zeros(len(block)))
-        if len(mixtures.degrees):
-            half = mixtures.degrees / 2
-            scale = scale / np.sqrt(half)[:, None]
-            block[:, 0] += stream.dimension * (log_gamma(half + 0.5) - log_gamma(half) - 0.5 * np.log(half))
-        block[:, 1::2], block[:, 2::2] = scale, -mixtures.means * scale
+        _lay_out(mixtures, parameters[offset : offset + count * width].reshape(count, width))
+        exponents.append((mixtures.degrees + 1) / 2 if len(mixtures.degrees) else np.zeros(count))
         rows = np.zeros(len(mixtures.sizes), DENSITY)
         rows["first"], rows["count"] = components + mixtures.first[:-1], mixtures.sizes
         rows["start"], rows["dimension"], rows["gate"] = stream.start, stream.dimension, stream.gate
-        rows["offset"] = offset + mixtures.first[:-1] * block.shape[1]
+        rows["offset"] = offset + mixtures.first[:-1] * width
         rows["log_absent"], rows["weight"] = mixtures.log_absent, stream.weight
         densities.append(rows)
-        blocks.append(block.reshape(-1))
-        components, offset = components + len(block), offset + block.size
-    return Bank(np.concatenate(densities), np.concatenate(blocks), np.concatenate(exponents, dtype=np.float32))
+        components, offset = components + count, offset + count * width
+    return Bank(np.concatenate(densities), parameters, np.concatenate(exponents, dtype=np.float32))
+
+
+def _lay_out(mixtures: Mixtures, parameters: np.ndarray) -> None:
+    """parameters: (components, 1 + 2·dimension)."""
+    for rows in row_blocks(len(parameters)):
+        block, variances, half = parameters[rows], mixtures.variances[rows], mixtures.degrees[rows] / 2
+        scale = (2 * variances) ** -0.5
+        block[:, 0] = mixtures.log_weights[rows] - 0.5 * np.log(2 * np.pi * variances).sum(axis=1)
+        if len(half):
+            scale = scale / np.sqrt(half)[:, None]
+            block[:, 0] += variances.shape[1] * (log_gamma(half + 0.5) - log_gamma(half) - 0.5 * np.log(half))
+        block[:, 1::2], block[:, 2::2] = scale, -mixtures.means[rows] * scale
 
 
 @subroutine

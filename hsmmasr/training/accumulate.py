@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import simd
 from ..jit import kernel
+from ..memory import paged_zeros
 from ..model.streams import LOG_ZERO, NO_GATE
 
 
@@ -35,7 +36,7 @@ def single_statistics(
     gate: int = NO_GATE,
 ) -> np.ndarray:
     """(rows, 2·dimension + 2): one Gaussian's statistics for each group of nodes."""
-    statistics = np.zeros((rows, 2 * (columns.stop - columns.start) + 2))
+    statistics = paged_zeros((rows, 2 * (columns.stop - columns.start) + 2))
     add_frames(features, occupancies, row_of_node.astype(np.int32), columns.start, gate, statistics)
     return statistics
 

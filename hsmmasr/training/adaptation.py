@@ -14,7 +14,7 @@ from ..model.phones import FIRST_SPEECH
 from ..search.result import States
 from . import fmllr
 from .accumulate import split_statistics
-from .components import mixture_statistics
+from .components import mixture_shares
 from .forward_backward import POSTERIOR_FLOOR
 from .recursions import OCCUPANCY
 
@@ -71,13 +71,11 @@ def with_map_means(model: AcousticModel, supervisions: Sequence[Supervision], pr
     """Each mean moves towards the frames that it was given, as (prior_frames·μ + Σγx) / (prior_frames + Σγ)."""
     streams = []
     for index, stream in enumerate(model.streams):
-        parts = (
-            mixture_statistics(
-                model, index, each.features, each.occupancies(pauses=True), each.senones, POSTERIOR_FLOOR
-            )
-            for each in supervisions
-        )
-        count, total, _, _ = split_statistics(sum(parts, np.zeros(1)))
+        statistics = np.zeros((len(stream.mixtures.means), 2 * stream.dimension + 2))
+        for each in supervisions:
+            inputs = each.features, each.occupancies(pauses=True), each.senones, POSTERIOR_FLOOR
+            mixture_shares(model, index, *inputs).add_to(statistics)
+        count, total, _, _ = split_statistics(statistics)
         means = (prior_frames * stream.mixtures.means + total) / (prior_frames + count[:, None])
         streams.append(dataclasses.replace(stream, mixtures=dataclasses.replace(stream.mixtures, means=means)))
     return dataclasses.replace(model, streams=tuple(streams))

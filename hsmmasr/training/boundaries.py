@@ -36,6 +36,7 @@ def train_monophones(
         update_durations(inherited_durations(model.durations, tree), moments, settings.duration),
         model.pause_probability,
     )
+    del sums  # as large as the triphones
     sizes = dataclasses.replace(settings.mixture, components=settings.model.alignment_components)
     for share in _GROWTH:
         sums = expectation(monophones, [tied_statistics], view, held_out=True, choose=choose).sums

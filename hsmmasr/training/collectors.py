@@ -10,7 +10,7 @@ import numpy as np
 from ..model.acoustic import AcousticModel
 from ..model.phones import FIRST_SPEECH
 from .accumulate import single_statistics, sum_rows
-from .components import mixture_statistics
+from .components import Shares, mixture_shares
 from .forward_backward import Posteriors
 from .recursions import Units
 from .shards import Shard
@@ -53,8 +53,9 @@ class Aligned:
         return records[speech[self.units.durations][self.trellis.units][records["node"]]]
 
 
-Sums = dict[str, np.ndarray | Rows]
-Collector = Callable[[Aligned], Mapping[str, np.ndarray | Rows]]
+Part = np.ndarray | Rows | Shares
+Sums = dict[str, Part]
+Collector = Callable[[Aligned], Mapping[str, Part]]
 
 
 def tied_statistics(aligned: Aligned, view: FeatureView | None = None) -> Sums:
@@ -70,7 +71,7 @@ def tied_statistics(aligned: Aligned, view: FeatureView | None = None) -> Sums:
     inputs = aligned.features, posteriors.occupancies, aligned.senones, aligned.floor
     summed = view(aligned.shard) if view else None
     return sums | {
-        f"stream{index}": mixture_statistics(model, index, *inputs, summed) for index in range(len(model.streams))
+        f"stream{index}": mixture_shares(model, index, *inputs, summed).compact() for index in range(len(model.streams))
     }
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import simd
 from ..jit import kernel, subroutine
+from ..memory import paged_zeros
 from ..model.acoustic import AcousticModel
 from ..model.scoring import Bank, component_scores, fill_tile
 from ..model.streams import LOG_ZERO
@@ -48,17 +51,40 @@ def component_occupancies(
         occupancies, records = occupancies[done:], records if done else np.empty(4 * len(records), OCCUPANCY)
 
 
-def mixture_statistics(
+@dataclass(frozen=True)
+class Shares:
+    """Statistics of `shape` that are not yet summed: `blocks` of component occupancies, and their frames."""
+
+    features: np.ndarray
+    blocks: Iterable[np.ndarray]
+    start: int
+    gate: int
+    shape: tuple[int, int]
+
+    def add_to(self, statistics: np.ndarray) -> np.ndarray:
+        rows = np.arange(len(statistics), dtype=np.int32)
+        for block in self.blocks:
+            add_frames(self.features, block, rows, self.start, self.gate, statistics)
+        return statistics
+
+    def summed(self) -> np.ndarray:
+        return self.add_to(paged_zeros(self.shape))
+
+    def compact(self) -> Shares | np.ndarray:
+        """The smaller form. Without this, every job would hold statistics as large as the largest model."""
+        if 8 * math.prod(self.shape) <= self.features.nbytes:
+            return self.summed()
+        return replace(self, blocks=[block.copy() for block in self.blocks])
+
+
+def mixture_shares(
     model: AcousticModel, index: int, features: np.ndarray, occupancies: np.ndarray, senones: np.ndarray, floor: float,
     summed: np.ndarray | None = None,
-) -> np.ndarray:  # fmt: skip
-    """(components, 2·dimension + 2), of `features` or of another view of the same frames, `summed`."""
-    stream = model.streams[index]
-    statistics = np.zeros((len(stream.mixtures.means), 2 * stream.dimension + 2))
-    rows = np.arange(len(statistics), dtype=np.int32)
-    for block in component_occupancies(model, index, features, occupancies, senones, floor):
-        add_frames(features if summed is None else summed, block, rows, stream.start, stream.gate, statistics)
-    return statistics
+) -> Shares:  # fmt: skip
+    """(components, 2·dimension + 2), of `features` or of another view of the same frames, `summed`. For one use."""
+    stream, blocks = model.streams[index], component_occupancies(model, index, features, occupancies, senones, floor)
+    shape = len(stream.mixtures.means), 2 * stream.dimension + 2
+    return Shares(features if summed is None else summed, blocks, stream.start, stream.gate, shape)
 
 
 @kernel

@@ -18,6 +18,7 @@ from ..features.pitch_streams import typical_range
 from ..formats.audio import sample_rate
 from ..formats.utterance import Utterance
 from ..graph.network import build_network
+from ..memory import paged_zeros
 from ..model.lexicon import Lexicon, Variants
 from ..model.phones import CENTER, FIRST_SPEECH, LEFT, NOISE, RIGHT
 from ..parallel import Workers, ordered_map
@@ -53,7 +54,12 @@ class TrainingData:
 
     def sample(self) -> np.ndarray:
         """Evenly spaced frames."""
-        return np.vstack([shard.load("features")[:: _stride(self.shards)].copy() for shard in self.shards])
+        stride = _stride(self.shards)
+        ends = np.cumsum([len(range(0, sum(shard.frames), stride)) for shard in self.shards])
+        sample = paged_zeros((ends[-1], self.shards[0].load("features").shape[1]), np.float32)
+        for shard, rows in zip(self.shards, np.split(sample, ends[:-1]), strict=True):
+            rows[:] = shard.load("features")[::stride]
+        return sample
 
     def phone_pairs(self) -> np.ndarray:
         pairs = np.zeros((self.phone_count, self.phone_count), bool)
@@ -188,5 +194,8 @@ def _fit_front_end(settings: Settings, prepared: list[_Prepared], speakers: list
 
 def _finish_shard(prepared: _Prepared, front_end: FrontEnd, keys: np.ndarray) -> None:
     shard = prepared.shard
-    shard.save("features", np.vstack([front_end.features(*pair) for pair in prepared.analyses()]))
+    features = paged_zeros((sum(shard.frames), front_end.dimension), np.float32)
+    for rows, pair in zip(shard.split(features), prepared.analyses(), strict=True):
+        rows[:] = front_end.features(*pair)
+    shard.save("features", features)
     shard.save("contexts", np.searchsorted(keys, shard.load("context_keys")))

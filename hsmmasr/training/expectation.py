@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..errors import HsmmasrError
 from ..graph.network import pause_weights
+from ..memory import LARGE_BYTES, return_freed_memory
 from ..model.acoustic import AcousticModel
 from ..model.durations import DurationTable
 from ..parallel import Workers, ordered_map
 from ..settings import Settings
-from .collectors import Aligned, Collector, Rows, Sums
+from .collectors import Aligned, Collector, Part, Rows, Sums
+from .components import Shares
 from .data import TrainingData
 from .forward_backward import POSTERIOR_FLOOR, forward_backward, make_tables
 from .recursions import Tables, Units
@@ -77,6 +79,7 @@ class Expectation:
         contexts = self.data.contexts
         table = table or model.durations.wide_table(self.settings.duration.training_bound)
         units = Units(model.senones(contexts), model.duration_leaves(contexts))
+        model = replace(model)  # the copy caches the bank, which then goes when the pass ends
         job = _Job(model, view, units, make_tables(table.scaled(beta)), collectors, self.settings.training.beam, beta)
         shards = (shard for shard in self.data.shards if held_out or not shard.held_out)
         items = [(shard, chosen) for shard in shards if len(chosen := choose(shard) if choose else every_nth(shard, 1))]
@@ -85,15 +88,19 @@ class Expectation:
         for part, shard_sums in ordered_map(partial(_run_shard, job=job), items, self.jobs):
             log_likelihood, frames = log_likelihood + part.log_likelihood, frames + part.frames
             failed += part.failed
-            for name in list(shard_sums):  # as large as the model, so not kept while the next shard is awaited
+            for name in list(shard_sums):  # they are large, so not kept while the next shard is awaited
                 _add(sums, name, shard_sums.pop(name))
+        if any(each.nbytes >= LARGE_BYTES for each in sums.values()):
+            return_freed_memory()
         if not frames and not choose:
             raise HsmmasrError(NOTHING_FITS)
         return Statistics(log_likelihood, frames, failed, sums)
 
 
-def _add(sums: dict[str, np.ndarray], name: str, value: np.ndarray | Rows) -> None:
-    if isinstance(value, Rows):
+def _add(sums: dict[str, np.ndarray], name: str, value: Part) -> None:
+    if isinstance(value, Shares):
+        sums[name] = value.add_to(sums[name]) if name in sums else value.summed()
+    elif isinstance(value, Rows):
         if name not in sums:
             sums[name] = np.zeros((value.count, *value.values.shape[1:]))
         sums[name][value.indices] += value.values

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..memory import paged_zeros
 from ..model.durations import MOMENTS, DurationTable, moments_of
 from ..model.scoring import Bank
 from ..simd import aligned_empty
@@ -57,7 +58,7 @@ def forward_backward(
     lengths = np.diff(trellis.first_frame)
     chosen = np.arange(len(lengths)) if chosen is None else chosen
     work = Workspace(
-        np.empty(64 * int(lengths.max()) + 1, CELL),
+        paged_zeros((64 * int(lengths.max()) + 1,), CELL),
         np.empty(lengths.max() + 1, np.int64),
         np.zeros(len(trellis.units), np.int64),
         np.zeros(len(trellis.units)),
@@ -69,7 +70,7 @@ def forward_backward(
     )
     out = Output(
         np.full(len(chosen), -np.inf),
-        np.empty(8 * len(features) + len(work.cells), OCCUPANCY),
+        paged_zeros((8 * len(features) + len(work.cells),), OCCUPANCY),
         np.zeros((len(units.durations), MOMENTS)),
         np.zeros(len(trellis.targets)),
         np.zeros(2, np.int64),
@@ -81,11 +82,11 @@ def forward_backward(
                 pool=aligned_empty(2, 4 * work.pool.shape[1], np.float64), outputs=np.zeros(4 * len(work.outputs))
             )
         elif status == recursions.NEED_OUTPUT:
-            larger = np.empty(2 * len(out.occupancies) + len(work.cells), OCCUPANCY)
+            larger = paged_zeros((2 * len(out.occupancies) + len(work.cells),), OCCUPANCY)
             larger[: out.progress[1]] = out.occupancies[: out.progress[1]]
             out = out._replace(occupancies=larger)
         elif len(work.cells) < _MAX_CELLS:
-            work = work._replace(cells=np.empty(min(4 * len(work.cells), _MAX_CELLS), CELL))
+            work = work._replace(cells=paged_zeros((min(4 * len(work.cells), _MAX_CELLS),), CELL))
         else:
             out.progress[0] += 1
     return Posteriors(out.log_likelihoods, out.occupancies[: out.progress[1]], out.duration_moments, out.edge_counts)

@@ -48,15 +48,23 @@ def split_mixtures(mixtures: Mixtures, frames: np.ndarray, sizes: np.ndarray) ->
     keep = (frames >= _DEAD_FRAMES) | (frames == np.maximum.reduceat(frames, mixtures.first[:-1])[owners])
     weights = np.maximum(np.exp(mixtures.log_weights), 1e-30)
     weights *= (mixtures.sum_by_leaf(weights) / mixtures.sum_by_leaf(weights * keep))[owners]
-    owners, weights, means, variances = owners[keep], weights[keep], mixtures.means[keep], mixtures.variances[keep]
-    while (lacking := np.bincount(owners) < sizes).any():
-        order = np.lexsort((-weights, owners))
-        heaviest = order[np.searchsorted(owners[order], np.flatnonzero(lacking))]
+    kept = np.bincount(owners[keep])
+    first = np.append(0, np.cumsum(np.maximum(kept, sizes)))
+    # Each leaf's survivors go to the front of its rows, and every round of splitting fills one more.
+    sources = np.repeat(mixtures.first[:-1], np.diff(first))
+    filled = np.arange(first[-1]) < np.repeat(first[:-1] + kept, np.diff(first))
+    sources[filled] = np.flatnonzero(keep)
+    weights, owners = np.where(filled, weights[sources], 0), owners[sources]
+    means, variances = mixtures.means[sources], mixtures.variances[sources]
+    while len(lacking := np.flatnonzero(kept < sizes)):
+        heaviest, fresh = np.lexsort((-weights, owners))[first[lacking]], first[lacking] + kept[lacking]
         nudge = _NUDGE * np.sqrt(variances[heaviest]) * random.choice([-1, 1], means[heaviest].shape)
         weights[heaviest] /= 2
         means[heaviest] += nudge
-        owners, weights = np.append(owners, owners[heaviest]), np.append(weights, weights[heaviest])
-        means, variances = np.vstack([means, means[heaviest] - 2 * nudge]), np.vstack([variances, variances[heaviest]])
-    order = np.argsort(owners, kind="stable")
-    first = np.append(0, np.cumsum(np.bincount(owners)))
-    return Mixtures(first, np.log(weights[order]), means[order], variances[order], mixtures.log_absent)
+        weights[fresh], means[fresh], variances[fresh] = (
+            weights[heaviest],
+            means[heaviest] - 2 * nudge,
+            variances[heaviest],
+        )
+        kept[lacking] += 1
+    return Mixtures(first, np.log(weights), means, variances, mixtures.log_absent)

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import HsmmasrError
+from ..memory import return_freed_memory
 from ..model.lexicon import Lexicon
 from ..progress import log, track
 from . import annealing
@@ -51,6 +52,7 @@ class Trainer:
         """Take the steps that the checkpoint has not, saving after each."""
         due = plan[max(self.state.steps_done - self._steps_planned, 0) :]
         self._steps_planned += len(plan)
+        return_freed_memory()
         for step in track(due, description, len(due)) if due and description else due:
             step()
             self.state.steps_done += 1

@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 
 from ..graph.network import NO_PAUSE, PAUSE
+from ..memory import paged_zeros, row_blocks
 from ..model.acoustic import AcousticModel
 from ..model.durations import COUNT, Durations
 from ..model.streams import LOG_ZERO, NO_GATE, Mixtures, Stream
@@ -41,12 +42,15 @@ def update_mixtures(stream: Stream, statistics: np.ndarray, settings: MixtureSet
     by_leaf = old.sum_by_leaf(statistics)
     count, present, absent = statistics[:, :1], by_leaf[:, :1], by_leaf[:, -1:]
     overall = overall_variance(by_leaf)
-    means, variances = mean_and_variance(statistics)
+    means, variances = paged_zeros(old.means.shape), paged_zeros(old.means.shape)
+    for rows in row_blocks(len(means)):
+        means[rows], variances[rows] = mean_and_variance(statistics[rows])
     variances *= count
     scatter = old.sum_by_leaf(variances)
     typical = scatter.sum(axis=0) / max(present.sum(), _MIN_COUNT)
     leaf_variance = (scatter + prior * typical) / (present + prior)
-    variances += (prior * leaf_variance)[owners]
+    for rows in row_blocks(len(means)):
+        variances[rows] += prior * leaf_variance[owners[rows]]
     variances /= count + prior
     np.maximum(variances, settings.variance_floor * overall, out=variances)
     unseen, leaf_seen = count[:, 0] <= _MIN_COUNT, (present + absent)[:, 0] > _MIN_COUNT
