@@ -3,8 +3,7 @@
     apt-get install sphinxtrain sphinxbase-utils pocketsphinx
     python tools/benchmark_sphinx.py path/to/an4
 
-Our commands run with a warm kernel cache, and training includes tuning. Two separate trainings at once show how
-much the machine itself gains from a second core, which bounds what two jobs can.
+Our commands run with a warm kernel cache, and training includes tuning.
 """
 
 from __future__ import annotations
@@ -13,7 +12,6 @@ import argparse
 import shutil
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -48,14 +46,10 @@ def main() -> None:
             etc / "an4.dic",
             "--lm",
             etc / "an4.lm",
+            "-o",
+            model,
         ]
-        # They take turns, so that a change in the machine's load touches both alike.
-        trainings, pairs = {1: [], 2: []}, []
-        for _ in range(arguments.runs):
-            for jobs, costs in trainings.items():
-                costs.append(measure([*train, "-o", model, "--jobs", str(jobs)]))
-            with ThreadPoolExecutor(2) as pool:
-                pairs += pool.map(measure, ([*train, "-o", base / name, "--jobs", "1"] for name in "ab"))
+        trainings = [measure([*train, "--jobs", "1"]) for _ in range(arguments.runs)]
         measure([*HSMMASR, "graph", "-m", model, "--lm", etc / "an4.lm", "-o", graph])
         test, one_file = etc / "an4_test.fileids", hsmmasr.read_corpus(etc / "an4_test.fileids")[0].path
         recognize = [*HSMMASR, "recognize", "-m", model, "--graph", graph, "--jobs", "1"]
@@ -73,16 +67,11 @@ def main() -> None:
         ]
 
     for work, peer, own in (
-        ("Training", median(peer_trainings), median(each.cpu_seconds for each in trainings[1])),
+        ("Training", median(peer_trainings), median(each.cpu_seconds for each in trainings)),
         ("Recognition", median(seconds for seconds, _ in peers), median(each.cpu_seconds for each in ours)),
     ):
         print(f"{work}: Sphinx {peer:.2f} s, hsmmasr {own:.2f} s, {peer / own:.1f} times faster")
     print(f"Word errors: Sphinx {errors[0]:.1f}%, hsmmasr {errors[1]:.1f}%")
-    clocks = [median(each.clock_seconds for each in trainings[jobs]) for jobs in (1, 2)]
-    both = median(each.cpu_seconds for each in trainings[2])
-    print(f"Training by the clock: {clocks[0]:.1f} s with one job, {clocks[1]:.1f} s with two ({both:.1f} CPU seconds)")
-    most = 2 * clocks[0] / median(each.clock_seconds for each in pairs)
-    print(f"Two jobs are {clocks[0] / clocks[1]:.2f} times faster; two separate trainings at once gain {most:.2f}")
     print(f"By the clock: --help {starts[0]:.2f} s, one short file {starts[1]:.2f} s")
 
 
