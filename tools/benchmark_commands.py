@@ -7,23 +7,17 @@ Recognition runs on one thread. The model, the graph and the hypotheses stay in 
 
 from __future__ import annotations
 
-import argparse
-import sys
 import time
 from pathlib import Path
 
-from timing import measure
+from timing import HSMMASR, forwarding_parser, measure
 
 import hsmmasr
 from hsmmasr.formats.audio import read_audio
 
-HSMMASR = [sys.executable, "-m", "hsmmasr"]
-
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
-    )
+    parser = forwarding_parser(__doc__)
     parser.add_argument("train", type=Path)
     parser.add_argument("test", type=Path)
     parser.add_argument("-o", "--output", type=Path, required=True)

@@ -8,20 +8,16 @@ shared machine drifts, so ratios are taken within each round.
 
 from __future__ import annotations
 
-import argparse
-import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import mean, quantiles
 
-from timing import measure
+from timing import HSMMASR, forwarding_parser, measure
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
-    )
+    parser = forwarding_parser(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--rounds", type=int, default=15, help="at least 2")
     arguments, options = parser.parse_known_args()
@@ -29,7 +25,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary, ThreadPoolExecutor(2) as pool:
 
         def clock(jobs: int, name: str = "model") -> float:
-            command = [sys.executable, "-m", "hsmmasr", "train", arguments.corpus, "-o", Path(temporary) / name]
+            command = [*HSMMASR, "train", arguments.corpus, "-o", Path(temporary) / name]
             return measure([*command, *options, f"--jobs={jobs}"]).clock_seconds
 
         clock(2)  # warms the caches

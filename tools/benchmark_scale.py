@@ -9,15 +9,15 @@ size multiplied to match.
 
 from __future__ import annotations
 
-import argparse
 import json
 import os
 import re
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
+
+from timing import HSMMASR, forwarding_parser
 
 import hsmmasr
 
@@ -33,7 +33,7 @@ THRESHOLDS = (
 
 def train(manifest: Path, options: list[str]) -> tuple[float, float, int]:
     model = manifest.with_suffix(".model")
-    child, peak = subprocess.Popen([sys.executable, "-m", "hsmmasr", "train", manifest, "-o", model, "-q", *options]), 0
+    child, peak = subprocess.Popen([*HSMMASR, "train", manifest, "-o", model, "-q", *options]), 0
     while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
         sizes = re.findall(r"RssAnon:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text())
         peak = max([peak, *map(int, sizes)])
@@ -45,9 +45,7 @@ def train(manifest: Path, options: list[str]) -> tuple[float, float, int]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
-    )
+    parser = forwarding_parser(__doc__)
     parser.add_argument("corpus", type=Path)
     arguments, options = parser.parse_known_args()
     corpus, costs = hsmmasr.read_corpus(arguments.corpus), []

@@ -10,17 +10,14 @@ from __future__ import annotations
 
 import argparse
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 
 import sphinx_peer
-from timing import measure
+from timing import HSMMASR, measure
 
 import hsmmasr
-
-HSMMASR = [sys.executable, "-m", "hsmmasr"]
 
 
 def main() -> None:

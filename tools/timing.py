@@ -1,14 +1,18 @@
-"""CPU time and peak memory of child commands, for the benchmarks."""
+"""Running child commands for the benchmarks, with their CPU time and peak memory."""
 
 from __future__ import annotations
 
+import argparse
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+HSMMASR = [sys.executable, "-m", "hsmmasr"]
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,13 @@ class Cost:
     clock_seconds: float
     peak_megabytes: float
     output: str
+
+
+def forwarding_parser(description: str | None) -> argparse.ArgumentParser:
+    """For benchmarks that hand unknown options to `hsmmasr train`, which must not be read as abbreviations."""
+    return argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+    )
 
 
 def measure(command: Sequence[str | Path], *, folder: Path | None = None, env: Mapping[str, str] | None = None) -> Cost:
