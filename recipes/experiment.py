@@ -16,7 +16,7 @@ from typing import Any
 
 import hsmmasr
 from hsmmasr.formats.atomic import write_text
-from hsmmasr.formats.table import format_columns, format_csv
+from hsmmasr.formats.results.table import format_columns, format_csv
 
 Settings = Mapping[str, Any]
 

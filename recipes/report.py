@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from hsmmasr.formats.atomic import replacing, write_text
-from hsmmasr.formats.table import format_csv
+from hsmmasr.formats.results.table import format_csv
 
 Rows = list[dict[str, Any]]
 _STYLE = (

@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import contextlib
 import io
+import shutil
 from dataclasses import dataclass
 
 import pytest
@@ -13,7 +14,7 @@ import soundfile
 import hsmmasr
 from hsmmasr.cli import main
 from hsmmasr.cli.demo import SAMPLE
-from hsmmasr.formats.audio import read_audio
+from hsmmasr.formats.audio.files import read_audio
 
 
 @dataclass
@@ -78,3 +79,11 @@ def small_corpus(tmp_path_factory):
 def spoken(prompts):
     """One recording's samples at 8 kHz, and its text."""
     return soundfile.read(prompts / "vm-newpassword.wav")[0], (prompts / "vm-newpassword.txt").read_text().strip()
+
+
+@pytest.fixture(scope="session")
+def tiny_corpus(small_corpus, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("corpus")
+    for path in sorted(small_corpus.iterdir())[:44]:
+        shutil.copy(path, folder)
+    return folder

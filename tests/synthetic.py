@@ -3,21 +3,21 @@
 import numpy as np
 from scipy.special import logsumexp
 
+from hsmmasr.acoustic.acoustic_model import AcousticModel
+from hsmmasr.acoustic.durations import Durations, estimate, moments_of
+from hsmmasr.acoustic.streams import LOG_ZERO, FeatureStream, Mixtures
+from hsmmasr.acoustic.tree import Forest, question_width
+from hsmmasr.config.settings import Settings
 from hsmmasr.features.pipeline import FrontEnd
-from hsmmasr.formats.utterance import Utterance
-from hsmmasr.graph.kneser_ney import estimate_ngrams
-from hsmmasr.graph.network import build_network
-from hsmmasr.model.acoustic import AcousticModel
-from hsmmasr.model.durations import Durations, estimate, moments_of
-from hsmmasr.model.lexicon import Lexicon
+from hsmmasr.formats.corpora.utterance import Utterance
+from hsmmasr.graph.transcript import transcript_graph
+from hsmmasr.lexicon.lexicon import Lexicon
+from hsmmasr.lexicon.phones import FIRST_SPEECH, LEFT, RIGHT, SINGLE, context
+from hsmmasr.lm.kneser_ney import estimate_ngrams
 from hsmmasr.model.model import Model
-from hsmmasr.model.phones import FIRST_SPEECH, LEFT, RIGHT, SINGLE, context
-from hsmmasr.model.streams import LOG_ZERO, Mixtures, Stream
-from hsmmasr.model.tree import Forest, question_width
-from hsmmasr.settings import Settings
-from hsmmasr.training.data import TrainingData
-from hsmmasr.training.shards import Shard
-from hsmmasr.training.trellis import build_trellis
+from hsmmasr.training.data.preparation import TrainingData
+from hsmmasr.training.data.shards import Shard
+from hsmmasr.training.data.trellis import build_trellis
 
 FAMILIES = ["gaussian", "geometric", "lognormal", "gamma", "poisson"]
 
@@ -47,7 +47,7 @@ def random_mixtures(random, leaves, dimension, most=3):
 
 def random_model(random, family="gaussian", phones=5, states=2, dimension=3, longest=5):
     tree = random_forest(random, phones, states)
-    stream = Stream(tree, random_mixtures(random, tree.leaf_count, dimension))
+    stream = FeatureStream(tree, random_mixtures(random, tree.leaf_count, dimension))
     tree = random_forest(random, phones, states)
     loops = (tree.roots_of_leaves // states < FIRST_SPEECH) | (family == "geometric")
     moments = np.array([moments_of(random.integers(1, longest + 1, 5).astype(float)).sum(axis=0) for _ in loops])
@@ -96,7 +96,7 @@ def sampled_corpus(random, folder, model, transcripts, draw_length):
         rows = stream.mixtures.first[np.repeat(model.senones(contexts)[:, 0], lengths)]
         features.append(random.normal(stream.mixtures.means[rows], np.sqrt(stream.mixtures.variances[rows])))
     frames = tuple(map(len, features))
-    trellis, kinds, contexts = build_trellis([build_network(words) for words in transcripts], frames, model.states)
+    trellis, kinds, contexts = build_trellis([transcript_graph(words) for words in transcripts], frames, model.states)
     shard = Shard(folder, tuple(Utterance(str(k), folder) for k in range(len(frames))), frames, False)
     arrays = {"features": np.vstack(features).astype(np.float32), "edge_kinds": kinds}
     for name, array in (arrays | {"contexts": np.arange(len(contexts))} | trellis._asdict()).items():

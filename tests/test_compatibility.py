@@ -13,8 +13,8 @@ import pytest
 
 import hsmmasr
 from hsmmasr.cli import make_parser
-from hsmmasr.presets import PRESETS
-from hsmmasr.settings import Settings
+from hsmmasr.config.presets import PRESETS
+from hsmmasr.config.settings import Settings
 
 FIXTURES, DOCS = Path(__file__).parent / "fixtures", Path(__file__).parent.parent / "docs"
 # Their fields are internal, and they are made only by the library.

@@ -13,7 +13,7 @@ from pathlib import Path
 from timing import HSMMASR, forwarding_parser, measure
 
 import hsmmasr
-from hsmmasr.formats.audio import read_audio
+from hsmmasr.formats.audio.files import read_audio
 
 
 def main() -> None:

@@ -24,13 +24,13 @@ import numpy as np
 from timing import measure
 
 import hsmmasr
+from hsmmasr.acoustic.gaussians import Scorer
 from hsmmasr.features.mcep import MelCepstrum
 from hsmmasr.features.mfcc import Mfcc
-from hsmmasr.formats.audio import read_audio
-from hsmmasr.model.scoring import Scorer
-from hsmmasr.training.collectors import tied_statistics
-from hsmmasr.training.expectation import Expectation
-from hsmmasr.training.workspace import cached_data
+from hsmmasr.formats.audio.files import read_audio
+from hsmmasr.training.data.workspace import cached_data
+from hsmmasr.training.estep.collectors import tied_statistics
+from hsmmasr.training.estep.expectation import Expectation
 
 RATE, RUNS = 16000, 5
 

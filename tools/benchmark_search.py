@@ -23,12 +23,12 @@ import kaldifst
 import numpy as np
 
 import hsmmasr
-from hsmmasr.api.tuning import examples_of
-from hsmmasr.evaluation.counts import count_errors
+from hsmmasr.evaluation.error_counts import count_errors
 from hsmmasr.graph import openfst
 from hsmmasr.graph.export import expanded_graph
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.result import words_of
+from hsmmasr.tuner import examples_of
 
 Decode = Callable[[np.ndarray], list[str]]
 Rung = tuple[int, float, Callable[[], float]]  # errors, seconds, and a way to time it again

@@ -19,7 +19,7 @@ from timing import measure
 
 import hsmmasr
 from hsmmasr.features.pitch import track_pitch
-from hsmmasr.formats.audio import read_audio
+from hsmmasr.formats.audio.files import read_audio
 
 LOWEST, HIGHEST = 65, 600
 SCRIPT = f"""

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from hsmmasr.formats.lexicon import read_lexicon
+from hsmmasr.formats.language.lexicon import read_lexicon
 
 DIGITS = "zero one two three four five six seven eight nine".split()  # noqa: SIM905
 TEST_RECORDINGS = 30

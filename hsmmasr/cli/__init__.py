@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
     from ..formats.text import assumed_encoding
-    from ..progress import log
+    from ..runtime.progress import log
     from .console import reporting
 
     with reporting(quiet=arguments.quiet, verbose=arguments.verbose):

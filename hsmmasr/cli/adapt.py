@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from .. import adapt, save_model
     from ..formats.atomic import check_writable
-    from ..progress import log
+    from ..runtime.progress import log
 
     check_writable(arguments.output)
     model = adapt(arguments.model, arguments.corpus, arguments.graph, jobs=arguments.jobs)

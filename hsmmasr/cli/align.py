@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import HsmmasrError, file_error
-from ..formats.alignments import WRITERS, Alignment
+from ..formats.results.alignment import WRITERS, Alignment
 from . import options
 
 if TYPE_CHECKING:
-    from ..formats.utterance import Utterance
+    from ..formats.corpora.utterance import Utterance
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -36,9 +36,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from .. import Aligner, Failure
     from ..formats.atomic import check_writable, inside, write_text
-    from ..formats.corpus import read_corpus_or_recording
-    from ..formats.table import format_csv
-    from ..progress import log
+    from ..formats.corpora.corpus import read_corpus_or_recording
+    from ..formats.results.table import format_csv
+    from ..runtime.progress import log
 
     utterances, folder = read_corpus_or_recording(arguments.corpus, arguments.text), arguments.output
     check_writable(folder / "confidence.csv")
@@ -74,7 +74,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _row(alignment: Alignment) -> dict[str, Any]:
-    from ..progress import some
+    from ..runtime.progress import some
 
     marks = some([f"{each.mark} {each.text} at {each.start:.2f}" for each in alignment.marked])
     return {
@@ -88,7 +88,7 @@ def _row(alignment: Alignment) -> dict[str, Any]:
 
 def _plot(alignment: Alignment, utterance: Utterance, path: Path) -> None:
     from ..evaluation.plots import MAX_ROWS, ROW_SECONDS, plot_alignment
-    from ..formats.audio import read_audio
+    from ..formats.audio.files import read_audio
 
     end = utterance.start + min(alignment.seconds, MAX_ROWS * ROW_SECONDS)
     plot_alignment(alignment, read_audio(utterance.path, utterance.start, end), path)

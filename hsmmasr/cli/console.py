@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .. import progress
-from ..progress import log
+from ..runtime import progress
+from ..runtime.progress import log
 
 
 class _Messages(logging.Handler):

@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import Recognizer, Result, read_corpus, save_model, score, train
-    from ..progress import log
+    from ..runtime.progress import log
 
     log.info("Telephone prompts spoken by Allison Smith (CC BY-SA 3.0), in %s", SAMPLE)
     model = train(SAMPLE / "train", lexicon=SAMPLE / "lexicon.txt", jobs=arguments.jobs)

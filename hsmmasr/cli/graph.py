@@ -19,12 +19,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import save_graph
-    from ..api.files import as_model
-    from ..api.language import choose_grammar
     from ..formats.atomic import check_writable
     from ..graph.compile import compile_graph
     from ..graph.export import export_parts
-    from ..progress import log
+    from ..graph_builder import choose_grammar
+    from ..runtime.progress import log
+    from ..storage import as_model
 
     check_writable(arguments.output)
     model = as_model(arguments.model)

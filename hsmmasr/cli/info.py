@@ -20,8 +20,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import describe, load_graph, load_model
-    from ..api.files import ENGLISH_MODEL
     from ..formats.archive import kind_of
+    from ..storage import ENGLISH_MODEL
 
     path = arguments.file or arguments.model or ENGLISH_MODEL
     facts = describe(load_graph(path) if kind_of(path) == "graph" else load_model(path))

@@ -27,10 +27,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _sentences(path: Path, exact: bool) -> list[list[str]]:
-    from ..evaluation.scoring import folded_words, folding_would_merge_phones
-    from ..formats.corpus import is_corpus, read_corpus
+    from ..formats.corpora.corpus import is_corpus, read_corpus
+    from ..formats.corpora.utterance import split_words
     from ..formats.text import read_lines
-    from ..formats.utterance import split_words
+    from ..text.words import folded_words, folding_would_merge_phones
 
     lines = (
         [each.words or () for each in read_corpus(path)]
@@ -45,9 +45,10 @@ def _sentences(path: Path, exact: bool) -> list[list[str]]:
 
 
 def run(arguments: Namespace) -> int:
-    from ..formats.arpa import MAX_ORDER, UNKNOWN, format_arpa
     from ..formats.atomic import check_writable, replacing
-    from ..graph.kneser_ney import estimate_ngrams, perplexity
+    from ..formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
+    from ..lm.kneser_ney import estimate_ngrams
+    from ..lm.perplexity import perplexity
 
     if not 1 <= arguments.order <= MAX_ORDER or (arguments.vocabulary is not None and arguments.vocabulary < 1):
         raise HsmmasrError(f"--order must be from 1 to {MAX_ORDER}, and --vocabulary at least 1")

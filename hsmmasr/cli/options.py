@@ -12,7 +12,7 @@ from ..errors import HsmmasrError
 if TYPE_CHECKING:
     from ..graph.graph import Graph
     from ..model.model import Model
-    from ..parallel import Workers
+    from ..runtime.parallel import Workers
 
 ALL_DONE, SOME_FAILED, NOTHING_DONE = range(3)
 SEARCH_FLAGS = {
@@ -37,7 +37,7 @@ def add_jobs(parser: ArgumentParser, *, cluster: bool = True) -> None:
 def workers_of(arguments: Namespace) -> Workers:
     if not arguments.scheduler:
         return arguments.jobs
-    from ..cluster import Cluster
+    from ..runtime.cluster import Cluster
 
     cluster = Cluster(arguments.scheduler)
     atexit.register(cluster.close)
@@ -71,12 +71,12 @@ def language_of(arguments: Namespace) -> dict[str, Any]:
 
 def graph_of(arguments: Namespace, model: Model) -> Graph:
     if arguments.graph is None:
-        from ..api.language import build_graph
+        from ..graph_builder import build_graph
 
         return build_graph(model, **language_of(arguments))
     if arguments.lexicon:
         raise HsmmasrError("a saved graph has its pronunciations built in; give --lexicon to `hsmmasr graph`")
-    from ..api.recognizer import as_graph
+    from ..graph_builder import as_graph
 
     return as_graph(arguments.graph, model)
 

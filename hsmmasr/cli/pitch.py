@@ -23,9 +23,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import generate_pitch
-    from ..api.files import as_model
-    from ..formats.folder import read_transcript
-    from ..formats.table import format_csv
+    from ..formats.corpora.folder import read_transcript
+    from ..formats.results.table import format_csv
+    from ..storage import as_model
 
     text = " ".join(read_transcript(arguments.text_file)) if arguments.text_file else arguments.text
     contour = generate_pitch(as_model(arguments.model), text, arguments.audio)

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
-from ..formats.results import WRITERS, Result
+from ..formats.results.result import WRITERS, Result
 from . import options
 
 if TYPE_CHECKING:
-    from ..api.recognizer import Recognizer
+    from ..recognizer import Recognizer
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,10 +45,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import Failure, Recognizer
-    from ..api.files import as_model
     from ..formats.atomic import check_writable, write_text
-    from ..formats.corpus import read_inputs
-    from ..progress import log
+    from ..formats.corpora.corpus import read_inputs
+    from ..runtime.progress import log
+    from ..storage import as_model
 
     if arguments.nbest > 1 and arguments.format not in ("text", "json"):
         raise HsmmasrError(f"{arguments.format} holds one hypothesis an utterance; --nbest needs text or json")
@@ -81,7 +81,7 @@ def run(arguments: Namespace) -> int:
 
 def _listen(recognizer: Recognizer, arguments: Namespace) -> Iterator[Result]:
     """Ctrl-C is how live input ends, so it loses nothing."""
-    from ..formats.pipe import read_pipe
+    from ..formats.audio.pipe import read_pipe
 
     rate, blocks = read_pipe(sys.stdin.buffer, arguments.rate)
     stream, shown = recognizer.stream(rate, pause=arguments.pause), ""

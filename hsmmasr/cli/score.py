@@ -19,11 +19,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..api.scoring import as_transcripts, counts_of, pair_up, tokenization
     from ..evaluation import details
-    from ..evaluation.counts import ErrorCounts
-    from ..evaluation.significance import error_interval
-    from ..formats.table import format_columns
+    from ..evaluation.comparison import error_interval
+    from ..evaluation.error_counts import ErrorCounts
+    from ..evaluation.scoring import as_transcripts, counts_of, pair_up, tokenization
+    from ..formats.results.table import format_columns
 
     reference = as_transcripts(arguments.reference)
     (pairs,) = pair_up(reference, [arguments.hypothesis], tokenization(**options.scoring_of(arguments)))

@@ -23,11 +23,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import read_corpus
-    from ..api.files import as_model
-    from ..api.tuning import examples_of
     from ..evaluation.trials import run_trials
     from ..formats.atomic import check_writable, write_text
-    from ..formats.table import format_columns, format_csv
+    from ..formats.results.table import format_columns, format_csv
+    from ..storage import as_model
+    from ..tuner import examples_of
 
     if arguments.output:
         check_writable(arguments.output)

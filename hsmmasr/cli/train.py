@@ -8,8 +8,8 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ..config.presets import PRESETS
 from ..errors import HsmmasrError
-from ..presets import PRESETS
 from . import options
 
 
@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from ..formats.atomic import check_writable
-    from ..progress import log
+    from ..runtime.progress import log
 
     settings = {}
     for assignment in arguments.set:
@@ -47,8 +47,8 @@ def run(arguments: Namespace) -> int:
         settings[key.strip()] = value
     check_writable(arguments.output)
     from .. import save_model, train
-    from ..memory import share_one_heap
-    from ..training.workspace import discard
+    from ..kernels.memory import share_one_heap
+    from ..training.data.workspace import discard
 
     share_one_heap()
     names = ("lexicon", "lm", "dev", "preset", "config")

@@ -24,9 +24,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import read_corpus, save_model
-    from ..api.files import as_model
-    from ..api.tuning import examples_of, tunable_weights, tuned
     from ..formats.atomic import check_writable
+    from ..storage import as_model
+    from ..tuner import examples_of, tunable_weights, tuned
 
     output, given = arguments.output or arguments.model, options.search_of(arguments)
     if output is None:

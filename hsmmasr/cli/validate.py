@@ -26,14 +26,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import load_model, read_corpus
-    from ..api.language import extended_lexicon
-    from ..api.validation import validate_corpus
-    from ..api.vocabulary import make_lexicon
+    from ..config.settings import Settings
     from ..formats.atomic import write_text
-    from ..formats.sphinx import dictionary_beside
-    from ..model.lexicon import trim
-    from ..settings import Settings
-    from ..training.data import choose_sample_rate
+    from ..formats.corpora.sphinx import dictionary_beside
+    from ..graph_builder import extended_lexicon
+    from ..text.words import trim
+    from ..training.data.preparation import choose_sample_rate
+    from ..training.data.vocabulary import make_lexicon
+    from ..validator import validate_corpus
 
     corpus = read_corpus(arguments.corpus)
     if arguments.model:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from .counts import ErrorCounts
+from .error_counts import ErrorCounts
 
 # (reference token, hypothesis token); None marks an insertion or a deletion.
 Pair = tuple[str | None, str | None]

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..errors import HsmmasrError, file_error
 from ..features.framing import power_spectra
-from ..formats.alignments import Alignment
 from ..formats.atomic import replacing
-from ..formats.audio import Audio
-from ..formats.labels import Segment
+from ..formats.audio.files import Audio
+from ..formats.results.alignment import Alignment
+from ..formats.segment import Segment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,63 +1,79 @@
-"""Pairing hypotheses with their references, as the tokens that are to be compared."""
+"""Error rates, and tests of differences between them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 
 from ..errors import HsmmasrError
-from ..formats.transcripts import Transcripts
-from ..model.lexicon import fold, look_like_phones, pieces, trim
-from ..progress import log, some
+from ..formats.corpora.corpus import PathLike
+from ..formats.corpora.utterance import split_words
+from ..formats.language.symbol_map import read_symbol_map
+from ..formats.results.references import Transcripts, read_transcripts
+from ..formats.results.result import Result
+from .comparison import Comparison, compare_counts
+from .error_counts import ErrorCounts, count_errors
+from .pairing import Pairs, Tokenization, paired
 
-Pairs = dict[str, tuple[list[str], list[str]]]
-
-
-@dataclass(frozen=True)
-class Tokenization:
-    exact: bool
-    characters: bool
-    mapping: Mapping[str, Sequence[str]]
-    ignore: frozenset[str]
-
-    def rewritten(self, words: Sequence[str]) -> list[str]:
-        mapped = (new for word in words if word not in self.ignore for new in self.mapping.get(word, (word,)))
-        return [word for word in mapped if word not in self.ignore]
+TranscriptsLike = PathLike | Mapping[str, str] | Iterable[object]
+MapLike = PathLike | Mapping[str, str] | None
 
 
-def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization) -> list[Pairs]:
-    """For each system, every reference with its hypothesis. A missing hypothesis counts as empty."""
-    for system in systems:
-        _report_unmatched(reference, system)
-    texts = [{name: rules.rewritten(words) for name, words in each.words.items()} for each in (reference, *systems)]
-    exact = rules.exact or any(folding_would_merge_phones(each.values()) for each in texts)
+def score(
+    reference: TranscriptsLike,
+    hypothesis: TranscriptsLike,
+    *,
+    exact: bool = False,
+    characters: bool = False,
+    phone_map: MapLike = None,
+    ignore: Collection[str] = (),
+) -> ErrorCounts:
+    """Each side is a file, a corpus, a mapping from id to text, or what `recognize_all` gives.
 
-    def tokens(words: Sequence[str]) -> list[str]:
-        kept = list(words) if exact else folded_words(words)
-        return list("".join(kept)) if rules.characters else kept
-
-    return [
-        {name: (tokens(words), tokens(heard.get(name, ()))) for name, words in texts[0].items()} for heard in texts[1:]
-    ]
-
-
-def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:
-    extra = [name for name in system.words if name not in reference.words]
-    if extra and len(extra) == len(system.words):
-        ids = f"{some(extra, 3)} against {some(list(reference.words), 3)}"
-        raise HsmmasrError(f"{system.source}: none of its ids is in {reference.source}: {ids}")
-    if extra:
-        log.warning("%s: %d ids have no reference and are not scored: %s", system.source, len(extra), some(extra))
-    if missing := [name for name in reference.words if name not in system.words]:
-        log.warning("%s: lacks %d ids, whose words count as deleted: %s", system.source, len(missing), some(missing))
+    Letter case and punctuation are disregarded, unless they tell phones apart or `exact` is set. `phone_map` rewrites
+    tokens on both sides, `ignore` drops some, and `characters` counts what is left letter by letter.
+    """
+    (pairs,) = pair_up(as_transcripts(reference), [hypothesis], tokenization(exact, characters, phone_map, ignore))
+    return sum(counts_of(pairs).values(), ErrorCounts())
 
 
-def folded_words(words: Sequence[str]) -> list[str]:
-    """In one case, without punctuation, and with hyphenated words apart."""
-    return [trim(piece) for word in words for piece in pieces(fold(word))]
+def compare(
+    reference: TranscriptsLike,
+    first: TranscriptsLike,
+    second: TranscriptsLike,
+    *,
+    exact: bool = False,
+    characters: bool = False,
+    phone_map: MapLike = None,
+    ignore: Collection[str] = (),
+) -> Comparison:
+    """Whether two systems' errors on the same utterances differ by more than chance. Arguments are as for `score`."""
+    systems = pair_up(as_transcripts(reference), [first, second], tokenization(exact, characters, phone_map, ignore))
+    return compare_counts(*(list(counts_of(pairs).values()) for pairs in systems))
 
 
-def folding_would_merge_phones(texts: Iterable[Sequence[str]]) -> bool:
-    tokens = [token for words in texts for token in words]
-    folded = [tuple(folded_words([token])) for token in set(tokens)]
-    return look_like_phones(tokens) and (len(set(folded)) < len(folded) or any(len(each) != 1 for each in folded))
+def tokenization(exact: bool, characters: bool, phone_map: MapLike, ignore: Collection[str]) -> Tokenization:
+    if isinstance(phone_map, str | os.PathLike):
+        mapping = read_symbol_map(Path(phone_map))
+    else:
+        mapping = {symbol: tuple(replacement.split()) for symbol, replacement in (phone_map or {}).items()}
+    return Tokenization(exact, characters, mapping, frozenset(ignore.split() if isinstance(ignore, str) else ignore))
+
+
+def pair_up(reference: Transcripts, hypotheses: list[TranscriptsLike], rules: Tokenization) -> list[Pairs]:
+    if not reference.words:
+        raise HsmmasrError(f"{reference.source}: holds no transcripts")
+    return paired(reference, [as_transcripts(each) for each in hypotheses], rules)
+
+
+def counts_of(pairs: Pairs) -> dict[str, ErrorCounts]:
+    return {name: count_errors(*pair) for name, pair in pairs.items()}
+
+
+def as_transcripts(source: TranscriptsLike) -> Transcripts:
+    if isinstance(source, str | os.PathLike):
+        return read_transcripts(Path(source))
+    if isinstance(source, Mapping):
+        return Transcripts({name: split_words(text) for name, text in source.items()})
+    return Transcripts({each.id: split_words(each.text) for each in source if isinstance(each, Result)})

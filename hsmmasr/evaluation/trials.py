@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..config.settings import SearchSettings
 from ..graph.graph import Graph
 from ..model.model import Model
-from ..parallel import PerThread, ordered_map
-from ..progress import track
+from ..runtime.parallel import PerThread, ordered_map
+from ..runtime.progress import track
 from ..search.decoder import Decoder
 from ..search.result import words_of
 from ..search.search import Path, Search
-from ..settings import SearchSettings
-from .counts import ErrorCounts, count_errors
+from .error_counts import ErrorCounts, count_errors
 
 
 @dataclass(frozen=True)

@@ -13,17 +13,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..config.settings import SearchSettings
+from ..config.weights import rebalanced
 from ..graph.graph import Graph
 from ..model.model import Model
-from ..settings import SearchSettings
-from .counts import count_errors
+from .error_counts import count_errors
 from .trials import Example, run_trials
 
 WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty")
 # One step multiplies the LM weight by 1.4 or the duration weight by 1.7, or adds 1.5 LM weights to the penalty.
 _STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "insertion_penalty": 1.5}
-# Typical costs, in nats, of a short word in the language model and of a state's duration.
-_LM_COST, _STATE_COST = 2.0, 1.3
 _ACTIVE = 150, 300, 600, 1200, 2400
 _HARMLESS_SHARE = 0.1
 _ROUNDS = 4
@@ -95,13 +94,6 @@ def _quadratic_terms(points: np.ndarray) -> np.ndarray:
     padded = np.hstack([np.ones((len(points), 1)), points])
     first, second = np.triu_indices(padded.shape[1])
     return padded[:, first] * padded[:, second]
-
-
-def rebalanced(start: SearchSettings, lm_weight: float, duration_weight: float, states: int) -> SearchSettings:
-    """Other weights, with a penalty that keeps the cost of a short word, and so the rate of insertions, about equal."""
-    added = _LM_COST * (lm_weight - start.lm_weight) + _STATE_COST * states * (duration_weight - start.duration_weight)
-    penalty = round(start.insertion_penalty - added, 2)
-    return dataclasses.replace(start, lm_weight=lm_weight, duration_weight=duration_weight, insertion_penalty=penalty)
 
 
 def _moved(start: SearchSettings, steps: dict[str, float], states: int) -> SearchSettings:

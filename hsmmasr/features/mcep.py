@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import simd
-from ..jit import kernel
+from ..kernels import simd
+from ..kernels.jit import kernel
 from .framing import fft_size, power_spectra
 
 _LANES = 16

@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 
+from ..config.settings import FeatureSettings
 from ..errors import HsmmasrError, file_error
-from ..formats import f0 as f0_file
-from ..formats.audio import Audio, read_audio
-from ..formats.utterance import Utterance
-from ..progress import log
-from ..settings import FeatureSettings
+from ..formats.audio import f0 as f0_file
+from ..formats.audio.files import Audio, read_audio
+from ..formats.corpora.utterance import Utterance
+from ..runtime.progress import log
 from . import pitch_streams
 from .deltas import with_deltas
 from .framing import frame_count
@@ -184,3 +184,11 @@ class FrontEnd:
         if not self.settings.pitch:
             return spectral
         return np.hstack([spectral, pitch_columns(analysis.f0, self.range_of(analysis, speaker))])
+
+
+def check_length(utterance: Utterance, analysis: Analysis, needed: int) -> None:
+    frames = len(analysis.cepstra)
+    if frames < needed:
+        raise file_error(utterance.path, f"its transcript needs {needed} frames and the audio has {frames}")
+    if utterance.words and not analysis.speech.count:
+        raise file_error(utterance.path, "has a transcript but holds no speech")

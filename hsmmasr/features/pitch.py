@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..formats.audio import Audio
-from ..jit import kernel
+from ..formats.audio.files import Audio
+from ..kernels.jit import kernel
 from .framing import fft_size
 
 _RATE = 8000

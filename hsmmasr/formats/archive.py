@@ -130,3 +130,11 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         while block := member.read(_BLOCK_BYTES):
             data += block
         return np.frombuffer(data, dtype).reshape(shape)
+
+
+def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {prefix + name: array for name, array in arrays.items()}
+
+
+def within(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}

@@ -5,8 +5,8 @@ from __future__ import annotations
 import tomllib
 from pathlib import Path
 
+from ..config.settings import Settings, flatten
 from ..errors import HsmmasrError, file_error
-from ..settings import Settings, flatten
 from .text import read_text
 
 

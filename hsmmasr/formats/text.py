@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import HsmmasrError, file_error
-from ..progress import log
+from ..runtime.progress import log
 
 MAX_BYTES = 2**30
 MAX_LINE = 2**24

@@ -1,1 +1,1 @@
-"""H, C, L and G, their composition, and the networks of single utterances."""
+"""H, C, L and G, their composition, and the graphs of single transcripts."""

@@ -1,7 +1,7 @@
-"""The graph for aligning one transcript. It is the training network, with ways around the transcript's mistakes.
+"""The graph for aligning one transcript. It is training's graph, with ways around the transcript's mistakes.
 
 Between any two words the path may pass through a *filler*, for speech that the text lacks, or skip the next word,
-for text that was not spoken. Both come at a price, and both leave and rejoin the network where a pause could.
+for text that was not spoken. Both come at a price, and both leave and rejoin it where a pause could.
 """
 
 from __future__ import annotations
@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.acoustic import AcousticModel
-from ..model.phones import NOISE, SILENCE, SINGLE
+from ..acoustic.acoustic_model import AcousticModel
+from ..lexicon.phones import NOISE, SILENCE, SINGLE
 from .graph import Graph
 from .labels import StateLabels, label_states
-from .network import START, PhoneNetwork, pause_weights
+from .transcript import START, TranscriptGraph, pause_weights
 from .transducer import EPSILON, Transducer, arc_rows
 
 _REPEAT_COST = 5.0
@@ -28,10 +28,10 @@ class Detours:
     skip: float
 
 
-def alignment_graph(model: AcousticModel, network: PhoneNetwork, detours: Detours | None) -> Graph:
+def alignment_graph(model: AcousticModel, transcript: TranscriptGraph, detours: Detours | None) -> Graph:
     """A phone's first arc has the output node + 1. A filler's has none. Noise is scored by the filler column."""
-    nodes, states = len(network.words), model.states
-    labels, chains = label_states(model, np.vstack([network.contexts, [(SILENCE, SILENCE, SILENCE, SINGLE)]]))
+    nodes, states = len(transcript.words), model.states
+    labels, chains = label_states(model, np.vstack([transcript.contexts, [(SILENCE, SILENCE, SILENCE, SINGLE)]]))
     # The filler is noise with the durations of a pause, which leaves those of noise to the unknown words.
     filler_labels = labels.table[chains[-1]]
     filler_labels["phone"], chains[-1] = NOISE, len(labels.table) + np.arange(states)
@@ -39,11 +39,11 @@ def alignment_graph(model: AcousticModel, network: PhoneNetwork, detours: Detour
     labels.table["senone"][labels.table["phone"] == NOISE] = len(labels.senones)
     # State 0 is the start, and after[k, s] follows state s of node k.
     after = 1 + np.arange(nodes * states).reshape(nodes, states)
-    pauses = np.flatnonzero(network.words < 0)
-    sources, targets, kinds = network.edges.T
+    pauses = np.flatnonzero(transcript.words < 0)
+    sources, targets, kinds = transcript.edges.T
     origins = np.where(sources == START, 0, after[sources, -1])
-    costs = -np.log(network.probabilities * pause_weights(model.pause_probability)[kinds])
-    direct = network.words[targets] >= 0
+    costs = -np.log(transcript.probabilities * pause_weights(model.pause_probability)[kinds])
+    direct = transcript.words[targets] >= 0
     # Each pause gets a state before it, where the detours meet.
     hubs = 1 + after.size + np.arange(len(pauses))
     rows = [
@@ -66,5 +66,5 @@ def alignment_graph(model: AcousticModel, network: PhoneNetwork, detours: Detour
             arc_rows(ends[:-1], hubs[1:], EPSILON, EPSILON, detours.skip),
             arc_rows(ends[:-1], ends[1:], EPSILON, EPSILON, detours.skip),
         ]
-    finals = dict.fromkeys(after[network.finals, -1].tolist(), 0.0)
+    finals = dict.fromkeys(after[transcript.finals, -1].tolist(), 0.0)
     return Graph.from_transducer(Transducer.from_rows(np.vstack(rows), finals), labels, (), "")

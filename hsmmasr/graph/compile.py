@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..errors import HsmmasrError
 from ..model.model import Model
-from ..progress import track
+from ..runtime.progress import track
 from . import openfst
 from .context import Triphones, context_transducer
 from .grammar import Grammar

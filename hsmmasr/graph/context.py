@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.acoustic import AcousticModel
-from ..model.phones import FIRST_SPEECH, INSIDE, SILENCE, SINGLE, positions
+from ..acoustic.acoustic_model import AcousticModel
+from ..lexicon.phones import FIRST_SPEECH, INSIDE, SILENCE, SINGLE, positions
 from .grammar import Grammar
 from .labels import StateLabels, distinct_rows, label_states
 from .lexicon import phone_label

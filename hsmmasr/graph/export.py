@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..config.settings import SearchSettings
 from ..formats.atomic import replacing
 from ..model.model import Model
-from ..settings import SearchSettings
 from . import openfst
 from .compile import build_parts
 from .grammar import Grammar

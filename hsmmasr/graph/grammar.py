@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import HsmmasrError
-from ..formats.arpa import END, IMPOSSIBLE, START, UNKNOWN, NgramModel
-from ..model.guessing import guess_words
-from ..model.lexicon import Lexicon, Variants
-from ..model.phones import FIRST_SPEECH
-from ..progress import log, some
+from ..formats.language.arpa import END, IMPOSSIBLE, START, UNKNOWN, NgramModel
+from ..lexicon.g2p import predict_pronunciations
+from ..lexicon.lexicon import Lexicon, Variants
+from ..lexicon.phones import FIRST_SPEECH
+from ..runtime.progress import log, some
 from .transducer import EPSILON, ArcRow, Transducer
 
 _LN10 = math.log(10)
@@ -68,7 +68,7 @@ def pronounceable(words: Sequence[str], lexicon: Lexicon, source: str) -> dict[s
 
 
 def with_guesses(lexicon: Lexicon, words: Sequence[str], source: str) -> Lexicon:
-    guesses = guess_words(lexicon, words)
+    guesses = predict_pronunciations(lexicon, words)
     if guesses:
         shown = [f"{word} ({' '.join(lexicon.phones[k] for k in next(iter(each)))})" for word, each in guesses.items()]
         log.warning("%s: guessed the pronunciations of %d words: %s", source, len(guesses), some(shown))

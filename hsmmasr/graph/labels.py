@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.acoustic import AcousticModel
-from ..model.phones import CENTER, POSITION
+from ..acoustic.acoustic_model import AcousticModel
+from ..lexicon.phones import CENTER, POSITION
 
 LABEL = np.dtype([(name, "<i4") for name in ("senone", "duration", "phone", "position", "state")])
 

@@ -10,8 +10,8 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from ..model.lexicon import Lexicon
-from ..model.phones import POSITION_NAMES, SILENCE, SINGLE, positions
+from ..lexicon.lexicon import Lexicon
+from ..lexicon.phones import POSITION_NAMES, SILENCE, SINGLE, positions
 from .grammar import Grammar
 from .transducer import EPSILON, ArcRow, Transducer
 

@@ -8,9 +8,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from ..errors import HsmmasrError, file_error
-from ..formats.jsgf import Node, Rules
-from ..model.lexicon import Lexicon
-from ..progress import some
+from ..formats.language.jsgf import Node, Rules
+from ..lexicon.lexicon import Lexicon
+from ..runtime.progress import some
 from .grammar import Grammar, with_guesses
 from .transducer import EPSILON, ArcRow, Transducer
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.durations import DurationTable
+from ..acoustic.durations import DurationTable
 from .context import Triphones
 from .labels import StateLabels
 from .transducer import EPSILON, Transducer, arc_rows, self_loops

@@ -1,1 +1,1 @@
-"""The acoustic model: streams, durations, trees, and the file that holds them."""
+"""A whole trained model, and the file that holds it."""

@@ -8,21 +8,30 @@ from typing import Any
 
 import numpy as np
 
+from ..acoustic.acoustic_model import AcousticModel
+from ..acoustic.durations import Durations, mean_and_deviation
+from ..acoustic.network import TimeDelayNetwork, layer_sizes
+from ..acoustic.streams import NO_GATE, FeatureStream, Mixtures
+from ..acoustic.tree import Forest, question_width
+from ..config.settings import FeatureSettings, Settings
 from ..features.pipeline import FrontEnd
 from ..features.pitch_streams import PitchRange
 from ..features.transforms import Projection
-from ..formats.archive import Arrays, read_archive, require, require_indices, require_offsets, write_archive
-from ..formats.arpa import NgramModel, Ngrams
-from ..neural.network import TimeDelayNetwork, layer_sizes
-from ..settings import FeatureSettings, Settings
-from .acoustic import AcousticModel
-from .durations import Durations, mean_and_deviation
-from .lexicon import Lexicon
+from ..formats.archive import (
+    Arrays,
+    prefixed,
+    read_archive,
+    require,
+    require_indices,
+    require_offsets,
+    within,
+    write_archive,
+)
+from ..formats.language.arpa import NgramModel, Ngrams
+from ..lexicon.lexicon import Lexicon
+from ..lexicon.packed_words import PackedWords, pack_words
+from ..lexicon.phones import FIRST_SPEECH, MAX_PHONES
 from .model import Model
-from .packed_words import PackedWords, pack_words
-from .phones import FIRST_SPEECH, MAX_PHONES
-from .streams import NO_GATE, Mixtures, Stream
-from .tree import Forest, question_width
 
 FORMAT_VERSION = 1
 _DURATION_ARRAYS = ("parameters", "loops", "offsets", "degrees", "monophones")
@@ -73,18 +82,10 @@ def load_model(path: Path) -> Model:
         neural = _unpack_neural(within("neural/", arrays), acoustic.streams[0])
         monophones = None
         if "monophones.first" in arrays:
-            monophones = Stream(Forest.unsplit(phones, acoustic.states), _record(Mixtures, "monophones", arrays))
+            monophones = FeatureStream(Forest.unsplit(phones, acoustic.states), _record(Mixtures, "monophones", arrays))
             _check_stream(monophones, front_end.dimension)
         pairs, facts = arrays["phone_pairs"], dict(header["training"])
         return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, neural, monophones)
-
-
-def prefixed(prefix: str, arrays: Arrays) -> Arrays:
-    return {prefix + name: array for name, array in arrays.items()}
-
-
-def within(prefix: str, arrays: Arrays) -> Arrays:
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
 def pack_front_end(front_end: FrontEnd) -> Arrays:
@@ -130,7 +131,7 @@ def unpack_acoustic(header: dict[str, Any], arrays: Arrays, phones: int, columns
     _check_durations(durations)
     streams = []
     for index, fields in enumerate(header["streams"]):
-        stream = Stream(
+        stream = FeatureStream(
             _unpack_tree(arrays, f"stream{index}.tree", phones),
             _record(Mixtures, f"stream{index}", arrays),
             int(fields["start"]),
@@ -180,7 +181,7 @@ def _check_durations(durations: Durations) -> None:
         require(((mean > 0) & (mean < 1e9) & (deviation > 0) & (deviation < 1e9)).all(), "durations")
 
 
-def _check_stream(stream: Stream, columns: int) -> None:
+def _check_stream(stream: FeatureStream, columns: int) -> None:
     mixtures, leaves = stream.mixtures, stream.tree.leaf_count
     require(mixtures.means.ndim == 2 and mixtures.means.shape == mixtures.variances.shape, "Gaussians")
     require_offsets(mixtures.first, len(mixtures.means), "mixture sizes")
@@ -192,7 +193,7 @@ def _check_stream(stream: Stream, columns: int) -> None:
     require(0 <= stream.weight < 1e6, "stream weight")
 
 
-def _unpack_neural(arrays: Arrays, spectrum: Stream) -> TimeDelayNetwork | None:
+def _unpack_neural(arrays: Arrays, spectrum: FeatureStream) -> TimeDelayNetwork | None:
     if not arrays:
         return None
     layers = tuple(np.ascontiguousarray(arrays[str(index)], np.float32) for index in range(len(arrays)))

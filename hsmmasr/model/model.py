@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ..acoustic.acoustic_model import AcousticModel
+from ..acoustic.durations import DurationTable
+from ..acoustic.network import TimeDelayNetwork
+from ..acoustic.streams import FeatureStream
+from ..config.settings import Settings
 from ..features.pipeline import FrontEnd
-from ..formats.arpa import NgramModel
-from ..neural.network import TimeDelayNetwork
-from ..settings import Settings
-from .acoustic import AcousticModel
-from .durations import DurationTable
-from .lexicon import Lexicon
-from .streams import Stream
+from ..formats.language.arpa import NgramModel
+from ..lexicon.lexicon import Lexicon
 
 _HANDICAP_PER_DIMENSION = 0.22
 _MONOPHONE_WEIGHT = 0.8
@@ -39,7 +39,7 @@ class Model:
     training: dict[str, Any] = field(default_factory=dict)
     unadapted: AcousticModel | None = None
     neural: TimeDelayNetwork | None = None
-    monophones: Stream | None = None
+    monophones: FeatureStream | None = None
 
     @cached_property
     def for_alignment(self) -> Model:

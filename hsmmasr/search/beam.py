@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import simd
-from ..jit import kernel, subroutine
+from ..kernels import simd
+from ..kernels.jit import kernel, subroutine
 
 LANES = 8
 DEAD = np.float32(-1e30)
@@ -39,7 +39,7 @@ LABEL_ROW = np.dtype([("senone", np.int32), ("duration", np.int32), ("opening", 
 DURATION_ROW = np.dtype([("first", np.int32), ("width", np.int32), ("opening", np.float32), ("loop", np.float32)])
 
 
-class Network(NamedTuple):
+class WeightedGraph(NamedTuple):
     """The graph with weighted durations. For d frames in a state with duration row r, `leave[r.first + d − 1]` is
     w·log p(d) and `reach` the best of those for longer stays. Width 0 marks a geometric row, which pays on entry.
     """
@@ -79,20 +79,20 @@ class Work(NamedTuple):
 
 @kernel
 def search_frames(
-    scores: np.ndarray, network: Network, limits: Limits, work: Work, shifts: np.ndarray
+    scores: np.ndarray, weighted: WeightedGraph, limits: Limits, work: Work, shifts: np.ndarray
 ) -> tuple[int, int]:
     """Take in scores of shape (frames, senones). Returns a status and the frames done, which are all unless an array
     is full. shifts[t] receives what was subtracted from the path scores at frame t.
     """
     counts = work.counts
     if counts[FRAME] == 0 and counts[TOKEN_END] == 1:
-        _follow_epsilons(network, limits, work, DEAD)
+        _follow_epsilons(weighted, limits, work, DEAD)
     for t in range(len(scores)):
         if counts[POOL_END] + LANES * len(work.live) > work.scores.shape[1]:
             return NEED_POOL, t
         if counts[TOKEN_END] + len(work.live) + limits.epsilon_targets > len(work.tokens):
             return NEED_TOKENS, t
-        best = _enter_arcs(scores[t], network, limits, work)
+        best = _enter_arcs(scores[t], weighted, limits, work)
         if best == np.inf:
             return NEED_ARCS, t
         best = best if best > ALIVE else np.float32(0)
@@ -100,8 +100,8 @@ def search_frames(
         work.width[0], shifts[t] = width, best
         counts[FRAME] += 1
         counts[FIRST_TOKEN] = counts[TOKEN_END]
-        _advance_arcs(scores[t], network, work, best, -width)
-        _follow_epsilons(network, limits, work, -width)
+        _advance_arcs(scores[t], weighted, work, best, -width)
+        _follow_epsilons(weighted, limits, work, -width)
     return DONE, len(scores)
 
 
@@ -122,7 +122,7 @@ def _largest(values: np.ndarray) -> np.float32:
 
 
 @subroutine
-def _enter_arcs(frame: np.ndarray, network: Network, limits: Limits, work: Work) -> np.float32:
+def _enter_arcs(frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work: Work) -> np.float32:
     """Set each live arc's key, and enter arcs from the tokens. Returns the best key, or +inf without room.
 
     A mispredicted branch costs more than all the arithmetic here, so records are always written and then counted.
@@ -137,14 +137,14 @@ def _enter_arcs(frame: np.ndarray, network: Network, limits: Limits, work: Work)
     ceiling = _largest(frame) + limits.opening
     for token in range(np.uint64(work.counts[FIRST_TOKEN]), np.uint64(work.counts[TOKEN_END])):
         state, score = np.uint32(work.tokens[token]["state"]), work.tokens[token]["score"]
-        first, end = np.uint32(network.first[2 * state]), np.uint32(network.first[2 * state + 1])
+        first, end = np.uint32(weighted.first[2 * state]), np.uint32(weighted.first[2 * state + 1])
         if np.int64(count + found) + np.int64(end) - np.int64(first) >= len(live):
             return np.float32(np.inf)
         for number in range(first, end):
-            arc = network.arcs[number]
+            arc = weighted.arcs[number]
             if score - limits.lm_weight * arc["cost"] + ceiling < cutoff:
                 break  # a state's arcs come cheapest first
-            label, entry = network.labels[np.uint32(arc["input"])], entries[found]
+            label, entry = weighted.labels[np.uint32(arc["input"])], entries[found]
             entry["arc"], entry["token"], entry["score"] = number, token, score + _arc_score(arc, limits)
             entry["key"] = entry["score"] + label["opening"] + frame[np.uint32(label["senone"])]
             found += np.uint64(entry["key"] >= cutoff)
@@ -152,8 +152,8 @@ def _enter_arcs(frame: np.ndarray, network: Network, limits: Limits, work: Work)
     for position in range(found):
         entry = entries[position]
         number = np.uint32(entry["arc"])
-        arc, fresh = network.arcs[number], live[count]
-        label = network.labels[np.uint32(arc["input"])]
+        arc, fresh = weighted.arcs[number], live[count]
+        label = weighted.labels[np.uint32(arc["input"])]
         fresh["arc"], fresh["target"], fresh["senone"], fresh["duration"] = (
             number,
             arc["target"],
@@ -201,7 +201,7 @@ def _width_for(live: np.ndarray, best: np.float32, limits: Limits, histogram: np
 
 
 @subroutine
-def _advance_arcs(frame: np.ndarray, network: Network, work: Work, best: np.float32, cutoff: np.float32) -> None:
+def _advance_arcs(frame: np.ndarray, weighted: WeightedGraph, work: Work, best: np.float32, cutoff: np.float32) -> None:
     """Take the frame into the arcs within the beam, make tokens of their exits, and drop the rest.
 
     Whether an arc exits or lives on cannot be predicted, so both records are always written and only then counted.
@@ -215,13 +215,13 @@ def _advance_arcs(frame: np.ndarray, network: Network, work: Work, best: np.floa
         key = each["key"] - best
         if key < cutoff:
             continue
-        row = network.durations[np.uint32(each["duration"])]
+        row = weighted.durations[np.uint32(each["duration"])]
         if row["width"] == 0:
             score, history, reach, age = key, each["history"], key + row["loop"], 0
             lives = True
         else:
             output = frame[np.uint32(each["senone"])] - best
-            score, history, reach, age = _advance_lanes(each, row["first"], output, cutoff, network, work, at)
+            score, history, reach, age = _advance_lanes(each, row["first"], output, cutoff, weighted, work, at)
             lives = age > 0
         arc, leaving, after = each["arc"], tokens[exits], live[kept]
         leaving["state"], leaving["arc"], leaving["previous"], leaving["score"] = each["target"], arc, history, score
@@ -246,7 +246,7 @@ def _advance_arcs(frame: np.ndarray, network: Network, work: Work, best: np.floa
 
 @subroutine
 def _advance_lanes(
-    each: np.ndarray, table: int, output: np.float32, cutoff: np.float32, network: Network, work: Work, at: int
+    each: np.ndarray, table: int, output: np.float32, cutoff: np.float32, weighted: WeightedGraph, work: Work, at: int
 ) -> tuple[np.float32, np.int32, np.float32, int]:
     """Write an arc's vector, a frame older, at `at`. Returns its best exit and the token behind that, the best
     score with look-ahead of staying, and the number of lanes up to the last that is within the beam.
@@ -259,7 +259,7 @@ def _advance_lanes(
     leaving_history = simd.shift_in(entry_history, old_history)
     simd.store(work.scores, at, paths)
     simd.store(work.histories, at, leaving_history)
-    leaving, reach = paths + simd.load(network.leave, table, LANES), paths + simd.load(network.reach, table, LANES)
+    leaving, reach = paths + simd.load(weighted.leave, table, LANES), paths + simd.load(weighted.reach, table, LANES)
     age = simd.bit_length(simd.bits(reach > cutoff))
     d = LANES
     while d <= each["age"]:
@@ -272,8 +272,8 @@ def _advance_lanes(
         simd.store(work.scores, at + d, paths)
         simd.store(work.histories, at + d, history)
         exits, staying = (
-            paths + simd.load(network.leave, table + d, LANES),
-            paths + simd.load(network.reach, table + d, LANES),
+            paths + simd.load(weighted.leave, table + d, LANES),
+            paths + simd.load(weighted.reach, table + d, LANES),
         )
         leaving_history = simd.where(exits > leaving, history, leaving_history)
         leaving, reach = simd.maximum(exits, leaving), simd.maximum(staying, reach)
@@ -302,7 +302,7 @@ def _offer(work: Work, state: int, arc: int, previous: int, score: np.float32) -
 
 
 @subroutine
-def _follow_epsilons(network: Network, limits: Limits, work: Work, cutoff: np.float32) -> None:
+def _follow_epsilons(weighted: WeightedGraph, limits: Limits, work: Work, cutoff: np.float32) -> None:
     """Visit the tokens in turn, and again any that improves after its turn. A frame of -1 marks those."""
     tokens, turn, depth = work.tokens, work.counts[FIRST_TOKEN], 0
     while depth or turn < work.counts[TOKEN_END]:
@@ -314,8 +314,8 @@ def _follow_epsilons(network: Network, limits: Limits, work: Work, cutoff: np.fl
             index = turn
             turn += 1
         state = np.uint32(tokens[index]["state"])
-        for number in range(network.first[2 * state + 1], network.first[2 * state + 2]):
-            arc = network.arcs[number]
+        for number in range(weighted.first[2 * state + 1], weighted.first[2 * state + 2]):
+            arc = weighted.arcs[number]
             score = tokens[index]["score"] + _arc_score(arc, limits)
             if score >= cutoff:
                 improved = _offer(work, arc["target"], number, index, score)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.durations import DurationTable
+from ..acoustic.durations import DurationTable
 
 # Doubt is in units of the filler's handicap: at 1, the filler explains the frames as well.
 _DURATION_WEIGHT = 0.08

@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ..acoustic.scorer import ModelScorer
+from ..config.settings import SearchSettings
 from ..graph.graph import Graph
 from ..model.model import Model
-from ..parallel import PerThread
-from ..settings import SearchSettings
-from .beam import Network
+from ..runtime.parallel import PerThread
+from .beam import WeightedGraph
 from .nbest import Incoming, best_paths, incoming_arcs
 from .rescoring import prefix_tree
-from .scores import ModelScorer
-from .search import Path, Search, make_network
+from .search import Path, Search, weigh_graph
 
 _STRETCH_STEP = 0.03
 _WIDENING = 3
@@ -32,7 +32,7 @@ class Decoder:
     def __init__(self, model: Model, graph: Graph, settings: SearchSettings) -> None:
         graph.check_fits(model)
         self.model, self.graph, self.settings = model, graph, settings
-        self.network = make_network(graph, model.duration_table.scaled(settings.duration_weight))
+        self.weighted = weigh_graph(graph, model.duration_table.scaled(settings.duration_weight))
         self._local = PerThread()
         self._stretched: dict[int, Decoder] = {}
 
@@ -99,13 +99,13 @@ class Decoder:
         return incoming_arcs(self.graph)
 
     @cached_property
-    def _unbounded_network(self) -> Network:
-        return make_network(self.graph, self.model.wide_table.scaled(self.settings.duration_weight))
+    def _unbounded(self) -> WeightedGraph:
+        return weigh_graph(self.graph, self.model.wide_table.scaled(self.settings.duration_weight))
 
     def _search(self, blocks: ScoreBlocks, search: Search, *, keep_tokens: bool = False) -> tuple[Path, str | None]:
-        for network, settings, remark in self._attempts():
+        for weighted, settings, remark in self._attempts():
             search.start(
-                network._replace(first=search.graph.first, arcs=search.graph.arcs), settings, keep_tokens=keep_tokens
+                weighted._replace(first=search.graph.first, arcs=search.graph.arcs), settings, keep_tokens=keep_tokens
             )
             for block in blocks():
                 search.advance(block)
@@ -114,11 +114,11 @@ class Decoder:
                 return path, remark
         return path, _UNFINISHED
 
-    def _attempts(self) -> Iterator[tuple[Network, SearchSettings, str | None]]:
+    def _attempts(self) -> Iterator[tuple[WeightedGraph, SearchSettings, str | None]]:
         settings = self.settings
-        yield self.network, settings, None
+        yield self.weighted, settings, None
         wider = dataclasses.replace(
             settings, beam=settings.beam * _WIDENING, max_active=settings.max_active * _WIDENING
         )
-        yield self.network, wider, "no path survived, so the beam was widened"
-        yield self._unbounded_network, wider, "no path survived, so the beam and the duration bounds were widened"
+        yield self.weighted, wider, "no path survived, so the beam was widened"
+        yield self._unbounded, wider, "no path survived, so the beam and the duration bounds were widened"

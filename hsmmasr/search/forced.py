@@ -9,19 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acoustic.scorer import ModelScorer
+from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
-from ..formats.alignments import Alignment
-from ..formats.labels import DOUBTFUL, MISSING, UNEXPECTED, Segment
+from ..formats.results.alignment import Alignment
+from ..formats.segment import DOUBTFUL, MISSING, UNEXPECTED, Segment
 from ..graph.alignment import Detours, alignment_graph
 from ..graph.graph import Graph
-from ..graph.network import PhoneNetwork
-from ..model.lexicon import Variants
+from ..graph.transcript import TranscriptGraph
+from ..lexicon.lexicon import Variants
+from ..lexicon.phones import NOISE
 from ..model.model import Model
-from ..model.phones import NOISE
-from ..settings import SearchSettings
 from .result import Clock, Phone, phones_of, states_of, word_segment
-from .scores import ModelScorer
-from .search import Path, Search, make_network
+from .search import Path, Search, weigh_graph
 
 # In units of the filler's handicap, so that they follow the size of the model's scores.
 _FILLER_COST = 8.0
@@ -48,30 +48,30 @@ class Word:
 
 @dataclass(frozen=True)
 class Forced:
-    network: PhoneNetwork
+    transcript: TranscriptGraph
     graph: Graph
     path: Path
 
     @property
     def nodes(self) -> np.ndarray:
-        """The network's node of each phone on the path, or -1 for a filler."""
+        """The transcript graph's node of each phone on the path, or -1 for a filler."""
         arcs = self.graph.arcs[self.path.arcs]
         arcs = arcs[arcs["input"] > 0]
         return arcs["output"][self.graph.labels.table["state"][arcs["input"]] == 0] - 1
 
 
-def force(model: Model, features: np.ndarray, network: PhoneNetwork, *, strict: bool = False) -> Forced:
+def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, strict: bool = False) -> Forced:
     """The beam widens until the transcript's end is reached. With `strict`, every word is taken as spoken."""
     unit = model.filler_handicap
     # Costs are paid once, and scores at every frame.
     per_event = unit * model.front_end.analyzer.frame_rate / 100
     detours = None if strict else Detours(_FILLER_COST * per_event, _SKIP_COST * per_event)
-    graph = alignment_graph(model.acoustic, network, detours)
+    graph = alignment_graph(model.acoustic, transcript, detours)
     weight = _DURATION_WEIGHT * per_event if model.settings.weighs_durations else 1.0
     table = model.wide_table.scaled(weight)
     noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
     table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
-    weighted, search = make_network(graph, table), Search(graph)
+    weighted, search = weigh_graph(graph, table), Search(graph)
     scorer = ModelScorer(model, graph.labels.senones)
     for beam in _BEAMS:
         search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))
@@ -82,7 +82,7 @@ def force(model: Model, features: np.ndarray, network: PhoneNetwork, *, strict: 
         if path.complete and (
             beam == _BEAMS[-1] or search.best_path(prefer_final=False).score - path.score < beam * per_event / 2
         ):
-            return Forced(network, graph, path)
+            return Forced(transcript, graph, path)
     raise HsmmasrError("its transcript does not fit it; check that they belong together")
 
 
@@ -94,7 +94,7 @@ def make_alignment(
         forced.nodes,
         states_of(forced.graph, forced.path),
     )
-    owners = np.where(nodes >= 0, forced.network.words[nodes], _FILLER).tolist()
+    owners = np.where(nodes >= 0, forced.transcript.words[nodes], _FILLER).tolist()
     # A filler too short for a syllable has covered a click.
     owners = [
         _PAUSE if owner == _FILLER and phone.segment.end - phone.segment.start < _SHORTEST_SPEECH_SECONDS else owner

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graph.graph import Graph
-from ..jit import kernel, subroutine
-from .beam import ALIVE, Limits, Network
+from ..kernels.jit import kernel, subroutine
+from .beam import ALIVE, Limits, WeightedGraph
 from .search import Path, Search
 
 # A path from `token` to the end: it takes `arc`, then goes on as `rest`. `words` is a hash of its words.
@@ -79,7 +79,7 @@ def best_paths(search: Search, incoming: Incoming, scores: np.ndarray, count: in
         arrays = np.empty(size, _SUFFIX), np.empty(size, _HEAP_ENTRY), np.zeros(2 * size, np.uint64)
         work = _Work(*arrays, np.zeros(len(tokens), np.int32), np.zeros(2, np.int64))
         found = _extend_backwards(
-            search.network, limits, incoming, trellis, last, endings, start, best - gap, work, complete
+            search.weighted, limits, incoming, trellis, last, endings, start, best - gap, work, complete
         )
         if found == _FULL:
             size *= 4
@@ -102,8 +102,8 @@ def _path_of(search: Search, suffixes: np.ndarray, index: int, frames: np.ndarra
 
 @kernel
 def _extend_backwards(
-    network: Network, limits: Limits, incoming: Incoming, trellis: _Trellis, last: np.ndarray, endings: np.ndarray,
-    start: int, floor: float, work: _Work, complete: np.ndarray,
+    weighted: WeightedGraph, limits: Limits, incoming: Incoming, trellis: _Trellis, last: np.ndarray,
+    endings: np.ndarray, start: int, floor: float, work: _Work, complete: np.ndarray,
 ) -> int:  # fmt: skip
     """Pop suffixes by forward score + own score, and extend each by every arc and duration that ends at its token.
 
@@ -128,11 +128,11 @@ def _extend_backwards(
         state, end = trellis.keys[token] // stride, trellis.keys[token] % stride
         for place in range(incoming.first[state], incoming.first[state + 1]):
             number = incoming.arcs[place]
-            arc, base = network.arcs[number], np.int64(incoming.sources[number]) * stride
+            arc, base = weighted.arcs[number], np.int64(incoming.sources[number]) * stride
             score = suffix["score"] - limits.lm_weight * arc["cost"] - (limits.penalty if arc["output"] else 0)
             words = _mix(suffix["words"], arc["output"]) if arc["output"] else suffix["words"]
-            label = network.labels[arc["input"]]
-            row = network.durations[label["duration"]]
+            label = weighted.labels[arc["input"]]
+            row = weighted.durations[label["duration"]]
             shortest, longest = (1, min(row["width"], end) if row["width"] else end) if arc["input"] else (0, 0)
             before = _first_at_least(trellis.keys, base + end - longest)
             while before < len(trellis.keys) and trellis.keys[before] <= base + end - shortest:
@@ -140,7 +140,7 @@ def _extend_backwards(
                 if length:
                     total += trellis.sums[end, label["senone"]] - trellis.sums[end - length, label["senone"]]
                     total += (
-                        network.leave[row["first"] + length - 1]
+                        weighted.leave[row["first"] + length - 1]
                         if row["width"]
                         else row["opening"] + (length - 1) * row["loop"]
                     )

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..formats.labels import Segment
-from ..formats.results import Result
+from ..formats.results.result import Result
+from ..formats.segment import Segment
 from ..graph.graph import Graph
+from ..lexicon.phones import BEGIN, END, SILENCE, SINGLE
 from ..model.model import Model
-from ..model.phones import BEGIN, END, SILENCE, SINGLE
 from .confidence import confidence_of, state_doubts
 from .search import Path
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acoustic.durations import DurationTable
+from ..config.settings import SearchSettings
 from ..graph.graph import Graph
-from ..model.durations import DurationTable
-from ..settings import SearchSettings
-from ..simd import aligned_empty
+from ..kernels.simd import aligned_empty
 from . import beam
-from .beam import DEAD, FIRST_TOKEN, FRAME, LANES, LIVE, POOL_END, SIDE, TOKEN_END, Limits, Network, Work
+from .beam import DEAD, FIRST_TOKEN, FRAME, LANES, LIVE, POOL_END, SIDE, TOKEN_END, Limits, WeightedGraph, Work
 
 _WIDEST_BEAM = 1e20
 
@@ -31,7 +31,7 @@ class Path:
     complete: bool = True
 
 
-def make_network(graph: Graph, table: DurationTable) -> Network:
+def weigh_graph(graph: Graph, table: DurationTable) -> WeightedGraph:
     """`table` is already weighted."""
     log_p, used, first = table.ragged(LANES)
     leave = np.maximum(log_p, DEAD).astype(np.float32)
@@ -43,7 +43,7 @@ def make_network(graph: Graph, table: DurationTable) -> Network:
     labels = np.zeros(len(graph.labels.table), beam.LABEL_ROW)
     labels["senone"], labels["duration"] = graph.labels.table["senone"], graph.labels.table["duration"]
     labels["opening"] = durations["opening"][labels["duration"]]
-    return Network(graph.first, graph.arcs, labels, durations, leave[used], reach[used])
+    return WeightedGraph(graph.first, graph.arcs, labels, durations, leave[used], reach[used])
 
 
 class Search:
@@ -65,15 +65,15 @@ class Search:
             np.empty(beam.BINS + 2, np.int32),
         )
 
-    def start(self, network: Network, settings: SearchSettings, *, keep_tokens: bool = False) -> None:
+    def start(self, weighted: WeightedGraph, settings: SearchSettings, *, keep_tokens: bool = False) -> None:
         """With `keep_tokens`, every frame's tokens stay for an N-best search, and memory grows with the audio."""
         width = np.float32(min(settings.beam, _WIDEST_BEAM))
         weights = np.float32(settings.lm_weight), np.float32(settings.insertion_penalty)
         opening = np.float32(
-            network.labels["opening"][1:].max(initial=DEAD) + max(-settings.insertion_penalty, 0) + 1e-3
+            weighted.labels["opening"][1:].max(initial=DEAD) + max(-settings.insertion_penalty, 0) + 1e-3
         )
-        self.network, self.limits = (
-            network,
+        self.weighted, self.limits = (
+            weighted,
             Limits(width, *weights, opening, settings.max_active, self.graph.epsilon_targets),
         )
         self._keep_tokens = keep_tokens
@@ -89,7 +89,7 @@ class Search:
             raise ValueError("the scores need a column for each senone of the graph, and one for the filler")
         scores, shifts, done = np.ascontiguousarray(scores, np.float32), np.empty(len(scores), np.float32), 0
         while done < len(scores):
-            status, frames = beam.search_frames(scores[done:], self.network, self.limits, self._work, shifts[done:])
+            status, frames = beam.search_frames(scores[done:], self.weighted, self.limits, self._work, shifts[done:])
             done += frames
             self._make_room(status)
         self._frames.append(np.column_stack([shifts, scores[:, -1]]))
@@ -103,9 +103,9 @@ class Search:
         self, arcs: np.ndarray, ends: np.ndarray, totals: np.ndarray, score: float, filler: np.ndarray
     ) -> Path:
         """`totals` is the path's score after each arc. An arc's output score is what its other parts leave of that."""
-        network, taken, lengths = self.network, self.graph.arcs[arcs], np.diff(ends, prepend=0)
-        rows = network.durations[network.labels["duration"][taken["input"]]]
-        tabled = np.append(network.leave, 0)[np.where(rows["width"] * lengths > 0, rows["first"] + lengths - 1, -1)]
+        weighted, taken, lengths = self.weighted, self.graph.arcs[arcs], np.diff(ends, prepend=0)
+        rows = weighted.durations[weighted.labels["duration"][taken["input"]]]
+        tabled = np.append(weighted.leave, 0)[np.where(rows["width"] * lengths > 0, rows["first"] + lengths - 1, -1)]
         durations = np.where(rows["width"] > 0, tabled, rows["opening"] + (lengths - 1) * rows["loop"]) * (lengths > 0)
         costs = self.limits.lm_weight * taken["cost"] + self.limits.penalty * (taken["output"] > 0)
         return Path(arcs, ends, np.diff(totals - filler[ends], prepend=0) + costs - durations, score)

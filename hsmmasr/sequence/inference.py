@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acoustic.durations import DurationTable
+from ..acoustic.gaussians import DENSITY, Bank
+from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
 from ..graph.graph import Graph
 from ..graph.labels import LABEL, StateLabels
 from ..graph.transducer import Transducer, arc_rows
-from ..model.durations import DurationTable
-from ..model.scoring import DENSITY, Bank
 from ..search.result import states_of
-from ..search.search import Search, make_network
-from ..settings import SearchSettings
-from ..training.forward_backward import forward_backward, make_tables
-from ..training.recursions import Units
-from ..training.trellis import Trellis
+from ..search.search import Search, weigh_graph
+from ..training.data.trellis import Trellis
+from ..training.estep.forward_backward import forward_backward, make_tables
+from ..training.estep.recursions import Units
 
 _IMPOSSIBLE = -1e20
 _POSTERIOR_FLOOR = 1e-9
@@ -90,9 +90,9 @@ def best_states(chain: Chain, scores: np.ndarray, lengths: np.ndarray) -> np.nda
     table["senone"][1:] = table["duration"][1:] = np.arange(states)
     transducer = Transducer.from_rows(rows, {int(state) + 1: 0.0 for state in np.flatnonzero(chain.final)})
     graph = Graph.from_transducer(transducer, StateLabels(table, np.zeros((states, 1), np.int32)), (), "")
-    search, network, paths = Search(graph), make_network(graph, chain.durations), []
+    search, weighted, paths = Search(graph), weigh_graph(graph, chain.durations), []
     for number, own in enumerate(np.split(_relative(scores)[0], np.cumsum(lengths)[:-1])):
-        search.start(network, SearchSettings(-_IMPOSSIBLE / 1e6, 10**8, 1.0, 1.0, 0.0))
+        search.start(weighted, SearchSettings(-_IMPOSSIBLE / 1e6, 10**8, 1.0, 1.0, 0.0))
         search.advance(np.pad(own, ((0, 0), (0, 1))))
         path = search.best_path()
         if not path.complete:

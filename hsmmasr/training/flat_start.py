@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.acoustic import AcousticModel
-from ..model.durations import Durations, estimate
-from ..model.phones import FIRST_SPEECH
-from ..model.streams import Mixtures, Stream
-from ..model.tree import Forest
-from ..settings import Settings
-from .data import TrainingData
+from ..acoustic.acoustic_model import AcousticModel
+from ..acoustic.durations import Durations, estimate
+from ..acoustic.streams import FeatureStream, Mixtures
+from ..acoustic.tree import Forest
+from ..config.settings import Settings
+from ..lexicon.phones import FIRST_SPEECH
+from .data.preparation import TrainingData
 
 _QUIET_SHARE = 0.15
 _PAUSE_SECONDS = 0.3
@@ -42,11 +42,13 @@ def flat_model(data: TrainingData, settings: Settings, family: str) -> AcousticM
     floor = settings.duration.variance_floor
     parameters = np.where(loops[:, None], estimate("geometric", moments, floor), estimate(family, moments, floor))
     pitch = (_flat_pitch(tree, columns, start, settings) for start in range(sample.shape[1], columns.shape[1], 2))
-    streams = Stream(tree, Mixtures.single(means, variances)), *pitch
+    streams = FeatureStream(tree, Mixtures.single(means, variances)), *pitch
     return AcousticModel(streams, Durations(family, tree, parameters, loops), _PAUSE_PROBABILITY)
 
 
-def _flat_pitch(tree: Forest, columns: np.ndarray, start: int, settings: Settings) -> Stream:
+def _flat_pitch(tree: Forest, columns: np.ndarray, start: int, settings: Settings) -> FeatureStream:
     values = np.append(columns[columns[:, start + 1] == 0, start], [-1, 1])
     mean, variance = (np.full((tree.leaf_count, 1), each) for each in (values.mean(), values.var()))
-    return Stream(tree, Mixtures.single(mean, variance, np.log(0.5)), start, start + 1, settings.features.pitch_weight)
+    return FeatureStream(
+        tree, Mixtures.single(mean, variance, np.log(0.5)), start, start + 1, settings.features.pitch_weight
+    )

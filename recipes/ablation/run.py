@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from hsmmasr.presets import PRESETS
+from hsmmasr.config.presets import PRESETS
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 

@@ -19,9 +19,9 @@ import numpy as np
 import soundfile
 
 import hsmmasr
-from hsmmasr.api.files import as_model
-from hsmmasr.evaluation.counts import ErrorCounts, count_errors
-from hsmmasr.formats.audio import read_audio
+from hsmmasr.evaluation.error_counts import ErrorCounts, count_errors
+from hsmmasr.formats.audio.files import read_audio
+from hsmmasr.storage import as_model
 from recipes import corpora
 from recipes.experiment import Task, make_parser
 

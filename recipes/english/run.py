@@ -16,10 +16,10 @@ import numpy as np
 import soundfile
 
 import hsmmasr
-from hsmmasr.formats.audio import read_audio
-from hsmmasr.graph.kneser_ney import estimate_ngrams
-from hsmmasr.model.acoustic import AcousticModel
-from hsmmasr.model.streams import Stream
+from hsmmasr.acoustic.acoustic_model import AcousticModel
+from hsmmasr.acoustic.streams import FeatureStream
+from hsmmasr.formats.audio.files import read_audio
+from hsmmasr.lm.kneser_ney import estimate_ngrams
 from recipes import corpora
 from recipes.experiment import make_parser
 
@@ -56,7 +56,7 @@ def telephone_copies(corpus: list[hsmmasr.Utterance], folder: Path) -> list[hsmm
     return copies
 
 
-def coarsened(stream: Stream) -> Stream:
+def coarsened(stream: FeatureStream) -> FeatureStream:
     """With ten bits of mantissa, which lets the file compress to a quarter."""
 
     def coarse(values: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import hsmmasr
-from hsmmasr.training.kmeans import read_phone_labels
+from hsmmasr.training.segmental_kmeans import read_phone_labels
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import hsmmasr
-from hsmmasr.model import durations
+from hsmmasr.acoustic import durations
 
 FAMILIES = ("geometric", "gaussian", "gamma", "lognormal", "poisson")
 _PHONES = 3

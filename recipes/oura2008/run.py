@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import hsmmasr
-from hsmmasr.evaluation.tuning import rebalanced
-from hsmmasr.presets import preset_settings
+from hsmmasr.config.presets import preset_settings
+from hsmmasr.config.weights import rebalanced
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser
 from recipes.oura2008 import histograms

@@ -14,9 +14,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import hsmmasr
-from hsmmasr.formats.alignments import WRITERS
+from hsmmasr.config.presets import SMALL_CORPUS
 from hsmmasr.formats.atomic import write_text
-from hsmmasr.presets import SMALL_CORPUS
+from hsmmasr.formats.results.alignment import WRITERS
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser
 from recipes.report import Report, Rows, accuracy_dots

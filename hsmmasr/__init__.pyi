@@ -1,0 +1,32 @@
+from .adapter import adapt as adapt
+from .aligner import Aligner as Aligner
+from .contour import Contour as Contour
+from .contour import generate_pitch as generate_pitch
+from .contour import track_pitch as track_pitch
+from .description import describe as describe
+from .errors import HsmmasrError as HsmmasrError
+from .evaluation.comparison import Comparison as Comparison
+from .evaluation.error_counts import ErrorCounts as ErrorCounts
+from .evaluation.scoring import compare as compare
+from .evaluation.scoring import score as score
+from .formats.corpora.corpus import read_corpus as read_corpus
+from .formats.corpora.utterance import Utterance as Utterance
+from .formats.results.alignment import Alignment as Alignment
+from .formats.results.failure import Failure as Failure
+from .formats.results.result import Result as Result
+from .formats.segment import Segment as Segment
+from .graph.graph import Graph as Graph
+from .graph_builder import build_graph as build_graph
+from .model.model import Model as Model
+from .recognizer import Recognizer as Recognizer
+from .runtime.cluster import Cluster as Cluster
+from .sequence.multi_space_hmm import MultiSpaceHMM as MultiSpaceHMM
+from .storage import load_graph as load_graph
+from .storage import load_model as load_model
+from .storage import save_graph as save_graph
+from .storage import save_model as save_model
+from .stream import Stream as Stream
+from .trainer import train as train
+from .tuner import tune as tune
+
+__version__: str

@@ -1,1 +1,0 @@
-"""The public functions and classes, which `hsmmasr/__init__.py` lists. They tie the layers below together."""

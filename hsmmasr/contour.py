@@ -1,0 +1,112 @@
+"""Pitch: tracking it in a recording, and generating it from a model."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .acoustic.generation import generate_contour
+from .adaptation.forced_pass import ForcedPass
+from .config.settings import Settings
+from .errors import HsmmasrError
+from .features import pitch as tracker
+from .formats.audio.files import as_audio, read_audio
+from .formats.corpora.corpus import PathLike, utterance_of
+from .formats.corpora.utterance import Utterance, split_words
+from .formats.segment import Segment
+from .lexicon.phones import SILENCE, SINGLE, context, positions
+from .model.model import Model
+from .search.result import states_of
+from .storage import as_model
+
+_PAUSE_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Contour:
+    """F0 in hertz at `times` in seconds, 0 where unvoiced. `natural` is the recording's own, where there was one."""
+
+    times: np.ndarray
+    f0: np.ndarray
+    phones: tuple[Segment, ...] = ()
+    natural: np.ndarray | None = None
+
+
+def track_pitch(
+    audio: PathLike | np.ndarray,
+    sample_rate: int | None = None,
+    *,
+    step: float = 0.01,
+    min_hz: float = 65.0,
+    max_hz: float = 600.0,
+) -> Contour:
+    """F0 of an audio file, or of samples with their `sample_rate`, every `step` seconds."""
+    Settings().updated({"features": {"pitch_min_hz": min_hz, "pitch_max_hz": max_hz, "shift_ms": 1000 * step}})
+    sound = as_audio(audio, sample_rate or 0) if isinstance(audio, np.ndarray) else read_audio(Path(audio))
+    times = np.arange(step / 2, sound.seconds, step)
+    return Contour(times, tracker.track_pitch(sound, times, min_hz, max_hz) if len(times) else np.zeros(0, np.float32))
+
+
+def generate_pitch(model: Model | PathLike, text: str, audio: PathLike | Utterance | None = None) -> Contour:
+    """The likeliest contour for the words or phones of `text`, in the training speakers' range.
+
+    With `audio`, durations and pauses come from aligning the text to it. Without, they are the duration model's
+    means, and there is a pause at each end and after each comma or full stop.
+    """
+    model, words = as_model(model), split_words(text)
+    if not model.settings.features.pitch:
+        raise HsmmasrError("the model has no pitch streams; train it with --set features.pitch=true")
+    forced_pass, natural = ForcedPass(model, strict=True), None
+    utterance = dataclasses.replace(utterance_of(audio or Path("text")), words=words)
+    forced_pass.prepare([utterance])
+    if audio is None:
+        senones, phones, lengths = _planned(model, forced_pass, words)
+    else:
+        observed = forced_pass.reader.read_alone(utterance)
+        forced = forced_pass.force(observed)
+        states, natural = states_of(forced.graph, forced.path), observed.analysis.f0
+        senones = model.acoustic.senones(forced.transcript.contexts[forced.nodes])
+        phones, lengths = states.labels["phone"][:: model.acoustic.states], states.ends - states.starts
+    contour, speaker = (
+        generate_contour(model.acoustic, np.repeat(senones, lengths, axis=0)),
+        model.front_end.pitch_range,
+    )
+    analyzer, ends = model.front_end.analyzer, np.append(0, np.cumsum(lengths))[:: model.acoustic.states]
+    edges = [analyzer.boundary_time(int(frame), len(contour) + 1, np.inf) for frame in ends]
+    segments = (
+        Segment(model.lexicon.phones[phone], edges[k], edges[k + 1])
+        for k, phone in enumerate(phones)
+        if phone != SILENCE
+    )
+    f0 = np.nan_to_num(np.exp(speaker.mean + speaker.deviation * contour))
+    return Contour(analyzer.centers(len(f0)), f0, tuple(segments), natural)
+
+
+def _planned(
+    model: Model, forced_pass: ForcedPass, texts: tuple[str, ...]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each state's senone, the phones, and each state's frames."""
+    sequence = [(SILENCE, SINGLE)]
+    for word in forced_pass.words(texts):
+        phones = max(word.variants, key=word.variants.__getitem__)
+        sequence += zip(phones, positions(len(phones)), strict=False)
+        if (not phones or (word.text[-1] in ",.;:?!" and word.text not in model.lexicon.words)) and sequence[-1][
+            0
+        ] != SILENCE:
+            sequence.append((SILENCE, SINGLE))
+    sequence += [(SILENCE, SINGLE)] * (sequence[-1][0] != SILENCE)
+    padded, acoustic = [SILENCE, *(phone for phone, _ in sequence), SILENCE], model.acoustic
+    contexts = np.array([context(padded[k], phone, padded[k + 2], place) for k, (phone, place) in enumerate(sequence)])
+    means = acoustic.durations.mean_and_deviation()[0][acoustic.duration_leaves(contexts)]
+    means[np.repeat(contexts[:, 1] == SILENCE, acoustic.states)] = (
+        _PAUSE_SECONDS * model.front_end.analyzer.frame_rate / acoustic.states
+    )
+    # Rounding the running sum keeps rounding errors from adding up.
+    return (
+        acoustic.senones(contexts),
+        contexts[:, 1],
+        np.maximum(np.diff(np.rint(np.cumsum(means)), prepend=0), 1).astype(np.int64),
+    )

@@ -1,0 +1,1 @@
+"""Sound and pitch, from files and pipes."""

@@ -1,0 +1,1 @@
+"""Collections of recordings and their transcripts."""

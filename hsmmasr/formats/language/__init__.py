@@ -1,0 +1,1 @@
+"""Lexicons, language models, grammars and phone sets."""

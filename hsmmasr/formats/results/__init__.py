@@ -1,0 +1,1 @@
+"""What recognition, alignment and scoring write and read back."""

@@ -1,0 +1,1 @@
+"""The transcript of one recording."""

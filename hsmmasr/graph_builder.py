@@ -1,0 +1,89 @@
+"""From a language, in any of its forms, to a graph."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from .errors import HsmmasrError, file_error
+from .formats.corpora.corpus import PathLike
+from .formats.language.arpa import read_arpa
+from .formats.language.jsgf import read_jsgf
+from .formats.language.lexicon import read_lexicon, read_word_list
+from .graph.compile import compile_graph
+from .graph.grammar import Grammar, ngram_grammar, phone_pair_grammar, word_loop
+from .graph.graph import Graph
+from .graph.rules import rule_grammar
+from .lexicon.lexicon import Lexicon
+from .model.model import Model
+from .storage import as_model, load_graph
+
+
+def build_graph(
+    model: Model | PathLike | None = None,
+    *,
+    lm: PathLike | None = None,
+    grammar: PathLike | None = None,
+    words: PathLike | Sequence[str] | None = None,
+    phones: bool = False,
+    lexicon: PathLike | None = None,
+) -> Graph:
+    """The search graph for an ARPA file, a JSGF grammar, a word list or the phone-pair grammar.
+
+    Without any, it is for the language stored in the model.
+
+    `lexicon` adds words to the model's, or replaces their pronunciations.
+    """
+    model = as_model(model)
+    return compile_graph(
+        model, choose_grammar(model, lm=lm, grammar=grammar, words=words, phones=phones, lexicon=lexicon)
+    )
+
+
+def choose_grammar(
+    model: Model,
+    *,
+    lm: PathLike | None,
+    grammar: PathLike | None,
+    words: PathLike | Sequence[str] | None,
+    phones: bool,
+    lexicon: PathLike | None,
+) -> Grammar:
+    if sum(each is not None for each in (lm, grammar, words)) + phones > 1:
+        raise HsmmasrError("give only one of lm, grammar, words and phones")
+    known = extended_lexicon(model, lexicon)
+    if phones:
+        return phone_pair_grammar(model.phone_pairs, known.phones, inside_words=known.units != "phones")
+    if grammar is not None:
+        return rule_grammar(read_jsgf(Path(grammar)), known)
+    if isinstance(words, str | os.PathLike):
+        return word_loop(read_word_list(Path(words)), known, os.fspath(words))
+    if words is not None:
+        return word_loop(words, known, "the word list")
+    if lm is not None:
+        return ngram_grammar(read_arpa(Path(lm)), known, os.fspath(lm))
+    return ngram_grammar(model.language, known, "the model's language model")
+
+
+def extended_lexicon(model: Model, path: PathLike | None) -> Lexicon:
+    if path is None:
+        return model.lexicon
+    entries = read_lexicon(Path(path))
+    try:
+        return model.lexicon.extended(entries, model.settings.lexicon.silence.split())
+    except HsmmasrError as error:
+        raise file_error(path, str(error)) from None
+
+
+def as_graph(graph: Graph | PathLike | None, model: Model) -> Graph:
+    if graph is None:
+        return build_graph(model)
+    if isinstance(graph, Graph):
+        return graph
+    loaded = load_graph(graph)
+    try:
+        loaded.check_fits(model)
+    except HsmmasrError as error:
+        raise file_error(graph, str(error)) from None
+    return loaded

@@ -1,0 +1,1 @@
+"""What Numba kernels are made of: compilation, short vectors, memory and matrix products."""

@@ -1,0 +1,92 @@
+"""Matrix products in float32.
+
+BLAS would start threads of its own beside ours, and cannot add to an array from NumPy.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from . import simd
+from .jit import has_feature, kernel, subroutine
+
+# The columns of a right factor come in multiples of this.
+_COLUMNS = 64
+# Six rows of this many sums nearly fill the vector registers.
+_LANES = 64 if has_feature("avx512f") else 16
+_ROWS = 6
+_DEPTH = 128
+
+
+def rounded_up(columns: int) -> int:
+    return -(-columns // _COLUMNS) * _COLUMNS
+
+
+def matmul(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None, *, adds: bool = False) -> np.ndarray:
+    """left @ right, written or added to `out`. All are contiguous, but `left` may be a transposed view."""
+    shape = len(left), right.shape[1]
+    out = simd.aligned_empty(*shape) if out is None else out
+    if shape[1] % _COLUMNS or out.shape != shape or left.shape[1] != len(right):
+        raise ValueError(f"cannot multiply {left.shape} by {right.shape} into {out.shape}")
+    stored, down, across = (left, left.shape[1], 1) if left.flags.c_contiguous else (left.T, 1, len(left))
+    _multiply(stored, down, across, right, simd.aligned_empty(_DEPTH, _LANES), adds, out)
+    return out
+
+
+@kernel
+def _multiply(
+    left: np.ndarray, down: int, across: int, right: np.ndarray, panel: np.ndarray, adds: bool, out: np.ndarray
+) -> None:
+    """out[i, j] = Σ_k left.flat[i·down + k·across] · right[k, j], plus its old value if `adds`.
+
+    right: (K, N); out: (M, N); panel: scratch for the part of `right` that stays in the first-level cache.
+    """
+    rows, columns = out.shape
+    for first in range(0, len(right), _DEPTH):
+        depth = min(_DEPTH, len(right) - first)
+        for column in range(0, columns, _LANES):
+            for k in range(depth):
+                simd.store(panel, k * _LANES, simd.load(right, (first + k) * columns + column, _LANES))
+            for row in range(0, rows, _ROWS):
+                _tile(left, first * across, down, across, panel, depth, adds or first > 0, out, row, column)
+
+
+@subroutine
+def _tile(
+    left: np.ndarray, start: int, down: int, across: int, panel: np.ndarray, depth: int, adds: bool, out: np.ndarray,
+    row: int, column: int,
+) -> None:  # fmt: skip
+    """Six rows of sums. Past the end of `out`, its last row is simply worked out again."""
+    last, width = len(out) - 1, out.shape[1]
+    r0, r1, r2 = row, min(row + 1, last), min(row + 2, last)
+    r3, r4, r5 = min(row + 3, last), min(row + 4, last), min(row + 5, last)
+    s0 = s1 = s2 = s3 = s4 = s5 = simd.splat(np.float32(0), _LANES)
+    # What these sums are added to, and the left factor of the tiles to come, are seldom in the nearest cache.
+    for at in range(row * width + column, (r5 + 1) * width, width):
+        for line in range(0, _LANES, 16):
+            simd.prefetch(out, at + line)
+    ahead = (row + 16) * down
+    for k in range(depth):
+        factors, at = simd.load(panel, k * _LANES, _LANES), start + k * across
+        simd.prefetch(left, at + ahead)
+        s0 = s0 + factors * _element(left, at + r0 * down)
+        s1 = s1 + factors * _element(left, at + r1 * down)
+        s2 = s2 + factors * _element(left, at + r2 * down)
+        s3 = s3 + factors * _element(left, at + r3 * down)
+        s4 = s4 + factors * _element(left, at + r4 * down)
+        s5 = s5 + factors * _element(left, at + r5 * down)
+    if adds:
+        s0, s1 = s0 + simd.load(out, r0 * width + column, s0), s1 + simd.load(out, r1 * width + column, s1)
+        s2, s3 = s2 + simd.load(out, r2 * width + column, s2), s3 + simd.load(out, r3 * width + column, s3)
+        s4, s5 = s4 + simd.load(out, r4 * width + column, s4), s5 + simd.load(out, r5 * width + column, s5)
+    simd.store(out, r0 * width + column, s0)
+    simd.store(out, r1 * width + column, s1)
+    simd.store(out, r2 * width + column, s2)
+    simd.store(out, r3 * width + column, s3)
+    simd.store(out, r4 * width + column, s4)
+    simd.store(out, r5 * width + column, s5)
+
+
+@subroutine
+def _element(array: np.ndarray, index: int) -> float:
+    return simd.lane(simd.load(array, index, 1), 0)

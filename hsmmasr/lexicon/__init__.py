@@ -1,0 +1,1 @@
+"""Phones, pronunciations and letter-to-sound."""

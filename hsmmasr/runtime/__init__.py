@@ -1,0 +1,1 @@
+"""Messages, progress, and ordered maps over threads or a cluster."""

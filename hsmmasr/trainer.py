@@ -1,0 +1,136 @@
+"""Training, from a corpus to a tuned model."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from . import __version__
+from .adaptation.speakers import portable
+from .config.settings import Settings
+from .errors import HsmmasrError
+from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
+from .formats.corpora.sphinx import dictionary_beside
+from .formats.corpora.utterance import Utterance
+from .formats.language.arpa import read_arpa
+from .graph import openfst
+from .graph.compile import compile_graph
+from .graph.grammar import Grammar, ngram_grammar
+from .lexicon.phones import FIRST_SPEECH
+from .model.model import Model
+from .runtime.cluster import Cluster
+from .runtime.parallel import Workers, local_threads
+from .runtime.progress import log, some
+from .training.checkpoints import Checkpoints
+from .training.configuration import resolve_settings, sized_settings
+from .training.data import workspace
+from .training.data.held_out import choose_held_out, tuning_sample
+from .training.data.preparation import choose_sample_rate
+from .training.data.vocabulary import make_lexicon, own_language
+from .training.estep.expectation import Expectation
+from .training.recipe import Tuning, run_recipe
+from .training.run import Run, System
+from .training.segmental_kmeans import label_file
+from .tuner import examples_of, tunable_weights, tuned
+
+
+def train(
+    corpus: CorpusLike,
+    *,
+    lexicon: PathLike | None = None,
+    lm: PathLike | None = None,
+    dev: CorpusLike | None = None,
+    preset: str = "default",
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    work: PathLike | None = None,
+    jobs: Workers = None,
+) -> Model:
+    """Train from recordings and their transcripts.
+
+    `settings` override the TOML file `config`, which overrides the preset. The search weights are tuned on `dev`, or
+    else on a part of the corpus that joins in for the last passes. Without `lm`, the model's language is a trigram of
+    the transcripts. Recordings that cannot be used are logged, and listed in the model's `skipped`.
+
+    A `work` folder keeps features and a checkpoint of each pass: the same call then resumes where it stopped.
+    """
+    chosen, given = resolve_settings(preset, config, settings or {})
+    utterances = portable(as_corpus(corpus), jobs)
+    if not any(each.words for each in utterances):
+        name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
+        raise HsmmasrError(f"{name}: holds no transcripts")
+    if lexicon is None and isinstance(corpus, str | os.PathLike):
+        lexicon = dictionary_beside(Path(corpus))
+    known = make_lexicon(utterances, lexicon, chosen)
+    if not chosen.features.sample_rate:
+        chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
+    weights = tunable_weights(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
+    held_out = choose_held_out(utterances) if weights and dev is None else []
+    tuning_set = as_corpus(dev) if dev is not None and weights else tuning_sample(held_out)
+    held_ids = {each.id for each in held_out}
+    language = own_language(utterances, known, ()) if lm is None else read_arpa(Path(lm))
+    if lm is None:
+        tuning_grammar = ngram_grammar(own_language(utterances, known, held_ids), known, "the transcripts")
+    else:
+        tuning_grammar = ngram_grammar(language, known, os.fspath(lm))
+
+    if isinstance(jobs, Cluster) and work is None:
+        raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
+    with workspace.claimed(None if work is None else Path(work).resolve()) as folder:
+        data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
+        chosen = sized_settings(chosen, given, data.seconds)
+        lm_digest = lm and workspace.file_digest(Path(lm))
+        tuning = weights, workspace.corpus_digest(tuning_set if dev else ()), lm_digest, tuning_grammar.pronunciations
+        digest = workspace.digest_of(digest, chosen, tuning, _digests_of_named_files(chosen, utterances))
+        checkpoints = Checkpoints(None if work is None else workspace.run_folder(folder, digest))
+        run = Run(Expectation(data, chosen, jobs), known, checkpoints)
+        usable = [each for each in tuning_set if dev is not None or each.id not in data.skipped]
+        tune = partial(_tune, grammar=tuning_grammar, dev=usable, weights=weights, threads=local_threads(jobs))
+        model, system = run_recipe(run, language, tune if usable else None)
+    return dataclasses.replace(model, training=_facts(run, system, utterances) | model.training)
+
+
+def _tune(model: Model, grammar: Grammar, dev: Sequence[Utterance], weights: Sequence[str], threads: int) -> Tuning:
+    model = dataclasses.replace(model, training={})
+    learned = tuple(model.lexicon.pronounce(word) or {} for word in grammar.words)
+    try:
+        graph = compile_graph(model, dataclasses.replace(grammar, pronunciations=learned))
+        model = tuned(model, graph, examples_of(model, graph, dev, threads), weights, threads)
+    except HsmmasrError as error:  # not worth losing the training for
+        log.warning("the search weights are not tuned: %s", error)
+    return Tuning(model.settings.search, model.training)
+
+
+def _digests_of_named_files(settings: Settings, corpus: Sequence[Utterance]) -> list[str | None]:
+    labels = [label_file(Path(settings.training.labels), each) for each in corpus if settings.training.labels]
+    return [workspace.file_digest(path) for path in (Path(settings.tree.questions), *labels) if path]
+
+
+def _can_tune(settings: Settings) -> bool:
+    try:
+        return settings.training.tune and bool(openfst.library())
+    except HsmmasrError as error:
+        log.warning("the search weights are not tuned, since %s", error)
+        return False
+
+
+def _facts(run: Run, system: System, corpus: Sequence[Utterance]) -> dict[str, Any]:
+    data, failed = run.data, set(system.failed)
+    for utterance in corpus:
+        if utterance.id in failed:
+            log.warning("skipped %s: its transcript does not fit it", utterance.path)
+    frames = zip(run.lexicon.phones[FIRST_SPEECH:], system.phone_frames[FIRST_SPEECH:], strict=True)
+    untrained = [name for name, count in frames if count < 1]
+    if untrained:
+        log.warning("%d phones never occur and stay untrained: %s", len(untrained), some(untrained, 60))
+    return {
+        "version": __version__,
+        "utterances": len(corpus) - len(data.skipped) - len(failed),
+        "minutes": round(data.seconds / 60, 2),
+        "skipped": [*data.skipped, *sorted(failed)],
+        "untrained_phones": untrained,
+    }

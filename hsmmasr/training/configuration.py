@@ -1,0 +1,44 @@
+"""From a preset, a file, single settings and the size of the corpus to the settings of a training run."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..config.presets import SMALL_CORPUS, preset_settings
+from ..config.settings import Settings, flatten
+from ..config.weights import rebalanced
+from ..formats.config import apply_config
+from ..formats.corpora.corpus import PathLike
+from ..formats.language.questions import read_questions
+from ..runtime.progress import log
+
+
+def resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str, Any]) -> tuple[Settings, set[str]]:
+    """The settings, and the keys that were asked for by name: a weight among those is not tuned."""
+    settings, given = preset_settings(preset), set(dict(flatten(changes)))
+    if config is not None:
+        settings, in_file = apply_config(settings, Path(config))
+        given |= in_file
+    settings = settings.updated(changes)
+    if not settings.weighs_durations and "search.duration_weight" not in given:
+        plain = rebalanced(settings.search, settings.search.lm_weight, 1.0, settings.model.states)
+        penalty = (settings.search if "search.insertion_penalty" in given else plain).insertion_penalty
+        settings = settings.updated({"search.duration_weight": 1.0, "search.insertion_penalty": penalty})
+    if settings.tree.questions:
+        read_questions(Path(settings.tree.questions))  # a fault should show now, not after the monophones
+    return settings, given
+
+
+def sized_settings(settings: Settings, given: Collection[str], seconds: float) -> Settings:
+    """The settings for this much speech. What the user asked for by name stays."""
+    changes: dict[str, Any] = {}
+    # Someone who chooses the trees or the way of training wants that method, not a mix with this one.
+    methods = ("tree.structures", "annealing.temperatures", "model.context", "duration.tying")
+    if seconds < 60 * settings.training.small_minutes and not any(key in given for key in methods):
+        log.info("Under %g minutes of speech: mixing several trees", settings.training.small_minutes)
+        changes |= SMALL_CORPUS
+    affordable = max(1, round(3600 * settings.neural.max_hours / seconds / len(settings.training.speeds)))
+    changes["neural.epochs"] = min(settings.neural.epochs, affordable)
+    return settings.updated({key: value for key, value in changes.items() if key not in given})

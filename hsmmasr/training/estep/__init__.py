@@ -1,0 +1,1 @@
+"""The E-step: the generalized forward-backward pass, and what it gathers."""

@@ -1,0 +1,92 @@
+"""The E-step: state and duration posteriors for a batch of utterances."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...acoustic.durations import MOMENTS, DurationTable, moments_of
+from ...acoustic.gaussians import TILE, Bank
+from ...acoustic.statistics import OCCUPANCY, POSTERIOR_FLOOR
+from ...kernels.memory import paged_zeros
+from ...kernels.simd import aligned_empty
+from ..data.trellis import Trellis
+from . import recursions
+from .recursions import CELL, LANES, Output, Tables, Units, Workspace
+
+# About 1 GB. An utterance that needs more is given up, and reported like one that no path fits.
+_MAX_CELLS = 2**24
+
+
+@dataclass(frozen=True)
+class Posteriors:
+    """log_likelihoods: one for each chosen utterance, -inf where no path fits.
+    occupancies: (frame, node, weight) records; within an utterance, frames run backwards.
+    duration_moments: (units, MOMENTS); geometric states fill only the count and the sum.
+    edge_counts: the expected use of each edge of the trellis.
+    """
+
+    log_likelihoods: np.ndarray
+    occupancies: np.ndarray
+    duration_moments: np.ndarray
+    edge_counts: np.ndarray
+
+
+def make_tables(table: DurationTable) -> Tables:
+    log_p, used, first = table.ragged(LANES)
+    leave = np.exp(log_p)
+    stay = np.zeros_like(leave)
+    stay[:, :-1] = np.cumsum(leave[:, :0:-1], axis=1)[:, ::-1]
+    moments = moments_of(np.arange(1.0, leave.shape[1] + 1))
+    return Tables(first, leave[used], stay[used], np.exp(table.log_stay), np.exp(table.log_leave), moments)
+
+
+def forward_backward(
+    features: np.ndarray,
+    trellis: Trellis,
+    bank: Bank,
+    units: Units,
+    tables: Tables,
+    *,
+    chosen: np.ndarray | None = None,
+    beta: float = 1.0,
+    beam: float = np.inf,
+    floor: float = POSTERIOR_FLOOR,
+) -> Posteriors:
+    """`beta` tempers the output scores; the caller tempers `tables` and the trellis. `beam` applies after it."""
+    lengths = np.diff(trellis.first_frame)
+    chosen = np.arange(len(lengths)) if chosen is None else chosen
+    work = Workspace(
+        paged_zeros((64 * int(lengths.max()) + 1,), CELL),
+        np.empty(lengths.max() + 1, np.int64),
+        np.zeros(len(trellis.units), np.int64),
+        np.zeros(len(trellis.units)),
+        aligned_empty(2, 2**14, np.float64),
+        np.zeros(2**11),
+        aligned_empty(features.shape[1], TILE),
+        aligned_empty(len(bank.densities), TILE),
+        np.empty(len(bank.densities), np.int32),
+    )
+    out = Output(
+        np.full(len(chosen), -np.inf),
+        paged_zeros((8 * len(features) + len(work.cells),), OCCUPANCY),
+        np.zeros((len(units.durations), MOMENTS)),
+        np.zeros(len(trellis.targets)),
+        np.zeros(2, np.int64),
+    )
+    inputs = features, trellis, chosen.astype(np.int64), bank, units, tables, float(beta), float(beam), float(floor)
+    while (status := recursions.run_utterances(*inputs, work, out)) != recursions.DONE:
+        if status == recursions.NEED_POOL:
+            work = work._replace(
+                pool=aligned_empty(2, 4 * work.pool.shape[1], np.float64), outputs=np.zeros(4 * len(work.outputs))
+            )
+        elif status == recursions.NEED_OUTPUT:
+            larger = paged_zeros((2 * len(out.occupancies) + len(work.cells),), OCCUPANCY)
+            larger[: out.progress[1]] = out.occupancies[: out.progress[1]]
+            out = out._replace(occupancies=larger)
+        elif len(work.cells) < _MAX_CELLS:
+            work = work._replace(cells=paged_zeros((min(4 * len(work.cells), _MAX_CELLS),), CELL))
+        else:
+            out.progress[0] += 1
+    return Posteriors(out.log_likelihoods, out.occupancies[: out.progress[1]], out.duration_moments, out.edge_counts)

@@ -1,0 +1,1 @@
+"""The M-step: parameters from statistics."""

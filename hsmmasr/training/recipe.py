@@ -1,0 +1,78 @@
+"""The stages of training, in order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from ..config.settings import SearchSettings
+from ..formats.language.arpa import NgramModel
+from ..lexicon.lexicon import Lexicon
+from ..model.model import Model
+from . import stages
+from .decoding_models import DecodingModels, decoding_models
+from .neural.epochs import NetworkState, finished_network
+from .run import PassRecord, Run, System
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What held-out speech says of a model: the search settings that suit it, and facts for `info`."""
+
+    search: SearchSettings
+    facts: dict[str, Any]
+
+
+def run_recipe(run: Run, language: NgramModel, tune: Callable[[Model], Tuning] | None) -> tuple[Model, System]:
+    """The finished model, and the system that it was made from."""
+    settings, tuning = run.settings, None
+
+    system = stages.train_monophones(run)
+    system = stages.train_triphones(run, system)
+    if settings.transform.splice:
+        system = stages.train_lda_mllt(run, system)
+    if settings.transform.speakers:
+        system = stages.train_speaker_adaptive(run, system)
+    if settings.mixture.components != 1:
+        system = stages.grow_mixtures(run, system)
+    lexicon = stages.learn_pronunciations(run, system) if settings.lexicon.learn_probabilities else run.lexicon
+    network = stages.train_network(run, system, None, held_out=False)
+
+    def assembled(decoding: DecodingModels) -> Model:
+        return _assemble(run, system, decoding, lexicon, language, network)
+
+    # Held-out utterances serve for tuning first, and then join in.
+    if tune and any(shard.held_out for shard in run.data.shards):
+        tuning = run.checkpoints.once("Tuning", lambda: tune(assembled(decoding_models(run, system, held_out=False))))
+
+    system = stages.run_final_passes(run, system)
+    network = stages.train_network(run, system, network, held_out=True)
+    decoding = decoding_models(run, system, held_out=True)
+    model = assembled(decoding)
+    if settings.model.alignment_components and settings.model.context == "triphone":
+        model = replace(model, monophones=stages.train_alignment_model(run, system, decoding))
+
+    if tune and not tuning:
+        tuning = run.checkpoints.once("Tuning", lambda: tune(model))
+    if tuning:
+        model = replace(model, settings=replace(settings, search=tuning.search), training=model.training | tuning.facts)
+    return model, system
+
+
+def _assemble(
+    run: Run, system: System, decoding: DecodingModels, lexicon: Lexicon, language: NgramModel,
+    network: NetworkState | None,
+) -> Model:  # fmt: skip
+    epochs = [PassRecord("neural", round(each, 7)) for each in network.objectives] if network else []
+    return Model(
+        run.settings,
+        replace(run.data.front_end, projection=system.projection),
+        lexicon,
+        replace(decoding.acoustic),  # what the copy caches for decoding does not stay in the system
+        language,
+        run.data.phone_pairs(),
+        training={"passes": [asdict(each) for each in (*system.passes, *epochs)]},
+        unadapted=decoding.unadapted,
+        neural=finished_network(network) if network else None,
+    )

@@ -1,0 +1,92 @@
+"""What the stages of a training run share, and what they hand to one another."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..acoustic.acoustic_model import AcousticModel
+from ..config.settings import Settings
+from ..features.transforms import Projection
+from ..lexicon.lexicon import UNKNOWN_WORD, Lexicon, Variants
+from ..runtime.progress import log
+from .checkpoints import Checkpoints
+from .data.feature_transform import FeatureTransform
+from .data.preparation import TrainingData
+from .estep.expectation import Expectation
+from .mstep.variational import Priors
+from .tying.tying import repetition_factor
+
+# Monophones have few parameters, and their first passes prune little: this much speech is enough for them.
+_MONOPHONE_SECONDS = 1200
+
+
+@dataclass(frozen=True)
+class PassRecord:
+    """`objective` is for a frame, and `posterior` is that of each tree over the spectrum."""
+
+    stage: str
+    objective: float | None
+    beta: float = 1.0
+    posterior: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class System:
+    """A model in training, with the transforms of the features that it expects.
+
+    `speaker_transforms` has one for each of the data's speakers. Under Bayes, `complexities` are known only for a
+    model that came straight from an update. `failed` and `phone_frames` are those of the last pass.
+    """
+
+    model: AcousticModel
+    projection: Projection | None = None
+    speaker_transforms: np.ndarray | None = None
+    priors: Priors = field(default_factory=dict)
+    complexities: list[float] | None = None
+    passes: tuple[PassRecord, ...] = ()
+    failed: list[str] = field(default_factory=list)
+    phone_frames: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that stays the same from stage to stage."""
+
+    expectation: Expectation
+    lexicon: Lexicon
+    checkpoints: Checkpoints = field(default_factory=lambda: Checkpoints(None))
+
+    @property
+    def data(self) -> TrainingData:
+        return self.expectation.data
+
+    @property
+    def settings(self) -> Settings:
+        return self.expectation.settings
+
+    @property
+    def monophone_stride(self) -> int:
+        return max(1, round(self.data.seconds * len(self.settings.training.speeds) / _MONOPHONE_SECONDS))
+
+    @cached_property
+    def words(self) -> dict[str, Variants]:
+        texts = (word for shard in self.data.shards for each in shard.utterances for word in each.words or ())
+        return {text: self.lexicon.pronounce(text) or UNKNOWN_WORD for text in dict.fromkeys(texts)}
+
+    @cached_property
+    def repetition(self) -> float:
+        first = {text: next(iter(variants)) for text, variants in self.words.items()}
+        utterances = (each for shard in self.data.shards if shard.speed == 1 for each in shard.utterances)
+        factor = repetition_factor([phone for word in each.words or () for phone in first[word]] for each in utterances)
+        log.debug("repeats in the transcripts multiply the MDL weight by %.2f", factor)
+        return factor
+
+    def transform(self, system: System) -> FeatureTransform:
+        """From the shards' features to those that the system's model expects."""
+        if system.speaker_transforms is None:
+            return FeatureTransform(system.projection)
+        by_speaker = dict(zip(self.data.speakers(), system.speaker_transforms, strict=True))
+        return FeatureTransform(system.projection, by_speaker)

@@ -1,0 +1,127 @@
+"""The stages of training. Each lists its steps, and runs them under a title that also names its checkpoint."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from ..acoustic.streams import FeatureStream
+from ..lexicon.lexicon import Lexicon
+from ..runtime.parallel import local_threads
+from ..runtime.progress import log
+from .alignment_model import alignment_monophones
+from .data.feature_transform import FeatureTransform
+from .decoding_models import DecodingModels
+from .estep.expectation import every_nth
+from .flat_start import flat_model
+from .mstep.annealing import schedule
+from .mstep.word_statistics import with_word_probabilities, word_statistics
+from .neural.epochs import NetworkState, initial_state, train_epoch
+from .neural.examples import aligned_examples
+from .run import Run, System
+from .steps import em
+from .steps.transforms import adapt_to_speakers, project
+from .steps.trees import cluster
+
+Step = Callable[[System], System]
+
+_SPLITS = 4
+
+
+def train_monophones(run: Run) -> System:
+    settings = run.settings
+    family = "geometric" if settings.duration.statistics == "hmm" else settings.duration.family
+    steps = _passes(run, "monophones", settings.training.monophone_passes, stride=run.monophone_stride)
+    if settings.training.labels:
+        steps.insert(0, partial(em.start_from_labels, run))
+    return run.checkpoints.run("Monophones", System(flat_model(run.data, settings, family)), steps)
+
+
+def train_triphones(run: Run, monophones: System) -> System:
+    annealing, transform = run.settings.annealing, run.settings.transform
+    last = annealing.temperatures > 0 or not (transform.splice or transform.speakers)
+    steps: list[Step] = [partial(cluster, run, last=last)]
+    if annealing.temperatures:
+        steps.append(partial(em.restart, run))
+        steps += [partial(em.anneal, run, temperature=each) for each in schedule(annealing)]
+        if annealing.decoding == "best":
+            steps.append(partial(em.keep_best_structure, run))
+    return run.checkpoints.run("Triphones", monophones, steps + _tied_passes(run))
+
+
+def train_lda_mllt(run: Run, system: System) -> System:
+    return run.checkpoints.run("LDA and MLLT", system, [partial(project, run), *_tied_passes(run)])
+
+
+def train_speaker_adaptive(run: Run, system: System) -> System:
+    adapt = partial(adapt_to_speakers, run)
+    steps: list[Step] = [
+        adapt,
+        *_passes(run, "speakers", 1),
+        adapt,
+        partial(cluster, run, last=True),
+        *_tied_passes(run),
+    ]
+    return run.checkpoints.run("Speaker-adaptive training", system, steps)
+
+
+def grow_mixtures(run: Run, system: System) -> System:
+    steps: list[Step] = []
+    for split in range(1, _SPLITS + 1):
+        if run.settings.transform.speakers and split % 2 == 0:
+            steps.append(partial(adapt_to_speakers, run))
+        steps.append(partial(em.reestimate, run, stage="mixtures", grow=split / _SPLITS))
+        steps += _passes(run, "mixtures", run.settings.training.mixture_passes - 1)
+    return run.checkpoints.run("Mixtures", system, steps + _passes(run, "mixtures", 1))
+
+
+def learn_pronunciations(run: Run, system: System) -> Lexicon:
+    def count() -> np.ndarray:
+        collect = partial(word_statistics, words=run.words)
+        return run.expectation(system.model, [collect], run.transform(system)).sums["words"]
+
+    return with_word_probabilities(run.lexicon, run.words, run.checkpoints.once("Pronunciations", count))
+
+
+def train_network(run: Run, system: System, start: NetworkState | None, *, held_out: bool) -> NetworkState | None:
+    """The last fifth of the epochs wait for the held-out utterances."""
+    settings, transform, spectrum = run.settings.neural, run.transform(system), system.model.streams[0]
+    examples = cache(partial(aligned_examples, run.expectation, system.model, transform, held_out=held_out))
+
+    def epoch(state: NetworkState | None) -> NetworkState:
+        if state is None:
+            shards = (shard for shard in run.data.shards if held_out or not shard.held_out)
+            sample = np.vstack([transform(shard)[::50, spectrum.columns].copy() for shard in shards])
+            state = initial_state(sample, spectrum.tree.leaf_count, settings)
+        train_epoch(state, examples(), settings, local_threads(run.expectation.jobs))
+        log.debug("epoch %d, neural network: log posterior %.4f a frame", len(state.objectives), state.objectives[-1])
+        return state
+
+    late = settings.epochs // 5
+    title, epochs = ("Final epochs", late) if held_out else ("Neural network", settings.epochs - late)
+    return run.checkpoints.run(title, start, [epoch] * epochs)
+
+
+def run_final_passes(run: Run, system: System) -> System:
+    """With the held-out utterances joined in."""
+    steps = _passes(run, "final", run.settings.training.final_passes, held_out=True)
+    if run.settings.transform.speakers:
+        steps.insert(0, partial(adapt_to_speakers, run, held_out=True))
+    return run.checkpoints.run("Final passes", system, steps)
+
+
+def train_alignment_model(run: Run, system: System, decoding: DecodingModels) -> FeatureStream:
+    """For unadapted features, so that aligning takes one pass."""
+    triphones, choose = decoding.unadapted or system.model, partial(every_nth, stride=run.monophone_stride)
+    train = partial(alignment_monophones, run.expectation, triphones, FeatureTransform(system.projection), choose)
+    return run.checkpoints.once("Monophones for alignment", train).streams[0]
+
+
+def _passes(run: Run, stage: str, count: int, *, held_out: bool = False, stride: int = 1) -> list[Step]:
+    return [partial(em.reestimate, run, stage=stage, held_out=held_out, stride=stride)] * count
+
+
+def _tied_passes(run: Run) -> list[Step]:
+    return _passes(run, "triphones", run.settings.training.tied_passes)

@@ -1,0 +1,113 @@
+"""Steps of EM, plain or annealed, by maximum likelihood or variational Bayes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...acoustic.acoustic_model import AcousticModel
+from ...errors import HsmmasrError
+from ...runtime.progress import log
+from ..estep.collectors import tied_statistics
+from ..estep.expectation import NOTHING_FITS, Statistics, every_nth
+from ..flat_start import flat_model
+from ..mstep.annealing import (
+    Temperature,
+    best_structure,
+    estimated_posterior,
+    expected_log_likelihood,
+    structures_of,
+    with_posterior,
+    with_scheduled_posterior,
+)
+from ..mstep.splitting import grown_model
+from ..mstep.update import update_model
+from ..mstep.variational import bayes_update, make_priors
+from ..run import PassRecord, Run, System
+from ..segmental_kmeans import initialize_from_labels
+from ..tying.tying import inherited_durations, inherited_stream
+
+
+def reestimate(
+    run: Run, system: System, *, stage: str, held_out: bool = False, stride: int = 1, grow: float = 0.0
+) -> System:
+    """One EM step. `grow` then splits mixtures that share of the way to their final size."""
+    choose = partial(every_nth, stride=stride) if stride > 1 else None
+    transform = run.transform(system)
+    statistics = run.expectation(system.model, [tied_statistics], transform, held_out=held_out, choose=choose)
+    system = _updated(run, system, stage, statistics)
+    if not grow:
+        return system
+    return restructured(run, system, grown_model(system.model, statistics.sums, run.settings.mixture, grow))
+
+
+def start_from_labels(run: Run, system: System) -> System:
+    return restructured(run, system, initialize_from_labels(system.model, run.data, run.lexicon.phones, run.settings))
+
+
+def restart(run: Run, system: System) -> System:
+    """Keep the trees and forget the parameters, so that annealing starts flat."""
+    model = system.model
+    flat = flat_model(run.data, run.settings, model.durations.family)
+    by_start = {stream.start: stream for stream in flat.streams}
+    streams = tuple(inherited_stream(by_start[stream.start], stream.tree) for stream in model.streams)
+    durations = inherited_durations(flat.durations, model.durations.tree)
+    model = with_scheduled_posterior(AcousticModel(streams, durations, flat.pause_probability), 0.0, run.settings)
+    # Priors stay as the trees left them: centred on a flat model they would say nothing.
+    return replace(system, model=model, complexities=None)
+
+
+def anneal(run: Run, system: System, *, temperature: Temperature) -> System:
+    estimated = run.settings.annealing.structure_posterior == "estimated"
+    if not estimated:
+        system = replace(system, model=with_scheduled_posterior(system.model, temperature.progress, run.settings))
+    statistics = run.expectation(system.model, [tied_statistics], run.transform(system), beta=temperature.beta)
+    system = _updated(run, system, "annealing", statistics, temperature.beta)
+    if not estimated:
+        return system
+    model, costs = system.model, system.complexities or [0.0] * len(system.model.streams)
+    evidence = [
+        expected_log_likelihood(model.streams[k], statistics.sums[f"stream{k}"]) - costs[k]
+        for k in structures_of(model)
+    ]
+    posterior = estimated_posterior(np.array(evidence), temperature.progress, run.settings.annealing)
+    return replace(system, model=with_posterior(model, posterior))
+
+
+def keep_best_structure(run: Run, system: System) -> System:
+    return restructured(run, system, best_structure(system.model))
+
+
+def restructured(run: Run, system: System, model: AcousticModel) -> System:
+    """With a model whose parameters no longer match the priors."""
+    priors = make_priors(model) if run.settings.training.criterion == "bayes" else {}
+    return replace(system, model=model, priors=priors, complexities=None)
+
+
+def _updated(run: Run, system: System, stage: str, statistics: Statistics, beta: float = 1.0) -> System:
+    if not statistics.frames:
+        raise HsmmasrError(NOTHING_FITS)
+    sums, passes = statistics.sums, (*system.passes, _record(run, system, stage, statistics, beta))
+    if run.settings.training.criterion == "bayes":
+        priors = system.priors or make_priors(system.model)
+        update = bayes_update(system.model, sums, priors, run.settings, beta)
+        system = replace(system, model=update.model, priors=priors, complexities=update.complexities)
+    else:
+        system = replace(system, model=update_model(system.model, sums, run.settings))
+    spectrum = system.model.streams[0]
+    phones = spectrum.tree.phones_of_leaves[spectrum.mixtures.owners]
+    frames = np.bincount(phones, sums["stream0"][:, 0], len(run.lexicon.phones))
+    return replace(system, passes=passes, failed=statistics.failed, phone_frames=frames)
+
+
+def _record(run: Run, system: System, stage: str, statistics: Statistics, beta: float) -> PassRecord:
+    """The objective is the log likelihood or, under Bayes, the negative free energy."""
+    model, costs, bayes = system.model, system.complexities, run.settings.training.criterion == "bayes"
+    weights = [*(stream.weight for stream in model.streams), 1 - model.durations.monophone_weight]
+    total = statistics.log_likelihood / beta - (float(np.dot(weights, costs)) if costs else 0)
+    objective = None if bayes and not costs else round(total / statistics.frames, 7)
+    name = "negative free energy" if bayes else "log likelihood"
+    log.debug("pass %d, %s: %s %s a frame", len(system.passes) + 1, stage, name, objective or "unknown")
+    return PassRecord(stage, objective, beta, [round(model.streams[k].weight, 6) for k in structures_of(model)])

@@ -1,0 +1,110 @@
+"""Finding a corpus's faults before training or aligning it."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .config.settings import Settings
+from .errors import HsmmasrError
+from .features.pipeline import analyzer_for, check_length
+from .formats.audio.files import read_audio
+from .formats.corpora.utterance import Utterance
+from .lexicon.g2p import predict_pronunciations
+from .lexicon.lexicon import Lexicon
+from .lexicon.phones import FIRST_SPEECH
+from .runtime.parallel import ordered_map
+from .runtime.progress import track
+
+_CLIPPED_SHARE = 0.005
+_RATE_OUTLIER = 3.0
+_LONGEST_FOR_TRAINING = 120
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`faults` keep a recording from being used; `remarks` do not. `unknown` maps a word to its count and guess."""
+
+    recordings: int
+    speakers: int
+    minutes: float
+    faults: list[str]
+    remarks: list[str]
+    unknown: dict[str, tuple[int, str]]
+    unused_phones: list[str]
+
+
+@dataclass(frozen=True)
+class _Inspection:
+    fault: str | None = None
+    remarks: tuple[str, ...] = ()
+    seconds: float = 0.0
+    phones_per_second: float = 0.0
+    digest: bytes = b""
+
+
+def validate_corpus(corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings, jobs: int | None) -> Findings:
+    inspections = list(
+        track(ordered_map(partial(_inspect, lexicon=lexicon, settings=settings), corpus, jobs), "Checking", len(corpus))
+    )
+    rates = [each.phones_per_second for each in inspections if each.phones_per_second]
+    usual, remarks = float(np.median(rates)) if rates else 0.0, []
+    first_with: dict[bytes, str] = {}
+    for utterance, found in zip(corpus, inspections, strict=True):
+        own = list(found.remarks)
+        if found.phones_per_second and not 1 / _RATE_OUTLIER < found.phones_per_second / usual < _RATE_OUTLIER:
+            own.append(
+                f"has {found.phones_per_second:.1f} phones a second where {usual:.1f} is usual; is the text right?"
+            )
+        if found.digest and first_with.setdefault(found.digest, utterance.id) != utterance.id:
+            own.append(f"is the same audio as {first_with[found.digest]}")
+        remarks += [f"{utterance.path}: {remark}" for remark in own]
+    counts = Counter(word for each in corpus for word in each.words or ())
+    pronunciations = {word: lexicon.pronounce(word) for word in counts}
+    guesses = {
+        word: " ".join(lexicon.phones[phone] for phone in next(iter(each)))
+        for word, each in predict_pronunciations(lexicon, counts).items()
+    }
+    used = {phone for variants in pronunciations.values() for phones in variants or () for phone in phones}
+    return Findings(
+        len(corpus),
+        len({each.speaker for each in corpus} - {None}),
+        round(sum(each.seconds for each in inspections) / 60, 2),
+        [each.fault for each in inspections if each.fault],
+        remarks,
+        {word: (count, guesses.get(word, "")) for word, count in counts.most_common() if pronunciations[word] is None},
+        [name for phone, name in enumerate(lexicon.phones) if phone >= FIRST_SPEECH and phone not in used],
+    )
+
+
+def _inspect(utterance: Utterance, lexicon: Lexicon, settings: Settings) -> _Inspection:
+    analyzer, remarks = analyzer_for(dataclasses.replace(settings.features, pitch=False)), []
+    phones = sum(min(map(len, lexicon.pronounce(word) or [word[:4]])) for word in utterance.words or ())
+    try:
+        audio = read_audio(utterance.path, utterance.start, utterance.end)
+        try:
+            analysis = analyzer(audio)
+        except HsmmasrError as error:
+            raise HsmmasrError(f"{utterance.path}: {error}") from None
+        if utterance.words is None:
+            raise HsmmasrError(f"{utterance.path}: has no transcript")
+        check_length(utterance, analysis, phones * settings.model.states)
+    except HsmmasrError as error:
+        return _Inspection(str(error))
+    magnitudes = np.abs(audio.samples)
+    if magnitudes.any() and (magnitudes >= 0.999 * magnitudes.max()).mean() > _CLIPPED_SHARE:
+        remarks.append("is clipped")
+    if audio.rate < analyzer.rate:
+        remarks.append(f"is sampled at {audio.rate} Hz, so its band is narrower than {analyzer.rate} Hz allows")
+    if not utterance.words and analysis.speech.count:
+        remarks.append("has an empty transcript, but seems to hold speech")
+    if audio.seconds > _LONGEST_FOR_TRAINING:
+        remarks.append(f"lasts {audio.seconds:.0f} s: fine for aligning, but cut it into sentences for training")
+    rate = phones * analyzer.frame_rate / max(analysis.speech.count, 1)
+    return _Inspection(None, tuple(remarks), audio.seconds, rate, hashlib.sha256(audio.samples.data).digest())

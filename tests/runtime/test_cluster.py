@@ -1,0 +1,55 @@
+"""A real Dask scheduler with worker processes on loopback."""
+
+import os
+import signal
+import threading
+import time
+
+import pytest
+
+from tests.conftest import run
+
+distributed = pytest.importorskip("distributed")
+QUICK = "--set", "training.small_minutes=0", "--set", "training.tune=false"
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as own:
+        yield own
+
+
+def test_training_equals_the_local_run_though_a_worker_is_killed_in_mid_pass(
+    cluster, small_corpus, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("hsmmasr.training.data.shards._SHARD_CHARACTERS", (300, 300))
+    assert run("train", small_corpus, "-o", tmp_path / "local", *QUICK).status == 0
+    pids, killed = {each.worker_address: each.pid for each in cluster.workers.values()}, []
+
+    def kill_a_busy_worker():
+        while not killed and not (tmp_path / "remote").exists():
+            busy = [address for address, worker in list(cluster.scheduler.workers.items()) if worker.processing]
+            if busy and any(tmp_path.glob("remote.work/run-*/*.checkpoint")):
+                os.kill(pids[busy[0]], signal.SIGKILL)
+                killed.append(busy[0])
+            time.sleep(0.002)
+
+    threading.Thread(target=kill_a_busy_worker, daemon=True).start()
+    assert (
+        run("train", small_corpus, "-o", tmp_path / "remote", *QUICK, "--scheduler", cluster.scheduler_address).status
+        == 0
+    )
+    assert killed and (tmp_path / "remote").read_bytes() == (tmp_path / "local").read_bytes()
+
+
+def test_recognition_and_alignment_equal_the_local_ones(cluster, model_path, graph_path, prompts, tmp_path):
+    remote, command = (
+        ("--scheduler", cluster.scheduler_address),
+        ("recognize", prompts, "-m", model_path, "--graph", graph_path),
+    )
+    assert run(*command, *remote).out == run(*command).out != ""
+    for name, options in (("local", ()), ("remote", remote)):
+        assert run("align", prompts, "-m", model_path, "-o", tmp_path / name, *options).status == 0
+    assert all(
+        path.read_bytes() == (tmp_path / "remote" / path.name).read_bytes() for path in (tmp_path / "local").iterdir()
+    )
