@@ -17,6 +17,7 @@ from .formats.results.result import Result as Result
 from .formats.segment import Segment as Segment
 from .graph.graph import Graph as Graph
 from .graph_builder import build_graph as build_graph
+from .lm_builder import build_lm as build_lm
 from .model.model import Model as Model
 from .recognizer import Recognizer as Recognizer
 from .runtime.cluster import Cluster as Cluster
@@ -27,6 +28,9 @@ from .storage import save_graph as save_graph
 from .storage import save_model as save_model
 from .stream import Stream as Stream
 from .trainer import train as train
+from .tuner import sweep as sweep
 from .tuner import tune as tune
+from .validator import Findings as Findings
+from .validator import validate as validate
 
 __version__: str

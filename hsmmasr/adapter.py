@@ -35,9 +35,19 @@ def adapt(
     *,
     jobs: int | None = None,
 ) -> Model:
-    """A model for the one voice in `corpus`: a feature transform, MAP means and the speaking rate.
+    """Fit a model to one voice: a feature transform, MAP means and the speaking rate.
 
-    Recordings without a transcript are recognized first, with `graph`. The original model's graphs still fit.
+    Args:
+        model: A model or its path; None for the English model.
+        corpus: Recordings of that voice. Those without a transcript are recognized first.
+        graph: What to recognize them with; by default, the model's own language.
+        jobs: Threads; by default, one for each core.
+
+    Returns:
+        A new model, which the original's graphs still fit.
+
+    Raises:
+        HsmmasrError: A file cannot be read, or no recording can be used.
     """
     model, utterances = as_model(model), as_corpus(corpus)
     model, skipped = _with_speaker_mean(model, utterances, jobs), {}

@@ -21,9 +21,14 @@ from .storage import as_model
 class Aligner:
     """Finds where each word and phone of a transcript lies. Safe to share between threads.
 
-    Without `model`, the English model in the package is used. `lexicon` adds pronunciations to the model's. Words
-    that are still unknown are guessed from their letters, or else covered by a filler, and are marked. With
-    `strict`, the transcript is trusted: no word is reported missing and no speech unexpected.
+    Args:
+        model: A model or its path; by default, the English model.
+        lexicon: Pronunciations to add to the model's. Words that are still unknown are guessed from their letters, or
+            else covered by a filler, and are marked.
+        strict: Trust the transcript: no word is reported missing, and no speech unexpected.
+
+    Raises:
+        HsmmasrError: The model or the lexicon cannot be read, or the lexicon has phones that the model lacks.
     """
 
     def __init__(
@@ -33,14 +38,37 @@ class Aligner:
         self._transcripts = ForcedPass(dataclasses.replace(loaded, lexicon=extended_lexicon(loaded, lexicon)), strict)
 
     def align(self, audio: AudioLike, text: str | None = None, sample_rate: int | None = None) -> Alignment:
-        """An audio file or samples with their `text`, or an `Utterance` that has its words."""
+        """Align one recording.
+
+        Args:
+            audio: An audio file, an `Utterance`, or samples of shape (time,) or (time, channels).
+            text: What is said; by default, the utterance's words.
+            sample_rate: In hertz; for samples only.
+
+        Returns:
+            Its words, phones and states, with their times.
+
+        Raises:
+            HsmmasrError: The audio cannot be read, or the text is missing or does not fit it.
+        """
         utterance = utterance_of(audio)
         utterance = utterance if text is None else dataclasses.replace(utterance, words=split_words(text))
         self._transcripts.prepare([utterance])
         return self._align(self._transcripts.reader.read_alone(utterance, audio, sample_rate))
 
     def align_all(self, corpus: CorpusLike, *, jobs: Workers = None) -> Iterator[Alignment | Failure]:
-        """In the corpus's order. A recording that cannot be aligned gives a `Failure`."""
+        """Align many recordings.
+
+        Args:
+            corpus: A corpus's path, or utterances.
+            jobs: Threads, by default one for each core, or a `Cluster`.
+
+        Returns:
+            In the corpus's order, an `Alignment` for each, or a `Failure` where there is none.
+
+        Raises:
+            HsmmasrError: The corpus's index cannot be read.
+        """
         utterances = as_corpus(corpus)
         self._transcripts.prepare(utterances)
         return self._transcripts.reader.for_each(utterances, self._align, "Aligning", jobs)

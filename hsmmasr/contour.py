@@ -43,7 +43,20 @@ def track_pitch(
     min_hz: float = 65.0,
     max_hz: float = 600.0,
 ) -> Contour:
-    """F0 of an audio file, or of samples with their `sample_rate`, every `step` seconds."""
+    """Measure the F0 of a recording.
+
+    Args:
+        audio: An audio file, or samples of shape (time,) or (time, channels).
+        sample_rate: In hertz; for samples only.
+        step: Seconds between two values.
+        min_hz, max_hz: The range to look in.
+
+    Returns:
+        The contour, without phones.
+
+    Raises:
+        HsmmasrError: The audio cannot be read, or a number is out of range.
+    """
     Settings().updated({"features": {"pitch_min_hz": min_hz, "pitch_max_hz": max_hz, "shift_ms": 1000 * step}})
     sound = as_audio(audio, sample_rate or 0) if isinstance(audio, np.ndarray) else read_audio(Path(audio))
     times = np.arange(step / 2, sound.seconds, step)
@@ -51,10 +64,19 @@ def track_pitch(
 
 
 def generate_pitch(model: Model | PathLike, text: str, audio: PathLike | Utterance | None = None) -> Contour:
-    """The likeliest contour for the words or phones of `text`, in the training speakers' range.
+    """Find the likeliest F0 contour for a text, in the training speakers' range.
 
-    With `audio`, durations and pauses come from aligning the text to it. Without, they are the duration model's
-    means, and there is a pause at each end and after each comma or full stop.
+    Args:
+        model: A model with pitch streams, or its path.
+        text: Words, or phones for a model trained on phones.
+        audio: A recording of the text, whose alignment gives durations and pauses. Without it they are the duration
+            model's means, with a pause at each end and after each comma or full stop.
+
+    Returns:
+        The contour with its phones, and the recording's own where there is one.
+
+    Raises:
+        HsmmasrError: The model has no pitch streams, or the audio cannot be read or does not fit the text.
     """
     model, words = as_model(model), split_words(text)
     if not model.settings.features.pitch:

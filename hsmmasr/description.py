@@ -10,7 +10,14 @@ from .model.model import Model
 
 
 def describe(item: Model | Graph) -> dict[str, Any]:
-    """Sizes, settings and facts of training, ready for JSON."""
+    """Say what a model or a graph holds.
+
+    Args:
+        item: The model or the graph.
+
+    Returns:
+        Its sizes, settings and facts of training, ready for JSON.
+    """
     if isinstance(item, Graph):
         return {"kind": "graph", "states": len(item.finals), "arcs": len(item.arcs), "words": len(item.words)}
     acoustic = item.acoustic

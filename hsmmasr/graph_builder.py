@@ -29,11 +29,21 @@ def build_graph(
     phones: bool = False,
     lexicon: PathLike | None = None,
 ) -> Graph:
-    """The search graph for an ARPA file, a JSGF grammar, a word list or the phone-pair grammar.
+    """Compile the search graph of a language. Without one, it is for the language stored in the model.
 
-    Without any, it is for the language stored in the model.
+    Args:
+        model: A model or its path; by default, the English model.
+        lm: An ARPA file.
+        grammar: A JSGF file.
+        words: Words, or a file of them, that may come in any order.
+        phones: Recognize phones, in the pairs that training saw.
+        lexicon: Pronunciations that add to the model's, or replace them.
 
-    `lexicon` adds words to the model's, or replaces their pronunciations.
+    Returns:
+        A graph that fits the model, and any model tuned or adapted from it.
+
+    Raises:
+        HsmmasrError: Several languages are given, a file cannot be read, or the graph would be empty or too large.
     """
     model = as_model(model)
     return compile_graph(

@@ -33,8 +33,14 @@ _MAX_NBEST = 10_000
 class Recognizer:
     """A model and a graph, loaded once. Safe to share between threads.
 
-    Without `model`, the English model in the package is used, and without `graph`, the model's own language. Search
-    settings left at None are the model's. With a JSGF grammar, a result less confident than `rejection` is rejected.
+    Args:
+        model: A model or its path; by default, the English model.
+        graph: A graph or its path; by default, that of the model's own language.
+        beam, max_active, duration_weight, lm_weight, insertion_penalty: Search settings; by default, the model's.
+        rejection: With a JSGF grammar, a result less confident than this is rejected.
+
+    Raises:
+        HsmmasrError: A file cannot be read, the graph is another model's, or a setting is out of range.
     """
 
     def __init__(
@@ -65,18 +71,53 @@ class Recognizer:
     def recognize(
         self, audio: PathLike | Utterance | np.ndarray, sample_rate: int | None = None, *, nbest: int = 1
     ) -> Result:
-        """One audio file, or samples of shape (time,) or (time, channels) with their `sample_rate`."""
+        """Recognize one recording.
+
+        Args:
+            audio: An audio file, an `Utterance`, or samples of shape (time,) or (time, channels).
+            sample_rate: In hertz; for samples only.
+            nbest: How many distinct hypotheses to list.
+
+        Returns:
+            The best hypothesis, with the times of its words and phones.
+
+        Raises:
+            HsmmasrError: The audio cannot be read, or is shorter than a frame.
+        """
         return self._decode(self._reader.read_alone(utterance_of(audio), audio, sample_rate), _checked_count(nbest))
 
     def recognize_all(
         self, inputs: PathLike | Iterable[PathLike | Utterance], *, nbest: int = 1, jobs: Workers = None
     ) -> Iterator[Result | Failure]:
-        """Audio files, folders and corpora, in order. A recording that cannot be read gives a `Failure`."""
+        """Recognize many recordings. Those of a named speaker are normalised and adapted together.
+
+        Args:
+            inputs: Audio files, folders, corpora or utterances.
+            nbest: How many distinct hypotheses to list for each.
+            jobs: Threads, by default one for each core, or a `Cluster`.
+
+        Returns:
+            In order, a `Result` for each, or a `Failure` where the recording cannot be read.
+
+        Raises:
+            HsmmasrError: A corpus's index cannot be read.
+        """
         decode = partial(self._decode, nbest=_checked_count(nbest))
         return self._reader.for_each(as_utterances(inputs), decode, "Recognizing", jobs)
 
     def stream(self, sample_rate: int, *, pause: float = 0.6) -> Stream:
-        """Live recognition. An utterance ends after `pause` seconds of silence."""
+        """Start live recognition.
+
+        Args:
+            sample_rate: Of the audio to come, in hertz.
+            pause: The seconds of silence that end an utterance.
+
+        Returns:
+            A `Stream` to feed.
+
+        Raises:
+            HsmmasrError: Either number is out of range.
+        """
         first_pass = Decoder(self._model.without_adaptation, self._decoder.graph, self._decoder.settings)
         return Stream(self.recognize, first_pass, sample_rate, pause)
 

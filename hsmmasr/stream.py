@@ -44,7 +44,17 @@ class Stream:
         self.partial: Result | None = None
 
     def accept(self, samples: np.ndarray) -> list[Result]:
-        """Take samples of shape (time,) or (time, channels). Returns the utterances that ended within them."""
+        """Take in more audio.
+
+        Args:
+            samples: Of shape (time,) or (time, channels).
+
+        Returns:
+            The results of the utterances that ended within them.
+
+        Raises:
+            HsmmasrError: The samples have another shape, or are not finite.
+        """
         waiting, size = np.concatenate([self._waiting, as_audio(samples, self._rate).samples]), self._endpointer.block
         whole, results = len(waiting) - len(waiting) % size, []
         self._waiting = waiting[whole:].copy()
@@ -54,7 +64,11 @@ class Stream:
         return results
 
     def finish(self) -> list[Result]:
-        """The utterance in progress, if there is one."""
+        """End the stream.
+
+        Returns:
+            The result of the utterance in progress, if there is one.
+        """
         waiting, self._waiting = self._waiting, self._waiting[:0]
         results = self._final(self._endpointer.push(waiting)) if len(waiting) else []
         return results + self._final(self._endpointer.flush())

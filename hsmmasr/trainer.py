@@ -14,7 +14,6 @@ from .adaptation.speakers import portable
 from .config.settings import Settings
 from .errors import HsmmasrError
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
-from .formats.corpora.sphinx import dictionary_beside
 from .formats.corpora.utterance import Utterance
 from .formats.language.arpa import read_arpa
 from .graph import openfst
@@ -30,7 +29,7 @@ from .training.configuration import resolve_settings, sized_settings
 from .training.data import workspace
 from .training.data.held_out import choose_held_out, tuning_sample
 from .training.data.preparation import choose_sample_rate
-from .training.data.vocabulary import make_lexicon, own_language
+from .training.data.vocabulary import lexicon_for, make_lexicon, own_language
 from .training.estep.expectation import Expectation
 from .training.recipe import Tuning, run_recipe
 from .training.run import Run, System
@@ -50,22 +49,32 @@ def train(
     work: PathLike | None = None,
     jobs: Workers = None,
 ) -> Model:
-    """Train from recordings and their transcripts.
+    """Train a model from recordings and their transcripts.
 
-    `settings` override the TOML file `config`, which overrides the preset. The search weights are tuned on `dev`, or
-    else on a part of the corpus that joins in for the last passes. Without `lm`, the model's language is a trigram of
-    the transcripts. Recordings that cannot be used are logged, and listed in the model's `skipped`.
+    Args:
+        corpus: A corpus's path, or utterances.
+        lexicon: Pronunciations. Without them, letters serve as phones.
+        lm: An ARPA file to store and tune for; by default, a model of the transcripts.
+        dev: Recordings to tune the search weights on; by default, a part of the corpus that joins in afterwards.
+        preset: The name of the settings to start from.
+        config: A TOML file of settings that override the preset.
+        settings: Settings that override both, such as `{"duration.family": "gamma"}`. A search weight that is given
+            here or in `config` is not tuned.
+        work: A folder for features and checkpoints. The same call then resumes where it stopped.
+        jobs: Threads, by default one for each core, or a `Cluster`.
 
-    A `work` folder keeps features and a checkpoint of each pass: the same call then resumes where it stopped.
+    Returns:
+        The model. Recordings that could not be used are logged, and listed in its `skipped`.
+
+    Raises:
+        HsmmasrError: A file cannot be read, a setting is wrong, or no recording can be trained on.
     """
     chosen, given = resolve_settings(preset, config, settings or {})
     utterances = portable(as_corpus(corpus), jobs)
     if not any(each.words for each in utterances):
         name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
         raise HsmmasrError(f"{name}: holds no transcripts")
-    if lexicon is None and isinstance(corpus, str | os.PathLike):
-        lexicon = dictionary_beside(Path(corpus))
-    known = make_lexicon(utterances, lexicon, chosen)
+    known = make_lexicon(utterances, lexicon_for(corpus, lexicon), chosen)
     if not chosen.features.sample_rate:
         chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
     weights = tunable_weights(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
@@ -82,7 +91,7 @@ def train(
         raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
     with workspace.claimed(None if work is None else Path(work).resolve()) as folder:
         data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
-        chosen = sized_settings(chosen, given, data.seconds)
+        chosen = sized_settings(chosen, preset, data.seconds)
         lm_digest = lm and workspace.file_digest(Path(lm))
         tuning = weights, workspace.corpus_digest(tuning_set if dev else ()), lm_digest, tuning_grammar.pronunciations
         digest = workspace.digest_of(digest, chosen, tuning, _digests_of_named_files(chosen, utterances))

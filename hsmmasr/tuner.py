@@ -1,15 +1,16 @@
-"""Tuning a model's search weights."""
+"""Trying a model's search settings on transcribed speech."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection, Sequence
+import itertools
+from collections.abc import Collection, Mapping, Sequence
 
 from .adaptation.first_pass import FirstPass
 from .adaptation.speakers import FeatureReader, Observed
 from .config.settings import Settings
 from .errors import HsmmasrError
-from .evaluation.trials import Example
+from .evaluation.trials import Example, run_trials
 from .evaluation.tuning import WEIGHTS, tune_weights
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
@@ -20,15 +21,84 @@ from .model.model import Model
 from .runtime.progress import log
 from .storage import as_model
 
+_SWEPT = "beam", "max_active", "duration_weight", "lm_weight", "insertion_penalty"
+
 
 def tune(
-    model: Model | PathLike, dev: CorpusLike, graph: Graph | PathLike | None = None, *, jobs: int | None = None
+    model: Model | PathLike,
+    dev: CorpusLike,
+    graph: Graph | PathLike | None = None,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    jobs: int | None = None,
 ) -> Model:
-    """A copy of the model with the LM weight, duration weight and insertion penalty that suit `dev` best."""
+    """Find the LM weight, duration weight and insertion penalty that suit some speech best.
+
+    Args:
+        model: A model or its path.
+        dev: Recordings with transcripts, which the model was not trained on.
+        graph: What may be said; by default, the model's own language.
+        fixed: Search settings to store as they are, such as `{"lm_weight": 12}`.
+        jobs: Threads; by default, one for each core.
+
+    Returns:
+        A copy of the model with those weights.
+
+    Raises:
+        HsmmasrError: A file cannot be read, the graph is another model's, or no recording can be used.
+    """
     model = as_model(model)
+    model = dataclasses.replace(model, settings=model.settings.updated({"search": fixed or {}}))
     graph = as_graph(graph, model)
     examples = examples_of(model, graph, as_corpus(dev), jobs)
-    return tuned(model, graph, examples, tunable_weights(model.settings, ()), jobs)
+    return tuned(model, graph, examples, tunable_weights(model.settings, fixed or ()), jobs)
+
+
+def sweep(
+    model: Model | PathLike | None,
+    corpus: CorpusLike,
+    graph: Graph | PathLike | None = None,
+    *,
+    beam: Sequence[float] = (),
+    max_active: Sequence[int] = (),
+    duration_weight: Sequence[float] = (),
+    lm_weight: Sequence[float] = (),
+    insertion_penalty: Sequence[float] = (),
+    jobs: int | None = None,
+) -> list[dict[str, float]]:
+    """Measure errors and speed under every combination of search settings, on scores that are computed once.
+
+    Args:
+        model: A model or its path; None for the English model.
+        corpus: Recordings with transcripts.
+        graph: What may be said; by default, the model's own language.
+        beam, max_active, duration_weight, lm_weight, insertion_penalty: The values to try; by default, the model's.
+        jobs: Threads; by default, one for each core.
+
+    Returns:
+        For each combination: the five settings, `errors`, `error_rate`, `mean_active`, `search_rtf` and `total_rtf`,
+        which are CPU time over the audio's length, and the number of `utterances` that could be used.
+
+    Raises:
+        HsmmasrError: A file cannot be read, a value is out of range, or no recording can be used.
+    """
+    model = as_model(model)
+    given = beam, max_active, duration_weight, lm_weight, insertion_penalty
+    axes = [
+        values if len(values) else [getattr(model.settings.search, name)]
+        for name, values in zip(_SWEPT, given, strict=True)
+    ]
+    points = (dict(zip(_SWEPT, values, strict=True)) for values in itertools.product(*axes))
+    candidates = [model.settings.updated({"search": point}).search for point in points]
+    graph = as_graph(graph, model)
+    examples = examples_of(model, graph, as_corpus(corpus), jobs)
+    seconds = sum(len(each.features) for each in examples) / model.front_end.analyzer.frame_rate
+    return [
+        {name: getattr(trial.settings, name) for name in _SWEPT}
+        | trial.summary(seconds)
+        | {"utterances": len(examples)}
+        for trial in run_trials(model, graph, examples, candidates, jobs)
+    ]
 
 
 def tunable_weights(settings: Settings, fixed: Collection[str]) -> list[str]:

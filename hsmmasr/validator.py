@@ -15,12 +15,18 @@ from .config.settings import Settings
 from .errors import HsmmasrError
 from .features.pipeline import analyzer_for, check_length
 from .formats.audio.files import read_audio
+from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
+from .graph_builder import extended_lexicon
 from .lexicon.g2p import predict_pronunciations
 from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
+from .model.model import Model
 from .runtime.parallel import ordered_map
 from .runtime.progress import track
+from .storage import as_model
+from .training.data.preparation import choose_sample_rate
+from .training.data.vocabulary import lexicon_for, make_lexicon
 
 _CLIPPED_SHARE = 0.005
 _RATE_OUTLIER = 3.0
@@ -49,7 +55,36 @@ class _Inspection:
     digest: bytes = b""
 
 
-def validate_corpus(corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings, jobs: int | None) -> Findings:
+def validate(
+    corpus: CorpusLike,
+    *,
+    model: Model | PathLike | None = None,
+    lexicon: PathLike | None = None,
+    jobs: int | None = None,
+) -> Findings:
+    """Find a corpus's faults and unknown words, before training or aligning it.
+
+    Args:
+        corpus: A corpus's path, or utterances.
+        model: Check against this model's lexicon and sample rate. Without it, the corpus is checked for training.
+        lexicon: The lexicon to train with, or to add to the model's.
+        jobs: Threads; by default, one for each core.
+
+    Returns:
+        What was found. A recording that cannot be used is one of its `faults`, and raises nothing.
+
+    Raises:
+        HsmmasrError: The corpus's index, the model or the lexicon cannot be read.
+    """
+    utterances = as_corpus(corpus)
+    if model is not None:
+        loaded = as_model(model)
+        return _findings(utterances, extended_lexicon(loaded, lexicon), loaded.settings, jobs)
+    settings = Settings().updated({"features.sample_rate": choose_sample_rate(utterances)})
+    return _findings(utterances, make_lexicon(utterances, lexicon_for(corpus, lexicon), settings), settings, jobs)
+
+
+def _findings(corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings, jobs: int | None) -> Findings:
     inspections = list(
         track(ordered_map(partial(_inspect, lexicon=lexicon, settings=settings), corpus, jobs), "Checking", len(corpus))
     )

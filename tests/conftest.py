@@ -87,3 +87,16 @@ def tiny_corpus(small_corpus, tmp_path_factory):
     for path in sorted(small_corpus.iterdir())[:44]:
         shutil.copy(path, folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def unseen_errors(prompts, tmp_path_factory):
+    """A model's error rate on recordings that no test trains on, under a language model that lacks their texts."""
+    lm = tmp_path_factory.mktemp("lm") / "sample.arpa"
+    hsmmasr.build_lm(SAMPLE / "train", lm)
+
+    def error_rate(model, corpus=prompts):
+        recognizer = hsmmasr.Recognizer(model, hsmmasr.build_graph(model, lm=lm))
+        return hsmmasr.score(corpus, recognizer.recognize_all(corpus)).error_rate
+
+    return error_rate

@@ -93,6 +93,17 @@ def test_the_references_cover_the_interface():
     assert rows.keys() == Settings().flat().keys() and Settings().updated(rows) == Settings()
 
 
+def test_public_docstrings_name_every_argument():
+    lacking = []
+    for name in (each for each in hsmmasr.__all__ if each not in OPAQUE):
+        item = getattr(hsmmasr, name)
+        methods = [each for key, each in vars(item).items() if key[0] != "_" and inspect.isfunction(each)]
+        for function in [] if dataclasses.is_dataclass(item) else [item, *methods]:
+            arguments = set(inspect.signature(function).parameters) - {"self"}
+            lacking += [(function.__qualname__, each) for each in arguments - set(re.findall(r"\w+", function.__doc__))]
+    assert lacking == []
+
+
 def test_help_loads_no_numerical_library():
     script = (
         "import sys; from hsmmasr.cli import make_parser; make_parser(); print({'numpy', 'numba'} & set(sys.modules))"

@@ -1,4 +1,4 @@
-"""All that the search sees of the acoustics: a score for each frame and each senone of a graph."""
+"""All that a search sees of the acoustics: a score for each frame and each senone of a graph."""
 
 from __future__ import annotations
 
@@ -6,8 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.model import Model
+from ..config.settings import NeuralSettings
+from .acoustic_model import AcousticModel
 from .gaussians import Scorer
+from .network import TimeDelayNetwork
+from .streams import NO_GATE
 
 # Few enough that a block's scores stay in the processor's cache.
 BLOCK_FRAMES = 128
@@ -16,21 +19,27 @@ _NEURAL_SCALE = 1.8
 
 
 class ModelScorer:
-    """The streams' scores, mixed with the network's where the model has one. The last column is the filler's."""
+    """The streams' scores, of which the network takes over a share. The last column is the filler's, which lies
+    `handicap` below the best senone's.
+    """
 
-    def __init__(self, model: Model, senones: np.ndarray) -> None:
-        self._gaussians, self._neural = Scorer(model.acoustic.streams, model.acoustic.bank, senones), model.neural
-        self._states, self._share = np.append(senones[:, 0], 0), model.settings.neural.weight
-        self._handicap = model.filler_handicap
+    def __init__(
+        self, acoustic: AcousticModel, network: TimeDelayNetwork | None, settings: NeuralSettings, senones: np.ndarray,
+        handicap: float,
+    ) -> None:  # fmt: skip
+        self._network, self._share = network, settings.weight if network else 0.0
+        self._states, self._handicap = np.append(senones[:, 0], 0), handicap
+        densities = acoustic.bank.densities.copy()
+        densities["weight"][(densities["gate"] == NO_GATE) | (settings.replaces == "all")] *= 1 - self._share
+        self._gaussians = Scorer(acoustic.streams, acoustic.bank._replace(densities=densities), senones)
 
     def block(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
         scores = self._gaussians(features[first:end])
-        if self._neural and self._share:
-            outputs = self._neural(features, first, end)
+        if self._network and self._share:
+            outputs = self._network(features, first, end)
             mixed = outputs.take(self._states, axis=1, mode="clip")
             mixed[:, -1] = outputs.max(axis=1)
             mixed *= _NEURAL_SCALE * self._share
-            scores *= 1 - self._share
             scores += mixed
         scores[:, -1] -= self._handicap
         return scores

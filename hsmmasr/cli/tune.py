@@ -5,7 +5,6 @@ A weight that is given as an option is stored as it is. So are the beam and the 
 
 from __future__ import annotations
 
-import dataclasses
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -23,22 +22,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import read_corpus, save_model
+    from .. import read_corpus, save_model, tune
     from ..formats.atomic import check_writable
     from ..storage import as_model
-    from ..tuner import examples_of, tunable_weights, tuned
 
     output, given = arguments.output or arguments.model, options.search_of(arguments)
     if output is None:
         raise HsmmasrError("the English model in the package stays as it is; name a copy with -o")
     check_writable(output)
     model, corpus = as_model(arguments.model), read_corpus(arguments.dev)
-    model = dataclasses.replace(model, settings=model.settings.updated({"search": given}))
-    graph = options.graph_of(arguments, model)
-    examples = examples_of(model, graph, corpus, arguments.jobs)
-    weights = tunable_weights(model.settings, given)
-    model = tuned(model, graph, examples, weights, arguments.jobs)
+    model = tune(model, corpus, options.graph_of(arguments, model), fixed=given, jobs=arguments.jobs)
     save_model(model, output)
     for name in options.SEARCH_FLAGS:
         print(f"search.{name}={getattr(model.settings.search, name):g}")
-    return options.exit_status(len(examples), len(corpus) - len(examples))
+    return options.exit_status(model.training["tuned_on"], len(corpus) - model.training["tuned_on"])

@@ -25,24 +25,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import load_model, read_corpus
-    from ..config.settings import Settings
+    from .. import validate
     from ..formats.atomic import write_text
-    from ..formats.corpora.sphinx import dictionary_beside
-    from ..graph_builder import extended_lexicon
     from ..text.words import trim
-    from ..training.data.preparation import choose_sample_rate
-    from ..training.data.vocabulary import make_lexicon
-    from ..validator import validate_corpus
 
-    corpus = read_corpus(arguments.corpus)
-    if arguments.model:
-        model = load_model(arguments.model)
-        settings, lexicon = model.settings, extended_lexicon(model, arguments.lexicon)
-    else:
-        settings = Settings().updated({"features.sample_rate": choose_sample_rate(corpus)})
-        lexicon = make_lexicon(corpus, arguments.lexicon or dictionary_beside(arguments.corpus), settings)
-    found = validate_corpus(corpus, lexicon, settings, arguments.jobs)
+    found = validate(arguments.corpus, model=arguments.model, lexicon=arguments.lexicon, jobs=arguments.jobs)
     if arguments.guesses:
         lines = (f"{trim(word)} {guess} # guessed\n" for word, (_, guess) in found.unknown.items() if guess)
         write_text(arguments.guesses, "".join(dict.fromkeys(lines)))

@@ -80,6 +80,7 @@ class DurationSettings:
     speaking_rate: bool = False
     tying: str = _choice("separate", "monophone", "outputs")
     statistics: str = _choice("hsmm", "hmm")
+    monophone_weight: float = _number(0.5, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -164,6 +165,7 @@ class NeuralSettings:
     perturbation: float = _number(1.0, 0, 4)
     mmi_share: float = _number(0.4, 0, 1)
     weight: float = _number(0.7, 0, 1)
+    replaces: str = _choice("spectrum", "all")
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,10 @@ from pathlib import Path
 
 from ..errors import HsmmasrError
 from ..formats.corpora.corpus import PathLike
-from ..formats.corpora.utterance import split_words
+from ..formats.corpora.utterance import Utterance, split_words
 from ..formats.language.symbol_map import read_symbol_map
+from ..formats.results.alignment import Alignment
+from ..formats.results.failure import Failure
 from ..formats.results.references import Transcripts, read_transcripts
 from ..formats.results.result import Result
 from .comparison import Comparison, compare_counts
@@ -29,10 +31,20 @@ def score(
     phone_map: MapLike = None,
     ignore: Collection[str] = (),
 ) -> ErrorCounts:
-    """Each side is a file, a corpus, a mapping from id to text, or what `recognize_all` gives.
+    """Count a hypothesis's errors.
 
-    Letter case and punctuation are disregarded, unless they tell phones apart or `exact` is set. `phone_map` rewrites
-    tokens on both sides, `ignore` drops some, and `characters` counts what is left letter by letter.
+    Args:
+        reference, hypothesis: Each a file, a corpus or its utterances, a mapping from id to text, or results.
+        exact: Count letter case and punctuation too. Otherwise they count only where they tell phones apart.
+        characters: Count characters, not words.
+        phone_map: A mapping, or a file of `from to` lines, that rewrites tokens on all sides.
+        ignore: Tokens to leave out.
+
+    Returns:
+        The counts over all references. One without a hypothesis counts as deleted.
+
+    Raises:
+        HsmmasrError: A file cannot be read, the reference is empty, or the sides share no id.
     """
     (pairs,) = pair_up(as_transcripts(reference), [hypothesis], tokenization(exact, characters, phone_map, ignore))
     return sum(counts_of(pairs).values(), ErrorCounts())
@@ -48,7 +60,21 @@ def compare(
     phone_map: MapLike = None,
     ignore: Collection[str] = (),
 ) -> Comparison:
-    """Whether two systems' errors on the same utterances differ by more than chance. Arguments are as for `score`."""
+    """Test whether two systems' errors on the same utterances differ by more than chance.
+
+    Args:
+        reference, first, second: Each a file, a corpus or its utterances, a mapping from id to text, or results.
+        exact: Count letter case and punctuation too. Otherwise they count only where they tell phones apart.
+        characters: Count characters, not words.
+        phone_map: A mapping, or a file of `from to` lines, that rewrites tokens on all sides.
+        ignore: Tokens to leave out.
+
+    Returns:
+        Both systems' counts, the interval of their difference, and its p-value.
+
+    Raises:
+        HsmmasrError: A file cannot be read, the reference is empty, or the sides share no id.
+    """
     systems = pair_up(as_transcripts(reference), [first, second], tokenization(exact, characters, phone_map, ignore))
     return compare_counts(*(list(counts_of(pairs).values()) for pairs in systems))
 
@@ -76,4 +102,14 @@ def as_transcripts(source: TranscriptsLike) -> Transcripts:
         return read_transcripts(Path(source))
     if isinstance(source, Mapping):
         return Transcripts({name: split_words(text) for name, text in source.items()})
-    return Transcripts({each.id: split_words(each.text) for each in source if isinstance(each, Result)})
+    words: dict[str, tuple[str, ...]] = {}
+    speakers: dict[str, str] = {}
+    for each in source:
+        if isinstance(each, Result | Alignment):
+            words[each.id] = split_words(each.text)
+        elif isinstance(each, Utterance):
+            words |= {} if each.words is None else {each.id: each.words}
+            speakers |= {each.id: each.speaker} if each.speaker else {}
+        elif not isinstance(each, Failure):
+            raise HsmmasrError(f"cannot score a {type(each).__name__}; give utterances, results, or texts by id")
+    return Transcripts(words, speakers)

@@ -8,11 +8,11 @@ words of a Kneser-Ney model. Learning from 130,000 words takes seconds, so nothi
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..kernels.jit import kernel, subroutine
+from ..lm.kneser_ney import END_TOKEN, START_TOKEN, Level, estimate_levels
 
 _ORDER = 7
 _EM_PASSES = 6
@@ -20,16 +20,6 @@ _EM_WORDS = 15000
 _BEAM = 12
 _MAX_LETTERS = 64
 _MAX_TABLE = 2**25
-_BOUNDARY = 0
-
-
-@dataclass(frozen=True)
-class _Level:
-    """The n-grams of one order, by sorted key = history's index in the level below · graphones + graphone."""
-
-    keys: np.ndarray
-    kept: np.ndarray  # discounted probability of each n-gram
-    backoff: np.ndarray  # of each history
 
 
 class LetterToSound:
@@ -41,7 +31,7 @@ class LetterToSound:
             letter: k for k, letter in enumerate(sorted({letter for word, _ in usable for letter in word}))
         }
         self._phones, self._chunks = phones, 1 + phones + phones * phones
-        self._levels: list[_Level] = []
+        self._levels: list[Level] = []
         if not usable or len(self._letters) * self._chunks > _MAX_TABLE:  # not an alphabet
             self._letters = {}
             return
@@ -49,15 +39,17 @@ class LetterToSound:
         sounds = np.array([phone for _, each in usable for phone in each], np.int64)
         ends = np.vstack([(0, 0), np.cumsum([(len(word), len(each)) for word, each in usable], axis=0)])
         codes = letters * self._chunks + self._align(letters, sounds, ends)
-        self._codes, graphones = np.unique(np.append(-1, codes), return_inverse=True)
-        self._count(np.insert(graphones[1:], ends[:, 0], _BOUNDARY))
+        self._codes, graphones = np.unique(np.append([-2, -1], codes), return_inverse=True)  # the ends come first
+        between = np.tile([END_TOKEN, START_TOKEN], len(ends))
+        tokens = np.insert(graphones[2:], np.repeat(ends[:, 0], 2), between)[1:-1]
+        self._levels = estimate_levels(tokens, len(self._codes), _ORDER)
 
     def __call__(self, word: Sequence[str]) -> tuple[int, ...]:
         """The likeliest phones, or none for a word with a letter that the lexicon never has."""
         if not 0 < len(word) <= _MAX_LETTERS or not all(letter in self._letters for letter in word):
             return ()
         # For each path and order, the index of its history there, or -1.
-        histories = np.array([[0, 0, *[-1] * (_ORDER - 2)]])
+        histories = np.array([[0, START_TOKEN, *[-1] * (_ORDER - 2)]])
         scores, paths = np.zeros(1), np.zeros((1, 0), np.int64)
         for letter in word:
             own = np.arange(*np.searchsorted(self._codes, (self._letters[letter] + np.arange(2)) * self._chunks))
@@ -66,7 +58,7 @@ class LetterToSound:
             rows, columns = np.divmod(best, len(own))
             scores, histories = scores[rows] + log_p[rows, columns], following[rows, columns]
             paths = np.column_stack([paths[rows], own[columns]])
-        scores += self._extend(histories, np.array([_BOUNDARY]))[0][:, 0]
+        scores += self._extend(histories, np.array([END_TOKEN]))[0][:, 0]
         guesses = (self._sounds(paths[row]) for row in np.argsort(-scores, kind="stable"))
         return next(filter(None, guesses), ())
 
@@ -90,49 +82,17 @@ class LetterToSound:
         _best_pairs(letters, sounds, ends, self._phones, np.log(table), scratch, chunks)
         return chunks
 
-    def _count(self, tokens: np.ndarray) -> None:
-        size, positions = len(self._codes), np.arange(len(tokens))
-        since_start = positions - np.maximum.accumulate(np.where(np.roll(tokens, 1) == _BOUNDARY, positions - 1, 0))
-        indices, tables = np.zeros(len(tokens), np.int64), []
-        for order in range(1, _ORDER + 1):
-            valid = np.flatnonzero(since_start >= order - 1)
-            keys, first, inverse, counts = np.unique(
-                (indices[valid - 1] if order > 1 else 0) * size + tokens[valid],
-                return_index=True,
-                return_inverse=True,
-                return_counts=True,
-            )
-            tables.append((keys, counts, indices[valid[first]]))
-            indices = np.zeros(len(tokens), np.int64)
-            indices[valid] = inverse
-        for order, (keys, counts, _) in enumerate(tables):
-            if order + 1 < _ORDER:  # continuation counts, except at the start of a word, where there are none
-                followers = np.bincount(tables[order + 1][2], minlength=len(keys))
-                counts = np.where(followers > 0, followers, counts)
-            seen = np.bincount(np.minimum(counts, 5), minlength=6)[1:5] + 1.0
-            ratio, times = seen[0] / (seen[0] + 2 * seen[1]), np.arange(1, 4)
-            discounts = np.clip(times - (times + 1) * ratio * seen[1:] / seen[:-1], 0.3, times - 0.05)[
-                np.minimum(counts, 3) - 1
-            ]
-            history, histories = keys // size, len(tables[order - 1][0]) if order else 1
-            totals = np.bincount(history, counts, histories)
-            backoff = np.where(totals > 0, np.bincount(history, discounts, histories) / np.maximum(totals, 1), 1)
-            self._levels.append(_Level(keys, (counts - discounts) / totals[history], backoff))
-
     def _extend(self, histories: np.ndarray, graphones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """log P(graphone | history), (paths, graphones), and the histories that result."""
-        probability = np.full((len(histories), len(graphones)), 1 / len(self._codes))
+        probability = np.zeros((len(histories), len(graphones)))
         following = np.zeros((*probability.shape, _ORDER + 1), np.int64)
         for order, level in enumerate(self._levels):
             history = histories[:, order, None]
-            if not len(level.keys):
-                break
             keys = history * len(self._codes) + graphones
             at = np.minimum(np.searchsorted(level.keys, keys), len(level.keys) - 1)
             found = level.keys[at] == keys
-            probability = np.where(
-                history >= 0, found * level.kept[at] + level.backoff[history] * probability, probability
-            )
+            backoff = np.where(history >= 0, level.backoffs[history], 1)
+            probability = np.where(found, level.probabilities[at], backoff * probability)
             following[..., order + 1] = np.where(found, at, -1)
         return np.log(probability), following[..., :_ORDER]
 

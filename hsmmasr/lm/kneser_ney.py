@@ -1,64 +1,87 @@
 """Interpolated modified Kneser-Ney smoothing (Chen and Goodman, "An empirical study of smoothing techniques for
-language modeling"), written as a back-off model.
+language modeling"), for words and for any other tokens.
+
+    P(w | h) = (count(h w) − discount) / count(h ·) + backoff(h) · P(w | h without its first token)
 """
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..formats.language.arpa import END, IMPOSSIBLE, START, NgramModel, Ngrams
 
-Ngram = tuple[int, ...]
-_START, _END = 0, 1
+START_TOKEN, END_TOKEN = 0, 1
+
+
+@dataclass(frozen=True)
+class Level:
+    """The n-grams of one order, by sorted key = its history's index in the level below · tokens + its last token.
+
+    `probabilities` are interpolated already. `backoffs` has one for each history.
+    """
+
+    keys: np.ndarray
+    probabilities: np.ndarray
+    backoffs: np.ndarray
+
+
+def estimate_levels(tokens: np.ndarray, size: int, order: int) -> list[Level]:
+    """`tokens` are numbers below `size`: sentences end to end, each from START_TOKEN to END_TOKEN.
+
+    The first level has every token, seen or not. Orders that no sentence is long enough for are left out.
+    """
+    positions = np.arange(len(tokens))
+    since_start = positions - np.maximum.accumulate(np.where(tokens == START_TOKEN, positions, 0))
+    # For each order: the keys, their counts, and the index of each n-gram's suffix in the level below.
+    tables = [(np.arange(size), np.bincount(tokens[since_start > 0], minlength=size), np.zeros(size, np.int64))]
+    indices = tokens.astype(np.int64)
+    for length in range(2, min(order, int(since_start.max()) + 1) + 1):
+        ends = np.flatnonzero(since_start >= length - 1)
+        keys, first, inverse, counts = np.unique(
+            indices[ends - 1] * size + tokens[ends], return_index=True, return_inverse=True, return_counts=True
+        )
+        tables.append((keys, counts, indices[ends[first]]))
+        indices[ends] = inverse
+    levels, lower = [], np.array([1 / (size - 1)])
+    for number, (keys, counts, suffixes) in enumerate(tables, 1):
+        if number < len(tables):
+            # Below the top order an n-gram counts the tokens that it follows. One that starts a sentence follows none.
+            followed = np.bincount(tables[number][2], minlength=len(keys))
+            counts = np.where(followed > 0, followed, counts)
+        discounts, histories = _discounts(counts)[np.minimum(counts, 3)], keys // size
+        totals, freed = (np.bincount(histories, each, len(lower)) for each in (counts, discounts))
+        backoffs = np.where(totals > 0, freed / np.maximum(totals, 1), 1)
+        lower = (counts - discounts) / totals[histories] + backoffs[histories] * lower[suffixes]
+        levels.append(Level(keys, lower, backoffs))
+    levels[0].probabilities[START_TOKEN] = 10**IMPOSSIBLE
+    return levels
+
+
+def _discounts(counts: np.ndarray) -> np.ndarray:
+    """For counts of 0, 1, 2 and more. Little or repetitive text gives no estimate, and gets half of each count."""
+    seen, times = np.bincount(np.minimum(counts, 5), minlength=6)[1:5], np.arange(1, 4)
+    if seen.all():
+        discounts = times - (times + 1) * seen[0] / (seen[0] + 2 * seen[1]) * seen[1:] / seen[:-1]
+        if discounts.min() > 0:
+            return np.append(0, discounts)
+    return np.append(0, times / 2)
 
 
 def estimate_ngrams(sentences: Iterable[Sequence[str]], order: int, extra_words: Iterable[str] = ()) -> NgramModel:
-    """`extra_words` join the vocabulary with the probability of an unseen word."""
-    ids = {START: _START, END: _END}
-    counts: list[Counter[Ngram]] = [Counter() for _ in range(order + 1)]
-    for sentence in sentences:
-        tokens = (_START, *(ids.setdefault(word, len(ids)) for word in sentence), _END)
-        for end in range(2, len(tokens) + 1):
-            ngram = tokens[max(end - order, 0) : end]
-            counts[len(ngram)][ngram] += 1
+    """As a back-off model. `extra_words` join the vocabulary with the probability of an unseen word."""
+    ids = {START: START_TOKEN, END: END_TOKEN}
+    tokens = np.fromiter(
+        (ids.setdefault(word, len(ids)) for each in sentences for word in (START, *each, END)), np.int64
+    )
     for word in extra_words:
         ids.setdefault(word, len(ids))
-    # Below the top order an n-gram counts the words that it follows. One that starts a sentence follows none.
-    for length in range(order - 1, 0, -1):
-        counts[length].update(ngram[1:] for ngram in counts[length + 1])
-    for index in range(_END, len(ids)):
-        counts[1].setdefault((index,), 0)
-
-    probabilities: dict[Ngram, float] = {(): 1 / (len(ids) - 1)}
-    backoffs: dict[Ngram, float] = defaultdict(float)
-    for level in counts[1:]:
-        discounts = _discounts(level.values())
-        totals: Counter[Ngram] = Counter()
-        for ngram, count in level.items():
-            totals[ngram[:-1]] += count
-        for ngram, count in level.items():
-            backoffs[ngram[:-1]] += discounts[min(count, 3)] / totals[ngram[:-1]]
-        for ngram, count in level.items():
-            kept = (count - discounts[min(count, 3)]) / totals[ngram[:-1]]
-            probabilities[ngram] = kept + backoffs[ngram[:-1]] * probabilities[ngram[1:]]
-    probabilities[(_START,)] = 10**IMPOSSIBLE
-    counts[1][(_START,)] = 0
-    orders = []
-    for ngrams in (sorted(level) for level in counts[1:] if level):
-        logs = np.log10([[probabilities[each] for each in ngrams], [backoffs.get(each, 1.0) for each in ngrams]])
-        orders.append(Ngrams(np.array(ngrams, np.int32), *logs.astype(np.float32)))
+    levels, words, orders = estimate_levels(tokens, len(ids), order), np.zeros((1, 0), np.int32), []
+    for level, above in zip(levels, [*levels[1:], None], strict=True):
+        histories, last = np.divmod(level.keys, len(ids))
+        words = np.column_stack([words[histories], last.astype(np.int32)])
+        logs = np.log10([level.probabilities, above.backoffs if above else np.ones(len(last))])
+        orders.append(Ngrams(words, *logs.astype(np.float32)))
     return NgramModel(tuple(ids), tuple(orders))
-
-
-def _discounts(counts: Iterable[int]) -> tuple[float, ...]:
-    """For counts of 0, 1, 2 and more. Little or repetitive text gives no estimate, and gets half of each count."""
-    seen = Counter(counts)
-    if all(seen[count] for count in range(1, 5)):
-        ratio = seen[1] / (seen[1] + 2 * seen[2])
-        discounts = [count - (count + 1) * ratio * seen[count + 1] / seen[count] for count in range(1, 4)]
-        if min(discounts) > 0:
-            return (0.0, *discounts)
-    return 0.0, 0.5, 1.0, 1.5

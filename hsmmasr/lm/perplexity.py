@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..formats.language.arpa import END, START, NgramModel
-from .kneser_ney import Ngram
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ def perplexity(model: NgramModel, sentences: Iterable[Sequence[str]]) -> Perplex
     total, scored, words, unknown = 0.0, 0, 0, 0
     for sentence in sentences:
         words += len(sentence)
-        history: Ngram = (ids[START],)
+        history: tuple[int, ...] = (ids[START],)
         for word in (*sentence, END):
             if word not in ids:
                 unknown, history = unknown + 1, ()

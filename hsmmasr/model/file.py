@@ -33,7 +33,7 @@ from ..lexicon.packed_words import PackedWords, pack_words
 from ..lexicon.phones import FIRST_SPEECH, MAX_PHONES
 from .model import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DURATION_ARRAYS = ("parameters", "loops", "offsets", "degrees", "monophones")
 
 
@@ -68,7 +68,7 @@ def load_model(path: Path) -> Model:
     with read_archive(path, "model", FORMAT_VERSION) as (header, arrays):
         for name, array in arrays.items():
             require(array.dtype.kind in "bif" and np.isfinite(array).all(), name)
-        settings = Settings().updated(header["settings"])
+        settings = Settings().updated(_migrated_settings(header, arrays))
         front_end = unpack_front_end(settings.features, arrays)
         lexicon = _unpack_lexicon(header, arrays)
         phones = len(lexicon.phones)
@@ -86,6 +86,14 @@ def load_model(path: Path) -> Model:
             _check_stream(monophones, front_end.dimension)
         pairs, facts = arrays["phone_pairs"], dict(header["training"])
         return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, neural, monophones)
+
+
+def _migrated_settings(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
+    """In version 1 a network took its share from the pitch streams too, and the search weights were tuned for that."""
+    settings = dict(header["settings"])
+    if header["version"] == 1 and settings["features.pitch"] and "neural/0" in arrays:
+        settings["neural.replaces"] = "all"
+    return settings
 
 
 def pack_front_end(front_end: FrontEnd) -> Arrays:

@@ -13,6 +13,7 @@ import numpy as np
 from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.durations import DurationTable
 from ..acoustic.network import TimeDelayNetwork
+from ..acoustic.scorer import ModelScorer
 from ..acoustic.streams import FeatureStream
 from ..config.settings import Settings
 from ..features.pipeline import FrontEnd
@@ -79,6 +80,9 @@ class Model:
     def filler_handicap(self) -> float:
         """How far below the best tied state the filler scores a frame: between a right state and a wrong one."""
         return _HANDICAP_PER_DIMENSION * sum(stream.weight * stream.dimension for stream in self.acoustic.streams)
+
+    def scorer(self, senones: np.ndarray) -> ModelScorer:
+        return ModelScorer(self.acoustic, self.neural, self.settings.neural, senones, self.filler_handicap)
 
     @cached_property
     def wide_table(self) -> DurationTable:

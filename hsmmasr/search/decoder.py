@@ -38,7 +38,7 @@ class Decoder:
 
     @cached_property
     def scorer(self) -> ModelScorer:
-        return ModelScorer(self.model, self.graph.labels.senones)
+        return self.model.scorer(self.graph.labels.senones)
 
     @property
     def search(self) -> Search:

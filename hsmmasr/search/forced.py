@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acoustic.scorer import ModelScorer
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
 from ..formats.results.alignment import Alignment
@@ -72,7 +71,7 @@ def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, st
     noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
     table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
     weighted, search = weigh_graph(graph, table), Search(graph)
-    scorer = ModelScorer(model, graph.labels.senones)
+    scorer = model.scorer(graph.labels.senones)
     for beam in _BEAMS:
         search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))
         for block in scorer.blocks(features):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,9 @@ from ..formats.config import apply_config
 from ..formats.corpora.corpus import PathLike
 from ..formats.language.questions import read_questions
 from ..runtime.progress import log
+
+# Someone who chooses other trees or another way of training wants that method, not a mix with the small corpus's.
+_METHODS = "tree.structures", "annealing.temperatures", "model.context", "duration.tying"
 
 
 def resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str, Any]) -> tuple[Settings, set[str]]:
@@ -31,14 +34,16 @@ def resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str,
     return settings, given
 
 
-def sized_settings(settings: Settings, given: Collection[str], seconds: float) -> Settings:
-    """The settings for this much speech. What the user asked for by name stays."""
+def sized_settings(settings: Settings, preset: str, seconds: float) -> Settings:
+    """The settings for this much speech. A value that differs from the preset's stays."""
+    values, untouched = settings.flat(), preset_settings(preset).flat()
     changes: dict[str, Any] = {}
-    # Someone who chooses the trees or the way of training wants that method, not a mix with this one.
-    methods = ("tree.structures", "annealing.temperatures", "model.context", "duration.tying")
-    if seconds < 60 * settings.training.small_minutes and not any(key in given for key in methods):
-        log.info("Under %g minutes of speech: mixing several trees", settings.training.small_minutes)
-        changes |= SMALL_CORPUS
+    if seconds < 60 * settings.training.small_minutes and all(values[key] == untouched[key] for key in _METHODS):
+        changes |= {key: value for key, value in SMALL_CORPUS.items() if values[key] == untouched[key]}
     affordable = max(1, round(3600 * settings.neural.max_hours / seconds / len(settings.training.speeds)))
-    changes["neural.epochs"] = min(settings.neural.epochs, affordable)
-    return settings.updated({key: value for key, value in changes.items() if key not in given})
+    if untouched["neural.epochs"] == settings.neural.epochs > affordable:
+        changes["neural.epochs"] = affordable
+    chosen = ", ".join(f"{key}={value}" for key, value in changes.items()) or "the settings as they are"
+    method = "mixing several trees, unless training.small_minutes=0: " if "tree.structures" in changes else ""
+    log.info("Chosen for %.1f minutes of speech: %s%s", seconds / 60, method, chosen)
+    return settings.updated(changes)

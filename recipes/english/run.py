@@ -34,7 +34,7 @@ SETTINGS = {
     "duration.bound": 2,
     "tree.duration_mdl_weight": 1,
     "transform.passes": 1,
-    "tree.structures": "",
+    "training.small_minutes": 0,
     "training.speed_perturbation": 0,
     "training.tune": False,
     "search.lm_weight": 13,

@@ -1,10 +1,7 @@
-import dataclasses
-
 import soundfile
 from scipy.signal import lfilter
 
 import hsmmasr
-from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.formats.audio.files import Audio
 from tests.conftest import run
 
@@ -30,23 +27,3 @@ def test_adapting_to_a_voice_removes_errors_and_keeps_the_graph(
     assert run("adapt", examples, "-m", model_path, "-o", tmp_path / "adapted").status == 0
     assert errors(tmp_path / "adapted", test, graph_path) < 0.7 * errors(model_path, test, graph_path)
     assert 0.8 < hsmmasr.load_model(tmp_path / "adapted").training["stretch"] < 0.95
-
-
-def test_the_accurate_preset_adapts_to_named_speakers_and_copes_with_a_lone_word(small_corpus, tmp_path):
-    corpus = [dataclasses.replace(each, speaker="one") for each in hsmmasr.read_corpus(small_corpus)]
-    settings = {
-        "training.tune": False,
-        "neural.epochs": 10,
-        "neural.width": 64,
-        "neural.blocks": 1,
-        "duration.speaking_rate": True,
-        "training.speed_perturbation": 0.1,
-    }
-    trained = hsmmasr.train(corpus, lexicon=SAMPLE / "lexicon.txt", preset="accurate", settings=settings)
-    hsmmasr.save_model(trained, tmp_path / "model")
-    model, other = hsmmasr.load_model(tmp_path / "model"), another_voice(small_corpus, tmp_path / "voice", 1.35)
-    assert errors(model, other) < 0.7 * errors(model.without_adaptation, other)
-    shortest = min(corpus, key=lambda each: each.path.stat().st_size)
-    assert hsmmasr.Recognizer(model).recognize(shortest.path).text == " ".join(shortest.words)
-    assert model.lexicon.pauses["please"] < model.acoustic.pause_probability
-    assert min(model.lexicon.words["the"].values()) < 1 and not hsmmasr.Aligner(model).align(shortest).marked

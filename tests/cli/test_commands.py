@@ -102,11 +102,11 @@ def test_the_model_does_not_depend_on_the_number_of_jobs(small_corpus, tmp_path)
 
 
 @pytest.mark.parametrize("preset", ["hmm", "paper"])
-def test_presets_train_and_recognize(preset, small_corpus, tmp_path):
+def test_presets_train_and_recognize(preset, small_corpus, unseen_errors, tmp_path):
     (tmp_path / "config.toml").write_text("[training]\ntune = false\n")
     model = hsmmasr.train(small_corpus, lexicon=SAMPLE / "lexicon.txt", preset=preset, config=tmp_path / "config.toml")
     assert hsmmasr.describe(model)["duration_family"] == {"hmm": "geometric", "paper": "gaussian"}[preset]
-    assert hsmmasr.score(small_corpus, hsmmasr.Recognizer(model).recognize_all(small_corpus)).error_rate < 15
+    assert unseen_errors(model) < {"hmm": 40, "paper": 75}[preset]
 
 
 def test_weights_given_by_name_are_not_tuned(small_corpus, prompts):

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import re
 import shutil
@@ -150,3 +151,11 @@ def test_every_duration_system_trains_and_recognizes(change, small_corpus):
         expected = facts["streams"][0]["tied_states"] if value == "outputs" else 3 * (len(facts["phones"]) + 2)
         assert facts["tied_duration_states"] == expected
     assert hsmmasr.score(small_corpus, hsmmasr.Recognizer(model).recognize_all(small_corpus)).error_rate < 20
+
+
+def test_utterances_serve_as_either_side(prompts):
+    corpus = hsmmasr.read_corpus(prompts)
+    counts = hsmmasr.score(corpus, [dataclasses.replace(each, words=each.words[1:]) for each in corpus])
+    assert (counts.errors, counts.deleted, counts.reference_length) == (30, 30, sum(len(each.words) for each in corpus))
+    with pytest.raises(hsmmasr.HsmmasrError, match="cannot score a str"):
+        hsmmasr.score(corpus, ["some words"])

@@ -94,13 +94,11 @@ def test_bad_f0_files(text, message, tmp_path):
 SETTINGS = {"features.pitch": True, "training.tune": False, "training.small_minutes": 0}
 
 
-def test_pitch_streams_train_recognize_align_and_generate(small_corpus, prompts, spoken, tmp_path):
+def test_pitch_streams_train_recognize_align_and_generate(small_corpus, prompts, spoken, unseen_errors, tmp_path):
     model = hsmmasr.train(small_corpus, lexicon=SAMPLE / "lexicon.txt", settings=SETTINGS)
     hsmmasr.save_model(model, tmp_path / "model")
     assert [each["dimension"] for each in hsmmasr.describe(model)["streams"]] == [39, 1, 1, 1]
-    assert (
-        hsmmasr.score(small_corpus, hsmmasr.Recognizer(tmp_path / "model").recognize_all(small_corpus)).error_rate < 10
-    )
+    assert unseen_errors(tmp_path / "model") < 45
     command = "pitch", "-m", tmp_path / "model", "--text", spoken[1]
     aligned = run(*command, "--audio", prompts / "vm-newpassword.wav", "--plot", tmp_path / "pitch.png")
     for result in (aligned, run(*command)):

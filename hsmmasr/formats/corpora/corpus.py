@@ -24,7 +24,17 @@ AudioLike = PathLike | Utterance | np.ndarray
 
 
 def read_corpus(path: PathLike) -> list[Utterance]:
-    """The utterances of a Kaldi folder, a Sphinx index file, a manifest, or a folder of audio with text files."""
+    """Read a corpus's index and transcripts, but none of its audio.
+
+    Args:
+        path: A Kaldi folder, a Sphinx index file, a manifest, or a folder of audio with text files.
+
+    Returns:
+        Its utterances, with distinct ids.
+
+    Raises:
+        HsmmasrError: It is no corpus, holds no recordings, or has a faulty index.
+    """
     return _read(Path(path), transcripts=True)
 
 

@@ -30,6 +30,15 @@ class Utterance:
     end: float | None = None
     transcript: Path | None = field(default=None, compare=False, repr=False)
 
+    def __post_init__(self) -> None:
+        """Paths may be given as text, and words as one string or any sequence."""
+        object.__setattr__(self, "path", Path(self.path))
+        if self.transcript is not None:
+            object.__setattr__(self, "transcript", Path(self.transcript))
+        if self.words is not None:
+            words = split_words(self.words) if isinstance(self.words, str) else tuple(self.words)
+            object.__setattr__(self, "words", words)
+
 
 def split_words(text: str) -> tuple[str, ...]:
     return tuple(sys.intern(word) for word in text.split() if word.lower() not in _MARKERS)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ...config.settings import Settings
 from ...errors import HsmmasrError
-from ...formats.corpora.corpus import PathLike
+from ...formats.corpora.corpus import CorpusLike, PathLike
+from ...formats.corpora.sphinx import dictionary_beside
 from ...formats.corpora.utterance import Utterance
 from ...formats.language.arpa import NgramModel
 from ...formats.language.lexicon import read_lexicon
@@ -19,6 +21,11 @@ from ...lm.kneser_ney import estimate_ngrams
 from ...runtime.progress import log
 
 _OWN_LANGUAGE_ORDER = 3
+
+
+def lexicon_for(corpus: CorpusLike, given: PathLike | None) -> PathLike | None:
+    """A Sphinx corpus brings its own."""
+    return dictionary_beside(Path(corpus)) if given is None and isinstance(corpus, str | os.PathLike) else given
 
 
 def make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: Settings) -> Lexicon:

@@ -13,7 +13,7 @@ import numpy as np
 from ...acoustic.acoustic_model import AcousticModel
 from ...acoustic.statistics import split_statistics
 from ...acoustic.streams import FeatureStream
-from ...config.settings import AnnealingSettings, Settings
+from ...config.settings import AnnealingSettings, DurationSettings, Settings
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,16 @@ def structures_of(model: AcousticModel) -> list[int]:
     return [index for index, stream in enumerate(model.streams) if stream.start == 0]
 
 
-def with_posterior(model: AcousticModel, posterior: np.ndarray) -> AcousticModel:
-    """Durations have two structures, their tree and monophones; the first gets the weight of the first stream."""
+def with_posterior(model: AcousticModel, posterior: np.ndarray, settings: DurationSettings) -> AcousticModel:
+    """Durations have two structures, their tree and monophones, however many the spectrum has. The monophones have
+    their own weight while the posterior is uniform, and lose it as that moves to the first stream.
+    """
     weights = dict(zip(structures_of(model), map(float, posterior), strict=True))
     streams = tuple(
         dataclasses.replace(each, weight=weights.get(k, each.weight)) for k, each in enumerate(model.streams)
     )
-    durations = dataclasses.replace(model.durations, monophone_weight=1 - weights[0])
+    spread = (1 - weights[0]) * len(weights) / max(len(weights) - 1, 1)
+    durations = dataclasses.replace(model.durations, monophone_weight=min(settings.monophone_weight * spread, 1.0))
     return dataclasses.replace(model, streams=streams, durations=durations)
 
 
@@ -79,4 +82,6 @@ def best_structure(model: AcousticModel) -> AcousticModel:
 
 
 def with_scheduled_posterior(model: AcousticModel, progress: float, settings: Settings) -> AcousticModel:
-    return with_posterior(model, scheduled_posterior(len(structures_of(model)), progress, settings.annealing))
+    return with_posterior(
+        model, scheduled_posterior(len(structures_of(model)), progress, settings.annealing), settings.duration
+    )

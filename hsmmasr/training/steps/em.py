@@ -73,7 +73,7 @@ def anneal(run: Run, system: System, *, temperature: Temperature) -> System:
         for k in structures_of(model)
     ]
     posterior = estimated_posterior(np.array(evidence), temperature.progress, run.settings.annealing)
-    return replace(system, model=with_posterior(model, posterior))
+    return replace(system, model=with_posterior(model, posterior, run.settings.duration))
 
 
 def keep_best_structure(run: Run, system: System) -> System:

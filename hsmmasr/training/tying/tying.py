@@ -31,15 +31,21 @@ from .questions import Questions, derived_questions, named_questions
 
 _POSITION_SETS = [BEGIN], [INSIDE], [END], [SINGLE], [BEGIN, SINGLE], [END, SINGLE]
 _RANDOM_SHARE = 0.3
+# Prose stays well below this. Spelled names and numbers reach four times as much.
+_VARIED_CHANCE = 7.2e-4
 
 
 def repetition_factor(sentences: Iterable[Sequence[int]]) -> float:
     """A text that says the same things over and over shows less about contexts than its number of frames suggests.
 
-    The measure is how often a run of four phones recurs: about twice in varied text, and far more in lists of digits.
+    Two measures count, and more of a varied text raises neither: the chance that two runs of four phones are the
+    same, and how often a sentence is said.
     """
-    runs = Counter(tuple(phones[k : k + 4]) for phones in sentences for k in range(max(len(phones) - 3, 1)))
-    return float(np.clip(0.75 * np.sqrt(runs.total() / max(len(runs), 1)), 1, 2))
+    said = Counter(map(tuple, sentences))
+    runs = Counter(phones[k : k + 4] for phones in said.elements() for k in range(max(len(phones) - 3, 1)))
+    chance = sum(n * (n - 1) for n in runs.values()) / max(runs.total() * (runs.total() - 1), 1)
+    readings = sum(n * len(phones) for phones, n in said.items()) / max(sum(map(len, said)), 1)
+    return float(np.clip(max((chance / _VARIED_CHANCE) ** 0.25, readings**0.5), 1, 2))
 
 
 class Tying:

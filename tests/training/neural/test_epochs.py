@@ -1,8 +1,10 @@
+import dataclasses
 import itertools
 
 import numpy as np
 import pytest
 
+from hsmmasr.config.presets import preset_settings
 from hsmmasr.config.settings import NeuralSettings
 from hsmmasr.training.neural import epochs as neural
 from hsmmasr.training.neural import losses, optimizer
@@ -83,3 +85,14 @@ def test_training_learns_classes_that_only_context_tells_apart(held, monkeypatch
     outputs = trained(1)
     assert (outputs.argmax(axis=1) == labels[:3000]).mean() > 0.9
     np.testing.assert_array_equal(trained(3), outputs)
+
+
+def test_the_last_part_of_training_is_by_mmi(monkeypatch):
+    random, by_mmi, to_errors = np.random.default_rng(6), [], losses.to_errors
+    monkeypatch.setattr(losses, "to_errors", lambda *inputs: by_mmi.append(inputs[2] is not None) or to_errors(*inputs))
+    settings = dataclasses.replace(preset_settings("accurate").neural, epochs=5, blocks=1, width=64)
+    features, labels = normal(random, 6000, 3), random.integers(3, size=1000).repeat(6)
+    state, examples = neural.initial_state(features, 3, settings), Examples([0], [labels], lambda _: features, 3)
+    for _ in range(settings.epochs):
+        neural.train_epoch(state, examples, settings, 1)
+    assert by_mmi == sorted(by_mmi) and np.mean(by_mmi) == 0.4

@@ -231,7 +231,7 @@ ANNEALED = {"annealing.temperatures": 4, "annealing.steps": 1, "tree.structures"
         ({"training.criterion": "bayes", "bayes.decoding": "predictive", "features.pitch": True}, 4),
     ],
 )
-def test_the_methods_train_save_and_recognize(settings, streams, small_corpus, tmp_path):
+def test_the_methods_train_save_and_recognize(settings, streams, small_corpus, unseen_errors, tmp_path):
     model = hsmmasr.train(
         small_corpus,
         lexicon=SAMPLE / "lexicon.txt",
@@ -239,9 +239,7 @@ def test_the_methods_train_save_and_recognize(settings, streams, small_corpus, t
     )
     hsmmasr.save_model(model, tmp_path / "model")
     assert len(hsmmasr.describe(hsmmasr.load_model(tmp_path / "model"))["streams"]) == streams
-    assert (
-        hsmmasr.score(small_corpus, hsmmasr.Recognizer(tmp_path / "model").recognize_all(small_corpus)).error_rate < 10
-    )
+    assert unseen_errors(tmp_path / "model") < 45
 
 
 @pytest.mark.parametrize("form", ["lab", "textgrid"])

@@ -1,0 +1,83 @@
+"""From text to a language model file."""
+
+from __future__ import annotations
+
+import gzip
+import os
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .errors import HsmmasrError, file_error
+from .formats.atomic import check_writable, replacing
+from .formats.corpora.corpus import PathLike, is_corpus, read_corpus
+from .formats.corpora.utterance import split_words
+from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
+from .formats.text import read_lines
+from .lm.kneser_ney import estimate_ngrams
+from .lm.perplexity import perplexity
+from .text.words import folded_words, folding_would_merge_phones
+
+_HELD_OUT_EVERY = 20
+
+
+def build_lm(
+    texts: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    order: int = 3,
+    vocabulary: int | None = None,
+    test: PathLike | None = None,
+    exact: bool = False,
+) -> dict[str, Any]:
+    """Estimate a Kneser-Ney language model, and write it as an ARPA file.
+
+    Args:
+        texts: One or more corpora, or text files with a sentence on each line.
+        output: The file to write, gzipped if it ends in `.gz`.
+        order: The length of the longest n-grams.
+        vocabulary: Keep so many of the commonest words; the rest become `<unk>`.
+        test: The text to measure perplexity on. Without it, every twentieth sentence is, under a model of the rest.
+        exact: Keep letter case and punctuation.
+
+    Returns:
+        `ngrams`, their number for each order; and the `perplexity`, what it was `measured_on`, the `words` there, and
+        how many of those were `unknown` and not scored.
+
+    Raises:
+        HsmmasrError: A text cannot be read or holds no words, a number is out of range, or `output` cannot be written.
+    """
+    if not 1 <= order <= MAX_ORDER or (vocabulary is not None and vocabulary < 1):
+        raise HsmmasrError(f"the order must be from 1 to {MAX_ORDER}, and the vocabulary at least 1")
+    check_writable(output := Path(output))
+    paths = [texts] if isinstance(texts, str | os.PathLike) else texts
+    sentences = [sentence for path in paths for sentence in _sentences(Path(path), exact)]
+    if not sentences:
+        raise HsmmasrError("a language model needs a text")
+    unseen = _sentences(Path(test), exact) if test else sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
+    kept = dict(Counter(word for words in sentences for word in words).most_common(vocabulary))
+    sentences = [[word if word in kept else UNKNOWN for word in words] for words in sentences]
+    model = estimate_ngrams(sentences, order)
+    text, sizes = format_arpa(model).encode(), [len(ngrams.words) for ngrams in model.orders]
+    with replacing(output) as file:
+        file.write(gzip.compress(text, mtime=0) if output.suffix == ".gz" else text)
+    if unseen and not test:
+        model = estimate_ngrams((each for k, each in enumerate(sentences, 1) if k % _HELD_OUT_EVERY), order)
+    found = perplexity(model, unseen or sentences)
+    source = test or ("held-out sentences" if unseen else "the training text, which is too short to hold any out")
+    facts = {"perplexity": found.value, "measured_on": str(source), "words": found.words, "unknown": found.unknown}
+    return {"ngrams": sizes, **facts}
+
+
+def _sentences(path: Path, exact: bool) -> list[list[str]]:
+    lines = (
+        [each.words or () for each in read_corpus(path)]
+        if is_corpus(path)
+        else [split_words(line) for _, line in read_lines(path)]
+    )
+    normalize = list if exact or folding_would_merge_phones(lines) else folded_words
+    sentences = [words for line in lines if (words := normalize(line))]
+    if not sentences:
+        raise file_error(path, "holds no words")
+    return sentences
