@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from ..errors import HsmmasrError
 from ..model.model import Model
 from ..runtime.progress import track
-from . import openfst
 from .context import Triphones, context_transducer
 from .grammar import Grammar
 from .graph import Graph
 from .lexicon import lexicon_transducer
+from .openfst import library
+from .openfst.binding import count_arcs
 from .states import state_transducer
 from .transducer import Transducer
 
@@ -37,12 +38,13 @@ def build_parts(model: Model, grammar: Grammar) -> Parts:
 
 
 def compile_graph(model: Model, grammar: Grammar) -> Graph:
+    openfst = library()
     parts = build_parts(model, grammar)
     steps = [
         lambda fst: openfst.compose(openfst.to_fst(parts.lexicon), fst),
         openfst.determinize,
         openfst.minimize,
-        lambda fst: fst.push(),
+        openfst.push,
         lambda fst: openfst.compose(openfst.to_fst(parts.context), fst),
         lambda fst: openfst.compose(openfst.to_fst(parts.states), fst),
         openfst.determinize,
@@ -51,10 +53,10 @@ def compile_graph(model: Model, grammar: Grammar) -> Graph:
     fst = openfst.to_fst(grammar.transducer)
     for number, step in enumerate(track(steps, "Compiling the graph", len(steps))):
         fst = step(fst)
-        if not fst.num_states():
+        if not openfst.count_states(fst):
             raise HsmmasrError("the language allows no sentence that the lexicon can pronounce")
         # The last composition is the largest, and multiplies the arcs by the states of a phone.
-        if (arcs := openfst.count_arcs(fst) * model.acoustic.states if number in _BEFORE_GROWTH else 0) > MAX_ARCS:
+        if (arcs := count_arcs(openfst, fst) * model.acoustic.states if number in _BEFORE_GROWTH else 0) > MAX_ARCS:
             raise HsmmasrError(
                 f"the graph would have about {arcs:,} arcs, more than the limit of {MAX_ARCS:,}; prune the LM"
             )

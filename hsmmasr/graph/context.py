@@ -55,11 +55,13 @@ def context_transducer(
     opening = np.array(sorted(first_labels))
     passing = np.append(_START, np.arange(len(pending)) + 2)
     rows = [
-        arc_rows(_START, state_of[SILENCE, opening], EPSILON, opening, 0),
+        # The first phone has a symbol of its own. On epsilon, a back-off before it and one after it would read the
+        # same, and a determinizer that removes epsilons would add the two paths up.
+        arc_rows(_START, state_of[SILENCE, opening], len(chains) + 1 + symbols, opening, 0),
         arc_rows(state_of[left, center], targets, chain_index[context_index] + 1, right, 0),
         self_loops(passing, len(chains) + 1 + np.arange(symbols), phone_label(phones, 0) + np.arange(symbols)),
     ]
-    return Transducer.from_rows(np.vstack(rows), {_FINAL: 0.0}), Triphones(labels, chains, symbols)
+    return Transducer.from_rows(np.vstack(rows), {_FINAL: 0.0}), Triphones(labels, chains, symbols + 1)
 
 
 def _left(phone: int, before_label: int) -> int:

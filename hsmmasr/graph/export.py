@@ -10,11 +10,11 @@ import numpy as np
 from ..config.settings import SearchSettings
 from ..formats.atomic import replacing
 from ..model.model import Model
-from . import openfst
 from .compile import build_parts
 from .grammar import Grammar
 from .graph import Graph
 from .lexicon import phone_label_names
+from .openfst.binary import to_vector_format
 from .states import expand_durations
 from .transducer import EPSILON, Transducer
 
@@ -46,4 +46,4 @@ def export_parts(model: Model, grammar: Grammar, graph: Graph, folder: Path) -> 
         ("HCLG", expanded_graph(model, graph, model.settings.search), senones, words),
     ):
         with replacing(folder / f"{name}.fst") as file:
-            file.write(openfst.with_symbols(transducer, inputs, outputs).write_to_string())
+            file.write(to_vector_format(transducer, (inputs, outputs)))

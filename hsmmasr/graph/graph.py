@@ -1,4 +1,4 @@
-"""The graph that the search reads, and its file. Neither needs pynini."""
+"""The graph that the search reads, and its file. Neither needs OpenFst."""
 
 from __future__ import annotations
 

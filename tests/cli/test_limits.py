@@ -90,13 +90,13 @@ def test_limits_on_audio_length_and_graph_size(model, prompts, monkeypatch):
 
 
 @posix_only
-def test_all_but_building_a_graph_works_without_pynini(tiny_corpus, model_path, graph_path, prompts, tmp_path):
-    absent, audio = "sys.modules['pynini'] = sys.modules['pywrapfst'] = None", prompts / "vm-star-cancel.wav"
+def test_all_but_building_a_graph_works_without_openfst(tiny_corpus, model_path, graph_path, prompts, tmp_path):
+    absent, audio = "sys.modules['kaldifst'] = sys.modules['pywrapfst'] = None", prompts / "vm-star-cancel.wav"
     trained = capped("train", tiny_corpus, "-o", tmp_path / "model", *QUICK, before=absent)
     assert trained.returncode == 0 and "not tuned" in trained.stderr
     assert capped("align", audio, "-m", model_path, "-o", tmp_path, before=absent).returncode == 0
     assert "press star" in capped("recognize", audio, "-m", model_path, "--graph", graph_path, before=absent).stdout
-    assert "conda install -c conda-forge pynini" in capped("recognize", audio, "-m", model_path, before=absent).stderr
+    assert "pip install kaldifst" in capped("recognize", audio, "-m", model_path, before=absent).stderr
 
 
 @posix_only

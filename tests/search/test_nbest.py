@@ -4,7 +4,6 @@ import json
 import numpy as np
 import pytest
 
-from hsmmasr.graph import openfst
 from hsmmasr.graph.export import expanded_graph
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.result import words_of
@@ -12,6 +11,7 @@ from tests.conftest import run
 from tests.search.test_search import EXACT, frame_acceptor, frame_senones, random_scores, setup
 
 fst = pytest.importorskip("pywrapfst")
+openfst = pytest.importorskip("hsmmasr.graph.openfst.with_pynini")
 
 
 def word_sequence_scores(model, graph, scores, count):

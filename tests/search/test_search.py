@@ -6,7 +6,6 @@ import pytest
 
 from hsmmasr.acoustic.durations import bounds
 from hsmmasr.config.settings import SearchSettings
-from hsmmasr.graph import openfst
 from hsmmasr.graph.compile import build_parts, compile_graph
 from hsmmasr.graph.export import expanded_graph
 from hsmmasr.graph.grammar import ngram_grammar, phone_pair_grammar, word_loop
@@ -19,6 +18,7 @@ from hsmmasr.search.search import Search
 from tests.synthetic import FAMILIES, random_model, wrap
 
 fst = pytest.importorskip("pywrapfst")
+openfst = pytest.importorskip("hsmmasr.graph.openfst.with_pynini")
 
 # With homophones, a prefix of another word, and a second pronunciation.
 WORDS = {"ab": {(2, 3): 1.0}, "abb": {(2, 3): 1.0}, "a": {(2,): 1.0}, "cab": {(4, 2, 3): 1.0, (4, 3): 0.4}}
