@@ -3,8 +3,6 @@
 The hot loops run over 8 to 64 numbers, too few for the automatic vectoriser. These intrinsics emit LLVM's
 portable vector operations, which become AVX-512, AVX2 or NEON on the machine that compiles them.
 Vectors support + - * / and >, with each other and with scalars. Loads and stores are not bounds-checked.
-
-Numba's cache does not notice edits here: delete the `__pycache__` folders after one.
 """
 
 from __future__ import annotations
