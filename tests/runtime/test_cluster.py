@@ -30,7 +30,7 @@ def test_training_equals_the_local_run_though_a_worker_is_killed_in_mid_pass(
         while not killed and not (tmp_path / "remote").exists():
             busy = [address for address, worker in list(cluster.scheduler.workers.items()) if worker.processing]
             if busy and any(tmp_path.glob("remote.work/run-*/*.checkpoint")):
-                os.kill(pids[busy[0]], signal.SIGKILL)
+                os.kill(pids[busy[0]], getattr(signal, "SIGKILL", signal.SIGTERM))
                 killed.append(busy[0])
             time.sleep(0.002)
 
