@@ -24,6 +24,8 @@ _SHARD_CHARACTERS = 2000, 16000
 # Large shards take memory, and each small one sends back statistics as large as the model.
 _SHARD_GROWTH = 15
 _MAGIC_BYTES = 8
+# Mapping the small arrays too would keep a dozen files open for each thread, and macOS allows a process 256.
+_MAPPED = "cepstra", "features"
 
 
 @lru_cache(maxsize=4096)
@@ -48,13 +50,16 @@ class Shard:
         return [(each.speaker, None if each.speaker else each.id, self.speed) for each in self.utterances]
 
     def load(self, name: str) -> np.ndarray:
-        """Mapped, not read. `np.load` would do, but spends longer on a header than some passes do on the array."""
+        """`np.load` would do, but spends longer on a header than some passes do on the array.
+
+        The large arrays are mapped. A map keeps its file open while any view of it lives, so copy what is to be kept.
+        """
         with open(os.path.join(self.folder, f"{name}.npy"), "rb", buffering=0) as file:
-            # Copy-on-write keeps the array writable in Numba's eyes, so kernels are compiled only once.
-            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
-        end = mapped.find(b"\n", _MAGIC_BYTES + 2) + 1
-        shape, _, dtype = _parsed_header(mapped[_MAGIC_BYTES:end])
-        return np.ndarray(shape, dtype, mapped, end)
+            # Either way the array is writable in Numba's eyes, so kernels are compiled only once.
+            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) if name in _MAPPED else bytearray(file.read())
+        end = data.find(b"\n", _MAGIC_BYTES + 2) + 1
+        shape, _, dtype = _parsed_header(bytes(data[_MAGIC_BYTES:end]))
+        return np.ndarray(shape, dtype, data, end)
 
     def save(self, name: str, array: np.ndarray) -> None:
         try:
