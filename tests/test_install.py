@@ -40,6 +40,6 @@ def test_the_installed_demo_runs(route, tmp_path):
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
     assert str(site) in call(sys.executable, "-c", "import hsmmasr; print(hsmmasr.__file__)", **options)
-    output = call(site / "bin" / "hsmmasr", "demo", **options)
+    output = call(next(site.glob("*/hsmmasr.exe" if os.name == "nt" else "bin/hsmmasr")), "demo", **options)
     assert float(output.split("Error rate ")[1].split("%")[0]) < 15
     assert sum(path.stat().st_size for path in (site / "hsmmasr/sample").rglob("*")) < 4e6

@@ -5,12 +5,16 @@ from __future__ import annotations
 import os
 import re
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import file_error
+
+# Windows takes these names for devices, whatever their folder and suffix.
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 
 
 @contextmanager
@@ -57,7 +61,8 @@ def inside(folder: Path, name: str, suffix: str) -> Path:
     """The file for an id. A plain `a/b` makes a subfolder; whatever could lead elsewhere is percent-encoded."""
 
     def encoded(text: str) -> str:
-        return re.sub(r'[%/\\:*?"<>|\x00-\x1f]|^\.', lambda match: f"%{ord(match[0]):02X}", text)
+        text = re.sub(r'[%/\\:*?"<>|\x00-\x1f]|^\.', lambda match: f"%{ord(match[0]):02X}", text)
+        return f"%{ord(text[0]):02X}{text[1:]}" if sys.platform == "win32" and _DEVICE.match(text) else text
 
     parts = name.split("/")
     parts = [encoded(part) for part in (parts if not {"", ".", ".."} & set(parts) else [name])]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import struct
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -135,6 +136,8 @@ def _open_sound(file: BinaryIO, path: Path) -> soundfile.SoundFile:
             return soundfile.SoundFile(io.BytesIO(data))
         if declared > size - position and declared not in PLACEHOLDER_LENGTHS:
             log.warning("%s: cut off, %d of %d bytes of audio are there", path, size - position, declared)
+    if sys.platform == "win32":  # libsndfile may have a C library of its own, to which our descriptors mean nothing
+        return soundfile.SoundFile(io.FileIO(file.fileno(), closefd=False))
     return soundfile.SoundFile(file.fileno(), closefd=False)
 
 
