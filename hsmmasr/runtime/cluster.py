@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import pickle
 import secrets
 import time
@@ -52,8 +53,14 @@ class Cluster:
         self.close()
 
     def close(self) -> None:
-        with suppress(OSError):  # the scheduler may be gone
-            self._client.close()
+        # A client that is trying to reach a lost scheduler logs pages of tracebacks when it is closed.
+        logger = logging.getLogger("distributed.client")
+        disabled, logger.disabled = logger.disabled, True
+        try:
+            with suppress(OSError):
+                self._client.close()
+        finally:
+            logger.disabled = disabled
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """The function holds the model, so it travels once, as the result of a task that the others depend on.
