@@ -31,8 +31,6 @@ LAYERS = (
     ("errors",),
 )
 DEPTHS = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
-# The scorer names `Model` in an annotation alone.
-ALLOWED = {"acoustic/scorer.py imports hsmmasr.model.model.Model"}
 
 
 def imports(path, package):
@@ -60,7 +58,7 @@ def violations(root):
 
 
 def test_imports_run_down_the_layers():
-    assert set(violations(Path(hsmmasr.__file__).parent)) - ALLOWED == set()
+    assert list(violations(Path(hsmmasr.__file__).parent)) == []
 
 
 @pytest.mark.parametrize(
