@@ -1,1 +1,1 @@
-"""Multi-space HMMs and HSMMs for sequences of any kind, on the recognizer's kernels."""
+"""Multi-space HMMs and HSMMs for sequences of any kind."""

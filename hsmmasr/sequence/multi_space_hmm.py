@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..acoustic import durations
-from ..acoustic.durations import COUNT, DurationTable
+from ..acoustic.durations import COUNT
 from ..errors import HsmmasrError
-from .inference import Chain, Expected, best_states, expectations
+from .inference import Chain, Expected, best_states, expectations, log_likelihoods
 from .spaces import Observations, as_matrices, fit_gaussian, log_components
 
 _CHOICES = {
@@ -33,7 +33,7 @@ class MultiSpaceHMM:
     default, all that have as many dimensions as the row has values. `lengths` cuts the rows into sequences.
 
     An HSMM has no transition from a state to itself, and its sequences end where a duration does; if it is
-    left-to-right, in the last state.
+    left-to-right, in the last state. No duration exceeds the largest of the states' mean + 10σ.
 
     Attributes, set by `fit`, or by hand together with `warm_start`:
         startprob_ (N,), transmat_ (N, N), weights_ (N, G); means_ and covars_, lists with an array for each space,
@@ -93,7 +93,8 @@ class MultiSpaceHMM:
 
     def score(self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None) -> float:
         """The log likelihood of all the sequences."""
-        return float(self._expected(X, lengths, spaces).log_likelihoods.sum())
+        observations, sizes = self._checked(X, lengths, spaces)
+        return float(log_likelihoods(self._chain(), self._scores(observations)[1], sizes).sum())
 
     def predict(self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None) -> np.ndarray:
         """The likeliest sequence of states, (T,)."""
@@ -104,14 +105,15 @@ class MultiSpaceHMM:
         self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None
     ) -> np.ndarray:
         """Each state's posterior, (T, N)."""
-        return self._expected(X, lengths, spaces).occupancy
+        observations, sizes = self._checked(X, lengths, spaces)
+        return expectations(self._chain(), self._scores(observations)[1], sizes).occupancy
 
     def sample(self, n_samples: int, random_state: int | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One sequence: X, the index of each row's space, and the states. A left-to-right HSMM may end sooner."""
         random = np.random.default_rng(self.random_state if random_state is None else random_state)
         chain = self._chain()
         visited: list[int] = []
-        lengths, following = np.exp(chain.durations.log_p), chain.initial
+        lengths, following = np.exp(chain.log_durations - chain.log_durations.max(axis=1)[:, None]), chain.initial
         while len(visited) < n_samples and following.any():
             state = random.choice(self.n_states, p=following / following.sum())
             visited += [state] * (1 + random.choice(lengths.shape[1], p=lengths[state] / lengths[state].sum()))
@@ -141,10 +143,6 @@ class MultiSpaceHMM:
             raise HsmmasrError(f"lengths must be positive and add up to the {len(observations.values)} rows of X")
         return observations, sizes
 
-    def _expected(self, X: ArrayLike, lengths: ArrayLike | None, spaces: ArrayLike | None) -> Expected:
-        observations, sizes = self._checked(X, lengths, spaces)
-        return expectations(self._chain(), self._scores(observations)[1], sizes)
-
     def _scores(self, observations: Observations) -> tuple[np.ndarray, np.ndarray]:
         self._check_parameters()
         components = log_components(observations, self.weights_, self.means_, self.covars_)
@@ -170,11 +168,9 @@ class MultiSpaceHMM:
         if self._explicit:
             mean, deviation = durations.mean_and_deviation(self.duration, self.durations_)
             longest = min(int((mean + _WINDOW_SIGMAS * deviation).max()) + 1, 10 * durations.MAX_FRAMES)
-            log_p = np.maximum(durations.log_density(self.duration, self.durations_, longest), -300)
+            log_p = durations.log_density(self.duration, self.durations_, longest)
             final[:-1] = self.topology == "ergodic"
-        return Chain(
-            self.startprob_, self.transmat_, final, DurationTable(log_p, np.zeros(states, bool), final * 0, final * 0)
-        )
+        return Chain(self.startprob_, self.transmat_, final, log_p)
 
     def _initialize(self, observations: Observations, sizes: np.ndarray) -> None:
         """Left-to-right models start from equal parts of each sequence; ergodic ones from rows drawn far apart."""
