@@ -31,7 +31,7 @@ from .training.data import workspace
 from .training.data.held_out import choose_held_out, tuning_sample
 from .training.data.preparation import choose_sample_rate
 from .training.data.vocabulary import make_lexicon, own_language
-from .training.estep.expectation import Expectation
+from .training.estep.expectation import TOO_LONG, Expectation
 from .training.recipe import Tuning, run_recipe
 from .training.run import Run, System
 from .training.segmental_kmeans import label_file
@@ -122,7 +122,8 @@ def _facts(run: Run, system: System, corpus: Sequence[Utterance]) -> dict[str, A
     data, failed = run.data, set(system.failed)
     for utterance in corpus:
         if utterance.id in failed:
-            log.warning("skipped %s: its transcript does not fit it", utterance.path)
+            reason = f"it is {TOO_LONG}" if utterance.id in system.too_long else "its transcript does not fit it"
+            log.warning("skipped %s: %s", utterance.path, reason)
     frames = zip(run.lexicon.phones[FIRST_SPEECH:], system.phone_frames[FIRST_SPEECH:], strict=True)
     untrained = [name for name, count in frames if count < 1]
     if untrained:

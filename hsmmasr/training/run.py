@@ -38,7 +38,7 @@ class System:
     """A model in training, with the transforms of the features that it expects.
 
     `speaker_transforms` has one for each of the data's speakers. Under Bayes, `complexities` are known only for a
-    model that came straight from an update. `failed` and `phone_frames` are those of the last pass.
+    model that came straight from an update. `failed`, `too_long` and `phone_frames` are those of the last pass.
     """
 
     model: AcousticModel
@@ -49,6 +49,7 @@ class System:
     passes: tuple[PassRecord, ...] = ()
     failed: list[str] = field(default_factory=list)
     phone_frames: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    too_long: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -28,16 +28,18 @@ from .recursions import Tables, Units
 Choice = Callable[[Shard], np.ndarray]
 _AS_THEY_ARE = FeatureTransform()
 NOTHING_FITS = "no transcript fits its recording; check that they belong together"
+TOO_LONG = "too long to train on; cut it into sentences"
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """`failed` lists the utterances that no path fits; they count nowhere else."""
+    """`failed` lists the utterances that no path fits or that are `too_long`; they count nowhere else."""
 
     log_likelihood: float
     frames: int
     failed: list[str]
     sums: dict[str, np.ndarray]
+    too_long: list[str]
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,16 @@ class _Job:
     collectors: Sequence[Collector]
     beam: float
     beta: float
+
+
+def nothing_to_train_on(*passes: Statistics) -> HsmmasrError:
+    """The error for passes that found no frames."""
+    failed, too_long = sum(len(each.failed) for each in passes), sum(len(each.too_long) for each in passes)
+    if not too_long:
+        return HsmmasrError(NOTHING_FITS)
+    if too_long == failed:
+        return HsmmasrError(f"every recording is {TOO_LONG}")
+    return HsmmasrError(f"every recording either does not fit its transcript or is {TOO_LONG}")
 
 
 def every_nth(shard: Shard, stride: int) -> np.ndarray:
@@ -86,18 +98,20 @@ class Expectation:
         )
         shards = (shard for shard in self.data.shards if held_out or not shard.held_out)
         items = [(shard, chosen) for shard in shards if len(chosen := choose(shard) if choose else every_nth(shard, 1))]
-        log_likelihood, frames, failed = 0.0, 0, []
+        log_likelihood, frames, failed, too_long = 0.0, 0, [], []
         sums: dict[str, np.ndarray] = {}
         for part, shard_sums in ordered_map(partial(_run_shard, job=job), items, self.jobs):
             log_likelihood, frames = log_likelihood + part.log_likelihood, frames + part.frames
             failed += part.failed
+            too_long += part.too_long
             for name in list(shard_sums):  # they are large, so not kept while the next shard is awaited
                 _add(sums, name, shard_sums.pop(name))
         if any(each.nbytes >= LARGE_BYTES for each in sums.values()):
             return_freed_memory()
+        statistics = Statistics(log_likelihood, frames, failed, sums, too_long)
         if not frames and not choose:
-            raise HsmmasrError(NOTHING_FITS)
-        return Statistics(log_likelihood, frames, failed, sums)
+            raise nothing_to_train_on(statistics)
+        return statistics
 
 
 def _add(sums: dict[str, np.ndarray], name: str, value: Part) -> None:
@@ -132,5 +146,6 @@ def _run_shard(item: tuple[Shard, np.ndarray], job: _Job) -> tuple[Statistics, S
         int(np.array(shard.frames)[chosen[fits]].sum()),
         [shard.utterances[index].id for index in chosen[~fits] if shard.speed == 1],
         {},
+        [shard.utterances[index].id for index in chosen[posteriors.too_long] if shard.speed == 1],
     )
     return summary, {name: value for collect in job.collectors for name, value in collect(aligned).items()}

@@ -8,38 +8,43 @@ import numpy as np
 
 from ...acoustic.durations import MOMENTS, DurationTable, moments_of
 from ...acoustic.gaussians import TILE, Bank
-from ...acoustic.statistics import OCCUPANCY, POSTERIOR_FLOOR
+from ...acoustic.statistics import OCCUPANCY, POSTERIOR_FLOOR, sum_rows
 from ...kernels.memory import paged_zeros
 from ...kernels.simd import aligned_empty
 from ..data.trellis import Trellis
 from . import recursions
+from .pruning import CUTOFF, WIDENING
 from .recursions import CELL, LANES, Output, Tables, Units, Workspace
 
-# About 1 GB. An utterance that needs more is given up, and reported like one that no path fits.
+# About 1 GB. An utterance that needs more is given up as too long.
 _MAX_CELLS = 2**24
+_MOST_WIDENINGS = 10
 
 
 @dataclass(frozen=True)
 class Posteriors:
-    """log_likelihoods: one for each chosen utterance, -inf where no path fits.
+    """log_likelihoods: one for each chosen utterance, -inf where no path fits or where it is `too_long` for memory.
     occupancies: (frame, node, weight) records; within an utterance, frames run backwards.
     duration_moments: (units, MOMENTS); geometric states fill only the count and the sum.
     edge_counts: the expected use of each edge of the trellis.
+    beams: the beam that each utterance ended with.
     """
 
     log_likelihoods: np.ndarray
     occupancies: np.ndarray
     duration_moments: np.ndarray
     edge_counts: np.ndarray
+    too_long: np.ndarray
+    beams: np.ndarray
 
 
 def make_tables(table: DurationTable) -> Tables:
     log_p, used, first = table.ragged(LANES)
-    leave = np.exp(log_p)
-    stay = np.zeros_like(leave)
-    stay[:, :-1] = np.cumsum(leave[:, :0:-1], axis=1)[:, ::-1]
-    moments = moments_of(np.arange(1.0, leave.shape[1] + 1))
-    return Tables(first, leave[used], stay[used], np.exp(table.log_stay), np.exp(table.log_leave), moments)
+    log_stay = np.full_like(log_p, -np.inf)
+    log_stay[:, :-1] = np.logaddexp.accumulate(log_p[:, :0:-1], axis=1)[:, ::-1]
+    moments = moments_of(np.arange(1.0, log_p.shape[1] + 1))
+    leave, stay, loops = log_p[used], log_stay[used], (np.exp(table.log_stay), np.exp(table.log_leave))
+    return Tables(first, np.exp(leave), np.exp(stay), *loops, moments, leave, stay)
 
 
 def forward_backward(
@@ -54,12 +59,15 @@ def forward_backward(
     beam: float = np.inf,
     floor: float = POSTERIOR_FLOOR,
 ) -> Posteriors:
-    """`beta` tempers the output scores; the caller tempers `tables` and the trellis. `beam` applies after it."""
+    """`beta` tempers the output scores; the caller tempers `tables` and the trellis. `beam` applies after it, and
+    is the narrowest: see `pruning`.
+    """
     lengths = np.diff(trellis.first_frame)
     chosen = np.arange(len(lengths)) if chosen is None else chosen
     work = Workspace(
-        paged_zeros((64 * int(lengths.max()) + 1,), CELL),
+        paged_zeros((min(64 * int(lengths.max()) + 1, _MAX_CELLS),), CELL),
         np.empty(lengths.max() + 1, np.int64),
+        np.zeros(lengths.max() + 1, CUTOFF),
         np.zeros(len(trellis.units), np.int64),
         np.zeros(len(trellis.units)),
         aligned_empty(2, 2**14, np.float64),
@@ -71,11 +79,14 @@ def forward_backward(
     out = Output(
         np.full(len(chosen), -np.inf),
         paged_zeros((8 * len(features) + len(work.cells),), OCCUPANCY),
-        np.zeros((len(units.durations), MOMENTS)),
+        np.zeros((len(trellis.units), MOMENTS)),
         np.zeros(len(trellis.targets)),
         np.zeros(2, np.int64),
+        np.full(len(chosen), float(beam)),
+        np.full(len(chosen), np.nan),
     )
-    inputs = features, trellis, chosen.astype(np.int64), bank, units, tables, float(beta), float(beam), float(floor)
+    widest, too_long = out.beams * WIDENING**_MOST_WIDENINGS, np.zeros(len(chosen), bool)
+    inputs = features, trellis, chosen.astype(np.int64), bank, units, tables, float(beta), widest, float(floor)
     while (status := recursions.run_utterances(*inputs, work, out)) != recursions.DONE:
         if status == recursions.NEED_POOL:
             work = work._replace(
@@ -88,5 +99,17 @@ def forward_backward(
         elif len(work.cells) < _MAX_CELLS:
             work = work._replace(cells=paged_zeros((min(4 * len(work.cells), _MAX_CELLS),), CELL))
         else:
-            out.progress[0] += 1
-    return Posteriors(out.log_likelihoods, out.occupancies[: out.progress[1]], out.duration_moments, out.edge_counts)
+            number = out.progress[0]
+            too_long[number], out.needs[number] = True, np.nan
+            if out.beams[number] > beam:  # settle for a narrower beam
+                widest[number] = out.beams[number] = max(out.beams[number] / WIDENING, beam)
+            else:
+                out.progress[0] += 1
+    return Posteriors(
+        out.log_likelihoods,
+        out.occupancies[: out.progress[1]],
+        sum_rows(out.duration_moments, trellis.units, len(units.durations)),
+        out.edge_counts,
+        too_long & np.isinf(out.log_likelihoods),
+        out.beams,
+    )

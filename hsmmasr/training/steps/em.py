@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 
 from ...acoustic.acoustic_model import AcousticModel
-from ...errors import HsmmasrError
 from ...runtime.progress import log
 from ..estep.collectors import tied_statistics
-from ..estep.expectation import NOTHING_FITS, Statistics, every_nth
+from ..estep.expectation import Statistics, every_nth, nothing_to_train_on
 from ..flat_start import flat_model
 from ..mstep.annealing import (
     Temperature,
@@ -88,7 +87,7 @@ def restructured(run: Run, system: System, model: AcousticModel) -> System:
 
 def _updated(run: Run, system: System, stage: str, statistics: Statistics, beta: float = 1.0) -> System:
     if not statistics.frames:
-        raise HsmmasrError(NOTHING_FITS)
+        raise nothing_to_train_on(statistics)
     sums, passes = statistics.sums, (*system.passes, _record(run, system, stage, statistics, beta))
     if run.settings.training.criterion == "bayes":
         priors = system.priors or make_priors(system.model)
@@ -99,7 +98,7 @@ def _updated(run: Run, system: System, stage: str, statistics: Statistics, beta:
     spectrum = system.model.streams[0]
     phones = spectrum.tree.phones_of_leaves[spectrum.mixtures.owners]
     frames = np.bincount(phones, sums["stream0"][:, 0], len(run.lexicon.phones))
-    return replace(system, passes=passes, failed=statistics.failed, phone_frames=frames)
+    return replace(system, passes=passes, failed=statistics.failed, too_long=statistics.too_long, phone_frames=frames)
 
 
 def _record(run: Run, system: System, stage: str, statistics: Statistics, beta: float) -> PassRecord:

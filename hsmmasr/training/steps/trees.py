@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ...errors import HsmmasrError
 from ..data.feature_transform import FeatureTransform
 from ..data.preparation import TrainingData
 from ..data.shards import Shard
 from ..estep.collectors import untied_statistics
-from ..estep.expectation import NOTHING_FITS, Choice
+from ..estep.expectation import Choice, nothing_to_train_on
 from ..mstep.annealing import with_scheduled_posterior
 from ..run import Run, System
 from ..tying.tying import Tying
@@ -26,7 +25,7 @@ def cluster(run: Run, system: System, *, last: bool, target: FeatureTransform | 
     parts = [run.expectation(system.model, [collect], transform, choose=each) for each in _folds(run.data, folds)]
     sums = [part.sums for part in parts if part.frames]
     if not sums:
-        raise HsmmasrError(NOTHING_FITS)
+        raise nothing_to_train_on(*parts)
     structures = run.settings.tree.structures.split() if last else []
     tying = Tying(run.data.contexts, sums, run.lexicon.phones, run.settings, run.repetition)
     del parts, sums  # `tying` has its own copy
