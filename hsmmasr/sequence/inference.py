@@ -58,7 +58,7 @@ def expectations(chain: Chain, scores: np.ndarray, lengths: np.ndarray) -> Expec
     occupancy, entered = np.zeros(scores.shape), np.zeros(scores.shape)
     moves, segments = np.zeros(chain.transitions.shape), np.zeros(weights.log_p.shape)
     run_backward(weights, found, occupancy, entered, moves, segments)
-    moments = segments @ moments_of(np.arange(1.0, segments.shape[1] + 1))
+    moments = segments @ moments_of(np.arange(1.0, weights.log_p.shape[1] + 1))
     return Expected(found.totals, occupancy, entered[found.first_frame[:-1]].sum(axis=0), moves, moments)
 
 
