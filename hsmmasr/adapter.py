@@ -58,12 +58,13 @@ def adapt(
         FirstPass(model, as_graph(graph, model), model.settings.search) if untranscribed else forced_pass.supervise
     )
     prior, speaker = model.settings.transform.prior_frames * fmllr.identity_statistics(model.acoustic), Speaker()
+    encoded: dict[str, np.ndarray | None] = {}
 
     def supervise(utterance: Utterance) -> Supervision | None:
         try:
-            return (recognize if utterance.words is None else forced_pass.supervise)(
-                forced_pass.reader.read(utterance, speaker)
-            )
+            observed = forced_pass.reader.read(utterance, speaker, encoded.get(utterance.id))
+            encoded[utterance.id] = observed.analysis.encoded
+            return (recognize if utterance.words is None else forced_pass.supervise)(observed)
         except HsmmasrError as error:
             skipped[utterance.id] = str(error)
             return None

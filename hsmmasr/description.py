@@ -20,7 +20,7 @@ def describe(item: Model | Graph) -> dict[str, Any]:
     """
     if isinstance(item, Graph):
         return {"kind": "graph", "states": len(item.finals), "arcs": len(item.arcs), "words": len(item.words)}
-    acoustic = item.acoustic
+    acoustic, encoder, readout = item.acoustic, item.front_end.encoder, item.front_end.readout
     return {
         "kind": "model",
         "phones": list(item.lexicon.phones[FIRST_SPEECH:]),
@@ -35,6 +35,7 @@ def describe(item: Model | Graph) -> dict[str, Any]:
             }
             for each in acoustic.streams
         ],
+        "encoder": {"name": encoder.name, "layers": list(readout.layers)} if encoder and readout else None,
         "neural_weights": sum(layer.size for layer in item.neural.layers) if item.neural else 0,
         "duration_family": acoustic.durations.family,
         "tied_duration_states": len(acoustic.durations.loops),

@@ -73,7 +73,7 @@ def choose_grammar(
         return word_loop(words, known, "the word list")
     if lm is not None:
         return ngram_grammar(read_arpa(Path(lm)), known, os.fspath(lm))
-    return ngram_grammar(model.language, known, "the model's language model")
+    return ngram_grammar(model.language, known, "the model's language model", model.spelling)
 
 
 def extended_lexicon(model: Model, path: PathLike | None) -> Lexicon:

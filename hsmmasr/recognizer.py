@@ -136,6 +136,9 @@ class Recognizer:
             results = [
                 make_result(name, self._model, decoder.graph, path, observed.clock(self._model)) for path in paths
             ]
+            # A known word can be spelled out too, and so give the same text twice.
+            first_with = {each.text: each for each in reversed(results)}
+            results = [each for each in results if first_with[each.text] is each]
             if (
                 decoder.graph.rejects
                 and decoder.settings.rejection

@@ -10,7 +10,7 @@ import numpy as np
 from .adaptation.speakers import FeatureReader
 from .errors import HsmmasrError
 from .features.endpoints import Endpointer, Stretch
-from .formats.audio.files import as_audio
+from .formats.audio.files import Audio, as_audio
 from .formats.corpora.corpus import utterance_of
 from .formats.results.result import Result
 from .search.decoder import Decoder
@@ -18,6 +18,8 @@ from .search.result import make_result
 from .search.search import Search
 
 _STEPS_PER_PARTIAL = 3
+# An encoder goes over two seconds of context for each.
+_STEPS_PER_ENCODED_PARTIAL = 9
 # The newest frames' deltas and splices still lack their future.
 _UNSETTLED_FRAMES = 8
 
@@ -40,6 +42,7 @@ class Stream:
         self._endpointer, self._search = Endpointer(sample_rate, pause), Search(first_pass.graph)
         self._reader = FeatureReader(first_pass.model, None)
         self._waiting = np.zeros(0, np.float32)
+        self._encoded: np.ndarray | None = None
         self._finished = self._steps = self._frames = 0
         self.partial: Result | None = None
 
@@ -88,10 +91,13 @@ class Stream:
         self._steps += self._endpointer.speaking
         if not self._endpointer.speaking:
             self.partial, self._steps, self._frames = None, 0, 0
-        if not self._steps or self._steps % _STEPS_PER_PARTIAL:
+        every = _STEPS_PER_ENCODED_PARTIAL if self._decoder.model.front_end.encoder else _STEPS_PER_PARTIAL
+        if not self._steps or self._steps % every:
             return
         model, pending = self._decoder.model, self._endpointer.pending
-        observed = self._reader.read_alone(utterance_of(pending.samples), pending.samples, self._rate)
+        earlier = self._encoded if self._frames else None
+        observed = self._reader.read_samples(utterance_of(pending.samples), Audio(pending.samples, self._rate), earlier)
+        self._encoded = observed.analysis.encoded
         if not self._frames:
             self._search.start(self._decoder.weighted, self._decoder.settings)
         settled = len(observed.features) - _UNSETTLED_FRAMES

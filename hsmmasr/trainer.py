@@ -2,39 +2,53 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from . import __version__
 from .adaptation.speakers import portable
 from .config.settings import Settings
 from .errors import HsmmasrError
+from .evaluation.assessment import assessment
+from .features.encoders.hub import load_encoder
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
 from .formats.language.arpa import read_arpa
 from .graph import openfst
 from .graph.compile import compile_graph
 from .graph.grammar import Grammar, ngram_grammar
+from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
+from .lm.open_vocabulary import Language
 from .model.model import Model
 from .runtime.cluster import Cluster
 from .runtime.parallel import Workers, local_threads
-from .runtime.progress import log, some
+from .runtime.progress import log, silenced, some
 from .training.checkpoints import Checkpoints
 from .training.configuration import resolve_settings, sized_settings
 from .training.data import workspace
 from .training.data.held_out import choose_held_out, tuning_sample
+from .training.data.language import own_language, read_extra_text, with_words_of
 from .training.data.preparation import choose_sample_rate
-from .training.data.vocabulary import lexicon_for, make_lexicon, own_language
+from .training.data.vocabulary import lexicon_for, make_lexicon
+from .training.encoder.outputs import EncoderOutputs
 from .training.estep.expectation import TOO_LONG, Expectation
+from .training.letter_units import pressed_pairs
 from .training.recipe import Tuning, run_recipe
 from .training.run import Run, System
 from .training.segmental_kmeans import label_file
 from .tuner import examples_of, tunable_weights, tuned
+
+# About a quarter of an hour.
+_JOINING_LETTERS = 10000
 
 
 def train(
@@ -46,6 +60,8 @@ def train(
     preset: str = "default",
     config: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
+    encoder: PathLike | None = None,
+    text: PathLike | Sequence[PathLike] | None = None,
     work: PathLike | None = None,
     jobs: Workers = None,
 ) -> Model:
@@ -60,6 +76,8 @@ def train(
         config: A TOML file of settings that override the preset.
         settings: Settings that override both, such as `{"duration.family": "gamma"}`. A search weight that is given
             here or in `config` is not tuned.
+        encoder: The Hugging Face name or the folder of a pretrained encoder. It makes the default preset `pretrained`.
+        text: Files of sentences or of words, one on each line, to add to the model of the transcripts.
         work: A folder for features and checkpoints. The same call then resumes where it stopped.
         jobs: Threads, by default one for each core, or a `Cluster`.
 
@@ -69,6 +87,11 @@ def train(
     Raises:
         HsmmasrError: A file cannot be read, a setting is wrong, or no recording can be trained on.
     """
+    if encoder is not None:
+        preset, settings = (
+            "pretrained" if preset == "default" else preset,
+            {**(settings or {}), "encoder.name": os.fspath(encoder)},
+        )
     chosen, given = resolve_settings(preset, config, settings or {})
     utterances = portable(as_corpus(corpus), jobs)
     if not any(each.words for each in utterances):
@@ -81,34 +104,90 @@ def train(
     held_out = choose_held_out(utterances) if weights and dev is None else []
     tuning_set = as_corpus(dev) if dev is not None and weights else tuning_sample(held_out)
     held_ids = {each.id for each in held_out}
-    language = own_language(utterances, known, ()) if lm is None else read_arpa(Path(lm))
+    if known.units == "letters":
+        known = _with_joined_letters(
+            known, [each for each in utterances if each.id not in held_ids], chosen, local_threads(jobs)
+        )
     if lm is None:
-        tuning_grammar = ngram_grammar(own_language(utterances, known, held_ids), known, "the transcripts")
+        sentences = read_extra_text([text] if isinstance(text, str | os.PathLike) else text or [])
+        known = with_words_of(known, sentences) if sentences else known
+        language, for_tuning = (
+            own_language(utterances, sentences, known, chosen.lexicon, ids) for ids in ((), held_ids)
+        )
+    elif text:
+        raise HsmmasrError("give either a language model or text to add to the transcripts' own, not both")
     else:
-        tuning_grammar = ngram_grammar(language, known, os.fspath(lm))
+        language = for_tuning = Language(read_arpa(Path(lm)))
+    source = "the transcripts" if lm is None else os.fspath(lm)
+    tuning_grammar = ngram_grammar(for_tuning.words, known, source, for_tuning.spelling)
 
     if isinstance(jobs, Cluster) and work is None:
         raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
+    outputs = _encoder_outputs(chosen)
     with workspace.claimed(None if work is None else Path(work).resolve()) as folder:
         data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
         chosen = sized_settings(chosen, preset, data.seconds)
-        lm_digest = lm and workspace.file_digest(Path(lm))
+        lm_digest = hashlib.sha256(tuning_grammar.transducer.arcs.tobytes()).hexdigest()
         tuning = weights, workspace.corpus_digest(tuning_set if dev else ()), lm_digest, tuning_grammar.pronunciations
-        digest = workspace.digest_of(digest, chosen, tuning, _digests_of_named_files(chosen, utterances))
+        digest = workspace.digest_of(
+            digest, chosen, tuning, outputs and outputs.digest, _digests_of_named_files(chosen, utterances)
+        )
         checkpoints = Checkpoints(None if work is None else workspace.run_folder(folder, digest))
-        run = Run(Expectation(data, chosen, jobs), known, checkpoints)
+        run = Run(Expectation(data, chosen, jobs), known, checkpoints, outputs)
         usable = [each for each in tuning_set if dev is not None or each.id not in data.skipped]
         tune = partial(_tune, grammar=tuning_grammar, dev=usable, weights=weights, threads=local_threads(jobs))
         model, system = run_recipe(run, language, tune if usable else None)
-    return dataclasses.replace(model, training=_facts(run, system, utterances) | model.training)
+    model = dataclasses.replace(model, training=_facts(run, system, utterances) | model.training)
+    for line in assessment(model, own_language=lm is None):
+        log.info("%s", line)
+    return model
 
 
-def _tune(model: Model, grammar: Grammar, dev: Sequence[Utterance], weights: Sequence[str], threads: int) -> Tuning:
+def _with_joined_letters(lexicon: Lexicon, corpus: Sequence[Utterance], settings: Settings, threads: int) -> Lexicon:
+    sample = corpus[:: max(1, round(sum(len(word) for each in corpus for word in each.words or ()) / _JOINING_LETTERS))]
+    plain = Settings(
+        dataclasses.replace(settings.features, pitch=False), model=settings.model, duration=settings.duration
+    )
+    for _ in range(settings.lexicon.joining_rounds):
+        with (
+            workspace.claimed(None) as folder,
+            silenced(),
+            contextlib.suppress(HsmmasrError),
+        ):  # faults show in training
+            data, _ = workspace.cached_data(sample, set(), lexicon, plain, folder, threads)
+            lexicon = lexicon.with_units(pressed_pairs(Run(Expectation(data, plain, threads), lexicon)))
+    if joined := [name for name in lexicon.phones[FIRST_SPEECH:] if len(name) > 1]:
+        log.info("These letters are spoken as one sound: %s", some(joined, 40))
+    return lexicon
+
+
+def _encoder_outputs(settings: Settings) -> EncoderOutputs | None:
+    if not settings.encoder.name:
+        return None
+    if settings.transform.splice:
+        raise HsmmasrError("an encoder takes the place of spliced frames; set transform.splice=0")
+    encoder, highest = load_encoder(settings.encoder.name), max(settings.encoder.layer_numbers, default=0)
+    if highest > encoder.depth:
+        raise HsmmasrError(f"{encoder.name}: has {encoder.depth} layers, so encoder.layers cannot name {highest}")
+    return EncoderOutputs.of(encoder.truncated(highest or encoder.depth), settings.features)
+
+
+def _tune(
+    model: Model,
+    encoded: dict[str, np.ndarray],
+    grammar: Grammar,
+    dev: Sequence[Utterance],
+    weights: Sequence[str],
+    threads: int,
+) -> Tuning:
     model = dataclasses.replace(model, training={})
-    learned = tuple(model.lexicon.pronounce(word) or {} for word in grammar.words)
+    learned = tuple(
+        own and (model.lexicon.pronounce(word) or own)
+        for word, own in zip(grammar.words, grammar.pronunciations, strict=True)
+    )
     try:
         graph = compile_graph(model, dataclasses.replace(grammar, pronunciations=learned))
-        model = tuned(model, graph, examples_of(model, graph, dev, threads), weights, threads)
+        model = tuned(model, graph, examples_of(model, graph, dev, threads, encoded), weights, threads)
     except HsmmasrError as error:  # not worth losing the training for
         log.warning("the search weights are not tuned: %s", error)
     return Tuning(model.settings.search, model.training)

@@ -6,10 +6,13 @@ import dataclasses
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
+
 from .adaptation.first_pass import FirstPass
 from .adaptation.speakers import FeatureReader, Observed
 from .config.settings import Settings
 from .errors import HsmmasrError
+from .evaluation.error_counts import ErrorCounts, count_errors
 from .evaluation.trials import Example, run_trials
 from .evaluation.tuning import WEIGHTS, tune_weights
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
@@ -105,7 +108,13 @@ def tunable_weights(settings: Settings, fixed: Collection[str]) -> list[str]:
     return [name for name in WEIGHTS if name not in fixed and (name != "duration_weight" or settings.weighs_durations)]
 
 
-def examples_of(model: Model, graph: Graph, corpus: Sequence[Utterance], jobs: int | None) -> list[Example]:
+def examples_of(
+    model: Model,
+    graph: Graph,
+    corpus: Sequence[Utterance],
+    jobs: int | None,
+    encoded: Mapping[str, np.ndarray] | None = None,
+) -> list[Example]:
     def example(observed: Observed) -> Example:
         if observed.utterance.words is None:
             raise HsmmasrError(f"{observed.utterance.path}: has no transcript")
@@ -118,7 +127,7 @@ def examples_of(model: Model, graph: Graph, corpus: Sequence[Utterance], jobs: i
 
     examples = []
     reader = FeatureReader(model, FirstPass(model, graph, model.settings.search))
-    for outcome in reader.for_each(corpus, example, "Reading the development set", jobs):
+    for outcome in reader.for_each(corpus, example, "Reading the development set", jobs, encoded):
         if isinstance(outcome, Failure):
             log.warning("skipped %s", outcome.message)
         else:
@@ -129,8 +138,21 @@ def examples_of(model: Model, graph: Graph, corpus: Sequence[Utterance], jobs: i
 
 
 def tuned(model: Model, graph: Graph, examples: Sequence[Example], weights: Sequence[str], jobs: int | None) -> Model:
-    search, error_rate = tune_weights(model, graph, examples, jobs, weights)
-    values = ", ".join(f"{name.replace('_', ' ')} {getattr(search, name):g}" for name in WEIGHTS)
-    log.info("Tuned on %d recordings, with %.1f%% errors: %s", len(examples), error_rate, values)
-    facts = model.training | {"tuned_on": len(examples), "tuned_error_rate": round(error_rate, 2)}
-    return dataclasses.replace(model, settings=dataclasses.replace(model.settings, search=search), training=facts)
+    trial = tune_weights(model, graph, examples, jobs, weights)
+    shown = [name for name in WEIGHTS if graph.letters or name != "new_word_penalty"]
+    values = ", ".join(f"{name.replace('_', ' ')} {getattr(trial.settings, name):g}" for name in shown)
+    log.info("Tuned on %d recordings, with %.1f%% errors: %s", len(examples), trial.total.error_rate, values)
+    pairs = zip(examples, trial.hypotheses, strict=True)
+    letters = sum(
+        (count_errors("".join(each.words), "".join(model.lexicon.canonical(heard))) for each, heard in pairs),
+        ErrorCounts(),
+    )
+    known, said = set(model.lexicon.canonical(graph.words)), [word for each in examples for word in each.words]
+    facts = {
+        "tuned_on": len(examples),
+        "tuned_error_rate": round(trial.total.error_rate, 2),
+        "tuned_letter_error_rate": round(letters.error_rate, 2),
+        "tuned_new_word_rate": round(100 * sum(word not in known for word in said) / max(len(said), 1), 2),
+    }
+    settings = dataclasses.replace(model.settings, search=trial.settings)
+    return dataclasses.replace(model, settings=settings, training=model.training | facts)

@@ -8,7 +8,7 @@ from hsmmasr.acoustic.durations import Durations, estimate, moments_of
 from hsmmasr.acoustic.streams import LOG_ZERO, FeatureStream, Mixtures
 from hsmmasr.acoustic.tree import Forest, question_width
 from hsmmasr.config.settings import Settings
-from hsmmasr.features.pipeline import FrontEnd
+from hsmmasr.features.front_end import FrontEnd
 from hsmmasr.formats.corpora.utterance import Utterance
 from hsmmasr.graph.transcript import transcript_graph
 from hsmmasr.lexicon.lexicon import Lexicon

@@ -18,6 +18,7 @@ import numpy as np
 from ..kernels import simd
 from ..kernels.jit import kernel
 from ..kernels.matmul import matmul, rounded_up
+from .streams import LOG_ZERO
 
 # The frames between two steps. Neighbouring frames overlap, and training on a third of them costs a third.
 STEP_FRAMES = 3
@@ -35,6 +36,13 @@ def reach(layers: Sequence[np.ndarray]) -> int:
     return len(layers) // 2
 
 
+def network_inputs(features: np.ndarray, dimension: int) -> np.ndarray:
+    """The first columns. A gate that is shut becomes an ordinary number."""
+    inputs = np.array(features[:, :dimension], np.float32)
+    inputs[inputs < LOG_ZERO / 2] = -1
+    return inputs
+
+
 @dataclass(frozen=True)
 class TimeDelayNetwork:
     """Its output for a class is log P(class | frames) − log P(class), up to a constant for each frame."""
@@ -46,7 +54,7 @@ class TimeDelayNetwork:
         """(end − first, classes), for those frames of an utterance. Its edge frames stand in for what lies beyond."""
         margin, dimension = STEP_FRAMES * reach(self.layers), len(self.layers[0]) // 3
         rows = np.clip(np.arange(first - margin, end + margin), 0, len(features) - 1)
-        inputs = np.ascontiguousarray(features[rows, :dimension], np.float32)
+        inputs = network_inputs(features[rows], dimension)
         return Pass(self.layers, inputs, STEP_FRAMES).outputs[:, : self.classes]
 
 

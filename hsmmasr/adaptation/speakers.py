@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TypeVar
@@ -14,9 +14,9 @@ import numpy as np
 
 from ..errors import HsmmasrError
 from ..features.normalization import SpeechSum
-from ..features.pipeline import Analysis, analyze
+from ..features.pipeline import Analysis, analyze, played
 from ..features.transforms import apply_affine
-from ..formats.audio.files import as_audio
+from ..formats.audio.files import Audio, as_audio
 from ..formats.corpora.corpus import AudioLike
 from ..formats.corpora.utterance import Utterance
 from ..formats.results.failure import Failure
@@ -87,37 +87,52 @@ class FeatureReader:
         elif sample_rate is None:
             raise HsmmasrError("samples need their sample_rate")
         else:
-            analysis = self._model.front_end.analyzer(as_audio(audio, sample_rate))
-            observed = Observed(utterance, analysis, self._model.front_end.features(analysis), Speaker())
-        return (
-            dataclasses.replace(observed, speaker=self._adapted([observed], observed.speaker))
-            if self._adapts
-            else observed
-        )
+            observed = self.read_samples(utterance, as_audio(audio, sample_rate))
+        return self._self_adapted(observed)
 
-    def read(self, utterance: Utterance, speaker: Speaker) -> Observed:
-        analysis = analyze(self._model.front_end.analyzer, utterance)
-        return Observed(utterance, analysis, self._model.front_end.features(analysis, speaker.sums), speaker)
+    def read(self, utterance: Utterance, speaker: Speaker, encoded: np.ndarray | None = None) -> Observed:
+        """`encoded` are the encoder's columns, where an earlier reading has them."""
+        front_end = self._model.front_end
+        audio = played(utterance, front_end.analyzer.rate)
+        analysis = dataclasses.replace(analyze(front_end.analyzer, utterance, audio=audio), encoded=encoded)
+        analysis = front_end.with_encoded(analysis, audio) if encoded is None else analysis
+        return Observed(utterance, analysis, front_end.features(analysis, speaker.sums), speaker)
+
+    def read_samples(self, utterance: Utterance, audio: Audio, earlier: np.ndarray | None = None) -> Observed:
+        """`earlier` are the encoder's columns for a beginning of the same audio."""
+        front_end = self._model.front_end
+        analysis = front_end.with_encoded(front_end.analyzer(audio), audio, earlier)
+        return Observed(utterance, analysis, front_end.features(analysis), Speaker())
 
     def for_each(
-        self, utterances: Sequence[Utterance], work: Callable[[Observed], Outcome], description: str, jobs: Workers
-    ) -> Iterator[Outcome | Failure]:
-        """In the utterances' order. One failure costs only its own result."""
-        utterances = portable(utterances, jobs)
-        speakers = self._speakers(utterances, jobs)
-        items = [(each, speakers.get(each.speaker)) for each in utterances]
-        return track(ordered_map(partial(self._attempt, work), items, jobs), description, len(items))
+        self, utterances: Sequence[Utterance], work: Callable[[Observed], Outcome], description: str, jobs: Workers,
+        encoded: Mapping[str, np.ndarray] | None = None,
+    ) -> Iterator[Outcome | Failure]:  # fmt: skip
+        """In the utterances' order. One failure costs only its own result. `encoded` is as for `read`, by id."""
+        utterances, known = portable(utterances, jobs), dict(encoded or {})
+        speakers = self._speakers(utterances, known, jobs)
+        items = ((each, speakers.get(each.speaker), known.pop(each.id, None)) for each in utterances)
+        return track(ordered_map(partial(self._attempt, work), items, jobs), description, len(utterances))
 
     def _attempt(
-        self, work: Callable[[Observed], Outcome], item: tuple[Utterance, Speaker | None]
+        self, work: Callable[[Observed], Outcome], item: tuple[Utterance, Speaker | None, np.ndarray | None]
     ) -> Outcome | Failure:
-        utterance, speaker = item
+        utterance, speaker, encoded = item
         try:
-            return work(self.read(utterance, speaker) if speaker else self.read_alone(utterance))
+            observed = self.read(utterance, speaker or Speaker(), encoded)
+            return work(observed if speaker else self._self_adapted(observed))
         except HsmmasrError as error:
             return Failure(utterance.id, str(error))
 
-    def _speakers(self, utterances: Sequence[Utterance], jobs: Workers) -> dict[str | None, Speaker]:
+    def _self_adapted(self, observed: Observed) -> Observed:
+        if not self._adapts:
+            return observed
+        return dataclasses.replace(observed, speaker=self._adapted([observed], observed.speaker))
+
+    def _speakers(
+        self, utterances: Sequence[Utterance], encoded: dict[str, np.ndarray], jobs: Workers
+    ) -> dict[str | None, Speaker]:
+        """What has to be encoded for this is added to `encoded`."""
         named = [each for each in utterances if each.speaker is not None]
         if not named or not (self._adapts or self._model.settings.features.uses_speakers):
             return {}
@@ -131,10 +146,15 @@ class FeatureReader:
                     samples[each.speaker].append(each)
         if not self._adapts:
             return {name: Speaker(own) for name, own in sums.items()}
-        speakers = ordered_map(
-            self._adapted_speaker, [(samples[name], Speaker(own)) for name, own in sums.items()], jobs
+        items = [([(each, encoded.get(each.id)) for each in samples[name]], Speaker(own)) for name, own in sums.items()]
+        adapted, speakers = (
+            track(ordered_map(self._adapted_speaker, items, jobs), "Adapting to speakers", len(sums)),
+            {},
         )
-        return dict(zip(sums, track(speakers, "Adapting to speakers", len(sums)), strict=True))
+        for name, (speaker, columns) in zip(sums, adapted, strict=True):
+            speakers[name] = speaker
+            encoded |= columns
+        return speakers
 
     def speech_of(self, utterance: Utterance) -> SpeechSum | None:
         try:
@@ -142,9 +162,13 @@ class FeatureReader:
         except HsmmasrError:
             return None  # reported when its turn comes
 
-    def _adapted_speaker(self, item: tuple[list[Utterance], Speaker]) -> Speaker:
-        utterances, speaker = item
-        return self._adapted([self.read(each, speaker) for each in utterances], speaker)
+    def _adapted_speaker(
+        self, item: tuple[list[tuple[Utterance, np.ndarray | None]], Speaker]
+    ) -> tuple[Speaker, dict[str, np.ndarray]]:
+        sample, speaker = item
+        recordings = [self.read(utterance, speaker, encoded) for utterance, encoded in sample]
+        encoded = {each.utterance.id: each.analysis.encoded for each in recordings if each.analysis.encoded is not None}
+        return self._adapted(recordings, speaker), encoded
 
     @cached_property
     def _prior(self) -> np.ndarray:

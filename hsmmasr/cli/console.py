@@ -28,16 +28,30 @@ class _Messages(logging.Handler):
         print(message, file=sys.stderr, flush=True)
 
 
-def _bar(items: Iterable[Any], description: str, total: int) -> Iterator[Any]:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+class _Bars:
+    """One display, so that a step's own bar comes under its stage's."""
 
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    # Results for a terminal must pass above the bar; those for a file or a pipe must stay on standard output.
-    with Progress(
-        *columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=sys.stdout.isatty()
-    ) as bars:
-        yield from bars.track(items, total, description=description)
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        # Results for a terminal must pass above the bar; those for a file or a pipe must stay on standard output.
+        self._display = Progress(
+            *columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=sys.stdout.isatty()
+        )
+
+    def __call__(self, items: Iterable[Any], description: str, total: int) -> Iterator[Any]:
+        task = self._display.add_task(description, total=total)
+        self._display.start()
+        try:
+            for item in items:
+                yield item
+                self._display.advance(task)
+        finally:
+            self._display.remove_task(task)
+            if not self._display.tasks:
+                self._display.stop()
 
 
 def _line(items: Iterable[Any], description: str, total: int) -> Iterator[Any]:
@@ -52,7 +66,7 @@ def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
     handler, level = _Messages(), log.level
     log.addHandler(handler)
     log.setLevel(logging.WARNING if quiet else logging.DEBUG if verbose else logging.INFO)
-    progress.draw_with(None if quiet else _bar if sys.stderr.isatty() else _line)
+    progress.draw_with(None if quiet else _Bars() if sys.stderr.isatty() else _line)
     try:
         yield
     finally:

@@ -39,6 +39,6 @@ def _lines(facts: dict[str, Any], indent: str = "") -> list[str]:
             lines += _lines({f"stream {number}": stream for number, stream in enumerate(value, 1)}, indent)
         elif key == "passes":
             lines.append(f"{name:34} {len(value)}")
-        else:
+        elif value is not None:
             lines.append(f"{name:34} {' '.join(map(str, value)) or 'none' if isinstance(value, list) else value}")
     return lines

@@ -22,8 +22,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--lexicon", type=Path, metavar="FILE", help="pronunciations (default: letters serve as phones)"
     )
     parser.add_argument("--lm", type=Path, metavar="ARPA", help="the language to tune for (default: the transcripts')")
+    parser.add_argument(
+        "--text",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="sentences or words for the language model; repeatable",
+    )
     parser.add_argument("--dev", type=Path, metavar="CORPUS", help="recordings to tune on (default: a part of CORPUS)")
     parser.add_argument("--preset", choices=list(PRESETS), default="default")
+    parser.add_argument(
+        "--encoder",
+        metavar="NAME",
+        help="a Hugging Face name or a folder, for the preset `pretrained`, which it implies",
+    )
     parser.add_argument("--config", type=Path, metavar="FILE.toml", help="settings that override the preset")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting that overrides both")
     parser.add_argument(
@@ -51,7 +63,7 @@ def run(arguments: Namespace) -> int:
     from ..training.data.workspace import discard
 
     share_one_heap()
-    names = ("lexicon", "lm", "dev", "preset", "config")
+    names = ("lexicon", "lm", "dev", "preset", "config", "encoder", "text")
     work = arguments.work or arguments.output.with_name(f"{arguments.output.name}.work")
     try:
         model = train(

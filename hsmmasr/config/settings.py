@@ -56,10 +56,27 @@ class FeatureSettings:
 
 
 @dataclass(frozen=True)
+class EncoderSettings:
+    name: str = ""
+    layers: str = _pattern("", r"([1-9]\d*( +|$)){0,6}", "layers, counted from 1,")
+    dimension: int = _number(64, 2, 256)
+    network_dimension: int = _number(192, 2, 1024)
+    cepstra_weight: float = _number(0.3, 0, 100)
+    rounds: int = _number(2, 1, 10)
+
+    @property
+    def layer_numbers(self) -> tuple[int, ...]:
+        return tuple(sorted(set(map(int, self.layers.split()))))
+
+
+@dataclass(frozen=True)
 class LexiconSettings:
     units: str = _choice("auto", "letters", "phones")
     learn_probabilities: bool = False
     silence: str = "sil SIL sp pau"
+    vocabulary: str = _choice("auto", "open", "closed")
+    joining_rounds: int = _number(1, 0, 3)
+    spelling_order: int = _number(4, 2, 8)
 
 
 @dataclass(frozen=True)
@@ -95,6 +112,7 @@ class TreeSettings:
     word_position: str = _choice("none", "outputs", "durations", "both")
     structures: str = _pattern("", rf"((monophone|random|{_DECIMAL})( +|$)){{0,8}}", "monophone, random or MDL weights")
     questions: str = ""
+    streams: str = _choice("separate", "shared")
 
 
 @dataclass(frozen=True)
@@ -158,6 +176,7 @@ class TransformSettings:
 class NeuralSettings:
     epochs: int = _number(0, 0, 1000)
     max_hours: float = _number(80.0, 0.01)
+    inputs: str = _choice("spectrum", "all")
     blocks: int = _number(5, 1, 20)
     width: int = _number(192, 64, 1024)
     learning_rate: float = _number(0.004, 1e-6, 0.1)
@@ -175,6 +194,7 @@ class SearchSettings:
     duration_weight: float = _number(5.0, 0, 1000)
     lm_weight: float = _number(10.0, 0, 1000)
     insertion_penalty: float = _number(0.0, -10000, 10000)
+    new_word_penalty: float = _number(0.0, -10000, 10000)
     rejection: float = _number(0.5, 0, 1)
     rescore: int = _number(0, 0, 10000)
     first_pass_lm_weight: float = _number(10.0, 0, 1000)
@@ -186,6 +206,7 @@ class Settings:
     """All settings, addressed as `section.name`. docs/settings.md explains each."""
 
     features: FeatureSettings = FeatureSettings()
+    encoder: EncoderSettings = EncoderSettings()
     lexicon: LexiconSettings = LexiconSettings()
     model: ModelSettings = ModelSettings()
     duration: DurationSettings = DurationSettings()

@@ -18,14 +18,17 @@ from ..config.weights import rebalanced
 from ..graph.graph import Graph
 from ..model.model import Model
 from .error_counts import count_errors
-from .trials import Example, run_trials
+from .trials import Example, Trial, run_trials
 
-WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty")
+WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty", "new_word_penalty")
 # One step multiplies the LM weight by 1.4 or the duration weight by 1.7, or adds 1.5 LM weights to the penalty.
 _STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "insertion_penalty": 1.5}
 _ACTIVE = 150, 300, 600, 1200, 2400
 _HARMLESS_SHARE = 0.1
-_ROUNDS = 4
+_ROUNDS = 6
+# In LM weights, from the penalty so far.
+_NEW_WORD_STEPS = -3.0, -1.5, 0.0, 1.5, 3.0, 6.0
+_CLOSED = 10000.0
 # A design starts with four points that lie far apart on every axis. Most short recordings come out the same at all.
 _PROBES = 4
 # Keeps the weights near where they started when the errors say little; in errors per squared step.
@@ -34,19 +37,34 @@ _PULL = 0.25
 
 def tune_weights(
     model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
-) -> tuple[SearchSettings, float]:
-    """The settings with the `names` tuned, and their error rate on the examples."""
+) -> Trial:
+    """How the examples fare with the `names` tuned."""
     narrow = _narrowest_search(model, graph, examples, jobs) if names else model.settings.search
+    axes = [name for name in names if name in _STEPS]
 
     def at(point: np.ndarray) -> SearchSettings:
-        return _moved(narrow, dict(zip(names, point, strict=True)), model.acoustic.states)
+        return _moved(narrow, dict(zip(axes, point, strict=True)), model.acoustic.states)
 
-    def errors(points: np.ndarray) -> list[int]:
-        candidates = [at(point) for point in points]
-        return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs, probes=_PROBES)]
+    def errors(candidates: list[SearchSettings], probes: int = 0) -> list[int]:
+        return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs, probes=probes)]
 
-    best = dataclasses.replace(at(minimize_noisy(errors, len(names))), max_active=model.settings.search.max_active)
-    return best, run_trials(model, graph, examples, [best], jobs)[0].total.error_rate
+    best = at(minimize_noisy(lambda points: errors([at(point) for point in points], _PROBES), len(axes)))
+    if graph.letters and "new_word_penalty" in names:
+        best = _with_new_word_penalty(best, errors)
+    best = dataclasses.replace(best, max_active=model.settings.search.max_active)
+    return run_trials(model, graph, examples, [best], jobs)[0]
+
+
+def _with_new_word_penalty(
+    start: SearchSettings, errors: Callable[[list[SearchSettings]], list[int]]
+) -> SearchSettings:
+    """It sets the share of new words, down to none where they only add errors. Neighbours' counts steady each other."""
+    center = start.new_word_penalty if start.new_word_penalty < _CLOSED else 0.0
+    penalties = [*(round(center + step * start.lm_weight, 2) for step in _NEW_WORD_STEPS), _CLOSED]
+    candidates = [dataclasses.replace(start, new_word_penalty=min(each, _CLOSED)) for each in penalties]
+    *counts, closed = errors(candidates)
+    smooth = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid") + _PULL * np.abs(_NEW_WORD_STEPS)
+    return candidates[-1 if closed < min(counts) else int(smooth.argmin())]
 
 
 def _narrowest_search(model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None) -> SearchSettings:

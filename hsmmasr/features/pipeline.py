@@ -1,4 +1,4 @@
-"""The front end of a model: its analysis, and what it learned about the training data's level and channel."""
+"""From a recording to its cepstra and pitch, before any normalisation."""
 
 from __future__ import annotations
 
@@ -15,28 +15,27 @@ from ..formats.audio import f0 as f0_file
 from ..formats.audio.files import Audio, read_audio
 from ..formats.corpora.utterance import Utterance
 from ..runtime.progress import log
-from . import pitch_streams
-from .deltas import with_deltas
 from .framing import frame_count
 from .mfcc import Mfcc
-from .normalization import SpeechSum, local_means, speech_frames
-from .pitch_streams import PitchRange, pitch_columns, pitch_moments
-from .transforms import Projection, apply_affine
+from .normalization import SpeechSum, speech_frames
+from .pitch_streams import pitch_moments
 
 _FULL_SCALE = 32768
 _PIECE_FRAMES = 4000
-# A longer recording may hold several voices, so its mean is taken locally.
-_LONG_SECONDS = 45
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """A recording before normalisation. cepstra: (frames, coefficients); f0: (frames,) hertz, 0 where there is none."""
+    """A recording before normalisation. cepstra: (frames, coefficients); f0: (frames,) hertz, 0 where there is none.
+
+    `encoded` has the columns of a model's encoder, at that one's frame rate.
+    """
 
     cepstra: np.ndarray
     f0: np.ndarray
     speech: SpeechSum
     seconds: float
+    encoded: np.ndarray | None = None
 
     def with_f0(self, f0: np.ndarray) -> Analysis:
         return dataclasses.replace(self, f0=f0, speech=dataclasses.replace(self.speech, pitch=pitch_moments(f0)))
@@ -111,14 +110,20 @@ def analyzer_for(settings: FeatureSettings) -> Analyzer:
     return Analyzer(settings)
 
 
-def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0) -> Analysis:
+def played(utterance: Utterance, rate: int, speed: float = 1.0) -> Audio:
     """At another `speed` the recording is played that much faster, as a different speaker might say it."""
-    audio = read_audio(utterance.path, utterance.start, utterance.end, analyzer.rate)
-    if audio.rate < analyzer.rate:
+    audio = read_audio(utterance.path, utterance.start, utterance.end, rate)
+    if audio.rate < rate:
         message = "%s: sampled at %d Hz, so its band is narrower than the model's at %d Hz"
-        log.warning(message, utterance.path, audio.rate, analyzer.rate)
+        log.warning(message, utterance.path, audio.rate, rate)
+    return audio if speed == 1 else Audio(audio.samples, round(audio.rate * speed))
+
+
+def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0, audio: Audio | None = None) -> Analysis:
+    """`audio` is what `played` gives, where the caller has it already."""
+    audio = audio or played(utterance, analyzer.rate, speed)
     try:
-        analysis = analyzer(audio if speed == 1 else Audio(audio.samples, round(audio.rate * speed)))
+        analysis = analyzer(audio)
     except HsmmasrError as error:
         raise file_error(utterance.path, str(error)) from None
     if not analyzer.settings.sidecars:
@@ -126,64 +131,8 @@ def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0) -> Ana
     offset = utterance.start if utterance.start or utterance.end is not None else None
     times = analyzer.centers(len(analysis.cepstra)) * speed
     return analysis.with_f0(
-        speed * f0_file.read_f0(utterance.path.with_suffix(f0_file.SUFFIX), times, audio.seconds, offset)
+        speed * f0_file.read_f0(utterance.path.with_suffix(f0_file.SUFFIX), times, audio.seconds * speed, offset)
     )
-
-
-@dataclass(frozen=True)
-class FrontEnd:
-    """`speech_mean` is the training data's raw mean. `quiet` is a normalised frame of its silence, which stands in
-    for frames whose normalised energy is below `floor`: digital silence resembles nothing that the model has heard.
-
-    A `speaker` argument holds the sums over all of a speaker's recordings; the settings say what uses them.
-    """
-
-    settings: FeatureSettings
-    speech_mean: np.ndarray
-    quiet: np.ndarray
-    floor: float
-    pitch_range: PitchRange = PitchRange()  # noqa: RUF009
-    projection: Projection | None = None
-    transform: np.ndarray | None = None  # of the one speaker that the model has been adapted to
-
-    @property
-    def analyzer(self) -> Analyzer:
-        return analyzer_for(self.settings)
-
-    @property
-    def spectral_dimension(self) -> int:
-        return 3 * self.settings.coefficients
-
-    @property
-    def dimension(self) -> int:
-        return self.spectral_dimension + pitch_streams.COLUMNS * self.settings.pitch
-
-    def normalized(self, analysis: Analysis, speaker: SpeechSum | None = None) -> np.ndarray:
-        if not analysis.speech.count:
-            return np.tile(self.quiet, (len(analysis.cepstra), 1))
-        sums = speaker if speaker and self.settings.normalization == "speaker" else analysis.speech
-        prior_frames = self.settings.prior_seconds * self.analyzer.frame_rate
-        cepstra = analysis.cepstra - sums.mean(self.speech_mean, prior_frames)
-        if len(cepstra) > _LONG_SECONDS * self.analyzer.frame_rate:
-            speech = speech_frames(analysis.cepstra[:, 0] * self.analyzer.decibels_per_unit, self.analyzer.frame_rate)
-            cepstra -= local_means(cepstra, speech, self.analyzer.frame_rate)
-        cepstra[cepstra[:, 0] < self.floor] = self.quiet
-        return cepstra
-
-    def range_of(self, analysis: Analysis, speaker: SpeechSum | None = None) -> PitchRange:
-        sums = speaker if speaker and self.settings.pitch_normalization == "speaker" else analysis.speech
-        return self.pitch_range.adapted(sums.pitch, self.analyzer.frame_rate)
-
-    def features(self, analysis: Analysis, speaker: SpeechSum | None = None) -> np.ndarray:
-        """(frames, columns) float32: cepstra and their deltas, or their projection; then any pitch streams."""
-        spectral = with_deltas(self.normalized(analysis, speaker), self.settings.delta_window)
-        if self.projection:
-            spectral = self.projection(spectral)
-        if self.transform is not None:
-            spectral = apply_affine(self.transform, spectral)
-        if not self.settings.pitch:
-            return spectral
-        return np.hstack([spectral, pitch_columns(analysis.f0, self.range_of(analysis, speaker))])
 
 
 def check_length(utterance: Utterance, analysis: Analysis, needed: int) -> None:

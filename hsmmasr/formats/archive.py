@@ -6,7 +6,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -23,13 +23,21 @@ _HEADER = "header.json"
 
 
 def write_archive(
-    path: Path, kind: str, version: int, header: Mapping[str, Any], arrays: Arrays, *, compress: bool
+    path: Path,
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Arrays,
+    *,
+    compress: bool | Callable[[str], bool],
 ) -> None:
-    """Equal contents give equal bytes: entries carry no time."""
+    """Equal contents give equal bytes: entries carry no time. `compress` may decide by an entry's name."""
 
     def entry(name: str) -> zipfile.ZipInfo:
         info = zipfile.ZipInfo(name)
-        info.compress_type = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+        info.compress_type = (
+            zipfile.ZIP_DEFLATED if (compress(name) if callable(compress) else compress) else zipfile.ZIP_STORED
+        )
         return info
 
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 GUESSED, UNKNOWN, DOUBTFUL, MISSING, UNEXPECTED = "guessed", "unknown", "doubtful", "missing", "unexpected"
+NEW = "new"
 
 
 @dataclass(frozen=True)

@@ -63,4 +63,8 @@ def compile_graph(model: Model, grammar: Grammar) -> Graph:
     transducer = openfst.from_fst(fst)
     del fst
     graph = Graph.from_transducer(transducer, parts.triphones.labels, grammar.words, model.graph_digest)
-    return dataclasses.replace(graph, rejects=grammar.rejects)
+    return dataclasses.replace(
+        graph,
+        rejects=grammar.rejects,
+        letters=tuple(map(model.lexicon.cased, model.lexicon.phones)) if grammar.spelling else (),
+    )

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..lexicon.phones import FIRST_SPEECH, INSIDE, SILENCE, SINGLE, positions
+from ..lexicon.phones import BEGIN, END, FIRST_SPEECH, INSIDE, SILENCE, SINGLE, positions
 from .grammar import Grammar
-from .labels import StateLabels, distinct_rows, label_states
-from .lexicon import phone_label
+from .labels import StateLabels, distinct_rows, label_states, phone_label
 from .transducer import EPSILON, Transducer, arc_rows, self_loops
 
 _START, _FINAL = 0, 1
@@ -79,6 +78,10 @@ def _phone_successors(grammar: Grammar) -> tuple[dict[int, set[int]], set[int], 
         last.add(labels[-1])
         for before, after in itertools.pairwise(labels):
             successors[before].add(after)
+    for before, afters in grammar.spelling.successors().items() if grammar.spelling else ():
+        successors[before] |= afters
+        first |= {before} if (before - 1) % 4 == BEGIN else set()
+        last |= {after for after in afters if (after - 1) % 4 == END}
     for label in last:
         successors[label] |= first - {silence} if label == silence else first
     return successors, first, last

@@ -13,7 +13,7 @@ from ..model.model import Model
 from .compile import build_parts
 from .grammar import Grammar
 from .graph import Graph
-from .lexicon import phone_label_names
+from .labels import phone_label_names
 from .openfst.binary import to_vector_format
 from .states import expand_durations
 from .transducer import EPSILON, Transducer
@@ -23,6 +23,7 @@ def expanded_graph(model: Model, graph: Graph, search: SearchSettings) -> Transd
     """The graph for any frame-by-frame decoder, with the weights and the duration bounds built in."""
     arcs = graph.arcs.copy()
     arcs["cost"] = search.lm_weight * arcs["cost"] + search.insertion_penalty * (arcs["output"] != EPSILON)
+    arcs["cost"] += search.new_word_penalty * (arcs["output"] == graph.new_word)
     finals = graph.finals.copy()
     finals[np.isfinite(finals)] *= search.lm_weight
     weighted = dataclasses.replace(graph.transducer(), arcs=arcs, finals=finals)
@@ -34,7 +35,7 @@ def export_parts(model: Model, grammar: Grammar, graph: Graph, folder: Path) -> 
     parts = build_parts(model, grammar)
     labels, names = parts.triphones.labels, model.lexicon.phones
     symbols = [f"#{number}" for number in range(parts.triphones.symbols)]
-    words = [*grammar.words, symbols[0]]
+    words = [*grammar.words, symbols[0], *(["</w>", *(f"+{name}" for name in names[1:])] if grammar.spelling else [])]
     phones = [*phone_label_names(names), *symbols]
     chains = [f"{names[labels.table['phone'][chain[0]]]}/{k}" for k, chain in enumerate(parts.triphones.chains, 1)]
     senones = ["s" + "+".join(map(str, row)) for row in labels.senones]

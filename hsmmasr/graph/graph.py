@@ -14,7 +14,7 @@ from ..model.model import Model
 from .labels import LABEL, StateLabels
 from .transducer import ARC, EPSILON, Transducer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_COST = 1e9
 
 
@@ -23,7 +23,8 @@ class Graph:
     """Factored H∘C∘L∘G. Its costs are those of L and G alone, so no weight or bound is built into it.
 
     State s has the emitting arcs first[2s] to first[2s + 1], cheapest first, then epsilon arcs up to first[2s + 2].
-    An arc's input is a state label and its output k is words[k − 1].
+    An arc's input is a state label and its output k is words[k − 1]. In an open vocabulary, the last word stands for
+    any new one, and `letters` says how each phone is written.
     """
 
     first: np.ndarray
@@ -34,6 +35,7 @@ class Graph:
     words: tuple[str, ...]
     model_digest: str
     rejects: bool = False
+    letters: tuple[str, ...] = ()
 
     @classmethod
     def from_transducer(cls, transducer: Transducer, labels: StateLabels, words: tuple[str, ...], digest: str) -> Graph:
@@ -45,6 +47,15 @@ class Graph:
         return cls(
             first, arcs[np.lexsort((arcs["cost"], group))], transducer.finals, transducer.start, labels, words, digest
         )
+
+    @property
+    def new_word(self) -> int:
+        """Its label, or −1 in a closed vocabulary."""
+        return len(self.words) if self.letters else -1
+
+    @cached_property
+    def vocabulary(self) -> frozenset[str]:
+        return frozenset(self.words)
 
     @property
     def sources(self) -> np.ndarray:
@@ -74,6 +85,7 @@ class Graph:
 
 def save_graph(graph: Graph, path: Path) -> None:
     header = {"start": graph.start, "words": graph.words, "model_digest": graph.model_digest, "rejects": graph.rejects}
+    header["letters"] = graph.letters
     arrays = {"first": graph.first, "arcs": graph.arcs, "finals": graph.finals}
     arrays |= {"labels": graph.labels.table, "senones": graph.labels.senones}
     write_archive(path, "graph", FORMAT_VERSION, header, arrays, compress=False)
@@ -90,6 +102,7 @@ def load_graph(path: Path) -> Graph:
             tuple(map(str, header["words"])),
             str(header["model_digest"]),
             bool(header["rejects"]),
+            tuple(map(str, header.get("letters", ()))),
         )
         _check(graph)
         return graph
@@ -108,6 +121,7 @@ def _check(graph: Graph) -> None:
     require(graph.labels.senones.ndim == 2 and graph.labels.senones.size, "senones")
     require_indices(graph.labels.senones, 0, 2**31, "senones")
     require_indices(table["senone"], 0, len(graph.labels.senones), "labels")
+    require(not graph.letters or table["phone"].max() < len(graph.letters), "letters")
     require_indices(table.view("<i4"), 0, 2**31, "labels")
     epsilons = np.flatnonzero(arcs["input"] == EPSILON)
     groups = np.searchsorted(graph.first, epsilons.astype(np.int32), side="right") - 1

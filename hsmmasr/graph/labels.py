@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..lexicon.phones import CENTER, POSITION
+from ..lexicon.phones import CENTER, POSITION, POSITION_NAMES
 
 LABEL = np.dtype([(name, "<i4") for name in ("senone", "duration", "phone", "position", "state")])
 
@@ -41,3 +42,11 @@ def label_states(
     table = np.zeros(len(rows) + 1, LABEL)
     table[1:] = np.ascontiguousarray(rows, "<i4").view(LABEL).reshape(-1)
     return StateLabels(table, senones), index.reshape(-1, model.states) + 1
+
+
+def phone_label(phone: int, position: int) -> int:
+    return 1 + 4 * phone + position
+
+
+def phone_label_names(phones: Sequence[str]) -> list[str]:
+    return [f"{phone}_{position}" for phone in phones for position in POSITION_NAMES]

@@ -8,24 +8,16 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 
 from ..lexicon.lexicon import Lexicon
-from ..lexicon.phones import POSITION_NAMES, SILENCE, SINGLE, positions
+from ..lexicon.phones import SILENCE, SINGLE, positions
 from .grammar import Grammar
+from .labels import phone_label
 from .transducer import EPSILON, ArcRow, Transducer
 
 _START, _WORD_START, _PAUSE = range(3)
 # Of homophones that the grammar cannot tell apart, the one that training heard more often wins.
 _TIE_BREAK = 0.05
-
-
-def phone_label(phone: int, position: int) -> int:
-    return 1 + 4 * phone + position
-
-
-def phone_label_names(phones: Sequence[str]) -> list[str]:
-    return [f"{phone}_{position}" for phone in phones for position in POSITION_NAMES]
 
 
 def lexicon_transducer(grammar: Grammar, lexicon: Lexicon, pause_probability: float) -> tuple[Transducer, int]:
@@ -41,7 +33,7 @@ def lexicon_transducer(grammar: Grammar, lexicon: Lexicon, pause_probability: fl
     numbered: Counter[tuple[int, ...]] = Counter()
     states = _PAUSE + 1
     for word, variants in enumerate(grammar.pronunciations, 1):
-        likeliest, name = max(variants.values()), grammar.words[word - 1]
+        likeliest, name = max(variants.values(), default=1), grammar.words[word - 1]
         probability = lexicon.pauses.get(name, pause_probability)
         pause, no_pause = -math.log(probability), -math.log1p(-probability)
         for spelling, probability in variants.items():
@@ -56,4 +48,13 @@ def lexicon_transducer(grammar: Grammar, lexicon: Lexicon, pause_probability: fl
                 source, output, cost, states = states, EPSILON, 0.0, states + 1
             rows.append((source, _WORD_START, labels[-1], output, cost + no_pause))
             rows.append((source, _PAUSE, labels[-1], output, cost + pause))
-    return Transducer.from_rows(rows, {_WORD_START: 0.0}), 2 + max(numbered.values(), default=0)
+    symbols = 2 + max(numbered.values(), default=0)
+    if grammar.spelling:  # one more symbol stands on either side of a new word
+        edge, end, symbols = first_symbol + symbols, grammar.spelling.first_label, symbols + 1
+        rows += grammar.spelling.lexicon_rows(states, (first_symbol, grammar.backoff_label))
+        rows += [
+            (_WORD_START, states, edge, len(grammar.words), 0.0),
+            (states + 2, _WORD_START, edge, end, -math.log1p(-pause_probability)),
+            (states + 2, _PAUSE, edge, end, -math.log(pause_probability)),
+        ]
+    return Transducer.from_rows(rows, {_WORD_START: 0.0}), symbols

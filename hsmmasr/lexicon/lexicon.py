@@ -7,7 +7,7 @@ import itertools
 import math
 import unicodedata
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -15,7 +15,18 @@ from typing import TYPE_CHECKING
 from ..errors import HsmmasrError
 from ..formats.language.lexicon import Entries
 from ..runtime.progress import some
-from ..text.words import APOSTROPHES, fold, is_annotation, letters, look_like_phones, pieces, spelling, trim
+from ..text.words import (
+    APOSTROPHES,
+    fold,
+    folded_words,
+    is_annotation,
+    letters,
+    look_like_phones,
+    pieces,
+    spelling,
+    trim,
+)
+from .letters import base_letter, cut_into_units
 from .phones import FIRST_SPEECH, NOISE, NONSPEECH_NAMES
 
 if TYPE_CHECKING:
@@ -120,12 +131,41 @@ class Lexicon:
         result = []
         for word in words:
             parts = self.headwords(word)
-            result += [word] if parts is None else [part for part in parts if any(self.words[part])]
+            if parts is not None:
+                result += [part for part in parts if any(self.words[part])]
+            elif self.units == "letters" and letters(word):
+                result += [self.headword(piece) or self.cased(piece) for piece in folded_words([word])]
+            else:
+                result.append(word)
         return result
 
+    def cased(self, letters: str) -> str:
+        """In capitals, if all the words are."""
+        return letters.upper() if self._capitals else letters
+
+    @cached_property
+    def _capitals(self) -> bool:
+        return all(word == word.upper() for word in self.words)
+
     def _spell(self, word: str) -> Variants | None:
-        own = letters(word)
+        """An accented letter that training never saw sounds like its base."""
+        units = cut_into_units(letters(word), self.phones[FIRST_SPEECH:])
+        own = [each if each in self.phones else base_letter(each) for each in units]
         return {tuple(map(self.phones.index, own)): 1.0} if own and set(own) <= set(self.phones) else None
+
+    def with_units(self, joined: Collection[str]) -> Lexicon:
+        """A lexicon of letters in which these runs of letters are phones too."""
+        units = {*self.phones[FIRST_SPEECH:], *joined}
+        entries = {word: {cut_into_units(letters(word), units): 1.0} for word in self.words}
+        # A letter that now occurs only in runs stays, for the sake of words to come.
+        phones = (
+            *NONSPEECH_NAMES,
+            *sorted(
+                {unit for each in entries.values() for unit in next(iter(each))}
+                | {unit for unit in units if len(unit) == 1}
+            ),
+        )
+        return dataclasses.replace(self, phones=phones, words={}).extended(entries, ())
 
 
 def lexicon_from_transcripts(tokens: Sequence[str], units: str, silence: Sequence[str]) -> Lexicon:

@@ -14,7 +14,7 @@ from ..acoustic.network import TimeDelayNetwork, layer_sizes
 from ..acoustic.streams import NO_GATE, FeatureStream, Mixtures
 from ..acoustic.tree import Forest, question_width
 from ..config.settings import FeatureSettings, Settings
-from ..features.pipeline import FrontEnd
+from ..features.front_end import FrontEnd
 from ..features.pitch_streams import PitchRange
 from ..features.transforms import Projection
 from ..formats.archive import (
@@ -27,10 +27,11 @@ from ..formats.archive import (
     within,
     write_archive,
 )
-from ..formats.language.arpa import NgramModel, Ngrams
+from ..formats.language.arpa import END, START, NgramModel, Ngrams
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.packed_words import PackedWords, pack_words
 from ..lexicon.phones import FIRST_SPEECH, MAX_PHONES
+from .encoder_file import WEIGHTS_PREFIX, pack_encoder, unpack_encoder
 from .model import Model
 
 FORMAT_VERSION = 2
@@ -47,45 +48,71 @@ def save_model(model: Model, path: Path) -> None:
         "units": model.lexicon.units,
         "counts": model.lexicon.counts,
         "pauses": model.lexicon.pauses,
-        "vocabulary": model.language.vocabulary,
-        "order": len(model.language.orders),
     }
     arrays |= pack_front_end(model.front_end) | prefixed("words/", pack_words(model.lexicon.words))
     if model.monophones:
+        header["monophones_start"] = model.monophones.start
         arrays |= _fields("monophones", model.monophones.mixtures)
+    if model.front_end.encoder and model.front_end.readout:
+        header["encoder"], own = pack_encoder(model.front_end.encoder, model.front_end.readout)
+        arrays |= own
     if model.neural:
         arrays |= {f"neural/{index}": layer for index, layer in enumerate(model.neural.layers)}
     if model.unadapted:
         header["unadapted"], own = pack_acoustic(model.unadapted)
         arrays |= prefixed("unadapted/", own)
     arrays["phone_pairs"] = model.phone_pairs
-    for order, ngrams in enumerate(model.language.orders, 1):
-        arrays |= _fields(f"ngrams{order}", ngrams)
-    write_archive(path, "model", FORMAT_VERSION, header, arrays, compress=True)
+    language_header, own = _pack_language(model.language)
+    header, arrays = header | language_header, arrays | own
+    if model.spelling:
+        header["spelling"], own = _pack_language(model.spelling)
+        arrays |= prefixed("spelling/", own)
+    write_archive(
+        path, "model", FORMAT_VERSION, header, arrays, compress=lambda name: not name.startswith(WEIGHTS_PREFIX)
+    )
 
 
 def load_model(path: Path) -> Model:
     with read_archive(path, "model", FORMAT_VERSION) as (header, arrays):
-        for name, array in arrays.items():
-            require(array.dtype.kind in "bif" and np.isfinite(array).all(), name)
+        for name in arrays:
+            require(arrays[name].dtype.kind in "bif" and np.isfinite(arrays[name]).all(), name)
         settings = Settings().updated(_migrated_settings(header, arrays))
         front_end = unpack_front_end(settings.features, arrays)
+        if "encoder" in header:
+            encoder, readout = unpack_encoder(header["encoder"], arrays)
+            front_end = dataclasses.replace(front_end, encoder=encoder, readout=readout)
         lexicon = _unpack_lexicon(header, arrays)
         phones = len(lexicon.phones)
         acoustic = unpack_acoustic(header["acoustic"], arrays, phones, front_end.dimension)
+        size = acoustic.streams[0].dimension
+        require(front_end.transform is None or front_end.transform.shape == (size, size + 1), "transform")
         require(arrays["phone_pairs"].shape == (phones, phones), "phone pairs")
         language = _unpack_language(header, arrays)
+        spelling = _unpack_language(header["spelling"], within("spelling/", arrays)) if "spelling" in header else None
+        require(
+            not spelling or {*spelling.vocabulary} <= {START, END, *lexicon.phones[FIRST_SPEECH:]}, "spelling model"
+        )
         unadapted = None
         if "unadapted" in header:
             unadapted = unpack_acoustic(header["unadapted"], within("unadapted/", arrays), phones, front_end.dimension)
             require(unadapted.tying_digest == acoustic.tying_digest, "first-pass model")
-        neural = _unpack_neural(within("neural/", arrays), acoustic.streams[0])
+        neural = _unpack_neural(
+            within("neural/", arrays),
+            acoustic.streams[0],
+            front_end.dimension if settings.neural.inputs == "all" else size,
+        )
         monophones = None
         if "monophones.first" in arrays:
-            monophones = FeatureStream(Forest.unsplit(phones, acoustic.states), _record(Mixtures, "monophones", arrays))
+            monophones = FeatureStream(
+                Forest.unsplit(phones, acoustic.states),
+                _record(Mixtures, "monophones", arrays),
+                int(header.get("monophones_start", 0)),
+            )
             _check_stream(monophones, front_end.dimension)
         pairs, facts = arrays["phone_pairs"], dict(header["training"])
-        return Model(settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, neural, monophones)
+        return Model(
+            settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, neural, monophones, spelling
+        )
 
 
 def _migrated_settings(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
@@ -114,7 +141,6 @@ def unpack_front_end(settings: FeatureSettings, arrays: Arrays) -> FrontEnd:
     front_end = FrontEnd(
         settings, arrays["speech_mean"], quiet, float(floor), pitch_range, projection, arrays.get("transform")
     )
-    require(front_end.transform is None or front_end.transform.shape == (3 * size, 3 * size + 1), "transform")
     require(front_end.speech_mean.shape == quiet.shape == (size,) and deviation > 0, "front end")
     require(not projection or projection.matrix.shape == (3 * size, (2 * projection.context + 1) * size), "projection")
     require(front_end.analyzer.shift > 0, "front end")
@@ -201,11 +227,11 @@ def _check_stream(stream: FeatureStream, columns: int) -> None:
     require(0 <= stream.weight < 1e6, "stream weight")
 
 
-def _unpack_neural(arrays: Arrays, spectrum: FeatureStream) -> TimeDelayNetwork | None:
+def _unpack_neural(arrays: Arrays, spectrum: FeatureStream, inputs: int) -> TimeDelayNetwork | None:
     if not arrays:
         return None
     layers = tuple(np.ascontiguousarray(arrays[str(index)], np.float32) for index in range(len(arrays)))
-    sizes = layer_sizes(spectrum.dimension, layers[0].shape[-1], len(layers) // 2 - 1, spectrum.tree.leaf_count)
+    sizes = layer_sizes(inputs, layers[0].shape[-1], len(layers) // 2 - 1, spectrum.tree.leaf_count)
     require([each.shape for each in layers] == [(k * a + 1, b) for k, a, b in sizes], "neural network")
     return TimeDelayNetwork(layers, spectrum.tree.leaf_count)
 
@@ -215,6 +241,13 @@ def _unpack_lexicon(header: dict[str, Any], arrays: Arrays) -> Lexicon:
     require(FIRST_SPEECH < len(phones) <= MAX_PHONES, "phones")
     require(all(0 <= n < 1e18 for n in counts.values()) and all(0 < p < 1 for p in pauses.values()), "lexicon")
     return Lexicon(phones, PackedWords(within("words/", arrays), len(phones)), str(header["units"]), counts, pauses)
+
+
+def _pack_language(language: NgramModel) -> tuple[dict[str, Any], Arrays]:
+    arrays: Arrays = {}
+    for order, ngrams in enumerate(language.orders, 1):
+        arrays |= _fields(f"ngrams{order}", ngrams)
+    return {"vocabulary": language.vocabulary, "order": len(language.orders)}, arrays
 
 
 def _unpack_language(header: dict[str, Any], arrays: Arrays) -> NgramModel:

@@ -16,7 +16,7 @@ from ..acoustic.network import TimeDelayNetwork
 from ..acoustic.scorer import ModelScorer
 from ..acoustic.streams import FeatureStream
 from ..config.settings import Settings
-from ..features.pipeline import FrontEnd
+from ..features.front_end import FrontEnd
 from ..formats.language.arpa import NgramModel
 from ..lexicon.lexicon import Lexicon
 
@@ -29,6 +29,7 @@ class Model:
     """`language` serves recognition where no other is given. `phone_pairs[a, b]` says that phone b followed a in
     training, pauses aside; index 0 stands for an utterance's ends. `training` holds facts for `info`.
     After speaker-adaptive training, `acoustic` expects adapted features and `unadapted` serves the first pass.
+    With a `spelling` model, whose words are phones, `<unk>` in `language` stands for any word that it lacks.
     """
 
     settings: Settings
@@ -41,6 +42,7 @@ class Model:
     unadapted: AcousticModel | None = None
     neural: TimeDelayNetwork | None = None
     monophones: FeatureStream | None = None
+    spelling: NgramModel | None = None
 
     @cached_property
     def for_alignment(self) -> Model:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -19,6 +21,21 @@ def draw_with(draw: Callable[[Iterable[Any], str, int], Iterable[Any]] | None) -
 
 def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
     return iter(_draw(items, description, total) if _draw else items)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For a trial whose messages the real work will repeat. Other threads are still heard."""
+    thread = threading.get_ident()
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(from_elsewhere)
+    try:
+        yield
+    finally:
+        log.removeFilter(from_elsewhere)
 
 
 def some(names: Sequence[str], limit: int = 10) -> str:

@@ -56,9 +56,11 @@ class Limits(NamedTuple):
     beam: np.float32
     lm_weight: np.float32
     penalty: np.float32
-    opening: np.float32  # the most that a duration and the penalty can add on entering an arc
+    new_word_penalty: np.float32  # on top of `penalty`, for the output `new_word`
+    opening: np.float32  # the most that a duration and the penalties can add on entering an arc
     max_active: int
     epsilon_targets: int
+    new_word: int
 
 
 class Work(NamedTuple):
@@ -106,8 +108,10 @@ def search_frames(
 
 
 @subroutine
-def _arc_score(arc: np.ndarray, limits: Limits) -> np.float32:
-    return -limits.lm_weight * arc["cost"] - (limits.penalty if arc["output"] else np.float32(0))
+def arc_score(arc: np.ndarray, limits: Limits) -> np.float32:
+    penalty = limits.penalty if arc["output"] else np.float32(0)
+    penalty += limits.new_word_penalty if arc["output"] == limits.new_word else np.float32(0)
+    return -limits.lm_weight * arc["cost"] - penalty
 
 
 @subroutine
@@ -145,7 +149,7 @@ def _enter_arcs(frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work
             if score - limits.lm_weight * arc["cost"] + ceiling < cutoff:
                 break  # a state's arcs come cheapest first
             label, entry = weighted.labels[np.uint32(arc["input"])], entries[found]
-            entry["arc"], entry["token"], entry["score"] = number, token, score + _arc_score(arc, limits)
+            entry["arc"], entry["token"], entry["score"] = number, token, score + arc_score(arc, limits)
             entry["key"] = entry["score"] + label["opening"] + frame[np.uint32(label["senone"])]
             found += np.uint64(entry["key"] >= cutoff)
     before = count
@@ -316,7 +320,7 @@ def _follow_epsilons(weighted: WeightedGraph, limits: Limits, work: Work, cutoff
         state = np.uint32(tokens[index]["state"])
         for number in range(weighted.first[2 * state + 1], weighted.first[2 * state + 2]):
             arc = weighted.arcs[number]
-            score = tokens[index]["score"] + _arc_score(arc, limits)
+            score = tokens[index]["score"] + arc_score(arc, limits)
             if score >= cutoff:
                 improved = _offer(work, arc["target"], number, index, score)
                 if 0 <= improved < turn and tokens[improved]["frame"] >= 0:

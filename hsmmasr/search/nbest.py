@@ -13,7 +13,7 @@ import numpy as np
 
 from ..graph.graph import Graph
 from ..kernels.jit import kernel, subroutine
-from .beam import ALIVE, Limits, WeightedGraph
+from .beam import ALIVE, Limits, WeightedGraph, arc_score
 from .search import Path, Search
 
 # A path from `token` to the end: it takes `arc`, then goes on as `rest`. `words` is a hash of its words.
@@ -129,7 +129,7 @@ def _extend_backwards(
         for place in range(incoming.first[state], incoming.first[state + 1]):
             number = incoming.arcs[place]
             arc, base = weighted.arcs[number], np.int64(incoming.sources[number]) * stride
-            score = suffix["score"] - limits.lm_weight * arc["cost"] - (limits.penalty if arc["output"] else 0)
+            score = suffix["score"] + arc_score(arc, limits)
             words = _mix(suffix["words"], arc["output"]) if arc["output"] else suffix["words"]
             label = weighted.labels[arc["input"]]
             row = weighted.durations[label["duration"]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,4 +27,4 @@ def prefix_tree(graph: Graph, paths: Sequence[Path]) -> tuple[Graph, np.ndarray]
     finals = np.full(len(arcs) + 1, np.inf, np.float32)
     finals[list(ends)] = list(ends.values())
     tree = Graph.from_transducer(Transducer(sources, arcs, finals), graph.labels, graph.words, graph.model_digest)
-    return tree, originals[tree.arcs["target"] - 1]
+    return dataclasses.replace(tree, letters=graph.letters), originals[tree.arcs["target"] - 1]

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..formats.results.result import Result
-from ..formats.segment import Segment
+from ..formats.segment import NEW, Segment
 from ..graph.graph import Graph
 from ..lexicon.phones import BEGIN, END, SILENCE, SINGLE
 from ..model.model import Model
@@ -46,7 +47,19 @@ def states_of(graph: Graph, path: Path) -> States:
 
 
 def words_of(graph: Graph, path: Path) -> list[str]:
-    return [graph.words[word - 1] for word in graph.arcs["output"][path.arcs].tolist() if word]
+    """A new word is spelled by its phones. One that the path has not finished is left out."""
+    labels = [word for word in graph.arcs["output"][path.arcs].tolist() if word]
+    if graph.new_word not in labels:
+        return [graph.words[word - 1] for word in labels]
+    states, spellings = states_of(graph, path).labels, [""]
+    for phone in states[(states["state"] == 0) & (states["phone"] != SILENCE)]:
+        spellings[-1] += graph.letters[phone["phone"]]
+        if phone["position"] in (END, SINGLE):
+            spellings.append("")
+    return [
+        unicodedata.normalize("NFC", spelling) if word == graph.new_word else graph.words[word - 1]
+        for word, spelling in zip(labels, spellings[:-1], strict=False)
+    ]
 
 
 def phones_of(model: Model, graph: Graph, path: Path, clock: Clock) -> list[Phone]:
@@ -77,7 +90,11 @@ def make_result(name: str, model: Model, graph: Graph, path: Path, clock: Clock)
     for index, each in enumerate(phones):
         first = index if each.position in (BEGIN, SINGLE) else first
         if each.position in (END, SINGLE) and (text := next(texts, None)) is not None:
-            words.append(word_segment(text, phones[first : index + 1]))
+            words.append(
+                word_segment(
+                    text, phones[first : index + 1], NEW if graph.letters and text not in graph.vocabulary else ""
+                )
+            )
     return Result(name, tuple(words), tuple(each.segment for each in phones), path.score, _overall(model, graph, path))
 
 

@@ -68,14 +68,11 @@ class Search:
     def start(self, weighted: WeightedGraph, settings: SearchSettings, *, keep_tokens: bool = False) -> None:
         """With `keep_tokens`, every frame's tokens stay for an N-best search, and memory grows with the audio."""
         width = np.float32(min(settings.beam, _WIDEST_BEAM))
-        weights = np.float32(settings.lm_weight), np.float32(settings.insertion_penalty)
-        opening = np.float32(
-            weighted.labels["opening"][1:].max(initial=DEAD) + max(-settings.insertion_penalty, 0) + 1e-3
-        )
-        self.weighted, self.limits = (
-            weighted,
-            Limits(width, *weights, opening, settings.max_active, self.graph.epsilon_targets),
-        )
+        weights = map(np.float32, (settings.lm_weight, settings.insertion_penalty, settings.new_word_penalty))
+        bonus = max(-settings.insertion_penalty - min(settings.new_word_penalty, 0), 0)
+        opening = np.float32(weighted.labels["opening"][1:].max(initial=DEAD) + bonus + 1e-3)
+        counts = settings.max_active, self.graph.epsilon_targets, self.graph.new_word
+        self.weighted, self.limits = weighted, Limits._make((width, *weights, opening, *counts))
         self._keep_tokens = keep_tokens
         self._frames = [np.zeros((1, 2), np.float32)]
         work = self._work
@@ -108,6 +105,7 @@ class Search:
         tabled = np.append(weighted.leave, 0)[np.where(rows["width"] * lengths > 0, rows["first"] + lengths - 1, -1)]
         durations = np.where(rows["width"] > 0, tabled, rows["opening"] + (lengths - 1) * rows["loop"]) * (lengths > 0)
         costs = self.limits.lm_weight * taken["cost"] + self.limits.penalty * (taken["output"] > 0)
+        costs += self.limits.new_word_penalty * (taken["output"] == self.limits.new_word)
         return Path(arcs, ends, np.diff(totals - filler[ends], prepend=0) + costs - durations, score)
 
     @property

@@ -35,6 +35,20 @@ class MultiSpaceHMM:
     An HSMM has no transition from a state to itself, and its sequences end where a duration does; if it is
     left-to-right, in the last state. No duration exceeds the largest of the states' mean + 10σ.
 
+    Args:
+        n_states: N.
+        dimensions: Of each space.
+        duration: `geometric`, `gaussian`, `lognormal`, `gamma` or `poisson`.
+        topology: `ergodic` or `left-to-right`.
+        covariance_type: `diag` or `full`.
+        n_iter, tol: EM takes so many steps, or stops at one that gains less log likelihood than `tol`.
+        min_covar: The least variance along any direction.
+        warm_start: Go on from the present parameters.
+        random_state: The seed for starting and for sampling.
+
+    Raises:
+        HsmmasrError: An argument is out of range.
+
     Attributes, set by `fit`, or by hand together with `warm_start`:
         startprob_ (N,), transmat_ (N, N), weights_ (N, G); means_ and covars_, lists with an array for each space,
         (N, n) and (N, n) or (N, n, n); durations_ (N, 2), the family's parameters, for an HSMM only;
@@ -73,7 +87,17 @@ class MultiSpaceHMM:
             raise HsmmasrError("a model needs a state, a space, no negative dimension and a positive min_covar")
 
     def fit(self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None) -> MultiSpaceHMM:
-        """EM, for `n_iter` steps or until one gains less than `tol`."""
+        """Estimate the parameters by EM.
+
+        Args:
+            X, lengths, spaces: As the class describes them.
+
+        Returns:
+            The model itself.
+
+        Raises:
+            HsmmasrError: The observations do not suit the spaces, or a sequence is impossible.
+        """
         observations, sizes = self._checked(X, lengths, spaces)
         if not (self.warm_start and hasattr(self, "weights_")):
             self._initialize(observations, sizes)
@@ -92,24 +116,65 @@ class MultiSpaceHMM:
         return self
 
     def score(self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None) -> float:
-        """The log likelihood of all the sequences."""
+        """Sum over all paths.
+
+        Args:
+            X, lengths, spaces: As the class describes them.
+
+        Returns:
+            The log likelihood of all the sequences.
+
+        Raises:
+            HsmmasrError: The model has no parameters yet, or the observations do not suit its spaces.
+        """
         observations, sizes = self._checked(X, lengths, spaces)
         return float(log_likelihoods(self._chain(), self._scores(observations)[1], sizes).sum())
 
     def predict(self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None) -> np.ndarray:
-        """The likeliest sequence of states, (T,)."""
+        """Find the likeliest path.
+
+        Args:
+            X, lengths, spaces: As the class describes them.
+
+        Returns:
+            Each row's state, (T,).
+
+        Raises:
+            HsmmasrError: The model has no parameters yet, or the observations are unsuited or impossible.
+        """
         observations, sizes = self._checked(X, lengths, spaces)
         return best_states(self._chain(), self._scores(observations)[1], sizes)
 
     def predict_proba(
         self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None
     ) -> np.ndarray:
-        """Each state's posterior, (T, N)."""
+        """Find the states' posteriors.
+
+        Args:
+            X, lengths, spaces: As the class describes them.
+
+        Returns:
+            Each state's for each row, (T, N).
+
+        Raises:
+            HsmmasrError: The model has no parameters yet, or the observations do not suit its spaces.
+        """
         observations, sizes = self._checked(X, lengths, spaces)
         return expectations(self._chain(), self._scores(observations)[1], sizes).occupancy
 
     def sample(self, n_samples: int, random_state: int | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """One sequence: X, the index of each row's space, and the states. A left-to-right HSMM may end sooner."""
+        """Draw one sequence.
+
+        Args:
+            n_samples: Its length. A left-to-right HSMM may end sooner.
+            random_state: The seed; by default, the model's.
+
+        Returns:
+            X, the index of each row's space, and the states.
+
+        Raises:
+            HsmmasrError: The model has no parameters yet.
+        """
         random = np.random.default_rng(self.random_state if random_state is None else random_state)
         chain = self._chain()
         visited: list[int] = []

@@ -8,7 +8,6 @@ from functools import partial
 from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.durations import Durations
 from ..lexicon.phones import FIRST_SPEECH
-from .data.feature_transform import FeatureTransform
 from .estep.collectors import tied_statistics, untied_statistics
 from .mstep.update import update_model
 from .mstep.variational import bayes_update
@@ -33,7 +32,7 @@ def decoding_models(run: Run, system: System, *, held_out: bool) -> DecodingMode
         model = replace(model, durations=_durations_from_hmm(run, system, held_out))
     if not transform.transforms:
         return DecodingModels(model, None)
-    collect = partial(tied_statistics, transform=FeatureTransform(system.projection))
+    collect = partial(tied_statistics, transform=run.transform(system, adapted=False))
     sums = run.expectation(system.model, [collect], transform, held_out=held_out).sums
     return DecodingModels(model, replace(model, streams=update_model(system.model, sums, settings).streams))
 

@@ -52,3 +52,22 @@ def _flat_pitch(tree: Forest, columns: np.ndarray, start: int, settings: Setting
     return FeatureStream(
         tree, Mixtures.single(mean, variance, np.log(0.5)), start, start + 1, settings.features.pitch_weight
     )
+
+
+def flat_encoder_streams(
+    data: TrainingData, settings: Settings, source: str, encoded: int
+) -> tuple[FeatureStream, ...]:
+    """For the shards' array `source`, which has so many `encoded` columns, then cepstra, then any pitch."""
+    tree, columns = Forest.unsplit(data.phone_count, settings.model.states), data.sample(source)
+    cepstra_end = encoded + data.front_end.spectral_dimension
+
+    def flat(start: int, end: int, weight: float) -> FeatureStream:
+        sample = columns[:, start:end].astype(np.float64)
+        mean, variance = (
+            np.tile(each, (tree.leaf_count, 1)) for each in (sample.mean(axis=0), sample.var(axis=0) + 1e-6)
+        )
+        return FeatureStream(tree, Mixtures.single(mean, variance), start, weight=weight)
+
+    pitch = (_flat_pitch(tree, columns, start, settings) for start in range(cepstra_end, columns.shape[1], 2))
+    spectrum = flat(0, min(settings.encoder.dimension, encoded), 1.0)
+    return spectrum, flat(encoded, cepstra_end, settings.encoder.cepstra_weight), *pitch

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..config.settings import SearchSettings
-from ..formats.language.arpa import NgramModel
 from ..lexicon.lexicon import Lexicon
+from ..lm.open_vocabulary import Language
 from ..model.model import Model
 from . import stages
 from .decoding_models import DecodingModels, decoding_models
@@ -24,13 +26,19 @@ class Tuning:
     facts: dict[str, Any]
 
 
-def run_recipe(run: Run, language: NgramModel, tune: Callable[[Model], Tuning] | None) -> tuple[Model, System]:
+# Takes a model, and its encoder's columns for the utterances that have been encoded already.
+Tuner = Callable[[Model, dict[str, np.ndarray]], Tuning]
+
+
+def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model, System]:
     """The finished model, and the system that it was made from."""
     settings, tuning = run.settings, None
 
     system = stages.train_monophones(run)
     system = stages.train_triphones(run, system)
-    if settings.transform.splice:
+    if run.encoder:
+        system = stages.train_on_encoder(run, system)
+    elif settings.transform.splice:
         system = stages.train_lda_mllt(run, system)
     if settings.transform.speakers:
         system = stages.train_speaker_adaptive(run, system)
@@ -44,7 +52,9 @@ def run_recipe(run: Run, language: NgramModel, tune: Callable[[Model], Tuning] |
 
     # Held-out utterances serve for tuning first, and then join in.
     if tune and any(shard.held_out for shard in run.data.shards):
-        tuning = run.checkpoints.once("Tuning", lambda: tune(assembled(decoding_models(run, system, held_out=False))))
+        tuning = run.checkpoints.once(
+            "Tuning", lambda: tune(assembled(decoding_models(run, system, held_out=False)), run.encoded(system))
+        )
 
     system = stages.run_final_passes(run, system)
     network = stages.train_network(run, system, network, held_out=True)
@@ -54,25 +64,27 @@ def run_recipe(run: Run, language: NgramModel, tune: Callable[[Model], Tuning] |
         model = replace(model, monophones=stages.train_alignment_model(run, system, decoding))
 
     if tune and not tuning:
-        tuning = run.checkpoints.once("Tuning", lambda: tune(model))
+        tuning = run.checkpoints.once("Tuning", lambda: tune(model, {}))
     if tuning:
         model = replace(model, settings=replace(settings, search=tuning.search), training=model.training | tuning.facts)
     return model, system
 
 
 def _assemble(
-    run: Run, system: System, decoding: DecodingModels, lexicon: Lexicon, language: NgramModel,
+    run: Run, system: System, decoding: DecodingModels, lexicon: Lexicon, language: Language,
     network: NetworkState | None,
 ) -> Model:  # fmt: skip
+    encoder = run.encoder.encoder.truncated(max(system.readout.layers)) if run.encoder and system.readout else None
     epochs = [PassRecord("neural", round(each, 7)) for each in network.objectives] if network else []
     return Model(
         run.settings,
-        replace(run.data.front_end, projection=system.projection),
+        replace(run.data.front_end, projection=system.projection, encoder=encoder, readout=system.readout),
         lexicon,
         replace(decoding.acoustic),  # what the copy caches for decoding does not stay in the system
-        language,
+        language.words,
         run.data.phone_pairs(),
         training={"passes": [asdict(each) for each in (*system.passes, *epochs)]},
         unadapted=decoding.unadapted,
+        spelling=language.spelling,
         neural=finished_network(network) if network else None,
     )

@@ -9,12 +9,15 @@ import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
 from ..config.settings import Settings
+from ..features.encoders.readout import Readout
 from ..features.transforms import Projection
+from ..lexicon.letters import letter_families
 from ..lexicon.lexicon import UNKNOWN_WORD, Lexicon, Variants
 from ..runtime.progress import log
 from .checkpoints import Checkpoints
 from .data.feature_transform import FeatureTransform
 from .data.preparation import TrainingData
+from .encoder.outputs import EncoderOutputs, features_name, places_of
 from .estep.expectation import Expectation
 from .mstep.variational import Priors
 from .tying.tying import repetition_factor
@@ -43,6 +46,7 @@ class System:
 
     model: AcousticModel
     projection: Projection | None = None
+    readout: Readout | None = None
     speaker_transforms: np.ndarray | None = None
     priors: Priors = field(default_factory=dict)
     complexities: list[float] | None = None
@@ -59,6 +63,7 @@ class Run:
     expectation: Expectation
     lexicon: Lexicon
     checkpoints: Checkpoints = field(default_factory=lambda: Checkpoints(None))
+    encoder: EncoderOutputs | None = None
 
     @property
     def data(self) -> TrainingData:
@@ -85,9 +90,22 @@ class Run:
         log.debug("repeats in the transcripts multiply the MDL weight by %.2f", factor)
         return factor
 
-    def transform(self, system: System) -> FeatureTransform:
-        """From the shards' features to those that the system's model expects."""
-        if system.speaker_transforms is None:
-            return FeatureTransform(system.projection)
+    @cached_property
+    def families(self) -> list[list[int]]:
+        return letter_families(self.lexicon.phones) if self.lexicon.units == "letters" else []
+
+    def transform(self, system: System, *, adapted: bool = True) -> FeatureTransform:
+        """From the shards to the features that the system's model expects, or to those before speakers' transforms."""
+        source = features_name(system.readout) if system.readout else "features"
+        if system.speaker_transforms is None or not adapted:
+            return FeatureTransform(system.projection, None, source)
         by_speaker = dict(zip(self.data.speakers(), system.speaker_transforms, strict=True))
-        return FeatureTransform(system.projection, by_speaker)
+        return FeatureTransform(system.projection, by_speaker, source)
+
+    def encoded(self, system: System) -> dict[str, np.ndarray]:
+        """The encoder's columns for the held-out utterances, by id, so that tuning need not encode them again."""
+        if not (self.encoder and system.readout):
+            return {}
+        places = places_of([shard for shard in self.data.shards if shard.held_out and shard.speed == 1])
+        readout, read = system.readout, self.encoder.read
+        return {shard.utterances[k].id: readout(read((shard, k), readout.layers)) for shard, k in places}

@@ -7,12 +7,12 @@ from functools import cache, partial
 
 import numpy as np
 
+from ..acoustic.network import network_inputs
 from ..acoustic.streams import FeatureStream
 from ..lexicon.lexicon import Lexicon
 from ..runtime.parallel import local_threads
 from ..runtime.progress import log
 from .alignment_model import alignment_monophones
-from .data.feature_transform import FeatureTransform
 from .decoding_models import DecodingModels
 from .estep.expectation import every_nth
 from .flat_start import flat_model
@@ -22,6 +22,7 @@ from .neural.epochs import NetworkState, initial_state, train_epoch
 from .neural.examples import aligned_examples
 from .run import Run, System
 from .steps import em
+from .steps.encoder import fit_readout
 from .steps.transforms import adapt_to_speakers, project
 from .steps.trees import cluster
 
@@ -41,7 +42,7 @@ def train_monophones(run: Run) -> System:
 
 def train_triphones(run: Run, monophones: System) -> System:
     annealing, transform = run.settings.annealing, run.settings.transform
-    last = annealing.temperatures > 0 or not (transform.splice or transform.speakers)
+    last = annealing.temperatures > 0 or not (transform.splice or transform.speakers or run.encoder)
     steps: list[Step] = [partial(cluster, run, last=last)]
     if annealing.temperatures:
         steps.append(partial(em.restart, run))
@@ -49,6 +50,15 @@ def train_triphones(run: Run, monophones: System) -> System:
         if annealing.decoding == "best":
             steps.append(partial(em.keep_best_structure, run))
     return run.checkpoints.run("Triphones", monophones, steps + _tied_passes(run))
+
+
+def train_on_encoder(run: Run, system: System) -> System:
+    """Each round's alignments are better than the last's, and so is the projection that they give."""
+    rounds = run.settings.encoder.rounds
+    steps: list[Step] = []
+    for number in range(1, rounds + 1):
+        steps += [partial(fit_readout, run, last=number == rounds), *_tied_passes(run)]
+    return run.checkpoints.run("Encoder features", system, steps)
 
 
 def train_lda_mllt(run: Run, system: System) -> System:
@@ -93,7 +103,13 @@ def train_network(run: Run, system: System, start: NetworkState | None, *, held_
     def epoch(state: NetworkState | None) -> NetworkState:
         if state is None:
             shards = (shard for shard in run.data.shards if held_out or not shard.held_out)
-            sample = np.vstack([transform(shard)[::50, spectrum.columns].copy() for shard in shards])
+            every = settings.inputs == "all"
+            sample = np.vstack(
+                [
+                    network_inputs(each[::50], each.shape[1] if every else spectrum.dimension)
+                    for each in map(transform, shards)
+                ]
+            )
             state = initial_state(sample, spectrum.tree.leaf_count, settings)
         train_epoch(state, examples(), settings, local_threads(run.expectation.jobs))
         log.debug("epoch %d, neural network: log posterior %.4f a frame", len(state.objectives), state.objectives[-1])
@@ -115,7 +131,7 @@ def run_final_passes(run: Run, system: System) -> System:
 def train_alignment_model(run: Run, system: System, decoding: DecodingModels) -> FeatureStream:
     """For unadapted features, so that aligning takes one pass."""
     triphones, choose = decoding.unadapted or system.model, partial(every_nth, stride=run.monophone_stride)
-    train = partial(alignment_monophones, run.expectation, triphones, FeatureTransform(system.projection), choose)
+    train = partial(alignment_monophones, run.expectation, triphones, run.transform(system, adapted=False), choose)
     return run.checkpoints.once("Monophones for alignment", train).streams[0]
 
 

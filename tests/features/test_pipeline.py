@@ -7,9 +7,10 @@ import python_speech_features as reference
 
 from hsmmasr.config.settings import FeatureSettings
 from hsmmasr.features.deltas import with_deltas
+from hsmmasr.features.front_end import FrontEnd
 from hsmmasr.features.mcep import MelCepstrum
 from hsmmasr.features.mfcc import Mfcc
-from hsmmasr.features.pipeline import FrontEnd, analyzer_for
+from hsmmasr.features.pipeline import analyzer_for
 from hsmmasr.formats.audio.files import Audio
 
 

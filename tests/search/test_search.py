@@ -29,7 +29,7 @@ def setup(seed, family, monkeypatch=None, longest=6, states=2):
     random = np.random.default_rng(seed)
     model = wrap(random_model(random, family, states=states, longest=longest), WORDS)
     if monkeypatch:  # back-off arcs, as a large model has
-        monkeypatch.setattr("hsmmasr.graph.grammar._MAX_EXPANDED_ARCS", 0)
+        monkeypatch.setattr("hsmmasr.graph.ngrams._MAX_EXPANDED_ARCS", 0)
     sentences = [list(random.choice(list(WORDS), 3)) for _ in range(5)]
     grammar = ngram_grammar(estimate_ngrams(sentences, 3, WORDS), model.lexicon, "test")
     return random, model, grammar, compile_graph(model, grammar)

@@ -17,9 +17,10 @@ from .shards import Shard, SpeakerKey
 class FeatureTransform:
     projection: Projection | None = None
     transforms: Mapping[SpeakerKey, np.ndarray] | None = None
+    source: str = "features"  # the shard's array to start from
 
     def __call__(self, shard: Shard) -> np.ndarray:
-        features = shard.load("features")
+        features = shard.load(self.source)
         if self.projection:
             features = self.projection(features, shard.frames)
         if self.transforms:

@@ -13,8 +13,9 @@ import numpy as np
 
 from ...config.settings import Settings
 from ...errors import HsmmasrError, file_error
+from ...features.front_end import FrontEnd
 from ...features.normalization import DIGITAL_SILENCE_DB, SpeechSum
-from ...features.pipeline import Analysis, FrontEnd, analyze, analyzer_for, check_length
+from ...features.pipeline import Analysis, analyze, analyzer_for, check_length
 from ...features.pitch_streams import typical_range
 from ...formats.audio.files import sample_rate
 from ...formats.corpora.utterance import Utterance
@@ -51,13 +52,13 @@ class TrainingData:
         keys = dict.fromkeys(key for shard in self.shards for key in shard.speakers)
         return {key: number for number, key in enumerate(keys)}
 
-    def sample(self) -> np.ndarray:
+    def sample(self, name: str = "features") -> np.ndarray:
         """Evenly spaced frames."""
         stride = _stride(self.shards)
         ends = np.cumsum([len(range(0, sum(shard.frames), stride)) for shard in self.shards])
-        sample = paged_zeros((ends[-1], self.shards[0].load("features").shape[1]), np.float32)
+        sample = paged_zeros((ends[-1], self.shards[0].load(name).shape[1]), np.float32)
         for shard, rows in zip(self.shards, np.split(sample, ends[:-1]), strict=True):
-            rows[:] = shard.load("features")[::stride]
+            rows[:] = shard.load(name)[::stride]
         return sample
 
     def phone_pairs(self) -> np.ndarray:

@@ -56,10 +56,17 @@ class Shard:
         """
         with open(os.path.join(self.folder, f"{name}.npy"), "rb", buffering=0) as file:
             # Either way the array is writable in Numba's eyes, so kernels are compiled only once.
-            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) if name in _MAPPED else bytearray(file.read())
+            data = (
+                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+                if name.startswith(_MAPPED)
+                else bytearray(file.read())
+            )
         end = data.find(b"\n", _MAGIC_BYTES + 2) + 1
         shape, _, dtype = _parsed_header(bytes(data[_MAGIC_BYTES:end]))
         return np.ndarray(shape, dtype, data, end)
+
+    def holds(self, name: str) -> bool:
+        return (self.folder / f"{name}.npy").exists()
 
     def save(self, name: str, array: np.ndarray) -> None:
         try:

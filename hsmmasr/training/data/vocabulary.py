@@ -1,11 +1,11 @@
-"""The lexicon and the language that a training run starts from."""
+"""The lexicon that a training run starts from."""
 
 from __future__ import annotations
 
 import dataclasses
 import os
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from ...config.settings import Settings
@@ -13,14 +13,10 @@ from ...errors import HsmmasrError
 from ...formats.corpora.corpus import CorpusLike, PathLike
 from ...formats.corpora.sphinx import dictionary_beside
 from ...formats.corpora.utterance import Utterance
-from ...formats.language.arpa import NgramModel
 from ...formats.language.lexicon import read_lexicon
 from ...lexicon.lexicon import Lexicon, lexicon_from_transcripts
 from ...lexicon.phones import FIRST_SPEECH, MAX_PHONES
-from ...lm.kneser_ney import estimate_ngrams
 from ...runtime.progress import log
-
-_OWN_LANGUAGE_ORDER = 3
 
 
 def lexicon_for(corpus: CorpusLike, given: PathLike | None) -> PathLike | None:
@@ -44,14 +40,3 @@ def make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: S
         raise HsmmasrError(f"{path or 'the transcripts'}: {cause}; a script without an alphabet needs a lexicon")
     counts = Counter(lexicon.canonical(word for each in corpus for word in each.words or ()))
     return dataclasses.replace(lexicon, counts={word: count for word, count in counts.items() if word in lexicon.words})
-
-
-def own_language(corpus: Sequence[Utterance], lexicon: Lexicon, left_out: Collection[str]) -> NgramModel:
-    """Left-out transcripts give only their vocabulary, or tuning on them would trust the language model too much."""
-    texts = {
-        each.id: [word for word in lexicon.canonical(each.words or ()) if word in lexicon.words] for each in corpus
-    }
-    sentences = [words for name, words in texts.items() if words and name not in left_out]
-    if not sentences:
-        raise HsmmasrError("the lexicon has none of the transcripts' words")
-    return estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, (word for words in texts.values() for word in words))

@@ -7,7 +7,6 @@ settings therefore never meet an old result, and runs that differ only in later 
 from __future__ import annotations
 
 import hashlib
-import os
 import shutil
 import sys
 import tempfile
@@ -148,7 +147,7 @@ def _load(home: Path, corpus: Sequence[Utterance], settings: Settings) -> Traini
             Shard(home / name, tuple(by_id[each] for each in ids), tuple(frames), held_out, speed)
             for name, ids, frames, held_out, speed in header["shards"]
         ]
-        if not all(os.path.exists(shard.folder / "contexts.npy") for shard in shards):
+        if not all(shard.holds("contexts") for shard in shards):
             raise ValueError("shards are missing")
         front_end = unpack_front_end(settings.features, arrays)
         return TrainingData(shards, front_end, arrays["contexts"], header["phones"], header["rate"], header["skipped"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ...acoustic.acoustic_model import AcousticModel
 from ...acoustic.components import Shares, mixture_shares
 from ...acoustic.statistics import single_statistics, sum_rows
+from ...acoustic.streams import FeatureStream
 from ...lexicon.phones import FIRST_SPEECH
 from ..data.feature_transform import FeatureTransform
 from ..data.shards import Shard
@@ -75,14 +76,16 @@ def tied_statistics(aligned: Aligned, transform: FeatureTransform | None = None)
     }
 
 
-def untied_statistics(aligned: Aligned, transform: FeatureTransform | None = None) -> Sums:
+def untied_statistics(
+    aligned: Aligned, transform: FeatureTransform | None = None, streams: Sequence[FeatureStream] = ()
+) -> Sums:
     """What clustering needs, for each state of each context: `untied_durations`, and `untied0` and so on, which are
-    named after the first column of the streams that they serve.
+    named after the first column of the streams that they serve: the model's, or else `streams`.
     """
     rows, count, posteriors = aligned.corpus_units, aligned.corpus_unit_count, aligned.posteriors
     features = transform(aligned.shard) if transform else aligned.features
     sums: Sums = {"untied_durations": Rows(rows, posteriors.duration_moments, count)}
-    for start, stream in {each.start: each for each in aligned.model.streams}.items():
+    for start, stream in {each.start: each for each in streams or aligned.model.streams}.items():
         values = single_statistics(
             features, posteriors.occupancies, aligned.trellis.units, len(rows), stream.columns, stream.gate
         )

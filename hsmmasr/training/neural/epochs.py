@@ -86,7 +86,7 @@ def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSetting
         transposed[index] = transposed_layer(layers[index], steps[index])
 
     with ThreadPoolExecutor(min(threads, _PARTS)) as pool:
-        for group in examples.groups(random):
+        for group in examples.groups(random, len(state.mean)):
             features, labels = examples.load(group, state.mean, state.scale)
             count = -(-len(labels) // (span * SEQUENCES * _PARTS)) * SEQUENCES * _PARTS
             starts = (random.permutation(count) + random.random()) * len(labels) / count

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...acoustic.acoustic_model import AcousticModel
-from ...acoustic.network import STEP_FRAMES
+from ...acoustic.network import STEP_FRAMES, network_inputs
 from ...kernels.matmul import rounded_up
 from ..data.feature_transform import FeatureTransform
 from ..data.shards import Shard
-from ..estep.collectors import Aligned, Rows, Sums
 from ..estep.expectation import Expectation
+from ..estep.frame_labels import frame_labels
 from . import losses
 from .losses import SEQUENCES, Bigram
 
 SEQUENCE_STEPS = 48
 PRIOR_FRAMES = 5
-_MAX_FRAMES_HELD = 2_000_000
+_MAX_VALUES_HELD = 78_000_000
 # How far perturbation goes: in the log of the tempo, in the features' deviations, and in the share of steps hidden.
 _TEMPO, _MIXING, _SHIFT, _HIDDEN = 0.15, 0.3, 0.15, 0.05
 # MMI lets a label be this many frames early or late.
@@ -44,20 +42,23 @@ class Examples:
         self.frames, self.counts = len(every), np.bincount(every, minlength=rounded_up(states))
         self.bigram = _bigram_of(every, self.counts)
 
-    def groups(self, random: np.random.Generator) -> list[list[int]]:
+    def groups(self, random: np.random.Generator, dimension: int) -> list[list[int]]:
         """The shards in random groups, of a size that memory holds."""
         order = [index for index in random.permutation(len(self._shards)) if self._labels[index].max() >= 0]
         ends = dict(zip(order, np.cumsum([len(self._labels[index]) for index in order]), strict=True))
-        return [sorted(each) for _, each in itertools.groupby(order, lambda index: ends[index] // _MAX_FRAMES_HELD)]
+        return [
+            sorted(each)
+            for _, each in itertools.groupby(order, lambda index: ends[index] * dimension // _MAX_VALUES_HELD)
+        ]
 
     def load(self, group: Sequence[int], mean: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Standardized features and labels, end to end. A corpus of one group is read once."""
         if not self._held or self._held[0] != group:
-            labels = np.concatenate([self._labels[index] for index in group])
+            labels, self._held = np.concatenate([self._labels[index] for index in group]), None
             features, at = np.empty((np.count_nonzero(labels >= 0), len(mean)), np.float32), 0
             self._held = group, features, labels[labels >= 0]
             for index in group:
-                own = self._transform(self._shards[index])[self._labels[index] >= 0, : len(mean)]
+                own = network_inputs(self._transform(self._shards[index]), len(mean))[self._labels[index] >= 0]
                 features[at : at + len(own)] = (own - mean) * scale
                 at += len(own)
         return self._held[1:]
@@ -67,20 +68,8 @@ def aligned_examples(
     expectation: Expectation, model: AcousticModel, transform: FeatureTransform, *, held_out: bool
 ) -> Examples:
     shards = [shard for shard in expectation.data.shards if held_out or not shard.held_out]
-    ends = np.cumsum([0, *(sum(shard.frames) for shard in shards)])
-    firsts = {shard.folder: int(first) for shard, first in zip(shards, ends, strict=False)}
-    collect = partial(_frame_labels, first_frames=firsts, total=int(ends[-1]))
-    labels = expectation(model, [collect], transform, held_out=held_out).sums["labels"].astype(np.int32) - 1
-    return Examples(shards, np.split(labels, ends[1:-1]), transform, model.streams[0].tree.leaf_count)
-
-
-def _frame_labels(aligned: Aligned, first_frames: Mapping[Path, int], total: int) -> Sums:
-    """A collector of `labels`: one more than each frame's likeliest tied state, or 0 where no path fits."""
-    records = aligned.posteriors.occupancies
-    records = records[np.argsort(records["weight"], kind="stable")]
-    labels = np.zeros(len(aligned.features))
-    labels[records["frame"]] = aligned.senones[records["node"], 0] + 1
-    return {"labels": Rows(first_frames[aligned.shard.folder] + np.arange(len(labels)), labels, total)}
+    labels = frame_labels(expectation, model, transform, held_out=held_out)
+    return Examples(shards, labels, transform, model.streams[0].tree.leaf_count)
 
 
 def _bigram_of(labels: np.ndarray, counts: np.ndarray) -> Bigram:

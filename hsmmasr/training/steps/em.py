@@ -21,6 +21,7 @@ from ..mstep.annealing import (
     with_posterior,
     with_scheduled_posterior,
 )
+from ..mstep.families import with_family_data
 from ..mstep.splitting import grown_model
 from ..mstep.update import update_model
 from ..mstep.variational import bayes_update, make_priors
@@ -94,7 +95,9 @@ def _updated(run: Run, system: System, stage: str, statistics: Statistics, beta:
         update = bayes_update(system.model, sums, priors, run.settings, beta)
         system = replace(system, model=update.model, priors=priors, complexities=update.complexities)
     else:
-        system = replace(system, model=update_model(system.model, sums, run.settings))
+        system = replace(
+            system, model=update_model(system.model, with_family_data(system.model, sums, run.families), run.settings)
+        )
     spectrum = system.model.streams[0]
     phones = spectrum.tree.phones_of_leaves[spectrum.mixtures.owners]
     frames = np.bincount(phones, sums["stream0"][:, 0], len(run.lexicon.phones))

@@ -32,7 +32,7 @@ def adapt_to_speakers(run: Run, system: System, *, held_out: bool = False) -> Sy
     shards = Counter(numbers[key] for shard in run.data.shards for key in set(shard.speakers))
     spread = {number: row for row, number in enumerate(sorted(each for each in shards if shards[each] > 1))}
     prior = run.settings.transform.prior_frames * fmllr.identity_statistics(system.model)
-    unadapted = FeatureTransform(system.projection)
+    unadapted = run.transform(system, adapted=False)
     collect = partial(speaker_statistics, unadapted=unadapted, numbers=numbers, spread=spread, prior=prior)
     sums = run.expectation(system.model, [collect], run.transform(system), held_out=held_out).sums
     transforms = sums["transforms"] + np.eye(len(prior), len(prior) + 1)

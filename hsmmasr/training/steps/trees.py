@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from ...acoustic.streams import FeatureStream
 from ..data.feature_transform import FeatureTransform
 from ..data.preparation import TrainingData
 from ..data.shards import Shard
@@ -18,10 +21,20 @@ from ..tying.tying import Tying
 from .em import restructured
 
 
-def cluster(run: Run, system: System, *, last: bool, target: FeatureTransform | None = None) -> System:
-    """With `target`, the new model is for those features. The last trees include all structures."""
+def cluster(
+    run: Run,
+    system: System,
+    *,
+    last: bool,
+    target: FeatureTransform | None = None,
+    streams: Sequence[FeatureStream] = (),
+) -> System:
+    """With `target`, the new model is for those features, in `streams` if they are laid out otherwise.
+
+    The last trees include all structures.
+    """
     folds = run.settings.tree.folds if run.settings.cross_validates else 1
-    collect, transform = partial(untied_statistics, transform=target), run.transform(system)
+    collect, transform = partial(untied_statistics, transform=target, streams=streams), run.transform(system)
     parts = [run.expectation(system.model, [collect], transform, choose=each) for each in _folds(run.data, folds)]
     sums = [part.sums for part in parts if part.frames]
     if not sums:
@@ -29,7 +42,7 @@ def cluster(run: Run, system: System, *, last: bool, target: FeatureTransform | 
     structures = run.settings.tree.structures.split() if last else []
     tying = Tying(run.data.contexts, sums, run.lexicon.phones, run.settings, run.repetition)
     del parts, sums  # `tying` has its own copy
-    model = tying.tie(system.model, structures)
+    model = tying.tie(replace(system.model, streams=tuple(streams) or system.model.streams), structures)
     return restructured(run, system, with_scheduled_posterior(model, 1.0, run.settings) if structures else model)
 
 

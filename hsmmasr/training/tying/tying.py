@@ -76,7 +76,8 @@ class Tying:
         spectrum, others = model.streams[0], [stream for stream in model.streams if stream.start]
         trees = [self._output_tree(spectrum, kind, seed) for seed, kind in enumerate(("", *structures))]
         pairs = [(dataclasses.replace(spectrum, weight=1 / len(trees)), tree) for tree in trees]
-        pairs += [(stream, self._output_tree(stream)) for stream in others]
+        shared = self._settings.tree.streams == "shared"
+        pairs += [(stream, trees[0] if shared else self._output_tree(stream)) for stream in others]
         return self.tie_durations(dataclasses.replace(model, streams=tuple(self._refitted(*pair) for pair in pairs)))
 
     def tie_durations(self, model: AcousticModel) -> AcousticModel:

@@ -66,7 +66,7 @@ def test_a_step_of_the_optimizer_is_adam_in_its_bases():
 
 @pytest.mark.parametrize("held", [10**6, 5000])
 def test_training_learns_classes_that_only_context_tells_apart(held, monkeypatch):
-    monkeypatch.setattr("hsmmasr.training.neural.examples._MAX_FRAMES_HELD", held)
+    monkeypatch.setattr("hsmmasr.training.neural.examples._MAX_VALUES_HELD", 3 * held)
     random, settings = np.random.default_rng(5), NeuralSettings(epochs=12, blocks=1, width=64, learning_rate=0.01)
     sounds = random.integers(3, size=5000).repeat(6)
     features, labels = (

@@ -1,0 +1,52 @@
+"""From an encoder's layers to a few hundred columns of features."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...formats.audio.files import Audio
+from ...kernels.memory import row_blocks
+from .encoder import FRAME_SAMPLES, RATE, Encoder
+
+# In live audio the newest frames are encoded again once more has arrived, and older ones serve as their context.
+_UNSETTLED_FRAMES, _CONTEXT_FRAMES = 15, 100
+
+
+@dataclass(frozen=True)
+class Readout:
+    """The `layers` side by side, times `matrix`, (layers · width, columns), plus `offset`."""
+
+    layers: tuple[int, ...]
+    matrix: np.ndarray
+    offset: np.ndarray
+
+    @property
+    def columns(self) -> int:
+        return len(self.offset)
+
+    def __call__(self, hidden: np.ndarray) -> np.ndarray:
+        """(frames, layers, width) -> (frames, columns) float16, which halves what a long recording holds."""
+        return (hidden.reshape(len(hidden), -1).astype(np.float32) @ self.matrix + self.offset).astype(np.float16)
+
+    def encode(self, encoder: Encoder, audio: Audio, earlier: np.ndarray | None = None) -> np.ndarray:
+        """`earlier` is the result for a beginning of the same audio, and spares most of that part's work."""
+        kept = 0 if earlier is None else max(len(earlier) - _UNSETTLED_FRAMES, 0)
+        start = max(kept - _CONTEXT_FRAMES, 0)
+        samples = audio.resampled(RATE).samples[start * FRAME_SAMPLES :]
+        fresh = np.vstack([self(block) for block in encoder.windows(samples, self.layers)])
+        return fresh if earlier is None else np.vstack([earlier[:kept], fresh[kept - start :]])
+
+
+def joined(encoder: Encoder, encoded: np.ndarray, others: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The encoder's columns, interpolated to the `times` of the `others`' frames, and then those. In float32."""
+    places = np.interp(times, encoder.centers(len(encoded)), np.arange(len(encoded)))
+    result = np.empty((len(others), encoded.shape[1] + others.shape[1]), np.float32)
+    result[:, encoded.shape[1] :] = others
+    for rows in row_blocks(len(others)):
+        before = places[rows].astype(np.int64)
+        near = encoded[before[0] : before[-1] + 2].astype(np.float32)
+        left, right = near[before - before[0]], near.take(before - before[0] + 1, axis=0, mode="clip")
+        result[rows, : encoded.shape[1]] = left + (places[rows] - before).astype(np.float32)[:, None] * (right - left)
+    return result

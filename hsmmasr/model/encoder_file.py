@@ -1,0 +1,43 @@
+"""An encoder's part of the model file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..features.encoders.encoder import Encoder
+from ..features.encoders.readout import Readout
+from ..formats.archive import Arrays, prefixed, require, within
+
+# Weights hardly compress, and unpacking them would take seconds.
+WEIGHTS_PREFIX = "encoder/"
+
+
+def pack_encoder(encoder: Encoder, readout: Readout) -> tuple[dict[str, Any], Arrays]:
+    header = {"name": encoder.name, "family": encoder.family, "shape": encoder.shape, "layers": readout.layers}
+    weights = {name: _narrowed(each) for name, each in encoder.weights.items()}
+    return header, prefixed(WEIGHTS_PREFIX, weights) | {
+        "readout.matrix": readout.matrix,
+        "readout.offset": readout.offset,
+    }
+
+
+def unpack_encoder(header: dict[str, Any], arrays: Arrays) -> tuple[Encoder, Readout]:
+    weights = within(WEIGHTS_PREFIX, arrays)
+    for name in weights:  # one at a time, so that both forms are never held whole
+        weights[name] = arrays.pop(WEIGHTS_PREFIX + name).astype(np.float32, copy=False)
+    encoder = Encoder(str(header["name"]), header["family"], dict(header["shape"]), weights)
+    encoder.check()
+    matrix, offset = (arrays[f"readout.{name}"].astype(np.float32) for name in ("matrix", "offset"))
+    layers = tuple(map(int, header["layers"]))
+    require(len(set(layers)) == len(layers) and 1 <= min(layers) <= max(layers) <= encoder.depth, "encoder layers")
+    require(offset.ndim == 1 and matrix.shape == (len(layers) * encoder.width, len(offset)), "encoder readout")
+    return encoder, Readout(layers, matrix, offset)
+
+
+def _narrowed(weights: np.ndarray) -> np.ndarray:
+    """Whisper was trained in float16, so half the bytes hold all of it."""
+    with np.errstate(over="ignore"):
+        half = weights.astype(np.float16)
+    return half if (half == weights).all() else weights

@@ -1,0 +1,83 @@
+"""The language model that a training run estimates from its transcripts and any further text."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from ...config.settings import LexiconSettings
+from ...errors import HsmmasrError, file_error
+from ...formats.corpora.corpus import PathLike
+from ...formats.corpora.utterance import Utterance, split_words
+from ...formats.text import read_lines
+from ...lexicon.g2p import predict_pronunciations
+from ...lexicon.lexicon import Lexicon
+from ...lm.kneser_ney import estimate_ngrams
+from ...lm.open_vocabulary import NEEDED_SHARE, Language, new_word_share, spelling_model
+from ...runtime.progress import log, some
+from ...text.words import folded_words
+
+_OWN_LANGUAGE_ORDER = 3
+
+
+def read_extra_text(paths: Sequence[PathLike]) -> list[tuple[str, ...]]:
+    """The sentences of text files that have one on each line. A word list is sentences of one word."""
+    sentences = []
+    for path in map(Path, paths):
+        own = [words for _, line in read_lines(path) if (words := split_words(line))]
+        if not own:
+            raise file_error(path, "holds no words")
+        sentences += own
+    return sentences
+
+
+def with_words_of(lexicon: Lexicon, sentences: Sequence[Sequence[str]]) -> Lexicon:
+    """With the words that it lacks, as far as they can be spelled or their pronunciations predicted."""
+    lacking = sorted(set(lexicon.canonical({word for each in sentences for word in each})) - {*lexicon.words})
+    if lexicon.units == "letters":
+        added = {word: variants for word in lacking if (variants := lexicon.pronounce(word))}
+    else:
+        lacking = sorted({piece for piece in folded_words(lacking) if lexicon.pronounce(piece) is None})
+        added = predict_pronunciations(lexicon, lacking)
+    if left_out := [word for word in lacking if word not in added]:
+        log.warning("%d words of the text have no pronunciation and are left out: %s", len(left_out), some(left_out))
+    return lexicon.with_words(added)
+
+
+def own_language(
+    corpus: Sequence[Utterance], text: Sequence[Sequence[str]], lexicon: Lexicon, settings: LexiconSettings,
+    left_out: Collection[str] = (),
+) -> Language:  # fmt: skip
+    """Of the transcripts and the further `text`.
+
+    Tuning on transcripts that are in it would trust it too much, so they can be left out. A closed vocabulary still
+    takes their words.
+    """
+
+    def known(words: Sequence[str]) -> list[str]:
+        return [word for word in lexicon.canonical(words) if word in lexicon.words]
+
+    texts, further = (
+        {each.id: known(each.words or ()) for each in corpus},
+        [words for each in text if (words := known(each))],
+    )
+    sentences = [words for name, words in texts.items() if words and name not in left_out]
+    if not sentences:
+        raise HsmmasrError("the lexicon has none of the transcripts' words")
+    # As sentences, the entries of a word list would teach that every word stands alone.
+    listed, sentences = (
+        [each[0] for each in further if len(each) == 1],
+        sentences + [each for each in further if len(each) > 1],
+    )
+    needed = (
+        settings.vocabulary == "auto"
+        and new_word_share([*texts.values(), *(each for each in further if len(each) > 1)]) >= NEEDED_SHARE
+    )
+    if lexicon.units != "letters" or not (needed or settings.vocabulary == "open"):
+        every = [*(word for words in texts.values() for word in words), *listed]
+        return Language(estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, every))
+    model = estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, listed, open_vocabulary=True)
+    spelled = (phones for word in model.vocabulary if word in lexicon.words for phones in lexicon.words[word])
+    return Language(
+        model, spelling_model(([lexicon.phones[k] for k in each] for each in spelled), settings.spelling_order)
+    )

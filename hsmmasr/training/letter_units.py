@@ -1,0 +1,43 @@
+"""Finding the letters that are spoken as one sound.
+
+A phone lasts at least a frame for each of its states. The letters of a digraph, and a silent letter with its neighbour,
+have the time of one sound between them, so both are pressed against that limit wherever they meet.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..acoustic.durations import COUNT, SUM
+from ..lexicon.phones import BEGIN, END, INSIDE
+from . import stages
+from .estep.collectors import untied_statistics
+from .run import Run
+
+# A pair is joined if it lasts, on average, less than this many times the shortest that it can.
+_PRESSED = 1.3
+_MIN_OCCURRENCES = 25
+_MAX_LETTERS = 4
+
+
+def pressed_pairs(run: Run) -> list[str]:
+    """Train monophones, and give the pairs of units within words that are better off as one."""
+    model, contexts, names = stages.train_monophones(run).model, run.data.contexts, run.lexicon.phones
+    moments = (
+        run.expectation(model, [untied_statistics]).sums["untied_durations"].reshape(len(contexts), model.states, -1)
+    )
+    # For each pair: the occurrences and the frames of its first unit, and of its second.
+    sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros((2, 2)))
+    for (left, phone, right, position), own in zip(contexts.tolist(), moments, strict=True):
+        if position in (BEGIN, INSIDE):
+            sums[phone, right][0] += own[0, COUNT], own[:, SUM].sum()
+        if position in (INSIDE, END):
+            sums[left, phone][1] += own[0, COUNT], own[:, SUM].sum()
+    pairs = (
+        names[first] + names[second]
+        for (first, second), own in sorted(sums.items())
+        if own[0, 0] >= _MIN_OCCURRENCES and own[:, 1].sum() / own[0, 0] < _PRESSED * 2 * model.states
+    )
+    return [pair for pair in pairs if len(pair) <= _MAX_LETTERS]
