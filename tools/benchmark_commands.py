@@ -7,13 +7,29 @@ Recognition runs on one thread. The model, the graph and the hypotheses stay in 
 
 from __future__ import annotations
 
+import os
+
+# As the command does, before NumPy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import time
 from pathlib import Path
 
 from timing import HSMMASR, forwarding_parser, measure
 
 import hsmmasr
+from hsmmasr.features.encoders.encoder import RATE
 from hsmmasr.formats.audio.files import read_audio
+
+
+def encoder_seconds(model: Path, corpus: Path) -> float:
+    front_end, total = hsmmasr.load_model(model).front_end, 0.0
+    for each in hsmmasr.read_corpus(corpus) if front_end.encoder else ():
+        samples = read_audio(each.path, each.start, each.end).resampled(RATE).samples
+        started = time.process_time()
+        list(front_end.encoder.windows(samples, front_end.readout.layers))
+        total += time.process_time() - started
+    return total
 
 
 def main() -> None:
@@ -39,6 +55,11 @@ def main() -> None:
         f"Recognition takes {cost.cpu_seconds / audio:.4f} of the audio's length. "
         f"{hsmmasr.score(arguments.test, hypotheses)}"
     )
+    print(f"By letters: {hsmmasr.score(arguments.test, hypotheses, characters=True)}")
+    if seconds := encoder_seconds(model, arguments.test):
+        print(
+            f"The encoder alone: {seconds:.1f} CPU seconds. Recognition takes {cost.cpu_seconds / seconds:.2f} times that"
+        )
     load_graph, started = hsmmasr.load_graph, time.perf_counter()
     arcs = len(load_graph(graph).arcs)
     print(f"The graph has {arcs} arcs and opens in {time.perf_counter() - started:.2f} s")

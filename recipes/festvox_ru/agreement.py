@@ -1,4 +1,4 @@
-"""How often the `default` model, trained without label times, puts a phone's end where festvox-ru's labels do.
+"""How often a model, trained without label times, puts a phone's end where festvox-ru's labels do.
 
     python -m recipes.festvox_ru.agreement festvox-ru --lm phone-bigram.arpa -o work
 
@@ -18,13 +18,17 @@ if __name__ == "__main__":
     parser = make_parser(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--lm", type=Path)
+    parser.add_argument("--preset", default="default")
+    parser.add_argument("--minutes", type=int, help="train on so many of the 80, evenly spread")
     arguments = parser.parse_args()
     task, labels, rows = (
-        corpora.festvox_ru(arguments.corpus, arguments.lm),
+        corpora.festvox_ru(arguments.corpus, arguments.lm, arguments.minutes),
         corpora.festvox_ru_voice(arguments.corpus) / "lab",
         [],
     )
-    aligner = hsmmasr.Aligner(Experiments(task, arguments.output, arguments.jobs).model(System("default")))
+    aligner = hsmmasr.Aligner(
+        Experiments(task, arguments.output, arguments.jobs).model(System(arguments.preset, arguments.preset))
+    )
     for split in ("dev", "train"):
         gaps = []
         for alignment in aligner.align_all(getattr(task, split), jobs=arguments.jobs):

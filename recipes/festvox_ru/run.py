@@ -14,5 +14,6 @@ if __name__ == "__main__":
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--lm", type=Path, help="a phone ARPA model (default: a trigram of the training split)")
     parser.add_argument("--presets", nargs="+", default=["hmm", "default", "accurate"])
+    parser.add_argument("--minutes", type=int, help="train on so many of the 80, evenly spread")
     arguments = parser.parse_args()
-    compare_presets(corpora.festvox_ru(arguments.corpus, arguments.lm), arguments)
+    compare_presets(corpora.festvox_ru(arguments.corpus, arguments.lm, arguments.minutes), arguments)

@@ -49,7 +49,7 @@ def _read(name: str, fetch: Fetch) -> Encoder:
     shape = family.architecture(config)
     for path in _weight_files(name, fetch, family.PREFIXES):
         weights |= _tensors(path, family.PREFIXES)
-    encoder = Encoder(name, kind, shape, family.prepared(weights))
+    encoder = Encoder(name, kind, shape, family.prepared(weights, shape))
     encoder.check()
     return encoder
 

@@ -45,16 +45,23 @@ def convolve(values: np.ndarray, taps: np.ndarray, stride: int = 1) -> np.ndarra
     return result
 
 
-def attention(values: np.ndarray, weights: Weights, name: str, heads: int) -> np.ndarray:
-    """softmax(Q·Kᵀ / √size)·V, a head at a time so that the table of scores stays in the processor's cache."""
+def attention(
+    values: np.ndarray, weights: Weights, name: str, heads: int, memory: np.ndarray | None = None, repeats: int = 1
+) -> np.ndarray:
+    """softmax(Q·Kᵀ / √size)·V, a head at a time so that the table of scores stays in the processor's cache.
+
+    `memory`, (2, frames, channels), has the keys and values of further frames, each of which counts `repeats` times.
+    """
     queries, keys, contents = (linear(values, weights, f"{name}.{part}_proj") for part in "qkv")
+    if memory is not None:
+        keys, contents = np.vstack([keys, memory[0]]), np.vstack([contents, memory[1]])
     size, mixed = values.shape[1] // heads, np.empty_like(values)
     queries *= np.float32(size**-0.5)
     for head in (slice(first, first + size) for first in range(0, heads * size, size)):
         scores = keys[:, head] @ queries[:, head].T
-        scores -= scores.max(axis=0)
-        np.exp(np.maximum(scores, -60, out=scores), out=scores)  # the floor keeps out denormal numbers
-        mixed[:, head] = scores.T @ contents[:, head] / scores.sum(axis=0)[:, None]
+        scores[len(values) :] += np.float32(np.log(repeats))
+        _softmax_columns(scores, np.empty((2, len(values)), np.float32))
+        mixed[:, head] = scores.T @ contents[:, head]
     return linear(mixed, weights, f"{name}.out_proj")
 
 
@@ -78,3 +85,34 @@ def _gelu(values: np.ndarray) -> None:
         t = 1 / (1 + size * (0.3275911 * 0.5**0.5))
         series = t * (0.254829592 + t * (-0.284496736 + t * (1.421413741 + t * (-1.453152027 + t * 1.061405429))))
         simd.store(values, at, simd.maximum(x, 0) - 0.5 * size * series * simd.exp(-0.5 * x * x, -40.0))
+
+
+@kernel
+def _softmax_columns(scores: np.ndarray, scratch: np.ndarray) -> None:
+    """scores[k, q] = exp(scores[k, q]) / Σ_j exp(scores[j, q]). scores: (keys, queries); scratch: (2, queries).
+
+    A floor keeps out denormal numbers, which are slow.
+    """
+    peaks, totals, width = scratch[0], scratch[1], scores.shape[1]
+    peaks[:], totals[:], whole = -np.inf, 0, width - width % LANES
+    for k in range(len(scores)):
+        row = scores[k]
+        for at in range(0, whole, LANES):
+            simd.store(peaks, at, simd.maximum(simd.load(peaks, at, LANES), simd.load(row, at, LANES)))
+        for at in range(whole, width):
+            peaks[at] = max(peaks[at], row[at])
+    for k in range(len(scores)):
+        row = scores[k]
+        for at in range(0, whole, LANES):
+            share = simd.exp(simd.load(row, at, LANES) - simd.load(peaks, at, LANES), -50.0)
+            simd.store(row, at, share)
+            simd.store(totals, at, simd.load(totals, at, LANES) + share)
+        for at in range(whole, width):
+            row[at] = np.exp(max(row[at] - peaks[at], np.float32(-50)))
+            totals[at] += row[at]
+    for at in range(width):
+        totals[at] = 1 / totals[at]
+    for k in range(len(scores)):
+        row = scores[k]
+        for at in range(width):
+            row[at] *= totals[at]

@@ -41,7 +41,7 @@ def architecture(config: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def prepared(weights: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def prepared(weights: dict[str, np.ndarray], shape: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """The positional convolution is stored as a length and a direction, under either of two pairs of names."""
     names = ("weight_g", "weight_v", "parametrizations.weight.original0", "parametrizations.weight.original1")
     kept = {name: each for name, each in weights.items() if name.startswith(("feature_", "encoder."))}

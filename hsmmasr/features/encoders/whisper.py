@@ -1,7 +1,8 @@
 """Whisper's encoder (Radford et al., "Robust speech recognition via large-scale weak supervision").
 
-Audio is encoded at its own length. Padding each recording to 30 seconds, as Whisper was trained, would cost several
-times as much.
+Whisper was trained on audio padded to 30 seconds, and keeps notes in the padding's frames. Without any, it overwrites
+frames of speech instead; with all of it, a short recording costs ten times as much. So padding is encoded once, and a
+recording attends to a thinned copy of its keys and values.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ LAYER_PREFIX = "layers."
 # The sample at the centre of the first frame.
 FIRST_CENTER = 0
 _WINDOW, _SHIFT = 400, 160
+_PADDING_EVERY = 8
 
 
 def architecture(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,23 +29,46 @@ def architecture(config: Mapping[str, Any]) -> dict[str, Any]:
     return {"layers": config["encoder_layers"], "width": config["d_model"], "heads": config["encoder_attention_heads"]}
 
 
-def prepared(weights: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {name: each for name, each in weights.items() if not name.startswith("layer_norm.")}
+def prepared(weights: dict[str, np.ndarray], shape: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """With each layer's `padding`, (2, frames, width), from a short tone and then silence."""
+    weights = {name: each for name, each in weights.items() if not name.startswith("layer_norm.")}
+    samples = np.zeros(2 * _SHIFT * len(weights["embed_positions.weight"]), np.float32)
+    samples[:1600] = 0.2 * np.sin(0.3 * np.arange(1600))
+    values, padding = _embedded(samples, weights), {}
+    for layer in _layers(shape):
+        normalized = layer_norm(values[::_PADDING_EVERY], weights, f"{layer}.self_attn_layer_norm")
+        memory = [linear(normalized, weights, f"{layer}.self_attn.{part}_proj") for part in "kv"]
+        padding[f"{layer}.padding"] = np.stack(memory).astype(np.float16).astype(np.float32)
+        _apply_layer(values, weights, layer, shape["heads"], None)
+    return weights | padding
 
 
 def hidden_states(samples: np.ndarray, weights: Weights, shape: Mapping[str, Any]) -> Iterator[np.ndarray]:
     """The output of each layer in turn, (frames, width), for at most 30 seconds. Each overwrites the one before."""
+    values = _embedded(samples, weights)
+    for layer in _layers(shape):
+        padding = weights[f"{layer}.padding"][:, -(-len(values) // _PADDING_EVERY) :]
+        _apply_layer(values, weights, layer, shape["heads"], padding)
+        yield values
+
+
+def _layers(shape: Mapping[str, Any]) -> list[str]:
+    return [f"{LAYER_PREFIX}{number}" for number in range(shape["layers"])]
+
+
+def _embedded(samples: np.ndarray, weights: Weights) -> np.ndarray:
     values = log_mel_spectrum(samples, weights["conv1.weight"].shape[1])
     for name, stride in (("conv1", 1), ("conv2", 2)):
         values = convolve(np.pad(values, ((1, 1), (0, 0))), weights[f"{name}.weight"], stride)
         values = gelu(values + weights[f"{name}.bias"])
-    values += weights["embed_positions.weight"][: len(values)]
-    for layer in (f"{LAYER_PREFIX}{number}" for number in range(shape["layers"])):
-        normalized = layer_norm(values, weights, f"{layer}.self_attn_layer_norm")
-        values += attention(normalized, weights, f"{layer}.self_attn", shape["heads"])
-        normalized = layer_norm(values, weights, f"{layer}.final_layer_norm")
-        values += linear(gelu(linear(normalized, weights, f"{layer}.fc1")), weights, f"{layer}.fc2")
-        yield values
+    return values + weights["embed_positions.weight"][: len(values)]
+
+
+def _apply_layer(values: np.ndarray, weights: Weights, layer: str, heads: int, padding: np.ndarray | None) -> None:
+    normalized = layer_norm(values, weights, f"{layer}.self_attn_layer_norm")
+    values += attention(normalized, weights, f"{layer}.self_attn", heads, padding, _PADDING_EVERY)
+    normalized = layer_norm(values, weights, f"{layer}.final_layer_norm")
+    values += linear(gelu(linear(normalized, weights, f"{layer}.fc1")), weights, f"{layer}.fc2")
 
 
 def log_mel_spectrum(samples: np.ndarray, filters: int) -> np.ndarray:

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from hsmmasr.features.encoders import whisper
 from hsmmasr.features.encoders.encoder import Encoder
-from hsmmasr.features.encoders.operations import gelu
+from hsmmasr.features.encoders.hub import load_encoder
+from hsmmasr.features.encoders.operations import attention, gelu, standardized
 from hsmmasr.features.encoders.readout import Readout, joined
-from hsmmasr.formats.audio.files import Audio
+from hsmmasr.formats.audio.files import Audio, read_audio
+from tests.test_compatibility import FIXTURES
 
 
 def local_encoder():
@@ -22,7 +24,8 @@ def local_encoder():
     for name, shape in shapes.items():
         for part, size in (("weight", shape), ("bias", shape[0])):
             weights[f"{name}.{part}"] = random.normal(0, 0 if "out_proj" in name else 0.2, size).astype(np.float32)
-    return Encoder("local", "whisper", {"layers": 2, "width": 16, "heads": 2}, weights)
+    shape = {"layers": 2, "width": 16, "heads": 2}
+    return Encoder("local", "whisper", shape, whisper.prepared(weights, shape))
 
 
 def noise(seconds):
@@ -47,6 +50,26 @@ def test_windows_join_into_the_frames_of_the_whole(seconds, monkeypatch):
     encoder.weights["embed_positions.weight"] = np.zeros((4000, 16), np.float32)
     monkeypatch.setattr("hsmmasr.features.encoders.encoder._WINDOW_FRAMES", 4000)
     np.testing.assert_allclose(found, encoded(encoder, noise(seconds)), atol=0.05)
+
+
+def test_attention_equals_its_formula_with_each_remembered_frame_repeated():
+    random = np.random.default_rng(2)
+    weights = {f"a.{part}_proj.weight": np.eye(8, dtype=np.float32) for part in ("q", "k", "v", "out")}
+    values, memory = random.normal(size=(21, 8)).astype(np.float32), random.normal(size=(2, 5, 8)).astype(np.float32)
+    keys, contents = (np.vstack([values, *[each] * 3]) for each in memory)
+    heads = [softmax(values[:, own] @ keys[:, own].T / 2, axis=1) @ contents[:, own] for own in (slice(4), slice(4, 8))]
+    np.testing.assert_allclose(attention(values, weights, "a", 2, memory, 3), np.hstack(heads), atol=1e-5)
+
+
+def test_a_short_recording_comes_out_nearly_as_if_it_were_padded():
+    encoder = load_encoder("openai/whisper-tiny")
+    samples = read_audio(FIXTURES / "prompt.flac", 0, 1.5).resampled(16000).samples
+    bare = {name: each[:, :0] if name.endswith("padding") else each for name, each in encoder.weights.items()}
+    padded, ours, without = (
+        standardized(list(whisper.hidden_states(np.pad(samples, (0, zeros)), weights, encoder.shape))[-1][:75])
+        for zeros, weights in ((480000 - len(samples), bare), (320, encoder.weights), (320, bare))
+    )
+    assert np.square(ours - padded).mean() < 0.3 * np.square(without - padded).mean()
 
 
 def test_level_and_offset_do_not_matter():
