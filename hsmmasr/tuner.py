@@ -105,7 +105,9 @@ def sweep(
 
 
 def tunable_weights(settings: Settings, fixed: Collection[str]) -> list[str]:
-    return [name for name in WEIGHTS if name not in fixed and (name != "duration_weight" or settings.weighs_durations)]
+    names = [name for name in WEIGHTS if name != "duration_weight" or settings.weighs_durations]
+    # The size of an encoder's scores depends on the encoder and the language, so no one beam suits them all.
+    return [name for name in ([*names, "beam"] if settings.encoder.name else names) if name not in fixed]
 
 
 def examples_of(

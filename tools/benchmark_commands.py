@@ -57,9 +57,7 @@ def main() -> None:
     )
     print(f"By letters: {hsmmasr.score(arguments.test, hypotheses, characters=True)}")
     if seconds := encoder_seconds(model, arguments.test):
-        print(
-            f"The encoder alone: {seconds:.1f} CPU seconds. Recognition takes {cost.cpu_seconds / seconds:.2f} times that"
-        )
+        print(f"The encoder alone: {seconds:.1f} CPU seconds; recognition, {cost.cpu_seconds / seconds:.2f} times that")
     load_graph, started = hsmmasr.load_graph, time.perf_counter()
     arcs = len(load_graph(graph).arcs)
     print(f"The graph has {arcs} arcs and opens in {time.perf_counter() - started:.2f} s")

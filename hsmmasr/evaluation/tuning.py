@@ -38,12 +38,15 @@ _PULL = 0.25
 def tune_weights(
     model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
 ) -> Trial:
-    """How the examples fare with the `names` tuned."""
+    """How the examples fare with the `names` tuned. Among them, `beam` makes that grow with the LM weight."""
     narrow = _narrowest_search(model, graph, examples, jobs) if names else model.settings.search
     axes = [name for name in names if name in _STEPS]
 
     def at(point: np.ndarray) -> SearchSettings:
-        return _moved(narrow, dict(zip(axes, point, strict=True)), model.acoustic.states)
+        moved = _moved(narrow, dict(zip(axes, point, strict=True)), model.acoustic.states)
+        # A word's cost is paid early, so under a fixed beam a heavier language model would only seem worse.
+        widening = max(moved.lm_weight / max(narrow.lm_weight, 1), 1) if "beam" in names else 1
+        return dataclasses.replace(moved, beam=round(moved.beam * widening, 2))
 
     def errors(candidates: list[SearchSettings], probes: int = 0) -> list[int]:
         return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs, probes=probes)]

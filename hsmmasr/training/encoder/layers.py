@@ -1,4 +1,8 @@
-"""Choosing an encoder's layers by how well they tell the states of phones apart in speech that is held out."""
+"""Choosing an encoder's layers by how well they tell phones apart in speech that is held out.
+
+Only the middle of a phone is judged. Lower layers place its edges better and would win on all frames, yet they
+recognize worse.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from ...features.pipeline import analyzer_for
+from ...lexicon.phones import FIRST_SPEECH
 from ...runtime.parallel import Workers, local_threads, ordered_map
 from ...runtime.progress import log
 from ..data.shards import Shard
@@ -16,10 +21,13 @@ from .outputs import EncoderOutputs, places_of
 
 _SAMPLE_SECONDS = 480
 _HELD_OUT_EVERY = 4
+_MAX_LAYERS = 3
 
 
-def choose_layers(outputs: EncoderOutputs, shards: Sequence[Shard], labels: Labels, jobs: Workers) -> tuple[int, ...]:
-    """The best layer, and a second if that lowers the errors."""
+def choose_layers(
+    outputs: EncoderOutputs, shards: Sequence[Shard], labels: Labels, states: int, jobs: Workers
+) -> tuple[int, ...]:
+    """The best layer, and more while they lower the errors. A label is phone · `states` + state."""
     places = [each for each in places_of(shards) if each[0].speed == 1 and labels[each[0].folder][each[1]].max() >= 0]
     seconds = sum(shard.frames[index] for shard, index in places) / analyzer_for(outputs.features).frame_rate
     sample, depth = places[:: max(1, round(seconds / _SAMPLE_SECONDS))], outputs.encoder.depth
@@ -34,14 +42,19 @@ def choose_layers(outputs: EncoderOutputs, shards: Sequence[Shard], labels: Labe
     def error_rate(layers: tuple[int, ...]) -> float:
         sums = class_sums(outputs, fitted, layers, labels, classes)
         frames, truth = map(np.concatenate, zip(*labelled_blocks(outputs, held_out, layers, labels), strict=True))
-        return 100 * float(np.mean(classified(sums, frames) != truth))
+        judged = (truth % states == states // 2) & (truth // states >= FIRST_SPEECH)
+        wrong = classified(sums, frames[judged]) // states != truth[judged] // states
+        return 100 * float(wrong.sum() / max(len(wrong), 1))
 
     def best_of(choices: list[tuple[int, ...]]) -> tuple[int, ...]:
         rates = dict(zip(choices, ordered_map(error_rate, choices, local_threads(jobs)), strict=True))
-        log.debug("frame errors by layers: %s", ", ".join(f"{each} {rate:.1f}%" for each, rate in rates.items()))
+        log.debug("phone errors by layers: %s", ", ".join(f"{each} {rate:.1f}%" for each, rate in rates.items()))
         return min(rates, key=rates.__getitem__)
 
     best = best_of([(layer,) for layer in candidates])
-    best = best_of([best, *(tuple(sorted((*best, layer))) for layer in candidates if layer not in best)])
-    log.info("Using layer%s %s of the encoder's %d", "s" * (len(best) > 1), " and ".join(map(str, best)), depth)
+    for size in range(1, _MAX_LAYERS):
+        # A neighbour of a chosen layer adds little.
+        apart = [layer for layer in candidates if min(abs(layer - each) for each in best) > 1 and len(best) == size]
+        best = best_of([best, *(tuple(sorted((*best, layer))) for layer in apart)])
+    log.info("Using these of the encoder's %d layers: %s", depth, " ".join(map(str, best)))
     return best

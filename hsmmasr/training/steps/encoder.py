@@ -38,7 +38,7 @@ def fit_readout(run: Run, system: System, *, last: bool) -> System:
         }
 
     layers = system.readout.layers if system.readout else settings.layer_numbers
-    layers = layers or choose_layers(outputs, fitted, by_utterance(tree.roots_of_leaves), jobs)
+    layers = layers or choose_layers(outputs, fitted, by_utterance(tree.roots_of_leaves), system.model.states, jobs)
     outputs.compute(places_of(shards), layers, "Encoding", jobs)
 
     sums = ClassSums.empty(tree.leaf_count, len(layers) * outputs.encoder.width)
