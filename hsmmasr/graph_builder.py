@@ -10,7 +10,8 @@ from .errors import HsmmasrError, file_error
 from .formats.corpora.corpus import PathLike
 from .formats.language.arpa import read_arpa
 from .formats.language.jsgf import read_jsgf
-from .formats.language.lexicon import read_lexicon, read_word_list
+from .formats.language.lexicon import read_lexicon
+from .formats.language.word_list import read_word_list
 from .graph.compile import compile_graph
 from .graph.grammar import Grammar, ngram_grammar, phone_pair_grammar, word_loop
 from .graph.graph import Graph
@@ -79,7 +80,7 @@ def choose_grammar(
 def extended_lexicon(model: Model, path: PathLike | None) -> Lexicon:
     if path is None:
         return model.lexicon
-    entries = read_lexicon(Path(path))
+    entries = read_lexicon(Path(path), model.lexicon.phones)
     try:
         return model.lexicon.extended(entries, model.settings.lexicon.silence.split())
     except HsmmasrError as error:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from ..errors import HsmmasrError, file_error
 from ..runtime.progress import log
+from .code_pages import codec_named, guess_code_page
 
 MAX_BYTES = 2**30
 MAX_LINE = 2**24
@@ -24,9 +25,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Byte-order marks left inside joined files, zero-width spaces, soft hyphens, DOS's end-of-file mark, and the
-# colour codes of text copied from a terminal.
-_INVISIBLE = re.compile(r"[\ufeff\u200b\u00ad\x1a]|\x1b\[[0-9;]*m")
+# Byte-order marks left inside joined files, zero-width spaces, soft hyphens, marks of direction, DOS's end-of-file
+# mark, and the colour codes of text copied from a terminal.
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u2060\u00ad\u200e\u200f\u202a-\u202e\u2066-\u2069\x1a]|\x1b\[[0-9;]*m")
 _encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
 
 
@@ -45,12 +46,20 @@ def assumed_encoding(name: str | None) -> Iterator[None]:
         _encoding.reset(token)
 
 
-def read_text(path: Path) -> str:
-    """The file's text in NFC with newlines as \\n. Gzip is unpacked."""
-    text = _INVISIBLE.sub("", _decode(_read_bytes(path), path))
+def read_text(path: Path, declaration: re.Pattern[bytes] | None = None) -> str:
+    """The file's text in NFC with newlines as \\n. Gzip is unpacked.
+
+    Where the format lets a file name its encoding, `declaration` matches its start and captures that name.
+    """
+    text = _decode(_read_bytes(path), path, declaration)
     if "\0" in text:
         raise file_error(path, "is not a text file")
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return clean_text(text)
+
+
+def clean_text(text: str) -> str:
+    """As if it were read from a file."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
@@ -79,8 +88,12 @@ def _read_bytes(path: Path) -> bytes:
         raise file_error(path, error) from None
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path, declaration: re.Pattern[bytes] | None) -> str:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    header = None if marked or declaration is None else declaration.match(data)
+    declared = codec_named(header[1].decode("latin-1")) if header else None
+    if declared and declared.startswith("iso2022") and data.isascii():  # seven bits, so it passes for UTF-8
+        marked = declared
     try:
         return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
@@ -88,10 +101,13 @@ def _decode(data: bytes, path: Path) -> str:
             raise file_error(path, f"is damaged {marked.upper()} at byte {error.start}") from None
     if b"\0" in data:
         raise file_error(path, "is not a text file")
-    name = _encoding.get()
+    # An editor that saves in another encoding leaves the header as it was.
+    name = _encoding.get() or (declared if declared and not declared.startswith(("utf", "ascii")) else None)
     if name is None:
         _refuse_damaged_utf8(data, path)
-        name = _guess_code_page(data, path)
+        name = guess_code_page(data)
+        if name is None:
+            raise file_error(path, "the text encoding is unknown; save it as UTF-8 or give --encoding")
         log.warning("%s: not UTF-8, read as %s; if that is wrong, give --encoding", path, name)
     try:
         return data.decode(name)
@@ -115,17 +131,3 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if len(data) % 2 or stray or max(even, odd) <= 4 * min(even, odd):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
-
-
-def _guess_code_page(data: bytes, path: Path) -> str:
-    # Western text has its accents one by one among ASCII letters; other scripts come in runs.
-    # Statistical detection is unreliable on the former when it is short.
-    runs = re.findall(rb"[\x80-\xff]+", data[: 2**20])
-    if sum(map(len, runs)) < 1.5 * len(runs) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(data).best()
-    if guess is None:
-        raise file_error(path, "the text encoding is unknown; save it as UTF-8 or give --encoding")
-    return guess.encoding

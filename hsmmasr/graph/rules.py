@@ -68,12 +68,12 @@ class _Expander:
                 source = after
             self.arcs[source] += [(target, EPSILON, 0.0)] * (not node.parts)
         elif node.kind == "choice":
-            heaviest = max(node.weights, default=0)
+            whole = sum(node.weights) if self._rules.weighted else max(node.weights, default=0)
             for part, weight in (
                 (part, weight) for part, weight in zip(node.parts, node.weights, strict=True) if weight
             ):
-                start = source if weight == heaviest else self._state()
-                self.arcs[source] += [(start, EPSILON, math.log(heaviest) - math.log(weight))] * (start != source)
+                start = source if weight == whole else self._state()
+                self.arcs[source] += [(start, EPSILON, math.log(whole) - math.log(weight))] * (start != source)
                 self._add(part, start, target, heads, tails, depth + 1)
         elif node.kind == "rule" and node.text in self._open:
             self._loop(node.text, source, target, heads, tails)
@@ -107,7 +107,7 @@ class _Expander:
 
 
 def rule_grammar(rules: Rules, lexicon: Lexicon) -> Grammar:
-    """Whatever any public rule allows. Apart from its weights, the words that may come next are equally likely."""
+    """Whatever any public rule allows. Weights are shares of their choice; without any, all next words are alike."""
     expanded = _Expander(rules)
     lexicon = with_guesses(lexicon, list(expanded.labels), str(rules.path))
     pronunciations = {word: lexicon.pronounce(word) for word in expanded.labels}
@@ -153,5 +153,6 @@ def _determinized(arcs: list[list[tuple[int, int, float]]], rules: Rules) -> Tra
             key = tuple(sorted((state, round(min(cost - least, _MAX_RESIDUAL), 2)) for state, cost in targets.items()))
             if numbers.setdefault(key, len(subsets)) == len(subsets):
                 subsets.append(key)
-            rows.append((number, numbers[key], label, label, least + math.log(len(following))))
+            cost = least if rules.weighted else least + math.log(len(following))
+            rows.append((number, numbers[key], label, label, cost))
     return Transducer.from_rows(rows, finals)

@@ -30,7 +30,7 @@ def resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str,
         penalty = (settings.search if "search.insertion_penalty" in given else plain).insertion_penalty
         settings = settings.updated({"search.duration_weight": 1.0, "search.insertion_penalty": penalty})
     if settings.tree.questions:
-        read_questions(Path(settings.tree.questions))  # a fault should show now, not after the monophones
+        read_questions(Path(settings.tree.questions), announce=True)  # now, not after the monophones
     return settings, given
 
 

@@ -23,7 +23,8 @@ from hsmmasr.formats.config import apply_config
 from hsmmasr.formats.corpora.folder import read_transcript
 from hsmmasr.formats.language.arpa import format_arpa, read_arpa
 from hsmmasr.formats.language.jsgf import read_jsgf
-from hsmmasr.formats.language.lexicon import read_lexicon, read_word_list
+from hsmmasr.formats.language.lexicon import read_lexicon
+from hsmmasr.formats.language.word_list import read_word_list
 from hsmmasr.formats.language.questions import read_questions
 from hsmmasr.formats.language.symbol_map import read_symbol_map
 from hsmmasr.formats.results import alignment as alignments
@@ -81,6 +82,9 @@ edits = st.lists(
 READERS = {
     "lm.arpa": (PRUNED, lambda path: ngram_grammar(read_arpa(path), LEXICON, "lm")),
     "lexicon": ("a 0.5 A\nb(2) B 1 # c\n", read_lexicon),
+    "lexicon.csv": ('Title\nword;phones;probability\n"a b";A B;0,5\n', read_lexicon),
+    "lexicon.tsv": ("a b\t/ˈt͡ʃaːb/, /tab/\nc\t[C]\t0.5\t[kʰat]\n", read_lexicon),
+    "words.json": ('["a b", "c"]', read_word_list),
     "words": ("a b\n# c\n", read_word_list),
     "map": ("a b\nc\n", read_symbol_map),
     "g.gram": (

@@ -10,6 +10,8 @@ from ...errors import HsmmasrError, file_error
 from ..text import read_text
 
 MAX_NESTING = 100
+_ENCODING = re.compile(rb"\s*#JSGF[ \t]+[^\s;]+[ \t]+([^\s;]+)")
+_LOCALE = re.compile(r"\s*#JSGF[ \t]+[^\s;]+[ \t]+[^\s;]+[ \t]+([A-Za-z]{2,3}(?:[-_]\w+)?)\s*;")
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\#JSGF[^;\n]*;?|\{(?:[^}\\]|\\.)*\})
       |(?P<rule><[^<>\s]+>) |(?P<weight>/[^/\n]*/) |(?P<quoted>["“](?:[^"”\\\n]|\\.)*["”])
@@ -34,9 +36,13 @@ NOTHING = Node("sequence")
 
 @dataclass(frozen=True)
 class Rules:
+    """`weighted` says that some alternative has a weight, and `language` is the header's locale."""
+
     path: Path
     bodies: dict[str, Node]
     public: list[str]
+    weighted: bool = False
+    language: str = ""
 
 
 def read_jsgf(path: Path) -> Rules:
@@ -45,7 +51,8 @@ def read_jsgf(path: Path) -> Rules:
 
 class _Parser:
     def __init__(self, path: Path) -> None:
-        text, position, line = read_text(path), 0, 1
+        text, position, line = read_text(path, _ENCODING), 0, 1
+        self._language = locale[1] if (locale := _LOCALE.match(text)) else ""
         self._path, self._tokens, self._next = path, [], 0
         while position < len(text):
             match = _TOKEN.match(text, position)
@@ -76,7 +83,8 @@ class _Parser:
             self._take(";")
         if not public:
             raise file_error(self._path, "has no public rule")
-        return Rules(self._path, bodies, public)
+        weighted = any(kind == "weight" for kind, _, _ in self._tokens)
+        return Rules(self._path, bodies, public, weighted, self._language)
 
     @property
     def _kind(self) -> str | None:
@@ -103,12 +111,12 @@ class _Parser:
             while self._kind in ("word", "quoted", "rule", "(", "["):
                 items.append(self._item(depth))
             parts.append(items[0] if len(items) == 1 else Node("sequence", parts=tuple(items)))
-        return parts[0] if len(parts) == 1 else Node("choice", parts=tuple(parts), weights=tuple(weights))
+        return parts[0] if len(parts) == 1 and weights[0] else Node("choice", parts=tuple(parts), weights=tuple(weights))
 
     def _weight(self) -> float:
         text = self._take("weight")
         try:
-            if 0 <= (weight := float(text[1:-1].strip().removesuffix("f").replace(",", "."))) < 1e30:
+            if 0 <= (weight := float(text[1:-1].strip().rstrip("fF").replace(",", "."))) < 1e30:
                 return weight
         except ValueError:
             pass
