@@ -16,7 +16,7 @@ from .features.transforms import apply_affine
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
 from .graph.graph import Graph
-from .graph_builder import as_graph
+from .graph_builder import as_graph, in_language
 from .model.model import Model
 from .runtime.parallel import ordered_map
 from .runtime.progress import log, track
@@ -33,6 +33,7 @@ def adapt(
     corpus: CorpusLike,
     graph: Graph | PathLike | None = None,
     *,
+    language: str | None = None,
     jobs: int | None = None,
 ) -> Model:
     """Fit a model to one voice: a feature transform, MAP means and the speaking rate.
@@ -41,6 +42,7 @@ def adapt(
         model: A model or its path; None for the English model.
         corpus: Recordings of that voice. Those without a transcript are recognized first.
         graph: What to recognize them with; by default, the model's own language.
+        language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
         jobs: Threads; by default, one for each core.
 
     Returns:
@@ -51,7 +53,7 @@ def adapt(
     """
     model, utterances = as_model(model), as_corpus(corpus)
     model, skipped = _with_speaker_mean(model, utterances, jobs), {}
-    forced_pass = ForcedPass(model, strict=False)
+    forced_pass = ForcedPass(dataclasses.replace(model, lexicon=in_language(model.lexicon, language)), strict=False)
     forced_pass.prepare(utterances)
     untranscribed = any(each.words is None for each in utterances)
     recognize = (

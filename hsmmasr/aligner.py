@@ -26,16 +26,23 @@ class Aligner:
         lexicon: Pronunciations to add to the model's. Words that are still unknown are guessed from their letters, or
             else covered by a filler, and are marked.
         strict: Trust the transcript: no word is reported missing, and no speech unexpected.
+        language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
 
     Raises:
         HsmmasrError: The model or the lexicon cannot be read, or the lexicon has phones that the model lacks.
     """
 
     def __init__(
-        self, model: Model | PathLike | None = None, *, lexicon: PathLike | None = None, strict: bool = False
+        self,
+        model: Model | PathLike | None = None,
+        *,
+        lexicon: PathLike | None = None,
+        strict: bool = False,
+        language: str | None = None,
     ) -> None:
         loaded = as_model(model)
-        self._transcripts = ForcedPass(dataclasses.replace(loaded, lexicon=extended_lexicon(loaded, lexicon)), strict)
+        known = extended_lexicon(loaded, lexicon, language)
+        self._transcripts = ForcedPass(dataclasses.replace(loaded, lexicon=known), strict)
 
     def align(self, audio: AudioLike, text: str | None = None, sample_rate: int | None = None) -> Alignment:
         """Align one recording.

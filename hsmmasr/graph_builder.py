@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,13 +13,16 @@ from .formats.language.arpa import read_arpa
 from .formats.language.jsgf import read_jsgf
 from .formats.language.lexicon import read_lexicon
 from .formats.language.word_list import read_word_list
+from .formats.text import clean_text
 from .graph.compile import compile_graph
+from .graph.coverage import check_coverage
 from .graph.grammar import Grammar, ngram_grammar, phone_pair_grammar, word_loop
 from .graph.graph import Graph
 from .graph.rules import rule_grammar
 from .lexicon.lexicon import Lexicon
 from .model.model import Model
 from .storage import as_model, load_graph
+from .text.orthography import language_code
 
 
 def build_graph(
@@ -29,6 +33,7 @@ def build_graph(
     words: PathLike | Sequence[str] | None = None,
     phones: bool = False,
     lexicon: PathLike | None = None,
+    language: str | None = None,
 ) -> Graph:
     """Compile the search graph of a language. Without one, it is for the language stored in the model.
 
@@ -39,6 +44,7 @@ def build_graph(
         words: Words, or a file of them, that may come in any order.
         phones: Recognize phones, in the pairs that training saw.
         lexicon: Pronunciations that add to the model's, or replace them.
+        language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
 
     Returns:
         A graph that fits the model, and any model tuned or adapted from it.
@@ -48,7 +54,8 @@ def build_graph(
     """
     model = as_model(model)
     return compile_graph(
-        model, choose_grammar(model, lm=lm, grammar=grammar, words=words, phones=phones, lexicon=lexicon)
+        model,
+        choose_grammar(model, lm=lm, grammar=grammar, words=words, phones=phones, lexicon=lexicon, language=language),
     )
 
 
@@ -60,29 +67,38 @@ def choose_grammar(
     words: PathLike | Sequence[str] | None,
     phones: bool,
     lexicon: PathLike | None,
+    language: str | None = None,
 ) -> Grammar:
     if sum(each is not None for each in (lm, grammar, words)) + phones > 1:
         raise HsmmasrError("give only one of lm, grammar, words and phones")
-    known = extended_lexicon(model, lexicon)
+    known = extended_lexicon(model, lexicon, language)
     if phones:
         return phone_pair_grammar(model.phone_pairs, known.phones, inside_words=known.units != "phones")
     if grammar is not None:
-        return rule_grammar(read_jsgf(Path(grammar)), known)
+        rules = read_jsgf(Path(grammar))
+        return rule_grammar(rules, in_language(known, known.orthography.language or rules.language))
     if isinstance(words, str | os.PathLike):
         return word_loop(read_word_list(Path(words)), known, os.fspath(words))
     if words is not None:
-        return word_loop(words, known, "the word list")
+        return word_loop([clean_text(word) for word in words], known, "the word list")
     if lm is not None:
-        return ngram_grammar(read_arpa(Path(lm)), known, os.fspath(lm))
+        ngrams = read_arpa(Path(lm))
+        check_coverage(ngrams, known, os.fspath(lm))
+        return ngram_grammar(ngrams, known, os.fspath(lm))
     return ngram_grammar(model.language, known, "the model's language model")
 
 
-def extended_lexicon(model: Model, path: PathLike | None) -> Lexicon:
+def in_language(lexicon: Lexicon, language: str | None) -> Lexicon:
+    return dataclasses.replace(lexicon, language=language_code(language)) if language else lexicon
+
+
+def extended_lexicon(model: Model, path: PathLike | None, language: str | None = None) -> Lexicon:
+    known = in_language(model.lexicon, language)
     if path is None:
-        return model.lexicon
+        return known
     entries = read_lexicon(Path(path), model.lexicon.phones)
     try:
-        return model.lexicon.extended(entries, model.settings.lexicon.silence.split())
+        return known.extended(entries, model.settings.lexicon.silence.split())
     except HsmmasrError as error:
         raise file_error(path, str(error)) from None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import gzip
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,9 @@ from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
 from .formats.text import read_lines
 from .lm.kneser_ney import estimate_ngrams
 from .lm.perplexity import perplexity
+from .text.orthography import Orthography, language_code
+from .text.spoken_forms import spoken_forms
+from .text.tokenizer import Vocabulary, spoken_words
 from .text.words import folded_words, folding_would_merge_phones
 
 _HELD_OUT_EVERY = 20
@@ -30,6 +33,7 @@ def build_lm(
     vocabulary: int | None = None,
     test: PathLike | None = None,
     exact: bool = False,
+    language: str | None = None,
 ) -> dict[str, Any]:
     """Estimate a Kneser-Ney language model, and write it as an ARPA file.
 
@@ -40,6 +44,7 @@ def build_lm(
         vocabulary: Keep so many of the commonest words; the rest become `<unk>`.
         test: The text to measure perplexity on. Without it, every twentieth sentence is, under a model of the rest.
         exact: Keep letter case and punctuation.
+        language: A code such as `de`. With it, numerals and symbols are written out in words.
 
     Returns:
         `ngrams`, their number for each order; and the `perplexity`, what it was `measured_on`, the `words` there, and
@@ -52,10 +57,10 @@ def build_lm(
         raise HsmmasrError(f"the order must be from 1 to {MAX_ORDER}, and the vocabulary at least 1")
     check_writable(output := Path(output))
     paths = [texts] if isinstance(texts, str | os.PathLike) else texts
-    sentences = [sentence for path in paths for sentence in _sentences(Path(path), exact)]
+    sentences = [sentence for path in paths for sentence in _sentences(Path(path), exact, language)]
     if not sentences:
         raise HsmmasrError("a language model needs a text")
-    unseen = _sentences(Path(test), exact) if test else sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
+    unseen = _sentences(Path(test), exact, language) if test else sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
     kept = dict(Counter(word for words in sentences for word in words).most_common(vocabulary))
     sentences = [[word if word in kept else UNKNOWN for word in words] for words in sentences]
     model = estimate_ngrams(sentences, order)
@@ -70,14 +75,22 @@ def build_lm(
     return {"ngrams": sizes, **facts}
 
 
-def _sentences(path: Path, exact: bool) -> list[list[str]]:
+def _normalized(line: Sequence[str], orthography: Orthography) -> tuple[str, ...]:
+    spoken = spoken_words(line, Vocabulary(orthography))
+    said = (next(iter(spoken_forms(word, orthography.language)), word).replace("\xad", "") for word in spoken)
+    return tuple(folded_words(list(said), orthography))
+
+
+def _sentences(path: Path, exact: bool, language: str | None) -> list[list[str]]:
     lines = (
         [each.words or () for each in read_corpus(path)]
         if is_corpus(path)
         else [split_words(line) for _, line in read_lines(path)]
     )
-    normalize = list if exact or folding_would_merge_phones(lines) else folded_words
-    sentences = [words for line in lines if (words := normalize(line))]
+    if not exact and not folding_would_merge_phones(lines):
+        orthography = Orthography.of({word for line in lines for word in line}, language_code(language))
+        lines = [_normalized(line, orthography) for line in lines]
+    sentences = [list(line) for line in lines if line]
     if not sentences:
         raise file_error(path, "holds no words")
     return sentences

@@ -18,6 +18,7 @@ from .formats.corpora.utterance import Utterance
 from .formats.language.arpa import read_arpa
 from .graph import openfst
 from .graph.compile import compile_graph
+from .graph.coverage import check_coverage
 from .graph.grammar import Grammar, ngram_grammar
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
@@ -29,7 +30,7 @@ from .training.configuration import resolve_settings, sized_settings
 from .training.data import workspace
 from .training.data.held_out import choose_held_out, tuning_sample
 from .training.data.preparation import choose_sample_rate
-from .training.data.vocabulary import lexicon_for, make_lexicon, own_language
+from .training.data.vocabulary import lexicon_for, make_lexicon, own_language, tokenized
 from .training.estep.expectation import TOO_LONG, Expectation
 from .training.recipe import Tuning, run_recipe
 from .training.run import Run, System
@@ -75,6 +76,7 @@ def train(
         name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
         raise HsmmasrError(f"{name}: holds no transcripts")
     known = make_lexicon(utterances, lexicon_for(corpus, lexicon), chosen)
+    utterances = tokenized(utterances, known)
     if not chosen.features.sample_rate:
         chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
     weights = tunable_weights(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
@@ -85,6 +87,7 @@ def train(
     if lm is None:
         tuning_grammar = ngram_grammar(own_language(utterances, known, held_ids), known, "the transcripts")
     else:
+        check_coverage(language, known, os.fspath(lm))
         tuning_grammar = ngram_grammar(language, known, os.fspath(lm))
 
     if isinstance(jobs, Cluster) and work is None:

@@ -112,7 +112,7 @@ def examples_of(model: Model, graph: Graph, corpus: Sequence[Utterance], jobs: i
         return Example(
             observed.utterance.id,
             observed.features,
-            model.lexicon.canonical(observed.utterance.words),
+            model.lexicon.canonical(model.lexicon.spoken(observed.utterance.words)),
             observed.speaker.stretch,
         )
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -17,20 +18,28 @@ from .features.pipeline import analyzer_for, check_length
 from .formats.audio.files import read_audio
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
+from .formats.language.lexicon import read_lexicon
 from .graph_builder import extended_lexicon
+from .lexicon.foreign_phones import phone_ids
 from .lexicon.g2p import predict_pronunciations
 from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import ordered_map
-from .runtime.progress import track
+from .runtime.progress import log, track
 from .storage import as_model
+from .text.orthography import language_code
+from .text.spoken_forms import advise_on_numerals
+from .text.words import look_like_phones
 from .training.data.preparation import choose_sample_rate
 from .training.data.vocabulary import lexicon_for, make_lexicon
 
 _CLIPPED_SHARE = 0.005
 _RATE_OUTLIER = 3.0
 _LONGEST_FOR_TRAINING = 120
+# Among its many names, the English lexicon has about half the words of a text in a neighbouring language.
+_ENGLISH_SHARE = 0.7
+_SAMPLED_UTTERANCES = 200
 
 
 @dataclass(frozen=True)
@@ -60,14 +69,17 @@ def validate(
     *,
     model: Model | PathLike | None = None,
     lexicon: PathLike | None = None,
+    language: str | None = None,
     jobs: int | None = None,
 ) -> Findings:
     """Find a corpus's faults and unknown words, before training or aligning it.
 
     Args:
         corpus: A corpus's path, or utterances.
-        model: Check against this model's lexicon and sample rate. Without it, the corpus is checked for training.
+        model: Check against this model's lexicon and sample rate. Without it, English text is checked against the
+            English model, unless `lexicon` is one to train with, and any other text is checked for training.
         lexicon: The lexicon to train with, or to add to the model's.
+        language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
         jobs: Threads; by default, one for each core.
 
     Returns:
@@ -77,14 +89,45 @@ def validate(
         HsmmasrError: The corpus's index, the model or the lexicon cannot be read.
     """
     utterances = as_corpus(corpus)
-    if model is not None:
-        loaded = as_model(model)
-        return _findings(utterances, extended_lexicon(loaded, lexicon), loaded.settings, jobs)
-    settings = Settings().updated({"features.sample_rate": choose_sample_rate(utterances)})
-    return _findings(utterances, make_lexicon(utterances, lexicon_for(corpus, lexicon), settings), settings, jobs)
+    lexicon = lexicon_for(corpus, lexicon) if model is None else lexicon
+    loaded = _english_if_fitting(utterances, lexicon, language_code(language)) if model is None else as_model(model)
+    if loaded is not None:
+        return _findings(utterances, extended_lexicon(loaded, lexicon, language), loaded.settings, jobs)
+    log.info("Checking for training; to check against a model, name it with -m")
+    changes = {"features.sample_rate": choose_sample_rate(utterances), "lexicon.language": language or ""}
+    settings = Settings().updated(changes)
+    return _findings(utterances, make_lexicon(utterances, lexicon, settings), settings, jobs)
+
+
+def _english_if_fitting(corpus: Sequence[Utterance], path: PathLike | None, language: str) -> Model | None:
+    """A lexicon that has other phones, or most of the words, is one to train with."""
+    sample = [each.words or () for each in corpus[:: len(corpus) // _SAMPLED_UTTERANCES + 1]]
+    if language.partition("_")[0] not in ("", "en") or look_like_phones(word for each in sample for word in each):
+        return None
+    english = as_model(None)
+
+    def share(lexicon: Lexicon) -> float:
+        words = [word for each in sample for word in lexicon.spoken(each) if any(map(str.isalpha, word))]
+        return sum(lexicon.pronounce(word) is not None for word in words) / max(len(words), 1)
+
+    known, silence = english.lexicon, english.settings.lexicon.silence.split()
+    if path is not None:
+        entries = read_lexicon(Path(path))
+        own = Lexicon.from_entries(entries, silence)
+        if (
+            len(phone_ids(own.phones[FIRST_SPEECH:], known.phones)) < len(own.phones[FIRST_SPEECH:])
+            or share(own) >= 0.5
+        ):
+            return None
+        known = known.extended(entries, silence)
+    if not language and share(known) < _ENGLISH_SHARE:
+        return None
+    log.info("Checking against the English model; for training, give the whole --lexicon, or another --language")
+    return english
 
 
 def _findings(corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings, jobs: int | None) -> Findings:
+    corpus = [dataclasses.replace(each, words=each.words and tuple(lexicon.spoken(each.words))) for each in corpus]
     inspections = list(
         track(ordered_map(partial(_inspect, lexicon=lexicon, settings=settings), corpus, jobs), "Checking", len(corpus))
     )
@@ -106,6 +149,8 @@ def _findings(corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings,
         word: " ".join(lexicon.phones[phone] for phone in next(iter(each)))
         for word, each in predict_pronunciations(lexicon, counts).items()
     }
+    unpronounced = (word for word in counts if pronunciations[word] is None and word not in guesses)
+    advise_on_numerals(unpronounced, lexicon.orthography.language)
     used = {phone for variants in pronunciations.values() for phones in variants or () for phone in phones}
     return Findings(
         len(corpus),

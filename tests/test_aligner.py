@@ -182,5 +182,5 @@ def test_validate_lists_every_fault(model_path, prompts, tmp_path):
     assert result.status == 1 and "orphan.txt" in result.err
     assert [each.split(".wav")[0].rpartition("/")[2] for each in found["faults"]] == ["alone", "broken", "mute"]
     assert "is clipped" in found["remarks"][0] and "same audio as good" in found["remarks"][1]
-    assert found["unknown"]["7"] == [5, ""] and (tmp_path / "guesses").read_text().startswith("starr S T")
+    assert list(found["unknown"]) == ["starr"] and (tmp_path / "guesses").read_text().startswith("starr S T")
     assert run("validate", prompts, "-m", model_path).status == 0

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from ..errors import HsmmasrError, file_error
 from ..features.pipeline import check_length
 from ..formats.corpora.utterance import Utterance
 from ..formats.segment import GUESSED, UNKNOWN
 from ..graph.transcript import transcript_graph
-from ..lexicon.g2p import predict_pronunciations
-from ..lexicon.lexicon import UNKNOWN_WORD, Variants
+from ..lexicon.g2p import further_readings, predict_pronunciations
+from ..lexicon.lexicon import UNKNOWN_WORD, Variants, phones_in_braces
 from ..model.model import Model
 from ..runtime.progress import log, some
 from ..search.forced import Forced, Word, force
 from ..search.result import states_of
+from ..text.asides import LABEL, NOTE, OPTIONAL, Token
+from ..text.spoken_forms import advise_on_numerals, needs_spoken_form
 from .speakers import FeatureReader, Observed
 from .supervision import Supervision
 
@@ -28,13 +31,26 @@ class ForcedPass:
         self._guesses: dict[str, Variants] = {}
 
     def prepare(self, utterances: Sequence[Utterance]) -> None:
-        """Guess the unknown words, and list them before the work starts."""
-        counts = Counter(word for each in utterances for word in each.words or () if word not in self._guesses)
-        unknown = [word for word, _ in counts.most_common() if self.model.lexicon.pronounce(word) is None]
-        self._guesses |= predict_pronunciations(self.model.lexicon, unknown)
+        """Guess the unknown words, and list them and what is set aside before the work starts."""
+        lexicon = self.model.lexicon
+        tokens = Counter(token for each in utterances for token in lexicon.tokens(each.words or ()))
+        if asides := [text for text, kind in tokens if kind in (NOTE, LABEL)]:
+            log.info("Set aside as speaker labels, time stamps or notes: %s", some(asides))
+        counts = Counter(text for text, kind in tokens.elements() if kind not in (NOTE, LABEL))
+        known = {word: lexicon.pronounce(word) for word, _ in counts.most_common() if word not in self._guesses}
+        unknown = [word for word, variants in known.items() if variants is None or self._is_initialism(word)]
+        guesses = {word: variants for word in unknown if (variants := known[word])}
+        self._guesses |= guesses | predict_pronunciations(lexicon, unknown)
+        if said := [w for w in known if known[w] and needs_spoken_form(w) and lexicon.headword(w) is None]:
+            log.info("Read aloud in the language '%s': %s", lexicon.orthography.language, some(said))
         for guessed, fate in ((True, "their pronunciations are guessed"), (False, "a filler stands in for them")):
             if listed := [f"{word} ({counts[word]})" for word in unknown if (word in self._guesses) == guessed]:
                 log.warning("%d words are not in the lexicon, and %s: %s", len(listed), fate, some(listed))
+        advise_on_numerals((word for word in unknown if word not in self._guesses), lexicon.orthography.language)
+
+    def _is_initialism(self, word: str) -> bool:
+        """Such as R&D or U.N.H.C.R.: its parts are known, but not that they are said one by one."""
+        return bool(re.search(r"[^\W\d](&|\.[^\W\d]\.)[^\W\d]", word)) and self.model.lexicon.headword(word) is None
 
     def supervise(self, observed: Observed) -> Supervision:
         forced = self.force(observed)
@@ -51,11 +67,24 @@ class ForcedPass:
         except HsmmasrError as error:
             raise file_error(utterance.path, str(error)) from None
 
-    def words(self, texts: Iterable[str]) -> list[Word]:
-        words = []
-        for text in texts:
-            known, guess = self.model.lexicon.pronounce(text), self._guesses.get(text)
-            words.append(
-                Word(text, known) if known else Word(text, guess or UNKNOWN_WORD, GUESSED if guess else UNKNOWN)
-            )
-        return words
+    def words(self, written: Sequence[str]) -> list[Word]:
+        """What is set aside stays among them, as silent words."""
+        capitals_count = any(word.islower() for word in written)
+        tokens = self.model.lexicon.tokens(written)
+        words = {token: self._word(token, capitals_count) for token in set(tokens)}
+        return [words[token] for token in tokens]
+
+    def _word(self, token: Token, capitals_count: bool) -> Word:
+        lexicon, (text, kind) = self.model.lexicon, token
+        if kind in (NOTE, LABEL):
+            return Word(text, {(): 1.0})
+        absent: Variants = {(): 1.0} if kind == OPTIONAL else {}
+        guess, known = self._guesses.get(text), lexicon.pronounce(text)
+        if guess or not known:
+            return Word(text, (guess or UNKNOWN_WORD) | absent, GUESSED if guess else UNKNOWN)
+        headword = lexicon.headword(text)
+        if headword is None:
+            symbols = phones_in_braces(text)
+            return Word(text, known | absent, phone_names=dict.fromkeys(known, symbols) if symbols else {})
+        further = {k: p for k, p in further_readings(lexicon, text, capitals_count).items() if k not in known}
+        return Word(text, known | further | absent, phone_names=lexicon.phone_names.get(headword, {}))

@@ -16,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_model(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL", help="the model file to write")
     parser.add_argument("--graph", type=Path, help="to recognize with (default: the model's own language)")
+    options.add_language_code(parser)
     options.add_jobs(parser, cluster=False)
 
 
@@ -25,7 +26,7 @@ def run(arguments: Namespace) -> int:
     from ..runtime.progress import log
 
     check_writable(arguments.output)
-    model = adapt(arguments.model, arguments.corpus, arguments.graph, jobs=arguments.jobs)
+    model = adapt(arguments.model, arguments.corpus, arguments.graph, language=arguments.language, jobs=arguments.jobs)
     save_model(model, arguments.output)
     minutes, stretch = model.training["adapted_minutes"], model.training["stretch"]
     log.info("Wrote %s, adapted on %.1f minutes; durations are scaled by %.2f", arguments.output, minutes, stretch)

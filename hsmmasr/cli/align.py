@@ -30,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
     parser.add_argument("--strict", action="store_true", help="trust the text: no missing words, no unexpected speech")
     parser.add_argument("--plot", action="store_true", help="draw each spectrogram with its tiers, up to a minute")
+    options.add_language_code(parser)
     options.add_jobs(parser)
 
 
@@ -42,7 +43,7 @@ def run(arguments: Namespace) -> int:
 
     utterances, folder = read_corpus_or_recording(arguments.corpus, arguments.text), arguments.output
     check_writable(folder / "confidence.csv")
-    aligner = Aligner(arguments.model, lexicon=arguments.lexicon, strict=arguments.strict)
+    aligner = Aligner(arguments.model, lexicon=arguments.lexicon, strict=arguments.strict, language=arguments.language)
     rows, failed = [], 0
     for utterance, outcome in zip(
         utterances, aligner.align_all(utterances, jobs=options.workers_of(arguments)), strict=True

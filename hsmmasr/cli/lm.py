@@ -19,12 +19,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--vocabulary", type=int, metavar="N", help="keep the N commonest words; the rest become <unk>")
     parser.add_argument("--test", type=Path, metavar="TEXT", help="the text to measure perplexity on")
     parser.add_argument("--exact", action="store_true", help="keep letter case and punctuation")
+    options.add_language_code(parser)
 
 
 def run(arguments: Namespace) -> int:
     from .. import build_lm
 
-    given = {name: getattr(arguments, name) for name in ("order", "vocabulary", "test", "exact")}
+    given = {name: getattr(arguments, name) for name in ("order", "vocabulary", "test", "exact", "language")}
     facts = build_lm(arguments.texts, arguments.output, **given)
     print(", ".join(f"{count} {order}-grams" for order, count in enumerate(facts["ngrams"], 1)))
     print(

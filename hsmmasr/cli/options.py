@@ -28,6 +28,10 @@ def add_model(parser: ArgumentParser) -> None:
     parser.add_argument("-m", "--model", type=Path, help="a model file (default: the English model in the package)")
 
 
+def add_language_code(parser: ArgumentParser) -> None:
+    parser.add_argument("--language", metavar="CODE", help="such as de or pt-BR: how numerals and symbols are spoken")
+
+
 def add_jobs(parser: ArgumentParser, *, cluster: bool = True) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="threads to use (default: all cores)")
     if cluster:
@@ -63,10 +67,11 @@ def add_language(parser: ArgumentParser, *, saved_graph: bool) -> None:
     choice.add_argument("--words", type=Path, metavar="FILE", help="any sequence of the words in this file")
     choice.add_argument("--phones", action="store_true", help="phones, in the pairs that training saw")
     group.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
+    add_language_code(parser)
 
 
 def language_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("lm", "grammar", "words", "phones", "lexicon")}
+    return {name: getattr(arguments, name) for name in ("lm", "grammar", "words", "phones", "lexicon", "language")}
 
 
 def graph_of(arguments: Namespace, model: Model) -> Graph:
@@ -74,8 +79,9 @@ def graph_of(arguments: Namespace, model: Model) -> Graph:
         from ..graph_builder import build_graph
 
         return build_graph(model, **language_of(arguments))
-    if arguments.lexicon:
-        raise HsmmasrError("a saved graph has its pronunciations built in; give --lexicon to `hsmmasr graph`")
+    if arguments.lexicon or arguments.language:
+        flag = "--lexicon" if arguments.lexicon else "--language"
+        raise HsmmasrError(f"a saved graph has its pronunciations built in; give {flag} to `hsmmasr graph`")
     from ..graph_builder import as_graph
 
     return as_graph(arguments.graph, model)
@@ -102,8 +108,9 @@ def add_scoring(parser: ArgumentParser) -> None:
     parser.add_argument("--characters", action="store_true", help="count characters, not words")
     parser.add_argument("--phone-map", type=Path, metavar="FILE", help="lines of `from to`, applied to both sides")
     parser.add_argument("--ignore", action="append", default=[], metavar="SYMBOL", help="leave this out; repeatable")
+    add_language_code(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def scoring_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("exact", "characters", "phone_map", "ignore")}
+    return {name: getattr(arguments, name) for name in ("exact", "characters", "phone_map", "ignore", "language")}

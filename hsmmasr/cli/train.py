@@ -32,6 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FOLDER",
         help="keep features and checkpoints here (default: MODEL.work, removed at the end)",
     )
+    options.add_language_code(parser)
     options.add_jobs(parser)
 
 
@@ -39,7 +40,7 @@ def run(arguments: Namespace) -> int:
     from ..formats.atomic import check_writable
     from ..runtime.progress import log
 
-    settings = {}
+    settings = {"lexicon.language": arguments.language} if arguments.language else {}
     for assignment in arguments.set:
         key, equals, value = assignment.partition("=")
         if not equals:

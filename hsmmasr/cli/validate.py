@@ -1,6 +1,7 @@
 """List a corpus's faults and unknown words, before training or aligning it.
 
 The status is 1 if a recording cannot be used or a word is unknown.
+Without -m, English text is checked against the English model, and any other for training.
 """
 
 from __future__ import annotations
@@ -21,17 +22,26 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-m", "--model", type=Path, help="check against this model's lexicon and sample rate")
     parser.add_argument("--guesses", type=Path, metavar="FILE", help="write guessed pronunciations, to correct and add")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    options.add_language_code(parser)
     options.add_jobs(parser, cluster=False)
 
 
 def run(arguments: Namespace) -> int:
     from .. import validate
     from ..formats.atomic import write_text
+    from ..text.symbols import SYMBOLS
     from ..text.words import trim
 
-    found = validate(arguments.corpus, model=arguments.model, lexicon=arguments.lexicon, jobs=arguments.jobs)
+    found = validate(
+        arguments.corpus,
+        model=arguments.model,
+        lexicon=arguments.lexicon,
+        language=arguments.language,
+        jobs=arguments.jobs,
+    )
     if arguments.guesses:
-        lines = (f"{trim(word)} {guess} # guessed\n" for word, (_, guess) in found.unknown.items() if guess)
+        guesses = ((trim(word, keep=SYMBOLS + "-"), guess) for word, (_, guess) in found.unknown.items())
+        lines = (f"{word} {guess} # guessed\n" for word, guess in guesses if guess and " " not in word)
         write_text(arguments.guesses, "".join(dict.fromkeys(lines)))
     if arguments.json:
         print(json.dumps(dataclasses.asdict(found), ensure_ascii=False))

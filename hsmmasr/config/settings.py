@@ -60,6 +60,8 @@ class LexiconSettings:
     units: str = _choice("auto", "letters", "phones")
     learn_probabilities: bool = False
     silence: str = "sil SIL sp pau"
+    language: str = ""
+    letters: str = ""
 
 
 @dataclass(frozen=True)

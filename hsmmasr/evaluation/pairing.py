@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..errors import HsmmasrError
 from ..formats.results.references import Transcripts
 from ..runtime.progress import log, some
+from ..text.alternations import Choice, Items, first_reading, has_alternations, parse_alternations
+from ..text.orthography import Orthography
+from ..text.spoken_forms import spoken_forms
+from ..text.tokenizer import Vocabulary, spoken_words
 from ..text.words import folded_words, folding_would_merge_phones
+from .alternatives import resolved
 
 Pairs = dict[str, tuple[list[str], list[str]]]
 
@@ -19,6 +25,7 @@ class Tokenization:
     characters: bool
     mapping: Mapping[str, Sequence[str]]
     ignore: frozenset[str]
+    language: str = ""
 
     def rewritten(self, words: Sequence[str]) -> list[str]:
         mapped = (new for word in words if word not in self.ignore for new in self.mapping.get(word, (word,)))
@@ -29,16 +36,65 @@ def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokeni
     """For each system, every reference with its hypothesis. A missing hypothesis counts as empty."""
     for system in systems:
         _report_unmatched(reference, system)
-    texts = [{name: rules.rewritten(words) for name, words in each.words.items()} for each in (reference, *systems)]
-    exact = rules.exact or any(folding_would_merge_phones(each.values()) for each in texts)
+    sides, marked_up = (reference, *systems), reference.nist or not rules.exact
+    texts = [{name: _parsed(each, name, rules, marked_up) for name in each.words} for each in sides]
+    exact = rules.exact or any(folding_would_merge_phones(map(first_reading, each.values())) for each in texts)
+    written = [{word for words in each.words.values() for word in words} for each in sides]
+    orthography = Orthography.of(written[0], rules.language)
+    # In NIST's formats everything is a word, as it is to sclite.
+    if not exact and not reference.nist:
+        vocabulary = Vocabulary(orthography)
+        texts = [{name: _parsed(each, name, rules, True, vocabulary) for name in each.words} for each in sides]
+    # Capitals, Swiss spelling and models of format 1 have no ß, so it counts only where every side writes it.
+    sharp_s = all(any("ß" in word for word in each) for each in written)
 
-    def tokens(words: Sequence[str]) -> list[str]:
-        kept = list(words) if exact else folded_words(words)
+    @functools.cache
+    def tokens(word: str) -> list[str]:
+        folded = (each if sharp_s else each.casefold() for each in folded_words([word], orthography))
+        kept = [word] if exact else [each.replace("ς", "σ").replace("ʼ", "'") for each in folded]
         return list("".join(kept)) if rules.characters else kept
 
-    return [
-        {name: (tokens(words), tokens(heard.get(name, ()))) for name, words in texts[0].items()} for heard in texts[1:]
-    ]
+    said, *heard = (
+        {name: _in_tokens(items, tokens, "" if exact else rules.language) for name, items in each.items()}
+        for each in texts
+    )
+    return [{name: _pair(items, own.get(name, ())) for name, items in said.items()} for own in heard]
+
+
+def _parsed(
+    source: Transcripts, name: str, rules: Tokenization, marked_up: bool, vocabulary: Vocabulary | None = None
+) -> Items:
+    """With a `vocabulary`, what was not spoken is set aside."""
+    words: Sequence[str] = source.words[name]
+    if rules.mapping or not rules.ignore.isdisjoint(words):
+        words = rules.rewritten(words)
+    if vocabulary and not has_alternations(words):
+        words = spoken_words(words, vocabulary)
+    try:
+        return parse_alternations(words) if marked_up else words
+    except HsmmasrError as error:
+        raise HsmmasrError(f"{source.source}: in '{name}', {error}") from None
+
+
+def _in_tokens(items: Items, tokens: Callable[[str], list[str]], language: str) -> tuple[str | Choice, ...]:
+    found: list[str | Choice] = []
+    for item in items:
+        if isinstance(item, Choice):
+            found.append(Choice(tuple(_in_tokens(each, tokens, language) for each in item.alternatives), item.forgiven))
+        elif forms := spoken_forms(item, language):
+            readings = [[item], *(form.replace("\xad", "").split() for form in forms)]
+            found.append(Choice(tuple(filter(None, (_in_tokens(each, tokens, "") for each in readings)))))
+        else:
+            found += tokens(item)
+    return tuple(found)
+
+
+def _pair(reference: Items, hypothesis: Items) -> tuple[list[str], list[str]]:
+    """A hypothesis seldom has alternatives of its own. It chooses first."""
+    heard, _ = resolved(hypothesis, first_reading(reference))
+    excused = [word for word in heard if word[0] + word[-1] == "()" and word not in first_reading(hypothesis)]
+    said, heard = resolved(reference, [word for word in heard if word not in excused])
+    return said + excused, heard + excused
 
 
 def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:

@@ -14,6 +14,7 @@ from ..formats.results.alignment import Alignment
 from ..formats.results.failure import Failure
 from ..formats.results.references import Transcripts, read_transcripts
 from ..formats.results.result import Result
+from ..text.orthography import language_code
 from .comparison import Comparison, compare_counts
 from .error_counts import ErrorCounts, count_errors
 from .pairing import Pairs, Tokenization, paired
@@ -30,6 +31,7 @@ def score(
     characters: bool = False,
     phone_map: MapLike = None,
     ignore: Collection[str] = (),
+    language: str | None = None,
 ) -> ErrorCounts:
     """Count a hypothesis's errors.
 
@@ -39,6 +41,7 @@ def score(
         characters: Count characters, not words.
         phone_map: A mapping, or a file of `from to` lines, that rewrites tokens on all sides.
         ignore: Tokens to leave out.
+        language: A code such as `de`. With it, a numeral or a symbol in the reference matches its spoken forms.
 
     Returns:
         The counts over all references. One without a hypothesis counts as deleted.
@@ -46,7 +49,9 @@ def score(
     Raises:
         HsmmasrError: A file cannot be read, the reference is empty, or the sides share no id.
     """
-    (pairs,) = pair_up(as_transcripts(reference), [hypothesis], tokenization(exact, characters, phone_map, ignore))
+    (pairs,) = pair_up(
+        as_transcripts(reference), [hypothesis], tokenization(exact, characters, phone_map, ignore, language)
+    )
     return sum(counts_of(pairs).values(), ErrorCounts())
 
 
@@ -59,6 +64,7 @@ def compare(
     characters: bool = False,
     phone_map: MapLike = None,
     ignore: Collection[str] = (),
+    language: str | None = None,
 ) -> Comparison:
     """Test whether two systems' errors on the same utterances differ by more than chance.
 
@@ -68,6 +74,7 @@ def compare(
         characters: Count characters, not words.
         phone_map: A mapping, or a file of `from to` lines, that rewrites tokens on all sides.
         ignore: Tokens to leave out.
+        language: A code such as `de`. With it, a numeral or a symbol in the reference matches its spoken forms.
 
     Returns:
         Both systems' counts, the interval of their difference, and its p-value.
@@ -75,16 +82,21 @@ def compare(
     Raises:
         HsmmasrError: A file cannot be read, the reference is empty, or the sides share no id.
     """
-    systems = pair_up(as_transcripts(reference), [first, second], tokenization(exact, characters, phone_map, ignore))
+    systems = pair_up(
+        as_transcripts(reference), [first, second], tokenization(exact, characters, phone_map, ignore, language)
+    )
     return compare_counts(*(list(counts_of(pairs).values()) for pairs in systems))
 
 
-def tokenization(exact: bool, characters: bool, phone_map: MapLike, ignore: Collection[str]) -> Tokenization:
+def tokenization(
+    exact: bool, characters: bool, phone_map: MapLike, ignore: Collection[str], language: str | None
+) -> Tokenization:
     if isinstance(phone_map, str | os.PathLike):
         mapping = read_symbol_map(Path(phone_map))
     else:
         mapping = {symbol: tuple(replacement.split()) for symbol, replacement in (phone_map or {}).items()}
-    return Tokenization(exact, characters, mapping, frozenset(ignore.split() if isinstance(ignore, str) else ignore))
+    ignored = frozenset(ignore.split() if isinstance(ignore, str) else ignore)
+    return Tokenization(exact, characters, mapping, ignored, language_code(language))
 
 
 def pair_up(reference: Transcripts, hypotheses: list[TranscriptsLike], rules: Tokenization) -> list[Pairs]:

@@ -15,19 +15,19 @@ _WESTERN = (
     "àçèéíïòóúü",
     "áäèéêëíïóöúü",
     "åäæéöøšžü",
-    "áæðéíóöøúýþ",
 )
 _CENTRAL = ("áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ")
 # The letters beyond ASCII of the languages that each page was made for. The commoner pages come first.
-_LATIN_PAGES = {
-    "cp1252": _WESTERN,
-    "cp1250": _CENTRAL,
-    "iso8859-2": _CENTRAL,
-    "cp1254": ("âçğıîöşûüi̇",),
-    "cp1257": ("ąčęėįšūųž", "āčēģīķļņšūž", "äõöšüž"),
-    "mac-roman": _WESTERN,
-    "cp850": _WESTERN,
-}
+_LATIN_PAGES = (
+    ("cp1252", _WESTERN),
+    ("cp1250", _CENTRAL),
+    ("iso8859-2", _CENTRAL),
+    ("cp1254", ("âçğıîöşûüi̇",)),
+    ("cp1252", ("áæðéíóöøúýþ",)),
+    ("cp1257", ("ąčęėįšūųž", "āčēģīķļņšūž", "äõöšüž")),
+    ("mac-roman", _WESTERN),
+    ("cp850", _WESTERN),
+)
 _JAVA_NAMES = {"jis": "iso2022-jp", "unicode": "utf-16"}
 
 
@@ -52,11 +52,11 @@ def guess_code_page(data: bytes) -> str | None:
     sparse = sum(map(len, runs)) < 1.5 * len(runs)
     among_letters = len(re.findall(rb"[A-Za-z][\x80-\xff]|[\x80-\xff][A-Za-z]", sample)) >= len(runs)
     if sparse or among_letters:
-        misfits = {page: _misfit(sample, page) for page in _LATIN_PAGES}
+        misfits = {page: _misfit(sample, *page) for page in _LATIN_PAGES}
         best = min(misfits, key=misfits.__getitem__)
         if misfits[best] <= 0.1:
-            return best
-        if sparse and misfits["cp1252"] <= 0.5:
+            return best[0]
+        if sparse and misfits[_LATIN_PAGES[0]] <= 0.5:
             return "cp1252"
     import chardet
 
@@ -64,7 +64,7 @@ def guess_code_page(data: bytes) -> str | None:
     return name and codec_named(name)
 
 
-def _misfit(data: bytes, page: str) -> float:
+def _misfit(data: bytes, page: str, alphabets: tuple[str, ...]) -> float:
     """The share of the characters beyond ASCII that the best of the page's languages would not write."""
     try:
         text = data.decode(page)
@@ -72,7 +72,7 @@ def _misfit(data: bytes, page: str) -> float:
         return 1.0
     beyond = re.findall(r"[^\0-\x7f]", text)
     letters = [each.lower() for each in beyond if each.isalpha() and each not in "ºªµ"]
-    foreign = min(sum(each not in alphabet for each in letters) for alphabet in _LATIN_PAGES[page])
+    foreign = min(sum(each not in alphabet for each in letters) for alphabet in alphabets)
     # Where a letter is misread, a sign or a capital turns up inside a word.
     signs = re.findall(r"[\x80-\x9f‡†ˆ˜‰¤¦¨¯¸±¶]|[^\W\d_](?![’‘´–—…·\xa0\xad])[^\w\0-\x7f](?=[^\W\d_])", text)
     capitals = [each for each in re.findall(r"[a-z]([^\0-\x7f])", text) if each.isupper()]

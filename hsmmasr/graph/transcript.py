@@ -13,6 +13,8 @@ from ..lexicon.phones import SILENCE, SINGLE, Context, context, positions
 # What an edge says about the pause between two words.
 PLAIN, PAUSE, NO_PAUSE = range(3)
 START = -1
+# More optional words in a row than this are left out only by way of a pause.
+_MAX_SKIPPED = 5
 _SILENCE_CONTEXT = context(SILENCE, SILENCE, SILENCE, SINGLE)
 
 # A node that a word can be left from: (node, its phone, the next phone that its context expects).
@@ -48,15 +50,19 @@ def pause_weights(probability: float) -> np.ndarray:
 
 
 def transcript_graph(words: Sequence[Variants]) -> TranscriptGraph:
-    """Silent words are left out, since silence may come between any two words."""
+    """Silent words are left out, since silence may come between any two words. One that may be silent is optional."""
     builder = _Builder()
     spoken = [(index, variants) for index, variants in enumerate(words) if any(variants)]
     exits: list[_Exit] = [(START, SILENCE, SILENCE)]
     for place, (index, variants) in enumerate(spoken):
         silence = builder.add_silence(exits, PAUSE if place else PLAIN)
-        following = spoken[place + 1][1] if place + 1 < len(spoken) else {}
-        rights = sorted({SILENCE, *(phones[0] for phones in following)})
-        exits = builder.add_word(index, variants, exits, silence, rights)
+        rights = {SILENCE}
+        for _, following in spoken[place + 1 : place + 2 + _MAX_SKIPPED]:
+            rights |= {phones[0] for phones in following if phones}
+            if () not in following:
+                break
+        passing = [each for each in exits if () in variants and each[2] in rights]
+        exits = passing + builder.add_word(index, variants, exits, silence, sorted(rights))
     silence = builder.add_silence(exits, PLAIN)
     return builder.finish([silence, *(node for node, _, _ in exits if node != START)])
 
@@ -80,6 +86,8 @@ class _Builder:
         exits = []
         total = sum(variants.values())
         for variant, (phones, weight) in enumerate(variants.items()):
+            if not phones:
+                continue
             # The nodes that lead to the next phone, grouped by the left context that they give it.
             sources = {SILENCE: [(silence, PLAIN)]}
             for node, last, expected in before:

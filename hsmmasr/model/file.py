@@ -31,6 +31,7 @@ from ..formats.language.arpa import NgramModel, Ngrams
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.packed_words import PackedWords, pack_words
 from ..lexicon.phones import FIRST_SPEECH, MAX_PHONES
+from ..text.orthography import language_code
 from .model import Model
 
 FORMAT_VERSION = 2
@@ -214,7 +215,8 @@ def _unpack_lexicon(header: dict[str, Any], arrays: Arrays) -> Lexicon:
     phones, counts, pauses = tuple(map(str, header["phones"])), dict(header["counts"]), dict(header["pauses"])
     require(FIRST_SPEECH < len(phones) <= MAX_PHONES, "phones")
     require(all(0 <= n < 1e18 for n in counts.values()) and all(0 < p < 1 for p in pauses.values()), "lexicon")
-    return Lexicon(phones, PackedWords(within("words/", arrays), len(phones)), str(header["units"]), counts, pauses)
+    words, language = PackedWords(within("words/", arrays), len(phones)), header["settings"].get("lexicon.language")
+    return Lexicon(phones, words, str(header["units"]), counts, pauses, language_code(language and str(language)))
 
 
 def _unpack_language(header: dict[str, Any], arrays: Arrays) -> NgramModel:

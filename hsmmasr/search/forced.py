@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,11 +38,12 @@ _EXTRA_SPEECH = "<unexpected>"
 
 @dataclass(frozen=True)
 class Word:
-    """A word as the user wrote it, and how it may sound."""
+    """A word as the user wrote it, and how it may sound. `phone_names` take the place of the model's."""
 
     text: str
     variants: Variants
     mark: str = ""
+    phone_names: Mapping[tuple[int, ...], Sequence[str]] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,12 @@ def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, st
     raise HsmmasrError("its transcript does not fit it; check that they belong together")
 
 
+def _renamed(phones: list[Phone], word: Word) -> list[Phone]:
+    names = word.phone_names.get(tuple(each.phone for each in phones), ())
+    segments = (dataclasses.replace(each.segment, text=name) for each, name in zip(phones, names, strict=False))
+    return [dataclasses.replace(each, segment=own) for each, own in zip(phones, segments, strict=False)] or phones
+
+
 def make_alignment(
     name: str, model: Model, words: Sequence[Word], forced: Forced, clock: Clock, seconds: float
 ) -> Alignment:
@@ -109,7 +116,7 @@ def make_alignment(
         elif owner == _PAUSE:
             pauses.append(Segment("sil", *span))
         else:
-            spoken[owner] = members
+            spoken[owner] = _renamed(members, words[owner])
     tier, now = [], 0.0
     for index, word in enumerate(words):
         if index in spoken:
@@ -117,9 +124,9 @@ def make_alignment(
             doubtful = not word.mark and (segment.confidence or 0) < _DOUBT_BELOW
             tier.append(dataclasses.replace(segment, mark=DOUBTFUL) if doubtful else segment)
             now = segment.end
-        elif any(word.variants):
+        elif () not in word.variants:
             tier.append(Segment(word.text, now, now, 0.0, MISSING))
-    speech = [phone for owner, phone in zip(owners, phones, strict=True) if owner >= 0]
+    speech = [phone for members in spoken.values() for phone in members]
     state_tier = [
         Segment(f"{phone.segment.text}[{k + 1}]", clock(int(start)), clock(int(end)))
         for phone in speech

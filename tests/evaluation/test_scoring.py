@@ -36,10 +36,10 @@ def garbled(count, rate, seed=0):
         )
 
 
-def sclite(pairs, folder):
+def sclite(pairs, folder, flags=""):
     for side, name in enumerate(("ref.trn", "hyp.trn")):
         (folder / name).write_text("".join(f"{' '.join(pair[side])} (s-{k:04})\n" for k, pair in enumerate(pairs)))
-    command = "sctk sclite -r ref.trn trn -h hyp.trn trn -i rm -o pra stdout"
+    command = f"sctk sclite {flags} -r ref.trn trn -h hyp.trn trn -i rm -o pra stdout"
     output = subprocess.run(command.split(), cwd=folder, capture_output=True, text=True, check=True).stdout
     return [ErrorCounts(*map(int, row.split())) for row in re.findall(r"Scores: \(#C #S #D #I\) (.*)", output)]
 

@@ -24,9 +24,9 @@ from hsmmasr.formats.corpora.folder import read_transcript
 from hsmmasr.formats.language.arpa import format_arpa, read_arpa
 from hsmmasr.formats.language.jsgf import read_jsgf
 from hsmmasr.formats.language.lexicon import read_lexicon
-from hsmmasr.formats.language.word_list import read_word_list
 from hsmmasr.formats.language.questions import read_questions
 from hsmmasr.formats.language.symbol_map import read_symbol_map
+from hsmmasr.formats.language.word_list import read_word_list
 from hsmmasr.formats.results import alignment as alignments
 from hsmmasr.formats.results import result as results
 from hsmmasr.formats.results.references import read_transcripts

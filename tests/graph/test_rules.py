@@ -57,6 +57,11 @@ def test_weights_become_costs(tmp_path):
     assert cost(grammar, "ac") - cost(grammar, "ab") == pytest.approx(math.log(4), abs=0.01)
 
 
+def test_a_weight_is_a_share_of_its_choice(tmp_path):
+    grammar = compiled("public <s> = /3/ a | /1/ <t>; <t> = b | c [a];", tmp_path)
+    assert [math.exp(-cost(grammar, each)) for each in ("a", "b", "ca")] == pytest.approx([3 / 4, 1 / 8, 1 / 16], 0.01)
+
+
 @pytest.mark.parametrize(
     ("rules", "message"),
     [

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .transcript_words import as_words
+from .transcript_words import split_words as split_words
+
 AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".aiff", ".aif", ".aifc", ".sph", ".nist", ".au", ".oga")
 # Found so that the user is told how to convert them.
 UNREADABLE_SUFFIXES = (".m4a", ".aac", ".wma", ".webm", ".amr")
-_MARKERS = ("<s>", "</s>", "<sil>")
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,7 @@ class Utterance:
         if self.transcript is not None:
             object.__setattr__(self, "transcript", Path(self.transcript))
         if self.words is not None:
-            words = split_words(self.words) if isinstance(self.words, str) else tuple(self.words)
-            object.__setattr__(self, "words", words)
-
-
-def split_words(text: str) -> tuple[str, ...]:
-    return tuple(sys.intern(word) for word in text.split() if word.lower() not in _MARKERS)
+            object.__setattr__(self, "words", as_words(self.words))
 
 
 def make_id(name: str) -> str:

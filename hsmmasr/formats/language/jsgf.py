@@ -111,7 +111,9 @@ class _Parser:
             while self._kind in ("word", "quoted", "rule", "(", "["):
                 items.append(self._item(depth))
             parts.append(items[0] if len(items) == 1 else Node("sequence", parts=tuple(items)))
-        return parts[0] if len(parts) == 1 and weights[0] else Node("choice", parts=tuple(parts), weights=tuple(weights))
+        return (
+            parts[0] if len(parts) == 1 and weights[0] else Node("choice", parts=tuple(parts), weights=tuple(weights))
+        )
 
     def _weight(self) -> float:
         text = self._take("weight")

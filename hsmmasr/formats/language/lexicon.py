@@ -101,7 +101,9 @@ def _is_unsegmented(path: Path, pronunciations: Sequence[Pronunciation], phones:
         return False
     if sum(len(ipa_segments(each)) for each in single) < 2.3 * len(single) or len(set(single)) < len(single) / 2:
         return False
-    if not all(map(str.isascii, single)) or (phones and all(set(ipa_segments(each, phones)) <= set(phones) for each in single)):
+    if not all(map(str.isascii, single)) or (
+        phones and all(set(ipa_segments(each, phones)) <= set(phones) for each in single)
+    ):
         log.info("%s: its pronunciations have no spaces, and are cut into phones as IPA", path)
         return True
     if not phones and len(single) > _MOST * len(pronunciations):

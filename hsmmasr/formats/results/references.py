@@ -22,11 +22,12 @@ Row = tuple[int, str, tuple[str, ...]]
 
 @dataclass(frozen=True)
 class Transcripts:
-    """Words by utterance id, and speakers where the source names them."""
+    """Words by utterance id, and speakers where the source names them. `nist` says that it is trn or STM."""
 
     words: dict[str, tuple[str, ...]]
     speakers: dict[str, str] = field(default_factory=dict)
     source: str = "the transcripts"
+    nist: bool = False
 
 
 def read_transcripts(path: Path) -> Transcripts:
@@ -36,14 +37,15 @@ def read_transcripts(path: Path) -> Transcripts:
         words = {each.id: each.words for each in corpus if each.words is not None}
         return Transcripts(words, {each.id: each.speaker for each in corpus if each.speaker}, str(path))
     lines = [(number, line) for number, line in read_lines(path) if not _is_comment(line)]
-    if lines and lines[0][1].startswith("{"):
+    nist = False
+    if lines and re.match(r'\{\s*"', lines[0][1]):
         rows = [_json_row(path, *line) for line in lines]
     elif path.suffix.lower() == ".ctm" or all(
         _CTM_LINE.fullmatch(line) and "." in line.split()[2] for _, line in lines
     ):
         rows = _ctm_rows(path, lines)
     elif path.suffix.lower() == ".trn" or all(re.search(r"(^|\s)\([^()]+\)$", line) for _, line in lines):
-        rows = [_trn_row(path, *line) for line in lines]
+        rows, nist = [_trn_row(path, *line) for line in lines], True
     else:
         rows = [(number, line.split()[0], split_words(line.removeprefix(line.split()[0]))) for number, line in lines]
     words = {}
@@ -51,7 +53,7 @@ def read_transcripts(path: Path) -> Transcripts:
         if name in words:
             raise file_error(path, f"the id '{name}' occurs twice", number)
         words[name] = text
-    return Transcripts(words, source=str(path))
+    return Transcripts(words, source=str(path), nist=nist)
 
 
 def _is_comment(line: str) -> bool:

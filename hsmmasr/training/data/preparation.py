@@ -24,6 +24,8 @@ from ...lexicon.lexicon import UNKNOWN_WORD, Lexicon, Variants
 from ...lexicon.phones import CENTER, FIRST_SPEECH, LEFT, RIGHT
 from ...runtime.parallel import Workers, ordered_map
 from ...runtime.progress import log, some, track
+from ...text.spoken_forms import advise_on_numerals
+from ...text.words import is_annotation
 from .shards import Shard, SpeakerKey, plan_shards
 from .trellis import build_trellis, context_keys, contexts_of_keys
 
@@ -93,7 +95,7 @@ def pronunciations(corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, V
     """Of every word in the transcripts. Unknown words are listed, and trained as spoken noise."""
     counts = Counter(word for utterance in corpus for word in utterance.words or ())
     found = {word: lexicon.pronounce(word) for word in counts}
-    unknown = Counter({word: count for word, count in counts.items() if found[word] is None})
+    unknown = Counter({word: n for word, n in counts.items() if found[word] is None and not is_annotation(word)})
     listed = some([f"{word} ({count})" for word, count in unknown.most_common()])
     if unknown.total() > counts.total() / 2:
         raise HsmmasrError(
@@ -102,6 +104,7 @@ def pronunciations(corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, V
     if unknown:
         share = 100 * unknown.total() / counts.total()
         log.warning("%.1f%% of the words are not in the lexicon and are trained as noise: %s", share, listed)
+        advise_on_numerals(unknown, lexicon.orthography.language)
     return {word: variants or UNKNOWN_WORD for word, variants in found.items()}
 
 
