@@ -85,7 +85,7 @@ def choose_grammar(
         ngrams = read_arpa(Path(lm))
         check_coverage(ngrams, known, os.fspath(lm))
         return ngram_grammar(ngrams, known, os.fspath(lm))
-    return ngram_grammar(model.language, known, "the model's language model")
+    return ngram_grammar(model.language, known, "the model's language model", model.spelling)
 
 
 def in_language(lexicon: Lexicon, language: str | None) -> Lexicon:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -20,6 +20,7 @@ from ..text.tokenizer import spoken_words, tokenize
 from ..text.words import folded_words, is_annotation, is_letter, letters, look_like_phones, spelling, trim
 from .foreign_phones import NOISE_NAMES, phone_ids
 from .headwords import Headwords
+from .letters import base_letter, cut_into_units
 from .phones import FIRST_SPEECH, NOISE, NONSPEECH_NAMES
 from .variants import Variants, in_sequence
 
@@ -177,12 +178,41 @@ class Lexicon:
         for word in words:
             parts = self.headwords(word)
             parts = self._in_words(word) if parts is None else parts
-            result += [word] if parts is None else [part for part in parts if any(self.words[part])]
+            if parts is not None:
+                result += [part for part in parts if any(self.words[part])]
+            elif self.units == "letters" and self.letters(word):
+                result += [self.headword(each) or self.cased(each) for each in folded_words([word], self.orthography)]
+            else:
+                result.append(word)
         return result
 
+    def cased(self, letters: str) -> str:
+        """In capitals, if all the words are."""
+        return self.orthography.upper(letters) if self._capitals else letters
+
+    @cached_property
+    def _capitals(self) -> bool:
+        return all(word == word.upper() for word in self.words)
+
     def _spell(self, word: str) -> Variants | None:
-        own = self.letters(word)
+        """An accented letter that training never saw sounds like its base."""
+        units = cut_into_units(self.letters(word), self.phones[FIRST_SPEECH:])
+        own = [each if each in self.phones else base_letter(each) for each in units]
         return {tuple(map(self.phones.index, own)): 1.0} if own and set(own) <= set(self.phones) else None
+
+    def with_units(self, joined: Collection[str]) -> Lexicon:
+        """A lexicon of letters in which these runs of letters are phones too."""
+        units = {*self.phones[FIRST_SPEECH:], *joined}
+        entries = {word: {cut_into_units(self.letters(word), units): 1.0} for word in self.words}
+        # A letter that now occurs only in runs stays, for the sake of words to come.
+        phones = (
+            *NONSPEECH_NAMES,
+            *sorted(
+                {unit for each in entries.values() for unit in next(iter(each))}
+                | {unit for unit in units if len(unit) == 1}
+            ),
+        )
+        return dataclasses.replace(self, phones=phones, words={}).extended(entries, ())
 
 
 def phones_in_braces(word: str) -> list[str]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ..errors import HsmmasrError
 
 _DOTLESS_LANGUAGES = ("tr", "az", "crh", "gag")
-_SHORT_CODES = dict(
+_SHORT_CODES: dict[str, str] = dict(
     re.findall(
         r"(\w+):(\w+)",
         "ara:ar aze:az ces:cs cmn:zh dan:da deu:de ell:el eng:en fas:fa fin:fi fra:fr heb:he hin:hi hun:hu ind:id "

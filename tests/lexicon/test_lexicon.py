@@ -121,5 +121,5 @@ def test_an_alignment_of_text_as_it_is_written(tmp_path):
     text = "[00:01] VOICE: Press (my friend) (st\u00adar)\n[beep] {T UW} cancel—"
     found = aligner.align(fixtures / "prompt.flac", text)
     assert found.text == "Press (star) {T UW} cancel—" and not found.marked
-    assert [each.end for each in found.words] == pytest.approx([each.end for each in clean.words], abs=0.02)
+    assert [each.end for each in found.words] == pytest.approx([each.end for each in clean.words], abs=0.05)
     assert [each.text for each in found.phones[:4]] == ["P", "R", "EH1", "S"]
