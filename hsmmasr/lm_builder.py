@@ -12,9 +12,11 @@ from typing import Any
 from .errors import HsmmasrError, file_error
 from .formats.atomic import check_writable, replacing
 from .formats.corpora.corpus import PathLike, is_corpus, read_corpus
+from .formats.corpora.recording import transcribed, whole
 from .formats.corpora.utterance import split_words
 from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
 from .formats.text import read_lines
+from .formats.transcripts.transcript import TIMED_SUFFIXES
 from .lm.kneser_ney import estimate_ngrams
 from .lm.perplexity import perplexity
 from .text.orthography import Orthography, language_code
@@ -82,8 +84,9 @@ def _normalized(line: Sequence[str], orthography: Orthography) -> tuple[str, ...
 
 
 def _sentences(path: Path, exact: bool, language: str | None) -> list[list[str]]:
+    timed = path.suffix.lower() in TIMED_SUFFIXES
     lines = (
-        [each.words or () for each in read_corpus(path)]
+        [each.words or () for each in (transcribed(whole(path), path) if timed else read_corpus(path))]
         if is_corpus(path)
         else [split_words(line) for _, line in read_lines(path)]
     )

@@ -15,9 +15,9 @@ import numpy as np
 from .config.settings import Settings
 from .errors import HsmmasrError
 from .features.pipeline import analyzer_for, check_length
-from .formats.audio.files import read_audio
-from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
-from .formats.corpora.utterance import Utterance
+from .formats.audio.files import channel_count, read_audio
+from .formats.corpora.corpus import CorpusLike, PathLike, listed_utterances
+from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.lexicon import read_lexicon
 from .graph_builder import extended_lexicon
 from .lexicon.foreign_phones import phone_ids
@@ -26,7 +26,7 @@ from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import ordered_map
-from .runtime.progress import log, track
+from .runtime.progress import collected_warnings, log, track
 from .storage import as_model
 from .text.orthography import language_code
 from .text.spoken_forms import advise_on_numerals
@@ -36,6 +36,8 @@ from .training.data.vocabulary import lexicon_for, make_lexicon
 
 _CLIPPED_SHARE = 0.005
 _RATE_OUTLIER = 3.0
+# Two microphones on the same speech are more alike than this in loudness over time.
+_SAME_SPEECH_CORRELATION = 0.5
 _LONGEST_FOR_TRAINING = 120
 # Among its many names, the English lexicon has about half the words of a text in a neighbouring language.
 _ENGLISH_SHARE = 0.7
@@ -88,7 +90,15 @@ def validate(
     Raises:
         HsmmasrError: The corpus's index, the model or the lexicon cannot be read.
     """
-    utterances = as_corpus(corpus)
+    with collected_warnings() as warnings:
+        found = _validated(corpus, model, lexicon, language, jobs)
+    return dataclasses.replace(found, remarks=found.remarks + sorted(set(warnings) - set(found.faults)))
+
+
+def _validated(
+    corpus: CorpusLike, model: Model | PathLike | None, lexicon: PathLike | None, language: str | None, jobs: int | None
+) -> Findings:
+    utterances = listed_utterances(corpus)
     lexicon = lexicon_for(corpus, lexicon) if model is None else lexicon
     loaded = _english_if_fitting(utterances, lexicon, language_code(language)) if model is None else as_model(model)
     if loaded is not None:
@@ -142,7 +152,7 @@ def _findings(corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings,
             )
         if found.digest and first_with.setdefault(found.digest, utterance.id) != utterance.id:
             own.append(f"is the same audio as {first_with[found.digest]}")
-        remarks += [f"{utterance.path}: {remark}" for remark in own]
+        remarks += [f"{place_of(utterance)}: {remark}" for remark in own]
     counts = Counter(word for each in corpus for word in each.words or ())
     pronunciations = {word: lexicon.pronounce(word) for word in counts}
     guesses = {
@@ -167,24 +177,40 @@ def _inspect(utterance: Utterance, lexicon: Lexicon, settings: Settings) -> _Ins
     analyzer, remarks = analyzer_for(dataclasses.replace(settings.features, pitch=False)), []
     phones = sum(min(map(len, lexicon.pronounce(word) or [word[:4]])) for word in utterance.words or ())
     try:
-        audio = read_audio(utterance.path, utterance.start, utterance.end)
+        audio = read_audio(utterance.path, utterance.start, utterance.end, channel=utterance.channel)
         try:
             analysis = analyzer(audio)
         except HsmmasrError as error:
-            raise HsmmasrError(f"{utterance.path}: {error}") from None
+            raise HsmmasrError(f"{place_of(utterance)}: {error}") from None
         if utterance.words is None:
-            raise HsmmasrError(f"{utterance.path}: has no transcript")
+            raise HsmmasrError(utterance.origin.fault or f"{utterance.path}: has no transcript")
         check_length(utterance, analysis, phones * settings.model.states)
     except HsmmasrError as error:
         return _Inspection(str(error))
     magnitudes = np.abs(audio.samples)
     if magnitudes.any() and (magnitudes >= 0.999 * magnitudes.max()).mean() > _CLIPPED_SHARE:
         remarks.append("is clipped")
+    if utterance.channel is None and _channels_differ(utterance, audio.seconds):
+        remarks.append("has different speech on its two channels, which are mixed; --channel or a manifest picks one")
     if audio.rate < analyzer.rate:
         remarks.append(f"is sampled at {audio.rate} Hz, so its band is narrower than {analyzer.rate} Hz allows")
     if not utterance.words and analysis.speech.count:
         remarks.append("has an empty transcript, but seems to hold speech")
     if audio.seconds > _LONGEST_FOR_TRAINING:
-        remarks.append(f"lasts {audio.seconds:.0f} s: fine for aligning, but cut it into sentences for training")
+        remarks.append(
+            f"lasts {audio.seconds:.0f} s: fine for aligning, but for training cut it up or give its sentences times"
+        )
     rate = phones * analyzer.frame_rate / max(analysis.speech.count, 1)
     return _Inspection(None, tuple(remarks), audio.seconds, rate, hashlib.sha256(audio.samples.data).digest())
+
+
+def _channels_differ(utterance: Utterance, seconds: float) -> bool:
+    """Judged by the first half minute. A silent channel does no harm."""
+    if channel_count(utterance.path) != 2 or seconds < 1:
+        return False
+    end = utterance.start + min(seconds, 30) if utterance.start or utterance.end or seconds > 30 else None
+    sides = [read_audio(utterance.path, utterance.start, end, 8000, channel).samples for channel in (0, 1)]
+    left, right = (each[: len(each) // 400 * 400].reshape(-1, 400).std(axis=1) for each in sides)
+    if min(left.std(), right.std()) <= 0.1 * max(left.std(), right.std()):
+        return False
+    return bool(np.corrcoef(left, right)[0, 1] < _SAME_SPEECH_CORRELATION)

@@ -6,8 +6,8 @@ import dataclasses
 from pathlib import Path
 
 import hsmmasr
-from hsmmasr.formats.corpora.folder import read_transcript
 from hsmmasr.formats.corpora.kaldi import read_table
+from hsmmasr.formats.corpora.recording import read_transcript
 from recipes.experiment import Task
 
 

@@ -53,10 +53,7 @@ def test_every_format_tells_the_same_story_in_the_users_spelling(written, spoken
     ]
     starts = [float(line.split()[2]) for line in written.with_suffix(".ctm").read_text().splitlines()]
     np.testing.assert_allclose(starts, [each["start"] for each in record["words"]], atol=1e-3)
-    assert (
-        "&lt;b&gt; key!" in written.with_suffix(".srt").read_text()
-        and written.with_suffix(".png").stat().st_size > 10000
-    )
+    assert "[b] key!" in written.with_suffix(".srt").read_text() and written.with_suffix(".png").stat().st_size > 10000
 
 
 @pytest.mark.skipif(not shutil.which("praat_nogui"), reason="needs Debian's praat")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ..errors import HsmmasrError, file_error
 from ..features.pipeline import check_length
-from ..formats.corpora.utterance import Utterance
+from ..formats.corpora.utterance import Utterance, place_of
 from ..formats.segment import GUESSED, UNKNOWN
 from ..graph.transcript import transcript_graph
 from ..lexicon.g2p import further_readings, predict_pronunciations
@@ -65,7 +65,7 @@ class ForcedPass:
         try:
             return force(self.model, observed.unadapted, transcript, strict=self._strict)
         except HsmmasrError as error:
-            raise file_error(utterance.path, str(error)) from None
+            raise file_error(place_of(utterance), str(error)) from None
 
     def words(self, written: Sequence[str]) -> list[Word]:
         """What is set aside stays among them, as silent words."""

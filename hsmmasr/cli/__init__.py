@@ -12,7 +12,8 @@ from importlib import import_module
 
 from .. import __version__
 from ..errors import HsmmasrError
-from .options import NOTHING_DONE
+from ..formats.selection import selecting
+from .options import NOTHING_DONE, add_selection, selection_of
 
 COMMANDS = (
     "demo",
@@ -45,6 +46,7 @@ def make_parser() -> argparse.ArgumentParser:
         # Abbreviated flags would stop working whenever a later release added a similar one.
         command = commands.add_parser(name, help=summary.splitlines()[0], description=summary, allow_abbrev=False)
         module.add_arguments(command)
+        add_selection(command, name)
         command.add_argument("--encoding", metavar="NAME", help="of text files that are not Unicode, such as cp1251")
         command.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
         command.add_argument("-v", "--verbose", action="store_true", help="print details, and tracebacks of faults")
@@ -66,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     with reporting(quiet=arguments.quiet, verbose=arguments.verbose):
         try:
-            with assumed_encoding(arguments.encoding):
+            with assumed_encoding(arguments.encoding), selecting(selection_of(arguments)):
                 status = int(arguments.run(arguments))
             sys.stdout.flush()
             return status

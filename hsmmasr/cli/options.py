@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import HsmmasrError
+from ..formats.selection import Selection, channel_number
 
 if TYPE_CHECKING:
     from ..graph.graph import Graph
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from ..runtime.parallel import Workers
 
 ALL_DONE, SOME_FAILED, NOTHING_DONE = range(3)
+_WITH_CLOCK = ("train", "validate", "align", "recognize")
+_WITH_AUDIO = (*_WITH_CLOCK, "adapt", "tune", "sweep")
+_WITH_TRANSCRIPTS = (*_WITH_AUDIO, "score", "compare", "lm")
 SEARCH_FLAGS = {
     "beam": (float, "X", "drop hypotheses this far below the best, in log likelihood"),
     "max_active": (int, "N", "keep about this many hypotheses at most"),
@@ -46,6 +50,23 @@ def workers_of(arguments: Namespace) -> Workers:
     cluster = Cluster(arguments.scheduler)
     atexit.register(cluster.close)
     return cluster
+
+
+def add_selection(parser: ArgumentParser, command: str) -> None:
+    """The command line applies these to whatever corpus a command reads."""
+    if command in _WITH_TRANSCRIPTS:
+        text = "a tier of speech in timed transcripts; repeatable (default: found by names and contents)"
+        parser.add_argument("--tier", action="append", default=[], metavar="NAME", help=text)
+    if command in _WITH_AUDIO:
+        text = "use only this channel: 0 or left, 1 or right, ... (default: all, mixed)"
+        parser.add_argument("--channel", type=channel_number, metavar="N", help=text)
+    if command in _WITH_CLOCK:
+        text = "what the times of results count from (default: the recording, but the utterance for listed segments)"
+        parser.add_argument("--clock", choices=["utterance", "recording"], help=text)
+
+
+def selection_of(arguments: Namespace) -> Selection:
+    return Selection(tuple(getattr(arguments, "tier", ())), getattr(arguments, "channel", None))
 
 
 def write_output(path: Path | None, text: str) -> None:

@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import generate_pitch
-    from ..formats.corpora.folder import read_transcript
+    from ..formats.corpora.recording import read_transcript
     from ..formats.results.table import format_csv
     from ..storage import as_model
 

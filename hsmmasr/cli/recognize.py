@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
+from ..formats.results.forms import DRAFTS, form_named
 from ..formats.results.result import WRITERS, Result
 from . import options
 
@@ -26,8 +27,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="an audio file, a folder, a corpus, or - for live audio on standard input",
     )
     options.add_model(parser)
-    parser.add_argument("--format", choices=list(WRITERS), default="text", help="json and ctm hold times")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here, not to standard output")
+    parser.add_argument(
+        "--format",
+        type=form_named,
+        choices=[*WRITERS, *DRAFTS],
+        help="json and ctm hold times; the last four are drafts to correct (default: text, or the draft that -o names)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="write here; a folder for the drafts of several recordings"
+    )
     parser.add_argument("--nbest", type=int, default=1, metavar="N", help="the N best distinct texts (text and json)")
     parser.add_argument(
         "--rejection", type=float, metavar="C", help="with a grammar, reject below this confidence; 0 never does"
@@ -47,17 +55,25 @@ def run(arguments: Namespace) -> int:
     from .. import Failure, Recognizer
     from ..formats.atomic import check_writable, write_text
     from ..formats.corpora.corpus import read_inputs
+    from ..formats.results.drafts import Drafts
+    from ..formats.results.listing import result_texts
     from ..runtime.progress import log
     from ..storage import as_model
 
+    named = arguments.output and arguments.output.suffix.lower()[1:]
+    arguments.format = arguments.format or (named if named in DRAFTS else "text")
     if arguments.nbest > 1 and arguments.format not in ("text", "json"):
         raise HsmmasrError(f"{arguments.format} holds one hypothesis an utterance; --nbest needs text or json")
-    if arguments.output:
+    if arguments.output and arguments.format not in DRAFTS:
         check_writable(arguments.output)
     live = Path("-") in arguments.inputs
     if live and (len(arguments.inputs) > 1 or arguments.nbest > 1):
         raise HsmmasrError("standard input goes alone, without other inputs or --nbest")
+    if live and arguments.format in DRAFTS:
+        raise HsmmasrError(f"{arguments.format} is written for files, not for standard input")
     model, utterances = as_model(arguments.model), [] if live else read_inputs(arguments.inputs)
+    form, clock = arguments.format, arguments.clock
+    drafts = Drafts(utterances, form, arguments.output, clock) if form in DRAFTS else None
     graph = options.graph_of(arguments, model)
     recognizer = Recognizer(model, graph, rejection=arguments.rejection, **options.search_of(arguments))
     outcomes = (
@@ -66,14 +82,14 @@ def run(arguments: Namespace) -> int:
         else recognizer.recognize_all(utterances, nbest=arguments.nbest, jobs=options.workers_of(arguments))
     )
     texts, failed = [], 0
-    for outcome in outcomes:
+    for outcome in drafts.write(outcomes) if drafts else result_texts(utterances, outcomes, form, clock):
         if isinstance(outcome, Failure):
             log.error("%s", outcome.message)
             failed += 1
         elif arguments.output:
-            texts.append(WRITERS[arguments.format](outcome))
+            texts.append(outcome)
         else:
-            print(WRITERS[arguments.format](outcome), end="", flush=True)
+            print(outcome, end="", flush=True)
     if texts or (live and arguments.output and not arguments.output.exists()):
         write_text(arguments.output, "".join(texts))
     return options.exit_status(len(utterances) - failed, failed)
@@ -81,13 +97,14 @@ def run(arguments: Namespace) -> int:
 
 def _listen(recognizer: Recognizer, arguments: Namespace) -> Iterator[Result]:
     """Ctrl-C is how live input ends, so it loses nothing."""
+    from ..formats.audio.files import one_channel
     from ..formats.audio.pipe import read_pipe
 
     rate, blocks = read_pipe(sys.stdin.buffer, arguments.rate)
     stream, shown = recognizer.stream(rate, pause=arguments.pause), ""
     with contextlib.suppress(KeyboardInterrupt):
         for block in blocks:
-            yield from stream.accept(block)
+            yield from stream.accept(one_channel(block, arguments.channel))
             if arguments.partials and stream.partial and stream.partial.text not in ("", shown):
                 shown = stream.partial.text
                 print(f"... {shown}", file=sys.stderr, flush=True)

@@ -19,7 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--lexicon", type=Path, metavar="FILE", help="the lexicon to train with, or to add to the model's"
     )
-    parser.add_argument("-m", "--model", type=Path, help="check against this model's lexicon and sample rate")
+    parser.add_argument(
+        "-m", "--model", type=Path, help="check against this model (default: for English, the one in the package)"
+    )
     parser.add_argument("--guesses", type=Path, metavar="FILE", help="write guessed pronunciations, to correct and add")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     options.add_language_code(parser)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ..errors import HsmmasrError
 from ..formats.results.references import Transcripts
+from ..formats.results.units import on_common_units
 from ..runtime.progress import log, some
 from ..text.alternations import Choice, Items, first_reading, has_alternations, parse_alternations
 from ..text.orthography import Orthography
@@ -34,6 +35,7 @@ class Tokenization:
 
 def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization) -> list[Pairs]:
     """For each system, every reference with its hypothesis. A missing hypothesis counts as empty."""
+    reference, systems = on_common_units(reference, systems)
     for system in systems:
         _report_unmatched(reference, system)
     sides, marked_up = (reference, *systems), reference.nist or not rules.exact

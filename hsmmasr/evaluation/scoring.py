@@ -12,8 +12,9 @@ from ..formats.corpora.utterance import Utterance, split_words
 from ..formats.language.symbol_map import read_symbol_map
 from ..formats.results.alignment import Alignment
 from ..formats.results.failure import Failure
-from ..formats.results.references import Transcripts, read_transcripts
+from ..formats.results.references import Transcripts, read_transcripts, transcripts_of
 from ..formats.results.result import Result
+from ..formats.selection import Selection, selected, selecting
 from ..text.orthography import language_code
 from .comparison import Comparison, compare_counts
 from .error_counts import ErrorCounts, count_errors
@@ -102,7 +103,9 @@ def tokenization(
 def pair_up(reference: Transcripts, hypotheses: list[TranscriptsLike], rules: Tokenization) -> list[Pairs]:
     if not reference.words:
         raise HsmmasrError(f"{reference.source}: holds no transcripts")
-    return paired(reference, [as_transcripts(each) for each in hypotheses], rules)
+    with selecting(Selection(selected().tiers, required=False)):  # a draft has tiers of its own
+        systems = [as_transcripts(each) for each in hypotheses]
+    return paired(reference, systems, rules)
 
 
 def counts_of(pairs: Pairs) -> dict[str, ErrorCounts]:
@@ -114,14 +117,14 @@ def as_transcripts(source: TranscriptsLike) -> Transcripts:
         return read_transcripts(Path(source))
     if isinstance(source, Mapping):
         return Transcripts({name: split_words(text) for name, text in source.items()})
-    words: dict[str, tuple[str, ...]] = {}
-    speakers: dict[str, str] = {}
-    for each in source:
+    items = list(source)
+    found = transcripts_of(each for each in items if isinstance(each, Utterance))
+    for each in items:
         if isinstance(each, Result | Alignment):
-            words[each.id] = split_words(each.text)
-        elif isinstance(each, Utterance):
-            words |= {} if each.words is None else {each.id: each.words}
-            speakers |= {each.id: each.speaker} if each.speaker else {}
-        elif not isinstance(each, Failure):
+            found.words[each.id] = split_words(each.text)
+            middles = [(word.start + word.end) / 2 for word in each.words for _ in split_words(word.text)]
+            if len(middles) == len(found.words[each.id]):
+                found.times[each.id] = tuple((middle, None) for middle in middles)
+        elif not isinstance(each, Utterance | Failure):
             raise HsmmasrError(f"cannot score a {type(each).__name__}; give utterances, results, or texts by id")
-    return Transcripts(words, speakers)
+    return found

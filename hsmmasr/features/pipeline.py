@@ -13,7 +13,7 @@ from ..config.settings import FeatureSettings
 from ..errors import HsmmasrError, file_error
 from ..formats.audio import f0 as f0_file
 from ..formats.audio.files import Audio, read_audio
-from ..formats.corpora.utterance import Utterance
+from ..formats.corpora.utterance import Utterance, place_of
 from ..runtime.progress import log
 from .framing import frame_count
 from .mfcc import Mfcc
@@ -112,7 +112,7 @@ def analyzer_for(settings: FeatureSettings) -> Analyzer:
 
 def played(utterance: Utterance, rate: int, speed: float = 1.0) -> Audio:
     """At another `speed` the recording is played that much faster, as a different speaker might say it."""
-    audio = read_audio(utterance.path, utterance.start, utterance.end, rate)
+    audio = read_audio(utterance.path, utterance.start, utterance.end, rate, utterance.channel)
     if audio.rate < rate:
         message = "%s: sampled at %d Hz, so its band is narrower than the model's at %d Hz"
         log.warning(message, utterance.path, audio.rate, rate)
@@ -125,7 +125,7 @@ def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0, audio:
     try:
         analysis = analyzer(audio)
     except HsmmasrError as error:
-        raise file_error(utterance.path, str(error)) from None
+        raise file_error(place_of(utterance), str(error)) from None
     if not analyzer.settings.sidecars:
         return analysis
     offset = utterance.start if utterance.start or utterance.end is not None else None
@@ -138,6 +138,6 @@ def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0, audio:
 def check_length(utterance: Utterance, analysis: Analysis, needed: int) -> None:
     frames = len(analysis.cepstra)
     if frames < needed:
-        raise file_error(utterance.path, f"its transcript needs {needed} frames and the audio has {frames}")
+        raise file_error(place_of(utterance), f"its transcript needs {needed} frames and the audio has {frames}")
     if utterance.words and not analysis.speech.count:
-        raise file_error(utterance.path, "has a transcript but holds no speech")
+        raise file_error(place_of(utterance), "has a transcript but holds no speech")

@@ -24,6 +24,23 @@ def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]
 
 
 @contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The warnings that are logged within the block."""
+    messages: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.WARNING:
+            messages.append(record.getMessage())
+        return True
+
+    log.addFilter(note)
+    try:
+        yield messages
+    finally:
+        log.removeFilter(note)
+
+
+@contextmanager
 def silenced() -> Iterator[None]:
     """For a trial whose messages the real work will repeat. Other threads are still heard."""
     thread = threading.get_ident()

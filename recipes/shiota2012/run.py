@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 import hsmmasr
 from hsmmasr.config.presets import SMALL_CORPUS
 from hsmmasr.formats.atomic import write_text
-from hsmmasr.formats.results.alignment import WRITERS
+from hsmmasr.formats.results.alignment import format_labels
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser
 from recipes.report import Report, Rows, accuracy_dots
@@ -68,7 +68,7 @@ def model_labels(experiments: Experiments) -> Path:
         aligner = hsmmasr.Aligner(experiments.model(System("default")), strict=True)
         for alignment in aligner.align_all(experiments.task.train, jobs=experiments.jobs):
             if isinstance(alignment, hsmmasr.Alignment):
-                write_text(folder / f"{alignment.id}.lab", WRITERS["lab"][1](alignment))
+                write_text(folder / f"{alignment.id}.lab", format_labels(alignment))
         write_text(folder / "complete", "")
     return folder
 

@@ -2,9 +2,11 @@
 
 import contextlib
 import csv
+import html
 import io
 import json
 import os
+import re
 import zipfile
 from pathlib import Path
 
@@ -20,17 +22,20 @@ from hsmmasr.formats.audio.f0 import read_f0
 from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.audio.pipe import read_pipe
 from hsmmasr.formats.config import apply_config
-from hsmmasr.formats.corpora.folder import read_transcript
+from hsmmasr.formats.corpora.recording import read_transcript
 from hsmmasr.formats.language.arpa import format_arpa, read_arpa
 from hsmmasr.formats.language.jsgf import read_jsgf
 from hsmmasr.formats.language.lexicon import read_lexicon
 from hsmmasr.formats.language.questions import read_questions
 from hsmmasr.formats.language.symbol_map import read_symbol_map
 from hsmmasr.formats.language.word_list import read_word_list
-from hsmmasr.formats.results import alignment as alignments
 from hsmmasr.formats.results import result as results
+from hsmmasr.formats.results.document import Document, Passage
+from hsmmasr.formats.results.forms import SUFFIXES
 from hsmmasr.formats.results.references import read_transcripts
 from hsmmasr.formats.results.table import format_csv
+from hsmmasr.formats.results.writers import texts_of
+from hsmmasr.formats.transcripts.elan import parse_elan
 from hsmmasr.formats.transcripts.labels import parse_timed_labels
 from hsmmasr.formats.transcripts.textgrid import format_textgrid, read_textgrid
 from hsmmasr.graph.grammar import ngram_grammar
@@ -213,14 +218,15 @@ def test_textgrids_read_back_and_tile_the_audio(tmp_path, tier, label):
 @quick
 @given(tiers())
 def test_alignments_keep_their_words_in_every_format(tier):
-    written = {
-        form: writer(Alignment("u", tier, tier, tier, (), (), 100)) for form, (_, writer) in alignments.WRITERS.items()
-    }
     texts = [each.text for each in tier]
+    passage = Passage(Alignment("u", tier, tier, tier, (), (), 100), 0, 100, " ".join(texts))
+    written = {form: texts_of(Document("u", Path("u.wav"), 100, (passage,)), form, Path())[""] for form in SUFFIXES}
     assert [each["text"] for each in json.loads(written["json"])["words"]] == texts
     assert [each for each in parse_timed_labels(written["lab"]) if each.text != "sil"] == list(tier)
-    cues = " ".join(block.split("\n")[2] for block in written["srt"].split("\n\n") if block)
-    assert "<" not in cues and cues.replace("&lt;", "<").replace("&gt;", ">").split() == texts
+    srt, vtt = (" ".join(re.findall(r"\d --> .*\n(.*)", written[form])) for form in ("srt", "vtt"))
+    assert "<" not in vtt and html.unescape(vtt).split() == texts
+    assert len(srt.split()) == len(texts) and not re.search(r"<\S", srt)
+    assert [each.text for each in parse_elan(Path("u.eaf"), written["eaf"])[0].turns] == texts
 
 
 @quick

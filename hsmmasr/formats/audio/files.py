@@ -3,9 +3,16 @@
 from __future__ import annotations
 
 import io
-import struct
+import math
+import os
 import sys
+import tempfile
+import threading
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,11 +21,17 @@ import soundfile
 
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log
+from .containers import Blocks, decode_container
+from .joined import Part, parts_of
+from .wav import mended_wav
 
 MAX_HOURS = 6
 MIN_RATE, MAX_RATE = 4000, 384000
 _BLOCK = 2**17
-PLACEHOLDER_LENGTHS = (0, 0x7FFFF000, 0x7FFFF024, 0x80000000, 0x7FFFFFFF, 0xFFFFFFFF)
+# Subtitles and rounded times often end a little after the audio.
+_OVERSHOOT_SECONDS, _FAR_OVERSHOOT_SECONDS = 0.5, 10.0
+_DECODED_FILES = 4
+_decoding = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -68,14 +81,78 @@ def _mixed_down(channels: np.ndarray) -> np.ndarray:
     )
 
 
-def read_audio(path: Path, start: float = 0.0, end: float | None = None, max_rate: int = MAX_RATE) -> Audio:
-    """The file, or the part between two times. The format is told by the content.
+def one_channel(block: np.ndarray, channel: int | None) -> np.ndarray:
+    """Of samples of shape (time, channels); all of them where none is named."""
+    if channel is None:
+        return block
+    if not 0 <= channel < block.shape[1]:
+        held = "is mono" if block.shape[1] == 1 else f"has {block.shape[1]} channels"
+        raise HsmmasrError(f"{held}, so there is no channel {channel}; the first is 0")
+    return block[:, channel]
+
+
+def read_audio(
+    path: Path, start: float = 0.0, end: float | None = None, max_rate: int = MAX_RATE, channel: int | None = None
+) -> Audio:
+    """The file, or the part between two times; one channel, or all mixed down. The format is told by the content.
 
     Audio above `max_rate` is resampled as it is read, so that a long file never has to fit in memory at its own rate.
     """
+    with _naming(path):
+        with _seekable(path) as sound:
+            if sound is not None:
+                audio = _read_span(sound, start, end, max_rate, channel)
+            elif start or end is not None:
+                with _decoding:
+                    audio = _cut(_decoded(path, _version(path), max_rate, channel), start, end)
+            else:
+                audio = _in_memory(_from_the_start(path), max_rate, channel)
+        overshoot = 0.0 if end is None else end - start - audio.seconds
+        late = f"a segment ends at {end or 0:g} s, but the audio at {start + audio.seconds:.2f} s"
+        if overshoot > max(_FAR_OVERSHOOT_SECONDS, audio.seconds):
+            raise HsmmasrError(f"{late}; if the times are milliseconds, name their columns start_ms and end_ms")
+        if overshoot > _OVERSHOOT_SECONDS:
+            log.warning("%s: %s", path, late)
+        return audio
+
+
+def duration(path: Path) -> float:
+    with _naming(path), _seekable(path) as sound:
+        if sound is not None:
+            return sound.frames / sound.samplerate
+        return sum(len(block) / rate for rate, block in _from_the_start(path))
+
+
+def sample_rate(path: Path) -> int | None:
+    """The rate in the header, if there is a readable one."""
+    return _layout(path)[0]
+
+
+def channel_count(path: Path) -> int | None:
+    return _layout(path)[1]
+
+
+def _layout(path: Path) -> tuple[int | None, int | None]:
     try:
-        with open(path, "rb", buffering=0) as file, _open_sound(file, path) as sound:
-            return _read_span(sound, start, end, max_rate)
+        with _naming(path), _seekable(path) as sound:
+            if sound is not None:
+                return sound.samplerate, sound.channels
+            with closing(_from_the_start(path)) as blocks:
+                return next(((rate, block.shape[1]) for rate, block in blocks), (None, None))
+    except HsmmasrError:
+        return None, None
+
+
+class _Sound(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        """Otherwise soundfile seeks after each block, which fails at the end of a stream of unknown length."""
+        return False
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise file_error(path, error) from None
     except soundfile.SoundFileError as error:
@@ -86,78 +163,117 @@ def read_audio(path: Path, start: float = 0.0, end: float | None = None, max_rat
         raise file_error(path, str(error)) from None
 
 
-def sample_rate(path: Path) -> int | None:
-    """The rate in the header, if there is a readable one."""
+def _version(path: Path) -> tuple[int, ...]:
+    """What changes when a file is replaced under its old name."""
+    status = os.stat(path)
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(maxsize=64)
+def _parts(path: Path, version: tuple[int, ...]) -> list[Part]:
+    return parts_of(path)
+
+
+@contextmanager
+def _seekable(path: Path) -> Iterator[_Sound | None]:
+    """None where libsndfile does not know the format, or would misjudge the length."""
+    with open(path, "rb", buffering=0) as file:
+        size = file.seek(0, io.SEEK_END)
+        if size == 0:
+            raise HsmmasrError("the file is empty")
+        sound = None if _parts(path, _version(path)) else _opened(mended_wav(file, path, size) or _descriptor(file))
+        if sound is None:
+            yield None
+        else:
+            with sound:
+                yield sound
+
+
+def _descriptor(file: BinaryIO) -> BinaryIO | int:
+    # On Windows libsndfile may have a C library of its own, to which our descriptors mean nothing.
+    return io.FileIO(file.fileno(), closefd=False) if sys.platform == "win32" else os.dup(file.fileno())
+
+
+def _opened(source: BinaryIO | int) -> _Sound | None:
+    """libsndfile closes a descriptor even when it fails, so it must be given one of its own."""
     try:
-        with open(path, "rb") as file:
-            return int(soundfile.info(file).samplerate)
-    except (OSError, soundfile.SoundFileError):
+        return _Sound(source)
+    except soundfile.SoundFileError:
         return None
 
 
-def _read_span(sound: soundfile.SoundFile, start: float, end: float | None, max_rate: int) -> Audio:
-    rate = sound.samplerate
-    first, limit = round(start * rate), MAX_HOURS * 3600 * rate
-    if first > sound.frames:
-        raise HsmmasrError(f"a segment starts at {start:g} s, after the end of the audio")
-    if first:
-        sound.seek(first)
-    wanted = limit + 1 if end is None else min(round(end * rate) - first, limit + 1)
-    # Blocks, because a header's length cannot be trusted with an allocation.
-    data, length, resampler = bytearray(as_audio(np.zeros(0), rate).samples), 0, None
-    if rate > max_rate:
-        import soxr
+def _blocks(sound: _Sound, wanted: float = math.inf) -> Blocks:
+    """Blocks, because a header's length cannot be trusted with an allocation."""
+    yield sound.samplerate, np.zeros((0, sound.channels), np.float32)
+    while wanted > 0 and len(block := sound.read(int(min(_BLOCK, wanted)), dtype="float32", always_2d=True)):
+        wanted -= len(block)
+        yield sound.samplerate, block
 
-        resampler = soxr.ResampleStream(rate, max_rate, 1)
-    while length < wanted and len(block := sound.read(min(_BLOCK, wanted - length), dtype="float32")):
-        samples, length = as_audio(block, rate).samples, length + len(block)
-        data += (resampler.resample_chunk(samples) if resampler else samples).data
-    if length > limit:
-        raise HsmmasrError(f"is longer than the limit of {MAX_HOURS} hours")
-    if resampler:
-        data += resampler.resample_chunk(np.zeros(0, np.float32), last=True).data
+
+def _from_the_start(path: Path) -> Generator[tuple[int, np.ndarray], None, None]:
+    parts = _parts(path, _version(path))
+    first = _opened(parts[0].read(path)) if parts else None
+    if first is None:
+        yield from decode_container(path)
+    else:
+        for part in parts:
+            with first if part is parts[0] else _Sound(part.read(path)) as sound:
+                yield from _blocks(sound)
+
+
+def _read_span(sound: _Sound, start: float, end: float | None, max_rate: int, channel: int | None) -> Audio:
+    rate = sound.samplerate
+    _check_start(start, sound.frames, rate)
+    if first := round(start * rate):
+        sound.seek(first)
+    wanted = math.inf if end is None or end > start + 3600 * (MAX_HOURS + 1) else round(end * rate) - first
+    return _in_memory(_blocks(sound, wanted), max_rate, channel)
+
+
+def _check_start(start: float, length: int, rate: int) -> None:
+    if start * rate > length + 0.5:
+        raise HsmmasrError(f"a segment starts at {start:g} s, after the end of the audio at {length / rate:.2f} s")
+
+
+def _in_memory(blocks: Blocks, max_rate: int, channel: int | None) -> Audio:
+    data = bytearray()
+    length, rate = _pour(blocks, max_rate, channel, data.extend)
     return Audio(np.frombuffer(data, np.float32), min(rate, max_rate), (length, rate))
 
 
-def _open_sound(file: BinaryIO, path: Path) -> soundfile.SoundFile:
-    size = file.seek(0, io.SEEK_END)
-    if size == 0:
-        raise HsmmasrError("the file is empty")
-    chunk = _wav_data_chunk(file)
-    file.seek(0)
-    if chunk is not None:
-        position, declared = chunk
-        if (
-            declared == 0 and size > position and not _is_chunk(file, position, size)
-        ):  # written to a pipe: libsndfile would read nothing
-            data = bytearray(file.read())
-            struct.pack_into("<I", data, 4, min(size - 8, 0xFFFFFFFF))
-            struct.pack_into("<I", data, position - 4, min(size - position, 0xFFFFFFFF))
-            return soundfile.SoundFile(io.BytesIO(data))
-        if declared > size - position and declared not in PLACEHOLDER_LENGTHS:
-            log.warning("%s: cut off, %d of %d bytes of audio are there", path, size - position, declared)
-    if sys.platform == "win32":  # libsndfile may have a C library of its own, to which our descriptors mean nothing
-        return soundfile.SoundFile(io.FileIO(file.fileno(), closefd=False))
-    return soundfile.SoundFile(file.fileno(), closefd=False)
+@lru_cache(maxsize=_DECODED_FILES)
+def _decoded(path: Path, version: tuple[int, ...], max_rate: int, channel: int | None) -> Audio:
+    """A recording that cannot be entered in the middle is decoded once for all its segments, into a temporary file."""
+    with tempfile.TemporaryFile() as file:
+        length, rate = _pour(_from_the_start(path), max_rate, channel, file.write)
+        file.flush()
+        samples = np.memmap(file, np.float32, "r") if file.tell() else np.zeros(0, np.float32)
+    return Audio(samples, min(rate, max_rate), (length, rate))
 
 
-def _is_chunk(file: BinaryIO, position: int, size: int) -> bool:
-    """Whether what follows an empty data chunk is another chunk, such as tags, and not samples."""
-    file.seek(position)
-    head = file.read(8)
-    file.seek(0)
-    return head[:4].strip().isalnum() and 0 <= size - position - 8 - int.from_bytes(head[4:], "little") < 2
+def _cut(whole: Audio, start: float, end: float | None) -> Audio:
+    _check_start(start, len(whole.samples), whole.rate)
+    last = None if end is None or end > whole.seconds else round(end * whole.rate)
+    return Audio(np.array(whole.samples[round(start * whole.rate) : last]), whole.rate)
 
 
-def _wav_data_chunk(file: BinaryIO) -> tuple[int, int] | None:
-    """Where a WAV file's samples start, and how many bytes it says they take."""
-    file.seek(0)
-    head = file.read(12)
-    if head[:4] != b"RIFF" or head[8:] != b"WAVE":
-        return None
-    while len(head := file.read(8)) == 8:
-        name, length = struct.unpack("<4sI", head)
-        if name == b"data":
-            return file.tell(), length
-        file.seek(length + length % 2, io.SEEK_CUR)
-    return None
+def _pour(blocks: Blocks, max_rate: int, channel: int | None, write: Callable[[memoryview], object]) -> tuple[int, int]:
+    """Write mono samples at the first block's rate or `max_rate`. Returns their length at the former, and that rate."""
+    first_rate, seconds = 0, 0.0
+    for rate, group in groupby(blocks, lambda each: each[0]):
+        first_rate, resampler = first_rate or as_audio(np.zeros(0), rate).rate, None
+        if rate != min(first_rate, max_rate):
+            import soxr
+
+            resampler = soxr.ResampleStream(rate, min(first_rate, max_rate), 1)
+        for _, block in group:
+            samples = as_audio(one_channel(block, channel), rate).samples
+            seconds += len(block) / rate
+            if seconds > MAX_HOURS * 3600 + 1e-6:
+                raise HsmmasrError(f"is longer than the limit of {MAX_HOURS} hours")
+            write((resampler.resample_chunk(samples) if resampler else samples).view(np.uint8).data)
+        if resampler:
+            write(resampler.resample_chunk(np.zeros(0, np.float32), last=True).view(np.uint8).data)
+    if not first_rate:
+        raise HsmmasrError("holds no sound")
+    return round(seconds * first_rate), first_rate

@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from ...errors import HsmmasrError
-from .files import PLACEHOLDER_LENGTHS
+from .wav import is_placeholder
 
 _BLOCK_SECONDS = 0.05
 _MAX_HEADER_CHUNK = 2**24
@@ -49,7 +49,7 @@ def _read_header(source: BinaryIO) -> tuple[int, int, str, int, int | None]:
             code = int.from_bytes(layout[24:26], "little") if code == _EXTENSIBLE else code
             if (code, bits) not in _SUBTYPES or not 1 <= channels <= 64:
                 raise HsmmasrError(f"standard input: this kind of WAV cannot be streamed; {_ADVICE}")
-            return rate, channels, _SUBTYPES[code, bits], bits // 8, None if length in PLACEHOLDER_LENGTHS else length
+            return rate, channels, _SUBTYPES[code, bits], bits // 8, None if is_placeholder(length) else length
         if length > _MAX_HEADER_CHUNK:
             break
         chunk = source.read(length + length % 2)

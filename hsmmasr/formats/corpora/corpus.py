@@ -10,56 +10,96 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import file_error
-from .folder import read_folder, read_transcript, transcript_beside
+from ...errors import HsmmasrError, file_error
+from ...runtime.progress import log, some
+from ..audio.names import is_media
+from ..selection import Selection, selected, selecting
+from ..transcripts.transcript import TIMED_SUFFIXES
+from .folder import has_transcripts_beside, read_folder, recordings_among, transcript_beside, untranscribed, walk
+from .indices import find_indices, metadata_in
 from .kaldi import read_kaldi
-from .manifest import SUFFIXES as MANIFEST_SUFFIXES
-from .manifest import read_manifest
+from .lhotse import lhotse_kind, read_lhotse
+from .manifest import is_manifest, read_manifest
+from .recording import read_timed, transcribed, whole
 from .sphinx import index_files, read_sphinx
-from .utterance import Utterance, make_id
+from .utterance import Utterance, make_id, with_distinct_ids
 
 PathLike = str | os.PathLike[str]
 CorpusLike = PathLike | Iterable[Utterance]
 AudioLike = PathLike | Utterance | np.ndarray
 
 
-def read_corpus(path: PathLike) -> list[Utterance]:
+def read_corpus(path: PathLike, *, tiers: str | Iterable[str] = (), channel: int | None = None) -> list[Utterance]:
     """Read a corpus's index and transcripts, but none of its audio.
 
     Args:
-        path: A Kaldi folder, a Sphinx index file, a manifest, or a folder of audio with text files.
+        path: A Kaldi folder, a Sphinx index file, a manifest, a folder of recordings with their transcripts, or one
+            such recording or timed transcript.
+        tiers: The tiers of timed transcripts that hold speech; by default, they are found by their names and contents.
+        channel: The channel to use, counted from 0, where the corpus names none; by default, all are mixed.
 
     Returns:
-        Its utterances, with distinct ids.
+        Its utterances, with distinct ids. A timed transcript gives one for each turn.
 
     Raises:
         HsmmasrError: It is no corpus, holds no recordings, or has a faulty index.
     """
-    return _read(Path(path), transcripts=True)
+    names, outer = (tiers,) if isinstance(tiers, str) else tuple(tiers), selected()
+    with selecting(Selection(names or outer.tiers, outer.channel if channel is None else channel, outer.required)):
+        return read_corpus_or_recording(Path(path), None)
+
+
+def listed_utterances(corpus: CorpusLike) -> list[Utterance]:
+    return read_corpus(corpus) if isinstance(corpus, str | os.PathLike) else with_distinct_ids(list(corpus))
 
 
 def as_corpus(corpus: CorpusLike) -> list[Utterance]:
-    return read_corpus(corpus) if isinstance(corpus, str | os.PathLike) else _numbered_repeats(list(corpus))
+    """Speakers of timed transcripts are kept apart by recording: `A` or `MOT` may be another voice in each."""
+    return [
+        dataclasses.replace(each, speaker=f"{each.speaker or 'all'} in {each.recording}")
+        if each.origin.turn and each.speaker == each.origin.speaker and each.id != each.recording
+        else each
+        for each in listed_utterances(corpus)
+    ]
 
 
 def is_corpus(path: Path) -> bool:
     return (
         path.is_dir()
-        or path.suffix.lower() in (".fileids", ".transcription", *MANIFEST_SUFFIXES)
+        or path.suffix.lower() in (".fileids", ".transcription", *TIMED_SUFFIXES)
+        or is_manifest(path)
         or path.name == "wav.scp"
     )
 
 
 def read_corpus_or_recording(path: Path, text: Path | None) -> list[Utterance]:
     """A corpus, or one audio file with its transcript in `text` or beside it."""
-    if is_corpus(path) or not path.exists():
-        if text is not None and path.exists():
+    if not path.exists():
+        raise file_error(path, "no such file or folder")
+    if is_corpus(path):
+        if text is not None:
             raise file_error(path, "is a corpus, which has its own transcripts")
-        return read_corpus(path)
-    text = text or transcript_beside(path)
-    if text is None:
+        utterances = _read(path, transcripts=True)
+    elif text is None and not is_media(path):
+        raise file_error(
+            path, "is not a corpus: give a Kaldi folder, a Sphinx .fileids file, a manifest or a folder of audio"
+        )
+    elif (text := text or transcript_beside(path)) is None:
         raise file_error(path, "has no transcript beside it; name one after it")
-    return [Utterance(make_id(path.stem), path, read_transcript(text), transcript=text)]
+    else:
+        utterances = transcribed(whole(path), text)
+    selection = selected()
+    if absent := [name for name in selection.tiers if selection.required and name not in selection.found]:
+        if selection.found or any(each.origin.fault for each in utterances):
+            raise HsmmasrError(f"{text or path}: no transcript has the tier {some(list(map(repr, absent)))}")
+        log.warning("%s: has no tiers, so --tier does not apply to it", text or path)
+    return _on_selected_channel(utterances)
+
+
+def _on_selected_channel(utterances: list[Utterance]) -> list[Utterance]:
+    if (channel := selected().channel) is None:
+        return utterances
+    return [dataclasses.replace(each, channel=channel) if each.channel is None else each for each in utterances]
 
 
 def read_inputs(paths: Sequence[Path | Utterance]) -> list[Utterance]:
@@ -69,9 +109,10 @@ def read_inputs(paths: Sequence[Path | Utterance]) -> list[Utterance]:
         if isinstance(path, Utterance):
             utterances.append(path)
         else:
-            utterances += _read(path, transcripts=False) if is_corpus(path) else [Utterance(make_id(path.stem), path)]
+            utterances += _read(path, transcripts=False) if is_corpus(path) else [whole(path)]
+    utterances = _on_selected_channel(utterances)
     uses = Counter(utterance.id for utterance in utterances)
-    return _numbered_repeats(
+    return with_distinct_ids(
         [
             dataclasses.replace(each, id=make_id(each.path.with_name(each.path.stem).as_posix()))
             if uses[each.id] > 1 and each.id == make_id(each.path.stem)
@@ -84,41 +125,66 @@ def read_inputs(paths: Sequence[Path | Utterance]) -> list[Utterance]:
 def _read(path: Path, *, transcripts: bool) -> list[Utterance]:
     if not path.exists():
         raise file_error(path, "no such file or folder")
-    if not is_corpus(path):
-        raise file_error(
-            path, "is not a corpus: give a Kaldi folder, a Sphinx .fileids file, a manifest or a folder of audio"
-        )
-    if path.name == "wav.scp" or (path / "wav.scp").exists():
-        utterances = read_kaldi(path if path.is_dir() else path.parent)
-    elif path.is_file():
-        utterances = read_manifest(path) if path.suffix.lower() in MANIFEST_SUFFIXES else read_sphinx(path)
-    elif manifest := next(filter(Path.is_file, (path / f"metadata{suffix}" for suffix in MANIFEST_SUFFIXES)), None):
-        utterances = read_manifest(manifest)
-    elif indices := index_files(path):
-        if len(indices) > 1:
-            raise file_error(path, f"has several index files; name one of {', '.join(map(str, indices))}")
-        utterances = read_sphinx(indices[0])
-    else:
-        utterances = read_folder(path, transcripts=transcripts)
+    utterances = _read_tree(path, transcripts) if path.is_dir() else _read_index(path)
     if not utterances:
         raise file_error(path, "holds no recordings")
-    return _numbered_repeats(utterances)
+    return with_distinct_ids(utterances)
 
 
-def _numbered_repeats(utterances: list[Utterance]) -> list[Utterance]:
-    taken, seen, result = {each.id for each in utterances}, set(), []
-    for utterance in utterances:
-        name, copy = utterance.id, 1
-        while name in seen or (copy > 1 and name in taken):
-            copy += 1
-            name = f"{utterance.id}-{copy}"
-        seen.add(name)
-        result.append(dataclasses.replace(utterance, id=name) if copy > 1 else utterance)
-    return result
+def _read_index(path: Path) -> list[Utterance]:
+    if path.name == "wav.scp":
+        return read_kaldi(path.parent)
+    if path.suffix.lower() in TIMED_SUFFIXES:
+        return read_timed(path)
+    if not is_manifest(path):
+        return read_sphinx(path)
+    return read_lhotse(path, kind) if (kind := lhotse_kind(path)) else read_manifest(path)
+
+
+def _read_tree(root: Path, transcripts: bool) -> list[Utterance]:
+    if (root / "wav.scp").exists():
+        return read_kaldi(root)
+    if not (metadata := metadata_in(root)) and (sphinx := index_files(root)):
+        if len(sphinx) > 1:
+            raise file_error(root, f"has several index files; name one of {', '.join(map(str, sphinx))}")
+        return read_sphinx(sphinx[0])
+    files = walk(root)
+    recordings = recordings_among(files)
+    indices = [metadata] if metadata else [] if has_transcripts_beside(files, recordings) else find_indices(root, files)
+    if not indices:
+        return read_folder(root, files, recordings, transcripts=transcripts)
+    utterances = _joined(root, {index: _read_index(index) for index in indices})
+    listed = {os.path.abspath(each.path) for each in utterances}
+    unlisted = [path for path in recordings if os.path.abspath(path) not in listed]
+    if not transcripts and not metadata:
+        return utterances + untranscribed(root, unlisted)
+    if unlisted:
+        names = some(list(map(str, unlisted)), 5)
+        log.warning("%d recordings are not in %s and are left out: %s", len(unlisted), indices[0].name, names)
+    return utterances
+
+
+def _joined(root: Path, splits: dict[Path, list[Utterance]]) -> list[Utterance]:
+    """A clip that several splits list is taken once. An id that several use gets its split's name before it."""
+    owners: dict[tuple[object, ...], Path] = {}
+    kept = [
+        (index, each)
+        for index, own in splits.items()
+        for each in own
+        if owners.setdefault((os.path.abspath(each.path), each.start, each.end, each.channel), index) == index
+    ]
+    users = Counter(name for _, name in {(index, each.id) for index, each in kept})
+    names = {
+        index: make_id(index.parent.relative_to(root).as_posix() if index.parent != root else index.name.split(".")[0])
+        for index in splits
+    }
+    return [
+        dataclasses.replace(each, id=f"{names[index]}/{each.id}") if users[each.id] > 1 else each
+        for index, each in kept
+    ]
 
 
 def utterance_of(audio: AudioLike) -> Utterance:
     if isinstance(audio, Utterance):
         return audio
-    path = Path("audio" if isinstance(audio, np.ndarray) else audio)
-    return Utterance(make_id(path.stem), path)
+    return whole(Path("audio" if isinstance(audio, np.ndarray) else audio))

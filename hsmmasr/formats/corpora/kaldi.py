@@ -1,13 +1,16 @@
-"""Kaldi data folders: wav.scp, with optional text, utt2spk and segments."""
+"""Kaldi data folders: wav.scp, with optional text, utt2spk, segments and reco2file_and_channel."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import file_error
+from ..selection import channel_number
 from ..text import read_lines
-from .utterance import Utterance, locate, split_words
+from .commands import decoded_file
+from .utterance import Origin, Utterance, locate, split_words
 
 Table = dict[str, tuple[int, str]]
 
@@ -24,50 +27,53 @@ def read_table(path: Path) -> Table:
 
 
 def read_kaldi(folder: Path) -> list[Utterance]:
-    recordings = _read_recordings(folder / "wav.scp")
-    texts, speakers = (read_table(path) if path.exists() else {} for path in (folder / "text", folder / "utt2spk"))
-    spans: dict[str, tuple[Path, float, float | None]] = {name: (path, 0.0, None) for name, path in recordings.items()}
-    index = "wav.scp"
+    utterances, index = _read_recordings(folder / "wav.scp"), "wav.scp"
+    texts, speakers = (_optional_table(folder / name) for name in ("text", "utt2spk"))
     if (folder / "segments").exists():
-        spans, index = _read_segments(folder / "segments", recordings), "segments"
+        utterances, index = _read_segments(folder / "segments", utterances), "segments"
     for name, (number, _) in texts.items():
-        if name not in spans:
+        if name not in utterances:
             raise file_error(folder / "text", f"'{name}' is not in {index}", number)
     return [
-        Utterance(
-            name,
-            path,
-            split_words(texts[name][1]) if name in texts else None,
-            speakers[name][1] if name in speakers else None,
-            start,
-            end,
+        replace(
+            utterance,
+            words=split_words(texts[name][1]) if name in texts else None,
+            speaker=speakers[name][1] if name in speakers else None,
         )
-        for name, (path, start, end) in spans.items()
+        for name, utterance in utterances.items()
     ]
 
 
-def _read_recordings(path: Path) -> dict[str, Path]:
-    recordings = {}
+def _optional_table(path: Path) -> Table:
+    return read_table(path) if path.exists() else {}
+
+
+def _read_recordings(path: Path) -> dict[str, Utterance]:
+    recordings, sides = {}, _optional_table(path.with_name("reco2file_and_channel"))
     for name, (number, entry) in read_table(path).items():
         if not entry:
             raise file_error(path, f"'{name}' has no audio file", number)
-        if entry.endswith("|"):
-            raise file_error(path, "is a shell pipe, which is never run; name the audio file itself", number)
-        recordings[name] = locate(entry.strip('"'), path.parent)
+        file, channel = decoded_file(entry[:-1], path, number) if entry.endswith("|") else (entry.strip('"'), None)
+        called = sides[name][1].split() if name in sides else []
+        origin = Origin(called[0], called[1]) if len(called) > 1 else Origin(name)
+        recordings[name] = Utterance(name, locate(file, path.parent), channel=channel, origin=origin)
     return recordings
 
 
-def _read_segments(path: Path, recordings: dict[str, Path]) -> dict[str, tuple[Path, float, float | None]]:
-    spans: dict[str, tuple[Path, float, float | None]] = {}
+def _read_segments(path: Path, recordings: dict[str, Utterance]) -> dict[str, Utterance]:
+    segments = {}
     for name, (number, rest) in read_table(path).items():
         try:
-            recording, *times = rest.split()
-            start, end = (float(time.replace(",", ".")) for time in times)
+            recording, first, last, *side = rest.split(None, 3)
+            start, end = (float(time.replace(",", ".")) for time in (first, last))
+            channel = channel_number(side[0]) if side else None
         except ValueError:
-            raise file_error(path, "expected: utterance recording start end", number) from None
+            raise file_error(path, "expected: utterance recording start end, and perhaps a channel", number) from None
         if recording not in recordings:
             raise file_error(path, f"'{recording}' is not in wav.scp", number)
         if not (0 <= start < math.inf and (end == -1 or start < end < math.inf)):
             raise file_error(path, f"{start:g} to {end:g} is not a span of time", number)
-        spans[name] = recordings[recording], start, None if end == -1 else end
-    return spans
+        whole = recordings[recording]
+        channel = channel if whole.channel is None else whole.channel
+        segments[name] = replace(whole, id=name, start=start, end=None if end == -1 else end, channel=channel)
+    return segments

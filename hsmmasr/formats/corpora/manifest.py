@@ -2,165 +2,205 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
-import math
+import os
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from ...errors import file_error
+from ...errors import HsmmasrError, file_error
+from ...runtime.progress import log
+from ..audio.files import channel_count
+from ..audio.names import media_named
+from ..delimited import HEADER_LINES, find_header, read_rows
+from ..selection import channel_number
 from ..text import read_lines, read_text
-from .utterance import Utterance, locate, make_id, split_words
+from ..times import parse_time, plain_name, time_columns
+from .utterance import Origin, Utterance, locate, make_id, split_words
 
 SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".ndjson")
 # Each field's usual names, lower case and without spaces or underscores.
 _NAMES = {
-    "path": (
-        "audiofilepath",
-        "audiopath",
-        "audiofile",
-        "wavfilename",
-        "filename",
-        "filepath",
-        "path",
-        "audio",
-        "wav",
-        "file",
-    ),
-    "text": ("text", "transcript", "transcription", "sentence", "words"),
-    "id": ("id", "uttid", "utteranceid", "utt"),
-    "speaker": ("speaker", "speakerid", "spk", "spkid", "clientid"),
-    "start": ("start", "offset", "begin", "starttime"),
-    "end": ("end", "stop", "endtime"),
-    "duration": ("duration",),
+    "path": "audiofilepath audiopath audiofile wavfilename wavpath filename filepath path audio wav file",
+    "text": "text normalizedtext transcript transcription sentence words annotation",
+    "id": "id uttid utteranceid utt",
+    "speaker": "speaker speakerid speakername spk spkid clientid participant",
+    "channel": "channel channelid channelselector chan",
 }
-_HEADER_LINES = 30
+_AUDIO_FOLDERS = ("clips", "wavs", "wav", "audio")
+# A line's number, and its fields. `unit` is the seconds in the unit of its times.
 Record = tuple[int, dict[str, str]]
+
+
+def is_manifest(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(SUFFIXES)
 
 
 def read_manifest(path: Path) -> list[Utterance]:
     """Without an id column, an id is the file's base name, or its path where base names repeat."""
-    lines = read_lines(path)
-    is_json = "json" in path.suffix.lower() or (lines and lines[0][1][0] == "{")
-    records = list(_json_records(path, lines) if is_json else _table_records(path))
+    records = list(_records(path))
     names = [Path(record.get("path", "").replace("\\", "/")) for _, record in records]
     repeated, utterances = len({name.stem for name in names}) < len(set(names)), []
     lines_of: dict[str, int] = {}
     for (number, record), name in zip(records, names, strict=True):
         if not name.name:
-            raise file_error(
-                path, f"names no audio file; the field for it is one of {', '.join(_NAMES['path'])}", number
-            )
+            known = ", ".join(_NAMES["path"].split())
+            raise file_error(path, f"names no audio file; the field for it is one of {known}", number)
         if record.get("id") and lines_of.setdefault(record["id"], number) != number:
             raise file_error(path, f"the id '{record['id']}' is already on line {lines_of[record['id']]}", number)
+        audio = _audio(record["path"], path.parent)
+        whole = name if audio.stem == name.name else name.with_name(name.stem)
+        recording = make_id(whole.as_posix() if repeated else whole.name)
         utterances.append(
             Utterance(
-                make_id(record.get("id") or (name.with_suffix("").as_posix() if repeated else name.stem)),
-                locate(record["path"], path.parent, path.parent / "clips"),
+                make_id(record.get("id") or recording),
+                audio,
                 split_words(record["text"]) if "text" in record else None,
                 record.get("speaker") or None,
                 *_span(path, number, record),
+                channel=_channel(path, number, record.get("channel", "")),
+                origin=Origin(recording),
             )
         )
-    return utterances
+    return _counted_from_zero(path, utterances)
 
 
 def names_audio(path: Path) -> bool:
     lines = read_lines(path)
-    if lines and lines[0][1][0] == "{":
-        return "path" in _fields(re.findall(r'"([^"]*)"\s*:', lines[0][1]))
+    if lines and lines[0][1][0] in "{[":
+        return "path" in _fields(re.findall(r'"([^"]*)"\s*:', "".join(line for _, line in lines[:HEADER_LINES])))
     return bool(lines) and (
-        path.suffix.lower() == ".csv" or any("path" in _fields(line.split("\t")) for _, line in lines[:_HEADER_LINES])
+        ".csv" in path.name.lower() or any("path" in _fields(line.split("\t")) for _, line in lines[:HEADER_LINES])
     )
 
 
+def lists_transcripts(path: Path) -> bool:
+    """Whether a file that was found in a folder is a manifest with text."""
+    try:
+        return {"path", "text"} <= next(_records(path), (0, {}))[1].keys()
+    except HsmmasrError:
+        return False
+
+
+def json_lines(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    """An object on each line, or one list of objects."""
+    lines = read_lines(path)
+    if lines and lines[0][1][0] == "[":
+        lines = [(lines[0][0], " ".join(line for _, line in lines))]
+    for number, line in lines:
+        try:
+            value = json.loads(line)
+            records = value if line[0] == "[" else [value]
+            json.dumps(value, ensure_ascii=False).encode()  # no lone surrogates
+            if not all(isinstance(each, dict) for each in records) or "\\u0000" in line:
+                raise ValueError
+        except (ValueError, RecursionError):
+            raise file_error(path, "expected one JSON object on each line", number) from None
+        yield from ((number, each) for each in records)
+
+
+def _records(path: Path) -> Iterator[Record]:
+    text = read_text(path)
+    if "json" in "".join(path.suffixes[-2:]).lower() or text.lstrip()[:1] == "{":
+        return _json_records(path)
+    return _table_records(path, text.split("\n"))
+
+
 def _fields(names: list[str]) -> dict[str, int]:
-    plain = [re.sub(r"[\W_]", "", name.lower()) for name in names]
-    found = {field: [plain.index(name) for name in known if name in plain] for field, known in _NAMES.items()}
-    return {field: columns[0] for field, columns in found.items() if columns}
+    plain = list(map(plain_name, names))
+    found = {field: [plain.index(name) for name in known.split() if name in plain] for field, known in _NAMES.items()}
+    times = {field: column for field, (column, _) in time_columns(names).items()}
+    return {field: columns[0] for field, columns in found.items() if columns} | times
+
+
+def _units(names: list[str]) -> dict[str, str]:
+    return {f"{field} unit": str(unit) for field, (_, unit) in time_columns(names).items() if unit}
+
+
+def _audio(name: str, folder: Path) -> Path:
+    """Published corpora keep their audio in a folder beside the index, and may leave out its suffix."""
+    folders = folder, *(folder / each for each in _AUDIO_FOLDERS)
+    path = locate(name, *folders)
+    if os.path.isfile(path):
+        return path
+    return media_named(name, *folders) or path
 
 
 def _span(path: Path, number: int, record: dict[str, str]) -> tuple[float, float | None]:
     """A duration without a start only describes the file."""
-    try:
-        start, end, length = (
-            float(record[key].replace(",", ".")) if record.get(key) else None for key in ("start", "end", "duration")
-        )
-    except ValueError:
-        raise file_error(path, "start, end and duration must be numbers of seconds", number) from None
-    if end is None and start is not None and length is not None:
-        end = start + length
-    if not 0 <= (start or 0) < (math.inf if end is None else end) or end == math.inf:
+    times: dict[str, float] = {}
+    for key in (each for each in ("start", "end", "duration") if record.get(each)):
+        if (time := parse_time(record[key])) is None:
+            raise file_error(path, f"the {key}, '{record[key]}', is neither a number of seconds nor hh:mm:ss", number)
+        times[key] = round(time * float(record.get(f"{key} unit", 1)), 9)
+    start, end = times.get("start", 0.0), times.get("end")
+    if end is None and {"start", "duration"} <= times.keys():
+        end = start + times["duration"]
+    if end is not None and end <= start:
         raise file_error(path, f"{start} to {end} is not a span of time", number)
-    return start or 0.0, end
+    return start, end
 
 
-def _json_records(path: Path, lines: list[tuple[int, str]]) -> Iterator[Record]:
-    for number, line in lines:
-        try:
-            record = json.loads(line)
-            values = list(record.values())
-            fields = {field: values[column] for field, column in _fields(list(record)).items()}
-            texts = {
-                field: str(value).encode().decode().strip() for field, value in fields.items() if value is not None
-            }
-        except (ValueError, AttributeError, RecursionError):
-            raise file_error(path, "expected one JSON object on each line", number) from None
+def _channel(path: Path, number: int, name: str) -> int | None:
+    try:
+        return None if name.lower() in ("", "mono", "average", "both") else channel_number(name)
+    except ValueError:
+        raise file_error(path, f"the channel '{name}' is not a number from 0, A, B, left or right", number) from None
+
+
+def _counted_from_zero(path: Path, utterances: list[Utterance]) -> list[Utterance]:
+    """Channels count from 1 where none is 0 and the highest would otherwise not exist."""
+    named = [each for each in utterances if each.channel is not None]
+    highest = max(named, key=lambda each: each.channel or 0, default=None)
+    if not highest or not all(each.channel for each in named) or highest.channel != channel_count(highest.path):
+        return utterances
+    log.info("%s: its channels are taken to count from 1", path)
+    return [replace(each, channel=each.channel - 1) if each.channel else each for each in utterances]
+
+
+def _json_records(path: Path) -> Iterator[Record]:
+    layouts: dict[tuple[str, ...], tuple[dict[str, int], dict[str, str]]] = {}
+    for number, record in json_lines(path):
+        if (keys := tuple(record)) not in layouts:
+            layouts[keys] = _fields(list(keys)), _units(list(keys))
+        fields = {field: record[keys[column]] for field, column in layouts[keys][0].items()}
+        if isinstance(fields.get("path"), dict):
+            fields["path"] = fields["path"].get("path")
         if nested := [field for field, value in fields.items() if isinstance(value, list | dict)]:
             raise file_error(path, f"the {nested[0]} must be text or a number", number)
-        yield number, {field: unicodedata.normalize("NFC", text) for field, text in texts.items()}
+        texts = {field: str(value).strip() for field, value in fields.items() if value is not None}
+        yield number, {field: unicodedata.normalize("NFC", text) for field, text in texts.items()} | layouts[keys][1]
 
 
-def _table_records(path: Path) -> Iterator[Record]:
-    lines = read_text(path).split("\n")
-    skipped, delimiter, header = _find_header(path, lines)
-    columns, text = _fields(header), "\n".join(lines[skipped:])
-    try:
-        rows = _rows(text, delimiter, quoted=True)
-    except csv.Error as error:
-        if delimiter != "\t":
-            raise file_error(
-                path, "a quotation mark is never closed, or has text after it", skipped + error.args[0]
-            ) from None
-        rows = _rows(text, delimiter, quoted=False)  # tab-separated files often leave quotes as they are
-    for number, cells in ((skipped + number, [cell.strip() for cell in cells]) for number, cells in rows):
-        if any(cells[len(header) :]):
-            raise file_error(
-                path, f"has more fields than the header; put text that holds {delimiter!r} in quotes", number
-            )
-        if any(cells) and cells != header:
-            yield number, {field: cells[column] for field, column in columns.items() if column < len(cells)}
+def _table_records(path: Path, lines: list[str]) -> Iterator[Record]:
+    header = find_header(lines, lambda names: len(fields) if "path" in (fields := _fields(names)) else 0)
+    if header is None:
+        yield from _barred_records(path, lines)
+        return
+    skipped, delimiter, names = header
+    columns, units = _fields(names), _units(names)
+    for number, cells in read_rows(path, lines, skipped, delimiter, names):
+        yield number, {field: cells[column] for field, column in columns.items() if column < len(cells)} | units
 
 
-def _rows(text: str, delimiter: str, *, quoted: bool) -> list[tuple[int, list[str]]]:
-    if not quoted:
-        return [(number, line.split(delimiter)) for number, line in enumerate(text.split("\n"), 1)]
-    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
-    reader, rows, line = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True, skipinitialspace=True), [], 1
-    try:
-        for cells in reader:
-            # Two stray quotes would otherwise swallow the rows between them.
-            if delimiter == "\t" and any("\n" in cell and "\t" in cell for cell in cells):
-                raise csv.Error
-            rows.append((line, cells))
-            line = reader.line_num + 1
-    except csv.Error:
-        raise csv.Error(line) from None
-    return rows
-
-
-def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
-    """Of the first lines, the one that names the most fields, the audio file among them."""
-    candidates = [
-        (number, delimiter, [cell.strip(' "\u00a0') for cell in line.split(delimiter)])
-        for number, line in enumerate(lines[:_HEADER_LINES], 1)
-        for delimiter in ",\t;|"
-    ]
-    headers = [each for each in candidates if "path" in _fields(each[2])]
-    if not headers:
+def _barred_records(path: Path, lines: list[str]) -> Iterator[Record]:
+    """Without a header, as for speech synthesis: `name|text`, `name|text|as spoken` or `name|speaker|text`."""
+    rows = [(k, [cell.strip() for cell in line.split("|")]) for k, line in enumerate(lines, 1) if line.strip()]
+    if not rows or len(rows[0][1]) < 2:
         raise file_error(path, "has no header row that names the audio column, such as: path,text,speaker")
-    number, delimiter, header = max(headers, key=lambda each: len(_fields(each[2])))
-    return number, delimiter, header[: max(index for index, name in enumerate(header) if name) + 1]
+    full = [cells for _, cells in rows if len(cells) == 3]
+    single = [all(len(cells[column].split()) < 2 for cells in full) for column in (1, 2)]
+    repeats = [2 * len({cells[column] for cells in full}) <= len(full) for column in (1, 2)]
+    speaker = next(
+        (k + 1 for k in (0, 1) if full and single[k] and (repeats[k] > repeats[1 - k] or not single[1 - k])), 0
+    )
+    if full and not speaker:
+        log.info("%s: of its two transcripts of each clip, the second is taken", path)
+    for number, cells in rows:
+        if not 2 <= len(cells) <= 3:
+            raise file_error(path, "expected: name|text, and perhaps |text as spoken", number)
+        name = cells.pop(speaker) if speaker and len(cells) == 3 else ""
+        yield number, {"path": cells[0], "text": cells[-1] or cells[1], "speaker": name}

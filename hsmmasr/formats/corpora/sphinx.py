@@ -7,8 +7,9 @@ import re
 from pathlib import Path, PurePosixPath
 
 from ...errors import file_error
+from ..audio.names import AUDIO_SUFFIXES
 from ..text import read_lines
-from .utterance import AUDIO_SUFFIXES, Utterance, locate, make_id, split_words
+from .utterance import Utterance, locate, make_id, split_words
 
 TRN_LINE = re.compile(r"(.*?)\s*\(([^()]+)\)")
 

@@ -1,19 +1,15 @@
-"""Alignments, and the formats that they are written in."""
+"""Alignments, their tiers, and their label files."""
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from ..segment import MISSING, Segment
 from ..transcripts.labels import HTK_UNITS_PER_SECOND
-from ..transcripts.textgrid import format_textgrid, tiled
-from .result import format_ctm, segment_objects
+from ..transcripts.textgrid import tiled
 
-_CUE_CHARACTERS = 42
-_CUE_PAUSE_SECONDS = 0.5
+TIERS = ("words", "phones", "states", "pauses", "unexpected")
 _NOTE_SECONDS = 0.02
 _WORST_SHARE = 0.2
 
@@ -68,20 +64,6 @@ def tiers_of(alignment: Alignment) -> dict[str, list[Segment]]:
     return tiers | ({"marks": notes} if notes else {})
 
 
-def _json(alignment: Alignment) -> str:
-    record = {
-        "id": alignment.id,
-        "text": alignment.text,
-        "seconds": alignment.seconds,
-        "confidence": alignment.confidence,
-    }
-    tiers = {
-        name: segment_objects(getattr(alignment, name))
-        for name in ("words", "phones", "states", "pauses", "unexpected")
-    }
-    return json.dumps(record | tiers, ensure_ascii=False) + "\n"
-
-
 def _htk(segments: list[Segment], seconds: float) -> str:
     rows = (
         (round(each.start * HTK_UNITS_PER_SECOND), round(each.end * HTK_UNITS_PER_SECOND), each.text)
@@ -90,54 +72,14 @@ def _htk(segments: list[Segment], seconds: float) -> str:
     return "".join(f"{start} {end} {text}\n" for start, end, text in rows)
 
 
-def _hts(alignment: Alignment) -> str:
+def format_labels(alignment: Alignment) -> str:
+    return _htk(alignment.with_pauses(alignment.phones), alignment.seconds)
+
+
+def format_hts(alignment: Alignment) -> str:
     """HTK numbers the first emitting state 2."""
     states = (
         Segment(re.sub(r"(\d+)\]$", lambda k: f"{int(k[1]) + 1}]", each.text), each.start, each.end)
         for each in alignment.states
     )
     return _htk(alignment.with_pauses(tuple(states)), alignment.seconds)
-
-
-def _cues(words: tuple[Segment, ...]) -> Iterator[list[Segment]]:
-    cue: list[Segment] = []
-    for word in words:
-        full = sum(len(each.text) + 1 for each in cue) + len(word.text) > _CUE_CHARACTERS
-        if (
-            cue
-            and cue[-1].end > cue[0].start
-            and word.end > word.start
-            and (full or word.start - cue[-1].end > _CUE_PAUSE_SECONDS or cue[-1].text[-1] in ".?!。")
-        ):
-            yield cue
-            cue = []
-        cue.append(word)
-    if cue:
-        yield cue
-
-
-def _srt(alignment: Alignment) -> str:
-    def stamp(seconds: float) -> str:
-        whole, thousandths = divmod(round(1000 * seconds), 1000)
-        return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02},{thousandths:03}"
-
-    blocks = []
-    for number, cue in enumerate(_cues(alignment.words), 1):
-        # Players read tags in subtitles.
-        text = " ".join(word.text for word in cue).replace("<", "&lt;").replace(">", "&gt;")
-        blocks.append(f"{number}\n{stamp(cue[0].start)} --> {stamp(cue[-1].end)}\n{text}\n\n")
-    return "".join(blocks)
-
-
-# Each format's suffix and writer.
-WRITERS: dict[str, tuple[str, Callable[[Alignment], str]]] = {
-    "textgrid": (".TextGrid", lambda alignment: format_textgrid(tiers_of(alignment), alignment.seconds)),
-    "json": (".json", _json),
-    "ctm": (
-        ".ctm",
-        lambda alignment: format_ctm(alignment.id, [each for each in alignment.words if each.end > each.start]),
-    ),
-    "lab": (".lab", lambda alignment: _htk(alignment.with_pauses(alignment.phones), alignment.seconds)),
-    "hts": (".states.lab", _hts),
-    "srt": (".srt", _srt),
-}

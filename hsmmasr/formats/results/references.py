@@ -3,47 +3,83 @@
 from __future__ import annotations
 
 import json
+import math
 import re
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import file_error
 from ..corpora.corpus import is_corpus, read_corpus
-from ..corpora.manifest import SUFFIXES as MANIFEST_SUFFIXES
-from ..corpora.manifest import names_audio
+from ..corpora.lhotse import lhotse_kind
+from ..corpora.manifest import is_manifest, names_audio
+from ..corpora.recording import transcribed, whole
 from ..corpora.sphinx import TRN_LINE, without_variants
-from ..corpora.utterance import split_words
-from ..text import read_lines
+from ..corpora.utterance import Utterance, split_words
+from ..text import read_lines, read_text
+from ..transcripts.stm import parse_stm
+from ..transcripts.transcript import is_timed
+from .document import side_of
 
-_CTM_LINE = re.compile(r"(\S+)\s+\S+\s+(\d*\.\d+|\d+)\s+(?:\d*\.\d+|\d+)\s+(\S+)(?:\s+\S+)?")
+_CTM_LINE = re.compile(r"(\S+)\s+(\S+)\s+(\d*\.\d+|\d+)\s+(\d*\.\d+|\d+)\s+(\S+)(?:\s+\S+)?")
+_JSON = re.compile(r'\{\s*"')
 Row = tuple[int, str, tuple[str, ...]]
+
+
+class Place(NamedTuple):
+    recording: str
+    channel: str | None = None
+    start: float = 0.0
+    end: float = math.inf
 
 
 @dataclass(frozen=True)
 class Transcripts:
-    """Words by utterance id, and speakers where the source names them. `nist` says that it is trn or STM."""
+    """Words by utterance id and, where the source tells, speakers and `places` in recordings.
+
+    `times` has the middle and the speaker of each word. Words in `ignored` places do not count. A `single` recording's
+    transcript does not name it. `nist` says that it is trn or STM.
+    """
 
     words: dict[str, tuple[str, ...]]
     speakers: dict[str, str] = field(default_factory=dict)
     source: str = "the transcripts"
     nist: bool = False
+    places: dict[str, Place] = field(default_factory=dict)
+    times: dict[str, tuple[tuple[float, str | None], ...]] = field(default_factory=dict)
+    ignored: tuple[Place, ...] = ()
+    single: bool = False
+
+
+def transcripts_of(corpus: Iterable[Utterance], source: str = "the transcripts") -> Transcripts:
+    spoken = [each for each in corpus if each.words is not None]
+    return Transcripts(
+        {each.id: each.words or () for each in spoken},
+        {each.id: each.speaker for each in spoken if each.speaker},
+        source,
+        places={each.id: Place(each.recording, side_of(each), each.start, each.end or math.inf) for each in spoken},
+    )
 
 
 def read_transcripts(path: Path) -> Transcripts:
-    """Lines of `id words`, of `words (id)`, of CTM or of JSON; or a corpus."""
+    """Lines of `id words`, of `words (id)`, of CTM or of JSON; STM or another timed transcript; or a corpus."""
+    if path.name.lower().removesuffix(".gz").endswith(".stm"):
+        return _read_stm(path)
+    if is_timed(path):
+        return replace(transcripts_of(transcribed(whole(path), path), str(path)), single=True)
     if _is_corpus_of_recordings(path):
-        corpus = read_corpus(path)
-        words = {each.id: each.words for each in corpus if each.words is not None}
-        return Transcripts(words, {each.id: each.speaker for each in corpus if each.speaker}, str(path))
+        return transcripts_of(read_corpus(path), str(path))
     lines = [(number, line) for number, line in read_lines(path) if not _is_comment(line)]
     nist = False
-    if lines and re.match(r'\{\s*"', lines[0][1]):
+    if lines and _JSON.match(lines[0][1]):
         rows = [_json_row(path, *line) for line in lines]
     elif path.suffix.lower() == ".ctm" or all(
         _CTM_LINE.fullmatch(line) and "." in line.split()[2] for _, line in lines
     ):
-        rows = _ctm_rows(path, lines)
+        return _read_ctm(path, lines)
     elif path.suffix.lower() == ".trn" or all(re.search(r"(^|\s)\([^()]+\)$", line) for _, line in lines):
         rows, nist = [_trn_row(path, *line) for line in lines], True
     else:
@@ -53,7 +89,10 @@ def read_transcripts(path: Path) -> Transcripts:
         if name in words:
             raise file_error(path, f"the id '{name}' occurs twice", number)
         words[name] = text
-    return Transcripts(words, source=str(path), nist=nist)
+    found = Transcripts(words, source=str(path), nist=nist)
+    if lines and _JSON.match(lines[0][1]):
+        _add_times(found, lines)
+    return found
 
 
 def _is_comment(line: str) -> bool:
@@ -75,22 +114,59 @@ def _trn_row(path: Path, number: int, line: str) -> Row:
     return number, match[2].split()[0], without_variants(match[1])  # Sphinx puts a score after the id
 
 
-def _ctm_rows(path: Path, lines: list[tuple[int, str]]) -> list[Row]:
-    timed = defaultdict(list)
+def _add_times(found: Transcripts, lines: list[tuple[int, str]]) -> None:
+    """From JSON that lists its words with their times."""
+    for (name, words), (_, line) in zip(found.words.items(), lines, strict=True):
+        record = json.loads(line)
+        with suppress(KeyError, TypeError, ValueError, AttributeError, OverflowError):
+            times = tuple(
+                ((float(each["start"]) + float(each["end"])) / 2, each.get("speaker"))
+                for each in record["words"]
+                for _ in split_words(each["text"])
+            )
+            if len(times) == len(words):
+                found.times[name], found.places[name] = times, Place(str(record.get("recording", name)))
+
+
+def _read_ctm(path: Path, lines: list[tuple[int, str]]) -> Transcripts:
+    """The channels of a recording are kept apart, with ids such as `call-A`."""
+    timed: dict[tuple[str, str], list[tuple[float, int, float, str]]] = defaultdict(list)
     for number, line in lines:
         match = _CTM_LINE.fullmatch(line)
         if not match:
             raise file_error(path, "expected: id channel start duration word", number)
-        timed[match[1]].append((float(match[2]), number, match[3]))
-    return [
-        (words[0][1], name, split_words(" ".join(each[2] for each in sorted(words)))) for name, words in timed.items()
-    ]
+        start, length = float(match[3]), float(match[4])
+        timed[match[1], match[2]] += [(start, number, start + length / 2, word) for word in split_words(match[5])]
+    found, channels = Transcripts({}, source=str(path)), Counter(recording for recording, _ in timed)
+    for (recording, channel), rows in timed.items():
+        name = recording if channels[recording] == 1 else f"{recording}-{channel}"
+        rows.sort(key=lambda row: row[:2])
+        found.words[name], found.times[name] = tuple(row[3] for row in rows), tuple((row[2], None) for row in rows)
+        found.places[name] = Place(recording, channel)
+    return found
+
+
+def _read_stm(path: Path) -> Transcripts:
+    """The words keep their alternations."""
+    lines = sorted(parse_stm(path, read_text(path)), key=lambda each: each.start)
+    ignored = tuple(Place(each.recording, each.channel, each.start, each.end) for each in lines if each.ignored)
+    found, lines = (
+        Transcripts({}, source=str(path), nist=True, ignored=ignored),
+        [each for each in lines if not each.ignored],
+    )
+    numbers = Counter[str]()
+    for line in sorted(lines, key=lambda each: each.recording):
+        numbers[line.recording] += 1
+        name = f"{line.recording}-{numbers[line.recording]:04}"
+        found.words[name], found.speakers[name] = split_words(line.text), line.speaker
+        found.places[name] = Place(line.recording, line.channel, line.start, line.end)
+    return found
 
 
 def _is_corpus_of_recordings(path: Path) -> bool:
     """A Sphinx transcription without its index, and recognition's JSON, only look like corpora."""
     if path.suffix == ".transcription":
         return path.with_suffix(".fileids").exists()
-    if path.suffix.lower() in MANIFEST_SUFFIXES and path.is_file():
-        return names_audio(path)
+    if is_manifest(path) and path.is_file():
+        return names_audio(path) or lhotse_kind(path) is not None
     return is_corpus(path)

@@ -66,10 +66,10 @@ def _text(result: Result) -> str:
     )
 
 
-def format_ctm(name: str, words: Sequence[Segment]) -> str:
+def format_ctm(name: str, words: Sequence[Segment], channel: str = "1") -> str:
     spans = ((round(word.start, 3), round(word.end, 3), word) for word in words)
     return "".join(
-        f"{name} 1 {start:.3f} {end - start:.3f} {word.text.replace(' ', '_')} {word.confidence or 0:.3f}\n"
+        f"{name} {channel} {start:.3f} {end - start:.3f} {word.text.replace(' ', '_')} {word.confidence or 0:.3f}\n"
         for start, end, word in spans
     )
 

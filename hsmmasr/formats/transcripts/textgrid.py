@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ...errors import file_error
 from ..segment import Segment
 from ..text import read_text
+from .timeline import Tier, Turn
 
 Tiers = dict[str, list[Segment]]
 # The two forms hold the same strings and numbers in the same order; the long one adds names and [indices].
@@ -16,26 +17,35 @@ _TOKEN = re.compile(r'"((?:[^"]|"")*)"|\[[^\]\n]*\]|![^\n]*|(?<![\w.])([-+]?(?:\
 
 
 def read_textgrid(path: Path) -> Tiers:
-    """The interval tiers by name, empty intervals included. A repeated name gets a number."""
-    matches = _TOKEN.finditer(read_text(path))
+    """The interval tiers by name, empty intervals included."""
+    return {
+        tier.name: [Segment(each.text, each.start, each.end) for each in tier.turns]
+        for tier in parse_textgrid(path, read_text(path))
+        if not tier.points
+    }
+
+
+def parse_textgrid(path: Path, text: str) -> list[Tier]:
+    """Point tiers and empty intervals included. A repeated name gets a number."""
+    matches = _TOKEN.finditer(text)
     tokens = (float(each[2]) if each[2] else each[1].replace('""', '"') for each in matches if each.lastindex)
     try:
         if not _text(tokens).startswith("ooTextFile") or _text(tokens) != "TextGrid":
             raise ValueError
         _number(tokens), _number(tokens)
-        tiers: Tiers = {}
+        tiers: dict[str, Tier] = {}
         for number in range(int(_number(tokens))):
             kind, name, _, _, count = _text(tokens), _text(tokens), _number(tokens), _number(tokens), _number(tokens)
-            intervals = []
+            turns = []
             for _ in range(int(count)):
                 start = _number(tokens)
                 end = _number(tokens) if kind == "IntervalTier" else start
-                intervals.append(Segment(_text(tokens), start, end))
-            if kind == "IntervalTier":
-                tiers[f"{name} {number + 1}" if name in tiers else name] = intervals
+                turns.append(Turn(_text(tokens), start, end))
+            name = f"{name} {number + 1}" if name in tiers else name
+            tiers[name] = Tier(name, tuple(turns), points=kind != "IntervalTier")
     except (ValueError, OverflowError):
         raise file_error(path, "is not a TextGrid saved as text, or is cut off") from None
-    return tiers
+    return list(tiers.values())
 
 
 def find_tier(tiers: Tiers, *names: str) -> list[Segment] | None:
@@ -43,17 +53,21 @@ def find_tier(tiers: Tiers, *names: str) -> list[Segment] | None:
     return next((tier for name in names for title, tier in tiers.items() if name in title.lower()), None)
 
 
-def format_textgrid(tiers: Mapping[str, Sequence[Segment]], seconds: float) -> str:
-    """Gaps become empty intervals, so that each tier tiles the audio."""
+def format_textgrid(tiers: Mapping[str, Sequence[Segment]], seconds: float, points: Collection[str] = ()) -> str:
+    """Gaps become empty intervals, so that each tier tiles the audio. `points` names the point tiers."""
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {_time(seconds)}"]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, (name, tier) in enumerate(tiers.items(), 1):
-        intervals = tiled(tier, seconds)
-        lines += [f"    item [{number}]:", '        class = "IntervalTier"', f"        name = {_quoted(name)}"]
-        lines += ["        xmin = 0", f"        xmax = {_time(seconds)}", f"        intervals: size = {len(intervals)}"]
-        for index, each in enumerate(intervals, 1):
-            lines.append(f"        intervals [{index}]:")
-            fields = f"xmin = {_time(each.start)}", f"xmax = {_time(each.end)}", f"text = {_quoted(each.text)}"
+        kind, noun = ("TextTier", "points") if name in points else ("IntervalTier", "intervals")
+        items = tier if name in points else tiled(tier, seconds)
+        lines += [f"    item [{number}]:", f'        class = "{kind}"', f"        name = {_quoted(name)}"]
+        lines += ["        xmin = 0", f"        xmax = {_time(seconds)}", f"        {noun}: size = {len(items)}"]
+        for index, each in enumerate(items, 1):
+            lines.append(f"        {noun} [{index}]:")
+            if name in points:
+                fields = [f"number = {_time(each.start)}", f"mark = {_quoted(each.text)}"]
+            else:
+                fields = [f"xmin = {_time(each.start)}", f"xmax = {_time(each.end)}", f"text = {_quoted(each.text)}"]
             lines += [f"            {field}" for field in fields]
     return "\n".join(lines) + "\n"
 

@@ -93,7 +93,10 @@ def corpus_digest(corpus: Sequence[Utterance], sidecars: Sequence[str] = ()) -> 
     paths = dict.fromkeys(each.path for each in corpus)
     contents = {path: [file_digest(each) for each in (path, *map(path.with_suffix, sidecars))] for path in paths}
     return digest_of(
-        [(each.id, each.words, each.speaker, each.start, each.end, contents[each.path]) for each in corpus]
+        [
+            (each.id, each.words, each.speaker, each.start, each.end, each.channel, contents[each.path])
+            for each in corpus
+        ]
     )
 
 

@@ -12,7 +12,9 @@ from hsmmasr.acoustic.streams import FeatureStream, Mixtures
 from hsmmasr.acoustic.tree import Forest
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.config.settings import AnnealingSettings, Settings
-from hsmmasr.formats.results.alignment import WRITERS
+from hsmmasr.formats.results.document import Document, Passage
+from hsmmasr.formats.results.forms import SUFFIXES
+from hsmmasr.formats.results.writers import texts_of
 from hsmmasr.lexicon.phones import LEFT, RIGHT
 from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.expectation import Expectation
@@ -245,7 +247,8 @@ def test_the_methods_train_save_and_recognize(settings, streams, small_corpus, u
 @pytest.mark.parametrize("form", ["lab", "textgrid"])
 def test_time_labels_give_a_better_start(form, model, small_corpus, tmp_path):
     for alignment in hsmmasr.Aligner(model, strict=True).align_all(small_corpus):
-        (tmp_path / (alignment.id + WRITERS[form][0])).write_text(WRITERS[form][1](alignment))
+        document = Document(alignment.id, tmp_path, alignment.seconds, (Passage(alignment, 0, alignment.seconds, ""),))
+        (tmp_path / (alignment.id + SUFFIXES[form])).write_text(texts_of(document, form, tmp_path)[""])
     quick = {"training.tune": False, "mixture.components": 1, "training.monophone_passes": 1}
     flat, labelled = (
         hsmmasr.train(small_corpus, lexicon=SAMPLE / "lexicon.txt", settings=quick | {"training.labels": folder})

@@ -1,0 +1,66 @@
+"""Cutting aligned words into subtitles that keep the text as it was written."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+from ..segment import Segment
+
+_CUE_CHARACTERS = 42
+_CUE_PAUSE_SECONDS = 0.5
+# Between two words, these begin what belongs to the second.
+_OPENING = re.compile(r"(?<=\s)(?:[«‹„“‘(\[{<¿¡]|[\"']\S|[\"']$)|(?<=[.?!]\s)[—–-]|[「『（《]")
+_SENTENCE_END = re.compile(r"[.?!。？！।؟][\W_]*$")
+_ABBREVIATION = re.compile(r"(?:\b[A-ZÀ-ÞА-Я]\w{0,2}|\b(?:Prof|Capt|Mlle|Messrs)|\.\w)\.\s*$")
+
+
+def offsets_in(written: str, words: Sequence[Segment]) -> list[int]:
+    """Where each word begins. One that is spelled otherwise in the text is put where the last one ended."""
+    offsets, reached = [], 0
+    for word in words:
+        whole = re.compile(rf"(?<![^\s\-–—/…]){re.escape(word.text)}(?!\w)")
+        found = reached if written.startswith(word.text, reached) else -1
+        if found < 0:
+            match = whole.search(written, reached, reached + 500 + len(word.text))
+            found = match.start() if match else written.find(word.text, reached, reached + 500 + len(word.text))
+        offsets.append(reached if found < 0 else found)
+        reached = reached if found < 0 else found + len(word.text)
+    return offsets
+
+
+def cues_of(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
+    """Broken at pauses, at the ends of sentences, and where a line is full."""
+    cue: list[Segment] = []
+    for word in _with_their_text(written, words):
+        full = sum(len(each.text) for each in cue) + len(word.text.rstrip()) > _CUE_CHARACTERS
+        if (
+            cue
+            and cue[-1].end > cue[0].start
+            and word.end > word.start
+            and (full or word.start - cue[-1].end > _CUE_PAUSE_SECONDS or _ends_sentence(cue[-1].text))
+        ):
+            yield _joined(cue)
+            cue = []
+        cue.append(word)
+    if cue:
+        yield _joined(cue)
+
+
+def _with_their_text(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
+    """Each word with the spaces, punctuation and notes around it, so that together they are the whole text."""
+    offsets, cuts = offsets_in(written, words), [0]
+    for word, offset, following in zip(words, offsets, offsets[1:], strict=False):
+        opening = _OPENING.search(written, min(offset + len(word.text), following), following)
+        cuts.append(opening.start() if opening else following)
+    for word, first, last in zip(words, cuts, [*cuts[1:], len(written)], strict=False):
+        yield Segment(written[first:last], word.start, word.end)
+
+
+def _ends_sentence(text: str) -> bool:
+    return bool(_SENTENCE_END.search(text)) and not _ABBREVIATION.search(text)
+
+
+def _joined(words: list[Segment]) -> Segment:
+    heard = next((each for each in words if each.end > each.start), words[0])
+    return Segment("".join(each.text for each in words).strip(), heard.start, words[-1].end)
