@@ -42,7 +42,9 @@ from hsmmasr.graph.grammar import ngram_grammar
 from hsmmasr.graph.rules import rule_grammar
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from tests.formats.audio.test_files import TONE, encoded
+from tests.formats.corpora.test_corpus import lines, recording, supervision
 from tests.formats.test_text_inputs import GRID
+from tests.formats.transcripts.samples import NAMED, UNNAMED
 from tests.graph.test_grammar import LEXICON, PRUNED
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -120,7 +122,20 @@ READERS = {
     ),
     "q.hed": ('QS "a" { a-*,b-* }\n', read_questions),
     "a.f0": ("time,f0\n0.01,100\n0.02,0\n", lambda path: read_f0(path, np.arange(3) / 100, 0.03)),
+    **{name: (text, read_transcript) for name, text in (NAMED | UNNAMED).items()},
+    "ref.stm": (NAMED["talk.stm"], read_transcripts),
+    "metadata.csv": ("a|1|one\nb|two\n", hsmmasr.read_corpus),
+    "cuts.jsonl": (
+        lines({"id": "c", "start": 1, "supervisions": [supervision("s", "one")], "recording": recording("a")}),
+        hsmmasr.read_corpus,
+    ),
+    "pipes": (
+        "a sph2pipe -c 1 a.sph | sox - -t wav - remix 1 |\n",
+        lambda path: (path.with_name("wav.scp").write_bytes(path.read_bytes()), hsmmasr.read_corpus(path.parent)),
+    ),
     "a.wav": (encoded(TONE[:20]), read_audio),
+    "joined.mp3": (2 * encoded(TONE[:2000], "MP3", None), read_audio),
+    "joined.flac": (2 * encoded(TONE[:20], "FLAC", None), read_audio),
     "piped.wav": (encoded(TONE[:20]), lambda path: list(read_pipe(io.BytesIO(path.read_bytes()), None)[1])),
 }
 

@@ -194,9 +194,8 @@ def _barred_records(path: Path, lines: list[str]) -> Iterator[Record]:
     full = [cells for _, cells in rows if len(cells) == 3]
     single = [all(len(cells[column].split()) < 2 for cells in full) for column in (1, 2)]
     repeats = [2 * len({cells[column] for cells in full}) <= len(full) for column in (1, 2)]
-    speaker = next(
-        (k + 1 for k in (0, 1) if full and single[k] and (repeats[k] > repeats[1 - k] or not single[1 - k])), 0
-    )
+    is_name = single[0] and (repeats[0] > repeats[1] or not single[1]), single[1] and repeats[1] > repeats[0]
+    speaker = 1 + is_name.index(True) if full and any(is_name) else 0
     if full and not speaker:
         log.info("%s: of its two transcripts of each clip, the second is taken", path)
     for number, cells in rows:

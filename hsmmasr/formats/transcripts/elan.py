@@ -125,6 +125,7 @@ def _interpolate(times: dict[str | None, float | None], slots: list[tuple[str | 
 def format_elan(tiers: Sequence[Tier], audio: Path, folder: Path, document: Element | None = None) -> str:
     """A file to be saved in `folder`: a new one, or the user's `document` with the tiers added."""
     root = _new_document(audio) if document is None else document
+    root.attrib.setdefault(_SCHEMA, f"http://www.mpi.nl/tools/elan/EAFv{root.get('FORMAT', '2.8')}.xsd")
     header, order = _child(root, "HEADER", 0), _child(root, "TIME_ORDER", 1)
     origin = _time_origin(root, audio)
     _link(header, audio, folder)
@@ -155,8 +156,7 @@ def format_elan(tiers: Sequence[Tier], audio: Path, folder: Path, document: Elem
 def _new_document(audio: Path) -> Element:
     """Dated as the recording, so that the same input gives the same file."""
     date = datetime.fromtimestamp(int(audio.stat().st_mtime) if audio.exists() else 0, UTC).isoformat()
-    facts = {"AUTHOR": "", "DATE": date, "FORMAT": "2.8", "VERSION": "2.8"}
-    root = Element("ANNOTATION_DOCUMENT", facts | {_SCHEMA: "http://www.mpi.nl/tools/elan/EAFv2.8.xsd"})
+    root = Element("ANNOTATION_DOCUMENT", AUTHOR="", DATE=date, FORMAT="2.8", VERSION="2.8")
     SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
     return root
 

@@ -18,7 +18,7 @@ from .timeline import Tier, Turn
 WORDS, PHONES = "words", "phones"
 # Abbreviations count only in lower case, since speakers go by their initials.
 _ROLES = {
-    "translation": r"(?i:transl\w*|trad\w*|übers\w*|перевод\w*|free|literal)|ft[a-z]?|fn|lit|trl|tl",
+    "translation": r"(?i:transl\w*|trad|tradu\w*|übers\w*|перевод\w*|free|literal)|ft[a-z]?|fn|lit|trl|tl",
     "gloss": r"(?i:gloss\w*|glosa\w*|morph\w*|lemma\w*|gestures?|gaze)|gls?|ge|gn|mb|ps|pos|POS|msa|cf|hn",
     "notes": r"(?i:notes?|notas?|comments?|comment[a-z]+res?|comentarios?|kommentare?|remarks?|marks|events?|noises?"
     r"|background|topics?|title|ref|refs|segnum|tones?|tobi)|nt|cmt|com|id",
@@ -96,7 +96,7 @@ def _roles(tiers: Sequence[Tier]) -> dict[str, str | None]:
             while ancestors[-1] and len(ancestors) < len(tiers):
                 ancestors.append(parents.get(ancestors[-1]))
             relations = (_relation(tier, other, other.name in ancestors) for other in speech)
-            roles[tier.name] = next(filter(None, relations), None) or _unit(tier)
+            roles[tier.name] = next(filter(None, relations), None) or _unit(tier) or _annotates_all(tier, speech)
         if roles[tier.name] is None:
             speech.append(tier)
     return roles
@@ -138,15 +138,32 @@ def _unit(tier: Tier) -> str | None:
 def _relation(tier: Tier, speech: Tier, is_child: bool) -> str | None:
     if tier.speaker and speech.speaker and tier.speaker != speech.speaker:
         return None
-    starts, same, repeated = [each.start for each in speech.turns], 0, 0
+    starts, repeated = [each.start for each in speech.turns], 0
     for turn in tier.turns:
         around = speech.turns[max(bisect.bisect(starts, turn.start + _SAME_SECONDS) - 1, 0)]
-        same += abs(around.start - turn.start) < _SAME_SECONDS and abs(around.end - turn.end) < _SAME_SECONDS
         inside = around.start - _SAME_SECONDS < turn.start and turn.end < around.end + _SAME_SECONDS
         repeated += inside and turn.text.strip().casefold() in around.text.casefold()
     if _is_single(tier) and repeated >= _MOST * len(tier.turns) and len(tier.turns) > len(speech.turns):
         return WORDS
     both_speakers = all(re.fullmatch(_SPEAKER_LABEL, each.name) for each in (tier, speech)) and len(starts) == 1
-    if is_child or (same >= _MOST * len(tier.turns) and not both_speakers):
+    if is_child or (_coincides(tier, speech.turns) and not both_speakers):
         return f"annotates {speech.name}"
     return None
+
+
+def _annotates_all(tier: Tier, speech: Sequence[Tier]) -> str | None:
+    """One tier may translate every speaker."""
+    turns = sorted((turn for each in speech for turn in each.turns), key=lambda each: each.start)
+    return "annotates the others" if len(speech) > 1 and not tier.speaker and _coincides(tier, turns) else None
+
+
+def _coincides(tier: Tier, turns: Sequence[Turn]) -> bool:
+    """Boundaries that were drawn twice by hand are only nearly the same."""
+    starts, count = [each.start for each in turns], 0
+    for turn in tier.turns:
+        place = bisect.bisect(starts, turn.start)
+        count += any(
+            abs(each.start - turn.start) + abs(each.end - turn.end) <= (1 - _MOST) * (turn.end - turn.start)
+            for each in turns[max(place - 2, 0) : place + 1]
+        )
+    return count >= _MOST * len(tier.turns)

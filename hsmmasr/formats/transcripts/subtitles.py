@@ -46,13 +46,15 @@ def parse_cues(path: Path, text: str) -> list[Cue]:
             raise file_error(path, "expected times such as 00:01:02,500 --> 00:01:04,000", index + 1)
         check_span(path, start, end, index + 1)
         body = [line.rstrip() for line in lines[index + 1 : following]]
-        if following < len(lines) and body and body[-1].strip().isdecimal():
+        if not webvtt and following < len(lines) and body and body[-1].strip().isdecimal():
             body.pop()  # the next cue's number
-        own = "\n".join(body).strip("\n")
-        if webvtt:  # notes and the next cue's name follow an empty line
-            own = re.split(r"(?:^|\n)\n(?:(?:NOTE|STYLE|REGION)\b|[^\n]*$)", "\n".join(["", *body]), maxsplit=1)[0]
-        elif lost := re.search(r"^\d+:\d\d:\d\d[,.]\d", own, re.MULTILINE):
-            raise file_error(path, "expected --> between two times", index + 2 + own.count("\n", 0, lost.start()))
+        if webvtt and following < len(lines) and len(body) > 1 and not body[-2]:
+            body.pop()  # the next cue's name
+        own = "\n".join(["", *body])
+        if webvtt:
+            own = re.split(r"\n\n(?:NOTE|STYLE|REGION)\b", own, maxsplit=1)[0]
+        if lost := re.search(r"^(\d+:)?\d\d:\d\d[,.]\d{3}\b.*\d:\d\d", own, re.MULTILINE):
+            raise file_error(path, "expected --> between two times", index + 1 + own.count("\n", 0, lost.start()))
         cues.append(Cue(re.sub(r"\n+", "\n", own.strip("\n")), start, end, index + 1, match[3]))
     if not cues and not webvtt and text.strip():
         raise file_error(path, "holds no subtitle with times such as 00:01:02,500 --> 00:01:04,000")

@@ -51,7 +51,9 @@ def parse_time_table(path: Path, text: str) -> list[Tier] | None:
 
 def _timed_columns(names: list[str]) -> int:
     times = time_columns(names)
-    return len(times) if "start" in times and len(times) > 1 and all(len(name) < 60 for name in names) else 0
+    return (
+        len(times) if "start" in times and len(names) > len(times) > 1 and all(len(name) < 60 for name in names) else 0
+    )
 
 
 def _named_entries(names: list[str], rows: list[Row]) -> Iterator[_Entry]:
