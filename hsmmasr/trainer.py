@@ -20,7 +20,7 @@ from .errors import HsmmasrError
 from .evaluation.assessment import assessment
 from .features.encoders.hub import load_encoder
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
-from .formats.corpora.utterance import Utterance
+from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.arpa import read_arpa
 from .graph import openfst
 from .graph.compile import compile_graph
@@ -215,7 +215,7 @@ def _facts(run: Run, system: System, corpus: Sequence[Utterance]) -> dict[str, A
     for utterance in corpus:
         if utterance.id in failed:
             reason = f"it is {TOO_LONG}" if utterance.id in system.too_long else "its transcript does not fit it"
-            log.warning("skipped %s: %s", utterance.path, reason)
+            log.warning("skipped %s: %s", place_of(utterance), reason)
     frames = zip(run.lexicon.phones[FIRST_SPEECH:], system.phone_frames[FIRST_SPEECH:], strict=True)
     untrained = [name for name, count in frames if count < 1]
     if untrained:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
-_TIME = re.compile(r"(?:(?:(\d{1,4}):)?(\d{1,4}):)?((?:\d{1,15}(?:[.,]\d*)?|[.,]\d+)(?:[eE]-?\d{1,2})?)", re.ASCII)
+_TIME = re.compile(r"(?:(?:(\d{1,4}):)?(\d{1,4}):)?((?:\d{1,15}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,2})?)", re.ASCII)
 _COLUMNS = {
     "start": "start|begin|beginning|offset|onset|from|tmin|xmin",
     "end": "end|stop|to|tmax|xmax",
@@ -16,7 +17,7 @@ _UNITS = f"{_MILLISECONDS}|s|sec|secs|seconds|ssmsec|hhmmss|hhmmssms"
 
 def parse_time(text: str) -> float | None:
     """Seconds, mm:ss or hh:mm:ss, with a decimal point or comma."""
-    match = _TIME.fullmatch(text.strip())
+    match = _TIME.fullmatch(unicodedata.normalize("NFKC", text).strip())
     if not match:
         return None
     return round(3600 * int(match[1] or 0) + 60 * int(match[2] or 0) + float(match[3].replace(",", ".")), 9)

@@ -100,6 +100,20 @@ def test_a_turn_that_fails_costs_only_its_own_words(talk, tmp_path):
     assert words[0]["end"] > words[0]["start"] >= 1
 
 
+def test_a_listed_segment_keeps_its_own_clock_and_tells_elan_where_it_starts(talk, tmp_path):
+    manifest = write(tmp_path, {"m.csv": "text,start,end,path\n{},{},{},{}\n".format(*talk[1][2], talk[0])})
+    for clock, expected in (([], 0), (["--clock", "recording"], talk[1][2][1])):
+        assert run("align", manifest, "-o", tmp_path, "--format", "eaf", *clock).status == 0
+        document = pympi.Eaf(str(tmp_path / "talk.eaf"))
+        first, origin = (
+            document.get_annotation_data_for_tier("words")[0][0],
+            document.media_descriptors[0].get("TIME_ORIGIN", 0),
+        )
+        assert [first / 1000, (first + int(origin)) / 1000] == pytest.approx(
+            [expected + 0.2, talk[1][2][1] + 0.2], abs=0.21
+        )
+
+
 @pytest.fixture(scope="module")
 def language(talk, tmp_path_factory):
     path = tmp_path_factory.mktemp("graph") / "talk.graph"

@@ -102,6 +102,9 @@ def read_audio(
         with _seekable(path) as sound:
             if sound is not None:
                 audio = _read_span(sound, start, end, max_rate, channel)
+                stated = min(sound.frames / sound.samplerate, math.inf if end is None else end)
+                if start + audio.seconds + _OVERSHOOT_SECONDS < stated < math.inf and sound.frames < 2**62:
+                    log.warning("%s: cut off at %.2f s of %.2f s", path, start + audio.seconds, stated)
             elif start or end is not None:
                 with _decoding:
                     audio = _cut(_decoded(path, _version(path), max_rate, channel), start, end)

@@ -15,7 +15,7 @@ from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log
 from ..audio.files import channel_count
 from ..audio.names import media_named
-from ..delimited import HEADER_LINES, find_header, read_rows
+from ..delimited import HEADER_LINES, Row, find_header, read_rows
 from ..selection import channel_number
 from ..text import read_lines, read_text
 from ..times import parse_time, plain_name, time_columns
@@ -178,7 +178,7 @@ def _json_records(path: Path) -> Iterator[Record]:
 def _table_records(path: Path, lines: list[str]) -> Iterator[Record]:
     header = find_header(lines, lambda names: len(fields) if "path" in (fields := _fields(names)) else 0)
     if header is None:
-        yield from _barred_records(path, lines)
+        yield from _unnamed_records(path, lines)
         return
     skipped, delimiter, names = header
     columns, units = _fields(names), _units(names)
@@ -186,12 +186,33 @@ def _table_records(path: Path, lines: list[str]) -> Iterator[Record]:
         yield number, {field: cells[column] for field, column in columns.items() if column < len(cells)} | units
 
 
-def _barred_records(path: Path, lines: list[str]) -> Iterator[Record]:
+def _rows_without_header(path: Path, lines: list[str]) -> list[Row]:
+    """Parted by bars or, where that finds a recording in the first column, as spreadsheets part them."""
+    for delimiter in "|\t;,":
+        firsts = [line.partition(delimiter) for line in lines[:HEADER_LINES]]
+        starts = [(k, name.strip(' "')) for k, (name, _, rest) in enumerate(firsts) if rest.strip(f" {delimiter}")]
+        if (
+            not starts
+            or not starts[0][1]
+            or (delimiter != "|" and not os.path.isfile(_audio(starts[0][1], path.parent)))
+        ):
+            continue
+        skipped = starts[0][0]
+        if delimiter != "|" or lines[skipped].startswith('"'):
+            rows = read_rows(path, lines, skipped, delimiter)
+            # A comma in the text must not pass for a further column.
+            if len({len(cells) for _, cells in rows}) > 1 or (delimiter == "," and len(rows[0][1]) > 2):
+                break
+        else:  # quotes belong to the text
+            rows = [(k, [cell.strip() for cell in line.split("|")]) for k, line in enumerate(lines, 1) if k > skipped]
+        return [(number, cells[:3] + list(filter(None, cells[3:]))) for number, cells in rows if any(cells)]
+    raise file_error(path, "has no header row that names the audio column, such as: path,text,speaker")
+
+
+def _unnamed_records(path: Path, lines: list[str]) -> Iterator[Record]:
     """Without a header, as for speech synthesis: `name|text`, `name|text|as spoken` or `name|speaker|text`."""
-    rows = [(k, [cell.strip() for cell in line.split("|")]) for k, line in enumerate(lines, 1) if line.strip()]
-    if not rows or len(rows[0][1]) < 2:
-        raise file_error(path, "has no header row that names the audio column, such as: path,text,speaker")
-    full = [cells for _, cells in rows if len(cells) == 3]
+    rows = _rows_without_header(path, lines)
+    full = [cells for _, cells in rows if len(cells) == 3 and cells[2]]
     single = [all(len(cells[column].split()) < 2 for cells in full) for column in (1, 2)]
     repeats = [2 * len({cells[column] for cells in full}) <= len(full) for column in (1, 2)]
     is_name = single[0] and (repeats[0] > repeats[1] or not single[1]), single[1] and repeats[1] > repeats[0]

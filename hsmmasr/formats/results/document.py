@@ -38,7 +38,10 @@ class Passage:
 
 @dataclass(frozen=True)
 class Document:
-    """`timed` tells that the utterances were placed in their recording. A `draft` was recognized, not aligned."""
+    """`timed` tells that the utterances were placed in their recording; otherwise times count from `offset` in it.
+
+    A `draft` was recognized, not aligned.
+    """
 
     id: str
     audio: Path
@@ -47,6 +50,7 @@ class Document:
     transcript: Transcript | None = None
     timed: bool = False
     draft: bool = False
+    offset: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -106,7 +110,7 @@ def aligned_document(group: Group, utterances: Sequence[Utterance], found: Seque
     if not group.timed:
         assert found[0] is not None
         passage = Passage(found[0], 0.0, found[0].seconds, " ".join(first.words or ()), first.speaker)
-        return Document(group.id, first.path, found[0].seconds, (passage,), transcript)
+        return Document(group.id, first.path, found[0].seconds, (passage,), transcript, offset=first.start)
     passages = [each for pair in zip(utterances, found, strict=True) for each in _placed(*pair)]
     heard = (each.start + own.seconds - 1e-3 for each, own in zip(utterances, found, strict=True) if own)
     seconds = max(duration(next(each.path for each, own in zip(utterances, found, strict=True) if own)), *heard)
@@ -171,7 +175,8 @@ def draft_document(group: Group, utterances: Sequence[Utterance], results: Seque
                 own.append(phones.pop())
             found = Alignment(utterance.id, words, tuple(own), (), (), (), seconds)
             passages.append(Passage(found, round(start, 6), round(end, 6), found.text, utterance.speaker))
-    return Document(group.id, first.path, seconds, _in_order(passages), timed=group.timed, draft=True)
+    offset = 0.0 if group.timed else first.start
+    return Document(group.id, first.path, seconds, _in_order(passages), timed=group.timed, draft=True, offset=offset)
 
 
 def _runs(words: tuple[Segment, ...]) -> Iterator[tuple[Segment, ...]]:

@@ -109,7 +109,7 @@ def _elan(document: Document, folder: Path) -> str:
     """An ELAN transcript stays whole, with its types and the links between its tiers."""
     tiers, transcript = _our_tiers(document, states=False), document.transcript
     if not transcript or transcript.form != ".eaf":
-        return format_elan(_with_users_tiers(document, tiers), document.audio, folder)
+        return format_elan(_with_users_tiers(document, tiers), document.audio, folder, offset=document.offset)
     taken = {each.name for each in transcript.tiers}
     tiers = [replace(each, name=_unused(each.name, taken, "aligned")) for each in tiers]
     return format_elan(tiers, document.audio, folder, parse_document(transcript.path, transcript.source))

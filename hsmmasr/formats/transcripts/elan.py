@@ -122,22 +122,29 @@ def _interpolate(times: dict[str | None, float | None], slots: list[tuple[str | 
             times |= {slot: start + (end - start) * step / len(chain) for step, slot in enumerate(chain[:-1], 1)}
 
 
-def format_elan(tiers: Sequence[Tier], audio: Path, folder: Path, document: Element | None = None) -> str:
-    """A file to be saved in `folder`: a new one, or the user's `document` with the tiers added."""
+def format_elan(
+    tiers: Sequence[Tier], audio: Path, folder: Path, document: Element | None = None, offset: float = 0.0
+) -> str:
+    """A file to be saved in `folder`: a new one, or the user's `document` with the tiers added.
+
+    `offset` is the time in the audio from which the tiers count.
+    """
     root = _new_document(audio) if document is None else document
     root.attrib.setdefault(_SCHEMA, f"http://www.mpi.nl/tools/elan/EAFv{root.get('FORMAT', '2.8')}.xsd")
     header, order = _child(root, "HEADER", 0), _child(root, "TIME_ORDER", 1)
     origin = _time_origin(root, audio)
-    _link(header, audio, folder)
+    link = _link(header, audio, folder)
+    if offset:
+        link.set("TIME_ORIGIN", str(round(1000 * offset)))
     names = (each.get("ANNOTATION_ID") or each.get("TIME_SLOT_ID") or "" for each in root.iter())
     numbers = (re.search(r"[0-9]{1,15}$", name) for name in names)
     fresh = itertools.count(1 + max((int(each[0]) for each in numbers if each), default=0))
     place = 1 + max(index for index, each in enumerate(root) if each.tag in ("TIME_ORDER", "TIER"))
-    for offset, tier in enumerate(tiers):
+    for number, tier in enumerate(tiers):
         element = Element("TIER", LINGUISTIC_TYPE_REF=_OUR_TYPE, TIER_ID=tier.name)
         if tier.speaker:
             element.set("PARTICIPANT", tier.speaker)
-        root.insert(place + offset, element)
+        root.insert(place + number, element)
         for turn in tier.turns:
             start, end = (max(round(1000 * (each - origin)), 0) for each in (turn.start, turn.end))
             if turn.text and (end > start or tier.points):
@@ -167,7 +174,7 @@ def _child(root: Element, tag: str, place: int) -> Element:
     return child
 
 
-def _link(header: Element, audio: Path, folder: Path) -> None:
+def _link(header: Element, audio: Path, folder: Path) -> Element:
     """ELAN opens the recording by its full path or, once the folders have moved, by its relative one."""
     links = header.findall("MEDIA_DESCRIPTOR")
     link = next((each for each in links if unquote(each.get("MEDIA_URL", "")).endswith(f"/{audio.name}")), None)
@@ -180,6 +187,7 @@ def _link(header: Element, audio: Path, folder: Path) -> None:
     except ValueError:  # another drive
         relative = audio.name
     link.set("RELATIVE_MEDIA_URL", relative if relative.startswith("../") else f"./{relative}")
+    return link
 
 
 def _annotate(tier: Element, order: Element, text: str, span: tuple[int, int], number: int) -> None:

@@ -23,6 +23,7 @@ _NAMES = {
 # No utterances last a minute as a rule, so whole numbers this far apart are milliseconds.
 _LONGEST_USUAL_SECONDS = 60
 _FILE_NAME = re.compile(r"\.eaf$", re.IGNORECASE)
+_TWO_FRACTIONS = re.compile(r'\d[.:]\d+"?,"?\d+[.:]\d|\d[.:,]\d+"?;"?\d+[.:,]\d')
 _SPACED_ROW = re.compile(r"\s*(\d[\d:]*[.,]\d+) +(\d[\d:]*[.,]\d+)(?: +|$)")
 
 
@@ -43,7 +44,9 @@ def parse_time_table(path: Path, text: str) -> list[Tier] | None:
         rows, times = read_rows(path, lines, skipped, delimiter, names), time_columns(names)
         entries = list(_named_entries(names, rows))
         return _tiers(path, entries, times["start"][1], lengths="end" not in times)
-    for delimiter in "\t;," if path.suffix.lower() in (".csv", ".tsv") else "\t":
+    # Prose has numbers between commas too, but hardly two fractions with no space between them.
+    is_sheet = path.suffix.lower() in (".csv", ".tsv") or _TWO_FRACTIONS.search(text[:2000])
+    for delimiter in "\t;," if is_sheet else "\t":
         if entries := _unnamed_entries(path, _rows_without_header(path, lines, delimiter)):
             return _tiers(path, entries, None, lengths=False)
     return None
@@ -74,11 +77,10 @@ def _named_entries(names: list[str], rows: list[Row]) -> Iterator[_Entry]:
 
 def _rows_without_header(path: Path, lines: Sequence[str], delimiter: str) -> list[Row]:
     """Audacity puts a label's frequencies after a backslash, and ELAN the file's name after #."""
-    kept = ["" if re.match(r'\\\s|"?#', line) else line for line in lines]
+    kept = ["" if re.match(r'"?(\\"?[\s,;]|#)', line) else line for line in lines]
     if delimiter == "\t" and all(_SPACED_ROW.match(line) for line in kept if line.strip()):
         kept = [_SPACED_ROW.sub("\\1\t\\2\t", line, count=1) if line.strip() else "" for line in kept]
-    first = next((line for line in kept if line.strip()), "")
-    is_table = delimiter in first or any(_times_at(line.split(delimiter)) for line in kept[:5])
+    is_table = any(_times_at(line.split(delimiter)) for line in [each for each in kept if each.strip()][:5])
     return read_rows(path, kept, 0, delimiter) if is_table else []
 
 
@@ -120,7 +122,9 @@ def _tiers(path: Path, entries: list[_Entry], unit: float | None, *, lengths: bo
             raise file_error(path, f"'{each.start}' to '{each.end}' is not a span of time", each.line)
         spans.append((start, end + start * lengths))
         check_span(path, *spans[-1], each.line)
-    whole = all(each.start.isdecimal() and each.end.isdecimal() for each in entries)
+    whole = all(time.is_integer() for span in spans for time in span) and not any(
+        re.search(r":|[.,]\d\d+$", each.end) for each in entries
+    )
     if not unit and whole and spans and statistics.median(b - a for a, b in spans) > _LONGEST_USUAL_SECONDS:
         log.info("%s: the times are read as milliseconds", path)
         unit = 0.001

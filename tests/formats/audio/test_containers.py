@@ -64,6 +64,15 @@ def test_streams_that_do_not_state_their_length(tmp_path, caplog):
     assert read(flac, tmp_path).seconds == read(wav, tmp_path).seconds == 1 and not caplog.text
 
 
+@pytest.mark.parametrize("container", ["MP3", "FLAC"])
+def test_a_cut_off_stream_is_never_silent(container, tmp_path, caplog):
+    data = encoded(np.tile(TONE, 4), container, None)
+    try:
+        assert read(data[: len(data) // 2], tmp_path).seconds < 3 and "sound.wav: cut off" in caplog.text
+    except HsmmasrError as error:
+        assert "sound.wav: cannot be read" in str(error)
+
+
 def test_a_named_channel_is_used(tmp_path):
     path = write(tmp_path, {"a.wav": STEREO})
     assert [level(read_audio(path, channel=each)) for each in (0, 1)] == pytest.approx([0.05, 0.5], abs=0.001)

@@ -28,6 +28,12 @@ def supervision(name, text, **rest):
 # The files with text, the two recordings that are to be taken, and their speakers.
 LAYOUTS = {
     "bars": ({"v1/metadata.csv": 'a|"1 x|one\nb.2|2" x|two\n'}, ["v1/wavs/a.wav", "v1/wavs/b.2.wav"], [None, None]),
+    "quoted bars": (
+        {"metadata.csv": 'sep=|\n"a"|"one"||\n|||\n"b"|"two"||\n'},
+        ["wavs/a.wav", "wavs/b.wav"],
+        [None, None],
+    ),
+    "no header": ({"metadata.tsv": "a\tone\nb\ttwo\n"}, ["wavs/a.wav", "wavs/b.wav"], [None, None]),
     "lists": (
         {"dev-x/7/1/7-1.trans.txt": "7-1-0 one\n", "train-x/8/1/8-1.trans.txt": "8-1-0 two\n", "README.TXT": "hi"},
         ["dev-x/7/1/7-1-0.flac", "train-x/8/1/8-1-0.flac"],

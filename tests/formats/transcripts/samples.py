@@ -94,5 +94,7 @@ UNNAMED = {
     ),
     "labels.txt": "0.500000\t2.250000\tcafé au lait\n\\\t100.0\t900.0\n2,000000\t3,500000\tno thanks\n"
     "9.0\t9.0\t\n61.000000\t62.500000\tvery well\n",
-    "milliseconds.tsv": "start\tend\ttext\n500\t2250\tcafé au lait\n2000\t3500\tno thanks\n61000\t62500\tvery well\n",
+    "sheet.txt": "5E-01;2,25;café au lait\n2,0;3,5;no thanks\n6.1E+01;62,5;very well\n",
+    "milliseconds.tsv": "start\tend\ttext\n500.0\t2250.0\tcafé au lait\n"
+    "2000\t3500\tno thanks\n61000\t62500\tvery well\n",
 }
