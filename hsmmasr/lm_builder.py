@@ -5,18 +5,23 @@ from __future__ import annotations
 import gzip
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from .errors import HsmmasrError, file_error
 from .formats.atomic import check_writable, replacing
 from .formats.corpora.corpus import PathLike, is_corpus, read_corpus
+from .formats.corpora.recording import transcribed, whole
 from .formats.corpora.utterance import split_words
 from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
 from .formats.text import read_lines
+from .formats.transcripts.transcript import TIMED_SUFFIXES
 from .lm.kneser_ney import estimate_ngrams
 from .lm.perplexity import perplexity
+from .text.orthography import Orthography, language_code
+from .text.spoken_forms import spoken_forms
+from .text.tokenizer import Vocabulary, spoken_words
 from .text.words import folded_words, folding_would_merge_phones
 
 _HELD_OUT_EVERY = 20
@@ -30,6 +35,7 @@ def build_lm(
     vocabulary: int | None = None,
     test: PathLike | None = None,
     exact: bool = False,
+    language: str | None = None,
 ) -> dict[str, Any]:
     """Estimate a Kneser-Ney language model, and write it as an ARPA file.
 
@@ -40,6 +46,7 @@ def build_lm(
         vocabulary: Keep so many of the commonest words; the rest become `<unk>`.
         test: The text to measure perplexity on. Without it, every twentieth sentence is, under a model of the rest.
         exact: Keep letter case and punctuation.
+        language: A code such as `de`. With it, numerals and symbols are written out in words.
 
     Returns:
         `ngrams`, their number for each order; and the `perplexity`, what it was `measured_on`, the `words` there, and
@@ -52,10 +59,10 @@ def build_lm(
         raise HsmmasrError(f"the order must be from 1 to {MAX_ORDER}, and the vocabulary at least 1")
     check_writable(output := Path(output))
     paths = [texts] if isinstance(texts, str | os.PathLike) else texts
-    sentences = [sentence for path in paths for sentence in _sentences(Path(path), exact)]
+    sentences = [sentence for path in paths for sentence in _sentences(Path(path), exact, language)]
     if not sentences:
         raise HsmmasrError("a language model needs a text")
-    unseen = _sentences(Path(test), exact) if test else sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
+    unseen = _sentences(Path(test), exact, language) if test else sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
     kept = dict(Counter(word for words in sentences for word in words).most_common(vocabulary))
     sentences = [[word if word in kept else UNKNOWN for word in words] for words in sentences]
     model = estimate_ngrams(sentences, order)
@@ -70,14 +77,23 @@ def build_lm(
     return {"ngrams": sizes, **facts}
 
 
-def _sentences(path: Path, exact: bool) -> list[list[str]]:
+def _normalized(line: Sequence[str], orthography: Orthography) -> tuple[str, ...]:
+    spoken = spoken_words(line, Vocabulary(orthography))
+    said = (next(iter(spoken_forms(word, orthography.language)), word).replace("\xad", "") for word in spoken)
+    return tuple(folded_words(list(said), orthography))
+
+
+def _sentences(path: Path, exact: bool, language: str | None) -> list[list[str]]:
+    timed = path.suffix.lower() in TIMED_SUFFIXES
     lines = (
-        [each.words or () for each in read_corpus(path)]
+        [each.words or () for each in (transcribed(whole(path), path) if timed else read_corpus(path))]
         if is_corpus(path)
         else [split_words(line) for _, line in read_lines(path)]
     )
-    normalize = list if exact or folding_would_merge_phones(lines) else folded_words
-    sentences = [words for line in lines if (words := normalize(line))]
+    if not exact and not folding_would_merge_phones(lines):
+        orthography = Orthography.of({word for line in lines for word in line}, language_code(language))
+        lines = [_normalized(line, orthography) for line in lines]
+    sentences = [list(line) for line in lines if line]
     if not sentences:
         raise file_error(path, "holds no words")
     return sentences

@@ -20,10 +20,11 @@ from .errors import HsmmasrError
 from .evaluation.assessment import assessment
 from .features.encoders.hub import load_encoder
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
-from .formats.corpora.utterance import Utterance
+from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.arpa import read_arpa
 from .graph import openfst
 from .graph.compile import compile_graph
+from .graph.coverage import check_coverage
 from .graph.grammar import Grammar, ngram_grammar
 from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
@@ -38,7 +39,7 @@ from .training.data import workspace
 from .training.data.held_out import choose_held_out, tuning_sample
 from .training.data.language import own_language, read_extra_text, with_words_of
 from .training.data.preparation import choose_sample_rate
-from .training.data.vocabulary import lexicon_for, make_lexicon
+from .training.data.vocabulary import lexicon_for, make_lexicon, tokenized
 from .training.encoder.outputs import EncoderOutputs
 from .training.estep.expectation import TOO_LONG, Expectation
 from .training.letter_units import pressed_pairs
@@ -98,6 +99,7 @@ def train(
         name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
         raise HsmmasrError(f"{name}: holds no transcripts")
     known = make_lexicon(utterances, lexicon_for(corpus, lexicon), chosen)
+    utterances = tokenized(utterances, known)
     if not chosen.features.sample_rate:
         chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
     weights = tunable_weights(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
@@ -110,6 +112,7 @@ def train(
         )
     if lm is None:
         sentences = read_extra_text([text] if isinstance(text, str | os.PathLike) else text or [])
+        sentences = [tuple(known.spoken(each)) for each in sentences]
         known = with_words_of(known, sentences) if sentences else known
         language, for_tuning = (
             own_language(utterances, sentences, known, chosen.lexicon, ids) for ids in ((), held_ids)
@@ -118,6 +121,7 @@ def train(
         raise HsmmasrError("give either a language model or text to add to the transcripts' own, not both")
     else:
         language = for_tuning = Language(read_arpa(Path(lm)))
+        check_coverage(language.words, known, os.fspath(lm))
     source = "the transcripts" if lm is None else os.fspath(lm)
     tuning_grammar = ngram_grammar(for_tuning.words, known, source, for_tuning.spelling)
 
@@ -211,7 +215,7 @@ def _facts(run: Run, system: System, corpus: Sequence[Utterance]) -> dict[str, A
     for utterance in corpus:
         if utterance.id in failed:
             reason = f"it is {TOO_LONG}" if utterance.id in system.too_long else "its transcript does not fit it"
-            log.warning("skipped %s: %s", utterance.path, reason)
+            log.warning("skipped %s: %s", place_of(utterance), reason)
     frames = zip(run.lexicon.phones[FIRST_SPEECH:], system.phone_frames[FIRST_SPEECH:], strict=True)
     untrained = [name for name, count in frames if count < 1]
     if untrained:

@@ -123,7 +123,7 @@ def examples_of(
         return Example(
             observed.utterance.id,
             observed.features,
-            model.lexicon.canonical(observed.utterance.words),
+            model.lexicon.canonical(model.lexicon.spoken(observed.utterance.words)),
             observed.speaker.stretch,
         )
 

@@ -53,10 +53,7 @@ def test_every_format_tells_the_same_story_in_the_users_spelling(written, spoken
     ]
     starts = [float(line.split()[2]) for line in written.with_suffix(".ctm").read_text().splitlines()]
     np.testing.assert_allclose(starts, [each["start"] for each in record["words"]], atol=1e-3)
-    assert (
-        "&lt;b&gt; key!" in written.with_suffix(".srt").read_text()
-        and written.with_suffix(".png").stat().st_size > 10000
-    )
+    assert "[b] key!" in written.with_suffix(".srt").read_text() and written.with_suffix(".png").stat().st_size > 10000
 
 
 @pytest.mark.skipif(not shutil.which("praat_nogui"), reason="needs Debian's praat")
@@ -182,5 +179,5 @@ def test_validate_lists_every_fault(model_path, prompts, tmp_path):
     assert result.status == 1 and "orphan.txt" in result.err
     assert [each.split(".wav")[0].rpartition("/")[2] for each in found["faults"]] == ["alone", "broken", "mute"]
     assert "is clipped" in found["remarks"][0] and "same audio as good" in found["remarks"][1]
-    assert found["unknown"]["7"] == [5, ""] and (tmp_path / "guesses").read_text().startswith("starr S T")
+    assert list(found["unknown"]) == ["starr"] and (tmp_path / "guesses").read_text().startswith("starr S T")
     assert run("validate", prompts, "-m", model_path).status == 0

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import HsmmasrError
+from ..formats.selection import Selection, channel_number
 
 if TYPE_CHECKING:
     from ..graph.graph import Graph
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from ..runtime.parallel import Workers
 
 ALL_DONE, SOME_FAILED, NOTHING_DONE = range(3)
+_WITH_CLOCK = ("train", "validate", "align", "recognize")
+_WITH_AUDIO = (*_WITH_CLOCK, "adapt", "tune", "sweep")
+_WITH_TRANSCRIPTS = (*_WITH_AUDIO, "score", "compare", "lm")
 SEARCH_FLAGS = {
     "beam": (float, "X", "drop hypotheses this far below the best, in log likelihood"),
     "max_active": (int, "N", "keep about this many hypotheses at most"),
@@ -26,6 +30,10 @@ SEARCH_FLAGS = {
 
 def add_model(parser: ArgumentParser) -> None:
     parser.add_argument("-m", "--model", type=Path, help="a model file (default: the English model in the package)")
+
+
+def add_language_code(parser: ArgumentParser) -> None:
+    parser.add_argument("--language", metavar="CODE", help="such as de or pt-BR: how numerals and symbols are spoken")
 
 
 def add_jobs(parser: ArgumentParser, *, cluster: bool = True) -> None:
@@ -42,6 +50,23 @@ def workers_of(arguments: Namespace) -> Workers:
     cluster = Cluster(arguments.scheduler)
     atexit.register(cluster.close)
     return cluster
+
+
+def add_selection(parser: ArgumentParser, command: str) -> None:
+    """The command line applies these to whatever corpus a command reads."""
+    if command in _WITH_TRANSCRIPTS:
+        text = "a tier of speech in timed transcripts; repeatable (default: found by names and contents)"
+        parser.add_argument("--tier", action="append", default=[], metavar="NAME", help=text)
+    if command in _WITH_AUDIO:
+        text = "use only this channel: 0 or left, 1 or right, ... (default: all, mixed)"
+        parser.add_argument("--channel", type=channel_number, metavar="N", help=text)
+    if command in _WITH_CLOCK:
+        text = "what the times of results count from (default: the recording, but the utterance for listed segments)"
+        parser.add_argument("--clock", choices=["utterance", "recording"], help=text)
+
+
+def selection_of(arguments: Namespace) -> Selection:
+    return Selection(tuple(getattr(arguments, "tier", ())), getattr(arguments, "channel", None))
 
 
 def write_output(path: Path | None, text: str) -> None:
@@ -63,10 +88,11 @@ def add_language(parser: ArgumentParser, *, saved_graph: bool) -> None:
     choice.add_argument("--words", type=Path, metavar="FILE", help="any sequence of the words in this file")
     choice.add_argument("--phones", action="store_true", help="phones, in the pairs that training saw")
     group.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
+    add_language_code(parser)
 
 
 def language_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("lm", "grammar", "words", "phones", "lexicon")}
+    return {name: getattr(arguments, name) for name in ("lm", "grammar", "words", "phones", "lexicon", "language")}
 
 
 def graph_of(arguments: Namespace, model: Model) -> Graph:
@@ -74,8 +100,9 @@ def graph_of(arguments: Namespace, model: Model) -> Graph:
         from ..graph_builder import build_graph
 
         return build_graph(model, **language_of(arguments))
-    if arguments.lexicon:
-        raise HsmmasrError("a saved graph has its pronunciations built in; give --lexicon to `hsmmasr graph`")
+    if arguments.lexicon or arguments.language:
+        flag = "--lexicon" if arguments.lexicon else "--language"
+        raise HsmmasrError(f"a saved graph has its pronunciations built in; give {flag} to `hsmmasr graph`")
     from ..graph_builder import as_graph
 
     return as_graph(arguments.graph, model)
@@ -102,8 +129,9 @@ def add_scoring(parser: ArgumentParser) -> None:
     parser.add_argument("--characters", action="store_true", help="count characters, not words")
     parser.add_argument("--phone-map", type=Path, metavar="FILE", help="lines of `from to`, applied to both sides")
     parser.add_argument("--ignore", action="append", default=[], metavar="SYMBOL", help="leave this out; repeatable")
+    add_language_code(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def scoring_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("exact", "characters", "phone_map", "ignore")}
+    return {name: getattr(arguments, name) for name in ("exact", "characters", "phone_map", "ignore", "language")}

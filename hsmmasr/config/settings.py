@@ -74,6 +74,8 @@ class LexiconSettings:
     units: str = _choice("auto", "letters", "phones")
     learn_probabilities: bool = False
     silence: str = "sil SIL sp pau"
+    language: str = ""
+    letters: str = ""
     vocabulary: str = _choice("auto", "open", "closed")
     joining_rounds: int = _number(1, 0, 3)
     spelling_order: int = _number(4, 2, 8)

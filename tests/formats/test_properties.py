@@ -2,9 +2,11 @@
 
 import contextlib
 import csv
+import html
 import io
 import json
 import os
+import re
 import zipfile
 from pathlib import Path
 
@@ -20,23 +22,29 @@ from hsmmasr.formats.audio.f0 import read_f0
 from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.audio.pipe import read_pipe
 from hsmmasr.formats.config import apply_config
-from hsmmasr.formats.corpora.folder import read_transcript
+from hsmmasr.formats.corpora.recording import read_transcript
 from hsmmasr.formats.language.arpa import format_arpa, read_arpa
 from hsmmasr.formats.language.jsgf import read_jsgf
-from hsmmasr.formats.language.lexicon import read_lexicon, read_word_list
+from hsmmasr.formats.language.lexicon import read_lexicon
 from hsmmasr.formats.language.questions import read_questions
 from hsmmasr.formats.language.symbol_map import read_symbol_map
-from hsmmasr.formats.results import alignment as alignments
+from hsmmasr.formats.language.word_list import read_word_list
 from hsmmasr.formats.results import result as results
+from hsmmasr.formats.results.document import Document, Passage
+from hsmmasr.formats.results.forms import SUFFIXES
 from hsmmasr.formats.results.references import read_transcripts
 from hsmmasr.formats.results.table import format_csv
+from hsmmasr.formats.results.writers import texts_of
+from hsmmasr.formats.transcripts.elan import parse_elan
 from hsmmasr.formats.transcripts.labels import parse_timed_labels
 from hsmmasr.formats.transcripts.textgrid import format_textgrid, read_textgrid
 from hsmmasr.graph.grammar import ngram_grammar
 from hsmmasr.graph.rules import rule_grammar
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from tests.formats.audio.test_files import TONE, encoded
+from tests.formats.corpora.test_corpus import lines, recording, supervision
 from tests.formats.test_text_inputs import GRID
+from tests.formats.transcripts.samples import NAMED, UNNAMED
 from tests.graph.test_grammar import LEXICON, PRUNED
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -81,6 +89,9 @@ edits = st.lists(
 READERS = {
     "lm.arpa": (PRUNED, lambda path: ngram_grammar(read_arpa(path), LEXICON, "lm")),
     "lexicon": ("a 0.5 A\nb(2) B 1 # c\n", read_lexicon),
+    "lexicon.csv": ('Title\nword;phones;probability\n"a b";A B;0,5\n', read_lexicon),
+    "lexicon.tsv": ("a b\t/ˈt͡ʃaːb/, /tab/\nc\t[C]\t0.5\t[kʰat]\n", read_lexicon),
+    "words.json": ('["a b", "c"]', read_word_list),
     "words": ("a b\n# c\n", read_word_list),
     "map": ("a b\nc\n", read_symbol_map),
     "g.gram": (
@@ -111,7 +122,20 @@ READERS = {
     ),
     "q.hed": ('QS "a" { a-*,b-* }\n', read_questions),
     "a.f0": ("time,f0\n0.01,100\n0.02,0\n", lambda path: read_f0(path, np.arange(3) / 100, 0.03)),
+    **{name: (text, read_transcript) for name, text in (NAMED | UNNAMED).items()},
+    "ref.stm": (NAMED["talk.stm"], read_transcripts),
+    "metadata.csv": ("a|1|one\nb|two\n", hsmmasr.read_corpus),
+    "cuts.jsonl": (
+        lines({"id": "c", "start": 1, "supervisions": [supervision("s", "one")], "recording": recording("a")}),
+        hsmmasr.read_corpus,
+    ),
+    "pipes": (
+        "a sph2pipe -c 1 a.sph | sox - -t wav - remix 1 |\n",
+        lambda path: (path.with_name("wav.scp").write_bytes(path.read_bytes()), hsmmasr.read_corpus(path.parent)),
+    ),
     "a.wav": (encoded(TONE[:20]), read_audio),
+    "joined.mp3": (2 * encoded(TONE[:2000], "MP3", None), read_audio),
+    "joined.flac": (2 * encoded(TONE[:20], "FLAC", None), read_audio),
     "piped.wav": (encoded(TONE[:20]), lambda path: list(read_pipe(io.BytesIO(path.read_bytes()), None)[1])),
 }
 
@@ -209,14 +233,15 @@ def test_textgrids_read_back_and_tile_the_audio(tmp_path, tier, label):
 @quick
 @given(tiers())
 def test_alignments_keep_their_words_in_every_format(tier):
-    written = {
-        form: writer(Alignment("u", tier, tier, tier, (), (), 100)) for form, (_, writer) in alignments.WRITERS.items()
-    }
     texts = [each.text for each in tier]
+    passage = Passage(Alignment("u", tier, tier, tier, (), (), 100), 0, 100, " ".join(texts))
+    written = {form: texts_of(Document("u", Path("u.wav"), 100, (passage,)), form, Path())[""] for form in SUFFIXES}
     assert [each["text"] for each in json.loads(written["json"])["words"]] == texts
     assert [each for each in parse_timed_labels(written["lab"]) if each.text != "sil"] == list(tier)
-    cues = " ".join(block.split("\n")[2] for block in written["srt"].split("\n\n") if block)
-    assert "<" not in cues and cues.replace("&lt;", "<").replace("&gt;", ">").split() == texts
+    srt, vtt = (" ".join(re.findall(r"\d --> .*\n(.*)", written[form])) for form in ("srt", "vtt"))
+    assert "<" not in vtt and html.unescape(vtt).split() == texts
+    assert len(srt.split()) == len(texts) and not re.search(r"<\S", srt)
+    assert [each.text for each in parse_elan(Path("u.eaf"), written["eaf"])[0].turns] == texts
 
 
 @quick

@@ -37,7 +37,9 @@ def with_words_of(lexicon: Lexicon, sentences: Sequence[Sequence[str]]) -> Lexic
     if lexicon.units == "letters":
         added = {word: variants for word in lacking if (variants := lexicon.pronounce(word))}
     else:
-        lacking = sorted({piece for piece in folded_words(lacking) if lexicon.pronounce(piece) is None})
+        lacking = sorted(
+            {each for each in folded_words(lacking, lexicon.orthography) if lexicon.pronounce(each) is None}
+        )
         added = predict_pronunciations(lexicon, lacking)
     if left_out := [word for word in lacking if word not in added]:
         log.warning("%d words of the text have no pronunciation and are left out: %s", len(left_out), some(left_out))
