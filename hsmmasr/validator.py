@@ -26,7 +26,7 @@ from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import ordered_map
-from .runtime.progress import log, track
+from .runtime.progress import log, silenced, track
 from .storage import as_model
 from .text.orthography import language_code
 from .text.spoken_forms import advise_on_numerals
@@ -112,7 +112,8 @@ def _english_if_fitting(corpus: Sequence[Utterance], path: PathLike | None, lang
 
     known, silence = english.lexicon, english.settings.lexicon.silence.split()
     if path is not None:
-        entries = read_lexicon(Path(path))
+        with silenced():
+            entries = read_lexicon(Path(path))
         own = Lexicon.from_entries(entries, silence)
         if (
             len(phone_ids(own.phones[FIRST_SPEECH:], known.phones)) < len(own.phones[FIRST_SPEECH:])

@@ -14,6 +14,7 @@ from ..text.words import APOSTROPHES, fold, is_annotation, is_letter, pieces, pl
 from .foreign_phones import without_stress
 from .variants import Variants
 
+_MAX_CHARACTERS = 200
 _MAX_PUNCTUATION = 3
 _MAX_PHRASE_WORDS = 8
 _MAX_CLITICS = 4
@@ -59,8 +60,8 @@ class Headwords(Vocabulary):
         )
 
     def find(self, word: str) -> str | None:
-        if word in self._words:
-            return word
+        if word in self._words or len(word) > _MAX_CHARACTERS:
+            return word if word in self._words else None
         return next((found for form in self._trimmed(word) if (found := self.in_any_case(form)) is not None), None)
 
     def are_phones(self, symbols: list[str]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import unicodedata
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from ..text.orthography import PLAIN, Orthography, has_dotless_i, looks_english
 from ..text.spoken_forms import spoken_forms
 from ..text.symbols import has_spoken_symbol
 from ..text.tokenizer import spoken_words, tokenize
-from ..text.words import folded_words, is_annotation, is_letter, letters, look_like_phones, spelling, trim
+from ..text.words import folded_words, is_annotation, is_letter, letters, look_like_phones, pieces, spelling, trim
 from .foreign_phones import NOISE_NAMES, phone_ids
 from .headwords import Headwords
 from .letters import base_letter, cut_into_units
@@ -122,9 +123,11 @@ class Lexicon:
         """One headword, several for a compound, none for bare punctuation, or None for an unknown word."""
         if word in self.words:
             return [word]
-        if self.units == "phones" and (trim(word) or has_spoken_symbol(word) or not word.strip("<>=+|~^`")):
-            return None
-        return self.index.parts(word)
+        if self.units != "phones":
+            return self.index.parts(word)
+        parts = pieces(word)
+        symbolic = is_annotation(word) or (not parts and any(unicodedata.category(each)[0] == "S" for each in word))
+        return None if symbolic or not all(part in self.words for part in parts) else parts
 
     def pronounce(self, word: str) -> Variants | None:
         """Numerals and symbols have all their spoken forms, and `{M IH S T}` is phones."""

@@ -19,7 +19,7 @@ from .symbols import (
     has_spoken_symbol,
     symbol_names,
 )
-from .words import APOSTROPHES, trim
+from .words import APOSTROPHES, is_annotation, trim
 
 MAX_FORMS = 24
 _MAX_CHARACTERS = 60
@@ -48,7 +48,7 @@ def is_one_amount(text: str, language: str) -> bool:
 
 def spoken_forms(word: str, language: str) -> list[str]:
     """The likeliest first. There are none if the language has no name for some part."""
-    if not needs_spoken_form(word) or len(word) > _MAX_CHARACTERS or not has_numerals(language):
+    if not needs_spoken_form(word) or is_annotation(word) or len(word) > _MAX_CHARACTERS or not has_numerals(language):
         return []
     text = re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", "&", word.translate(APOSTROPHES).replace("&amp;", "&"))
     text = unicodedata.normalize("NFKC", text.replace("№", "#")).replace("⁄", "/")

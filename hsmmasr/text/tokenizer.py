@@ -16,7 +16,7 @@ from .words import is_letter, trim
 # Hyphens join words. Between digits, so do dashes, slashes and commas.
 _PARTING = re.compile(r"[—―…，。、；！？]+|--+|\.{2,}|(?<!\d)[–/,;]+|[–/,;]+(?!\d)")
 _BRACKET = re.compile(
-    r"(?<=[\w.,?!。，])(?=[\[【（][^\]】）]*(?:$|[\]】）]\W*$))|(?<=[^\[]{3}\])(?=\w)|(?<=[】）])(?=\w)"
+    r"(?<=[\w.,?!。，])(?=[\[【（][^\]】）]{0,200}(?:$|[\]】）]\W*$))|(?<=[^\[]{3}\])(?=\w)|(?<=[】）])(?=\w)"
 )
 
 
@@ -62,12 +62,9 @@ def split_word(word: str, vocabulary: Vocabulary) -> list[str]:
     if word[0] + word[-1] == "<>" or vocabulary.find(word) is not None or trim(word) in ENGLISH_UNITS:
         return [word]
     ends = [found.end() for found in _PARTING.finditer(word) if found[0] not in vocabulary.orthography.letters]
-    parts: list[str] = []
-    for start, end in itertools.pairwise([0, *ends, len(word)]):
-        if parts and not (any(map(is_letter, parts[-1])) and any(map(is_letter, word[start:end]))):
-            parts[-1] += word[start:end]
-        else:
-            parts.append(word[start:end])
+    # Punctuation without letters stays with the word before it, or else with the one after it.
+    starts = [start for start, end in itertools.pairwise([0, *ends, len(word)]) if any(map(is_letter, word[start:end]))]
+    parts = (word[start:end] for start, end in itertools.pairwise([0, *starts[1:], len(word)]))
     return [each for part in parts for each in vocabulary.cut(part)]
 
 

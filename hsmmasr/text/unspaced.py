@@ -32,7 +32,7 @@ def cut_unspaced(text: str, knows: Callable[[str], bool]) -> list[str]:
     while first < len(bounds) - 1:
         _, _, end, known = best[first]
         word = text[bounds[first] : bounds[end]]
-        if open_ended and not known and bool(UNSPACED.search(word)) == bool(UNSPACED.search(words[-1])):
+        if open_ended and not known and bool(UNSPACED.search(word)) == bool(UNSPACED.search(words[-1][-1])):
             words[-1] += word
         else:
             words.append(word)

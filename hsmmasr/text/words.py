@@ -43,7 +43,7 @@ def is_letter(character: str, orthography: Orthography = PLAIN) -> bool:
 
 def trim(word: str, keep: str = "", orthography: Orthography = PLAIN) -> str:
     """Without the punctuation at its ends."""
-    return word.strip("".join(each for each in word if not is_letter(each, orthography) and each not in keep))
+    return word.strip("".join(each for each in set(word) if not is_letter(each, orthography) and each not in keep))
 
 
 def is_annotation(word: str) -> bool:

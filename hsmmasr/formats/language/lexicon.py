@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ...errors import file_error
-from ...runtime.progress import log
+from ...runtime.progress import log, some
 from .ipa import ipa_segments
 from .lexicon_rows import NUMBER, Row, read_rows
 
@@ -19,6 +19,7 @@ _OUTPUT_SYMBOL = re.compile(r"^\[[^\s\]]*\]\s+(?![\[/,;~])")
 _ENCLOSED = re.compile(r"/([^/]+)/|\[([^][]+)\]")
 _ALL_ENCLOSED = re.compile(rf"(?:(?:{_ENCLOSED.pattern})[\s,;~]*)+")
 _MOST = 0.8
+_LONG_PHONE = 4
 
 
 def read_lexicon(path: Path, phones: Collection[str] = ()) -> Entries:
@@ -41,7 +42,21 @@ def read_lexicon(path: Path, phones: Collection[str] = ()) -> Entries:
         if not own:
             raise file_error(path, f"'{word}' has no phones", row.line)
         entries.setdefault(word, {}).setdefault(own, probability)
+    _warn_of_split_headwords(path, entries)
     return entries
+
+
+def _warn_of_split_headwords(path: Path, entries: Entries) -> None:
+    """Where only spaces part the fields, the rest of `ice cream` looks like a phone."""
+    suspects = [
+        (word, own[0])
+        for word, variants in entries.items()
+        for own in variants
+        if len(own) > 2 and len(own[0]) >= _LONG_PHONE and own[0].isalpha() and own[0].isascii()
+    ]
+    if suspects and len(suspects) <= len(entries) / 2:
+        listed = some([f"'{phone}' in '{word}'" for word, phone in suspects], 3)
+        log.warning("%s: has phones that look like words, %s; put a tab after a headword with spaces", path, listed)
 
 
 def _alternatives(row: Row) -> list[Row]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import file_error
+from ...runtime.progress import log
 from ..text import read_lines
 
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -16,8 +17,8 @@ _COLUMNS = (
     re.compile(r"phones?|phonemes?|phonemic|phonetics?|pron|pronunciations?|ipa|x?sampa|arpabet|transcriptions?"),
     re.compile(r"prob|probability|weight"),
 )
+_GAP = re.compile(r"\s{2,}|\t")
 _HEADER_LINES = 10
-_MOST = 0.8
 
 
 class Row(NamedTuple):
@@ -33,6 +34,8 @@ def read_rows(path: Path) -> list[Row]:
     lines = [(number, text) for number, line in read_lines(path) if (text := without_comment(line))]
     if lines and re.fullmatch(r'"?sep=.?"?', lines[0][1]):  # a spreadsheet's hint
         del lines[0]
+    if all(line.count("  ") and len(_GAP.findall(line)) == 1 for _, line in lines):  # as good as a tab
+        lines = [(number, _GAP.sub("\t", line)) for number, line in lines]
     separator = _separator(path, [line for _, line in lines])
     if separator is None:
         rows = [_spaced(number, line) for number, line in lines]
@@ -41,9 +44,21 @@ def read_rows(path: Path) -> list[Row]:
     for index, (_, cells) in enumerate(table[:_HEADER_LINES]):
         if columns := _header(cells):
             return [_by_header(path, *row, columns, len(cells)) for row in table[index + 1 :]]
-    table = [(number, [each for each in cells if each]) for number, cells in table]
+    return _without_header(path, [(number, [each for each in cells if each]) for number, cells in table])
+
+
+def _without_header(path: Path, table: list[tuple[int, list[str]]]) -> list[Row]:
+    # The phones come first if they have the spaces.
+    phones_first = [len(cells) == 2 and cells[0].count(" ") > 1 and " " not in cells[1] for _, cells in table]
+    if sum(phones_first) > max(len(table) / 2, 2):
+        table = [(number, cells[::-1]) for number, cells in table]
     # Unless each phone has a cell of its own, all of them are in one.
     one_cell = any(" " in each for _, cells in table for each in cells[1:])
+    phones = {phone for _, cells in table if len(cells) == 2 for phone in cells[1].split()}
+    while len(table) > 1 and len(table[0][1]) == 1 and phones and phones.isdisjoint(table[0][1][0].split()):
+        log.warning("%s, line %d: is taken for a title and passed over", path, table.pop(0)[0])
+    if sum(len(cells) > 2 for _, cells in table) < len(table) / 10:  # stray tabs among the phones
+        table = [(number, _rejoined(cells, phones)) for number, cells in table]
     return [_by_place(path, number, cells, one_cell) for number, cells in table]
 
 
@@ -63,7 +78,8 @@ def _separator(path: Path, lines: list[str]) -> str | None:
         headed = any(_header(line.split(separator)) for line in lines[:_HEADER_LINES])
         word = '[^",;]*' if named else r'[^\s",;]+'
         first_cell = re.compile(rf'("[^"]*"|{word}){separator}')
-        if headed or sum(bool(first_cell.match(line)) for line in sample) > (0.5 if named else _MOST) * len(sample):
+        parted = sum(separator in line for line in sample) > len(sample) / 2
+        if headed or (parted and sum(bool(first_cell.match(line)) for line in sample) > len(sample) / 3):
             return separator
     return None
 
@@ -90,6 +106,11 @@ def _header(cells: list[str]) -> list[int] | None:
 def _spaced(number: int, line: str) -> Row:
     word, *rest = line.split(maxsplit=1)
     return Row(number, word, "".join(rest))
+
+
+def _rejoined(cells: list[str], phones: set[str]) -> list[str]:
+    rest = " ".join(cells[1:])
+    return [cells[0], rest] if len(cells) > 2 and phones.issuperset(rest.split()) else cells
 
 
 def _by_header(path: Path, number: int, cells: list[str], columns: list[int], width: int) -> Row:

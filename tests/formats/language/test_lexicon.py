@@ -15,8 +15,10 @@ def table(form, head=""):
 
 FORMS = {
     "tabs": table("{0}\t{1}"),
+    "two spaces": table("{0}  {1}"),
     "aligner.dict": table("{0}\t1\t0.1\t1.2\t0.9\t{1}", "<eps>\t1.0\t0.0\t0.0\t0.0\tsil\n"),
     "commas.csv": table("{0},{1},,"),
+    "titled.txt": table("{0};{1}", "Field notes\n"),
     "quoted.csv": table('"{0}","{1}"', "sep=,\n"),
     "header.txt": table("{1};x, y;{0}\n;;", "My words;;\nIPA;Note;Headword\n"),
     "cells.csv": "".join(f"{word},{phones.replace(' ', ',')}\n" for word, phones in ROWS),
@@ -53,9 +55,17 @@ def test_what_cannot_be_told_is_named(tmp_path, caplog):
         read_lexicon(write(tmp_path, {"lexicon": "no\tn ow\ngo\tg ow\tverb\n"}))
     read_lexicon(write(tmp_path, {"lexicon": "time taIm\nfish fIS\n"}))
     assert "one long phone" in caplog.text
+    read_lexicon(write(tmp_path, {"lexicon": "new n uw\nnew york n uw y ao k\nyou y uw\n"}))
+    assert "'york' in 'new'" in caplog.text
 
 
-def test_a_word_list_may_be_json(tmp_path):
+def test_the_phones_may_come_first(tmp_path):
+    entries = read_lexicon(write(tmp_path, {"lexicon": "k a t\tcat\nb a t\tbat\nt a b\ttab\na\ta\n"}))
+    assert list(entries) == ["cat", "bat", "tab", "a"]
+
+
+def test_a_word_list_may_have_commas_or_be_json(tmp_path):
+    assert read_word_list(write(tmp_path, {"words": "go, left;7,\n1,000"})) == ["go", "left", "7", "1,000"]
     assert read_word_list(write(tmp_path, {"words": '[\n "go left",\n "go"]'})) == ["go", "left"]
     with pytest.raises(HsmmasrError, match="not a list of phrases"):
         read_word_list(write(tmp_path, {"words": '{"go": 1}'}))
