@@ -18,6 +18,7 @@ _PARTING = re.compile(r"[—―…，。、；！？]+|--+|\.{2,}|(?<!\d)[–/,;
 _BRACKET = re.compile(
     r"(?<=[\w.,?!。，])(?=[\[【（][^\]】）]{0,200}(?:$|[\]】）]\W*$))|(?<=[^\[]{3}\])(?=\w)|(?<=[】）])(?=\w)"
 )
+_DASH_AT_BRACKET = re.compile(r"[\])}][—–….-]{1,4}(?<![\])}][.-])(?=[\w\[({])|\w(?:[—–…]|--|\.\.\.)(?=[\[({])")
 
 
 class Vocabulary:
@@ -69,7 +70,10 @@ def split_word(word: str, vocabulary: Vocabulary) -> list[str]:
 
 
 def _at_brackets(word: str, vocabulary: Vocabulary) -> list[str]:
-    return [word] if word.isalpha() or vocabulary.knows(word) else [each for each in _BRACKET.split(word) if each]
+    """A note may touch the words around it, or have only a dash between."""
+    if word.isalpha() or " " in word or vocabulary.knows(word):
+        return [word]
+    return _BRACKET.sub(" ", _DASH_AT_BRACKET.sub(r"\g<0> ", word)).split()
 
 
 def _with_phrases(tokens: list[Token], vocabulary: Vocabulary) -> list[Token]:

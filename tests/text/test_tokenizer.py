@@ -29,6 +29,7 @@ def shown(text):
         ("我学生活，你们学生。", "我|学生|活，|你们|学生。"),
         ("ไปกินข้าว", "ไป|กิน|ข้าว"),
         ("yes {A B}, {sneeze} [hum] [a car passes] no[laughs] (Coughing) *sighs* (1.5) <x>", "yes|{A B},|[hum]|no|<x>"),
+        ("yes—{A B}—no...(sighs)--yes [a bang]…no", "yes—|{A B}—|no...|yes|no"),
         ("yes (or so) no [never closed", "yes|(or?|so)?|no|[never|closed"),
         ("[00:01] HOST: yes\nGuest 2: no 00:01:07 yes", "yes|no|yes"),
         ("Mia: yes\nJon Berg: no\nMia (01:10): yes", "yes|no|yes"),
