@@ -82,7 +82,7 @@ class Headwords(Vocabulary):
         """One headword, several for a compound, none for bare punctuation, or None for an unknown word."""
         if (whole := self.find(word)) is not None:
             return [whole]
-        if is_annotation(word) or has_spoken_symbol(word) or is_cut_off(word):
+        if is_annotation(trim(word, keep="<>[]{}")) or has_spoken_symbol(word) or is_cut_off(word):
             return None
         if _DOTTED.fullmatch(trim(word)):  # `a.` is the letter's name
             found = [self.find(f"{letter}.") for letter in pieces(word)]

@@ -102,6 +102,11 @@ def test_guesses(word, phones, english):
     assert phones in said(english, predict_pronunciations(english, [word])[word])
 
 
+def test_phones_in_braces_are_never_taken_for_words(english):
+    assert said(english, english.pronounce("“{T IH1 G},”")) == ["T IH G"]
+    assert said(english, english.pronounce("{T V}.")) == ["T V"] and english.pronounce("{T Q}") is None
+
+
 def test_capitals_among_small_letters_may_be_spelled_out(english):
     assert said(english, further_readings(english, "IT", True)) == ["AY T IY"]
     assert not further_readings(english, "IT", False)
