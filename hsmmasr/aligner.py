@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from .adaptation.forced_pass import ForcedPass
 from .adaptation.speakers import Observed
 from .formats.corpora.corpus import AudioLike, CorpusLike, PathLike, as_corpus, utterance_of
-from .formats.corpora.utterance import split_words
+from .formats.corpora.transcript_words import split_words
 from .formats.results.alignment import Alignment
 from .formats.results.failure import Failure
 from .graph_builder import extended_lexicon

@@ -15,7 +15,8 @@ from .errors import HsmmasrError
 from .features import pitch as tracker
 from .formats.audio.files import as_audio, read_audio
 from .formats.corpora.corpus import PathLike, utterance_of
-from .formats.corpora.utterance import Utterance, split_words
+from .formats.corpora.transcript_words import split_words
+from .formats.corpora.utterance import Utterance
 from .formats.segment import Segment
 from .lexicon.phones import SILENCE, SINGLE, context, positions
 from .model.model import Model

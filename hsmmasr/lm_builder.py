@@ -13,7 +13,7 @@ from .errors import HsmmasrError, file_error
 from .formats.atomic import check_writable, replacing
 from .formats.corpora.corpus import PathLike, is_corpus, read_corpus
 from .formats.corpora.recording import transcribed, whole
-from .formats.corpora.utterance import split_words
+from .formats.corpora.transcript_words import split_words
 from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
 from .formats.text import read_lines
 from .formats.transcripts.transcript import TIMED_SUFFIXES

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import hashlib
 import os
@@ -18,7 +17,6 @@ from .adaptation.speakers import portable
 from .config.settings import Settings
 from .errors import HsmmasrError
 from .evaluation.assessment import assessment
-from .features.encoders.hub import load_encoder
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.arpa import read_arpa
@@ -26,13 +24,12 @@ from .graph import openfst
 from .graph.compile import compile_graph
 from .graph.coverage import check_coverage
 from .graph.grammar import Grammar, ngram_grammar
-from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .lm.open_vocabulary import Language
 from .model.model import Model
 from .runtime.cluster import Cluster
 from .runtime.parallel import Workers, local_threads
-from .runtime.progress import log, silenced, some
+from .runtime.progress import log, some
 from .training.checkpoints import Checkpoints
 from .training.configuration import resolve_settings, sized_settings
 from .training.data import workspace
@@ -40,16 +37,13 @@ from .training.data.held_out import choose_held_out, tuning_sample
 from .training.data.language import own_language, read_extra_text, with_words_of
 from .training.data.preparation import choose_sample_rate
 from .training.data.vocabulary import lexicon_for, make_lexicon, tokenized
-from .training.encoder.outputs import EncoderOutputs
+from .training.encoder.outputs import encoder_outputs
 from .training.estep.expectation import TOO_LONG, Expectation
-from .training.letter_units import pressed_pairs
+from .training.letter_units import with_joined_letters
 from .training.recipe import Tuning, run_recipe
 from .training.run import Run, System
 from .training.segmental_kmeans import label_file
 from .tuner import examples_of, tunable_weights, tuned
-
-# About a quarter of an hour.
-_JOINING_LETTERS = 10000
 
 
 def train(
@@ -89,10 +83,12 @@ def train(
         HsmmasrError: A file cannot be read, a setting is wrong, or no recording can be trained on.
     """
     if encoder is not None:
-        preset, settings = (
-            "pretrained" if preset == "default" else preset,
-            {**(settings or {}), "encoder.name": os.fspath(encoder)},
-        )
+        preset = "pretrained" if preset == "default" else preset
+        settings = {**(settings or {}), "encoder.name": os.fspath(encoder)}
+    if lm is not None and text:
+        raise HsmmasrError("give either a language model or text to add to the transcripts' own, not both")
+    if isinstance(jobs, Cluster) and work is None:
+        raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
     chosen, given = resolve_settings(preset, config, settings or {})
     utterances = portable(as_corpus(corpus), jobs)
     if not any(each.words for each in utterances):
@@ -106,28 +102,19 @@ def train(
     held_out = choose_held_out(utterances) if weights and dev is None else []
     tuning_set = as_corpus(dev) if dev is not None and weights else tuning_sample(held_out)
     held_ids = {each.id for each in held_out}
+    sentences, outputs, threads = read_extra_text(text or (), known), encoder_outputs(chosen), local_threads(jobs)
+
     if known.units == "letters":
-        known = _with_joined_letters(
-            known, [each for each in utterances if each.id not in held_ids], chosen, local_threads(jobs)
-        )
+        known = with_joined_letters(known, [each for each in utterances if each.id not in held_ids], chosen, threads)
     if lm is None:
-        sentences = read_extra_text([text] if isinstance(text, str | os.PathLike) else text or [])
-        sentences = [tuple(known.spoken(each)) for each in sentences]
-        known = with_words_of(known, sentences) if sentences else known
-        language, for_tuning = (
-            own_language(utterances, sentences, known, chosen.lexicon, ids) for ids in ((), held_ids)
-        )
-    elif text:
-        raise HsmmasrError("give either a language model or text to add to the transcripts' own, not both")
+        known = with_words_of(known, sentences)
+        language = own_language(utterances, sentences, known, chosen.lexicon)
+        for_tuning = own_language(utterances, sentences, known, chosen.lexicon, held_ids)
     else:
         language = for_tuning = Language(read_arpa(Path(lm)))
         check_coverage(language.words, known, os.fspath(lm))
-    source = "the transcripts" if lm is None else os.fspath(lm)
-    tuning_grammar = ngram_grammar(for_tuning.words, known, source, for_tuning.spelling)
+    tuning_grammar = ngram_grammar(for_tuning.words, known, os.fspath(lm or "the transcripts"), for_tuning.spelling)
 
-    if isinstance(jobs, Cluster) and work is None:
-        raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
-    outputs = _encoder_outputs(chosen)
     with workspace.claimed(None if work is None else Path(work).resolve()) as folder:
         data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
         chosen = sized_settings(chosen, preset, data.seconds)
@@ -139,41 +126,12 @@ def train(
         checkpoints = Checkpoints(None if work is None else workspace.run_folder(folder, digest))
         run = Run(Expectation(data, chosen, jobs), known, checkpoints, outputs)
         usable = [each for each in tuning_set if dev is not None or each.id not in data.skipped]
-        tune = partial(_tune, grammar=tuning_grammar, dev=usable, weights=weights, threads=local_threads(jobs))
+        tune = partial(_tune, grammar=tuning_grammar, dev=usable, weights=weights, threads=threads)
         model, system = run_recipe(run, language, tune if usable else None)
     model = dataclasses.replace(model, training=_facts(run, system, utterances) | model.training)
     for line in assessment(model, own_language=lm is None):
         log.info("%s", line)
     return model
-
-
-def _with_joined_letters(lexicon: Lexicon, corpus: Sequence[Utterance], settings: Settings, threads: int) -> Lexicon:
-    sample = corpus[:: max(1, round(sum(len(word) for each in corpus for word in each.words or ()) / _JOINING_LETTERS))]
-    plain = Settings(
-        dataclasses.replace(settings.features, pitch=False), model=settings.model, duration=settings.duration
-    )
-    for _ in range(settings.lexicon.joining_rounds):
-        with (
-            workspace.claimed(None) as folder,
-            silenced(),
-            contextlib.suppress(HsmmasrError),
-        ):  # faults show in training
-            data, _ = workspace.cached_data(sample, set(), lexicon, plain, folder, threads)
-            lexicon = lexicon.with_units(pressed_pairs(Run(Expectation(data, plain, threads), lexicon)))
-    if joined := [name for name in lexicon.phones[FIRST_SPEECH:] if len(name) > 1]:
-        log.info("These letters are spoken as one sound: %s", some(joined, 40))
-    return lexicon
-
-
-def _encoder_outputs(settings: Settings) -> EncoderOutputs | None:
-    if not settings.encoder.name:
-        return None
-    if settings.transform.splice:
-        raise HsmmasrError("an encoder takes the place of spliced frames; set transform.splice=0")
-    encoder, highest = load_encoder(settings.encoder.name), max(settings.encoder.layer_numbers, default=0)
-    if highest > encoder.depth:
-        raise HsmmasrError(f"{encoder.name}: has {encoder.depth} layers, so encoder.layers cannot name {highest}")
-    return EncoderOutputs.of(encoder.truncated(highest or encoder.depth), settings.features)
 
 
 def _tune(

@@ -19,13 +19,14 @@ from timing import HSMMASR, forwarding_parser, measure
 
 import hsmmasr
 from hsmmasr.features.encoders.encoder import RATE
+from hsmmasr.features.pipeline import played
 from hsmmasr.formats.audio.files import read_audio
 
 
 def encoder_seconds(model: Path, corpus: Path) -> float:
     front_end, total = hsmmasr.load_model(model).front_end, 0.0
     for each in hsmmasr.read_corpus(corpus) if front_end.encoder else ():
-        samples = read_audio(each.path, each.start, each.end).resampled(RATE).samples
+        samples = played(each, RATE).resampled(RATE).samples
         started = time.process_time()
         list(front_end.encoder.windows(samples, front_end.readout.layers))
         total += time.process_time() - started

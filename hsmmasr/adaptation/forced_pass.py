@@ -12,7 +12,8 @@ from ..formats.corpora.utterance import Utterance, place_of
 from ..formats.segment import GUESSED, UNKNOWN
 from ..graph.transcript import transcript_graph
 from ..lexicon.g2p import further_readings, predict_pronunciations
-from ..lexicon.lexicon import UNKNOWN_WORD, Variants, phones_in_braces
+from ..lexicon.lexicon import UNKNOWN_WORD, phones_in_braces
+from ..lexicon.variants import Variants
 from ..model.model import Model
 from ..runtime.progress import log, some
 from ..search.forced import Forced, Word, force

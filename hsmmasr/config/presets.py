@@ -31,7 +31,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "pretrained": {
         "encoder.name": "openai/whisper-small",
         "features.pitch": True,
-        "features.pitch_weight": 0.5,
+        "features.pitch_weight": 0.2,
         "lexicon.learn_probabilities": True,
         "tree.word_position": "both",
         "tree.streams": "shared",

@@ -61,7 +61,7 @@ class EncoderSettings:
     layers: str = _pattern("", r"([1-9]\d*( +|$)){0,6}", "layers, counted from 1,")
     dimension: int = _number(64, 2, 256)
     network_dimension: int = _number(192, 2, 1024)
-    cepstra_weight: float = _number(0.3, 0, 100)
+    cepstra_weight: float = _number(0.15, 0, 100)
     rounds: int = _number(2, 1, 10)
 
     @property
@@ -78,7 +78,7 @@ class LexiconSettings:
     letters: str = ""
     vocabulary: str = _choice("auto", "open", "closed")
     joining_rounds: int = _number(1, 0, 3)
-    spelling_order: int = _number(4, 2, 8)
+    spelling_order: int = _number(5, 2, 8)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ..errors import HsmmasrError
 from ..formats.corpora.corpus import PathLike
-from ..formats.corpora.utterance import Utterance, split_words
+from ..formats.corpora.transcript_words import split_words
+from ..formats.corpora.utterance import Utterance
 from ..formats.language.symbol_map import read_symbol_map
 from ..formats.results.alignment import Alignment
 from ..formats.results.failure import Failure

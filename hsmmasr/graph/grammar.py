@@ -12,8 +12,9 @@ import numpy as np
 from ..errors import HsmmasrError
 from ..formats.language.arpa import END, START, UNKNOWN, NgramModel
 from ..lexicon.g2p import predict_pronunciations
-from ..lexicon.lexicon import Lexicon, Variants
+from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH
+from ..lexicon.variants import Variants
 from ..runtime.progress import log, some
 from .ngrams import ngram_rows
 from .spelling import NEW_WORD, Spelling

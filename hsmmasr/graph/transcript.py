@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lexicon.lexicon import Variants
 from ..lexicon.phones import SILENCE, SINGLE, Context, context, positions
+from ..lexicon.variants import Variants
 
 # What an edge says about the pause between two words.
 PLAIN, PAUSE, NO_PAUSE = range(3)

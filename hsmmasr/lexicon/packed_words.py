@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..formats.archive import Arrays, require, require_indices
-from .lexicon import Variants
 from .phones import NOISE
+from .variants import Variants
 
 
 def pack_words(words: Mapping[str, Variants]) -> Arrays:

@@ -16,8 +16,8 @@ from ..formats.segment import DOUBTFUL, MISSING, UNEXPECTED, Segment
 from ..graph.alignment import Detours, alignment_graph
 from ..graph.graph import Graph
 from ..graph.transcript import TranscriptGraph
-from ..lexicon.lexicon import Variants
 from ..lexicon.phones import NOISE
+from ..lexicon.variants import Variants
 from ..model.model import Model
 from .result import Clock, Phone, phones_of, states_of, word_segment
 from .search import Path, Search, weigh_graph

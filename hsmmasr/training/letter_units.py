@@ -6,20 +6,32 @@ have the time of one sound between them, so both are pressed against that limit 
 
 from __future__ import annotations
 
+import dataclasses
 from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ..acoustic.durations import COUNT, SUM
-from ..lexicon.phones import BEGIN, END, INSIDE
+from ..config.settings import Settings
+from ..errors import HsmmasrError
+from ..formats.corpora.utterance import Utterance
+from ..lexicon.lexicon import Lexicon
+from ..lexicon.phones import BEGIN, END, FIRST_SPEECH, INSIDE
+from ..runtime.progress import log, silenced, some
 from . import stages
+from .data import workspace
 from .estep.collectors import untied_statistics
+from .estep.expectation import Expectation
 from .run import Run
 
 # A pair is joined if it lasts, on average, less than this many times the shortest that it can.
 _PRESSED = 1.3
 _MIN_OCCURRENCES = 25
 _MAX_LETTERS = 4
+# About a quarter of an hour.
+_SAMPLE_LETTERS = 10000
 
 
 def pressed_pairs(run: Run) -> list[str]:
@@ -41,3 +53,18 @@ def pressed_pairs(run: Run) -> list[str]:
         if own[0, 0] >= _MIN_OCCURRENCES and own[:, 1].sum() / own[0, 0] < _PRESSED * 2 * model.states
     )
     return [pair for pair in pairs if len(pair) <= _MAX_LETTERS]
+
+
+def with_joined_letters(lexicon: Lexicon, corpus: Sequence[Utterance], settings: Settings, threads: int) -> Lexicon:
+    sample = corpus[:: max(1, round(sum(len(word) for each in corpus for word in each.words or ()) / _SAMPLE_LETTERS))]
+    plain = Settings(
+        dataclasses.replace(settings.features, pitch=False), model=settings.model, duration=settings.duration
+    )
+    for _ in range(settings.lexicon.joining_rounds):
+        # Whatever is wrong with the corpus shows in training itself.
+        with workspace.claimed(None) as folder, silenced(), suppress(HsmmasrError):
+            data, _ = workspace.cached_data(sample, set(), lexicon, plain, folder, threads)
+            lexicon = lexicon.with_units(pressed_pairs(Run(Expectation(data, plain, threads), lexicon)))
+    if joined := [name for name in lexicon.phones[FIRST_SPEECH:] if len(name) > 1]:
+        log.info("These letters are spoken as one sound: %s", some(joined, 40))
+    return lexicon

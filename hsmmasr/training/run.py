@@ -12,7 +12,8 @@ from ..config.settings import Settings
 from ..features.encoders.readout import Readout
 from ..features.transforms import Projection
 from ..lexicon.letters import letter_families
-from ..lexicon.lexicon import UNKNOWN_WORD, Lexicon, Variants
+from ..lexicon.lexicon import UNKNOWN_WORD, Lexicon
+from ..lexicon.variants import Variants
 from ..runtime.progress import log
 from .checkpoints import Checkpoints
 from .data.feature_transform import FeatureTransform

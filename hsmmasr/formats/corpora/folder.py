@@ -18,7 +18,8 @@ from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import REFUSED_SUFFIXES
 from .recording import TRANSCRIPT_SUFFIXES, linked_recording, transcribed
-from .utterance import Origin, Utterance, make_id, split_words, with_distinct_ids
+from .transcript_words import split_words
+from .utterance import Origin, Utterance, make_id, with_distinct_ids
 
 SPLIT = re.compile(r"(train(ing)?|dev|test|valid|validation|val|eval)([-_.\d].*)?", re.IGNORECASE)
 _MICROPHONE = re.compile(r"_mic\d$")

@@ -10,7 +10,8 @@ from ...errors import file_error
 from ..selection import channel_number
 from ..text import read_lines
 from .commands import decoded_file
-from .utterance import Origin, Utterance, locate, split_words
+from .transcript_words import split_words
+from .utterance import Origin, Utterance, locate
 
 Table = dict[str, tuple[int, str]]
 

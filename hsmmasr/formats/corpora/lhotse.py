@@ -12,7 +12,8 @@ from typing import Any
 from ...errors import HsmmasrError, file_error
 from .commands import decoded_file
 from .manifest import json_lines
-from .utterance import Origin, Utterance, locate, make_id, split_words
+from .transcript_words import split_words
+from .utterance import Origin, Utterance, locate, make_id
 
 Fields = dict[str, Any]
 _KINDS = {"supervisions": "cuts", "tracks": "cuts", "sources": "recordings", "recording_id": "supervisions"}

@@ -19,7 +19,8 @@ from ..delimited import HEADER_LINES, Row, find_header, read_rows
 from ..selection import channel_number
 from ..text import read_lines, read_text
 from ..times import parse_time, plain_name, time_columns
-from .utterance import Origin, Utterance, locate, make_id, split_words
+from .transcript_words import split_words
+from .utterance import Origin, Utterance, locate, make_id
 
 SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".ndjson")
 # Each field's usual names, lower case and without spaces or underscores.

@@ -12,7 +12,8 @@ from ..text import read_text
 from ..transcripts.elan import DECLARATION, linked_media, parse_document
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import REFUSED_SUFFIXES, TIMED_SUFFIXES, open_transcript
-from .utterance import Origin, Utterance, make_id, split_words
+from .transcript_words import split_words
+from .utterance import Origin, Utterance, make_id
 
 # Where a recording has several transcripts, the first of these is read.
 TRANSCRIPT_SUFFIXES = (".txt", ".lab", *TIMED_SUFFIXES, ".tsv", ".csv", *REFUSED_SUFFIXES)

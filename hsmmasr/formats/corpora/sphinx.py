@@ -9,7 +9,8 @@ from pathlib import Path, PurePosixPath
 from ...errors import file_error
 from ..audio.names import AUDIO_SUFFIXES
 from ..text import read_lines
-from .utterance import Utterance, locate, make_id, split_words
+from .transcript_words import split_words
+from .utterance import Utterance, locate, make_id
 
 TRN_LINE = re.compile(r"(.*?)\s*\(([^()]+)\)")
 

@@ -18,7 +18,8 @@ from ..corpora.lhotse import lhotse_kind
 from ..corpora.manifest import is_manifest, names_audio
 from ..corpora.recording import transcribed, whole
 from ..corpora.sphinx import TRN_LINE, without_variants
-from ..corpora.utterance import Utterance, split_words
+from ..corpora.transcript_words import split_words
+from ..corpora.utterance import Utterance
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import is_timed

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ...config.settings import LexiconSettings
 from ...errors import HsmmasrError, file_error
 from ...formats.corpora.corpus import PathLike
-from ...formats.corpora.utterance import Utterance, split_words
+from ...formats.corpora.transcript_words import split_words
+from ...formats.corpora.utterance import Utterance
 from ...formats.text import read_lines
 from ...lexicon.g2p import predict_pronunciations
 from ...lexicon.lexicon import Lexicon
@@ -20,11 +22,11 @@ from ...text.words import folded_words
 _OWN_LANGUAGE_ORDER = 3
 
 
-def read_extra_text(paths: Sequence[PathLike]) -> list[tuple[str, ...]]:
+def read_extra_text(paths: PathLike | Sequence[PathLike], lexicon: Lexicon) -> list[tuple[str, ...]]:
     """The sentences of text files that have one on each line. A word list is sentences of one word."""
     sentences = []
-    for path in map(Path, paths):
-        own = [words for _, line in read_lines(path) if (words := split_words(line))]
+    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        own = [words for _, line in read_lines(path) if (words := tuple(lexicon.spoken(split_words(line))))]
         if not own:
             raise file_error(path, "holds no words")
         sentences += own
@@ -33,6 +35,8 @@ def read_extra_text(paths: Sequence[PathLike]) -> list[tuple[str, ...]]:
 
 def with_words_of(lexicon: Lexicon, sentences: Sequence[Sequence[str]]) -> Lexicon:
     """With the words that it lacks, as far as they can be spelled or their pronunciations predicted."""
+    if not sentences:
+        return lexicon
     lacking = sorted(set(lexicon.canonical({word for each in sentences for word in each})) - {*lexicon.words})
     if lexicon.units == "letters":
         added = {word: variants for word in lacking if (variants := lexicon.pronounce(word))}
@@ -59,22 +63,15 @@ def own_language(
     def known(words: Sequence[str]) -> list[str]:
         return [word for word in lexicon.canonical(words) if word in lexicon.words]
 
-    texts, further = (
-        {each.id: known(each.words or ()) for each in corpus},
-        [words for each in text if (words := known(each))],
-    )
+    texts = {each.id: known(each.words or ()) for each in corpus}
+    lines = list(map(known, text))
+    # As sentences, the entries of a word list would teach that every word stands alone.
+    listed, further = [each[0] for each in lines if len(each) == 1], [each for each in lines if len(each) > 1]
     sentences = [words for name, words in texts.items() if words and name not in left_out]
     if not sentences:
         raise HsmmasrError("the lexicon has none of the transcripts' words")
-    # As sentences, the entries of a word list would teach that every word stands alone.
-    listed, sentences = (
-        [each[0] for each in further if len(each) == 1],
-        sentences + [each for each in further if len(each) > 1],
-    )
-    needed = (
-        settings.vocabulary == "auto"
-        and new_word_share([*texts.values(), *(each for each in further if len(each) > 1)]) >= NEEDED_SHARE
-    )
+    sentences += further
+    needed = settings.vocabulary == "auto" and new_word_share([*texts.values(), *further]) >= NEEDED_SHARE
     if lexicon.units != "letters" or not (needed or settings.vocabulary == "open"):
         every = [*(word for words in texts.values() for word in words), *listed]
         return Language(estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, every))

@@ -9,8 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from ...config.settings import FeatureSettings
+from ...config.settings import FeatureSettings, Settings
+from ...errors import HsmmasrError
 from ...features.encoders.encoder import RATE, Encoder
+from ...features.encoders.hub import load_encoder
 from ...features.encoders.readout import Readout, joined
 from ...features.pipeline import analyzer_for, played
 from ...kernels.memory import paged_zeros
@@ -79,3 +81,15 @@ def places_of(shards: Sequence[Shard]) -> list[Place]:
 
 def features_name(readout: Readout) -> str:
     return f"features-{hashlib.sha256(readout.matrix.tobytes()).hexdigest()[:12]}"
+
+
+def encoder_outputs(settings: Settings) -> EncoderOutputs | None:
+    """For the encoder that the settings name, which is downloaded if need be."""
+    if not settings.encoder.name:
+        return None
+    if settings.transform.splice:
+        raise HsmmasrError("an encoder takes the place of spliced frames; set transform.splice=0")
+    encoder, highest = load_encoder(settings.encoder.name), max(settings.encoder.layer_numbers, default=0)
+    if highest > encoder.depth:
+        raise HsmmasrError(f"{encoder.name}: has {encoder.depth} layers, so encoder.layers cannot name {highest}")
+    return EncoderOutputs.of(encoder.truncated(highest or encoder.depth), settings.features)

@@ -11,8 +11,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...graph.transcript import NO_PAUSE, PAUSE, transcript_graph
-from ...lexicon.lexicon import Lexicon, Variants
+from ...lexicon.lexicon import Lexicon
 from ...lexicon.phones import END, POSITION
+from ...lexicon.variants import Variants
 from ..estep.collectors import Aligned, Sums
 
 _PAUSE_PRIOR = 4.0
