@@ -60,7 +60,7 @@ class EncoderSettings:
     name: str = ""
     layers: str = _pattern("", r"([1-9]\d*( +|$)){0,6}", "layers, counted from 1,")
     dimension: int = _number(64, 2, 256)
-    network_dimension: int = _number(192, 2, 1024)
+    network_dimension: int = _number(256, 2, 1024)
     cepstra_weight: float = _number(0.15, 0, 100)
     rounds: int = _number(2, 1, 10)
 
