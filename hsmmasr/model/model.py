@@ -14,7 +14,7 @@ from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.durations import DurationTable
 from ..acoustic.network import TimeDelayNetwork
 from ..acoustic.scorer import ModelScorer
-from ..acoustic.streams import FeatureStream
+from ..acoustic.streams import NO_GATE, FeatureStream
 from ..config.settings import Settings
 from ..features.front_end import FrontEnd
 from ..formats.language.arpa import NgramModel
@@ -22,6 +22,8 @@ from ..lexicon.lexicon import Lexicon
 
 _HANDICAP_PER_DIMENSION = 0.22
 _MONOPHONE_WEIGHT = 0.8
+# Beside those monophones. An encoder knows better which phone it hears, and cepstra where that begins.
+_ENCODER_WEIGHT, _CEPSTRA_WEIGHT = 0.04, 0.16
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,14 @@ class Model:
         model = dataclasses.replace(self.without_adaptation, neural=None, monophones=None)
         if self.monophones is None:
             return model
-        lighter = (
-            dataclasses.replace(each, weight=each.weight * (1 - _MONOPHONE_WEIGHT)) for each in model.acoustic.streams
-        )
+        lighter = (dataclasses.replace(each, weight=self._weight_in_alignment(each)) for each in model.acoustic.streams)
         streams = *lighter, dataclasses.replace(self.monophones, weight=_MONOPHONE_WEIGHT)
         return dataclasses.replace(model, acoustic=dataclasses.replace(model.acoustic, streams=streams))
+
+    def _weight_in_alignment(self, stream: FeatureStream) -> float:
+        if self.front_end.encoder and stream.gate == NO_GATE:
+            return _CEPSTRA_WEIGHT if stream.start else stream.weight * _ENCODER_WEIGHT
+        return stream.weight * (1 - _MONOPHONE_WEIGHT)
 
     @property
     def without_adaptation(self) -> Model:

@@ -10,7 +10,6 @@ import dataclasses
 
 from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.statistics import sum_rows
-from ..acoustic.streams import NO_GATE
 from ..acoustic.tree import Forest
 from .data.feature_transform import FeatureTransform
 from .estep.collectors import tied_statistics
@@ -26,13 +25,11 @@ def alignment_monophones(
     expectation: Expectation, model: AcousticModel, transform: FeatureTransform, choose: Choice
 ) -> AcousticModel:
     """Start from the triphones' alignments, then let the monophones align for themselves while their mixtures grow."""
-    # An encoder's frames are coarse and see far to either side, so cepstra serve where the model has both.
-    index = next((k for k, each in enumerate(model.streams) if each.start and each.gate == NO_GATE), 0)
-    settings, spectrum = expectation.settings, model.streams[index]
+    settings, spectrum = expectation.settings, model.streams[0]
     tree = Forest.unsplit(*spectrum.tree.roots.shape)
     sums = expectation(model, [tied_statistics], transform, held_out=True, choose=choose).sums
     stream = dataclasses.replace(inherited_stream(spectrum, tree), weight=1.0)
-    outputs = sum_rows(sums[f"stream{index}"], spectrum.tree.roots_of_leaves[spectrum.mixtures.owners], tree.leaf_count)
+    outputs = sum_rows(sums["stream0"], spectrum.tree.roots_of_leaves[spectrum.mixtures.owners], tree.leaf_count)
     moments = sum_rows(sums["durations"], model.durations.tree.roots_of_leaves, tree.leaf_count)
     monophones = AcousticModel(
         (dataclasses.replace(stream, mixtures=update_mixtures(stream, outputs, settings.mixture)),),

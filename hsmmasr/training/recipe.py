@@ -35,7 +35,7 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
     settings, tuning = run.settings, None
 
     system = stages.train_monophones(run)
-    system = stages.train_triphones(run, system)
+    system = on_cepstra = stages.train_triphones(run, system)
     if run.encoder:
         system = stages.train_on_encoder(run, system)
     elif settings.transform.splice:
@@ -61,7 +61,13 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
     decoding = decoding_models(run, system, held_out=True)
     model = assembled(decoding)
     if settings.model.alignment_components and settings.model.context == "triphone":
-        model = replace(model, monophones=stages.train_alignment_model(run, system, decoding))
+        if system.readout:  # an encoder's frames are coarse and see far to either side, so its boundaries drift
+            monophones = replace(
+                stages.train_alignment_model(run, on_cepstra, on_cepstra.model), start=system.readout.columns
+            )
+        else:
+            monophones = stages.train_alignment_model(run, system, decoding.unadapted or system.model)
+        model = replace(model, monophones=monophones)
 
     if tune and not tuning:
         tuning = run.checkpoints.once("Tuning", lambda: tune(model, {}))

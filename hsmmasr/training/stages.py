@@ -7,13 +7,13 @@ from functools import cache, partial
 
 import numpy as np
 
+from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.network import network_inputs
 from ..acoustic.streams import FeatureStream
 from ..lexicon.lexicon import Lexicon
 from ..runtime.parallel import local_threads
 from ..runtime.progress import log
 from .alignment_model import alignment_monophones
-from .decoding_models import DecodingModels
 from .estep.expectation import every_nth
 from .flat_start import flat_model
 from .mstep.annealing import schedule
@@ -128,9 +128,9 @@ def run_final_passes(run: Run, system: System) -> System:
     return run.checkpoints.run("Final passes", system, steps)
 
 
-def train_alignment_model(run: Run, system: System, decoding: DecodingModels) -> FeatureStream:
-    """For unadapted features, so that aligning takes one pass."""
-    triphones, choose = decoding.unadapted or system.model, partial(every_nth, stride=run.monophone_stride)
+def train_alignment_model(run: Run, system: System, triphones: AcousticModel) -> FeatureStream:
+    """For the system's unadapted features, so that aligning takes one pass."""
+    choose = partial(every_nth, stride=run.monophone_stride)
     train = partial(alignment_monophones, run.expectation, triphones, run.transform(system, adapted=False), choose)
     return run.checkpoints.once("Monophones for alignment", train).streams[0]
 
