@@ -27,7 +27,7 @@ from .estep.expectation import Expectation
 from .run import Run
 
 # A pair is joined if it lasts, on average, less than this many times the shortest that it can.
-_PRESSED = 1.3
+_PRESSED = 1.5
 _MIN_OCCURRENCES = 25
 _MAX_LETTERS = 4
 # About a quarter of an hour.
