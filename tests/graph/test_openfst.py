@@ -1,5 +1,6 @@
 """Each binding against the plain composition, and so the two against each other."""
 
+import dataclasses
 import os
 import sys
 import tempfile
@@ -18,6 +19,7 @@ from hsmmasr.graph.openfst.binary import to_vector_format
 from hsmmasr.graph.rules import rule_grammar
 from hsmmasr.graph.transducer import Transducer
 from hsmmasr.lm.kneser_ney import estimate_ngrams
+from hsmmasr.lm.open_vocabulary import spelling_model
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.result import states_of, words_of
 from tests.conftest import run
@@ -26,7 +28,7 @@ from tests.synthetic import random_model, wrap
 # With homophones, a prefix of another word, and a second pronunciation.
 WORDS = {"to": {(2, 3): 1.0}, "too": {(2, 3): 1.0}, "t": {(2,): 1.0}, "stow": {(4, 2, 3): 1.0, (4, 3): 0.4}}
 UNPRUNED = SearchSettings(beam=np.inf, max_active=10**8, lm_weight=2.0)
-LANGUAGES = "expanded", "back-off", "loop", "phones", "rules"
+LANGUAGES = "expanded", "back-off", "loop", "phones", "rules", "open"
 SMALL = Transducer.from_rows([(0, 1, 1, 2, 0.5), (1, 1, 2, 1, 0.25)], {1: 2.0})
 
 
@@ -51,9 +53,12 @@ def language(request, monkeypatch, tmp_path):
     if request.param == "rules":
         (tmp_path / "g").write_text("#JSGF V1.0; grammar g; public <s> = (/3/ to | /1/ too | /2/ stow [t])+ [t stow];")
         return model, rule_grammar(read_jsgf(tmp_path / "g"), model.lexicon)
-    if request.param == "back-off":
-        monkeypatch.setattr("hsmmasr.graph.grammar._MAX_EXPANDED_ARCS", 0)
+    if request.param in ("back-off", "open"):
+        monkeypatch.setattr("hsmmasr.graph.ngrams._MAX_EXPANDED_ARCS", 0)
     sentences = [list(random.choice(list(WORDS), 4)) for _ in range(9)]
+    if request.param == "open":
+        words = estimate_ngrams(sentences, 2, open_vocabulary=True)
+        return model, ngram_grammar(words, model.lexicon, "test", spelling_model(["ab", "a", "cab", "cb"], 3))
     return model, ngram_grammar(estimate_ngrams(sentences, 3, WORDS), model.lexicon, "test")
 
 
@@ -73,7 +78,8 @@ def test_optimizing_keeps_the_best_paths(binding, language):
     for part in (parts.lexicon, parts.context, parts.states):
         whole = binding.compose(binding.to_fst(part), whole)
     plain = Graph.from_transducer(binding.from_fst(whole), parts.triphones.labels, grammar.words, model.graph_digest)
-    assert_same_best_paths(model, compile_graph(model, grammar), plain)
+    optimized = compile_graph(model, grammar)
+    assert_same_best_paths(model, optimized, dataclasses.replace(plain, letters=optimized.letters))
 
 
 def test_the_two_bindings_give_the_same_best_paths(language, monkeypatch):
