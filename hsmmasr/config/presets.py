@@ -45,6 +45,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "training.beam": 120.0,
         "neural.epochs": 9,
         "neural.perturbation": 1.5,
+        "neural.min_hours": 5.0,
         "neural.max_hours": 20.0,
         "neural.inputs": "all",
         "neural.blocks": 2,

@@ -177,6 +177,7 @@ class TransformSettings:
 @dataclass(frozen=True)
 class NeuralSettings:
     epochs: int = _number(0, 0, 1000)
+    min_hours: float = _number(0.0, 0)
     max_hours: float = _number(80.0, 0.01)
     inputs: str = _choice("spectrum", "all")
     blocks: int = _number(5, 1, 20)

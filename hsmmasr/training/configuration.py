@@ -16,6 +16,7 @@ from ..runtime.progress import log
 
 # Someone who chooses other trees or another way of training wants that method, not a mix with the small corpus's.
 _METHODS = "tree.structures", "annealing.temperatures", "model.context", "duration.tying"
+_MOST_EPOCHS = 40
 
 
 def resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str, Any]) -> tuple[Settings, set[str]]:
@@ -40,9 +41,11 @@ def sized_settings(settings: Settings, preset: str, seconds: float) -> Settings:
     changes: dict[str, Any] = {}
     if seconds < 60 * settings.training.small_minutes and all(values[key] == untouched[key] for key in _METHODS):
         changes |= {key: value for key, value in SMALL_CORPUS.items() if values[key] == untouched[key]}
-    affordable = max(1, round(3600 * settings.neural.max_hours / seconds / len(settings.training.speeds)))
-    if untouched["neural.epochs"] == settings.neural.epochs > affordable:
-        changes["neural.epochs"] = affordable
+    neural, hours = settings.neural, seconds * len(settings.training.speeds) / 3600
+    epochs = max(neural.epochs, min(round(neural.min_hours / hours), _MOST_EPOCHS))
+    epochs = min(epochs, max(1, round(neural.max_hours / hours)))
+    if 0 < untouched["neural.epochs"] == neural.epochs != epochs:
+        changes["neural.epochs"] = epochs
     chosen = ", ".join(f"{key}={value}" for key, value in changes.items()) or "the settings as they are"
     method = "mixing several trees, unless training.small_minutes=0: " if "tree.structures" in changes else ""
     log.info("Chosen for %.1f minutes of speech: %s%s", seconds / 60, method, chosen)

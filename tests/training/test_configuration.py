@@ -22,3 +22,8 @@ def test_hours_of_speech_lower_only_the_presets_number_of_epochs():
     settings = preset_settings("accurate")
     assert sized_settings(settings, "accurate", 8 * 3600).neural.epochs == 10
     assert sized_settings(settings.updated({"neural.epochs": 20}), "accurate", 8 * 3600).neural.epochs == 20
+
+
+def test_minutes_of_speech_get_more_epochs_over_an_encoder():
+    settings = preset_settings("pretrained")
+    assert [sized_settings(settings, "pretrained", 60 * each).neural.epochs for each in (1, 10, 60)] == [40, 30, 9]
