@@ -8,6 +8,7 @@ resource 11 or of PocketSphinx.
 The corpus may also be a folder that holds the corpora train, dev and test.
 """
 
+import dataclasses
 from pathlib import Path
 
 from recipes import corpora
@@ -19,5 +20,8 @@ if __name__ == "__main__":
     parser.add_argument("--lexicon", type=Path, required=True)
     parser.add_argument("--lm", type=Path, help="default: a trigram of the training split")
     parser.add_argument("--presets", nargs="+", default=["default", "accurate"])
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="keep each Nth training and dev utterance")
     arguments = parser.parse_args()
-    compare_presets(corpora.librispeech(arguments.corpus, arguments.lm, arguments.lexicon), arguments)
+    task = corpora.librispeech(arguments.corpus, arguments.lm, arguments.lexicon)
+    task = dataclasses.replace(task, train=task.train[:: arguments.every], dev=task.dev[:: arguments.every])
+    compare_presets(task, arguments)
