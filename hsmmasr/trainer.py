@@ -109,7 +109,7 @@ def train(
     if lm is None:
         known = with_words_of(known, sentences)
         language = own_language(utterances, sentences, known, chosen.lexicon)
-        for_tuning = own_language(utterances, sentences, known, chosen.lexicon, held_ids)
+        for_tuning = own_language(utterances, sentences, known, chosen.lexicon, held_ids) if held_ids else language
     else:
         language = for_tuning = Language(read_arpa(Path(lm)))
         check_coverage(language.words, known, os.fspath(lm))

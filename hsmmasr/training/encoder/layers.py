@@ -54,7 +54,9 @@ def choose_layers(
     best = best_of([(layer,) for layer in candidates])
     for size in range(1, _MAX_LAYERS):
         # A neighbour of a chosen layer adds little.
-        apart = [layer for layer in candidates if min(abs(layer - each) for each in best) > 1 and len(best) == size]
+        apart = [layer for layer in candidates if min(abs(layer - each) for each in best) > 1]
         best = best_of([best, *(tuple(sorted((*best, layer))) for layer in apart)])
+        if len(best) == size:
+            break
     log.info("Using these of the encoder's %d layers: %s", depth, " ".join(map(str, best)))
     return best
