@@ -13,10 +13,16 @@ from .formats.corpora.corpus import read_corpus as read_corpus
 from .formats.corpora.utterance import Utterance as Utterance
 from .formats.results.alignment import Alignment as Alignment
 from .formats.results.failure import Failure as Failure
+from .formats.results.hits import Hit as Hit
+from .formats.results.lattice import Lattice as Lattice
+from .formats.results.lattice import Link as Link
 from .formats.results.result import Result as Result
 from .formats.segment import Segment as Segment
 from .graph.graph import Graph as Graph
 from .graph_builder import build_graph as build_graph
+from .index import Index as Index
+from .index import load_index as load_index
+from .index import save_index as save_index
 from .lm_builder import build_lm as build_lm
 from .model.model import Model as Model
 from .recognizer import Recognizer as Recognizer

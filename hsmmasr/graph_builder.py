@@ -34,6 +34,7 @@ def build_graph(
     phones: bool = False,
     lexicon: PathLike | None = None,
     language: str | None = None,
+    static: bool = False,
 ) -> Graph:
     """Compile the search graph of a language. Without one, it is for the language stored in the model.
 
@@ -45,6 +46,7 @@ def build_graph(
         phones: Recognize phones, in the pairs that training saw.
         lexicon: Pronunciations that add to the model's, or replace them.
         language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
+        static: Compile all of a large n-gram model with OpenFst. That is slow, and its back-off is approximate.
 
     Returns:
         A graph that fits the model, and any model tuned or adapted from it.
@@ -55,7 +57,9 @@ def build_graph(
     model = as_model(model)
     return compile_graph(
         model,
-        choose_grammar(model, lm=lm, grammar=grammar, words=words, phones=phones, lexicon=lexicon, language=language),
+        choose_grammar(
+            model, lm=lm, grammar=grammar, words=words, phones=phones, lexicon=lexicon, language=language, static=static
+        ),
     )
 
 
@@ -68,6 +72,7 @@ def choose_grammar(
     phones: bool,
     lexicon: PathLike | None,
     language: str | None = None,
+    static: bool = False,
 ) -> Grammar:
     if sum(each is not None for each in (lm, grammar, words)) + phones > 1:
         raise HsmmasrError("give only one of lm, grammar, words and phones")
@@ -84,8 +89,8 @@ def choose_grammar(
     if lm is not None:
         ngrams = read_arpa(Path(lm))
         check_coverage(ngrams, known, os.fspath(lm))
-        return ngram_grammar(ngrams, known, os.fspath(lm))
-    return ngram_grammar(model.language, known, "the model's language model", model.spelling)
+        return ngram_grammar(ngrams, known, os.fspath(lm), static=static)
+    return ngram_grammar(model.language, known, "the model's language model", model.spelling, static=static)
 
 
 def in_language(lexicon: Lexicon, language: str | None) -> Lexicon:

@@ -19,11 +19,16 @@ from .formats.results.failure import Failure
 from .formats.results.result import Result
 from .graph.graph import Graph
 from .graph_builder import as_graph
+from .index import Index
 from .model.model import Model
 from .runtime.parallel import Workers
 from .runtime.progress import log
 from .search.decoder import Decoder
-from .search.result import make_result
+from .search.keywords.entries import Entries, gathered
+from .search.keywords.indexing import entries_of, phone_distances
+from .search.lattice.assembly import empty_lattice
+from .search.lattice.confidence import Judged
+from .search.lattice.results import public_lattice, result_of
 from .storage import as_model
 from .stream import Stream
 
@@ -38,6 +43,8 @@ class Recognizer:
         graph: A graph or its path; by default, that of the model's own language.
         beam, max_active, duration_weight, lm_weight, insertion_penalty: Search settings; by default, the model's.
         rejection: With a JSGF grammar, a result less confident than this is rejected.
+        minimum_risk: Choose the words with the fewest expected errors, not the best path; by default, the model's way.
+        lattice_beam: How far below the best path those of a lattice may lie; by default, the model's.
 
     Raises:
         HsmmasrError: A file cannot be read, the graph is another model's, or a setting is out of range.
@@ -54,6 +61,8 @@ class Recognizer:
         lm_weight: float | None = None,
         insertion_penalty: float | None = None,
         rejection: float | None = None,
+        minimum_risk: bool | None = None,
+        lattice_beam: float | None = None,
     ) -> None:
         self._model = as_model(model)
         given = {
@@ -63,13 +72,20 @@ class Recognizer:
             "lm_weight": lm_weight,
             "insertion_penalty": insertion_penalty,
             "rejection": rejection,
+            "minimum_risk": minimum_risk,
+            "lattice_beam": lattice_beam,
         }
         settings = self._model.settings.updated({"search": {k: v for k, v in given.items() if v is not None}})
         self._decoder = Decoder(self._model, as_graph(graph, self._model), settings.search)
         self._reader = FeatureReader(self._model, FirstPass(self._model, self._decoder.graph, settings.search))
 
     def recognize(
-        self, audio: PathLike | Utterance | np.ndarray, sample_rate: int | None = None, *, nbest: int = 1
+        self,
+        audio: PathLike | Utterance | np.ndarray,
+        sample_rate: int | None = None,
+        *,
+        nbest: int = 1,
+        lattice: bool = False,
     ) -> Result:
         """Recognize one recording.
 
@@ -77,6 +93,7 @@ class Recognizer:
             audio: An audio file, an `Utterance`, or samples of shape (time,) or (time, channels).
             sample_rate: In hertz; for samples only.
             nbest: How many distinct hypotheses to list.
+            lattice: Give the result its lattice.
 
         Returns:
             The best hypothesis, with the times of its words and phones.
@@ -84,16 +101,23 @@ class Recognizer:
         Raises:
             HsmmasrError: The audio cannot be read, or is shorter than a frame.
         """
-        return self._decode(self._reader.read_alone(utterance_of(audio), audio, sample_rate), _checked_count(nbest))
+        observed = self._reader.read_alone(utterance_of(audio), audio, sample_rate)
+        return self._decode(observed, _checked_count(nbest), lattice)
 
     def recognize_all(
-        self, inputs: PathLike | Iterable[PathLike | Utterance], *, nbest: int = 1, jobs: Workers = None
+        self,
+        inputs: PathLike | Iterable[PathLike | Utterance],
+        *,
+        nbest: int = 1,
+        lattice: bool = False,
+        jobs: Workers = None,
     ) -> Iterator[Result | Failure]:
         """Recognize many recordings. Those of a named speaker are normalised and adapted together.
 
         Args:
             inputs: Audio files, folders, corpora or utterances.
             nbest: How many distinct hypotheses to list for each.
+            lattice: Give each result its lattice.
             jobs: Threads, by default one for each core, or a `Cluster`.
 
         Returns:
@@ -102,8 +126,28 @@ class Recognizer:
         Raises:
             HsmmasrError: A corpus's index cannot be read.
         """
-        decode = partial(self._decode, nbest=_checked_count(nbest))
+        decode = partial(self._decode, nbest=_checked_count(nbest), lattice=lattice)
         return self._reader.for_each(as_utterances(inputs), decode, "Recognizing", jobs)
+
+    def index(self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: Workers = None) -> Index:
+        """Recognize many recordings, and keep all that may have been said, to search it for keywords.
+
+        Args:
+            inputs: Audio files, folders, corpora or utterances.
+            jobs: Threads, by default one for each core, or a `Cluster`.
+
+        Returns:
+            The index. Recordings that cannot be read are listed in its `failures`.
+
+        Raises:
+            HsmmasrError: A corpus's list of recordings cannot be read.
+        """
+        utterances, graph = as_utterances(inputs), self._decoder.graph
+        outcomes = list(self._reader.for_each(utterances, self._entries, "Indexing", jobs))
+        heard = [each for each, own in zip(utterances, outcomes, strict=True) if isinstance(own, Entries)]
+        entries = gathered([each for each in outcomes if isinstance(each, Entries)])
+        failures = [each for each in outcomes if isinstance(each, Failure)]
+        return Index(heard, entries, self._model.lexicon, graph.words, phone_distances(self._model), failures)
 
     def stream(self, sample_rate: int, *, pause: float = 0.6) -> Stream:
         """Start live recognition.
@@ -121,32 +165,36 @@ class Recognizer:
         first_pass = Decoder(self._model.without_adaptation, self._decoder.graph, self._decoder.settings)
         return Stream(self.recognize, first_pass, sample_rate, pause)
 
-    def _decode(self, observed: Observed, nbest: int) -> Result:
-        name, decoder = observed.utterance.id, self._decoder.at_stretch(observed.speaker.stretch)
-        if not observed.analysis.speech.count:
-            results = [Result(name, (), (), 0.0)]
-        else:
-            if nbest > 1:
-                paths, remark = decoder.best_paths(decoder.scorer(observed.features), nbest)
-            else:
-                path, remark = decoder.decode(observed.features)
-                paths = [path]
-            if remark and not decoder.graph.rejects:
-                log.warning("%s: %s", name, remark)
-            results = [
-                make_result(name, self._model, decoder.graph, path, observed.clock(self._model)) for path in paths
-            ]
-            # A known word can be spelled out too, and so give the same text twice.
-            first_with = {each.text: each for each in reversed(results)}
-            results = [each for each in results if first_with[each.text] is each]
-            if (
-                decoder.graph.rejects
-                and decoder.settings.rejection
-                and (not paths[0].complete or results[0].confidence < decoder.settings.rejection)
-            ):
+    def _decode(self, observed: Observed, nbest: int, lattice: bool) -> Result:
+        name, clock, settings = observed.utterance.id, observed.clock(self._model), self._decoder.settings
+        judged, routes = self._judged(observed, nbest)
+        if observed.analysis.speech.count:
+            results = [result_of(name, judged, clock, route) for route in routes] or [result_of(name, judged, clock)]
+            sure = judged.lattice.complete and results[0].confidence >= settings.rejection
+            if self._decoder.graph.rejects and settings.rejection and not sure:
                 log.info("%s: rejected; the grammar's nearest sentence is '%s'", name, results[0].text)
                 results = [dataclasses.replace(results[0], words=(), phones=(), rejected=True)]
-        return dataclasses.replace(results[0], nbest=tuple(results)) if nbest > 1 else results[0]
+        else:
+            results = [Result(name, (), (), 0.0)]
+        whole = public_lattice(judged, clock) if lattice else None
+        return dataclasses.replace(results[0], nbest=tuple(results) if nbest > 1 else (), lattice=whole)
+
+    def _entries(self, observed: Observed) -> Entries:
+        return entries_of(self._judged(observed, 1)[0], observed.clock(self._model))
+
+    def _judged(self, observed: Observed, nbest: int) -> tuple[Judged, list[np.ndarray]]:
+        """The utterance's lattice, and the routes of an N-best list."""
+        decoder, remark = self._decoder.at_stretch(observed.speaker.stretch), None
+        routes: list[np.ndarray] = []
+        if not observed.analysis.speech.count:
+            lattice = empty_lattice(decoder.graph)
+        elif nbest > 1:
+            lattice, routes, remark = decoder.best_routes(decoder.scorer(observed.features), nbest)
+        else:
+            lattice, remark = decoder.lattice(lambda: decoder.scorer.blocks(observed.features))
+        if remark and not decoder.graph.rejects:
+            log.warning("%s: %s", observed.utterance.id, remark)
+        return Judged(lattice, self._model, decoder.settings), routes
 
 
 def _checked_count(nbest: int) -> int:

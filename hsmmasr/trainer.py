@@ -152,7 +152,7 @@ def _tune(
         model = tuned(model, graph, examples_of(model, graph, dev, threads, encoded), weights, threads)
     except HsmmasrError as error:  # not worth losing the training for
         log.warning("the search weights are not tuned: %s", error)
-    return Tuning(model.settings.search, model.training)
+    return Tuning(model.settings.search, model.calibration, model.training)
 
 
 def _digests_of_named_files(settings: Settings, corpus: Sequence[Utterance]) -> list[str | None]:

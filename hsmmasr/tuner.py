@@ -12,8 +12,9 @@ from .adaptation.first_pass import FirstPass
 from .adaptation.speakers import FeatureReader, Observed
 from .config.settings import Settings
 from .errors import HsmmasrError
+from .evaluation.calibration import calibration_of
 from .evaluation.error_counts import ErrorCounts, count_errors
-from .evaluation.trials import Example, run_trials
+from .evaluation.trials import Example, lattices_of, run_trials
 from .evaluation.tuning import WEIGHTS, tune_weights
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
@@ -22,6 +23,7 @@ from .graph.graph import Graph
 from .graph_builder import as_graph
 from .model.model import Model
 from .runtime.progress import log
+from .search.lattice.confidence import Judged
 from .storage import as_model
 
 _SWEPT = "beam", "max_active", "duration_weight", "lm_weight", "insertion_penalty"
@@ -35,7 +37,7 @@ def tune(
     fixed: Mapping[str, float] | None = None,
     jobs: int | None = None,
 ) -> Model:
-    """Find the LM weight, duration weight and insertion penalty that suit some speech best.
+    """Find the weights and penalties of the search that suit some speech best, and calibrate the confidences on it.
 
     Args:
         model: A model or its path.
@@ -140,21 +142,25 @@ def examples_of(
 
 
 def tuned(model: Model, graph: Graph, examples: Sequence[Example], weights: Sequence[str], jobs: int | None) -> Model:
-    trial = tune_weights(model, graph, examples, jobs, weights)
-    shown = [name for name in WEIGHTS if graph.letters or name != "new_word_penalty"]
-    values = ", ".join(f"{name.replace('_', ' ')} {getattr(trial.settings, name):g}" for name in shown)
-    log.info("Tuned on %d recordings, with %.1f%% errors: %s", len(examples), trial.total.error_rate, values)
-    pairs = zip(examples, trial.hypotheses, strict=True)
-    letters = sum(
-        (count_errors("".join(each.words), "".join(model.lexicon.canonical(heard))) for each, heard in pairs),
-        ErrorCounts(),
+    search, canonical = tune_weights(model, graph, examples, jobs, weights), model.lexicon.canonical
+    judged = [Judged(lattice, model, search) for lattice in lattices_of(model, graph, examples, search, jobs)]
+    pairs = [
+        (each.words, canonical(own.lattice.words_of(own.said))) for each, own in zip(examples, judged, strict=True)
+    ]
+    words = sum((count_errors(*pair) for pair in pairs), ErrorCounts())
+    letters = sum((count_errors(*map("".join, pair)) for pair in pairs), ErrorCounts())
+    hidden = {"new_word_penalty": not graph.letters, "phone_duration_weight": not model.phone_durations}
+    values = ", ".join(
+        f"{name.replace('_', ' ')} {getattr(search, name):g}" for name in WEIGHTS if not hidden.get(name)
     )
+    log.info("Tuned on %d recordings, with %.1f%% errors: %s", len(examples), words.error_rate, values)
     known, said = set(model.lexicon.canonical(graph.words)), [word for each in examples for word in each.words]
     facts = {
         "tuned_on": len(examples),
-        "tuned_error_rate": round(trial.total.error_rate, 2),
+        "tuned_error_rate": round(words.error_rate, 2),
         "tuned_letter_error_rate": round(letters.error_rate, 2),
         "tuned_new_word_rate": round(100 * sum(word not in known for word in said) / max(len(said), 1), 2),
     }
-    settings = dataclasses.replace(model.settings, search=trial.settings)
-    return dataclasses.replace(model, settings=settings, training=model.training | facts)
+    settings = dataclasses.replace(model.settings, search=search)
+    calibration = calibration_of(judged, [each.words for each in examples])
+    return dataclasses.replace(model, settings=settings, calibration=calibration, training=model.training | facts)

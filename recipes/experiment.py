@@ -87,16 +87,22 @@ class Experiments:
             hsmmasr.save_model(hsmmasr.tune(changed, self.task.dev or [], jobs=self.jobs), path)
         return hsmmasr.load_model(path)
 
+    def heard(self, model: hsmmasr.Model, split: str, **search: Any) -> dict[str, list[tuple[str, float]]]:
+        """Each utterance's words, with their confidences."""
+
+        def recognize() -> dict[str, list[tuple[str, float | None]]]:
+            recognizer = hsmmasr.Recognizer(model, self._graph(model), **search)
+            outcomes = recognizer.recognize_all(getattr(self.task, split), jobs=self.jobs)
+            results = (each for each in outcomes if isinstance(each, hsmmasr.Result))
+            return {each.id: [(word.text, word.confidence) for word in each.words] for each in results}
+
+        return self.remembered((hsmmasr.describe(model), split, search), recognize)
+
     def hypotheses(self, model: hsmmasr.Model, **search: Any) -> dict[str, str]:
         """On the test set."""
-
-        def recognize() -> dict[str, str]:
-            outcomes = hsmmasr.Recognizer(model, self._graph(model), **search).recognize_all(
-                self.task.test, jobs=self.jobs
-            )
-            return {each.id: each.text for each in outcomes if isinstance(each, hsmmasr.Result)}
-
-        return self.remembered((hsmmasr.describe(model), search), recognize)
+        return {
+            name: " ".join(text for text, _ in words) for name, words in self.heard(model, "test", **search).items()
+        }
 
     def error_rate(self, model: hsmmasr.Model, **search: Any) -> float:
         return round(hsmmasr.score(self.task.references, self.hypotheses(model, **search)).error_rate, 2)

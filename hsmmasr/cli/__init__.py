@@ -20,6 +20,7 @@ COMMANDS = (
     "train",
     "graph",
     "recognize",
+    "search",
     "align",
     "score",
     "compare",

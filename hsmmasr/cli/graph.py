@@ -14,6 +14,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--openfst", type=Path, metavar="FOLDER", help="also write H, C, L, G and HCLG as OpenFst files"
     )
+    parser.add_argument(
+        "--static", action="store_true", help="compile all of a large n-gram model with OpenFst, as --openfst does"
+    )
     options.add_language(parser, saved_graph=False)
 
 
@@ -28,7 +31,9 @@ def run(arguments: Namespace) -> int:
 
     check_writable(arguments.output)
     model = as_model(arguments.model)
-    grammar = choose_grammar(model, **options.language_of(arguments))
+    grammar = choose_grammar(
+        model, **options.language_of(arguments), static=bool(arguments.static or arguments.openfst)
+    )
     graph = compile_graph(model, grammar)
     save_graph(graph, arguments.output)
     log.info(

@@ -1,4 +1,4 @@
-"""Show what a model or a graph holds."""
+"""Show what a model, a graph or an index holds."""
 
 from __future__ import annotations
 
@@ -12,19 +12,20 @@ from . import options
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, nargs="?", metavar="FILE", help="a model or a graph (default: the English model)"
+        "file", type=Path, nargs="?", metavar="FILE", help="a model, a graph or an index (default: the English model)"
     )
     parser.add_argument("-m", "--model", type=Path, help="the same as FILE")
     parser.add_argument("--json", action="store_true", help="print one JSON object, with each pass's likelihood")
 
 
 def run(arguments: Namespace) -> int:
-    from .. import describe, load_graph, load_model
+    from .. import describe, load_graph, load_index, load_model
     from ..formats.archive import kind_of
     from ..storage import ENGLISH_MODEL
 
     path = arguments.file or arguments.model or ENGLISH_MODEL
-    facts = describe(load_graph(path) if kind_of(path) == "graph" else load_model(path))
+    kind = kind_of(path)
+    facts = describe(load_graph(path) if kind == "graph" else load_index(path) if kind == "index" else load_model(path))
     print(json.dumps(facts, ensure_ascii=False) if arguments.json else "\n".join(_lines(facts)))
     return options.ALL_DONE
 

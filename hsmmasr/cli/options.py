@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..runtime.parallel import Workers
 
 ALL_DONE, SOME_FAILED, NOTHING_DONE = range(3)
-_WITH_CLOCK = ("train", "validate", "align", "recognize")
+_WITH_CLOCK = ("train", "validate", "align", "recognize", "search")
 _WITH_AUDIO = (*_WITH_CLOCK, "adapt", "tune", "sweep")
 _WITH_TRANSCRIPTS = (*_WITH_AUDIO, "score", "compare", "lm")
 SEARCH_FLAGS = {

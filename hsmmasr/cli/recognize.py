@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +15,8 @@ from ..formats.results.result import WRITERS, Result
 from . import options
 
 if TYPE_CHECKING:
+    from ..formats.corpora.utterance import Utterance
+    from ..formats.results.failure import Failure
     from ..recognizer import Recognizer
 
 
@@ -39,6 +41,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--nbest", type=int, default=1, metavar="N", help="the N best distinct texts (text and json)")
     parser.add_argument(
         "--rejection", type=float, metavar="C", help="with a grammar, reject below this confidence; 0 never does"
+    )
+    lattices = parser.add_argument_group("lattices")
+    lattices.add_argument("--lattices", type=Path, metavar="FOLDER", help="also write each utterance's word lattice")
+    lattices.add_argument("--lattice-format", choices=["slf", "openfst"], default="slf", help="default: HTK's slf")
+    lattices.add_argument("--lattice-beam", type=float, metavar="X", help="keep paths this far below the best")
+    lattices.add_argument(
+        "--minimum-risk", action=BooleanOptionalAction, help="choose the words with the fewest expected errors"
     )
     live = parser.add_argument_group("standard input")
     live.add_argument(
@@ -67,20 +76,19 @@ def run(arguments: Namespace) -> int:
     if arguments.output and arguments.format not in DRAFTS:
         check_writable(arguments.output)
     live = Path("-") in arguments.inputs
-    if live and (len(arguments.inputs) > 1 or arguments.nbest > 1):
-        raise HsmmasrError("standard input goes alone, without other inputs or --nbest")
+    if live and (len(arguments.inputs) > 1 or arguments.nbest > 1 or arguments.lattices):
+        raise HsmmasrError("standard input goes alone, without other inputs, --nbest or --lattices")
+    if arguments.lattices:
+        check_writable(arguments.lattices / "lattice")
     if live and arguments.format in DRAFTS:
         raise HsmmasrError(f"{arguments.format} is written for files, not for standard input")
     model, utterances = as_model(arguments.model), [] if live else read_inputs(arguments.inputs)
     form, clock = arguments.format, arguments.clock
     drafts = Drafts(utterances, form, arguments.output, clock) if form in DRAFTS else None
     graph = options.graph_of(arguments, model)
-    recognizer = Recognizer(model, graph, rejection=arguments.rejection, **options.search_of(arguments))
-    outcomes = (
-        _listen(recognizer, arguments)
-        if live
-        else recognizer.recognize_all(utterances, nbest=arguments.nbest, jobs=options.workers_of(arguments))
-    )
+    given = {name: getattr(arguments, name) for name in ("rejection", "minimum_risk", "lattice_beam")}
+    recognizer = Recognizer(model, graph, **given, **options.search_of(arguments))
+    outcomes = _listen(recognizer, arguments) if live else _recognize(recognizer, utterances, arguments)
     texts, failed = [], 0
     for outcome in drafts.write(outcomes) if drafts else result_texts(utterances, outcomes, form, clock):
         if isinstance(outcome, Failure):
@@ -93,6 +101,18 @@ def run(arguments: Namespace) -> int:
     if texts or (live and arguments.output and not arguments.output.exists()):
         write_text(arguments.output, "".join(texts))
     return options.exit_status(len(utterances) - failed, failed)
+
+
+def _recognize(recognizer: Recognizer, utterances: list[Utterance], arguments: Namespace) -> Iterator[Result | Failure]:
+    from ..formats.atomic import inside, write_text
+    from ..formats.results.lattice import lattice_texts
+
+    folder, jobs = arguments.lattices, options.workers_of(arguments)
+    for outcome in recognizer.recognize_all(utterances, nbest=arguments.nbest, lattice=bool(folder), jobs=jobs):
+        if isinstance(outcome, Result) and outcome.lattice:
+            for suffix, text in lattice_texts(outcome.id, outcome.lattice, arguments.lattice_format).items():
+                write_text(inside(folder, outcome.id, suffix), text)
+        yield outcome
 
 
 def _listen(recognizer: Recognizer, arguments: Namespace) -> Iterator[Result]:

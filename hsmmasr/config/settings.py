@@ -99,6 +99,7 @@ class DurationSettings:
     speaking_rate: bool = False
     tying: str = _choice("separate", "monophone", "outputs")
     statistics: str = _choice("hsmm", "hmm")
+    phones: bool = False
     monophone_weight: float = _number(0.5, 0, 1)
 
 
@@ -136,6 +137,7 @@ class TrainingSettings:
     mixture_passes: int = _number(2, 1, 1000)
     final_passes: int = _number(2, 0, 1000)
     beam: float = _number(100.0, 1)
+    seed: int = _number(0, 0, 2**31)
     tune: bool = True
     tune_transitions: bool = True
 
@@ -163,7 +165,7 @@ class BayesSettings:
     variance_frames: float = _number(15.0, 1e-6, 1e6)
     weight_count: float = _number(1.0, 1, 1e6)
     segments: float = _number(3.0, 1e-6, 1e6)
-    decoding: str = _choice("expected", "predictive")
+    decoding: str = _choice("predictive", "expected")
 
 
 @dataclass(frozen=True)
@@ -198,6 +200,9 @@ class SearchSettings:
     lm_weight: float = _number(10.0, 0, 1000)
     insertion_penalty: float = _number(0.0, -10000, 10000)
     new_word_penalty: float = _number(0.0, -10000, 10000)
+    phone_duration_weight: float = _number(4.5, 0, 1000)
+    lattice_beam: float = _number(100.0, 0.01, 1e5)
+    minimum_risk: bool = False
     rejection: float = _number(0.5, 0, 1)
     rescore: int = _number(0, 0, 10000)
     first_pass_lm_weight: float = _number(10.0, 0, 1000)
@@ -229,7 +234,11 @@ class Settings:
 
     @property
     def cross_validates(self) -> bool:
-        return self.tree.criterion == "cv" or (self.tree.criterion == "auto" and self.training.criterion == "bayes")
+        return self.tree.criterion == "cv"
+
+    @property
+    def models_phone_durations(self) -> bool:
+        return self.duration.phones and self.duration.family != "geometric"
 
     def flat(self) -> dict[str, Any]:
         return dict(flatten(dataclasses.asdict(self)))

@@ -14,8 +14,11 @@ from ..model.model import Model
 from ..runtime.parallel import PerThread, ordered_map
 from ..runtime.progress import track
 from ..search.decoder import Decoder
+from ..search.lattice.confidence import Judged
+from ..search.lattice.lattice import Lattice
+from ..search.lattice.sections import LatticeSearch
 from ..search.result import words_of
-from ..search.search import Path, Search
+from ..search.search import Path
 from .error_counts import ErrorCounts, count_errors
 
 
@@ -52,22 +55,30 @@ class Trial:
         }
 
 
+def lattices_of(
+    model: Model, graph: Graph, examples: Sequence[Example], settings: SearchSettings, jobs: int | None
+) -> list[Lattice]:
+    decoder = Decoder(model, graph, settings)
+
+    def decode(example: Example) -> Lattice:
+        return decoder.at_stretch(example.stretch).lattice(lambda: decoder.scorer.blocks(example.features))[0]
+
+    return list(track(ordered_map(decode, examples, jobs), "Recognizing the development set", len(examples)))
+
+
 def run_trials(
     model: Model,
     graph: Graph,
     examples: Sequence[Example],
     candidates: Sequence[SearchSettings],
     jobs: int | None,
-    *,
-    probes: int = 0,
 ) -> list[Trial]:
-    """Where the first `probes` candidates agree on an example's words, the others are taken to agree too."""
     decoders = [Decoder(model, graph, settings) for settings in candidates]
     local = PerThread()
 
     def decode(example: Example) -> tuple[float, list[tuple[list[str], float, float]]]:
         if not hasattr(local, "search"):
-            local.search = Search(graph)
+            local.search = LatticeSearch(graph)
         started = time.thread_time()
         scores = decoders[0].scorer(example.features)
         scoring, outcomes = time.thread_time() - started, []
@@ -77,13 +88,14 @@ def run_trials(
             if count := decoder.settings.rescore:  # candidates that share a first pass share its list
                 key = decoder.first_pass.settings, count
                 if key not in lists:
-                    lists[key] = decoder.first_pass.best_paths(scores, count, local.search)[0]
-                path, _ = decoder.rescore(lists[key], scores)
+                    lists[key] = decoder.first_pass.best_paths(scores, count, local.search)
+                words = words_of(graph, decoder.rescore(lists[key], scores)[0])
+            elif graph.language or model.phone_durations or decoder.settings.minimum_risk:
+                lattice = decoder.lattice(lambda: [scores], local.search)[0]
+                words = lattice.words_of(Judged(lattice, model, decoder.settings).said)
             else:
-                path, _ = decoder.decode_scores(lambda: [scores], local.search)
-            outcomes.append((words_of(graph, path), time.thread_time() - started, local.search.mean_active))
-            if len(outcomes) == probes and all(words == outcomes[0][0] for words, _, _ in outcomes):
-                return scoring, outcomes + outcomes[:1] * (len(decoders) - probes)
+                words = words_of(graph, decoder.decode_scores(lambda: [scores], local.search)[0])
+            outcomes.append((words, time.thread_time() - started, local.search.mean_active))
         return scoring, outcomes
 
     decoded = list(

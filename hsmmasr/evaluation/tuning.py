@@ -1,14 +1,15 @@
-"""Choosing the LM weight, the duration weight and the insertion penalty on held-out speech.
+"""Choosing the weights of the language model and the durations, and the penalties, on held-out speech.
 
 Error counts are a noisy, stepped function of the weights, and the single best point of a grid is mostly luck.
-So a quadratic surface is fitted to all the points tried, and its lowest point is taken.
+So a quadratic surface is fitted to all the points tried, and its lowest point is taken. The speech is searched once
+for each centre, and the points around that are tried on its lattices.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -17,45 +18,61 @@ from ..config.settings import SearchSettings
 from ..config.weights import rebalanced
 from ..graph.graph import Graph
 from ..model.model import Model
+from ..search.lattice.lattice import Lattice
+from ..search.lattice.paths import best_route
 from .error_counts import count_errors
-from .trials import Example, Trial, run_trials
+from .trials import Example, lattices_of, run_trials
 
-WEIGHTS = ("lm_weight", "duration_weight", "insertion_penalty", "new_word_penalty")
-# One step multiplies the LM weight by 1.4 or the duration weight by 1.7, or adds 1.5 LM weights to the penalty.
-_STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "insertion_penalty": 1.5}
-_ACTIVE = 150, 300, 600, 1200, 2400
-_HARMLESS_SHARE = 0.1
+WEIGHTS = ("lm_weight", "duration_weight", "phone_duration_weight", "insertion_penalty", "new_word_penalty")
+# One step multiplies the LM weight by 1.4 or a duration weight by 1.7, or adds 1.5 LM weights to the penalty.
+_STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "phone_duration_weight": 1.7, "insertion_penalty": 1.5}
+# For each axis, beside the corners and the centre.
+_FURTHER_POINTS = 16
 _ROUNDS = 6
 # In LM weights, from the penalty so far.
 _NEW_WORD_STEPS = -3.0, -1.5, 0.0, 1.5, 3.0, 6.0
 _CLOSED = 10000.0
-# A design starts with four points that lie far apart on every axis. Most short recordings come out the same at all.
-_PROBES = 4
 # Keeps the weights near where they started when the errors say little; in errors per squared step.
 _PULL = 0.25
 
 
 def tune_weights(
     model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
-) -> Trial:
-    """How the examples fare with the `names` tuned. Among them, `beam` makes that grow with the LM weight."""
-    narrow = _narrowest_search(model, graph, examples, jobs) if names else model.settings.search
-    axes = [name for name in names if name in _STEPS]
+) -> SearchSettings:
+    """With the `names` tuned. Among them, `beam` makes the beams grow with the LM weight."""
+    start = model.settings.search
+    axes = [name for name in names if name in _STEPS and (name != "phone_duration_weight" or model.phone_durations)]
 
     def at(point: np.ndarray) -> SearchSettings:
-        moved = _moved(narrow, dict(zip(axes, point, strict=True)), model.acoustic.states)
+        moved = _moved(start, dict(zip(axes, point, strict=True)), model.acoustic.states)
         # A word's cost is paid early, so under a fixed beam a heavier language model would only seem worse.
-        widening = max(moved.lm_weight / max(narrow.lm_weight, 1), 1) if "beam" in names else 1
-        return dataclasses.replace(moved, beam=round(moved.beam * widening, 2))
+        widening = max(moved.lm_weight / max(start.lm_weight, 1), 1) if "beam" in names else 1
+        beams = {name: round(getattr(moved, name) * widening, 2) for name in ("beam", "lattice_beam")}
+        return dataclasses.replace(moved, **beams)
 
-    def errors(candidates: list[SearchSettings], probes: int = 0) -> list[int]:
-        return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs, probes=probes)]
+    def searched(candidates: list[SearchSettings]) -> list[int]:
+        return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs)]
 
-    best = at(minimize_noisy(lambda points: errors([at(point) for point in points], _PROBES), len(axes)))
-    if graph.letters and "new_word_penalty" in names:
-        best = _with_new_word_penalty(best, errors)
-    best = dataclasses.replace(best, max_active=model.settings.search.max_active)
-    return run_trials(model, graph, examples, [best], jobs)[0]
+    def errors(center: np.ndarray, points: np.ndarray) -> list[int]:
+        candidates = list(map(at, points))
+        if start.rescore:  # its second pass is no rescoring of a lattice
+            return searched(candidates)
+        lattices = lattices_of(model, graph, examples, at(center), jobs)
+        return np.sum(
+            [_errors_on(model, *pair, candidates) for pair in zip(lattices, examples, strict=True)], axis=0
+        ).tolist()
+
+    best = at(minimize_noisy(errors, len(axes), 0 if start.rescore else _FURTHER_POINTS))
+    return _with_new_word_penalty(best, searched) if graph.letters and "new_word_penalty" in names else best
+
+
+def _errors_on(model: Model, lattice: Lattice, example: Example, candidates: Sequence[SearchSettings]) -> list[int]:
+    @functools.cache
+    def count(route: bytes) -> int:
+        heard = lattice.words_of(np.frombuffer(route, np.int64))
+        return count_errors(example.words, model.lexicon.canonical(heard)).errors
+
+    return [count(best_route(lattice, lattice.scores(each)).tobytes()) for each in candidates]
 
 
 def _with_new_word_penalty(
@@ -70,33 +87,24 @@ def _with_new_word_penalty(
     return candidates[-1 if closed < min(counts) else int(smooth.argmin())]
 
 
-def _narrowest_search(model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None) -> SearchSettings:
-    """Tuning decodes dozens of times, so it uses the fewest active hypotheses that hardly change the results, up to
-    a limit.
+def minimize_noisy(
+    errors: Callable[[np.ndarray, np.ndarray], Sequence[float]], dimensions: int, further: int = 0
+) -> np.ndarray:
+    """Try a design of points around the centre, move to the fitted minimum, and repeat while that is far away.
+
+    `errors` takes the centre and the points. Each design has `further` random points for each dimension.
     """
-    full, sample = model.settings.search, examples[::2]
-    sizes = [size for size in _ACTIVE if size <= full.max_active / 2]
-    exact, *trials = run_trials(
-        model, graph, sample, [full, *(dataclasses.replace(full, max_active=n) for n in sizes)], jobs
-    )
-    for trial in trials:
-        changed = sum(count_errors(*pair).errors for pair in zip(exact.hypotheses, trial.hypotheses, strict=True))
-        if changed <= _HARMLESS_SHARE * exact.total.errors:
-            return trial.settings
-    return trials[-1].settings if trials else full
-
-
-def minimize_noisy(errors: Callable[[np.ndarray], Sequence[float]], dimensions: int) -> np.ndarray:
-    """Try a design of points around the centre, move to the fitted minimum, and repeat while that is far away."""
     center, points, values = np.zeros(dimensions), np.zeros((0, dimensions)), np.zeros(0)
     if not dimensions:
         return center
-    corners = 0.8 * np.array(sorted(itertools.product((-1, 1), repeat=dimensions), key=math.prod))
+    corners = 0.8 * np.array(list(itertools.product((-1, 1), repeat=dimensions)))
     axes = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
     offsets = np.array(list(itertools.product(np.linspace(-1.2, 1.2, 13), repeat=dimensions)))
+    random = np.random.default_rng(0)
     for round_number in range(_ROUNDS):
-        fresh = center + np.vstack([corners, np.zeros(dimensions), *([] if round_number else [1.2 * axes])])
-        points, values = np.vstack([points, fresh]), np.append(values, errors(fresh))
+        scattered = random.uniform(-1.2, 1.2, (further * dimensions, dimensions))
+        fresh = center + np.vstack([corners, scattered, np.zeros(dimensions), *([] if round_number else [1.2 * axes])])
+        points, values = np.vstack([points, fresh]), np.append(values, errors(center, fresh))
         # Points that are far off, or far worse than chance explains, say little about the valley's floor.
         excess = (values - values.min()) / (2 * np.sqrt(values.min() + 1))
         trust = np.exp(-np.square(points - center).sum(axis=1) / 8) / np.sqrt(1 + excess**2)
@@ -118,16 +126,17 @@ def _quadratic_terms(points: np.ndarray) -> np.ndarray:
 
 
 def _moved(start: SearchSettings, steps: dict[str, float], states: int) -> SearchSettings:
-    """Steps in the two weights are rebalanced, so that they run along the valley of the errors and not across it."""
-    lm_weight, duration_weight = (
+    """Steps in the first two weights are rebalanced, to run along the valley of the errors and not across it."""
+    lm_weight, duration_weight, phone_weight = (
         round(float(min(max(getattr(start, name), 0.1) * _STEPS[name] ** steps[name], 1000)), 2)
         if name in steps
         else getattr(start, name)
-        for name in WEIGHTS[:2]
+        for name in WEIGHTS[:3]
     )
     moved, penalty = rebalanced(start, lm_weight, duration_weight, states), start.insertion_penalty
     if "insertion_penalty" in steps:
         penalty = moved.insertion_penalty + _STEPS["insertion_penalty"] * steps["insertion_penalty"] * max(
             start.lm_weight, 1
         )
-    return dataclasses.replace(moved, insertion_penalty=round(float(np.clip(penalty, -10000, 10000)), 2))
+    penalty = round(float(np.clip(penalty, -10000, 10000)), 2)
+    return dataclasses.replace(moved, phone_duration_weight=phone_weight, insertion_penalty=penalty)

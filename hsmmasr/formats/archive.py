@@ -1,4 +1,4 @@
-"""The container of model and graph files: a zip of one JSON header and NumPy arrays, with no pickle."""
+"""The container of model, graph and index files: a zip of one JSON header and NumPy arrays, with no pickle."""
 
 from __future__ import annotations
 
@@ -73,10 +73,11 @@ def read_archive(path: Path, kind: str, version: int) -> Iterator[tuple[dict[str
 
 
 def kind_of(path: Path) -> str | None:
-    """`model` or `graph`, if the header says so."""
+    """`model`, `graph` or `index`, if the header says so."""
     try:
         with zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
-            return "graph" if b'"hsmmasr graph"' in header.read(64) else "model"
+            start = header.read(64)
+            return next((kind for kind in ("graph", "index") if f'"hsmmasr {kind}"'.encode() in start), "model")
     except _DAMAGE:
         return None
 

@@ -18,6 +18,7 @@ from .code_pages import codec_named, guess_code_page
 
 MAX_BYTES = 2**30
 MAX_LINE = 2**24
+_BLOCK_CHARACTERS = 2**20
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,11 +65,21 @@ def clean_text(text: str) -> str:
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
     """The lines that hold something, stripped, with their numbers."""
-    lines = [line.strip() for line in read_text(path).split("\n")]
-    if max(map(len, lines)) > MAX_LINE:
-        number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE)
-        raise file_error(path, f"is longer than the limit of {MAX_LINE:,} characters", number)
-    return [(number, line) for number, line in enumerate(lines, 1) if line]
+    return list(each_line(path))
+
+
+def each_line(path: Path) -> Iterator[tuple[int, str]]:
+    """As `read_lines`, for a file with too many to list."""
+    text, start, number = read_text(path), 0, 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
+        for line in map(str.strip, text[start:end].removesuffix("\n").split("\n")):
+            number += 1
+            if len(line) > MAX_LINE:
+                raise file_error(path, f"is longer than the limit of {MAX_LINE:,} characters", number)
+            if line:
+                yield number, line
+        start = end
 
 
 def _read_bytes(path: Path) -> bytes:

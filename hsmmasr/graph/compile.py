@@ -9,6 +9,7 @@ from ..errors import HsmmasrError
 from ..model.model import Model
 from ..runtime.progress import track
 from .context import Triphones, context_transducer
+from .direct.builder import direct_graph
 from .grammar import Grammar
 from .graph import Graph
 from .lexicon import lexicon_transducer
@@ -38,6 +39,8 @@ def build_parts(model: Model, grammar: Grammar) -> Parts:
 
 
 def compile_graph(model: Model, grammar: Grammar) -> Graph:
+    if grammar.whole:
+        return direct_graph(model, grammar)
     openfst = library()
     parts = build_parts(model, grammar)
     steps = [

@@ -15,10 +15,17 @@ from ..lexicon.g2p import predict_pronunciations
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH
 from ..lexicon.variants import Variants
+from ..lm.automaton import NgramAutomaton, automaton_of
+from ..lm.trie import ngram_trie, pruned
 from ..runtime.progress import log, some
 from .ngrams import ngram_rows
 from .spelling import NEW_WORD, Spelling
 from .transducer import ArcRow, Transducer
+
+# OpenFst takes a few seconds for so many.
+_MAX_STATIC_NGRAMS = 30_000
+# Beyond the single words. More make the graph larger, and the lattices no better.
+_SEARCHED_NGRAMS = 200_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Grammar:
 
     `rejects` says that speech may well lie outside it. `inside_words` says that its words are really phones, which
     the trees should not take for words of one phone. With `spelling`, the last word stands for all that are new.
+    `whole` is the n-gram model that the transducer is a part of.
     """
 
     words: tuple[str, ...]
@@ -35,6 +43,7 @@ class Grammar:
     rejects: bool = False
     inside_words: bool = False
     spelling: Spelling | None = None
+    whole: NgramAutomaton | None = None
 
     @property
     def backoff_label(self) -> int:
@@ -96,21 +105,28 @@ def phone_pair_grammar(pairs: np.ndarray, phones: Sequence[str], *, inside_words
     )
 
 
-def ngram_grammar(model: NgramModel, lexicon: Lexicon, source: str, spelling: NgramModel | None = None) -> Grammar:
-    """With a `spelling` model, whose words are phones, `<unk>` stands for any word that they spell."""
+def ngram_grammar(
+    model: NgramModel, lexicon: Lexicon, source: str, spelling: NgramModel | None = None, *, static: bool = False
+) -> Grammar:
+    """With a `spelling` model, whose words are phones, `<unk>` stands for any word that they spell.
+
+    Unless it is to be `static`, a large model is cut down for the search, and kept whole for rescoring.
+    """
     found = pronounceable(model.vocabulary, lexicon, source)
     if spelling:
         found.pop(UNKNOWN, None)
         found[UNKNOWN] = NEW_WORD, {}
     words, pronunciations = tuple(word for word, _ in found.values()), tuple(each for _, each in found.values())
-    backoff = len(words) + 1
-    rows, finals, start = ngram_rows(model, {word: label for label, word in enumerate(found, 1)}, backoff)
+    backoff, trie = len(words) + 1, ngram_trie(model, {word: label for label, word in enumerate(found, 1)})
+    large = len(trie.labels) > _MAX_STATIC_NGRAMS and not (static or spelling)
+    searched = automaton_of(pruned(trie, _SEARCHED_NGRAMS) if large else trie)
+    rows, finals = ngram_rows(searched, backoff)
     if spelling is None:
-        return Grammar(words, pronunciations, Transducer.from_rows(rows, finals, start))
+        transducer = Transducer.from_rows(rows, finals, searched.start)
+        return Grammar(words, pronunciations, transducer, whole=automaton_of(trie) if large else None)
     phones = {name: phone for phone, name in enumerate(lexicon.phones) if name in spelling.vocabulary}
     pairs = frozenset(pair for variants in pronunciations for each in variants for pair in itertools.pairwise(each))
     letters = Spelling(backoff + 1, pairs)
-    labels = {name: letters.first_label + phone for name, phone in phones.items()}
-    letter_rows, ends, first = ngram_rows(spelling, labels, backoff)
-    transducer = Transducer.from_rows(letters.spliced(rows, letter_rows, first, ends), finals, start)
-    return Grammar(words, pronunciations, transducer, spelling=letters)
+    spelled = automaton_of(ngram_trie(spelling, {name: letters.first_label + phone for name, phone in phones.items()}))
+    rows = letters.spliced(rows, *ngram_rows(spelled, backoff), spelled.start)
+    return Grammar(words, pronunciations, Transducer.from_rows(rows, finals, searched.start), spelling=letters)

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import HsmmasrError
-from ..formats.archive import read_archive, require, require_indices, require_offsets, write_archive
+from ..formats.archive import prefixed, read_archive, require, require_indices, require_offsets, within, write_archive
 from ..model.model import Model
 from .labels import LABEL, StateLabels
 from .transducer import ARC, EPSILON, Transducer
+from .whole_language import WholeLanguage, pack_language, unpack_language
 
 FORMAT_VERSION = 2
 _MAX_COST = 1e9
@@ -24,7 +25,8 @@ class Graph:
 
     State s has the emitting arcs first[2s] to first[2s + 1], cheapest first, then epsilon arcs up to first[2s + 2].
     An arc's input is a state label and its output k is words[k − 1]. In an open vocabulary, the last word stands for
-    any new one, and `letters` says how each phone is written.
+    any new one, and `letters` says how each phone is written. A graph that holds only a part of a large
+    language model has the whole in `language`, to rescore lattices with.
     """
 
     first: np.ndarray
@@ -36,6 +38,7 @@ class Graph:
     model_digest: str
     rejects: bool = False
     letters: tuple[str, ...] = ()
+    language: WholeLanguage | None = None
 
     @classmethod
     def from_transducer(cls, transducer: Transducer, labels: StateLabels, words: tuple[str, ...], digest: str) -> Graph:
@@ -54,8 +57,9 @@ class Graph:
         return len(self.words) if self.letters else -1
 
     @cached_property
-    def vocabulary(self) -> frozenset[str]:
-        return frozenset(self.words)
+    def vocabulary(self) -> dict[str, int]:
+        """Each word's label."""
+        return {word: label for label, word in enumerate(self.words, 1)}
 
     @property
     def sources(self) -> np.ndarray:
@@ -88,6 +92,7 @@ def save_graph(graph: Graph, path: Path) -> None:
     header["letters"] = graph.letters
     arrays = {"first": graph.first, "arcs": graph.arcs, "finals": graph.finals}
     arrays |= {"labels": graph.labels.table, "senones": graph.labels.senones}
+    arrays |= prefixed("language/", pack_language(graph.language)) if graph.language else {}
     write_archive(path, "graph", FORMAT_VERSION, header, arrays, compress=False)
 
 
@@ -103,6 +108,7 @@ def load_graph(path: Path) -> Graph:
             str(header["model_digest"]),
             bool(header["rejects"]),
             tuple(map(str, header.get("letters", ()))),
+            unpack_language(within("language/", arrays), len(header["words"])),
         )
         _check(graph)
         return graph

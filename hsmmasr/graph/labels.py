@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..lexicon.phones import CENTER, POSITION, POSITION_NAMES
+from ..lexicon.phones import BEGIN, CENTER, END, INSIDE, POSITION, POSITION_NAMES, SINGLE
 
 LABEL = np.dtype([(name, "<i4") for name in ("senone", "duration", "phone", "position", "state")])
 
@@ -46,6 +47,16 @@ def label_states(
 
 def phone_label(phone: int, position: int) -> int:
     return 1 + 4 * phone + position
+
+
+def spelled_labels(spellings: Sequence[Sequence[int]]) -> tuple[np.ndarray, np.ndarray]:
+    """The phone labels of pronunciations, end to end, and where each begins and the last ends."""
+    offsets = np.append(0, np.cumsum(np.fromiter(map(len, spellings), np.int64, len(spellings))))
+    places = np.full(offsets[-1], INSIDE, np.int32)
+    places[offsets[:-1]] = BEGIN
+    places[offsets[1:] - 1] = np.where(np.diff(offsets) == 1, SINGLE, END)
+    phones = np.fromiter(itertools.chain.from_iterable(spellings), np.int32, len(places))
+    return phone_label(0, 0) + 4 * phones + places, offsets
 
 
 def phone_label_names(phones: Sequence[str]) -> list[str]:

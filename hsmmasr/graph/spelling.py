@@ -11,9 +11,11 @@ import itertools
 from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..lexicon.phones import BEGIN, END, INSIDE
 from .labels import phone_label
-from .transducer import EPSILON, ArcRow
+from .transducer import EPSILON, ArcRow, arc_rows
 
 NEW_WORD = "<new>"
 
@@ -50,10 +52,13 @@ class Spelling:
                 rows.append((first + source, first + target, phone_label(phone, place), self.first_label + phone, 0.0))
         return rows
 
-    def spliced(self, words: list[ArcRow], letters: list[ArcRow], start: int, ends: dict[int, float]) -> list[ArcRow]:
-        """G, from the arcs of the word model and those of the spelling model with its `start` and its final costs."""
-        label, offset = self.first_label - 2, 1 + max(max(row[:2]) for row in words)
-        (after,) = {row[1] for row in words if row[2] == label}
-        rows = [(row[0], offset + start, *row[2:]) if row[2] == label else row for row in words]
-        rows += [(offset + source, offset + target, read, EPSILON, cost) for source, target, read, _, cost in letters]
-        return rows + [(offset + state, after, self.first_label, EPSILON, cost) for state, cost in ends.items()]
+    def spliced(self, words: np.ndarray, letters: np.ndarray, ends: dict[int, float], start: int) -> np.ndarray:
+        """G, from the rows of the word model and those of the spelling model with its final costs and its `start`."""
+        words, letters, offset = words.copy(), letters.copy(), 1 + words[:, :2].max()
+        leaving = words[:, 2] == self.first_label - 2
+        (after,) = np.unique(words[leaving, 1])
+        words[leaving, 1] = offset + start
+        letters[:, :2] += offset
+        letters[:, 3] = EPSILON
+        back = arc_rows(offset + np.array(list(ends)), after, self.first_label, EPSILON, np.array(list(ends.values())))
+        return np.vstack([words, letters, back])

@@ -28,12 +28,11 @@ from ..formats.archive import (
     write_archive,
 )
 from ..formats.language.arpa import END, START, NgramModel, Ngrams
-from ..lexicon.lexicon import Lexicon
-from ..lexicon.packed_words import PackedWords, pack_words
-from ..lexicon.phones import FIRST_SPEECH, MAX_PHONES
-from ..text.orthography import language_code
+from ..lexicon.phones import FIRST_SPEECH
 from .encoder_file import WEIGHTS_PREFIX, pack_encoder, unpack_encoder
+from .lexicon_file import pack_lexicon, unpack_lexicon
 from .model import Model
+from .phone_durations_file import pack_phone_durations, unpack_phone_durations
 
 FORMAT_VERSION = 2
 _DURATION_ARRAYS = ("parameters", "loops", "offsets", "degrees", "monophones")
@@ -45,12 +44,9 @@ def save_model(model: Model, path: Path) -> None:
         "settings": model.settings.flat(),
         "training": model.training,
         "acoustic": acoustic_header,
-        "phones": model.lexicon.phones,
-        "units": model.lexicon.units,
-        "counts": model.lexicon.counts,
-        "pauses": model.lexicon.pauses,
     }
-    arrays |= pack_front_end(model.front_end) | prefixed("words/", pack_words(model.lexicon.words))
+    lexicon_header, own = pack_lexicon(model.lexicon)
+    header, arrays = header | lexicon_header, arrays | pack_front_end(model.front_end) | own
     if model.monophones:
         header["monophones_start"] = model.monophones.start
         arrays |= _fields("monophones", model.monophones.mixtures)
@@ -62,6 +58,9 @@ def save_model(model: Model, path: Path) -> None:
     if model.unadapted:
         header["unadapted"], own = pack_acoustic(model.unadapted)
         arrays |= prefixed("unadapted/", own)
+    if model.phone_durations:
+        arrays |= prefixed("phone_durations/", pack_phone_durations(model.phone_durations))
+    header["calibration"] = model.calibration
     arrays["phone_pairs"] = model.phone_pairs
     language_header, own = _pack_language(model.language)
     header, arrays = header | language_header, arrays | own
@@ -82,7 +81,7 @@ def load_model(path: Path) -> Model:
         if "encoder" in header:
             encoder, readout = unpack_encoder(header["encoder"], arrays)
             front_end = dataclasses.replace(front_end, encoder=encoder, readout=readout)
-        lexicon = _unpack_lexicon(header, arrays)
+        lexicon = unpack_lexicon(header, arrays, header["settings"].get("lexicon.language"))
         phones = len(lexicon.phones)
         acoustic = unpack_acoustic(header["acoustic"], arrays, phones, front_end.dimension)
         size = acoustic.streams[0].dimension
@@ -111,9 +110,13 @@ def load_model(path: Path) -> Model:
             )
             _check_stream(monophones, front_end.dimension)
         pairs, facts = arrays["phone_pairs"], dict(header["training"])
-        return Model(
+        model = Model(
             settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, neural, monophones, spelling
         )
+        calibration = {str(name): float(weight) for name, weight in (header.get("calibration") or {}).items()}
+        require(all(abs(weight) < 1e6 for weight in calibration.values()), "calibration")
+        phone_durations = unpack_phone_durations(within("phone_durations/", arrays), phones)
+        return dataclasses.replace(model, phone_durations=phone_durations, calibration=calibration or None)
 
 
 def _migrated_settings(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
@@ -235,14 +238,6 @@ def _unpack_neural(arrays: Arrays, spectrum: FeatureStream, inputs: int) -> Time
     sizes = layer_sizes(inputs, layers[0].shape[-1], len(layers) // 2 - 1, spectrum.tree.leaf_count)
     require([each.shape for each in layers] == [(k * a + 1, b) for k, a, b in sizes], "neural network")
     return TimeDelayNetwork(layers, spectrum.tree.leaf_count)
-
-
-def _unpack_lexicon(header: dict[str, Any], arrays: Arrays) -> Lexicon:
-    phones, counts, pauses = tuple(map(str, header["phones"])), dict(header["counts"]), dict(header["pauses"])
-    require(FIRST_SPEECH < len(phones) <= MAX_PHONES, "phones")
-    require(all(0 <= n < 1e18 for n in counts.values()) and all(0 < p < 1 for p in pauses.values()), "lexicon")
-    words, language = PackedWords(within("words/", arrays), len(phones)), header["settings"].get("lexicon.language")
-    return Lexicon(phones, words, str(header["units"]), counts, pauses, language_code(language and str(language)))
 
 
 def _pack_language(language: NgramModel) -> tuple[dict[str, Any], Arrays]:

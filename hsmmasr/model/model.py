@@ -13,6 +13,7 @@ import numpy as np
 from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.durations import DurationTable
 from ..acoustic.network import TimeDelayNetwork
+from ..acoustic.phone_durations import PhoneDurations
 from ..acoustic.scorer import ModelScorer
 from ..acoustic.streams import NO_GATE, FeatureStream
 from ..config.settings import Settings
@@ -32,6 +33,7 @@ class Model:
     training, pauses aside; index 0 stands for an utterance's ends. `training` holds facts for `info`.
     After speaker-adaptive training, `acoustic` expects adapted features and `unadapted` serves the first pass.
     With a `spelling` model, whose words are phones, `<unk>` in `language` stands for any word that it lacks.
+    `calibration` weighs each kind of evidence for a word's confidence.
     """
 
     settings: Settings
@@ -45,6 +47,8 @@ class Model:
     neural: TimeDelayNetwork | None = None
     monophones: FeatureStream | None = None
     spelling: NgramModel | None = None
+    phone_durations: PhoneDurations | None = None
+    calibration: dict[str, float] | None = None
 
     @cached_property
     def for_alignment(self) -> Model:

@@ -7,6 +7,8 @@ path that entered it d frames ago. A geometric state needs only one number.
 Arcs are pruned on their score plus the best duration score that they can still reach. Without that look-ahead, an
 arc that has not yet paid for its duration would crowd out those that have. Scores are kept relative to each
 frame's best, so float32 stays exact enough for any length of audio.
+
+For a lattice, each token also lists its *rivals*: the other arcs that reached it with nearly as good a score.
 """
 
 from __future__ import annotations
@@ -22,9 +24,9 @@ LANES = 8
 DEAD = np.float32(-1e30)
 ALIVE = np.float32(-1e29)  # anything above is a real score
 BINS = 128
-DONE, NEED_ARCS, NEED_POOL, NEED_TOKENS = range(4)
+DONE, NEED_ARCS, NEED_POOL, NEED_TOKENS, NEED_RIVALS = range(5)
 # The fields of Work.counts.
-FRAME, LIVE, POOL_END, SIDE, FIRST_TOKEN, TOKEN_END, EXPANDED = range(7)
+FRAME, LIVE, POOL_END, SIDE, FIRST_TOKEN, TOKEN_END, EXPANDED, RIVAL_END = range(8)
 
 LIVE_ARC = np.dtype(
     [(name, np.int32) for name in ("arc", "target", "senone", "duration", "offset", "age", "history", "entry_history")]
@@ -32,8 +34,13 @@ LIVE_ARC = np.dtype(
     + [(name, np.float32) for name in ("reach", "key", "entry", "padding")]
 )
 ENTRY = np.dtype([("arc", np.int32), ("token", np.int32), ("score", np.float32), ("key", np.float32)])
-# `previous` is the token that the path held before it took `arc`.
-TOKEN = np.dtype([(name, np.int32) for name in ("state", "arc", "previous", "frame")] + [("score", np.float32)])
+# `previous` is the token that the path held before it took `arc`, and `latest` the last one to enter that arc.
+# `earlier` is the state's token before this one, if `earlier_token` confirms it.
+TOKEN = np.dtype(
+    [(name, np.int32) for name in ("state", "arc", "previous", "frame", "latest", "earlier", "rival")]
+    + [("score", np.float32)]
+)
+RIVAL = np.dtype([("arc", np.int32), ("latest", np.int32), ("next", np.int32), ("score", np.float32)])
 # `opening` is the best weighted duration score of a state just entered.
 LABEL_ROW = np.dtype([("senone", np.int32), ("duration", np.int32), ("opening", np.float32)])
 DURATION_ROW = np.dtype([("first", np.int32), ("width", np.int32), ("opening", np.float32), ("loop", np.float32)])
@@ -58,6 +65,7 @@ class Limits(NamedTuple):
     penalty: np.float32
     new_word_penalty: np.float32  # on top of `penalty`, for the output `new_word`
     opening: np.float32  # the most that a duration and the penalties can add on entering an arc
+    lattice_beam: np.float32  # how far a rival may lie behind its token; 0 for none
     max_active: int
     epsilon_targets: int
     new_word: int
@@ -73,6 +81,7 @@ class Work(NamedTuple):
     live_of_arc: np.ndarray
     tokens: np.ndarray
     token_of_state: np.ndarray
+    rivals: np.ndarray
     scores: np.ndarray  # (2, n): the live arcs' vectors, for even and odd frames
     histories: np.ndarray  # (2, n): the token behind each lane
     stack: np.ndarray
@@ -94,6 +103,8 @@ def search_frames(
             return NEED_POOL, t
         if counts[TOKEN_END] + len(work.live) + limits.epsilon_targets > len(work.tokens):
             return NEED_TOKENS, t
+        if limits.lattice_beam and counts[RIVAL_END] + 4 * len(work.live) + limits.epsilon_targets > len(work.rivals):
+            return NEED_RIVALS, t
         best = _enter_arcs(scores[t], weighted, limits, work)
         if best == np.inf:
             return NEED_ARCS, t
@@ -102,7 +113,7 @@ def search_frames(
         work.width[0], shifts[t] = width, best
         counts[FRAME] += 1
         counts[FIRST_TOKEN] = counts[TOKEN_END]
-        _advance_arcs(scores[t], weighted, work, best, -width)
+        _advance_arcs(scores[t], weighted, limits, work, best, -width)
         _follow_epsilons(weighted, limits, work, -width)
     return DONE, len(scores)
 
@@ -205,7 +216,9 @@ def _width_for(live: np.ndarray, best: np.float32, limits: Limits, histogram: np
 
 
 @subroutine
-def _advance_arcs(frame: np.ndarray, weighted: WeightedGraph, work: Work, best: np.float32, cutoff: np.float32) -> None:
+def _advance_arcs(
+    frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work: Work, best: np.float32, cutoff: np.float32
+) -> None:
     """Take the frame into the arcs within the beam, make tokens of their exits, and drop the rest.
 
     Whether an arc exits or lives on cannot be predicted, so both records are always written and only then counted.
@@ -229,6 +242,7 @@ def _advance_arcs(frame: np.ndarray, weighted: WeightedGraph, work: Work, best: 
             lives = age > 0
         arc, leaving, after = each["arc"], tokens[exits], live[kept]
         leaving["state"], leaving["arc"], leaving["previous"], leaving["score"] = each["target"], arc, history, score
+        leaving["latest"] = each["entry_history"]
         after["arc"], after["target"], after["senone"], after["duration"] = (
             arc,
             each["target"],
@@ -243,7 +257,7 @@ def _advance_arcs(frame: np.ndarray, weighted: WeightedGraph, work: Work, best: 
         kept += np.uint64(lives)
     for index in range(counts[TOKEN_END], np.int64(exits)):
         leaving = tokens[np.uint64(index)]
-        _offer(work, leaving["state"], leaving["arc"], leaving["previous"], leaving["score"])
+        _offer(limits, work, leaving["state"], leaving["arc"], leaving["previous"], leaving["latest"], leaving["score"])
     counts[EXPANDED] += kept
     counts[LIVE], counts[POOL_END] = kept, at - base
 
@@ -290,19 +304,34 @@ def _advance_lanes(
 
 
 @subroutine
-def _offer(work: Work, state: int, arc: int, previous: int, score: np.float32) -> int:
+def _offer(limits: Limits, work: Work, state: int, arc: int, previous: int, latest: int, score: np.float32) -> int:
     """Make this path the state's token if it beats the one there. Returns the token, or -1 if it does not."""
     tokens, end = work.tokens, work.counts[TOKEN_END]
     index = np.int64(work.token_of_state[np.uint32(state)])
     if not (work.counts[FIRST_TOKEN] <= index < end and tokens[index]["state"] == state):
+        token = tokens[np.uint64(end)]
+        token["state"], token["frame"], token["earlier"], token["rival"] = state, work.counts[FRAME], index, -1
         index = work.token_of_state[np.uint32(state)] = end
         work.counts[TOKEN_END] = end + 1
-        tokens[index]["state"], tokens[index]["frame"] = state, work.counts[FRAME]
-    elif tokens[index]["score"] >= score:
-        return -1
-    token = tokens[index]
-    token["arc"], token["previous"], token["score"] = arc, previous, score
+    else:
+        token, place = tokens[np.uint64(index)], work.counts[RIVAL_END]
+        wins = score > token["score"]
+        if abs(score - token["score"]) < limits.lattice_beam and place < len(work.rivals):
+            rival = work.rivals[np.uint64(place)]
+            rival["arc"], rival["latest"] = token["arc"] if wins else arc, token["latest"] if wins else latest
+            rival["score"], rival["next"] = min(score, token["score"]), token["rival"]
+            token["rival"], work.counts[RIVAL_END] = place, place + 1
+        if not wins:
+            return -1
+    token["arc"], token["previous"], token["latest"], token["score"] = arc, previous, latest, score
     return index
+
+
+@subroutine
+def earlier_token(tokens: np.ndarray, index: int) -> int:
+    """The same state's last token before this one, or −1."""
+    earlier = np.int64(tokens[index]["earlier"])
+    return earlier if 0 <= earlier < index and tokens[earlier]["state"] == tokens[index]["state"] else -1
 
 
 @subroutine
@@ -322,56 +351,8 @@ def _follow_epsilons(weighted: WeightedGraph, limits: Limits, work: Work, cutoff
             arc = weighted.arcs[number]
             score = tokens[index]["score"] + arc_score(arc, limits)
             if score >= cutoff:
-                improved = _offer(work, arc["target"], number, index, score)
+                improved = _offer(limits, work, arc["target"], number, index, index, score)
                 if 0 <= improved < turn and tokens[improved]["frame"] >= 0:
                     tokens[improved]["frame"] = -1
                     work.stack[depth] = improved
                     depth += 1
-
-
-@kernel
-def collect_tokens(work: Work, renamed: np.ndarray) -> None:
-    """Drop the tokens that no live path passes through. renamed: scratch, as long as the tokens in use."""
-    tokens, counts = work.tokens, work.counts
-    renamed[:] = -1
-    for index in range(counts[FIRST_TOKEN], counts[TOKEN_END]):
-        _keep(tokens, renamed, index)
-    lanes = work.histories[counts[SIDE], : counts[POOL_END]]
-    for lane in range(len(lanes)):
-        _keep(tokens, renamed, lanes[lane])
-    for index in range(counts[LIVE]):
-        _keep(tokens, renamed, work.live[index]["history"])
-        _keep(tokens, renamed, work.live[index]["entry_history"])
-    kept = 0
-    for index in range(len(renamed)):
-        if renamed[index] == 0:
-            renamed[index] = kept
-            tokens[kept] = tokens[index]
-            kept += 1
-    for index in range(kept):
-        if tokens[index]["previous"] >= 0:
-            tokens[index]["previous"] = renamed[tokens[index]["previous"]]
-    for lane in range(len(lanes)):
-        lanes[lane] = renamed[lanes[lane]]
-    for index in range(counts[LIVE]):
-        each = work.live[index]
-        each["history"], each["entry_history"] = renamed[each["history"]], renamed[each["entry_history"]]
-    counts[FIRST_TOKEN], counts[TOKEN_END] = kept - (counts[TOKEN_END] - counts[FIRST_TOKEN]), kept
-
-
-@subroutine
-def _keep(tokens: np.ndarray, renamed: np.ndarray, index: int) -> None:
-    while index >= 0 and renamed[index] < 0:
-        renamed[index] = 0
-        index = tokens[index]["previous"]
-
-
-@kernel
-def trace_back(tokens: np.ndarray, index: int, path: np.ndarray) -> int:
-    """Write the tokens that lead to `index`, last first, into `path`. Returns how many."""
-    length = 0
-    while index >= 0:
-        path[length] = index
-        index = tokens[index]["previous"]
-        length += 1
-    return length

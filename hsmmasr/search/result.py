@@ -64,9 +64,11 @@ def words_of(graph: Graph, path: Path) -> list[str]:
 
 def phones_of(model: Model, graph: Graph, path: Path, clock: Clock) -> list[Phone]:
     """Silence included."""
-    states = states_of(graph, path)
+    return phones_of_states(model, states_of(graph, path), path.margins[graph.arcs["input"][path.arcs] > 0], clock)
+
+
+def phones_of_states(model: Model, states: States, margins: np.ndarray, clock: Clock) -> list[Phone]:
     labels, lengths = states.labels, states.ends - states.starts
-    margins = path.margins[graph.arcs["input"][path.arcs] > 0]
     doubts = state_doubts(1 - margins / lengths / model.filler_handicap, labels["duration"], lengths, model.wide_table)
     cuts = [*np.flatnonzero(labels["state"] == 0).tolist(), len(labels)]
     phones = []
@@ -90,15 +92,17 @@ def make_result(name: str, model: Model, graph: Graph, path: Path, clock: Clock)
     for index, each in enumerate(phones):
         first = index if each.position in (BEGIN, SINGLE) else first
         if each.position in (END, SINGLE) and (text := next(texts, None)) is not None:
-            words.append(
-                word_segment(
-                    text, phones[first : index + 1], NEW if graph.letters and text not in graph.vocabulary else ""
-                )
-            )
-    return Result(name, tuple(words), tuple(each.segment for each in phones), path.score, _overall(model, graph, path))
+            words.append(word_segment(text, phones[first : index + 1], mark_of(graph, text)))
+    return Result(
+        name, tuple(words), tuple(each.segment for each in phones), path.score, path_confidence(model, graph, path)
+    )
 
 
-def _overall(model: Model, graph: Graph, path: Path) -> float:
+def mark_of(graph: Graph, text: str) -> str:
+    return NEW if graph.letters and text not in graph.vocabulary else ""
+
+
+def path_confidence(model: Model, graph: Graph, path: Path) -> float:
     """The confidence of a whole path, frame by frame. Speech that it takes for silence counts against it."""
     states, margins = states_of(graph, path), path.margins[graph.arcs["input"][path.arcs] > 0] / model.filler_handicap
     speech = states.labels["phone"] != SILENCE

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
+import bisect
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..graph.graph import Graph
 from ..kernels.simd import aligned_empty
 from . import beam
 from .beam import DEAD, FIRST_TOKEN, FRAME, LANES, LIVE, POOL_END, SIDE, TOKEN_END, Limits, WeightedGraph, Work
+from .tokens import collect_tokens, relink_tokens, trace_back
 
 _WIDEST_BEAM = 1e20
 
@@ -52,36 +53,39 @@ class Search:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self._work = Work(
-            np.zeros(7, np.int64),
+            np.zeros(8, np.int64),
             np.zeros(1, np.float32),
             np.empty(1024, beam.LIVE_ARC),
             np.empty(1024, beam.ENTRY),
             np.zeros(len(graph.arcs), np.uint32),
             np.empty(2**16 + 2 * graph.epsilon_targets, beam.TOKEN),
             np.zeros(len(graph.finals), np.uint32),
+            np.empty(0, beam.RIVAL),
             aligned_empty(2, 2**14),
             aligned_empty(2, 2**14, np.int32),
             np.empty(graph.epsilon_targets + 1, np.int32),
             np.empty(beam.BINS + 2, np.int32),
         )
 
-    def start(self, weighted: WeightedGraph, settings: SearchSettings, *, keep_tokens: bool = False) -> None:
-        """With `keep_tokens`, every frame's tokens stay for an N-best search, and memory grows with the audio."""
+    def start(self, weighted: WeightedGraph, settings: SearchSettings, *, lattice_beam: float = 0.0) -> None:
+        """With a `lattice_beam`, tokens and their rivals stay until `forget_before` is called."""
         width = np.float32(min(settings.beam, _WIDEST_BEAM))
         weights = map(np.float32, (settings.lm_weight, settings.insertion_penalty, settings.new_word_penalty))
         bonus = max(-settings.insertion_penalty - min(settings.new_word_penalty, 0), 0)
         opening = np.float32(weighted.labels["opening"][1:].max(initial=DEAD) + bonus + 1e-3)
         counts = settings.max_active, self.graph.epsilon_targets, self.graph.new_word
-        self.weighted, self.limits = weighted, Limits._make((width, *weights, opening, *counts))
-        self._keep_tokens = keep_tokens
+        self.weighted, self.limits = (
+            weighted,
+            Limits._make((width, *weights, opening, np.float32(lattice_beam), *counts)),
+        )
         self._frames = [np.zeros((1, 2), np.float32)]
         work = self._work
         work.counts[:], work.width[0] = 0, width
-        work.counts[TOKEN_END], work.tokens[0] = 1, (self.graph.start, -1, -1, 0, 0.0)
+        work.counts[TOKEN_END], work.tokens[0] = 1, (self.graph.start, -1, -1, 0, -1, -1, -1, 0.0)
         work.token_of_state[self.graph.start] = 0
 
-    def advance(self, scores: np.ndarray) -> None:
-        """scores: (frames, the graph's senones + 1), with the filler's last."""
+    def advance(self, scores: np.ndarray) -> np.ndarray:
+        """scores: (frames, the graph's senones + 1), with the filler's last. Returns the frames' shifts."""
         if scores.shape[1:] != (len(self.graph.labels.senones) + 1,):
             raise ValueError("the scores need a column for each senone of the graph, and one for the filler")
         scores, shifts, done = np.ascontiguousarray(scores, np.float32), np.empty(len(scores), np.float32), 0
@@ -90,27 +94,31 @@ class Search:
             done += frames
             self._make_room(status)
         self._frames.append(np.column_stack([shifts, scores[:, -1]]))
+        return shifts
 
     def running_sums(self) -> np.ndarray:
         """Up to each frame boundary: what has been subtracted from tokens' scores, and the filler's score."""
         self._frames = [np.vstack(self._frames)]
         return np.cumsum(self._frames[0], axis=0, dtype=np.float64).T
 
-    def make_path(
-        self, arcs: np.ndarray, ends: np.ndarray, totals: np.ndarray, score: float, filler: np.ndarray
-    ) -> Path:
-        """`totals` is the path's score after each arc. An arc's output score is what its other parts leave of that."""
-        weighted, taken, lengths = self.weighted, self.graph.arcs[arcs], np.diff(ends, prepend=0)
+    def margins(self, arcs: np.ndarray, starts: np.ndarray, ends: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """As in `Path`, from the `gains` that the arcs added to the tokens' scores."""
+        weighted, taken, lengths = self.weighted, self.graph.arcs[arcs], ends - starts
         rows = weighted.durations[weighted.labels["duration"][taken["input"]]]
         tabled = np.append(weighted.leave, 0)[np.where(rows["width"] * lengths > 0, rows["first"] + lengths - 1, -1)]
         durations = np.where(rows["width"] > 0, tabled, rows["opening"] + (lengths - 1) * rows["loop"]) * (lengths > 0)
         costs = self.limits.lm_weight * taken["cost"] + self.limits.penalty * (taken["output"] > 0)
         costs += self.limits.new_word_penalty * (taken["output"] == self.limits.new_word)
-        return Path(arcs, ends, np.diff(totals - filler[ends], prepend=0) + costs - durations, score)
+        leads = np.subtract(*self.running_sums())
+        return gains + leads[ends] - leads[starts] + costs - durations
 
     @property
     def tokens(self) -> np.ndarray:
         return self._work.tokens[: self._work.counts[TOKEN_END]]
+
+    @property
+    def rivals(self) -> np.ndarray:
+        return self._work.rivals[: self._work.counts[beam.RIVAL_END]]
 
     @property
     def mean_active(self) -> float:
@@ -136,11 +144,25 @@ class Search:
 
     def _path_to(self, token: int, score: float, *, complete: bool) -> Path:
         indices = np.empty(len(self.tokens), np.int32)
-        tokens = self.tokens[indices[: beam.trace_back(self._work.tokens, int(token), indices)][-2::-1]]
-        offsets, filler = self.running_sums()
+        tokens = self.tokens[indices[: trace_back(self._work.tokens, int(token), indices)][-2::-1]]
         arcs, ends = tokens["arc"].copy(), tokens["frame"].copy()
-        path = self.make_path(arcs, ends, tokens["score"] + offsets[ends], score + float(offsets[-1]), filler)
-        return dataclasses.replace(path, complete=complete)
+        gains = np.diff(tokens["score"].astype(np.float64), prepend=0)
+        margins = self.margins(arcs, np.append(0, ends)[:-1], ends, gains)
+        return Path(arcs, ends, margins, score + float(self.running_sums()[0, -1]), complete)
+
+    def reserve_tokens(self, count: int) -> None:
+        if count > len(self._work.tokens):
+            self._work = self._work._replace(tokens=_enlarged(self.tokens, count))
+
+    def forget_before(self, frame: int) -> None:
+        """Of earlier tokens, only those on the best paths to later ones stay."""
+        first, count = self.first_token_at(frame), len(self.tokens)
+        renamed = np.empty(count, np.int32)
+        collect_tokens(self._work, first, renamed)
+        relink_tokens(self._work, count - first, renamed)
+
+    def first_token_at(self, frame: int) -> int:
+        return bisect.bisect_left(self.tokens["frame"], frame)
 
     def _make_room(self, status: int) -> None:
         work, counts = self._work, self._work.counts
@@ -154,11 +176,17 @@ class Search:
             work.live["offset"][: counts[LIVE]] += counts[SIDE] * old
             self._work = work._replace(scores=scores, histories=histories)
         elif status == beam.NEED_TOKENS:
-            if not self._keep_tokens:
-                beam.collect_tokens(work, np.empty(counts[TOKEN_END], np.int32))
+            if not self.limits.lattice_beam:
+                collect_tokens(work, counts[FIRST_TOKEN], np.empty(counts[TOKEN_END], np.int32))
             # Collecting is cheap only if it is rare.
             wanted = 2 * counts[TOKEN_END] + 16 * len(work.live) + 2 * self.graph.epsilon_targets
             if wanted > len(work.tokens):
-                tokens = np.empty(wanted + wanted // 2, beam.TOKEN)
-                tokens[: counts[TOKEN_END]] = self.tokens
-                self._work = work._replace(tokens=tokens)
+                self.reserve_tokens(wanted + wanted // 2)
+        elif status == beam.NEED_RIVALS:
+            self._work = work._replace(rivals=_enlarged(self.rivals, 2 * len(work.rivals) + 2**16))
+
+
+def _enlarged(records: np.ndarray, size: int) -> np.ndarray:
+    larger = np.empty(size, records.dtype)
+    larger[: len(records)] = records
+    return larger

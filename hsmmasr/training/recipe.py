@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..acoustic.phone_durations import PhoneDurations
 from ..config.settings import SearchSettings
 from ..lexicon.lexicon import Lexicon
 from ..lm.open_vocabulary import Language
@@ -20,9 +21,10 @@ from .run import PassRecord, Run, System
 
 @dataclass(frozen=True)
 class Tuning:
-    """What held-out speech says of a model: the search settings that suit it, and facts for `info`."""
+    """What held-out speech says of a model: the search settings and the calibration that suit it, and facts."""
 
     search: SearchSettings
+    calibration: dict[str, float] | None
     facts: dict[str, Any]
 
 
@@ -33,6 +35,7 @@ Tuner = Callable[[Model, dict[str, np.ndarray]], Tuning]
 def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model, System]:
     """The finished model, and the system that it was made from."""
     settings, tuning = run.settings, None
+    learned: list[PhoneDurations | None] = []
 
     system = stages.train_monophones(run)
     system = on_cepstra = stages.train_triphones(run, system)
@@ -48,7 +51,11 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
     network = stages.train_network(run, system, None, held_out=False)
 
     def assembled(decoding: DecodingModels) -> Model:
-        return _assemble(run, system, decoding, lexicon, language, network)
+        """The phones' durations are learned once, so that they keep the weight that they were tuned for."""
+        model = _assemble(run, system, decoding, lexicon, language, network)
+        if not learned:
+            learned.append(stages.learn_phone_durations(run, system, model))
+        return replace(model, phone_durations=learned[0])
 
     # Held-out utterances serve for tuning first, and then join in.
     if tune and any(shard.held_out for shard in run.data.shards):
@@ -72,7 +79,8 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
     if tune and not tuning:
         tuning = run.checkpoints.once("Tuning", lambda: tune(model, {}))
     if tuning:
-        model = replace(model, settings=replace(settings, search=tuning.search), training=model.training | tuning.facts)
+        model = replace(model, settings=replace(settings, search=tuning.search), calibration=tuning.calibration)
+        model = replace(model, training=model.training | tuning.facts)
     return model, system
 
 

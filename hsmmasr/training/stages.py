@@ -9,11 +9,15 @@ import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.network import network_inputs
+from ..acoustic.phone_durations import PhoneDurations
 from ..acoustic.streams import FeatureStream
 from ..lexicon.lexicon import Lexicon
+from ..model.model import Model
 from ..runtime.parallel import local_threads
 from ..runtime.progress import log
 from .alignment_model import alignment_monophones
+from .durations.alignments import aligned_states
+from .durations.phone_model import train_phone_durations
 from .estep.expectation import every_nth
 from .flat_start import flat_model
 from .mstep.annealing import schedule
@@ -110,14 +114,22 @@ def train_network(run: Run, system: System, start: NetworkState | None, *, held_
                     for each in map(transform, shards)
                 ]
             )
-            state = initial_state(sample, spectrum.tree.leaf_count, settings)
-        train_epoch(state, examples(), settings, local_threads(run.expectation.jobs))
+            state = initial_state(sample, spectrum.tree.leaf_count, settings, run.settings.training.seed)
+        train_epoch(state, examples(), settings, local_threads(run.expectation.jobs), run.settings.training.seed)
         log.debug("epoch %d, neural network: log posterior %.4f a frame", len(state.objectives), state.objectives[-1])
         return state
 
     late = settings.epochs // 5
     title, epochs = ("Final epochs", late) if held_out else ("Neural network", settings.epochs - late)
     return run.checkpoints.run(title, start, [epoch] * epochs)
+
+
+def learn_phone_durations(run: Run, system: System, model: Model) -> PhoneDurations | None:
+    def train() -> PhoneDurations | None:
+        alignments = aligned_states(run, system, model)
+        return train_phone_durations(alignments, len(run.lexicon.phones), run.settings.training.seed)
+
+    return run.checkpoints.once("Phone durations", train) if run.settings.models_phone_durations else None
 
 
 def run_final_passes(run: Run, system: System) -> System:

@@ -13,8 +13,8 @@ from hsmmasr.graph.states import expand_durations
 from hsmmasr.graph.transducer import Transducer, arc_rows
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from hsmmasr.search.decoder import Decoder
+from hsmmasr.search.lattice.sections import LatticeSearch
 from hsmmasr.search.result import make_result, states_of, words_of
-from hsmmasr.search.search import Search
 from tests.synthetic import FAMILIES, random_model, wrap
 
 fst = pytest.importorskip("pywrapfst")
@@ -124,7 +124,7 @@ def test_long_pruned_search_keeps_durations_in_bounds_and_its_score_true(family,
     random, model, _, graph = setup(1, family, monkeypatch, longest=20)
     scores = random_scores(random, graph, 20000)
     settings = dataclasses.replace(EXACT, beam=60, max_active=40)
-    search = Search(graph)
+    search = LatticeSearch(graph)
     path, remark = Decoder(model, graph, settings).decode_scores(lambda: [scores], search)
     states, durations = states_of(graph, path), model.acoustic.durations
     lengths, rows = states.ends - states.starts, states.labels["duration"]
@@ -151,7 +151,7 @@ def test_long_pruned_search_keeps_durations_in_bounds_and_its_score_true(family,
 def test_arrays_grow_without_changing_the_result():
     random, model, _, graph = setup(2, "gaussian", longest=16)
     scores, decoder = random_scores(random, graph, 300), Decoder(model, graph, EXACT)
-    cramped = Search(graph)
+    cramped = LatticeSearch(graph)
     work = cramped._work
     small = {name: getattr(work, name)[:, :16].copy() for name in ("scores", "histories")}
     cramped._work = work._replace(

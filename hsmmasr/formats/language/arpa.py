@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
+from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import file_error
-from ..text import read_lines
+from ..text import each_line
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"
 MAX_ORDER = 20
@@ -39,13 +42,13 @@ class NgramModel:
 
 
 def read_arpa(path: Path) -> NgramModel:
-    lines = read_lines(path)
-    declared, position = _read_counts(path, lines)
-    ids: dict[str, int] = {}
-    words: dict[int, list[int]] = {order: [] for order in declared}
-    logs: dict[int, list[float]] = {order: [] for order in declared}
+    lines = each_line(path)
+    declared, first = _read_counts(path, lines)
+    ids: dict[str, int] = defaultdict(lambda: len(ids))
+    words = {order: array("i") for order in declared}
+    logs = {order: array("f") for order in declared}
     order = 0
-    for number, line in lines[position:]:
+    for number, line in itertools.chain(first, lines):
         if line[0] == "\\":
             if line.lower() == "\\end\\":
                 break
@@ -62,8 +65,8 @@ def read_arpa(path: Path) -> NgramModel:
             valid = False
         if not valid:
             raise file_error(path, f"expected a log probability, {order} word(s) and an optional back-off", number)
-        logs[order] += pair
-        words[order] += [ids.setdefault(word, len(ids)) for word in fields[1 : order + 1]]
+        logs[order].extend(pair)
+        words[order].extend(map(ids.__getitem__, fields[1 : order + 1]))
     for order, count in declared.items():
         if len(logs[order]) // 2 != count:
             found = len(logs[order]) // 2
@@ -88,18 +91,20 @@ def format_arpa(model: NgramModel) -> str:
     return "\n".join([*lines, "", "\\end\\", ""])
 
 
-def _read_counts(path: Path, lines: list[tuple[int, str]]) -> tuple[dict[int, int], int]:
-    """The real header is the \\data\\ that counts follow; prose before it may quote the word."""
-    for position, (_, line) in enumerate(lines):
-        if line.lower() != "\\data\\":
-            continue
-        declared, end = {}, position + 1
-        while end < len(lines) and (count := _COUNT.fullmatch(lines[end][1])):
+def _read_counts(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[dict[int, int], list[tuple[int, str]]]:
+    """The counts, and the line after them if there is one.
+
+    The real header is the \\data\\ that counts follow; prose before it may quote the word.
+    """
+    declared: dict[int, int] = {}
+    header = 0
+    for number, line in itertools.chain(lines, [(0, "")]):
+        if header and (count := _COUNT.fullmatch(line)):
             declared[int(count[1])] = int(count[2])
-            end += 1
-        if not declared:
-            continue
-        if sorted(declared) != list(range(1, len(declared) + 1)) or len(declared) > MAX_ORDER:
-            raise file_error(path, f"orders must run from 1 to at most {MAX_ORDER} without a gap", lines[position][0])
-        return declared, end
+        elif not declared:
+            header = number if line.lower() == "\\data\\" else 0
+        elif sorted(declared) != list(range(1, len(declared) + 1)) or len(declared) > MAX_ORDER:
+            raise file_error(path, f"orders must run from 1 to at most {MAX_ORDER} without a gap", header)
+        else:
+            return declared, [(number, line)] if line else []
     raise file_error(path, "is not an ARPA language model: no \\data\\ line with n-gram counts")

@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..segment import Segment
+from .lattice import Lattice
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Result:
     """What was heard in one utterance. Times are seconds from its start; silence is not listed.
 
     `nbest` holds the best distinct hypotheses, this one first, where more than one was asked for. Speech that lies
-    outside a grammar is `rejected`, and has no words.
+    outside a grammar is `rejected`, and has no words. `lattice` is there if it was asked for.
     """
 
     id: str
@@ -26,6 +27,7 @@ class Result:
     confidence: float = 1.0
     rejected: bool = False
     nbest: tuple[Result, ...] = ()
+    lattice: Lattice | None = field(default=None, repr=False)
 
     @property
     def text(self) -> str:

@@ -34,8 +34,8 @@ class NetworkState:
     objectives: list[float] = field(default_factory=list)
 
 
-def initial_state(sample: np.ndarray, states: int, settings: NeuralSettings) -> NetworkState:
-    random, sizes = np.random.default_rng(0), layer_sizes(sample.shape[1], settings.width, settings.blocks, states)
+def initial_state(sample: np.ndarray, states: int, settings: NeuralSettings, seed: int = 0) -> NetworkState:
+    random, sizes = np.random.default_rng(seed), layer_sizes(sample.shape[1], settings.width, settings.blocks, states)
     layers = []
     for index, (steps, inputs, outputs) in enumerate(sizes):
         last, weights = index == len(sizes) - 1, np.zeros((steps * inputs + 1, outputs), np.float32)
@@ -55,10 +55,10 @@ def finished_network(state: NetworkState) -> TimeDelayNetwork:
     return TimeDelayNetwork(tuple(layers), len(counts))
 
 
-def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSettings, threads: int) -> None:
+def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSettings, threads: int, seed: int = 0) -> None:
     """One pass, at a step for every third frame, in place."""
     epoch = len(state.objectives)
-    random, span = np.random.default_rng(epoch), STEP_FRAMES * SEQUENCE_STEPS
+    random, span = np.random.default_rng(1000 * seed + epoch), STEP_FRAMES * SEQUENCE_STEPS
     layers, done = [layer["weights"] for layer in state.layers], 0.0
     fits: list[float] = []
     if not state.steps:

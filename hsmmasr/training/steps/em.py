@@ -39,7 +39,8 @@ def reestimate(
     statistics = run.expectation(system.model, [tied_statistics], transform, held_out=held_out, choose=choose)
     system = _updated(run, system, stage, statistics)
     if not grow:
-        return system
+        # A component's prior comes from before its split, and is too wide until it is centred again.
+        return restructured(run, system, system.model) if stage in ("mixtures", "final") else system
     return restructured(run, system, grown_model(system.model, statistics.sums, run.settings.mixture, grow))
 
 

@@ -1,0 +1,1 @@
+"""Keyword search: what is kept of each lattice, and finding words and phrases in that."""

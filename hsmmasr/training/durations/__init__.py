@@ -1,0 +1,1 @@
+"""Durations as recognition sees them: under its own scores, and for whole phones."""

@@ -1,0 +1,96 @@
+"""What explicit durations add to each preset, and how well its confidences are calibrated.
+
+Each preset is trained and tuned twice, as it is and with `duration.family=geometric`. The recipes of the corpora say
+where to get them.
+
+    python -m recipes.durations.run --an4 an4 --festvox-ru festvox-ru --phone-lm phone-bigram.arpa \\
+        --librispeech train-clean-5 --lexicon lexicon.txt --lm lm.arpa.gz --seeds 0 1 2 -o work/durations
+
+`gap p` is how often a random division of dev and test together shows two gains as far apart as theirs.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hsmmasr
+from hsmmasr.evaluation.calibration import calibration_error, normalized_cross_entropy, right_words
+from recipes import corpora
+from recipes.experiment import Experiments, System, make_parser, publish
+
+DIVISIONS = 10_000
+
+
+def judged(experiments: Experiments, model: hsmmasr.Model, split: str) -> dict[str, np.ndarray]:
+    """The words and errors of each utterance, and each recognized word's confidence and whether it is right."""
+    found: dict[str, list[Any]] = {"words": [], "errors": [], "confidences": [], "right": []}
+    heard = experiments.heard(model, split)
+    for utterance in getattr(experiments.task, split):
+        words = [text for text, _ in heard.get(utterance.id, ())]
+        counts = hsmmasr.score({"": " ".join(utterance.words)}, {"": " ".join(words)})
+        found["words"].append(counts.reference_length)
+        found["errors"].append(counts.errors)
+        found["confidences"] += [confidence for _, confidence in heard.get(utterance.id, ())]
+        found["right"] += list(right_words(*map(model.lexicon.canonical, (utterance.words, words))))
+    return {name: np.array(values) for name, values in found.items()}
+
+
+def gain(errors: np.ndarray) -> np.ndarray:
+    """In percent. errors: (2, ..., utterances), the baseline's first."""
+    baseline, ours = errors.sum(axis=-1)
+    return 100 * (1 - ours / baseline)
+
+
+def row(experiments: Experiments, preset: str, seed: int) -> dict[str, Any]:
+    system = System(preset, preset, {"model.alignment_components": 0, "training.seed": seed})
+    # In the paper, the HMM's transitions have no weight. Here every baseline gets the tuning that the HSMM gets.
+    baseline = system.changed(
+        f"{preset}, geometric", {"duration.family": "geometric", "training.tune_transitions": True}
+    )
+    facts: dict[str, Any] = {"task": experiments.task.name, "preset": preset, "seed": seed}
+    errors, random = [], np.random.default_rng(0)
+    for split in ("dev", "test"):
+        theirs, ours = (judged(experiments, experiments.model(each), split) for each in (baseline, system))
+        errors.append(np.stack([theirs["errors"], ours["errors"]]))
+        facts[f"{split}_geometric"], facts[f"{split}_hsmm"] = 100 * errors[-1].sum(axis=1) / ours["words"].sum()
+        facts[f"{split}_gain"] = gain(errors[-1])
+    both, count = np.hstack(errors), errors[0].shape[1]
+    resampled = errors[1][:, random.integers(errors[1].shape[1], size=(DIVISIONS, errors[1].shape[1]))]
+    facts["test_gain_low"], facts["test_gain_high"] = np.percentile(gain(resampled), [2.5, 97.5])
+    divided = both[:, random.permuted(np.tile(np.arange(both.shape[1]), (DIVISIONS, 1)), axis=1)]
+    gaps = np.abs(gain(divided[..., :count]) - gain(divided[..., count:]))
+    facts |= {"pooled_gain": gain(both), "gap_p": np.mean(gaps >= abs(facts["dev_gain"] - facts["test_gain"]))}
+    facts["calibration_error"] = calibration_error(ours["confidences"], ours["right"])
+    facts["cross_entropy"] = normalized_cross_entropy(ours["confidences"], ours["right"])
+    return {name: round(float(value), 3) if isinstance(value, float) else value for name, value in facts.items()}
+
+
+def main() -> None:
+    parser = make_parser(__doc__)
+    for flag in ("--an4", "--festvox-ru", "--phone-lm", "--librispeech", "--lexicon", "--lm"):
+        parser.add_argument(flag, type=Path)
+    parser.add_argument("--minutes", type=int, help="of festvox-ru to train on (default: all 80)")
+    parser.add_argument("--presets", nargs="+", default=["default", "accurate"])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="they matter only to presets with a network")
+    arguments = parser.parse_args()
+    tasks = [corpora.an4(arguments.an4, with_dev=True)] if arguments.an4 else []
+    if arguments.festvox_ru:
+        tasks.append(corpora.festvox_ru(arguments.festvox_ru, arguments.phone_lm, arguments.minutes))
+    if arguments.librispeech:
+        tasks.append(corpora.librispeech(arguments.librispeech, arguments.lm, arguments.lexicon))
+    if not tasks:
+        parser.error("give --an4, --festvox-ru or --librispeech")
+    rows = [
+        row(Experiments(task, arguments.output, arguments.jobs), preset, seed)
+        for task in tasks
+        for preset in arguments.presets
+        for seed in arguments.seeds
+    ]
+    publish(rows, arguments.output / "durations.csv")
+
+
+if __name__ == "__main__":
+    main()
