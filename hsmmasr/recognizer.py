@@ -25,7 +25,7 @@ from .runtime.parallel import Workers
 from .runtime.progress import log
 from .search.decoder import Decoder
 from .search.keywords.entries import Entries, gathered
-from .search.keywords.indexing import entries_of, phone_distances
+from .search.keywords.indexing import entries_of, phone_decoder, phone_distances
 from .search.lattice.assembly import empty_lattice
 from .search.lattice.confidence import Judged
 from .search.lattice.results import public_lattice, result_of
@@ -143,7 +143,8 @@ class Recognizer:
             HsmmasrError: A corpus's list of recordings cannot be read.
         """
         utterances, graph = as_utterances(inputs), self._decoder.graph
-        outcomes = list(self._reader.for_each(utterances, self._entries, "Indexing", jobs))
+        work = partial(self._entries, loop=phone_decoder(self._model, graph, self._decoder.settings))
+        outcomes = list(self._reader.for_each(utterances, work, "Indexing", jobs))
         heard = [each for each, own in zip(utterances, outcomes, strict=True) if isinstance(own, Entries)]
         entries = gathered([each for each in outcomes if isinstance(each, Entries)])
         failures = [each for each in outcomes if isinstance(each, Failure)]
@@ -179,8 +180,11 @@ class Recognizer:
         whole = public_lattice(judged, clock) if lattice else None
         return dataclasses.replace(results[0], nbest=tuple(results) if nbest > 1 else (), lattice=whole)
 
-    def _entries(self, observed: Observed) -> Entries:
-        return entries_of(self._judged(observed, 1)[0], observed.clock(self._model))
+    def _entries(self, observed: Observed, loop: Decoder | None) -> Entries:
+        words, phones = self._judged(observed, 1)[0], None
+        if loop and len(words.lattice.links):
+            phones = Judged(loop.lattice(lambda: loop.scorer.blocks(observed.features))[0], self._model, loop.settings)
+        return entries_of(words, phones, observed.clock(self._model))
 
     def _judged(self, observed: Observed, nbest: int) -> tuple[Judged, list[np.ndarray]]:
         """The utterance's lattice, and the routes of an N-best list."""

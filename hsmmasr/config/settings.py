@@ -99,7 +99,7 @@ class DurationSettings:
     speaking_rate: bool = False
     tying: str = _choice("separate", "monophone", "outputs")
     statistics: str = _choice("hsmm", "hmm")
-    phones: bool = False
+    phones: bool = True
     monophone_weight: float = _number(0.5, 0, 1)
 
 
@@ -200,7 +200,7 @@ class SearchSettings:
     lm_weight: float = _number(10.0, 0, 1000)
     insertion_penalty: float = _number(0.0, -10000, 10000)
     new_word_penalty: float = _number(0.0, -10000, 10000)
-    phone_duration_weight: float = _number(4.5, 0, 1000)
+    phone_duration_weight: float = _number(7.0, 0, 1000)
     lattice_beam: float = _number(100.0, 0.01, 1e5)
     minimum_risk: bool = False
     rejection: float = _number(0.5, 0, 1)

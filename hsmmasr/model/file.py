@@ -121,7 +121,7 @@ def load_model(path: Path) -> Model:
 
 def _migrated_settings(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     """In version 1 a network took its share from the pitch streams too, and the search weights were tuned for that."""
-    settings = dict(header["settings"])
+    settings = {"duration.phones": False} | dict(header["settings"])
     if header["version"] == 1 and settings["features.pitch"] and "neural/0" in arrays:
         settings["neural.replaces"] = "all"
     return settings

@@ -25,8 +25,8 @@ from recipes.report import Report, Rows, accuracy_dots
 
 PARTS = "annealing", "bayes", "trees"
 TEMPERATURES, STEPS_FOR_ONE, STEPS_FOR_MANY = 20, 10, 5
-NO_ALIGNMENT = {"model.alignment_components": 0}
-ONE_TREE = NO_ALIGNMENT | {"training.small_minutes": 0}
+PLAIN = {"model.alignment_components": 0, "duration.phones": False}
+ONE_TREE = PLAIN | {"training.small_minutes": 0}
 
 
 def annealing_systems(labels: Path, steps: int, exponents: list[float]) -> list[System]:
@@ -47,7 +47,7 @@ def annealing_systems(labels: Path, steps: int, exponents: list[float]) -> list[
 
 def bayes_systems() -> list[System]:
     return [
-        System(f"{update}, {trees}", settings=NO_ALIGNMENT | {"training.criterion": update, "tree.criterion": trees})
+        System(f"{update}, {trees}", settings=PLAIN | {"training.criterion": update, "tree.criterion": trees})
         for trees in ("mdl", "cv")
         for update in ("ml", "bayes")
     ]
@@ -58,7 +58,7 @@ def tree_systems() -> list[System]:
     return [
         System("one tree", settings=ONE_TREE),
         System("one tree, more Gaussians, smoothed", settings=ONE_TREE | sizes),
-        System("four trees with those Gaussians", settings=NO_ALIGNMENT),
+        System("four trees with those Gaussians", settings=PLAIN),
     ]
 
 

@@ -2,19 +2,44 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...lexicon.phones import FIRST_SPEECH, SILENCE
+from ...config.settings import SearchSettings
+from ...graph.direct.builder import direct_graph
+from ...graph.grammar import phone_pair_grammar
+from ...graph.graph import Graph
+from ...lexicon.phones import FIRST_SPEECH, MAX_PHONES, SILENCE
 from ...model.model import Model
+from ..decoder import Decoder
 from ..lattice.confidence import Judged
 from ..lattice.lattice import ranges
 from ..result import Clock
 from .entries import CHOICES, POSTING, SLOT, Entries
 
 _LEAST_POSTERIOR = 1e-3
+_NARROWING, _MAX_ACTIVE, _LOOP_WEIGHT = 0.6, 1000, 0.5
+# Of a slot's probabilities. The rest is the word lattice's.
+_LOOP_SHARE = 0.7
 
 
-def entries_of(judged: Judged, clock: Clock) -> Entries:
+def phone_decoder(model: Model, graph: Graph, settings: SearchSettings) -> Decoder | None:
+    """A closed vocabulary bends a new word's phones towards known words. This one takes any phone after any other that
+    it followed in training.
+    """
+    if graph.letters or model.lexicon.units == "phones":
+        return None
+    loop = direct_graph(model, phone_pair_grammar(model.phone_pairs, model.lexicon.phones, inside_words=True))
+    narrow = replace(settings, beam=settings.beam * _NARROWING, max_active=min(settings.max_active, _MAX_ACTIVE))
+    free = replace(narrow, lattice_beam=settings.lattice_beam * _NARROWING, insertion_penalty=0.0, rescore=0)
+    return Decoder(
+        replace(model, phone_durations=None), loop, replace(free, lm_weight=_LOOP_WEIGHT * model.filler_handicap)
+    )
+
+
+def entries_of(judged: Judged, phones: Judged | None, clock: Clock) -> Entries:
+    """`phones` is the lattice of the `phone_decoder`."""
     lattice = judged.lattice
     if not len(lattice.links):
         return Entries((), np.zeros(0, POSTING), np.zeros(0, SLOT))
@@ -23,7 +48,7 @@ def entries_of(judged: Judged, clock: Clock) -> Entries:
     words, postings["word"] = np.unique(links["word"], return_inverse=True)
     postings["start"], postings["end"] = times[lattice.frames[links["source"]]], times[lattice.frames[links["target"]]]
     postings["confidence"] = judged.confidences(chosen)
-    return Entries(tuple(map(lattice.text_of, words.tolist())), postings, _slots(judged, times))
+    return Entries(tuple(map(lattice.text_of, words.tolist())), postings, _slots(judged, phones, times))
 
 
 def _distinct_words(judged: Judged) -> np.ndarray:
@@ -40,14 +65,28 @@ def _distinct_words(judged: Judged) -> np.ndarray:
     return np.array(chosen, np.int64)
 
 
-def _slots(judged: Judged, times: np.ndarray) -> np.ndarray:
-    phones = judged.lattice.phones
-    best = ranges(phones.first[judged.route], phones.first[judged.route + 1])
-    slots, weights, kinds = np.zeros(len(best), SLOT), judged.posteriors[phones.links], phones.phones.max() + 1
-    slots["start"], slots["end"] = times[phones.starts[best]], times[phones.ends[best]]
-    places = np.searchsorted(phones.ends[best], (phones.starts + phones.ends) / 2)
-    pairs, index = np.unique(places * kinds + phones.phones, return_inverse=True)
-    shares, (owners, names) = np.bincount(index, weights), np.divmod(pairs, kinds)
+def _slots(judged: Judged, loop: Judged | None, times: np.ndarray) -> np.ndarray:
+    sources = [(judged, 1.0)]
+    if loop and loop.lattice.frames[-1] == len(times) - 1:
+        sources = [(judged, 1 - _LOOP_SHARE), (loop, _LOOP_SHARE)]
+    pivot, route = sources[-1][0].lattice.phones, sources[-1][0].route
+    best = ranges(pivot.first[route], pivot.first[route + 1])
+    slots = np.zeros(len(best), SLOT)
+    slots["start"], slots["end"] = times[pivot.starts[best]], times[pivot.ends[best]]
+    keys, weights = [], []
+    for source, share in sources:
+        phones = source.lattice.phones
+        places, own = (
+            np.searchsorted(pivot.ends[best], (phones.starts + phones.ends) / 2),
+            source.posteriors[phones.links],
+        )
+        keys.append(places * MAX_PHONES + phones.phones)
+        weights.append(share * own)
+        for name, edges in (("opens", phones.first[:-1]), ("closes", phones.first[1:] - 1)) if source is judged else ():
+            edges = edges[phones.phones[edges] != SILENCE]
+            slots[name] = np.minimum(np.bincount(places[edges], own[edges], len(slots)), 1)
+    pairs, index = np.unique(np.concatenate(keys), return_inverse=True)
+    shares, (owners, names) = np.bincount(index, np.concatenate(weights)), np.divmod(pairs, MAX_PHONES)
     order = np.lexsort((-shares, owners))
     ranks = np.arange(len(order)) - np.searchsorted(owners, owners[order])
     kept, ranks = order[ranks < CHOICES], ranks[ranks < CHOICES]
@@ -55,9 +94,6 @@ def _slots(judged: Judged, times: np.ndarray) -> np.ndarray:
         names[kept],
         np.minimum(shares[kept], 1),
     )
-    for name, edges in (("opens", phones.first[:-1]), ("closes", phones.first[1:] - 1)):
-        edges = edges[phones.phones[edges] != SILENCE]
-        slots[name] = np.minimum(np.bincount(places[edges], weights[edges], len(slots)), 1)
     return slots
 
 

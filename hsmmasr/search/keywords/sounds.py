@@ -13,8 +13,9 @@ from .entries import CHOICES, POSTING
 # Costs in nats. A phone is heard as another for the first and so much more for each unit of distance between them.
 _CONFUSION, _PER_DISTANCE = 1.5, 3.0
 _MISSED, _EXTRA, _INSIDE_WORD = 3.5, 4.0, 2.0
-# The log odds of a match: at no cost and no length, for each unit of the log of its number of phones, and for each nat.
-_ODDS, _PER_LENGTH, _PER_COST = -4.0, 3.0, -0.7
+# The log odds of a match: a constant, and the weights of the log of its number of phones, of its cost, and of its cost
+# for each phone. They lie between logistic regressions on development sets of Czech and of English.
+_ODDS, _PER_LENGTH, _PER_COST, _PER_MEAN_COST = 1.0, 2.2, -0.1, -4.9
 
 
 def sound_matches(slots: np.ndarray, distances: np.ndarray, phones: Sequence[int], least: float) -> np.ndarray:
@@ -24,7 +25,7 @@ def sound_matches(slots: np.ndarray, distances: np.ndarray, phones: Sequence[int
     likeness[wanted, np.arange(len(wanted))] = 1
     costs, firsts = np.empty(len(slots), np.float32), np.empty(len(slots), np.int32)
     _match(slots, likeness, np.empty(len(wanted) + 1, np.float32), np.empty(len(wanted) + 1, np.int32), costs, firsts)
-    odds = _ODDS + _PER_LENGTH * np.log(len(wanted)) + _PER_COST * costs
+    odds = _ODDS + _PER_LENGTH * np.log(len(wanted)) + (_PER_COST + _PER_MEAN_COST / len(wanted)) * costs
     confidences = 0.5 + 0.5 * np.tanh(odds / 2)
     ends = np.flatnonzero((confidences >= least) & (confidences > 0))
     found = np.zeros(len(ends), POSTING)

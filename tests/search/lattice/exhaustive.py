@@ -4,6 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from hsmmasr.search.decoder import Decoder
+from hsmmasr.search.lattice.sections import Extent
+from tests.search.test_search import EXACT, random_scores, setup
+
 
 def sentence_scores(model, graph, scores, settings, beam):
     """The best score of each word sequence within `beam` of the best, over all paths and all durations."""
@@ -39,6 +43,15 @@ def sentence_scores(model, graph, scores, settings, beam):
         return known[frame, state]
 
     return endings(0, graph.start)
+
+
+def small_lattice(seed, frames=24, beam=7):
+    """A model, a lattice whose paths can be listed, and its links' scores."""
+    random, model, _, graph = setup(seed, "gaussian")
+    scores = random_scores(random, graph, frames) / 3
+    lattice = Decoder(model, graph, EXACT).lattice(lambda: [scores], None, Extent(beam))[0]
+    assert len(lattice.links) > 8
+    return model, lattice, lattice.scores(EXACT)
 
 
 def all_routes(lattice, node=0):

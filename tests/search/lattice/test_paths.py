@@ -3,44 +3,59 @@ import json
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
-from hsmmasr.graph.export import expanded_graph
 from hsmmasr.search.decoder import Decoder
+from hsmmasr.search.lattice.confidence import word_posteriors
+from hsmmasr.search.lattice.contexts import neighbours, split_by_context
+from hsmmasr.search.lattice.paths import best_route, link_posteriors, within_beam
 from hsmmasr.search.result import words_of
 from tests.conftest import run
-from tests.search.test_search import EXACT, frame_acceptor, frame_senones, random_scores, setup
-
-fst = pytest.importorskip("pywrapfst")
-openfst = pytest.importorskip("hsmmasr.graph.openfst.with_pynini")
+from tests.search.lattice.exhaustive import all_routes, lattice_sentences, small_lattice
+from tests.search.test_search import EXACT, frame_senones, random_scores, setup
 
 
-def word_sequence_scores(model, graph, scores, count):
-    """The best distinct word sequences, by determinizing the whole lattice."""
-    lattice = openfst.compose(frame_acceptor(scores), openfst.to_fst(expanded_graph(model, graph, EXACT)))
-    best = fst.shortestpath(fst.determinize(lattice.project("output").rmepsilon(), delta=1e-6), nshortest=count)
+def test_posteriors_the_best_path_and_pruning_equal_those_of_all_paths_listed():
+    _, lattice, scores = small_lattice(0)
+    routes, links = list(all_routes(lattice)), lattice.links
+    totals = np.array([scores[route].sum() for route in routes])
+    expected, by_word = np.zeros((2, len(links)))
+    middles = (lattice.frames[links["source"]] + lattice.frames[links["target"]]) // 2
+    for route, chance in zip(routes, softmax(totals), strict=True):
+        expected[route] += chance
+        heard = np.repeat(links["word"][route], np.diff(lattice.frames[links["target"][route]], prepend=0))
+        by_word += chance * (heard[middles] == links["word"])
 
-    def walk(state, words, cost):
-        if float(best.final(state)) < np.inf:
-            yield words, -cost - float(best.final(state))
-        for arc in best.arcs(state):
-            yield from walk(arc.nextstate, words + graph.words[arc.olabel - 1 : arc.olabel], cost + float(arc.weight))
+    np.testing.assert_allclose(link_posteriors(lattice, scores), expected, atol=1e-9)
+    np.testing.assert_allclose(word_posteriors(lattice, expected), by_word, atol=1e-9)
+    assert scores[best_route(lattice, scores)].sum() == pytest.approx(totals.max())
+    near = {link for route, total in zip(routes, totals, strict=True) if total >= totals.max() - 3 for link in route}
+    assert len(within_beam(lattice, scores, 3).links) == len(near) < len(links)
 
-    return dict(walk(best.start(), (), 0.0))
+
+def test_splitting_by_context_keeps_the_paths_and_gives_each_node_one_phone_on_either_side():
+    _, lattice, scores = small_lattice(1)
+    split = split_by_context(lattice)
+    (left, right), phones = neighbours(split), split.phones
+    assert lattice_sentences(split, split.scores(EXACT), 99) == pytest.approx(lattice_sentences(lattice, scores, 99))
+    assert len(list(all_routes(split))) == len(list(all_routes(lattice))) and len(split.frames) > len(lattice.frames)
+    assert (left[split.links["target"]] == phones.phones[phones.first[1:] - 1]).all()
+    assert (right[split.links["source"]] == phones.phones[phones.first[:-1]]).all()
 
 
 @pytest.mark.parametrize("family", ["gaussian", "geometric", "gamma"])
-def test_nbest_equals_the_best_distinct_paths_of_the_lattice(family, monkeypatch):
+def test_nbest_lists_the_best_distinct_sentences_of_a_lattice_that_it_widens(family, monkeypatch):
     random, model, _, graph = setup(3, family, monkeypatch)
     scores = random_scores(random, graph, 24)
-    decoder = Decoder(model, graph, EXACT)
-    paths, _ = decoder.best_paths(scores, 30)
-    expected = word_sequence_scores(model, graph, scores, 40)
+    decoder = Decoder(model, graph, dataclasses.replace(EXACT, lattice_beam=1))
+    lattice, routes, _ = decoder.best_routes(scores, 30)
+    expected, totals = lattice_sentences(lattice, lattice.scores(EXACT), 99), lattice.scores(EXACT)
+    found = {tuple(lattice.words_of(route)): totals[route].sum() for route in routes}
 
-    assert len({tuple(words_of(graph, path)) for path in paths}) == 30
-    np.testing.assert_allclose([path.score for path in paths], sorted(expected.values())[:-31:-1], atol=2e-3)
-    for path in paths:
-        assert path.score == pytest.approx(expected[tuple(words_of(graph, path))], abs=2e-3)
-    assert frame_senones(graph, paths[0]) == frame_senones(graph, decoder.decode_scores(lambda: [scores])[0])
+    assert len(found) == 30 and found == pytest.approx({words: expected[words] for words in found})
+    np.testing.assert_allclose(list(found.values()), sorted(expected.values())[:-31:-1], atol=1e-4)
+    best = decoder.decode_scores(lambda: [scores])[0]
+    assert frame_senones(graph, lattice.path(routes[0], EXACT)) == frame_senones(graph, best)
 
 
 def test_rescoring_chooses_among_the_hypotheses_of_the_hmm():
@@ -49,7 +64,7 @@ def test_rescoring_chooses_among_the_hypotheses_of_the_hmm():
     settings = dataclasses.replace(EXACT, first_pass_lm_weight=1.0)
     one, many = (Decoder(model, graph, dataclasses.replace(settings, rescore=count)) for count in (1, 200))
     first, best = (decoder.decode_scores(lambda: [scores])[0] for decoder in (one, many))
-    hypotheses = [words_of(graph, path) for path in many.first_pass.best_paths(scores, 200)[0]]
+    hypotheses = [words_of(graph, path) for path in many.first_pass.best_paths(scores, 200)]
 
     assert words_of(graph, first) == hypotheses[0] and words_of(graph, best) in hypotheses[1:]
     assert first.score < best.score <= Decoder(model, graph, EXACT).decode_scores(lambda: [scores])[0].score + 1e-3
