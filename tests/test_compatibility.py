@@ -21,6 +21,7 @@ FIXTURES, DOCS = Path(__file__).parent / "fixtures", Path(__file__).parent.paren
 OPAQUE = {
     "Model": ["skipped"],
     "Graph": [],
+    "Index": ["search"],
     "Stream": ["accept", "finish"],
     "Cluster": ["__init__", "close"],
     "HsmmasrError": [],

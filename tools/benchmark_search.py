@@ -110,12 +110,16 @@ def main() -> None:
     parser.add_argument("--beams", type=float, nargs="+", default=[80, 90, 100, 112, 125, 140, 160, 180])
     arguments = parser.parse_args()
     hsmm, corpus = hsmmasr.load_model(arguments.model), hsmmasr.read_corpus(arguments.corpus)[:: arguments.every]
-    graph = hsmmasr.load_graph(arguments.graph) if arguments.graph else hsmmasr.build_graph(hsmm, lm=arguments.lm)
+    graph = (
+        hsmmasr.load_graph(arguments.graph)
+        if arguments.graph
+        else hsmmasr.build_graph(hsmm, lm=arguments.lm, static=True)
+    )
     hmm = dataclasses.replace(
         hsmm, acoustic=dataclasses.replace(hsmm.acoustic, durations=hsmm.acoustic.durations.as_geometric())
     )
     hmm, hmm_graph = (
-        (hsmmasr.load_model(arguments.hmm), hsmmasr.build_graph(arguments.hmm, lm=arguments.lm))
+        (hsmmasr.load_model(arguments.hmm), hsmmasr.build_graph(arguments.hmm, lm=arguments.lm, static=True))
         if arguments.hmm
         else (hmm, graph)
     )

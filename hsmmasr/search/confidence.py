@@ -1,4 +1,4 @@
-"""How much to believe a word or a phone, from 0 to 1.
+"""How much to believe a phone, or a word that has no lattice, from 0 to 1.
 
 A phone's *doubt* is how far its frames score below the best of all tied states, plus how unusual its states'
 durations are. A word's is the mean of its phones'. A logistic curve turns doubt into confidence: it ranks well,

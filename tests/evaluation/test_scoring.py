@@ -110,7 +110,7 @@ def test_the_report_shows_speakers_alignments_and_confusions(tmp_path):
 def test_the_tuner_finds_the_floor_of_a_noisy_valley(optimum):
     random = np.random.default_rng(0)
     found = minimize_noisy(
-        lambda points: 500 + 30 * np.square(points - optimum).sum(axis=1) + random.normal(0, 4, len(points)), 3
+        lambda _, points: 500 + 30 * np.square(points - optimum).sum(axis=1) + random.normal(0, 4, len(points)), 3
     )
     np.testing.assert_allclose(found, optimum, atol=0.35)
 
