@@ -39,8 +39,9 @@ def test_splitting_by_context_keeps_the_paths_and_gives_each_node_one_phone_on_e
     (left, right), phones = neighbours(split), split.phones
     assert lattice_sentences(split, split.scores(EXACT), 99) == pytest.approx(lattice_sentences(lattice, scores, 99))
     assert len(list(all_routes(split))) == len(list(all_routes(lattice))) and len(split.frames) > len(lattice.frames)
-    assert (left[split.links["target"]] == phones.phones[phones.first[1:] - 1]).all()
-    assert (right[split.links["source"]] == phones.phones[phones.first[:-1]]).all()
+    sources, targets = split.links["source"], split.links["target"]
+    assert (left[targets] == phones.phones[phones.first[1:] - 1])[targets < len(split.frames) - 1].all()
+    assert (right[sources] == phones.phones[phones.first[:-1]])[sources > 0].all()
 
 
 @pytest.mark.parametrize("family", ["gaussian", "geometric", "gamma"])

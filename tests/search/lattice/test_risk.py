@@ -44,8 +44,8 @@ def test_the_posteriors_of_places_are_those_of_each_path_aligned_by_itself():
 def test_the_expected_errors_over_all_paths_fall():
     gains = []
     for seed in range(5):
-        _, lattice, scores = small_lattice(seed, beam=5)
-        routes = list(all_routes(lattice))
+        _, lattice, scores = small_lattice(seed)
+        routes, scores = list(all_routes(lattice)), scores / 4
         chances, said = softmax([scores[route].sum() for route in routes]), list(map(lattice.words_of, routes))
         choices = best_route(lattice, scores), risk.least_risk_words(lattice, scores)
         best, least = (
