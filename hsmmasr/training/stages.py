@@ -87,8 +87,8 @@ def grow_mixtures(run: Run, system: System) -> System:
         if run.settings.transform.speakers and split % 2 == 0:
             steps.append(partial(adapt_to_speakers, run))
         steps.append(partial(em.reestimate, run, stage="mixtures", grow=split / _SPLITS))
-        steps += _passes(run, "mixtures", run.settings.training.mixture_passes - 1)
-    return run.checkpoints.run("Mixtures", system, steps + _passes(run, "mixtures", 1))
+        steps += _passes(run, "mixtures", run.settings.training.mixture_passes - 1, recenter=True)
+    return run.checkpoints.run("Mixtures", system, steps + _passes(run, "mixtures", 1, recenter=True))
 
 
 def learn_pronunciations(run: Run, system: System) -> Lexicon:
@@ -134,7 +134,7 @@ def learn_phone_durations(run: Run, system: System, model: Model) -> PhoneDurati
 
 def run_final_passes(run: Run, system: System) -> System:
     """With the held-out utterances joined in."""
-    steps = _passes(run, "final", run.settings.training.final_passes, held_out=True)
+    steps = _passes(run, "final", run.settings.training.final_passes, held_out=True, recenter=True)
     if run.settings.transform.speakers:
         steps.insert(0, partial(adapt_to_speakers, run, held_out=True))
     return run.checkpoints.run("Final passes", system, steps)
@@ -147,8 +147,10 @@ def train_alignment_model(run: Run, system: System, triphones: AcousticModel) ->
     return run.checkpoints.once("Monophones for alignment", train).streams[0]
 
 
-def _passes(run: Run, stage: str, count: int, *, held_out: bool = False, stride: int = 1) -> list[Step]:
-    return [partial(em.reestimate, run, stage=stage, held_out=held_out, stride=stride)] * count
+def _passes(
+    run: Run, stage: str, count: int, *, held_out: bool = False, stride: int = 1, recenter: bool = False
+) -> list[Step]:
+    return [partial(em.reestimate, run, stage=stage, held_out=held_out, stride=stride, recenter=recenter)] * count
 
 
 def _tied_passes(run: Run) -> list[Step]:

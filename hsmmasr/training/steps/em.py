@@ -31,16 +31,19 @@ from ..tying.tying import inherited_durations, inherited_stream
 
 
 def reestimate(
-    run: Run, system: System, *, stage: str, held_out: bool = False, stride: int = 1, grow: float = 0.0
-) -> System:
-    """One EM step. `grow` then splits mixtures that share of the way to their final size."""
+    run: Run, system: System, *, stage: str, held_out: bool = False, stride: int = 1, grow: float = 0.0,
+    recenter: bool = False,
+) -> System:  # fmt: skip
+    """One EM step. `grow` then splits mixtures that share of the way to their final size.
+
+    A component's prior comes from before its split, and is too wide: `recenter` makes it afresh for the next step.
+    """
     choose = partial(every_nth, stride=stride) if stride > 1 else None
     transform = run.transform(system)
     statistics = run.expectation(system.model, [tied_statistics], transform, held_out=held_out, choose=choose)
     system = _updated(run, system, stage, statistics)
     if not grow:
-        # A component's prior comes from before its split, and is too wide until it is centred again.
-        return restructured(run, system, system.model) if stage in ("mixtures", "final") else system
+        return replace(system, priors=make_priors(system.model)) if recenter and system.priors else system
     return restructured(run, system, grown_model(system.model, statistics.sums, run.settings.mixture, grow))
 
 
