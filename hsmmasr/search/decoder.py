@@ -28,6 +28,7 @@ _STRETCH_STEP = 0.03
 _WIDENING = 3
 # An N-best list widens its lattice up to this many times the search's beam, or this much in log likelihood.
 _WIDEST_LATTICE = 2, 1e5
+_MOST_TAILS = 256
 _UNFINISHED = "no path reached the end of a sentence, so this is the best unfinished one"
 
 ScoreBlocks = Callable[[], Iterable[np.ndarray]]
@@ -101,7 +102,9 @@ class Decoder:
         """Up to `count` paths with distinct words, best first. The lattice widens until no better one lies outside."""
         beam, widest = self.settings.lattice_beam, min(_WIDEST_LATTICE[0] * self.settings.beam, _WIDEST_LATTICE[1])
         while True:
-            lattice, remark = self.lattice(lambda: [scores], search, Extent(beam, max(count, MAX_TAILS)))
+            lattice, remark = self.lattice(
+                lambda: [scores], search, Extent(beam, min(max(count, MAX_TAILS), _MOST_TAILS))
+            )
             totals = lattice.scores(self.settings)
             routes = best_routes(lattice, totals, count)
             inside = len(routes) == count and totals[routes[0]].sum() - totals[routes[-1]].sum() <= beam

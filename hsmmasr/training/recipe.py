@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from ..acoustic.phone_durations import PhoneDurations
 from ..config.settings import SearchSettings
 from ..lexicon.lexicon import Lexicon
 from ..lm.open_vocabulary import Language
 from ..model.model import Model
 from . import stages
-from .decoding_models import DecodingModels, decoding_models
+from .decoding_models import decoding_models
 from .neural.epochs import NetworkState, finished_network
 from .run import PassRecord, Run, System
 
@@ -35,7 +35,6 @@ Tuner = Callable[[Model, dict[str, np.ndarray]], Tuning]
 def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model, System]:
     """The finished model, and the system that it was made from."""
     settings, tuning = run.settings, None
-    learned: list[PhoneDurations | None] = []
 
     system = stages.train_monophones(run)
     system = on_cepstra = stages.train_triphones(run, system)
@@ -50,30 +49,28 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
     lexicon = stages.learn_pronunciations(run, system) if settings.lexicon.learn_probabilities else run.lexicon
     network = stages.train_network(run, system, None, held_out=False)
 
-    def assembled(decoding: DecodingModels) -> Model:
-        """The phones' durations are learned once, so that they keep the weight that they were tuned for."""
-        model = _assemble(run, system, decoding, lexicon, language, network)
-        if not learned:
-            learned.append(stages.learn_phone_durations(run, system, model))
-        return replace(model, phone_durations=learned[0])
-
-    # Held-out utterances serve for tuning first, and then join in.
+    # Held-out utterances serve for tuning first, and then join in. The phones' durations stay as they were tuned.
     if tune and any(shard.held_out for shard in run.data.shards):
+        early = cache(partial(_assemble, run, system, lexicon, language, network, held_out=False))
+        phones = stages.learn_phone_durations(run, system, early)
         tuning = run.checkpoints.once(
-            "Tuning", lambda: tune(assembled(decoding_models(run, system, held_out=False)), run.encoded(system))
+            "Tuning", lambda: tune(replace(early(), phone_durations=phones), run.encoded(system))
         )
+        early.cache_clear()
 
     system = stages.run_final_passes(run, system)
     network = stages.train_network(run, system, network, held_out=True)
-    decoding = decoding_models(run, system, held_out=True)
-    model = assembled(decoding)
+    model = _assemble(run, system, lexicon, language, network, held_out=True)
+    model = replace(
+        model, phone_durations=phones if tuning else stages.learn_phone_durations(run, system, lambda: model)
+    )
     if settings.model.alignment_components and settings.model.context == "triphone":
         if system.readout:  # an encoder's frames are coarse and see far to either side, so its boundaries drift
             monophones = replace(
                 stages.train_alignment_model(run, on_cepstra, on_cepstra.model), start=system.readout.columns
             )
         else:
-            monophones = stages.train_alignment_model(run, system, decoding.unadapted or system.model)
+            monophones = stages.train_alignment_model(run, system, model.unadapted or system.model)
         model = replace(model, monophones=monophones)
 
     if tune and not tuning:
@@ -85,9 +82,9 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
 
 
 def _assemble(
-    run: Run, system: System, decoding: DecodingModels, lexicon: Lexicon, language: Language,
-    network: NetworkState | None,
-) -> Model:  # fmt: skip
+    run: Run, system: System, lexicon: Lexicon, language: Language, network: NetworkState | None, *, held_out: bool
+) -> Model:
+    decoding = decoding_models(run, system, held_out=held_out)
     encoder = run.encoder.encoder.truncated(max(system.readout.layers)) if run.encoder and system.readout else None
     epochs = [PassRecord("neural", round(each, 7)) for each in network.objectives] if network else []
     return Model(

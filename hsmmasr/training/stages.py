@@ -124,9 +124,11 @@ def train_network(run: Run, system: System, start: NetworkState | None, *, held_
     return run.checkpoints.run(title, start, [epoch] * epochs)
 
 
-def learn_phone_durations(run: Run, system: System, model: Model) -> PhoneDurations | None:
+def learn_phone_durations(run: Run, system: System, model: Callable[[], Model]) -> PhoneDurations | None:
+    """`model` is not called where a checkpoint has the result."""
+
     def train() -> PhoneDurations | None:
-        alignments = aligned_states(run, system, model)
+        alignments = aligned_states(run, system, model())
         return train_phone_durations(alignments, len(run.lexicon.phones), run.settings.training.seed)
 
     return run.checkpoints.once("Phone durations", train) if run.settings.models_phone_durations else None
