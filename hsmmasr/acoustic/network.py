@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -50,19 +51,19 @@ class TimeDelayNetwork:
     layers: tuple[np.ndarray, ...]
     classes: int
 
-    def __call__(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
+    def __call__(self, features: np.ndarray, first: int, end: int, *, rough: bool = False) -> np.ndarray:
         """(end − first, classes), for those frames of an utterance. Its edge frames stand in for what lies beyond."""
         margin, dimension = STEP_FRAMES * reach(self.layers), len(self.layers[0]) // 3
         rows = np.clip(np.arange(first - margin, end + margin), 0, len(features) - 1)
         inputs = network_inputs(features[rows], dimension)
-        return Pass(self.layers, inputs, STEP_FRAMES).outputs[:, : self.classes]
+        return Pass(self.layers, inputs, STEP_FRAMES, rough=rough).outputs[:, : self.classes]
 
 
 class Pass:
-    """One run forwards, and what it must remember to go back."""
+    """One run forwards, and what it must remember to go back. `rough` is as for `matmul`."""
 
-    def __init__(self, layers: Sequence[np.ndarray], inputs: np.ndarray, spacing: int) -> None:
-        self._layers, self._spacing = layers, spacing
+    def __init__(self, layers: Sequence[np.ndarray], inputs: np.ndarray, spacing: int, *, rough: bool = False) -> None:
+        self._layers, self._spacing, self._multiply = layers, spacing, partial(matmul, rough=rough)
         self._inputs: list[np.ndarray] = []
         self._scales: list[np.ndarray] = []
         values = self._convolve(inputs)
@@ -101,7 +102,9 @@ class Pass:
         else:
             np.add(residual, layer[-1], out=result)
         for step in range(steps):
-            matmul(inputs[step * self._spacing :][: len(result)], layer[step * size :][:size], result, adds=True)
+            self._multiply(
+                inputs[step * self._spacing :][: len(result)], layer[step * size :][:size], result, adds=True
+            )
         return result
 
     def _back(
@@ -114,9 +117,9 @@ class Pass:
         result[len(errors) :] = 0
         for step, weights in enumerate(transposed[layer]):
             rows = slice(step * self._spacing, step * self._spacing + len(errors))
-            matmul(inputs[rows].T, errors, out[layer][step * size :][:size])
+            self._multiply(inputs[rows].T, errors, out[layer][step * size :][:size])
             if layer:
-                matmul(errors, weights, result[rows], adds=step > 0)
+                self._multiply(errors, weights, result[rows], adds=step > 0)
         return result
 
 

@@ -5,6 +5,7 @@ BLAS would start threads of its own beside ours, and cannot add to an array from
 
 from __future__ import annotations
 
+import llvmlite.binding
 import numpy as np
 
 from . import simd
@@ -14,6 +15,8 @@ from .jit import has_feature, kernel, subroutine
 _COLUMNS = 64
 # Six rows of this many sums nearly fill the vector registers.
 _LANES = 64 if has_feature("avx512f") else 16
+# LLVM's instruction took its present types in version 16.
+HAS_BFLOAT = has_feature("avx512bf16") and llvmlite.binding.llvm_version_info >= (16,)
 _ROWS = 6
 _DEPTH = 128
 
@@ -22,15 +25,46 @@ def rounded_up(columns: int) -> int:
     return -(-columns // _COLUMNS) * _COLUMNS
 
 
-def matmul(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None, *, adds: bool = False) -> np.ndarray:
-    """left @ right, written or added to `out`. All are contiguous, but `left` may be a transposed view."""
+def matmul(
+    left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None, *, adds: bool = False, rough: bool = False
+) -> np.ndarray:
+    """left @ right, written or added to `out`. All are contiguous, but `left` may be a transposed view.
+
+    `rough` lets the factors be rounded to bfloat16, on processors where that doubles the speed. Sums stay float32.
+    """
     shape = len(left), right.shape[1]
     out = simd.aligned_empty(*shape) if out is None else out
-    if shape[1] % _COLUMNS or out.shape != shape or left.shape[1] != len(right):
+    ready = right.dtype == np.uint32
+    if shape[1] % _COLUMNS or out.shape != shape or left.shape[1] != len(right) * (1 + ready):
         raise ValueError(f"cannot multiply {left.shape} by {right.shape} into {out.shape}")
-    stored, down, across = (left, left.shape[1], 1) if left.flags.c_contiguous else (left.T, 1, len(left))
-    _multiply(stored, down, across, right, simd.aligned_empty(_DEPTH, _LANES), adds, out)
+    upright = left.flags.c_contiguous
+    stored = left if upright else left.T
+    if ready or (rough and HAS_BFLOAT and len(right) % 2 == 0 and (len(right) if upright else left.size) % 32 == 0):
+        stored, right = _in_pairs(stored, axis=int(upright)), right if ready else _in_pairs(right, axis=0)
+    down, across = (stored.shape[1], 1) if upright else (1, len(left))
+    _multiply(stored, down, across, right, simd.aligned_empty(_DEPTH, _LANES, right.dtype.type), adds, out)
     return out
+
+
+def rough_factor(right: np.ndarray) -> np.ndarray | None:
+    """A right factor that is rounded once for many products, or None where that would gain nothing."""
+    fits = HAS_BFLOAT and len(right) % 32 == 0 and right.shape[1] % _COLUMNS == 0
+    return _in_pairs(np.ascontiguousarray(right), axis=0) if fits else None
+
+
+def _in_pairs(matrix: np.ndarray, axis: int) -> np.ndarray:
+    """Half as long on the axis: each element shares its place with the one that lies half the axis further on."""
+    result = simd.aligned_empty(len(matrix) // (2 - axis), matrix.shape[1] // (1 + axis), np.uint32)
+    _pair(matrix, result.shape[1] if axis else result.size, result)
+    return result
+
+
+@kernel
+def _pair(values: np.ndarray, run: int, out: np.ndarray) -> None:
+    """out.flat[r·run + k] = paired(values.flat[2r·run + k], values.flat[(2r + 1)·run + k]), for 16 | run."""
+    for first in range(0, out.size, run):
+        for at in range(2 * first, 2 * first + run, 16):
+            simd.store(out, at - first, simd.paired(simd.load(values, at, 16), simd.load(values, at + run, 16)))
 
 
 @kernel
@@ -69,12 +103,12 @@ def _tile(
     for k in range(depth):
         factors, at = simd.load(panel, k * _LANES, _LANES), start + k * across
         simd.prefetch(left, at + ahead)
-        s0 = s0 + factors * _element(left, at + r0 * down)
-        s1 = s1 + factors * _element(left, at + r1 * down)
-        s2 = s2 + factors * _element(left, at + r2 * down)
-        s3 = s3 + factors * _element(left, at + r3 * down)
-        s4 = s4 + factors * _element(left, at + r4 * down)
-        s5 = s5 + factors * _element(left, at + r5 * down)
+        s0 = simd.multiply_add(s0, factors, _element(left, at + r0 * down))
+        s1 = simd.multiply_add(s1, factors, _element(left, at + r1 * down))
+        s2 = simd.multiply_add(s2, factors, _element(left, at + r2 * down))
+        s3 = simd.multiply_add(s3, factors, _element(left, at + r3 * down))
+        s4 = simd.multiply_add(s4, factors, _element(left, at + r4 * down))
+        s5 = simd.multiply_add(s5, factors, _element(left, at + r5 * down))
     if adds:
         s0, s1 = s0 + simd.load(out, r0 * width + column, s0), s1 + simd.load(out, r1 * width + column, s1)
         s2, s3 = s2 + simd.load(out, r2 * width + column, s2), s3 + simd.load(out, r3 * width + column, s3)

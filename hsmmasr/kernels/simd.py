@@ -38,6 +38,16 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
+class _BFloat(ir.FloatType):
+    """llvmlite has no name for this type of LLVM's."""
+
+    def __str__(self) -> str:
+        return "bfloat"
+
+    def __new__(cls) -> _BFloat:
+        return object.__new__(cls)
+
+
 def _lanes(size: Any) -> int | None:
     """A vector's size is given by a constant or by another vector."""
     return getattr(size, "lanes", None) or getattr(size, "literal_value", None)
@@ -223,6 +233,43 @@ def to_double(typing: Any, vector: Any) -> Any:
 @intrinsic
 def sqrt(typing: Any, vector: Any) -> Any:
     return vector(vector), lambda context, builder, _, args: _call(builder, "sqrt", args[0].type, [args[0]])
+
+
+@intrinsic
+def paired(typing: Any, low: Any, high: Any) -> Any:
+    """Two float32 vectors rounded to bfloat16, in the halves of uint32 lanes."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        integers = ir.VectorType(_INT, low.lanes)
+        first, second = (builder.add(builder.bitcast(each, integers), integers([1 << 15] * low.lanes)) for each in args)
+        return builder.or_(
+            builder.lshr(first, integers([16] * low.lanes)), builder.and_(second, integers([-1 << 16] * low.lanes))
+        )
+
+    return VectorType(types.uint32, low.lanes)(low, high), emit
+
+
+@intrinsic
+def multiply_add(typing: Any, sums: Any, factors: Any, scalar: Any) -> Any:
+    """sums + factors · scalar. Of `paired` numbers both products are added, which needs AVX-512 BF16."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        vectors = [args[0], args[1], _widen(context, builder, args[2], scalar, factors)]
+        if factors.dtype == sums.dtype:
+            return builder.fadd(vectors[0], builder.fmul(*vectors[1:], flags=("contract",)), flags=("contract",))
+        floats, halves = ir.VectorType(ir.FloatType(), 16), ir.VectorType(_BFloat(), 32)
+        signature = ir.FunctionType(floats, [floats, halves, halves])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx512bf16.dpbf16ps.512")
+        parts = []
+        for first in range(0, sums.lanes, 16):
+            own, *pairs = (builder.shuffle_vector(each, each, _indices(range(first, first + 16))) for each in vectors)
+            parts.append(builder.call(function, [own, *(builder.bitcast(each, halves) for each in pairs)]))
+        while len(parts) > 1:
+            order = _indices(range(2 * parts[0].type.count))
+            parts = [builder.shuffle_vector(*pair, order) for pair in zip(parts[::2], parts[1::2], strict=True)]
+        return parts[0]
+
+    return sums(sums, factors, scalar), emit
 
 
 @intrinsic

@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from . import wav2vec2, whisper
-from .operations import standardized
+from .operations import Weights, standardized, with_rough_factors
 
 FAMILIES: dict[str, ModuleType] = {"whisper": whisper, "wav2vec2": wav2vec2, "hubert": wav2vec2}
 RATE = 16000
@@ -42,7 +43,15 @@ class Encoder:
 
     def check(self) -> None:
         """Raises KeyError or ValueError where the weights do not fit the shape."""
-        next(self.windows(np.zeros(2 * FRAME_SAMPLES, np.float32), [self.depth]))
+        list(FAMILIES[self.family].hidden_states(np.zeros(3 * FRAME_SAMPLES, np.float32), self.weights, self.shape))
+
+    @cached_property
+    def _fast_weights(self) -> Weights:
+        return with_rough_factors(self.weights)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A cluster's worker may have another processor."""
+        return {name: each for name, each in vars(self).items() if name != "_fast_weights"}
 
     def truncated(self, depth: int) -> Encoder:
         prefix = FAMILIES[self.family].LAYER_PREFIX
@@ -67,7 +76,9 @@ class Encoder:
             # The padding lets the convolutions, which lose samples at the end, give every frame.
             piece = np.pad((piece - piece.mean()) * gain, (0, (stop - start + 1) * FRAME_SAMPLES - len(piece)))
             block = np.empty((end - first, len(layers), self.width), np.float16)
-            states = FAMILIES[self.family].hidden_states(piece, self.weights, self.shape | {"layers": max(layers)})
+            states = FAMILIES[self.family].hidden_states(
+                piece, self._fast_weights, self.shape | {"layers": max(layers)}
+            )
             for layer, values in enumerate(states, 1):
                 if layer in layers:
                     block[:, layers.index(layer)] = standardized(values[first - start : end - start])

@@ -8,16 +8,26 @@ import numpy as np
 
 from ...kernels import simd
 from ...kernels.jit import kernel
+from ...kernels.matmul import matmul, rough_factor
 from ...kernels.memory import row_blocks
 
 Weights = Mapping[str, np.ndarray]
 
 # Channels come in multiples of this.
 LANES = 8
+_WIDE, _ROUGH = ("fc1.weight", "fc2.weight", "dense.weight"), ".rough"
+
+
+def with_rough_factors(weights: Weights) -> Weights:
+    """With each linear layer also in bfloat16, on a processor that multiplies those twice as fast."""
+    layers = (name for name, each in weights.items() if each.ndim == 2 and name.endswith(("proj.weight", *_WIDE)))
+    factors = {name + _ROUGH: rough_factor(weights[name].T) for name in layers}
+    return {**weights, **{name: each for name, each in factors.items() if each is not None}}
 
 
 def linear(values: np.ndarray, weights: Weights, name: str) -> np.ndarray:
-    result = values @ weights[f"{name}.weight"].T
+    rough = weights.get(f"{name}.weight{_ROUGH}")
+    result = values @ weights[f"{name}.weight"].T if rough is None else matmul(np.ascontiguousarray(values), rough)
     if f"{name}.bias" in weights:
         result += weights[f"{name}.bias"]
     return result

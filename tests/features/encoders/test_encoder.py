@@ -92,3 +92,11 @@ def test_frames_are_interpolated_to_the_times_of_the_cepstra():
     found = joined(encoder, values, np.ones((6001, 2)), times)
     expected = np.stack([np.interp(times, 0.02 * np.arange(3000), each) for each in values.T], axis=1)
     np.testing.assert_allclose(found, np.pad(expected, ((0, 0), (0, 2)), constant_values=1), atol=1e-6)
+
+
+def test_rough_products_hardly_change_the_frames():
+    fast, exact = load_encoder("openai/whisper-tiny"), load_encoder("openai/whisper-tiny")
+    vars(exact)["_fast_weights"] = exact.weights
+    samples = np.sin(np.arange(16000, dtype=np.float32) ** 1.5 / 200)
+    ours, theirs = (next(each.windows(samples, [4])).astype(np.float32) for each in (fast, exact))
+    assert np.abs(ours - theirs).mean() < 0.02
