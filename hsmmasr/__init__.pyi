@@ -5,6 +5,7 @@ from .contour import generate_pitch as generate_pitch
 from .contour import track_pitch as track_pitch
 from .description import describe as describe
 from .errors import HsmmasrError as HsmmasrError
+from .evaluation.boundaries import compare_alignments as compare_alignments
 from .evaluation.comparison import Comparison as Comparison
 from .evaluation.error_counts import ErrorCounts as ErrorCounts
 from .evaluation.scoring import compare as compare

@@ -51,7 +51,7 @@ def adapt(
     Raises:
         HsmmasrError: A file cannot be read, or no recording can be used.
     """
-    model, utterances = as_model(model), as_corpus(corpus)
+    model, utterances = as_model(model, graph), as_corpus(corpus)
     model, skipped = _with_speaker_mean(model, utterances, jobs), {}
     forced_pass = ForcedPass(dataclasses.replace(model, lexicon=in_language(model.lexicon, language)), strict=False)
     forced_pass.prepare(utterances)

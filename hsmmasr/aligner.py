@@ -7,14 +7,19 @@ from collections.abc import Iterator
 
 from .adaptation.forced_pass import ForcedPass
 from .adaptation.speakers import Observed
+from .errors import HsmmasrError
 from .formats.corpora.corpus import AudioLike, CorpusLike, PathLike, as_corpus, utterance_of
 from .formats.corpora.transcript_words import split_words
+from .formats.language.arpabet import IPA, in_ipa
 from .formats.results.alignment import Alignment
 from .formats.results.failure import Failure
+from .formats.segment import Segment
 from .graph_builder import extended_lexicon
+from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
-from .search.forced import make_alignment
+from .runtime.progress import some
+from .search.forced import make_alignment, refined_clock
 from .storage import as_model
 
 
@@ -27,9 +32,11 @@ class Aligner:
             else covered by a filler, and are marked.
         strict: Trust the transcript: no word is reported missing, and no speech unexpected.
         language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
+        ipa: Write the ARPAbet phones of an English model in IPA.
+        refine: Place the boundaries in a second, finer pass; by default yes, except with a model of release 0.1.
 
     Raises:
-        HsmmasrError: The model or the lexicon cannot be read, or the lexicon has phones that the model lacks.
+        HsmmasrError: The model or the lexicon cannot be read, or either has phones that do not fit.
     """
 
     def __init__(
@@ -39,10 +46,16 @@ class Aligner:
         lexicon: PathLike | None = None,
         strict: bool = False,
         language: str | None = None,
+        ipa: bool = False,
+        refine: bool | None = None,
     ) -> None:
         loaded = as_model(model)
         known = extended_lexicon(loaded, lexicon, language)
-        self._transcripts = ForcedPass(dataclasses.replace(loaded, lexicon=known), strict)
+        fine = loaded.settings.model.refine_boundaries if refine is None else refine
+        self._transcripts = ForcedPass(dataclasses.replace(loaded, lexicon=known), strict, fine=fine)
+        self._ipa = ipa
+        if ipa and (others := [each for each in known.phones[FIRST_SPEECH:] if each.rstrip("012") not in IPA]):
+            raise HsmmasrError(f"only ARPAbet can be written in IPA, and the model has other phones: {some(others)}")
 
     def align(self, audio: AudioLike, text: str | None = None, sample_rate: int | None = None) -> Alignment:
         """Align one recording.
@@ -83,4 +96,15 @@ class Aligner:
     def _align(self, observed: Observed) -> Alignment:
         model, utterance, forced = self._transcripts.model, observed.utterance, self._transcripts.force(observed)
         words = self._transcripts.words(utterance.words or ())
-        return make_alignment(utterance.id, model, words, forced, observed.clock(model), observed.analysis.seconds)
+        clock = refined_clock(forced, observed.clock(model), observed.fine) if observed.fine else observed.clock(model)
+        alignment = make_alignment(utterance.id, model, words, forced, clock, observed.analysis.seconds)
+        return _in_ipa(alignment) if self._ipa else alignment
+
+
+def _in_ipa(alignment: Alignment) -> Alignment:
+    def renamed(segment: Segment) -> Segment:
+        phone, bracket, state = segment.text.partition("[")
+        return dataclasses.replace(segment, text=in_ipa(phone) + bracket + state)
+
+    phones, states = (tuple(map(renamed, tier)) for tier in (alignment.phones, alignment.states))
+    return dataclasses.replace(alignment, phones=phones, states=states)

@@ -4,24 +4,30 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from .errors import HsmmasrError, file_error
+from .formats.cache import cached
 from .formats.corpora.corpus import PathLike
 from .formats.language.arpa import read_arpa
 from .formats.language.jsgf import read_jsgf
 from .formats.language.lexicon import read_lexicon
 from .formats.language.word_list import read_word_list
 from .formats.text import clean_text
+from .graph import compile as compilation
 from .graph.compile import compile_graph
 from .graph.coverage import check_coverage
 from .graph.grammar import Grammar, ngram_grammar, phone_pair_grammar, word_loop
 from .graph.graph import Graph
 from .graph.rules import rule_grammar
+from .kernels.sources import source_digest
 from .lexicon.lexicon import Lexicon
 from .model.model import Model
-from .storage import as_model, load_graph
+from .runtime.progress import log
+from .shipped import shipped_name
+from .storage import as_model, load_graph, save_graph
 from .text.orthography import language_code
 
 
@@ -54,13 +60,26 @@ def build_graph(
     Raises:
         HsmmasrError: Several languages are given, a file cannot be read, or the graph would be empty or too large.
     """
-    model = as_model(model)
-    return compile_graph(
-        model,
-        choose_grammar(
-            model, lm=lm, grammar=grammar, words=words, phones=phones, lexicon=lexicon, language=language, static=static
-        ),
-    )
+    loaded = as_model(model)
+    chosen: dict[str, Any] = {"lm": lm, "grammar": grammar, "words": words, "lexicon": lexicon, "language": language}
+
+    def build() -> Graph:
+        return compile_graph(loaded, choose_grammar(loaded, **chosen, phones=phones, static=static))
+
+    own = all(each is None for each in chosen.values()) and not (phones or static)
+    return _general_english(loaded, name, build) if own and (name := shipped_name(loaded)) else build()
+
+
+def _general_english(model: Model, name: str, build: Callable[[], Graph]) -> Graph:
+    """It takes seconds to compile and is too large to ship, so it is kept."""
+
+    def announced() -> Graph:
+        log.info("Compiling the graph of general English; later runs reuse it")
+        return build()
+
+    sizes = [len(each.words) for each in model.language.orders], len(model.lexicon.words)
+    key = model.acoustic.pause_probability, sizes, source_digest(compilation.__file__, "hsmmasr.graph")
+    return cached(f"{name}-graph", (model.graph_digest, key), announced, load_graph, save_graph)
 
 
 def choose_grammar(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from .adaptation.first_pass import FirstPass
 from .adaptation.speakers import FeatureReader, Observed
 from .errors import HsmmasrError
+from .features.normalization import DIGITAL_SILENCE_DB
 from .formats.corpora.corpus import PathLike, read_inputs, utterance_of
 from .formats.corpora.utterance import Utterance
 from .formats.results.failure import Failure
@@ -25,21 +26,24 @@ from .runtime.parallel import Workers
 from .runtime.progress import log
 from .search.decoder import Decoder
 from .search.keywords.entries import Entries, gathered
-from .search.keywords.indexing import entries_of, phone_decoder, phone_distances
+from .search.keywords.indexing import entries_of, phone_distances
 from .search.lattice.assembly import empty_lattice
 from .search.lattice.confidence import Judged
 from .search.lattice.results import public_lattice, result_of
+from .search.phone_loop import phone_loop
+from .search.rejection import acceptance
 from .storage import as_model
 from .stream import Stream
 
 _MAX_NBEST = 10_000
+_STEADY_CONFIDENCE = 0.9
 
 
 class Recognizer:
     """A model and a graph, loaded once. Safe to share between threads.
 
     Args:
-        model: A model or its path; by default, the English model.
+        model: A model or its path; by default, the English model that `graph` was built for.
         graph: A graph or its path; by default, that of the model's own language.
         beam, max_active, duration_weight, lm_weight, insertion_penalty: Search settings; by default, the model's.
         rejection: With a JSGF grammar, a result less confident than this is rejected.
@@ -64,7 +68,7 @@ class Recognizer:
         minimum_risk: bool | None = None,
         lattice_beam: float | None = None,
     ) -> None:
-        self._model = as_model(model)
+        self._model = as_model(model, graph)
         given = {
             "beam": beam,
             "max_active": max_active,
@@ -143,7 +147,10 @@ class Recognizer:
             HsmmasrError: A corpus's list of recordings cannot be read.
         """
         utterances, graph = as_utterances(inputs), self._decoder.graph
-        work = partial(self._entries, loop=phone_decoder(self._model, graph, self._decoder.settings))
+        # A closed vocabulary bends a new word's phones towards known words.
+        work = partial(
+            self._entries, loop=None if graph.letters or self._model.lexicon.units == "phones" else self._loop
+        )
         outcomes = list(self._reader.for_each(utterances, work, "Indexing", jobs))
         heard = [each for each, own in zip(utterances, outcomes, strict=True) if isinstance(own, Entries)]
         entries = gathered([each for each in outcomes if isinstance(each, Entries)])
@@ -166,17 +173,25 @@ class Recognizer:
         first_pass = Decoder(self._model.without_adaptation, self._decoder.graph, self._decoder.settings)
         return Stream(self.recognize, first_pass, sample_rate, pause)
 
+    @cached_property
+    def _loop(self) -> Decoder:
+        return phone_loop(self._model, self._decoder.settings)
+
     def _decode(self, observed: Observed, nbest: int, lattice: bool) -> Result:
         name, clock, settings = observed.utterance.id, observed.clock(self._model), self._decoder.settings
         judged, routes = self._judged(observed, nbest)
         if observed.analysis.speech.count:
             results = [result_of(name, judged, clock, route) for route in routes] or [result_of(name, judged, clock)]
+            if self._decoder.graph.rejects and len(judged.lattice.links):
+                free = self._loop.decode(observed.features)[0]
+                confidences = (acceptance(judged, each, self._loop.graph, free) for each in routes or [judged.route])
+                results = [dataclasses.replace(a, confidence=b) for a, b in zip(results, confidences, strict=True)]
             sure = judged.lattice.complete and results[0].confidence >= settings.rejection
             if self._decoder.graph.rejects and settings.rejection and not sure:
                 log.info("%s: rejected; the grammar's nearest sentence is '%s'", name, results[0].text)
                 results = [dataclasses.replace(results[0], words=(), phones=(), rejected=True)]
         else:
-            results = [Result(name, (), (), 0.0)]
+            results = [Result(name, (), (), 0.0, _silence_confidence(self._model, observed))]
         whole = public_lattice(judged, clock) if lattice else None
         return dataclasses.replace(results[0], nbest=tuple(results) if nbest > 1 else (), lattice=whole)
 
@@ -199,6 +214,12 @@ class Recognizer:
         if remark and not decoder.graph.rejects:
             log.warning("%s: %s", observed.utterance.id, remark)
         return Judged(lattice, self._model, decoder.settings), routes
+
+
+def _silence_confidence(model: Model, observed: Observed) -> float:
+    """Of finding no speech. Only digital silence is sure to hide none."""
+    loudest = observed.analysis.cepstra[:, 0].max() * model.front_end.analyzer.decibels_per_unit
+    return 1.0 if loudest <= DIGITAL_SILENCE_DB else _STEADY_CONFIDENCE
 
 
 def _checked_count(nbest: int) -> int:

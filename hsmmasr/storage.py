@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from . import shipped
+from .formats.archive import header_of
 from .formats.corpora.corpus import PathLike
 from .graph import graph as graph_file
 from .graph.graph import Graph
 from .model import file as model_file
 from .model.model import Model
-
-ENGLISH_MODEL = Path(__file__).parent / "english" / "english.model"
 
 
 def save_model(model: Model, path: PathLike) -> None:
@@ -30,7 +30,7 @@ def load_model(path: PathLike) -> Model:
     """Read a model that this release or an earlier one saved.
 
     Args:
-        path: Its file.
+        path: Its file, or the name of a model in the package: `english`, `english-large` or `english-1`.
 
     Returns:
         The model.
@@ -38,7 +38,7 @@ def load_model(path: PathLike) -> Model:
     Raises:
         HsmmasrError: The file is missing, damaged, of another kind, or from a later release.
     """
-    return model_file.load_model(Path(path))
+    return shipped.load_shipped(str(path)) if shipped.is_shipped(path) else model_file.load_model(Path(path))
 
 
 def save_graph(graph: Graph, path: PathLike) -> None:
@@ -69,6 +69,11 @@ def load_graph(path: PathLike) -> Graph:
     return graph_file.load_graph(Path(path))
 
 
-def as_model(model: Model | PathLike | None) -> Model:
-    """None stands for the English model in the package."""
-    return model if isinstance(model, Model) else load_model(ENGLISH_MODEL if model is None else model)
+def as_model(model: Model | PathLike | None, graph: Graph | PathLike | None = None) -> Model:
+    """None stands for the English model in the package: the one that `graph` was built for, or the default."""
+    if model is not None:
+        return model if isinstance(model, Model) else load_model(model)
+    if graph is None:
+        return shipped.load_shipped(shipped.DEFAULT)
+    digest = graph.model_digest if isinstance(graph, Graph) else header_of(Path(graph)).get("model_digest")
+    return shipped.load_shipped(shipped.name_for(str(digest)))

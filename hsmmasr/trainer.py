@@ -14,7 +14,8 @@ import numpy as np
 
 from . import __version__
 from .adaptation.speakers import portable
-from .config.settings import Settings
+from .config.presets import AUGMENTED
+from .config.settings import Settings, flatten
 from .errors import HsmmasrError
 from .evaluation.assessment import assessment
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
@@ -57,6 +58,8 @@ def train(
     settings: Mapping[str, Any] | None = None,
     encoder: PathLike | None = None,
     text: PathLike | Sequence[PathLike] | None = None,
+    augment: bool = False,
+    noise: PathLike | None = None,
     work: PathLike | None = None,
     jobs: Workers = None,
 ) -> Model:
@@ -73,6 +76,9 @@ def train(
             here or in `config` is not tuned.
         encoder: The Hugging Face name or the folder of a pretrained encoder. It makes the default preset `pretrained`.
         text: Files of sentences or of words, one on each line, to add to the model of the transcripts.
+        augment: Also train on the speech in noise, in rooms, over a telephone, at other levels and speeds, and cut
+            tightly, so that the model holds up on recordings unlike the corpus's.
+        noise: A recording of noise, or a folder of them, to use beside the synthetic kinds. It implies `augment`.
         work: A folder for features and checkpoints. The same call then resumes where it stopped.
         jobs: Threads, by default one for each core, or a `Cluster`.
 
@@ -85,6 +91,10 @@ def train(
     if encoder is not None:
         preset = "pretrained" if preset == "default" else preset
         settings = {**(settings or {}), "encoder.name": os.fspath(encoder)}
+    if augment or noise is not None:
+        settings = (
+            AUGMENTED | ({"augmentation.noises": os.fspath(noise)} if noise else {}) | dict(flatten(settings or {}))
+        )
     if lm is not None and text:
         raise HsmmasrError("give either a language model or text to add to the transcripts' own, not both")
     if isinstance(jobs, Cluster) and work is None:
@@ -157,7 +167,8 @@ def _tune(
 
 def _digests_of_named_files(settings: Settings, corpus: Sequence[Utterance]) -> list[str | None]:
     labels = [label_file(Path(settings.training.labels), each) for each in corpus if settings.training.labels]
-    return [workspace.file_digest(path) for path in (Path(settings.tree.questions), *labels) if path]
+    digests = [workspace.file_digest(path) for path in (Path(settings.tree.questions), *labels) if path]
+    return [*digests, workspace.noise_digest(settings)]
 
 
 def _can_tune(settings: Settings) -> bool:

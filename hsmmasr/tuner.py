@@ -52,7 +52,7 @@ def tune(
     Raises:
         HsmmasrError: A file cannot be read, the graph is another model's, or no recording can be used.
     """
-    model = as_model(model)
+    model = as_model(model, graph)
     model = dataclasses.replace(model, settings=model.settings.updated({"search": fixed or {}}))
     graph = as_graph(graph, model)
     examples = examples_of(model, graph, as_corpus(dev), jobs)
@@ -87,7 +87,7 @@ def sweep(
     Raises:
         HsmmasrError: A file cannot be read, a value is out of range, or no recording can be used.
     """
-    model = as_model(model)
+    model = as_model(model, graph)
     given = beam, max_active, duration_weight, lm_weight, insertion_penalty
     axes = [
         values if len(values) else [getattr(model.settings.search, name)]
@@ -162,5 +162,5 @@ def tuned(model: Model, graph: Graph, examples: Sequence[Example], weights: Sequ
         "tuned_new_word_rate": round(100 * sum(word not in known for word in said) / max(len(said), 1), 2),
     }
     settings = dataclasses.replace(model.settings, search=search)
-    calibration = calibration_of(judged, [each.words for each in examples])
+    calibration = (model.calibration or {}) | calibration_of(judged, [each.words for each in examples])
     return dataclasses.replace(model, settings=settings, calibration=calibration, training=model.training | facts)

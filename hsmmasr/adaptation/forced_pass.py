@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Sequence
+
+import numpy as np
 
 from ..errors import HsmmasrError, file_error
 from ..features.pipeline import check_length
@@ -23,12 +26,14 @@ from ..text.spoken_forms import advise_on_numerals, needs_spoken_form
 from .speakers import FeatureReader, Observed
 from .supervision import Supervision
 
+_RENORMALIZATIONS, _INTERLUDE_SECONDS = 2, 3
+
 
 class ForcedPass:
-    def __init__(self, model: Model, strict: bool) -> None:
+    def __init__(self, model: Model, strict: bool, *, fine: bool = False) -> None:
         self.model, self._strict = model.for_alignment, strict
         # A recording may hold several speakers, and adapting to them would hardly move its boundaries.
-        self.reader = FeatureReader(self.model, None)
+        self.reader = FeatureReader(self.model, None, fine=fine)
         self._guesses: dict[str, Variants] = {}
 
     def prepare(self, utterances: Sequence[Utterance]) -> None:
@@ -64,9 +69,26 @@ class ForcedPass:
         transcript = transcript_graph([word.variants for word in self.words(utterance.words)])
         check_length(utterance, observed.analysis, transcript.fewest_phones * self.model.acoustic.states)
         try:
-            return force(self.model, observed.unadapted, transcript, strict=self._strict)
+            forced = force(self.model, observed.unadapted, transcript, strict=self._strict)
+            return forced if self._strict else self._without_interludes(observed, forced)
         except HsmmasrError as error:
             raise file_error(place_of(utterance), str(error)) from None
+
+    def _without_interludes(self, observed: Observed, forced: Forced) -> Forced:
+        """Loud noise and music pass for speech in the means that are taken off the features, and spoil the speech near
+        them. Once the words are roughly placed, the means can be theirs alone.
+        """
+        front_end = self.model.front_end
+        loud = used = front_end.loud_frames(observed.analysis)
+        for _ in range(_RENORMALIZATIONS):
+            own, rate = loud & forced.spoken, front_end.analyzer.frame_rate
+            changed = np.convolve(own != used, np.ones(round(_INTERLUDE_SECONDS * rate)))
+            if changed.max() < _INTERLUDE_SECONDS * rate / 2 or not own.any():
+                break
+            features, used = front_end.features(observed.analysis.with_speech(own)), own
+            with contextlib.suppress(HsmmasrError):
+                forced = force(self.model, features, forced.transcript)
+        return forced
 
     def words(self, written: Sequence[str]) -> list[Word]:
         """What is set aside stays among them, as silent words."""

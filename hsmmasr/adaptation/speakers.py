@@ -13,6 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import HsmmasrError
+from ..features.fine_spectra import FineSpectra, fine_spectra
 from ..features.normalization import SpeechSum
 from ..features.pipeline import Analysis, analyze, played
 from ..features.transforms import apply_affine
@@ -47,6 +48,7 @@ class Observed:
     analysis: Analysis
     unadapted: np.ndarray
     speaker: Speaker
+    fine: FineSpectra | None = None
 
     @cached_property
     def features(self) -> np.ndarray:
@@ -72,10 +74,13 @@ Supervisor = Callable[[Observed], Supervision]
 
 
 class FeatureReader:
-    """An utterance without a speaker is its own speaker. Without `supervise`, nothing is adapted."""
+    """An utterance without a speaker is its own speaker. Without `supervise`, nothing is adapted.
 
-    def __init__(self, model: Model, supervise: Supervisor | None) -> None:
-        self._model, self._supervise = model, supervise
+    With `fine`, what is read has its fine spectra too.
+    """
+
+    def __init__(self, model: Model, supervise: Supervisor | None, *, fine: bool = False) -> None:
+        self._model, self._supervise, self._fine = model, supervise, fine
         self._adapts = supervise is not None and (model.unadapted is not None or model.settings.duration.speaking_rate)
 
     def read_alone(
@@ -96,13 +101,18 @@ class FeatureReader:
         audio = played(utterance, front_end.analyzer.rate)
         analysis = dataclasses.replace(analyze(front_end.analyzer, utterance, audio=audio), encoded=encoded)
         analysis = front_end.with_encoded(analysis, audio) if encoded is None else analysis
-        return Observed(utterance, analysis, front_end.features(analysis, speaker.sums), speaker)
+        return Observed(
+            utterance, analysis, front_end.features(analysis, speaker.sums), speaker, self._fine_spectra(audio)
+        )
 
     def read_samples(self, utterance: Utterance, audio: Audio, earlier: np.ndarray | None = None) -> Observed:
         """`earlier` are the encoder's columns for a beginning of the same audio."""
         front_end = self._model.front_end
         analysis = front_end.with_encoded(front_end.analyzer(audio), audio, earlier)
-        return Observed(utterance, analysis, front_end.features(analysis), Speaker())
+        return Observed(utterance, analysis, front_end.features(analysis), Speaker(), self._fine_spectra(audio))
+
+    def _fine_spectra(self, audio: Audio) -> FineSpectra | None:
+        return fine_spectra(audio.resampled(self._model.front_end.analyzer.rate)) if self._fine else None
 
     def for_each(
         self, utterances: Sequence[Utterance], work: Callable[[Observed], Outcome], description: str, jobs: Workers,

@@ -24,6 +24,7 @@ COMMANDS = (
     "align",
     "score",
     "compare",
+    "compare-alignments",
     "sweep",
     "tune",
     "adapt",
@@ -42,7 +43,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hsmmasr {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name in COMMANDS:
-        module = import_module(f".{name}", __name__)
+        module = import_module("." + name.replace("-", "_"), __name__)
         summary = module.__doc__ or ""
         # Abbreviated flags would stop working whenever a later release added a similar one.
         command = commands.add_parser(name, help=summary.splitlines()[0], description=summary, allow_abbrev=False)

@@ -5,7 +5,7 @@ Writes a file for each recording, and confidence.csv, which lists the most doubt
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +33,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
     parser.add_argument("--strict", action="store_true", help="trust the text: no missing words, no unexpected speech")
+    parser.add_argument(
+        "--refine", action=BooleanOptionalAction, help="place boundaries in a finer pass (default: the model's way)"
+    )
+    parser.add_argument("--ipa", action="store_true", help="write English phones in IPA, not ARPAbet")
     parser.add_argument("--plot", action="store_true", help="draw each spectrogram with its tiers, up to a minute")
     options.add_language_code(parser)
     options.add_jobs(parser)
@@ -48,7 +52,8 @@ def run(arguments: Namespace) -> int:
 
     utterances, folder = read_corpus_or_recording(arguments.corpus, arguments.text), arguments.output
     check_writable(folder / "confidence.csv")
-    aligner = Aligner(arguments.model, lexicon=arguments.lexicon, strict=arguments.strict, language=arguments.language)
+    given = {name: getattr(arguments, name) for name in ("lexicon", "strict", "language", "ipa", "refine")}
+    aligner = Aligner(arguments.model, **given)
     groups = groups_of(utterances, arguments.clock)
     rows: list[dict[str, Any]] = []
     for group, outcomes in completed(groups, aligner.align_all(utterances, jobs=options.workers_of(arguments))):

@@ -19,13 +19,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import describe, load_graph, load_index, load_model
+    from .. import describe, load_graph, load_index
     from ..formats.archive import kind_of
-    from ..storage import ENGLISH_MODEL
+    from ..storage import as_model
 
-    path = arguments.file or arguments.model or ENGLISH_MODEL
-    kind = kind_of(path)
-    facts = describe(load_graph(path) if kind == "graph" else load_index(path) if kind == "index" else load_model(path))
+    path = arguments.file or arguments.model
+    kind = path and kind_of(path)
+    facts = describe(load_graph(path) if kind == "graph" else load_index(path) if kind == "index" else as_model(path))
     print(json.dumps(facts, ensure_ascii=False) if arguments.json else "\n".join(_lines(facts)))
     return options.ALL_DONE
 

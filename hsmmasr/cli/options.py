@@ -29,7 +29,7 @@ SEARCH_FLAGS = {
 
 
 def add_model(parser: ArgumentParser) -> None:
-    parser.add_argument("-m", "--model", type=Path, help="a model file (default: the English model in the package)")
+    parser.add_argument("-m", "--model", type=Path, help="a model file, or `english` (the default) or `english-large`")
 
 
 def add_language_code(parser: ArgumentParser) -> None:

@@ -82,7 +82,7 @@ def run(arguments: Namespace) -> int:
         check_writable(arguments.lattices / "lattice")
     if live and arguments.format in DRAFTS:
         raise HsmmasrError(f"{arguments.format} is written for files, not for standard input")
-    model, utterances = as_model(arguments.model), [] if live else read_inputs(arguments.inputs)
+    model, utterances = as_model(arguments.model, arguments.graph), [] if live else read_inputs(arguments.inputs)
     form, clock = arguments.format, arguments.clock
     drafts = Drafts(utterances, form, arguments.output, clock) if form in DRAFTS else None
     graph = options.graph_of(arguments, model)

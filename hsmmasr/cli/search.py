@@ -92,7 +92,7 @@ def _indexed(arguments: Namespace, utterances: Sequence[Utterance]) -> Index:
     from .. import Recognizer
     from ..storage import as_model
 
-    model = as_model(arguments.model)
+    model = as_model(arguments.model, arguments.graph)
     recognizer = Recognizer(model, options.graph_of(arguments, model), **options.search_of(arguments))
     return recognizer.index(utterances, jobs=options.workers_of(arguments))
 

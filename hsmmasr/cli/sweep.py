@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> int:
 
     if arguments.output:
         check_writable(arguments.output)
-    model, corpus = as_model(arguments.model), read_corpus(arguments.corpus)
+    model, corpus = as_model(arguments.model, arguments.graph), read_corpus(arguments.corpus)
     rows = sweep(model, corpus, options.graph_of(arguments, model), jobs=arguments.jobs, **options.search_of(arguments))
     print(format_columns(rows))
     if arguments.output:

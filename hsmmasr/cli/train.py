@@ -36,6 +36,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="a Hugging Face name or a folder, for the preset `pretrained`, which it implies",
     )
+    parser.add_argument(
+        "--augment",
+        action="store_true",
+        help="also train on the speech in noise, rooms and narrow bands, and cut tightly",
+    )
+    parser.add_argument(
+        "--noise", type=Path, metavar="FOLDER", help="recordings of noise for --augment, which it implies"
+    )
     parser.add_argument("--config", type=Path, metavar="FILE.toml", help="settings that override the preset")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting that overrides both")
     parser.add_argument(
@@ -64,7 +72,7 @@ def run(arguments: Namespace) -> int:
     from ..training.data.workspace import discard
 
     share_one_heap()
-    names = ("lexicon", "lm", "dev", "preset", "config", "encoder", "text")
+    names = ("lexicon", "lm", "dev", "preset", "config", "encoder", "text", "augment", "noise")
     work = arguments.work or arguments.output.with_name(f"{arguments.output.name}.work")
     try:
         model = train(

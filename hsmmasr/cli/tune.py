@@ -24,13 +24,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from .. import read_corpus, save_model, tune
     from ..formats.atomic import check_writable
+    from ..shipped import is_shipped
     from ..storage import as_model
 
     output, given = arguments.output or arguments.model, options.search_of(arguments)
-    if output is None:
+    if output is None or (not arguments.output and is_shipped(output)):
         raise HsmmasrError("the English model in the package stays as it is; name a copy with -o")
     check_writable(output)
-    model, corpus = as_model(arguments.model), read_corpus(arguments.dev)
+    model, corpus = as_model(arguments.model, arguments.graph), read_corpus(arguments.dev)
     model = tune(model, corpus, options.graph_of(arguments, model), fixed=given, jobs=arguments.jobs)
     save_model(model, output)
     for name in options.SEARCH_FLAGS:

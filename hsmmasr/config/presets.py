@@ -91,6 +91,8 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
+AUGMENTED: dict[str, Any] = {"augmentation.copies": 1, "augmentation.network": 0.75}
+
 # With little speech no single tree is reliable, and mixing several costs only seconds.
 SMALL_CORPUS: dict[str, Any] = {
     "tree.structures": "monophone 2 0.3",

@@ -86,6 +86,7 @@ class ModelSettings:
     states: int = _number(3, 1, 10)
     context: str = _choice("triphone", "monophone")
     alignment_components: int = _number(16, 0, 256)
+    refine_boundaries: bool = True
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,7 @@ class TrainingSettings:
     labels: str = ""
     speed_perturbation: float = _number(0.0, 0, 0.3)
     small_minutes: float = _number(30.0, 0)
+    sample_hours: float = _number(0.0, 0)
     monophone_passes: int = _number(8, 1, 1000)
     tied_passes: int = _number(1, 0, 1000)
     mixture_passes: int = _number(2, 1, 1000)
@@ -145,6 +147,20 @@ class TrainingSettings:
     def speeds(self) -> tuple[float, ...]:
         change = self.speed_perturbation
         return (1.0, 1 - change, 1 + change) if change else (1.0,)
+
+
+@dataclass(frozen=True)
+class AugmentationSettings:
+    copies: int = _number(0, 0, 20)
+    network: float = _number(0.0, 0, 1)
+    noise: float = _number(0.6, 0, 1)
+    lowest_snr: float = _number(0.0, -10, 25)
+    noises: str = ""
+    reverberation: float = _number(0.35, 0, 1)
+    telephone: float = _number(0.25, 0, 1)
+    gain: float = _number(0.2, 0, 1)
+    speed: float = _number(0.7, 0, 1)
+    cuts: float = _number(0.2, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -221,6 +237,7 @@ class Settings:
     tree: TreeSettings = TreeSettings()
     mixture: MixtureSettings = MixtureSettings()
     training: TrainingSettings = TrainingSettings()
+    augmentation: AugmentationSettings = AugmentationSettings()
     annealing: AnnealingSettings = AnnealingSettings()
     bayes: BayesSettings = BayesSettings()
     transform: TransformSettings = TransformSettings()
@@ -239,6 +256,11 @@ class Settings:
     @property
     def models_phone_durations(self) -> bool:
         return self.duration.phones and self.duration.family != "geometric"
+
+    @property
+    def versions(self) -> int:
+        """How many times the Gaussians hear each recording."""
+        return len(self.training.speeds) + self.augmentation.copies
 
     def flat(self) -> dict[str, Any]:
         return dict(flatten(dataclasses.asdict(self)))

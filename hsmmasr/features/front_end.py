@@ -60,6 +60,12 @@ class FrontEnd:
         encoded = self.readout.encode(self.encoder, audio.resampled(self.analyzer.rate), earlier)
         return dataclasses.replace(analysis, encoded=encoded)
 
+    def loud_frames(self, analysis: Analysis) -> np.ndarray:
+        """Those that the means are taken over."""
+        if analysis.loud is not None:
+            return analysis.loud
+        return speech_frames(analysis.cepstra, self.analyzer.decibels_per_unit, self.analyzer.frame_rate)
+
     def normalized(self, analysis: Analysis, speaker: SpeechSum | None = None) -> np.ndarray:
         if not analysis.speech.count:
             return np.tile(self.quiet, (len(analysis.cepstra), 1))
@@ -67,8 +73,7 @@ class FrontEnd:
         prior_frames = self.settings.prior_seconds * self.analyzer.frame_rate
         cepstra = analysis.cepstra - sums.mean(self.speech_mean, prior_frames)
         if len(cepstra) > _LONG_SECONDS * self.analyzer.frame_rate:
-            speech = speech_frames(analysis.cepstra[:, 0] * self.analyzer.decibels_per_unit, self.analyzer.frame_rate)
-            cepstra -= local_means(cepstra, speech, self.analyzer.frame_rate)
+            cepstra -= local_means(cepstra, self.loud_frames(analysis), self.analyzer.frame_rate)
         cepstra[cepstra[:, 0] < self.floor] = self.quiet
         return cepstra
 

@@ -20,7 +20,7 @@ class Mfcc:
         self._window, self._shift = np.hamming(window).astype(np.float32), shift
         size = fft_size(window)
         # A last filter that passes everything gives the energy in the same product.
-        bank = np.vstack([_filter_bank(rate, size, filters), np.ones(size // 2 + 1)]) / size
+        bank = np.vstack([filter_bank(rate, size, filters), np.ones(size // 2 + 1)]) / size
         self._bank = np.ascontiguousarray(bank.T, np.float32)
         order = np.arange(coefficients)
         cosines = np.cos(np.pi * np.outer(np.arange(filters) + 0.5, order) / filters) * np.sqrt(2 / filters)
@@ -38,7 +38,7 @@ class Mfcc:
         return np.log(np.maximum(energies, _TINY)) @ self._cepstra
 
 
-def _filter_bank(rate: int, size: int, filters: int) -> np.ndarray:
+def filter_bank(rate: int, size: int, filters: int) -> np.ndarray:
     """Triangles whose corners are equally spaced in mel and rounded down to FFT bins."""
     mels = np.linspace(0, 2595 * np.log10(1 + rate / 2 / 700), filters + 2)
     corners = np.floor((size + 1) * 700 * (10 ** (mels / 2595) - 1) / rate)[:, None]

@@ -28,7 +28,8 @@ _PIECE_FRAMES = 4000
 class Analysis:
     """A recording before normalisation. cepstra: (frames, coefficients); f0: (frames,) hertz, 0 where there is none.
 
-    `encoded` has the columns of a model's encoder, at that one's frame rate.
+    `encoded` has the columns of a model's encoder, at that one's frame rate. `loud` says which frames are speech,
+    where more is known of that than their level.
     """
 
     cepstra: np.ndarray
@@ -36,6 +37,11 @@ class Analysis:
     speech: SpeechSum
     seconds: float
     encoded: np.ndarray | None = None
+    loud: np.ndarray | None = None
+
+    def with_speech(self, loud: np.ndarray) -> Analysis:
+        sums = SpeechSum(int(loud.sum()), self.cepstra[loud].sum(axis=0, dtype=np.float64), self.speech.pitch)
+        return dataclasses.replace(self, speech=sums, loud=loud)
 
     def with_f0(self, f0: np.ndarray) -> Analysis:
         return dataclasses.replace(self, f0=f0, speech=dataclasses.replace(self.speech, pitch=pitch_moments(f0)))
@@ -70,7 +76,7 @@ class Analyzer:
             raise HsmmasrError(f"too short: {1000 * audio.seconds:.0f} ms of audio, and one frame takes {needed:.0f}")
         signal = audio.resampled(self.rate)
         cepstra = self._in_pieces(signal.samples)
-        speech = cepstra[speech_frames(cepstra[:, 0] * self.decibels_per_unit, self.frame_rate)]
+        speech = cepstra[speech_frames(cepstra, self.decibels_per_unit, self.frame_rate)]
         sums = SpeechSum(len(speech), speech.sum(axis=0, dtype=np.float64), np.zeros(3))
         analysis = Analysis(cepstra, np.zeros(len(cepstra), np.float32), sums, audio.seconds)
         if not self.settings.pitch or self.settings.pitch_source == "files":

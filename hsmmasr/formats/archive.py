@@ -82,6 +82,16 @@ def kind_of(path: Path) -> str | None:
         return None
 
 
+def header_of(path: Path) -> dict[str, Any]:
+    """Empty where there is none. Reading the whole file will say what is wrong."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            require(archive.getinfo(_HEADER).file_size <= MAX_BYTES, "size")
+            return dict(json.loads(archive.read(_HEADER)))
+    except _DAMAGE:
+        return {}
+
+
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

@@ -14,6 +14,7 @@ from ..acoustic.network import TimeDelayNetwork, layer_sizes
 from ..acoustic.streams import NO_GATE, FeatureStream, Mixtures
 from ..acoustic.tree import Forest, question_width
 from ..config.settings import FeatureSettings, Settings
+from ..features.encoders.encoder import Encoder
 from ..features.front_end import FrontEnd
 from ..features.pitch_streams import PitchRange
 from ..features.transforms import Projection
@@ -29,7 +30,7 @@ from ..formats.archive import (
 )
 from ..formats.language.arpa import END, START, NgramModel, Ngrams
 from ..lexicon.phones import FIRST_SPEECH
-from .encoder_file import WEIGHTS_PREFIX, pack_encoder, unpack_encoder
+from .encoder_file import WEIGHTS_PREFIX, narrowed, pack_encoder, unpack_encoder
 from .lexicon_file import pack_lexicon, unpack_lexicon
 from .model import Model
 from .phone_durations_file import pack_phone_durations, unpack_phone_durations
@@ -54,7 +55,7 @@ def save_model(model: Model, path: Path) -> None:
         header["encoder"], own = pack_encoder(model.front_end.encoder, model.front_end.readout)
         arrays |= own
     if model.neural:
-        arrays |= {f"neural/{index}": layer for index, layer in enumerate(model.neural.layers)}
+        arrays |= {f"neural/{index}": narrowed(layer) for index, layer in enumerate(model.neural.layers)}
     if model.unadapted:
         header["unadapted"], own = pack_acoustic(model.unadapted)
         arrays |= prefixed("unadapted/", own)
@@ -72,14 +73,15 @@ def save_model(model: Model, path: Path) -> None:
     )
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path, encoder: Encoder | None = None) -> Model:
+    """`encoder` has the weights for a file that was saved without them."""
     with read_archive(path, "model", FORMAT_VERSION) as (header, arrays):
         for name in arrays:
             require(arrays[name].dtype.kind in "bif" and np.isfinite(arrays[name]).all(), name)
         settings = Settings().updated(_migrated_settings(header, arrays))
         front_end = unpack_front_end(settings.features, arrays)
         if "encoder" in header:
-            encoder, readout = unpack_encoder(header["encoder"], arrays)
+            encoder, readout = unpack_encoder(header["encoder"], arrays, encoder)
             front_end = dataclasses.replace(front_end, encoder=encoder, readout=readout)
         lexicon = unpack_lexicon(header, arrays, header["settings"].get("lexicon.language"))
         phones = len(lexicon.phones)
@@ -120,8 +122,8 @@ def load_model(path: Path) -> Model:
 
 
 def _migrated_settings(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
-    """In version 1 a network took its share from the pitch streams too, and the search weights were tuned for that."""
-    settings = {"duration.phones": False} | dict(header["settings"])
+    """Version 1 keeps its results. It aligned in one pass, and its network took a share from the pitch streams too."""
+    settings = {"duration.phones": False, "model.refine_boundaries": header["version"] > 1} | dict(header["settings"])
     if header["version"] == 1 and settings["features.pitch"] and "neural/0" in arrays:
         settings["neural.replaces"] = "all"
     return settings

@@ -11,14 +11,17 @@ import numpy as np
 
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
+from ..features.fine_spectra import FineSpectra
 from ..formats.results.alignment import Alignment
 from ..formats.segment import DOUBTFUL, MISSING, UNEXPECTED, Segment
 from ..graph.alignment import Detours, alignment_graph
 from ..graph.graph import Graph
 from ..graph.transcript import TranscriptGraph
-from ..lexicon.phones import NOISE
+from ..lexicon.phones import NOISE, SILENCE
 from ..lexicon.variants import Variants
 from ..model.model import Model
+from .background import with_background
+from .boundaries import refined_boundaries
 from .result import Clock, Phone, phones_of, states_of, word_segment
 from .search import Path, Search, weigh_graph
 
@@ -59,12 +62,19 @@ class Forced:
         arcs = arcs[arcs["input"] > 0]
         return arcs["output"][self.graph.labels.table["state"][arcs["input"]] == 0] - 1
 
+    @property
+    def spoken(self) -> np.ndarray:
+        """Which frames belong to the transcript's words."""
+        states, nodes = states_of(self.graph, self.path), self.nodes
+        in_word = (nodes >= 0) & (self.transcript.words[nodes] >= 0)
+        return np.repeat(in_word[np.cumsum(states.labels["state"] == 0) - 1], states.ends - states.starts)
+
 
 def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, strict: bool = False) -> Forced:
     """The beam widens until the transcript's end is reached. With `strict`, every word is taken as spoken."""
-    unit = model.filler_handicap
+    unit, frame_rate = model.filler_handicap, model.front_end.analyzer.frame_rate
     # Costs are paid once, and scores at every frame.
-    per_event = unit * model.front_end.analyzer.frame_rate / 100
+    per_event = unit * frame_rate / 100
     detours = None if strict else Detours(_FILLER_COST * per_event, _SKIP_COST * per_event)
     graph = alignment_graph(model.acoustic, transcript, detours)
     weight = _DURATION_WEIGHT * per_event if model.settings.weighs_durations else 1.0
@@ -72,10 +82,12 @@ def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, st
     noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
     table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
     weighted, search = weigh_graph(graph, table), Search(graph)
-    scorer = model.scorer(graph.labels.senones)
+    scorer, labels = model.scorer(graph.labels.senones), graph.labels.table[1:]
+    pauses = np.unique(labels["senone"][labels["phone"] == SILENCE])
     for beam in _BEAMS:
         search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))
-        for block in scorer.blocks(features):
+        blocks = scorer.blocks(features)
+        for block in blocks if strict else with_background(blocks, pauses, unit, frame_rate):
             search.advance(block)
         path = search.best_path()
         # A path that ends well behind the leader has rushed or skipped to get there, and a better one may be lost.
@@ -84,6 +96,18 @@ def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, st
         ):
             return Forced(transcript, graph, path)
     raise HsmmasrError("its transcript does not fit it; check that they belong together")
+
+
+def refined_clock(forced: Forced, clock: Clock, spectra: FineSpectra) -> Clock:
+    """Phones begin where the second pass puts them, and their states keep their shares."""
+    states = states_of(forced.graph, forced.path)
+    silent = states.labels["phone"] == SILENCE
+    firsts = (states.labels["state"] == 0) & ~(silent & np.append(False, silent[:-1]))
+    frames = np.append(states.starts[firsts], states.ends[-1])
+    times = refined_boundaries(spectra, np.array(list(map(clock, frames.tolist()))), silent[firsts])
+    every = np.interp(np.arange(frames[-1] + 1), frames, times).round(4)
+    every[-1] = times[-1]
+    return lambda frame: float(every[frame])
 
 
 def _renamed(phones: list[Phone], word: Word) -> list[Phone]:

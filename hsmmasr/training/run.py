@@ -76,7 +76,7 @@ class Run:
 
     @property
     def monophone_stride(self) -> int:
-        return max(1, round(self.data.seconds * len(self.settings.training.speeds) / _MONOPHONE_SECONDS))
+        return max(1, round(self.data.seconds * self.settings.versions / _MONOPHONE_SECONDS))
 
     @cached_property
     def words(self) -> dict[str, Variants]:
@@ -86,7 +86,7 @@ class Run:
     @cached_property
     def repetition(self) -> float:
         first = {text: next(iter(variants)) for text, variants in self.words.items()}
-        utterances = (each for shard in self.data.shards if shard.speed == 1 for each in shard.utterances)
+        utterances = (each for shard in self.data.shards if shard.original for each in shard.utterances)
         factor = repetition_factor([phone for word in each.words or () for phone in first[word]] for each in utterances)
         log.debug("repeats in the transcripts multiply the MDL weight by %.2f", factor)
         return factor
@@ -107,6 +107,6 @@ class Run:
         """The encoder's columns for the held-out utterances, by id, so that tuning need not encode them again."""
         if not (self.encoder and system.readout):
             return {}
-        places = places_of([shard for shard in self.data.shards if shard.held_out and shard.speed == 1])
+        places = places_of([shard for shard in self.data.shards if shard.held_out and shard.original])
         readout, read = system.readout, self.encoder.read
         return {shard.utterances[k].id: readout(read((shard, k), readout.layers)) for shard, k in places}

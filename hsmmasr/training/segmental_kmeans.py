@@ -55,7 +55,7 @@ def initialize_from_labels(
     """`model` has monophone trees. Recordings without a label file are left out here, and trained on later."""
     ids = dict.fromkeys(("", "<sil>", *settings.lexicon.silence.split()), SILENCE)
     ids |= {name: index for index, name in enumerate(phones) if index >= FIRST_SPEECH}
-    shards = [shard for shard in data.shards if not shard.held_out and shard.speed == 1]
+    shards = [shard for shard in data.shards if not shard.held_out and shard.original]
     labelled = [(shard, _segments(shard, data, ids, settings)) for shard in shards]
     if not any(len(segments) for _, segments in labelled):
         raise HsmmasrError(f"{settings.training.labels}: holds no label file named after a recording of the corpus")

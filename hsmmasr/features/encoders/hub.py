@@ -27,7 +27,7 @@ def load_encoder(name: str) -> Encoder:
         import huggingface_hub  # noqa: F401
         from safetensors import SafetensorError
     except ImportError:
-        raise HsmmasrError("training with an encoder needs an extra: pip install 'hsmmasr[pretrained]'") from None
+        raise HsmmasrError(f"the encoder {name} needs an extra: pip install 'hsmmasr[pretrained]'") from None
     fetch = _from_folder(Path(name)) if os.path.isdir(name) else _from_hub(name)
     try:
         return _read(name, fetch)

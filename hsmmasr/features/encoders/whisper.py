@@ -7,12 +7,16 @@ recording attends to a thinned copy of its keys and values.
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...formats.archive import read_archive, write_archive
+from ...formats.cache import cached
 from .operations import Weights, attention, convolve, gelu, layer_norm, linear
 
 PREFIXES = ("model.encoder.", "encoder.")
@@ -32,6 +36,21 @@ def architecture(config: Mapping[str, Any]) -> dict[str, Any]:
 def prepared(weights: dict[str, np.ndarray], shape: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """With each layer's `padding`, (2, frames, width), from a short tone and then silence."""
     weights = {name: each for name, each in weights.items() if not name.startswith("layer_norm.")}
+    key = dict(shape), [zlib.crc32(np.ascontiguousarray(weights[name]).data) for name in sorted(weights)]
+    make = partial(_padding, weights, shape)
+    return weights | cached(f"whisper-{shape['width']}", key, make, _load_padding, _save_padding)
+
+
+def _load_padding(path: Path) -> dict[str, np.ndarray]:
+    with read_archive(path, "padding", 1) as (_, arrays):
+        return arrays
+
+
+def _save_padding(padding: dict[str, np.ndarray], path: Path) -> None:
+    write_archive(path, "padding", 1, {}, padding, compress=False)
+
+
+def _padding(weights: Weights, shape: Mapping[str, Any]) -> dict[str, np.ndarray]:
     samples = np.zeros(2 * _SHIFT * len(weights["embed_positions.weight"]), np.float32)
     samples[:1600] = 0.2 * np.sin(0.3 * np.arange(1600))
     values, padding = _embedded(samples, weights), {}
@@ -40,7 +59,7 @@ def prepared(weights: dict[str, np.ndarray], shape: Mapping[str, Any]) -> dict[s
         memory = [linear(normalized, weights, f"{layer}.self_attn.{part}_proj") for part in "kv"]
         padding[f"{layer}.padding"] = np.stack(memory).astype(np.float16).astype(np.float32)
         _apply_layer(values, weights, layer, shape["heads"], None)
-    return weights | padding
+    return padding
 
 
 def hidden_states(samples: np.ndarray, weights: Weights, shape: Mapping[str, Any]) -> Iterator[np.ndarray]:

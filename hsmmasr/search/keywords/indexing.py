@@ -2,44 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...config.settings import SearchSettings
-from ...graph.direct.builder import direct_graph
-from ...graph.grammar import phone_pair_grammar
-from ...graph.graph import Graph
 from ...lexicon.phones import FIRST_SPEECH, MAX_PHONES, SILENCE
 from ...model.model import Model
-from ..decoder import Decoder
 from ..lattice.confidence import Judged
 from ..lattice.lattice import ranges
 from ..result import Clock
 from .entries import CHOICES, POSTING, SLOT, Entries
 
 _LEAST_POSTERIOR = 1e-3
-_NARROWING, _MAX_ACTIVE, _LOOP_WEIGHT = 0.6, 1000, 0.5
 # Of a slot's probabilities. The rest is the word lattice's.
 _LOOP_SHARE = 0.7
 
 
-def phone_decoder(model: Model, graph: Graph, settings: SearchSettings) -> Decoder | None:
-    """A closed vocabulary bends a new word's phones towards known words. This one takes any phone after any other that
-    it followed in training.
-    """
-    if graph.letters or model.lexicon.units == "phones":
-        return None
-    loop = direct_graph(model, phone_pair_grammar(model.phone_pairs, model.lexicon.phones, inside_words=True))
-    narrow = replace(settings, beam=settings.beam * _NARROWING, max_active=min(settings.max_active, _MAX_ACTIVE))
-    free = replace(narrow, lattice_beam=settings.lattice_beam * _NARROWING, insertion_penalty=0.0, rescore=0)
-    return Decoder(
-        replace(model, phone_durations=None), loop, replace(free, lm_weight=_LOOP_WEIGHT * model.filler_handicap)
-    )
-
-
 def entries_of(judged: Judged, phones: Judged | None, clock: Clock) -> Entries:
-    """`phones` is the lattice of the `phone_decoder`."""
+    """`phones` is the lattice of the `phone_loop`."""
     lattice = judged.lattice
     if not len(lattice.links):
         return Entries((), np.zeros(0, POSTING), np.zeros(0, SLOT))

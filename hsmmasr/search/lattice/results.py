@@ -33,8 +33,7 @@ def result_of(name: str, judged: Judged, clock: Clock, route: np.ndarray | None 
     for text, own, confidence in zip(lattice.words_of(said), by_word, confidences, strict=True):
         phones += (placed := _from(own, phones[-1].end if phones else 0.0))
         words.append(Segment(text, placed[0].start, placed[-1].end, confidence, mark_of(graph, text)))
-    # A grammar's few sentences have no rivals to doubt them, so whether to reject one is a matter of its frames.
-    overall = path_confidence(model, graph, path) if graph.rejects or not words else round(fmean(confidences), 4)
+    overall = round(fmean(confidences), 4) if words else path_confidence(model, graph, path)
     return Result(name, tuple(words), tuple(phones), path.score, overall)
 
 

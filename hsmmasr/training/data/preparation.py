@@ -49,7 +49,7 @@ class TrainingData:
     @property
     def seconds(self) -> float:
         """Of the recordings as they were given."""
-        return sum(sum(shard.frames) for shard in self.shards if shard.speed == 1) / self.front_end.analyzer.frame_rate
+        return sum(sum(shard.frames) for shard in self.shards if shard.original) / self.front_end.analyzer.frame_rate
 
     def speakers(self) -> dict[SpeakerKey, int]:
         keys = dict.fromkeys(key for shard in self.shards for key in shard.speakers)
@@ -119,10 +119,10 @@ def prepare_data(
     folder: Path,
     jobs: Workers,
 ) -> TrainingData:
-    planned = plan_shards(corpus, held_out, settings.training.speeds, folder)
+    planned = plan_shards(corpus, held_out, settings, folder)
     reading = ordered_map(partial(_prepare_shard, words=words, settings=settings), planned, jobs)
     prepared = list(track(reading, "Computing features", len(planned)))
-    skipped = {name: why for each in prepared if each.shard.speed == 1 for name, why in each.skipped.items()}
+    skipped = {name: why for each in prepared if each.shard.original for name, why in each.skipped.items()}
     for why in skipped.values():
         log.warning("skipped %s", why)
     prepared = [each for each in prepared if each.shard.utterances]
@@ -149,7 +149,8 @@ def _prepare_shard(shard: Shard, words: dict[str, Variants], settings: Settings)
         try:
             if utterance.words is None:
                 raise file_error(utterance.path, "has no transcript")
-            analysis = analyze(analyzer, utterance, shard.speed)
+            audio = shard.audio(utterance, analyzer.rate, settings.augmentation)
+            analysis = analyze(analyzer, utterance, shard.speed, audio)
             graph = transcript_graph([words[word] for word in utterance.words])
             check_length(utterance, analysis, graph.fewest_phones * settings.model.states)
         except HsmmasrError as error:

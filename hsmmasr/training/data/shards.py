@@ -13,11 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ...config.settings import AugmentationSettings, Settings
 from ...errors import file_error
+from ...features.augmentation import Augmenter, tightly_cut
+from ...features.pipeline import played
+from ...formats.audio.files import Audio
 from ...formats.corpora.utterance import Utterance
 from .trellis import Trellis
 
-# A recording played at another speed counts as another speaker, and one without a speaker as its own.
+# A recording played at another speed counts as another speaker. One that is altered, or has no speaker, is its own.
 SpeakerKey = tuple[str | None, str | None, float]
 # A shard's size is set in characters of transcript, known before any audio is read: about 4 to 20 minutes.
 _SHARD_CHARACTERS = 2000, 16000
@@ -25,7 +29,7 @@ _SHARD_CHARACTERS = 2000, 16000
 _SHARD_GROWTH = 15
 _MAGIC_BYTES = 8
 # Mapping the small arrays too would keep a dozen files open for each thread, and macOS allows a process 256.
-_MAPPED = "cepstra", "features"
+_MAPPED = "cepstra", "features", "samples"
 
 
 @lru_cache(maxsize=4096)
@@ -36,7 +40,7 @@ def _parsed_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
 @dataclass(frozen=True)
 class Shard:
     """Its arrays are the trellis's fields and: `cepstra`, `f0`, `features`, `edge_kinds`, and `contexts`, which are the
-    indices of the trellis's contexts among the whole corpus's.
+    indices of the trellis's contexts among the whole corpus's. Altered copies of the recordings count from `copy` 1.
     """
 
     folder: Path
@@ -44,9 +48,16 @@ class Shard:
     frames: tuple[int, ...]
     held_out: bool
     speed: float = 1.0
+    copy: int = 0
+
+    @property
+    def original(self) -> bool:
+        return self.speed == 1 and not self.copy
 
     @cached_property
     def speakers(self) -> list[SpeakerKey]:
+        if self.copy:
+            return [(str(self.copy), each.id, 1.0) for each in self.utterances]
         return [(each.speaker, None if each.speaker else each.id, self.speed) for each in self.utterances]
 
     def load(self, name: str) -> np.ndarray:
@@ -77,6 +88,17 @@ class Shard:
         except OSError as error:
             raise file_error(self.folder, error) from None
 
+    def audio(self, utterance: Utterance, rate: int, settings: AugmentationSettings) -> Audio:
+        """As this shard hears it, which is the same each time."""
+        audio = played(utterance, rate, self.speed)
+        if not self.copy or len(audio.samples) < audio.rate / 4:
+            return audio
+        augmenter = Augmenter(
+            settings, rate, np.random.default_rng([self.copy, *utterance.id.encode(errors="replace")])
+        )
+        samples = Audio(audio.samples, round(audio.rate * augmenter.speed())).resampled(rate).samples
+        return Audio(augmenter(tightly_cut(samples, rate) if augmenter.happens(settings.cuts) else samples), rate)
+
     def trellis(self) -> Trellis:
         return Trellis(*map(self.load, Trellis._fields))
 
@@ -85,17 +107,19 @@ class Shard:
         return np.split(rows, np.cumsum(self.frames)[:-1])
 
 
-def plan_shards(corpus: Sequence[Utterance], held_out: set[str], speeds: Sequence[float], folder: Path) -> list[Shard]:
+def plan_shards(corpus: Sequence[Utterance], held_out: set[str], settings: Settings, folder: Path) -> list[Shard]:
     """The plan depends on the corpus alone, so the model does not depend on the number of jobs."""
     sizes = {each.id: 10 + sum(len(word) + 1 for word in each.words or ()) for each in corpus}
-    total = sum(sizes.values()) * len(speeds)
+    total = sum(sizes.values()) * settings.versions
     limit = np.clip(min(total // 12, int(_SHARD_GROWTH * total**0.5)), *_SHARD_CHARACTERS)
+    versions = [(speed, 0) for speed in settings.training.speeds]
+    versions += [(1.0, 1 + number) for number in range(settings.augmentation.copies)]
     shards: list[Shard] = []
     for held in (False, True):
         utterances = [each for each in corpus if (each.id in held_out) == held]
         ends = np.cumsum([sizes[each.id] for each in utterances]) - 1
         numbers = ends * (ends[-1] // limit + 1) // (ends[-1] + 1) if utterances else ends
-        for speed, number in itertools.product(speeds, np.unique(numbers)):
+        for version, number in itertools.product(versions, np.unique(numbers)):
             members = tuple(utterances[index] for index in np.flatnonzero(numbers == number))
-            shards.append(Shard(folder / f"shard{len(shards)}", members, (), held, speed))
+            shards.append(Shard(folder / f"shard{len(shards)}", members, (), held, *version))
     return shards

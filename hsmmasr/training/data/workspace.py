@@ -17,6 +17,7 @@ from pathlib import Path
 from ... import __version__
 from ...config.settings import Settings
 from ...errors import HsmmasrError, file_error
+from ...features.augmentation import noise_files
 from ...formats.archive import read_archive, write_archive
 from ...formats.corpora.utterance import Utterance
 from ...lexicon.lexicon import Lexicon
@@ -100,6 +101,11 @@ def corpus_digest(corpus: Sequence[Utterance], sidecars: Sequence[str] = ()) -> 
     )
 
 
+def noise_digest(settings: Settings) -> str:
+    name = settings.augmentation.noises
+    return digest_of([file_digest(path) for path in noise_files(name)]) if name else ""
+
+
 def run_folder(folder: Path, digest: str) -> Path:
     run = folder / f"{_RUN_PREFIX}{digest}"
     if not run.exists() and any(folder.glob(f"{_RUN_PREFIX}*")):
@@ -119,7 +125,8 @@ def cached_data(
     words = pronunciations(corpus, lexicon)
     audio = corpus_digest(corpus, settings.features.sidecars)
     shape = settings.features, settings.model.states, settings.training.speeds, lexicon.phones
-    digest = digest_of(audio, sorted(held_out), words, shape)
+    copies = [settings.augmentation, noise_digest(settings)] if settings.augmentation.copies else []
+    digest = digest_of(audio, sorted(held_out), words, shape, *copies)
     home = folder / f"{_DATA_PREFIX}{digest}"
     try:
         data = _load(home, corpus, settings)
@@ -135,7 +142,14 @@ def cached_data(
 def _save(home: Path, data: TrainingData) -> None:
     """Written last, so its presence says that the shards are whole."""
     shards = [
-        [shard.folder.name, [each.id for each in shard.utterances], shard.frames, shard.held_out, shard.speed]
+        [
+            shard.folder.name,
+            [each.id for each in shard.utterances],
+            shard.frames,
+            shard.held_out,
+            shard.speed,
+            shard.copy,
+        ]
         for shard in data.shards
     ]
     header = {"shards": shards, "phones": data.phone_count, "rate": data.frames_per_phone, "skipped": data.skipped}
@@ -147,8 +161,8 @@ def _load(home: Path, corpus: Sequence[Utterance], settings: Settings) -> Traini
     by_id = {each.id: each for each in corpus}
     with read_archive(home / "index", "corpus", 1) as (header, arrays):
         shards = [
-            Shard(home / name, tuple(by_id[each] for each in ids), tuple(frames), held_out, speed)
-            for name, ids, frames, held_out, speed in header["shards"]
+            Shard(home / name, tuple(by_id[each] for each in ids), tuple(frames), *kind)
+            for name, ids, frames, *kind in header["shards"]
         ]
         if not all(shard.holds("contexts") for shard in shards):
             raise ValueError("shards are missing")

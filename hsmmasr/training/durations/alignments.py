@@ -24,7 +24,7 @@ _MAX_HOURS = 4
 
 def aligned_states(run: Run, system: System, model: Model) -> list[States]:
     """For each utterance that fits its transcript and is not held out, of at most a few hours."""
-    shards = [each for each in run.data.shards if each.speed == 1 and not each.held_out]
+    shards = [each for each in run.data.shards if each.original and not each.held_out]
     stride = max(1, round(run.data.seconds / 3600 / _MAX_HOURS))
     light = replace(model, front_end=replace(model.front_end, encoder=None))  # for a cluster's sake
     align = partial(_align_shard, model=light, transform=run.transform(system), words=run.words, stride=stride)

@@ -28,7 +28,7 @@ def choose_layers(
     outputs: EncoderOutputs, shards: Sequence[Shard], labels: Labels, states: int, jobs: Workers
 ) -> tuple[int, ...]:
     """The best layer, and more while they lower the errors. A label is phone · `states` + state."""
-    places = [each for each in places_of(shards) if each[0].speed == 1 and labels[each[0].folder][each[1]].max() >= 0]
+    places = [each for each in places_of(shards) if each[0].original and labels[each[0].folder][each[1]].max() >= 0]
     seconds = sum(shard.frames[index] for shard, index in places) / analyzer_for(outputs.features).frame_rate
     sample, depth = places[:: max(1, round(seconds / _SAMPLE_SECONDS))], outputs.encoder.depth
     # The lowest layers are little more than a spectrum, and a deep encoder's neighbours hardly differ.

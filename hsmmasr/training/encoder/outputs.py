@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from ...config.settings import FeatureSettings, Settings
+from ...config.settings import AugmentationSettings, FeatureSettings, Settings
 from ...errors import HsmmasrError
 from ...features.encoders.encoder import RATE, Encoder
 from ...features.encoders.hub import load_encoder
 from ...features.encoders.readout import Readout, joined
-from ...features.pipeline import analyzer_for, played
+from ...features.pipeline import analyzer_for
 from ...kernels.memory import paged_zeros
 from ...runtime.parallel import Workers, ordered_map
 from ...runtime.progress import track
@@ -31,13 +31,14 @@ class EncoderOutputs:
     encoder: Encoder
     digest: str
     features: FeatureSettings
+    augmentation: AugmentationSettings
 
     @classmethod
-    def of(cls, encoder: Encoder, features: FeatureSettings) -> EncoderOutputs:
+    def of(cls, encoder: Encoder, settings: Settings) -> EncoderOutputs:
         digest = hashlib.sha256(repr(encoder.shape).encode())
         for name in sorted(encoder.weights):
             digest.update(np.ascontiguousarray(encoder.weights[name]).data)
-        return cls(encoder, digest.hexdigest()[:12], features)
+        return cls(encoder, digest.hexdigest()[:12], settings.features, settings.augmentation)
 
     def compute(self, places: Sequence[Place], layers: Sequence[int], title: str, jobs: Workers) -> None:
         """Whatever an earlier call or an earlier run has not."""
@@ -69,7 +70,9 @@ class EncoderOutputs:
 
     def _encode(self, place: Place, layers: Sequence[int]) -> None:
         shard, rate = place[0], self.features.sample_rate
-        samples = played(shard.utterances[place[1]], rate, shard.speed).resampled(rate).resampled(RATE).samples
+        samples = (
+            shard.audio(shard.utterances[place[1]], rate, self.augmentation).resampled(rate).resampled(RATE).samples
+        )
         hidden = np.concatenate(list(self.encoder.windows(samples, layers)))
         for position, layer in enumerate(layers):
             shard.save(self._name(place, layer), hidden[:, position])
@@ -92,4 +95,4 @@ def encoder_outputs(settings: Settings) -> EncoderOutputs | None:
     encoder, highest = load_encoder(settings.encoder.name), max(settings.encoder.layer_numbers, default=0)
     if highest > encoder.depth:
         raise HsmmasrError(f"{encoder.name}: has {encoder.depth} layers, so encoder.layers cannot name {highest}")
-    return EncoderOutputs.of(encoder.truncated(highest or encoder.depth), settings.features)
+    return EncoderOutputs.of(encoder.truncated(highest or encoder.depth), settings)

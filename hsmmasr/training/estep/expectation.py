@@ -75,6 +75,11 @@ class Expectation:
     settings: Settings
     jobs: Workers
 
+    def sample(self, shard: Shard) -> np.ndarray:
+        """The utterances of an ordinary pass."""
+        hours = self.settings.training.sample_hours or np.inf
+        return every_nth(shard, max(1, round(self.data.seconds * self.settings.versions / 3600 / hours)))
+
     def __call__(
         self,
         model: AcousticModel,
@@ -97,7 +102,7 @@ class Expectation:
             model, transform, units, make_tables(table.scaled(beta)), collectors, self.settings.training.beam, beta
         )
         shards = (shard for shard in self.data.shards if held_out or not shard.held_out)
-        items = [(shard, chosen) for shard in shards if len(chosen := choose(shard) if choose else every_nth(shard, 1))]
+        items = [(shard, chosen) for shard in shards if len(chosen := (choose or self.sample)(shard))]
         log_likelihood, frames, failed, too_long = 0.0, 0, [], []
         sums: dict[str, np.ndarray] = {}
         for part, shard_sums in ordered_map(partial(_run_shard, job=job), items, self.jobs):
@@ -144,8 +149,8 @@ def _run_shard(item: tuple[Shard, np.ndarray], job: _Job) -> tuple[Statistics, S
     summary = Statistics(
         float(posteriors.log_likelihoods[fits].sum()),
         int(np.array(shard.frames)[chosen[fits]].sum()),
-        [shard.utterances[index].id for index in chosen[~fits] if shard.speed == 1],
+        [shard.utterances[index].id for index in chosen[~fits] if shard.original],
         {},
-        [shard.utterances[index].id for index in chosen[posteriors.too_long] if shard.speed == 1],
+        [shard.utterances[index].id for index in chosen[posteriors.too_long] if shard.original],
     )
     return summary, {name: value for collect in job.collectors for name, value in collect(aligned).items()}

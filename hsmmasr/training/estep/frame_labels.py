@@ -11,7 +11,7 @@ import numpy as np
 from ...acoustic.acoustic_model import AcousticModel
 from ..data.feature_transform import FeatureTransform
 from .collectors import Aligned, Rows, Sums
-from .expectation import Expectation
+from .expectation import Expectation, every_nth
 
 
 def frame_labels(
@@ -22,7 +22,8 @@ def frame_labels(
     ends = np.cumsum([0, *(sum(shard.frames) for shard in shards)])
     firsts = {shard.folder: int(first) for shard, first in zip(shards, ends, strict=False)}
     collect = partial(_frame_labels, first_frames=firsts, total=int(ends[-1]))
-    labels = expectation(model, [collect], transform, held_out=held_out).sums["labels"].astype(np.int32) - 1
+    sums = expectation(model, [collect], transform, held_out=held_out, choose=partial(every_nth, stride=1)).sums
+    labels = sums["labels"].astype(np.int32) - 1
     return np.split(labels, ends[1:-1])
 
 

@@ -73,7 +73,7 @@ def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSetting
         random: np.random.Generator, gradients: list[np.ndarray],
     ) -> float:  # fmt: skip
         inputs, nearby = perturbed(features, labels, starts, reach(layers), settings.perturbation, random)
-        forward = Pass(layers, inputs, SEQUENCES)
+        forward = Pass(layers, inputs, SEQUENCES, rough=True)
         fit = losses.to_errors(forward.outputs, nearby, bigram)
         forward.gradients(forward.outputs, transposed, gradients)
         return fit
@@ -87,11 +87,12 @@ def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSetting
 
     with ThreadPoolExecutor(min(threads, _PARTS)) as pool:
         for group in examples.groups(random, len(state.mean)):
-            features, labels = examples.load(group, state.mean, state.scale)
+            features, labels = examples.load(group, state.mean, state.scale, random, threads)
+            portion = examples.share(group)
             count = -(-len(labels) // (span * SEQUENCES * _PARTS)) * SEQUENCES * _PARTS
             starts = (random.permutation(count) + random.random()) * len(labels) / count
             for batch in starts.reshape(-1, _PARTS, SEQUENCES):
-                share = len(labels) * batch.size / count / examples.frames
+                share = portion * batch.size / count
                 progress, done = (epoch + done + share / 2) / settings.epochs, done + share
                 bigram = examples.bigram if progress > 1 - settings.mmi_share else None
                 fits += pool.map(partial(differentiate, features, labels, bigram), batch, random.spawn(_PARTS), parts)

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...acoustic.acoustic_model import AcousticModel
 from ...acoustic.network import STEP_FRAMES, network_inputs
 from ...kernels.matmul import rounded_up
+from ...runtime.parallel import ordered_map
+from ..configuration import alters_for_network
 from ..data.feature_transform import FeatureTransform
 from ..data.shards import Shard
 from ..estep.expectation import Expectation
 from ..estep.frame_labels import frame_labels
 from . import losses
+from .alteration import Alteration
 from .losses import SEQUENCES, Bigram
 
 SEQUENCE_STEPS = 48
 PRIOR_FRAMES = 5
 _MAX_VALUES_HELD = 78_000_000
+_MOST_GROWTH = 2
 # How far perturbation goes: in the log of the tempo, in the features' deviations, and in the share of steps hidden.
 _TEMPO, _MIXING, _SHIFT, _HIDDEN = 0.15, 0.3, 0.15, 0.05
 # MMI lets a label be this many frames early or late.
@@ -35,8 +40,9 @@ class Examples:
         labels: Sequence[np.ndarray],
         transform: Callable[[Shard], np.ndarray],
         states: int,
+        alter: Alteration | None = None,
     ) -> None:
-        self._shards, self._labels, self._transform = shards, labels, transform
+        self._shards, self._labels, self._transform, self._alter = shards, labels, transform, alter
         self._held: tuple[Sequence[int], np.ndarray, np.ndarray] | None = None
         every = np.concatenate([each[each >= 0] for each in labels])
         self.frames, self.counts = len(every), np.bincount(every, minlength=rounded_up(states))
@@ -51,25 +57,42 @@ class Examples:
             for _, each in itertools.groupby(order, lambda index: ends[index] * dimension // _MAX_VALUES_HELD)
         ]
 
-    def load(self, group: Sequence[int], mean: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Standardized features and labels, end to end. A corpus of one group is read once."""
-        if not self._held or self._held[0] != group:
-            labels, self._held = np.concatenate([self._labels[index] for index in group]), None
-            features, at = np.empty((np.count_nonzero(labels >= 0), len(mean)), np.float32), 0
-            self._held = group, features, labels[labels >= 0]
-            for index in group:
-                own = network_inputs(self._transform(self._shards[index]), len(mean))[self._labels[index] >= 0]
-                features[at : at + len(own)] = (own - mean) * scale
-                at += len(own)
+    def share(self, group: Sequence[int]) -> float:
+        return sum(int(np.count_nonzero(self._labels[index] >= 0)) for index in group) / self.frames
+
+    def load(
+        self, group: Sequence[int], mean: np.ndarray, scale: np.ndarray, random: np.random.Generator, threads: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Standardized features and labels, end to end. A corpus of one group is read once, unless it is altered."""
+        if self._alter or not self._held or self._held[0] != group:
+            self._held, size = None, sum(len(self._labels[index]) for index in group)
+            # Altered speech may be longer. Pages that stay untouched cost nothing.
+            features, at, labels = np.empty((_MOST_GROWTH * size, len(mean)), np.float32), 0, []
+            items = zip(group, random.spawn(len(group)) if self._alter else [random] * len(group), strict=True)
+            for frames, own in ordered_map(self._read, items, threads if self._alter else 1):
+                labels.append(own[: len(features) - at])
+                features[at : at + len(own)] = (network_inputs(frames[: len(labels[-1])], len(mean)) - mean) * scale
+                at += len(labels[-1])
+            self._held = group, features[:at], np.concatenate(labels)
         return self._held[1:]
+
+    def _read(self, item: tuple[int, np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
+        shard, labels = self._shards[item[0]], self._labels[item[0]]
+        if self._alter:
+            return self._alter(shard, labels, item[1])
+        return self._transform(shard)[labels >= 0], labels[labels >= 0]
 
 
 def aligned_examples(
     expectation: Expectation, model: AcousticModel, transform: FeatureTransform, *, held_out: bool
 ) -> Examples:
-    shards = [shard for shard in expectation.data.shards if held_out or not shard.held_out]
-    labels = frame_labels(expectation, model, transform, held_out=held_out)
-    return Examples(shards, labels, transform, model.streams[0].tree.leaf_count)
+    data, tree, alter = expectation.data, model.streams[0].tree, None
+    if alters_for_network(expectation.settings):
+        data = replace(data, shards=[shard for shard in data.shards if not shard.copy])
+        alter = Alteration(expectation.settings.augmentation, data.front_end, transform, tree.phones_of_leaves)
+    shards = [shard for shard in data.shards if held_out or not shard.held_out]
+    labels = frame_labels(replace(expectation, data=data), model, transform, held_out=held_out)
+    return Examples(shards, labels, transform, tree.leaf_count, alter)
 
 
 def _bigram_of(labels: np.ndarray, counts: np.ndarray) -> Bigram:

@@ -1,0 +1,44 @@
+"""The English models in the package, by name."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from pathlib import Path
+
+from .features.encoders.hub import load_encoder
+from .model.file import load_model
+from .model.model import Model
+
+FOLDER = Path(__file__).parent / "english"
+DEFAULT, LARGE = "english", "english-large"
+# Each model's `graph_digest`, so that a saved graph finds its model without any being read.
+DIGESTS = {
+    DEFAULT: "",
+    LARGE: "",
+    "english-1": "af1c918afbb877543292bafa11f8e10195f51175f5fd4e9959c67df807aac5c0",
+}
+_ENCODER = "openai/whisper-small"
+
+
+def is_shipped(path: str | os.PathLike[str]) -> bool:
+    """A user's file of the same name comes first."""
+    return os.fspath(path) in DIGESTS and not os.path.isfile(path)
+
+
+def name_for(digest: str) -> str:
+    """Of the model that a graph was built for, or else the default."""
+    return next((name for name, own in DIGESTS.items() if own == digest), DEFAULT)
+
+
+def shipped_name(model: Model) -> str | None:
+    """Of the model, or of the one that it was tuned or adapted from, if that has the general language."""
+    return next((name for name in (DEFAULT, LARGE) if DIGESTS[name] == model.graph_digest), None)
+
+
+def load_shipped(name: str) -> Model:
+    """The large model's file lacks its encoder, which the hub has, and its words, which the default model has."""
+    if name != LARGE:
+        return load_model(FOLDER / f"{name}.model")
+    model, default = load_model(FOLDER / f"{name}.model", load_encoder(_ENCODER)), load_shipped(DEFAULT)
+    return dataclasses.replace(model, lexicon=default.lexicon, language=default.language)
