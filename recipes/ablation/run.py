@@ -28,11 +28,12 @@ PARTS = {
         "search.max_active",
     ),
 }
-PRESET = System("+ neural network: the preset", "accurate")
+STATES_ONLY = {"duration.phones": False, "search.minimum_risk": False}
+PRESET = System("+ neural network", "accurate", STATES_ONLY)
 TRIED = {
     "log-normal durations": {"duration.family": "lognormal"},
     "speaking rate": {"duration.speaking_rate": True},
-    "Bayesian priors": {"training.criterion": "bayes", "tree.criterion": "mdl"},
+    "Bayesian priors": {"training.criterion": "bayes"},
     "four states": {"model.states": 4},
     "speed perturbation": {
         "training.speed_perturbation": 0.1,
@@ -50,7 +51,7 @@ def main() -> None:
     arguments = parser.parse_args()
     tasks = [corpora.an4(arguments.an4, with_dev=True)] if arguments.an4 else []
     tasks += [corpora.festvox_ru(arguments.festvox_ru, arguments.lm)] if arguments.festvox_ru else []
-    system, ladder = System("", settings={"model.alignment_components": 0}), []
+    system, ladder = System("", settings={"model.alignment_components": 0} | STATES_ONLY), []
     for name, keys in PARTS.items():
         ladder.append(system := system.changed(name, {key: ACCURATE[key] for key in keys}))
     ladder.append(PRESET)

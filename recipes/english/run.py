@@ -1,99 +1,120 @@
-"""Train the English model that ships in the package, on the training splits of Mini LibriSpeech and AN4.
+"""Train the English models that ship in the package. Each step resumes.
 
     pip download --no-deps pocketsphinx && unzip pocketsphinx-*.whl '*/cmudict-en-us.dict'
-    python -m recipes.english.run LibriSpeech/train-clean-5 an4 pocketsphinx/model/en-us/cmudict-en-us.dict -o work
-    cp work/english.model hsmmasr/english/
+    python -m recipes.english.labels SOURCES -o work
+    python -m recipes.english.run SOURCES --dictionary cmudict-en-us.dict --lm en-us.arpa.gz -o work
+    cp work/english.model work/english-large.model hsmmasr/english/
 
-The dictionary is CMUdict as PocketSphinx distributes it, under a BSD licence.
+`recipes.english.sources` lists the sources. The dictionary and the trigram are PocketSphinx's, under a BSD licence;
+`sphinx_lm_convert` turns its en-us.lm.bin into an ARPA file.
 """
 
 from __future__ import annotations
 
-import dataclasses
+import logging
+import shutil
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
 
 import hsmmasr
-from hsmmasr.acoustic.acoustic_model import AcousticModel
-from hsmmasr.acoustic.streams import FeatureStream
-from hsmmasr.formats.audio.files import read_audio
-from hsmmasr.lm.kneser_ney import estimate_ngrams
-from recipes import corpora
+from hsmmasr.config.settings import AugmentationSettings
+from hsmmasr.features.augmentation import Augmenter, tightly_cut
+from recipes.english import material
+from recipes.english.finishing import finish
+from recipes.english.sources import RATE, TRAINING_NOISES, Sources, samples_of
 from recipes.experiment import make_parser
 
-TELEPHONE_EVERY = 5
-SETTINGS = {
+_BOTH = {"features.sample_rate": 16000, "training.tune": False, "training.final_passes": 0, "training.small_minutes": 0}
+DEFAULT = _BOTH | {
     # Users bring single recordings, so nothing may depend on knowing the speaker.
     "features.normalization": "utterance",
-    "features.sample_rate": 16000,
-    "mixture.frames_per_gaussian": 160,
-    "neural.epochs": 0,
-    "duration.family": "gaussian",
-    "duration.bound": 2,
-    "tree.duration_mdl_weight": 1,
-    "transform.passes": 1,
-    "training.small_minutes": 0,
-    "training.speed_perturbation": 0,
-    "training.tune": False,
-    "search.lm_weight": 13,
-    "search.duration_weight": 4,
-    "search.insertion_penalty": 0,
-    "search.max_active": 5000,
+    "transform.speakers": False,
+    "transform.splice": 0,
+    "features.coefficients": 20,
+    "features.filters": 32,
+    "training.sample_hours": 7,
+    "training.beam": 140,
+    "training.tied_passes": 2,
+    "tree.mdl_weight": 1.3,
+    "mixture.frames_per_gaussian": 220,
+    "augmentation.network": 0.7,
+    "neural.width": 256,
+    "neural.blocks": 8,
+    "neural.epochs": 8,
+    "neural.learning_rate": 0.003,
+    "neural.weight_decay": 0.1,
+    "neural.perturbation": 0.4,
+    "neural.weight": 1,
 }
+LARGE = _BOTH | {
+    "features.pitch": False,
+    "encoder.layers": "8 11",
+    "neural.epochs": 6,
+    "neural.perturbation": 1,
+    "neural.width": 256,
+    "mixture.frames_per_gaussian": 250,
+    "tree.mdl_weight": 3,
+}
+# Each source's every so many utterances. The encoder brings most of what the rest would.
+_LARGE_STRIDES = {"librispeech": 6, "common-voice-1": 5, "common-voice-13": 2, "speechocean762": 12, "an4": 4}
+_LARGE_LABELLED, _ALTERED_EVERY = 900, 3
 
 
-def telephone_copies(corpus: list[hsmmasr.Utterance], folder: Path) -> list[hsmmasr.Utterance]:
-    """Some recordings again at 8 kHz, so that narrow-band audio is not new to the model."""
-    folder.mkdir(parents=True, exist_ok=True)
-    copies = []
-    for each in corpus[::TELEPHONE_EVERY]:
-        path = folder / f"{each.id}.flac"
-        if not path.exists():
-            soundfile.write(path, np.clip(read_audio(each.path).resampled(8000).resampled(16000).samples, -1, 1), 16000)
-        copies.append(hsmmasr.Utterance(f"{each.id}-8k", path, each.words, f"{each.speaker}-8k"))
-    return copies
+def altered(corpus: Sequence[hsmmasr.Utterance], noises: Path, folder: Path) -> list[hsmmasr.Utterance]:
+    """Some recordings are replaced by altered ones: copies beside them would have to be encoded too."""
+    augmenter = Augmenter(AugmentationSettings(noises=str(noises)), RATE, np.random.default_rng(0))
+    folder.mkdir(exist_ok=True)
+    corpus = list(corpus)
+    for index in range(0, len(corpus), _ALTERED_EVERY):
+        samples, path = samples_of(corpus[index]), folder / corpus[index].path.name
+        samples = augmenter(tightly_cut(samples, RATE) if augmenter.happens(0.5) else samples)
+        soundfile.write(path, samples / max(np.abs(samples).max(), 1), RATE)
+        corpus[index] = replace(corpus[index], path=path)
+    return corpus
 
 
-def coarsened(stream: FeatureStream) -> FeatureStream:
-    """With ten bits of mantissa, which lets the file compress to a quarter."""
-
-    def coarse(values: np.ndarray) -> np.ndarray:
-        mantissa, exponent = np.frexp(values)
-        return np.ldexp(np.round(mantissa * 1024) / 1024, exponent).astype(np.float32)
-
-    fields = {name: coarse(getattr(stream.mixtures, name)) for name in ("means", "variances")}
-    return dataclasses.replace(stream, mixtures=dataclasses.replace(stream.mixtures, **fields))
-
-
-def rounded(model: AcousticModel) -> AcousticModel:
-    return dataclasses.replace(model, streams=tuple(map(coarsened, model.streams)))
+def trained(name: str, sources: Sources, arguments: Namespace) -> tuple[hsmmasr.Model, set[str]]:
+    """The model, and the words of its lexicon that were only guessed."""
+    folder, labelled = arguments.output, material.model_labelled(sources, arguments.output)
+    (noises := folder / "noises").mkdir(exist_ok=True)
+    for path in sources.noises(TRAINING_NOISES):
+        shutil.copyfile(path, noises / path.name)
+    corpus = [each for own in (*sources.transcribed.values(), labelled) for each in own]
+    guessed = material.covering_dictionary(arguments.dictionary, corpus, folder / "dictionary.txt")
+    if not (path := folder / f"{name}.untuned.model").exists():
+        options: dict[str, Any] = {"lexicon": folder / "dictionary.txt", "work": folder / name, "jobs": arguments.jobs}
+        if name == "english":
+            settings = DEFAULT | {"augmentation.noises": str(noises)}
+            model = hsmmasr.train(
+                material.trimmed(corpus, folder / "audio"), preset="accurate", settings=settings, **options
+            )
+        else:
+            corpus = [each for source, own in sources.transcribed.items() for each in own[:: _LARGE_STRIDES[source]]]
+            readers = [each for each in labelled if each.path.suffix == ".flac"]
+            corpus += readers + labelled[len(readers) :: len(labelled) // (_LARGE_LABELLED - len(readers))]
+            corpus = altered(material.trimmed(corpus, folder / "audio"), noises, folder / "altered")
+            model = hsmmasr.train(corpus, preset="pretrained", settings=LARGE, **options)
+        hsmmasr.save_model(model, path)
+    return hsmmasr.load_model(path), guessed
 
 
 def main() -> None:
     parser = make_parser(__doc__)
-    for name in ("librispeech", "an4", "dictionary"):
-        parser.add_argument(name, type=Path)
+    parser.add_argument("sources", type=Path)
+    parser.add_argument("--dictionary", type=Path, required=True)
+    parser.add_argument("--lm", type=Path, required=True)
+    parser.add_argument("--models", nargs="+", choices=(names := ["english", "english-large"]), default=names)
     arguments = parser.parse_args()
-    corpus = corpora.librispeech(arguments.librispeech, None, None).train + corpora.an4(arguments.an4).train
-    corpus += telephone_copies(corpus, arguments.output / "telephone")
-    options = {"lexicon": arguments.dictionary, "work": arguments.output / "work", "jobs": arguments.jobs}
-    model = hsmmasr.train(corpus, preset="accurate", settings=SETTINGS, **options)
-    # The language stored for recognition without a grammar is a bigram of the transcripts as they were given.
-    sentences = [
-        [word for word in model.lexicon.canonical(each.words) if word in model.lexicon.words]
-        for each in corpus
-        if not each.id.endswith("-8k")
-    ]
-    model = dataclasses.replace(
-        model,
-        acoustic=rounded(model.acoustic),
-        unadapted=rounded(model.unadapted),
-        monophones=coarsened(model.monophones),
-        language=estimate_ngrams(sentences, 2),
-    )
-    hsmmasr.save_model(model, arguments.output / "english.model")
+    logging.getLogger("hsmmasr").setLevel(logging.DEBUG)
+    sources = Sources(arguments.sources)
+    for name in arguments.models:
+        finish(name, *trained(name, sources, arguments), sources, arguments)
 
 
 if __name__ == "__main__":
