@@ -31,7 +31,7 @@ from .search.lattice.assembly import empty_lattice
 from .search.lattice.confidence import Judged
 from .search.lattice.results import public_lattice, result_of
 from .search.phone_loop import phone_loop
-from .search.rejection import acceptance
+from .search.rejection import acceptance, plainest_route
 from .storage import as_model
 from .stream import Stream
 
@@ -180,11 +180,13 @@ class Recognizer:
     def _decode(self, observed: Observed, nbest: int, lattice: bool) -> Result:
         name, clock, settings = observed.utterance.id, observed.clock(self._model), self._decoder.settings
         judged, routes = self._judged(observed, nbest)
+        if self._decoder.graph.rejects and len(judged.lattice.links):
+            routes = routes or [plainest_route(judged)]
         if observed.analysis.speech.count:
             results = [result_of(name, judged, clock, route) for route in routes] or [result_of(name, judged, clock)]
             if self._decoder.graph.rejects and len(judged.lattice.links):
                 free = self._loop.decode(observed.features)[0]
-                confidences = (acceptance(judged, each, self._loop.graph, free) for each in routes or [judged.route])
+                confidences = (acceptance(judged, each, self._loop.graph, free) for each in routes)
                 results = [dataclasses.replace(a, confidence=b) for a, b in zip(results, confidences, strict=True)]
             sure = judged.lattice.complete and results[0].confidence >= settings.rejection
             if self._decoder.graph.rejects and settings.rejection and not sure:
@@ -210,7 +212,7 @@ class Recognizer:
         elif nbest > 1:
             lattice, routes, remark = decoder.best_routes(decoder.scorer(observed.features), nbest)
         else:
-            lattice, remark = decoder.lattice(lambda: decoder.scorer.blocks(observed.features))
+            lattice, remark = decoder.lattice_of(observed.features)
         if remark and not decoder.graph.rejects:
             log.warning("%s: %s", observed.utterance.id, remark)
         return Judged(lattice, self._model, decoder.settings), routes

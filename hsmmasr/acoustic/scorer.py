@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,15 +22,16 @@ _NEURAL_SCALE = 1.8
 
 class ModelScorer:
     """The streams' scores, of which the network takes over a share. The last column is the filler's, which lies
-    `handicap` below the best senone's.
+    `handicap` below the best senone's. The `lenient` columns score no less than it.
     """
 
     def __init__(
         self, acoustic: AcousticModel, network: TimeDelayNetwork | None, settings: NeuralSettings, senones: np.ndarray,
-        handicap: float,
+        handicap: float, lenient: Sequence[int] = (),
     ) -> None:  # fmt: skip
         self._network, self._share = network, settings.weight if network else 0.0
         self._states, self._handicap = np.append(senones[:, 0], 0), handicap
+        self._lenient = list(lenient)
         densities = acoustic.bank.densities.copy()
         densities["weight"][(densities["gate"] == NO_GATE) | (settings.replaces == "all")] *= 1 - self._share
         self._gaussians = None
@@ -47,6 +48,8 @@ class ModelScorer:
             scores = mixed if scores is None else np.add(scores, mixed, out=scores)
         assert scores is not None
         scores[:, -1] -= self._handicap
+        if self._lenient:
+            scores[:, self._lenient] = np.maximum(scores[:, self._lenient], scores[:, -1:])
         return scores
 
     def blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:

@@ -29,7 +29,7 @@ SEARCH_FLAGS = {
 
 
 def add_model(parser: ArgumentParser) -> None:
-    parser.add_argument("-m", "--model", type=Path, help="a model file, or `english` (the default) or `english-large`")
+    parser.add_argument("-m", "--model", type=Path, help="a model file, or `english` (the default) or `english-1`")
 
 
 def add_language_code(parser: ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..lexicon.phones import BEGIN, CENTER, END, INSIDE, POSITION, POSITION_NAMES, SINGLE
+from ..lexicon.phones import BEGIN, CENTER, END, INSIDE, POSITION, POSITION_NAMES, SILENCE, SINGLE
 
 LABEL = np.dtype([(name, "<i4") for name in ("senone", "duration", "phone", "position", "state")])
 
@@ -20,6 +20,11 @@ class StateLabels:
 
     table: np.ndarray
     senones: np.ndarray
+
+    @property
+    def pause_senones(self) -> np.ndarray:
+        labels = self.table[1:]
+        return np.unique(labels["senone"][labels["phone"] == SILENCE])
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

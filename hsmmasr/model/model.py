@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -22,7 +23,7 @@ from ..formats.language.arpa import NgramModel
 from ..lexicon.lexicon import Lexicon
 
 _HANDICAP_PER_DIMENSION = 0.22
-_MONOPHONE_WEIGHT = 0.8
+_MONOPHONE_WEIGHT, _NETWORK_WEIGHT = 0.8, 0.6
 # Beside those monophones. An encoder knows better which phone it hears, and cepstra where that begins.
 _ENCODER_WEIGHT, _CEPSTRA_WEIGHT = 0.04, 0.16
 
@@ -53,7 +54,13 @@ class Model:
     @cached_property
     def for_alignment(self) -> Model:
         """The unadapted model, with the monophones that hold boundaries in place as its last and heaviest stream."""
-        model = dataclasses.replace(self.without_adaptation, neural=None, monophones=None)
+        model = dataclasses.replace(self.without_adaptation, monophones=None)
+        # A network keeps the words in place in noise, but only the second pass can undo its spill into pauses.
+        if model.neural and not self.front_end.encoder and self.settings.model.refine_boundaries:
+            share = min(self.settings.neural.weight, _NETWORK_WEIGHT)
+            model = dataclasses.replace(model, settings=model.settings.updated({"neural.weight": share}))
+        else:
+            model = dataclasses.replace(model, neural=None)
         if self.monophones is None:
             return model
         lighter = (dataclasses.replace(each, weight=self._weight_in_alignment(each)) for each in model.acoustic.streams)
@@ -92,8 +99,8 @@ class Model:
         """How far below the best tied state the filler scores a frame: between a right state and a wrong one."""
         return _HANDICAP_PER_DIMENSION * sum(stream.weight * stream.dimension for stream in self.acoustic.streams)
 
-    def scorer(self, senones: np.ndarray) -> ModelScorer:
-        return ModelScorer(self.acoustic, self.neural, self.settings.neural, senones, self.filler_handicap)
+    def scorer(self, senones: np.ndarray, lenient: Sequence[int] = ()) -> ModelScorer:
+        return ModelScorer(self.acoustic, self.neural, self.settings.neural, senones, self.filler_handicap, lenient)
 
     @cached_property
     def wide_table(self) -> DurationTable:

@@ -18,7 +18,7 @@ from ..runtime.parallel import PerThread
 from .beam import WeightedGraph
 from .lattice.assembly import lattice_of_path
 from .lattice.lattice import Lattice
-from .lattice.paths import best_routes
+from .lattice.paths import best_route, best_routes
 from .lattice.rescoring import rescored
 from .lattice.sections import MAX_TAILS, Extent, LatticeSearch
 from .prefix_tree import prefix_tree
@@ -47,6 +47,10 @@ class Decoder:
     @cached_property
     def scorer(self) -> ModelScorer:
         return self.model.scorer(self.graph.labels.senones)
+
+    @cached_property
+    def _lenient_scorer(self) -> ModelScorer:
+        return self.model.scorer(self.graph.labels.senones, self.graph.labels.pause_senones.tolist())
 
     @property
     def search(self) -> LatticeSearch:
@@ -95,6 +99,16 @@ class Decoder:
             path, remark, table = self._search(blocks, search, extent)
             lattice = search.lattice(path, table)
         return rescored(lattice, self.model, settings, extent.beam if extent else np.inf), remark
+
+    def lattice_of(self, features: np.ndarray) -> tuple[Lattice, str | None]:
+        """In a grammar's pauses any sound may lie, or a scrap of speech beside a command would become a word of it.
+        Where the path that only pauses then outruns every sentence, they are silent after all.
+        """
+        if self.graph.rejects:
+            lattice, remark = self.lattice(lambda: self._lenient_scorer.blocks(features))
+            if lattice.complete and len(lattice.words_on(best_route(lattice, lattice.scores(self.settings)))):
+                return lattice, remark
+        return self.lattice(lambda: self.scorer.blocks(features))
 
     def best_routes(
         self, scores: np.ndarray, count: int, search: LatticeSearch | None = None

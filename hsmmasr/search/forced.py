@@ -82,8 +82,7 @@ def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, st
     noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
     table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
     weighted, search = weigh_graph(graph, table), Search(graph)
-    scorer, labels = model.scorer(graph.labels.senones), graph.labels.table[1:]
-    pauses = np.unique(labels["senone"][labels["phone"] == SILENCE])
+    scorer, pauses = model.scorer(graph.labels.senones), graph.labels.pause_senones
     for beam in _BEAMS:
         search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))
         blocks = scorer.blocks(features)

@@ -13,23 +13,34 @@ from ..graph.graph import Graph
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
 from .confidence import state_doubts
 from .lattice.confidence import Judged
+from .lattice.paths import best_routes
 from .result import states_of
 from .search import Path
 
-# The kinds of evidence, and their weights in a model that has none of its own. `recipes.english.commands` fits both.
+# The kinds of evidence, and their weights in a model that has none of its own: a fit to equally many clips for each
+# English model, one of Gaussians and one with a network.
 USUAL_WEIGHTS = {
-    "grammar: constant": 4.0,
-    "grammar: gap": -4.0,
-    "grammar: widest gap": -2.0,
-    "grammar: frames": 0.0,
-    "grammar: other phones": -2.0,
-    "grammar: speech in pauses": -2.0,
-    "grammar: pauses in speech": -2.0,
-    "grammar: state durations": -4.0,
-    "grammar: length": 0.5,
-    "grammar: posterior": 0.0,
+    "grammar: constant": 2.45,
+    "grammar: gap": -5.5,
+    "grammar: widest gap": -1.56,
+    "grammar: frames": -0.1,
+    "grammar: other phones": -2.36,
+    "grammar: speech in pauses": -2.92,
+    "grammar: pauses in speech": -3.11,
+    "grammar: state durations": -7.44,
+    "grammar: length": -0.64,
+    "grammar: posterior": 5.3,
 }
-_WINDOW_SECONDS = 0.15
+_WINDOW_SECONDS, _ALTERNATIVES = 0.15, 30
+
+
+def plainest_route(judged: Judged) -> np.ndarray:
+    """The best path without its words that are more likely wrong than right, where the grammar allows that too."""
+    lattice, sure = judged.lattice, judged.confidences(judged.said) >= 0.5
+    if sure.all() or not sure.any():
+        return judged.route
+    wanted, routes = lattice.words_of(judged.said[sure]), best_routes(lattice, judged.scores, _ALTERNATIVES)
+    return next((each for each in routes if lattice.words_of(lattice.words_on(each)) == wanted), judged.route)
 
 
 def acceptance(judged: Judged, route: np.ndarray, loop: Graph, free: Path) -> float:

@@ -27,7 +27,7 @@ from hsmmasr.formats.audio.files import Audio
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.lattice.confidence import Judged
 from hsmmasr.search.phone_loop import phone_loop
-from hsmmasr.search.rejection import USUAL_WEIGHTS, evidence
+from hsmmasr.search.rejection import USUAL_WEIGHTS, evidence, plainest_route
 from recipes import corpora
 from recipes.english.sources import RATE, TEST_NOISES, Sources, plain_words, samples_of
 from recipes.experiment import make_parser, publish
@@ -36,8 +36,6 @@ DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight"
 _LIKE_DIGITS = {*DIGITS, "oh", "o", "owe", "won", "to", "too", "for", "fore", "ate"}
 _DIGIT_GRAMMAR = Path(__file__).parents[2] / "graphs" / "digits.gram"
 _MOST_CLIPS, _SHORTEST_SECONDS = 150, 0.25
-# A sound that is wrongly accepted weighs this many right ones that are rejected.
-_CAUTION = 1
 
 
 @dataclass(frozen=True)
@@ -136,18 +134,16 @@ def judged_trials(model: hsmmasr.Model, trials: Sequence[Trial]) -> tuple[np.nda
         decoder = Decoder(model, graphs[trial.grammar], search)
         reader = FeatureReader(model, FirstPass(model, decoder.graph, search))
         for observed in (each for each in map(reader.read_alone, trial.clips) if each.analysis.speech.count):
-            judged = Judged(
-                decoder.lattice(lambda k=observed, d=decoder: d.scorer.blocks(k.features))[0], model, search
-            )
+            judged = Judged(decoder.lattice_of(observed.features)[0], model, search)
             if judged.lattice.complete and len(judged.said):
-                rows.append(evidence(judged, judged.route, loop.graph, loop.decode(observed.features)[0]))
-                right.append(tuple(judged.lattice.words_of(judged.said)) == observed.utterance.words)
+                route, lattice = plainest_route(judged), judged.lattice
+                rows.append(evidence(judged, route, loop.graph, loop.decode(observed.features)[0]))
+                right.append(tuple(lattice.words_of(lattice.words_on(route))) == observed.utterance.words)
     return np.array(rows), np.array(right)
 
 
 def fitted_weights(rows: np.ndarray, right: np.ndarray) -> dict[str, float]:
     weights = calibrated(rows, right, np.zeros(rows.shape[1]))
-    weights[0] -= np.log(_CAUTION)
     return dict(zip(USUAL_WEIGHTS, weights.round(2).tolist(), strict=True))
 
 

@@ -1,4 +1,4 @@
-"""Word errors and CPU time of the English models with no options, beside PocketSphinx.
+"""Word errors and CPU time of the English model with no options, beside PocketSphinx.
 
     pip install pocketsphinx
     python -m recipes.english.dictation SOURCES -o work [--dev]
@@ -28,10 +28,12 @@ PEER = "pocketsphinx"
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("sources", type=Path)
-    parser.add_argument("--systems", nargs="+", default=[PEER, "english", "english-large"], help="names or files")
+    parser.add_argument("--systems", nargs="+", default=[PEER, "english"], help="names or files")
+    parser.add_argument("--most", type=int, help="recordings of each source, evenly spread; the peer is slow")
     parser.add_argument("--dev", action="store_true")
     arguments, rows = parser.parse_args(), []
     sets = Sources(arguments.sources).held_out("dev" if arguments.dev else "test")
+    sets = {name: own[:: -(-len(own) // (arguments.most or len(own)))] for name, own in sets.items()}
     for system in set(arguments.systems) - {PEER}:  # to warm the caches
         hsmmasr.Recognizer(system).recognize(sets["common-voice"][0])
     for source, corpus in sets.items():

@@ -10,12 +10,12 @@ import numpy as np
 import hsmmasr
 from hsmmasr import Model
 from hsmmasr.acoustic.streams import FeatureStream
-from hsmmasr.lm.kneser_ney import estimate_ngrams
 from recipes.english import commands, material
 from recipes.english.sources import Sources
 
 NGRAMS = 2_000_000
-SEARCH = {"english": {"beam": 150, "max_active": 3000, "lattice_beam": 80}, "english-large": {}}
+_BROAD_CEPSTRA = 13
+SEARCH = {"beam": 190, "max_active": 6000, "lattice_beam": 100}
 
 
 def coarse(values: np.ndarray) -> np.ndarray:
@@ -31,10 +31,8 @@ def coarse_stream(stream: FeatureStream) -> FeatureStream:
 
 
 def coarsened(model: Model) -> Model:
-    readout = model.front_end.readout
     return replace(
         model,
-        front_end=replace(model.front_end, readout=readout and replace(readout, matrix=coarse(readout.matrix))),
         acoustic=replace(model.acoustic, streams=tuple(map(coarse_stream, model.acoustic.streams))),
         monophones=coarse_stream(model.monophones),
         neural=replace(model.neural, layers=tuple(map(coarse, model.neural.layers))),
@@ -51,25 +49,29 @@ def with_language(model: Model, guessed: set[str], arguments: Namespace) -> Mode
     return replace(model, lexicon=replace(model.lexicon, **kept), language=language)
 
 
-def without_shared_parts(model: Model) -> Model:
-    """The encoder comes from the hub, and the words from the default model."""
-    lexicon = replace(model.lexicon, words={"a": model.lexicon.words["a"]}, counts={}, pauses={})
-    front_end = replace(model.front_end, encoder=replace(model.front_end.encoder, weights={}))
-    return replace(model, front_end=front_end, lexicon=lexicon, language=estimate_ngrams([["a"]], 1))
+def with_clean_monophones(model: Model, sources: Sources, arguments: Namespace) -> Model:
+    """Boundaries are best learned from clear native speech, and from the broad shape of its spectrum."""
+    corpus = material.trimmed(sources.transcribed["librispeech"][::8], arguments.output / "audio")
+    features = {key: value for key, value in model.settings.flat().items() if key.startswith("features.")}
+    settings = features | {"training.beam": 140, "training.tune": False, "training.small_minutes": 0}
+    settings |= {"training.final_passes": 0, "mixture.components": 1, "duration.phones": False}
+    stream = hsmmasr.train(
+        corpus, lexicon=arguments.output / "dictionary.txt", settings=settings, jobs=arguments.jobs
+    ).monophones
+    own, fine = stream.mixtures, np.arange(stream.dimension) % model.settings.features.coefficients >= _BROAD_CEPSTRA
+    variances = np.where(fine, (own.variances + own.means**2).mean(axis=0), own.variances)
+    return replace(
+        model, monophones=replace(stream, mixtures=replace(own, means=own.means * ~fine, variances=variances))
+    )
 
 
-def finish(name: str, model: Model, guessed: set[str], sources: Sources, arguments: Namespace) -> None:
-    if name == "english":
-        model = with_language(model, guessed, arguments)
-    else:
-        default = hsmmasr.load_model(arguments.output / "english.model")
-        model = replace(model, lexicon=default.lexicon, language=default.language)
-    settings = model.settings.updated({"augmentation.noises": "", "search": SEARCH[name]})
+def finish(model: Model, guessed: set[str], sources: Sources, arguments: Namespace) -> None:
+    model = with_clean_monophones(with_language(model, guessed, arguments), sources, arguments)
+    settings = model.settings.updated({"augmentation.noises": "", "search": SEARCH})
     dev = [each for own in sources.held_out("dev").values() for each in own]
     model = hsmmasr.tune(coarsened(replace(model, settings=settings)), dev, jobs=arguments.jobs)
     trials = list(commands.Clips(sources, "dev", arguments.output).trials())
-    trials = trials if name == "english" else [replace(each, clips=each.clips[::3]) for each in trials]
     weights = commands.fitted_weights(*commands.judged_trials(model, trials))
     model = replace(model, calibration=model.calibration | weights, training=model.training | {"skipped": []})
-    hsmmasr.save_model(model if name == "english" else without_shared_parts(model), arguments.output / f"{name}.model")
-    print(f"For DIGESTS in hsmmasr/shipped.py, {name} has {model.graph_digest}")
+    hsmmasr.save_model(model, arguments.output / "english.model")
+    print(f"For DIGESTS in hsmmasr/shipped.py, its digest is {model.graph_digest}")

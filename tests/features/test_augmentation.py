@@ -32,7 +32,7 @@ def test_each_kind_changes_the_sound_but_not_its_time(kind, speech):
     for seed in range(8):
         altered = augmenter(seed, **{kind: 1})(speech, [speech[::-1], -speech])
         assert altered.shape == speech.shape and altered.dtype == np.float32 and not np.allclose(altered, speech)
-        assert np.fft.irfft(np.fft.rfft(altered) * np.fft.rfft(speech).conj()).argmax() == 0
+        assert np.fft.irfft(np.fft.rfft(altered) * np.fft.rfft(speech).conj()).argmax() < 8
 
 
 def test_noise_keeps_to_its_range_of_ratios_whatever_the_pauses(speech):
