@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Mapping
 
 import numpy as np
@@ -18,11 +19,11 @@ LANES = 8
 _WIDE, _ROUGH = ("fc1.weight", "fc2.weight", "dense.weight"), ".rough"
 
 
-def with_rough_factors(weights: Weights) -> Weights:
+def with_rough_factors(weights: dict[str, np.ndarray]) -> Weights:
     """With each linear layer also in bfloat16, on a processor that multiplies those twice as fast."""
     layers = (name for name, each in weights.items() if each.ndim == 2 and name.endswith(("proj.weight", *_WIDE)))
     factors = {name + _ROUGH: rough_factor(weights[name].T) for name in layers}
-    return {**weights, **{name: each for name, each in factors.items() if each is not None}}
+    return ChainMap({name: each for name, each in factors.items() if each is not None}, weights)
 
 
 def linear(values: np.ndarray, weights: Weights, name: str) -> np.ndarray:

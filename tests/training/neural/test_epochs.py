@@ -47,7 +47,8 @@ def test_the_losses_gradients_equal_sums_over_every_path():
         np.testing.assert_allclose(outputs[rows], 0.2 * cross_entropy[rows] + 0.8 * mmi, atol=2e-3)
 
 
-def test_a_step_of_the_optimizer_is_adam_in_its_bases():
+def test_a_step_of_the_optimizer_is_adam_in_its_bases(monkeypatch):
+    monkeypatch.setattr("hsmmasr.kernels.matmul.HAS_BFLOAT", False)
     random = np.random.default_rng(4)
     state = optimizer.new_state(normal(random, 2 * 5 + 1, 64), 5, rotates_outputs=True)
     first, second = normal(random, 2, 11, 64)
