@@ -33,7 +33,8 @@ _DURATION_WEIGHT = 0.25
 _UNKNOWN_WORD_RELIEF = 0.5
 _BEAMS = 40, 200, 1000
 _MAX_ACTIVE = 20000
-_DOUBT_BELOW = 0.2
+# A network's scores lie closer to the best state's, for wrong words as for right ones.
+_DOUBT_BELOW, _NETWORK_DOUBT_BELOW = 0.2, 0.8
 _SHORTEST_SPEECH_SECONDS = 0.08
 _PAUSE, _FILLER = -1, -2
 _EXTRA_SPEECH = "<unexpected>"
@@ -144,7 +145,9 @@ def make_alignment(
     for index, word in enumerate(words):
         if index in spoken:
             segment = word_segment(word.text, spoken[index], word.mark)
-            doubtful = not word.mark and (segment.confidence or 0) < _DOUBT_BELOW
+            doubtful = not word.mark and (segment.confidence or 0) < (
+                _NETWORK_DOUBT_BELOW if model.neural else _DOUBT_BELOW
+            )
             tier.append(dataclasses.replace(segment, mark=DOUBTFUL) if doubtful else segment)
             now = segment.end
         elif () not in word.variants:
