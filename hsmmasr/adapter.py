@@ -12,6 +12,7 @@ from .adaptation.forced_pass import ForcedPass
 from .adaptation.speakers import FeatureReader, Speaker
 from .adaptation.supervision import Supervision, speaker_transform, speaking_stretch, with_map_means
 from .errors import HsmmasrError
+from .features.pipeline import Analysis
 from .features.transforms import apply_affine
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
@@ -60,12 +61,12 @@ def adapt(
         FirstPass(model, as_graph(graph, model), model.settings.search) if untranscribed else forced_pass.supervise
     )
     prior, speaker = model.settings.transform.prior_frames * fmllr.identity_statistics(model.acoustic), Speaker()
-    encoded: dict[str, np.ndarray | None] = {}
+    analyses: dict[str, Analysis] = {}
 
     def supervise(utterance: Utterance) -> Supervision | None:
         try:
-            observed = forced_pass.reader.read(utterance, speaker, encoded.get(utterance.id))
-            encoded[utterance.id] = observed.analysis.encoded
+            observed = forced_pass.reader.read(utterance, speaker, analyses.get(utterance.id))
+            analyses[utterance.id] = observed.analysis
             return (recognize if utterance.words is None else forced_pass.supervise)(observed)
         except HsmmasrError as error:
             skipped[utterance.id] = str(error)
@@ -100,7 +101,7 @@ def adapt(
 
 def _with_speaker_mean(model: Model, utterances: list[Utterance], jobs: int | None) -> Model:
     reader = FeatureReader(model, None)
-    sums = [each for each in ordered_map(reader.speech_of, utterances, jobs) if each and each.count]
+    sums = [each.speech for each in ordered_map(reader.analysis_of, utterances, jobs) if each and each.speech.count]
     if not sums:
         raise HsmmasrError("no recording to adapt to can be read and holds speech")
     total, settings = sum(sums[1:], sums[0]), model.settings

@@ -26,7 +26,7 @@ from .kernels.sources import source_digest
 from .lexicon.lexicon import Lexicon
 from .model.model import Model
 from .runtime.progress import log
-from .shipped import has_general_english
+from .shipped import shipped_name
 from .storage import as_model, load_graph, save_graph
 from .text.orthography import language_code
 
@@ -67,10 +67,10 @@ def build_graph(
         return compile_graph(loaded, choose_grammar(loaded, **chosen, phones=phones, static=static))
 
     own = all(each is None for each in chosen.values()) and not (phones or static)
-    return _general_english(loaded, build) if own and has_general_english(loaded) else build()
+    return _general_english(loaded, name, build) if own and (name := shipped_name(loaded)) else build()
 
 
-def _general_english(model: Model, build: Callable[[], Graph]) -> Graph:
+def _general_english(model: Model, name: str, build: Callable[[], Graph]) -> Graph:
     """It takes seconds to compile and is too large to ship, so it is kept."""
 
     def announced() -> Graph:
@@ -79,7 +79,7 @@ def _general_english(model: Model, build: Callable[[], Graph]) -> Graph:
 
     sizes = [len(each.words) for each in model.language.orders], len(model.lexicon.words)
     key = model.acoustic.pause_probability, sizes, source_digest(compilation.__file__, "hsmmasr.graph")
-    return cached("english-graph", (model.graph_digest, key), announced, load_graph, save_graph)
+    return cached(f"{name}-graph", (model.graph_digest, key), announced, load_graph, save_graph)
 
 
 def choose_grammar(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Iterable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,7 @@ from .index import Index
 from .model.model import Model
 from .runtime.parallel import Workers
 from .runtime.progress import log
+from .runtime.shared import shared_property
 from .search.decoder import Decoder
 from .search.keywords.entries import Entries, gathered
 from .search.keywords.indexing import entries_of, phone_distances
@@ -31,7 +32,7 @@ from .search.lattice.assembly import empty_lattice
 from .search.lattice.confidence import Judged
 from .search.lattice.results import public_lattice, result_of
 from .search.phone_loop import phone_loop
-from .search.rejection import acceptance, plainest_route
+from .search.rejection import verdicts
 from .storage import as_model
 from .stream import Stream
 
@@ -170,30 +171,21 @@ class Recognizer:
         Raises:
             HsmmasrError: Either number is out of range.
         """
-        first_pass = Decoder(self._model.without_adaptation, self._decoder.graph, self._decoder.settings)
-        return Stream(self.recognize, first_pass, sample_rate, pause)
+        return Stream(self._decoder, self._loop if self._decoder.graph.rejects else None, sample_rate, pause)
 
-    @cached_property
+    @shared_property
     def _loop(self) -> Decoder:
         return phone_loop(self._model, self._decoder.settings)
 
     def _decode(self, observed: Observed, nbest: int, lattice: bool) -> Result:
-        name, clock, settings = observed.utterance.id, observed.clock(self._model), self._decoder.settings
+        name, clock = observed.utterance.id, observed.clock(self._model)
         judged, routes = self._judged(observed, nbest)
-        if self._decoder.graph.rejects and len(judged.lattice.links):
-            routes = routes or [plainest_route(judged)]
-        if observed.analysis.speech.count:
-            results = [result_of(name, judged, clock, route) for route in routes] or [result_of(name, judged, clock)]
-            if self._decoder.graph.rejects and len(judged.lattice.links):
-                free = self._loop.decode(observed.features)[0]
-                confidences = (acceptance(judged, each, self._loop.graph, free) for each in routes)
-                results = [dataclasses.replace(a, confidence=b) for a, b in zip(results, confidences, strict=True)]
-            sure = judged.lattice.complete and results[0].confidence >= settings.rejection
-            if self._decoder.graph.rejects and settings.rejection and not sure:
-                log.info("%s: rejected; the grammar's nearest sentence is '%s'", name, results[0].text)
-                results = [dataclasses.replace(results[0], words=(), phones=(), rejected=True)]
-        else:
+        if not observed.analysis.speech.count:
             results = [Result(name, (), (), 0.0, _silence_confidence(self._model, observed))]
+        elif self._decoder.graph.rejects:
+            results = verdicts(name, judged, clock, routes, self._loop.graph, self._loop.decode(observed.features)[0])
+        else:
+            results = [result_of(name, judged, clock, route) for route in routes] or [result_of(name, judged, clock)]
         whole = public_lattice(judged, clock) if lattice else None
         return dataclasses.replace(results[0], nbest=tuple(results) if nbest > 1 else (), lattice=whole)
 

@@ -30,7 +30,7 @@ def load_model(path: PathLike) -> Model:
     """Read a model that this release or an earlier one saved.
 
     Args:
-        path: Its file, or the name of a model in the package: `english` or `english-1`.
+        path: Its file, or the name of a model in the package: `english`, `english-large` or `english-1`.
 
     Returns:
         The model.

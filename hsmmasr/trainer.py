@@ -28,6 +28,7 @@ from .graph.grammar import Grammar, ngram_grammar
 from .lexicon.phones import FIRST_SPEECH
 from .lm.open_vocabulary import Language
 from .model.model import Model
+from .runtime.blas import serial_blas
 from .runtime.cluster import Cluster
 from .runtime.parallel import Workers, local_threads
 from .runtime.progress import log, some
@@ -125,7 +126,7 @@ def train(
         check_coverage(language.words, known, os.fspath(lm))
     tuning_grammar = ngram_grammar(for_tuning.words, known, os.fspath(lm or "the transcripts"), for_tuning.spelling)
 
-    with workspace.claimed(None if work is None else Path(work).resolve()) as folder:
+    with serial_blas(), workspace.claimed(None if work is None else Path(work).resolve()) as folder:
         data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
         chosen = sized_settings(chosen, preset, data.seconds)
         lm_digest = hashlib.sha256(tuning_grammar.transducer.arcs.tobytes()).hexdigest()

@@ -14,7 +14,7 @@ from .config.settings import Settings
 from .errors import HsmmasrError
 from .evaluation.calibration import calibration_of
 from .evaluation.error_counts import ErrorCounts, count_errors
-from .evaluation.trials import Example, lattices_of, run_trials
+from .evaluation.trials import Example, run_trials
 from .evaluation.tuning import WEIGHTS, tune_weights
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
@@ -142,8 +142,8 @@ def examples_of(
 
 
 def tuned(model: Model, graph: Graph, examples: Sequence[Example], weights: Sequence[str], jobs: int | None) -> Model:
-    search, canonical = tune_weights(model, graph, examples, jobs, weights), model.lexicon.canonical
-    judged = [Judged(lattice, model, search) for lattice in lattices_of(model, graph, examples, search, jobs)]
+    (search, lattices), canonical = tune_weights(model, graph, examples, jobs, weights), model.lexicon.canonical
+    judged = [Judged(lattice, model, search) for lattice in lattices]
     pairs = [
         (each.words, canonical(own.lattice.words_of(own.said))) for each, own in zip(examples, judged, strict=True)
     ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import hsmmasr
@@ -70,3 +71,23 @@ def librispeech(root: Path, lm: Path | None, lexicon: Path | None) -> Task:
         raise SystemExit(f"{root}: lacks the dev and test speakers of train-clean-5")
     train = [each for each in corpus if each.speaker not in LIBRISPEECH_DEV + LIBRISPEECH_TEST]
     return Task("librispeech-5h", train, dev, test, lm, lexicon)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """For a recipe that runs on any of the three."""
+    parser.add_argument("--an4", type=Path, help="a clone of the repository cmusphinx/an4")
+    parser.add_argument("--festvox-ru", type=Path, help="Debian's package festvox-ru, unpacked with `dpkg -x`")
+    parser.add_argument("--phone-lm", type=Path, help="for festvox-ru (default: a trigram of its training split)")
+    parser.add_argument("--minutes", type=int, help="of festvox-ru to train on (default: all 80)")
+    parser.add_argument("--librispeech", type=Path, help="train-clean-5 of https://www.openslr.org/31")
+    parser.add_argument("--lexicon", type=Path, help="for LibriSpeech, such as PocketSphinx's CMUdict")
+    parser.add_argument("--lm", type=Path, help="for LibriSpeech (default: a trigram of its training split)")
+
+
+def tasks_of(parser: ArgumentParser, arguments: Namespace) -> list[Task]:
+    tasks = [an4(arguments.an4, with_dev=True)] if arguments.an4 else []
+    if arguments.festvox_ru:
+        tasks.append(festvox_ru(arguments.festvox_ru, arguments.phone_lm, arguments.minutes))
+    if arguments.librispeech:
+        tasks.append(librispeech(arguments.librispeech, arguments.lm, arguments.lexicon))
+    return tasks or parser.error("give --an4, --festvox-ru or --librispeech")

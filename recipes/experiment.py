@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import hsmmasr
+from hsmmasr.evaluation.comparison import error_interval
 from hsmmasr.formats.atomic import write_text
 from hsmmasr.formats.results.table import format_columns, format_csv
 
@@ -66,6 +67,16 @@ class Experiments:
         if not path.exists():
             write_text(path, json.dumps(compute()))
         return json.loads(path.read_text(encoding="utf-8"))
+
+    def manifest(self, split: str) -> Path:
+        """A split as a file, for the commands."""
+        rows = (
+            {"id": k.id, "path": str(k.path.absolute()), "text": " ".join(k.words), "speaker": k.speaker}
+            | ({"start": k.start, "end": k.end} if k.end else {})
+            for k in getattr(self.task, split)
+        )
+        write_text(path := self.folder.absolute() / f"{split}.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
+        return path
 
     def model(self, system: System) -> hsmmasr.Model:
         task, path = self.task, self._path((system.preset, system.settings), ".model")
@@ -143,10 +154,13 @@ def publish(rows: list[dict[str, Any]], path: Path) -> None:
     print(format_columns(rows), flush=True)
 
 
-def compare_presets(task: Task, arguments: argparse.Namespace) -> None:
-    """The plain recipe of a corpus: train each preset, and test it against the first."""
-    experiments = Experiments(task, arguments.output, arguments.jobs)
-    models = {preset: experiments.model(System(preset, preset)) for preset in arguments.presets}
-    first = next(iter(models.values()))
-    rows = [experiments.row(name, model) | experiments.against(first, model) for name, model in models.items()]
-    publish(rows, arguments.output / f"{task.name}.csv")
+def scored(references: Mapping[str, str], heard: Mapping[str, str]) -> dict[str, Any]:
+    """Columns for a results file: the error rate, with its 95% interval over resamplings of the utterances."""
+    counts = [hsmmasr.score({"": text}, {"": heard.get(name, "")}) for name, text in references.items()]
+    total, (low, high) = sum(counts, hsmmasr.ErrorCounts()), error_interval(counts)
+    return {
+        "words": total.reference_length,
+        "errors": round(total.error_rate, 2),
+        "low": round(low, 1),
+        "high": round(high, 1),
+    }

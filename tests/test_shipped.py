@@ -8,6 +8,7 @@ import soundfile
 import hsmmasr
 from hsmmasr import shipped
 from hsmmasr.features.augmentation import active_level
+from hsmmasr.features.encoders.encoder import Encoder
 from tests.conftest import run
 
 GRAPHS = Path(__file__).parents[1] / "graphs"
@@ -33,7 +34,8 @@ def test_the_models_fit_their_budgets_and_digests(english):
 
 
 def test_a_strangers_telephone_speech_is_recognized_with_no_options(prompts, tmp_path):
-    assert run("recognize", prompts, "-o", tmp_path / "heard.txt").status == 0
+    done = run("recognize", prompts, "-o", tmp_path / "heard.txt")
+    assert done.status == 0 and "narrower" not in done.err
     assert hsmmasr.score(prompts, tmp_path / "heard.txt").error_rate < 35
     assert "Compiling the graph" not in run("recognize", prompts / "vm-newpassword.wav").err
 
@@ -75,3 +77,19 @@ def test_loud_noise_between_sentences_pulls_in_no_words(name, english, model, pr
         pieces += [samples, samples.std() * random.normal(size=5 * 8000)]
     found = aligner.align(np.concatenate(pieces), " ".join(word for each in corpus for word in each.words), 8000)
     assert np.abs(np.array([(word.start, word.end) for word in found.words]) - expected).max() < 0.3
+
+
+def test_the_large_model_takes_its_encoder_from_the_hub_and_its_words_from_the_default(english, monkeypatch):
+    """The real encoder is too large for a test, so an empty one of its shape stands in."""
+    asked, shape = [], {"layers": 12, "width": 768, "heads": 12}
+    weights = {f"layers.{number}.fc1.bias": np.zeros(1) for number in range(12)}
+    monkeypatch.setattr(
+        shipped, "load_encoder", lambda name: asked.append(name) or Encoder(name, "whisper", shape, weights)
+    )
+    monkeypatch.setattr(Encoder, "check", lambda self: None)
+    large = hsmmasr.load_model("english-large")
+    assert asked == [large.front_end.encoder.name] == ["openai/whisper-small"]
+    assert len(large.front_end.encoder.weights) == max(large.front_end.readout.layers)
+    assert shipped.name_for(large.graph_digest) == shipped.shipped_name(large) == "english-large"
+    assert large.lexicon.words.keys() == english.lexicon.words.keys()
+    assert large.language.vocabulary == english.language.vocabulary

@@ -1,12 +1,18 @@
+import dataclasses
 import io
 import json
 import subprocess
 import sys
 import tracemalloc
+from collections import Counter
 
 import numpy as np
 import pytest
 import soundfile
+
+import hsmmasr
+from hsmmasr.features.mfcc import Mfcc
+from hsmmasr.search.search import Search
 
 NAMES = "vm-newpassword", "vm-star-cancel", "vm-tempremoved"
 
@@ -82,3 +88,31 @@ def test_standard_input(form, model_path, graph_path, talk):
     done = subprocess.run(command + ["--rate", "8000"] * (form == "RAW"), input=data.getvalue(), capture_output=True)
     assert [json.loads(line)["text"] for line in done.stdout.splitlines()] == talk[1]
     assert done.returncode == 0 and b"... please enter" in done.stderr
+
+
+def test_each_frame_is_analysed_and_searched_once(recognizer, talk, monkeypatch):
+    counts, analyse, advance = Counter(), Mfcc.__call__, Search.advance
+
+    def counted(name, function):
+        return lambda *inputs: counts.update({name: len(found := function(*inputs))}) or found
+
+    monkeypatch.setattr(Mfcc, "__call__", counted("analysed", analyse))
+    monkeypatch.setattr(Search, "advance", counted("searched", advance))
+    spoken = sum(each.words[-1].end - each.words[0].start for each in listen(recognizer, talk[0], 800)[0])
+    # Each piece of 30 frames starts one early, for its pre-emphasis.
+    assert 100 * spoken < counts["searched"] <= counts["analysed"] < 1.04 * counts["searched"] < len(talk[0]) / 80
+
+
+def test_a_grammar_rejects_live_speech_that_it_lacks(model, talk, tmp_path):
+    (tmp_path / "g.gram").write_text(f"public <s> = {talk[1][1]} | goodbye;")
+    finals, _ = listen(hsmmasr.Recognizer(model, hsmmasr.build_graph(model, grammar=tmp_path / "g.gram")), talk[0], 800)
+    assert [(each.text, each.rejected) for each in finals] == [("", True), (talk[1][1], False), ("", True)]
+
+
+def test_a_model_that_adapts_does_so_as_it_listens(model, graph_path, talk):
+    settings = model.settings.updated({"duration.speaking_rate": True})
+    adapting = dataclasses.replace(model, settings=settings, unadapted=model.acoustic)
+    stream = hsmmasr.Recognizer(adapting, graph_path).stream(8000)
+    assert [each.text for each in stream.accept(talk[0]) + stream.finish()] == talk[1]
+    speaker = stream._reader.speaker
+    assert speaker.stretch != 1 and 0.01 < np.abs(speaker.transform - np.eye(39, 40)).max() < 3

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..runtime.shared import shared_property
 from .durations import Durations
 from .gaussians import Bank, make_bank
 from .streams import FeatureStream
@@ -25,7 +26,7 @@ class AcousticModel:
     def states(self) -> int:
         return int(self.durations.tree.roots.shape[1])
 
-    @cached_property
+    @shared_property
     def bank(self) -> Bank:
         return make_bank(self.streams)
 

@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -145,6 +146,10 @@ class DurationTable:
     loops: np.ndarray
     log_stay: np.ndarray
     log_leave: np.ndarray
+
+    @cached_property
+    def peaks(self) -> np.ndarray:
+        return self.log_p.max(axis=1, initial=-1e9)
 
     def scaled(self, weight: float) -> DurationTable:
         allowed = np.isfinite(self.log_p)

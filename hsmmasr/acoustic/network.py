@@ -12,18 +12,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..kernels import simd
 from ..kernels.jit import kernel
-from ..kernels.matmul import matmul, rounded_up
+from ..kernels.matmul import matmul, rough_factor, rounded_up
+from ..runtime.shared import shared_property
 from .streams import LOG_ZERO
 
 # The frames between two steps. Neighbouring frames overlap, and training on a third of them costs a third.
 STEP_FRAMES = 3
 _LANES = 16
+# The right factors of a layer's products, one for each step.
+Factors = Sequence[np.ndarray]
 
 
 def layer_sizes(dimension: int, width: int, blocks: int, classes: int) -> list[tuple[int, int, int]]:
@@ -35,6 +38,10 @@ def layer_sizes(dimension: int, width: int, blocks: int, classes: int) -> list[t
 def reach(layers: Sequence[np.ndarray]) -> int:
     """The steps that an output sees on either side."""
     return len(layers) // 2
+
+
+def steps_of(layers: Sequence[np.ndarray]) -> list[int]:
+    return [3, *[2] * (len(layers) - 2), 1]
 
 
 def network_inputs(features: np.ndarray, dimension: int) -> np.ndarray:
@@ -51,19 +58,39 @@ class TimeDelayNetwork:
     layers: tuple[np.ndarray, ...]
     classes: int
 
-    def __call__(self, features: np.ndarray, first: int, end: int, *, rough: bool = False) -> np.ndarray:
-        """(end − first, classes), for those frames of an utterance. Its edge frames stand in for what lies beyond."""
-        margin, dimension = STEP_FRAMES * reach(self.layers), len(self.layers[0]) // 3
-        rows = np.clip(np.arange(first - margin, end + margin), 0, len(features) - 1)
-        inputs = network_inputs(features[rows], dimension)
-        return Pass(self.layers, inputs, STEP_FRAMES, rough=rough).outputs[:, : self.classes]
+    def __call__(
+        self, features: np.ndarray, first: int, end: int, *, every: int = 1, rough: bool = False
+    ) -> np.ndarray:  # fmt: skip
+        """(frames, classes), for an utterance's frames in range(first, end, every), where `every` is 1 or a step.
+
+        Its edge frames stand in for what lies beyond.
+        """
+        rows = np.clip(np.arange(first - self.margin, end + self.margin, every), 0, len(features) - 1)
+        inputs = network_inputs(features[rows], len(self.layers[0]) // 3)
+        factors = self._rough_factors if rough else None
+        return Pass(self.layers, inputs, STEP_FRAMES // every, factors).outputs[:, : self.classes]
+
+    @property
+    def margin(self) -> int:
+        """The frames that an output sees on either side."""
+        return STEP_FRAMES * reach(self.layers)
+
+    @shared_property
+    def _rough_factors(self) -> list[Factors]:
+        return [step_factors(layer, steps) for layer, steps in zip(self.layers, steps_of(self.layers), strict=True)]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A cluster's worker may have another processor."""
+        return {"layers": self.layers, "classes": self.classes}
 
 
 class Pass:
-    """One run forwards, and what it must remember to go back. `rough` is as for `matmul`."""
+    """One run forwards, and what it must remember to go back. With `factors`, of `step_factors`, it may be rough."""
 
-    def __init__(self, layers: Sequence[np.ndarray], inputs: np.ndarray, spacing: int, *, rough: bool = False) -> None:
-        self._layers, self._spacing, self._multiply = layers, spacing, partial(matmul, rough=rough)
+    def __init__(
+        self, layers: Sequence[np.ndarray], inputs: np.ndarray, spacing: int, factors: Sequence[Factors] | None = None
+    ) -> None:
+        self._layers, self._spacing, self._factors = layers, spacing, factors
         self._inputs: list[np.ndarray] = []
         self._scales: list[np.ndarray] = []
         values = self._convolve(inputs)
@@ -72,8 +99,8 @@ class Pass:
             values = self._convolve(np.maximum(hidden, 0, out=hidden), values[spacing:-spacing])
         self.outputs = self._convolve(self._normalized(values))
 
-    def gradients(self, errors: np.ndarray, transposed: Sequence[np.ndarray], out: Sequence[np.ndarray]) -> None:
-        """From a loss's gradient by the outputs to that by each layer. `transposed` is of `transposed_layer`."""
+    def gradients(self, errors: np.ndarray, transposed: Sequence[Factors], out: Sequence[np.ndarray]) -> None:
+        """From a loss's gradient by the outputs to that by each layer. `transposed` are of `step_factors`."""
         layer, spacing = len(self._layers) - 1, self._spacing
         errors = self._back(layer, errors, transposed, out)
         _normalize_back(errors, self._inputs[layer], self._scales[-1])
@@ -94,38 +121,37 @@ class Pass:
 
     def _convolve(self, inputs: np.ndarray, residual: np.ndarray | None = None) -> np.ndarray:
         layer, size = self._layers[len(self._inputs)], inputs.shape[1]
-        self._inputs.append(inputs)
         steps = (len(layer) - 1) // size
+        factors = self._factors[len(self._inputs)] if self._factors else list(layer[:-1].reshape(steps, size, -1))
+        self._inputs.append(inputs)
         result = simd.aligned_empty(len(inputs) - (steps - 1) * self._spacing, layer.shape[1])
         if residual is None:
             result[:] = layer[-1]
         else:
             np.add(residual, layer[-1], out=result)
-        for step in range(steps):
-            self._multiply(
-                inputs[step * self._spacing :][: len(result)], layer[step * size :][:size], result, adds=True
-            )
+        for step, weights in enumerate(factors):
+            matmul(inputs[step * self._spacing :][: len(result)], weights, result, adds=True)
         return result
 
     def _back(
-        self, layer: int, errors: np.ndarray, transposed: Sequence[np.ndarray], out: Sequence[np.ndarray]
+        self, layer: int, errors: np.ndarray, transposed: Sequence[Factors], out: Sequence[np.ndarray]
     ) -> np.ndarray:
         """Write a layer's gradient, and return that of its inputs."""
         inputs, size = self._inputs[layer], self._inputs[layer].shape[1]
         errors.sum(axis=0, out=out[layer][-1])
         result = simd.aligned_empty(*inputs.shape)
-        result[len(errors) :] = 0
+        result[len(errors) :], right = 0, rough_factor(errors) if self._factors else errors
         for step, weights in enumerate(transposed[layer]):
             rows = slice(step * self._spacing, step * self._spacing + len(errors))
-            self._multiply(inputs[rows].T, errors, out[layer][step * size :][:size])
+            matmul(inputs[rows].T, right, out[layer][step * size :][:size])
             if layer:
-                self._multiply(errors, weights, result[rows], adds=step > 0)
+                matmul(errors, weights, result[rows], adds=step > 0)
         return result
 
 
-def transposed_layer(layer: np.ndarray, steps: int) -> np.ndarray:
-    """(steps, outputs, inputs)."""
-    return np.ascontiguousarray(layer[:-1].reshape(steps, -1, layer.shape[1]).transpose(0, 2, 1))
+def step_factors(layer: np.ndarray, steps: int, *, transposed: bool = False) -> Factors:
+    """Each step's weights, (inputs, outputs) or transposed, as the processor multiplies them fastest."""
+    return [rough_factor(each.T if transposed else each) for each in layer[:-1].reshape(steps, -1, layer.shape[1])]
 
 
 @kernel

@@ -79,7 +79,7 @@ class PhoneDurations:
     def first_layer(self, inputs: Inputs) -> np.ndarray:
         values = inputs.numbers @ self.layers[0][:-1] + self.layers[0][-1]
         for column in inputs.categories.T:
-            values += self.embeddings[column]
+            values += self.embeddings.take(column, axis=0)
         return values
 
 
@@ -119,8 +119,8 @@ def inputs_of(words: Words, heard: TimedPhones, means: np.ndarray, common: np.nd
         *map(neighbour, (-1, 1, -2, 2)),
         np.minimum(before, _PLACES - 1) * _PLACES + np.minimum(after, _PLACES - 1),
         np.minimum(before + after, _LENGTHS - 1),
-        np.where(np.isin(left, (SILENCE, count)), np.minimum(before, _AFTER_PAUSE - 1), _AFTER_PAUSE),
-        np.where(np.isin(right, (SILENCE, count)), np.minimum(after, _BEFORE_PAUSE - 1), _BEFORE_PAUSE),
+        np.where((left == SILENCE) | (left == count), np.minimum(before, _AFTER_PAUSE - 1), _AFTER_PAUSE),
+        np.where((right == SILENCE) | (right == count), np.minimum(after, _BEFORE_PAUSE - 1), _BEFORE_PAUSE),
         np.where(np.append(common, 0)[known] == keys, known, len(common)),
     ]
     categories = np.stack(columns, axis=1) + np.cumsum([0, *category_sizes(count, len(common))[:-1]])

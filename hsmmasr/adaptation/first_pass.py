@@ -22,7 +22,9 @@ class FirstPass:
         narrow = dataclasses.replace(
             settings, beam=settings.beam * _NARROWING, max_active=min(settings.max_active, _MAX_ACTIVE), rescore=0
         )
-        self._adapted, self._unadapted = (Decoder(each, graph, narrow) for each in (model, model.without_adaptation))
+        self._adapted, self._unadapted = (
+            Decoder(each, graph, narrow, coarse=True) for each in (model, model.without_adaptation)
+        )
 
     def __call__(self, observed: Observed) -> Supervision:
         decoder = self._unadapted if observed.speaker.transform is None else self._adapted

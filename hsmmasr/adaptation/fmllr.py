@@ -11,7 +11,7 @@ import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.components import component_occupancies
-from ..acoustic.statistics import POSTERIOR_FLOOR, add_rows
+from ..acoustic.statistics import POSTERIOR_FLOOR
 from ..kernels.jit import kernel
 from ..lexicon.phones import FIRST_SPEECH
 
@@ -25,17 +25,24 @@ def frame_targets(
 ) -> np.ndarray:
     """For each frame, Σ γ·[1, 1/σ², μ/σ²] over the components of the first stream, scored on `features`."""
     mixtures = model.streams[0].mixtures
-    table = np.hstack([np.ones((len(mixtures.means), 1)), 1 / mixtures.variances, mixtures.means / mixtures.variances])
-    targets = np.zeros((len(features), table.shape[1]))
+    targets = np.zeros((len(features), 1 + 2 * mixtures.means.shape[1]))
     for block in component_occupancies(model, 0, features, occupancies, senones, POSTERIOR_FLOOR):
-        add_rows(
-            table,
-            block["node"].astype(np.int64),
-            block["weight"].astype(np.float64),
-            block["frame"].astype(np.int64),
-            targets,
-        )
+        _add_targets(block, mixtures.means, mixtures.variances, targets)
     return targets
+
+
+@kernel
+def _add_targets(records: np.ndarray, means: np.ndarray, variances: np.ndarray, targets: np.ndarray) -> None:
+    """targets[frame] += γ·[1, 1/σ², μ/σ²] of each record's component. means, variances: (components, dimension)."""
+    size = means.shape[1]
+    for k in range(len(records)):
+        row, component, weight = targets[records[k]["frame"]], records[k]["node"], np.float64(records[k]["weight"])
+        row[0] += weight
+        precisions, pulls, mean, variance = row[1:], row[1 + size :], means[component], variances[component]
+        for d in range(size):
+            precision = weight / variance[d]
+            precisions[d] += precision
+            pulls[d] += precision * mean[d]
 
 
 def transform_statistics(unadapted: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,12 +24,15 @@ from ..model.model import Model
 from ..runtime.cluster import Cluster
 from ..runtime.parallel import Workers, ordered_map
 from ..runtime.progress import track
+from ..runtime.shared import shared_property
 from . import fmllr
 from .supervision import Supervision, speaker_transform, speaking_stretch
 
 Outcome = TypeVar("Outcome")
 # A transform has 1,500 numbers; more speech than this changes it little.
-_ADAPTATION_SECONDS = 180
+_ADAPTATION_SECONDS, _EARLY_SECONDS = 120, 25
+# Cepstra take 20 MB an hour.
+_KEPT_SECONDS = 4 * 3600
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,18 @@ class Observed:
         )
 
 
+class _Source(NamedTuple):
+    """The arguments of `FeatureReader.read`."""
+
+    utterance: Utterance
+    known: Analysis | None
+    encoded: np.ndarray | None
+
+
 def portable(utterances: Sequence[Utterance], jobs: Workers) -> list[Utterance]:
     """A cluster's workers have working folders of their own."""
     remote = isinstance(jobs, Cluster)
-    return [dataclasses.replace(each, path=each.path.absolute()) if remote else each for each in utterances]
+    return [replace(each, path=each.path.absolute()) if remote else each for each in utterances]
 
 
 # Finds an utterance's states by recognizing it. Without a transform it uses the unadapted model.
@@ -81,7 +91,7 @@ class FeatureReader:
 
     def __init__(self, model: Model, supervise: Supervisor | None, *, fine: bool = False) -> None:
         self._model, self._supervise, self._fine = model, supervise, fine
-        self._adapts = supervise is not None and (model.unadapted is not None or model.settings.duration.speaking_rate)
+        self._adapts = supervise is not None and model.adapts
 
     def read_alone(
         self, utterance: Utterance, audio: AudioLike | None = None, sample_rate: int | None = None
@@ -95,21 +105,27 @@ class FeatureReader:
             observed = self.read_samples(utterance, as_audio(audio, sample_rate))
         return self._self_adapted(observed)
 
-    def read(self, utterance: Utterance, speaker: Speaker, encoded: np.ndarray | None = None) -> Observed:
-        """`encoded` are the encoder's columns, where an earlier reading has them."""
+    def read(
+        self, utterance: Utterance, speaker: Speaker, known: Analysis | None = None, encoded: np.ndarray | None = None
+    ) -> Observed:  # fmt: skip
+        """What an earlier reading has found is not found again: its analysis, or the encoder's columns alone."""
         front_end = self._model.front_end
-        audio = played(utterance, front_end.analyzer.rate)
-        analysis = dataclasses.replace(analyze(front_end.analyzer, utterance, audio=audio), encoded=encoded)
-        analysis = front_end.with_encoded(analysis, audio) if encoded is None else analysis
-        return Observed(
-            utterance, analysis, front_end.features(analysis, speaker.sums), speaker, self._fine_spectra(audio)
-        )
+        audio = cache(partial(self._played, utterance))
+        analysis = known or analyze(front_end.analyzer, utterance, audio=audio())
+        if front_end.encoder and analysis.encoded is None:
+            analysis = replace(analysis, encoded=front_end.encoded(audio()) if encoded is None else encoded)
+        fine = self._fine_spectra(audio()) if self._fine else None
+        return Observed(utterance, analysis, front_end.features(analysis, speaker.sums), speaker, fine)
 
-    def read_samples(self, utterance: Utterance, audio: Audio, earlier: np.ndarray | None = None) -> Observed:
-        """`earlier` are the encoder's columns for a beginning of the same audio."""
+    def read_samples(self, utterance: Utterance, audio: Audio) -> Observed:
         front_end = self._model.front_end
-        analysis = front_end.with_encoded(front_end.analyzer(audio), audio, earlier)
+        analysis = replace(front_end.analyzer(audio), encoded=front_end.encoded(audio))
         return Observed(utterance, analysis, front_end.features(analysis), Speaker(), self._fine_spectra(audio))
+
+    def _played(self, utterance: Utterance) -> Audio:
+        altered = self._model.settings.augmentation
+        telephone = bool(altered.telephone and (altered.copies or altered.network))
+        return played(utterance, self._model.front_end.analyzer.rate, telephone=telephone)
 
     def _fine_spectra(self, audio: Audio) -> FineSpectra | None:
         return fine_spectra(audio.resampled(self._model.front_end.analyzer.rate)) if self._fine else None
@@ -119,17 +135,19 @@ class FeatureReader:
         encoded: Mapping[str, np.ndarray] | None = None,
     ) -> Iterator[Outcome | Failure]:  # fmt: skip
         """In the utterances' order. One failure costs only its own result. `encoded` is as for `read`, by id."""
-        utterances, known = portable(utterances, jobs), dict(encoded or {})
-        speakers = self._speakers(utterances, known, jobs)
-        items = ((each, speakers.get(each.speaker), known.pop(each.id, None)) for each in utterances)
+        utterances, columns = portable(utterances, jobs), dict(encoded or {})
+        analyses: dict[Utterance, Analysis] = {}
+        speakers = self._speakers(utterances, analyses, columns, jobs)
+        items = (
+            (_Source(each, analyses.pop(each, None), columns.pop(each.id, None)), speakers.get(each.speaker))
+            for each in utterances
+        )
         return track(ordered_map(partial(self._attempt, work), items, jobs), description, len(utterances))
 
-    def _attempt(
-        self, work: Callable[[Observed], Outcome], item: tuple[Utterance, Speaker | None, np.ndarray | None]
-    ) -> Outcome | Failure:
-        utterance, speaker, encoded = item
+    def _attempt(self, work: Callable[[Observed], Outcome], item: tuple[_Source, Speaker | None]) -> Outcome | Failure:
+        (utterance, known, encoded), speaker = item
         try:
-            observed = self.read(utterance, speaker or Speaker(), encoded)
+            observed = self.read(utterance, speaker or Speaker(), known, encoded)
             return work(observed if speaker else self._self_adapted(observed))
         except HsmmasrError as error:
             return Failure(utterance.id, str(error))
@@ -137,64 +155,78 @@ class FeatureReader:
     def _self_adapted(self, observed: Observed) -> Observed:
         if not self._adapts:
             return observed
-        return dataclasses.replace(observed, speaker=self._adapted([observed], observed.speaker))
+        return replace(observed, speaker=self._adapted([observed], observed.speaker))
 
     def _speakers(
-        self, utterances: Sequence[Utterance], encoded: dict[str, np.ndarray], jobs: Workers
-    ) -> dict[str | None, Speaker]:
-        """What has to be encoded for this is added to `encoded`."""
-        named = [each for each in utterances if each.speaker is not None]
+        self, utterances: Sequence[Utterance], analyses: dict[Utterance, Analysis], encoded: Mapping[str, np.ndarray],
+        jobs: Workers,
+    ) -> dict[str | None, Speaker]:  # fmt: skip
+        """What has to be analysed for this is added to `analyses`, up to a few hours of it."""
+        named, rate = (
+            [each for each in utterances if each.speaker is not None],
+            self._model.front_end.analyzer.frame_rate,
+        )
         if not named or not (self._adapts or self._model.settings.features.uses_speakers):
             return {}
         sums: dict[str | None, SpeechSum] = {}
         samples: dict[str | None, list[Utterance]] = defaultdict(list)
-        for each, speech in zip(named, ordered_map(self.speech_of, named, jobs), strict=True):
-            if speech is not None:
-                before = sums.get(each.speaker)
-                sums[each.speaker] = before + speech if before else speech
-                if not before or before.count < _ADAPTATION_SECONDS * self._model.front_end.analyzer.frame_rate:
+        seconds = 0.0
+        for each, analysis in zip(named, ordered_map(self.analysis_of, named, jobs), strict=True):
+            if analysis is not None:
+                before, seconds = sums.get(each.speaker), seconds + analysis.seconds
+                sums[each.speaker] = before + analysis.speech if before else analysis.speech
+                analyses |= {each: analysis} if seconds < _KEPT_SECONDS else {}
+                if not before or before.count < _ADAPTATION_SECONDS * rate:
                     samples[each.speaker].append(each)
         if not self._adapts:
             return {name: Speaker(own) for name, own in sums.items()}
-        items = [([(each, encoded.get(each.id)) for each in samples[name]], Speaker(own)) for name, own in sums.items()]
-        adapted, speakers = (
-            track(ordered_map(self._adapted_speaker, items, jobs), "Adapting to speakers", len(sums)),
-            {},
-        )
-        for name, (speaker, columns) in zip(sums, adapted, strict=True):
+        items = [
+            ([_Source(each, analyses.get(each), encoded.get(each.id)) for each in samples[name]], Speaker(own))
+            for name, own in sums.items()
+        ]
+        adapted, speakers = ordered_map(self._adapted_speaker, items, jobs), {}
+        for name, (speaker, found) in zip(sums, track(adapted, "Adapting to speakers", len(sums)), strict=True):
             speakers[name] = speaker
-            encoded |= columns
+            analyses |= found
         return speakers
 
-    def speech_of(self, utterance: Utterance) -> SpeechSum | None:
+    def analysis_of(self, utterance: Utterance) -> Analysis | None:
         try:
-            return analyze(self._model.front_end.analyzer, utterance).speech
+            return analyze(self._model.front_end.analyzer, utterance, audio=self._played(utterance))
         except HsmmasrError:
             return None  # reported when its turn comes
 
-    def _adapted_speaker(
-        self, item: tuple[list[tuple[Utterance, np.ndarray | None]], Speaker]
-    ) -> tuple[Speaker, dict[str, np.ndarray]]:
+    def _adapted_speaker(self, item: tuple[list[_Source], Speaker]) -> tuple[Speaker, dict[Utterance, Analysis]]:
+        """With the analyses that cost an encoder's work."""
         sample, speaker = item
-        recordings = [self.read(utterance, speaker, encoded) for utterance, encoded in sample]
-        encoded = {each.utterance.id: each.analysis.encoded for each in recordings if each.analysis.encoded is not None}
+        recordings = [self.read(utterance, speaker, known, encoded) for utterance, known, encoded in sample]
+        encoded = {each.utterance: each.analysis for each in recordings if each.analysis.encoded is not None}
         return self._adapted(recordings, speaker), encoded
 
-    @cached_property
+    def fitted(self, speaker: Speaker, supervisions: Sequence[Supervision]) -> Speaker:
+        """With whatever the model adapts: a transform, a speaking rate or both."""
+        model = self._model
+        if model.unadapted:
+            transform = speaker_transform(model.acoustic, supervisions, self._prior, speaker.transform)
+            speaker = replace(speaker, transform=transform)
+        if model.settings.duration.speaking_rate:
+            speaker = replace(speaker, stretch=speaking_stretch(model.acoustic, supervisions))
+        return speaker
+
+    @shared_property
     def _prior(self) -> np.ndarray:
         return self._model.settings.transform.prior_frames * fmllr.identity_statistics(self._model.acoustic)
 
     def _adapted(self, recordings: list[Observed], speaker: Speaker) -> Speaker:
-        model = self._model
+        """An early pass only has to find a rough transform, for which less speech will do."""
         assert self._supervise is not None
-        for _ in range(model.settings.transform.passes):
-            supervisions = []
+        rate = self._model.front_end.analyzer.frame_rate
+        for later in reversed(range(self._model.settings.transform.passes)):
+            supervisions, frames = [], 0.0
             for observed in (each for each in recordings if each.analysis.speech.count):
                 with contextlib.suppress(HsmmasrError):  # reported when its turn comes
-                    supervisions.append(self._supervise(dataclasses.replace(observed, speaker=speaker)))
-            if model.unadapted:
-                transform = speaker_transform(model.acoustic, supervisions, self._prior, speaker.transform)
-                speaker = dataclasses.replace(speaker, transform=transform)
-            if model.settings.duration.speaking_rate:
-                speaker = dataclasses.replace(speaker, stretch=speaking_stretch(model.acoustic, supervisions))
+                    supervisions.append(self._supervise(replace(observed, speaker=speaker)))
+                if later and (frames := frames + observed.analysis.speech.count) > _EARLY_SECONDS * rate:
+                    break
+            speaker = self.fitted(speaker, supervisions)
         return speaker

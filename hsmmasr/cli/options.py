@@ -29,7 +29,9 @@ SEARCH_FLAGS = {
 
 
 def add_model(parser: ArgumentParser) -> None:
-    parser.add_argument("-m", "--model", type=Path, help="a model file, or `english` (the default) or `english-1`")
+    parser.add_argument(
+        "-m", "--model", type=Path, help="a model file, or `english` (default), `english-large` or `english-1`"
+    )
 
 
 def add_language_code(parser: ArgumentParser) -> None:

@@ -1,8 +1,8 @@
 """Choosing the weights of the language model and the durations, and the penalties, on held-out speech.
 
 Error counts are a noisy, stepped function of the weights, and the single best point of a grid is mostly luck.
-So a quadratic surface is fitted to all the points tried, and its lowest point is taken. The speech is searched once
-for each centre, and the points around that are tried on its lattices.
+So a quadratic surface is fitted to all the points tried, and its lowest point is taken. The speech is searched at a
+centre, and the points around that are tried on its lattices.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from ..config.weights import rebalanced
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..search.lattice.lattice import Lattice
-from ..search.lattice.paths import best_route
+from ..search.lattice.paths import best_routes_under
 from .error_counts import count_errors
 from .trials import Example, lattices_of, run_trials
 
@@ -29,6 +29,8 @@ _STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "phone_duration_weight": 1.7
 # For each axis, beside the corners and the centre.
 _FURTHER_POINTS = 16
 _ROUNDS = 6
+# How far the centre may move before the speech is searched again. The LM weight changes what the beam loses.
+_SERVING_STEPS = {"lm_weight": 0.5}
 # In LM weights, from the penalty so far.
 _NEW_WORD_STEPS = -3.0, -1.5, 0.0, 1.5, 3.0, 6.0
 _CLOSED = 10000.0
@@ -38,10 +40,13 @@ _PULL = 0.25
 
 def tune_weights(
     model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
-) -> SearchSettings:
-    """With the `names` tuned. Among them, `beam` makes the beams grow with the LM weight."""
+) -> tuple[SearchSettings, list[Lattice]]:
+    """With the `names` tuned, and lattices that suit them. The name `beam` makes the beams grow with the LM weight."""
     start = model.settings.search
+    lattices: list[Lattice] = []
     axes = [name for name in names if name in _STEPS and (name != "phone_duration_weight" or model.phone_durations)]
+
+    origin = np.zeros(len(axes))
 
     def at(point: np.ndarray) -> SearchSettings:
         moved = _moved(start, dict(zip(axes, point, strict=True)), model.acoustic.states)
@@ -57,13 +62,18 @@ def tune_weights(
         candidates = list(map(at, points))
         if start.rescore:  # its second pass is no rescoring of a lattice
             return searched(candidates)
-        lattices = lattices_of(model, graph, examples, at(center), jobs)
+        nonlocal origin
+        if not lattices or (np.abs(center - origin) > [_SERVING_STEPS.get(name, 1.3) for name in axes]).any():
+            lattices.clear()
+            lattices.extend(lattices_of(model, graph, examples, at(origin := center), jobs))
         return np.sum(
             [_errors_on(model, *pair, candidates) for pair in zip(lattices, examples, strict=True)], axis=0
         ).tolist()
 
     best = at(minimize_noisy(errors, len(axes), 0 if start.rescore else _FURTHER_POINTS))
-    return _with_new_word_penalty(best, searched) if graph.letters and "new_word_penalty" in names else best
+    if graph.letters and "new_word_penalty" in names:
+        best, lattices = _with_new_word_penalty(best, searched), []
+    return best, lattices or lattices_of(model, graph, examples, best, jobs)
 
 
 def _errors_on(model: Model, lattice: Lattice, example: Example, candidates: Sequence[SearchSettings]) -> list[int]:
@@ -72,7 +82,7 @@ def _errors_on(model: Model, lattice: Lattice, example: Example, candidates: Seq
         heard = lattice.words_of(np.frombuffer(route, np.int64))
         return count_errors(example.words, model.lexicon.canonical(heard)).errors
 
-    return [count(best_route(lattice, lattice.scores(each)).tobytes()) for each in candidates]
+    return [count(route.tobytes()) for route in best_routes_under(lattice, candidates)]
 
 
 def _with_new_word_penalty(
@@ -100,7 +110,7 @@ def minimize_noisy(
     corners = 0.8 * np.array(list(itertools.product((-1, 1), repeat=dimensions)))
     axes = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
     offsets = np.array(list(itertools.product(np.linspace(-1.2, 1.2, 13), repeat=dimensions)))
-    random = np.random.default_rng(0)
+    random, moved_terms = np.random.default_rng(0), _quadratic_terms(offsets)
     for round_number in range(_ROUNDS):
         scattered = random.uniform(-1.2, 1.2, (further * dimensions, dimensions))
         fresh = center + np.vstack([corners, scattered, np.zeros(dimensions), *([] if round_number else [1.2 * axes])])
@@ -112,9 +122,9 @@ def minimize_noisy(
         ridge = 0.05 * np.diag([0] + [1] * (terms.shape[1] - 1))
         fit = np.linalg.lstsq(np.vstack([terms * trust[:, None], ridge]), np.append(values * trust, ridge[0]))[0]
         pull = _PULL * np.square(center + offsets).sum(axis=1)
-        move = offsets[(_quadratic_terms(offsets) @ fit + pull).argmin()]
-        center = center + move
-        if np.abs(move).max() < 0.9:
+        expected = moved_terms @ fit + pull
+        center = center + (move := offsets[expected.argmin()])
+        if np.abs(move).max() < 0.9 or expected[len(offsets) // 2] - expected.min() < 1:  # under one error to gain
             break
     return center
 

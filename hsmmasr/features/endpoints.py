@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .normalization import SPEECH_RANGE_DB
@@ -11,19 +9,11 @@ from .normalization import SPEECH_RANGE_DB
 STEP_SECONDS = 0.1
 _FRAMES_PER_STEP = 10
 _LEAD_STEPS = 4
-_LONGEST_STEPS = 300
+_LONG_STEPS, _LONGEST_STEPS = 250, 300
 _MIN_RANGE_DB = 12.0
 _SMOOTHING_FRAMES = 5
 # The level of past speech keeps faint noises from passing for speech. It fades, in case the next voice is quieter.
 _FADE_DB_PER_STEP = 0.1
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """Samples that begin `start` seconds into the stream."""
-
-    samples: np.ndarray
-    start: float
 
 
 class Endpointer:
@@ -38,11 +28,17 @@ class Endpointer:
         self.speaking = False
 
     @property
-    def pending(self) -> Stretch:
-        return self._stretch(len(self._blocks))
+    def start(self) -> float:
+        """Of the utterance in progress, in seconds."""
+        return self._dropped * self.block / self._rate
 
-    def push(self, block: np.ndarray) -> Stretch | None:
-        """Returns an utterance when a pause, or its length, has ended it."""
+    @property
+    def sure(self) -> list[np.ndarray]:
+        """The blocks that belong to the utterance in progress, wherever it ends."""
+        return self._blocks[:-1]
+
+    def push(self, block: np.ndarray) -> list[np.ndarray]:
+        """Returns an utterance's blocks when a pause, or its length, has ended it."""
         slopes = np.diff(np.resize(block, self.block).reshape(_FRAMES_PER_STEP, -1), axis=1)
         self._blocks.append(block)
         self._decibels.append(10 * np.log10(np.square(slopes, dtype=np.float64).mean(axis=1) + 1e-12))
@@ -53,26 +49,23 @@ class Endpointer:
         if not self.speaking:
             # A stream may begin in speech, which shows as such only once it dips.
             self._drop(len(self._blocks) - (_LEAD_STEPS if self._dropped else 3 * _LEAD_STEPS))
-            return None
+            return []
         self._level = max(self._level, peak)
         loud = np.flatnonzero(smooth >= max(peak - SPEECH_RANGE_DB, floor + _MIN_RANGE_DB / 2))
         if len(smooth) - loud[-1] > self._pause_frames:
             return self._cut(len(self._blocks) - 1)
-        if len(self._blocks) >= _LONGEST_STEPS:
-            later = 2 * _LONGEST_STEPS // 3
-            return self._cut(later + int(np.argmin([each.max() for each in self._decibels[later:]])))
-        return None
+        # A long utterance ends at a quiet block, and the longer it grows, the less quiet that need be.
+        urgency = (len(self._blocks) - _LONG_STEPS) / (_LONGEST_STEPS - _LONG_STEPS)
+        peaks = [each.max() for each in self._decibels] if urgency > 0 else []
+        if peaks and peaks[-1] <= np.quantile(peaks, min(0.05 + urgency**3, 1)):
+            return self._cut(len(self._blocks) - 1)
+        return []
 
-    def flush(self) -> Stretch | None:
-        return self._cut(len(self._blocks)) if self.speaking and self._blocks else None
+    def flush(self) -> list[np.ndarray]:
+        return self._cut(len(self._blocks)) if self.speaking else []
 
-    def _stretch(self, blocks: int) -> Stretch:
-        return Stretch(
-            np.concatenate([np.zeros(0, np.float32), *self._blocks[:blocks]]), self._dropped * self.block / self._rate
-        )
-
-    def _cut(self, blocks: int) -> Stretch:
-        utterance, self.speaking = self._stretch(blocks), False
+    def _cut(self, blocks: int) -> list[np.ndarray]:
+        utterance, self.speaking = self._blocks[:blocks], False
         self._drop(blocks)
         return utterance
 

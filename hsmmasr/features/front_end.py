@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,12 +52,11 @@ class FrontEnd:
         encoded = self.readout.columns if self.readout else 0
         return encoded + self.spectral_dimension + pitch_streams.COLUMNS * self.settings.pitch
 
-    def with_encoded(self, analysis: Analysis, audio: Audio, earlier: np.ndarray | None = None) -> Analysis:
-        """The analysis of `audio`, with the columns of the encoder if there is one. `earlier` are its start's."""
+    def encoded(self, audio: Audio) -> np.ndarray | None:
+        """The columns of the encoder, if there is one."""
         if not (self.encoder and self.readout):
-            return analysis
-        encoded = self.readout.encode(self.encoder, audio.resampled(self.analyzer.rate), earlier)
-        return dataclasses.replace(analysis, encoded=encoded)
+            return None
+        return self.readout.encode(self.encoder, audio.resampled(self.analyzer.rate))
 
     def loud_frames(self, analysis: Analysis) -> np.ndarray:
         """Those that the means are taken over."""
@@ -81,8 +79,11 @@ class FrontEnd:
         sums = speaker if speaker and self.settings.pitch_normalization == "speaker" else analysis.speech
         return self.pitch_range.adapted(sums.pitch, self.analyzer.frame_rate)
 
-    def features(self, analysis: Analysis, speaker: SpeechSum | None = None) -> np.ndarray:
-        """(frames, columns) float32: any encoder's columns, cepstra with deltas or projected, and any pitch."""
+    def features(self, analysis: Analysis, speaker: SpeechSum | None = None, first: int = 0) -> np.ndarray:
+        """(frames, columns) float32: any encoder's columns, cepstra with deltas or projected, and any pitch.
+
+        The analysis may have its cepstra and pitch only from the frame `first` on.
+        """
         columns = with_deltas(self.normalized(analysis, speaker), self.settings.delta_window)
         if self.projection:
             columns = self.projection(columns)
@@ -90,5 +91,7 @@ class FrontEnd:
             columns = np.hstack([columns, pitch_columns(analysis.f0, self.range_of(analysis, speaker))])
         if self.encoder:
             assert analysis.encoded is not None
-            columns = joined(self.encoder, analysis.encoded, columns, self.analyzer.centers(len(columns)))
+            columns = joined(
+                self.encoder, analysis.encoded, columns, self.analyzer.centers(first + len(columns))[first:]
+            )
         return columns if self.transform is None else apply_affine(self.transform, columns)

@@ -34,6 +34,11 @@ class SpeechSum:
     def __add__(self, other: SpeechSum) -> SpeechSum:
         return SpeechSum(self.count + other.count, self.total + other.total, self.pitch + other.pitch)
 
+    def at_most(self, count: float) -> SpeechSum:
+        """The same means, with the weight of no more than so many frames."""
+        share = min(count / max(self.count, 1), 1)
+        return SpeechSum(share * self.count, share * self.total, share * self.pitch)
+
     def mean(self, prior: np.ndarray, prior_frames: float) -> np.ndarray:
         """The prior has no say in column 0, so that the recording level never matters."""
         weight = np.full(len(prior), prior_frames + 1e-9)

@@ -22,6 +22,7 @@ from .pitch_streams import pitch_moments
 
 _FULL_SCALE = 32768
 _PIECE_FRAMES = 4000
+_TELEPHONE_RATE = 8000
 
 
 @dataclass(frozen=True)
@@ -75,18 +76,25 @@ class Analyzer:
             needed = 1000 * self.window / self.rate
             raise HsmmasrError(f"too short: {1000 * audio.seconds:.0f} ms of audio, and one frame takes {needed:.0f}")
         signal = audio.resampled(self.rate)
-        cepstra = self._in_pieces(signal.samples)
-        speech = cepstra[speech_frames(cepstra, self.decibels_per_unit, self.frame_rate)]
-        sums = SpeechSum(len(speech), speech.sum(axis=0, dtype=np.float64), np.zeros(3))
-        analysis = Analysis(cepstra, np.zeros(len(cepstra), np.float32), sums, audio.seconds)
-        if not self.settings.pitch or self.settings.pitch_source == "files":
-            return analysis
+        analysis = self.of_cepstra(self.cepstra_of(signal.samples), audio.seconds)
+        return analysis.with_f0(self.f0(signal, self.centers(len(analysis.cepstra)))) if self.tracks else analysis
+
+    @property
+    def tracks(self) -> bool:
+        return self.settings.pitch and self.settings.pitch_source == "tracker"
+
+    def f0(self, audio: Audio, times: np.ndarray) -> np.ndarray:
         from .pitch import track_pitch
 
-        limits = self.settings.pitch_min_hz, self.settings.pitch_max_hz
-        return analysis.with_f0(track_pitch(signal, self.centers(len(cepstra)), *limits))
+        return track_pitch(audio, times, self.settings.pitch_min_hz, self.settings.pitch_max_hz)
 
-    def _in_pieces(self, samples: np.ndarray) -> np.ndarray:
+    def of_cepstra(self, cepstra: np.ndarray, seconds: float) -> Analysis:
+        """Without pitch."""
+        speech = cepstra[speech_frames(cepstra, self.decibels_per_unit, self.frame_rate)]
+        sums = SpeechSum(len(speech), speech.sum(axis=0, dtype=np.float64), np.zeros(3))
+        return Analysis(cepstra, np.zeros(len(cepstra), np.float32), sums, seconds)
+
+    def cepstra_of(self, samples: np.ndarray) -> np.ndarray:
         """Without DC offset and on the scale of 16-bit samples. Digital silence at the ends stays zero."""
         sounding = samples != 0
         first, last = int(sounding.argmax()), len(samples) - int(sounding[::-1].argmax())
@@ -116,10 +124,13 @@ def analyzer_for(settings: FeatureSettings) -> Analyzer:
     return Analyzer(settings)
 
 
-def played(utterance: Utterance, rate: int, speed: float = 1.0) -> Audio:
-    """At another `speed` the recording is played that much faster, as a different speaker might say it."""
+def played(utterance: Utterance, rate: int, speed: float = 1.0, *, telephone: bool = False) -> Audio:
+    """At another `speed` the recording is played that much faster, as a different speaker might say it.
+
+    `telephone` says that the model has heard that band.
+    """
     audio = read_audio(utterance.path, utterance.start, utterance.end, rate, utterance.channel)
-    if audio.rate < rate:
+    if audio.rate < (min(rate, _TELEPHONE_RATE) if telephone else rate):
         message = "%s: sampled at %d Hz, so its band is narrower than the model's at %d Hz"
         log.warning(message, utterance.path, audio.rate, rate)
     return audio if speed == 1 else Audio(audio.samples, round(audio.rate * speed))

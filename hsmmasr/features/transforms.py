@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,11 +35,15 @@ class Projection:
         return int(self.matrix.shape[1]) // self.coefficients // 2
 
     def __call__(self, features: np.ndarray, lengths: list[int] | tuple[int, ...] | None = None) -> np.ndarray:
-        cepstra, result = np.ascontiguousarray(features[:, : self.coefficients]), features.copy()
-        windows = neighbours(lengths or [len(features)], np.arange(-self.context, self.context + 1))
-        for first in range(0, len(features), _BLOCK_FRAMES):
-            spliced = cepstra.take(windows[first : first + _BLOCK_FRAMES], axis=0).reshape(-1, self.matrix.shape[1])
-            result[first : first + _BLOCK_FRAMES, : len(self.matrix)] = spliced @ self.matrix.T.astype(np.float32)
+        result, matrix, context = np.empty_like(features), self.matrix.T.astype(np.float32), self.context
+        result[:, len(self.matrix) :] = features[:, len(self.matrix) :]
+        for start, end in itertools.pairwise(itertools.accumulate(lengths or [len(features)], initial=0)):
+            for first in range(start, end, _BLOCK_FRAMES):
+                last = min(first + _BLOCK_FRAMES, end)
+                cepstra = features[np.arange(first - context, last + context).clip(start, end - 1), : self.coefficients]
+                cepstra = np.ascontiguousarray(cepstra)
+                spliced = np.ndarray((last - first, len(matrix)), cepstra.dtype, cepstra, 0, cepstra.strides)
+                result[first:last, : len(self.matrix)] = spliced.copy() @ matrix
         return result
 
 

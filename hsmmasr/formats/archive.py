@@ -74,22 +74,25 @@ def read_archive(path: Path, kind: str, version: int) -> Iterator[tuple[dict[str
 
 def kind_of(path: Path) -> str | None:
     """`model`, `graph` or `index`, if the header says so."""
-    try:
-        with zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
-            start = header.read(64)
-            return next((kind for kind in ("graph", "index") if f'"hsmmasr {kind}"'.encode() in start), "model")
-    except _DAMAGE:
-        return None
+    start = _header_bytes(path, 64)
+    kinds = (kind for kind in ("graph", "index") if f'"hsmmasr {kind}"'.encode() in start)
+    return next(kinds, "model") if start else None
 
 
 def header_of(path: Path) -> dict[str, Any]:
     """Empty where there is none. Reading the whole file will say what is wrong."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            require(archive.getinfo(_HEADER).file_size <= MAX_BYTES, "size")
-            return dict(json.loads(archive.read(_HEADER)))
+        return dict(json.loads(_header_bytes(path, 2**30)))
     except _DAMAGE:
         return {}
+
+
+def _header_bytes(path: Path, most: int) -> bytes:
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
+            return header.read(most)
+    except _DAMAGE:
+        return b""
 
 
 _DAMAGE = (
@@ -145,10 +148,13 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
         size = math.prod(shape) * dtype.itemsize
         require(not fortran and not dtype.hasobject and size == archive.getinfo(name).file_size - member.tell(), name)
-        data = bytearray()
+        # NumPy's own memory comes in huge pages, which a search of a large graph gains by.
+        data, filled = np.empty(size, np.uint8), 0
         while block := member.read(_BLOCK_BYTES):
-            data += block
-        return np.frombuffer(data, dtype).reshape(shape)
+            data[filled : filled + len(block)] = np.frombuffer(block, np.uint8)
+            filled += len(block)
+        require(filled == size, name)
+        return np.ndarray(shape, dtype, data)
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:

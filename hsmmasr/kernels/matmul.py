@@ -1,7 +1,4 @@
-"""Matrix products in float32.
-
-BLAS would start threads of its own beside ours, and cannot add to an array from NumPy.
-"""
+"""Matrix products: by BLAS in float32, and by a kernel of our own in bfloat16, which NumPy's BLAS lacks."""
 
 from __future__ import annotations
 
@@ -11,10 +8,8 @@ import numpy as np
 from . import simd
 from .jit import has_feature, kernel, subroutine
 
-# The columns of a right factor come in multiples of this.
-_COLUMNS = 64
-# Six rows of this many sums nearly fill the vector registers.
-_LANES = 64 if has_feature("avx512f") else 16
+# The columns of a rough right factor come in multiples of this. Six rows of as many sums nearly fill the registers.
+_LANES = 64
 # LLVM's instruction took its present types in version 16.
 HAS_BFLOAT = has_feature("avx512bf16") and llvmlite.binding.llvm_version_info >= (16,)
 _ROWS = 6
@@ -22,7 +17,7 @@ _DEPTH = 128
 
 
 def rounded_up(columns: int) -> int:
-    return -(-columns // _COLUMNS) * _COLUMNS
+    return -(-columns // _LANES) * _LANES
 
 
 def matmul(
@@ -31,25 +26,29 @@ def matmul(
     """left @ right, written or added to `out`. All are contiguous, but `left` may be a transposed view.
 
     `rough` lets the factors be rounded to bfloat16, on processors where that doubles the speed. Sums stay float32.
+    `right` may have come from `rough_factor`.
     """
-    shape = len(left), right.shape[1]
+    shape, upright = (len(left), right.shape[1]), left.flags.c_contiguous
     out = simd.aligned_empty(*shape) if out is None else out
-    ready = right.dtype == np.uint32
-    if shape[1] % _COLUMNS or out.shape != shape or left.shape[1] != len(right) * (1 + ready):
+    right = rough_factor(right) if rough else right
+    if out.shape != shape or left.shape[1] != len(right) * (2 if is_rough(right) else 1):
         raise ValueError(f"cannot multiply {left.shape} by {right.shape} into {out.shape}")
-    upright = left.flags.c_contiguous
-    stored = left if upright else left.T
-    if ready or (rough and HAS_BFLOAT and len(right) % 2 == 0 and (len(right) if upright else left.size) % 32 == 0):
-        stored, right = _in_pairs(stored, axis=int(upright)), right if ready else _in_pairs(right, axis=0)
+    if not is_rough(right):
+        return np.add(out, left @ right, out=out) if adds else np.matmul(left, right, out=out)
+    stored = _in_pairs(left, axis=1) if upright else _in_pairs(left.T, axis=0)
     down, across = (stored.shape[1], 1) if upright else (1, len(left))
-    _multiply(stored, down, across, right, simd.aligned_empty(_DEPTH, _LANES, right.dtype.type), adds, out)
+    _multiply(stored, down, across, right, simd.aligned_empty(_DEPTH, _LANES, np.uint32), adds, out)
     return out
 
 
-def rough_factor(right: np.ndarray) -> np.ndarray | None:
-    """A right factor that is rounded once for many products, or None where that would gain nothing."""
-    fits = HAS_BFLOAT and len(right) % 32 == 0 and right.shape[1] % _COLUMNS == 0
-    return _in_pairs(np.ascontiguousarray(right), axis=0) if fits else None
+def rough_factor(right: np.ndarray) -> np.ndarray:
+    """A right factor that is rounded once for many products, or the same array where that would gain nothing."""
+    fits = HAS_BFLOAT and not is_rough(right) and len(right) % 32 == 0 and right.shape[1] % _LANES == 0
+    return _in_pairs(np.ascontiguousarray(right), axis=0) if fits else right
+
+
+def is_rough(right: np.ndarray) -> bool:
+    return bool(right.dtype == np.uint32)
 
 
 def _in_pairs(matrix: np.ndarray, axis: int) -> np.ndarray:
@@ -71,7 +70,7 @@ def _pair(values: np.ndarray, run: int, out: np.ndarray) -> None:
 def _multiply(
     left: np.ndarray, down: int, across: int, right: np.ndarray, panel: np.ndarray, adds: bool, out: np.ndarray
 ) -> None:
-    """out[i, j] = Σ_k left.flat[i·down + k·across] · right[k, j], plus its old value if `adds`.
+    """out[i, j] = Σ_k left.flat[i·down + k·across] · right[k, j], of pairs, plus its old value if `adds`.
 
     right: (K, N); out: (M, N); panel: scratch for the part of `right` that stays in the first-level cache.
     """

@@ -7,6 +7,7 @@ Vectors support + - * / and >, with each other and with scalars. Loads and store
 
 from __future__ import annotations
 
+import ctypes
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -251,12 +252,10 @@ def paired(typing: Any, low: Any, high: Any) -> Any:
 
 @intrinsic
 def multiply_add(typing: Any, sums: Any, factors: Any, scalar: Any) -> Any:
-    """sums + factors · scalar. Of `paired` numbers both products are added, which needs AVX-512 BF16."""
+    """sums + factors · scalar, of `paired` numbers: both products are added. It needs AVX-512 BF16."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         vectors = [args[0], args[1], _widen(context, builder, args[2], scalar, factors)]
-        if factors.dtype == sums.dtype:
-            return builder.fadd(vectors[0], builder.fmul(*vectors[1:], flags=("contract",)), flags=("contract",))
         floats, halves = ir.VectorType(ir.FloatType(), 16), ir.VectorType(_BFloat(), 32)
         signature = ir.FunctionType(floats, [floats, halves, halves])
         function = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx512bf16.dpbf16ps.512")
@@ -328,7 +327,5 @@ def log(x: Vector) -> Vector:
 
 def aligned_empty(rows: int, columns: int, dtype: type = np.float32) -> np.ndarray:
     """An array that starts on a cache line, so that no vector load straddles two."""
-    size = rows * columns * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
-    return raw[skip : skip + size].view(dtype).reshape(rows, columns)
+    raw = np.empty(rows * columns * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray((rows, columns), dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64)

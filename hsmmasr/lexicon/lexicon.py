@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from ..errors import HsmmasrError
 from ..formats.language.lexicon import Entries
 from ..runtime.progress import some
+from ..runtime.shared import shared_property
 from ..text.asides import Token
 from ..text.orthography import PLAIN, Orthography, has_dotless_i, looks_english
 from ..text.spoken_forms import spoken_forms
@@ -92,11 +93,11 @@ class Lexicon:
             signs = {":"} if text.count(":") > len(self.words) / 100 else set()
         return Orthography(language, "".join(sorted(signs)), has_dotless_i(text, language))
 
-    @cached_property
+    @shared_property
     def index(self) -> Headwords:
         return Headwords(self.words, self.phones[FIRST_SPEECH:], self.orthography, self.units == "letters")
 
-    @cached_property
+    @shared_property
     def letter_to_sound(self) -> LetterToSound:
         from .letter_to_sound import LetterToSound
 

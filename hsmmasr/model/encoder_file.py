@@ -18,16 +18,18 @@ def pack_encoder(encoder: Encoder, readout: Readout) -> tuple[dict[str, Any], Ar
     header = {"name": encoder.name, "family": encoder.family, "shape": encoder.shape, "layers": readout.layers}
     weights = {name: narrowed(each) for name, each in encoder.weights.items()}
     return header, prefixed(WEIGHTS_PREFIX, weights) | {
-        "readout.matrix": readout.matrix,
+        "readout.matrix": narrowed(readout.matrix),
         "readout.offset": readout.offset,
     }
 
 
-def unpack_encoder(header: dict[str, Any], arrays: Arrays) -> tuple[Encoder, Readout]:
+def unpack_encoder(header: dict[str, Any], arrays: Arrays, whole: Encoder | None) -> tuple[Encoder, Readout]:
     weights = within(WEIGHTS_PREFIX, arrays)
     for name in weights:  # one at a time, so that both forms are never held whole
         weights[name] = arrays.pop(WEIGHTS_PREFIX + name).astype(np.float32, copy=False)
     encoder = Encoder(str(header["name"]), header["family"], dict(header["shape"]), weights)
+    if whole and not weights:
+        encoder = whole.truncated(encoder.depth)
     encoder.check()
     matrix, offset = (arrays[f"readout.{name}"].astype(np.float32) for name in ("matrix", "offset"))
     layers = tuple(map(int, header["layers"]))

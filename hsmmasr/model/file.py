@@ -14,6 +14,7 @@ from ..acoustic.network import TimeDelayNetwork, layer_sizes
 from ..acoustic.streams import NO_GATE, FeatureStream, Mixtures
 from ..acoustic.tree import Forest, question_width
 from ..config.settings import FeatureSettings, Settings
+from ..features.encoders.encoder import Encoder
 from ..features.front_end import FrontEnd
 from ..features.pitch_streams import PitchRange
 from ..features.transforms import Projection
@@ -72,14 +73,15 @@ def save_model(model: Model, path: Path) -> None:
     )
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path, encoder: Encoder | None = None) -> Model:
+    """`encoder` has the weights for a file that was saved without them."""
     with read_archive(path, "model", FORMAT_VERSION) as (header, arrays):
         for name in arrays:
             require(arrays[name].dtype.kind in "bif" and np.isfinite(arrays[name]).all(), name)
         settings = Settings().updated(_migrated_settings(header, arrays))
         front_end = unpack_front_end(settings.features, arrays)
         if "encoder" in header:
-            encoder, readout = unpack_encoder(header["encoder"], arrays)
+            encoder, readout = unpack_encoder(header["encoder"], arrays, encoder)
             front_end = dataclasses.replace(front_end, encoder=encoder, readout=readout)
         lexicon = unpack_lexicon(header, arrays, header["settings"].get("lexicon.language"))
         phones = len(lexicon.phones)

@@ -21,6 +21,7 @@ from ..config.settings import Settings
 from ..features.front_end import FrontEnd
 from ..formats.language.arpa import NgramModel
 from ..lexicon.lexicon import Lexicon
+from ..runtime.shared import shared_property
 
 _HANDICAP_PER_DIMENSION = 0.22
 _MONOPHONE_WEIGHT, _NETWORK_WEIGHT = 0.8, 0.6
@@ -51,7 +52,7 @@ class Model:
     phone_durations: PhoneDurations | None = None
     calibration: dict[str, float] | None = None
 
-    @cached_property
+    @shared_property
     def for_alignment(self) -> Model:
         """The unadapted model, with the monophones that hold boundaries in place as its last and heaviest stream."""
         model = dataclasses.replace(self.without_adaptation, monophones=None)
@@ -73,11 +74,15 @@ class Model:
         return stream.weight * (1 - _MONOPHONE_WEIGHT)
 
     @property
+    def adapts(self) -> bool:
+        return self.unadapted is not None or self.settings.duration.speaking_rate
+
+    @property
     def without_adaptation(self) -> Model:
         """The model for features that no speaker transform has touched."""
         return self._first_pass or self
 
-    @cached_property
+    @shared_property
     def _first_pass(self) -> Model | None:
         """Never `self`: a model that held itself would outlive its last use."""
         if self.unadapted is None:
@@ -99,8 +104,9 @@ class Model:
         """How far below the best tied state the filler scores a frame: between a right state and a wrong one."""
         return _HANDICAP_PER_DIMENSION * sum(stream.weight * stream.dimension for stream in self.acoustic.streams)
 
-    def scorer(self, senones: np.ndarray, lenient: Sequence[int] = ()) -> ModelScorer:
-        return ModelScorer(self.acoustic, self.neural, self.settings.neural, senones, self.filler_handicap, lenient)
+    def scorer(self, senones: np.ndarray, lenient: Sequence[int] = (), *, coarse: bool = False) -> ModelScorer:
+        parts = self.acoustic, self.neural, self.settings.neural
+        return ModelScorer(*parts, senones, self.filler_handicap, lenient, coarse=coarse)
 
     @cached_property
     def wide_table(self) -> DurationTable:

@@ -10,6 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from ..errors import HsmmasrError
+from .blas import serial_blas
 from .cluster import Cluster
 
 Item = TypeVar("Item")
@@ -30,8 +31,12 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], jobs:
     """Results in the order of `items`, so that sums do not depend on `jobs`. Few are held at a time."""
     if isinstance(jobs, Cluster):
         yield from jobs.map(function, items)
-        return
-    workers = local_threads(jobs)
+    else:
+        with serial_blas():
+            yield from _on_threads(function, items, local_threads(jobs))
+
+
+def _on_threads(function: Callable[[Item], Result], items: Iterable[Item], workers: int) -> Iterator[Result]:
     if workers == 1:
         yield from map(function, items)
         return

@@ -24,6 +24,8 @@ LANES = 8
 DEAD = np.float32(-1e30)
 ALIVE = np.float32(-1e29)  # anything above is a real score
 BINS = 128
+# A large graph is not in the cache, so the arcs of the token this far ahead are sent for.
+_AHEAD = np.uint64(6)
 DONE, NEED_ARCS, NEED_POOL, NEED_TOKENS, NEED_RIVALS = range(5)
 # The fields of Work.counts.
 FRAME, LIVE, POOL_END, SIDE, FIRST_TOKEN, TOKEN_END, EXPANDED, RIVAL_END = range(8)
@@ -149,8 +151,10 @@ def _enter_arcs(frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work
         each["key"] = each["reach"] + frame[np.uint32(each["senone"])]
         best = each["key"] if each["key"] > best else best
     cutoff = best - min(limits.beam, work.width[0] * np.float32(1.05) + np.float32(1))
-    ceiling = _largest(frame) + limits.opening
+    ceiling, last = _largest(frame) + limits.opening, np.uint64(work.counts[TOKEN_END] - 1)
     for token in range(np.uint64(work.counts[FIRST_TOKEN]), np.uint64(work.counts[TOKEN_END])):
+        coming = work.tokens[min(token + _AHEAD, last)]["state"]
+        simd.prefetch(weighted.arcs, weighted.first[2 * np.uint32(coming)])
         state, score = np.uint32(work.tokens[token]["state"]), work.tokens[token]["score"]
         first, end = np.uint32(weighted.first[2 * state]), np.uint32(weighted.first[2 * state + 1])
         if np.int64(count + found) + np.int64(end) - np.int64(first) >= len(live):
@@ -162,6 +166,7 @@ def _enter_arcs(frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work
             label, entry = weighted.labels[np.uint32(arc["input"])], entries[found]
             entry["arc"], entry["token"], entry["score"] = number, token, score + arc_score(arc, limits)
             entry["key"] = entry["score"] + label["opening"] + frame[np.uint32(label["senone"])]
+            simd.prefetch(work.live_of_arc, number)
             found += np.uint64(entry["key"] >= cutoff)
     before = count
     for position in range(found):
@@ -243,6 +248,8 @@ def _advance_arcs(
         arc, leaving, after = each["arc"], tokens[exits], live[kept]
         leaving["state"], leaving["arc"], leaving["previous"], leaving["score"] = each["target"], arc, history, score
         leaving["latest"] = each["entry_history"]
+        simd.prefetch(work.token_of_state, each["target"])
+        simd.prefetch(weighted.first, 2 * each["target"])
         after["arc"], after["target"], after["senone"], after["duration"] = (
             arc,
             each["target"],

@@ -7,6 +7,8 @@ but it is not a calibrated probability.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..acoustic.durations import DurationTable
@@ -19,9 +21,9 @@ _WIDTH = 0.2
 
 def state_doubts(deficits: np.ndarray, rows: np.ndarray, lengths: np.ndarray, table: DurationTable) -> np.ndarray:
     """`deficits` are per frame. A geometric state has no typical length, and adds no doubt by its own."""
-    surprise = np.nan_to_num(table.log_p[rows].max(axis=1, initial=-1e9) - table.score(rows, lengths), posinf=50)
+    surprise = table.peaks[rows] - table.score(rows, lengths)
     return deficits + _DURATION_WEIGHT * np.where(table.loops[rows], 0, np.minimum(surprise, 50))
 
 
 def confidence_of(doubt: float) -> float:
-    return round(float(0.5 - 0.5 * np.tanh((doubt - _EVEN_ODDS) / (2 * _WIDTH))), 4)
+    return round(0.5 - 0.5 * math.tanh((doubt - _EVEN_ODDS) / (2 * _WIDTH)), 4)

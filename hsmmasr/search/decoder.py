@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..config.settings import SearchSettings
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..runtime.parallel import PerThread
+from ..runtime.shared import shared_property
 from .beam import WeightedGraph
 from .lattice.assembly import lattice_of_path
 from .lattice.lattice import Lattice
@@ -37,19 +37,19 @@ ScoreBlocks = Callable[[], Iterable[np.ndarray]]
 class Decoder:
     """Safe to share between threads. Methods return, beside paths, what had to be done to find one."""
 
-    def __init__(self, model: Model, graph: Graph, settings: SearchSettings) -> None:
+    def __init__(self, model: Model, graph: Graph, settings: SearchSettings, *, coarse: bool = False) -> None:
         graph.check_fits(model)
-        self.model, self.graph, self.settings = model, graph, settings
+        self.model, self.graph, self.settings, self._coarse = model, graph, settings, coarse
         self.weighted = weigh_graph(graph, model.duration_table.scaled(settings.duration_weight))
         self._local = PerThread()
         self._stretched: dict[int, Decoder] = {}
 
-    @cached_property
+    @shared_property
     def scorer(self) -> ModelScorer:
-        return self.model.scorer(self.graph.labels.senones)
+        return self.model.scorer(self.graph.labels.senones, coarse=self._coarse)
 
-    @cached_property
-    def _lenient_scorer(self) -> ModelScorer:
+    @shared_property
+    def lenient_scorer(self) -> ModelScorer:
         return self.model.scorer(self.graph.labels.senones, self.graph.labels.pause_senones.tolist())
 
     @property
@@ -105,10 +105,13 @@ class Decoder:
         Where the path that only pauses then outruns every sentence, they are silent after all.
         """
         if self.graph.rejects:
-            lattice, remark = self.lattice(lambda: self._lenient_scorer.blocks(features))
-            if lattice.complete and len(lattice.words_on(best_route(lattice, lattice.scores(self.settings)))):
+            lattice, remark = self.lattice(lambda: self.lenient_scorer.blocks(features))
+            if self.has_sentence(lattice):
                 return lattice, remark
         return self.lattice(lambda: self.scorer.blocks(features))
+
+    def has_sentence(self, lattice: Lattice) -> bool:
+        return lattice.complete and len(lattice.words_on(best_route(lattice, lattice.scores(self.settings)))) > 0
 
     def best_routes(
         self, scores: np.ndarray, count: int, search: LatticeSearch | None = None
@@ -130,7 +133,7 @@ class Decoder:
         lattice, routes, _ = self.best_routes(scores, count, search)
         return [lattice.path(route, self.settings) for route in routes]
 
-    @cached_property
+    @shared_property
     def first_pass(self) -> Decoder:
         """The HMM with this model's outputs and mean durations, whose hypotheses `search.rescore` chooses among."""
         acoustic, settings = self.model.acoustic, self.settings
@@ -150,7 +153,7 @@ class Decoder:
         path, remark, _ = self._search(lambda: [scores], LatticeSearch(tree))
         return dataclasses.replace(path, arcs=originals[path.arcs]), remark
 
-    @cached_property
+    @shared_property
     def _unbounded(self) -> WeightedGraph:
         return weigh_graph(self.graph, self.model.wide_table.scaled(self.settings.duration_weight))
 

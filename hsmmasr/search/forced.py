@@ -71,7 +71,9 @@ class Forced:
         return np.repeat(in_word[np.cumsum(states.labels["state"] == 0) - 1], states.ends - states.starts)
 
 
-def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, strict: bool = False) -> Forced:
+def force(
+    model: Model, features: np.ndarray, transcript: TranscriptGraph, *, strict: bool = False, coarse: bool = False
+) -> Forced:
     """The beam widens until the transcript's end is reached. With `strict`, every word is taken as spoken."""
     unit, frame_rate = model.filler_handicap, model.front_end.analyzer.frame_rate
     # Costs are paid once, and scores at every frame.
@@ -83,7 +85,7 @@ def force(model: Model, features: np.ndarray, transcript: TranscriptGraph, *, st
     noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
     table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
     weighted, search = weigh_graph(graph, table), Search(graph)
-    scorer, pauses = model.scorer(graph.labels.senones), graph.labels.pause_senones
+    scorer, pauses = model.scorer(graph.labels.senones, coarse=coarse), graph.labels.pause_senones
     for beam in _BEAMS:
         search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))
         blocks = scorer.blocks(features)

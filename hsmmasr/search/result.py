@@ -71,12 +71,13 @@ def phones_of_states(model: Model, states: States, margins: np.ndarray, clock: C
     labels, lengths = states.labels, states.ends - states.starts
     doubts = state_doubts(1 - margins / lengths / model.filler_handicap, labels["duration"], lengths, model.wide_table)
     cuts = [*np.flatnonzero(labels["state"] == 0).tolist(), len(labels)]
+    columns = doubts, labels["phone"], labels["position"], states.starts, states.ends
+    own, numbers, positions, starts, ends = (each.tolist() for each in columns)
     phones = []
     for first, end in itertools.pairwise(cuts):
-        phone, doubt = int(labels["phone"][first]), float(doubts[first:end].mean())
-        times = clock(int(states.starts[first])), clock(int(states.ends[end - 1]))
-        segment = Segment(model.lexicon.phones[phone], *times, confidence_of(doubt))
-        phones.append(Phone(segment, phone, int(labels["position"][first]), doubt, slice(first, end)))
+        phone, doubt = numbers[first], sum(own[first:end]) / (end - first)
+        segment = Segment(model.lexicon.phones[phone], clock(starts[first]), clock(ends[end - 1]), confidence_of(doubt))
+        phones.append(Phone(segment, phone, positions[first], doubt, slice(first, end)))
     return phones
 
 

@@ -78,7 +78,7 @@ class Search:
             weighted,
             Limits._make((width, *weights, opening, np.float32(lattice_beam), *counts)),
         )
-        self._frames = [np.zeros((1, 2), np.float32)]
+        self._frames, self._sums = [np.zeros((1, 2), np.float32)], np.zeros((2, 1))
         work = self._work
         work.counts[:], work.width[0] = 0, width
         work.counts[TOKEN_END], work.tokens[0] = 1, (self.graph.start, -1, -1, 0, -1, -1, -1, 0.0)
@@ -98,14 +98,16 @@ class Search:
 
     def running_sums(self) -> np.ndarray:
         """Up to each frame boundary: what has been subtracted from tokens' scores, and the filler's score."""
-        self._frames = [np.vstack(self._frames)]
-        return np.cumsum(self._frames[0], axis=0, dtype=np.float64).T
+        if len(self._frames) > 1:
+            self._frames = [np.vstack(self._frames)]
+            self._sums = np.cumsum(self._frames[0], axis=0, dtype=np.float64).T
+        return self._sums
 
     def margins(self, arcs: np.ndarray, starts: np.ndarray, ends: np.ndarray, gains: np.ndarray) -> np.ndarray:
         """As in `Path`, from the `gains` that the arcs added to the tokens' scores."""
-        weighted, taken, lengths = self.weighted, self.graph.arcs[arcs], ends - starts
-        rows = weighted.durations[weighted.labels["duration"][taken["input"]]]
-        tabled = np.append(weighted.leave, 0)[np.where(rows["width"] * lengths > 0, rows["first"] + lengths - 1, -1)]
+        weighted, taken, lengths = self.weighted, self.graph.arcs.take(arcs), ends - starts
+        rows = weighted.durations.take(weighted.labels["duration"][taken["input"]])
+        tabled = weighted.leave.take(rows["first"] + lengths - 1, mode="clip") if len(weighted.leave) else 0
         durations = np.where(rows["width"] > 0, tabled, rows["opening"] + (lengths - 1) * rows["loop"]) * (lengths > 0)
         costs = self.limits.lm_weight * taken["cost"] + self.limits.penalty * (taken["output"] > 0)
         costs += self.limits.new_word_penalty * (taken["output"] == self.limits.new_word)

@@ -16,9 +16,11 @@ from .estep.collectors import tied_statistics
 from .estep.expectation import Choice, Expectation
 from .mstep.splitting import grown_model
 from .mstep.update import update_durations, update_mixtures, update_model
+from .steps.em import banding_pass
 from .tying.tying import inherited_durations, inherited_stream
 
 _GROWTH = 0, 0.34, 0.67, 1, 0, 0
+_BAND_PASSES = 3
 
 
 def alignment_monophones(
@@ -38,8 +40,12 @@ def alignment_monophones(
     )
     del sums  # as large as the triphones
     sizes = dataclasses.replace(settings.mixture, components=settings.model.alignment_components)
-    for share in _GROWTH:
-        sums = expectation(monophones, [tied_statistics], transform, held_out=True, choose=choose).sums
+    for number, share in enumerate(_GROWTH):
+        if number % _BAND_PASSES:
+            sums = expectation(monophones, [tied_statistics], transform, held_out=True, choose=choose).sums
+        else:
+            statistics, band = banding_pass(expectation, monophones, transform, held_out=True, choose=choose)
+            sums, transform = statistics.sums, dataclasses.replace(transform, band=band)
         monophones = update_model(monophones, sums, settings)
         monophones = grown_model(monophones, sums, sizes, share) if share else monophones
     return monophones

@@ -25,6 +25,8 @@ from .tying.tying import repetition_factor
 
 # Monophones have few parameters, and their first passes prune little: this much speech is enough for them.
 _MONOPHONE_SECONDS = 1200
+# The passes from a flat start prune next to nothing, and learn only blurred phones.
+_FLAT_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class System:
 
     `speaker_transforms` has one for each of the data's speakers. Under Bayes, `complexities` are known only for a
     model that came straight from an update. `failed`, `too_long` and `phone_frames` are those of the last pass.
+    `band` names the shards' arrays that the next pass keeps within.
     """
 
     model: AcousticModel
@@ -55,6 +58,7 @@ class System:
     failed: list[str] = field(default_factory=list)
     phone_frames: np.ndarray = field(default_factory=lambda: np.zeros(0))
     too_long: list[str] = field(default_factory=list)
+    band: str = ""
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,10 @@ class Run:
     def monophone_stride(self) -> int:
         return max(1, round(self.data.seconds * self.settings.versions / _MONOPHONE_SECONDS))
 
+    @property
+    def flat_stride(self) -> int:
+        return max(1, round(self.data.seconds * self.settings.versions / _FLAT_SECONDS))
+
     @cached_property
     def words(self) -> dict[str, Variants]:
         texts = (word for shard in self.data.shards for each in shard.utterances for word in each.words or ())
@@ -99,9 +107,9 @@ class Run:
         """From the shards to the features that the system's model expects, or to those before speakers' transforms."""
         source = features_name(system.readout) if system.readout else "features"
         if system.speaker_transforms is None or not adapted:
-            return FeatureTransform(system.projection, None, source)
+            return FeatureTransform(system.projection, None, source, system.band)
         by_speaker = dict(zip(self.data.speakers(), system.speaker_transforms, strict=True))
-        return FeatureTransform(system.projection, by_speaker, source)
+        return FeatureTransform(system.projection, by_speaker, source, system.band)
 
     def encoded(self, system: System) -> dict[str, np.ndarray]:
         """The encoder's columns for the held-out utterances, by id, so that tuning need not encode them again."""

@@ -32,13 +32,15 @@ from .steps.trees import cluster
 
 Step = Callable[[System], System]
 
-_SPLITS = 4
+_SPLITS, _FLAT_PASSES = 4, 2
 
 
 def train_monophones(run: Run) -> System:
     settings = run.settings
     family = "geometric" if settings.duration.statistics == "hmm" else settings.duration.family
-    steps = _passes(run, "monophones", settings.training.monophone_passes, stride=run.monophone_stride)
+    flat = min(_FLAT_PASSES, settings.training.monophone_passes // 4)
+    steps = _passes(run, "monophones", flat, stride=run.flat_stride)
+    steps += _passes(run, "monophones", settings.training.monophone_passes - flat, stride=run.monophone_stride)
     if settings.training.labels:
         steps.insert(0, partial(em.start_from_labels, run))
     return run.checkpoints.run("Monophones", System(flat_model(run.data, settings, family)), steps)

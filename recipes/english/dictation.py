@@ -1,4 +1,4 @@
-"""Word errors and CPU time of the English model with no options, beside PocketSphinx.
+"""Word errors and CPU time of the English models with no options, beside PocketSphinx.
 
     pip install pocketsphinx
     python -m recipes.english.dictation SOURCES -o work [--dev]
@@ -20,15 +20,19 @@ import hsmmasr
 from hsmmasr.formats.audio.files import duration
 from recipes.english import peer
 from recipes.english.sources import Sources
-from recipes.experiment import make_parser, publish
+from recipes.experiment import make_parser, publish, scored
 
 PEER = "pocketsphinx"
+
+
+def recognize(system: str, corpus: list[hsmmasr.Utterance]) -> dict[str, str]:
+    return {each.id: each.text for each in hsmmasr.Recognizer(system).recognize_all(corpus, jobs=1)}
 
 
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("sources", type=Path)
-    parser.add_argument("--systems", nargs="+", default=[PEER, "english"], help="names or files")
+    parser.add_argument("--systems", nargs="+", default=[PEER, "english", "english-large"], help="names or files")
     parser.add_argument("--most", type=int, help="recordings of each source, evenly spread; the peer is slow")
     parser.add_argument("--dev", action="store_true")
     arguments, rows = parser.parse_args(), []
@@ -40,14 +44,9 @@ def main() -> None:
         references, seconds = {each.id: " ".join(each.words) for each in corpus}, sum(duration(k.path) for k in corpus)
         for system in arguments.systems:
             started = time.process_time()
-            heard = (
-                peer.recognize(corpus)
-                if system == PEER
-                else list(hsmmasr.Recognizer(system).recognize_all(corpus, jobs=1))
-            )
-            cost, counts = (time.process_time() - started) / seconds, hsmmasr.score(references, heard)
-            figures = {"words": counts.reference_length, "errors": round(counts.error_rate, 1), "cpu": round(cost, 4)}
-            rows.append({"source": source, "system": system} | figures)
+            heard = peer.recognize(corpus) if system == PEER else recognize(system, corpus)
+            cost = round((time.process_time() - started) / seconds, 4)
+            rows.append({"source": source, "system": system, **scored(references, heard), "cpu": cost})
     publish(rows, arguments.output / "dictation.csv")
 
 

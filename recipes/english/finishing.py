@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from recipes.english.sources import Sources
 
 NGRAMS = 2_000_000
 _BROAD_CEPSTRA = 13
-SEARCH = {"beam": 190, "max_active": 6000, "lattice_beam": 100}
 
 
 def coarse(values: np.ndarray) -> np.ndarray:
@@ -31,8 +31,10 @@ def coarse_stream(stream: FeatureStream) -> FeatureStream:
 
 
 def coarsened(model: Model) -> Model:
+    readout = model.front_end.readout
     return replace(
         model,
+        front_end=replace(model.front_end, readout=readout and replace(readout, matrix=coarse(readout.matrix))),
         acoustic=replace(model.acoustic, streams=tuple(map(coarse_stream, model.acoustic.streams))),
         monophones=coarse_stream(model.monophones),
         neural=replace(model.neural, layers=tuple(map(coarse, model.neural.layers))),
@@ -65,13 +67,16 @@ def with_clean_monophones(model: Model, sources: Sources, arguments: Namespace) 
     )
 
 
-def finish(model: Model, guessed: set[str], sources: Sources, arguments: Namespace) -> None:
-    model = with_clean_monophones(with_language(model, guessed, arguments), sources, arguments)
-    settings = model.settings.updated({"augmentation.noises": "", "search": SEARCH})
-    dev = [each for own in sources.held_out("dev").values() for each in own]
-    model = hsmmasr.tune(coarsened(replace(model, settings=settings)), dev, jobs=arguments.jobs)
-    trials = list(commands.Clips(sources, "dev", arguments.output).trials())
-    weights = commands.fitted_weights(*commands.judged_trials(model, trials))
-    model = replace(model, calibration=model.calibration | weights, training=model.training | {"skipped": []})
-    hsmmasr.save_model(model, arguments.output / "english.model")
-    print(f"For DIGESTS in hsmmasr/shipped.py, its digest is {model.graph_digest}")
+def tuned(model: Model, sources: Sources, arguments: Namespace, every: int = 1) -> Model:
+    """Coarsened, and with its search and its rejection fitted to every so many of the dev recordings."""
+    dev = [each for own in sources.held_out("dev").values() for each in own[::every]]
+    model = hsmmasr.tune(coarsened(model), dev, jobs=arguments.jobs)
+    trials = commands.Clips(sources, "dev", arguments.output).trials()
+    judged = commands.judged_trials(model, [replace(each, clips=each.clips[::every]) for each in trials])
+    calibration = model.calibration | commands.fitted_weights(*judged)
+    return replace(model, calibration=calibration, training=model.training | {"skipped": []})
+
+
+def save(model: Model, digest: str, path: Path) -> None:
+    hsmmasr.save_model(replace(model, settings=model.settings.updated({"augmentation.noises": ""})), path)
+    print(f"For DIGESTS in hsmmasr/shipped.py, {path.stem} has {digest}")

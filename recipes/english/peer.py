@@ -22,6 +22,7 @@ def _run(decoder: Decoder, utterance: Utterance) -> None:
 def recognize(corpus: Sequence[Utterance], grammar: Path | None = None) -> dict[str, str]:
     decoder, texts = Decoder(loglevel="FATAL", **({"jsgf": str(grammar)} if grammar else {})), {}
     for each in corpus:
+        decoder.reinit_feat()  # or its estimate of the noise would be that of the recording before
         _run(decoder, each)
         texts[each.id] = best.hypstr if (best := decoder.hyp()) else ""
     return texts

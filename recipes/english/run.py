@@ -16,8 +16,7 @@ import shutil
 from pathlib import Path
 
 import hsmmasr
-from recipes.english import material
-from recipes.english.finishing import finish
+from recipes.english import finishing, material
 from recipes.english.sources import TRAINING_NOISES, Sources
 from recipes.experiment import make_parser
 
@@ -45,6 +44,9 @@ DEFAULT = {
     "neural.weight_decay": 0.1,
     "neural.perturbation": 0.4,
     "neural.weight": 1,
+    "search.beam": 190,
+    "search.max_active": 6000,
+    "search.lattice_beam": 100,
 }
 
 
@@ -69,7 +71,9 @@ def main() -> None:
         work=folder / "english",
         jobs=arguments.jobs,
     )
-    finish(model, guessed, sources, arguments)
+    model = finishing.with_clean_monophones(finishing.with_language(model, guessed, arguments), sources, arguments)
+    model = finishing.tuned(model, sources, arguments)
+    finishing.save(model, model.graph_digest, folder / "english.model")
 
 
 if __name__ == "__main__":

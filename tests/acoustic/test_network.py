@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hsmmasr.acoustic.network import Pass, TimeDelayNetwork, layer_sizes, transposed_layer
+from hsmmasr.acoustic.network import Pass, TimeDelayNetwork, layer_sizes, step_factors, steps_of
 from tests.training.neural.test_epochs import normal
 
 
@@ -30,13 +30,17 @@ def test_outputs_equal_their_formula_whatever_the_blocks_of_frames():
     network = TimeDelayNetwork(tuple(layers), 10)
     expected = plain_outputs(layers, np.pad(features[:, :5], ((9, 9), (0, 0)), "edge"), 3)[:, :10]
     np.testing.assert_allclose(np.vstack([network(features, 0, 1), network(features, 1, 20)]), expected, atol=1e-4)
+    np.testing.assert_allclose(network(features, 1, 20, every=3), expected[1::3], atol=1e-4)
+    np.testing.assert_allclose(network(features, 0, 20, rough=True), expected, atol=0.05)
 
 
-def test_gradients_equal_finite_differences():
+def test_gradients_equal_finite_differences(monkeypatch):
     random = np.random.default_rng(2)
     layers, inputs, errors = random_layers(random), normal(random, 20, 5), normal(random, 8, 64)
-    gradients, steps = [np.empty_like(each) for each in layers], [3, 2, 2, 2, 2, 1]
-    Pass(layers, inputs, 2).gradients(errors, list(map(transposed_layer, layers, steps)), gradients)
+    monkeypatch.setattr("hsmmasr.kernels.matmul.HAS_BFLOAT", False)
+    gradients = [np.empty_like(each) for each in layers]
+    transposed = [step_factors(*pair, transposed=True) for pair in zip(layers, steps_of(layers), strict=True)]
+    Pass(layers, inputs, 2).gradients(errors, transposed, gradients)
     for index, gradient in enumerate(gradients):
         direction = random.normal(size=gradient.shape) * 1e-7
         moved = [layer + direction if k == index else layer for k, layer in enumerate(layers)]

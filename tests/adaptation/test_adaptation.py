@@ -1,7 +1,10 @@
+import dataclasses
+
 import soundfile
 from scipy.signal import lfilter
 
 import hsmmasr
+from hsmmasr.features.pipeline import Analyzer
 from hsmmasr.formats.audio.files import Audio
 from tests.conftest import run
 
@@ -27,3 +30,15 @@ def test_adapting_to_a_voice_removes_errors_and_keeps_the_graph(
     assert run("adapt", examples, "-m", model_path, "-o", tmp_path / "adapted").status == 0
     assert errors(tmp_path / "adapted", test, graph_path) < 0.7 * errors(model_path, test, graph_path)
     assert 0.8 < hsmmasr.load_model(tmp_path / "adapted").training["stretch"] < 0.95
+
+
+def test_a_named_speakers_recordings_are_analysed_once(model, graph_path, prompts, monkeypatch):
+    corpus = [dataclasses.replace(each, speaker="one") for each in hsmmasr.read_corpus(prompts)[:4]]
+    lengths, analyse = [], Analyzer.__call__
+    monkeypatch.setattr(Analyzer, "__call__", lambda self, audio: lengths.append(audio.seconds) or analyse(self, audio))
+    settings = model.settings.updated({"features.normalization": "speaker", "transform.passes": 2})
+    recognizer = hsmmasr.Recognizer(dataclasses.replace(model, settings=settings, unadapted=model.acoustic), graph_path)
+    results = list(recognizer.recognize_all(corpus))
+    assert len(lengths) == 4
+    monkeypatch.setattr("hsmmasr.adaptation.speakers._KEPT_SECONDS", 0)
+    assert list(recognizer.recognize_all(corpus)) == results and len(lengths) > 8

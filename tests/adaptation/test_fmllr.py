@@ -1,8 +1,10 @@
 import numpy as np
+from scipy.special import softmax
 
+from hsmmasr.acoustic.statistics import OCCUPANCY
 from hsmmasr.adaptation import fmllr
 from hsmmasr.features.transforms import apply_affine
-from tests.synthetic import random_model
+from tests.synthetic import component_scores, random_model
 
 
 def targets_of(means, variances):
@@ -34,3 +36,20 @@ def test_fmllr_undoes_a_known_distortion():
 def test_without_speech_the_transform_is_the_identity():
     prior = fmllr.identity_statistics(random_model(np.random.default_rng(2)))
     np.testing.assert_allclose(fmllr.estimate_transform(200 * prior), np.eye(3, 4), atol=1e-6)
+
+
+def test_frame_targets_equal_their_formula():
+    random = np.random.default_rng(3)
+    model, features, records = (
+        random_model(random),
+        random.normal(size=(9, 3)).astype(np.float32),
+        np.ones(9, OCCUPANCY),
+    )
+    stream, leaves = model.streams[0], model.streams[0].tree.leaf_count
+    records["frame"], records["node"] = range(9), random.integers(leaves, size=9)
+    own = stream.mixtures.owners == records["node"][:, None]
+    shares = softmax(np.where(own, component_scores(stream, features), -np.inf), axis=1)
+    expected = np.where(shares > 1e-3, shares, 0) @ targets_of(stream.mixtures.means, stream.mixtures.variances)
+    np.testing.assert_allclose(
+        fmllr.frame_targets(model, features, records, np.arange(leaves)[:, None]), expected, atol=1e-4
+    )

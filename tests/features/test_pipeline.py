@@ -7,6 +7,7 @@ import python_speech_features as reference
 
 from hsmmasr.config.settings import FeatureSettings
 from hsmmasr.features.deltas import with_deltas
+from hsmmasr.features.framing import fft_size, frame_count, power_spectra
 from hsmmasr.features.front_end import FrontEnd
 from hsmmasr.features.mcep import MelCepstrum
 from hsmmasr.features.mfcc import Mfcc
@@ -90,3 +91,16 @@ def test_odd_signals_give_finite_features(kind):
 @pytest.mark.parametrize("level", [0, 1e-4, 0.1])
 def test_silence_and_steady_noise_hold_no_speech(level):
     assert (features(np.random.default_rng(0).normal(size=48000) * level)[:, :13] == -7).all()
+
+
+@pytest.mark.parametrize(
+    ("samples", "length", "shift"), [(5, 400, 160), (90001, 400, 160), (9000, 1103, 441), (999, 64, 1)]
+)
+def test_power_spectra_equal_numpys(samples, length, shift):
+    signal, window = np.random.default_rng(2).normal(size=samples).astype(np.float32), np.hamming(length).astype("f")
+    found = np.vstack(list(power_spectra(signal, window, shift)))
+    frames = np.lib.stride_tricks.sliding_window_view(np.pad(signal, (0, length)), length)[::shift]
+    expected = np.abs(
+        np.fft.rfft(frames[: frame_count(samples, length, shift)] * window.astype(float), fft_size(length))
+    )
+    np.testing.assert_allclose(np.sqrt(found), expected, atol=1e-4)

@@ -53,3 +53,30 @@ def test_recognition_and_alignment_equal_the_local_ones(cluster, model_path, gra
     assert all(
         path.read_bytes() == (tmp_path / "remote" / path.name).read_bytes() for path in (tmp_path / "local").iterdir()
     )
+
+
+def test_keyword_search_equals_the_local_one(cluster, model_path, graph_path, prompts):
+    command = "search", prompts, "-m", model_path, "--graph", graph_path, "--for", "password", "passport"
+    assert run(*command, "--scheduler", cluster.scheduler_address).out == run(*command).out != ""
+
+
+def test_training_with_an_encoder_equals_the_local_run(cluster, tiny_corpus, tmp_path):
+    settings = (
+        "neural.epochs=0",
+        "encoder.rounds=1",
+        "encoder.dimension=16",
+        "mixture.components=1",
+        "lexicon.joining_rounds=0",
+    )
+    command = (
+        "train",
+        tiny_corpus,
+        "--encoder",
+        "openai/whisper-tiny",
+        "--augment",
+        *QUICK,
+        *(f"--set={k}" for k in settings),
+    )
+    for name, options in (("local", ()), ("remote", ("--scheduler", cluster.scheduler_address))):
+        assert run(*command, "-o", tmp_path / name, *options).status == 0
+    assert (tmp_path / "remote").read_bytes() == (tmp_path / "local").read_bytes()

@@ -5,12 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from ...runtime.shared import shared_property
 from . import wav2vec2, whisper
 from .operations import Weights, standardized, with_rough_factors
 
@@ -45,7 +45,7 @@ class Encoder:
         """Raises KeyError or ValueError where the weights do not fit the shape."""
         list(FAMILIES[self.family].hidden_states(np.zeros(3 * FRAME_SAMPLES, np.float32), self.weights, self.shape))
 
-    @cached_property
+    @shared_property
     def _fast_weights(self) -> Weights:
         return with_rough_factors(self.weights)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels import simd
 from ...kernels.jit import kernel
-from ...kernels.matmul import matmul, rough_factor
+from ...kernels.matmul import is_rough, matmul, rough_factor
 from ...kernels.memory import row_blocks
 
 Weights = Mapping[str, np.ndarray]
@@ -23,7 +23,7 @@ def with_rough_factors(weights: dict[str, np.ndarray]) -> Weights:
     """With each linear layer also in bfloat16, on a processor that multiplies those twice as fast."""
     layers = (name for name, each in weights.items() if each.ndim == 2 and name.endswith(("proj.weight", *_WIDE)))
     factors = {name + _ROUGH: rough_factor(weights[name].T) for name in layers}
-    return ChainMap({name: each for name, each in factors.items() if each is not None}, weights)
+    return ChainMap({name: each for name, each in factors.items() if is_rough(each)}, weights)
 
 
 def linear(values: np.ndarray, weights: Weights, name: str) -> np.ndarray:

@@ -8,10 +8,7 @@ import numpy as np
 
 from ...formats.audio.files import Audio
 from ...kernels.memory import row_blocks
-from .encoder import FRAME_SAMPLES, RATE, Encoder
-
-# In live audio the newest frames are encoded again once more has arrived, and older ones serve as their context.
-_UNSETTLED_FRAMES, _CONTEXT_FRAMES = 15, 100
+from .encoder import RATE, Encoder
 
 
 @dataclass(frozen=True)
@@ -30,13 +27,8 @@ class Readout:
         """(frames, layers, width) -> (frames, columns) float16, which halves what a long recording holds."""
         return (hidden.reshape(len(hidden), -1).astype(np.float32) @ self.matrix + self.offset).astype(np.float16)
 
-    def encode(self, encoder: Encoder, audio: Audio, earlier: np.ndarray | None = None) -> np.ndarray:
-        """`earlier` is the result for a beginning of the same audio, and spares most of that part's work."""
-        kept = 0 if earlier is None else max(len(earlier) - _UNSETTLED_FRAMES, 0)
-        start = max(kept - _CONTEXT_FRAMES, 0)
-        samples = audio.resampled(RATE).samples[start * FRAME_SAMPLES :]
-        fresh = np.vstack([self(block) for block in encoder.windows(samples, self.layers)])
-        return fresh if earlier is None else np.vstack([earlier[:kept], fresh[kept - start :]])
+    def encode(self, encoder: Encoder, audio: Audio) -> np.ndarray:
+        return np.vstack([self(block) for block in encoder.windows(audio.resampled(RATE).samples, self.layers)])
 
 
 def joined(encoder: Encoder, encoded: np.ndarray, others: np.ndarray, times: np.ndarray) -> np.ndarray:

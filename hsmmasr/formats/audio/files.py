@@ -208,7 +208,9 @@ def _opened(source: BinaryIO | int) -> _Sound | None:
 def _blocks(sound: _Sound, wanted: float = math.inf) -> Blocks:
     """Blocks, because a header's length cannot be trusted with an allocation."""
     yield sound.samplerate, np.zeros((0, sound.channels), np.float32)
-    while wanted > 0 and len(block := sound.read(int(min(_BLOCK, wanted)), dtype="float32", always_2d=True)):
+    # libsndfile turns 16-bit samples into floats more slowly than NumPy does.
+    kind = "int16" if sound.subtype == "PCM_16" else "float32"
+    while wanted > 0 and len(block := sound.read(int(min(_BLOCK, wanted)), dtype=kind, always_2d=True)):
         wanted -= len(block)
         yield sound.samplerate, block
 

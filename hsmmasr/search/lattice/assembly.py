@@ -81,7 +81,7 @@ def assembled(graph: Graph, raw: RawLinks, table: DurationTable, filler: np.ndar
     links, frames, steps, first = np.zeros(len(raw.sources), LINK), keys >> 32, raw.steps, raw.first[:-1]
     links["source"], links["target"] = nodes.reshape(2, -1)
     links["first"], links["end"] = first, raw.first[1:]
-    arcs, lengths = graph.arcs[steps["arc"]], steps["end"] - steps["start"]
+    arcs, lengths = graph.arcs.take(steps["arc"]), steps["end"] - steps["start"]
     durations = np.where(lengths > 0, table.score(graph.labels.table["duration"][arcs["input"]], lengths), 0)
     links["acoustic"] = np.add.reduceat(steps["margin"], first, dtype=np.float64)
     links["acoustic"] += filler[frames[links["target"]]] - filler[frames[links["source"]]]
@@ -98,12 +98,12 @@ def _with_words(lattice: Lattice) -> Lattice:
     and a node is split where paths reach it with different labels waiting.
     """
     links, graph = lattice.links, lattice.graph
-    arcs = graph.arcs[lattice.steps["arc"][ranges(links["first"], links["end"])]]
+    arcs = graph.arcs.take(lattice.steps["arc"][ranges(links["first"], links["end"])])
     owners = np.repeat(np.arange(len(links)), links["end"] - links["first"])
     last_labels = np.zeros(len(links), np.int64)
     last_labels[owners[arcs["input"] > 0]] = arcs["input"][arcs["input"] > 0]
     ending = graph.labels.table[last_labels]
-    is_word = (ending["phone"] != SILENCE) & np.isin(ending["position"], (END, SINGLE))
+    is_word = (ending["phone"] != SILENCE) & ((ending["position"] == END) | (ending["position"] == SINGLE))
     outputs, first = (
         arcs["output"][arcs["output"] > 0],
         np.searchsorted(owners[arcs["output"] > 0], np.arange(len(links) + 1)),
@@ -124,7 +124,7 @@ def _with_words(lattice: Lattice) -> Lattice:
                 originals.append(target)
             rows.append((k, node, after, queue[0] if takes and queue else 0))
     index, *fields = np.array(rows).T
-    links = links[index]
+    links = links.take(index)
     links["source"], links["target"], links["word"] = fields
     return lattice.with_links(links, lattice.frames[originals])
 

@@ -111,7 +111,7 @@ class Judged:
         """Errors come in runs: the mean posterior of the best path's words just before and just after."""
         frames, spoken = self.lattice.frames, self.lattice.words_on(self.route)
         middles = (frames[self.lattice.links["source"][spoken]] + frames[self.lattice.links["target"][spoken]]) / 2
-        padded = np.pad(self._flatter[spoken], 1, constant_values=1)
+        padded = np.concatenate([[1], self._flatter[spoken], [1]])
         before, after = (np.searchsorted(middles, frames[links[edge]]) for edge in ("source", "target"))
         return (padded[before] + padded[after + 1]) / 2
 

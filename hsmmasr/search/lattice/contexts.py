@@ -32,7 +32,7 @@ def split_by_context(lattice: Lattice, merging_by: np.ndarray | None = None) -> 
     again, right = _each_with(links["target"][index], np.append(links["source"], end), np.append(firsts, EDGE))
     index, left = index[again], left[again]
     places = np.arange(end + 1) if merging_by is None else lattice.frames
-    links = links[index]
+    links = links.take(index)
     sources = np.where(left == EDGE, 0, (places[links["source"]] * _KINDS + left) * _KINDS + firsts[index])
     targets = (places[links["target"]] * _KINDS + np.where(right == EDGE, 0, lasts[index])) * _KINDS + right
     keys, nodes = np.unique(np.append(sources, targets), return_inverse=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...config.settings import SearchSettings
 from ...graph.graph import Graph
+from ...kernels.jit import kernel
 from ..search import Path
 
 # A link is a word, or a pause if `word` is 0. It went through steps[first:end]. Its scores are natural logs without
@@ -48,15 +49,14 @@ class Lattice:
         return [self.text_of(word) for word in self.links["word"][route].tolist() if word]
 
     def scores(self, weights: SearchSettings) -> np.ndarray:
+        return np.array(link_weights(weights)) @ self.parts
+
+    @property
+    def parts(self) -> np.ndarray:
+        """(6, links), of which `link_weights` make the scores."""
         links = self.links
-        return (
-            links["acoustic"]
-            + weights.duration_weight * links["state_durations"]
-            + weights.phone_duration_weight * links["phone_durations"]
-            + weights.lm_weight * links["language"]
-            - weights.insertion_penalty * (links["word"] > 0)
-            - weights.new_word_penalty * links["new"]
-        )
+        own = (links[name] for name in ("acoustic", "state_durations", "phone_durations", "language"))
+        return np.array([*own, links["word"] > 0, links["new"]], np.float64)
 
     def path(self, route: np.ndarray, weights: SearchSettings) -> Path:
         steps = self.steps[ranges(self.links["first"][route], self.links["end"][route])]
@@ -78,7 +78,7 @@ class Lattice:
         order = np.flatnonzero(used)[np.argsort(frames[used], kind="stable")]
         number = np.zeros(len(frames), np.int32)
         number[order] = np.arange(len(order))
-        links = links[np.argsort(number[links["source"]], kind="stable")]
+        links = links.take(np.argsort(number[links["source"]], kind="stable"))
         links["source"], links["target"] = number[links["source"]], number[links["target"]]
         return dataclasses.replace(self, links=links, frames=frames[order])
 
@@ -106,7 +106,22 @@ class LinkPhones:
     ends: np.ndarray
 
 
+def link_weights(weights: SearchSettings) -> tuple[float, ...]:
+    penalties = -weights.insertion_penalty, -weights.new_word_penalty
+    return 1.0, weights.duration_weight, weights.phone_duration_weight, weights.lm_weight, *penalties
+
+
 def ranges(firsts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The numbers from firsts[0] to ends[0], then from firsts[1] to ends[1], and so on."""
-    sizes = ends - firsts
-    return np.repeat(ends - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+    numbers = np.empty((ends - firsts).sum(), np.int64)
+    _fill_ranges(firsts.astype(np.int64), ends.astype(np.int64), numbers)
+    return numbers
+
+
+@kernel
+def _fill_ranges(firsts: np.ndarray, ends: np.ndarray, numbers: np.ndarray) -> None:
+    at = 0
+    for k in range(len(firsts)):
+        for number in range(firsts[k], min(ends[k], firsts[k] + len(numbers) - at)):
+            numbers[at] = number
+            at += 1

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...config.settings import SearchSettings
 from ...kernels.jit import kernel, subroutine
-from .lattice import Lattice
+from .lattice import Lattice, link_weights
 
 # Sums of the same scores in another order differ by less.
 _ROUNDING = 1e-6
@@ -24,6 +26,14 @@ def sweeps(lattice: Lattice, scores: np.ndarray, *, add: bool = False) -> tuple[
 def best_route(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
     route = np.empty(len(lattice.frames), np.int64)
     return route[: _descend(lattice.links, np.ascontiguousarray(scores, np.float64), sweeps(lattice, scores)[1], route)]
+
+
+def best_routes_under(lattice: Lattice, candidates: Sequence[SearchSettings]) -> list[np.ndarray]:
+    """The best route under each set of weights."""
+    scores, nodes = np.array(list(map(link_weights, candidates))) @ lattice.parts, len(lattice.frames)
+    routes, lengths = np.empty((len(candidates), nodes), np.int64), np.empty(len(candidates), np.int64)
+    _descend_all(lattice.links, scores, np.empty((2, nodes)), routes, lengths)
+    return [route[:length] for route, length in zip(routes, lengths.tolist(), strict=True)]
 
 
 def link_posteriors(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
@@ -104,3 +114,14 @@ def _descend(links: np.ndarray, scores: np.ndarray, remaining: np.ndarray, route
         if links[k]["source"] == node and remaining[links[k]["target"]] + scores[k] >= remaining[node]:
             node, route[length], length = links[k]["target"], k, length + 1
     return length
+
+
+@kernel
+def _descend_all(
+    links: np.ndarray, scores: np.ndarray, sums: np.ndarray, routes: np.ndarray, lengths: np.ndarray
+) -> None:  # fmt: skip
+    """`_sweep` and `_descend` for each row. scores: (rows, links); sums: (2, nodes) scratch; routes: (rows, nodes)."""
+    for row in range(len(scores)):
+        sums[:] = -np.inf
+        _sweep(links, scores[row], False, sums[0], sums[1])
+        lengths[row] = _descend(links, scores[row], sums[1], routes[row])

@@ -107,8 +107,8 @@ class LatticeSearch(Search):
         sizes, chain = np.empty(work.counts[LINKS], np.int32), work.ready
         while (count := backward.follow_links(work, reached, last_token, chain, sizes)) > len(chain):
             chain = np.empty(count, np.int32)
-        tails, first = work.tails[chain[:count]], np.append(0, np.cumsum(sizes[sizes > 0]))
-        rests, steps = work.tails[tails["rest"]], np.empty(count, STEP)
+        tails, first = work.tails.take(chain[:count]), np.append(0, np.cumsum(sizes[sizes > 0]))
+        rests, steps = work.tails.take(tails["rest"]), np.empty(count, STEP)
         steps["arc"], steps["start"], steps["end"] = tails["arc"], *tokens["frame"][[tails["token"], rests["token"]],]
         steps["margin"] = self.margins(steps["arc"], steps["start"], steps["end"], tails["score"] - rests["score"])
         sources, targets = self._keys(tails["token"][first[:-1]]), self._keys(rests["token"][first[1:] - 1])

@@ -18,6 +18,7 @@ class FeatureTransform:
     projection: Projection | None = None
     transforms: Mapping[SpeakerKey, np.ndarray] | None = None
     source: str = "features"  # the shard's array to start from
+    band: str = ""  # its array of where in the transcripts the frames may lie, if a pass has found that
 
     def __call__(self, shard: Shard) -> np.ndarray:
         features = shard.load(self.source)

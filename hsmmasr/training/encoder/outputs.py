@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -39,6 +39,10 @@ class EncoderOutputs:
         for name in sorted(encoder.weights):
             digest.update(np.ascontiguousarray(encoder.weights[name]).data)
         return cls(encoder, digest.hexdigest()[:12], settings.features, settings.augmentation)
+
+    def without_weights(self) -> EncoderOutputs:
+        """Enough to read what has been encoded, and far less to send to a cluster."""
+        return replace(self, encoder=replace(self.encoder, weights={}))
 
     def compute(self, places: Sequence[Place], layers: Sequence[int], title: str, jobs: Workers) -> None:
         """Whatever an earlier call or an earlier run has not."""

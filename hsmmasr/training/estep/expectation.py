@@ -20,6 +20,7 @@ from ...runtime.parallel import Workers, ordered_map
 from ..data.feature_transform import FeatureTransform
 from ..data.preparation import TrainingData
 from ..data.shards import Shard
+from .bands import load_band
 from .collectors import Aligned, Collector, Part, Rows, Sums
 from .forward_backward import forward_backward, make_tables
 from .recursions import Tables, Units
@@ -141,9 +142,8 @@ def _run_shard(item: tuple[Shard, np.ndarray], job: _Job) -> tuple[Statistics, S
     units = Units(job.units.senones[corpus_units], job.units.durations[corpus_units])
     # Tempered posteriors are spread thin, so less of them may be dropped.
     floor = POSTERIOR_FLOOR * max(job.beta, 0.1) if job.beam < np.inf else 0.0
-    posteriors = forward_backward(
-        features, trellis, model.bank, units, job.tables, chosen=chosen, beta=job.beta, beam=job.beam, floor=floor
-    )
+    inputs, band = (features, trellis, model.bank, units, job.tables), load_band(shard, job.transform.band)
+    posteriors = forward_backward(*inputs, chosen=chosen, beta=job.beta, beam=job.beam, floor=floor, band=band)
     aligned = Aligned(shard, model, features, trellis, units, corpus_units, len(job.units.durations), posteriors, floor)
     fits = np.isfinite(posteriors.log_likelihoods)
     summary = Statistics(

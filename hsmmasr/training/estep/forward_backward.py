@@ -14,7 +14,7 @@ from ...kernels.simd import aligned_empty
 from ..data.trellis import Trellis
 from . import recursions
 from .pruning import CUTOFF, WIDENING
-from .recursions import CELL, LANES, Output, Tables, Units, Workspace
+from .recursions import CELL, LANES, NO_LIMIT, Output, Tables, Units, Workspace
 
 # About 1 GB. An utterance that needs more is given up as too long.
 _MAX_CELLS = 2**24
@@ -58,9 +58,10 @@ def forward_backward(
     beta: float = 1.0,
     beam: float = np.inf,
     floor: float = POSTERIOR_FLOOR,
+    band: np.ndarray | None = None,
 ) -> Posteriors:
     """`beta` tempers the output scores; the caller tempers `tables` and the trellis. `beam` applies after it, and
-    is the narrowest: see `pruning`.
+    is the narrowest: see `pruning`, and `bands`.
     """
     lengths = np.diff(trellis.first_frame)
     chosen = np.arange(len(lengths)) if chosen is None else chosen
@@ -68,6 +69,7 @@ def forward_backward(
         paged_zeros((min(64 * int(lengths.max()) + 1, _MAX_CELLS),), CELL),
         np.empty(lengths.max() + 1, np.int64),
         np.zeros(lengths.max() + 1, CUTOFF),
+        np.tile(np.array([0, NO_LIMIT], np.int32), (len(features), 1)) if band is None else band.copy(),
         np.zeros(len(trellis.units), np.int64),
         np.zeros(len(trellis.units)),
         aligned_empty(2, 2**14, np.float64),

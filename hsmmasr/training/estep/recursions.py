@@ -25,6 +25,7 @@ from ..data.trellis import Trellis
 from . import masses, pruning
 
 LANES = 8
+NO_LIMIT = 2**30
 DONE, NEED_CELLS, NEED_POOL, NEED_OUTPUT, _NEED_LOGS = range(5)
 _TINY = 1e-290  # below this, arithmetic would soon be denormal and slow
 _RANGE = 600.0  # how far below 1, as a logarithm, a rescaled mass is safe from `_TINY`
@@ -66,6 +67,7 @@ class Workspace(NamedTuple):
     cells: np.ndarray
     first_cell: np.ndarray  # per frame
     cutoffs: np.ndarray  # per frame, after one for the start
+    band: np.ndarray  # (frames, 2): the least and the most `remaining` that a state may have
     cell_of_node: np.ndarray
     backward: np.ndarray  # per node: posterior of entering it at the next frame ÷ its entry probability
     pool: np.ndarray  # (2, n): the live states' vectors, for even and odd frames
@@ -95,6 +97,7 @@ def run_utterances(
     features: (frames, columns); chosen, widest: (utterances,). Output scores are multiplied by `beta`. Posteriors
     below `floor` are left out of the occupancies. Each utterance starts at its out.beams, or wider if those before it
     needed that. It is redone wider, up to its `widest`, while there are signs that a better path was pruned.
+    Where no path fits its band, it is redone without.
     """
     logs = False
     while out.progress[0] < len(chosen):
@@ -107,6 +110,8 @@ def run_utterances(
             continue
         if status != DONE:
             return status
+        if total == -np.inf and _open_band(trellis, utterance, work.band):
+            continue
         margin, out.needs[number] = 0.0, np.nan
         if total > -np.inf:
             frames = trellis.first_frame[utterance + 1] - trellis.first_frame[utterance]
@@ -125,6 +130,15 @@ def run_utterances(
                 out.beams[number + 1] = max(out.beams[number + 1], usual)
         logs = False
     return DONE
+
+
+@subroutine
+def _open_band(trellis: Trellis, utterance: int, band: np.ndarray) -> bool:
+    """Returns whether there was one."""
+    narrow = band[trellis.first_frame[utterance], 1] < NO_LIMIT
+    for frame in range(trellis.first_frame[utterance], trellis.first_frame[utterance + 1]):
+        band[frame, 0], band[frame, 1] = 0, NO_LIMIT
+    return narrow
 
 
 @subroutine
@@ -160,7 +174,8 @@ def _forward(
     for frame in range(first_frame, end_frame):
         t, left = frame - first_frame, end_frame - frame
         work.first_cell[t] = first
-        end = _propagate(trellis, work, before, first, left, work.cutoffs[t], logs)
+        least, most = work.band[frame, 0], min(work.band[frame, 1], left)
+        end = _propagate(trellis, work, before, first, least, most, work.cutoffs[t], logs)
         if end < 0:
             return NEED_CELLS, 0.0, 0.0
         if end == first:
@@ -172,7 +187,8 @@ def _forward(
         peak = _score_cells(trellis, bank, units, beta, work, first, end, t)
         total += peak + masses.log(best, logs)
         _rescale_outputs(work.outputs, end - first, peak, best, logs)
-        leader, best, unhurried = _advance(trellis, units, tables, work, first, end, t % 2, left, logs)
+        most = work.band[min(frame + 1, end_frame - 1), 1]
+        leader, best, unhurried = _advance(trellis, units, tables, work, first, end, t % 2, left, most, logs)
         if leader < 0:
             return NEED_POOL, 0.0, 0.0
         cutoff, leading = work.cutoffs[t + 1], cells[leader]
@@ -201,9 +217,12 @@ def _ending(trellis: Trellis, cells: np.ndarray, first: int, end: int, logs: boo
 
 @subroutine
 def _propagate(
-    trellis: Trellis, work: Workspace, before: int, first: int, left: int, cutoff: np.void, logs: bool
+    trellis: Trellis, work: Workspace, before: int, first: int, least: int, most: int, cutoff: np.void, logs: bool
 ) -> int:
-    """Make a frame's cells, from `first` on, out of the last frame's. Returns their end, or -1 without room."""
+    """Make a frame's cells, from `first` on, out of the last frame's. Returns their end, or -1 without room.
+
+    `least` and `most` bound their `remaining`.
+    """
     cells, end, zero = work.cells, first, masses.zero(logs)
     if first + (first - before) > len(cells):
         return -1
@@ -219,7 +238,7 @@ def _propagate(
             continue
         for edge in range(trellis.first_edge[old["node"]], trellis.first_edge[old["node"] + 1]):
             target = trellis.targets[edge]
-            if trellis.remaining[target] > left:
+            if not least <= trellis.remaining[target] <= most:
                 continue
             known = work.cell_of_node[target]
             if not (first <= known < end and cells[known]["node"] == target):
@@ -277,10 +296,10 @@ def _rescale_outputs(outputs: np.ndarray, count: int, peak: float, best: float, 
 @subroutine
 def _advance(
     trellis: Trellis, units: Units, tables: Tables, work: Workspace, first: int, end: int, side: int, left: int,
-    logs: bool,
+    most: int, logs: bool,
 ) -> tuple[int, float, float]:  # fmt: skip
     """Take the frame into each cell. Returns the cell with the largest mass that can still end in time (-1 without
-    room), that mass, and the largest of all.
+    room), that mass, and the largest of all. A state stays only if its `remaining` is at `most` that.
     """
     cells, pool, zero = work.cells, work.pool, masses.zero(logs)
     room = pool.shape[1]
@@ -306,6 +325,8 @@ def _advance(
             else:
                 leaving, staying = _shift(pool, source, age, at, new_age, cell["entry"], output, tables, table)
             at += (new_age + LANES - 1) & -LANES
+        if trellis.remaining[node] > most:
+            staying = zero
         if left > 1:
             unhurried = max(unhurried, staying)
         if trellis.remaining[node] >= left:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...acoustic.network import STEP_FRAMES, Pass, TimeDelayNetwork, layer_sizes, reach, transposed_layer
+from ...acoustic.network import STEP_FRAMES, Pass, TimeDelayNetwork, layer_sizes, reach, step_factors, steps_of
 from ...config.settings import NeuralSettings
 from ...kernels import simd
 from . import losses, optimizer
@@ -16,7 +16,7 @@ from .examples import PRIOR_FRAMES, SEQUENCE_STEPS, Examples, perturbed
 from .losses import SEQUENCES, Bigram
 
 # A batch is always cut into the same parts, so that the result does not depend on the number of threads.
-_PARTS = 4
+_PARTS = 8
 _WARM_UP, _COOL_DOWN = 0.03, 0.7
 
 
@@ -65,15 +65,15 @@ def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSetting
         layers[-1][-1] = np.log((examples.counts + 1e-3) / examples.frames)
     state.counts[:] = examples.counts[: len(state.counts)]
     parts = [[simd.aligned_empty(*layer.shape) for layer in layers] for _ in range(_PARTS)]
-    steps = [(len(layer["weights"]) - 1) // layer["inputs"].shape[1] for layer in state.layers]
-    transposed = list(map(transposed_layer, layers, steps))
+    steps = steps_of(layers)
+    factors, transposed = (list(map(partial(step_factors, transposed=each), layers, steps)) for each in (False, True))
 
     def differentiate(
         features: np.ndarray, labels: np.ndarray, bigram: Bigram | None, starts: np.ndarray,
         random: np.random.Generator, gradients: list[np.ndarray],
     ) -> float:  # fmt: skip
         inputs, nearby = perturbed(features, labels, starts, reach(layers), settings.perturbation, random)
-        forward = Pass(layers, inputs, SEQUENCES, rough=True)
+        forward = Pass(layers, inputs, SEQUENCES, factors)
         fit = losses.to_errors(forward.outputs, nearby, bigram)
         forward.gradients(forward.outputs, transposed, gradients)
         return fit
@@ -83,7 +83,8 @@ def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSetting
         for part in parts[1:]:
             gradient += part[index]
         optimizer.take_step(state.layers[index], gradient, state.steps, rate, settings.weight_decay)
-        transposed[index] = transposed_layer(layers[index], steps[index])
+        factors[index] = step_factors(layers[index], steps[index])
+        transposed[index] = step_factors(layers[index], steps[index], transposed=True)
 
     with ThreadPoolExecutor(min(threads, _PARTS)) as pool:
         for group in examples.groups(random, len(state.mean)):

@@ -14,7 +14,7 @@ import numpy as np
 from ...kernels import simd
 from ...kernels.jit import kernel, subroutine
 
-SEQUENCES = 16
+SEQUENCES = 8
 _CROSS_ENTROPY_SHARE = 0.2
 # Any class may follow any other with this share of its prior, so that no label is out of reach.
 _LEAK = 1e-3

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import replace
 from functools import partial
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from ...acoustic.acoustic_model import AcousticModel
 from ...runtime.progress import log
-from ..estep.collectors import tied_statistics
-from ..estep.expectation import Statistics, every_nth, nothing_to_train_on
+from ..data.feature_transform import FeatureTransform
+from ..estep.bands import save_band
+from ..estep.collectors import Collector, tied_statistics
+from ..estep.expectation import Choice, Expectation, Statistics, every_nth, nothing_to_train_on
 from ..flat_start import flat_model
 from ..mstep.annealing import (
     Temperature,
@@ -29,6 +32,9 @@ from ..run import PassRecord, Run, System
 from ..segmental_kmeans import initialize_from_labels
 from ..tying.tying import inherited_durations, inherited_stream
 
+# Every so many passes search the whole trellis, and find the band for those between. The first few are too vague.
+_BAND_PASSES, _FIRST_BAND = 5, 3
+
 
 def reestimate(
     run: Run, system: System, *, stage: str, held_out: bool = False, stride: int = 1, grow: float = 0.0,
@@ -39,12 +45,32 @@ def reestimate(
     A component's prior comes from before its split, and is too wide: `recenter` makes it afresh for the next step.
     """
     choose = partial(every_nth, stride=stride) if stride > 1 else None
-    transform = run.transform(system)
-    statistics = run.expectation(system.model, [tied_statistics], transform, held_out=held_out, choose=choose)
-    system = _updated(run, system, stage, statistics)
+    transform, band = run.transform(system), system.band
+    if len(system.passes) % _BAND_PASSES == _FIRST_BAND:
+        statistics, band = banding_pass(run.expectation, system.model, transform, held_out=held_out, choose=choose)
+    else:
+        statistics = run.expectation(system.model, [tied_statistics], transform, held_out=held_out, choose=choose)
+    system = replace(_updated(run, system, stage, statistics), band=band)
     if not grow:
         return replace(system, priors=make_priors(system.model)) if recenter and system.priors else system
     return restructured(run, system, grown_model(system.model, statistics.sums, run.settings.mixture, grow))
+
+
+def banding_pass(
+    expectation: Expectation,
+    model: AcousticModel,
+    transform: FeatureTransform,
+    *,
+    held_out: bool,
+    choose: Choice | None,
+) -> tuple[Statistics, str]:
+    """With the name of its band. Without a beam, passes are to be exact and there is none."""
+    # Runs with other settings share the shards, and one that resumes must find its own.
+    identity = repr((expectation.settings, held_out)).encode() + model.streams[0].mixtures.means.tobytes()
+    name = f"band-{hashlib.sha256(identity).hexdigest()[:12]}" if expectation.settings.training.beam < np.inf else ""
+    save = partial(save_band, name=name, frame_rate=expectation.data.front_end.analyzer.frame_rate)
+    collectors: list[Collector] = [tied_statistics, save] if name else [tied_statistics]
+    return expectation(model, collectors, replace(transform, band=""), held_out=held_out, choose=choose), name
 
 
 def start_from_labels(run: Run, system: System) -> System:
@@ -60,7 +86,7 @@ def restart(run: Run, system: System) -> System:
     durations = inherited_durations(flat.durations, model.durations.tree)
     model = with_scheduled_posterior(AcousticModel(streams, durations, flat.pause_probability), 0.0, run.settings)
     # Priors stay as the trees left them: centred on a flat model they would say nothing.
-    return replace(system, model=model, complexities=None)
+    return replace(system, model=model, complexities=None, band="")
 
 
 def anneal(run: Run, system: System, *, temperature: Temperature) -> System:

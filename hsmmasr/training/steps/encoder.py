@@ -9,7 +9,7 @@ import numpy as np
 
 from ...features.encoders.readout import Readout
 from ...lexicon.phones import FIRST_SPEECH
-from ...runtime.parallel import local_threads, ordered_map
+from ...runtime.parallel import ordered_map
 from ..data.feature_transform import FeatureTransform
 from ..encoder.discriminant import ClassSums, Labels, class_sums, discriminants
 from ..encoder.layers import choose_layers
@@ -41,15 +41,16 @@ def fit_readout(run: Run, system: System, *, last: bool) -> System:
     layers = layers or choose_layers(outputs, fitted, by_utterance(tree.roots_of_leaves), system.model.states, jobs)
     outputs.compute(places_of(shards), layers, "Encoding", jobs)
 
+    outputs = outputs.without_weights()
     sums = ClassSums.empty(tree.leaf_count, len(layers) * outputs.encoder.width)
     gather = partial(
         class_sums, outputs, layers=layers, labels=by_utterance(np.arange(tree.leaf_count)), classes=tree.leaf_count
     )
-    for part in ordered_map(gather, [places_of([shard]) for shard in fitted], local_threads(jobs)):
+    for part in ordered_map(gather, [places_of([shard]) for shard in fitted], jobs):
         sums.add(part)
     wide = last and run.settings.neural.epochs
     readout = Readout(layers, *discriminants(sums, max(settings.dimension, settings.network_dimension if wide else 0)))
-    for _ in ordered_map(partial(outputs.write_features, readout=readout), shards, local_threads(jobs)):
+    for _ in ordered_map(partial(outputs.write_features, readout=readout), shards, jobs):
         pass
 
     target = FeatureTransform(source=features_name(readout))

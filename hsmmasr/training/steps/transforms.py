@@ -20,8 +20,9 @@ def project(run: Run, system: System) -> System:
     """LDA, MLLT, and trees for the new features, all three from the posteriors of the present model."""
     model, settings, coefficients = system.model, run.settings.transform, run.settings.features.coefficients
     collect = partial(discriminant_statistics, coefficients=coefficients, context=settings.splice)
-    lda = discriminant_projection(run.expectation(model, [collect]).sums, coefficients)
-    projection = rotated(lda, run.expectation(model, [partial(class_scatters, projection=lda)]).sums["scatters"])
+    plain = run.transform(system)
+    lda = discriminant_projection(run.expectation(model, [collect], plain).sums, coefficients)
+    projection = rotated(lda, run.expectation(model, [partial(class_scatters, projection=lda)], plain).sums["scatters"])
     system = cluster(run, system, last=not settings.speakers, target=FeatureTransform(projection))
     return replace(system, projection=projection)
 

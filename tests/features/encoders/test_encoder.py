@@ -6,8 +6,8 @@ from hsmmasr.features.encoders import whisper
 from hsmmasr.features.encoders.encoder import Encoder
 from hsmmasr.features.encoders.hub import load_encoder
 from hsmmasr.features.encoders.operations import attention, gelu, standardized
-from hsmmasr.features.encoders.readout import Readout, joined
-from hsmmasr.formats.audio.files import Audio, read_audio
+from hsmmasr.features.encoders.readout import joined
+from hsmmasr.formats.audio.files import read_audio
 from tests.test_compatibility import FIXTURES
 
 
@@ -75,16 +75,6 @@ def test_a_short_recording_comes_out_nearly_as_if_it_were_padded():
 def test_level_and_offset_do_not_matter():
     encoder = local_encoder()
     np.testing.assert_allclose(encoded(encoder, 0.01 * noise(1) + 0.02), encoded(encoder, noise(1)), atol=0.01)
-
-
-def test_growing_audio_is_encoded_from_near_its_last_end():
-    encoder, readout = local_encoder(), Readout((2,), np.eye(16, dtype=np.float32), np.zeros(16, np.float32))
-    samples = np.tile(noise(0.1), 60)
-    earlier = readout.encode(encoder, Audio(samples[:80000], 16000))
-    earlier[0] = 7
-    found = readout.encode(encoder, Audio(samples, 16000), earlier)
-    assert (found[0] == 7).all()
-    np.testing.assert_allclose(found[1:], readout.encode(encoder, Audio(samples, 16000))[1:], atol=0.01)
 
 
 def test_frames_are_interpolated_to_the_times_of_the_cepstra():

@@ -8,7 +8,8 @@ from scipy.special import softmax
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.lattice.confidence import word_posteriors
 from hsmmasr.search.lattice.contexts import neighbours, split_by_context
-from hsmmasr.search.lattice.paths import best_route, link_posteriors, within_beam
+from hsmmasr.search.lattice.lattice import ranges
+from hsmmasr.search.lattice.paths import best_route, best_routes_under, link_posteriors, within_beam
 from hsmmasr.search.result import words_of
 from tests.conftest import run
 from tests.search.lattice.exhaustive import all_routes, lattice_sentences, small_lattice
@@ -77,3 +78,15 @@ def test_the_command_lists_distinct_texts_best_first(model_path, graph_path, pro
     assert entries[0]["text"] == spoken[1] and len({each["text"] for each in entries}) == 5
     assert [each["score"] for each in entries] == sorted((each["score"] for each in entries), reverse=True)
     assert run(*command).out.splitlines() == [f"vm-newpassword-{k} {each['text']}" for k, each in enumerate(entries, 1)]
+
+
+def test_ranges_equal_their_definition():
+    firsts, ends = np.array([3, 9, 4, 0], np.int32), np.array([6, 9, 5, 2], np.int32)
+    assert ranges(firsts, ends).tolist() == [3, 4, 5, 4, 0, 1]
+
+
+def test_the_best_routes_under_many_weights_equal_those_under_each():
+    lattice = small_lattice(0)[1]
+    candidates = [dataclasses.replace(EXACT, insertion_penalty=each) for each in (-30, 0, 30)]
+    found = [route.tolist() for route in best_routes_under(lattice, candidates)]
+    assert found == [best_route(lattice, lattice.scores(each)).tolist() for each in candidates] and found[0] != found[2]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import os
 import subprocess
 import sys
@@ -10,9 +9,12 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 HSMMASR = [sys.executable, "-m", "hsmmasr"]
+# Commands run as on a user's machine, where BLAS chooses for itself and modules are compiled once.
+_UNUSUAL = "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE"
 
 
 @dataclass(frozen=True)
@@ -23,11 +25,20 @@ class Cost:
     output: str
 
 
-def forwarding_parser(description: str | None) -> argparse.ArgumentParser:
-    """For benchmarks that hand unknown options to `hsmmasr train`, which must not be read as abbreviations."""
-    return argparse.ArgumentParser(
-        description=description, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+@cache
+def machine() -> dict[str, str]:
+    """Columns for a results file: the processor, and the kernels that BLAS and our own products use on it."""
+    script = (
+        "import llvmlite.binding, numpy, threadpoolctl; from hsmmasr.kernels.matmul import HAS_BFLOAT; "
+        "print(llvmlite.binding.get_host_cpu_name(), HAS_BFLOAT, "
+        "*(each.get('architecture') for each in threadpoolctl.threadpool_info()))"
     )
+    processor, rough, *blas = measure([sys.executable, "-c", script]).output.split()
+    return {
+        "processor": processor,
+        "blas": " ".join(blas) or "unknown",
+        "products": "bfloat16" if rough == "True" else "float32",
+    }
 
 
 def measure(command: Sequence[str | Path], *, folder: Path | None = None, env: Mapping[str, str] | None = None) -> Cost:
@@ -37,7 +48,7 @@ def measure(command: Sequence[str | Path], *, folder: Path | None = None, env: M
         child = subprocess.Popen(
             [str(word) for word in command],
             cwd=folder,
-            env={**os.environ, **(env or {})},
+            env={**{k: v for k, v in os.environ.items() if k not in _UNUSUAL}, **(env or {})},
             stdout=output,
             stderr=errors,
         )
