@@ -1,6 +1,8 @@
-"""Recipes. Run them from the repository's root, as `python -m recipes.NAME.run`."""
+"""Recipes. Run them from the repository's root, as `python -m recipes.FOLDER.NAME`."""
 
 import os
 
 # The recipes' own threads use the cores. This must precede NumPy's import.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Times are taken as on a user's machine, where BLAS chooses its own kernel.
+os.environ.pop("OPENBLAS_CORETYPE", None)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import dataclasses
 import hashlib
 import json
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -32,6 +33,12 @@ class Task:
     test: list[hsmmasr.Utterance]
     lm: Path | None
     lexicon: Path | None = None
+    seed: int = 0
+
+    def rerun(self, seed: int) -> Task:
+        """Gaussians are trained without chance, so a seed other than 0 also leaves out a fiftieth of the recordings."""
+        kept = [each for index, each in enumerate(self.train) if not seed or (index + 17 * seed) % 50]
+        return dataclasses.replace(self, train=kept, seed=seed)
 
     @cached_property
     def references(self) -> dict[str, str]:
@@ -48,10 +55,12 @@ class System:
         return System(name, self.preset, {**self.settings, **settings})
 
 
-def make_parser(description: str | None) -> argparse.ArgumentParser:
+def make_parser(description: str | None, *, seeds: bool = False) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("-o", "--output", type=Path, required=True, help="a folder for models and results")
     parser.add_argument("--jobs", type=int)
+    if seeds:
+        parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="a rerun for each")
     logging.basicConfig(format="%(message)s", level=logging.ERROR)
     return parser
 
@@ -78,16 +87,26 @@ class Experiments:
         write_text(path := self.folder.absolute() / f"{split}.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
         return path
 
+    def train_command(self, preset: str) -> list[str | Path]:
+        """The arguments of `hsmmasr`, all but the output."""
+        given = {"--dev": self.task.dev and self.manifest("dev"), "--lm": self.task.lm, "--lexicon": self.task.lexicon}
+        options = (word for flag, path in given.items() if path for word in (flag, path.absolute()))
+        return ["train", self.manifest("train"), "--preset", preset, *options]
+
     def model(self, system: System) -> hsmmasr.Model:
         task, path = self.task, self._path((system.preset, system.settings), ".model")
         if not path.exists():
             print(f"{task.name}: training {system.name}", flush=True)
-            started = time.process_time()
-            inputs = {"lexicon": task.lexicon, "lm": task.lm, "dev": task.dev, "work": self.folder / "work"}
-            model = hsmmasr.train(task.train, preset=system.preset, settings=system.settings, jobs=self.jobs, **inputs)
-            model.training["cpu_seconds"] = round(time.process_time() - started, 1)
-            hsmmasr.save_model(model, path)
+            started, settings = time.process_time(), {"training.seed": task.seed, **system.settings}
+            work = self.folder / f"work-{system.preset}-{task.seed}"
+            inputs = {"lexicon": task.lexicon, "lm": task.lm, "dev": task.dev, "work": work}
+            model = hsmmasr.train(task.train, preset=system.preset, settings=settings, jobs=self.jobs, **inputs)
+            self.keep(system, model, time.process_time() - started)
         return hsmmasr.load_model(path)
+
+    def keep(self, system: System, model: hsmmasr.Model, cpu_seconds: float) -> None:
+        model.training["cpu_seconds"] = round(cpu_seconds, 1)
+        hsmmasr.save_model(model, self._path((system.preset, system.settings), ".model"))
 
     def retuned(self, system: System, settings: Settings) -> hsmmasr.Model:
         """A system's model under other settings of recognition, tuned again."""
@@ -126,6 +145,7 @@ class Experiments:
         facts, search = hsmmasr.describe(model), model.settings.search
         return {
             "task": self.task.name,
+            "seed": self.task.seed,
             "system": name,
             "states": facts["streams"][0]["tied_states"],
             "gaussians": sum(each["gaussians"] for each in facts["streams"]),
@@ -149,9 +169,15 @@ class Experiments:
         return self.folder / (hashlib.sha256(described.encode()).hexdigest()[:16] + suffix)
 
 
-def publish(rows: list[dict[str, Any]], path: Path) -> None:
+def publish(rows: list[dict[str, Any]], path: Path, *, keys: Sequence[str] = ()) -> None:
+    """With `keys`, the file's other rows stay, so that a long recipe can be run a part at a time."""
+    if keys and path.exists():
+        fresh = {tuple(str(row[key]) for key in keys) for row in rows}
+        with open(path, encoding="utf-8") as file:
+            rows = [row for row in csv.DictReader(file) if tuple(row[key] for key in keys) not in fresh] + rows
     write_text(path, format_csv(rows))
-    print(format_columns(rows), flush=True)
+    columns = dict.fromkeys((key for row in rows for key in row), "")
+    print(format_columns([columns | row for row in rows]), flush=True)
 
 
 def scored(references: Mapping[str, str], heard: Mapping[str, str]) -> dict[str, Any]:

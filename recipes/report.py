@@ -6,6 +6,7 @@ import base64
 import html
 import io
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -24,7 +25,7 @@ _STYLE = (
 
 class Report:
     def __init__(self, title: str, folder: Path) -> None:
-        self._title, self._folder = title, folder
+        self._title, self._folder, self.path = title, folder, folder / "report.html"
         self._sections: list[str] = []
 
     def add(
@@ -43,7 +44,7 @@ class Report:
         self._sections.append("\n".join([*parts, _table(rows) if table else ""]))
         title = html.escape(self._title)
         head = f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
-        write_text(self._folder / "report.html", "\n".join([head, f"<h1>{title}</h1>", *self._sections, "</html>\n"]))
+        write_text(self.path, "\n".join([head, f"<h1>{title}</h1>", *self._sections, "</html>\n"]))
 
 
 def _table(rows: Rows) -> str:
@@ -74,7 +75,7 @@ def accuracy_lines(rows: Rows, x: str, label: str) -> Figure:
 
 
 def accuracy_dots(rows: Rows) -> Figure:
-    """Dots, since bars would need an axis from zero. A panel for each task."""
+    """Dots, since bars would need an axis from zero. A panel for each task; reruns are labelled with their mean."""
     tasks = list(dict.fromkeys(row["task"] for row in rows))
     systems = list(dict.fromkeys(row["system"] for row in rows))[::-1]
     figure = Figure((3.4 + 2.4 * len(tasks), 1.1 + 0.32 * len(systems)), layout="constrained")
@@ -84,8 +85,9 @@ def accuracy_dots(rows: Rows) -> Figure:
         places = [systems.index(row["system"]) for row in own]
         axes.plot(accuracies, places, "o")
         axes.set_yticks(range(len(systems)), systems)
-        for place, value in zip(places, accuracies, strict=True):
-            axes.annotate(f"{value:.1f}", (value, place), (6, -3), textcoords="offset points")
+        for place in set(places):
+            values = [value for at, value in zip(places, accuracies, strict=True) if at == place]
+            axes.annotate(f"{mean(values):.1f}", (max(values), place), (6, -3), textcoords="offset points")
         axes.set(xlabel="Accuracy (%)", title=task)
         axes.margins(x=0.3)
         axes.grid(alpha=0.3)

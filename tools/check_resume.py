@@ -11,9 +11,14 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-from timing import measure
+
+def clock_seconds(command: list[str | Path]) -> float:
+    started = time.perf_counter()
+    subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
+    return time.perf_counter() - started
 
 
 def main() -> None:
@@ -27,7 +32,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         model = Path(temporary) / "model"
         command = [sys.executable, "-m", "hsmmasr", "train", arguments.corpus, "-o", model, *options]
-        seconds, expected = min(measure(command).clock_seconds for _ in range(2)), model.read_bytes()
+        seconds, expected = min(clock_seconds(command) for _ in range(2)), model.read_bytes()
         while kills < arguments.kills:
             model.unlink(missing_ok=True)
             child = subprocess.Popen(command, stderr=subprocess.DEVNULL)
@@ -36,7 +41,7 @@ def main() -> None:
             except subprocess.TimeoutExpired:
                 child.send_signal(signal.SIGKILL)
                 child.wait()
-                measure(command)
+                clock_seconds(command)
                 kills, same = kills + 1, same + (model.read_bytes() == expected)
         left = sorted(path.name for path in model.parent.iterdir() if path != model)
     print(f"{same} of {kills} killed runs resumed to the same bytes; left behind: {left or 'nothing'}")

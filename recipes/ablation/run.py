@@ -1,14 +1,14 @@
 """What each part of the `accurate` preset contributes, and what else was tried, for the HSMM and the HMM.
 
-    python -m recipes.ablation.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work/ablation
+    python -m recipes.ablation.run --an4 an4 --seeds 0 1 2 -o work [--network]
 
-All figures are error rates on dev data, after tuning on it. The first rows add one part at a time. The rest change
-one thing, in the preset or in its Gaussian part, on the first corpus only.
+All figures are error rates on dev data, after tuning on it, without whole phones' durations or minimum risk. The first
+rows add one part at a time. The rest change one thing in the last of them.
 """
 
 from __future__ import annotations
 
-from pathlib import Path
+from itertools import product
 
 from hsmmasr.config.presets import PRESETS
 from recipes import corpora
@@ -17,10 +17,10 @@ from recipes.experiment import Experiments, System, make_parser, publish
 ACCURATE = PRESETS["accurate"]
 PARTS = {
     "default": (),
-    "+ LDA, MLLT, speaker means": ("features.normalization", "transform.splice", "tree.mdl_weight"),
-    "+ speaker-adaptive training": ("transform.speakers", "transform.passes"),
-    "+ word position, pronunciation and pause probabilities": ("tree.word_position", "lexicon.learn_probabilities"),
-    "+ gamma durations, a wider search": (
+    "LDA, MLLT, speaker means": ("features.normalization", "transform.splice", "tree.mdl_weight"),
+    "speaker-adaptive training": ("transform.speakers", "transform.passes"),
+    "word position, pronunciation and pause probabilities": ("tree.word_position", "lexicon.learn_probabilities"),
+    "gamma durations, a wider search": (
         "duration.family",
         "duration.bound",
         "tree.duration_mdl_weight",
@@ -29,7 +29,7 @@ PARTS = {
     ),
 }
 STATES_ONLY = {"duration.phones": False, "search.minimum_risk": False}
-PRESET = System("+ neural network", "accurate", STATES_ONLY)
+PRESET = System("neural network", "accurate", STATES_ONLY)
 TRIED = {
     "log-normal durations": {"duration.family": "lognormal"},
     "speaking rate": {"duration.speaking_rate": True},
@@ -43,30 +43,30 @@ TRIED = {
 }
 
 
-def main() -> None:
-    parser = make_parser(__doc__)
-    parser.add_argument("--festvox-ru", type=Path)
-    parser.add_argument("--lm", type=Path, help="for festvox-ru")
-    parser.add_argument("--an4", type=Path)
-    arguments = parser.parse_args()
-    tasks = [corpora.an4(arguments.an4, with_dev=True)] if arguments.an4 else []
-    tasks += [corpora.festvox_ru(arguments.festvox_ru, arguments.lm)] if arguments.festvox_ru else []
+def systems_of(network: bool) -> list[tuple[System, str]]:
+    """Each with its kind."""
     system, ladder = System("", settings={"model.alignment_components": 0} | STATES_ONLY), []
     for name, keys in PARTS.items():
         ladder.append(system := system.changed(name, {key: ACCURATE[key] for key in keys}))
-    ladder.append(PRESET)
-    tried = (system.changed(f"no network, {name}", change) for name, change in TRIED.items())
-    systems = [*ladder, PRESET.changed("no MMI", {"neural.mmi_share": 0}), *tried]
-    rows = [{"system": each.name} for each in systems]
-    for experiments in (Experiments(task, arguments.output, arguments.jobs) for task in tasks):
-        for row, each in zip(rows, systems, strict=True):
-            kinds = {"HSMM": each, "HMM": each.changed(f"{each.name}, HMM", {"duration.family": "geometric"})}
-            for kind, own in kinds.items():
-                wanted = each in ladder or (kind == "HSMM" and experiments.task is tasks[0])
-                row[f"{experiments.task.name} {kind}"] = (
-                    experiments.model(own).training["tuned_error_rate"] if wanted else ""
-                )
-    publish(rows, arguments.output / "ablation.csv")
+    tried = [system.changed(name, change) for name, change in TRIED.items()]
+    if network:
+        ladder.append(PRESET)
+        tried.append(PRESET.changed("network without MMI", {"neural.mmi_share": 0}))
+    geometric = [each.changed(each.name, {"duration.family": "geometric"}) for each in ladder]
+    return [(each, "HSMM") for each in ladder + tried] + [(each, "HMM") for each in geometric]
+
+
+def main() -> None:
+    parser = make_parser(__doc__, seeds=True)
+    corpora.add_arguments(parser)
+    parser.add_argument("--network", action="store_true", help="add the rows with one, which take the longest")
+    arguments = parser.parse_args()
+    for task, seed in product(corpora.tasks_of(parser, arguments), arguments.seeds):
+        experiments, rows = Experiments(task.rerun(seed), arguments.output, arguments.jobs), []
+        for system, kind in systems_of(arguments.network):
+            errors = experiments.model(system).training["tuned_error_rate"]
+            rows.append({"task": task.name, "seed": seed, "step": system.name, "kind": kind, "errors": errors})
+        publish(rows, arguments.output / "ablation.csv", keys=["task", "seed"])
 
 
 if __name__ == "__main__":

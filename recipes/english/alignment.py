@@ -10,12 +10,11 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import os
-import subprocess
-import sys
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -28,22 +27,14 @@ from hsmmasr.features.augmentation import Augmenter, active_level
 from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.storage import as_model
 from recipes.english.sources import RATE, TEST_NOISES, Sources, samples_of
-from recipes.experiment import make_parser
+from recipes.experiment import make_parser, publish
+from recipes.speed.timing import HSMMASR, measure
 
 FRAME = 160
+Rows = Iterator[dict[str, Any]]
 
 
-def align_by_command(audio: Path, arguments: Namespace) -> tuple[list[dict], str]:
-    model = ["-m", arguments.model] if arguments.model else []
-    command = [sys.executable, "-m", "hsmmasr", "align", audio, *model, "-o", audio.parent, "--format", "json", "-q"]
-    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
-    if status:
-        raise SystemExit(f"aligning {audio} failed")
-    cost = f"{usage.ru_utime + usage.ru_stime:.0f} CPU seconds, {usage.ru_maxrss / 1024:.0f} MB"
-    return json.loads(audio.with_suffix(".json").read_text())["words"], cost
-
-
-def hour(sources: Sources, arguments: Namespace) -> None:
+def hour(sources: Sources, arguments: Namespace) -> Rows:
     """Dev and test recordings joined, and repeated to fill an hour. Each is padded to a whole number of frames."""
     corpus, aligner = (
         [k for split in ("dev", "test") for k in sources.held_out(split)["audiobooks"]],
@@ -51,7 +42,7 @@ def hour(sources: Sources, arguments: Namespace) -> None:
     )
     alone = list(aligner.align_all([dataclasses.replace(each, speaker=None) for each in corpus], jobs=arguments.jobs))
     clips = [read_audio(each.path).samples for each in corpus]
-    for minutes in (15, 60):
+    for minutes in arguments.minutes:
         audio, expected, texts, position = arguments.output / f"joined-{minutes}.wav", [], [], 0
         with soundfile.SoundFile(audio, "w", RATE, 1) as file:
             for clip, alignment in list(zip(clips, alone, strict=True)) * 3:
@@ -61,15 +52,13 @@ def hour(sources: Sources, arguments: Namespace) -> None:
                     texts.append(alignment.text)
                     position = file.tell()
         audio.with_suffix(".txt").write_text("\n".join(texts))
-        words, cost = align_by_command(audio, arguments)
+        cost = measure([*HSMMASR, "align", audio, "-m", arguments.model, "-o", audio.parent, "--format", "json"])
+        words = json.loads(audio.with_suffix(".json").read_text())["words"]
         gaps = np.abs(np.array([(word["start"], word["end"]) for word in words]) - expected).max(axis=1)
-        print(
-            f"{minutes} minutes: both ends of {100 * np.mean(gaps <= 0.0501):.2f}% of {len(gaps)} words "
-            f"within 50 ms; {cost}"
-        )
+        yield {"minutes": minutes, "words": len(gaps), "within_50_ms": 100 * np.mean(gaps <= 0.0501)} | cost.columns
 
 
-def confidence(sources: Sources, arguments: Namespace) -> None:
+def confidence(sources: Sources, arguments: Namespace) -> Rows:
     """One word in twenty is replaced by a different one drawn from the running text."""
     corpus, random = sources.held_out(arguments.split)["audiobooks"], np.random.default_rng(0)
     text, changed, wrong = [word for each in corpus for word in each.words], [], []
@@ -83,14 +72,11 @@ def confidence(sources: Sources, arguments: Namespace) -> None:
     values, wrong = np.array([word.confidence for word in found]), np.array(wrong)
     marked = np.array([word.mark in ("doubtful", "missing") for word in found])
     area = np.mean((np.sign(values[~wrong][:, None] - values[wrong]) + 1) / 2)
-    print(f"Area under the ROC curve {area:.3f}, over {wrong.sum()} wrong and {(~wrong).sum()} right words")
-    print(
-        f"Marked: {100 * marked[wrong].mean():.0f}% of the wrong words and {100 * marked[~wrong].mean():.1f}% "
-        "of the right"
-    )
+    shares = {"wrong_marked": 100 * marked[wrong].mean(), "right_marked": 100 * marked[~wrong].mean()}
+    yield {"wrong": wrong.sum(), "right": (~wrong).sum(), "roc_area": area} | shares
 
 
-def boundaries(sources: Sources, arguments: Namespace) -> None:
+def boundaries(sources: Sources, arguments: Namespace) -> Rows:
     from recipes.english import peer
 
     references = {row["id"]: row for row in map(json.loads, arguments.boundaries.read_text().splitlines())}
@@ -110,20 +96,21 @@ def boundaries(sources: Sources, arguments: Namespace) -> None:
             every, even = (
                 np.abs(np.vstack([errors[k] for k in errors if k[2] in regions])) for regions in ("12345678", "2468")
             )
-            print(f"{system}, {kind}: {np.nanmean(every):.1f} ms, and {np.nanmean(even):.1f} ms in the even regions")
+            yield {"system": system, "kind": kind, "all_ms": np.nanmean(every), "even_ms": np.nanmean(even)}
 
 
-def marks(sources: Sources, arguments: Namespace) -> None:
+def marks(sources: Sources, arguments: Namespace) -> Rows:
     """Every word was spoken, so none should be missing."""
     aligner = hsmmasr.Aligner(arguments.model)
     for source, corpus in sources.held_out(arguments.split).items():
         found = [each for each in aligner.align_all(corpus, jobs=arguments.jobs) if isinstance(each, hsmmasr.Alignment)]
         counts = Counter(each.mark for own in found for each in own.marked)
-        print(f"{source}: of {sum(len(each.words) for each in found)} words, {dict(counts)}")
+        words = sum(len(each.words) for each in found)
+        yield {"source": source, "words": words, "missing": counts["missing"], "doubtful": counts["doubtful"]}
 
 
-def interludes(sources: Sources, arguments: Namespace) -> None:
-    """Eight seconds of noise or music, as loud as the speech, part each recording from the next."""
+def interludes(sources: Sources, arguments: Namespace) -> Rows:
+    """Eight seconds of noise or music, as loud as the speech, part the recordings. Moved is by over 0.25 s."""
     aligner, random = hsmmasr.Aligner(arguments.model), np.random.default_rng(0)
     sounds = {
         path.stem: np.resize(samples_of(hsmmasr.Utterance("", path)), 60 * RATE) for path in sources.noises(TEST_NOISES)
@@ -142,10 +129,10 @@ def interludes(sources: Sources, arguments: Namespace) -> None:
                 texts.append(alone.text)
             words = aligner.align(np.concatenate(pieces), " ".join(texts), RATE).words
             moved += list(np.abs(np.array([(word.start, word.end) for word in words]) - expected).max(axis=1) > 0.25)
-        print(f"{name}: {sum(moved)} of {len(moved)} words lie more than 0.25 s from where they do without it")
+        yield {"sound": name, "words": len(moved), "moved": sum(moved)}
 
 
-def spelling(sources: Sources, arguments: Namespace) -> None:
+def spelling(sources: Sources, arguments: Namespace) -> Rows:
     """Every fiftieth word of the lexicon is held out. A guess is right if it is one of the word's pronunciations."""
     lexicon = as_model(arguments.model).lexicon
     held = {word for word in sorted(lexicon.words)[::50] if word.isalpha()}
@@ -157,11 +144,8 @@ def spelling(sources: Sources, arguments: Namespace) -> None:
         for word in held
         for found in [guess(word)]
     ]
-    rate = sum(nearest, ErrorCounts()).error_rate
-    print(
-        f"Guessed {len(held)} held-out words: {100 * np.mean([not each.errors for each in nearest]):.1f}% "
-        f"right, {rate:.1f}% phone errors"
-    )
+    right, rate = 100 * np.mean([not each.errors for each in nearest]), sum(nearest, ErrorCounts()).error_rate
+    yield {"words": len(held), "right": right, "phone_errors": rate}
 
 
 def main() -> None:
@@ -169,13 +153,19 @@ def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("sources", type=Path)
     parser.add_argument("--boundaries", type=Path)
-    parser.add_argument("-m", "--model", type=Path)
+    parser.add_argument("-m", "--model", default="english", help="a name or a file")
+    parser.add_argument("--minutes", type=int, nargs="+", default=[60], help="of the long recordings")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--dev", dest="split", action="store_const", const="dev", default="test")
     arguments = parser.parse_args()
     arguments.output.mkdir(parents=True, exist_ok=True)
     for name in arguments.only:
-        parts[name](Sources(arguments.sources), arguments)
+        rows = [
+            {"model": Path(arguments.model).stem}
+            | {k: round(v, 3) if isinstance(v, float) else v for k, v in row.items()}
+            for row in parts[name](Sources(arguments.sources), arguments)
+        ]
+        publish(rows, arguments.output / f"alignment-{name}.csv", keys=["model"])
 
 
 if __name__ == "__main__":

@@ -1,23 +1,22 @@
 """How long a query of a large index takes, as a whole command.
 
-    python tools/benchmark_index.py INDEX -o FOLDER --for WORD... [--hours 10]
+    python -m recipes.keywords.large_index work/index -o work --for WORD... [--hours 10]
 
 The index's utterances are repeated until they fill the hours. Each keyword is asked for by itself.
 """
 
 from __future__ import annotations
 
-import argparse
 import dataclasses
 import math
-import statistics
 from pathlib import Path
 
 import numpy as np
-from timing import HSMMASR, measure
 
 import hsmmasr
 from hsmmasr.search.keywords.entries import Entries, gathered
+from recipes.experiment import make_parser, publish
+from recipes.speed.timing import HSMMASR, measure
 
 
 def repeated(index: hsmmasr.Index, hours: float) -> hsmmasr.Index:
@@ -34,19 +33,18 @@ def repeated(index: hsmmasr.Index, hours: float) -> hsmmasr.Index:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("index", type=Path)
-    parser.add_argument("-o", "--output", type=Path, required=True)
+    parser = make_parser(__doc__)
+    parser.add_argument("index", type=Path, help="such as `recipes.keywords.run` leaves")
     parser.add_argument("--for", dest="keywords", nargs="+", required=True)
     parser.add_argument("--hours", type=float, default=10)
     arguments = parser.parse_args()
     path = arguments.output / "large.index"
     hsmmasr.save_index(repeated(hsmmasr.load_index(arguments.index), arguments.hours), path)
-    print(f"{arguments.hours:g} hours take {path.stat().st_size / 1e6:.0f} MB")
-    for keyword in arguments.keywords:
-        costs = [measure([*HSMMASR, "search", path, "--for", keyword]) for _ in range(3)]
-        seconds = statistics.median(each.cpu_seconds for each in costs)
-        print(f"{keyword}: {seconds:.2f} CPU seconds, {len(costs[0].output.splitlines())} places")
+    facts, rows = {"hours": arguments.hours, "file_megabytes": round(path.stat().st_size / 1e6)}, []
+    for keyword in arguments.keywords * 3:
+        cost = measure([*HSMMASR, "search", path, "--for", keyword])
+        rows.append({"keyword": keyword, "places": len(cost.output.splitlines())} | facts | cost.columns)
+    publish(rows, arguments.output / "large-index.csv")
 
 
 if __name__ == "__main__":

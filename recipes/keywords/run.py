@@ -1,6 +1,7 @@
 """How many of a corpus's words keyword search finds.
 
-    python -m recipes.keywords.run czech/test.jsonl --train czech/train.jsonl -m czech/model -o czech
+    python -m recipes.keywords.run work/czech/test.jsonl --train work/czech/train.jsonl \\
+        -m work/czech/pretrained.model -o work
 
 The keywords are words of the corpus with five letters or more: as many that the training transcripts have as that
 they lack. A hit is right if the keyword's utterance has it, and has it as often as it has better hits.

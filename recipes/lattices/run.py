@@ -1,35 +1,33 @@
 """What large language models and lattices cost, and how good the best path of a lattice could be.
 
-    python tools/benchmark_lattices.py MODEL CORPUS -o FOLDER --lm ARPA... [--lexicon FILE] [--beams X...] [--every N]
+    python -m recipes.lattices.run --librispeech train-clean-5 --lexicon lexicon.txt --lm trigram-20k.arpa.gz \\
+        --larger-lm trigram-72k.arpa.gz --larger-lexicon cmudict.dict -o work
 
-Each language model is compiled and opened by the commands. The searches, with the first, share their frames' scores and
-take turns at each utterance. The errors of each language model are on the whole corpus.
+The model is that of the `accurate` preset, and the speech is dev. Each language model is compiled and opened by the
+commands. The searches, with the first, share their frames' scores and take turns at each utterance.
 """
 
 from __future__ import annotations
 
-import os
-
-# As the command does, before NumPy is imported.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import argparse
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
-from timing import HSMMASR, measure
 
 import hsmmasr
 from hsmmasr.evaluation.trials import Example
 from hsmmasr.formats.audio.files import read_audio
-from hsmmasr.formats.results.table import format_columns
+from hsmmasr.formats.results.table import Rows
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.lattice.lattice import Lattice
 from hsmmasr.search.lattice.sections import Extent
 from hsmmasr.tuner import examples_of
+from recipes import corpora
+from recipes.experiment import Experiments, System, make_parser, publish
+from recipes.speed.timing import HSMMASR, machine, measure
 
 
 def oracle_errors(lattice: Lattice, reference: Sequence[str]) -> int:
@@ -45,7 +43,7 @@ def oracle_errors(lattice: Lattice, reference: Sequence[str]) -> int:
     return int(distances[-1, -1])
 
 
-def densities(model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Example], beams: Sequence[float]) -> str:
+def densities(model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Example], beams: Sequence[float]) -> Rows:
     """Times include rescoring with the whole language model and the phones' durations."""
     decoder, plain, totals = Decoder(model, graph, model.settings.search), 0.0, np.zeros((len(beams), 3))
     decoder.lattice(lambda: decoder.scorer.blocks(examples[0].features))
@@ -62,47 +60,49 @@ def densities(model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Exa
                 oracle_errors(lattice, example.words),
             )
     words = sum(len(each.words) for each in examples)
-    return format_columns(
-        [
-            {
-                "lattice_beam": beam,
-                "links_a_word": round(links / words, 1),
-                "oracle_errors": round(100 * errors / words, 1),
-                "time_over_plain_search": round(seconds / plain, 2),
-            }
-            for beam, (seconds, links, errors) in zip(beams, totals.tolist(), strict=True)
-        ]
-    )
+    return [
+        {
+            "lattice_beam": beam,
+            "links_a_word": round(links / words, 1),
+            "oracle_errors": round(100 * errors / words, 1),
+            "time_over_plain_search": round(seconds / plain, 2),
+        }
+        for beam, (seconds, links, errors) in zip(beams, totals.tolist(), strict=True)
+    ]
+
+
+def language_costs(experiments: Experiments, model: Path, lm: Path, lexicon: Path | None) -> dict[str, Any]:
+    graph, heard, second = (experiments.folder / f"{lm.name}.{kind}" for kind in ("graph", "txt", "wav"))
+    first, dev = experiments.task.dev[0], experiments.manifest("dev")
+    audio, row = read_audio(first.path, first.start, first.start + 1), {"lm": lm.name}
+    soundfile.write(second, audio.samples, audio.rate)
+    recognize = ["recognize", "--graph", graph, "--jobs", "1"]
+    for name, command in {
+        "compiling": ["graph", "--lm", lm, "-o", graph, *(["--lexicon", lexicon] if lexicon else [])],
+        "dev": [*recognize, dev, "-o", heard],
+        "ready": [*recognize, second],
+    }.items():
+        row |= {f"{name}_{key}": value for key, value in measure([*HSMMASR, *command, "-m", model]).columns.items()}
+    return row | {"errors": round(hsmmasr.score(dev, heard).error_rate, 1)} | machine()
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("model", type=Path)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--lm", type=Path, nargs="+", required=True)
-    parser.add_argument("--lexicon", type=Path)
-    parser.add_argument("--beams", type=float, nargs="+", default=[25, 50, 100, 150])
-    parser.add_argument("--every", type=int, default=4, metavar="N", help="time each Nth utterance")
+    parser = make_parser(__doc__)
+    corpora.add_arguments(parser)
+    parser.add_argument("--larger-lm", type=Path, required=True)
+    parser.add_argument("--larger-lexicon", type=Path)
+    parser.add_argument("--beams", type=float, nargs="+", default=[50, 100, 150])
+    parser.add_argument("--every", type=int, default=2, metavar="N", help="time each Nth utterance")
     arguments = parser.parse_args()
-    corpus, second = hsmmasr.read_corpus(arguments.corpus), arguments.output / "second.wav"
-    audio = read_audio(corpus[0].path, corpus[0].start, corpus[0].start + 1)
-    arguments.output.mkdir(parents=True, exist_ok=True)
-    soundfile.write(second, audio.samples, audio.rate)
-    graphs = [arguments.output / f"{lm.name}.graph" for lm in arguments.lm]
-    for lm, graph in zip(arguments.lm, graphs, strict=True):
-        lexicon, heard = ["--lexicon", arguments.lexicon] if arguments.lexicon else [], graph.with_suffix(".txt")
-        recognize = ["recognize", "--graph", graph, "--jobs", "1"]
-        for name, command in {
-            "compiling": ["graph", "--lm", lm, "-o", graph, *lexicon],
-            "recognizing one second": [*recognize, second],
-            "recognizing the corpus": [*recognize, arguments.corpus, "-o", heard],
-        }.items():
-            cost = measure([*HSMMASR, *command, "-m", arguments.model])
-            print(f"{lm.name}, {name}: {cost.cpu_seconds:.1f} CPU seconds, {cost.peak_megabytes:.0f} MB", flush=True)
-        print(hsmmasr.score(arguments.corpus, heard), flush=True)
-    model, graph = hsmmasr.load_model(arguments.model), hsmmasr.load_graph(graphs[0])
-    print(densities(model, graph, examples_of(model, graph, corpus[:: arguments.every], 1), arguments.beams))
+    task = corpora.tasks_of(parser, arguments)[-1]
+    experiments = Experiments(task, arguments.output, arguments.jobs)
+    model = experiments.model(System("accurate", "accurate"))
+    hsmmasr.save_model(model, path := experiments.folder / "lattices.model")
+    languages = (task.lm, None), (arguments.larger_lm, arguments.larger_lexicon)
+    publish([language_costs(experiments, path, *each) for each in languages], arguments.output / "large-lm.csv")
+    graph = hsmmasr.load_graph(experiments.folder / f"{task.lm.name}.graph")
+    examples = examples_of(model, graph, task.dev[:: arguments.every], 1)
+    publish(densities(model, graph, examples, arguments.beams), arguments.output / "lattices.csv")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,10 @@
 """The experiments of Oura, Zen, Nankaku, Lee and Tokuda, "A fully consistent hidden semi-Markov model-based speech
-recognition system". Writes report.html with CSV and PNG files beside it, and resumes where it stopped.
+recognition system". Writes oura2008/report.html with CSV and PNG files beside it, and resumes.
 
-    python -m recipes.oura2008.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work/oura
-    python -m recipes.oura2008.run --corpus mine --lexicon mine/lexicon.txt -o work/oura
+    python -m recipes.oura2008.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work
+    python -m recipes.oura2008.run --corpus mine --lexicon mine/lexicon.txt -o work
 
-Your own corpus is a folder that holds the corpora train, dev and test.
+Your own corpus is a folder that holds the corpora train, dev and test. Further `--seeds` repeat the main comparison.
 """
 
 from __future__ import annotations
@@ -147,7 +147,7 @@ def speaker_dependent(experiments: Experiments, report: Report) -> None:
 
 
 def main() -> None:
-    parser = make_parser(__doc__)
+    parser = make_parser(__doc__, seeds=True)
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--festvox-ru", type=Path, help="Debian's package, unpacked")
     source.add_argument("--corpus", type=Path, help="a folder with train, dev and test")
@@ -159,13 +159,15 @@ def main() -> None:
         task = corpora.kaldi_folders(arguments.corpus, arguments.lm, arguments.lexicon)
     else:
         task = corpora.festvox_ru(arguments.festvox_ru, arguments.lm)
-    report = Report(f"Explicit durations on {task.name}, after Oura et al.", arguments.output)
+    report = Report(f"Explicit durations on {task.name}, after Oura et al.", arguments.output / "oura2008")
     speaker_dependent(Experiments(task, arguments.output, arguments.jobs), report)
-    if arguments.an4:
-        experiments = Experiments(corpora.an4(arguments.an4, with_dev=True), arguments.output, arguments.jobs)
-        rows = compared(experiments, main_systems(experiments))
-        report.add("figure11", "Figure 11: speaker-independent", "Words of AN4.", rows, accuracy_dots(rows))
-    print(f"Wrote {arguments.output / 'report.html'}")
+    rows = []
+    for own in [task] + ([corpora.an4(arguments.an4, with_dev=True)] if arguments.an4 else []):
+        for experiments in (Experiments(own.rerun(seed), arguments.output, arguments.jobs) for seed in arguments.seeds):
+            rows += compared(experiments, main_systems(experiments))
+    text = "A dot for each seed. AN4 stands in for the speaker-independent task of Figure 11."
+    report.add("reruns", "The HSMM against the HMM", text, rows, accuracy_dots(rows))
+    print(f"Wrote {report.path}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""The claims of Shiota's thesis, each against its own control. Writes report.html with CSV and PNG files beside it,
-and resumes.
+"""The claims of Shiota's thesis, each against its own control. Writes shiota2012/report.html with CSV and PNG files
+beside it, and resumes.
 
-    python -m recipes.shiota2012.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work/shiota
+    python -m recipes.shiota2012.run --festvox-ru festvox-ru --lm phone-bigram.arpa --an4 an4 -o work
 
 `annealing` has the thesis's schedule, 20 temperatures of 10 EM steps for one speaker and of 5 for many, and its single
 Gaussians. The flat start is the annealed run at β = 1: the same trees, the same flat parameters, as many steps.
@@ -11,6 +11,7 @@ AN4 has no time labels, so its k-means row starts from the alignments of its `de
 
 from __future__ import annotations
 
+from itertools import product
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -63,7 +64,7 @@ def tree_systems() -> list[System]:
 
 
 def model_labels(experiments: Experiments) -> Path:
-    folder = experiments.folder / "labels"
+    folder = experiments.folder / f"labels-{experiments.task.seed}"
     if not (folder / "complete").exists():
         aligner = hsmmasr.Aligner(experiments.model(System("default")), strict=True)
         for alignment in aligner.align_all(experiments.task.train, jobs=experiments.jobs):
@@ -107,12 +108,13 @@ def draw_passes(passes: Rows) -> Figure:
 
 
 def main() -> None:
-    parser = make_parser(__doc__)
+    parser = make_parser(__doc__, seeds=True)
     parser.add_argument("--festvox-ru", type=Path, help="Debian's package, unpacked")
     parser.add_argument("--minutes", type=int, nargs="+", default=[10, 30, 80], help="only `bayes` runs on them all")
     parser.add_argument("--lm", type=Path, help="its phone ARPA model (default: a trigram of the training data)")
     parser.add_argument("--an4", type=Path, help="the repository cmusphinx/an4")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--anneal-an4", action="store_true", help="it takes half an hour for each seed")
     parser.add_argument("--exponents", type=float, nargs="+", default=[1, 4], help="of β = (i / I) ** exponent")
     arguments = parser.parse_args()
     tasks = [
@@ -123,18 +125,18 @@ def main() -> None:
         parser.error("give --festvox-ru, --an4 or both")
     rows: dict[str, Rows] = {part: [] for part in arguments.parts}
     passes: Rows = []
-    for task in tasks:
-        experiments, many = Experiments(task, arguments.output, arguments.jobs), task.name == "an4"
+    for task, seed in product(tasks, arguments.seeds):
+        experiments, many = Experiments(task.rerun(seed), arguments.output, arguments.jobs), task.name == "an4"
         if "bayes" in rows:
             rows["bayes"] += compare(experiments, bayes_systems())
         if "trees" in rows and task is tasks[0] and not many:
             rows["trees"] += compare(experiments, tree_systems())
-        if "annealing" in rows and (task is tasks[0] or many):
+        if "annealing" in rows and (task is tasks[0] or (many and arguments.anneal_an4)):
             labels = model_labels(experiments) if many else corpora.festvox_ru_voice(arguments.festvox_ru) / "lab"
             systems = annealing_systems(labels, STEPS_FOR_MANY if many else STEPS_FOR_ONE, arguments.exponents)
             rows["annealing"] += compare(experiments, systems)
-            passes += passes_of(experiments, systems)
-    report = Report("Annealing, variational Bayes and multiple trees, after Shiota", arguments.output)
+            passes += passes_of(experiments, systems) if seed == arguments.seeds[0] else []
+    report = Report("Annealing, variational Bayes and multiple trees, after Shiota", arguments.output / "shiota2012")
     text = "Weights are tuned on dev. `fewer errors` is in percent, against each task's first row."
     for part, own in rows.items():
         if own:
@@ -142,7 +144,7 @@ def main() -> None:
     if passes:
         text = "The EM steps of the tied model. Objectives at different temperatures cannot be compared."
         report.add("passes", "Objective", text, passes, draw_passes(passes), table=False)
-    print(f"Wrote {arguments.output / 'report.html'}")
+    print(f"Wrote {report.path}")
 
 
 if __name__ == "__main__":

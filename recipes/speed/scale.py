@@ -1,6 +1,6 @@
 """Training on a corpus and on ten copies of it: CPU time and the peak of private memory (Linux).
 
-    python tools/benchmark_scale.py CORPUS [options of `hsmmasr train`]
+    python -m recipes.speed.scale CORPUS -o work [options of `hsmmasr train`]
 
 Memory-mapped shards are the kernel's to drop, so they are not private. More data also makes a larger model,
 which takes time and memory of its own. So the copies are trained on twice, the second time with every threshold of
@@ -17,9 +17,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from timing import HSMMASR, forwarding_parser
-
 import hsmmasr
+from recipes.experiment import make_parser, publish
+from recipes.speed.timing import HSMMASR, machine
 
 COPIES = 10
 THRESHOLDS = (
@@ -31,7 +31,7 @@ THRESHOLDS = (
 )
 
 
-def train(manifest: Path, options: list[str]) -> tuple[float, float, int]:
+def train(manifest: Path, options: list[str]) -> dict[str, float]:
     model = manifest.with_suffix(".model")
     child, peak = subprocess.Popen([*HSMMASR, "train", manifest, "-o", model, "-q", *options]), 0
     while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
@@ -41,11 +41,12 @@ def train(manifest: Path, options: list[str]) -> tuple[float, float, int]:
     if ended[1]:
         raise SystemExit("training failed")
     gaussians = sum(each["gaussians"] for each in hsmmasr.describe(hsmmasr.load_model(model))["streams"])
-    return ended[2].ru_utime + ended[2].ru_stime, peak / 1024, gaussians
+    seconds = ended[2].ru_utime + ended[2].ru_stime
+    return {"gaussians": gaussians, "seconds": round(seconds, 1), "megabytes": round(peak / 1024)}
 
 
 def main() -> None:
-    parser = forwarding_parser(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("corpus", type=Path)
     arguments, options = parser.parse_known_args()
     corpus, costs = hsmmasr.read_corpus(arguments.corpus), []
@@ -64,9 +65,9 @@ def main() -> None:
             manifest = Path(temporary) / "corpus.jsonl"
             manifest.write_text("".join(json.dumps(row) + "\n" for row in rows))
             first = hsmmasr.load_model(manifest.with_suffix(".model")).settings.flat() if scaled else {}
-            costs.append(train(manifest, [*options, *(f"--set={key}={first[key] * copies}" for key in scaled)]))
-            growth = f"{costs[-1][0] / costs[0][0]:.1f} times the time, {costs[-1][1] / costs[0][1]:.2f} the memory"
-            print("{} copies: {:.1f} CPU seconds, {:.0f} MB, {} Gaussians; {}".format(copies, *costs[-1], growth))
+            cost = train(manifest, [*options, *(f"--set={key}={first[key] * copies}" for key in scaled)])
+            costs.append({"copies": copies, "size": "held" if scaled else "free", **cost, **machine()})
+    publish(costs, arguments.output / "scale.csv")
 
 
 if __name__ == "__main__":

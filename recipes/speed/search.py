@@ -1,8 +1,9 @@
-"""Search alone, on given scores, beside Kaldi's FasterDecoder: medians of CPU time at the same errors.
+"""Search alone, on given scores of dev speech, beside Kaldi's FasterDecoder: CPU time at the same errors.
 
     pip install kaldi-decoder kaldifst
-    python tools/benchmark_search.py CORPUS -m MODEL [--hmm MODEL] [--lm ARPA] [--graph GRAPH]
+    python -m recipes.speed.search --festvox-ru festvox-ru --phone-lm phone-bigram.arpa -o work
 
+The model is that of the `default` preset, and its HMM has geometric durations of the same means.
 Each decoder runs through a ladder of beams. Its time is that of the cheapest rung whose errors are within 2% of
 the level to reach: those of our widest HSMM search against the expanded graph, and each model's own widest against
 the HMM graph, so that a better model gains nothing there.
@@ -10,13 +11,11 @@ the HMM graph, so that a better model gains nothing there.
 
 from __future__ import annotations
 
-import argparse
 import dataclasses
 import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
-from statistics import median
+from typing import Any
 
 import kaldi_decoder
 import kaldifst
@@ -29,6 +28,9 @@ from hsmmasr.graph.export import expanded_graph
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.result import words_of
 from hsmmasr.tuner import examples_of
+from recipes import corpora
+from recipes.experiment import Experiments, System, make_parser, publish
+from recipes.speed.timing import beside
 
 Decode = Callable[[np.ndarray], list[str]]
 Rung = tuple[int, float, Callable[[], float]]  # errors, seconds, and a way to time it again
@@ -91,58 +93,43 @@ def ladder(
     return rungs
 
 
-def time_to_reach(rungs: list[Rung], errors: int) -> float:
-    """The last rung's time, which is then a lower bound, if none gets there."""
+def time_to_reach(rungs: list[Rung], errors: int) -> list[float]:
+    """The last rung's times, which are then a lower bound, if none gets there."""
     _, seconds, again = next((rung for rung in rungs if rung[0] <= TOLERANCE * errors), rungs[-1])
-    return median([seconds, *(again() for _ in range(RUNS - 1))])
+    return [seconds, *(again() for _ in range(RUNS - 1))]
+
+
+def rows_of(experiments: Experiments, every: int, beams: list[float]) -> list[dict[str, Any]]:
+    hsmm = experiments.model(System("default"))
+    graph = hsmmasr.build_graph(hsmm, static=True)
+    geometric = dataclasses.replace(hsmm.acoustic, durations=hsmm.acoustic.durations.as_geometric())
+    hmm, scorer = dataclasses.replace(hsmm, acoustic=geometric), Decoder(hsmm, graph, hsmm.settings.search).scorer
+    examples = examples_of(hsmm, graph, experiments.task.dev[::every], None)
+    scored, rows = [(scorer(each.features), list(each.words)) for each in examples], []
+    own = ladder("hsmmasr, HSMM", ours(hsmm, graph), scored, beams)
+    seconds, hmm_level = (
+        time_to_reach(own, own[-1][0]),
+        ladder("hsmmasr, HMM", ours(hmm, graph), scored, beams[-1:])[0][0],
+    )
+    for kind, model, level in (("expanded", hsmm, own[-1][0]), ("HMM", hmm, hmm_level)):
+        peer = f"Kaldi's FasterDecoder on our {kind} graph"
+        rungs = ladder(peer, kaldi(model, graph), scored, [*beams, 1.15 * beams[-1]], level)
+        errors = round(100 * level / sum(len(said) for _, said in scored), 1)
+        rows += beside(
+            f"Search alone, {experiments.task.name}", peer, time_to_reach(rungs, level), seconds, errors=errors
+        )
+    return rows
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("-m", "--model", type=Path, required=True)
-    parser.add_argument(
-        "--hmm", type=Path, help="default: the model itself, with geometric durations of the same means"
-    )
-    parser.add_argument("--lm", type=Path)
-    parser.add_argument("--graph", type=Path, help="the model's saved graph")
+    parser = make_parser(__doc__)
+    corpora.add_arguments(parser)
     parser.add_argument("--every", type=int, default=1, help="use every Nth recording")
     parser.add_argument("--beams", type=float, nargs="+", default=[80, 90, 100, 112, 125, 140, 160, 180])
     arguments = parser.parse_args()
-    hsmm, corpus = hsmmasr.load_model(arguments.model), hsmmasr.read_corpus(arguments.corpus)[:: arguments.every]
-    graph = (
-        hsmmasr.load_graph(arguments.graph)
-        if arguments.graph
-        else hsmmasr.build_graph(hsmm, lm=arguments.lm, static=True)
-    )
-    hmm = dataclasses.replace(
-        hsmm, acoustic=dataclasses.replace(hsmm.acoustic, durations=hsmm.acoustic.durations.as_geometric())
-    )
-    hmm, hmm_graph = (
-        (hsmmasr.load_model(arguments.hmm), hsmmasr.build_graph(arguments.hmm, lm=arguments.lm, static=True))
-        if arguments.hmm
-        else (hmm, graph)
-    )
-
-    def task(model: hsmmasr.Model, own: hsmmasr.Graph) -> list[tuple[np.ndarray, list[str]]]:
-        scorer = Decoder(model, own, model.settings.search).scorer
-        return [(scorer(each.features), list(each.words)) for each in examples_of(model, own, corpus, None)]
-
-    scored = task(hsmm, graph)
-    own = ladder("hsmmasr, HSMM", ours(hsmm, graph), scored, arguments.beams)
-    level, seconds = own[-1][0], time_to_reach(own, own[-1][0])
-    expanded = ladder(
-        "FasterDecoder, expanded graph",
-        kaldi(hsmm, graph),
-        scored,
-        [*arguments.beams, 1.15 * arguments.beams[-1]],
-        level,
-    )
-    scored = task(hmm, hmm_graph) if arguments.hmm else scored
-    hmm_level = ladder("hsmmasr, HMM", ours(hmm, hmm_graph), scored, arguments.beams[-1:])[0][0]
-    plain = ladder("FasterDecoder, HMM graph", kaldi(hmm, hmm_graph), scored, arguments.beams, hmm_level)
-    for kind, peer in (("expanded", time_to_reach(expanded, level)), ("HMM", time_to_reach(plain, hmm_level))):
-        print(f"{kind} graph: FasterDecoder {peer:.2f} s, our HSMM {seconds:.2f} s, {peer / seconds:.1f} times faster")
+    for task in corpora.tasks_of(parser, arguments):
+        rows = rows_of(Experiments(task, arguments.output, arguments.jobs), arguments.every, arguments.beams)
+        publish(rows, arguments.output / "search.csv", keys=["work"])
 
 
 if __name__ == "__main__":

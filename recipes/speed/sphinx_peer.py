@@ -7,7 +7,8 @@ import shutil
 from pathlib import Path
 
 import soundfile
-from timing import Cost, measure
+
+from recipes.speed.timing import Cost, measure
 
 BINARIES = Path("/usr/lib/sphinxtrain")
 TRAINING_STAGES = ("000", "20", "30", "40", "45", "50")

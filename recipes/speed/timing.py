@@ -1,4 +1,4 @@
-"""Running child commands for the benchmarks, with their CPU time and peak memory."""
+"""CPU time and peak memory for the benchmarks, and the machine that they were measured on."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 HSMMASR = [sys.executable, "-m", "hsmmasr"]
 # Commands run as on a user's machine, where BLAS chooses for itself and modules are compiled once.
@@ -23,6 +24,10 @@ class Cost:
     clock_seconds: float
     peak_megabytes: float
     output: str
+
+    @property
+    def columns(self) -> dict[str, float]:
+        return {"seconds": round(self.cpu_seconds, 2), "megabytes": round(self.peak_megabytes)}
 
 
 @cache
@@ -39,6 +44,27 @@ def machine() -> dict[str, str]:
         "blas": " ".join(blas) or "unknown",
         "products": "bfloat16" if rough == "True" else "float32",
     }
+
+
+def cpu_seconds(*works: Callable[[], object], runs: int = 5) -> list[list[float]]:
+    """Of each work in each run. They take turns, so that a change in load touches all alike, after one to warm up."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(runs + 1):
+        for own, work in zip(times, works, strict=True):
+            started = time.process_time()
+            work()
+            own.append(time.process_time() - started)
+    return [own[1:] for own in times]
+
+
+def beside(work: str, peer: str, theirs: Sequence[float], ours: Sequence[float], **more: Any) -> list[dict[str, Any]]:
+    """A results file's rows: one for each pair of runs."""
+    return [
+        {"work": work, "peer": peer, "peer_seconds": round(a, 4), "seconds": round(b, 4), "ratio": round(a / b, 2)}
+        | more
+        | machine()
+        for a, b in zip(theirs, ours, strict=True)
+    ]
 
 
 def measure(command: Sequence[str | Path], *, folder: Path | None = None, env: Mapping[str, str] | None = None) -> Cost:

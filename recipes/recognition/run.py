@@ -1,23 +1,23 @@
-"""What explicit durations add to each preset, and how well its confidences are calibrated.
+"""The errors of each preset, what explicit durations add to it, and how well its confidences are calibrated.
 
-Each preset is trained and tuned twice, as it is and with `duration.family=geometric`. The recipes of the corpora say
-where to get them.
+Each preset is trained and tuned twice, as it is and with `duration.family=geometric`. Give any of the corpora.
 
-    python -m recipes.durations.run --an4 an4 --festvox-ru festvox-ru --phone-lm phone-bigram.arpa \\
-        --librispeech train-clean-5 --lexicon lexicon.txt --lm lm.arpa.gz --seeds 0 1 2 -o work/durations
+    python -m recipes.recognition.run --an4 an4 --festvox-ru festvox-ru --phone-lm phone-bigram.arpa \\
+        --librispeech train-clean-5 --lexicon lexicon.txt --lm trigram-20k.arpa.gz --seeds 0 1 2 -o work
 
-`gap p` is how often a random division of dev and test together shows two gains as far apart as theirs.
+`gap_p` is how often a random division of dev and test together shows two gains as far apart as theirs.
 """
 
 from __future__ import annotations
 
-from pathlib import Path
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 import hsmmasr
 from hsmmasr.evaluation.calibration import calibration_error, normalized_cross_entropy, right_words
+from hsmmasr.evaluation.comparison import error_interval
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 
@@ -26,11 +26,12 @@ DIVISIONS = 10_000
 
 def judged(experiments: Experiments, model: hsmmasr.Model, split: str) -> dict[str, np.ndarray]:
     """The words and errors of each utterance, and each recognized word's confidence and whether it is right."""
-    found: dict[str, list[Any]] = {"words": [], "errors": [], "confidences": [], "right": []}
+    found: dict[str, list[Any]] = {"counts": [], "words": [], "errors": [], "confidences": [], "right": []}
     heard = experiments.heard(model, split)
     for utterance in getattr(experiments.task, split):
         words = [text for text, _ in heard.get(utterance.id, ())]
         counts = hsmmasr.score({"": " ".join(utterance.words)}, {"": " ".join(words)})
+        found["counts"].append(counts)
         found["words"].append(counts.reference_length)
         found["errors"].append(counts.errors)
         found["confidences"] += [confidence for _, confidence in heard.get(utterance.id, ())]
@@ -44,13 +45,13 @@ def gain(errors: np.ndarray) -> np.ndarray:
     return 100 * (1 - ours / baseline)
 
 
-def row(experiments: Experiments, preset: str, seed: int) -> dict[str, Any]:
-    system = System(preset, preset, {"model.alignment_components": 0, "training.seed": seed})
+def row(experiments: Experiments, preset: str) -> dict[str, Any]:
+    system = System(preset, preset)
     # In the paper, the HMM's transitions have no weight. Here every baseline gets the tuning that the HSMM gets.
-    baseline = system.changed(
-        f"{preset}, geometric", {"duration.family": "geometric", "training.tune_transitions": True}
-    )
-    facts: dict[str, Any] = {"task": experiments.task.name, "preset": preset, "seed": seed}
+    geometric = {"duration.family": "geometric", "training.tune_transitions": True, "model.alignment_components": 0}
+    baseline, model = system.changed(f"{preset}, geometric", geometric), experiments.model(system)
+    facts: dict[str, Any] = {"task": experiments.task.name, "preset": preset, "seed": experiments.task.seed}
+    facts["cpu_seconds"] = model.training["cpu_seconds"]
     errors, random = [], np.random.default_rng(0)
     for split in ("dev", "test"):
         theirs, ours = (judged(experiments, experiments.model(each), split) for each in (baseline, system))
@@ -62,6 +63,7 @@ def row(experiments: Experiments, preset: str, seed: int) -> dict[str, Any]:
     facts["test_gain_low"], facts["test_gain_high"] = np.percentile(gain(resampled), [2.5, 97.5])
     divided = both[:, random.permuted(np.tile(np.arange(both.shape[1]), (DIVISIONS, 1)), axis=1)]
     gaps = np.abs(gain(divided[..., :count]) - gain(divided[..., count:]))
+    facts["test_low"], facts["test_high"] = error_interval(list(ours["counts"]))
     facts |= {"pooled_gain": gain(both), "gap_p": np.mean(gaps >= abs(facts["dev_gain"] - facts["test_gain"]))}
     facts["calibration_error"] = calibration_error(ours["confidences"], ours["right"])
     facts["cross_entropy"] = normalized_cross_entropy(ours["confidences"], ours["right"])
@@ -69,27 +71,13 @@ def row(experiments: Experiments, preset: str, seed: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = make_parser(__doc__)
-    for flag in ("--an4", "--festvox-ru", "--phone-lm", "--librispeech", "--lexicon", "--lm"):
-        parser.add_argument(flag, type=Path)
-    parser.add_argument("--minutes", type=int, help="of festvox-ru to train on (default: all 80)")
+    parser = make_parser(__doc__, seeds=True)
+    corpora.add_arguments(parser)
     parser.add_argument("--presets", nargs="+", default=["default", "accurate"])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="they matter only to presets with a network")
     arguments = parser.parse_args()
-    tasks = [corpora.an4(arguments.an4, with_dev=True)] if arguments.an4 else []
-    if arguments.festvox_ru:
-        tasks.append(corpora.festvox_ru(arguments.festvox_ru, arguments.phone_lm, arguments.minutes))
-    if arguments.librispeech:
-        tasks.append(corpora.librispeech(arguments.librispeech, arguments.lm, arguments.lexicon))
-    if not tasks:
-        parser.error("give --an4, --festvox-ru or --librispeech")
-    rows = [
-        row(Experiments(task, arguments.output, arguments.jobs), preset, seed)
-        for task in tasks
-        for preset in arguments.presets
-        for seed in arguments.seeds
-    ]
-    publish(rows, arguments.output / "durations.csv")
+    for task, preset, seed in product(corpora.tasks_of(parser, arguments), arguments.presets, arguments.seeds):
+        found = row(Experiments(task.rerun(seed), arguments.output, arguments.jobs), preset)
+        publish([found], arguments.output / "recognition.csv", keys=["task", "preset", "seed"])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Pitch on festvox-ru: its effect on phone errors, and generated F0 against each phone's mean.
 
-    python -m recipes.festvox_ru.pitch festvox-ru --lm phone-bigram.arpa -o work
+    python -m recipes.pitch.generation festvox-ru --lm phone-bigram.arpa -o work
 
 Both predictions use the same alignments, and are compared with the tracker's F0 in the frames that it and the
 generated contour both call voiced.
@@ -61,8 +61,8 @@ def main() -> None:
         experiments.row(system.name, each) | experiments.against(plain, each)
         for system, each in ((PLAIN, plain), (PITCH, model))
     ]
-    publish(rows, arguments.output / "festvox-ru-pitch.csv")
-    publish([generation_errors(experiments, model)], arguments.output / "festvox-ru-generation.csv")
+    publish(rows, arguments.output / "pitch-phones.csv")
+    publish([generation_errors(experiments, model)], arguments.output / "pitch-generation.csv")
     contour, _ = contour_of(model, min(experiments.task.test, key=lambda each: len(each.words or ())))
     plot_pitch(contour.times, contour.f0, contour.natural, contour.phones, arguments.output / "pitch.png")
 

@@ -1,7 +1,7 @@
 """Tones of Mandarin syllables, with and without pitch streams, on Debian's gcin-voice (see its copyright file).
 
     apt-get download gcin-voice && dpkg -x gcin-voice_*.deb gcin-voice
-    python -m recipes.mandarin_tones.run gcin-voice -o work
+    python -m recipes.pitch.tones gcin-voice -o work
 
 Both speakers are in every split. No test syllable occurs in training or dev, in any tone.
 """
@@ -9,7 +9,9 @@ Both speakers are in every split. No test syllable occurs in training or dev, in
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import hsmmasr
 from hsmmasr.formats.atomic import write_text
@@ -66,19 +68,23 @@ def tones(texts: dict[str, str]) -> dict[str, str]:
     return {name: text[-1:] for name, text in texts.items()}
 
 
-def main() -> None:
-    parser = make_parser(__doc__)
-    parser.add_argument("corpus", type=Path)
-    arguments = parser.parse_args()
-    experiments, rows = Experiments(make_task(arguments.corpus, arguments.output), arguments.output, arguments.jobs), []
+def rows_of(experiments: Experiments) -> Iterator[dict[str, Any]]:
     baseline = tones(experiments.hypotheses(experiments.model(PLAIN)))
     for system in SYSTEMS:
         model = experiments.model(system)
         result = hsmmasr.compare(tones(experiments.task.references), baseline, tones(experiments.hypotheses(model)))
         figures = {"syllables": result.second.reference_length, "tone_errors": round(result.second.error_rate, 2)}
         figures |= {"fewer_tone_errors": round(result.relative_reduction, 1), "p": round(result.p_value, 4)}
-        rows.append(experiments.row(system.name, model) | figures)
-    publish(rows, arguments.output / "mandarin-tones.csv")
+        yield experiments.row(system.name, model) | figures
+
+
+def main() -> None:
+    parser = make_parser(__doc__, seeds=True)
+    parser.add_argument("corpus", type=Path)
+    arguments = parser.parse_args()
+    task = make_task(arguments.corpus, arguments.output)
+    reruns = (Experiments(task.rerun(seed), arguments.output, arguments.jobs) for seed in arguments.seeds)
+    publish([row for experiments in reruns for row in rows_of(experiments)], arguments.output / "tones.csv")
 
 
 if __name__ == "__main__":

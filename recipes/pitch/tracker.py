@@ -1,6 +1,6 @@
 """Our pitch tracker against Praat's (Debian's praat) on real speech.
 
-    python tools/check_pitch.py CORPUS...
+    python -m recipes.pitch.tracker CORPUS... -o work
 
 A gross error is more than 20% off in a frame that both call voiced; a voicing error is a frame where they disagree.
 Praat is a reference, not the truth.
@@ -8,18 +8,18 @@ Praat is a reference, not the truth.
 
 from __future__ import annotations
 
-import argparse
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import soundfile
-from timing import measure
 
 import hsmmasr
 from hsmmasr.features.pitch import track_pitch
 from hsmmasr.formats.audio.files import read_audio
+from recipes.experiment import make_parser, publish
+from recipes.speed.timing import measure
 
 LOWEST, HIGHEST = 65, 600
 SCRIPT = f"""
@@ -34,7 +34,7 @@ endfor
 """
 
 
-def check(corpus: Path, count: int, folder: Path) -> str:
+def check(corpus: Path, count: int, folder: Path) -> dict[str, str | float]:
     utterances, ours, theirs, seconds, cost = hsmmasr.read_corpus(corpus), [], [], 0.0, 0.0
     for utterance in utterances[:: max(1, len(utterances) // count)]:
         audio = read_audio(utterance.path, utterance.start, utterance.end)
@@ -49,20 +49,22 @@ def check(corpus: Path, count: int, folder: Path) -> str:
     found, reference = np.concatenate(ours), np.concatenate(theirs)
     ratios = found[(found > 0) & (reference > 0)] / reference[(found > 0) & (reference > 0)]
     gross = np.abs(ratios - 1) > 0.2
-    return (
-        f"{corpus}: {len(found)} frames, gross errors {100 * gross.mean():.2f}%, "
-        f"voicing errors {100 * np.mean((found > 0) != (reference > 0)):.2f}%, "
-        f"otherwise {1200 * np.sqrt(np.mean(np.log2(ratios[~gross]) ** 2)):.0f} cents RMS, "
-        f"{seconds / cost:.0f} times real time"
-    )
+    return {
+        "corpus": f"{corpus.parent.name}/{corpus.stem}",
+        "frames": len(found),
+        "gross_errors": round(100 * gross.mean(), 2),
+        "voicing_errors": round(100 * np.mean((found > 0) != (reference > 0)), 2),
+        "other_rms_cents": round(1200 * np.sqrt(np.mean(np.log2(ratios[~gross]) ** 2))),
+        "times_real_time": round(seconds / cost),
+    }
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = make_parser(__doc__)
     parser.add_argument("corpora", type=Path, nargs="+")
     parser.add_argument("--recordings", type=int, default=30, help="from each corpus")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         (Path(temporary) / "pitch.praat").write_text(SCRIPT)
-        for corpus in arguments.corpora:
-            print(check(corpus, arguments.recordings, Path(temporary)), flush=True)
+        rows = [check(corpus, arguments.recordings, Path(temporary)) for corpus in arguments.corpora]
+    publish(rows, arguments.output / "pitch-tracker.csv")

@@ -1,6 +1,6 @@
 """How often a model, trained without label times, puts a phone's end where festvox-ru's labels do.
 
-    python -m recipes.festvox_ru.agreement festvox-ru --lm phone-bigram.arpa -o work
+    python -m recipes.alignment.agreement festvox-ru --lm phone-bigram.arpa -o work
 
 Those labels are automatic, so this is agreement and not accuracy.
 """
@@ -38,6 +38,13 @@ if __name__ == "__main__":
             f"within_{limit}_ms": round(100 * float(np.mean(np.abs(gaps) <= limit / 1000)), 1) for limit in (10, 25, 50)
         }
         rows.append(
-            {"split": split, "phones": len(gaps), **shares, "median_offset_ms": round(1000 * float(np.median(gaps)), 1)}
+            {
+                "task": task.name,
+                "preset": arguments.preset,
+                "split": split,
+                "phones": len(gaps),
+                **shares,
+                "median_offset_ms": round(1000 * float(np.median(gaps)), 1),
+            }
         )
-    publish(rows, arguments.output / "festvox-ru-agreement.csv")
+    publish(rows, arguments.output / "agreement.csv", keys=["task", "preset"])
