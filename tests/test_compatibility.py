@@ -80,6 +80,7 @@ def test_the_interface_is_the_pinned_one():
 def test_the_references_cover_the_interface():
     found, pages = interface(), {name: (DOCS / f"{name}.md").read_text() for name in ("api", "commands", "settings")}
     assert [name for name in hsmmasr.__all__ if f"`{name}" not in pages["api"]] == []
+    assert set(re.findall(r"::: hsmmasr\.(\w+)", (DOCS / "reference.md").read_text())) == set(hsmmasr.__all__)
     flags = {
         item.split()[0]
         for name, items in found.items()

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import simd
-from ..kernels.jit import kernel, subroutine
+from ..kernels.jit import has_feature, kernel, subroutine
 from ..kernels.memory import paged_zeros, row_blocks
 from .special import log_gamma
 from .streams import LOG_ZERO, FeatureStream, Mixtures
 
-DENSE_FRAMES = 64
+# As many as leave two running sums of them in the registers.
+DENSE_FRAMES = 64 if has_feature("avx512f") else 32
 
 DENSITY = np.dtype(
     [
@@ -97,16 +98,18 @@ def component_scores(bank: Bank, index: int, component: int, tile: np.ndarray, z
         return parameters[at] - simd.log(product) * exponent
     even = odd = zero
     for d in range(0, dimension - 1, 2):
-        pair = simd.load(parameters, at + 1 + 2 * d, 4)
-        z = simd.load(tile, (start + d) * frames, zero) * simd.lane(pair, 0) + simd.lane(pair, 1)
-        even = even + z * z
-        z = simd.load(tile, (start + d + 1) * frames, zero) * simd.lane(pair, 2) + simd.lane(pair, 3)
-        odd = odd + z * z
+        even = even + _squared(parameters, at + 1 + 2 * d, simd.load(tile, (start + d) * frames, zero))
+        odd = odd + _squared(parameters, at + 3 + 2 * d, simd.load(tile, (start + d + 1) * frames, zero))
     if dimension % 2:
-        last = at + 2 * dimension
-        z = simd.load(tile, (start + dimension - 1) * frames, zero) * parameters[last - 1] + parameters[last]
-        even = even + z * z
+        last = simd.load(tile, (start + dimension - 1) * frames, zero)
+        even = even + _squared(parameters, at + 2 * dimension - 1, last)
     return parameters[at] - (even + odd)
+
+
+@subroutine
+def _squared(parameters: np.ndarray, at: int, values: simd.Vector) -> simd.Vector:
+    z = values * simd.element(parameters, at) + simd.element(parameters, at + 1)
+    return z * z
 
 
 @subroutine
@@ -135,8 +138,8 @@ def _score_dense(
 ) -> None:  # fmt: skip
     """scores[t, k] = Σ_s density_scores(senones[k, s]) at frame t, where density D + s is the best of stream s.
 
-    features: (T, columns); streams: (S + 1,) offsets of the D densities; tile: (columns, 64);
-    scratch: (D + S + 16, 64); scores: (T, senones).
+    features: (T, columns); streams: (S + 1,) offsets of the D densities; tile: (columns, DENSE_FRAMES);
+    scratch: (D + S + 16, DENSE_FRAMES); scores: (T, senones).
     """
     zero, densities = simd.splat(np.float32(0), DENSE_FRAMES), len(bank.densities)
     spare = densities + len(streams) - 1

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..kernels import simd
 from ..kernels.jit import kernel
-from ..kernels.matmul import matmul, rough_factor, rounded_up
+from ..kernels.products.matmul import Factor, matmul, rough_factor, rounded_up
 from ..runtime.shared import shared_property
 from .streams import LOG_ZERO
 
@@ -26,7 +26,7 @@ from .streams import LOG_ZERO
 STEP_FRAMES = 3
 _LANES = 16
 # The right factors of a layer's products, one for each step.
-Factors = Sequence[np.ndarray]
+Factors = Sequence[Factor]
 
 
 def layer_sizes(dimension: int, width: int, blocks: int, classes: int) -> list[tuple[int, int, int]]:

@@ -15,6 +15,8 @@ from .supervision import Supervision
 # A few search errors hardly move a transform.
 _NARROWING = 0.85
 _MAX_ACTIVE = 2000
+# A shorter recording has few frames to spare, and little time to save.
+_COARSE_SECONDS = 3
 
 
 class FirstPass:
@@ -22,11 +24,10 @@ class FirstPass:
         narrow = dataclasses.replace(
             settings, beam=settings.beam * _NARROWING, max_active=min(settings.max_active, _MAX_ACTIVE), rescore=0
         )
-        self._adapted, self._unadapted = (
-            Decoder(each, graph, narrow, coarse=True) for each in (model, model.without_adaptation)
-        )
+        self._adapted, self._unadapted = (Decoder(each, graph, narrow) for each in (model, model.without_adaptation))
 
     def __call__(self, observed: Observed) -> Supervision:
         decoder = self._unadapted if observed.speaker.transform is None else self._adapted
-        path, _ = decoder.at_stretch(observed.speaker.stretch).decode(observed.features)
+        scorer = decoder.coarse_scorer if observed.analysis.seconds > _COARSE_SECONDS else decoder.scorer
+        path, _ = decoder.at_stretch(observed.speaker.stretch).decode_scores(lambda: scorer.blocks(observed.features))
         return Supervision(observed.unadapted, states_of(decoder.graph, path), decoder.graph.labels.senones)

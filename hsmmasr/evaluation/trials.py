@@ -21,6 +21,8 @@ from ..search.result import words_of
 from ..search.search import Path
 from .error_counts import ErrorCounts, count_errors
 
+_KEPT_BYTES = 40_000_000
+
 
 @dataclass(frozen=True)
 class Example:
@@ -55,15 +57,26 @@ class Trial:
         }
 
 
-def lattices_of(
-    model: Model, graph: Graph, examples: Sequence[Example], settings: SearchSettings, jobs: int | None
-) -> list[Lattice]:
-    decoder = Decoder(model, graph, settings)
+class LatticeMaker:
+    """Searches the same examples again and again. The scores of the first ones are kept, as far as they are small."""
 
-    def decode(example: Example) -> Lattice:
-        return decoder.at_stretch(example.stretch).lattice(lambda: decoder.scorer.blocks(example.features))[0]
+    def __init__(self, model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None) -> None:
+        self._model, self._graph, self._examples, self._jobs = model, graph, examples, jobs
+        sizes = np.cumsum([4 * len(each.features) * len(graph.labels.senones) for each in examples])
+        self._kept: dict[int, list[np.ndarray]] = {int(index): [] for index in np.flatnonzero(sizes <= _KEPT_BYTES)}
 
-    return list(track(ordered_map(decode, examples, jobs), "Recognizing the development set", len(examples)))
+    def __call__(self, settings: SearchSettings) -> list[Lattice]:
+        decoder, count = Decoder(self._model, self._graph, settings), len(self._examples)
+
+        def decode(index: int) -> Lattice:
+            example, kept = self._examples[index], self._kept.get(index)
+            if kept == []:
+                kept.extend(decoder.scorer.blocks(example.features))
+            return decoder.at_stretch(example.stretch).lattice(lambda: kept or decoder.scorer.blocks(example.features))[
+                0
+            ]
+
+        return list(track(ordered_map(decode, range(count), self._jobs), "Recognizing the development set", count))
 
 
 def run_trials(

@@ -21,7 +21,7 @@ from ..model.model import Model
 from ..search.lattice.lattice import Lattice
 from ..search.lattice.paths import best_routes_under
 from .error_counts import count_errors
-from .trials import Example, lattices_of, run_trials
+from .trials import Example, LatticeMaker, run_trials
 
 WEIGHTS = ("lm_weight", "duration_weight", "phone_duration_weight", "insertion_penalty", "new_word_penalty")
 # One step multiplies the LM weight by 1.4 or a duration weight by 1.7, or adds 1.5 LM weights to the penalty.
@@ -42,7 +42,7 @@ def tune_weights(
     model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
 ) -> tuple[SearchSettings, list[Lattice]]:
     """With the `names` tuned, and lattices that suit them. The name `beam` makes the beams grow with the LM weight."""
-    start = model.settings.search
+    start, lattices_of = model.settings.search, LatticeMaker(model, graph, examples, jobs)
     lattices: list[Lattice] = []
     axes = [name for name in names if name in _STEPS and (name != "phone_duration_weight" or model.phone_durations)]
 
@@ -65,7 +65,7 @@ def tune_weights(
         nonlocal origin
         if not lattices or (np.abs(center - origin) > [_SERVING_STEPS.get(name, 1.3) for name in axes]).any():
             lattices.clear()
-            lattices.extend(lattices_of(model, graph, examples, at(origin := center), jobs))
+            lattices.extend(lattices_of(at(origin := center)))
         return np.sum(
             [_errors_on(model, *pair, candidates) for pair in zip(lattices, examples, strict=True)], axis=0
         ).tolist()
@@ -73,7 +73,7 @@ def tune_weights(
     best = at(minimize_noisy(errors, len(axes), 0 if start.rescore else _FURTHER_POINTS))
     if graph.letters and "new_word_penalty" in names:
         best, lattices = _with_new_word_penalty(best, searched), []
-    return best, lattices or lattices_of(model, graph, examples, best, jobs)
+    return best, lattices or lattices_of(best)
 
 
 def _errors_on(model: Model, lattice: Lattice, example: Example, candidates: Sequence[SearchSettings]) -> list[int]:

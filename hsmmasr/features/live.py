@@ -8,6 +8,7 @@ import numpy as np
 
 from ..formats.audio.files import Audio
 from .encoders.encoder import FRAME_SAMPLES, RATE
+from .framing import frame_count
 from .front_end import FrontEnd
 from .pipeline import Analysis
 
@@ -38,9 +39,8 @@ class LiveAnalysis:
         samples = self._resampler.resample_chunk(samples, last=last) if self._resampler else samples
         self._samples = np.concatenate([self._samples, samples])
         whole = len(self._samples) - (0 if last else (len(self._samples) - analyzer.window) % analyzer.shift)
-        # From a frame earlier, since a piece's first sample has none before it for pre-emphasis.
-        fresh = analyzer.cepstra_of(self._samples[max(done - 1, 0) * analyzer.shift : whole])[done > 0 :]
-        self._cepstra = np.vstack([self._cepstra, fresh])
+        if frame_count(whole, analyzer.window, analyzer.shift) > done:
+            self._cepstra = np.vstack([self._cepstra, analyzer.cepstra_of(self._samples[:whole], done)])
         analysis = analyzer.of_cepstra(self._cepstra, self._given / self._rate)
         if analyzer.tracks:
             analysis = analysis.with_f0(self._tracked())

@@ -94,12 +94,12 @@ class Analyzer:
         sums = SpeechSum(len(speech), speech.sum(axis=0, dtype=np.float64), np.zeros(3))
         return Analysis(cepstra, np.zeros(len(cepstra), np.float32), sums, seconds)
 
-    def cepstra_of(self, samples: np.ndarray) -> np.ndarray:
+    def cepstra_of(self, samples: np.ndarray, first_frame: int = 0) -> np.ndarray:
         """Without DC offset and on the scale of 16-bit samples. Digital silence at the ends stays zero."""
         sounding = samples != 0
         first, last = int(sounding.argmax()), len(samples) - int(sounding[::-1].argmax())
         offset, pieces = samples[first:last].mean(dtype=np.float64).astype(np.float32), []
-        for frame in range(0, frame_count(len(samples), self.window, self.shift), _PIECE_FRAMES):
+        for frame in range(first_frame, frame_count(len(samples), self.window, self.shift), _PIECE_FRAMES):
             # A piece starts a frame early, since its first sample has none before it for pre-emphasis.
             start = max(frame - 1, 0) * self.shift
             piece = samples[start : (frame + _PIECE_FRAMES - 1) * self.shift + self.window].copy()

@@ -39,31 +39,21 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-class _BFloat(ir.FloatType):
-    """llvmlite has no name for this type of LLVM's."""
-
-    def __str__(self) -> str:
-        return "bfloat"
-
-    def __new__(cls) -> _BFloat:
-        return object.__new__(cls)
-
-
 def _lanes(size: Any) -> int | None:
     """A vector's size is given by a constant or by another vector."""
     return getattr(size, "lanes", None) or getattr(size, "literal_value", None)
 
 
-def _indices(values: Any) -> Any:
+def indices(values: Any) -> Any:
     return ir.Constant(ir.VectorType(_INT, len(values)), list(values))
 
 
-def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: VectorType) -> Any:
+def widen(context: Any, builder: Any, value: Any, given: Any, wanted: VectorType) -> Any:
     if isinstance(given, VectorType):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     single = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), _INT(0))
-    return builder.shuffle_vector(single, empty, _indices([0] * wanted.lanes))
+    return builder.shuffle_vector(single, empty, indices([0] * wanted.lanes))
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: VectorType) -> Any:
@@ -86,7 +76,7 @@ def splat(typing: Any, value: Any, size: Any) -> Any:
     if lanes is None:
         return None
     vector = VectorType(types.unliteral(value), lanes)
-    return vector(value, size), lambda context, builder, _, args: _widen(context, builder, args[0], value, vector)
+    return vector(value, size), lambda context, builder, _, args: widen(context, builder, args[0], value, vector)
 
 
 @intrinsic(prefer_literal=True)
@@ -134,7 +124,7 @@ def _binary(instruction: Callable[[Any, Any, Any], Any], *, compares: bool = Fal
         vector = left if isinstance(left, VectorType) else right
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            first, second = (_widen(context, builder, *pair, vector) for pair in zip(args, signature.args, strict=True))
+            first, second = (widen(context, builder, *pair, vector) for pair in zip(args, signature.args, strict=True))
             return instruction(builder, first, second)
 
         return (VectorType(types.boolean, vector.lanes) if compares else vector)(left, right), emit
@@ -167,8 +157,8 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     vector = chosen if isinstance(chosen, VectorType) else otherwise
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        first = _widen(context, builder, args[1], chosen, vector)
-        return builder.select(args[0], first, _widen(context, builder, args[2], otherwise, vector))
+        first = widen(context, builder, args[1], chosen, vector)
+        return builder.select(args[0], first, widen(context, builder, args[2], otherwise, vector))
 
     return vector(mask, chosen, otherwise), emit
 
@@ -205,7 +195,7 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
 def shift_in(typing: Any, before: Any, vector: Any) -> Any:
     """`vector` moved up one lane, with the last lane of `before` in lane 0."""
     order = range(vector.lanes - 1, 2 * vector.lanes - 1)
-    return vector(before, vector), lambda context, builder, _, args: builder.shuffle_vector(*args, _indices(order))
+    return vector(before, vector), lambda context, builder, _, args: builder.shuffle_vector(*args, indices(order))
 
 
 @intrinsic
@@ -237,42 +227,7 @@ def sqrt(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def paired(typing: Any, low: Any, high: Any) -> Any:
-    """Two float32 vectors rounded to bfloat16, in the halves of uint32 lanes."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        integers = ir.VectorType(_INT, low.lanes)
-        first, second = (builder.add(builder.bitcast(each, integers), integers([1 << 15] * low.lanes)) for each in args)
-        return builder.or_(
-            builder.lshr(first, integers([16] * low.lanes)), builder.and_(second, integers([-1 << 16] * low.lanes))
-        )
-
-    return VectorType(types.uint32, low.lanes)(low, high), emit
-
-
-@intrinsic
-def multiply_add(typing: Any, sums: Any, factors: Any, scalar: Any) -> Any:
-    """sums + factors · scalar, of `paired` numbers: both products are added. It needs AVX-512 BF16."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        vectors = [args[0], args[1], _widen(context, builder, args[2], scalar, factors)]
-        floats, halves = ir.VectorType(ir.FloatType(), 16), ir.VectorType(_BFloat(), 32)
-        signature = ir.FunctionType(floats, [floats, halves, halves])
-        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx512bf16.dpbf16ps.512")
-        parts = []
-        for first in range(0, sums.lanes, 16):
-            own, *pairs = (builder.shuffle_vector(each, each, _indices(range(first, first + 16))) for each in vectors)
-            parts.append(builder.call(function, [own, *(builder.bitcast(each, halves) for each in pairs)]))
-        while len(parts) > 1:
-            order = _indices(range(2 * parts[0].type.count))
-            parts = [builder.shuffle_vector(*pair, order) for pair in zip(parts[::2], parts[1::2], strict=True)]
-        return parts[0]
-
-    return sums(sums, factors, scalar), emit
-
-
-@intrinsic
-def _round(typing: Any, vector: Any) -> Any:
+def rounded(typing: Any, vector: Any) -> Any:
     return vector(vector), lambda context, builder, _, args: _call(builder, "rint", args[0].type, [args[0]])
 
 
@@ -302,6 +257,12 @@ def _binary_exponent(typing: Any, vector: Any) -> Any:
     return vector(vector), emit
 
 
+@subroutine
+def element(array: np.ndarray, index: int) -> float:
+    """array.flat[index], without the test for a negative index."""
+    return lane(load(array, index, 1), 0)
+
+
 _LN2 = float(np.log(2))
 
 
@@ -309,7 +270,7 @@ _LN2 = float(np.log(2))
 def exp(x: Vector, lowest: float) -> Vector:
     """exp(max(x, lowest)), within 2e-7 relative. `lowest` is at least -87 for float32 and -708 for float64."""
     x = maximum(x, lowest)
-    whole = _round(x * (1 / _LN2))
+    whole = rounded(x * (1 / _LN2))
     r = x - whole * _LN2
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
     return series * _power_of_two(whole)

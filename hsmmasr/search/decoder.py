@@ -37,16 +37,20 @@ ScoreBlocks = Callable[[], Iterable[np.ndarray]]
 class Decoder:
     """Safe to share between threads. Methods return, beside paths, what had to be done to find one."""
 
-    def __init__(self, model: Model, graph: Graph, settings: SearchSettings, *, coarse: bool = False) -> None:
+    def __init__(self, model: Model, graph: Graph, settings: SearchSettings) -> None:
         graph.check_fits(model)
-        self.model, self.graph, self.settings, self._coarse = model, graph, settings, coarse
+        self.model, self.graph, self.settings = model, graph, settings
         self.weighted = weigh_graph(graph, model.duration_table.scaled(settings.duration_weight))
         self._local = PerThread()
         self._stretched: dict[int, Decoder] = {}
 
     @shared_property
     def scorer(self) -> ModelScorer:
-        return self.model.scorer(self.graph.labels.senones, coarse=self._coarse)
+        return self.model.scorer(self.graph.labels.senones)
+
+    @shared_property
+    def coarse_scorer(self) -> ModelScorer:
+        return self.model.scorer(self.graph.labels.senones, coarse=True)
 
     @shared_property
     def lenient_scorer(self) -> ModelScorer:

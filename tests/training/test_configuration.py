@@ -20,8 +20,8 @@ def test_a_changed_value_outlives_the_small_corpus_method():
 
 def test_hours_of_speech_lower_only_the_presets_number_of_epochs():
     settings = preset_settings("accurate")
-    assert sized_settings(settings, "accurate", 8 * 3600).neural.epochs == 10
-    assert sized_settings(settings.updated({"neural.epochs": 20}), "accurate", 8 * 3600).neural.epochs == 20
+    assert sized_settings(settings, "accurate", 8 * 3600).neural.epochs == 7
+    assert sized_settings(settings.updated({"neural.epochs": 30}), "accurate", 8 * 3600).neural.epochs == 30
 
 
 def test_minutes_of_speech_get_more_epochs_over_an_encoder():

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ...kernels import simd
 from ...kernels.jit import kernel
-from ...kernels.matmul import is_rough, matmul, rough_factor
 from ...kernels.memory import row_blocks
+from ...kernels.products.matmul import RoughFactor, matmul, rough_factor
 
-Weights = Mapping[str, np.ndarray]
+Weights = Mapping[str, Any]
 
 # Channels come in multiples of this.
 LANES = 8
@@ -20,10 +21,10 @@ _WIDE, _ROUGH = ("fc1.weight", "fc2.weight", "dense.weight"), ".rough"
 
 
 def with_rough_factors(weights: dict[str, np.ndarray]) -> Weights:
-    """With each linear layer also in bfloat16, on a processor that multiplies those twice as fast."""
+    """With each linear layer also in 16 bits, on a processor that multiplies those faster."""
     layers = (name for name, each in weights.items() if each.ndim == 2 and name.endswith(("proj.weight", *_WIDE)))
     factors = {name + _ROUGH: rough_factor(weights[name].T) for name in layers}
-    return ChainMap({name: each for name, each in factors.items() if is_rough(each)}, weights)
+    return ChainMap({name: each for name, each in factors.items() if isinstance(each, RoughFactor)}, weights)
 
 
 def linear(values: np.ndarray, weights: Weights, name: str) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...acoustic.acoustic_model import AcousticModel
 from ...acoustic.network import STEP_FRAMES, network_inputs
-from ...kernels.matmul import rounded_up
+from ...kernels.products.matmul import rounded_up
 from ...runtime.parallel import ordered_map
 from ..configuration import alters_for_network
 from ..data.feature_transform import FeatureTransform

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...kernels.jit import kernel
-from ...kernels.matmul import matmul
+from ...kernels.products.matmul import matmul
 
 _MOMENTUM, _SQUARE_MOMENTUM, _SCATTER_MOMENTUM = 0.9, 0.99, 0.95
 _SCATTER_EVERY, _BASIS_EVERY = 3, 25
