@@ -31,6 +31,7 @@ plugins:
             docstring_options:
               returns_multiple_items: false
               warn_missing_types: false
+              warn_unknown_params: false # some arguments share a line
 nav:
   - index.md
   - Guides:

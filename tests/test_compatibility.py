@@ -37,8 +37,17 @@ def test_saved_files_open_with_the_same_results(path, tmp_path):
         alignment = hsmmasr.Aligner(model).align(audio, result.text)
         assert result.text == expected["text"] and result.score == pytest.approx(expected["score"], rel=1e-3)
         assert [each.end for each in result.words] == pytest.approx(expected["word_ends"], abs=0.011)
+        if "confidences" in expected:
+            assert [each.confidence for each in result.words] == pytest.approx(expected["confidences"], abs=0.02)
         assert [each.end for each in alignment.phones] == pytest.approx(expected["phone_ends"], abs=0.011)
         assert hsmmasr.describe(hsmmasr.load_model(model))["settings"].items() >= expected["settings"].items()
+
+
+def test_a_saved_index_gives_the_same_places():
+    hits = hsmmasr.load_index(FIXTURES / "index1.index").search(["star", "to cancel", "counsel"])
+    assert [(each.id, each.keyword) for each in hits] == [("prompt", k) for k in ("star", "to cancel", "counsel")]
+    found = [value for each in hits for value in (each.start, each.end, each.confidence)]
+    assert found == pytest.approx([0.435, 0.905, 0.988, 0.905, 1.859, 0.984, 1.025, 1.859, 0.123], abs=0.002)
 
 
 def parameters(function):

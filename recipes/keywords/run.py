@@ -46,8 +46,8 @@ def measured(
         "keywords": len(keywords),
         "occurrences": total,
         "recall_at_60_precision": round(100 * found[precise].max(initial=0) / total, 1),
-        "recall_from_0.5": round(100 * likely.sum() / total, 1),
-        "precision_from_0.5": round(100 * likely.sum() / max(len(likely), 1), 1),
+        "recall_from_half": round(100 * likely.sum() / total, 1),
+        "precision_from_half": round(100 * likely.sum() / max(len(likely), 1), 1),
         "calibration_error": round(calibration_error(confidences, np.array(right)), 3),
     }
 

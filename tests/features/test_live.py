@@ -19,8 +19,8 @@ def test_cepstra_and_pitch_are_those_of_the_whole(rate, spoken):
     front_end = FrontEnd(FeatureSettings(sample_rate=8000, pitch=True), np.zeros(13), np.zeros(13), -np.inf)
     audio = Audio(spoken[0].astype(np.float32), 8000).resampled(rate)
     found, whole = in_pieces(front_end, audio, 9), front_end.analyzer(Audio(audio.samples, rate))
-    loud = whole.cepstra[:, 0] > whole.cepstra[:, 0].max() - 7  # faint frames feel the error of an early DC offset
-    assert np.abs(found.cepstra - whole.cepstra)[loud].mean() < 0.01 and found.seconds == whole.seconds
+    errors = np.abs(found.cepstra - whole.cepstra)  # only the last piece knows the DC offset of the whole
+    assert np.median(errors) < 0.1 and errors[-25:].max() < 0.01 and found.seconds == whole.seconds
     assert np.mean(np.abs(found.f0 - whole.f0) < 1) > 0.97
 
 
