@@ -152,13 +152,14 @@ def main() -> None:
     source.add_argument("--festvox-ru", type=Path, help="Debian's package, unpacked")
     source.add_argument("--corpus", type=Path, help="a folder with train, dev and test")
     parser.add_argument("--lm", type=Path, help="for that corpus (default: a trigram of its training split)")
+    parser.add_argument("--minutes", type=int, help="of festvox-ru to train on (default: all 80)")
     parser.add_argument("--lexicon", type=Path)
     parser.add_argument("--an4", type=Path, help="the repository cmusphinx/an4, for the speaker-independent experiment")
     arguments = parser.parse_args()
     if arguments.corpus:
         task = corpora.kaldi_folders(arguments.corpus, arguments.lm, arguments.lexicon)
     else:
-        task = corpora.festvox_ru(arguments.festvox_ru, arguments.lm)
+        task = corpora.festvox_ru(arguments.festvox_ru, arguments.lm, arguments.minutes)
     report = Report(f"Explicit durations on {task.name}, after Oura et al.", arguments.output / "oura2008")
     speaker_dependent(Experiments(task, arguments.output, arguments.jobs), report)
     rows = []

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.shards import Shard
+from .arrays import NO_LIMIT
 from .collectors import Aligned, Sums
-from .recursions import NO_LIMIT
 
 _MARGIN_SECONDS = 0.04
 

@@ -15,8 +15,8 @@ from ...lexicon.phones import FIRST_SPEECH
 from ..data.feature_transform import FeatureTransform
 from ..data.shards import Shard
 from ..data.trellis import Trellis
+from .arrays import Units
 from .forward_backward import Posteriors
-from .recursions import Units
 
 
 @dataclass(frozen=True)

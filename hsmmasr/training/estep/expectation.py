@@ -20,10 +20,10 @@ from ...runtime.parallel import Workers, ordered_map
 from ..data.feature_transform import FeatureTransform
 from ..data.preparation import TrainingData
 from ..data.shards import Shard
+from .arrays import Tables, Units
 from .bands import load_band
 from .collectors import Aligned, Collector, Part, Rows, Sums
 from .forward_backward import forward_backward, make_tables
-from .recursions import Tables, Units
 
 # Picks utterances of a shard, by index.
 Choice = Callable[[Shard], np.ndarray]

@@ -12,9 +12,9 @@ from ...acoustic.statistics import OCCUPANCY, POSTERIOR_FLOOR, sum_rows
 from ...kernels.memory import paged_zeros
 from ...kernels.simd import aligned_empty
 from ..data.trellis import Trellis
-from . import recursions
+from .arrays import CELL, DONE, LANES, NEED_OUTPUT, NEED_POOL, NO_LIMIT, Output, Tables, Units, Workspace
 from .pruning import CUTOFF, WIDENING
-from .recursions import CELL, LANES, NO_LIMIT, Output, Tables, Units, Workspace
+from .recursions import run_utterances
 
 # About 1 GB. An utterance that needs more is given up as too long.
 _MAX_CELLS = 2**24
@@ -89,12 +89,12 @@ def forward_backward(
     )
     widest, too_long = out.beams * WIDENING**_MOST_WIDENINGS, np.zeros(len(chosen), bool)
     inputs = features, trellis, chosen.astype(np.int64), bank, units, tables, float(beta), widest, float(floor)
-    while (status := recursions.run_utterances(*inputs, work, out)) != recursions.DONE:
-        if status == recursions.NEED_POOL:
+    while (status := run_utterances(*inputs, work, out)) != DONE:
+        if status == NEED_POOL:
             work = work._replace(
                 pool=aligned_empty(2, 4 * work.pool.shape[1], np.float64), outputs=np.zeros(4 * len(work.outputs))
             )
-        elif status == recursions.NEED_OUTPUT:
+        elif status == NEED_OUTPUT:
             larger = paged_zeros((2 * len(out.occupancies) + len(work.cells),), OCCUPANCY)
             larger[: out.progress[1]] = out.occupancies[: out.progress[1]]
             out = out._replace(occupancies=larger)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from hsmmasr.training.estep.arrays import NO_LIMIT
 from hsmmasr.training.estep.bands import band_of
 from hsmmasr.training.estep.forward_backward import forward_backward, make_tables
-from hsmmasr.training.estep.recursions import NO_LIMIT
 from tests.synthetic import random_model
 from tests.training.estep.test_forward_backward import WORDS, dense, prepare
 

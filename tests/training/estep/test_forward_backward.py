@@ -5,8 +5,8 @@ from scipy.special import logsumexp, softmax
 from hsmmasr.acoustic.durations import moments_of
 from hsmmasr.graph.transcript import pause_weights, transcript_graph
 from hsmmasr.training.data.trellis import build_trellis
+from hsmmasr.training.estep.arrays import Units
 from hsmmasr.training.estep.forward_backward import forward_backward, make_tables
-from hsmmasr.training.estep.recursions import Units
 from tests.synthetic import FAMILIES, density_scores, random_model
 
 WORDS = [{(2,): 1.0, (3, 4): 0.5}, {(4,): 1.0}]

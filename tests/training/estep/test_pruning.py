@@ -5,8 +5,8 @@ from hsmmasr.acoustic.durations import DurationTable, moments_of
 from hsmmasr.acoustic.gaussians import DENSITY, Bank
 from hsmmasr.training.data.trellis import Trellis
 from hsmmasr.training.estep import forward_backward as module
+from hsmmasr.training.estep.arrays import Units
 from hsmmasr.training.estep.forward_backward import forward_backward, make_tables
-from hsmmasr.training.estep.recursions import Units
 from tests import log_domain
 
 LONGEST = 40
