@@ -7,6 +7,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -18,6 +19,7 @@ from .atomic import replacing
 
 Arrays = dict[str, np.ndarray]
 MAX_BYTES = 2**34
+_READERS = 2
 _BLOCK_BYTES = 2**20
 _HEADER = "header.json"
 
@@ -62,8 +64,7 @@ def read_archive(path: Path, kind: str, version: int) -> Iterator[tuple[dict[str
                 require(sum(info.file_size for info in archive.infolist()) <= MAX_BYTES, "size")
                 header = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else {}
                 _check_kind(path, header, kind, version)
-                names = [name for name in archive.namelist() if name != _HEADER]
-                arrays = {name.removesuffix(".npy"): _read_array(archive, name) for name in names}
+                arrays = _read_arrays(archive)
         try:
             yield header, arrays
         except HsmmasrError as error:
@@ -142,18 +143,27 @@ def _write_array(member: IO[bytes], array: np.ndarray) -> None:
         member.write(data[first : first + _BLOCK_BYTES].data)
 
 
-def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    with archive.open(name) as member:
+def _read_arrays(archive: zipfile.ZipFile) -> Arrays:
+    """Unpacking releases the GIL. All members are opened first, since in some Pythons only reading is thread-safe."""
+    entries = [each for each in archive.infolist() if each.filename != _HEADER]
+    members = [archive.open(each) for each in entries]
+    with ThreadPoolExecutor(_READERS) as pool:
+        arrays = pool.map(_read_array, members, entries)
+        return {each.filename.removesuffix(".npy"): array for each, array in zip(entries, arrays, strict=True)}
+
+
+def _read_array(member: IO[bytes], info: zipfile.ZipInfo) -> np.ndarray:
+    with member:
         np.lib.format.read_magic(member)
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
         size = math.prod(shape) * dtype.itemsize
-        require(not fortran and not dtype.hasobject and size == archive.getinfo(name).file_size - member.tell(), name)
+        require(not fortran and not dtype.hasobject and size == info.file_size - member.tell(), info.filename)
         # NumPy's own memory comes in huge pages, which a search of a large graph gains by.
         data, filled = np.empty(size, np.uint8), 0
         while block := member.read(_BLOCK_BYTES):
             data[filled : filled + len(block)] = np.frombuffer(block, np.uint8)
             filled += len(block)
-        require(filled == size, name)
+        require(filled == size, info.filename)
         return np.ndarray(shape, dtype, data)
 
 

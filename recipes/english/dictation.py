@@ -11,33 +11,17 @@ from __future__ import annotations
 import time
 from pathlib import Path
 
-import soundfile
-
 import hsmmasr
 from hsmmasr.formats.audio.files import duration
 from recipes.english import peer
-from recipes.english.sources import RATE, Sources, samples_of
+from recipes.english.sources import Sources
 from recipes.experiment import make_parser, publish, scored
-from recipes.speed.timing import HSMMASR, measure
 
 PEER = "pocketsphinx"
 
 
 def recognize(system: str, corpus: list[hsmmasr.Utterance]) -> dict[str, str]:
     return {each.id: each.text for each in hsmmasr.Recognizer(system).recognize_all(corpus, jobs=1)}
-
-
-def short_file(systems: list[str], utterance: hsmmasr.Utterance, folder: Path) -> None:
-    """The whole command on five seconds, by the clock, after a first run that warms the caches."""
-    folder.mkdir(parents=True, exist_ok=True)
-    soundfile.write(path := folder / "take.wav", samples_of(utterance)[: 5 * RATE], RATE)
-    costs = {system: [measure([*HSMMASR, "recognize", path, "-m", system]) for _ in range(4)][1:] for system in systems}
-    rows = [
-        {"system": system, "clock_seconds": round(cost.clock_seconds, 2), "megabytes": round(cost.peak_megabytes)}
-        for system, own in costs.items()
-        for cost in own
-    ]
-    publish(rows, folder / "short-file.csv", keys=["system"])
 
 
 def main() -> None:
@@ -49,8 +33,8 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     sets = Sources(arguments.sources).held_out("dev" if arguments.dev else "test")
     sets = {name: own[:: -(-len(own) // (arguments.most or len(own)))] for name, own in sets.items()}
-    if ours := [each for each in arguments.systems if each != PEER]:
-        short_file(ours, sets["audiobooks"][0], arguments.output)
+    for system in set(arguments.systems) - {PEER}:  # to warm the caches
+        hsmmasr.Recognizer(system).recognize(sets["common-voice"][0])
     for source, corpus in sets.items():
         references, seconds = {each.id: " ".join(each.words) for each in corpus}, sum(duration(k.path) for k in corpus)
         for system in arguments.systems:
