@@ -171,6 +171,7 @@ class Experiments:
 
 def publish(rows: list[dict[str, Any]], path: Path, *, keys: Sequence[str] = ()) -> None:
     """With `keys`, the file's other rows stay, so that a long recipe can be run a part at a time."""
+    rows = [{key: round(float(v), 4) if isinstance(v, float) else v for key, v in row.items()} for row in rows]
     if keys and path.exists():
         fresh = {tuple(str(row[key]) for key in keys) for row in rows}
         with open(path, encoding="utf-8") as file:

@@ -25,7 +25,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "neural.epochs": 20,
         "neural.max_hours": 55.0,
         "search.beam": 220.0,
-        "search.max_active": 10000,
+        "search.max_active": 4000,
         "search.minimum_risk": True,
         "search.lm_weight": 12.0,
         "search.duration_weight": 1.5,

@@ -14,6 +14,8 @@ from .pipeline import Analysis
 
 # The pitch tracker and an encoder judge a frame by its surroundings, so they hear this much again before new audio.
 _CONTEXT_SECONDS = 2.0
+# An encoder hears less before the last piece, which is partly pause and which the result waits for.
+_LAST_CONTEXT_SECONDS = 0.8
 # What they make of the newest audio is replaced once more has come.
 _PITCH_SECONDS, _ENCODER_SECONDS = 0.1, 0.5
 
@@ -45,7 +47,9 @@ class LiveAnalysis:
         if analyzer.tracks:
             analysis = analysis.with_f0(self._tracked())
         if self._front_end.encoder:
-            analysis = replace(analysis, encoded=self._newly_encoded())
+            analysis = replace(
+                analysis, encoded=self._newly_encoded(_LAST_CONTEXT_SECONDS if last else _CONTEXT_SECONDS)
+            )
         unsettled = _ENCODER_SECONDS if self._front_end.encoder else _PITCH_SECONDS * analyzer.tracks
         self.settled = max(len(self._cepstra) - (0 if last else round(unsettled * analyzer.frame_rate)), 0)
         return analysis
@@ -58,10 +62,10 @@ class LiveAnalysis:
         self._f0 = np.append(self._f0[: self.settled], fresh[self.settled - first :])
         return self._f0
 
-    def _newly_encoded(self) -> np.ndarray:
+    def _newly_encoded(self, context: float) -> np.ndarray:
         rate, per_second = self._analyzer.rate, RATE / FRAME_SAMPLES
         kept = int(self.settled / self._analyzer.frame_rate * per_second)
-        first = max(kept - round(_CONTEXT_SECONDS * per_second), 0)
+        first = max(kept - round(context * per_second), 0)
         fresh = self._front_end.encoded(Audio(self._samples[round(first / per_second * rate) :], rate))
         assert fresh is not None
         self._encoded = fresh if self._encoded is None else np.vstack([self._encoded[:kept], fresh[kept - first :]])

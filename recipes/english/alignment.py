@@ -161,9 +161,7 @@ def main() -> None:
     arguments.output.mkdir(parents=True, exist_ok=True)
     for name in arguments.only:
         rows = [
-            {"model": Path(arguments.model).stem}
-            | {k: round(v, 3) if isinstance(v, float) else v for k, v in row.items()}
-            for row in parts[name](Sources(arguments.sources), arguments)
+            {"model": Path(arguments.model).stem} | row for row in parts[name](Sources(arguments.sources), arguments)
         ]
         publish(rows, arguments.output / f"alignment-{name}.csv", keys=["model"])
 

@@ -45,39 +45,49 @@ def gain(errors: np.ndarray) -> np.ndarray:
     return 100 * (1 - ours / baseline)
 
 
-def row(experiments: Experiments, preset: str) -> dict[str, Any]:
-    system = System(preset, preset)
+def errors_of(experiments: Experiments, system: System) -> dict[str, Any]:
+    model = experiments.model(system)
+    test = judged(experiments, model, "test")
+    low, high = error_interval(list(test["counts"]))
+    return {
+        "cpu_seconds": model.training["cpu_seconds"],
+        "test_hsmm": 100 * test["errors"].sum() / test["words"].sum(),
+        "test_low": low,
+        "test_high": high,
+        "calibration_error": calibration_error(test["confidences"], test["right"]),
+        "cross_entropy": normalized_cross_entropy(test["confidences"], test["right"]),
+    }
+
+
+def gains_of(experiments: Experiments, system: System) -> dict[str, Any]:
     # In the paper, the HMM's transitions have no weight. Here every baseline gets the tuning that the HSMM gets.
     geometric = {"duration.family": "geometric", "training.tune_transitions": True, "model.alignment_components": 0}
-    baseline, model = system.changed(f"{preset}, geometric", geometric), experiments.model(system)
-    facts: dict[str, Any] = {"task": experiments.task.name, "preset": preset, "seed": experiments.task.seed}
-    facts["cpu_seconds"] = model.training["cpu_seconds"]
+    baseline, facts = system.changed(f"{system.name}, geometric", geometric), {"baseline": "geometric"}
     errors, random = [], np.random.default_rng(0)
     for split in ("dev", "test"):
         theirs, ours = (judged(experiments, experiments.model(each), split) for each in (baseline, system))
         errors.append(np.stack([theirs["errors"], ours["errors"]]))
-        facts[f"{split}_geometric"], facts[f"{split}_hsmm"] = 100 * errors[-1].sum(axis=1) / ours["words"].sum()
+        facts[f"{split}_geometric"] = 100 * theirs["errors"].sum() / theirs["words"].sum()
         facts[f"{split}_gain"] = gain(errors[-1])
     both, count = np.hstack(errors), errors[0].shape[1]
     resampled = errors[1][:, random.integers(errors[1].shape[1], size=(DIVISIONS, errors[1].shape[1]))]
     facts["test_gain_low"], facts["test_gain_high"] = np.percentile(gain(resampled), [2.5, 97.5])
     divided = both[:, random.permuted(np.tile(np.arange(both.shape[1]), (DIVISIONS, 1)), axis=1)]
     gaps = np.abs(gain(divided[..., :count]) - gain(divided[..., count:]))
-    facts["test_low"], facts["test_high"] = error_interval(list(ours["counts"]))
-    facts |= {"pooled_gain": gain(both), "gap_p": np.mean(gaps >= abs(facts["dev_gain"] - facts["test_gain"]))}
-    facts["calibration_error"] = calibration_error(ours["confidences"], ours["right"])
-    facts["cross_entropy"] = normalized_cross_entropy(ours["confidences"], ours["right"])
-    return {name: round(float(value), 3) if isinstance(value, float) else value for name, value in facts.items()}
+    return facts | {"pooled_gain": gain(both), "gap_p": np.mean(gaps >= abs(facts["dev_gain"] - facts["test_gain"]))}
 
 
 def main() -> None:
     parser = make_parser(__doc__, seeds=True)
     corpora.add_arguments(parser)
     parser.add_argument("--presets", nargs="+", default=["default", "accurate"])
+    parser.add_argument("--no-baseline", action="store_true", help="leave out the geometric one, and half the time")
     arguments = parser.parse_args()
     for task, preset, seed in product(corpora.tasks_of(parser, arguments), arguments.presets, arguments.seeds):
-        found = row(Experiments(task.rerun(seed), arguments.output, arguments.jobs), preset)
-        publish([found], arguments.output / "recognition.csv", keys=["task", "preset", "seed"])
+        experiments, system = Experiments(task.rerun(seed), arguments.output, arguments.jobs), System(preset, preset)
+        row = {"task": task.name, "preset": preset, "seed": seed} | errors_of(experiments, system)
+        row |= {} if arguments.no_baseline else gains_of(experiments, system)
+        publish([row], arguments.output / "recognition.csv", keys=["task", "preset", "seed"])
 
 
 if __name__ == "__main__":
