@@ -11,7 +11,6 @@ is trained on the training split alone, by the commands. The manifests, models a
 from __future__ import annotations
 
 import re
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +47,8 @@ def measured(experiments: Experiments, preset: str) -> dict[str, Any]:
         "compiling": ["graph", "-m", model, "-o", graph],
         "recognition": ["recognize", experiments.manifest("test"), "-m", model, "--graph", graph, "-o", heard, *jobs],
     }.items():
-        row |= {f"{work}_{name}": value for name, value in measure([*HSMMASR, *command]).columns.items()}
+        cost = experiments.remembered((preset, work), lambda command=command: measure([*HSMMASR, *command]).columns)
+        row |= {f"{work}_{name}": value for name, value in cost.items()}
     texts = dict(line.partition(" ")[::2] for line in heard.read_text(encoding="utf-8").splitlines())
     letters = hsmmasr.score(task.references, texts, characters=True).error_rate
     return row | scored(task.references, texts) | {"letter_errors": round(letters, 1)} | machine()
@@ -63,8 +63,7 @@ def main() -> None:
     task = Task("czech", found["train"], None, found["test"], None)
     experiments = Experiments(task, arguments.output, arguments.jobs)
     for preset in arguments.presets:
-        row = experiments.remembered(preset, partial(measured, experiments, preset))
-        publish([row], arguments.output / "czech.csv", keys=["preset"])
+        publish([measured(experiments, preset)], arguments.output / "czech.csv", keys=["preset"])
 
 
 if __name__ == "__main__":

@@ -57,8 +57,12 @@ class Judged:
 
     @cached_property
     def said(self) -> np.ndarray:
-        """A link for each word of the result. Only the best path is sure to be a sentence of a grammar."""
-        if self.weights.minimum_risk and not self.lattice.graph.rejects:
+        """A link for each word of the result. Only the best path is sure to be a sentence of a grammar.
+
+        A new word's probability is spread over its near spellings, so minimum risk would leave a likelier scrap of it.
+        """
+        graph = self.lattice.graph
+        if self.weights.minimum_risk and not (graph.rejects or graph.letters):
             return least_risk_words(self.lattice, self.scores / (_TEMPERATURE * self.model.filler_handicap))
         return self.lattice.words_on(self.route)
 

@@ -12,6 +12,7 @@ import hsmmasr
 from hsmmasr.evaluation.calibration import calibration_error, normalized_cross_entropy, right_words
 from hsmmasr.formats.results.lattice import lattice_texts
 from tests.conftest import run
+from tests.test_compatibility import FIXTURES
 
 
 def best_score(arcs):
@@ -113,3 +114,10 @@ def test_phone_durations_favour_true_lengths_and_are_saved(model, model_path, re
         other.recognize(prompts / "vm-newpassword.wav").score
         < recognizer.recognize(prompts / "vm-newpassword.wav").score - 50
     )
+
+
+def test_an_open_vocabulary_keeps_its_best_path(prompts):
+    model, graph = (FIXTURES / f"version2-encoder.{kind}" for kind in ("model", "graph"))
+    recordings = sorted(prompts.glob("*.wav"))[:12]
+    risk, best = (hsmmasr.Recognizer(model, graph, minimum_risk=each) for each in (True, False))
+    assert [risk.recognize(each).text for each in recordings] == [best.recognize(each).text for each in recordings]
