@@ -8,6 +8,7 @@ import dataclasses
 import hashlib
 import json
 import logging
+import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -175,10 +176,16 @@ def publish(rows: list[dict[str, Any]], path: Path, *, keys: Sequence[str] = ())
     if keys and path.exists():
         fresh = {tuple(str(row[key]) for key in keys) for row in rows}
         with open(path, encoding="utf-8") as file:
-            rows = [row for row in csv.DictReader(file) if tuple(row[key] for key in keys) not in fresh] + rows
+            kept = [row for row in csv.DictReader(file) if tuple(row[key] for key in keys) not in fresh]
+        rows = [{key: _as_written(cell) for key, cell in row.items()} for row in kept] + rows
     write_text(path, format_csv(rows))
     columns = dict.fromkeys((key for row in rows for key in row), "")
     print(format_columns([columns | row for row in rows]), flush=True)
+
+
+def _as_written(cell: str) -> str | float:
+    """As text, a negative number would be guarded from spreadsheets like a formula."""
+    return json.loads(cell) if re.fullmatch(r"-\d+(\.\d+)?", cell) else cell
 
 
 def scored(references: Mapping[str, str], heard: Mapping[str, str]) -> dict[str, Any]:

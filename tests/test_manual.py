@@ -14,6 +14,7 @@ from hsmmasr.formats.transcripts.elan import format_elan
 from hsmmasr.formats.transcripts.textgrid import format_textgrid
 from hsmmasr.formats.transcripts.timeline import Tier, Turn
 from recipes import tables
+from recipes.experiment import publish
 from tests.conftest import run
 
 GUIDES = [tables.ROOT / "README.md", *sorted((tables.ROOT / "docs" / "guides").glob("*.md"))]
@@ -93,3 +94,9 @@ def test_a_table_gives_means_and_ranges(tmp_path):
     template = "<!-- table: a.csv by task\n| Task | New | Old |\n| {task} | {gain[new]:.1f} | {gain[old]:.0f} |\n-->\n"
     table = "\n| Task | New | Old |\n|---|---|---|\n| x | −0.5 (−2.0 to 1.0) | 5 |\n| y | 3.0 |  |\n"
     assert tables.filled(template + "\n| stale |\n\nText\n", tmp_path) == template + table + "\nText\n"
+
+
+def test_a_results_file_that_grows_keeps_its_numbers(tmp_path):
+    for task, gain in (("x", 7.0), ("y", -1.5), ("x", -2), ("z", 3)):
+        publish([{"task": task, "gain": gain}], tmp_path / "a.csv", keys=["task"])
+    assert (tmp_path / "a.csv").read_text().split() == ["task,gain", "y,-1.5", "x,-2", "z,3"]
