@@ -58,7 +58,8 @@ def accuracy_lines(rows: Rows, x: str, label: str) -> Figure:
     """A line for each system, over a logarithmic axis."""
     figure = Figure((6.4, 4), layout="constrained")
     axes = figure.subplots()
-    for system in dict.fromkeys(row["system"] for row in rows):
+    # Last first, so that the method under test has one colour however many baselines a figure has.
+    for system in dict.fromkeys(row["system"] for row in rows[::-1]):
         points = sorted((row[x], 100 - row["test_errors"]) for row in rows if row["system"] == system)
         axes.plot(*zip(*points, strict=True), marker="o", label=system)
     ticks = sorted({row[x] for row in rows})
