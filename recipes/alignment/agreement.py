@@ -5,6 +5,7 @@
 Those labels are automatic, so this is agreement and not accuracy.
 """
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -26,10 +27,9 @@ if __name__ == "__main__":
         corpora.festvox_ru_voice(arguments.corpus) / "lab",
         [],
     )
-    aligner = hsmmasr.Aligner(
-        Experiments(task, arguments.output, arguments.jobs).model(System(arguments.preset, arguments.preset))
-    )
-    for split in ("dev", "train"):
+    model = Experiments(task, arguments.output, arguments.jobs).model(System(arguments.preset, arguments.preset))
+    for split, refine in product(("dev", "train"), (True, False)):
+        aligner = hsmmasr.Aligner(model, refine=refine)
         gaps = []
         for alignment in aligner.align_all(getattr(task, split), jobs=arguments.jobs):
             given = [each for each in read_phone_labels(labels / f"{alignment.id}.lab") if each.text != "pau"]
@@ -42,6 +42,7 @@ if __name__ == "__main__":
                 "task": task.name,
                 "preset": arguments.preset,
                 "split": split,
+                "second_pass": "with" if refine else "without",
                 "phones": len(gaps),
                 **shares,
                 "median_offset_ms": round(1000 * float(np.median(gaps)), 1),

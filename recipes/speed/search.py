@@ -23,8 +23,8 @@ import numpy as np
 
 import hsmmasr
 from hsmmasr.evaluation.error_counts import count_errors
-from hsmmasr.graph import openfst
 from hsmmasr.graph.export import expanded_graph
+from hsmmasr.graph.openfst.binary import to_vector_format
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.result import words_of
 from hsmmasr.tuner import examples_of
@@ -47,7 +47,7 @@ def ours(model: hsmmasr.Model, graph: hsmmasr.Graph) -> Callable[[float], Decode
 
 def kaldi(model: hsmmasr.Model, graph: hsmmasr.Graph) -> Callable[[float], Decode]:
     with tempfile.NamedTemporaryFile() as file:
-        file.write(openfst.to_bytes(expanded_graph(model, graph, model.settings.search)))
+        file.write(to_vector_format(expanded_graph(model, graph, model.settings.search)))
         file.flush()
         fst = kaldifst.StdVectorFst.read(file.name)
 
