@@ -67,7 +67,7 @@ def test_adapting_encodes_once_and_so_does_recognizing_a_named_speaker(trained, 
     graph = hsmmasr.build_graph(adapted, words=[word for each in corpus for word in each.words])
     # The penalty that was tuned for an n-gram drops short words from a loop, where every word is dear.
     recognizer = hsmmasr.Recognizer(adapting, graph, insertion_penalty=0)
-    assert hsmmasr.score(corpus, recognizer.recognize_all(corpus)).error_rate < 20
+    assert hsmmasr.score(corpus, recognizer.recognize_all(corpus)).error_rate < 15
     assert list(counts.values()) == [2] * 6
 
 
