@@ -8,8 +8,6 @@ from .errors import HsmmasrError as HsmmasrError
 from .evaluation.boundaries import compare_alignments as compare_alignments
 from .evaluation.comparison import Comparison as Comparison
 from .evaluation.error_counts import ErrorCounts as ErrorCounts
-from .evaluation.scoring import compare as compare
-from .evaluation.scoring import score as score
 from .formats.corpora.corpus import read_corpus as read_corpus
 from .formats.corpora.utterance import Utterance as Utterance
 from .formats.results.alignment import Alignment as Alignment
@@ -28,6 +26,8 @@ from .lm_builder import build_lm as build_lm
 from .model.model import Model as Model
 from .recognizer import Recognizer as Recognizer
 from .runtime.cluster import Cluster as Cluster
+from .scorer import compare as compare
+from .scorer import score as score
 from .sequence.multi_space_hmm import MultiSpaceHMM as MultiSpaceHMM
 from .storage import load_graph as load_graph
 from .storage import load_model as load_model

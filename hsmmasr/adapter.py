@@ -7,10 +7,8 @@ import dataclasses
 import numpy as np
 
 from .adaptation import fmllr
-from .adaptation.first_pass import FirstPass
-from .adaptation.forced_pass import ForcedPass
-from .adaptation.speakers import FeatureReader, Speaker
-from .adaptation.supervision import Supervision, speaker_transform, speaking_stretch, with_map_means
+from .adaptation.speaking_rate import estimate_stretch
+from .adaptation.supervision import Supervision, speaker_transform, with_map_means
 from .errors import HsmmasrError
 from .features.pipeline import Analysis
 from .features.transforms import apply_affine
@@ -18,6 +16,9 @@ from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance
 from .graph.graph import Graph
 from .graph_builder import as_graph, in_language
+from .inference.first_pass import FirstPass
+from .inference.forced_pass import ForcedPass
+from .inference.reading import FeatureReader, Speaker
 from .model.model import Model
 from .runtime.parallel import ordered_map
 from .runtime.progress import log, track
@@ -81,16 +82,13 @@ def adapt(
     for name in sorted(skipped):
         log.warning("skipped %s", skipped[name])
     adapted = [dataclasses.replace(each, features=apply_affine(transform, each.features)) for each in found]
-    acoustic, stretch = (
-        with_map_means(model.acoustic, adapted, _MAP_PRIOR_FRAMES),
-        speaking_stretch(model.acoustic, found),
-    )
+    acoustic = with_map_means(model.acoustic, adapted, _MAP_PRIOR_FRAMES)
+    stretch = estimate_stretch([each.states for each in found], acoustic.durations.mean_and_deviation()[0])
     if model.front_end.transform is not None:
         transform = transform @ np.vstack([model.front_end.transform, np.eye(len(transform) + 1)[-1]])
     minutes = sum(len(each.features) for each in found) / model.front_end.analyzer.frame_rate / 60
     return dataclasses.replace(
         model,
-        settings=model.settings.updated({"duration.speaking_rate": False}),
         front_end=dataclasses.replace(model.front_end, transform=transform),
         acoustic=dataclasses.replace(acoustic, durations=acoustic.durations.stretched(stretch)),
         unadapted=None,

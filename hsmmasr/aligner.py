@@ -5,20 +5,17 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 
-from .adaptation.forced_pass import ForcedPass
-from .adaptation.speakers import Observed
-from .errors import HsmmasrError
 from .formats.corpora.corpus import AudioLike, CorpusLike, PathLike, as_corpus, utterance_of
 from .formats.corpora.transcript_words import split_words
-from .formats.language.arpabet import IPA, in_ipa
+from .formats.language.arpabet import check_arpabet, tier_in_ipa
 from .formats.results.alignment import Alignment
 from .formats.results.failure import Failure
-from .formats.segment import Segment
 from .graph_builder import extended_lexicon
+from .inference.forced_pass import ForcedPass
+from .inference.reading import Observed
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
-from .runtime.progress import some
 from .search.forced import make_alignment, refined_clock
 from .storage import as_model
 
@@ -54,8 +51,8 @@ class Aligner:
         fine = loaded.settings.model.refine_boundaries if refine is None else refine
         self._transcripts = ForcedPass(dataclasses.replace(loaded, lexicon=known), strict, fine=fine)
         self._ipa = ipa
-        if ipa and (others := [each for each in known.phones[FIRST_SPEECH:] if each.rstrip("012") not in IPA]):
-            raise HsmmasrError(f"only ARPAbet can be written in IPA, and the model has other phones: {some(others)}")
+        if ipa:
+            check_arpabet(known.phones[FIRST_SPEECH:])
 
     def align(self, audio: AudioLike, text: str | None = None, sample_rate: int | None = None) -> Alignment:
         """Align one recording.
@@ -102,9 +99,4 @@ class Aligner:
 
 
 def _in_ipa(alignment: Alignment) -> Alignment:
-    def renamed(segment: Segment) -> Segment:
-        phone, bracket, state = segment.text.partition("[")
-        return dataclasses.replace(segment, text=in_ipa(phone) + bracket + state)
-
-    phones, states = (tuple(map(renamed, tier)) for tier in (alignment.phones, alignment.states))
-    return dataclasses.replace(alignment, phones=phones, states=states)
+    return dataclasses.replace(alignment, phones=tier_in_ipa(alignment.phones), states=tier_in_ipa(alignment.states))

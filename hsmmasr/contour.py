@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from .acoustic.generation import generate_contour
-from .adaptation.forced_pass import ForcedPass
 from .config.settings import Settings
 from .errors import HsmmasrError
 from .features import pitch as tracker
@@ -18,6 +17,7 @@ from .formats.corpora.corpus import PathLike, utterance_of
 from .formats.corpora.transcript_words import split_words
 from .formats.corpora.utterance import Utterance
 from .formats.segment import Segment
+from .inference.forced_pass import ForcedPass
 from .lexicon.phones import SILENCE, SINGLE, context, positions
 from .model.model import Model
 from .search.result import states_of

@@ -44,6 +44,8 @@ def describe(item: Model | Graph | Index) -> dict[str, Any]:
         "duration_family": acoustic.durations.family,
         "tied_duration_states": len(acoustic.durations.loops),
         "phone_durations": item.phone_durations is not None,
+        "phone_ngrams": [len(ngrams.words) for ngrams in item.phone_language.orders] if item.phone_language else None,
+        "phone_search": item.phone_search,
         "calibrated": item.calibration is not None,
         "pause_probability": round(acoustic.pause_probability, 4),
         "training": item.training,

@@ -19,11 +19,12 @@ from .formats.text import clean_text
 from .graph import compile as compilation
 from .graph.compile import compile_graph
 from .graph.coverage import check_coverage
-from .graph.grammar import Grammar, ngram_grammar, phone_pair_grammar, word_loop
+from .graph.grammar import Grammar, ngram_grammar, phone_ngram_grammar, word_loop
 from .graph.graph import Graph
 from .graph.rules import rule_grammar
 from .kernels.sources import source_digest
 from .lexicon.lexicon import Lexicon
+from .lexicon.phone_ngrams import phone_ngrams_of_lexicon
 from .model.model import Model
 from .runtime.progress import log
 from .shipped import shipped_name
@@ -49,7 +50,7 @@ def build_graph(
         lm: An ARPA file.
         grammar: A JSGF file.
         words: Words, or a file of them, that may come in any order.
-        phones: Recognize phones, in the pairs that training saw.
+        phones: Recognize phones, under the model's n-gram of phones and with its weights for them.
         lexicon: Pronunciations that add to the model's, or replace them.
         language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
         static: Compile all of a large n-gram model with OpenFst. That is slow, and its back-off is approximate.
@@ -64,7 +65,7 @@ def build_graph(
     chosen: dict[str, Any] = {"lm": lm, "grammar": grammar, "words": words, "lexicon": lexicon, "language": language}
 
     def build() -> Graph:
-        return compile_graph(loaded, choose_grammar(loaded, **chosen, phones=phones, static=static))
+        return compile_graph(loaded, choose_grammar(loaded, **chosen, phones=phones, static=static), static=static)
 
     own = all(each is None for each in chosen.values()) and not (phones or static)
     return _general_english(loaded, name, build) if own and (name := shipped_name(loaded)) else build()
@@ -97,7 +98,7 @@ def choose_grammar(
         raise HsmmasrError("give only one of lm, grammar, words and phones")
     known = extended_lexicon(model, lexicon, language)
     if phones:
-        return phone_pair_grammar(model.phone_pairs, known.phones, inside_words=known.units != "phones")
+        return phone_ngram_grammar(model.phone_language or phone_ngrams_of_lexicon(model.lexicon), known)
     if grammar is not None:
         rules = read_jsgf(Path(grammar))
         return rule_grammar(rules, in_language(known, known.orthography.language or rules.language))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -10,34 +9,27 @@ from pathlib import Path
 
 import numpy as np
 
-from .adaptation.first_pass import FirstPass
-from .adaptation.speakers import FeatureReader, Observed
 from .errors import HsmmasrError
-from .features.normalization import DIGITAL_SILENCE_DB
 from .formats.corpora.corpus import PathLike, read_inputs, utterance_of
 from .formats.corpora.utterance import Utterance
+from .formats.language.arpabet import check_arpabet, result_in_ipa
 from .formats.results.failure import Failure
 from .formats.results.result import Result
 from .graph.graph import Graph
 from .graph_builder import as_graph
 from .index import Index
+from .inference.pipeline import Pipeline, model_for
+from .inference.reading import Observed
+from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
-from .runtime.progress import log
-from .runtime.shared import shared_property
-from .search.decoder import Decoder
 from .search.keywords.entries import Entries, gathered
 from .search.keywords.indexing import entries_of, phone_distances
-from .search.lattice.assembly import empty_lattice
 from .search.lattice.confidence import Judged
-from .search.lattice.results import public_lattice, result_of
-from .search.phone_loop import phone_loop
-from .search.rejection import verdicts
 from .storage import as_model
 from .stream import Stream
 
 _MAX_NBEST = 10_000
-_STEADY_CONFIDENCE = 0.9
 
 
 class Recognizer:
@@ -50,6 +42,7 @@ class Recognizer:
         rejection: With a JSGF grammar, a result less confident than this is rejected.
         minimum_risk: Choose the words with the fewest expected errors, not the best path; by default, the model's way.
         lattice_beam: How far below the best path those of a lattice may lie; by default, the model's.
+        ipa: Write the ARPAbet phones of an English model in IPA.
 
     Raises:
         HsmmasrError: A file cannot be read, the graph is another model's, or a setting is out of range.
@@ -68,8 +61,14 @@ class Recognizer:
         rejection: float | None = None,
         minimum_risk: bool | None = None,
         lattice_beam: float | None = None,
+        ipa: bool = False,
     ) -> None:
-        self._model = as_model(model, graph)
+        model = as_model(model, graph)
+        if ipa:
+            check_arpabet(model.lexicon.phones[FIRST_SPEECH:])
+        graph = as_graph(graph, model)
+        model = model_for(model, graph)
+
         given = {
             "beam": beam,
             "max_active": max_active,
@@ -80,9 +79,9 @@ class Recognizer:
             "minimum_risk": minimum_risk,
             "lattice_beam": lattice_beam,
         }
-        settings = self._model.settings.updated({"search": {k: v for k, v in given.items() if v is not None}})
-        self._decoder = Decoder(self._model, as_graph(graph, self._model), settings.search)
-        self._reader = FeatureReader(self._model, FirstPass(self._model, self._decoder.graph, settings.search))
+        settings = model.settings.updated({"search": {k: v for k, v in given.items() if v is not None}})
+        self._pipeline = Pipeline(model, graph, settings.search)
+        self._ipa = ipa
 
     def recognize(
         self,
@@ -106,8 +105,8 @@ class Recognizer:
         Raises:
             HsmmasrError: The audio cannot be read, or is shorter than a frame.
         """
-        observed = self._reader.read_alone(utterance_of(audio), audio, sample_rate)
-        return self._decode(observed, _checked_count(nbest), lattice)
+        observed = self._pipeline.reader.read_alone(utterance_of(audio), audio, sample_rate)
+        return self._recognize(observed, _checked_count(nbest), lattice)
 
     def recognize_all(
         self,
@@ -131,8 +130,8 @@ class Recognizer:
         Raises:
             HsmmasrError: A corpus's index cannot be read.
         """
-        decode = partial(self._decode, nbest=_checked_count(nbest), lattice=lattice)
-        return self._reader.for_each(as_utterances(inputs), decode, "Recognizing", jobs)
+        recognize = partial(self._recognize, nbest=_checked_count(nbest), lattice=lattice)
+        return self._pipeline.reader.for_each(as_utterances(inputs), recognize, "Recognizing", jobs)
 
     def index(self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: Workers = None) -> Index:
         """Recognize many recordings, and keep all that may have been said, to search it for keywords.
@@ -147,16 +146,14 @@ class Recognizer:
         Raises:
             HsmmasrError: A corpus's list of recordings cannot be read.
         """
-        utterances, graph = as_utterances(inputs), self._decoder.graph
-        # A closed vocabulary bends a new word's phones towards known words.
-        work = partial(
-            self._entries, loop=None if graph.letters or self._model.lexicon.units == "phones" else self._loop
-        )
-        outcomes = list(self._reader.for_each(utterances, work, "Indexing", jobs))
+        utterances = as_utterances(inputs)
+        model = self._pipeline.model
+        outcomes = list(self._pipeline.reader.for_each(utterances, self._entries, "Indexing", jobs))
+
         heard = [each for each, own in zip(utterances, outcomes, strict=True) if isinstance(own, Entries)]
         entries = gathered([each for each in outcomes if isinstance(each, Entries)])
         failures = [each for each in outcomes if isinstance(each, Failure)]
-        return Index(heard, entries, self._model.lexicon, graph.words, phone_distances(self._model), failures)
+        return Index(heard, entries, model.lexicon, self._pipeline.graph.words, phone_distances(model), failures)
 
     def stream(self, sample_rate: int, *, pause: float = 0.6) -> Stream:
         """Start live recognition.
@@ -171,49 +168,31 @@ class Recognizer:
         Raises:
             HsmmasrError: Either number is out of range.
         """
-        return Stream(self._decoder, self._loop if self._decoder.graph.rejects else None, sample_rate, pause)
+        return Stream(self._pipeline, sample_rate, pause, self._as_written)
 
-    @shared_property
-    def _loop(self) -> Decoder:
-        return phone_loop(self._model, self._decoder.settings)
+    def _recognize(self, observed: Observed, nbest: int, lattice: bool) -> Result:
+        return self._as_written(self._pipeline.recognize(observed, nbest=nbest, lattice=lattice))
 
-    def _decode(self, observed: Observed, nbest: int, lattice: bool) -> Result:
-        name, clock = observed.utterance.id, observed.clock(self._model)
-        judged, routes = self._judged(observed, nbest)
-        if not observed.analysis.speech.count:
-            results = [Result(name, (), (), 0.0, _silence_confidence(self._model, observed))]
-        elif self._decoder.graph.rejects:
-            results = verdicts(name, judged, clock, routes, self._loop.graph, self._loop.decode(observed.features)[0])
-        else:
-            results = [result_of(name, judged, clock, route) for route in routes] or [result_of(name, judged, clock)]
-        whole = public_lattice(judged, clock) if lattice else None
-        return dataclasses.replace(results[0], nbest=tuple(results) if nbest > 1 else (), lattice=whole)
+    def _as_written(self, result: Result) -> Result:
+        if not self._ipa:
+            return result
+        return result_in_ipa(result, words_are_phones=self._pipeline.graph.phones)
 
-    def _entries(self, observed: Observed, loop: Decoder | None) -> Entries:
-        words, phones = self._judged(observed, 1)[0], None
-        if loop and len(words.lattice.links):
-            phones = Judged(loop.lattice(lambda: loop.scorer.blocks(observed.features))[0], self._model, loop.settings)
-        return entries_of(words, phones, observed.clock(self._model))
+    def _entries(self, observed: Observed) -> Entries:
+        pipeline = self._pipeline
+        decoded = pipeline.decode(pipeline.score(observed))
+        pipeline.warn_of_remark(decoded)
+        words = decoded.judged
 
-    def _judged(self, observed: Observed, nbest: int) -> tuple[Judged, list[np.ndarray]]:
-        """The utterance's lattice, and the routes of an N-best list."""
-        decoder, remark = self._decoder.at_stretch(observed.speaker.stretch), None
-        routes: list[np.ndarray] = []
-        if not observed.analysis.speech.count:
-            lattice = empty_lattice(decoder.graph)
-        elif nbest > 1:
-            lattice, routes, remark = decoder.best_routes(decoder.scorer(observed.features), nbest)
-        else:
-            lattice, remark = decoder.lattice_of(observed.features)
-        if remark and not decoder.graph.rejects:
-            log.warning("%s: %s", observed.utterance.id, remark)
-        return Judged(lattice, self._model, decoder.settings), routes
+        # A closed vocabulary bends a new word's phones towards known words, so a phone loop is heard too.
+        phones = None
+        is_closed = not pipeline.graph.letters and pipeline.model.lexicon.units != "phones"
+        if is_closed and len(words.lattice.links):
+            loop = pipeline.phone_loop.at_stretch(words.model.stretch)
+            lattice, _ = loop.lattice(lambda: loop.scorer.blocks(decoded.observed.features))
+            phones = Judged(lattice, loop.model, loop.settings)
 
-
-def _silence_confidence(model: Model, observed: Observed) -> float:
-    """Of finding no speech. Only digital silence is sure to hide none."""
-    loudest = observed.analysis.cepstra[:, 0].max() * model.front_end.analyzer.decibels_per_unit
-    return 1.0 if loudest <= DIGITAL_SILENCE_DB else _STEADY_CONFIDENCE
+        return entries_of(words, phones, decoded.clock)
 
 
 def _checked_count(nbest: int) -> int:

@@ -8,17 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from .adaptation.live import LiveReader
-from .adaptation.speakers import Observed
 from .errors import HsmmasrError
 from .features.endpoints import Endpointer
 from .formats.audio.files import as_audio
 from .formats.results.result import Result
-from .search.decoder import Decoder
-from .search.lattice.confidence import Judged
-from .search.lattice.results import result_of
-from .search.live import LiveSearch
-from .search.rejection import verdicts
+from .inference.live_reading import LiveReader
+from .inference.live_search import LiveSearch
+from .inference.pipeline import Pipeline
+from .inference.reading import Observed
 from .search.result import make_result
 
 # In the endpointer's blocks. Means need some speech, so the search starts late; an encoder repeats its context.
@@ -30,16 +27,23 @@ class Stream:
 
     Audio is cut into utterances at pauses. Each gets a final result, with times counted from the start of the stream,
     and `partial` is the best guess at the one in progress. Frames are searched as they come, normalised and adapted by
-    what has been heard so far. Results do not depend on how the audio was chunked, and memory does not grow.
+    what has been heard so far, and at the speaking rate of the utterance before. One that turns out to have another
+    rate is searched again when it ends. Results do not depend on how the audio was chunked, and memory does not grow.
     """
 
-    def __init__(self, decoder: Decoder, loop: Decoder | None, sample_rate: int, pause: float) -> None:
+    def __init__(
+        self, pipeline: Pipeline, sample_rate: int, pause: float, as_written: Callable[[Result], Result]
+    ) -> None:
         as_audio(np.zeros(0), sample_rate)
         if not 0.1 <= pause <= 10:
             raise HsmmasrError(f"the pause that ends an utterance must be from 0.1 to 10 seconds, not {pause}")
-        self._decoder, self._rate, self._endpointer = decoder, sample_rate, Endpointer(sample_rate, pause)
-        self._reader, self._words = LiveReader(decoder.model, sample_rate), LiveSearch(decoder)
-        self._phones = LiveSearch(loop) if loop else None
+        self._pipeline = pipeline
+        self._rate = sample_rate
+        self._as_written = as_written
+        self._endpointer = Endpointer(sample_rate, pause)
+        self._reader = LiveReader(pipeline.model, sample_rate)
+        self._search = LiveSearch(pipeline.decoder, pipeline.phone_loop if pipeline.graph.rejects else None)
+        self._stretch = 1.0
         self._waiting = np.zeros(0, np.float32)
         self._finished = self._blocks_read = 0
         self._start = 0.0
@@ -81,7 +85,7 @@ class Stream:
         results = []
         if sum(map(len, blocks)) >= 2 * self._endpointer.block:
             observed = self._read(blocks, last=True)
-            results = [self._result(observed)] if observed.analysis.speech.count else []
+            results = [self._result(observed)] if observed.has_speech else []
         if not self._endpointer.speaking:
             self.partial, self._blocks_read = None, 0
         results = [self._placed(each) for each in results if each.words or each.rejected]
@@ -89,35 +93,43 @@ class Stream:
         return results
 
     def _result(self, observed: Observed) -> Result:
-        model, graph = self._decoder.model, self._decoder.graph
-        judged = Judged(self._words.lattice(self._reader.features), model, self._decoder.settings)
-        self._reader.learn(graph, judged.lattice.path(judged.route, judged.weights), last=True)
-        if not self._phones:
-            return result_of("", judged, observed.clock(model))
-        rival = self._phones.search
-        return verdicts(
-            f"stream-{self._finished + 1}", judged, observed.clock(model), [], rival.graph, rival.best_path()
-        )[0]
+        pipeline = self._pipeline
+        utterance = dataclasses.replace(observed.utterance, id=self._name)
+        observed = dataclasses.replace(observed, utterance=utterance)
+        decoded = pipeline.decode(self._search.scores(observed), self._search)
+
+        judged = decoded.judged
+        best_path = judged.lattice.path(judged.route, judged.weights)
+        self._reader.learn(decoded.observed, pipeline.graph, best_path, last=True)
+        if decoded.has_words and not decoded.is_recovered:
+            self._stretch = judged.model.stretch * decoded.observed.analysis.tempo
+        return pipeline.answer(decoded)
+
+    @property
+    def _name(self) -> str:
+        return f"stream-{self._finished + 1}"
 
     def _follow(self) -> None:
-        model, graph, blocks = self._decoder.model, self._decoder.graph, self._endpointer.sure
+        model = self._pipeline.model
+        graph = self._pipeline.graph
+        blocks = self._endpointer.sure
         due = self._blocks_read + (_ENCODED_STEP if model.front_end.encoder else _STEP)
-        if self._endpointer.speaking and len(blocks) >= max(due, _FIRST_STEP):
-            clock, path = self._read(blocks, last=False).clock(model), self._words.search.best_path(prefer_final=False)
-            self._reader.learn(graph, path, last=False)
-            self.partial = self._placed(make_result("", model, graph, path, clock))
+        if not self._endpointer.speaking or len(blocks) < max(due, _FIRST_STEP):
+            return
+
+        observed = self._read(blocks, last=False)
+        path = self._search.partial_path()
+        self._reader.learn(observed, graph, path, last=False)
+        self.partial = self._placed(make_result("", self._search.decoder.model, graph, path, observed.clock(model)))
 
     def _read(self, blocks: list[np.ndarray], *, last: bool) -> Observed:
         """Take those of the utterance's blocks that are new through the search."""
         if not self._blocks_read:
             self._reader.begin()
-            self._words.begin(self._reader.speaker.stretch, lattice=True)
-            if self._phones:
-                self._phones.begin(lattice=False)
+            self._search.begin(self._stretch)
         observed = self._reader.extend(np.concatenate([self._waiting[:0], *blocks[self._blocks_read :]]), last=last)
         self._blocks_read = len(blocks)
-        for search in filter(None, (self._words, self._phones)):
-            search.follow(self._reader.features, last=last)
+        self._search.follow(self._reader.features, last=last)
         return observed
 
     def _placed(self, result: Result) -> Result:
@@ -126,4 +138,4 @@ class Stream:
             tuple(dataclasses.replace(each, start=each.start + start, end=each.end + start) for each in tier)
             for tier in (result.words, result.phones)
         )
-        return dataclasses.replace(result, id=f"stream-{self._finished + 1}", words=words, phones=phones)
+        return self._as_written(dataclasses.replace(result, id=self._name, words=words, phones=phones))

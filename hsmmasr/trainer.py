@@ -13,25 +13,27 @@ from typing import Any
 import numpy as np
 
 from . import __version__
-from .adaptation.speakers import portable
-from .config.presets import AUGMENTED
-from .config.settings import Settings, flatten
+from .config.settings import Settings
 from .errors import HsmmasrError
 from .evaluation.assessment import assessment
+from .evaluation.development import examples_for, read_examples
+from .evaluation.tuned_models import tunable_settings, with_tuned_search
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.arpa import read_arpa
 from .graph import openfst
 from .graph.compile import compile_graph
 from .graph.coverage import check_coverage
-from .graph.grammar import Grammar, ngram_grammar
+from .graph.grammar import Grammar, ngram_grammar, phone_ngram_grammar
+from .inference.pipeline import Pipeline
+from .inference.reading import Observed, portable
 from .lexicon.phones import FIRST_SPEECH
 from .lm.open_vocabulary import Language
 from .model.model import Model
 from .runtime.blas import serial_blas
 from .runtime.cluster import Cluster
 from .runtime.parallel import Workers, local_threads
-from .runtime.progress import log, some
+from .runtime.progress import log, silenced, some
 from .training.checkpoints import Checkpoints
 from .training.configuration import resolve_settings, sized_settings
 from .training.data import workspace
@@ -45,7 +47,9 @@ from .training.letter_units import with_joined_letters
 from .training.recipe import Tuning, run_recipe
 from .training.run import Run, System
 from .training.segmental_kmeans import label_file
-from .tuner import examples_of, tunable_weights, tuned
+
+# Each word brings several phones, and most errors of phones do not depend on the weights.
+_WORDS_FOR_TUNING_PHONES = 400
 
 
 def train(
@@ -92,15 +96,13 @@ def train(
     if encoder is not None:
         preset = "pretrained" if preset == "default" else preset
         settings = {**(settings or {}), "encoder.name": os.fspath(encoder)}
-    if augment or noise is not None:
-        settings = (
-            AUGMENTED | ({"augmentation.noises": os.fspath(noise)} if noise else {}) | dict(flatten(settings or {}))
-        )
+    if noise is not None:
+        settings = {"augmentation.noises": os.fspath(noise), **(settings or {})}
     if lm is not None and text:
         raise HsmmasrError("give either a language model or text to add to the transcripts' own, not both")
     if isinstance(jobs, Cluster) and work is None:
         raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
-    chosen, given = resolve_settings(preset, config, settings or {})
+    chosen, given = resolve_settings(preset, config, settings or {}, augment=augment or noise is not None)
     utterances = portable(as_corpus(corpus), jobs)
     if not any(each.words for each in utterances):
         name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
@@ -109,7 +111,7 @@ def train(
     utterances = tokenized(utterances, known)
     if not chosen.features.sample_rate:
         chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
-    weights = tunable_weights(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
+    weights = tunable_settings(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
     held_out = choose_held_out(utterances) if weights and dev is None else []
     tuning_set = as_corpus(dev) if dev is not None and weights else tuning_sample(held_out)
     held_ids = {each.id for each in held_out}
@@ -128,7 +130,7 @@ def train(
 
     with serial_blas(), workspace.claimed(None if work is None else Path(work).resolve()) as folder:
         data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
-        chosen = sized_settings(chosen, preset, data.seconds)
+        chosen = sized_settings(chosen, preset, data.seconds, given)
         lm_digest = hashlib.sha256(tuning_grammar.transducer.arcs.tobytes()).hexdigest()
         tuning = weights, workspace.corpus_digest(tuning_set if dev else ()), lm_digest, tuning_grammar.pronunciations
         digest = workspace.digest_of(
@@ -160,10 +162,27 @@ def _tune(
     )
     try:
         graph = compile_graph(model, dataclasses.replace(grammar, pronunciations=learned))
-        model = tuned(model, graph, examples_of(model, graph, dev, threads, encoded), weights, threads)
+        pipeline = Pipeline(model, graph, model.settings.search)
+        examples = read_examples(pipeline, dev, threads, encoded)
+        model = with_tuned_search(model, pipeline, examples, weights, threads)
+        model = _with_tuned_phones(model, [example.observed for example in examples], threads)
     except HsmmasrError as error:  # not worth losing the training for
         log.warning("the search weights are not tuned: %s", error)
-    return Tuning(model.settings.search, model.calibration, model.training)
+    return Tuning(model.settings.search, model.phone_search, model.calibration, model.training)
+
+
+def _with_tuned_phones(model: Model, dev: Sequence[Observed], threads: int) -> Model:
+    """Tune the weights for phones. Those that the user named were meant for words, and fix nothing here."""
+    if model.lexicon.units == "phones" or model.phone_language is None:
+        return model
+
+    words = sum(len(observed.utterance.words or ()) for observed in dev)
+    sample = dev[:: max(1, round(words / _WORDS_FOR_TUNING_PHONES))]
+    graph = compile_graph(model, phone_ngram_grammar(model.phone_language, model.lexicon))
+    pipeline = Pipeline(model.for_phones, graph, model.for_phones.settings.search)
+    with silenced():  # Unknown words have been listed already.
+        examples = examples_for(pipeline, sample)
+    return with_tuned_search(model, pipeline, examples, tunable_settings(model.settings, ()), threads)
 
 
 def _digests_of_named_files(settings: Settings, corpus: Sequence[Utterance]) -> list[str | None]:

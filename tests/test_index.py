@@ -50,7 +50,8 @@ def test_a_word_that_the_model_has_never_seen_is_found_by_its_sound(model, promp
     recognizer = hsmmasr.Recognizer(lacking)
     hits, wanted = recognizer.index(prompts).search("password"), saying(prompts, "password")
     assert "password" not in recognizer.recognize(prompts / "vm-newpassword.wav").text.lower()
-    assert {hit.id for hit in hits[: len(wanted)]} == wanted
+    spoken = [each.id for each in hsmmasr.read_corpus(prompts) for word in each.words if word == "password"]
+    assert {hit.id for hit in hits[: len(spoken)]} == wanted
 
 
 def test_a_saved_index_answers_the_same_without_model_or_audio(index, index_path, model_path, graph_path, prompts):

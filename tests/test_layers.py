@@ -16,6 +16,7 @@ LAYERS = (
     (PUBLIC,),
     ("sequence", "evaluation"),
     ("training",),
+    ("inference",),
     ("adaptation",),
     ("search",),
     ("graph",),

@@ -90,7 +90,10 @@ def test_standard_input(form, model_path, graph_path, talk):
     assert done.returncode == 0 and b"... please enter" in done.stderr
 
 
-def test_each_frame_is_analysed_and_searched_once(recognizer, talk, monkeypatch):
+def test_each_frame_is_analysed_and_searched_once(model, graph_path, talk, monkeypatch):
+    # The quick search for the speaking rate would be counted too.
+    settings = model.settings.updated({"duration.speaking_rate": False})
+    recognizer = hsmmasr.Recognizer(dataclasses.replace(model, settings=settings), graph_path)
     counts, analyse, advance = Counter(), Mfcc.__call__, Search.advance
 
     def counted(name, function):
@@ -110,9 +113,8 @@ def test_a_grammar_rejects_live_speech_that_it_lacks(model, talk, tmp_path):
 
 
 def test_a_model_that_adapts_does_so_as_it_listens(model, graph_path, talk):
-    settings = model.settings.updated({"duration.speaking_rate": True})
-    adapting = dataclasses.replace(model, settings=settings, unadapted=model.acoustic)
+    adapting = dataclasses.replace(model, unadapted=model.acoustic)
     stream = hsmmasr.Recognizer(adapting, graph_path).stream(8000)
     assert [each.text for each in stream.accept(talk[0]) + stream.finish()] == talk[1]
     speaker = stream._reader.speaker
-    assert speaker.stretch != 1 and 0.01 < np.abs(speaker.transform - np.eye(39, 40)).max() < 3
+    assert 0.01 < np.abs(speaker.transform - np.eye(39, 40)).max() < 3

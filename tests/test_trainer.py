@@ -9,9 +9,9 @@ import pytest
 import scipy.linalg
 
 import hsmmasr
-from hsmmasr.adaptation.forced_pass import ForcedPass
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.config.settings import Settings
+from hsmmasr.inference.forced_pass import ForcedPass
 from tests.adaptation.test_adaptation import another_voice
 
 SMALL = {"training.tune": False, "training.small_minutes": 0, "neural.width": 64, "neural.blocks": 1}

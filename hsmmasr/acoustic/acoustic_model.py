@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..lexicon.phones import FIRST_SPEECH, SILENCE
 from ..runtime.shared import shared_property
 from .durations import Durations
 from .gaussians import Bank, make_bank
@@ -29,6 +30,21 @@ class AcousticModel:
     @shared_property
     def bank(self) -> Bank:
         return make_bank(self.streams)
+
+    @cached_property
+    def knows_silence(self) -> bool:
+        """Whether some state of the pause is narrower than a typical state of speech, as real silence is.
+
+        Tightly cut words hold no silence. The pause then learns from scraps at their edges, and becomes a
+        broad model of any sound at all.
+        """
+        spectrum = self.streams[0]
+        mixtures = spectrum.mixtures
+        component_spreads = np.exp(mixtures.log_weights) * np.log(mixtures.variances).mean(axis=1)
+        spreads = np.bincount(mixtures.owners, component_spreads)
+
+        phones = spectrum.tree.phones_of_leaves
+        return bool(spreads[phones == SILENCE].min() < np.median(spreads[phones >= FIRST_SPEECH]))
 
     @property
     def first_densities(self) -> np.ndarray:

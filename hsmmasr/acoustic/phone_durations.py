@@ -64,15 +64,16 @@ class PhoneDurations:
     layers: tuple[np.ndarray, np.ndarray, np.ndarray]
     usual: float = 0.0
 
-    def scores(self, words: Words, heard: TimedPhones) -> np.ndarray:
+    def scores(self, words: Words, heard: TimedPhones, stretch: float = 1.0) -> np.ndarray:
         """For each word, Σ (log p(d) − usual) over its phones: so a word gains nothing by having few.
 
-        `heard` is one path through the utterance, for the tempo.
+        `heard` is one path through the utterance, for the tempo. All lengths are first divided by `stretch`.
         """
-        inputs = inputs_of(words, heard, self.means, self.words)
+        log_stretch = np.float32(np.log(stretch))
+        inputs = inputs_of(words, heard, self.means + log_stretch, self.words)
         hidden = np.maximum(self.first_layer(inputs), 0)
         outputs = np.maximum(hidden @ self.layers[1][:-1] + self.layers[1][-1], 0) @ self.layers[2][:-1]
-        densities = log_densities(outputs + self.layers[2][-1], inputs.logs)
+        densities = log_densities(outputs + self.layers[2][-1], inputs.logs - log_stretch)
         owners = np.repeat(np.arange(len(words.left)), np.diff(words.first))
         return np.bincount(owners[words.said.phones >= FIRST_SPEECH], densities - self.usual, len(words.left))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,26 +23,31 @@ _NEURAL_SCALE = 1.8
 
 class ModelScorer:
     """The streams' scores, of which the network takes over a share. The last column is the filler's, which lies
-    `handicap` below the best senone's. The `lenient` columns score no less than it.
+    `handicap` below the best senone's.
 
     A `coarse` one scores every third frame and interpolates. That adds some errors, so it serves only first passes.
     """
 
     def __init__(
         self, acoustic: AcousticModel, network: TimeDelayNetwork | None, settings: NeuralSettings, senones: np.ndarray,
-        handicap: float, lenient: Sequence[int] = (), *, coarse: bool = False,
+        handicap: float, *, coarse: bool = False,
     ) -> None:  # fmt: skip
         self._network = network if settings.weight else None
         self._share = settings.weight if network else 0.0
         self._states, self._handicap = senones[:, 0].astype(np.uint32), handicap
         if self._network:  # a graph from a file is not trusted with a kernel's indices
             self._states = np.minimum(self._states, np.uint32(self._network.classes - 1))
-        self._lenient, self._every = list(lenient), STEP_FRAMES if coarse else 1
+        self._every = STEP_FRAMES if coarse else 1
         densities = acoustic.bank.densities.copy()
         densities["weight"][(densities["gate"] == NO_GATE) | (settings.replaces == "all")] *= 1 - self._share
         self._gaussians = None
         if self._share < 1 or densities["weight"].any():
             self._gaussians = Scorer(acoustic.streams, acoustic.bank._replace(densities=densities), senones)
+
+    @property
+    def columns(self) -> int:
+        """The number of scores for each frame."""
+        return len(self._states) + 1
 
     @property
     def margin(self) -> int:
@@ -78,8 +83,6 @@ class ModelScorer:
             _add_columns(outputs, self._states, weight, scores)
             scores[:, -1] += weight * outputs.max(axis=1)
         scores[:, -1] -= self._handicap
-        if self._lenient:
-            scores[:, self._lenient] = np.maximum(scores[:, self._lenient], scores[:, -1:])
         return scores
 
 

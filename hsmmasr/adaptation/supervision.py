@@ -17,8 +17,6 @@ from ..search.result import States
 from . import fmllr
 
 _TRANSFORM_ROUNDS = 2
-_RATE_PRIOR_FRAMES = 300
-_STRETCH_LIMITS = 0.6, 1.6
 
 
 @dataclass(frozen=True)
@@ -52,17 +50,6 @@ def speaker_transform(
             statistics += fmllr.transform_statistics(each.features, targets)
         transform = fmllr.estimate_transform(fmllr.with_prior(statistics, prior))
     return transform
-
-
-def speaking_stretch(model: AcousticModel, supervisions: Sequence[Supervision]) -> float:
-    """How many times longer than the model expects the speaker's states last."""
-    means = model.durations.mean_and_deviation()[0]
-    observed = expected = float(_RATE_PRIOR_FRAMES)
-    for states in (each.states for each in supervisions):
-        speech = states.labels["phone"] >= FIRST_SPEECH
-        observed += (states.ends - states.starts)[speech].sum()
-        expected += means[states.labels["duration"][speech]].sum()
-    return float(np.clip(observed / expected, *_STRETCH_LIMITS))
 
 
 def with_map_means(model: AcousticModel, supervisions: Sequence[Supervision], prior_frames: float) -> AcousticModel:

@@ -31,10 +31,9 @@ def run(arguments: Namespace) -> int:
 
     check_writable(arguments.output)
     model = as_model(arguments.model)
-    grammar = choose_grammar(
-        model, **options.language_of(arguments), static=bool(arguments.static or arguments.openfst)
-    )
-    graph = compile_graph(model, grammar)
+    static = bool(arguments.static or arguments.openfst)
+    grammar = choose_grammar(model, **options.language_of(arguments), static=static)
+    graph = compile_graph(model, grammar, static=static)
     save_graph(graph, arguments.output)
     log.info(
         "Wrote %s: %d words, %d states, %d arcs", arguments.output, len(graph.words), len(graph.finals), len(graph.arcs)

@@ -88,7 +88,7 @@ def add_language(parser: ArgumentParser, *, saved_graph: bool) -> None:
     choice.add_argument("--lm", type=Path, metavar="ARPA", help="a back-off n-gram model, plain or gzipped")
     choice.add_argument("--grammar", type=Path, metavar="JSGF", help="a grammar; other speech is rejected")
     choice.add_argument("--words", type=Path, metavar="FILE", help="any sequence of the words in this file")
-    choice.add_argument("--phones", action="store_true", help="phones, in the pairs that training saw")
+    choice.add_argument("--phones", action="store_true", help="phones, with the model's n-gram and weights for them")
     group.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
     add_language_code(parser)
 
@@ -110,6 +110,15 @@ def graph_of(arguments: Namespace, model: Model) -> Graph:
     return as_graph(arguments.graph, model)
 
 
+def with_added_words(arguments: Namespace, model: Model) -> Model:
+    """Return the model with the words of --lexicon, through which a reference becomes phones."""
+    from dataclasses import replace
+
+    from ..graph_builder import extended_lexicon
+
+    return replace(model, lexicon=extended_lexicon(model, arguments.lexicon, arguments.language))
+
+
 def add_search(parser: ArgumentParser, *, several: bool = False) -> None:
     group = parser.add_argument_group("search", "The defaults are stored in the model.")
     for name, (kind, metavar, text) in SEARCH_FLAGS.items():
@@ -129,6 +138,8 @@ def add_scoring(parser: ArgumentParser) -> None:
     parser.add_argument("reference", type=Path, metavar="REFERENCE", help="a corpus, or text, trn, CTM or JSON lines")
     parser.add_argument("--exact", action="store_true", help="count letter case and punctuation too")
     parser.add_argument("--characters", action="store_true", help="count characters, not words")
+    parser.add_argument("--phones", action="store_true", help="count phones, with each word's closest pronunciation")
+    add_model(parser)
     parser.add_argument("--phone-map", type=Path, metavar="FILE", help="lines of `from to`, applied to both sides")
     parser.add_argument("--ignore", action="append", default=[], metavar="SYMBOL", help="leave this out; repeatable")
     add_language_code(parser)
@@ -136,4 +147,5 @@ def add_scoring(parser: ArgumentParser) -> None:
 
 
 def scoring_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("exact", "characters", "phone_map", "ignore", "language")}
+    names = "exact", "characters", "phone_map", "ignore", "language", "phones", "model"
+    return {name: getattr(arguments, name) for name in names}

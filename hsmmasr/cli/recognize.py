@@ -42,6 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--rejection", type=float, metavar="C", help="with a grammar, reject below this confidence; 0 never does"
     )
+    parser.add_argument("--ipa", action="store_true", help="write English phones in IPA, not ARPAbet")
     lattices = parser.add_argument_group("lattices")
     lattices.add_argument("--lattices", type=Path, metavar="FOLDER", help="also write each utterance's word lattice")
     lattices.add_argument("--lattice-format", choices=["slf", "openfst"], default="slf", help="default: HTK's slf")
@@ -86,7 +87,7 @@ def run(arguments: Namespace) -> int:
     form, clock = arguments.format, arguments.clock
     drafts = Drafts(utterances, form, arguments.output, clock) if form in DRAFTS else None
     graph = options.graph_of(arguments, model)
-    given = {name: getattr(arguments, name) for name in ("rejection", "minimum_risk", "lattice_beam")}
+    given = {name: getattr(arguments, name) for name in ("rejection", "minimum_risk", "lattice_beam", "ipa")}
     recognizer = Recognizer(model, graph, **given, **options.search_of(arguments))
     outcomes = _listen(recognizer, arguments) if live else _recognize(recognizer, utterances, arguments)
     texts, failed = [], 0

@@ -22,11 +22,12 @@ def run(arguments: Namespace) -> int:
     from ..evaluation import details
     from ..evaluation.comparison import error_interval
     from ..evaluation.error_counts import ErrorCounts
-    from ..evaluation.scoring import as_transcripts, counts_of, pair_up, tokenization
+    from ..evaluation.scoring import as_transcripts, counts_of, pair_up
     from ..formats.results.table import format_columns
+    from ..scorer import scoring_rules
 
     reference = as_transcripts(arguments.reference)
-    (pairs,) = pair_up(reference, [arguments.hypothesis], tokenization(**options.scoring_of(arguments)))
+    (pairs,) = pair_up(reference, [arguments.hypothesis], scoring_rules(**options.scoring_of(arguments)))
     counts = counts_of(pairs)
     total, (low, high) = sum(counts.values(), ErrorCounts()), error_interval(list(counts.values()))
     report: dict[str, Any] = {

@@ -1,6 +1,7 @@
 """Measure errors and speed under every combination of search settings.
 
-Features and acoustic scores are computed once. The real-time factor is CPU time over the audio's length.
+Each row has the errors that `recognize` and then `score` give. The real-time factor is CPU time over the audio's
+length.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path, metavar="CORPUS", help="recordings with transcripts")
     options.add_model(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="also write the table as CSV")
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the errors against the time")
     options.add_jobs(parser, cluster=False)
     options.add_language(parser, saved_graph=True)
     options.add_search(parser, several=True)
@@ -29,7 +31,12 @@ def run(arguments: Namespace) -> int:
     if arguments.output:
         check_writable(arguments.output)
     model, corpus = as_model(arguments.model, arguments.graph), read_corpus(arguments.corpus)
-    rows = sweep(model, corpus, options.graph_of(arguments, model), jobs=arguments.jobs, **options.search_of(arguments))
+    graph = options.graph_of(arguments, model)
+    if graph.phones:
+        model = options.with_added_words(arguments, model)
+
+    values = options.search_of(arguments)
+    rows = sweep(model, corpus, graph, **values, language=arguments.language, plot=arguments.plot, jobs=arguments.jobs)
     print(format_columns(rows))
     if arguments.output:
         write_text(arguments.output, format_csv(rows))

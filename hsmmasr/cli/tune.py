@@ -1,11 +1,13 @@
 """Find the best weights on a development set and store them in the model.
 
 A weight that is given as an option is stored as it is. So are the beam and the number of active hypotheses.
+With --phones, the weights for phones are tuned, and those for words stay.
 """
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import HsmmasrError
@@ -32,8 +34,14 @@ def run(arguments: Namespace) -> int:
         raise HsmmasrError("the English model in the package stays as it is; name a copy with -o")
     check_writable(output)
     model, corpus = as_model(arguments.model, arguments.graph), read_corpus(arguments.dev)
-    model = tune(model, corpus, options.graph_of(arguments, model), fixed=given, jobs=arguments.jobs)
-    save_model(model, output)
+    graph = options.graph_of(arguments, model)
+    with_words = options.with_added_words(arguments, model) if graph.phones else model
+    tuned = tune(with_words, corpus, graph, fixed=given, jobs=arguments.jobs)
+    save_model(replace(tuned, lexicon=model.lexicon), output)
+
+    apart = graph.phones and model.lexicon.units != "phones"
+    search = tuned.for_phones.settings.search if apart else tuned.settings.search
     for name in options.SEARCH_FLAGS:
-        print(f"search.{name}={getattr(model.settings.search, name):g}")
-    return options.exit_status(model.training["tuned_on"], len(corpus) - model.training["tuned_on"])
+        print(f"{'phone_search' if apart else 'search'}.{name}={getattr(search, name):g}")
+    used = tuned.training["phones_tuned_on" if apart else "tuned_on"]
+    return options.exit_status(used, len(corpus) - used)

@@ -70,6 +70,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "duration.family": "gaussian",
         "duration.bound": 2.0,
         "duration.phones": False,
+        "duration.speaking_rate": False,
         "tree.mdl_weight": 1.0,
         "tree.allow_for_repeats": False,
         "tree.duration_mdl_weight": 1.0,

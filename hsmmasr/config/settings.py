@@ -97,7 +97,7 @@ class DurationSettings:
     variance_floor: float = _number(0.5, 0.01, 100)
     smoothing: float = _number(2.0, 0)
     normalize: bool = False
-    speaking_rate: bool = False
+    speaking_rate: bool = True
     tying: str = _choice("separate", "monophone", "outputs")
     statistics: str = _choice("hsmm", "hmm")
     phones: bool = True

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
 from ..formats.results.references import Transcripts
@@ -14,19 +15,25 @@ from ..text.alternations import Choice, Items, first_reading, has_alternations, 
 from ..text.orthography import Orthography
 from ..text.spoken_forms import spoken_forms
 from ..text.tokenizer import Vocabulary, spoken_words
-from ..text.words import folded_words, folding_would_merge_phones
+from ..text.words import folded_words, folding_would_merge_phones, look_like_phones
 from .alternatives import resolved
+
+if TYPE_CHECKING:
+    from ..lexicon.lexicon import Lexicon
 
 Pairs = dict[str, tuple[list[str], list[str]]]
 
 
 @dataclass(frozen=True)
 class Tokenization:
+    """How both sides become tokens. With a `lexicon`, the hypotheses are its phones."""
+
     exact: bool
     characters: bool
     mapping: Mapping[str, Sequence[str]]
     ignore: frozenset[str]
     language: str = ""
+    lexicon: Lexicon | None = None
 
     def rewritten(self, words: Sequence[str]) -> list[str]:
         mapped = (new for word in words if word not in self.ignore for new in self.mapping.get(word, (word,)))
@@ -38,6 +45,11 @@ def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokeni
     reference, systems = on_common_units(reference, systems)
     for system in systems:
         _report_unmatched(reference, system)
+    if rules.lexicon:
+        return _paired_phones(reference, systems, rules, rules.lexicon)
+
+    for system in systems:
+        _warn_of_phones(reference, system)
     sides, marked_up = (reference, *systems), reference.nist or not rules.exact
     texts = [{name: _parsed(each, name, rules, marked_up) for name in each.words} for each in sides]
     exact = rules.exact or any(folding_would_merge_phones(map(first_reading, each.values())) for each in texts)
@@ -61,6 +73,41 @@ def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokeni
         for each in texts
     )
     return [{name: _pair(items, own.get(name, ())) for name, items in said.items()} for own in heard]
+
+
+def _paired_phones(
+    reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization, lexicon: Lexicon
+) -> list[Pairs]:
+    # It imports the kernels of letter-to-sound rules, which the scoring of words does not wait for.
+    from .phone_references import PhoneReferences, phone_spellings
+
+    in_phones = PhoneReferences(lexicon, reference.words.values())
+    references = {name: in_phones(words) for name, words in reference.words.items()}
+
+    def pairs_of(system: Transcripts) -> Pairs:
+        spellings = phone_spellings(system, lexicon)
+
+        def tokens(phone: str) -> list[str]:
+            return rules.rewritten([spellings.get(phone, phone)])
+
+        return {
+            name: resolved(_in_tokens(items, tokens, ""), rules.rewritten(system.words.get(name, ())))
+            for name, items in references.items()
+        }
+
+    return [pairs_of(system) for system in systems]
+
+
+def _warn_of_phones(reference: Transcripts, system: Transcripts) -> None:
+    """Phones scored against words give several errors for each word, and mean nothing."""
+    words = [word.casefold() for text in reference.words.values() for word in text]
+    tokens = [token.casefold() for text in system.words.values() for token in text]
+    if len(tokens) < 2 * len(words) or not look_like_phones(tokens):
+        return
+
+    vocabulary = set(words)
+    if sum(token not in vocabulary for token in tokens) > len(tokens) / 2:
+        log.warning("%s: seems to hold phones, and the reference words; add --phones and the model", system.source)
 
 
 def _parsed(

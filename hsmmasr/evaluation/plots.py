@@ -1,8 +1,8 @@
-"""Pictures of alignments and pitch contours. Matplotlib is an extra."""
+"""Pictures of alignments, pitch contours and sweeps. Matplotlib is an extra."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from ..errors import HsmmasrError, file_error
 from ..features.framing import power_spectra
-from ..formats.atomic import replacing
+from ..formats.atomic import check_writable, replacing
 from ..formats.audio.files import Audio
+from ..formats.corpora.corpus import PathLike
 from ..formats.results.alignment import Alignment
 from ..formats.segment import Segment
 
@@ -31,10 +32,21 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure((width, height), layout="constrained")
 
 
-def _save(figure: Figure, path: Path) -> None:
+def check_picture(path: PathLike) -> None:
+    """Fail before long work, rather than after it, if the picture could not be drawn or written."""
+    _file_type(new_figure(1, 1), Path(path))
+    check_writable(Path(path))
+
+
+def _file_type(figure: Figure, path: Path) -> str:
     kind = path.suffix[1:].lower() or "png"
     if kind not in figure.canvas.get_supported_filetypes():
         raise file_error(path, "name a picture ending in .png, .svg or .pdf")
+    return kind
+
+
+def _save(figure: Figure, path: Path) -> None:
+    kind = _file_type(figure, path)
     with replacing(path) as file:
         figure.savefig(file, format=kind, dpi=100)
 
@@ -88,3 +100,35 @@ def plot_pitch(
     _draw_tier(below, phones, 0, 0, times[-1], 7)
     below.set(xlabel="Seconds", yticks=[])
     _save(figure, path)
+
+
+def plot_sweep(rows: Sequence[Mapping[str, float]], settings: Sequence[str], unit: str, path: PathLike) -> None:
+    """Draw the error rate of each row of a sweep against its real-time factor.
+
+    A line joins the values of the first of the `settings` that varies, and each combination of the others
+    has a line of its own.
+    """
+    varied = [name for name in settings if len({row[name] for row in rows}) > 1]
+    along, *others = varied or settings[:1]
+    lines: dict[str, list[Mapping[str, float]]] = {}
+    for row in sorted(rows, key=lambda row: row[along]):
+        label = ", ".join(f"{name.replace('_', ' ')} {row[name]:g}" for name in others)
+        lines.setdefault(label, []).append(row)
+
+    figure = new_figure(7, 4.5)
+    axes = figure.subplots()
+    for label, points in lines.items():
+        times = [row["total_rtf"] for row in points]
+        error_rates = [row["error_rate"] for row in points]
+        axes.plot(times, error_rates, "o-", label=label)
+        for row, place in zip(points, zip(times, error_rates, strict=True), strict=True):
+            axes.annotate(f"{row[along]:g}", place, xytext=(4, 5), textcoords="offset points", size=8)
+
+    axes.set_xlabel("Real-time factor (CPU time over the audio's length)")
+    axes.set_ylabel(f"{unit} errors (%)")
+    axes.set_title(f"Each point is marked with its {along.replace('_', ' ')}", size=10)
+    axes.margins(0.08)
+    axes.grid(alpha=0.3)
+    if others:
+        axes.legend()
+    _save(figure, Path(path))

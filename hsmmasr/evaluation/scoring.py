@@ -1,4 +1,4 @@
-"""Error rates, and tests of differences between them."""
+"""From references and hypotheses in any form to the pairs of token sequences that are scored."""
 
 from __future__ import annotations
 
@@ -17,77 +17,11 @@ from ..formats.results.references import Transcripts, read_transcripts, transcri
 from ..formats.results.result import Result
 from ..formats.selection import Selection, selected, selecting
 from ..text.orthography import language_code
-from .comparison import Comparison, compare_counts
 from .error_counts import ErrorCounts, count_errors
 from .pairing import Pairs, Tokenization, paired
 
 TranscriptsLike = PathLike | Mapping[str, str] | Iterable[object]
 MapLike = PathLike | Mapping[str, str] | None
-
-
-def score(
-    reference: TranscriptsLike,
-    hypothesis: TranscriptsLike,
-    *,
-    exact: bool = False,
-    characters: bool = False,
-    phone_map: MapLike = None,
-    ignore: Collection[str] = (),
-    language: str | None = None,
-) -> ErrorCounts:
-    """Count a hypothesis's errors.
-
-    Args:
-        reference, hypothesis: Each a file, a corpus or its utterances, a mapping from id to text, or results.
-        exact: Count letter case and punctuation too. Otherwise they count only where they tell phones apart.
-        characters: Count characters, not words.
-        phone_map: A mapping, or a file of `from to` lines, that rewrites tokens on all sides.
-        ignore: Tokens to leave out.
-        language: A code such as `de`. With it, a numeral or a symbol in the reference matches its spoken forms.
-
-    Returns:
-        The counts over all references. One without a hypothesis counts as deleted.
-
-    Raises:
-        HsmmasrError: A file cannot be read, the reference is empty, or the sides share no id.
-    """
-    (pairs,) = pair_up(
-        as_transcripts(reference), [hypothesis], tokenization(exact, characters, phone_map, ignore, language)
-    )
-    return sum(counts_of(pairs).values(), ErrorCounts())
-
-
-def compare(
-    reference: TranscriptsLike,
-    first: TranscriptsLike,
-    second: TranscriptsLike,
-    *,
-    exact: bool = False,
-    characters: bool = False,
-    phone_map: MapLike = None,
-    ignore: Collection[str] = (),
-    language: str | None = None,
-) -> Comparison:
-    """Test whether two systems' errors on the same utterances differ by more than chance.
-
-    Args:
-        reference, first, second: Each a file, a corpus or its utterances, a mapping from id to text, or results.
-        exact: Count letter case and punctuation too. Otherwise they count only where they tell phones apart.
-        characters: Count characters, not words.
-        phone_map: A mapping, or a file of `from to` lines, that rewrites tokens on all sides.
-        ignore: Tokens to leave out.
-        language: A code such as `de`. With it, a numeral or a symbol in the reference matches its spoken forms.
-
-    Returns:
-        Both systems' counts, the interval of their difference, and its p-value.
-
-    Raises:
-        HsmmasrError: A file cannot be read, the reference is empty, or the sides share no id.
-    """
-    systems = pair_up(
-        as_transcripts(reference), [first, second], tokenization(exact, characters, phone_map, ignore, language)
-    )
-    return compare_counts(*(list(counts_of(pairs).values()) for pairs in systems))
 
 
 def tokenization(

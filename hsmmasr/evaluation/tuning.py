@@ -8,92 +8,87 @@ centre, and the points around that are tried on its lattices.
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from ..config.settings import SearchSettings
 from ..config.weights import rebalanced
-from ..graph.graph import Graph
-from ..model.model import Model
-from ..search.lattice.lattice import Lattice
-from ..search.lattice.paths import best_routes_under
-from .error_counts import count_errors
-from .trials import Example, LatticeMaker, run_trials
+from .development import DevelopmentSet, Recognized
 
 WEIGHTS = ("lm_weight", "duration_weight", "phone_duration_weight", "insertion_penalty", "new_word_penalty")
+BEAMS = ("beam", "lattice_beam")
 # One step multiplies the LM weight by 1.4 or a duration weight by 1.7, or adds 1.5 LM weights to the penalty.
 _STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "phone_duration_weight": 1.7, "insertion_penalty": 1.5}
+# A phone is a fraction of a word, and so is a step in its penalty.
+_PHONE_PENALTY_SHARE = 0.4
 # For each axis, beside the corners and the centre.
 _FURTHER_POINTS = 16
 _ROUNDS = 6
-# How far the centre may move before the speech is searched again. The LM weight changes what the beam loses.
-_SERVING_STEPS = {"lm_weight": 0.5}
+# How many steps the centre may move before the speech is searched again. The LM weight changes what the beam loses.
+_LM_REACH, _OTHER_REACH = 0.5, 1.3
 # In LM weights, from the penalty so far.
 _NEW_WORD_STEPS = -3.0, -1.5, 0.0, 1.5, 3.0, 6.0
+_NEW_WORD_PULL = 0.25
 _CLOSED = 10000.0
-# Keeps the weights near where they started when the errors say little; in errors per squared step.
-_PULL = 0.25
+# A move of one step from the starting weights has to save this many errors, and a move of two steps four
+# times as many. It keeps the weights near the preset's when the errors say little.
+_PULL = 1.0
+# No move is made for fewer errors than this.
+_MIN_GAIN = 1.0
 
 
-def tune_weights(
-    model: Model, graph: Graph, examples: Sequence[Example], jobs: int | None, names: Sequence[str] = WEIGHTS
-) -> tuple[SearchSettings, list[Lattice]]:
-    """With the `names` tuned, and lattices that suit them. The name `beam` makes the beams grow with the LM weight."""
-    start, lattices_of = model.settings.search, LatticeMaker(model, graph, examples, jobs)
-    lattices: list[Lattice] = []
-    axes = [name for name in names if name in _STEPS and (name != "phone_duration_weight" or model.phone_durations)]
+def tune_weights(dev: DevelopmentSet, names: Collection[str]) -> SearchSettings:
+    """Return the search settings with the weights in `names` tuned. Beams in `names` grow with the LM weight."""
+    model = dev.pipeline.model
+    graph = dev.pipeline.graph
+    start = dev.pipeline.settings
+    axes = [name for name in _STEPS if name in names]
+    if not model.phone_durations and "phone_duration_weight" in axes:
+        axes.remove("phone_duration_weight")
+    reach = [_LM_REACH if name == "lm_weight" else _OTHER_REACH for name in axes]
 
-    origin = np.zeros(len(axes))
+    def settings_at(point: np.ndarray) -> SearchSettings:
+        steps = dict(zip(axes, point, strict=True))
+        if graph.phones and "insertion_penalty" in steps:
+            steps["insertion_penalty"] *= _PHONE_PENALTY_SHARE
+        moved = _moved(start, steps, model.acoustic.states)
 
-    def at(point: np.ndarray) -> SearchSettings:
-        moved = _moved(start, dict(zip(axes, point, strict=True)), model.acoustic.states)
         # A word's cost is paid early, so under a fixed beam a heavier language model would only seem worse.
-        widening = max(moved.lm_weight / max(start.lm_weight, 1), 1) if "beam" in names else 1
-        beams = {name: round(getattr(moved, name) * widening, 2) for name in ("beam", "lattice_beam")}
+        widening = max(moved.lm_weight / max(start.lm_weight, 1), 1)
+        beams = {name: round(getattr(moved, name) * widening, 2) for name in BEAMS if name in names}
         return dataclasses.replace(moved, **beams)
 
-    def searched(candidates: list[SearchSettings]) -> list[int]:
-        return [trial.total.errors for trial in run_trials(model, graph, examples, candidates, jobs)]
+    lattices: list[Recognized] = []
+    searched_at = np.zeros(len(axes))
 
     def errors(center: np.ndarray, points: np.ndarray) -> list[int]:
-        candidates = list(map(at, points))
-        if start.rescore:  # its second pass is no rescoring of a lattice
-            return searched(candidates)
-        nonlocal origin
-        if not lattices or (np.abs(center - origin) > [_SERVING_STEPS.get(name, 1.3) for name in axes]).any():
+        nonlocal searched_at
+        if not lattices or (np.abs(center - searched_at) > reach).any():
             lattices.clear()
-            lattices.extend(lattices_of(at(origin := center)))
-        return np.sum(
-            [_errors_on(model, *pair, candidates) for pair in zip(lattices, examples, strict=True)], axis=0
-        ).tolist()
+            other_tempos = model.settings.duration.speaking_rate and not graph.phones
+            lattices.extend(dev.recognize(settings_at(center), other_tempos=other_tempos))
+            searched_at = center
 
-    best = at(minimize_noisy(errors, len(axes), 0 if start.rescore else _FURTHER_POINTS))
+        candidates = [settings_at(point) for point in points]
+        return np.sum([dev.errors_under(lattice, candidates) for lattice in lattices], axis=0).tolist()
+
+    best = settings_at(minimize_noisy(errors, len(axes), _FURTHER_POINTS))
     if graph.letters and "new_word_penalty" in names:
-        best, lattices = _with_new_word_penalty(best, searched), []
-    return best, lattices or lattices_of(best)
+        best = _with_new_word_penalty(best, dev)
+    return best
 
 
-def _errors_on(model: Model, lattice: Lattice, example: Example, candidates: Sequence[SearchSettings]) -> list[int]:
-    @functools.cache
-    def count(route: bytes) -> int:
-        heard = lattice.words_of(np.frombuffer(route, np.int64))
-        return count_errors(example.words, model.lexicon.canonical(heard)).errors
-
-    return [count(route.tobytes()) for route in best_routes_under(lattice, candidates)]
-
-
-def _with_new_word_penalty(
-    start: SearchSettings, errors: Callable[[list[SearchSettings]], list[int]]
-) -> SearchSettings:
+def _with_new_word_penalty(start: SearchSettings, dev: DevelopmentSet) -> SearchSettings:
     """It sets the share of new words, down to none where they only add errors. Neighbours' counts steady each other."""
     center = start.new_word_penalty if start.new_word_penalty < _CLOSED else 0.0
     penalties = [*(round(center + step * start.lm_weight, 2) for step in _NEW_WORD_STEPS), _CLOSED]
     candidates = [dataclasses.replace(start, new_word_penalty=min(each, _CLOSED)) for each in penalties]
-    *counts, closed = errors(candidates)
-    smooth = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid") + _PULL * np.abs(_NEW_WORD_STEPS)
+    *counts, closed = dev.search_errors(candidates)
+
+    smooth = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+    smooth += _NEW_WORD_PULL * np.abs(_NEW_WORD_STEPS)
     return candidates[-1 if closed < min(counts) else int(smooth.argmin())]
 
 
@@ -123,8 +118,12 @@ def minimize_noisy(
         fit = np.linalg.lstsq(np.vstack([terms * trust[:, None], ridge]), np.append(values * trust, ridge[0]))[0]
         pull = _PULL * np.square(center + offsets).sum(axis=1)
         expected = moved_terms @ fit + pull
-        center = center + (move := offsets[expected.argmin()])
-        if np.abs(move).max() < 0.9 or expected[len(offsets) // 2] - expected.min() < 1:  # under one error to gain
+        if expected[len(offsets) // 2] - expected.min() < _MIN_GAIN:
+            break
+
+        move = offsets[expected.argmin()]
+        center = center + move
+        if np.abs(move).max() < 0.9:
             break
     return center
 

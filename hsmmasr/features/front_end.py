@@ -91,7 +91,6 @@ class FrontEnd:
             columns = np.hstack([columns, pitch_columns(analysis.f0, self.range_of(analysis, speaker))])
         if self.encoder:
             assert analysis.encoded is not None
-            columns = joined(
-                self.encoder, analysis.encoded, columns, self.analyzer.centers(first + len(columns))[first:]
-            )
+            times = self.analyzer.centers(first + len(columns), analysis.tempo)[first:]
+            columns = joined(self.encoder, analysis.encoded, columns, times)
         return columns if self.transform is None else apply_affine(self.transform, columns)

@@ -30,7 +30,7 @@ class Analysis:
     """A recording before normalisation. cepstra: (frames, coefficients); f0: (frames,) hertz, 0 where there is none.
 
     `encoded` has the columns of a model's encoder, at that one's frame rate. `loud` says which frames are speech,
-    where more is known of that than their level.
+    where more is known of that than their level. `tempo` is the number of the recording's frames to each of these.
     """
 
     cepstra: np.ndarray
@@ -39,6 +39,21 @@ class Analysis:
     seconds: float
     encoded: np.ndarray | None = None
     loud: np.ndarray | None = None
+    tempo: float = 1.0
+
+    def at_tempo(self, tempo: float) -> Analysis:
+        """Return the analysis of the same speech at `tempo` times its speed, by interpolating between frames."""
+        last = len(self.cepstra) - 1
+        places = np.arange(int(last / tempo) + 1) * tempo
+        before = np.minimum(places.astype(np.int64), last)
+        after = np.minimum(before + 1, last)
+        shares = (places - before).astype(np.float32)[:, None]
+        cepstra = (1 - shares) * self.cepstra[before] + shares * self.cepstra[after]
+
+        # Pitch has no value between a voiced frame and an unvoiced one.
+        nearest = np.where(shares[:, 0] < 0.5, before, after)
+        loud = None if self.loud is None else self.loud[nearest]
+        return dataclasses.replace(self, cepstra=cepstra, f0=self.f0[nearest], loud=loud, tempo=self.tempo * tempo)
 
     def with_speech(self, loud: np.ndarray) -> Analysis:
         sums = SpeechSum(int(loud.sum()), self.cepstra[loud].sum(axis=0, dtype=np.float64), self.speech.pitch)
@@ -108,14 +123,17 @@ class Analyzer:
             pieces.append(self.cepstra(piece)[frame > 0 :])
         return np.vstack(pieces)
 
-    def centers(self, frames: int) -> np.ndarray:
-        return (np.arange(frames) * self.shift + self.window / 2) / self.rate
+    def centers(self, frames: int, tempo: float = 1.0) -> np.ndarray:
+        return (np.arange(frames) * tempo * self.shift + self.window / 2) / self.rate
 
-    def boundary_time(self, frame: int, frames: int, seconds: float) -> float:
-        """When `frame` begins: midway between its centre and that of the frame before, on a grid of half frames."""
+    def boundary_time(self, frame: int, frames: int, seconds: float, tempo: float = 1.0) -> float:
+        """When `frame` begins: midway between its centre and that of the frame before, on a grid of half frames.
+
+        `tempo` is that of the frames' `Analysis`.
+        """
         if frame >= frames:
             return seconds
-        half_frames = 2 * frame + (self.window - self.shift) // self.shift
+        half_frames = (2 * frame - 1) * tempo + self.window // self.shift
         return min(seconds, half_frames * self.shift / (2 * self.rate)) if frame else 0.0
 
 

@@ -38,8 +38,9 @@ def build_parts(model: Model, grammar: Grammar) -> Parts:
     return Parts(state_transducer(triphones), context, lexicon, grammar, triphones)
 
 
-def compile_graph(model: Model, grammar: Grammar) -> Graph:
-    if grammar.whole:
+def compile_graph(model: Model, grammar: Grammar, *, static: bool = False) -> Graph:
+    """Return the search graph. One of phones has little to gain from OpenFst, and uses it only if `static`."""
+    if grammar.whole or (grammar.phones and not static):
         return direct_graph(model, grammar)
     openfst = library()
     parts = build_parts(model, grammar)
@@ -69,5 +70,6 @@ def compile_graph(model: Model, grammar: Grammar) -> Graph:
     return dataclasses.replace(
         graph,
         rejects=grammar.rejects,
+        phones=grammar.phones,
         letters=tuple(map(model.lexicon.cased, model.lexicon.phones)) if grammar.spelling else (),
     )

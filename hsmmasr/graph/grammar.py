@@ -34,7 +34,7 @@ class Grammar:
 
     `rejects` says that speech may well lie outside it. `inside_words` says that its words are really phones, which
     the trees should not take for words of one phone. With `spelling`, the last word stands for all that are new.
-    `whole` is the n-gram model that the transducer is a part of.
+    `whole` is the n-gram model that the transducer is a part of. `phones` marks the grammar of phone recognition.
     """
 
     words: tuple[str, ...]
@@ -44,6 +44,7 @@ class Grammar:
     inside_words: bool = False
     spelling: Spelling | None = None
     whole: NgramAutomaton | None = None
+    phones: bool = False
 
     @property
     def backoff_label(self) -> int:
@@ -102,6 +103,21 @@ def phone_pair_grammar(pairs: np.ndarray, phones: Sequence[str], *, inside_words
         tuple({(phone,): 1.0} for phone in speech),
         transducer,
         inside_words=inside_words,
+    )
+
+
+def phone_ngram_grammar(model: NgramModel, lexicon: Lexicon) -> Grammar:
+    """Return the grammar of phone recognition, from an n-gram model whose words are the names of phones."""
+    phones = [phone for phone, name in enumerate(lexicon.phones) if phone >= FIRST_SPEECH and name in model.vocabulary]
+    names = tuple(lexicon.phones[phone] for phone in phones)
+    automaton = automaton_of(ngram_trie(model, {name: label for label, name in enumerate(names, 1)}))
+    rows, finals = ngram_rows(automaton, len(names) + 1)
+    return Grammar(
+        words=names,
+        pronunciations=tuple({(phone,): 1.0} for phone in phones),
+        transducer=Transducer.from_rows(rows, finals, automaton.start),
+        inside_words=lexicon.units != "phones",
+        phones=True,
     )
 
 

@@ -26,7 +26,8 @@ class Graph:
     State s has the emitting arcs first[2s] to first[2s + 1], cheapest first, then epsilon arcs up to first[2s + 2].
     An arc's input is a state label and its output k is words[k − 1]. In an open vocabulary, the last word stands for
     any new one, and `letters` says how each phone is written. A graph that holds only a part of a large
-    language model has the whole in `language`, to rescore lattices with.
+    language model has the whole in `language`, to rescore lattices with. `phones` says that its words are the
+    model's phones, so that the model's weights for phones apply.
     """
 
     first: np.ndarray
@@ -39,6 +40,7 @@ class Graph:
     rejects: bool = False
     letters: tuple[str, ...] = ()
     language: WholeLanguage | None = None
+    phones: bool = False
 
     @classmethod
     def from_transducer(cls, transducer: Transducer, labels: StateLabels, words: tuple[str, ...], digest: str) -> Graph:
@@ -90,6 +92,7 @@ class Graph:
 def save_graph(graph: Graph, path: Path) -> None:
     header = {"start": graph.start, "words": graph.words, "model_digest": graph.model_digest, "rejects": graph.rejects}
     header["letters"] = graph.letters
+    header["phones"] = graph.phones
     arrays = {"first": graph.first, "arcs": graph.arcs, "finals": graph.finals}
     arrays |= {"labels": graph.labels.table, "senones": graph.labels.senones}
     arrays |= prefixed("language/", pack_language(graph.language)) if graph.language else {}
@@ -109,6 +112,7 @@ def load_graph(path: Path) -> Graph:
             bool(header["rejects"]),
             tuple(map(str, header.get("letters", ()))),
             unpack_language(within("language/", arrays), len(header["words"])),
+            phones=bool(header.get("phones", False)),
         )
         _check(graph)
         return graph

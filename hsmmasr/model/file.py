@@ -35,7 +35,7 @@ from .lexicon_file import pack_lexicon, unpack_lexicon
 from .model import Model
 from .phone_durations_file import pack_phone_durations, unpack_phone_durations
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DURATION_ARRAYS = ("parameters", "loops", "offsets", "degrees", "monophones")
 
 
@@ -68,6 +68,10 @@ def save_model(model: Model, path: Path) -> None:
     if model.spelling:
         header["spelling"], own = _pack_language(model.spelling)
         arrays |= prefixed("spelling/", own)
+    if model.phone_language:
+        header["phone_language"], own = _pack_language(model.phone_language)
+        arrays |= prefixed("phone_language/", own)
+    header["phone_search"] = model.phone_search
     write_archive(
         path, "model", FORMAT_VERSION, header, arrays, compress=lambda name: not name.startswith(WEIGHTS_PREFIX)
     )
@@ -118,7 +122,30 @@ def load_model(path: Path, encoder: Encoder | None = None) -> Model:
         calibration = {str(name): float(weight) for name, weight in (header.get("calibration") or {}).items()}
         require(all(abs(weight) < 1e6 for weight in calibration.values()), "calibration")
         phone_durations = unpack_phone_durations(within("phone_durations/", arrays), phones)
-        return dataclasses.replace(model, phone_durations=phone_durations, calibration=calibration or None)
+        return dataclasses.replace(
+            model,
+            phone_durations=phone_durations,
+            calibration=calibration or None,
+            phone_language=_unpack_phone_language(header, arrays, lexicon.phones),
+            phone_search=_unpack_phone_search(header, settings),
+        )
+
+
+def _unpack_phone_language(header: dict[str, Any], arrays: Arrays, phones: tuple[str, ...]) -> NgramModel | None:
+    if "phone_language" not in header:
+        return None
+    language = _unpack_language(header["phone_language"], within("phone_language/", arrays))
+    names = set(language.vocabulary) - {START, END}
+    require(names and names <= set(phones[FIRST_SPEECH:]), "phone n-gram")
+    return language
+
+
+def _unpack_phone_search(header: dict[str, Any], settings: Settings) -> dict[str, float] | None:
+    stored = header.get("phone_search")
+    if not stored:
+        return None
+    checked = settings.updated({"search": stored}).search
+    return {name: getattr(checked, name) for name in stored}
 
 
 def _migrated_settings(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..acoustic.durations import DurationTable
+from ..acoustic.durations import Durations, DurationTable
 from ..acoustic.network import TimeDelayNetwork
 from ..acoustic.phone_durations import PhoneDurations
 from ..acoustic.scorer import ModelScorer
 from ..acoustic.streams import NO_GATE, FeatureStream
 from ..config.settings import Settings
+from ..config.weights import usual_phone_weights
 from ..features.front_end import FrontEnd
 from ..formats.language.arpa import NgramModel
 from ..lexicon.lexicon import Lexicon
@@ -36,6 +36,8 @@ class Model:
     After speaker-adaptive training, `acoustic` expects adapted features and `unadapted` serves the first pass.
     With a `spelling` model, whose words are phones, `<unk>` in `language` stands for any word that it lacks.
     `calibration` weighs each kind of evidence for a word's confidence.
+    `phone_language` is an n-gram model of phones, and `phone_search` holds the search settings that differ when
+    phones are recognized. `stretch` scales the durations for one utterance's speaking rate, and is never saved.
     """
 
     settings: Settings
@@ -51,6 +53,21 @@ class Model:
     spelling: NgramModel | None = None
     phone_durations: PhoneDurations | None = None
     calibration: dict[str, float] | None = None
+    phone_language: NgramModel | None = None
+    phone_search: dict[str, float] | None = None
+    stretch: float = 1.0
+
+    @shared_property
+    def _for_phones(self) -> Model:
+        changes = self.phone_search or usual_phone_weights(self.settings, self.filler_handicap)
+        settings = self.settings.updated({"search": changes})
+        # Whole phones' durations are modelled by their places in words, which a phone graph does not know.
+        return dataclasses.replace(self, settings=settings, phone_durations=None)
+
+    @property
+    def for_phones(self) -> Model:
+        """The model with its search settings for phones. One that was trained on phones has no others."""
+        return self if self.lexicon.units == "phones" else self._for_phones
 
     @shared_property
     def for_alignment(self) -> Model:
@@ -75,7 +92,8 @@ class Model:
 
     @property
     def adapts(self) -> bool:
-        return self.unadapted is not None or self.settings.duration.speaking_rate
+        """Whether recognition first finds a transform for each speaker."""
+        return self.unadapted is not None
 
     @property
     def without_adaptation(self) -> Model:
@@ -104,16 +122,21 @@ class Model:
         """How far below the best tied state the filler scores a frame: between a right state and a wrong one."""
         return _HANDICAP_PER_DIMENSION * sum(stream.weight * stream.dimension for stream in self.acoustic.streams)
 
-    def scorer(self, senones: np.ndarray, lenient: Sequence[int] = (), *, coarse: bool = False) -> ModelScorer:
+    def scorer(self, senones: np.ndarray, *, coarse: bool = False) -> ModelScorer:
         parts = self.acoustic, self.neural, self.settings.neural
-        return ModelScorer(*parts, senones, self.filler_handicap, lenient, coarse=coarse)
+        return ModelScorer(*parts, senones, self.filler_handicap, coarse=coarse)
+
+    @property
+    def _durations(self) -> Durations:
+        durations = self.acoustic.durations
+        return durations if self.stretch == 1 else durations.stretched(self.stretch)
 
     @cached_property
     def wide_table(self) -> DurationTable:
         """The durations that training and alignment allow."""
-        return self.acoustic.durations.wide_table(self.settings.duration.training_bound)
+        return self._durations.wide_table(self.settings.duration.training_bound)
 
     @cached_property
     def duration_table(self) -> DurationTable:
         """The durations that recognition allows."""
-        return self.acoustic.durations.table(self.settings.duration.bound, normalize=self.settings.duration.normalize)
+        return self._durations.table(self.settings.duration.bound, normalize=self.settings.duration.normalize)

@@ -11,6 +11,7 @@ import numpy as np
 from ..acoustic.durations import DurationTable
 from ..acoustic.scorer import ModelScorer
 from ..config.settings import SearchSettings
+from ..config.weights import for_stretch
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..runtime.parallel import PerThread
@@ -18,13 +19,15 @@ from ..runtime.shared import shared_property
 from .beam import WeightedGraph
 from .lattice.assembly import lattice_of_path
 from .lattice.lattice import Lattice
-from .lattice.paths import best_route, best_routes
+from .lattice.paths import best_routes
 from .lattice.rescoring import rescored
 from .lattice.sections import MAX_TAILS, Extent, LatticeSearch
 from .prefix_tree import prefix_tree
+from .result import States, states_along
 from .search import Path, weigh_graph
 
-_STRETCH_STEP = 0.03
+# In log stretch. Each step needs tables of its own, and finer ones give the same words.
+_STRETCH_STEP = 0.05
 _WIDENING = 3
 # An N-best list widens its lattice up to this many times the search's beam, or this much in log likelihood.
 _WIDEST_LATTICE = 2, 1e5
@@ -35,26 +38,30 @@ ScoreBlocks = Callable[[], Iterable[np.ndarray]]
 
 
 class Decoder:
-    """Safe to share between threads. Methods return, beside paths, what had to be done to find one."""
+    """Safe to share between threads. Methods return, beside paths, what had to be done to find one.
 
-    def __init__(self, model: Model, graph: Graph, settings: SearchSettings) -> None:
-        graph.check_fits(model)
+    A `sibling` has the same graph and the same output distributions. It lends its scorer and its working memory.
+    """
+
+    def __init__(self, model: Model, graph: Graph, settings: SearchSettings, sibling: Decoder | None = None) -> None:
         self.model, self.graph, self.settings = model, graph, settings
-        self.weighted = weigh_graph(graph, model.duration_table.scaled(settings.duration_weight))
-        self._local = PerThread()
         self._stretched: dict[int, Decoder] = {}
+        self._sibling = sibling
+        if sibling is None:
+            graph.check_fits(model)
+        self._local: PerThread = sibling._local if sibling else PerThread()
+
+    @shared_property
+    def weighted(self) -> WeightedGraph:
+        return weigh_graph(self.graph, self.model.duration_table.scaled(self.settings.duration_weight))
 
     @shared_property
     def scorer(self) -> ModelScorer:
-        return self.model.scorer(self.graph.labels.senones)
+        return self._sibling.scorer if self._sibling else self.model.scorer(self.graph.labels.senones)
 
     @shared_property
     def coarse_scorer(self) -> ModelScorer:
         return self.model.scorer(self.graph.labels.senones, coarse=True)
-
-    @shared_property
-    def lenient_scorer(self) -> ModelScorer:
-        return self.model.scorer(self.graph.labels.senones, self.graph.labels.pause_senones.tolist())
 
     @property
     def search(self) -> LatticeSearch:
@@ -63,29 +70,37 @@ class Decoder:
             self._local.search = LatticeSearch(self.graph)
         return self._local.search
 
+    def changed(self, model: Model, settings: SearchSettings) -> Decoder:
+        """Return a decoder with other settings, and with a model that may differ in its durations."""
+        return Decoder(model, self.graph, settings, sibling=self)
+
     def at_stretch(self, stretch: float) -> Decoder:
-        """The decoder for a speaker whose states last so many times as long."""
+        """Return the decoder for speech whose states last `stretch` times as long as the model expects."""
         step = round(math.log(stretch) / _STRETCH_STEP)
-        if step and step not in self._stretched:
-            acoustic = self.model.acoustic
-            slower = dataclasses.replace(
-                acoustic, durations=acoustic.durations.stretched(math.exp(step * _STRETCH_STEP))
-            )
-            decoder = Decoder(dataclasses.replace(self.model, acoustic=slower), self.graph, self.settings)
-            decoder._local, decoder.scorer = self._local, self.scorer
-            self._stretched[step] = decoder
-        return self._stretched[step] if step else self
+        if step == 0:
+            return self
+
+        if step not in self._stretched:
+            stretch = math.exp(step * _STRETCH_STEP)
+            model = dataclasses.replace(self.model, stretch=stretch)
+            self._stretched[step] = self.changed(model, for_stretch(self.settings, stretch))
+        return self._stretched[step]
+
+    def best_states(self, blocks: Iterable[np.ndarray]) -> States:
+        """Return the states of a single search's best path, whether or not it reaches the end of a sentence."""
+        search = self.search
+        search.begin(self.weighted, self.settings, None)
+        for block in blocks:
+            search.take(block)
+        tokens = search.best_tokens()
+        return states_along(self.graph, tokens["arc"], tokens["frame"])
 
     def decode(self, features: np.ndarray) -> tuple[Path, str | None]:
         return self.decode_scores(lambda: self.scorer.blocks(features))
 
     def decode_scores(self, blocks: ScoreBlocks, search: LatticeSearch | None = None) -> tuple[Path, str | None]:
         """The best path through the graph, with no lattice and nothing that rescores one."""
-        search = search or self.search
-        if self.settings.rescore:
-            scores = np.vstack(list(blocks()))
-            return self.rescore(self.first_pass.best_paths(scores, self.settings.rescore, search), scores)
-        return self._search(blocks, search)[:2]
+        return self._search(blocks, search or self.search)[:2]
 
     def lattice(
         self, blocks: ScoreBlocks, search: LatticeSearch | None = None, extent: Extent | None = None
@@ -93,29 +108,29 @@ class Decoder:
         """With all its scores: the whole language model's, and the phones' durations'."""
         search, settings = search or self.search, self.settings
         if settings.rescore and not extent:
-            path, remark = self.decode_scores(blocks, search)
-            filler = np.concatenate([block[:, -1] for block in blocks()])
-            lattice = lattice_of_path(
-                self.graph, path, self.model.wide_table, np.append(0, np.cumsum(filler, dtype=float))
-            )
+            extent = Extent(settings.lattice_beam)
+            lattice, remark = self._lattice_of_rescored_list(np.vstack(list(blocks())), search, extent)
         else:
             extent = extent or Extent(settings.lattice_beam)
             path, remark, table = self._search(blocks, search, extent)
             lattice = search.lattice(path, table)
-        return rescored(lattice, self.model, settings, extent.beam if extent else np.inf), remark
+        return rescored(lattice, self.model, settings, extent.beam), remark
 
-    def lattice_of(self, features: np.ndarray) -> tuple[Lattice, str | None]:
-        """In a grammar's pauses any sound may lie, or a scrap of speech beside a command would become a word of it.
-        Where the path that only pauses then outruns every sentence, they are silent after all.
-        """
-        if self.graph.rejects:
-            lattice, remark = self.lattice(lambda: self.lenient_scorer.blocks(features))
-            if self.has_sentence(lattice):
-                return lattice, remark
-        return self.lattice(lambda: self.scorer.blocks(features))
+    def _lattice_of_rescored_list(
+        self, scores: np.ndarray, search: LatticeSearch, extent: Extent
+    ) -> tuple[Lattice, str | None]:
+        """Return a lattice of the HMM's N best hypotheses, each aligned again under the explicit durations."""
+        paths = self.first_pass.best_paths(scores, self.settings.rescore, search)
+        if not paths[0].complete:
+            filler = np.append(0, np.cumsum(scores[:, -1], dtype=float))
+            return lattice_of_path(self.graph, paths[0], self.first_pass.model.duration_table, filler), _UNFINISHED
 
-    def has_sentence(self, lattice: Lattice) -> bool:
-        return lattice.complete and len(lattice.words_on(best_route(lattice, lattice.scores(self.settings)))) > 0
+        tree, original_arcs = prefix_tree(self.graph, paths)
+        tree_search = LatticeSearch(tree)
+        path, remark, table = self._search(lambda: [scores], tree_search, extent)
+        lattice = tree_search.lattice(path, table)
+        lattice.steps["arc"] = original_arcs[lattice.steps["arc"]]
+        return dataclasses.replace(lattice, graph=self.graph), remark
 
     def best_routes(
         self, scores: np.ndarray, count: int, search: LatticeSearch | None = None
@@ -148,14 +163,6 @@ class Decoder:
         )
         graph = dataclasses.replace(self.graph, language=None)  # its paths must stay paths of the graph
         return Decoder(dataclasses.replace(self.model, acoustic=hmm, phone_durations=None), graph, plain)
-
-    def rescore(self, paths: list[Path], scores: np.ndarray) -> tuple[Path, str | None]:
-        """The best of the paths once each has been aligned again under the durations."""
-        if not paths[0].complete:
-            return paths[0], _UNFINISHED
-        tree, originals = prefix_tree(self.graph, paths)
-        path, remark, _ = self._search(lambda: [scores], LatticeSearch(tree))
-        return dataclasses.replace(path, arcs=originals[path.arcs]), remark
 
     @shared_property
     def _unbounded(self) -> WeightedGraph:

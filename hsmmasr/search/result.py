@@ -41,8 +41,13 @@ class Phone:
 
 
 def states_of(graph: Graph, path: Path) -> States:
-    inputs = graph.arcs["input"][path.arcs]
-    ends = path.ends[inputs > 0]
+    return states_along(graph, path.arcs, path.ends)
+
+
+def states_along(graph: Graph, arcs: np.ndarray, arc_ends: np.ndarray) -> States:
+    """Return the states of those arcs that take frames. `arc_ends` has the frame at which each arc was left."""
+    inputs = graph.arcs["input"][arcs]
+    ends = arc_ends[inputs > 0]
     return States(graph.labels.table[inputs[inputs > 0]], np.append(0, ends)[:-1], ends)
 
 

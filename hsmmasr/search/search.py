@@ -128,29 +128,44 @@ class Search:
 
     def best_path(self, *, prefer_final: bool = True) -> Path:
         """The best path to a final state or, failing that, the best that is still alive."""
-        work = self._work
-        first, live = work.counts[FIRST_TOKEN], work.live[: work.counts[LIVE]]
-        current = self.tokens[first:]
-        costs = self.graph.finals[current["state"]]
-        if prefer_final and np.isfinite(costs).any():
-            totals = np.where(
-                np.isfinite(costs), current["score"] - self.limits.lm_weight * np.minimum(costs, 1e30), -np.inf
-            )
-            return self._path_to(first + totals.argmax(), float(totals.max()), complete=True)
-        if len(current):
-            return self._path_to(first + current["score"].argmax(), float(current["score"].max()), complete=False)
-        if len(live):
-            best = live[live["reach"].argmax()]
-            return self._path_to(best["history"], float(best["reach"]), complete=False)
-        return self._path_to(-1, -np.inf, complete=False)
+        token, score, complete = self._best_end(prefer_final)
+        tokens = self._tokens_to(token)
+        arcs = tokens["arc"].copy()
+        ends = tokens["frame"].copy()
 
-    def _path_to(self, token: int, score: float, *, complete: bool) -> Path:
-        indices = np.empty(len(self.tokens), np.int32)
-        tokens = self.tokens[indices[: trace_back(self._work.tokens, int(token), indices)][-2::-1]]
-        arcs, ends = tokens["arc"].copy(), tokens["frame"].copy()
         gains = np.diff(tokens["score"].astype(np.float64), prepend=0)
         margins = self.margins(arcs, np.append(0, ends)[:-1], ends, gains)
         return Path(arcs, ends, margins, score + float(self.running_sums()[0, -1]), complete)
+
+    def best_tokens(self) -> np.ndarray:
+        """Return the tokens along the best path, for a caller that needs none of its scores."""
+        return self._tokens_to(self._best_end(prefer_final=True)[0])
+
+    def _best_end(self, prefer_final: bool) -> tuple[int, float, bool]:
+        """Return the token that the best path ends in, its score, and whether its state is final."""
+        work = self._work
+        first = work.counts[FIRST_TOKEN]
+        current = self.tokens[first:]
+
+        costs = self.graph.finals[current["state"]]
+        is_final = np.isfinite(costs)
+        if prefer_final and is_final.any():
+            totals = np.where(is_final, current["score"] - self.limits.lm_weight * np.minimum(costs, 1e30), -np.inf)
+            return first + totals.argmax(), float(totals.max()), True
+        if len(current):
+            return first + current["score"].argmax(), float(current["score"].max()), False
+
+        live = work.live[: work.counts[LIVE]]
+        if len(live):
+            best = live[live["reach"].argmax()]
+            return best["history"], float(best["reach"]), False
+        return -1, -np.inf, False
+
+    def _tokens_to(self, token: int) -> np.ndarray:
+        indices = np.empty(len(self.tokens), np.int32)
+        length = trace_back(self._work.tokens, int(token), indices)
+        # They come last first, and the very first one is the start, which took no arc.
+        return self.tokens[indices[:length][-2::-1]]
 
     def reserve_tokens(self, count: int) -> None:
         if count > len(self._work.tokens):

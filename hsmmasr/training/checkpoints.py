@@ -18,7 +18,7 @@ from ..runtime.progress import log, track
 
 Value = TypeVar("Value")
 
-_FORMAT = "checkpoint", 2
+_FORMAT = "checkpoint", 3
 
 
 class Checkpoints:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..config.presets import SMALL_CORPUS, preset_settings
+from ..config.presets import AUGMENTED, SMALL_CORPUS, preset_settings
 from ..config.settings import Settings, flatten
 from ..config.weights import rebalanced
 from ..errors import HsmmasrError
@@ -21,9 +21,15 @@ _METHODS = "tree.structures", "annealing.temperatures", "model.context", "durati
 _MOST_EPOCHS = 40
 
 
-def resolve_settings(preset: str, config: PathLike | None, changes: Mapping[str, Any]) -> tuple[Settings, set[str]]:
-    """The settings, and the keys that were asked for by name: a weight among those is not tuned."""
-    settings, given = preset_settings(preset), set(dict(flatten(changes)))
+def resolve_settings(
+    preset: str, config: PathLike | None, changes: Mapping[str, Any], *, augment: bool = False
+) -> tuple[Settings, set[str]]:
+    """Return the settings, and the keys that the user named. Nothing in training changes the values of those."""
+    settings = preset_settings(preset)
+    if augment:
+        settings = settings.updated(AUGMENTED)
+
+    given = set(dict(flatten(changes)))
     if config is not None:
         settings, in_file = apply_config(settings, Path(config))
         given |= in_file
@@ -45,18 +51,25 @@ def alters_for_network(settings: Settings) -> bool:
     return bool(settings.augmentation.network) and not settings.encoder.name
 
 
-def sized_settings(settings: Settings, preset: str, seconds: float) -> Settings:
-    """The settings for this much speech. A value that differs from the preset's stays."""
-    values, untouched = settings.flat(), preset_settings(preset).flat()
+def sized_settings(settings: Settings, preset: str, seconds: float, named: Collection[str]) -> Settings:
+    """Return the settings for this much speech. Those that the user has `named` keep their values."""
+    values = settings.flat()
+    preset_values = preset_settings(preset).flat()
     changes: dict[str, Any] = {}
-    if seconds < 60 * settings.training.small_minutes and all(values[key] == untouched[key] for key in _METHODS):
-        changes |= {key: value for key, value in SMALL_CORPUS.items() if values[key] == untouched[key]}
+
+    is_small = seconds < 60 * settings.training.small_minutes
+    if is_small and all(values[key] == preset_values[key] for key in _METHODS):
+        changes |= SMALL_CORPUS
+
     neural = settings.neural
-    hours = seconds * (len(settings.training.speeds) if alters_for_network(settings) else settings.versions) / 3600
+    versions = len(settings.training.speeds) if alters_for_network(settings) else settings.versions
+    hours = seconds * versions / 3600
     epochs = max(neural.epochs, min(round(neural.min_hours / hours), _MOST_EPOCHS))
     epochs = min(epochs, max(1, round(neural.max_hours / hours)))
-    if 0 < untouched["neural.epochs"] == neural.epochs != epochs:
+    if neural.epochs and epochs != neural.epochs:
         changes["neural.epochs"] = epochs
+
+    changes = {key: value for key, value in changes.items() if key not in named}
     chosen = ", ".join(f"{key}={value}" for key, value in changes.items()) or "the settings as they are"
     method = "mixing several trees, unless training.small_minutes=0: " if "tree.structures" in changes else ""
     log.info("Chosen for %.1f minutes of speech: %s%s", seconds / 60, method, chosen)

@@ -21,9 +21,10 @@ from .run import PassRecord, Run, System
 
 @dataclass(frozen=True)
 class Tuning:
-    """What held-out speech says of a model: the search settings and the calibration that suit it, and facts."""
+    """What held-out speech says of a model: the search settings for words and phones, the calibration, and facts."""
 
     search: SearchSettings
+    phone_search: dict[str, float] | None
     calibration: dict[str, float] | None
     facts: dict[str, Any]
 
@@ -49,21 +50,19 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
     lexicon = stages.learn_pronunciations(run, system) if settings.lexicon.learn_probabilities else run.lexicon
     network = stages.train_network(run, system, None, held_out=False)
 
-    # Held-out utterances serve for tuning first, and then join in. The phones' durations stay as they were tuned.
+    # Held-out utterances serve for tuning first, and then join in. The models of phones stay as they were tuned.
     if tune and any(shard.held_out for shard in run.data.shards):
         early = cache(partial(_assemble, run, system, lexicon, language, network, held_out=False))
-        phones = stages.learn_phone_durations(run, system, early)
-        tuning = run.checkpoints.once(
-            "Tuning", lambda: tune(replace(early(), phone_durations=phones), run.encoded(system))
-        )
+        phones = stages.learn_phone_models(run, system, early)
+        tuning = run.checkpoints.once("Tuning", lambda: tune(phones.added_to(early()), run.encoded(system)))
         early.cache_clear()
 
     system = stages.run_final_passes(run, system)
     network = stages.train_network(run, system, network, held_out=True)
     model = _assemble(run, system, lexicon, language, network, held_out=True)
-    model = replace(
-        model, phone_durations=phones if tuning else stages.learn_phone_durations(run, system, lambda: model)
-    )
+    if not tuning:
+        phones = stages.learn_phone_models(run, system, lambda: model)
+    model = phones.added_to(model)
     if settings.model.alignment_components and settings.model.context == "triphone":
         if system.readout:  # an encoder's frames are coarse and see far to either side, so its boundaries drift
             monophones = replace(
@@ -77,7 +76,7 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
         tuning = run.checkpoints.once("Tuning", lambda: tune(model, {}))
     if tuning:
         model = replace(model, settings=replace(settings, search=tuning.search), calibration=tuning.calibration)
-        model = replace(model, training=model.training | tuning.facts)
+        model = replace(model, phone_search=tuning.phone_search, training=model.training | tuning.facts)
     return model, system
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -11,7 +12,10 @@ from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.network import network_inputs
 from ..acoustic.phone_durations import PhoneDurations
 from ..acoustic.streams import FeatureStream
+from ..formats.language.arpa import NgramModel
 from ..lexicon.lexicon import Lexicon
+from ..lexicon.phone_ngrams import phone_ngrams
+from ..lexicon.phones import FIRST_SPEECH
 from ..model.model import Model
 from ..runtime.parallel import local_threads
 from ..runtime.progress import log
@@ -33,6 +37,17 @@ from .steps.trees import cluster
 Step = Callable[[System], System]
 
 _SPLITS, _FLAT_PASSES = 4, 2
+
+
+@dataclass(frozen=True)
+class PhoneModels:
+    """The n-gram of phones and the model of their durations. Too little speech gives neither."""
+
+    language: NgramModel | None
+    durations: PhoneDurations | None
+
+    def added_to(self, model: Model) -> Model:
+        return replace(model, phone_language=self.language, phone_durations=self.durations)
 
 
 def train_monophones(run: Run) -> System:
@@ -126,14 +141,27 @@ def train_network(run: Run, system: System, start: NetworkState | None, *, held_
     return run.checkpoints.run(title, start, [epoch] * epochs)
 
 
-def learn_phone_durations(run: Run, system: System, model: Callable[[], Model]) -> PhoneDurations | None:
-    """`model` is not called where a checkpoint has the result."""
+def learn_phone_models(run: Run, system: System, model: Callable[[], Model]) -> PhoneModels:
+    """Learn from the training alignments which phones follow which, and how long whole phones last.
 
-    def train() -> PhoneDurations | None:
-        alignments = aligned_states(run, system, model())
-        return train_phone_durations(alignments, len(run.lexicon.phones), run.settings.training.seed)
+    `model` is called only if its scores are needed, and not where a checkpoint has the result.
+    """
 
-    return run.checkpoints.once("Phone durations", train) if run.settings.models_phone_durations else None
+    def train() -> PhoneModels:
+        # A network puts boundaries elsewhere than Gaussians do, which matters only to the durations.
+        needs_network = run.settings.models_phone_durations and run.settings.neural.epochs
+        alignments = aligned_states(run, system, model() if needs_network else None)
+
+        sequences = [states.labels["phone"][states.labels["state"] == 0].tolist() for states in alignments]
+        has_speech = any(phone >= FIRST_SPEECH for phones in sequences for phone in phones)
+        language = phone_ngrams(sequences, run.lexicon.phones) if has_speech else None
+
+        durations = None
+        if run.settings.models_phone_durations:
+            durations = train_phone_durations(alignments, len(run.lexicon.phones), run.settings.training.seed)
+        return PhoneModels(language, durations)
+
+    return run.checkpoints.once("Models of phones", train)
 
 
 def run_final_passes(run: Run, system: System) -> System:

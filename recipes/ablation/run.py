@@ -32,7 +32,7 @@ STATES_ONLY = {"duration.phones": False, "search.minimum_risk": False}
 PRESET = System("neural network", "accurate", STATES_ONLY)
 TRIED = {
     "log-normal durations": {"duration.family": "lognormal"},
-    "speaking rate": {"duration.speaking_rate": True},
+    "no speaking rate": {"duration.speaking_rate": False},
     "Bayesian priors": {"training.criterion": "bayes"},
     "four states": {"model.states": 4},
     "speed perturbation": {

@@ -19,15 +19,11 @@ import soundfile
 
 import hsmmasr
 from hsmmasr import Utterance
-from hsmmasr.adaptation.first_pass import FirstPass
-from hsmmasr.adaptation.speakers import FeatureReader
 from hsmmasr.evaluation.calibration import calibrated
 from hsmmasr.features.augmentation import active_level
 from hsmmasr.formats.audio.files import Audio
-from hsmmasr.search.decoder import Decoder
-from hsmmasr.search.lattice.confidence import Judged
-from hsmmasr.search.phone_loop import phone_loop
-from hsmmasr.search.rejection import USUAL_WEIGHTS, evidence, plainest_route
+from hsmmasr.inference.pipeline import Pipeline
+from hsmmasr.inference.rejection import USUAL_WEIGHTS, evidence, plainest_route
 from recipes import corpora
 from recipes.english.sources import RATE, TEST_NOISES, Sources, plain_words, samples_of
 from recipes.experiment import make_parser, publish
@@ -125,20 +121,18 @@ class Clips:
 
 def judged_trials(model: hsmmasr.Model, trials: Sequence[Trial]) -> tuple[np.ndarray, np.ndarray]:
     """The evidence for each clip's nearest sentence, and whether that is right."""
-    search, rows, right = model.settings.search, [], []
-    loop, graphs = (
-        phone_loop(model, search),
-        {k: hsmmasr.build_graph(model, grammar=k) for k in {t.grammar for t in trials}},
-    )
+    graphs = {path: hsmmasr.build_graph(model, grammar=path) for path in {trial.grammar for trial in trials}}
+    rows = []
+    right = []
     for trial in trials:
-        decoder = Decoder(model, graphs[trial.grammar], search)
-        reader = FeatureReader(model, FirstPass(model, decoder.graph, search))
-        for observed in (each for each in map(reader.read_alone, trial.clips) if each.analysis.speech.count):
-            judged = Judged(decoder.lattice_of(observed.features)[0], model, search)
-            if judged.lattice.complete and len(judged.said):
-                route, lattice = plainest_route(judged), judged.lattice
-                rows.append(evidence(judged, route, loop.graph, loop.decode(observed.features)[0]))
-                right.append(tuple(lattice.words_of(lattice.words_on(route))) == observed.utterance.words)
+        pipeline = Pipeline(model, graphs[trial.grammar], model.settings.search)
+        for clip in trial.clips:
+            decoded = pipeline.decode(pipeline.score(pipeline.reader.read_alone(clip)))
+            judged = decoded.judged
+            if judged.lattice.complete and decoded.has_words:
+                route = plainest_route(judged)
+                rows.append(evidence(judged, route, pipeline.phone_loop.graph, pipeline.free_path(decoded)))
+                right.append(tuple(judged.lattice.words_of(route)) == clip.words)
     return np.array(rows), np.array(right)
 
 

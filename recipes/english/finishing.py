@@ -11,10 +11,13 @@ import numpy as np
 import hsmmasr
 from hsmmasr import Model
 from hsmmasr.acoustic.streams import FeatureStream
+from hsmmasr.formats.language.arpa import NgramModel
+from hsmmasr.lexicon.phone_ngrams import phone_ngrams
 from recipes.english import commands, material
 from recipes.english.sources import Sources
 
 NGRAMS = 2_000_000
+PHONES_EVERY = 2
 _BROAD_CEPSTRA = 13
 
 
@@ -67,10 +70,27 @@ def with_clean_monophones(model: Model, sources: Sources, arguments: Namespace) 
     )
 
 
+def aligned_phone_ngrams(model: Model, sources: Sources, jobs: int | None) -> NgramModel:
+    """Return the n-gram of phones that the model's alignments of its training sentences give."""
+    names = model.lexicon.phones
+    aligner = hsmmasr.Aligner(model, strict=True, refine=False)
+    outcomes = aligner.align_all(sources.varied_sentences, jobs=jobs)
+    alignments = (outcome for outcome in outcomes if isinstance(outcome, hsmmasr.Alignment))
+    sequences = [[names.index(phone.text) for phone in each.phones if phone.text in names] for each in alignments]
+    return phone_ngrams(sequences, names)
+
+
+def with_tuned_phones(model: Model, sources: Sources, jobs: int | None, every: int) -> Model:
+    """Return the model with its weights for phones fitted to every so many of the dev recordings."""
+    dev = [each for own in sources.held_out("dev").values() for each in own[::every]]
+    return hsmmasr.tune(model, dev, hsmmasr.build_graph(model, phones=True), jobs=jobs)
+
+
 def tuned(model: Model, sources: Sources, arguments: Namespace, every: int = 1) -> Model:
     """Coarsened, and with its search and its rejection fitted to every so many of the dev recordings."""
     dev = [each for own in sources.held_out("dev").values() for each in own[::every]]
     model = hsmmasr.tune(coarsened(model), dev, jobs=arguments.jobs)
+    model = with_tuned_phones(model, sources, arguments.jobs, PHONES_EVERY)
     trials = commands.Clips(sources, "dev", arguments.output).trials()
     judged = commands.judged_trials(model, [replace(each, clips=each.clips[::every]) for each in trials])
     calibration = model.calibration | commands.fitted_weights(*judged)

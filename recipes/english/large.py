@@ -90,6 +90,7 @@ def main() -> None:
         hsmmasr.save_model(trained(sources, arguments), untuned)
     default = hsmmasr.load_model(arguments.output / "english.model")
     model = replace(hsmmasr.load_model(untuned), lexicon=default.lexicon, language=default.language)
+    model = replace(model, phone_language=default.phone_language)
     model = replace(model, settings=model.settings.updated(_FINISHED))
     model = finishing.tuned(model, sources, arguments, every=3)
     finishing.save(without_shared_parts(model), model.graph_digest, arguments.output / "english-large.model")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from pocketsphinx import Decoder
+from pocketsphinx import Decoder, get_model_path
 
 from hsmmasr import Segment, Utterance
 from recipes.english.sources import samples_of
@@ -25,6 +25,21 @@ def recognize(corpus: Sequence[Utterance], grammar: Path | None = None) -> dict[
         decoder.reinit_feat()  # or its estimate of the noise would be that of the recording before
         _run(decoder, each)
         texts[each.id] = best.hypstr if (best := decoder.hyp()) else ""
+    return texts
+
+
+def recognize_phones(corpus: Sequence[Utterance], lm_weight: float) -> dict[str, str]:
+    """Return what its phone search finds with triphones and its own n-gram, without pauses and noises."""
+    phone_lm = str(Path(get_model_path()) / "en-us" / "en-us-phone.lm.bin")
+    decoder = Decoder(
+        loglevel="FATAL", lm=None, allphone=phone_lm, allphone_ci=False, lw=lm_weight, beam=1e-20, pbeam=1e-20
+    )
+    texts = {}
+    for utterance in corpus:
+        decoder.reinit_feat()
+        _run(decoder, utterance)
+        symbols = [segment.word for segment in decoder.seg() or ()]
+        texts[utterance.id] = " ".join(symbol for symbol in symbols if symbol.isalpha() and symbol != "SIL")
     return texts
 
 

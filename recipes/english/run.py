@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import logging
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import hsmmasr
@@ -72,6 +73,7 @@ def main() -> None:
         jobs=arguments.jobs,
     )
     model = finishing.with_clean_monophones(finishing.with_language(model, guessed, arguments), sources, arguments)
+    model = replace(model, phone_language=finishing.aligned_phone_ngrams(model, sources, arguments.jobs))
     model = finishing.tuned(model, sources, arguments)
     finishing.save(model, model.graph_digest, folder / "english.model")
 

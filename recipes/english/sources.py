@@ -91,11 +91,20 @@ class Sources:
         sources = {
             "librispeech": self._librispeech.train + readers,
             "common-voice-1": [Utterance(path.stem, path, text) for path, text in paths.items()],
-            "common-voice-13": [each for each in self._validated if each.speaker not in self._rare_speakers],
+            "common-voice-13": self._common_voice_train,
             "speechocean762": self.learners("train"),
             "an4": corpora.an4(self.root / "an4", with_dev=True).train,
         }
         return {name: _in_plain_words(corpus) for name, corpus in sources.items()}
+
+    @property
+    def varied_sentences(self) -> list[Utterance]:
+        """The training speech whose texts are ordinary English and do not repeat, for an n-gram of phones."""
+        return _in_plain_words(self._librispeech.train + self._common_voice_train)
+
+    @property
+    def _common_voice_train(self) -> list[Utterance]:
+        return [each for each in self._validated if each.speaker not in self._rare_speakers]
 
     @cached_property
     def untranscribed(self) -> list[Utterance]:

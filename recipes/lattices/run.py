@@ -18,13 +18,13 @@ import numpy as np
 import soundfile
 
 import hsmmasr
-from hsmmasr.evaluation.trials import Example
+from hsmmasr.evaluation.development import Example, read_examples
 from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.results.table import Rows
+from hsmmasr.inference.pipeline import Pipeline
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.lattice.lattice import Lattice
 from hsmmasr.search.lattice.sections import Extent
-from hsmmasr.tuner import examples_of
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 from recipes.speed.timing import HSMMASR, machine, measure
@@ -46,9 +46,9 @@ def oracle_errors(lattice: Lattice, reference: Sequence[str]) -> int:
 def densities(model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Example], beams: Sequence[float]) -> Rows:
     """Times include rescoring with the whole language model and the phones' durations."""
     decoder, plain, totals = Decoder(model, graph, model.settings.search), 0.0, np.zeros((len(beams), 3))
-    decoder.lattice(lambda: decoder.scorer.blocks(examples[0].features))
+    decoder.lattice(lambda: decoder.scorer.blocks(examples[0].observed.features))
     for example in examples:
-        blocks, started = [decoder.scorer(example.features)].copy, time.thread_time()
+        blocks, started = [decoder.scorer(example.observed.features)].copy, time.thread_time()
         decoder.decode_scores(blocks)
         plain += time.thread_time() - started
         for beam, row in zip(beams, totals, strict=True):
@@ -57,9 +57,9 @@ def densities(model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Exa
             row += (
                 time.thread_time() - started,
                 np.count_nonzero(lattice.links["word"]),
-                oracle_errors(lattice, example.words),
+                oracle_errors(lattice, example.reference),
             )
-    words = sum(len(each.words) for each in examples)
+    words = sum(len(each.reference) for each in examples)
     return [
         {
             "lattice_beam": beam,
@@ -101,7 +101,7 @@ def main() -> None:
     languages = (task.lm, None), (arguments.larger_lm, arguments.larger_lexicon)
     publish([language_costs(experiments, path, *each) for each in languages], arguments.output / "large-lm.csv")
     graph = hsmmasr.load_graph(experiments.folder / f"{task.lm.name}.graph")
-    examples = examples_of(model, graph, task.dev[:: arguments.every], 1)
+    examples = read_examples(Pipeline(model, graph, model.settings.search), task.dev[:: arguments.every], 1)
     publish(densities(model, graph, examples, arguments.beams), arguments.output / "lattices.csv")
 
 

@@ -59,10 +59,14 @@ def errors_of(experiments: Experiments, system: System) -> dict[str, Any]:
     }
 
 
-def gains_of(experiments: Experiments, system: System) -> dict[str, Any]:
+def geometric_twin(system: System) -> System:
     # In the paper, the HMM's transitions have no weight. Here every baseline gets the tuning that the HSMM gets.
     geometric = {"duration.family": "geometric", "training.tune_transitions": True, "model.alignment_components": 0}
-    baseline, facts = system.changed(f"{system.name}, geometric", geometric), {"baseline": "geometric"}
+    return system.changed(f"{system.name}, geometric", geometric)
+
+
+def gains_of(experiments: Experiments, system: System) -> dict[str, Any]:
+    baseline, facts = geometric_twin(system), {"baseline": "geometric"}
     errors, random = [], np.random.default_rng(0)
     for split in ("dev", "test"):
         theirs, ours = (judged(experiments, experiments.model(each), split) for each in (baseline, system))

@@ -22,12 +22,13 @@ import kaldifst
 import numpy as np
 
 import hsmmasr
+from hsmmasr.evaluation.development import read_examples
 from hsmmasr.evaluation.error_counts import count_errors
 from hsmmasr.graph.export import expanded_graph
 from hsmmasr.graph.openfst.binary import to_vector_format
+from hsmmasr.inference.pipeline import Pipeline
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.result import words_of
-from hsmmasr.tuner import examples_of
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 from recipes.speed.timing import beside
@@ -104,8 +105,8 @@ def rows_of(experiments: Experiments, every: int, beams: list[float]) -> list[di
     graph = hsmmasr.build_graph(hsmm, static=True)
     geometric = dataclasses.replace(hsmm.acoustic, durations=hsmm.acoustic.durations.as_geometric())
     hmm, scorer = dataclasses.replace(hsmm, acoustic=geometric), Decoder(hsmm, graph, hsmm.settings.search).scorer
-    examples = examples_of(hsmm, graph, experiments.task.dev[::every], None)
-    scored, rows = [(scorer(each.features), list(each.words)) for each in examples], []
+    examples = read_examples(Pipeline(hsmm, graph, hsmm.settings.search), experiments.task.dev[::every], None)
+    scored, rows = [(scorer(each.observed.features), list(each.reference)) for each in examples], []
     own = ladder("hsmmasr, HSMM", ours(hsmm, graph), scored, beams)
     seconds, hmm_level = (
         time_to_reach(own, own[-1][0]),

@@ -40,5 +40,5 @@ def test_a_named_speakers_recordings_are_analysed_once(model, graph_path, prompt
     recognizer = hsmmasr.Recognizer(dataclasses.replace(model, settings=settings, unadapted=model.acoustic), graph_path)
     results = list(recognizer.recognize_all(corpus))
     assert len(lengths) == 4
-    monkeypatch.setattr("hsmmasr.adaptation.speakers._KEPT_SECONDS", 0)
+    monkeypatch.setattr("hsmmasr.inference.reading._KEPT_SECONDS", 0)
     assert list(recognizer.recognize_all(corpus)) == results and len(lengths) > 8

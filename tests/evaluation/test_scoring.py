@@ -115,6 +115,12 @@ def test_the_tuner_finds_the_floor_of_a_noisy_valley(optimum):
     np.testing.assert_allclose(found, optimum, atol=0.35)
 
 
+def test_weights_stay_where_they_are_when_the_errors_say_nothing():
+    """One error in two hundred words, which goes away at the edge of the design."""
+    found = minimize_noisy(lambda _, points: 1.0 * (points[:, 0] < 0.5), 3, 16)
+    assert np.abs(found).max() < 0.3
+
+
 def test_sweep_agrees_with_recognize_and_tune_stores_weights(model_path, graph_path, prompts, tmp_path):
     common = prompts, "-m", model_path, "--graph", graph_path
     assert run("sweep", *common, "--beam", 40, 200, "--lm-weight", 2, 12, "-o", tmp_path / "sweep.csv").status == 0

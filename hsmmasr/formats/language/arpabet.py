@@ -2,6 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...errors import HsmmasrError
+from ...runtime.progress import some
+from ..results.result import Result
+from ..segment import Segment
+
 IPA = {
     "AA": "ɑ", "AE": "æ", "AH": "ə", "AO": "ɔ", "AW": "aʊ", "AY": "aɪ", "EH": "ɛ", "ER": "ɚ", "EY": "eɪ", "IH": "ɪ",
     "IY": "i", "OW": "oʊ", "OY": "ɔɪ", "UH": "ʊ", "UW": "u", "AX": "ə", "AXR": "ɚ", "IX": "ɨ",
@@ -16,3 +24,34 @@ def in_ipa(phone: str) -> str:
     """Without a stress digit AH and ER are taken as unstressed, which they mostly are. Other names stay."""
     plain = phone.rstrip("012").upper()
     return STRESSED[plain] if plain in STRESSED and phone[-1] in "12" else IPA.get(plain, phone)
+
+
+def check_arpabet(phones: Sequence[str]) -> None:
+    """Raise an error unless all of a model's phones can be written in IPA."""
+    others = [phone for phone in phones if phone.rstrip("012") not in IPA]
+    if others:
+        raise HsmmasrError(f"only ARPAbet can be written in IPA, and the model has other phones: {some(others)}")
+
+
+def tier_in_ipa(tier: Sequence[Segment]) -> tuple[Segment, ...]:
+    """Return a tier of phones, or of states such as `AA[2]`, with the phones in IPA."""
+    renamed = []
+    for segment in tier:
+        phone, bracket, state = segment.text.partition("[")
+        renamed.append(replace(segment, text=in_ipa(phone) + bracket + state))
+    return tuple(renamed)
+
+
+def result_in_ipa(result: Result, *, words_are_phones: bool) -> Result:
+    """Return a result with all its phones in IPA, those of its N-best list and its lattice too."""
+    words = tier_in_ipa(result.words) if words_are_phones else result.words
+    nbest = tuple(result_in_ipa(other, words_are_phones=words_are_phones) for other in result.nbest)
+
+    lattice = result.lattice
+    if lattice is not None:
+        links = [replace(link, phones=tier_in_ipa(link.phones)) for link in lattice.links]
+        if words_are_phones:
+            links = [replace(link, word=in_ipa(link.word)) for link in links]
+        lattice = replace(lattice, links=tuple(links))
+
+    return replace(result, words=words, phones=tier_in_ipa(result.phones), nbest=nbest, lattice=lattice)

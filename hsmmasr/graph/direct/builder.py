@@ -35,7 +35,8 @@ def direct_graph(model: Model, grammar: Grammar) -> Graph:
     states, start = work.counts[STATES], int(work.boundaries[0]["state"])
     arrays = work.first[: 2 * states + 1], work.arcs[: work.counts[ARCS]], work.finals[:states]
     language = _whole_language(grammar, said, pauses)
-    return Graph(*arrays, start, windows.triphones.labels, grammar.words, model.graph_digest, language=language)
+    labels = windows.triphones.labels
+    return Graph(*arrays, start, labels, grammar.words, model.graph_digest, language=language, phones=grammar.phones)
 
 
 def _with_chains(graph: PhoneGraph, windows: Windows, phones: int) -> Phones:

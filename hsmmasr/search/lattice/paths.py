@@ -28,9 +28,15 @@ def best_route(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
     return route[: _descend(lattice.links, np.ascontiguousarray(scores, np.float64), sweeps(lattice, scores)[1], route)]
 
 
-def best_routes_under(lattice: Lattice, candidates: Sequence[SearchSettings]) -> list[np.ndarray]:
+def best_routes_under(
+    lattice: Lattice, candidates: Sequence[SearchSettings], acoustic_scale: float = 1.0
+) -> list[np.ndarray]:
     """The best route under each set of weights."""
-    scores, nodes = np.array(list(map(link_weights, candidates))) @ lattice.parts, len(lattice.frames)
+    weights = np.array([link_weights(settings) for settings in candidates])
+    weights[:, 0] *= acoustic_scale
+    scores = weights @ lattice.parts
+
+    nodes = len(lattice.frames)
     routes, lengths = np.empty((len(candidates), nodes), np.int64), np.empty(len(candidates), np.int64)
     _descend_all(lattice.links, scores, np.empty((2, nodes)), routes, lengths)
     return [route[:length] for route, length in zip(routes, lengths.tolist(), strict=True)]

@@ -19,14 +19,16 @@ def rescored(lattice: Lattice, model: Model, weights: SearchSettings, beam: floa
         lattice = within_beam(lattice, lattice.scores(weights), beam)
     elif model.phone_durations:
         lattice = split_by_context(lattice)
-    return _with_phone_durations(lattice, model.phone_durations, weights) if model.phone_durations else lattice
+    if model.phone_durations:
+        lattice = _with_phone_durations(lattice, model.phone_durations, weights, model.stretch)
+    return lattice
 
 
-def _with_phone_durations(lattice: Lattice, model: PhoneDurations, weights: SearchSettings) -> Lattice:
+def _with_phone_durations(lattice: Lattice, model: PhoneDurations, weights: SearchSettings, stretch: float) -> Lattice:
     """Each node must have one phone before it and one after. The tempo is that of the best path so far."""
     links, phones, (left, right) = lattice.links, lattice.phones, neighbours(lattice)
     said, route = TimedPhones(phones.phones, phones.starts, phones.ends), best_route(lattice, lattice.scores(weights))
     heard = ranges(phones.first[route], phones.first[route + 1])
     words = Words(said, phones.first, left[links["source"]], right[links["target"]])
-    links["phone_durations"] = model.scores(words, TimedPhones(*(each[heard] for each in said)))
+    links["phone_durations"] = model.scores(words, TimedPhones(*(each[heard] for each in said)), stretch)
     return lattice

@@ -28,11 +28,14 @@ from ..run import Run, System
 _MAX_HOURS = 4
 
 
-def aligned_states(run: Run, system: System, model: Model) -> list[States]:
-    """For each utterance that fits its transcript and is not held out, of at most a few hours."""
+def aligned_states(run: Run, system: System, model: Model | None) -> list[States]:
+    """For each utterance that fits its transcript and is not held out, of at most a few hours.
+
+    With a `model`, its network scores the frames too.
+    """
     shards = [each for each in run.data.shards if each.original and not each.held_out]
     stride = max(1, round(run.data.seconds / 3600 / _MAX_HOURS))
-    if not model.neural:  # then a pass of training has the same scores, and is far quicker
+    if model is None:  # A pass of training is far quicker than a search.
         expectation = replace(run.expectation, data=replace(run.data, shards=shards))
         units = frame_labels(
             expectation, system.model, run.transform(system), held_out=False, label=_units, stride=stride

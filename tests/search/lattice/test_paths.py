@@ -65,7 +65,8 @@ def test_rescoring_chooses_among_the_hypotheses_of_the_hmm():
     scores = random_scores(random, graph, 40)
     settings = dataclasses.replace(EXACT, first_pass_lm_weight=1.0)
     one, many = (Decoder(model, graph, dataclasses.replace(settings, rescore=count)) for count in (1, 200))
-    first, best = (decoder.decode_scores(lambda: [scores])[0] for decoder in (one, many))
+    lattices = (decoder.lattice(lambda: [scores])[0] for decoder in (one, many))
+    first, best = (each.path(best_route(each, each.scores(settings)), settings) for each in lattices)
     hypotheses = [words_of(graph, path) for path in many.first_pass.best_paths(scores, 200)]
 
     assert words_of(graph, first) == hypotheses[0] and words_of(graph, best) in hypotheses[1:]

@@ -103,13 +103,13 @@ def test_confidences_are_probabilities_on_unseen_speech(model, prompts, minimum_
     assert all(a.end <= b.start < b.end for each in results for a, b in itertools.pairwise(each.phones))
 
 
-def test_phone_durations_favour_true_lengths_and_are_saved(model, model_path, recognizer, prompts):
+def test_phone_durations_favour_true_lengths_and_are_saved(model, model_path, graph_path, recognizer, prompts):
     assert hsmmasr.describe(hsmmasr.load_model(model_path))["phone_durations"]
     slow = dataclasses.replace(
         model.phone_durations, layers=tuple(each.copy() for each in model.phone_durations.layers)
     )
     slow.layers[2][-1, 0] += 0.7
-    other = hsmmasr.Recognizer(dataclasses.replace(model, phone_durations=slow), recognizer._decoder.graph)
+    other = hsmmasr.Recognizer(dataclasses.replace(model, phone_durations=slow), graph_path)
     assert (
         other.recognize(prompts / "vm-newpassword.wav").score
         < recognizer.recognize(prompts / "vm-newpassword.wav").score - 50

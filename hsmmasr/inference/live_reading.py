@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..adaptation.supervision import Supervision
 from ..features.live import LiveAnalysis
 from ..features.normalization import SpeechSum
 from ..features.transforms import apply_affine
@@ -15,8 +16,7 @@ from ..graph.graph import Graph
 from ..model.model import Model
 from ..search.result import states_of
 from ..search.search import Path
-from .speakers import FeatureReader, Observed, Speaker
-from .supervision import Supervision
+from .reading import FeatureReader, Observed, Speaker
 
 # How much earlier utterances count for in the means. It is little, since the voice may change.
 _MEAN_SECONDS = 2
@@ -58,13 +58,13 @@ class LiveReader:
             self.features = self._unadapted
         if last and sums.count:
             self._sums = sums.at_most(_MEAN_SECONDS * self._frame_rate)
-        return Observed(utterance_of(samples), analysis, self._unadapted, self.speaker)
+        return Observed(utterance_of(samples), replace(analysis, speech=sums), self._unadapted, self.speaker)
 
-    def learn(self, graph: Graph, path: Path, *, last: bool) -> None:
+    def learn(self, observed: Observed, graph: Graph, path: Path, *, last: bool) -> None:
         """After the `last` frame, the fit waits for the next utterance, so that the result need not."""
         if not self._model.adapts or not path.ends.any():
             return
-        current = Supervision(self._unadapted, states_of(graph, path), graph.labels.senones)
+        current = Supervision(observed.unadapted, states_of(graph, path), graph.labels.senones)
         if last:
             self._heard.append(current)
             while self._frames_heard() - len(self._heard[0].features) > _FIT_SECONDS * self._frame_rate:

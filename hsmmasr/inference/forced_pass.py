@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..adaptation.supervision import Supervision
 from ..errors import HsmmasrError, file_error
 from ..features.pipeline import check_length
 from ..formats.corpora.utterance import Utterance, place_of
@@ -23,8 +24,7 @@ from ..search.forced import Forced, Word, force
 from ..search.result import states_of
 from ..text.asides import LABEL, NOTE, OPTIONAL, Token
 from ..text.spoken_forms import advise_on_numerals, needs_spoken_form
-from .speakers import FeatureReader, Observed
-from .supervision import Supervision
+from .reading import FeatureReader, Observed
 
 _RENORMALIZATIONS, _INTERLUDE_SECONDS = 2, 3
 

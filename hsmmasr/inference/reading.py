@@ -11,6 +11,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..adaptation import fmllr
+from ..adaptation.supervision import Supervision, speaker_transform
 from ..errors import HsmmasrError
 from ..features.fine_spectra import FineSpectra, fine_spectra
 from ..features.normalization import SpeechSum
@@ -25,8 +27,6 @@ from ..runtime.cluster import Cluster
 from ..runtime.parallel import Workers, ordered_map
 from ..runtime.progress import track
 from ..runtime.shared import shared_property
-from . import fmllr
-from .supervision import Supervision, speaker_transform, speaking_stretch
 
 Outcome = TypeVar("Outcome")
 # A transform has 1,500 numbers; more speech than this changes it little.
@@ -37,11 +37,10 @@ _KEPT_SECONDS = 4 * 3600
 
 @dataclass(frozen=True)
 class Speaker:
-    """What is known of a speaker. `stretch` is how much slower than the model they speak."""
+    """What is known of a speaker: the sums of their speech frames, and their fMLLR transform."""
 
     sums: SpeechSum | None = None
     transform: np.ndarray | None = None
-    stretch: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -58,11 +57,21 @@ class Observed:
             self.unadapted if self.speaker.transform is None else apply_affine(self.speaker.transform, self.unadapted)
         )
 
+    @property
+    def has_speech(self) -> bool:
+        return self.analysis.speech.count > 0
+
     def clock(self, model: Model) -> Callable[[int], float]:
         """From a frame to the time at which it begins."""
+        boundary_time = model.front_end.analyzer.boundary_time
         return partial(
-            model.front_end.analyzer.boundary_time, frames=len(self.unadapted), seconds=self.analysis.seconds
+            boundary_time, frames=len(self.unadapted), seconds=self.analysis.seconds, tempo=self.analysis.tempo
         )
+
+    def at_tempo(self, model: Model, tempo: float) -> Observed:
+        """Return the features of the same speech at `tempo` times its speed. Its clock stays the recording's."""
+        analysis = self.analysis.at_tempo(tempo)
+        return replace(self, analysis=analysis, unadapted=model.front_end.features(analysis, self.speaker.sums))
 
 
 class _Source(NamedTuple):
@@ -204,14 +213,9 @@ class FeatureReader:
         return self._adapted(recordings, speaker), encoded
 
     def fitted(self, speaker: Speaker, supervisions: Sequence[Supervision]) -> Speaker:
-        """With whatever the model adapts: a transform, a speaking rate or both."""
-        model = self._model
-        if model.unadapted:
-            transform = speaker_transform(model.acoustic, supervisions, self._prior, speaker.transform)
-            speaker = replace(speaker, transform=transform)
-        if model.settings.duration.speaking_rate:
-            speaker = replace(speaker, stretch=speaking_stretch(model.acoustic, supervisions))
-        return speaker
+        """Return the speaker with a transform fitted to these paths."""
+        transform = speaker_transform(self._model.acoustic, supervisions, self._prior, speaker.transform)
+        return replace(speaker, transform=transform)
 
     @shared_property
     def _prior(self) -> np.ndarray:

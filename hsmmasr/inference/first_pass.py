@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 
+from ..adaptation.supervision import Supervision
 from ..config.settings import SearchSettings
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..search.decoder import Decoder
 from ..search.result import states_of
-from .speakers import Observed
-from .supervision import Supervision
+from .reading import Observed
 
 # A few search errors hardly move a transform.
 _NARROWING = 0.85
@@ -22,12 +22,12 @@ _COARSE_SECONDS = 3
 class FirstPass:
     def __init__(self, model: Model, graph: Graph, settings: SearchSettings) -> None:
         narrow = dataclasses.replace(
-            settings, beam=settings.beam * _NARROWING, max_active=min(settings.max_active, _MAX_ACTIVE), rescore=0
+            settings, beam=settings.beam * _NARROWING, max_active=min(settings.max_active, _MAX_ACTIVE)
         )
         self._adapted, self._unadapted = (Decoder(each, graph, narrow) for each in (model, model.without_adaptation))
 
     def __call__(self, observed: Observed) -> Supervision:
         decoder = self._unadapted if observed.speaker.transform is None else self._adapted
         scorer = decoder.coarse_scorer if observed.analysis.seconds > _COARSE_SECONDS else decoder.scorer
-        path, _ = decoder.at_stretch(observed.speaker.stretch).decode_scores(lambda: scorer.blocks(observed.features))
+        path, _ = decoder.decode_scores(lambda: scorer.blocks(observed.features))
         return Supervision(observed.unadapted, states_of(decoder.graph, path), decoder.graph.labels.senones)

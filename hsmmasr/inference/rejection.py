@@ -6,21 +6,16 @@ weighs how the two paths differ, and how usual the sentence's durations are.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from ..formats.results.result import Result
 from ..graph.graph import Graph
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
-from ..runtime.progress import log
-from .confidence import state_doubts
-from .lattice.confidence import Judged
-from .lattice.paths import best_routes
-from .lattice.results import result_of
-from .result import Clock, states_of
-from .search import Path
+from ..search.confidence import state_doubts
+from ..search.lattice.confidence import Judged
+from ..search.lattice.paths import best_routes
+from ..search.result import states_of
+from ..search.search import Path
 
 # The kinds of evidence, and their weights in a model that has none of its own: a fit to equally many clips for each
 # English model, one of Gaussians and one with a network.
@@ -37,21 +32,6 @@ USUAL_WEIGHTS = {
     "grammar: posterior": 5.3,
 }
 _WINDOW_SECONDS, _ALTERNATIVES = 0.15, 30
-
-
-def verdicts(
-    name: str, judged: Judged, clock: Clock, routes: list[np.ndarray], loop: Graph, free: Path
-) -> list[Result]:
-    """The results of `routes`, or else of the plainest, against the `free` path. A rejected first stands alone."""
-    results = [
-        replace(result_of(name, judged, clock, route), confidence=acceptance(judged, route, loop, free))
-        for route in (routes or [plainest_route(judged)] if len(judged.lattice.links) else [])
-    ] or [result_of(name, judged, clock)]
-    threshold = judged.weights.rejection
-    if not threshold or (judged.lattice.complete and results[0].confidence >= threshold):
-        return results
-    log.info("%s: rejected; the grammar's nearest sentence is '%s'", name, results[0].text)
-    return [replace(results[0], words=(), phones=(), rejected=True)]
 
 
 def plainest_route(judged: Judged) -> np.ndarray:
