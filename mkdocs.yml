@@ -43,6 +43,8 @@ nav:
       - guides/high-errors.md
   - Topics:
       - english.md
+      - phones.md
+      - speaking-rate.md
       - pretrained.md
       - new-language.md
       - search.md
