@@ -17,6 +17,7 @@ from .formats.results.lattice import Lattice as Lattice
 from .formats.results.lattice import Link as Link
 from .formats.results.result import Result as Result
 from .formats.segment import Segment as Segment
+from .formats.text import assumed_encoding as assumed_encoding
 from .graph.graph import Graph as Graph
 from .graph_builder import build_graph as build_graph
 from .index import Index as Index
@@ -26,8 +27,11 @@ from .lm_builder import build_lm as build_lm
 from .model.model import Model as Model
 from .recognizer import Recognizer as Recognizer
 from .runtime.cluster import Cluster as Cluster
+from .saver import plot as plot
+from .saver import save_results as save_results
 from .scorer import compare as compare
 from .scorer import score as score
+from .scorer import score_report as score_report
 from .sequence.multi_space_hmm import MultiSpaceHMM as MultiSpaceHMM
 from .storage import load_graph as load_graph
 from .storage import load_model as load_model

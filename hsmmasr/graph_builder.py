@@ -15,12 +15,14 @@ from .formats.language.arpa import read_arpa
 from .formats.language.jsgf import read_jsgf
 from .formats.language.lexicon import read_lexicon
 from .formats.language.word_list import read_word_list
+from .formats.outputs import Outputs
 from .formats.text import clean_text
 from .graph import compile as compilation
 from .graph.compile import compile_graph
 from .graph.coverage import check_coverage
+from .graph.export import PARTS, export_parts
 from .graph.grammar import Grammar, ngram_grammar, phone_ngram_grammar, word_loop
-from .graph.graph import Graph
+from .graph.graph import Graph, save_graph
 from .graph.rules import rule_grammar
 from .kernels.sources import source_digest
 from .lexicon.lexicon import Lexicon
@@ -28,7 +30,7 @@ from .lexicon.phone_ngrams import phone_ngrams_of_lexicon
 from .model.model import Model
 from .runtime.progress import log
 from .shipped import shipped_name
-from .storage import as_model, load_graph, save_graph
+from .storage import as_model, load_graph
 from .text.orthography import language_code
 
 
@@ -42,6 +44,7 @@ def build_graph(
     lexicon: PathLike | None = None,
     language: str | None = None,
     static: bool = False,
+    openfst: PathLike | None = None,
 ) -> Graph:
     """Compile the search graph of a language. Without one, it is for the language stored in the model.
 
@@ -54,6 +57,7 @@ def build_graph(
         lexicon: Pronunciations that add to the model's, or replace them.
         language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
         static: Compile all of a large n-gram model with OpenFst. That is slow, and its back-off is approximate.
+        openfst: A folder to write H, C, L, G and their composition to, as OpenFst files. It implies `static`.
 
     Returns:
         A graph that fits the model, and any model tuned or adapted from it.
@@ -64,8 +68,19 @@ def build_graph(
     loaded = as_model(model)
     chosen: dict[str, Any] = {"lm": lm, "grammar": grammar, "words": words, "lexicon": lexicon, "language": language}
 
+    if openfst is not None:
+        static = True
+        named = [Path(each) for each in (model, lm, grammar, words, lexicon) if isinstance(each, str | os.PathLike)]
+        outputs = Outputs(named)
+        for part in PARTS:
+            outputs.claim(Path(openfst, f"{part}.fst"))
+
     def build() -> Graph:
-        return compile_graph(loaded, choose_grammar(loaded, **chosen, phones=phones, static=static), static=static)
+        language_grammar = choose_grammar(loaded, **chosen, phones=phones, static=static)
+        graph = compile_graph(loaded, language_grammar, static=static)
+        if openfst is not None:
+            export_parts(loaded, language_grammar, graph, Path(openfst))
+        return graph
 
     own = all(each is None for each in chosen.values()) and not (phones or static)
     return _general_english(loaded, name, build) if own and (name := shipped_name(loaded)) else build()

@@ -13,6 +13,7 @@ from .errors import HsmmasrError
 from .formats.archive import read_archive, require, require_indices, write_archive
 from .formats.corpora.corpus import PathLike
 from .formats.corpora.utterance import Origin, Utterance
+from .formats.outputs import make_room_for
 from .formats.results.failure import Failure
 from .formats.results.hits import Hit
 from .formats.text import clean_text
@@ -38,6 +39,9 @@ class Index:
     ) -> None:  # fmt: skip
         self.utterances, self.failures = tuple(utterances), tuple(failures)
         self._entries, self._lexicon, self._vocabulary, self._distances = entries, lexicon, vocabulary, distances
+
+    def __repr__(self) -> str:
+        return f"<Index of {len(self.utterances)} utterances>"
 
     @cached_property
     def _finder(self) -> Finder:
@@ -86,6 +90,7 @@ def save_index(index: Index, path: PathLike) -> None:
     header |= {"language": index._lexicon.language, "vocabulary": index._vocabulary, "heard": entries.words}
     header["utterances"] = list(map(_packed, index.utterances))
     arrays |= {"postings": entries.postings, "slots": entries.slots, "distances": index._distances}
+    make_room_for("index", Path(path))
     write_archive(Path(path), "index", FORMAT_VERSION, header, arrays, compress=False)
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from .errors import HsmmasrError, file_error
-from .formats.atomic import check_writable, replacing
 from .formats.corpora.corpus import PathLike, is_corpus, read_corpus
 from .formats.corpora.recording import transcribed, whole
 from .formats.corpora.transcript_words import split_words
 from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
+from .formats.outputs import Outputs, write
 from .formats.text import read_lines
 from .formats.transcripts.transcript import TIMED_SUFFIXES
 from .lm.kneser_ney import estimate_ngrams
@@ -57,18 +57,21 @@ def build_lm(
     """
     if not 1 <= order <= MAX_ORDER or (vocabulary is not None and vocabulary < 1):
         raise HsmmasrError(f"the order must be from 1 to {MAX_ORDER}, and the vocabulary at least 1")
-    check_writable(output := Path(output))
-    paths = [texts] if isinstance(texts, str | os.PathLike) else texts
-    sentences = [sentence for path in paths for sentence in _sentences(Path(path), exact, language)]
+    paths = [Path(path) for path in ([texts] if isinstance(texts, str | os.PathLike) else texts)]
+    outputs = Outputs([*paths, Path(test)] if test else paths)
+    sentences = [sentence for path in paths for sentence in _sentences(path, exact, language, outputs)]
     if not sentences:
         raise HsmmasrError("a language model needs a text")
-    unseen = _sentences(Path(test), exact, language) if test else sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
+    unseen = sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
+    if test:
+        unseen = _sentences(Path(test), exact, language, outputs)
+    output = outputs.claim(Path(output))
+
     kept = dict(Counter(word for words in sentences for word in words).most_common(vocabulary))
     sentences = [[word if word in kept else UNKNOWN for word in words] for words in sentences]
     model = estimate_ngrams(sentences, order)
     text, sizes = format_arpa(model).encode(), [len(ngrams.words) for ngrams in model.orders]
-    with replacing(output) as file:
-        file.write(gzip.compress(text, mtime=0) if output.suffix == ".gz" else text)
+    write(output, gzip.compress(text, mtime=0) if output.suffix == ".gz" else text)
     if unseen and not test:
         model = estimate_ngrams((each for k, each in enumerate(sentences, 1) if k % _HELD_OUT_EVERY), order)
     found = perplexity(model, unseen or sentences)
@@ -83,13 +86,15 @@ def _normalized(line: Sequence[str], orthography: Orthography) -> tuple[str, ...
     return tuple(folded_words(list(said), orthography))
 
 
-def _sentences(path: Path, exact: bool, language: str | None) -> list[list[str]]:
-    timed = path.suffix.lower() in TIMED_SUFFIXES
-    lines = (
-        [each.words or () for each in (transcribed(whole(path), path) if timed else read_corpus(path))]
-        if is_corpus(path)
-        else [split_words(line) for _, line in read_lines(path)]
-    )
+def _sentences(path: Path, exact: bool, language: str | None, outputs: Outputs) -> list[list[str]]:
+    lines: Sequence[Sequence[str]]
+    if path.suffix.lower() in TIMED_SUFFIXES:
+        lines = [turn.words or () for turn in transcribed(whole(path), path)]
+    elif is_corpus(path):
+        lines = [utterance.words or () for utterance in outputs.read(lambda: read_corpus(path))]
+    else:
+        lines = [split_words(line) for _, line in read_lines(path)]
+
     if not exact and not folding_would_merge_phones(lines):
         orthography = Orthography.of({word for line in lines for word in line}, language_code(language))
         lines = [_normalized(line, orthography) for line in lines]

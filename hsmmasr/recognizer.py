@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from .errors import HsmmasrError
-from .formats.corpora.corpus import PathLike, read_inputs, utterance_of
+from .formats.corpora.corpus import PathLike, as_utterances, utterance_of
 from .formats.corpora.utterance import Utterance
 from .formats.language.arpabet import check_arpabet, result_in_ipa
 from .formats.results.failure import Failure
@@ -30,6 +28,14 @@ from .storage import as_model
 from .stream import Stream
 
 _MAX_NBEST = 10_000
+
+
+class IndexingStopped(KeyboardInterrupt):
+    """Ctrl-C during indexing. `index` holds the recordings that were done."""
+
+    def __init__(self, index: Index) -> None:
+        super().__init__()
+        self.index = index
 
 
 class Recognizer:
@@ -147,13 +153,13 @@ class Recognizer:
             HsmmasrError: A corpus's list of recordings cannot be read.
         """
         utterances = as_utterances(inputs)
-        model = self._pipeline.model
-        outcomes = list(self._pipeline.reader.for_each(utterances, self._entries, "Indexing", jobs))
-
-        heard = [each for each, own in zip(utterances, outcomes, strict=True) if isinstance(own, Entries)]
-        entries = gathered([each for each in outcomes if isinstance(each, Entries)])
-        failures = [each for each in outcomes if isinstance(each, Failure)]
-        return Index(heard, entries, model.lexicon, self._pipeline.graph.words, phone_distances(model), failures)
+        outcomes: list[Entries | Failure] = []
+        try:
+            for outcome in self._pipeline.reader.for_each(utterances, self._entries, "Indexing", jobs):
+                outcomes.append(outcome)
+        except KeyboardInterrupt:
+            raise IndexingStopped(self._index_of(utterances[: len(outcomes)], outcomes)) from None
+        return self._index_of(utterances, outcomes)
 
     def stream(self, sample_rate: int, *, pause: float = 0.6) -> Stream:
         """Start live recognition.
@@ -178,6 +184,14 @@ class Recognizer:
             return result
         return result_in_ipa(result, words_are_phones=self._pipeline.graph.phones)
 
+    def _index_of(self, utterances: list[Utterance], outcomes: list[Entries | Failure]) -> Index:
+        model = self._pipeline.model
+        pairs = zip(utterances, outcomes, strict=True)
+        indexed = [utterance for utterance, outcome in pairs if isinstance(outcome, Entries)]
+        entries = gathered([outcome for outcome in outcomes if isinstance(outcome, Entries)])
+        failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
+        return Index(indexed, entries, model.lexicon, self._pipeline.graph.words, phone_distances(model), failures)
+
     def _entries(self, observed: Observed) -> Entries:
         pipeline = self._pipeline
         decoded = pipeline.decode(pipeline.score(observed))
@@ -199,8 +213,3 @@ def _checked_count(nbest: int) -> int:
     if not 1 <= nbest <= _MAX_NBEST:
         raise HsmmasrError(f"nbest must be from 1 to {_MAX_NBEST}, not {nbest}")
     return nbest
-
-
-def as_utterances(inputs: PathLike | Iterable[PathLike | Utterance]) -> list[Utterance]:
-    items = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    return read_inputs([each if isinstance(each, Utterance) else Path(each) for each in items])

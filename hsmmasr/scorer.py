@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .errors import HsmmasrError
-from .evaluation.comparison import Comparison, compare_counts
+from .evaluation import details
+from .evaluation.comparison import Comparison, compare_counts, error_interval
 from .evaluation.error_counts import ErrorCounts
 from .evaluation.pairing import Tokenization
 from .evaluation.scoring import MapLike, TranscriptsLike, as_transcripts, counts_of, pair_up, tokenization
@@ -60,6 +61,54 @@ def score(
     return sum(counts_of(pairs).values(), ErrorCounts())
 
 
+def score_report(
+    reference: TranscriptsLike,
+    hypothesis: TranscriptsLike,
+    *,
+    confusions: int = 10,
+    speakers: bool = True,
+    alignments: bool = False,
+    **units: Any,
+) -> dict[str, Any]:
+    """Say where a hypothesis's errors are, as `score --json` does.
+
+    Args:
+        reference, hypothesis: As for `score`.
+        confusions: How many of the commonest errors to list.
+        speakers: Add the counts of each speaker.
+        alignments: Add each utterance that has errors, as pairs of a reference's and a hypothesis's token.
+        **units: Any other arguments of `score`, such as `characters` or `phones`.
+
+    Returns:
+        The counts and rates, the 95% `interval` of the error rate, the number of `utterances`, and those of
+        `confusions`, `speakers` and `alignments` that were asked for. The first two are lists of rows.
+
+    Raises:
+        HsmmasrError: A file cannot be read, the reference is empty, or the sides share no id.
+    """
+    transcripts = as_transcripts(reference)
+    (pairs,) = pair_up(transcripts, [hypothesis], scoring_rules(**units))
+    counts = counts_of(pairs)
+    interval = [round(limit, 2) for limit in error_interval(list(counts.values()))]
+    total = sum(counts.values(), ErrorCounts())
+    report: dict[str, Any] = {**total.as_object(), "interval": interval, "utterances": len(counts)}
+
+    aligned = {}
+    if alignments or confusions:
+        aligned = {name: details.align_tokens(*pair) for name, pair in pairs.items() if counts[name].errors}
+    if alignments:
+        report["alignments"] = aligned
+    if confusions:
+        report["confusions"] = [
+            {"count": count, "reference": spoken or "", "hypothesis": recognized or ""}
+            for (spoken, recognized), count in details.confusions(aligned.values(), confusions)
+        ]
+    if speakers:
+        by_speaker = details.by_speaker(counts, transcripts.speakers)
+        report["speakers"] = [{"speaker": name, **own.as_object()} for name, own in by_speaker.items()]
+    return report
+
+
 def compare(
     reference: TranscriptsLike,
     first: TranscriptsLike,
@@ -106,13 +155,13 @@ def compare(
 
 def scoring_rules(
     *,
-    exact: bool,
-    characters: bool,
-    phone_map: MapLike,
-    ignore: Collection[str],
-    language: str | None,
-    phones: bool,
-    model: Model | PathLike | None,
+    exact: bool = False,
+    characters: bool = False,
+    phone_map: MapLike = None,
+    ignore: Collection[str] = (),
+    language: str | None = None,
+    phones: bool = False,
+    model: Model | PathLike | None = None,
 ) -> Tokenization:
     """Return the rules by which both sides become tokens, from the arguments of `score`."""
     rules = tokenization(exact, characters, phone_map, ignore, language)

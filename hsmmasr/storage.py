@@ -7,6 +7,7 @@ from pathlib import Path
 from . import shipped
 from .formats.archive import header_of
 from .formats.corpora.corpus import PathLike
+from .formats.outputs import make_room_for
 from .graph import graph as graph_file
 from .graph.graph import Graph
 from .model import file as model_file
@@ -18,11 +19,12 @@ def save_model(model: Model, path: PathLike) -> None:
 
     Args:
         model: What to write.
-        path: Where. What was there stays until the new file is whole.
+        path: Where. What was there stays until the new file is whole. A file of another kind is kept as a backup.
 
     Raises:
         HsmmasrError: The file cannot be written.
     """
+    make_room_for("model", Path(path))
     model_file.save_model(model, Path(path))
 
 
@@ -46,11 +48,12 @@ def save_graph(graph: Graph, path: PathLike) -> None:
 
     Args:
         graph: What to write.
-        path: Where. What was there stays until the new file is whole.
+        path: Where. What was there stays until the new file is whole. A file of another kind is kept as a backup.
 
     Raises:
         HsmmasrError: The file cannot be written.
     """
+    make_room_for("graph", Path(path))
     graph_file.save_graph(graph, Path(path))
 
 

@@ -32,6 +32,15 @@ def run(*arguments):
     return Run(status, out.getvalue(), err.getvalue())
 
 
+@pytest.fixture(scope="session", autouse=True)
+def ledger_of_outputs(tmp_path_factory):
+    """What earlier runs of the tests wrote must not pass for our own output in this one."""
+    path = tmp_path_factory.mktemp("ledger") / "outputs.sqlite"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hsmmasr.formats.ledger.ledger_path", lambda: path)
+        yield
+
+
 def write_folder(folder, utterances):
     folder.mkdir(parents=True, exist_ok=True)
     for utterance in utterances:

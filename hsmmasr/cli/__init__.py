@@ -6,13 +6,17 @@ import argparse
 import atexit
 import gc
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from .. import __version__
 from ..errors import HsmmasrError
 from ..formats.selection import selecting
+from .files import expand_wildcards
 from .options import NOTHING_DONE, add_selection, selection_of
 
 COMMANDS = (
@@ -33,7 +37,8 @@ COMMANDS = (
     "pitch",
     "info",
 )
-_INTERRUPTED = 130
+# A shell reports a program that a signal ended with this status plus the signal's number.
+_SIGNALLED = 128
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -56,6 +61,32 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _stopping_in_order() -> Iterator[list[int]]:
+    """Treat SIGTERM and a closed terminal like Ctrl-C, so that what is done is written. Yield the signals seen."""
+    received: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        # A closed terminal sends its signal twice, and the second must not cut the writing short.
+        if len(received) == 1 or number == signal.SIGTERM:
+            raise KeyboardInterrupt
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    # Under `nohup` a signal is ignored, and stays so. Only the main thread may handle signals.
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+
+    for number in numbers:
+        signal.signal(number, stop)
+    try:
+        yield received
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     # Our own threads use the cores; BLAS threads would only spin beside them. This must precede NumPy's import.
@@ -68,8 +99,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     from ..runtime.progress import log
     from .console import reporting
 
-    with reporting(quiet=arguments.quiet, verbose=arguments.verbose):
+    with reporting(quiet=arguments.quiet, verbose=arguments.verbose), _stopping_in_order() as signals:
         try:
+            expand_wildcards(arguments)
             with assumed_encoding(arguments.encoding), selecting(selection_of(arguments)):
                 status = int(arguments.run(arguments))
             sys.stdout.flush()
@@ -78,7 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             log.error("%s", error)
         except KeyboardInterrupt:
             log.error("interrupted")
-            return _INTERRUPTED
+            return _SIGNALLED + (signals[0] if signals else signal.SIGINT)
         except BrokenPipeError:  # the reader, such as `head`, has what it wanted
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0

@@ -8,7 +8,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from . import options
+from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,10 +22,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import adapt, save_model
-    from ..formats.atomic import check_writable
     from ..runtime.progress import log
 
-    check_writable(arguments.output)
+    files.claim_apart_from(arguments, arguments.output, arguments.corpus)
     model = adapt(arguments.model, arguments.corpus, arguments.graph, language=arguments.language, jobs=arguments.jobs)
     save_model(model, arguments.output)
     minutes, stretch = model.training["adapted_minutes"], model.training["stretch"]

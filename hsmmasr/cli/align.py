@@ -9,14 +9,15 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import HsmmasrError, file_error
+from ..errors import HsmmasrError
 from ..formats.results.alignment import Alignment
 from ..formats.results.forms import SUFFIXES, form_named
-from . import options
+from . import files, options
 
 if TYPE_CHECKING:
     from ..formats.corpora.utterance import Utterance
     from ..formats.results.document import Group
+    from ..formats.results.failure import Failure
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_model(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="default: the working folder"
+        "-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="or one recording's file (default: here)"
     )
     parser.add_argument(
         "--format", type=form_named, choices=list(SUFFIXES), action="append", help="default: textgrid; repeatable"
@@ -43,64 +44,66 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import Aligner, Failure
-    from ..formats.atomic import check_writable, write_text
+    from .. import Aligner, Failure, plot
+    from ..formats.atomic import inside
     from ..formats.corpora.corpus import read_corpus_or_recording
-    from ..formats.results.document import completed, groups_of
+    from ..formats.outputs import write
+    from ..formats.results.document import completed
+    from ..formats.results.saving import AlignmentWriter
     from ..formats.results.table import format_csv
     from ..runtime.progress import log
 
-    utterances, folder = read_corpus_or_recording(arguments.corpus, arguments.text), arguments.output
-    check_writable(folder / "confidence.csv")
+    outputs = files.outputs_of(arguments)
+    utterances = outputs.read(lambda: read_corpus_or_recording(arguments.corpus, arguments.text))
+    writer = AlignmentWriter(outputs, utterances, arguments.output, arguments.format or [], arguments.clock)
+    table = outputs.claim(writer.folder / "confidence.csv") if len(utterances) > 1 else None
+    pictures = {}
+    if arguments.plot:
+        pictures = {each.id: outputs.claim(inside(writer.folder, each.id, ".png")) for each in utterances}
+
     given = {name: getattr(arguments, name) for name in ("lexicon", "strict", "language", "ipa", "refine")}
     aligner = Aligner(arguments.model, **given)
-    groups = groups_of(utterances, arguments.clock)
+    all_outcomes = aligner.align_all(utterances, jobs=options.workers_of(arguments))
+    report_file = log.info if len(writer.groups) == 1 else log.debug
+
     rows: list[dict[str, Any]] = []
-    for group, outcomes in completed(groups, aligner.align_all(utterances, jobs=options.workers_of(arguments))):
-        members = [utterances[index] for index in group.members]
-        try:
-            for path in _write(group, members, [None if isinstance(k, Failure) else k for k in outcomes], arguments):
-                (log.info if len(groups) == 1 else log.debug)("Wrote %s", path)
-        except HsmmasrError as error:
-            outcomes = [Failure(each.id, str(error)) for each in members]
-        for utterance, outcome in zip(members, outcomes, strict=True):
-            row: dict[str, Any] = {"id": utterance.id}
-            row |= {"start": utterance.start, "speaker": utterance.speaker} if group.timed else {}
-            if isinstance(outcome, Failure):
-                log.error("%s", outcome.message)
-                rows.append(row | {"confidence": 0.0, "failure": outcome.message})
-            else:
-                rows.append(row | _figures(outcome, utterance.start if group.timed else 0.0))
-    failed, noun = sum("failure" in row for row in rows), "recordings" if len(groups) == len(rows) else "utterances"
+    try:
+        for group, outcomes in completed(writer.groups, all_outcomes):
+            members = [utterances[index] for index in group.members]
+            try:
+                for path in writer.write(group, outcomes):
+                    report_file("Wrote %s", path)
+                for utterance, outcome in zip(members, outcomes, strict=True):
+                    if pictures and isinstance(outcome, Alignment):
+                        plot(outcome, utterance, path=pictures[utterance.id])
+            except HsmmasrError as error:
+                outcomes = [Failure(utterance.id, str(error)) for utterance in members]
+            rows += [_row(utterance, outcome, group) for utterance, outcome in zip(members, outcomes, strict=True)]
+    finally:  # A run that is stopped lists what it has done.
+        if table and any("failure" not in row for row in rows):
+            write(table, format_csv(sorted(rows, key=lambda row: row["confidence"])))
+
+    failed = sum("failure" in row for row in rows)
+    noun = "recordings" if len(writer.groups) == len(rows) else "utterances"
     if len(utterances) > max(failed, 1):
-        write_text(folder / "confidence.csv", format_csv(sorted(rows, key=lambda row: row["confidence"])))
-        log.info("Aligned %d of %d %s into %s", len(utterances) - failed, len(utterances), noun, folder)
+        log.info("Aligned %d of %d %s into %s", len(utterances) - failed, len(utterances), noun, writer.folder)
     if marked := [row["marks"] for row in rows if row.get("marks")]:
         log.info("Marked: %s", marked[0] if len(rows) == 1 else f"spans of {len(marked)} {noun}, in confidence.csv")
     return options.exit_status(len(utterances) - failed, failed)
 
 
-def _write(group: Group, members: list[Utterance], found: list[Alignment | None], arguments: Namespace) -> list[Path]:
-    from ..formats.atomic import inside, write_text
-    from ..formats.results.document import aligned_document
-    from ..formats.results.writers import texts_of
+def _row(utterance: Utterance, outcome: Alignment | Failure, group: Group) -> dict[str, Any]:
+    """Return an utterance's row of confidence.csv. A failure is also reported."""
+    from ..runtime.progress import log
 
-    if not any(found):
-        return []
-    document, folder, transcript = aligned_document(group, members, found), arguments.output, members[0].transcript
-    texts = {
-        inside(folder, group.name + part, SUFFIXES[form]): text
-        for form in arguments.format or ["textgrid"]
-        for part, text in texts_of(document, form, inside(folder, group.name, "").parent).items()
-    }
-    for path, text in texts.items():
-        if transcript and path.exists() and path.samefile(transcript):
-            raise file_error(path, "is the transcript itself and would be replaced; give another folder with -o")
-        write_text(path, text)
-    for utterance, alignment in zip(members, found, strict=True):
-        if arguments.plot and alignment:
-            _plot(alignment, utterance, inside(folder, utterance.id, ".png"))
-    return list(texts)
+    row: dict[str, Any] = {"id": utterance.id}
+    if group.timed:
+        row |= {"start": utterance.start, "speaker": utterance.speaker}
+    if isinstance(outcome, Alignment):
+        return row | _figures(outcome, utterance.start if group.timed else 0.0)
+
+    log.error("%s", outcome.message)
+    return row | {"confidence": 0.0, "failure": outcome.message}
 
 
 def _figures(alignment: Alignment, offset: float) -> dict[str, Any]:
@@ -113,11 +116,3 @@ def _figures(alignment: Alignment, offset: float) -> dict[str, Any]:
         "words": len(alignment.words),
         "marks": marks,
     }
-
-
-def _plot(alignment: Alignment, utterance: Utterance, path: Path) -> None:
-    from ..evaluation.plots import MAX_ROWS, ROW_SECONDS, plot_alignment
-    from ..formats.audio.files import read_audio
-
-    end = utterance.start + min(alignment.seconds, MAX_ROWS * ROW_SECONDS)
-    plot_alignment(alignment, read_audio(utterance.path, utterance.start, end, channel=utterance.channel), path)

@@ -6,7 +6,7 @@ import io
 import logging
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..runtime import progress
@@ -25,7 +25,8 @@ class _Messages(logging.Handler):
             if message in self._shown:  # a file may be read in several passes
                 return
             self._shown.add(message)
-        print(message, file=sys.stderr, flush=True)
+        with suppress(OSError):  # The terminal may have been closed.
+            print(message, file=sys.stderr, flush=True)
 
 
 class _Bars:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from . import options
+from . import files, options
 
 SAMPLE = Path(__file__).parent.parent / "sample"
 
@@ -18,6 +18,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from .. import Recognizer, Result, read_corpus, save_model, score, train
     from ..runtime.progress import log
+
+    if arguments.output:
+        files.claim_apart_from(arguments, arguments.output, SAMPLE / "train", SAMPLE / "test")
 
     log.info("Telephone prompts spoken by Allison Smith (CC BY-SA 3.0), in %s", SAMPLE)
     model = train(SAMPLE / "train", lexicon=SAMPLE / "lexicon.txt", jobs=arguments.jobs)

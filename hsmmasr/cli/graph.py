@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from . import options
+from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,23 +21,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import save_graph
-    from ..formats.atomic import check_writable
-    from ..graph.compile import compile_graph
-    from ..graph.export import export_parts
-    from ..graph_builder import choose_grammar
+    from .. import build_graph, save_graph
     from ..runtime.progress import log
-    from ..storage import as_model
 
-    check_writable(arguments.output)
-    model = as_model(arguments.model)
-    static = bool(arguments.static or arguments.openfst)
-    grammar = choose_grammar(model, **options.language_of(arguments), static=static)
-    graph = compile_graph(model, grammar, static=static)
+    files.outputs_of(arguments).claim(arguments.output)
+    language = options.language_of(arguments)
+    graph = build_graph(arguments.model, **language, static=arguments.static, openfst=arguments.openfst)
     save_graph(graph, arguments.output)
-    log.info(
-        "Wrote %s: %d words, %d states, %d arcs", arguments.output, len(graph.words), len(graph.finals), len(graph.arcs)
-    )
-    if arguments.openfst:
-        export_parts(model, grammar, graph, arguments.openfst)
+
+    sizes = len(graph.words), len(graph.finals), len(graph.arcs)
+    log.info("Wrote %s: %d words, %d states, %d arcs", arguments.output, *sizes)
     return options.ALL_DONE

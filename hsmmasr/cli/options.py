@@ -71,15 +71,6 @@ def selection_of(arguments: Namespace) -> Selection:
     return Selection(tuple(getattr(arguments, "tier", ())), getattr(arguments, "channel", None))
 
 
-def write_output(path: Path | None, text: str) -> None:
-    from ..formats.atomic import write_text
-
-    if path:
-        write_text(path, text)
-    else:
-        print(text, end="")
-
-
 def add_language(parser: ArgumentParser, *, saved_graph: bool) -> None:
     group = parser.add_argument_group("language", "What may be said. The default is the language stored in the model.")
     choice = group.add_mutually_exclusive_group()

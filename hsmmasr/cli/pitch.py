@@ -8,7 +8,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from . import options
+from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,10 +22,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import generate_pitch
-    from ..formats.corpora.recording import read_transcript
-    from ..formats.results.table import format_csv
+    from .. import generate_pitch, plot
+    from ..evaluation.plots import check_picture
+    from ..formats.corpora.recording import read_transcript, whole
+    from ..formats.results.saving import write_or_print
+    from ..formats.results.table import format_table
     from ..storage import as_model
+
+    outputs = files.outputs_of(arguments)
+    if arguments.audio:
+        outputs.read(lambda: [whole(arguments.audio)])
+    for path in filter(None, (arguments.output, arguments.plot)):
+        outputs.claim(path)
+    if arguments.plot:
+        check_picture(arguments.plot)
 
     text = " ".join(read_transcript(arguments.text_file)) if arguments.text_file else arguments.text
     contour = generate_pitch(as_model(arguments.model), text, arguments.audio)
@@ -38,9 +48,7 @@ def run(arguments: Namespace) -> int:
             row["phone"] = phone.text
     if contour.natural is not None:
         rows = [row | {"natural_f0": round(f0, 2)} for row, f0 in zip(rows, contour.natural.tolist(), strict=True)]
-    options.write_output(arguments.output, format_csv(rows))
+    write_or_print(arguments.output, format_table(rows, arguments.output))
     if arguments.plot:
-        from ..evaluation.plots import plot_pitch
-
-        plot_pitch(contour.times, contour.f0, contour.natural, contour.phones, arguments.plot)
+        plot(contour, path=arguments.plot)
     return options.ALL_DONE

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
-from ..formats.results.forms import DRAFTS, form_named
+from ..formats.results.forms import DRAFTS, form_named, form_of
 from ..formats.results.result import WRITERS, Result
-from . import options
+from . import files, options
 
 if TYPE_CHECKING:
     from ..formats.corpora.utterance import Utterance
     from ..formats.results.failure import Failure
+    from ..formats.results.saving import LatticeWriter
     from ..recognizer import Recognizer
 
 
@@ -33,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--format",
         type=form_named,
         choices=[*WRITERS, *DRAFTS],
-        help="json and ctm hold times; the last four are drafts to correct (default: text, or the draft that -o names)",
+        help="json and ctm hold times; the last four are drafts to correct (default: what -o names, or text)",
     )
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="write here; a folder for the drafts of several recordings"
@@ -62,58 +63,60 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import Failure, Recognizer
-    from ..formats.atomic import check_writable, write_text
+    from .. import Recognizer
     from ..formats.corpora.corpus import read_inputs
-    from ..formats.results.drafts import Drafts
-    from ..formats.results.listing import result_texts
+    from ..formats.results.saving import LatticeWriter, ResultWriter
     from ..runtime.progress import log
     from ..storage import as_model
 
-    named = arguments.output and arguments.output.suffix.lower()[1:]
-    arguments.format = arguments.format or (named if named in DRAFTS else "text")
-    if arguments.nbest > 1 and arguments.format not in ("text", "json"):
-        raise HsmmasrError(f"{arguments.format} holds one hypothesis an utterance; --nbest needs text or json")
-    if arguments.output and arguments.format not in DRAFTS:
-        check_writable(arguments.output)
-    live = Path("-") in arguments.inputs
-    if live and (len(arguments.inputs) > 1 or arguments.nbest > 1 or arguments.lattices):
-        raise HsmmasrError("standard input goes alone, without other inputs, --nbest or --lattices")
+    is_live = Path("-") in arguments.inputs
+    form = arguments.format or form_of(arguments.output, [*WRITERS, *DRAFTS]) or "text"
+    _check_arguments(arguments, form, is_live)
+
+    outputs = files.outputs_of(arguments)
+    utterances = [] if is_live else outputs.read(lambda: read_inputs(arguments.inputs))
+    writer = ResultWriter(outputs, utterances, arguments.output, form, arguments.clock)
+    lattices = None
     if arguments.lattices:
-        check_writable(arguments.lattices / "lattice")
-    if live and arguments.format in DRAFTS:
-        raise HsmmasrError(f"{arguments.format} is written for files, not for standard input")
-    model, utterances = as_model(arguments.model, arguments.graph), [] if live else read_inputs(arguments.inputs)
-    form, clock = arguments.format, arguments.clock
-    drafts = Drafts(utterances, form, arguments.output, clock) if form in DRAFTS else None
+        lattices = LatticeWriter(outputs, utterances, arguments.lattices, arguments.lattice_format)
+
+    model = as_model(arguments.model, arguments.graph)
     graph = options.graph_of(arguments, model)
     given = {name: getattr(arguments, name) for name in ("rejection", "minimum_risk", "lattice_beam", "ipa")}
     recognizer = Recognizer(model, graph, **given, **options.search_of(arguments))
-    outcomes = _listen(recognizer, arguments) if live else _recognize(recognizer, utterances, arguments)
-    texts, failed = [], 0
-    for outcome in drafts.write(outcomes) if drafts else result_texts(utterances, outcomes, form, clock):
-        if isinstance(outcome, Failure):
-            log.error("%s", outcome.message)
-            failed += 1
-        elif arguments.output:
-            texts.append(outcome)
-        else:
-            print(outcome, end="", flush=True)
-    if texts or (live and arguments.output and not arguments.output.exists()):
-        write_text(arguments.output, "".join(texts))
+
+    outcomes = _listen(recognizer, arguments) if is_live else _recognize(recognizer, utterances, lattices, arguments)
+    failed = 0
+    for failure in writer.write(outcomes):
+        log.error("%s", failure.message)
+        failed += 1
     return options.exit_status(len(utterances) - failed, failed)
 
 
-def _recognize(recognizer: Recognizer, utterances: list[Utterance], arguments: Namespace) -> Iterator[Result | Failure]:
-    from ..formats.atomic import inside, write_text
-    from ..formats.results.lattice import lattice_texts
+def _check_arguments(arguments: Namespace, form: str, is_live: bool) -> None:
+    from ..runtime.progress import log
 
-    folder, jobs = arguments.lattices, options.workers_of(arguments)
-    for outcome in recognizer.recognize_all(utterances, nbest=arguments.nbest, lattice=bool(folder), jobs=jobs):
-        if isinstance(outcome, Result) and outcome.lattice:
-            for suffix, text in lattice_texts(outcome.id, outcome.lattice, arguments.lattice_format).items():
-                write_text(inside(folder, outcome.id, suffix), text)
+    if arguments.nbest > 1 and form not in ("text", "json"):
+        raise HsmmasrError(f"{form} holds one hypothesis an utterance; --nbest needs text or json")
+    if is_live and (len(arguments.inputs) > 1 or arguments.nbest > 1 or arguments.lattices):
+        raise HsmmasrError("standard input goes alone, without other inputs, --nbest or --lattices")
+    if is_live and form in DRAFTS:
+        raise HsmmasrError(f"{form} is written for files, not for standard input")
+
+    other_form = form_of(arguments.output, ("csv", "tsv", "lab", "stm", "cha", "docx", "xlsx"))
+    if other_form and not arguments.format:
+        log.warning("%s: results cannot be written as %s, so it gets plain text", arguments.output, other_form)
+
+
+def _recognize(
+    recognizer: Recognizer, utterances: list[Utterance], lattices: LatticeWriter | None, arguments: Namespace
+) -> Iterator[Result | Failure]:
+    jobs = options.workers_of(arguments)
+    for outcome in recognizer.recognize_all(utterances, nbest=arguments.nbest, lattice=bool(lattices), jobs=jobs):
+        # The result goes first, so that a stopped run has no lattice without its words.
         yield outcome
+        if lattices and isinstance(outcome, Result):
+            lattices.write(outcome)
 
 
 def _listen(recognizer: Recognizer, arguments: Namespace) -> Iterator[Result]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
 
 from . import options
 
@@ -19,40 +18,22 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..evaluation import details
-    from ..evaluation.comparison import error_interval
-    from ..evaluation.error_counts import ErrorCounts
-    from ..evaluation.scoring import as_transcripts, counts_of, pair_up
+    from .. import ErrorCounts, score_report
+    from ..evaluation.details import format_alignment
     from ..formats.results.table import format_columns
-    from ..scorer import scoring_rules
 
-    reference = as_transcripts(arguments.reference)
-    (pairs,) = pair_up(reference, [arguments.hypothesis], scoring_rules(**options.scoring_of(arguments)))
-    counts = counts_of(pairs)
-    total, (low, high) = sum(counts.values(), ErrorCounts()), error_interval(list(counts.values()))
-    report: dict[str, Any] = {
-        **total.as_object(),
-        "interval": [round(low, 2), round(high, 2)],
-        "utterances": len(counts),
-    }
-    sections = []
-    wanted = arguments.alignments or arguments.confusions
-    alignments = {name: details.align_tokens(*pairs[name]) for name in pairs if wanted and counts[name].errors}
-    if arguments.alignments:
-        report["alignments"] = alignments
-        sections += [f"{name}\n{details.format_alignment(each)}" for name, each in alignments.items()]
-    if arguments.confusions:
-        commonest = details.confusions(alignments.values(), arguments.confusions)
-        report["confusions"] = [
-            {"count": n, "reference": said or "", "hypothesis": heard or ""} for (said, heard), n in commonest
-        ]
-        sections.append(format_columns(report["confusions"]))
-    if arguments.speakers:
-        speakers = details.by_speaker(counts, reference.speakers)
-        report["speakers"] = [{"speaker": name, **each.as_object()} for name, each in speakers.items()]
-        sections.append(format_columns(report["speakers"]))
-    sections.append(
-        f"{total}\n95% interval of the error rate: {low:.2f}% to {high:.2f}%, over {len(counts)} utterances"
-    )
-    print(json.dumps(report, ensure_ascii=False) if arguments.json else "\n\n".join(filter(None, sections)))
+    wanted = {name: getattr(arguments, name) for name in ("speakers", "alignments", "confusions")}
+    report = score_report(arguments.reference, arguments.hypothesis, **wanted, **options.scoring_of(arguments))
+    if arguments.json:
+        print(json.dumps(report, ensure_ascii=False))
+        return options.ALL_DONE
+
+    sections = [f"{name}\n{format_alignment(pairs)}" for name, pairs in report.get("alignments", {}).items()]
+    sections += [format_columns(report.get(table, [])) for table in ("confusions", "speakers")]
+
+    total = ErrorCounts(**{name: report[name] for name in ("correct", "substituted", "deleted", "inserted")})
+    low, high = report["interval"]
+    interval = f"95% interval of the error rate: {low:.2f}% to {high:.2f}%, over {report['utterances']} utterances"
+    sections.append(f"{total}\n{interval}")
+    print("\n\n".join(filter(None, sections)))
     return options.ALL_DONE

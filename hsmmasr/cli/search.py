@@ -6,17 +6,16 @@ Each place is listed with the probability that it is right, best first. Save an 
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
 from ..formats.results.forms import form_named
-from . import options
+from . import files, options
 
 if TYPE_CHECKING:
     from ..formats.corpora.utterance import Utterance
-    from ..formats.results.hits import Hit
     from ..index import Index
 
 _LISTS, _MARKED = ("json", "csv"), ("textgrid", "eaf")
@@ -59,9 +58,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from .. import load_index, save_index
     from ..formats.archive import kind_of
-    from ..formats.atomic import check_writable
     from ..formats.corpora.corpus import read_inputs
     from ..formats.language.word_list import read_phrases
+    from ..formats.outputs import back_up
+    from ..formats.results.saving import HitWriter
+    from ..recognizer import IndexingStopped
     from ..runtime.progress import log
 
     keywords = [*arguments.wanted, *(read_phrases(arguments.keywords) if arguments.keywords else ())]
@@ -69,22 +70,36 @@ def run(arguments: Namespace) -> int:
         raise HsmmasrError("say what to find with --for or --keywords, or give --save-index")
     if not 0 <= arguments.min_confidence <= 1:
         raise HsmmasrError(f"--min-confidence must be from 0 to 1, not {arguments.min_confidence}")
-    if arguments.save_index:
-        check_writable(arguments.save_index)
     saved = [path for path in arguments.inputs if path.is_file() and kind_of(path)]
     if saved and len(arguments.inputs) > 1:
         raise HsmmasrError(f"{saved[0]}: a saved index goes alone, without other inputs")
     index = load_index(saved[0]) if saved else None
-    utterances = index.utterances if index else read_inputs(arguments.inputs)
-    write = _writer(arguments, utterances)
-    index = index or _indexed(arguments, utterances)
+
+    outputs = files.outputs_of(arguments)
+    utterances = outputs.read(lambda: index.utterances if index else read_inputs(arguments.inputs))
+    writer = HitWriter(outputs, utterances, arguments.output, arguments.format, arguments.clock)
+    if arguments.save_index:
+        outputs.claim(arguments.save_index)
+
+    stopped = None
+    try:
+        index = index or _indexed(arguments, utterances)
+    except IndexingStopped as interruption:
+        stopped = interruption
+        index = interruption.index
+        log.warning("stopped after %d of %d recordings, which are kept", len(index.utterances), len(utterances))
+
     for failure in index.failures:
         log.error("%s", failure.message)
     if arguments.save_index and index.utterances:
+        if stopped and arguments.save_index.exists():
+            back_up(arguments.save_index, "may hold more recordings than the index of a stopped run")
         save_index(index, arguments.save_index)
         log.info("Wrote %s: %d recordings", arguments.save_index, len(index.utterances))
     if keywords and index.utterances:
-        write(index.search(keywords, min_confidence=arguments.min_confidence))
+        writer.write(index.search(keywords, min_confidence=arguments.min_confidence))
+    if stopped:
+        raise stopped
     return options.exit_status(len(index.utterances), len(index.failures))
 
 
@@ -95,27 +110,3 @@ def _indexed(arguments: Namespace, utterances: Sequence[Utterance]) -> Index:
     model = as_model(arguments.model, arguments.graph)
     recognizer = Recognizer(model, options.graph_of(arguments, model), **options.search_of(arguments))
     return recognizer.index(utterances, jobs=options.workers_of(arguments))
-
-
-def _writer(arguments: Namespace, utterances: Sequence[Utterance]) -> Callable[[list[Hit]], None]:
-    """Where the output cannot be written, this says so before the work."""
-    from ..formats.atomic import check_writable
-    from ..formats.results.destinations import destinations
-    from ..formats.results.document import groups_of
-    from ..formats.results.hits import format_hits, marked_texts, on_clocks
-
-    output, named = arguments.output, arguments.output and arguments.output.suffix.lower()[1:]
-    form = arguments.format or (named if named in (*_LISTS, *_MARKED) else "json")
-    groups = groups_of(utterances, "recording" if form in _MARKED else arguments.clock)
-    paths = destinations(groups, utterances, form, output) if form in _MARKED else {}
-    if output and form in _LISTS:
-        check_writable(output)
-
-    def write(hits: list[Hit]) -> None:
-        placed = on_clocks(hits, utterances, groups)
-        if form in _LISTS:
-            options.write_output(output, format_hits([hit for _, hit in placed], form))
-        for path, text in marked_texts(placed, utterances, paths, form) if paths else ():
-            options.write_output(path, text)
-
-    return write

@@ -9,7 +9,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from . import options
+from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,13 +24,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import read_corpus, sweep
-    from ..formats.atomic import check_writable, write_text
-    from ..formats.results.table import format_columns, format_csv
+    from ..formats.outputs import write
+    from ..formats.results.table import format_columns, format_table
     from ..storage import as_model
 
-    if arguments.output:
-        check_writable(arguments.output)
-    model, corpus = as_model(arguments.model, arguments.graph), read_corpus(arguments.corpus)
+    outputs = files.outputs_of(arguments)
+    corpus = outputs.read(lambda: read_corpus(arguments.corpus))
+    for path in filter(None, (arguments.output, arguments.plot)):
+        outputs.claim(path)
+
+    model = as_model(arguments.model, arguments.graph)
     graph = options.graph_of(arguments, model)
     if graph.phones:
         model = options.with_added_words(arguments, model)
@@ -39,5 +42,5 @@ def run(arguments: Namespace) -> int:
     rows = sweep(model, corpus, graph, **values, language=arguments.language, plot=arguments.plot, jobs=arguments.jobs)
     print(format_columns(rows))
     if arguments.output:
-        write_text(arguments.output, format_csv(rows))
+        write(arguments.output, format_table(rows, arguments.output))
     return options.exit_status(int(rows[0]["utterances"]), len(corpus) - int(rows[0]["utterances"]))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..config.presets import PRESETS
 from ..errors import HsmmasrError
-from . import options
+from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -57,7 +57,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from ..formats.atomic import check_writable
     from ..runtime.progress import log
 
     settings = {"lexicon.language": arguments.language} if arguments.language else {}
@@ -66,7 +65,7 @@ def run(arguments: Namespace) -> int:
         if not equals:
             raise HsmmasrError(f"--set takes KEY=VALUE, not '{assignment}'")
         settings[key.strip()] = value
-    check_writable(arguments.output)
+    files.claim_apart_from(arguments, arguments.output, arguments.corpus, arguments.dev)
     from .. import save_model, train
     from ..kernels.memory import share_one_heap
     from ..training.data.workspace import discard

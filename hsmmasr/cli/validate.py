@@ -11,7 +11,7 @@ import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from . import options
+from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,9 +30,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import validate
-    from ..formats.atomic import write_text
+    from ..formats.outputs import write
     from ..text.symbols import SYMBOLS
     from ..text.words import trim
+
+    if arguments.guesses:
+        files.claim_apart_from(arguments, arguments.guesses, arguments.corpus)
 
     found = validate(
         arguments.corpus,
@@ -44,7 +47,7 @@ def run(arguments: Namespace) -> int:
     if arguments.guesses:
         guesses = ((trim(word, keep=SYMBOLS + "-"), guess) for word, (_, guess) in found.unknown.items())
         lines = (f"{word} {guess} # guessed\n" for word, guess in guesses if guess and " " not in word)
-        write_text(arguments.guesses, "".join(dict.fromkeys(lines)))
+        write(arguments.guesses, "".join(dict.fromkeys(lines)))
     if arguments.json:
         print(json.dumps(dataclasses.asdict(found), ensure_ascii=False))
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,9 +11,10 @@ import numpy as np
 
 from ..errors import HsmmasrError, file_error
 from ..features.framing import power_spectra
-from ..formats.atomic import check_writable, replacing
+from ..formats.atomic import check_writable
 from ..formats.audio.files import Audio
 from ..formats.corpora.corpus import PathLike
+from ..formats.outputs import write
 from ..formats.results.alignment import Alignment
 from ..formats.segment import Segment
 
@@ -45,10 +47,10 @@ def _file_type(figure: Figure, path: Path) -> str:
     return kind
 
 
-def _save(figure: Figure, path: Path) -> None:
-    kind = _file_type(figure, path)
-    with replacing(path) as file:
-        figure.savefig(file, format=kind, dpi=100)
+def save_figure(figure: Figure, path: Path) -> None:
+    picture = io.BytesIO()
+    figure.savefig(picture, format=_file_type(figure, path), dpi=100)
+    write(path, picture.getvalue())
 
 
 def _draw_tier(axes: Axes, segments: Sequence[Segment], height: float, start: float, end: float, size: int) -> None:
@@ -65,7 +67,7 @@ def _draw_tier(axes: Axes, segments: Sequence[Segment], height: float, start: fl
         )
 
 
-def plot_alignment(alignment: Alignment, audio: Audio, path: Path) -> None:
+def plot_alignment(alignment: Alignment, audio: Audio) -> Figure:
     """The spectrogram over the words and phones, redder where confidence is lower. It shows at most a minute."""
     rows, rate = min(int(np.ceil(alignment.seconds / ROW_SECONDS)), MAX_ROWS), min(audio.rate, 16000)
     span, samples = min(ROW_SECONDS, alignment.seconds), audio.resampled(rate).samples
@@ -84,22 +86,20 @@ def plot_alignment(alignment: Alignment, audio: Audio, path: Path) -> None:
         below.set(xlim=(start, start + span), ylim=(-0.5, 1.5), yticks=[0, 1], yticklabels=["phones", "words"])
     panels[0].set_title(alignment.id, parse_math=False)
     panels[-1].set_xlabel("Seconds")
-    _save(figure, path)
+    return figure
 
 
-def plot_pitch(
-    times: np.ndarray, f0: np.ndarray, natural: np.ndarray | None, phones: Sequence[Segment], path: Path
-) -> None:
+def plot_pitch(times: np.ndarray, f0: np.ndarray, natural: np.ndarray | None, phones: Sequence[Segment]) -> Figure:
     figure = new_figure(float(np.clip(2.2 * times[-1], 6, 40)), 3.8)
     above, below = figure.subplots(2, 1, height_ratios=[7, 1], sharex=True)
     if natural is not None:
         above.plot(times, np.where(natural > 0, natural, np.nan), ".", color="0.6", markersize=4, label="natural")
-    above.plot(times, np.where(f0 > 0, f0, np.nan), label="generated")
+    above.plot(times, np.where(f0 > 0, f0, np.nan), label="generated" if phones else "F0")
     above.set(ylabel="F0 (Hz)", xlim=(0, times[-1]))
     above.legend()
     _draw_tier(below, phones, 0, 0, times[-1], 7)
     below.set(xlabel="Seconds", yticks=[])
-    _save(figure, path)
+    return figure
 
 
 def plot_sweep(rows: Sequence[Mapping[str, float]], settings: Sequence[str], unit: str, path: PathLike) -> None:
@@ -131,4 +131,4 @@ def plot_sweep(rows: Sequence[Mapping[str, float]], settings: Sequence[str], uni
     axes.grid(alpha=0.3)
     if others:
         axes.legend()
-    _save(figure, Path(path))
+    save_figure(figure, Path(path))

@@ -36,9 +36,15 @@ def cached(
     return item
 
 
-def _folders() -> list[Path]:
+def user_cache_folder() -> Path:
+    """Return the folder for this package's files in the place where the user's system keeps caches."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen)]
+        return Path(chosen)
     usual = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
-    own = os.path.expanduser(usual or os.environ.get("XDG_CACHE_HOME") or "~/.cache")
-    return [Path(__file__).parent / "__pycache__", Path(own, "hsmmasr")]
+    return Path(os.path.expanduser(usual or os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "hsmmasr")
+
+
+def _folders() -> list[Path]:
+    if os.environ.get("NUMBA_CACHE_DIR"):
+        return [user_cache_folder()]
+    return [Path(__file__).parent / "__pycache__", user_cache_folder()]

@@ -15,6 +15,7 @@ from pathlib import Path
 from ..errors import HsmmasrError, file_error
 from ..runtime.progress import log
 from .code_pages import codec_named, guess_code_page
+from .inputs import note_read
 
 MAX_BYTES = 2**30
 MAX_LINE = 2**24
@@ -83,6 +84,7 @@ def each_line(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _read_bytes(path: Path) -> bytes:
+    note_read(path)
     try:
         with open(path, "rb") as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..config.settings import SearchSettings
-from ..formats.atomic import replacing
+from ..formats.outputs import write
 from ..model.model import Model
 from .compile import build_parts
 from .grammar import Grammar
@@ -17,6 +17,8 @@ from .labels import phone_label_names
 from .openfst.binary import to_vector_format
 from .states import expand_durations
 from .transducer import EPSILON, Transducer
+
+PARTS = "G", "L", "C", "H", "HCLG"
 
 
 def expanded_graph(model: Model, graph: Graph, search: SearchSettings) -> Transducer:
@@ -33,6 +35,7 @@ def expanded_graph(model: Model, graph: Graph, search: SearchSettings) -> Transd
 def export_parts(model: Model, grammar: Grammar, graph: Graph, folder: Path) -> None:
     """H is expanded, and reads columns of the score matrix. The four parts carry no weights; HCLG does."""
     parts = build_parts(model, grammar)
+    search = (model.for_phones if graph.phones else model).settings.search
     labels, names = parts.triphones.labels, model.lexicon.phones
     symbols = [f"#{number}" for number in range(parts.triphones.symbols)]
     words = [*grammar.words, symbols[0], *(["</w>", *(f"+{name}" for name in names[1:])] if grammar.spelling else [])]
@@ -44,7 +47,6 @@ def export_parts(model: Model, grammar: Grammar, graph: Graph, folder: Path) -> 
         ("L", parts.lexicon, phones, words),
         ("C", parts.context, chains + symbols, phones),
         ("H", expand_durations(parts.states, labels, model.duration_table), senones, chains + symbols),
-        ("HCLG", expanded_graph(model, graph, model.settings.search), senones, words),
+        ("HCLG", expanded_graph(model, graph, search), senones, words),
     ):
-        with replacing(folder / f"{name}.fst") as file:
-            file.write(to_vector_format(transducer, (inputs, outputs)))
+        write(folder / f"{name}.fst", to_vector_format(transducer, (inputs, outputs)))

@@ -19,7 +19,7 @@ FORMAT_VERSION = 2
 _MAX_COST = 1e9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Graph:
     """Factored H∘C∘L∘G. Its costs are those of L and G alone, so no weight or bound is built into it.
 
@@ -41,6 +41,10 @@ class Graph:
     letters: tuple[str, ...] = ()
     language: WholeLanguage | None = None
     phones: bool = False
+
+    def __repr__(self) -> str:
+        units = "phones" if self.phones else "words"
+        return f"<hsmmasr.Graph: {len(self.words)} {units}, {len(self.finals)} states, {len(self.arcs)} arcs>"
 
     @classmethod
     def from_transducer(cls, transducer: Transducer, labels: StateLabels, words: tuple[str, ...], digest: str) -> Graph:

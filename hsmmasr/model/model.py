@@ -21,6 +21,7 @@ from ..config.weights import usual_phone_weights
 from ..features.front_end import FrontEnd
 from ..formats.language.arpa import NgramModel
 from ..lexicon.lexicon import Lexicon
+from ..lexicon.phones import FIRST_SPEECH
 from ..runtime.shared import shared_property
 
 _HANDICAP_PER_DIMENSION = 0.22
@@ -29,7 +30,7 @@ _MONOPHONE_WEIGHT, _NETWORK_WEIGHT = 0.8, 0.6
 _ENCODER_WEIGHT, _CEPSTRA_WEIGHT = 0.04, 0.16
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
     """`language` serves recognition where no other is given. `phone_pairs[a, b]` says that phone b followed a in
     training, pauses aside; index 0 stands for an utterance's ends. `training` holds facts for `info`.
@@ -56,6 +57,17 @@ class Model:
     phone_language: NgramModel | None = None
     phone_search: dict[str, float] | None = None
     stretch: float = 1.0
+
+    def __repr__(self) -> str:
+        phones = len(self.lexicon.phones) - FIRST_SPEECH
+        tied_states = len(self.acoustic.streams[0].mixtures.sizes)
+        parts = [f"{phones} phones", f"{len(self.lexicon.words)} words", f"{tied_states} tied states"]
+        parts.append(f"{self.acoustic.durations.family} durations")
+        if self.neural:
+            parts.append("a network")
+        if self.front_end.encoder:
+            parts.append(f"the encoder {self.front_end.encoder.name}")
+        return f"<hsmmasr.Model: {', '.join(parts)}>"
 
     @shared_property
     def _for_phones(self) -> Model:

@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 
 import hsmmasr
-from hsmmasr.evaluation.plots import plot_pitch
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 
@@ -64,7 +63,7 @@ def main() -> None:
     publish(rows, arguments.output / "pitch-phones.csv")
     publish([generation_errors(experiments, model)], arguments.output / "pitch-generation.csv")
     contour, _ = contour_of(model, min(experiments.task.test, key=lambda each: len(each.words or ())))
-    plot_pitch(contour.times, contour.f0, contour.natural, contour.phones, arguments.output / "pitch.png")
+    hsmmasr.plot(contour, path=arguments.output / "pitch.png")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,30 @@ def read_corpus(path: PathLike, *, tiers: str | Iterable[str] = (), channel: int
 
 
 def listed_utterances(corpus: CorpusLike) -> list[Utterance]:
-    return read_corpus(corpus) if isinstance(corpus, str | os.PathLike) else with_distinct_ids(list(corpus))
+    if isinstance(corpus, str | os.PathLike):
+        return read_corpus(corpus)
+
+    utterances = _as_list(corpus)
+    for item in utterances:
+        if not isinstance(item, Utterance):
+            raise HsmmasrError(f"a corpus is a path or a list of Utterance, not a list of {type(item).__name__}")
+    return with_distinct_ids(utterances)
+
+
+def as_utterances(inputs: PathLike | Utterance | Iterable[PathLike | Utterance]) -> list[Utterance]:
+    """Return the recordings in any mix of audio files, folders, corpora and utterances."""
+    items = [inputs] if isinstance(inputs, str | os.PathLike) else _as_list(inputs)
+    for item in items:
+        if not isinstance(item, str | os.PathLike | Utterance):
+            raise HsmmasrError(
+                f"expected paths or utterances, not {type(item).__name__}; "
+                "samples go to `recognize(samples, sample_rate)`, one recording at a time"
+            )
+    return read_inputs([item if isinstance(item, Utterance) else Path(item) for item in items])
+
+
+def _as_list(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, Iterable) else [items]
 
 
 def as_corpus(corpus: CorpusLike) -> list[Utterance]:

@@ -156,10 +156,14 @@ def merged(document: Document, passages: Sequence[Passage]) -> Alignment:
     return _with_tiers(Alignment(document.id, (), (), (), (), (), document.seconds), tiers)
 
 
-def draft_document(group: Group, utterances: Sequence[Utterance], results: Sequence[Result]) -> Document:
-    """What was recognized, cut at its pauses into passages that can be corrected one by one."""
+def draft_document(
+    group: Group, utterances: Sequence[Utterance], results: Sequence[Result], seconds: float
+) -> Document:
+    """What was recognized, cut at its pauses into passages that can be corrected one by one.
+
+    `seconds` is the length of the whole recording.
+    """
     first, passages = utterances[0], []
-    seconds = duration(first.path)
     if not group.timed:
         seconds = min(seconds, first.end or seconds) - first.start
     for utterance, result in zip(utterances, results, strict=True):

@@ -40,6 +40,12 @@ class Lattice:
     links: tuple[Link, ...]
     weights: dict[str, float]
 
+    def __repr__(self) -> str:
+        return f"<hsmmasr.Lattice: {len(self.times)} nodes, {len(self.links)} links>"
+
+
+LATTICE_SUFFIXES = {"slf": (".slf",), "openfst": (".fst.txt", ".syms")}
+
 
 def lattice_texts(name: str, lattice: Lattice, form: str) -> dict[str, str]:
     """The files of a lattice, by their suffixes."""

@@ -7,6 +7,7 @@ settings therefore never meet an old result, and runs that differ only in later 
 from __future__ import annotations
 
 import hashlib
+import re
 import shutil
 import sys
 import tempfile
@@ -27,8 +28,12 @@ from ...runtime.progress import log
 from .preparation import TrainingData, prepare_data, pronunciations
 from .shards import Shard
 
-_LOCK = "lock"
-_DATA_PREFIX, _RUN_PREFIX = "data-", "run-"
+_LOCK = ".hsmmasr-lock"
+_DATA_PREFIX = "data-"
+_RUN_PREFIX = "run-"
+_DIGEST_LENGTH = 20
+# The user may have folders of their own there, such as `data-2024`.
+_OUR_FOLDER = re.compile(rf"({_DATA_PREFIX}|{_RUN_PREFIX})[0-9a-f]{{{_DIGEST_LENGTH}}}")
 
 
 @contextmanager
@@ -71,14 +76,15 @@ def discard(folder: Path) -> None:
     """Remove what training put there, unless another run has taken over, and the folder if nothing else is left."""
     with suppress(HsmmasrError, OSError):
         with claimed(folder):
-            for entry in (*folder.glob(f"{_DATA_PREFIX}*"), *folder.glob(f"{_RUN_PREFIX}*")):
-                shutil.rmtree(entry, ignore_errors=True)
+            for entry in list(folder.iterdir()):
+                if _OUR_FOLDER.fullmatch(entry.name):
+                    shutil.rmtree(entry, ignore_errors=True)
         (folder / _LOCK).unlink()
         folder.rmdir()
 
 
 def digest_of(*parts: object) -> str:
-    return hashlib.sha256(repr((__version__, parts)).encode(errors="backslashreplace")).hexdigest()[:20]
+    return hashlib.sha256(repr((__version__, parts)).encode(errors="backslashreplace")).hexdigest()[:_DIGEST_LENGTH]
 
 
 def file_digest(path: Path) -> str | None:
