@@ -27,9 +27,18 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Byte-order marks left inside joined files, zero-width spaces, soft hyphens, marks of direction, DOS's end-of-file
-# mark, and the colour codes of text copied from a terminal.
-_INVISIBLE = re.compile(r"[\ufeff\u200b\u2060\u00ad\u200e\u200f\u202a-\u202e\u2066-\u2069\x1a]|\x1b\[[0-9;]*m")
+# Thai, Lao, Tibetan, Burmese, Khmer, kana and Han.
+UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3005\u3007\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003134f]")
+ZERO_WIDTH_SPACE = "\u200b"
+# Zero-width spaces, word joiners, soft hyphens and marks of direction. They belong to a text, but not to its words.
+FORMAT_MARKS = "\ufeff\u200b\u2060\u00ad\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+# DOS's end-of-file mark, and the colour codes of text copied from a terminal.
+_CONTROL_CODES = r"\x1a|\x1b\[[0-9;]*m"
+# Files that were joined keep their byte-order marks, at the starts of lines.
+_DEBRIS = re.compile(rf"\ufeff(?<![^\n]\ufeff)\ufeff*|{_CONTROL_CODES}")
+# In a script without spaces, a zero-width space is the only sign of where a word ends, so there it stays.
+_WORD_BREAK = rf"{UNSPACED.pattern}\u200b(?={UNSPACED.pattern})"
+_INVISIBLE = re.compile(rf"[{FORMAT_MARKS}](?<!{_WORD_BREAK})|{_CONTROL_CODES}")
 _encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
 
 
@@ -53,15 +62,22 @@ def read_text(path: Path, declaration: re.Pattern[bytes] | None = None) -> str:
 
     Where the format lets a file name its encoding, `declaration` matches its start and captures that name.
     """
-    text = _decode(_read_bytes(path), path, declaration)
-    if "\0" in text:
-        raise file_error(path, "is not a text file")
-    return clean_text(text)
+    return clean_text(_read_decoded(path, declaration))
+
+
+def read_as_written(path: Path, declaration: re.Pattern[bytes] | None = None) -> str:
+    """Read text that is to be given back to the user: unlike `read_text`, keep its accents and invisible marks."""
+    return _DEBRIS.sub("", _with_newlines(_read_decoded(path, declaration)))
 
 
 def clean_text(text: str) -> str:
     """As if it were read from a file."""
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n"))
+    return unicodedata.normalize("NFC", _with_newlines(_INVISIBLE.sub("", text)))
+
+
+def invisible_offsets(text: str) -> set[int]:
+    """Return the offsets of the invisible characters that `clean_text` removes."""
+    return {offset for match in _INVISIBLE.finditer(text) for offset in range(*match.span())}
 
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
@@ -81,6 +97,17 @@ def each_line(path: Path) -> Iterator[tuple[int, str]]:
             if line:
                 yield number, line
         start = end
+
+
+def _with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_decoded(path: Path, declaration: re.Pattern[bytes] | None) -> str:
+    text = _decode(_read_bytes(path), path, declaration)
+    if "\0" in text:
+        raise file_error(path, "is not a text file")
+    return text
 
 
 def _read_bytes(path: Path) -> bytes:

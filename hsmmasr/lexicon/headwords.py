@@ -6,11 +6,13 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 
+from ..formats.corpora.transcript_words import TSHEGS
+from ..formats.text import UNSPACED, ZERO_WIDTH_SPACE
 from ..text.orthography import PLAIN, Orthography
 from ..text.symbols import SYMBOLS, has_spoken_symbol
 from ..text.tokenizer import Vocabulary
-from ..text.unspaced import UNSPACED, cut_unspaced
-from ..text.words import APOSTROPHES, fold, is_annotation, is_letter, pieces, plain_letter, trim
+from ..text.unspaced import cut_at_word_ends, cut_unspaced
+from ..text.words import APOSTROPHES, fold, is_annotation, is_letter, pieces, plain_letter, trim, without_joiners
 from .foreign_phones import without_stress
 from .variants import Variants
 
@@ -35,7 +37,7 @@ class Headwords(Vocabulary):
     def _by_folded(self) -> dict[str, str]:
         """The headwords that folding changes. Those who lack ß or ʼ still find a word, unless another is spelled so."""
         words = sorted(word for word in self._words if not (word.isascii() and word.islower()))
-        loose = {fold(word).casefold().replace("ʼ", "'"): word for word in words}
+        loose = {without_joiners(fold(word)).casefold().replace("ʼ", "'"): word for word in words}
         return loose | {fold(word, self.orthography): word for word in words}
 
     @cached_property
@@ -70,13 +72,21 @@ class Headwords(Vocabulary):
         return found > 0 and 2 * found >= len(symbols)
 
     def cut(self, word: str) -> list[str]:
+        if self._spelled and len(parts := cut_at_word_ends(word)) > 1:
+            return parts
         if UNSPACED.search(word):
             parts = [word] if self.find(word) else cut_unspaced(word, self._is_whole_word)
             return [word] if self._spelled and not all(map(self.find, parts)) else parts
         return self._without_clitics(word, _MAX_CLITICS) if _JOINT.search(word) and not self._spelled else [word]
 
     def _is_whole_word(self, word: str) -> bool:
-        return (word if word.isalpha() else trim(word)) in self._words or (word.isascii() and bool(self.find(word)))
+        if word.isascii():
+            return bool(self.find(word))
+        if word.isalpha():
+            return word in self._words
+        # A lexicon may list a Tibetan word with or without its last tsheg.
+        bare = trim(word).replace(ZERO_WIDTH_SPACE, "")
+        return bare in self._words or bare + TSHEGS[0] in self._words
 
     def parts(self, word: str) -> list[str] | None:
         """One headword, several for a compound, none for bare punctuation, or None for an unknown word."""
@@ -103,10 +113,15 @@ class Headwords(Vocabulary):
             return form
         # Turkish text has foreign words too, whose I is the capital of i.
         forms = [fold(form, self.orthography), *[fold(form)] * (self.orthography.dotless_i and not self._spelled)]
-        for each in forms if form.isascii() else (*forms, self.plain(form)):
+        for each in forms if form.isascii() else (*forms, self.plain(form), self._unjoined(form)):
             if each in self._words or each in self._by_folded:
                 return each if each in self._words else self._by_folded[each]
         return None
+
+    def _unjoined(self, form: str) -> str:
+        """Where a lexicon lists the words, a zero-width space may also part the syllables of one."""
+        unjoined = without_joiners(self.plain(form))
+        return unjoined if self._spelled else unjoined.replace(ZERO_WIDTH_SPACE, "")
 
     def _trimmed(self, word: str) -> Iterator[str]:
         """With less and less of the punctuation around it."""

@@ -11,6 +11,7 @@ from .asides import LABEL, NOTE, OPTIONAL, WORD, Token, mark_asides
 from .orthography import PLAIN, Orthography
 from .spoken_forms import is_one_amount
 from .symbols import ENGLISH_UNITS
+from .unspaced import cut_at_word_ends
 from .words import is_letter, trim
 
 # Hyphens join words. Between digits, so do dashes, slashes and commas.
@@ -39,7 +40,7 @@ class Vocabulary:
 
     def cut(self, word: str) -> list[str]:
         """The words in one that is written without spaces or with clitics."""
-        return [word]
+        return cut_at_word_ends(word)
 
     def are_phones(self, symbols: list[str]) -> bool:
         return False

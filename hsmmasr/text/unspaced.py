@@ -6,13 +6,19 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
+from ..formats.corpora.transcript_words import WORD_ENDS
+from ..formats.text import UNSPACED
 from .words import is_letter
 
-# Thai, Lao, Tibetan, Burmese, Khmer, kana and Han.
-UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3005\u3007\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003134f]")
+_AFTER_WORD_END = re.compile(rf"(?<=[{WORD_ENDS}])(?=\w)")
 _LONGEST_WORD = 24
 # In the mean, words have fewer characters than this.
 _HAN_WORD, _OTHER_WORD = 4, 10
+
+
+def cut_at_word_ends(text: str) -> list[str]:
+    """Cut after each tsheg or zero-width space that a letter follows."""
+    return _AFTER_WORD_END.split(text)
 
 
 def cut_unspaced(text: str, knows: Callable[[str], bool]) -> list[str]:

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from ..formats.corpora.transcript_words import TSHEGS
 from .orthography import PLAIN, Orthography
 
 APOSTROPHES = str.maketrans("’‘`´‐‑", "''''--")
@@ -14,6 +15,12 @@ APOSTROPHES = str.maketrans("’‘`´‐‑", "''''--")
 _TYPOGRAPHIC = re.compile("[ſµ\ufb00-\ufdff\ufe70-\ufefc\uff00-\uffef\U0001d400-\U0001d7ff]+")
 _TONE_LETTERS = re.compile("[\u02c2-\u02ff\ua700-\ua721]")
 _RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂₃₄₅₆₇₈₉"
+# The zero-width non-joiner and joiner, and Mongolian's vowel separator. They choose the shapes of letters.
+JOINERS = "\u200c\u200d\u180e"
+_WITHOUT_JOINERS = str.maketrans("", "", JOINERS)
+# Signs that are part of a word's spelling, though not letters: the above, Hebrew's geresh and gershayim, and the dot
+# of Catalan's l·l.
+_SPELLING_SIGN = re.compile(f"[{JOINERS}\u05f3]|\u05f4(?=\\w)|(?<=l)·(?=l)")
 
 
 def fold(word: str, orthography: Orthography = PLAIN) -> str:
@@ -82,8 +89,30 @@ def look_like_phones(tokens: Iterable[str]) -> bool:
 
 
 def folded_words(words: Sequence[str], orthography: Orthography) -> list[str]:
-    """In one case, without punctuation, and with hyphenated words apart."""
-    return [trim(piece, "", orthography) for word in words for piece in pieces(fold(word, orthography), orthography)]
+    """In one case, without punctuation, and with hyphenated words apart. Joiners and the tsheg stay."""
+    return [piece for word in words for piece in _spelled_pieces(fold(word, orthography), orthography)]
+
+
+def _spelled_pieces(word: str, orthography: Orthography) -> list[str]:
+    """Cut a word at its punctuation. A piece keeps the signs of its spelling, and the tsheg that ends it."""
+    signs = {match.start() for match in _SPELLING_SIGN.finditer(word)}
+    spaced = []
+    for offset, character in enumerate(word):
+        if character == "'" or offset in signs or is_letter(character, orthography):
+            spaced.append(character)
+        elif character in TSHEGS:
+            spaced.append(f"{character} ")
+        else:
+            spaced.append(" ")
+
+    kept = JOINERS + TSHEGS + "\u05f3"
+    parts = (part for part in "".join(spaced).split() if any(map(is_letter, part)))
+    return [trim(part.lstrip(JOINERS), kept, orthography) for part in parts]
+
+
+def without_joiners(word: str) -> str:
+    """Return the word without its joiners and its final tsheg, which writers leave out as often as not."""
+    return word.translate(_WITHOUT_JOINERS).rstrip(TSHEGS)
 
 
 def folding_would_merge_phones(texts: Iterable[Sequence[str]]) -> bool:

@@ -6,9 +6,13 @@ import itertools
 import sys
 from collections.abc import Iterable, Sequence
 
-from ..text import clean_text
+from ..text import ZERO_WIDTH_SPACE, clean_text
 
 _MARKERS = ("<s>", "</s>", "<sil>")
+# Tibetan's dot between syllables, in its ordinary and its non-breaking form.
+TSHEGS = "\u0f0b\u0f0c"
+# These end a word as a space does, and stay with it.
+WORD_ENDS = TSHEGS + ZERO_WIDTH_SPACE
 
 
 class Words(tuple[str, ...]):
@@ -26,6 +30,12 @@ def split_words(text: str) -> tuple[str, ...]:
     words = Words(plain)
     words.line_ends = tuple(itertools.accumulate(lengths))
     return words
+
+
+def join_words(words: Iterable[str]) -> str:
+    """Join words with spaces, except after one that ends in a separator of its own, such as the tsheg."""
+    spaced = (word if word.endswith(tuple(WORD_ENDS)) else f"{word} " for word in words)
+    return "".join(spaced).removesuffix(" ")
 
 
 def as_words(words: str | Iterable[str]) -> tuple[str, ...]:

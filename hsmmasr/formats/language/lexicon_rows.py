@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...errors import file_error
 from ...runtime.progress import log
-from ..text import read_lines
+from ..text import ZERO_WIDTH_SPACE, read_lines
 
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _COLUMNS = (
@@ -32,6 +32,7 @@ class Row(NamedTuple):
 
 def read_rows(path: Path) -> list[Row]:
     lines = [(number, text) for number, line in read_lines(path) if (text := without_comment(line))]
+    lines = [(number, line.replace(ZERO_WIDTH_SPACE, "")) for number, line in lines]  # A headword is one word.
     if lines and re.fullmatch(r'"?sep=.?"?', lines[0][1]):  # a spreadsheet's hint
         del lines[0]
     if all(line.count("  ") and len(_GAP.findall(line)) == 1 for _, line in lines):  # as good as a tab

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ..segment import Segment
+from ..spellings import Spellings
 
 _CUE_CHARACTERS = 42
 _CUE_PAUSE_SECONDS = 0.5
@@ -17,6 +18,11 @@ _ABBREVIATION = re.compile(r"(?:\b[A-ZÀ-ÞА-Я]\w{0,2}|\b(?:Prof|Capt|Mlle|Mes
 
 def offsets_in(written: str, words: Sequence[Segment]) -> list[int]:
     """Where each word begins. One that is spelled otherwise in the text is put where the last one ended."""
+    spellings = Spellings(written)
+    return [spellings.written_offset(offset) for offset in _cleaned_offsets(spellings.cleaned, words)]
+
+
+def _cleaned_offsets(written: str, words: Sequence[Segment]) -> list[int]:
     offsets, reached = [], 0
     for word in words:
         whole = re.compile(rf"(?<![^\s\-–—/…]){re.escape(word.text)}(?!\w)")

@@ -8,7 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..corpora.transcript_words import join_words
 from ..segment import Segment
+from ..spellings import Spellings
 from ..transcripts.elan import format_elan, parse_document
 from ..transcripts.subtitles import Cue, as_markup, format_subtitles, retimed
 from ..transcripts.textgrid import format_textgrid
@@ -44,7 +46,7 @@ def _json(document: Document) -> str:
         return sorted(items, key=lambda item: item["start"])
 
     tiers, confidence = {name: objects(name) for name in TIERS}, merged(document, document.passages).confidence
-    text = " ".join(each["text"] for each in tiers["words"])
+    text = join_words(each["text"] for each in tiers["words"])
     record = {"id": document.id, "text": text, "seconds": document.seconds, "confidence": confidence}
     return json.dumps(record | tiers, ensure_ascii=False) + "\n"
 
@@ -126,7 +128,14 @@ def _subtitles(document: Document, webvtt: bool) -> str:
         return retimed(transcript.path, transcript.source, spans, webvtt)
     several, cues = len({each.speaker for each in document.passages}) > 1, []
     for each in document.passages:
-        for cue in cues_of(each.written, each.alignment.words):
+        for cue in cues_of(_as_written(each, document), each.alignment.words):
             start, end = (cue.start, cue.end) if cue.end > cue.start else (each.start, each.end)
             cues.append(Cue(as_markup(cue.text, webvtt, each.speaker if several else None), start, end))
     return format_subtitles(sorted(cues, key=lambda each: each.start), webvtt)
+
+
+def _as_written(passage: Passage, document: Document) -> str:
+    """Return a passage's text in the user's own code points. Of a plain transcript it holds only the cleaned words."""
+    if document.timed or not document.transcript:
+        return passage.written
+    return " ".join(Spellings(document.transcript.source).restored(passage.written.split()))

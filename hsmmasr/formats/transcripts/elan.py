@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
 
 from defusedxml import DefusedXmlException
@@ -17,6 +17,7 @@ from defusedxml.ElementTree import fromstring
 
 from ...errors import file_error
 from ...runtime.progress import log
+from ..text import FORMAT_MARKS, clean_text
 from .timeline import Tier, Turn, check_span
 
 DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
@@ -31,7 +32,7 @@ Span = tuple[float, float]
 def parse_document(path: Path, text: str) -> Element:
     try:
         # The text is decoded already, whatever it declares.
-        root: Element = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text).encode())
+        root: Element = fromstring(re.sub(rf"^[\s{FORMAT_MARKS}]*(<\?xml[^>]*>)?", "", text, count=1).encode())
     except DefusedXmlException:
         raise file_error(path, "declares XML entities, which ELAN never writes and which are not expanded") from None
     except ParseError as error:
@@ -62,7 +63,8 @@ def _seconds(milliseconds: str | None) -> float | None:
 
 
 def _time_origin(root: Element, audio: Path | None) -> float:
-    links = [(Path(name.replace("\\", "/")), origin) for name, origin in linked_media(root)]
+    links = [(Path(clean_text(name).replace("\\", "/")), origin) for name, origin in linked_media(root)]
+    audio = audio and Path(clean_text(audio.name))
     own = [origin for name, origin in links if audio and name.name == audio.name]
     return next(iter(own or [origin for name, origin in links if audio and name.stem == audio.stem]), 0.0)
 
@@ -177,17 +179,30 @@ def _child(root: Element, tag: str, place: int) -> Element:
 def _link(header: Element, audio: Path, folder: Path) -> Element:
     """ELAN opens the recording by its full path or, once the folders have moved, by its relative one."""
     links = header.findall("MEDIA_DESCRIPTOR")
-    link = next((each for each in links if unquote(each.get("MEDIA_URL", "")).endswith(f"/{audio.name}")), None)
+    link = next((each for each in links if _names_file(each.get("MEDIA_URL", ""), audio)), None)
     if link is None:
         kind = "audio/x-wav" if audio.suffix.lower() == ".wav" else _VIDEO.get(audio.suffix.lower(), "audio/*")
         header.insert(len(links), link := Element("MEDIA_DESCRIPTOR", MIME_TYPE=kind))
-    link.set("MEDIA_URL", unquote(Path(os.path.abspath(audio)).as_uri()))
+    link.set("MEDIA_URL", _valid_url(unquote(Path(os.path.abspath(audio)).as_uri())))
     try:
         relative = Path(os.path.relpath(audio, folder)).as_posix()
     except ValueError:  # another drive
         relative = audio.name
-    link.set("RELATIVE_MEDIA_URL", relative if relative.startswith("../") else f"./{relative}")
+    link.set("RELATIVE_MEDIA_URL", _valid_url(relative if relative.startswith("../") else f"./{relative}"))
     return link
+
+
+def _names_file(url: str, audio: Path) -> bool:
+    """ELAN writes a file's name as it is, and other programs escape it."""
+    ending = clean_text(f"/{audio.name}")
+    return any(clean_text(f"/{spelling}").endswith(ending) for spelling in (url, unquote(url)))
+
+
+def _valid_url(location: str) -> str:
+    """Leave a location unescaped, as ELAN does, unless the schema's type `anyURI` would refuse or misread it."""
+    if not re.search(r"[%\[\]]|#.*#", location):
+        return location
+    return re.sub(r"[%#?\[\]]", lambda match: quote(match[0]), location)
 
 
 def _annotate(tier: Element, order: Element, text: str, span: tuple[int, int], number: int) -> None:

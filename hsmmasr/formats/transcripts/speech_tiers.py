@@ -6,6 +6,7 @@ import bisect
 import dataclasses
 import re
 import statistics
+import unicodedata
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -13,6 +14,7 @@ from pathlib import Path
 from ...errors import file_error
 from ...runtime.progress import log, some
 from ..selection import selected
+from ..text import UNSPACED, clean_text
 from .timeline import Tier, Turn
 
 WORDS, PHONES = "words", "phones"
@@ -32,12 +34,14 @@ _PAUSES = ("sil", "sp", "<sil>", "<p:>", "<p>", "pau")
 _SAME_SECONDS = 0.02
 _PHONE_SECONDS, _WORD_SECONDS = 0.13, 0.7
 _MOST = 0.8
+# One letter with any diacritics, or capitals and signs such as AE1, NP and H*.
+_CODE = re.compile(r"[^\W\d_][\u02b0-\u036f:\d]*|(?!OK)[A-Z]{1,3}[\d*%+-]*")
 
 
 def speech_tiers(path: Path, tiers: Sequence[Tier]) -> tuple[list[Tier], bool]:
     """The tiers of speech without their empty intervals, and whether they hold single words or phones."""
     filled = [dataclasses.replace(each, turns=_labelled(each)) for each in tiers if not each.points]
-    roles, selection = _roles(filled), selected()
+    roles, selection = _roles([_cleaned(each) for each in filled]), selected()
     chosen = [each for each in filled if any(_matches(each, roles[each.name], name) for name in selection.tiers)]
     selection.found.update(name for name in selection.tiers for each in chosen if _matches(each, None, name))
     names = some([f"'{each.name}'" for each in filled], 30)
@@ -61,18 +65,27 @@ def speech_tiers(path: Path, tiers: Sequence[Tier]) -> tuple[list[Tier], bool]:
 def speaker_of(tier: Tier, alone: bool) -> str | None:
     """Without what says the kind of tier: `tx@Ann` and `Ann - words` are Ann's. `utterances`, if alone, is nobody's."""
     if tier.speaker or tier.speech:
-        return tier.speaker
-    if "@" in tier.name.strip("@"):
-        return tier.name.rpartition("@")[2]
+        return tier.speaker and clean_text(tier.speaker)
+    name = clean_text(tier.name)
+    if "@" in name.strip("@"):
+        return name.rpartition("@")[2]
     kind = rf"(?:{_SPEECH}|{_ROLES[WORDS]}|{_ROLES[PHONES]}|default)"
-    rest = re.sub(rf"(?:^|[\s_:-]+){kind}(?:[\s_:-]+{kind}(?:-[\w-]+)?)?$|^{kind}[\s_:-]+", "", tier.name.strip())
-    return rest or (None if alone else tier.name)
+    rest = re.sub(rf"(?:^|[\s_:-]+){kind}(?:[\s_:-]+{kind}(?:-[\w-]+)?)?$|^{kind}[\s_:-]+", "", name.strip())
+    return rest or (None if alone else name)
 
 
 def _matches(tier: Tier, role: str | None, name: str) -> bool:
     """By the tier's name, with wildcards, or by the speaker of a tier of speech."""
-    own, name = tier.name.strip().casefold(), name.strip().casefold()
-    return own == name or fnmatchcase(own, name) or (role is None and (tier.speaker or "").casefold() == name)
+    own = clean_text(tier.name).strip().casefold()
+    speaker = clean_text(tier.speaker or "").casefold()
+    name = clean_text(name).strip().casefold()
+    return own == name or fnmatchcase(own, name) or (role is None and speaker == name)
+
+
+def _cleaned(tier: Tier) -> Tier:
+    """Return the tier with labels that can be compared, whatever invisible marks they were written with."""
+    turns = tuple(dataclasses.replace(turn, text=clean_text(turn.text)) for turn in tier.turns)
+    return dataclasses.replace(tier, turns=turns)
 
 
 def _labelled(tier: Tier) -> tuple[Turn, ...]:
@@ -81,7 +94,7 @@ def _labelled(tier: Tier) -> tuple[Turn, ...]:
 
 
 def _says(pattern: str, name: str) -> bool:
-    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name.partition("@")[0])
+    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", clean_text(name).partition("@")[0])
     return any(re.fullmatch(pattern, word) for word in re.findall(r"[^\W\d_]+", label))
 
 
@@ -99,7 +112,71 @@ def _roles(tiers: Sequence[Tier]) -> dict[str, str | None]:
             roles[tier.name] = next(filter(None, relations), None) or _unit(tier) or _annotates_all(tier, speech)
         if roles[tier.name] is None:
             speech.append(tier)
+
+    words = [tier for tier in tiers if roles[tier.name] == WORDS]
+    return roles | _codes(speech, words) | _tags(words)
+
+
+def _codes(speech: Sequence[Tier], words: Sequence[Tier]) -> dict[str, str]:
+    """Return the roles of tiers that pass for speakers, but only code stretches of what other tiers transcribe."""
+    # Tiers of words that no tier of utterances repeats are the only record of their speech.
+    sole_records = [tier for tier in words if not any(_transcribes(other, tier) for other in speech)]
+    utterances = [tier for tier in speech if not _holds_codes(tier)]
+
+    roles = {}
+    for tier in speech:
+        if tier.speech or _says(_SPEECH, tier.name) or any(_transcribes(tier, other) for other in words):
+            continue
+        coded = [*sole_records, *utterances] if _holds_codes(tier) else sole_records
+        coded = [other for other in coded if not _are_two_speakers(tier, other)]
+        turns = sorted((turn for other in coded for turn in other.turns), key=lambda turn: turn.start)
+        if len(_overlaps(tier.turns, turns)) >= _MOST * len(tier.turns):
+            roles[tier.name] = "codes"
     return roles
+
+
+def _tags(words: Sequence[Tier]) -> dict[str, str]:
+    """Return the roles of tiers that have a tag for each word of another, and so pass for words themselves."""
+    ranked = sorted(words, key=lambda tier: (not _says(_ROLES[WORDS], tier.name), _holds_codes(tier)))
+    roles = {}
+    for rank, tier in enumerate(ranked):
+        if _says(_ROLES[WORDS], tier.name):
+            continue
+        for other in ranked[:rank]:
+            if _coincides(tier, other.turns) and not _are_two_speakers(tier, other):
+                roles.setdefault(tier.name, f"annotates {other.name}")
+    return roles
+
+
+def _are_two_speakers(first: Tier, second: Tier) -> bool:
+    return bool(first.speaker and second.speaker and first.speaker != second.speaker)
+
+
+def _holds_codes(tier: Tier) -> bool:
+    """A character of Chinese, or a syllable of Korean, is a word and no code."""
+    labels = [turn.text.strip() for turn in tier.turns]
+    codes = [label for label in labels if _CODE.fullmatch(label) and unicodedata.east_asian_width(label[0]) != "W"]
+    return len(codes) >= _MOST * len(labels)
+
+
+def _transcribes(tier: Tier, words: Tier) -> bool:
+    """Tell whether at least half of the words lie in intervals of the tier that are phrases, or that repeat them."""
+    covered = 0
+    for word, turn in _overlaps(words.turns, tier.turns):
+        is_phrase = len(turn.text.split()) > 1 or UNSPACED.search(turn.text) is not None
+        covered += is_phrase or word.text.strip().casefold() in turn.text.casefold()
+    return 2 * covered >= len(words.turns)
+
+
+def _overlaps(turns: Sequence[Turn], others: Sequence[Turn]) -> list[tuple[Turn, Turn]]:
+    """Pair each turn with the last of `others` to begin before its end, if the two overlap. Both are in order."""
+    starts = [other.start for other in others]
+    pairs = []
+    for turn in turns:
+        place = bisect.bisect_left(starts, turn.end) - 1
+        if place >= 0 and others[place].end > turn.start:
+            pairs.append((turn, others[place]))
+    return pairs
 
 
 def _precedence(tier: Tier) -> tuple[bool, ...]:
@@ -136,7 +213,7 @@ def _unit(tier: Tier) -> str | None:
 
 
 def _relation(tier: Tier, speech: Tier, is_child: bool) -> str | None:
-    if tier.speaker and speech.speaker and tier.speaker != speech.speaker:
+    if _are_two_speakers(tier, speech):
         return None
     starts, repeated = [each.start for each in speech.turns], 0
     for turn in tier.turns:

@@ -9,14 +9,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...errors import file_error
+from ..text import FORMAT_MARKS, clean_text
 from ..times import parse_time
+from .roll_up import SCROLL_SECONDS, repeated_line_counts
 from .timeline import Tier, Voice, check_span, speaker_tiers, turn_of
 
 TIMING = re.compile(r"^[^\S\n]*(\d[\d:.,]*)[^\S\n]*--?>[^\S\n]*(\d[\d:.,]*)(.*)$", re.MULTILINE)
 _TAG = re.compile(r"</?(?:[ibusvc]|font|lang|ruby|span)(?:[ .][^<>]*)?>|<[\d:.]+>|\{\\[^{}]*\}|\{[yY]:\w+\}", re.I)
 _STYLE = re.compile(r"(</?[ibu]>)")
 _VOICE = re.compile(r"<v(?:\.[^ <>]*)? +([^<>]*)>")
-_UNSPOKEN = re.compile(r"<rt>[^<]*(</rt>)?|^ *(?:[-–—]+|>>+)(?!\d)|[♪♫]", re.MULTILINE)
+_UNSPOKEN = re.compile(rf"<rt>[^<]*(</rt>)?|^[ {FORMAT_MARKS}]*(?:[-–—]+|>>+)(?!\d)|[♪♫]", re.MULTILINE)
 _BREAK = re.compile(r"<br ?/?>|\\[Nh]")
 
 
@@ -32,11 +34,15 @@ class Cue:
 
 
 def is_webvtt(text: str) -> bool:
-    return text.lstrip().startswith("WEBVTT")
+    return clean_text(text).lstrip().startswith("WEBVTT")
 
 
 def parse_cues(path: Path, text: str) -> list[Cue]:
-    lines, cues, webvtt = text.split("\n"), [], is_webvtt(text)
+    """Times and numbers are read from the cleaned lines, and each cue's text from the lines as they were written."""
+    written = text.split("\n")
+    lines = [clean_text(line) for line in written]
+    webvtt = is_webvtt(text)
+    cues = []
     stamp = re.compile(r"\s*\d+:\d\d\S*\s*--?>" if not webvtt else r".*-->")
     timings = [index for index, line in enumerate(lines) if stamp.match(line) or ("-->" in line and ":" in line[:4])]
     for index, following in zip(timings, [*timings[1:], len(lines)], strict=False):
@@ -55,21 +61,37 @@ def parse_cues(path: Path, text: str) -> list[Cue]:
             own = re.split(r"\n\n(?:NOTE|STYLE|REGION)\b", own, maxsplit=1)[0]
         if lost := re.search(r"^(\d+:)?\d\d:\d\d[,.]\d{3}\b.*\d:\d\d", own, re.MULTILINE):
             raise file_error(path, "expected --> between two times", index + 1 + own.count("\n", 0, lost.start()))
-        cues.append(Cue(re.sub(r"\n+", "\n", own.strip("\n")), start, end, index + 1, match[3]))
+        shown = (line.rstrip() for line in written[index + 1 : index + 1 + own.count("\n")])
+        cues.append(Cue("\n".join(filter(None, shown)), start, end, index + 1, match[3]))
     if not cues and not webvtt and text.strip():
         raise file_error(path, "holds no subtitle with times such as 00:01:02,500 --> 00:01:04,000")
     return cues
 
 
 def parse_subtitles(path: Path, text: str) -> list[Tier]:
+    """Of roll-up captions, a line that later cues repeat is read once."""
+    cues = parse_cues(path, text)
+    repeats = _repeated_line_counts(cues)
+
     turns = []
-    for number, cue in enumerate(parse_cues(path, text)):
-        first, *rest = _VOICE.split(cue.text)
+    for number, cue in enumerate(cues):
+        new_lines = _spoken_lines(cue)[repeats[number] :] if repeats[number] else [cue.text]
+        first, *rest = _VOICE.split("\n".join(new_lines))
         marked = [(None, first), *zip((html.unescape(name).strip() for name in rest[::2]), rest[1::2], strict=True)]
         voices: list[Voice] = [(speaker, said) for speaker, each in marked if (said := _spoken(each).strip())]
         if voices:
             turns.append((voices[0][0], turn_of(voices, cue.start, cue.end, number)))
     return speaker_tiers(turns)
+
+
+def _spoken_lines(cue: Cue) -> list[str]:
+    """Return the cue's lines that hold more than markup, with that markup."""
+    return [line for line in _BREAK.sub("\n", cue.text).split("\n") if clean_text(_spoken(line)).strip()]
+
+
+def _repeated_line_counts(cues: list[Cue]) -> list[int]:
+    lines = [[" ".join(clean_text(_spoken(line)).split()) for line in _spoken_lines(cue)] for cue in cues]
+    return repeated_line_counts(lines, [cue.end - cue.start for cue in cues])
 
 
 def _spoken(text: str) -> str:
@@ -94,7 +116,16 @@ def as_markup(text: str, webvtt: bool, speaker: str | None = None) -> str:
 def retimed(path: Path, text: str, spans: Mapping[int, tuple[float, float]], webvtt: bool) -> str:
     """The user's subtitles with new times for the cues in `spans`. In their own format nothing else changes."""
     cues = parse_cues(path, text)
-    cues = [replace(cue, start=spans[k][0], end=spans[k][1]) if k in spans else cue for k, cue in enumerate(cues)]
+    repeats = _repeated_line_counts(cues)
+    for number, cue in enumerate(cues):
+        seconds = cue.end - cue.start
+        if number in spans:
+            cues[number] = replace(cue, start=spans[number][0], end=spans[number][1])
+        elif repeats[number] and seconds < SCROLL_SECONDS:
+            # A cue that only scrolls has no words of its own, and follows the cue that it repeats.
+            start = cues[number - 1].end
+            cues[number] = replace(cue, start=start, end=start + seconds)
+
     if is_webvtt(text) != webvtt:
         return format_subtitles((Cue(_converted(cue.text, webvtt), cue.start, cue.end) for cue in cues), webvtt)
     lines = text.split("\n")

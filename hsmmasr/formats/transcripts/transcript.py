@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ...errors import file_error
 from ...runtime.progress import log
-from ..text import read_text
+from ..spellings import Spellings
+from ..text import clean_text, read_as_written, read_text
 from .chat import parse_chat
 from .elan import DECLARATION, parse_elan
 from .labels import parse_timed_labels
@@ -46,7 +47,10 @@ _PAUSE_SECONDS = 0.3
 
 @dataclass(frozen=True)
 class Transcript:
-    """`source` is the decoded file, and `form` its format's usual suffix. One without `tiers` is just its `text`."""
+    """`source` is the decoded file, and `form` its format's usual suffix. One without `tiers` is plain text.
+
+    The source and the tiers' labels have the code points that the user wrote. `split_words` cleans them.
+    """
 
     path: Path
     source: str
@@ -56,7 +60,7 @@ class Transcript:
     def speech(self) -> str | list[tuple[str | None, Turn]]:
         """All that is said, or else each turn with its speaker, in order of time."""
         if self.form == ".txt":
-            labels = parse_timed_labels(self.source) if self.path.suffix.lower() == ".lab" else None
+            labels = parse_timed_labels(clean_text(self.source)) if self.path.suffix.lower() == ".lab" else None
             return self.source if labels is None else " ".join(each.text for each in labels)
         tiers, single = speech_tiers(self.path, self.tiers)
         if single and len(tiers) == 1 and tiers[0].turns[-1].end <= _WHOLE_SECONDS:
@@ -94,30 +98,47 @@ def is_timed(path: Path) -> bool:
 def open_transcript(path: Path, audio: Path | None = None) -> Transcript:
     """`audio` is the recording, which matters where a file describes several."""
     _refuse_documents(path)
-    text = read_text(path, DECLARATION)
+    written = read_as_written(path, DECLARATION)
+    text = clean_text(written)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     form = next((name for name, sign in _SIGNS.items() if sign.match(text)), suffix)
     if form == ".textgrid":
-        tiers = parse_textgrid(path, text)
+        tiers = parse_textgrid(path, written)
     elif form == ".eaf":
-        tiers = parse_elan(path, text, audio)
+        tiers = parse_elan(path, written, audio)
     elif form == ".cha":
-        tiers = parse_chat(path, text)
+        tiers = _as_written(parse_chat(path, text), written)
     elif form == ".stm":
-        tiers = _own_lines(path, text, audio)
+        tiers = _as_written(_own_lines(path, text, audio), written)
     elif form in (".srt", ".vtt") or len(TIMING.findall(text)) > 1:
-        form, tiers = ".srt", parse_subtitles(path, text)
+        form, tiers = ".srt", parse_subtitles(path, written)
     elif (table := parse_time_table(path, text) if _may_be_table(path, text) else None) is not None:
-        form, tiers = ".tsv", table
+        form, tiers = ".tsv", _as_written(table, written)
     elif form in (".csv", ".tsv"):
         raise file_error(path, "has no columns of times, such as: start,end,text")
     else:
-        return Transcript(path, text, ".txt")
+        return Transcript(path, written, ".txt")
     if len(tiers) > MAX_TIERS:
         raise file_error(path, f"has more than the limit of {MAX_TIERS:,} tiers or speakers")
     if any(not math.isfinite(turn.start) for tier in tiers for turn in tier.turns):
         raise file_error(path, "holds a time that is not a number")
-    return Transcript(path, text, form, tuple(tiers))
+    return Transcript(path, written, form, tuple(tiers))
+
+
+def _as_written(tiers: list[Tier], written: str) -> list[Tier]:
+    """Give labels their own code points back, in formats whose fields can only be told apart in cleaned text."""
+    spellings = Spellings(written)
+    if spellings.cleaned == written:
+        return tiers
+
+    restored = []
+    for tier in tiers:
+        labels = spellings.restored(turn.text for turn in tier.turns)
+        turns = (replace(turn, text=label) for turn, label in zip(tier.turns, labels, strict=True))
+        # The offsets of a turn's voices count in its cleaned text, so a turn with several stays as it is.
+        kept = tuple(old if old.voices else new for old, new in zip(tier.turns, turns, strict=True))
+        restored.append(replace(tier, turns=kept))
+    return restored
 
 
 def _may_be_table(path: Path, text: str) -> bool:

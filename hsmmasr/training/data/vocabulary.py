@@ -22,7 +22,7 @@ from ...text.asides import LABEL, NOTE
 from ...text.orthography import Orthography, language_code
 from ...text.tokenizer import Vocabulary, spoken_words
 from ...text.unspaced import lacks_spaces
-from ...text.words import is_annotation, is_letter, trim
+from ...text.words import JOINERS, is_annotation, is_letter, trim
 
 
 def lexicon_for(corpus: CorpusLike, given: PathLike | None) -> PathLike | None:
@@ -49,7 +49,8 @@ def _own_lexicon(corpus: Sequence[Utterance], settings: Settings) -> Lexicon:
     if lacks_spaces(tokens):
         log.warning("the transcripts need spaces between words, or a --lexicon to cut them by; each clause is one word")
     inner = (trim(word) for word in tokens if not word.isalpha() and not re.search(r"[\d\s]", word))
-    dropped = Counter(each for word in inner for each in word if each not in "-." and not is_letter(each, orthography))
+    signs = (sign for word in inner for sign in word if not is_letter(sign, orthography))
+    dropped = Counter(sign for sign in signs if sign not in "-." + JOINERS)
     if dropped:
         listed = some([f"{sign} ({count})" for sign, count in dropped.most_common()])
         log.warning("these signs inside words get no phone; if one is a sound, add it to lexicon.letters: %s", listed)
