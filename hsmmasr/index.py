@@ -13,6 +13,7 @@ from .errors import HsmmasrError
 from .formats.archive import read_archive, require, require_indices, write_archive
 from .formats.corpora.corpus import PathLike
 from .formats.corpora.utterance import Origin, Utterance
+from .formats.language.word_list import without_threshold
 from .formats.outputs import make_room_for
 from .formats.results.failure import Failure
 from .formats.results.hits import Hit
@@ -62,7 +63,7 @@ class Index:
         """
         if not 0 <= min_confidence <= 1:
             raise HsmmasrError(f"the least confidence must be from 0 to 1, not {min_confidence}")
-        wanted = dict.fromkeys([keywords] if isinstance(keywords, str) else keywords)
+        wanted = dict.fromkeys(map(without_threshold, [keywords] if isinstance(keywords, str) else keywords))
         found = {each: self._finder.find(clean_text(each).split(), max(min_confidence, 1e-4)) for each in wanted}
         if lost := [f"'{each}'" for each, postings in found.items() if postings is None]:
             if len(lost) == len(found):

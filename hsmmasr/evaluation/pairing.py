@@ -8,15 +8,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
+from ..formats.results.line_pairing import with_common_ids
 from ..formats.results.references import Transcripts
 from ..formats.results.units import on_common_units
 from ..runtime.progress import log, some
+from ..text.abbreviations import expansions
 from ..text.alternations import Choice, Items, first_reading, has_alternations, parse_alternations
 from ..text.orthography import Orthography
 from ..text.spoken_forms import spoken_forms
 from ..text.tokenizer import Vocabulary, spoken_words
-from ..text.words import folded_words, folding_would_merge_phones, look_like_phones
+from ..text.words import folded_words, folding_would_merge_phones, look_like_phones, without_joiners
 from .alternatives import resolved
+from .spacing import unsegmented_side, unspaced_characters, warn_of_spacing
 
 if TYPE_CHECKING:
     from ..lexicon.lexicon import Lexicon
@@ -42,17 +45,26 @@ class Tokenization:
 
 def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization) -> list[Pairs]:
     """For each system, every reference with its hypothesis. A missing hypothesis counts as empty."""
+    reference, *systems = with_common_ids(reference, systems)
     reference, systems = on_common_units(reference, systems)
     for system in systems:
         _report_unmatched(reference, system)
     if rules.lexicon:
         return _paired_phones(reference, systems, rules, rules.lexicon)
 
-    for system in systems:
-        _warn_of_phones(reference, system)
     sides, marked_up = (reference, *systems), reference.nist or not rules.exact
+    unsegmented = None if rules.exact else unsegmented_side(sides)
+    if unsegmented is None:
+        for system in systems:
+            _warn_of_phones(reference, system)
+    elif not rules.characters:
+        counted = "each character of its script counts as a word, as with --characters"
+        log.warning("%s: has no spaces between its words, so %s", unsegmented.source, counted)
+
     texts = [{name: _parsed(each, name, rules, marked_up) for name in each.words} for each in sides]
-    exact = rules.exact or any(folding_would_merge_phones(map(first_reading, each.values())) for each in texts)
+    exact = rules.exact
+    if unsegmented is None:  # Otherwise short tokens are characters, and not phones.
+        exact = exact or any(folding_would_merge_phones(map(first_reading, each.values())) for each in texts)
     written = [{word for words in each.words.values() for word in words} for each in sides]
     orthography = Orthography.of(written[0], rules.language)
     # In NIST's formats everything is a word, as it is to sclite.
@@ -65,14 +77,23 @@ def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokeni
     @functools.cache
     def tokens(word: str) -> list[str]:
         folded = (each if sharp_s else each.casefold() for each in folded_words([word], orthography))
-        kept = [word] if exact else [each.replace("ς", "σ").replace("ʼ", "'") for each in folded]
-        return list("".join(kept)) if rules.characters else kept
+        kept = [word] if exact else [without_joiners(each).replace("ς", "σ").replace("ʼ", "'") for each in folded]
+        if rules.characters:
+            return list("".join(kept))
+        if unsegmented:
+            return [piece for token in kept for piece in unspaced_characters(token)]
+        return kept
 
     said, *heard = (
         {name: _in_tokens(items, tokens, "" if exact else rules.language) for name, items in each.items()}
         for each in texts
     )
-    return [{name: _pair(items, own.get(name, ())) for name, items in said.items()} for own in heard]
+    results = [{name: _pair(items, own.get(name, ())) for name, items in said.items()} for own in heard]
+    for system, pairs in zip(systems, results, strict=True):
+        warn_of_spacing(system.source, pairs.values())
+        if not exact and not rules.language:
+            _warn_of_abbreviations(system.source, pairs)
+    return results
 
 
 def _paired_phones(
@@ -110,6 +131,17 @@ def _warn_of_phones(reference: Transcripts, system: Transcripts) -> None:
         log.warning("%s: seems to hold phones, and the reference words; add --phones and the model", system.source)
 
 
+def _warn_of_abbreviations(source: str, pairs: Pairs) -> None:
+    """Point to `--language` where one side abbreviates an English word that the other spells out."""
+    for reference, hypothesis in pairs.values():
+        differing = set(reference) ^ set(hypothesis)
+        for word in sorted(differing):
+            if spelled_out := differing.intersection(expansions(word, "en")):
+                advice = "with --language en they are the same"
+                log.warning("%s: '%s' for '%s' counts as an error; %s", source, word, min(spelled_out), advice)
+                return
+
+
 def _parsed(
     source: Transcripts, name: str, rules: Tokenization, marked_up: bool, vocabulary: Vocabulary | None = None
 ) -> Items:
@@ -130,7 +162,7 @@ def _in_tokens(items: Items, tokens: Callable[[str], list[str]], language: str) 
     for item in items:
         if isinstance(item, Choice):
             found.append(Choice(tuple(_in_tokens(each, tokens, language) for each in item.alternatives), item.forgiven))
-        elif forms := spoken_forms(item, language):
+        elif language and (forms := spoken_forms(item, language) or expansions(item, language)):
             readings = [[item], *(form.replace("\xad", "").split() for form in forms)]
             found.append(Choice(tuple(filter(None, (_in_tokens(each, tokens, "") for each in readings)))))
         else:
@@ -150,7 +182,8 @@ def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:
     extra = [name for name in system.words if name not in reference.words]
     if extra and len(extra) == len(system.words):
         ids = f"{some(extra, 3)} against {some(list(reference.words), 3)}"
-        raise HsmmasrError(f"{system.source}: none of its ids is in {reference.source}: {ids}")
+        doubt = "; the first word of each line is taken for its id" if reference.lines or system.lines else ""
+        raise HsmmasrError(f"{system.source}: none of its ids is in {reference.source}: {ids}{doubt}")
     if extra:
         log.warning("%s: %d ids have no reference and are not scored: %s", system.source, len(extra), some(extra))
     if missing := [name for name in reference.words if name not in system.words]:

@@ -24,6 +24,7 @@ from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import is_timed
 from .document import side_of
+from .sentences import surely_have_ids
 
 _CTM_LINE = re.compile(r"(\S+)\s+(\S+)\s+(\d*\.\d+|\d+)\s+(\d*\.\d+|\d+)\s+(\S+)(?:\s+\S+)?")
 _JSON = re.compile(r'\{\s*"')
@@ -42,7 +43,8 @@ class Transcripts:
     """Words by utterance id and, where the source tells, speakers and `places` in recordings.
 
     `times` has the middle and the speaker of each word. Words in `ignored` places do not count. A `single` recording's
-    transcript does not name it. `nist` says that it is trn or STM.
+    transcript does not name it. `nist` says that it is trn or STM. A file that was read as `id words` keeps its
+    `lines`, blank ones too, since the other side may yet show that they have no ids.
     """
 
     words: dict[str, tuple[str, ...]]
@@ -53,6 +55,7 @@ class Transcripts:
     times: dict[str, tuple[tuple[float, str | None], ...]] = field(default_factory=dict)
     ignored: tuple[Place, ...] = ()
     single: bool = False
+    lines: tuple[str, ...] = ()
 
 
 def transcripts_of(corpus: Iterable[Utterance], source: str = "the transcripts") -> Transcripts:
@@ -84,16 +87,30 @@ def read_transcripts(path: Path) -> Transcripts:
     elif path.suffix.lower() == ".trn" or all(re.search(r"(^|\s)\([^()]+\)$", line) for _, line in lines):
         rows, nist = [_trn_row(path, *line) for line in lines], True
     else:
-        rows = [(number, line.split()[0], split_words(line.removeprefix(line.split()[0]))) for number, line in lines]
+        return _read_plain(path, lines)
+    found = Transcripts(_by_id(path, rows), source=str(path), nist=nist)
+    if lines and _JSON.match(lines[0][1]):
+        _add_times(found, lines)
+    return found
+
+
+def _by_id(path: Path, rows: list[Row]) -> dict[str, tuple[str, ...]]:
     words = {}
     for number, name, text in rows:
         if name in words:
             raise file_error(path, f"the id '{name}' occurs twice", number)
         words[name] = text
-    found = Transcripts(words, source=str(path), nist=nist)
-    if lines and _JSON.match(lines[0][1]):
-        _add_times(found, lines)
-    return found
+    return words
+
+
+def _read_plain(path: Path, lines: list[tuple[int, str]]) -> Transcripts:
+    """Read lines of `id words`. Their first words may repeat only if they can be sentences without ids."""
+    by_number = dict(lines)
+    with_blanks = tuple(by_number.get(number, "") for number in range(1, lines[-1][0] + 1))
+    rows = [(number, line.split()[0], split_words(line.removeprefix(line.split()[0]))) for number, line in lines]
+    if surely_have_ids(with_blanks):
+        return Transcripts(_by_id(path, rows), source=str(path), lines=with_blanks)
+    return Transcripts({name: text for _, name, text in rows}, source=str(path), lines=with_blanks)
 
 
 def _is_comment(line: str) -> bool:

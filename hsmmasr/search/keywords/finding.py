@@ -11,7 +11,8 @@ import numpy as np
 from ...lexicon.g2p import predict_pronunciations
 from ...lexicon.lexicon import Lexicon
 from ...lexicon.variants import Variants, in_sequence
-from ...text.words import folded_words
+from ...text.abbreviations import other_spellings
+from ...text.words import folded_words, without_joiners
 from .entries import POSTING, Entries
 
 # In seconds: how far the next word of a phrase may begin before and after the end of one.
@@ -24,7 +25,7 @@ class Finder:
 
     def __init__(self, entries: Entries, lexicon: Lexicon, vocabulary: Collection[str], distances: np.ndarray) -> None:
         self._entries, self._lexicon, self._distances = entries, lexicon, distances
-        self._known = {word.casefold() for word in vocabulary}
+        self._known = {_folded(word) for word in vocabulary}
         self._first = np.searchsorted(entries.postings["word"], np.arange(len(entries.words) + 1))
 
     def find(self, written: Sequence[str], least: float) -> np.ndarray | None:
@@ -34,7 +35,7 @@ class Finder:
         if not words:
             return None
         found = [self._phrase(words)]
-        if not all(word.casefold() in self._known for word in words):
+        if not all(map(self._is_known, words)):
             from .sounds import sound_matches
 
             guesses = predict_pronunciations(lexicon, words)
@@ -47,7 +48,7 @@ class Finder:
         return _without_overlaps(every[every["confidence"] >= least])
 
     def _headwords(self, written: str) -> list[str]:
-        if written in self._numbers or (self._lexicon.units != "phones" and written.casefold() in self._known):
+        if written in self._numbers or (self._lexicon.units != "phones" and self._is_known(written)):
             return [written]
         words = self._lexicon.canonical([written])
         unknown = words == [written] and self._lexicon.units == "dictionary" and not self._lexicon.pronounce(written)
@@ -62,12 +63,22 @@ class Finder:
         return dict(numbers)
 
     def _key(self, word: str) -> str:
-        return word if self._lexicon.units == "phones" else word.casefold()
+        return word if self._lexicon.units == "phones" else _folded(word)
+
+    def _spellings(self, word: str) -> list[str]:
+        """Return the word and whatever else the recognizer may have written for it, such as `mr` for `mister`."""
+        if self._lexicon.units == "phones":
+            return [word]
+        return [word, *other_spellings(word, self._lexicon.orthography.language)]
+
+    def _is_known(self, word: str) -> bool:
+        return any(_folded(spelling) in self._known for spelling in self._spellings(word))
 
     def _postings(self, word: str) -> np.ndarray:
-        parts = (
-            self._entries.postings[self._first[k] : self._first[k + 1]] for k in self._numbers.get(self._key(word), ())
+        numbers = (
+            number for spelling in self._spellings(word) for number in self._numbers.get(self._key(spelling), ())
         )
+        parts = (self._entries.postings[self._first[number] : self._first[number + 1]] for number in numbers)
         return np.concatenate([np.zeros(0, POSTING), *parts])
 
     def _phrase(self, words: Sequence[str]) -> np.ndarray:
@@ -85,6 +96,10 @@ class Finder:
             found["end"], found["confidence"] = after["end"], found["confidence"] * after["confidence"]
             found = _without_overlaps(found[onward]) if len(words) > 3 else found[onward]
         return found
+
+
+def _folded(word: str) -> str:
+    return word.casefold() if word.isascii() else without_joiners(word).casefold()
 
 
 def _moments(postings: np.ndarray, edge: str) -> np.ndarray:
