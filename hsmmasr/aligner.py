@@ -58,7 +58,8 @@ class Aligner:
         """Align one recording.
 
         Args:
-            audio: An audio file, an `Utterance`, or samples of shape (time,) or (time, channels).
+            audio: An audio file, open or by its path, an `Utterance`, bytes, or samples of shape (time,) or
+                (time, channels).
             text: What is said; by default, the utterance's words.
             sample_rate: In hertz; for samples only.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from .acoustic.generation import generate_contour
 from .config.settings import Settings
 from .errors import HsmmasrError
 from .features import pitch as tracker
-from .formats.audio.files import as_audio, read_audio
+from .formats.audio.files import read_audio
+from .formats.audio.given import AudioData, given_audio
 from .formats.corpora.corpus import PathLike, utterance_of
 from .formats.corpora.transcript_words import split_words
 from .formats.corpora.utterance import Utterance
@@ -37,7 +39,7 @@ class Contour:
 
 
 def track_pitch(
-    audio: PathLike | np.ndarray,
+    audio: PathLike | AudioData,
     sample_rate: int | None = None,
     *,
     step: float = 0.01,
@@ -47,7 +49,7 @@ def track_pitch(
     """Measure the F0 of a recording.
 
     Args:
-        audio: An audio file, or samples of shape (time,) or (time, channels).
+        audio: An audio file, open or by its path, bytes, or samples of shape (time,) or (time, channels).
         sample_rate: In hertz; for samples only.
         step: Seconds between two values.
         min_hz, max_hz: The range to look in.
@@ -59,7 +61,7 @@ def track_pitch(
         HsmmasrError: The audio cannot be read, or a number is out of range.
     """
     Settings().updated({"features": {"pitch_min_hz": min_hz, "pitch_max_hz": max_hz, "shift_ms": 1000 * step}})
-    sound = as_audio(audio, sample_rate or 0) if isinstance(audio, np.ndarray) else read_audio(Path(audio))
+    sound = read_audio(Path(audio)) if isinstance(audio, str | os.PathLike) else given_audio(audio, sample_rate)
     times = np.arange(step / 2, sound.seconds, step)
     return Contour(times, tracker.track_pitch(sound, times, min_hz, max_hz) if len(times) else np.zeros(0, np.float32))
 
@@ -79,6 +81,8 @@ def generate_pitch(model: Model | PathLike, text: str, audio: PathLike | Utteran
     Raises:
         HsmmasrError: The model has no pitch streams, or the audio cannot be read or does not fit the text.
     """
+    if not isinstance(audio, str | os.PathLike | Utterance | None):
+        raise HsmmasrError(f"audio must be a file's path or an Utterance, not of the type {type(audio).__name__}")
     model, words = as_model(model), split_words(text)
     if not model.settings.features.pitch:
         raise HsmmasrError("the model has no pitch streams; train it with --set features.pitch=true")

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-import numpy as np
-
 from .errors import HsmmasrError
-from .formats.corpora.corpus import PathLike, as_utterances, utterance_of
+from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, utterance_of
 from .formats.corpora.utterance import Utterance
 from .formats.language.arpabet import check_arpabet, result_in_ipa
 from .formats.results.failure import Failure
@@ -91,7 +89,7 @@ class Recognizer:
 
     def recognize(
         self,
-        audio: PathLike | Utterance | np.ndarray,
+        audio: AudioLike,
         sample_rate: int | None = None,
         *,
         nbest: int = 1,
@@ -100,7 +98,8 @@ class Recognizer:
         """Recognize one recording.
 
         Args:
-            audio: An audio file, an `Utterance`, or samples of shape (time,) or (time, channels).
+            audio: An audio file, open or by its path, an `Utterance`, bytes, or samples of shape (time,) or
+                (time, channels).
             sample_rate: In hertz; for samples only.
             nbest: How many distinct hypotheses to list.
             lattice: Give the result its lattice.

@@ -6,7 +6,7 @@ import dataclasses
 import os
 from pathlib import Path
 
-from .features.encoders.hub import load_encoder
+from .features.encoders.hub import Release, load_encoder
 from .model.file import load_model
 from .model.model import Model
 
@@ -19,6 +19,11 @@ DIGESTS = {
     "english-1": "af1c918afbb877543292bafa11f8e10195f51175f5fd4e9959c67df807aac5c0",
 }
 _ENCODER = "openai/whisper-small"
+# Other weights of the same shape would load, and give wrong words without a sign.
+_ENCODER_RELEASE = Release(
+    revision="973afd24965f72e36ca33b3055d56a652f456b4d",
+    digest="e3ebc498fe14a7d574ebc9820529dd19e46a81040ba9608005879892e64cd58b",
+)
 
 
 def is_shipped(path: str | os.PathLike[str]) -> bool:
@@ -40,5 +45,6 @@ def load_shipped(name: str) -> Model:
     """The large model's file lacks its encoder, which the hub has, and its words, which the default model has."""
     if name != LARGE:
         return load_model(FOLDER / f"{name}.model")
-    model, default = load_model(FOLDER / f"{name}.model", load_encoder(_ENCODER)), load_shipped(DEFAULT)
+    model = load_model(FOLDER / f"{name}.model", load_encoder(_ENCODER, _ENCODER_RELEASE))
+    default = load_shipped(DEFAULT)
     return dataclasses.replace(model, lexicon=default.lexicon, language=default.language)

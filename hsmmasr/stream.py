@@ -10,7 +10,8 @@ import numpy as np
 
 from .errors import HsmmasrError
 from .features.endpoints import Endpointer
-from .formats.audio.files import as_audio
+from .formats.audio.arriving import ArrivingAudio
+from .formats.audio.samples import Samples, checked_rate
 from .formats.results.result import Result
 from .inference.live_reading import LiveReader
 from .inference.live_search import LiveSearch
@@ -34,38 +35,35 @@ class Stream:
     def __init__(
         self, pipeline: Pipeline, sample_rate: int, pause: float, as_written: Callable[[Result], Result]
     ) -> None:
-        as_audio(np.zeros(0), sample_rate)
+        sample_rate = checked_rate(sample_rate)
         if not 0.1 <= pause <= 10:
             raise HsmmasrError(f"the pause that ends an utterance must be from 0.1 to 10 seconds, not {pause}")
         self._pipeline = pipeline
-        self._rate = sample_rate
         self._as_written = as_written
         self._endpointer = Endpointer(sample_rate, pause)
         self._reader = LiveReader(pipeline.model, sample_rate)
         self._search = LiveSearch(pipeline.decoder, pipeline.phone_loop if pipeline.graph.rejects else None)
         self._stretch = 1.0
-        self._waiting = np.zeros(0, np.float32)
+        self._audio = ArrivingAudio(sample_rate, self._endpointer.block)
         self._finished = self._blocks_read = 0
         self._start = 0.0
         self.partial: Result | None = None
 
-    def accept(self, samples: np.ndarray) -> list[Result]:
+    def accept(self, samples: Samples) -> list[Result]:
         """Take in more audio.
 
         Args:
-            samples: Of shape (time,) or (time, channels).
+            samples: An array or a list of shape (time,) or (time, channels), or the bytes of 16-bit mono samples.
 
         Returns:
             The results of the utterances that ended within them.
 
         Raises:
-            HsmmasrError: The samples have another shape, or are not finite.
+            HsmmasrError: The samples have another form, or are not finite.
         """
-        waiting, size = np.concatenate([self._waiting, as_audio(samples, self._rate).samples]), self._endpointer.block
-        whole, results = len(waiting) - len(waiting) % size, []
-        self._waiting = waiting[whole:].copy()
-        for first in range(0, whole, size):
-            results += self._final(partial(self._endpointer.push, waiting[first : first + size].copy()))
+        results = []
+        for block in self._audio.push(samples):
+            results += self._final(partial(self._endpointer.push, block))
             self._follow()
         return results
 
@@ -75,13 +73,18 @@ class Stream:
         Returns:
             The result of the utterance in progress, if there is one.
         """
-        waiting, self._waiting = self._waiting, self._waiting[:0]
-        results = self._final(partial(self._endpointer.push, waiting)) if len(waiting) else []
+        results = []
+        for block in self._audio.flush():
+            results += self._final(partial(self._endpointer.push, block))
         return results + self._final(self._endpointer.flush)
 
     def _final(self, cut: Callable[[], list[np.ndarray]]) -> list[Result]:
         """The result of the utterance that `cut` gives, if it gives one."""
         self._start, blocks = self._endpointer.start, cut()
+        if blocks and len(blocks) < self._blocks_read:
+            # The search has run on into the next speaker's words, and cannot go back.
+            self._blocks_read = 0
+
         results = []
         if sum(map(len, blocks)) >= 2 * self._endpointer.block:
             observed = self._read(blocks, last=True)
@@ -112,7 +115,7 @@ class Stream:
     def _follow(self) -> None:
         model = self._pipeline.model
         graph = self._pipeline.graph
-        blocks = self._endpointer.sure
+        blocks = self._endpointer.heard
         due = self._blocks_read + (_ENCODED_STEP if model.front_end.encoder else _STEP)
         if not self._endpointer.speaking or len(blocks) < max(due, _FIRST_STEP):
             return
@@ -127,7 +130,8 @@ class Stream:
         if not self._blocks_read:
             self._reader.begin()
             self._search.begin(self._stretch)
-        observed = self._reader.extend(np.concatenate([self._waiting[:0], *blocks[self._blocks_read :]]), last=last)
+        fresh = np.concatenate([np.zeros(0, np.float32), *blocks[self._blocks_read :]])
+        observed = self._reader.extend(fresh, last=last)
         self._blocks_read = len(blocks)
         self._search.follow(self._reader.features, last=last)
         return observed

@@ -84,7 +84,7 @@ def test_the_large_model_takes_its_encoder_from_the_hub_and_its_words_from_the_d
     asked, shape = [], {"layers": 12, "width": 768, "heads": 12}
     weights = {f"layers.{number}.fc1.bias": np.zeros(1) for number in range(12)}
     monkeypatch.setattr(
-        shipped, "load_encoder", lambda name: asked.append(name) or Encoder(name, "whisper", shape, weights)
+        shipped, "load_encoder", lambda name, _: asked.append(name) or Encoder(name, "whisper", shape, weights)
     )
     monkeypatch.setattr(Encoder, "check", lambda self: None)
     large = hsmmasr.load_model("english-large")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..adaptation.supervision import Supervision
 from ..features.live import LiveAnalysis
-from ..features.normalization import SpeechSum
+from ..features.normalization import SPEECH_RANGE_DB, SpeechSum
 from ..features.transforms import apply_affine
 from ..formats.corpora.corpus import utterance_of
 from ..graph.graph import Graph
@@ -47,7 +47,7 @@ class LiveReader:
         """The utterance so far. `features` grows by the frames that no later audio will change."""
         analysis, done = self._analysis.extend(samples, last=last), len(self.features)
         first, end = max(done - self._reach, 0), max(self._analysis.settled - self._reach * (not last), done)
-        sums = analysis.speech + self._sums if self._sums and analysis.speech.count else analysis.speech
+        sums = self._with_earlier_speech(analysis.speech)
         # Where nothing has passed for speech yet, the frames are quiet ones.
         tail = replace(analysis, cepstra=analysis.cepstra[first:], f0=analysis.f0[first:], speech=sums)
         fresh = self._model.front_end.features(tail, first=first)[done - first : end - first]
@@ -74,6 +74,15 @@ class LiveReader:
             2 * self._fitted_frames, _FIRST_FIT_SECONDS * self._frame_rate
         ):
             self._fit([current])
+
+    def _with_earlier_speech(self, speech: SpeechSum) -> SpeechSum:
+        """Add what earlier utterances say of the means, unless their level shows that they were another speaker's."""
+        if self._sums is None or not speech.count:
+            return speech
+        change = speech.total[0] / speech.count - self._sums.total[0] / self._sums.count
+        if abs(change) * self._model.front_end.analyzer.decibels_per_unit > SPEECH_RANGE_DB:
+            return speech
+        return speech + self._sums
 
     def _frames_heard(self) -> int:
         return sum(len(each.features) for each in self._heard)

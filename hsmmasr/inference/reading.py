@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +19,8 @@ from ..features.fine_spectra import FineSpectra, fine_spectra
 from ..features.normalization import SpeechSum
 from ..features.pipeline import Analysis, analyze, played
 from ..features.transforms import apply_affine
-from ..formats.audio.files import Audio, as_audio
+from ..formats.audio.files import Audio
+from ..formats.audio.given import given_audio
 from ..formats.corpora.corpus import AudioLike
 from ..formats.corpora.utterance import Utterance
 from ..formats.results.failure import Failure
@@ -106,12 +108,10 @@ class FeatureReader:
         self, utterance: Utterance, audio: AudioLike | None = None, sample_rate: int | None = None
     ) -> Observed:
         """One utterance by itself: from its file, unless `audio` holds its samples."""
-        if not isinstance(audio, np.ndarray):
+        if audio is None or isinstance(audio, str | os.PathLike | Utterance):
             observed = self.read(utterance, Speaker())
-        elif sample_rate is None:
-            raise HsmmasrError("samples need their sample_rate")
         else:
-            observed = self.read_samples(utterance, as_audio(audio, sample_rate))
+            observed = self.read_samples(utterance, given_audio(audio, sample_rate))
         return self._self_adapted(observed)
 
     def read(

@@ -41,6 +41,13 @@ def architecture(config: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def preprocessing(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a feature extractor's settings add to the shape. Without it, the samples are normalized."""
+    if config.get("do_normalize", True):
+        return {}
+    return {"normalizes_samples": False}
+
+
 def prepared(weights: dict[str, np.ndarray], shape: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """The positional convolution is stored as a length and a direction, under either of two pairs of names."""
     names = ("weight_g", "weight_v", "parametrizations.weight.original0", "parametrizations.weight.original1")
@@ -59,7 +66,9 @@ def hidden_states(samples: np.ndarray, weights: Weights, shape: Mapping[str, Any
         hidden = gelu(linear(values, weights, f"{layer}.feed_forward.intermediate_dense"))
         return linear(hidden, weights, f"{layer}.feed_forward.output_dense")
 
-    values = _convolved(standardized(samples, 1e-7)[:, None], weights, shape)
+    if shape.get("normalizes_samples", True):
+        samples = standardized(samples, 1e-7)
+    values = _convolved(samples[:, None], weights, shape)
     if "feature_projection.layer_norm.weight" in weights:
         values = normalized(values, "feature_projection.layer_norm")
     values = linear(values, weights, "feature_projection.projection")

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import struct
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Generator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import HsmmasrError
 from ...runtime.progress import log
 
+if TYPE_CHECKING:
+    from av.audio.stream import AudioStream
+
 # The sample rate, and samples of shape (time, channels).
-Blocks = Iterator[tuple[int, np.ndarray]]
+Blocks = Generator[tuple[int, np.ndarray], None, None]
 # No playlists and no network: a recording must not make the decoder open anything else.
 _ALLOWED = {
     "protocol_whitelist": "file",
@@ -25,25 +30,60 @@ _ALLOWED = {
 _BLOCK = 2**16
 # Time stamps jitter by less than this; a longer gap is time without sound.
 _GAP_SECONDS = 0.1
+# Matroska counts in milliseconds, so tracks that start closer together than that start together.
+_START_SECONDS = 0.001
+# FFmpeg's AV_DISPOSITION_DEFAULT.
+_DEFAULT_FLAG = 1
+_SOUND_TRACK_LINE = re.compile(r"^ +Stream #0:\d+\S*: Audio: .*$", re.MULTILINE)
 _CONVERT = "convert it with: ffmpeg -i FILE out.wav"
 _UNREADABLE = f"cannot be read as audio: its format is unknown, or it is damaged; if it plays, {_CONVERT}"
 
 
-def decode_container(path: Path) -> Blocks:
-    """The first sound track, on the file's clock: silence stands where the track starts late or has gaps."""
+def decode_container(path: Path, *, quiet: bool = False) -> Blocks:
+    """Decode the sound track that a player would choose. Silence stands where it starts late or has gaps.
+
+    `quiet` leaves out the warnings, for a look at a file that is going to be read again.
+    """
     try:
         import av  # noqa: F401
     except ImportError:
         if program := shutil.which("ffmpeg"):
-            return _with_ffmpeg(program, path)
+            return _with_ffmpeg(program, path, quiet)
         raise HsmmasrError(
             "is not audio that can be read without a decoder; for MP4, M4A, MOV, MKV or WebM, run "
             f"`pip install 'hsmmasr[media]'` or install ffmpeg, or elsewhere {_CONVERT}"
         ) from None
-    return _with_pyav(path)
+    return _with_pyav(path, quiet)
 
 
-def _with_pyav(path: Path) -> Blocks:
+def _chosen_track(path: Path, defaults: Sequence[bool], quiet: bool) -> int:
+    """Return the number of the first sound track that is marked as a default, or else 0."""
+    number = defaults.index(True) if any(defaults) else 0
+    if len(defaults) > 1 and not quiet:
+        log.warning(
+            "%s: has %d sound tracks, and track %d is read, counting from 0; "
+            "extract another with: ffmpeg -i FILE -map 0:a:NUMBER out.wav",
+            path,
+            len(defaults),
+            number,
+        )
+    return number
+
+
+def _is_default(track: AudioStream) -> bool:
+    # Old releases of PyAV do not tell, and later ones give either a number or a flag.
+    disposition = getattr(track, "disposition", 0)
+    return bool(getattr(disposition, "value", disposition) & _DEFAULT_FLAG)
+
+
+def _starts_late(track: AudioStream, origin: float) -> bool:
+    """Whether the picture, or another track, starts first. A codec's own delay moves the origin too."""
+    if track.start_time is None or track.time_base is None:
+        return False
+    return float(track.start_time * track.time_base) - origin > _START_SECONDS
+
+
+def _with_pyav(path: Path, quiet: bool) -> Blocks:
     import av
 
     seconds, damaged = 0.0, False
@@ -51,9 +91,11 @@ def _with_pyav(path: Path) -> Blocks:
         with av.open(f"file:{path.absolute()}", container_options=_ALLOWED, metadata_errors="ignore") as container:
             if not container.streams.audio:
                 raise HsmmasrError("has no sound track")
-            if len(container.streams.audio) > 1:
-                log.warning("%s: has %d sound tracks; the first is read", path, len(container.streams.audio))
-            track, origin = container.streams.audio[0], (container.start_time or 0) / av.time_base
+            tracks = container.streams.audio
+            track = tracks[_chosen_track(path, [_is_default(each) for each in tracks], quiet)]
+            origin = (container.start_time or 0) / av.time_base
+            jitter = 0.0 if _starts_late(track, origin) else _GAP_SECONDS
+
             for packet in container.demux(track):
                 try:
                     frames = packet.decode()
@@ -63,10 +105,11 @@ def _with_pyav(path: Path) -> Blocks:
                     rate, block = frame.sample_rate, _as_floats(frame.to_ndarray())
                     block = block.T if frame.format.is_planar else block.reshape(frame.samples, -1)
                     gap = (frame.time or 0.0) - origin - seconds
-                    for left in range(round(gap * rate) if gap > _GAP_SECONDS else 0, 0, -_BLOCK):
+                    for left in range(round(gap * rate) if gap > jitter else 0, 0, -_BLOCK):
                         seconds += min(left, _BLOCK) / rate
                         yield rate, np.zeros((min(left, _BLOCK), block.shape[1]), np.float32)
                     seconds += len(block) / rate
+                    jitter = _GAP_SECONDS
                     yield rate, block
             if track.duration and track.time_base:
                 damaged |= float(track.duration * track.time_base) > 1.05 * seconds + 0.5
@@ -76,7 +119,7 @@ def _with_pyav(path: Path) -> Blocks:
         if not seconds:
             raise HsmmasrError(_UNREADABLE) from None
         damaged = True
-    if damaged:
+    if damaged and not quiet:
         log.warning("%s: damaged or cut off; %.2f s of audio were read", path, seconds)
 
 
@@ -87,9 +130,16 @@ def _as_floats(samples: np.ndarray) -> np.ndarray:
     return samples / half - (samples.dtype.kind == "u")
 
 
-def _with_ffmpeg(program: str, path: Path) -> Blocks:
-    command = [program, "-nostdin", "-v", "error", *(each for key in _ALLOWED for each in (f"-{key}", _ALLOWED[key]))]
-    command += ["-i", f"file:{path.absolute()}", "-map", "0:a:0", "-map_metadata", "-1"]
+def _with_ffmpeg(program: str, path: Path, quiet: bool) -> Blocks:
+    source = [each for key in _ALLOWED for each in (f"-{key}", _ALLOWED[key])]
+    source += ["-i", f"file:{path.absolute()}"]
+
+    # Given no output, ffmpeg only lists the tracks.
+    listing = subprocess.run([program, "-nostdin", "-hide_banner", *source], capture_output=True, check=False).stderr
+    tracks = _SOUND_TRACK_LINE.findall(listing.decode(errors="replace"))
+    number = _chosen_track(path, ["(default)" in line for line in tracks], quiet)
+
+    command = [program, "-nostdin", "-v", "error", *source, "-map", f"0:a:{number}", "-map_metadata", "-1"]
     command += ["-af", "aresample=async=1:first_pts=0", "-c:a", "pcm_f32be", "-f", "au", "-"]
     with (
         tempfile.TemporaryFile() as messages,
@@ -109,5 +159,5 @@ def _with_ffmpeg(program: str, path: Path) -> Blocks:
         raise HsmmasrError("has no sound track")
     if len(head) < 24:
         raise HsmmasrError(_UNREADABLE)
-    if failed or complaint:
+    if (failed or complaint) and not quiet:
         log.warning("%s: damaged or cut off; ffmpeg says: %s", path, complaint.partition("\n")[0])

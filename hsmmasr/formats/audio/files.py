@@ -8,11 +8,11 @@ import os
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import BinaryIO
 
@@ -21,12 +21,14 @@ import soundfile
 
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log
+from .channels import Mixer, SurroundDetector, window_size
+from .channels import one_channel as one_channel
 from .containers import Blocks, decode_container
 from .joined import Part, parts_of
+from .samples import MAX_RATE, as_array, as_floats, checked_rate
 from .wav import mended_wav
 
 MAX_HOURS = 6
-MIN_RATE, MAX_RATE = 4000, 384000
 _BLOCK = 2**17
 # Subtitles and rounded times often end a little after the audio.
 _OVERSHOOT_SECONDS, _FAR_OVERSHOOT_SECONDS = 0.5, 10.0
@@ -56,50 +58,35 @@ class Audio:
 
 
 def as_audio(samples: np.ndarray, rate: int) -> Audio:
-    """Check, scale and mix down samples of shape (time,) or (time, channels)."""
-    samples = np.asarray(samples)
-    if samples.ndim not in (1, 2) or samples.dtype.kind not in "if" or samples.shape[1:] > (64,):
-        raise HsmmasrError("samples must be signed integers or floats of shape (time,) or (time, channels)")
-    if not MIN_RATE <= rate <= MAX_RATE:
-        raise HsmmasrError(f"the sample rate, {rate} Hz, is outside {MIN_RATE} to {MAX_RATE} Hz")
-    if samples.dtype.kind == "i":
-        samples = samples / np.float32(2.0 ** (8 * samples.dtype.itemsize - 1))
-    if samples.size and not max(samples.max(), -samples.min()) < 1e10:
-        raise HsmmasrError("the audio holds NaN or infinite samples")
-    if samples.ndim == 2:
-        samples = samples[:, 0] if samples.shape[1] == 1 else _mixed_down(samples)
-    return Audio(np.ascontiguousarray(samples, np.float32), int(rate))
+    """Check, scale and mix down a whole recording of shape (time,) or (time, channels)."""
+    rate = checked_rate(rate)
+    samples = as_floats(as_array(samples), whole=True)
 
+    if samples.shape[1] > 2:
+        surround = SurroundDetector(samples.shape[1])
+        surround.hear(samples, rate)
+        log.warning("the audio: %s", surround.remark)
+        if surround.dialogue is not None:
+            samples = samples[:, [surround.dialogue]]
 
-def _mixed_down(channels: np.ndarray) -> np.ndarray:
-    """The mean, unless a miswired channel would cancel the other in it."""
-    mean = channels.mean(axis=1)
-    return (
-        channels[:, 0]
-        if np.square(mean).sum() < 0.01 * np.square(channels[:, 0]).sum() / channels.shape[1] ** 2
-        else mean
-    )
-
-
-def one_channel(block: np.ndarray, channel: int | None) -> np.ndarray:
-    """Of samples of shape (time, channels); all of them where none is named."""
-    if channel is None:
-        return block
-    if not 0 <= channel < block.shape[1]:
-        held = "is mono" if block.shape[1] == 1 else f"has {block.shape[1]} channels"
-        raise HsmmasrError(f"{held}, so there is no channel {channel}; the first is 0")
-    return block[:, channel]
+    mixer = Mixer(window_size(rate))
+    mono = mixer.push(samples)
+    if len(rest := mixer.flush()):
+        mono = np.concatenate([mono, rest])
+    return Audio(mono, rate)
 
 
 def read_audio(
     path: Path, start: float = 0.0, end: float | None = None, max_rate: int = MAX_RATE, channel: int | None = None
 ) -> Audio:
-    """The file, or the part between two times; one channel, or all mixed down. The format is told by the content.
+    """The file, or the part between two times; one channel, a film's dialogue, or all channels mixed down.
 
     Audio above `max_rate` is resampled as it is read, so that a long file never has to fit in memory at its own rate.
     """
     with _naming(path):
         with _seekable(path) as sound:
+            if channel is None and (sound is None or sound.channels > 2):
+                channel = _dialogue_channel(path, _version(path))
             if sound is not None:
                 audio = _read_span(sound, start, end, max_rate, channel)
                 stated = min(sound.frames / sound.samplerate, math.inf if end is None else end)
@@ -140,7 +127,7 @@ def _layout(path: Path) -> tuple[int | None, int | None]:
         with _naming(path), _seekable(path) as sound:
             if sound is not None:
                 return sound.samplerate, sound.channels
-            with closing(_from_the_start(path)) as blocks:
+            with closing(_from_the_start(path, quiet=True)) as blocks:
                 return next(((rate, block.shape[1]) for rate, block in blocks), (None, None))
     except HsmmasrError:
         return None, None
@@ -215,15 +202,38 @@ def _blocks(sound: _Sound, wanted: float = math.inf) -> Blocks:
         yield sound.samplerate, block
 
 
-def _from_the_start(path: Path) -> Generator[tuple[int, np.ndarray], None, None]:
+def _from_the_start(path: Path, *, quiet: bool = False) -> Blocks:
     parts = _parts(path, _version(path))
     first = _opened(parts[0].read(path)) if parts else None
     if first is None:
-        yield from decode_container(path)
+        yield from decode_container(path, quiet=quiet)
     else:
         for part in parts:
             with first if part is parts[0] else _Sound(part.read(path)) as sound:
                 yield from _blocks(sound)
+
+
+@lru_cache(maxsize=64)
+def _dialogue_channel(path: Path, version: tuple[int, ...]) -> int | None:
+    """Return the centre channel of surround sound. All of the file is heard, so that its segments are read alike."""
+    with open(path, "rb") as file:
+        is_ogg = file.read(4) == b"OggS"
+
+    with _seekable(path) as sound:
+        blocks = _from_the_start(path, quiet=True) if sound is None else _blocks(sound)
+        with closing(blocks):
+            first = next(blocks, None)
+            if first is None or first[1].shape[1] <= 2:
+                return None
+            # PyAV and ffmpeg put the channels in the usual order, and libsndfile leaves them as they are.
+            is_reordered = sound is None and not _parts(path, version)
+            surround = SurroundDetector(first[1].shape[1], ogg_order=is_ogg and not is_reordered)
+            if surround.is_possible:
+                for rate, block in chain([first], blocks):
+                    surround.hear(as_floats(block), checked_rate(rate))
+
+    log.warning("%s: %s", path, surround.remark)
+    return surround.dialogue
 
 
 def _read_span(sound: _Sound, start: float, end: float | None, max_rate: int, channel: int | None) -> Audio:
@@ -266,14 +276,13 @@ def _pour(blocks: Blocks, max_rate: int, channel: int | None, write: Callable[[m
     """Write mono samples at the first block's rate or `max_rate`. Returns their length at the former, and that rate."""
     first_rate, seconds = 0, 0.0
     for rate, group in groupby(blocks, lambda each: each[0]):
-        first_rate, resampler = first_rate or as_audio(np.zeros(0), rate).rate, None
+        first_rate, resampler = first_rate or checked_rate(rate), None
         if rate != min(first_rate, max_rate):
             import soxr
 
             resampler = soxr.ResampleStream(rate, min(first_rate, max_rate), 1)
-        for _, block in group:
-            samples = as_audio(one_channel(block, channel), rate).samples
-            seconds += len(block) / rate
+        for samples in _mono_blocks((block for _, block in group), checked_rate(rate), channel):
+            seconds += len(samples) / rate
             if seconds > MAX_HOURS * 3600 + 1e-6:
                 raise HsmmasrError(f"is longer than the limit of {MAX_HOURS} hours")
             write((resampler.resample_chunk(samples) if resampler else samples).view(np.uint8).data)
@@ -282,3 +291,10 @@ def _pour(blocks: Blocks, max_rate: int, channel: int | None, write: Callable[[m
     if not first_rate:
         raise HsmmasrError("holds no sound")
     return round(seconds * first_rate), first_rate
+
+
+def _mono_blocks(blocks: Iterable[np.ndarray], rate: int, channel: int | None) -> Iterator[np.ndarray]:
+    mixer = Mixer(window_size(rate))
+    for block in blocks:
+        yield mixer.push(as_floats(as_array(one_channel(block, channel))))
+    yield mixer.flush()

@@ -91,7 +91,11 @@ def _frames(data: mmap.mmap) -> Iterator[tuple[int, _Frame]]:
             at, in_step = found.start() if found else len(data), False
 
 
-def _starts_a_run(data: mmap.mmap, at: int) -> bool:
+def starts_with_mp3_frames(data: bytes) -> bool:
+    return _starts_a_run(data, 0)
+
+
+def _starts_a_run(data: mmap.mmap | bytes, at: int) -> bool:
     layouts: set[tuple[int, bool]] = set()
     for _ in range(3):
         if (frame := _frame(data[at : at + 4])) is None:

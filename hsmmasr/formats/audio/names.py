@@ -18,7 +18,7 @@ OTHER_MEDIA_SUFFIXES = tuple(
 )
 _SIGNATURE = re.compile(
     rb"RIFF....(WAVE|AVI )|RF64|fLaC|OggS|ID3[\2-\4]|FORM....AIF|NIST_1A|caff\0|#!AMR|\x1a\x45\xdf\xa3"
-    rb"|....ftyp(?!hei|avi|mif|crx)|\x47\x40[\0\x11]\x10",
+    rb"|....ftyp(?!hei|avi|mif|crx)|\x47\x40[\0\x11]\x10|\.snd\0|riff\x2e\x91\xcf\x11|\x30\x26\xb2\x75\x8e\x66",
     re.DOTALL,
 )
 
@@ -31,9 +31,13 @@ def is_media(path: Path) -> bool:
         return False
     try:
         with open(path, "rb") as file:
-            return bool(_SIGNATURE.match(file.read(12)))
+            return has_media_signature(file.read(12))
     except OSError:
         return False
+
+
+def has_media_signature(head: bytes) -> bool:
+    return bool(_SIGNATURE.match(head))
 
 
 def media_named(name: str, *folders: Path) -> Path | None:

@@ -9,10 +9,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log, some
+from ..audio.given import AudioData
 from ..audio.names import is_media
 from ..selection import Selection, selected, selecting
 from ..transcripts.transcript import TIMED_SUFFIXES
@@ -27,7 +26,7 @@ from .utterance import Utterance, make_id, with_distinct_ids
 
 PathLike = str | os.PathLike[str]
 CorpusLike = PathLike | Iterable[Utterance]
-AudioLike = PathLike | Utterance | np.ndarray
+AudioLike = PathLike | Utterance | AudioData
 
 
 def read_corpus(path: PathLike, *, tiers: str | Iterable[str] = (), channel: int | None = None) -> list[Utterance]:
@@ -211,4 +210,4 @@ def _joined(root: Path, splits: dict[Path, list[Utterance]]) -> list[Utterance]:
 def utterance_of(audio: AudioLike) -> Utterance:
     if isinstance(audio, Utterance):
         return audio
-    return whole(Path("audio" if isinstance(audio, np.ndarray) else audio))
+    return whole(Path(audio if isinstance(audio, str | os.PathLike) else "audio"))

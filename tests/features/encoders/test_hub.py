@@ -45,10 +45,10 @@ def test_the_size_is_said_before_the_download(folder, monkeypatch, caplog):
     ],
 )
 def test_what_the_hub_refuses_gets_a_clear_message(kind, message, monkeypatch):
-    def refuse(_):
+    def refuse(*_):
         raise kind.__new__(kind)
 
-    monkeypatch.setattr(huggingface_hub, "get_hf_file_metadata", refuse)
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", refuse)
     with pytest.raises(HsmmasrError, match=f"example/encoder: .*{message}"):
         load_encoder("example/encoder")
 
