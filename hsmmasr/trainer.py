@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from .errors import HsmmasrError
 from .evaluation.assessment import assessment
 from .evaluation.development import examples_for, read_examples
 from .evaluation.tuned_models import tunable_settings, with_tuned_search
-from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
+from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus, read_corpus
 from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.arpa import read_arpa
 from .graph import openfst
@@ -27,6 +28,7 @@ from .graph.coverage import check_coverage
 from .graph.grammar import Grammar, ngram_grammar, phone_ngram_grammar
 from .inference.pipeline import Pipeline
 from .inference.reading import Observed, portable
+from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .lm.open_vocabulary import Language
 from .model.model import Model
@@ -41,15 +43,52 @@ from .training.data.held_out import choose_held_out, tuning_sample
 from .training.data.language import own_language, read_extra_text, with_words_of
 from .training.data.preparation import choose_sample_rate
 from .training.data.vocabulary import lexicon_for, make_lexicon, tokenized
-from .training.encoder.outputs import encoder_outputs
+from .training.encoder.outputs import EncoderOutputs, encoder_outputs
 from .training.estep.expectation import TOO_LONG, Expectation
 from .training.letter_units import with_joined_letters
-from .training.recipe import Tuning, run_recipe
+from .training.recipe import Tuner, Tuning, run_recipe
 from .training.run import Run, System
 from .training.segmental_kmeans import label_file
+from .training.stages import check_transcripts, train_monophones
 
 # Each word brings several phones, and most errors of phones do not depend on the weights.
 _WORDS_FOR_TUNING_PHONES = 400
+# So many wrong transcripts blur the monophones and raise the median that they are judged by, and so hide others.
+_SHARE_TO_CHECK_AGAIN = 0.05
+
+
+@dataclasses.dataclass(frozen=True)
+class _Task:
+    """All that stays the same when utterances are left out of the corpus.
+
+    `given` names the settings that the user chose. Without a `language`, one is estimated from the transcripts and
+    the further `sentences`. Without `dev`, utterances are held out. Checkpoints are kept only if it is `resumable`.
+    """
+
+    settings: Settings
+    preset: str
+    given: set[str]
+    lexicon: Lexicon
+    language: Language | None
+    language_name: str
+    sentences: list[tuple[str, ...]]
+    tunable_weights: Sequence[str]
+    dev: list[Utterance] | None
+    encoder: EncoderOutputs | None
+    folder: Path
+    resumable: bool
+    jobs: Workers
+
+
+@dataclasses.dataclass(frozen=True)
+class _Start:
+    """A run as far as its monophones, what the rest of the recipe needs, and the folder of its checkpoints."""
+
+    run: Run
+    monophones: System
+    language: Language
+    tune: Tuner | None
+    folder: Path
 
 
 def train(
@@ -67,6 +106,8 @@ def train(
     noise: PathLike | None = None,
     work: PathLike | None = None,
     jobs: Workers = None,
+    tiers: str | Iterable[str] = (),
+    channel: int | None = None,
 ) -> Model:
     """Train a model from recordings and their transcripts.
 
@@ -86,9 +127,13 @@ def train(
         noise: A recording of noise, or a folder of them, to use beside the synthetic kinds. It implies `augment`.
         work: A folder for features and checkpoints. The same call then resumes where it stopped.
         jobs: Threads, by default one for each core, or a `Cluster`.
+        tiers: The tiers of timed transcripts that hold speech, in `corpus` and `dev` where those are paths; by default,
+            they are found by their names and contents.
+        channel: The channel to use there, counted from 0, where the corpus names none; by default, all are mixed.
 
     Returns:
-        The model. Recordings that could not be used are logged, and listed in its `skipped`.
+        The model. Recordings that could not be used are logged, and listed in its `skipped`. So are those whose
+        transcripts belong to other recordings, unless the setting `training.check_transcripts` is false.
 
     Raises:
         HsmmasrError: A file cannot be read, a setting is wrong, or no recording can be trained on.
@@ -103,7 +148,8 @@ def train(
     if isinstance(jobs, Cluster) and work is None:
         raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
     chosen, given = resolve_settings(preset, config, settings or {}, augment=augment or noise is not None)
-    utterances = portable(as_corpus(corpus), jobs)
+    tiers = [tiers] if isinstance(tiers, str) else list(tiers)
+    utterances = portable(_read(corpus, tiers, channel), jobs)
     if not any(each.words for each in utterances):
         name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
         raise HsmmasrError(f"{name}: holds no transcripts")
@@ -112,39 +158,123 @@ def train(
     if not chosen.features.sample_rate:
         chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
     weights = tunable_settings(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
-    held_out = choose_held_out(utterances) if weights and dev is None else []
-    tuning_set = as_corpus(dev) if dev is not None and weights else tuning_sample(held_out)
-    held_ids = {each.id for each in held_out}
-    sentences, outputs, threads = read_extra_text(text or (), known), encoder_outputs(chosen), local_threads(jobs)
+    dev_set = None
+    if dev is not None and weights:
+        dev_set = _read(dev, tiers, channel)
+    sentences = read_extra_text(text or (), known)
+    outputs = encoder_outputs(chosen)
 
     if known.units == "letters":
-        known = with_joined_letters(known, [each for each in utterances if each.id not in held_ids], chosen, threads)
+        held_ids = {utterance.id for utterance in _held_out(utterances, weights, dev_set)}
+        trained_on = [utterance for utterance in utterances if utterance.id not in held_ids]
+        known = with_joined_letters(known, trained_on, chosen, local_threads(jobs))
+    language = None
     if lm is None:
         known = with_words_of(known, sentences)
-        language = own_language(utterances, sentences, known, chosen.lexicon)
-        for_tuning = own_language(utterances, sentences, known, chosen.lexicon, held_ids) if held_ids else language
     else:
-        language = for_tuning = Language(read_arpa(Path(lm)))
+        language = Language(read_arpa(Path(lm)))
         check_coverage(language.words, known, os.fspath(lm))
-    tuning_grammar = ngram_grammar(for_tuning.words, known, os.fspath(lm or "the transcripts"), for_tuning.spelling)
 
     with serial_blas(), workspace.claimed(None if work is None else Path(work).resolve()) as folder:
-        data, digest = workspace.cached_data(utterances, held_ids, known, chosen, folder, jobs)
-        chosen = sized_settings(chosen, preset, data.seconds, given)
-        lm_digest = hashlib.sha256(tuning_grammar.transducer.arcs.tobytes()).hexdigest()
-        tuning = weights, workspace.corpus_digest(tuning_set if dev else ()), lm_digest, tuning_grammar.pronunciations
-        digest = workspace.digest_of(
-            digest, chosen, tuning, outputs and outputs.digest, _digests_of_named_files(chosen, utterances)
+        task = _Task(
+            settings=chosen,
+            preset=preset,
+            given=given,
+            lexicon=known,
+            language=language,
+            language_name=os.fspath(lm or "the transcripts"),
+            sentences=sentences,
+            tunable_weights=weights,
+            dev=dev_set,
+            encoder=outputs,
+            folder=folder,
+            resumable=work is not None,
+            jobs=jobs,
         )
-        checkpoints = Checkpoints(None if work is None else workspace.run_folder(folder, digest))
-        run = Run(Expectation(data, chosen, jobs), known, checkpoints, outputs)
-        usable = [each for each in tuning_set if dev is not None or each.id not in data.skipped]
-        tune = partial(_tune, grammar=tuning_grammar, dev=usable, weights=weights, threads=threads)
-        model, system = run_recipe(run, language, tune if usable else None)
-    model = dataclasses.replace(model, training=_facts(run, system, utterances) | model.training)
+        start, wrong = _start_without_wrong_transcripts(task, utterances)
+        model, system = run_recipe(start.run, start.monophones, start.language, start.tune)
+    model = dataclasses.replace(model, training=_facts(start.run, system, utterances, wrong) | model.training)
     for line in assessment(model, own_language=lm is None):
         log.info("%s", line)
     return model
+
+
+def _read(corpus: CorpusLike, tiers: Sequence[str], channel: int | None) -> list[Utterance]:
+    if isinstance(corpus, str | os.PathLike):
+        corpus = read_corpus(corpus, tiers=tiers, channel=channel)
+    return as_corpus(corpus)
+
+
+def _held_out(corpus: Sequence[Utterance], weights: Sequence[str], dev: list[Utterance] | None) -> list[Utterance]:
+    """Utterances are held out only if there are weights to tune, and nothing else to tune them on."""
+    if weights and dev is None:
+        return choose_held_out(corpus)
+    return []
+
+
+def _start_without_wrong_transcripts(task: _Task, corpus: Sequence[Utterance]) -> tuple[_Start, list[str]]:
+    """Return the start of training, and the ids of the utterances that it leaves out for their transcripts.
+
+    Training starts again without those, so that they count in no feature mean, language model or held-out set.
+    """
+    start = _start(task, corpus, None)
+    left_out: list[str] = []
+    checking = task.settings.training.check_transcripts
+    while checking and (wrong := set(check_transcripts(start.run, start.monophones))):
+        for utterance in corpus:
+            if utterance.id in wrong:
+                log.warning("skipped %s: its transcript seems to belong to another recording", place_of(utterance))
+                left_out.append(utterance.id)
+        checking = len(wrong) >= _SHARE_TO_CHECK_AGAIN * len(corpus)
+        corpus = [utterance for utterance in corpus if utterance.id not in wrong]
+        start = _start(task, corpus, start)
+
+    if left_out:
+        log.warning(
+            "%d recordings are left out for their transcripts; correct those, or keep them with the setting "
+            "training.check_transcripts=false",
+            len(left_out),
+        )
+    return start, left_out
+
+
+def _start(task: _Task, corpus: Sequence[Utterance], earlier: _Start | None) -> _Start:
+    """Prepare the corpus and train monophones. `earlier` is the start that this one replaces."""
+    held_out = _held_out(corpus, task.tunable_weights, task.dev)
+    held_ids = {utterance.id for utterance in held_out}
+    language, grammar = _languages(task, corpus, held_ids)
+
+    # The first start has told of unknown words and unreadable files.
+    with silenced() if earlier else nullcontext():
+        data, data_digest = workspace.cached_data(corpus, held_ids, task.lexicon, task.settings, task.folder, task.jobs)
+    settings = sized_settings(task.settings, task.preset, data.seconds, task.given)
+
+    lm_digest = hashlib.sha256(grammar.transducer.arcs.tobytes()).hexdigest()
+    tuning = task.tunable_weights, workspace.corpus_digest(task.dev or ()), lm_digest, grammar.pronunciations
+    encoder_digest = task.encoder and task.encoder.digest
+    digest = workspace.digest_of(
+        data_digest, settings, tuning, encoder_digest, _digests_of_named_files(settings, corpus)
+    )
+    # A later start keeps its checkpoints within the earlier one's, where they are not taken for another run's.
+    folder = workspace.run_folder(earlier.folder if earlier else task.folder, digest)
+    checkpoints = Checkpoints(folder if task.resumable else None)
+    run = Run(Expectation(data, settings, task.jobs), task.lexicon, checkpoints, task.encoder)
+
+    dev = task.dev
+    if dev is None:
+        dev = [utterance for utterance in tuning_sample(held_out) if utterance.id not in data.skipped]
+    tune = None
+    if dev:
+        tune = partial(_tune, grammar=grammar, dev=dev, weights=task.tunable_weights, threads=local_threads(task.jobs))
+    return _Start(run, train_monophones(run), language, tune, folder)
+
+
+def _languages(task: _Task, corpus: Sequence[Utterance], held_ids: set[str]) -> tuple[Language, Grammar]:
+    """Return the model's language, and the grammar for tuning, which has not seen the held-out transcripts."""
+    language = for_tuning = task.language or own_language(corpus, task.sentences, task.lexicon, task.settings.lexicon)
+    if held_ids and task.language is None:
+        for_tuning = own_language(corpus, task.sentences, task.lexicon, task.settings.lexicon, held_ids)
+    return language, ngram_grammar(for_tuning.words, task.lexicon, task.language_name, for_tuning.spelling)
 
 
 def _tune(
@@ -199,7 +329,7 @@ def _can_tune(settings: Settings) -> bool:
         return False
 
 
-def _facts(run: Run, system: System, corpus: Sequence[Utterance]) -> dict[str, Any]:
+def _facts(run: Run, system: System, corpus: Sequence[Utterance], wrong: Sequence[str]) -> dict[str, Any]:
     data, failed = run.data, set(system.failed)
     for utterance in corpus:
         if utterance.id in failed:
@@ -211,8 +341,8 @@ def _facts(run: Run, system: System, corpus: Sequence[Utterance]) -> dict[str, A
         log.warning("%d phones never occur and stay untrained: %s", len(untrained), some(untrained, 60))
     return {
         "version": __version__,
-        "utterances": len(corpus) - len(data.skipped) - len(failed),
+        "utterances": len(corpus) - len(data.skipped) - len(wrong) - len(failed),
         "minutes": round(data.seconds / 60, 2),
-        "skipped": [*data.skipped, *sorted(failed)],
+        "skipped": [*data.skipped, *wrong, *sorted(failed)],
         "untrained_phones": untrained,
     }

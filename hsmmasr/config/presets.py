@@ -77,6 +77,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "mixture.components": 1,
         "model.alignment_components": 0,
         "mixture.smoothing": 0.0,
+        "training.check_transcripts": False,
         "training.small_minutes": 0.0,
         "training.tied_passes": 3,
         "training.tune_transitions": False,

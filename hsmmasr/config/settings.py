@@ -131,6 +131,7 @@ class MixtureSettings:
 class TrainingSettings:
     criterion: str = _choice("ml", "bayes")
     labels: str = ""
+    check_transcripts: bool = True
     speed_perturbation: float = _number(0.0, 0, 0.3)
     small_minutes: float = _number(30.0, 0)
     sample_hours: float = _number(0.0, 0)

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from ..errors import HsmmasrError
 from .progress import log
+from .worker_warnings import WorkerWarnings, recorded_warnings
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,6 +26,8 @@ _WORKER_SECONDS = 30
 _REPLY_SECONDS = 60
 _POLL_SECONDS = 1.0
 _TASKS_PER_THREAD = 3
+# A task that fails has no result to carry its warnings, so they travel in this attribute of its error.
+_WARNINGS_OF_ERROR = "worker_warnings"
 
 
 class Cluster:
@@ -85,6 +88,16 @@ class Cluster:
             yield self._result(pending.popleft())
 
     def _result(self, future: Any) -> Any:
+        """Return a task's result, or raise its error, after logging the warnings that it gave on its worker."""
+        try:
+            result, worker_warnings = self._await_task(future)
+        except Exception as error:
+            getattr(error, _WARNINGS_OF_ERROR, WorkerWarnings()).log_here()
+            raise
+        worker_warnings.log_here()
+        return result
+
+    def _await_task(self, future: Any) -> tuple[Any, WorkerWarnings]:
         """Dask itself would wait for ever for a worker."""
         from distributed import KilledWorker
 
@@ -136,6 +149,11 @@ class Cluster:
         return HsmmasrError(f"lost the Dask scheduler at {self._address}; start it again and repeat the command")
 
 
-def _call(function: Callable[[Any], Any], item: bytes) -> Any:
+def _call(function: Callable[[Any], Any], item: bytes) -> tuple[Any, WorkerWarnings]:
     """Items travel as bytes, which keeps Dask from reading tuples and lists in them as tasks."""
-    return function(pickle.loads(item))
+    with recorded_warnings() as worker_warnings:
+        try:
+            return function(pickle.loads(item)), worker_warnings
+        except Exception as error:
+            setattr(error, _WARNINGS_OF_ERROR, worker_warnings)
+            raise

@@ -33,12 +33,11 @@ class Tuning:
 Tuner = Callable[[Model, dict[str, np.ndarray]], Tuning]
 
 
-def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model, System]:
-    """The finished model, and the system that it was made from."""
+def run_recipe(run: Run, monophones: System, language: Language, tune: Tuner | None) -> tuple[Model, System]:
+    """Go on from the monophones. Return the finished model, and the system that it was made from."""
     settings, tuning = run.settings, None
 
-    system = stages.train_monophones(run)
-    system = on_cepstra = stages.train_triphones(run, system)
+    system = on_cepstra = stages.train_triphones(run, monophones)
     if run.encoder:
         system = stages.train_on_encoder(run, system)
     elif settings.transform.splice:
@@ -65,12 +64,12 @@ def run_recipe(run: Run, language: Language, tune: Tuner | None) -> tuple[Model,
     model = phones.added_to(model)
     if settings.model.alignment_components and settings.model.context == "triphone":
         if system.readout:  # an encoder's frames are coarse and see far to either side, so its boundaries drift
-            monophones = replace(
+            for_alignment = replace(
                 stages.train_alignment_model(run, on_cepstra, on_cepstra.model), start=system.readout.columns
             )
         else:
-            monophones = stages.train_alignment_model(run, system, model.unadapted or system.model)
-        model = replace(model, monophones=monophones)
+            for_alignment = stages.train_alignment_model(run, system, model.unadapted or system.model)
+        model = replace(model, monophones=for_alignment)
 
     if tune and not tuning:
         tuning = run.checkpoints.once("Tuning", lambda: tune(model, {}))

@@ -33,6 +33,7 @@ from .steps import em
 from .steps.encoder import fit_readout
 from .steps.transforms import adapt_to_speakers, project
 from .steps.trees import cluster
+from .transcript_check import wrong_transcripts
 
 Step = Callable[[System], System]
 
@@ -59,6 +60,11 @@ def train_monophones(run: Run) -> System:
     if settings.training.labels:
         steps.insert(0, partial(em.start_from_labels, run))
     return run.checkpoints.run("Monophones", System(flat_model(run.data, settings, family)), steps)
+
+
+def check_transcripts(run: Run, monophones: System) -> list[str]:
+    """Return the ids of the utterances whose transcripts are wrong."""
+    return run.checkpoints.once("Checking transcripts", partial(wrong_transcripts, run, monophones))
 
 
 def train_triphones(run: Run, monophones: System) -> System:

@@ -12,6 +12,7 @@ from hsmmasr.training.estep.expectation import Expectation
 from hsmmasr.training.mstep.update import update_model
 from hsmmasr.training.recipe import run_recipe
 from hsmmasr.training.run import Run
+from hsmmasr.training.stages import train_monophones
 from tests.synthetic import FAMILIES, random_model, sampled_corpus, wrap
 
 PURE_EM = {"training.beam": "inf", "mixture.smoothing": 0, "duration.smoothing": 0, "model.states": 2}
@@ -58,6 +59,7 @@ def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
     }
     whole = wrap(source, {"a": {(2,): 1.0}})
     run = Run(Expectation(data, Settings().updated(changes), 1), whole.lexicon)
-    mean, deviation = run_recipe(run, Language(whole.language), None)[0].acoustic.durations.mean_and_deviation()
+    model, _ = run_recipe(run, train_monophones(run), Language(whole.language), None)
+    mean, deviation = model.acoustic.durations.mean_and_deviation()
     np.testing.assert_allclose(mean[4:], truth[4:, 0], rtol=0.06)
     np.testing.assert_allclose(deviation[4:], truth[4:, 1], rtol=0.15)

@@ -1,0 +1,66 @@
+"""Warnings that a task logs in another process, carried back with its result so that the user sees them."""
+
+from __future__ import annotations
+
+import logging
+import os
+import platform
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from .progress import log
+
+
+def _this_process() -> tuple[str, int]:
+    return platform.node(), os.getpid()
+
+
+@dataclass(frozen=True)
+class WorkerWarnings:
+    """The level and the text of each warning of one task, and the host and id of the process that ran it."""
+
+    messages: list[tuple[int, str]] = field(default_factory=list)
+    process: tuple[str, int] = field(default_factory=_this_process)
+
+    def log_here(self) -> None:
+        """Log them again, unless the worker is a thread of this process, whose warnings have been heard already."""
+        if self.process == _this_process():
+            return
+        for level, message in self.messages:
+            log.log(level, "%s", message)
+
+
+class _Recorder(logging.Handler):
+    """Keeps each thread's warnings apart, since a worker runs several tasks at once."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.by_thread: dict[int, WorkerWarnings] = {}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warnings = self.by_thread.get(threading.get_ident())
+        if warnings is not None:
+            warnings.messages.append((record.levelno, record.getMessage()))
+
+
+_recorder = _Recorder()
+_recorder_lock = threading.Lock()
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[WorkerWarnings]:
+    """Record the warnings that this thread logs within the block."""
+    thread = threading.get_ident()
+    warnings = WorkerWarnings()
+    with _recorder_lock:
+        _recorder.by_thread[thread] = warnings
+        log.addHandler(_recorder)
+    try:
+        yield warnings
+    finally:
+        with _recorder_lock:
+            del _recorder.by_thread[thread]
+            if not _recorder.by_thread:
+                log.removeHandler(_recorder)

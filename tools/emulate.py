@@ -1,0 +1,256 @@
+"""Run the demo, an alignment and the tests of formats on ARM Linux or on Windows, under emulation.
+
+.venv/bin/python tools/emulate.py arm|windows [--folder FOLDER] [--checks demo align formats]
+
+It runs on x86-64 Linux, in the environment that `tools/test` sets up. It needs micromamba, and Debian's
+qemu-user-static for ARM or its wine and wine64 for Windows. Python comes from conda-forge and the dependencies from
+PyPI. They stay in the folder with the compiled kernels, so that a second run is much quicker.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+from packaging.requirements import Requirement
+
+ROOT = Path(__file__).resolve().parent.parent
+PYTHON_VERSION = "3.12"
+EXTRAS = ("plot", "media")
+TEST_REQUIREMENTS = ("pytest", "hypothesis", "praatio", "pympi-ling")
+
+RECORDING = "tests/fixtures/prompt.flac"
+TRANSCRIPT = "press star to cancel"
+
+
+class Platform(ABC):
+    """A Python for another platform in `folder`, and the way to run it."""
+
+    # The programs that it needs, each with the Debian packages that bring it.
+    programs: tuple[tuple[str, str], ...]
+    conda_platform: str
+    conda_packages: tuple[str, ...] = ()
+    wheel_platforms: tuple[str, ...]
+    sys_platform: str
+    machine: str
+    # pip judges the markers of indirect dependencies by the host, and so misses these.
+    indirect_requirements: tuple[str, ...] = ()
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.prefix = folder / "python"
+
+    @property
+    @abstractmethod
+    def site_packages(self) -> Path:
+        """The folder that the emulated Python imports from."""
+
+    @abstractmethod
+    def python(self) -> list[str]:
+        """Return the command that starts the emulated Python."""
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Do what the emulator needs once Python is installed."""
+
+    def path(self, path: Path) -> str:
+        """Return a path of the host as the emulated Python spells it."""
+        return str(path)
+
+    def environment(self) -> dict[str, str]:
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+        return inherited | {"NUMBA_CACHE_DIR": self.path(self.folder / "kernels")}
+
+    def run(self, *arguments: str, variables: dict[str, str] | None = None) -> bool:
+        """Run the emulated Python in the checkout, and return whether it succeeded."""
+        environment = self.environment() | (variables or {})
+        command = [*self.python(), *arguments]
+
+        # Under Wine, Python cannot start with a file or a closed stream as its input or output. Pipes always work.
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with subprocess.Popen(command, cwd=ROOT, env=environment, **pipes) as process:
+            process.stdin.close()
+            while output := process.stdout.read1():
+                sys.stdout.buffer.write(output)
+                sys.stdout.flush()
+        return process.returncode == 0
+
+
+class Arm(Platform):
+    programs = (("qemu-aarch64-static", "qemu-user-static"),)
+    conda_platform = "linux-aarch64"
+    conda_packages = ("sysroot_linux-aarch64=2.28", "libstdcxx")
+    wheel_platforms = ("manylinux_2_28_aarch64", "manylinux_2_27_aarch64", "manylinux2014_aarch64")
+    sys_platform = "linux"
+    machine = "aarch64"
+
+    @property
+    def site_packages(self) -> Path:
+        return self.prefix / f"lib/python{PYTHON_VERSION}/site-packages"
+
+    def python(self) -> list[str]:
+        # QEMU's default processor has scalable vectors, which few real ones have and which it emulates slowly.
+        sysroot = self.prefix / "aarch64-conda-linux-gnu/sysroot"
+        return ["qemu-aarch64-static", "-cpu", "neoverse-n1", "-L", str(sysroot), str(self.prefix / "bin/python")]
+
+    def prepare(self) -> None:
+        """QEMU needs nothing more."""
+
+
+class Windows(Platform):
+    programs = (("wine", "wine wine64"),)
+    conda_platform = "win-64"
+    wheel_platforms = ("win_amd64",)
+    sys_platform = "win32"
+    machine = "AMD64"
+    indirect_requirements = ("colorama",)
+
+    @property
+    def site_packages(self) -> Path:
+        return self.prefix / "Lib/site-packages"
+
+    def python(self) -> list[str]:
+        return ["wine", str(self.prefix / "python.exe")]
+
+    def path(self, path: Path) -> str:
+        return "Z:" + str(path).replace("/", "\\")
+
+    def environment(self) -> dict[str, str]:
+        return super().environment() | {
+            "WINEPREFIX": str(self.folder / "wine"),
+            "WINEDEBUG": "-all",
+            # Wine's own C library lacks functions that NumPy calls. Without Mono and Gecko, Wine would offer to
+            # download them.
+            "WINEDLLOVERRIDES": "ucrtbase=n,b;mscoree,mshtml=",
+            "WINEPATH": self.path(self.prefix / "Library/bin"),
+            # Wine takes the encoding of file names from the locale.
+            "LC_ALL": "C.UTF-8",
+        }
+
+    def prepare(self) -> None:
+        subprocess.run(["wine", "winecfg", "-v", "win10"], env=self.environment(), check=True)
+        # This module crashes Wine 8, and Python does without it.
+        (self.prefix / "DLLs/_wmi.pyd").unlink(missing_ok=True)
+
+
+PLATFORMS = {"arm": Arm, "windows": Windows}
+
+
+def requirements_for(platform: Platform) -> list[str]:
+    """Return the package's dependencies on that platform. pip would choose those of the host."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    lines = list(project["dependencies"])
+    for extra in EXTRAS:
+        lines += project["optional-dependencies"][extra]
+
+    markers = {
+        "sys_platform": platform.sys_platform,
+        "platform_machine": platform.machine,
+        "python_version": PYTHON_VERSION,
+    }
+    requirements = [*TEST_REQUIREMENTS, *platform.indirect_requirements]
+    for requirement in map(Requirement, lines):
+        if requirement.marker is None or requirement.marker.evaluate(markers):
+            requirements.append(f"{requirement.name}{requirement.specifier}")
+    return requirements
+
+
+def set_up(platform: Platform) -> None:
+    """Install Python and the dependencies, unless the folder has the same ones already."""
+    requirements = requirements_for(platform)
+    listing = "\n".join(requirements)
+    installed = platform.folder / "installed.txt"
+    if installed.exists() and installed.read_text() == listing:
+        return
+
+    if not shutil.which("micromamba"):
+        sys.exit("micromamba is needed to install the other platform's Python; install it and put it on the path")
+    platform.folder.mkdir(parents=True, exist_ok=True)
+    create = ["micromamba", "create", "--yes", "--quiet", "--override-channels", "--channel", "conda-forge"]
+    create += ["--prefix", str(platform.prefix), "--platform", platform.conda_platform]
+    # micromamba cannot see the C library of another platform. Files are copied, since some are then removed.
+    create += ["--always-copy", f"python={PYTHON_VERSION}", *platform.conda_packages]
+    subprocess.run(create, env=os.environ | {"CONDA_OVERRIDE_GLIBC": "2.36"}, check=True)
+
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--upgrade"]
+    install += ["--only-binary=:all:", "--no-compile", "--python-version", PYTHON_VERSION]
+    install += [f"--platform={name}" for name in platform.wheel_platforms]
+    subprocess.run([*install, "--target", str(platform.site_packages), *requirements], check=True)
+
+    platform.prepare()
+    installed.write_text(listing)
+
+
+def check_demo(platform: Platform) -> bool:
+    return platform.run("-m", "hsmmasr", "demo", "--jobs", "1")
+
+
+def check_alignment(platform: Platform) -> bool:
+    """Align a recording with the English model, and compare the TextGrid with the host's."""
+    text = platform.folder / "transcript.txt"
+    text.write_text(TRANSCRIPT + "\n")
+    emulated = platform.folder / "aligned"
+    native = platform.folder / "aligned-on-host"
+    for folder in (emulated, native):
+        shutil.rmtree(folder, ignore_errors=True)
+
+    align = ["-m", "hsmmasr", "align", "--jobs", "1", RECORDING]
+    if not platform.run(*align, platform.path(text), "-o", platform.path(emulated)):
+        return False
+    subprocess.run([sys.executable, *align, str(text), "-o", str(native), "--quiet"], cwd=ROOT, check=True)
+
+    name = Path(RECORDING).with_suffix(".TextGrid").name
+    if (emulated / name).read_bytes() != (native / name).read_bytes():
+        print(f"{emulated / name} differs from {native / name}")
+        return False
+    print("The TextGrid is the same as the host's, byte for byte.")
+    return True
+
+
+def check_formats(platform: Platform) -> bool:
+    # The tests write their inputs in the default encoding, which on Windows is otherwise a code page.
+    utf8 = {"PYTHONUTF8": "1"}
+    return platform.run("-m", "pytest", "-q", "-rfEs", "--tb=short", "tests/formats", variables=utf8)
+
+
+CHECKS = {"demo": check_demo, "align": check_alignment, "formats": check_formats}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("platform", choices=list(PLATFORMS))
+    parser.add_argument("--folder", type=Path, default=ROOT / "work/emulation", help="default: work/emulation")
+    parser.add_argument("--checks", nargs="+", choices=list(CHECKS), default=list(CHECKS), help="default: all")
+    arguments = parser.parse_args()
+
+    platform = PLATFORMS[arguments.platform](arguments.folder.resolve() / arguments.platform)
+    for program, packages in platform.programs:
+        if not shutil.which(program):
+            sys.exit(f"{program} is needed; on Debian, run: apt-get install {packages}")
+
+    verdicts = []
+    all_passed = True
+    try:
+        set_up(platform)
+        for name in arguments.checks:
+            started = time.monotonic()
+            passed = CHECKS[name](platform)
+            all_passed &= passed
+            verdicts.append(f"{name}: {'passed' if passed else 'FAILED'} in {time.monotonic() - started:.0f} s")
+            print(verdicts[-1], flush=True)
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"this command failed with status {error.returncode}: {' '.join(error.cmd)}")
+
+    print(f"\nUnder emulation of {arguments.platform}:", *verdicts, sep="\n  ")
+    return int(not all_passed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
