@@ -85,7 +85,7 @@ def contents():
 
 
 def add_recording(path):
-    Path(path).parent.mkdir(exist_ok=True)
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
     shutil.copy("corpus/talk.flac", path)
     Path(path).with_suffix(".txt").write_text(TEXT)
 
@@ -240,7 +240,7 @@ def test_ctrl_c_keeps_the_results_that_were_done(command, monkeypatch):
 
     monkeypatch.setattr(Pipeline, "decode", interrupted)
     assert run(command[0], "three", *MODEL, "--jobs", 1, *command[1:]).status == 130
-    assert Path("done.txt").read_text().count("star") == 2
+    assert ["star" in line for line in Path("done.txt").read_text().splitlines()] == [True, True]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without telling it")
@@ -250,7 +250,10 @@ def test_live_results_reach_the_file_as_they_come_and_when_the_run_is_ended(name
     pause = np.random.default_rng(0).integers(-3, 4, 2 * rate).astype(np.int16)
     command = [sys.executable, "-m", "hsmmasr", "recognize", "-", "--rate", str(rate), *MODEL, "-o", "live.txt"]
 
-    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
+    def heed_the_signal():  # The tests may run under nohup.
+        signal.signal(getattr(signal, name), signal.SIG_DFL)
+
+    with subprocess.Popen(command, stdin=subprocess.PIPE, preexec_fn=heed_the_signal) as process:
         process.stdin.write(np.concatenate([pause, samples, pause]).tobytes())
         process.stdin.flush()
         while process.poll() is None and not Path("live.txt").exists():
