@@ -232,7 +232,8 @@ def _start_without_wrong_transcripts(task: _Task, corpus: Sequence[Utterance]) -
     if left_out:
         log.warning(
             "%d recordings are left out for their transcripts; correct those, or keep them with the setting "
-            "training.check_transcripts=false",
+            "training.check_transcripts=false. To find any others, run `hsmmasr align` with the new model, and "
+            "listen to the first recordings in its confidence.csv",
             len(left_out),
         )
     return start, left_out

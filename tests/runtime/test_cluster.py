@@ -4,9 +4,13 @@ import os
 import signal
 import threading
 import time
+from pathlib import Path
+from typing import Any
 
 import pytest
 
+from hsmmasr.runtime.cluster import Cluster
+from hsmmasr.runtime.progress import collected_warnings, log
 from tests.conftest import run
 
 distributed = pytest.importorskip("distributed")
@@ -80,3 +84,26 @@ def test_training_with_an_encoder_equals_the_local_run(cluster, tiny_corpus, tmp
     for name, options in (("local", ()), ("remote", ("--scheduler", cluster.scheduler_address))):
         assert run(*command, "-o", tmp_path / name, *options).status == 0
     assert (tmp_path / "remote").read_bytes() == (tmp_path / "local").read_bytes()
+
+
+def test_a_workers_warning_reaches_the_user_once(
+    cluster: Any, model_path: Path, graph_path: Path, prompts: Path, tmp_path: Path
+) -> None:
+    recording = tmp_path / "short.wav"
+    recording.write_bytes((prompts / "vm-newpassword.wav").read_bytes()[:-4000])
+    command = "recognize", recording, "-m", model_path, "--graph", graph_path
+    assert run(*command, "--scheduler", cluster.scheduler_address).err.count("short.wav: cut off") == 1
+
+
+def test_warnings_come_in_order_and_even_from_a_task_that_fails(cluster: Any) -> None:
+    def warn_and_parse(text: str) -> int:
+        log.warning("reading %s", text)
+        return int(text)
+
+    with (
+        Cluster(cluster.scheduler_address) as connection,
+        collected_warnings() as warnings,
+        pytest.raises(ValueError, match="invalid literal"),
+    ):
+        list(connection.map(warn_and_parse, ["1", "2", "50%"]))
+    assert warnings == ["reading 1", "reading 2", "reading 50%"]
