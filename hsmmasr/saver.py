@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, TypeVar
 from .contour import Contour
 from .errors import HsmmasrError
 from .evaluation.plots import MAX_ROWS, ROW_SECONDS, plot_alignment, plot_pitch, save_figure
-from .formats.audio.files import Audio, as_audio, duration, read_audio
+from .formats.audio.files import Audio, duration, read_audio
+from .formats.audio.given import given_audio
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, read_corpus, utterance_of
 from .formats.corpora.utterance import Utterance
 from .formats.outputs import Outputs
@@ -129,9 +130,7 @@ def plot(
 
 def _first_minute(audio: AudioLike, sample_rate: int | None) -> Audio:
     if not isinstance(audio, str | os.PathLike | Utterance):
-        if sample_rate is None:
-            raise HsmmasrError("samples need their sample_rate")
-        return as_audio(audio, sample_rate)
+        return given_audio(audio, sample_rate)
 
     utterance = utterance_of(audio)
     end = min(utterance.end or duration(utterance.path), utterance.start + MAX_ROWS * ROW_SECONDS)
