@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -22,6 +23,10 @@ MAX_BYTES = 2**34
 _READERS = 2
 _BLOCK_BYTES = 2**20
 _HEADER = "header.json"
+# The kind of file is named within this much of the header.
+_KIND_BYTES = 64
+# What precedes a zip's entry. Of its fields, we need the signature, the compression and the lengths of what follows.
+_ZIP_ENTRY = struct.Struct("<4s4xH16xHH")
 
 
 def write_archive(
@@ -75,7 +80,7 @@ def read_archive(path: Path, kind: str, version: int) -> Iterator[tuple[dict[str
 
 def kind_of(path: Path) -> str | None:
     """`model`, `graph` or `index`, if the header says so."""
-    start = _header_bytes(path, 64)
+    start = _header_bytes(path, _KIND_BYTES) or _header_of_cut_off_file(path)
     kinds = (kind for kind in ("graph", "index") if f'"hsmmasr {kind}"'.encode() in start)
     return next(kinds, "model") if start else None
 
@@ -86,6 +91,22 @@ def header_of(path: Path) -> dict[str, Any]:
         return dict(json.loads(_header_bytes(path, 2**30)))
     except _DAMAGE:
         return {}
+
+
+def _header_of_cut_off_file(path: Path) -> bytes:
+    """Return the start of the header from the first entry, since a zip that is cut off has lost its directory."""
+    try:
+        with open(path, "rb") as file:
+            signature, compression, name_length, extra_length = _ZIP_ENTRY.unpack(file.read(_ZIP_ENTRY.size))
+            if signature != b"PK\3\4" or file.read(name_length) != _HEADER.encode():
+                return b""
+            file.read(extra_length)
+            start = file.read(_BLOCK_BYTES)
+        if compression == zipfile.ZIP_DEFLATED:
+            start = zlib.decompressobj(-zlib.MAX_WBITS).decompress(start, _KIND_BYTES)
+    except (OSError, struct.error, zlib.error):
+        return b""
+    return start[:_KIND_BYTES] if b'"hsmmasr ' in start[:_KIND_BYTES] else b""
 
 
 def _header_bytes(path: Path, most: int) -> bytes:

@@ -92,7 +92,7 @@ class Mixer:
         if total_power > _ADDING * first_power:
             self._cancelling = False
         elif total_power < _CANCELLING * first_power:
-            changing = np.count_nonzero(np.diff(first))
+            changing = int(np.count_nonzero(np.diff(first)))
             self._cancelling |= changing > _MIN_CHANGING_SHARE * len(first)
 
 

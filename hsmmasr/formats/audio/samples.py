@@ -26,6 +26,9 @@ _MIN_64_BIT = 2**40
 # Float samples lie in this range, or are zero. Pairs of 16-bit samples, read as floats, do not stay in it for long.
 _FLOAT_RANGE = (1e-12, 2.0)
 _MIN_TELLING_FLOATS = 100
+# The stray bits of a nearly silent recording may look like wider integers by chance.
+_MIN_TELLING_INTEGERS = 100
+_MIN_TELLING_PEAK = 16
 
 _WHAT_TO_PASS = "samples must be signed integers or floats of shape (time,) or (time, channels)"
 
@@ -51,6 +54,8 @@ def as_array(samples: object) -> np.ndarray:
         raise HsmmasrError(f"{_WHAT_TO_PASS}, not {array.dtype}; {advice}")
     if array.ndim == 0:
         raise HsmmasrError(f"{_WHAT_TO_PASS}, not of the type {type(samples).__name__}")
+    if array.dtype.kind == "S":
+        raise HsmmasrError(f"{_WHAT_TO_PASS}, not several pieces of bytes; pass b''.join(pieces)")
     if array.dtype.kind not in "if":
         raise HsmmasrError(f"{_WHAT_TO_PASS}, not a {type(samples).__name__} of {array.dtype.name}")
 
@@ -109,7 +114,23 @@ def unpacked(data: bytes) -> np.ndarray:
         raise HsmmasrError(f"{len(data)} bytes are not a whole number of 16-bit samples; pass other kinds as an array")
     if _holds_floats(data):
         raise HsmmasrError("bytes must be 16-bit samples, and these are floats; pass np.frombuffer(data, np.float32)")
+    _refuse_wide_integers(data)
     return np.frombuffer(data, "<i2")
+
+
+def _refuse_wide_integers(data: bytes) -> None:
+    """Refuse bytes that hold 16-bit values in 32 or 64 bits, at either end of each."""
+    for width in (8, 4):
+        if len(data) % width:
+            continue
+        values = np.frombuffer(data, f"<i{width}")
+        if np.count_nonzero(values) < _MIN_TELLING_INTEGERS:
+            continue
+        is_widened = _MIN_TELLING_PEAK < _peak(values) <= 2**15
+        is_shifted = not (values % 2 ** (8 * width - 16)).any()
+        if is_widened or is_shifted:
+            advice = f"pass np.frombuffer(data, np.int{8 * width})"
+            raise HsmmasrError(f"bytes must be 16-bit mono samples, and these have {8 * width} bits; {advice}")
 
 
 def _holds_floats(data: bytes) -> bool:

@@ -34,6 +34,10 @@ REFUSED = {
     "subtract the value of silence": SPEECH.astype(np.uint16),
     "transpose": np.stack([SPEECH, SPEECH]),
     r"np.frombuffer\(data, np.float32\)": FLOATS.tobytes(),
+    r"np.frombuffer\(data, np.int32\)": SPEECH.astype("<i4").tobytes(),
+    "have 32 bits": (SPEECH.astype("<i4") << 16).tobytes(),
+    r"np.frombuffer\(data, np.int64\)": SPEECH.astype("<i8").tobytes(),
+    r"join\(pieces\)": [b"\1\2", b"\3\4"],
     "this tuple gives no such array": (SPEECH, RATE),
     "not of the type NoneType": None,
     "not a list of str": ["a.wav"],
@@ -61,6 +65,12 @@ def test_every_form_gives_the_same_samples(form):
 @pytest.mark.parametrize("form", SAMPLES)
 def test_every_form_can_be_streamed(form):
     np.testing.assert_array_equal(streamed(SAMPLES[form]), FLOATS)
+
+
+def test_bytes_of_stray_bits_are_not_taken_for_wider_integers():
+    stray = np.tile(np.int16([1, 0, 0, 0, 0, 0]), 500)
+
+    np.testing.assert_array_equal(given_audio(stray.tobytes(), RATE).samples, stray / 2**15)
 
 
 def test_32_bit_values_have_their_own_scale():
