@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hsmmasr import Utterance
+from hsmmasr import Alignment, Result, Segment, Utterance
 from hsmmasr.config.settings import Settings
 from hsmmasr.formats.corpora.transcript_words import join_words, split_words
 from hsmmasr.lexicon.lexicon import Lexicon
@@ -41,6 +41,13 @@ def test_words_are_written_as_in_the_transcript(language):
 @pytest.mark.parametrize("language", TEXTS)
 def test_the_signs_are_no_phones(language):
     assert set(lexicon_of(TEXTS[language]).phones).isdisjoint("\u200c\u200d་·״׳")
+
+
+def test_the_text_of_a_result_has_no_space_after_a_tsheg():
+    words = tuple(Segment(word, 0, 1) for word in ("བོད་", "སྐད", "ང"))
+
+    assert Result("u1", words, (), 0.0).text == "བོད་སྐད ང"
+    assert Alignment("u1", words, (), (), (), (), 1.0).text == "བོད་སྐད ང"
 
 
 def test_zero_width_spaces_part_the_words_of_khmer():

@@ -18,11 +18,12 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _THRESHOLD = re.compile(
     rf"""(?<=\S)(?:
         \s*/\s*{_NUMBER}\s*/            # PocketSphinx: rebecca /1e-20/
+      | \s*/\d+,\d+(?:[eE][-+]?\d+)?/   # the same with a decimal comma
       | (?:\s+[:\#]{_NUMBER})+          # a boost and a threshold: rebecca :1.5 #0.6
       | (?<=[^\W\d]):{_NUMBER}          # a boost: rebecca:2
       | \s*\t\s*{_NUMBER}               # a further column
       | [\s,;/]+[\d.]+[eE][-+]?\d+      # a number with an exponent
-      | (?<=[^\W\d])[,;]0[.,]\d+        # a probability, as a spreadsheet saves it
+      | (?<=[^\W\d])[,;]\s*0[.,]\d+     # a probability, as a spreadsheet saves it
     )\s*$""",
     re.VERBOSE,
 )

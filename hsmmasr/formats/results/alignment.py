@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from ..corpora.transcript_words import join_words
 from ..segment import MISSING, Segment
 from ..transcripts.labels import HTK_UNITS_PER_SECOND
 from ..transcripts.textgrid import tiled
@@ -32,7 +33,7 @@ class Alignment:
 
     @property
     def text(self) -> str:
-        return " ".join(word.text for word in self.words)
+        return join_words(word.text for word in self.words)
 
     @property
     def confidence(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..segment import Segment
 from ..spellings import Spellings
@@ -36,21 +36,47 @@ def _cleaned_offsets(written: str, words: Sequence[Segment]) -> list[int]:
 
 
 def cues_of(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
-    """Broken at pauses, at the ends of sentences, and where a line is full."""
-    cue: list[Segment] = []
-    for word in _with_their_text(written, words):
-        full = sum(len(each.text) for each in cue) + len(word.text.rstrip()) > _CUE_CHARACTERS
-        if (
-            cue
-            and cue[-1].end > cue[0].start
-            and word.end > word.start
-            and (full or word.start - cue[-1].end > _CUE_PAUSE_SECONDS or _ends_sentence(cue[-1].text))
-        ):
-            yield _joined(cue)
-            cue = []
-        cue.append(word)
-    if cue:
-        yield _joined(cue)
+    """Break at pauses and at the ends of sentences, and part evenly what is too long for one line."""
+    for phrase in _grouped(_with_their_text(written, words), _ends_phrase):
+        yield from map(_joined, _even_lines(phrase))
+
+
+def _grouped(words: Iterable[Segment], breaks: Callable[[list[Segment], Segment], bool]) -> list[list[Segment]]:
+    """Start a group wherever `breaks` says so. A word that takes no time stays with a word that does."""
+    groups: list[list[Segment]] = []
+    group: list[Segment] = []
+    for word in words:
+        may_break = bool(group) and group[-1].end > group[0].start and word.end > word.start
+        if may_break and breaks(group, word):
+            groups.append(group)
+            group = []
+        group.append(word)
+    return [*groups, group] if group else groups
+
+
+def _ends_phrase(phrase: list[Segment], following: Segment) -> bool:
+    return following.start - phrase[-1].end > _CUE_PAUSE_SECONDS or _ends_sentence(phrase[-1].text)
+
+
+def _even_lines(phrase: list[Segment]) -> list[list[Segment]]:
+    """Return the fewest lines that hold a phrase, at the least width that needs no more of them."""
+    lines = _lines(phrase, _CUE_CHARACTERS)
+    if len(lines) == 1:
+        return lines
+
+    for width in reversed(range(_CUE_CHARACTERS // 2, _CUE_CHARACTERS)):
+        narrower = _lines(phrase, width)
+        if len(narrower) > len(lines):
+            break
+        lines = narrower
+    return lines
+
+
+def _lines(phrase: list[Segment], width: int) -> list[list[Segment]]:
+    def is_full(line: list[Segment], following: Segment) -> bool:
+        return sum(len(word.text) for word in line) + len(following.text.rstrip()) > width
+
+    return _grouped(phrase, is_full)
 
 
 def _with_their_text(written: str, words: Sequence[Segment]) -> Iterator[Segment]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..corpora.transcript_words import join_words
 from ..segment import Segment
 from .lattice import Lattice
 
@@ -31,7 +32,7 @@ class Result:
 
     @property
     def text(self) -> str:
-        return " ".join(word.text for word in self.words)
+        return join_words(word.text for word in self.words)
 
 
 def _time(seconds: float) -> float:

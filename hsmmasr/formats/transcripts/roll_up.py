@@ -18,15 +18,25 @@ def repeated_line_counts(cues: Sequence[Sequence[str]], durations: Sequence[floa
     counts = []
     scrolls = False
     previous: Sequence[str] = ()
+    previous_lasting: Sequence[str] = ()
     for lines, seconds in zip(cues, durations, strict=True):
-        is_scroll = seconds < SCROLL_SECONDS
-        most = len(lines) if is_scroll else len(lines) - 1  # A cue that lasts has at least one new line.
-        count = next((k for k in range(min(most, len(previous)), 0, -1) if previous[-k:] == lines[:k]), 0)
-        counts.append(count)
-        scrolls = scrolls or (is_scroll and count > 0)
+        if seconds < SCROLL_SECONDS:
+            counts.append(len(lines))
+            scrolls = scrolls or _carried_over(previous, lines) > 0
+        else:
+            # A cue that lasts has at least one new line. Whoever corrects a line may miss one of its copies.
+            counts.append(max(_carried_over(earlier, lines[:-1]) for earlier in (previous, previous_lasting)))
+            previous_lasting = lines
         previous = lines
 
-    repeats = sum(count > 0 for count in counts)
+    lasting = [count for count, seconds in zip(counts, durations, strict=True) if seconds >= SCROLL_SECONDS]
+    repeats = sum(count > 0 for count in lasting)
     if scrolls or repeats >= max(_LEAST_REPEATS, len(cues) / 2):
         return counts
     return [0] * len(cues)
+
+
+def _carried_over(earlier: Sequence[str], lines: Sequence[str]) -> int:
+    """Return how many of the first lines are the last ones of an earlier cue."""
+    most = min(len(earlier), len(lines))
+    return next((count for count in range(most, 0, -1) if earlier[-count:] == lines[:count]), 0)

@@ -138,7 +138,7 @@ def _codes(speech: Sequence[Tier], words: Sequence[Tier]) -> dict[str, str]:
 def _tags(words: Sequence[Tier]) -> dict[str, str]:
     """Return the roles of tiers that have a tag for each word of another, and so pass for words themselves."""
     ranked = sorted(words, key=lambda tier: (not _says(_ROLES[WORDS], tier.name), _holds_codes(tier)))
-    roles = {}
+    roles: dict[str, str] = {}
     for rank, tier in enumerate(ranked):
         if _says(_ROLES[WORDS], tier.name):
             continue

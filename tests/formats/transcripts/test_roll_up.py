@@ -3,6 +3,7 @@
 import pytest
 
 from hsmmasr.formats.corpora.recording import read_transcript
+from hsmmasr.formats.transcripts.roll_up import repeated_line_counts
 from hsmmasr.formats.transcripts.subtitles import Cue, format_subtitles, parse_cues, retimed
 from tests.formats.test_text_inputs import write
 
@@ -42,3 +43,9 @@ def test_ordinary_subtitles_keep_their_repeats(texts, tmp_path):
 def test_a_scrolling_cue_moves_with_the_cue_that_it_repeats(tmp_path):
     moved = retimed(tmp_path, format_subtitles(SCROLLING, True), {0: (0.2, 0.7)}, True)
     assert parse_cues(tmp_path, moved)[1].start == 0.7
+
+
+def test_a_line_that_was_corrected_in_only_one_copy_is_read_once():
+    cues = [["turn of"], ["turn off"], ["turn of", "the lamp"], ["the lamp"]]
+
+    assert repeated_line_counts(cues, [1, 0.01, 1, 0.01]) == [0, 1, 1, 1]

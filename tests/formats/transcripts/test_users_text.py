@@ -76,7 +76,7 @@ def media_link(audio):
 
 
 @pytest.mark.parametrize("attribute", ["MEDIA_URL", "RELATIVE_MEDIA_URL"])
-@pytest.mark.parametrize("name", ["Mix #2 [b] 10%.wav", "a%20b.wav", "#1 #2.wav"])
+@pytest.mark.parametrize("name", ["Take #1 [a] 50%.wav", "Mix #2 [b] 10%.wav", "a%20b.wav", "#1 #2.wav"])
 def test_a_name_that_is_no_valid_url_is_escaped(name, attribute, tmp_path):
     url = media_link(tmp_path / name).get(attribute)
     assert unquote(urlsplit(url).path).endswith(f"/{name}")

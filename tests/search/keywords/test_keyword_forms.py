@@ -49,6 +49,7 @@ def test_two_readings_of_one_abbreviation_stay_apart():
         "lamp\t0.5\nopen up\t2\n",
         "lamp 1e-10\nopen up,1e-40\n",
         "lamp,0.5\nopen up;0,25\n",
+        "lamp, 0.5\nopen up /1,0e-20/\n",
         "lamp:2\nopen up :1.5 #0.25\n",
         "KW7-001 lamp\nKW7-002\topen up\n",
         '<kwlist>\n<kw kwid="1"><kwtext>lamp</kwtext></kw><kw kwid="2"><kwtext>open up</kwtext></kw></kwlist>',

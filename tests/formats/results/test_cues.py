@@ -1,0 +1,21 @@
+"""Cutting aligned words into subtitles."""
+
+from hsmmasr import Segment
+from hsmmasr.formats.results.cues import cues_of
+
+
+def cue_texts(text):
+    words = [Segment(word, second, second + 1) for second, word in enumerate(text.split())]
+    return [cue.text for cue in cues_of(text, words)]
+
+
+def test_a_sentence_that_is_just_too_long_is_parted_evenly():
+    texts = cue_texts("we walked along the river until it grew dark")
+
+    assert texts == ["we walked along the", "river until it grew dark"]
+
+
+def test_a_sentence_that_fits_stays_whole():
+    texts = cue_texts("We walked along the river until dark. Then we slept.")
+
+    assert texts == ["We walked along the river until dark.", "Then we slept."]
