@@ -145,7 +145,7 @@ def test_a_draft_is_cut_at_pauses_and_reads_back_as_a_transcript(suffix, talk, l
     )
     assert hsmmasr.score({"talk": " ".join(text for text, _, _ in spoken)}, tmp_path).error_rate < 20
     again = run("recognize", tmp_path, *language, "--format", suffix, "-o", tmp_path)
-    assert again.status == 2 and "would be replaced" in again.err
+    assert again.status == 0 and not list(tmp_path.glob("*.bak"))
 
 
 def test_validate_names_turns_documents_and_mixed_channels(talk, tmp_path):
