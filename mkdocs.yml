@@ -58,6 +58,8 @@ nav:
       - api.md
       - reference.md
       - formats.md
+      - audio.md
+      - outputs.md
       - text.md
       - transcripts.md
       - glossary.md
