@@ -1,6 +1,6 @@
 """Run the demo, an alignment and the tests of formats on ARM Linux or on Windows, under emulation.
 
-.venv/bin/python tools/emulate.py arm|windows [--folder FOLDER] [--checks demo align formats]
+.venv/bin/python tools/emulate.py arm|windows [--folder FOLDER] [--checks demo align files formats]
 
 It runs on x86-64 Linux, in the environment that `tools/test` sets up. It needs micromamba, and Debian's
 qemu-user-static for ARM or its wine and wine64 for Windows. Python comes from conda-forge and the dependencies from
@@ -28,6 +28,13 @@ TEST_REQUIREMENTS = ("pytest", "hypothesis", "praatio", "pympi-ling")
 
 RECORDING = "tests/fixtures/prompt.flac"
 TRANSCRIPT = "press star to cancel"
+
+# A program that holds the file named first open, while it runs Python with the remaining arguments.
+HOLD_OPEN = """
+import subprocess, sys
+with open(sys.argv[1]):
+    sys.exit(subprocess.call([sys.executable, *sys.argv[2:]]))
+"""
 
 
 class Platform(ABC):
@@ -214,13 +221,45 @@ def check_alignment(platform: Platform) -> bool:
     return True
 
 
+def check_files(platform: Platform) -> bool:
+    """Recognize a literal `*.flac`, and compare the results with the host's.
+
+    On Windows, another process holds the output open, so the results have to go to a file beside it.
+    """
+    folder = platform.folder / "files"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for name in ("a", "b"):
+        shutil.copy(ROOT / RECORDING, folder / f"{name}.flac")
+
+    command = ["-m", "hsmmasr", "recognize", "--jobs", "1"]
+    on_host = [sys.executable, *command, "--quiet", *map(str, sorted(folder.iterdir()))]
+    results = subprocess.run(on_host, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+    output = folder / "heard.txt"
+    recognize = [*command, platform.path(folder / "*.flac"), "-o", platform.path(output)]
+    expected = {output.name: results}
+    if platform.sys_platform == "win32":
+        notes = "someone's notes\n"
+        output.write_text(notes)
+        recognize = ["-c", HOLD_OPEN, platform.path(output), *recognize]
+        expected = {output.name: notes, "heard 2.txt": results}
+
+    if not platform.run(*recognize):
+        return False
+    written = {path.name: path.read_text() for path in folder.iterdir() if path.suffix != ".flac"}
+    if written != expected:
+        print(f"{folder} should hold {expected}, but holds {written}")
+    return written == expected
+
+
 def check_formats(platform: Platform) -> bool:
     # The tests write their inputs in the default encoding, which on Windows is otherwise a code page.
     utf8 = {"PYTHONUTF8": "1"}
     return platform.run("-m", "pytest", "-q", "-rfEs", "--tb=short", "tests/formats", variables=utf8)
 
 
-CHECKS = {"demo": check_demo, "align": check_alignment, "formats": check_formats}
+CHECKS = {"demo": check_demo, "align": check_alignment, "files": check_files, "formats": check_formats}
 
 
 def main() -> int:
