@@ -51,7 +51,10 @@ nav:
       - lattices.md
       - cluster.md
       - platforms.md
+  - Design:
       - architecture.md
+      - training.md
+      - alignment.md
   - Reference:
       - commands.md
       - settings.md
