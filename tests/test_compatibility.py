@@ -34,7 +34,7 @@ def test_saved_files_open_with_the_same_results(path, tmp_path):
     hsmmasr.save_model(hsmmasr.load_model(path), tmp_path / "again")
     for model in (path, tmp_path / "again"):
         result = hsmmasr.Recognizer(model, path.with_suffix(".graph")).recognize(audio)
-        alignment = hsmmasr.Aligner(model).align(audio, result.text)
+        alignment = hsmmasr.Aligner(model).align(audio, expected.get("transcript", result.text))
         assert result.text == expected["text"] and result.score == pytest.approx(expected["score"], rel=1e-3)
         assert [each.end for each in result.words] == pytest.approx(expected["word_ends"], abs=0.011)
         if "confidences" in expected:
