@@ -15,6 +15,7 @@ from .formats.corpora.recording import transcribed, whole
 from .formats.corpora.transcript_words import split_words
 from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
 from .formats.outputs import Outputs, write
+from .formats.selection import Selection
 from .formats.text import read_lines
 from .formats.transcripts.transcript import TIMED_SUFFIXES
 from .lm.kneser_ney import estimate_ngrams
@@ -36,6 +37,7 @@ def build_lm(
     test: PathLike | None = None,
     exact: bool = False,
     language: str | None = None,
+    tiers: str | Iterable[str] = (),
 ) -> dict[str, Any]:
     """Estimate a Kneser-Ney language model, and write it as an ARPA file.
 
@@ -47,6 +49,7 @@ def build_lm(
         test: The text to measure perplexity on. Without it, every twentieth sentence is, under a model of the rest.
         exact: Keep letter case and punctuation.
         language: A code such as `de`. With it, numerals and symbols are written out in words.
+        tiers: The tiers of timed transcripts that hold speech; by default, they are found by their names and contents.
 
     Returns:
         `ngrams`, their number for each order; and the `perplexity`, what it was `measured_on`, the `words` there, and
@@ -58,13 +61,14 @@ def build_lm(
     if not 1 <= order <= MAX_ORDER or (vocabulary is not None and vocabulary < 1):
         raise HsmmasrError(f"the order must be from 1 to {MAX_ORDER}, and the vocabulary at least 1")
     paths = [Path(path) for path in ([texts] if isinstance(texts, str | os.PathLike) else texts)]
+    selection = Selection.of(tiers)
     outputs = Outputs([*paths, Path(test)] if test else paths)
-    sentences = [sentence for path in paths for sentence in _sentences(path, exact, language, outputs)]
+    sentences = [sentence for path in paths for sentence in _sentences(path, exact, language, selection, outputs)]
     if not sentences:
         raise HsmmasrError("a language model needs a text")
     unseen = sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
     if test:
-        unseen = _sentences(Path(test), exact, language, outputs)
+        unseen = _sentences(Path(test), exact, language, selection, outputs)
     output = outputs.claim(Path(output))
 
     kept = dict(Counter(word for words in sentences for word in words).most_common(vocabulary))
@@ -86,12 +90,14 @@ def _normalized(line: Sequence[str], orthography: Orthography) -> tuple[str, ...
     return tuple(folded_words(list(said), orthography))
 
 
-def _sentences(path: Path, exact: bool, language: str | None, outputs: Outputs) -> list[list[str]]:
+def _sentences(
+    path: Path, exact: bool, language: str | None, selection: Selection, outputs: Outputs
+) -> list[list[str]]:
     lines: Sequence[Sequence[str]]
     if path.suffix.lower() in TIMED_SUFFIXES:
-        lines = [turn.words or () for turn in transcribed(whole(path), path)]
+        lines = [turn.words or () for turn in transcribed(whole(path), path, selection)]
     elif is_corpus(path):
-        lines = [utterance.words or () for utterance in outputs.read(lambda: read_corpus(path))]
+        lines = [utterance.words or () for utterance in outputs.read(lambda: read_corpus(path, tiers=selection.tiers))]
     else:
         lines = [split_words(line) for _, line in read_lines(path)]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from .evaluation.error_counts import ErrorCounts
 from .evaluation.pairing import Tokenization
 from .evaluation.scoring import MapLike, TranscriptsLike, as_transcripts, counts_of, pair_up, tokenization
 from .formats.corpora.corpus import PathLike
+from .formats.selection import Selection
 
 if TYPE_CHECKING:
     from .model.model import Model
@@ -29,6 +30,7 @@ def score(
     language: str | None = None,
     phones: bool = False,
     model: Model | PathLike | None = None,
+    tiers: str | Iterable[str] = (),
 ) -> ErrorCounts:
     """Count a hypothesis's errors.
 
@@ -41,6 +43,7 @@ def score(
         language: A code such as `de`. With it, a numeral or a symbol in the reference matches its spoken forms.
         phones: The hypotheses are phones. Each word of the reference counts as its closest pronunciation.
         model: The model whose lexicon gives those pronunciations; by default, the English model.
+        tiers: The tiers of timed transcripts that hold speech; by default, they are found by their names and contents.
 
     Returns:
         The counts over all references. One without a hypothesis counts as deleted.
@@ -57,7 +60,8 @@ def score(
         phones=phones,
         model=model,
     )
-    (pairs,) = pair_up(as_transcripts(reference), [hypothesis], rules)
+    selection = Selection.of(tiers)
+    (pairs,) = pair_up(as_transcripts(reference, selection), [hypothesis], rules, selection.tiers)
     return sum(counts_of(pairs).values(), ErrorCounts())
 
 
@@ -68,6 +72,7 @@ def score_report(
     confusions: int = 10,
     speakers: bool = True,
     alignments: bool = False,
+    tiers: str | Iterable[str] = (),
     **units: Any,
 ) -> dict[str, Any]:
     """Say where a hypothesis's errors are, as `score --json` does.
@@ -77,6 +82,7 @@ def score_report(
         confusions: How many of the commonest errors to list.
         speakers: Add the counts of each speaker.
         alignments: Add each utterance that has errors, as pairs of a reference's and a hypothesis's token.
+        tiers: The tiers of timed transcripts that hold speech; by default, they are found by their names and contents.
         **units: Any other arguments of `score`, such as `characters` or `phones`.
 
     Returns:
@@ -86,8 +92,9 @@ def score_report(
     Raises:
         HsmmasrError: A file cannot be read, the reference is empty, or the sides share no id.
     """
-    transcripts = as_transcripts(reference)
-    (pairs,) = pair_up(transcripts, [hypothesis], scoring_rules(**units))
+    selection = Selection.of(tiers)
+    transcripts = as_transcripts(reference, selection)
+    (pairs,) = pair_up(transcripts, [hypothesis], scoring_rules(**units), selection.tiers)
     counts = counts_of(pairs)
     interval = [round(limit, 2) for limit in error_interval(list(counts.values()))]
     total = sum(counts.values(), ErrorCounts())
@@ -121,6 +128,7 @@ def compare(
     language: str | None = None,
     phones: bool = False,
     model: Model | PathLike | None = None,
+    tiers: str | Iterable[str] = (),
 ) -> Comparison:
     """Test whether two systems' errors on the same utterances differ by more than chance.
 
@@ -133,6 +141,7 @@ def compare(
         language: A code such as `de`. With it, a numeral or a symbol in the reference matches its spoken forms.
         phones: The hypotheses are phones. Each word of the reference counts as its closest pronunciation.
         model: The model whose lexicon gives those pronunciations; by default, the English model.
+        tiers: The tiers of timed transcripts that hold speech; by default, they are found by their names and contents.
 
     Returns:
         Both systems' counts, the interval of their difference, and its p-value.
@@ -149,7 +158,8 @@ def compare(
         phones=phones,
         model=model,
     )
-    systems = pair_up(as_transcripts(reference), [first, second], rules)
+    selection = Selection.of(tiers)
+    systems = pair_up(as_transcripts(reference, selection), [first, second], rules, selection.tiers)
     return compare_counts(*(list(counts_of(pairs).values()) for pairs in systems))
 
 

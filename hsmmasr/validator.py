@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from .formats.audio.files import channel_count, read_audio
 from .formats.corpora.corpus import CorpusLike, PathLike, listed_utterances
 from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.lexicon import read_lexicon
+from .formats.selection import Selection
 from .graph_builder import extended_lexicon
 from .lexicon.foreign_phones import phone_ids
 from .lexicon.g2p import predict_pronunciations
@@ -73,6 +74,8 @@ def validate(
     lexicon: PathLike | None = None,
     language: str | None = None,
     jobs: int | None = None,
+    tiers: str | Iterable[str] = (),
+    channel: int | None = None,
 ) -> Findings:
     """Find a corpus's faults and unknown words, before training or aligning it.
 
@@ -83,6 +86,8 @@ def validate(
         lexicon: The lexicon to train with, or to add to the model's.
         language: A code such as `de`, which says how numerals and symbols are spoken; by default, the model's.
         jobs: Threads; by default, one for each core.
+        tiers: The tiers of timed transcripts that hold speech; by default, they are found by their names and contents.
+        channel: The channel to use, counted from 0, where the corpus names none; by default, all are mixed.
 
     Returns:
         What was found. A recording that cannot be used is one of its `faults`, and raises nothing.
@@ -91,14 +96,19 @@ def validate(
         HsmmasrError: The corpus's index, the model or the lexicon cannot be read.
     """
     with collected_warnings() as warnings:
-        found = _validated(corpus, model, lexicon, language, jobs)
+        found = _validated(corpus, Selection.of(tiers, channel), model, lexicon, language, jobs)
     return dataclasses.replace(found, remarks=found.remarks + sorted(set(warnings) - set(found.faults)))
 
 
 def _validated(
-    corpus: CorpusLike, model: Model | PathLike | None, lexicon: PathLike | None, language: str | None, jobs: int | None
+    corpus: CorpusLike,
+    selection: Selection,
+    model: Model | PathLike | None,
+    lexicon: PathLike | None,
+    language: str | None,
+    jobs: int | None,
 ) -> Findings:
-    utterances = listed_utterances(corpus)
+    utterances = listed_utterances(corpus, selection)
     lexicon = lexicon_for(corpus, lexicon) if model is None else lexicon
     loaded = _english_if_fitting(utterances, lexicon, language_code(language)) if model is None else as_model(model)
     if loaded is not None:

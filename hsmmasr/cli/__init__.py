@@ -15,9 +15,8 @@ from importlib import import_module
 
 from .. import __version__
 from ..errors import HsmmasrError
-from ..formats.selection import selecting
 from .files import expand_wildcards
-from .options import NOTHING_DONE, add_selection, selection_of
+from .options import NOTHING_DONE, add_selection
 
 COMMANDS = (
     "demo",
@@ -102,7 +101,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with reporting(quiet=arguments.quiet, verbose=arguments.verbose), _stopping_in_order() as signals:
         try:
             expand_wildcards(arguments)
-            with assumed_encoding(arguments.encoding), selecting(selection_of(arguments)):
+            with assumed_encoding(arguments.encoding):
                 status = int(arguments.run(arguments))
             sys.stdout.flush()
             return status

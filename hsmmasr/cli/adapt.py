@@ -21,11 +21,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from .. import adapt, save_model
+    from .. import adapt, read_corpus, save_model
     from ..runtime.progress import log
 
     files.claim_apart_from(arguments, arguments.output, arguments.corpus)
-    model = adapt(arguments.model, arguments.corpus, arguments.graph, language=arguments.language, jobs=arguments.jobs)
+    corpus = read_corpus(arguments.corpus, tiers=arguments.tier, channel=arguments.channel)
+    model = adapt(arguments.model, corpus, arguments.graph, language=arguments.language, jobs=arguments.jobs)
     save_model(model, arguments.output)
     minutes, stretch = model.training["adapted_minutes"], model.training["stretch"]
     log.info("Wrote %s, adapted on %.1f minutes; durations are scaled by %.2f", arguments.output, minutes, stretch)

@@ -54,7 +54,9 @@ def run(arguments: Namespace) -> int:
     from ..runtime.progress import log
 
     outputs = files.outputs_of(arguments)
-    utterances = outputs.read(lambda: read_corpus_or_recording(arguments.corpus, arguments.text))
+    utterances = outputs.read(
+        lambda: read_corpus_or_recording(arguments.corpus, arguments.text, options.selection_of(arguments))
+    )
     writer = AlignmentWriter(outputs, utterances, arguments.output, arguments.format or [], arguments.clock)
     table = outputs.claim(writer.folder / "confidence.csv") if len(utterances) > 1 else None
     pictures = {}

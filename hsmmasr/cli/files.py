@@ -56,7 +56,7 @@ def claim_apart_from(arguments: Namespace, output: Path, *corpora: Path | None) 
 
         for corpus in filter(None, corpora):
             with silenced(), suppress(HsmmasrError):  # The work will read it again, and report its faults.
-                outputs.read(partial(read_corpus, corpus))
+                outputs.read(partial(read_corpus, corpus, tiers=arguments.tier))
                 outputs.protect(dictionary_beside(corpus))
     return outputs.claim(output)
 

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> int:
     from .. import build_lm
 
     given = {name: getattr(arguments, name) for name in ("order", "vocabulary", "test", "exact", "language")}
-    facts = build_lm(arguments.texts, arguments.output, **given)
+    facts = build_lm(arguments.texts, arguments.output, tiers=arguments.tier, **given)
     print(", ".join(f"{count} {order}-grams" for order, count in enumerate(facts["ngrams"], 1)))
     print(
         "Perplexity {perplexity:.2f} on {measured_on}: {words} words, {unknown} unknown and not scored".format(**facts)

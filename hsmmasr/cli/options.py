@@ -55,7 +55,7 @@ def workers_of(arguments: Namespace) -> Workers:
 
 
 def add_selection(parser: ArgumentParser, command: str) -> None:
-    """The command line applies these to whatever corpus a command reads."""
+    """Add those of --tier, --channel and --clock that apply to the command."""
     if command in _WITH_TRANSCRIPTS:
         text = "a tier of speech in timed transcripts; repeatable (default: found by names and contents)"
         parser.add_argument("--tier", action="append", default=[], metavar="NAME", help=text)
@@ -139,4 +139,4 @@ def add_scoring(parser: ArgumentParser) -> None:
 
 def scoring_of(arguments: Namespace) -> dict[str, Any]:
     names = "exact", "characters", "phone_map", "ignore", "language", "phones", "model"
-    return {name: getattr(arguments, name) for name in names}
+    return {name: getattr(arguments, name) for name in names} | {"tiers": arguments.tier}

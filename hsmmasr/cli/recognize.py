@@ -74,7 +74,7 @@ def run(arguments: Namespace) -> int:
     _check_arguments(arguments, form, is_live)
 
     outputs = files.outputs_of(arguments)
-    utterances = [] if is_live else outputs.read(lambda: read_inputs(arguments.inputs))
+    utterances = [] if is_live else outputs.read(lambda: read_inputs(arguments.inputs, options.selection_of(arguments)))
     writer = ResultWriter(outputs, utterances, arguments.output, form, arguments.clock)
     lattices = None
     if arguments.lattices:

@@ -76,7 +76,9 @@ def run(arguments: Namespace) -> int:
     index = load_index(saved[0]) if saved else None
 
     outputs = files.outputs_of(arguments)
-    utterances = outputs.read(lambda: index.utterances if index else read_inputs(arguments.inputs))
+    utterances = outputs.read(
+        lambda: index.utterances if index else read_inputs(arguments.inputs, options.selection_of(arguments))
+    )
     writer = HitWriter(outputs, utterances, arguments.output, arguments.format, arguments.clock)
     if arguments.save_index:
         outputs.claim(arguments.save_index)

@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> int:
     from ..storage import as_model
 
     outputs = files.outputs_of(arguments)
-    corpus = outputs.read(lambda: read_corpus(arguments.corpus))
+    corpus = outputs.read(lambda: read_corpus(arguments.corpus, tiers=arguments.tier, channel=arguments.channel))
     for path in filter(None, (arguments.output, arguments.plot)):
         outputs.claim(path)
 

@@ -78,6 +78,8 @@ def run(arguments: Namespace) -> int:
             arguments.corpus,
             settings=settings,
             work=work,
+            tiers=arguments.tier,
+            channel=arguments.channel,
             jobs=options.workers_of(arguments),
             **{name: getattr(arguments, name) for name in names},
         )

@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> int:
     if output is None or (not arguments.output and is_shipped(output)):
         raise HsmmasrError("the English model in the package stays as it is; name a copy with -o")
     outputs = files.outputs_of(arguments, may_replace="model")
-    corpus = outputs.read(lambda: read_corpus(arguments.dev))
+    corpus = outputs.read(lambda: read_corpus(arguments.dev, tiers=arguments.tier, channel=arguments.channel))
     outputs.claim(output)
 
     model = as_model(arguments.model, arguments.graph)

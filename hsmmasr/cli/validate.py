@@ -43,6 +43,8 @@ def run(arguments: Namespace) -> int:
         lexicon=arguments.lexicon,
         language=arguments.language,
         jobs=arguments.jobs,
+        tiers=arguments.tier,
+        channel=arguments.channel,
     )
     if arguments.guesses:
         guesses = ((trim(word, keep=SYMBOLS + "-"), guess) for word, (_, guess) in found.unknown.items())

@@ -15,7 +15,7 @@ from ..formats.results.alignment import Alignment
 from ..formats.results.failure import Failure
 from ..formats.results.references import Transcripts, read_transcripts, transcripts_of
 from ..formats.results.result import Result
-from ..formats.selection import Selection, selected, selecting
+from ..formats.selection import Selection
 from ..text.orthography import language_code
 from .error_counts import ErrorCounts, count_errors
 from .pairing import Pairs, Tokenization, paired
@@ -35,11 +35,14 @@ def tokenization(
     return Tokenization(exact, characters, mapping, ignored, language_code(language))
 
 
-def pair_up(reference: Transcripts, hypotheses: list[TranscriptsLike], rules: Tokenization) -> list[Pairs]:
+def pair_up(
+    reference: Transcripts, hypotheses: list[TranscriptsLike], rules: Tokenization, tiers: tuple[str, ...] = ()
+) -> list[Pairs]:
     if not reference.words:
         raise HsmmasrError(f"{reference.source}: holds no transcripts")
-    with selecting(Selection(selected().tiers, required=False)):  # a draft has tiers of its own
-        systems = [as_transcripts(each) for each in hypotheses]
+    # A draft has tiers of its own, and need not have the reference's.
+    selection = Selection(tiers=tiers, required=False)
+    systems = [as_transcripts(each, selection) for each in hypotheses]
     return paired(reference, systems, rules)
 
 
@@ -47,9 +50,9 @@ def counts_of(pairs: Pairs) -> dict[str, ErrorCounts]:
     return {name: count_errors(*pair) for name, pair in pairs.items()}
 
 
-def as_transcripts(source: TranscriptsLike) -> Transcripts:
+def as_transcripts(source: TranscriptsLike, selection: Selection | None = None) -> Transcripts:
     if isinstance(source, str | os.PathLike):
-        return read_transcripts(Path(source))
+        return read_transcripts(Path(source), selection)
     if isinstance(source, Mapping):
         return Transcripts({name: split_words(text) for name, text in source.items()})
     items = list(source)

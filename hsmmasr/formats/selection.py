@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 _SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
@@ -12,29 +10,22 @@ _SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
 
 @dataclass(frozen=True)
 class Selection:
-    """Unless `required`, a transcript with none of the `tiers` has its speech found as usual."""
+    """The tiers to read as speech, and the channel to hear where a corpus names none.
+
+    Unless `required`, a transcript with none of the `tiers` has its speech found as usual. Readers add the tiers
+    that they meet to `found`, so that a misspelled name can be reported for a whole corpus.
+    """
 
     tiers: tuple[str, ...] = ()
     channel: int | None = None
     required: bool = True
     found: set[str] = field(default_factory=set)
 
-
-_selection: ContextVar[Selection | None] = ContextVar("selection", default=None)
-
-
-@contextmanager
-def selecting(selection: Selection) -> Iterator[None]:
-    """Within the block, corpora and transcripts are read with this selection."""
-    token = _selection.set(selection)
-    try:
-        yield
-    finally:
-        _selection.reset(token)
-
-
-def selected() -> Selection:
-    return _selection.get() or Selection()
+    @classmethod
+    def of(cls, tiers: str | Iterable[str] = (), channel: int | None = None) -> Selection:
+        """Return the selection for the `tiers` and `channel` of a public function."""
+        names = (tiers,) if isinstance(tiers, str) else tuple(tiers)
+        return cls(tiers=names, channel=channel)
 
 
 def channel_number(name: str) -> int:

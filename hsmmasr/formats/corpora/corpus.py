@@ -13,7 +13,7 @@ from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log, some
 from ..audio.given import AudioData
 from ..audio.names import is_media
-from ..selection import Selection, selected, selecting
+from ..selection import Selection
 from ..transcripts.transcript import TIMED_SUFFIXES
 from .folder import has_transcripts_beside, read_folder, recordings_among, transcript_beside, untranscribed, walk
 from .indices import find_indices, metadata_in
@@ -44,14 +44,12 @@ def read_corpus(path: PathLike, *, tiers: str | Iterable[str] = (), channel: int
     Raises:
         HsmmasrError: It is no corpus, holds no recordings, or has a faulty index.
     """
-    names, outer = (tiers,) if isinstance(tiers, str) else tuple(tiers), selected()
-    with selecting(Selection(names or outer.tiers, outer.channel if channel is None else channel, outer.required)):
-        return read_corpus_or_recording(Path(path), None)
+    return read_corpus_or_recording(Path(path), None, Selection.of(tiers, channel))
 
 
-def listed_utterances(corpus: CorpusLike) -> list[Utterance]:
+def listed_utterances(corpus: CorpusLike, selection: Selection | None = None) -> list[Utterance]:
     if isinstance(corpus, str | os.PathLike):
-        return read_corpus(corpus)
+        return read_corpus_or_recording(Path(corpus), None, selection)
 
     utterances = _as_list(corpus)
     for item in utterances:
@@ -95,14 +93,15 @@ def is_corpus(path: Path) -> bool:
     )
 
 
-def read_corpus_or_recording(path: Path, text: Path | None) -> list[Utterance]:
+def read_corpus_or_recording(path: Path, text: Path | None, selection: Selection | None = None) -> list[Utterance]:
     """A corpus, or one audio file with its transcript in `text` or beside it."""
+    selection = dataclasses.replace(selection or Selection(), found=set())
     if not path.exists():
         raise file_error(path, "no such file or folder")
     if is_corpus(path):
         if text is not None:
             raise file_error(path, "is a corpus, which has its own transcripts")
-        utterances = _read(path, transcripts=True)
+        utterances = _read(path, selection, transcripts=True)
     elif text is None and not is_media(path):
         raise file_error(
             path, "is not a corpus: give a Kaldi folder, a Sphinx .fileids file, a manifest or a folder of audio"
@@ -110,30 +109,30 @@ def read_corpus_or_recording(path: Path, text: Path | None) -> list[Utterance]:
     elif (text := text or transcript_beside(path)) is None:
         raise file_error(path, "has no transcript beside it; name one after it")
     else:
-        utterances = transcribed(whole(path), text)
-    selection = selected()
+        utterances = transcribed(whole(path), text, selection)
     if absent := [name for name in selection.tiers if selection.required and name not in selection.found]:
         if selection.found or any(each.origin.fault for each in utterances):
             raise HsmmasrError(f"{text or path}: no transcript has the tier {some(list(map(repr, absent)))}")
         log.warning("%s: has no tiers, so --tier does not apply to it", text or path)
-    return _on_selected_channel(utterances)
+    return _on_channel(utterances, selection.channel)
 
 
-def _on_selected_channel(utterances: list[Utterance]) -> list[Utterance]:
-    if (channel := selected().channel) is None:
+def _on_channel(utterances: list[Utterance], channel: int | None) -> list[Utterance]:
+    if channel is None:
         return utterances
     return [dataclasses.replace(each, channel=channel) if each.channel is None else each for each in utterances]
 
 
-def read_inputs(paths: Sequence[Path | Utterance]) -> list[Utterance]:
+def read_inputs(paths: Sequence[Path | Utterance], selection: Selection | None = None) -> list[Utterance]:
     """Audio files, folders and corpora as one list with distinct ids."""
+    selection = selection or Selection()
     utterances = []
     for path in paths:
         if isinstance(path, Utterance):
             utterances.append(path)
         else:
-            utterances += _read(path, transcripts=False) if is_corpus(path) else [whole(path)]
-    utterances = _on_selected_channel(utterances)
+            utterances += _read(path, selection, transcripts=False) if is_corpus(path) else [whole(path)]
+    utterances = _on_channel(utterances, selection.channel)
     uses = Counter(utterance.id for utterance in utterances)
     return with_distinct_ids(
         [
@@ -145,26 +144,26 @@ def read_inputs(paths: Sequence[Path | Utterance]) -> list[Utterance]:
     )
 
 
-def _read(path: Path, *, transcripts: bool) -> list[Utterance]:
+def _read(path: Path, selection: Selection, *, transcripts: bool) -> list[Utterance]:
     if not path.exists():
         raise file_error(path, "no such file or folder")
-    utterances = _read_tree(path, transcripts) if path.is_dir() else _read_index(path)
+    utterances = _read_tree(path, selection, transcripts) if path.is_dir() else _read_index(path, selection)
     if not utterances:
         raise file_error(path, "holds no recordings")
     return with_distinct_ids(utterances)
 
 
-def _read_index(path: Path) -> list[Utterance]:
+def _read_index(path: Path, selection: Selection) -> list[Utterance]:
     if path.name == "wav.scp":
         return read_kaldi(path.parent)
     if path.suffix.lower() in TIMED_SUFFIXES:
-        return read_timed(path)
+        return read_timed(path, selection)
     if not is_manifest(path):
         return read_sphinx(path)
     return read_lhotse(path, kind) if (kind := lhotse_kind(path)) else read_manifest(path)
 
 
-def _read_tree(root: Path, transcripts: bool) -> list[Utterance]:
+def _read_tree(root: Path, selection: Selection, transcripts: bool) -> list[Utterance]:
     if (root / "wav.scp").exists():
         return read_kaldi(root)
     if not (metadata := metadata_in(root)) and (sphinx := index_files(root)):
@@ -175,8 +174,8 @@ def _read_tree(root: Path, transcripts: bool) -> list[Utterance]:
     recordings = recordings_among(files)
     indices = [metadata] if metadata else [] if has_transcripts_beside(files, recordings) else find_indices(root, files)
     if not indices:
-        return read_folder(root, files, recordings, transcripts=transcripts)
-    utterances = _joined(root, {index: _read_index(index) for index in indices})
+        return read_folder(root, files, recordings, selection, transcripts=transcripts)
+    utterances = _joined(root, {index: _read_index(index, selection) for index in indices})
     listed = {os.path.abspath(each.path) for each in utterances}
     unlisted = [path for path in recordings if os.path.abspath(path) not in listed]
     if not transcripts and not metadata:

@@ -14,6 +14,7 @@ from pathlib import Path
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log, some
 from ..audio.names import AUDIO_SUFFIXES, is_media
+from ..selection import Selection
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import REFUSED_SUFFIXES
@@ -27,7 +28,9 @@ _MICROPHONE = re.compile(r"_mic\d$")
 _QUALIFIER = re.compile(r"\.([a-z]{2,3}(-\w+)?|normalized|original)$")
 
 
-def read_folder(root: Path, files: Sequence[Path], recordings: Sequence[Path], *, transcripts: bool) -> list[Utterance]:
+def read_folder(
+    root: Path, files: Sequence[Path], recordings: Sequence[Path], selection: Selection, *, transcripts: bool
+) -> list[Utterance]:
     """An id is the file's base name, or its path below `root` where base names repeat."""
     utterances = untranscribed(root, recordings)
     if splits := sorted({part for each in recordings for part in each.relative_to(root).parts[:-1] if _is_split(part)}):
@@ -46,7 +49,7 @@ def read_folder(root: Path, files: Sequence[Path], recordings: Sequence[Path], *
     found = []
     for each in utterances:
         if each.path in own:
-            found += _usable(each, own[each.path][0])
+            found += _usable(each, own[each.path][0], selection)
         else:
             found.append(replace(each, words=listed[each.path][1]) if each.path in listed else each)
     return found
@@ -173,10 +176,10 @@ def _listed(texts: Sequence[Path], recordings: Sequence[Path]) -> dict[Path, tup
     return found
 
 
-def _usable(recording: Utterance, path: Path) -> list[Utterance]:
+def _usable(recording: Utterance, path: Path, selection: Selection) -> list[Utterance]:
     """One bad file must not cost the others their results."""
     try:
-        return transcribed(recording, path)
+        return transcribed(recording, path, selection)
     except HsmmasrError as error:
         log.warning("%s", error)
         return [replace(recording, transcript=path, origin=Origin(fault=str(error)))]

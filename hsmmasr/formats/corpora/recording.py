@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...errors import file_error
 from ..audio.names import media_named
+from ..selection import Selection
 from ..text import read_text
 from ..transcripts.elan import DECLARATION, linked_media, parse_document
 from ..transcripts.stm import parse_stm
@@ -19,9 +20,9 @@ from .utterance import Origin, Utterance, make_id
 TRANSCRIPT_SUFFIXES = (".txt", ".lab", *TIMED_SUFFIXES, ".tsv", ".csv", *REFUSED_SUFFIXES)
 
 
-def transcribed(recording: Utterance, path: Path) -> list[Utterance]:
+def transcribed(recording: Utterance, path: Path, selection: Selection) -> list[Utterance]:
     """The recording with its words or, where they have times, each turn. Turns are numbered in order of time."""
-    speech = open_transcript(path, recording.path).speech()
+    speech = open_transcript(path, recording.path).speech(selection)
     if isinstance(speech, str):
         return [replace(recording, words=split_words(speech), transcript=path)]
     alone = len(speech) == 1
@@ -51,7 +52,7 @@ def whole(audio: Path) -> Utterance:
     return Utterance(make_id(audio.stem), audio)
 
 
-def read_timed(path: Path) -> list[Utterance]:
+def read_timed(path: Path, selection: Selection) -> list[Utterance]:
     """A timed transcript given without its recordings, which are looked for beside it."""
     if path.suffix.lower() == ".stm":
         names = dict.fromkeys(each.recording for each in parse_stm(path, read_text(path)))
@@ -64,7 +65,7 @@ def read_timed(path: Path) -> list[Utterance]:
         recordings = [audio]
     else:
         raise file_error(path, "has no recording of the same name beside it")
-    return [each for audio in recordings for each in transcribed(whole(audio), path)]
+    return [each for audio in recordings for each in transcribed(whole(audio), path, selection)]
 
 
 def linked_recording(path: Path) -> Path | None:

@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import file_error
-from ..corpora.corpus import is_corpus, read_corpus
+from ..corpora.corpus import is_corpus, listed_utterances
 from ..corpora.lhotse import lhotse_kind
 from ..corpora.manifest import is_manifest, names_audio
 from ..corpora.recording import transcribed, whole
 from ..corpora.sphinx import TRN_LINE, without_variants
 from ..corpora.transcript_words import split_words
 from ..corpora.utterance import Utterance
+from ..selection import Selection
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import is_timed
@@ -68,14 +69,14 @@ def transcripts_of(corpus: Iterable[Utterance], source: str = "the transcripts")
     )
 
 
-def read_transcripts(path: Path) -> Transcripts:
+def read_transcripts(path: Path, selection: Selection | None = None) -> Transcripts:
     """Lines of `id words`, of `words (id)`, of CTM or of JSON; STM or another timed transcript; or a corpus."""
     if path.name.lower().removesuffix(".gz").endswith(".stm"):
         return _read_stm(path)
     if is_timed(path):
-        return replace(transcripts_of(transcribed(whole(path), path), str(path)), single=True)
+        return replace(transcripts_of(transcribed(whole(path), path, selection or Selection()), str(path)), single=True)
     if _is_corpus_of_recordings(path):
-        return transcripts_of(read_corpus(path), str(path))
+        return transcripts_of(listed_utterances(path, selection), str(path))
     lines = [(number, line) for number, line in read_lines(path) if not _is_comment(line)]
     nist = False
     if lines and _JSON.match(lines[0][1]):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ...errors import file_error
 from ...runtime.progress import log, some
-from ..selection import selected
+from ..selection import Selection
 from ..text import UNSPACED, clean_text
 from .timeline import Tier, Turn
 
@@ -38,10 +38,10 @@ _MOST = 0.8
 _CODE = re.compile(r"[^\W\d_][\u02b0-\u036f:\d]*|(?!OK)[A-Z]{1,3}[\d*%+-]*")
 
 
-def speech_tiers(path: Path, tiers: Sequence[Tier]) -> tuple[list[Tier], bool]:
+def speech_tiers(path: Path, tiers: Sequence[Tier], selection: Selection) -> tuple[list[Tier], bool]:
     """The tiers of speech without their empty intervals, and whether they hold single words or phones."""
     filled = [dataclasses.replace(each, turns=_labelled(each)) for each in tiers if not each.points]
-    roles, selection = _roles([_cleaned(each) for each in filled]), selected()
+    roles = _roles([_cleaned(each) for each in filled])
     chosen = [each for each in filled if any(_matches(each, roles[each.name], name) for name in selection.tiers)]
     selection.found.update(name for name in selection.tiers for each in chosen if _matches(each, None, name))
     names = some([f"'{each.name}'" for each in filled], 30)

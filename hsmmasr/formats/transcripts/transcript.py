@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ...errors import file_error
 from ...runtime.progress import log
+from ..selection import Selection
 from ..spellings import Spellings
 from ..text import clean_text, read_as_written, read_text
 from .chat import parse_chat
@@ -57,12 +58,12 @@ class Transcript:
     form: str
     tiers: tuple[Tier, ...] = ()
 
-    def speech(self) -> str | list[tuple[str | None, Turn]]:
+    def speech(self, selection: Selection | None = None) -> str | list[tuple[str | None, Turn]]:
         """All that is said, or else each turn with its speaker, in order of time."""
         if self.form == ".txt":
             labels = parse_timed_labels(clean_text(self.source)) if self.path.suffix.lower() == ".lab" else None
             return self.source if labels is None else " ".join(each.text for each in labels)
-        tiers, single = speech_tiers(self.path, self.tiers)
+        tiers, single = speech_tiers(self.path, self.tiers, selection or Selection())
         if single and len(tiers) == 1 and tiers[0].turns[-1].end <= _WHOLE_SECONDS:
             return " ".join(each.text for each in tiers[0].turns)
         turns = []
