@@ -9,14 +9,6 @@ from .evaluation.boundaries import compare_alignments as compare_alignments
 from .evaluation.comparison import Comparison as Comparison
 from .evaluation.error_counts import ErrorCounts as ErrorCounts
 from .formats.corpora.corpus import read_corpus as read_corpus
-from .formats.corpora.utterance import Utterance as Utterance
-from .formats.results.alignment import Alignment as Alignment
-from .formats.results.failure import Failure as Failure
-from .formats.results.hits import Hit as Hit
-from .formats.results.lattice import Lattice as Lattice
-from .formats.results.lattice import Link as Link
-from .formats.results.result import Result as Result
-from .formats.segment import Segment as Segment
 from .formats.text import assumed_encoding as assumed_encoding
 from .graph.graph import Graph as Graph
 from .graph_builder import build_graph as build_graph
@@ -41,6 +33,14 @@ from .stream import Stream as Stream
 from .trainer import train as train
 from .tuner import sweep as sweep
 from .tuner import tune as tune
+from .types.alignment import Alignment as Alignment
+from .types.lattice import Lattice as Lattice
+from .types.lattice import Link as Link
+from .types.result import Failure as Failure
+from .types.result import Hit as Hit
+from .types.result import Result as Result
+from .types.segment import Segment as Segment
+from .types.utterance import Utterance as Utterance
 from .validator import Findings as Findings
 from .validator import validate as validate
 

@@ -13,7 +13,6 @@ from .errors import HsmmasrError
 from .features.pipeline import Analysis
 from .features.transforms import apply_affine
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
-from .formats.corpora.utterance import Utterance
 from .graph.graph import Graph
 from .graph_builder import as_graph, in_language
 from .inference.first_pass import FirstPass
@@ -23,6 +22,7 @@ from .model.model import Model
 from .runtime.parallel import ordered_map
 from .runtime.progress import log, track
 from .storage import as_model
+from .types.utterance import Utterance
 
 _ROUNDS = 2
 _MAP_PRIOR_FRAMES = 20.0

@@ -6,10 +6,7 @@ import dataclasses
 from collections.abc import Iterator
 
 from .formats.corpora.corpus import AudioLike, CorpusLike, PathLike, as_corpus, utterance_of
-from .formats.corpora.transcript_words import split_words
 from .formats.language.arpabet import check_arpabet, tier_in_ipa
-from .formats.results.alignment import Alignment
-from .formats.results.failure import Failure
 from .graph_builder import extended_lexicon
 from .inference.forced_pass import ForcedPass
 from .inference.reading import Observed
@@ -18,6 +15,9 @@ from .model.model import Model
 from .runtime.parallel import Workers
 from .search.forced import make_alignment, refined_clock
 from .storage import as_model
+from .types.alignment import Alignment
+from .types.result import Failure
+from .types.words import split_words
 
 
 class Aligner:

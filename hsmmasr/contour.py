@@ -16,14 +16,14 @@ from .features import pitch as tracker
 from .formats.audio.files import read_audio
 from .formats.audio.given import AudioData, given_audio
 from .formats.corpora.corpus import PathLike, utterance_of
-from .formats.corpora.transcript_words import split_words
-from .formats.corpora.utterance import Utterance
-from .formats.segment import Segment
 from .inference.forced_pass import ForcedPass
 from .lexicon.phones import SILENCE, SINGLE, context, positions
 from .model.model import Model
 from .search.result import states_of
 from .storage import as_model
+from .types.segment import Segment
+from .types.utterance import Utterance
+from .types.words import split_words
 
 _PAUSE_SECONDS = 0.2
 

@@ -16,7 +16,6 @@ from .formats.language.jsgf import read_jsgf
 from .formats.language.lexicon import read_lexicon
 from .formats.language.word_list import read_word_list
 from .formats.outputs import Outputs
-from .formats.text import clean_text
 from .graph import compile as compilation
 from .graph.compile import compile_graph
 from .graph.coverage import check_coverage
@@ -32,6 +31,7 @@ from .runtime.progress import log
 from .shipped import shipped_name
 from .storage import as_model, load_graph
 from .text.orthography import language_code
+from .types.words import clean_text
 
 
 def build_graph(

@@ -12,18 +12,16 @@ import numpy as np
 from .errors import HsmmasrError
 from .formats.archive import read_archive, require, require_indices, write_archive
 from .formats.corpora.corpus import PathLike
-from .formats.corpora.utterance import Origin, Utterance
 from .formats.language.word_list import without_threshold
 from .formats.outputs import make_room_for
-from .formats.results.failure import Failure
-from .formats.results.hits import Hit
-from .formats.text import clean_text
-from .formats.transcripts.timeline import Turn
 from .lexicon.lexicon import Lexicon
 from .model.lexicon_file import pack_lexicon, unpack_lexicon
 from .runtime.progress import log, some
 from .search.keywords.entries import POSTING, SLOT, Entries
 from .search.keywords.finding import Finder
+from .types.result import Failure, Hit
+from .types.utterance import Origin, Turn, Utterance
+from .types.words import clean_text
 
 FORMAT_VERSION = 1
 

@@ -12,7 +12,6 @@ from typing import Any
 from .errors import HsmmasrError, file_error
 from .formats.corpora.corpus import PathLike, is_corpus, read_corpus
 from .formats.corpora.recording import transcribed, whole
-from .formats.corpora.transcript_words import split_words
 from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
 from .formats.outputs import Outputs, write
 from .formats.selection import Selection
@@ -24,6 +23,7 @@ from .text.orthography import Orthography, language_code
 from .text.spoken_forms import spoken_forms
 from .text.tokenizer import Vocabulary, spoken_words
 from .text.words import folded_words, folding_would_merge_phones
+from .types.words import split_words
 
 _HELD_OUT_EVERY = 20
 

@@ -7,10 +7,7 @@ from functools import partial
 
 from .errors import HsmmasrError
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, utterance_of
-from .formats.corpora.utterance import Utterance
 from .formats.language.arpabet import check_arpabet, result_in_ipa
-from .formats.results.failure import Failure
-from .formats.results.result import Result
 from .graph.graph import Graph
 from .graph_builder import as_graph
 from .index import Index
@@ -24,6 +21,8 @@ from .search.keywords.indexing import entries_of, phone_distances
 from .search.lattice.confidence import Judged
 from .storage import as_model
 from .stream import Stream
+from .types.result import Failure, Result
+from .types.utterance import Utterance
 
 _MAX_NBEST = 10_000
 

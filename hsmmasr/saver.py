@@ -15,17 +15,16 @@ from .evaluation.plots import MAX_ROWS, ROW_SECONDS, plot_alignment, plot_pitch,
 from .formats.audio.files import Audio, duration, read_audio
 from .formats.audio.given import given_audio
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, read_corpus, utterance_of
-from .formats.corpora.utterance import Utterance
 from .formats.outputs import Outputs
-from .formats.results.alignment import Alignment
 from .formats.results.document import completed
-from .formats.results.failure import Failure
 from .formats.results.forms import DRAFTS, SUFFIXES, form_named
-from .formats.results.hits import Hit
 from .formats.results.lattice import LATTICE_SUFFIXES
-from .formats.results.result import WRITERS, Result
+from .formats.results.result import WRITERS
 from .formats.results.saving import HIT_LISTS, HIT_TIERS, AlignmentWriter, HitWriter, LatticeWriter, ResultWriter
 from .runtime.progress import silenced, some
+from .types.alignment import Alignment
+from .types.result import Failure, Hit, Result
+from .types.utterance import Utterance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,12 +12,12 @@ from .errors import HsmmasrError
 from .features.endpoints import Endpointer
 from .formats.audio.arriving import ArrivingAudio
 from .formats.audio.samples import Samples, checked_rate
-from .formats.results.result import Result
 from .inference.live_reading import LiveReader
 from .inference.live_search import LiveSearch
 from .inference.pipeline import Pipeline
 from .inference.reading import Observed
 from .search.result import make_result
+from .types.result import Result
 
 # In the endpointer's blocks. Means need some speech, so the search starts late; an encoder repeats its context.
 _FIRST_STEP, _STEP, _ENCODED_STEP = 12, 3, 12

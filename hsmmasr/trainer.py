@@ -20,7 +20,6 @@ from .evaluation.assessment import assessment
 from .evaluation.development import examples_for, read_examples
 from .evaluation.tuned_models import tunable_settings, with_tuned_search
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus, read_corpus
-from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.arpa import read_arpa
 from .graph import openfst
 from .graph.compile import compile_graph
@@ -50,6 +49,7 @@ from .training.recipe import Tuner, Tuning, run_recipe
 from .training.run import Run, System
 from .training.segmental_kmeans import label_file
 from .training.stages import check_transcripts, train_monophones
+from .types.utterance import Utterance, place_of
 
 # Each word brings several phones, and most errors of phones do not depend on the weights.
 _WORDS_FOR_TUNING_PHONES = 400

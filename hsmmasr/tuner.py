@@ -14,7 +14,6 @@ from .evaluation.plots import check_picture, plot_sweep
 from .evaluation.sweeps import Trial, run_trials
 from .evaluation.tuned_models import tunable_settings, with_tuned_search
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
-from .formats.corpora.utterance import Utterance
 from .graph.graph import Graph
 from .graph_builder import as_graph
 from .inference.pipeline import Pipeline, model_for
@@ -22,6 +21,7 @@ from .model.model import Model
 from .runtime.progress import log
 from .scorer import score
 from .storage import as_model
+from .types.utterance import Utterance
 
 
 def tune(

@@ -17,7 +17,6 @@ from .errors import HsmmasrError
 from .features.pipeline import analyzer_for, check_length
 from .formats.audio.files import channel_count, read_audio
 from .formats.corpora.corpus import CorpusLike, PathLike, listed_utterances
-from .formats.corpora.utterance import Utterance, place_of
 from .formats.language.lexicon import read_lexicon
 from .formats.selection import Selection
 from .graph_builder import extended_lexicon
@@ -34,6 +33,7 @@ from .text.spoken_forms import advise_on_numerals
 from .text.words import look_like_phones
 from .training.data.preparation import choose_sample_rate
 from .training.data.vocabulary import lexicon_for, make_lexicon
+from .types.utterance import Utterance, place_of
 
 _CLIPPED_SHARE = 0.005
 _RATE_OUTLIER = 3.0

@@ -9,7 +9,6 @@ from hsmmasr.acoustic.streams import LOG_ZERO, FeatureStream, Mixtures
 from hsmmasr.acoustic.tree import Forest, question_width
 from hsmmasr.config.settings import Settings
 from hsmmasr.features.front_end import FrontEnd
-from hsmmasr.formats.corpora.utterance import Utterance
 from hsmmasr.graph.transcript import transcript_graph
 from hsmmasr.lexicon.lexicon import Lexicon
 from hsmmasr.lexicon.phones import FIRST_SPEECH, LEFT, RIGHT, SINGLE, context
@@ -18,6 +17,7 @@ from hsmmasr.model.model import Model
 from hsmmasr.training.data.preparation import TrainingData
 from hsmmasr.training.data.shards import Shard
 from hsmmasr.training.data.trellis import build_trellis
+from hsmmasr.types.utterance import Utterance
 
 FAMILIES = ["gaussian", "geometric", "lognormal", "gamma", "poisson"]
 

@@ -27,7 +27,7 @@ LAYERS = (
     ("text",),
     ("features",),
     ("formats",),
-    ("kernels",),
+    ("kernels", "types"),
     ("config", "runtime"),
     ("errors",),
 )

@@ -9,10 +9,11 @@ import pytest
 import soundfile
 
 from hsmmasr.cli.demo import SAMPLE
-from hsmmasr.formats.segment import Segment
 from hsmmasr.formats.transcripts.elan import format_elan
 from hsmmasr.formats.transcripts.textgrid import format_textgrid
-from hsmmasr.formats.transcripts.timeline import Tier, Turn
+from hsmmasr.formats.transcripts.timeline import Tier
+from hsmmasr.types.segment import Segment
+from hsmmasr.types.utterance import Turn
 from recipes import tables
 from recipes.experiment import publish
 from tests.conftest import run

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import HsmmasrError
-from ..formats.results.alignment import Alignment
 from ..formats.results.forms import SUFFIXES, form_named
+from ..types.alignment import Alignment
 from . import files, options
 
 if TYPE_CHECKING:
-    from ..formats.corpora.utterance import Utterance
     from ..formats.results.document import Group
-    from ..formats.results.failure import Failure
+    from ..types.result import Failure
+    from ..types.utterance import Utterance
 
 
 def add_arguments(parser: ArgumentParser) -> None:

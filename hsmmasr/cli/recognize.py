@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
 from ..formats.results.forms import DRAFTS, form_named, form_of
-from ..formats.results.result import WRITERS, Result
+from ..formats.results.result import WRITERS
+from ..types.result import Result
 from . import files, options
 
 if TYPE_CHECKING:
-    from ..formats.corpora.utterance import Utterance
-    from ..formats.results.failure import Failure
     from ..formats.results.saving import LatticeWriter
     from ..recognizer import Recognizer
+    from ..types.result import Failure
+    from ..types.utterance import Utterance
 
 
 def add_arguments(parser: ArgumentParser) -> None:

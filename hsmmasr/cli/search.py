@@ -15,8 +15,8 @@ from ..formats.results.forms import form_named
 from . import files, options
 
 if TYPE_CHECKING:
-    from ..formats.corpora.utterance import Utterance
     from ..index import Index
+    from ..types.utterance import Utterance
 
 _LISTS, _MARKED = ("json", "csv"), ("textgrid", "eaf")
 

@@ -15,10 +15,10 @@ from rapidfuzz.distance import Indel
 from ..errors import HsmmasrError, file_error
 from ..formats.corpora.corpus import PathLike
 from ..formats.language.arpabet import IPA, STRESSED, in_ipa
-from ..formats.segment import Segment
 from ..formats.text import read_text
 from ..formats.transcripts.textgrid import read_textgrid
 from ..runtime.progress import log, some
+from ..types.segment import Segment
 
 # What the names of such tiers hold in the output of common aligners.
 _TIER_NAMES = {"words": r"word|\bwrd\b|^ort", "phones": r"phon[e]?s?\b|phoneme|segment|\bphn\b|^mau$"}

@@ -10,8 +10,6 @@ import numpy as np
 
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
-from ..formats.corpora.utterance import Utterance
-from ..formats.results.failure import Failure
 from ..inference.pipeline import Pipeline
 from ..inference.reading import Observed
 from ..inference.scores import FrameScores
@@ -20,6 +18,8 @@ from ..runtime.progress import log, silenced, track
 from ..search.lattice.confidence import Judged
 from ..search.lattice.paths import best_routes_under
 from ..text.alternations import Items
+from ..types.result import Failure
+from ..types.utterance import Utterance
 from .alternatives import resolved
 from .error_counts import count_errors
 from .phone_references import PhoneReferences

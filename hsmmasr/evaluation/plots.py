@@ -15,8 +15,8 @@ from ..formats.atomic import check_writable
 from ..formats.audio.files import Audio
 from ..formats.corpora.corpus import PathLike
 from ..formats.outputs import write
-from ..formats.results.alignment import Alignment
-from ..formats.segment import Segment
+from ..types.alignment import Alignment
+from ..types.segment import Segment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

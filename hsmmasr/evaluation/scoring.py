@@ -8,15 +8,14 @@ from pathlib import Path
 
 from ..errors import HsmmasrError
 from ..formats.corpora.corpus import PathLike
-from ..formats.corpora.transcript_words import split_words
-from ..formats.corpora.utterance import Utterance
 from ..formats.language.symbol_map import read_symbol_map
-from ..formats.results.alignment import Alignment
-from ..formats.results.failure import Failure
 from ..formats.results.references import Transcripts, read_transcripts, transcripts_of
-from ..formats.results.result import Result
 from ..formats.selection import Selection
 from ..text.orthography import language_code
+from ..types.alignment import Alignment
+from ..types.result import Failure, Result
+from ..types.utterance import Utterance
+from ..types.words import split_words
 from .error_counts import ErrorCounts, count_errors
 from .pairing import Pairs, Tokenization, paired
 

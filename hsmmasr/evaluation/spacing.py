@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ..formats.results.references import Transcripts
-from ..formats.text import UNSPACED
 from ..runtime.progress import log
 from ..text.orthography import PLAIN
 from ..text.unspaced import lacks_spaces
 from ..text.words import folded_words
+from ..types.words import UNSPACED
 
 _UNSPACED_CHARACTER = re.compile(f"({UNSPACED.pattern})")
 

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from ..formats.corpora.utterance import Utterance
-from ..formats.results.failure import Failure
-from ..formats.results.result import Result
 from ..inference.pipeline import Pipeline
 from ..inference.reading import Observed
+from ..types.result import Failure, Result
+from ..types.utterance import Utterance
 
 
 @dataclass

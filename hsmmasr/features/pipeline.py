@@ -13,8 +13,8 @@ from ..config.settings import FeatureSettings
 from ..errors import HsmmasrError, file_error
 from ..formats.audio import f0 as f0_file
 from ..formats.audio.files import Audio, read_audio
-from ..formats.corpora.utterance import Utterance, place_of
 from ..runtime.progress import log
+from ..types.utterance import Utterance, place_of
 from .framing import frame_count
 from .mfcc import Mfcc
 from .normalization import SpeechSum, speech_frames

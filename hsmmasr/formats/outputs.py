@@ -25,11 +25,12 @@ from typing import BinaryIO
 
 from ..errors import file_error
 from ..runtime.progress import log
+from ..types.utterance import Utterance
 from . import ledger
 from .archive import kind_of
 from .atomic import check_writable, is_special, numbered, write_bytes
 from .corpora.recording import TRANSCRIPT_SUFFIXES
-from .corpora.utterance import Utterance, make_id
+from .corpora.utterance import make_id
 from .inputs import noting_reads
 
 _BACKUP_SUFFIX = ".bak"

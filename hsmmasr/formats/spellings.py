@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .text import FORMAT_MARKS, clean_text, invisible_offsets
+from ..types.words import FORMAT_MARKS, clean_text, invisible_offsets
 
 # Hangul's vowels and final consonants are letters, yet they compose with the letter before them as accents do.
 _TRAILING_JAMO = re.compile("[\u1160-\u11ff]")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import gzip
 import re
-import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,11 @@ from pathlib import Path
 
 from ..errors import HsmmasrError, file_error
 from ..runtime.progress import log
+from ..types.words import (
+    CONTROL_CODES,
+    clean_text,
+    with_newlines,
+)
 from .code_pages import codec_named, guess_code_page
 from .inputs import note_read
 
@@ -27,18 +31,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Thai, Lao, Tibetan, Burmese, Khmer, kana and Han.
-UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3005\u3007\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003134f]")
-ZERO_WIDTH_SPACE = "\u200b"
-# Zero-width spaces, word joiners, soft hyphens and marks of direction. They belong to a text, but not to its words.
-FORMAT_MARKS = "\ufeff\u200b\u2060\u00ad\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
-# DOS's end-of-file mark, and the colour codes of text copied from a terminal.
-_CONTROL_CODES = r"\x1a|\x1b\[[0-9;]*m"
 # Files that were joined keep their byte-order marks, at the starts of lines.
-_DEBRIS = re.compile(rf"\ufeff(?<![^\n]\ufeff)\ufeff*|{_CONTROL_CODES}")
-# In a script without spaces, a zero-width space is the only sign of where a word ends, so there it stays.
-_WORD_BREAK = rf"{UNSPACED.pattern}\u200b(?={UNSPACED.pattern})"
-_INVISIBLE = re.compile(rf"[{FORMAT_MARKS}](?<!{_WORD_BREAK})|{_CONTROL_CODES}")
+_DEBRIS = re.compile(rf"\ufeff(?<![^\n]\ufeff)\ufeff*|{CONTROL_CODES}")
 _encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
 
 
@@ -67,17 +61,7 @@ def read_text(path: Path, declaration: re.Pattern[bytes] | None = None) -> str:
 
 def read_as_written(path: Path, declaration: re.Pattern[bytes] | None = None) -> str:
     """Read text that is to be given back to the user: unlike `read_text`, keep its accents and invisible marks."""
-    return _DEBRIS.sub("", _with_newlines(_read_decoded(path, declaration)))
-
-
-def clean_text(text: str) -> str:
-    """As if it were read from a file."""
-    return unicodedata.normalize("NFC", _with_newlines(_INVISIBLE.sub("", text)))
-
-
-def invisible_offsets(text: str) -> set[int]:
-    """Return the offsets of the invisible characters that `clean_text` removes."""
-    return {offset for match in _INVISIBLE.finditer(text) for offset in range(*match.span())}
+    return _DEBRIS.sub("", with_newlines(_read_decoded(path, declaration)))
 
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
@@ -97,10 +81,6 @@ def each_line(path: Path) -> Iterator[tuple[int, str]]:
             if line:
                 yield number, line
         start = end
-
-
-def _with_newlines(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _read_decoded(path: Path, declaration: re.Pattern[bytes] | None) -> str:

@@ -12,8 +12,6 @@ import numpy as np
 from ..adaptation.supervision import Supervision
 from ..errors import HsmmasrError, file_error
 from ..features.pipeline import check_length
-from ..formats.corpora.utterance import Utterance, place_of
-from ..formats.segment import GUESSED, UNKNOWN
 from ..graph.transcript import transcript_graph
 from ..lexicon.g2p import further_readings, predict_pronunciations
 from ..lexicon.lexicon import UNKNOWN_WORD, phones_in_braces
@@ -24,6 +22,8 @@ from ..search.forced import Forced, Word, force
 from ..search.result import states_of
 from ..text.asides import LABEL, NOTE, OPTIONAL, Token
 from ..text.spoken_forms import advise_on_numerals, needs_spoken_form
+from ..types.segment import GUESSED, UNKNOWN
+from ..types.utterance import Utterance, place_of
 from .reading import FeatureReader, Observed
 
 _RENORMALIZATIONS, _INTERLUDE_SECONDS = 2, 3

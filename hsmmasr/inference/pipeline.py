@@ -20,7 +20,6 @@ import numpy as np
 
 from ..config.settings import SearchSettings
 from ..features.normalization import DIGITAL_SILENCE_DB
-from ..formats.results.result import Result
 from ..graph.direct.builder import direct_graph
 from ..graph.grammar import phone_pair_grammar
 from ..graph.graph import Graph
@@ -34,6 +33,7 @@ from ..search.lattice.lattice import Lattice
 from ..search.lattice.results import public_lattice, result_of
 from ..search.result import Clock
 from ..search.search import Path
+from ..types.result import Result
 from .first_pass import FirstPass
 from .live_search import LiveSearch
 from .rate_search import RateSearch

@@ -22,13 +22,13 @@ from ..features.transforms import apply_affine
 from ..formats.audio.files import Audio
 from ..formats.audio.given import given_audio
 from ..formats.corpora.corpus import AudioLike
-from ..formats.corpora.utterance import Utterance
-from ..formats.results.failure import Failure
 from ..model.model import Model
 from ..runtime.cluster import Cluster
 from ..runtime.parallel import Workers, ordered_map
 from ..runtime.progress import track
 from ..runtime.shared import shared_property
+from ..types.result import Failure
+from ..types.utterance import Utterance
 
 Outcome = TypeVar("Outcome")
 # A transform has 1,500 numbers; more speech than this changes it little.

@@ -6,13 +6,12 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 
-from ..formats.corpora.transcript_words import TSHEGS
-from ..formats.text import UNSPACED, ZERO_WIDTH_SPACE
 from ..text.orthography import PLAIN, Orthography
 from ..text.symbols import SYMBOLS, has_spoken_symbol
 from ..text.tokenizer import Vocabulary
 from ..text.unspaced import cut_at_word_ends, cut_unspaced
 from ..text.words import APOSTROPHES, fold, is_annotation, is_letter, pieces, plain_letter, trim, without_joiners
+from ..types.words import TSHEGS, UNSPACED, ZERO_WIDTH_SPACE
 from .foreign_phones import without_stress
 from .variants import Variants
 

@@ -12,14 +12,14 @@ import numpy as np
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
 from ..features.fine_spectra import FineSpectra
-from ..formats.results.alignment import Alignment
-from ..formats.segment import DOUBTFUL, MISSING, UNEXPECTED, Segment
 from ..graph.alignment import Detours, alignment_graph
 from ..graph.graph import Graph
 from ..graph.transcript import TranscriptGraph
 from ..lexicon.phones import NOISE, SILENCE
 from ..lexicon.variants import Variants
 from ..model.model import Model
+from ..types.alignment import Alignment
+from ..types.segment import DOUBTFUL, MISSING, UNEXPECTED, Segment
 from .background import with_background
 from .boundaries import refined_boundaries
 from .result import Clock, Phone, phones_of, states_of, word_segment

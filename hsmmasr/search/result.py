@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..formats.results.result import Result
-from ..formats.segment import NEW, Segment
 from ..graph.graph import Graph
 from ..lexicon.phones import BEGIN, END, SILENCE, SINGLE
 from ..model.model import Model
+from ..types.result import Result
+from ..types.segment import NEW, Segment
 from .confidence import confidence_of, state_doubts
 from .search import Path
 

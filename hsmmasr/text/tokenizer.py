@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from ..formats.corpora.transcript_words import lines_of
+from ..types.words import lines_of
 from .asides import LABEL, NOTE, OPTIONAL, WORD, Token, mark_asides
 from .orthography import PLAIN, Orthography
 from .spoken_forms import is_one_amount

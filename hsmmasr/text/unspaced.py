@@ -6,8 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-from ..formats.corpora.transcript_words import WORD_ENDS
-from ..formats.text import UNSPACED
+from ..types.words import UNSPACED, WORD_ENDS
 from .words import is_letter
 
 _AFTER_WORD_END = re.compile(rf"(?<=[{WORD_ENDS}])(?=\w)")

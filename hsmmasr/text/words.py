@@ -7,7 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from ..formats.corpora.transcript_words import TSHEGS
+from ..types.words import TSHEGS
 from .orthography import PLAIN, Orthography
 
 APOSTROPHES = str.maketrans("’‘`´‐‑", "''''--")

@@ -16,10 +16,10 @@ import numpy as np
 from ..acoustic.durations import COUNT, SUM
 from ..config.settings import Settings
 from ..errors import HsmmasrError
-from ..formats.corpora.utterance import Utterance
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import BEGIN, END, FIRST_SPEECH, INSIDE
 from ..runtime.progress import log, silenced, some
+from ..types.utterance import Utterance
 from . import stages
 from .data import workspace
 from .estep.collectors import untied_statistics

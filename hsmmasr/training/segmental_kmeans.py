@@ -17,14 +17,14 @@ from ..acoustic.gaussians import Scorer
 from ..acoustic.statistics import OCCUPANCY, single_statistics, sum_rows
 from ..config.settings import Settings
 from ..errors import HsmmasrError, file_error
-from ..formats.corpora.utterance import Utterance
-from ..formats.segment import Segment
 from ..formats.text import read_text
 from ..formats.transcripts.labels import parse_timed_labels
 from ..formats.transcripts.textgrid import find_tier, read_textgrid
 from ..kernels.jit import kernel
 from ..lexicon.phones import FIRST_SPEECH, SILENCE, SINGLE
 from ..runtime.progress import log
+from ..types.segment import Segment
+from ..types.utterance import Utterance
 from .data.preparation import TrainingData
 from .data.shards import Shard
 from .mstep.update import update_model

@@ -21,8 +21,8 @@ import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.gaussians import Scorer
-from ..formats.corpora.utterance import Utterance
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
+from ..types.utterance import Utterance
 from .alignment_model import alignment_monophones
 from .data.feature_transform import FeatureTransform
 from .data.shards import Shard

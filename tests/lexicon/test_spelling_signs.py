@@ -6,9 +6,9 @@ import pytest
 
 from hsmmasr import Alignment, Result, Segment, Utterance
 from hsmmasr.config.settings import Settings
-from hsmmasr.formats.corpora.transcript_words import join_words, split_words
 from hsmmasr.lexicon.lexicon import Lexicon
 from hsmmasr.training.data.vocabulary import make_lexicon
+from hsmmasr.types.words import join_words, split_words
 
 TEXTS = {
     "persian": "می\u200cروم خانه",

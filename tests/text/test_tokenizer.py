@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hsmmasr
-from hsmmasr.formats.corpora.transcript_words import split_words
 from hsmmasr.lexicon.lexicon import Lexicon
+from hsmmasr.types.words import split_words
 from tests.formats.test_properties import quick
 
 HEADWORDS = "yes|no|and/or|sa:|c'|j'|est|-tu|ai|hot dog|[hum]|学生|学|生活|活|我|ไป|กิน|ข้าว|and|five|million|dollars"

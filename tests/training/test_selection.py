@@ -7,8 +7,8 @@ import pytest
 import soundfile
 
 import hsmmasr
-from hsmmasr.formats.segment import Segment
 from hsmmasr.formats.transcripts.textgrid import format_textgrid
+from hsmmasr.types.segment import Segment
 from tests.training.test_transcript_check import QUICK, assert_same_arrays
 
 SETTINGS = QUICK | {"training.monophone_passes": 2, "lexicon.joining_rounds": 0}

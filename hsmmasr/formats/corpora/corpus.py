@@ -11,6 +11,7 @@ from typing import Any
 
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log, some
+from ...types.utterance import Utterance
 from ..audio.given import AudioData
 from ..audio.names import is_media
 from ..selection import Selection
@@ -22,7 +23,7 @@ from .lhotse import lhotse_kind, read_lhotse
 from .manifest import is_manifest, read_manifest
 from .recording import read_timed, transcribed, whole
 from .sphinx import index_files, read_sphinx
-from .utterance import Utterance, make_id, with_distinct_ids
+from .utterance import make_id, with_distinct_ids
 
 PathLike = str | os.PathLike[str]
 CorpusLike = PathLike | Iterable[Utterance]

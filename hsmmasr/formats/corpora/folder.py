@@ -13,14 +13,15 @@ from pathlib import Path
 
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log, some
+from ...types.utterance import Origin, Utterance
+from ...types.words import split_words
 from ..audio.names import AUDIO_SUFFIXES, is_media
 from ..selection import Selection
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import REFUSED_SUFFIXES
 from .recording import TRANSCRIPT_SUFFIXES, linked_recording, transcribed
-from .transcript_words import split_words
-from .utterance import Origin, Utterance, make_id, with_distinct_ids
+from .utterance import make_id, with_distinct_ids
 
 SPLIT = re.compile(r"(train(ing)?|dev|test|valid|validation|val|eval)([-_.\d].*)?", re.IGNORECASE)
 _MICROPHONE = re.compile(r"_mic\d$")

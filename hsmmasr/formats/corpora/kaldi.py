@@ -7,11 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import file_error
+from ...types.utterance import Origin, Utterance
+from ...types.words import split_words
 from ..selection import channel_number
 from ..text import read_lines
 from .commands import decoded_file
-from .transcript_words import split_words
-from .utterance import Origin, Utterance, locate
+from .utterance import locate
 
 Table = dict[str, tuple[int, str]]
 

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import HsmmasrError, file_error
+from ...types.utterance import Origin, Utterance
+from ...types.words import split_words
 from .commands import decoded_file
 from .manifest import json_lines
-from .transcript_words import split_words
-from .utterance import Origin, Utterance, locate, make_id
+from .utterance import locate, make_id
 
 Fields = dict[str, Any]
 _KINDS = {"supervisions": "cuts", "tracks": "cuts", "sources": "recordings", "recording_id": "supervisions"}

@@ -13,14 +13,15 @@ from typing import Any
 
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log
+from ...types.utterance import Origin, Utterance
+from ...types.words import split_words
 from ..audio.files import channel_count
 from ..audio.names import media_named
 from ..delimited import HEADER_LINES, Row, find_header, read_rows
 from ..selection import channel_number
 from ..text import read_lines, read_text
 from ..times import parse_time, plain_name, time_columns
-from .transcript_words import split_words
-from .utterance import Origin, Utterance, locate, make_id
+from .utterance import locate, make_id
 
 SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".ndjson")
 # Each field's usual names, lower case and without spaces or underscores.

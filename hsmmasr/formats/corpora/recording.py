@@ -7,14 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import file_error
+from ...types.utterance import Origin, Utterance
+from ...types.words import split_words
 from ..audio.names import media_named
 from ..selection import Selection
 from ..text import read_text
 from ..transcripts.elan import DECLARATION, linked_media, parse_document
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import REFUSED_SUFFIXES, TIMED_SUFFIXES, open_transcript
-from .transcript_words import split_words
-from .utterance import Origin, Utterance, make_id
+from .utterance import make_id
 
 # Where a recording has several transcripts, the first of these is read.
 TRANSCRIPT_SUFFIXES = (".txt", ".lab", *TIMED_SUFFIXES, ".tsv", ".csv", *REFUSED_SUFFIXES)

@@ -7,10 +7,11 @@ import re
 from pathlib import Path, PurePosixPath
 
 from ...errors import file_error
+from ...types.utterance import Utterance
+from ...types.words import split_words
 from ..audio.names import AUDIO_SUFFIXES
 from ..text import read_lines
-from .transcript_words import split_words
-from .utterance import Utterance, locate, make_id
+from .utterance import locate, make_id
 
 TRN_LINE = re.compile(r"(.*?)\s*\(([^()]+)\)")
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from ...errors import HsmmasrError
 from ...runtime.progress import some
-from ..results.result import Result
-from ..segment import Segment
+from ...types.result import Result
+from ...types.segment import Segment
 
 IPA = {
     "AA": "ɑ", "AE": "æ", "AH": "ə", "AO": "ɔ", "AW": "aʊ", "AY": "aɪ", "EH": "ɛ", "ER": "ɚ", "EY": "eɪ", "IH": "ɪ",

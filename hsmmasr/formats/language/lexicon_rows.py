@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from ...errors import file_error
 from ...runtime.progress import log
-from ..text import ZERO_WIDTH_SPACE, read_lines
+from ...types.words import ZERO_WIDTH_SPACE
+from ..text import read_lines
 
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _COLUMNS = (

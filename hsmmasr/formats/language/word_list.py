@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ...errors import file_error
 from ...runtime.progress import log
-from ..text import clean_text, read_lines
+from ...types.words import clean_text
+from ..text import read_lines
 from .lexicon_rows import without_comment
 
 _SEPARATOR = re.compile(r"(?<=[^\W\d])[,;]+|(?<=\d)[,;]+(?!\d{3})")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from ..segment import Segment
+from ...types.segment import Segment
 from ..spellings import Spellings
 
 _CUE_CHARACTERS = 42

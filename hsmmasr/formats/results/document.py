@@ -9,13 +9,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
+from ...types.alignment import Alignment
+from ...types.result import Result
+from ...types.segment import MISSING, Segment
+from ...types.utterance import Utterance
 from ..audio.files import duration
-from ..corpora.utterance import Utterance, make_id
-from ..segment import MISSING, Segment
+from ..corpora.utterance import make_id
 from ..transcripts.transcript import Transcript, open_transcript
-from .alignment import TIERS, Alignment
+from .alignment import TIERS
 from .cues import offsets_in
-from .result import Result
 
 Outcome = TypeVar("Outcome")
 _PAUSE_SECONDS = 0.4

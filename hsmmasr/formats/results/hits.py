@@ -4,32 +4,19 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 from ...errors import HsmmasrError
+from ...types.result import Hit
+from ...types.segment import Segment
+from ...types.utterance import Turn, Utterance
 from ..audio.files import duration
-from ..corpora.utterance import Utterance
-from ..segment import Segment
 from ..transcripts.elan import format_elan
 from ..transcripts.textgrid import format_textgrid
-from ..transcripts.timeline import Tier, Turn, lanes
+from ..transcripts.timeline import Tier, lanes
 from .document import Group
 from .table import format_csv
-
-
-@dataclass(frozen=True)
-class Hit:
-    """`keyword`, as it was given, may have been said in the utterance `id`, from `start` to `end` seconds into it.
-
-    `confidence` is the probability that it was.
-    """
-
-    id: str
-    keyword: str
-    start: float
-    end: float
-    confidence: float
 
 
 def on_clocks(hits: Sequence[Hit], utterances: Sequence[Utterance], groups: Sequence[Group]) -> list[tuple[Group, Hit]]:

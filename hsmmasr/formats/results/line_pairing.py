@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import HsmmasrError
 from ...runtime.progress import log, some
-from ..corpora.transcript_words import lines_of, split_words
+from ...types.words import lines_of, split_words
 from .references import Transcripts
 from .sentences import are_sentences, first_fields, surely_have_ids
 

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..corpora.utterance import Utterance
+from ...types.result import Failure, Result
+from ...types.utterance import Utterance
 from .document import completed, groups_of, shifted, side_of
-from .failure import Failure
-from .result import WRITERS, Result, as_object, format_ctm
+from .result import WRITERS, as_object, format_ctm
 
 
 def result_texts(

@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import file_error
+from ...types.utterance import Utterance
+from ...types.words import split_words
 from ..corpora.corpus import is_corpus, listed_utterances
 from ..corpora.lhotse import lhotse_kind
 from ..corpora.manifest import is_manifest, names_audio
 from ..corpora.recording import transcribed, whole
 from ..corpora.sphinx import TRN_LINE, without_variants
-from ..corpora.transcript_words import split_words
-from ..corpora.utterance import Utterance
 from ..selection import Selection
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm

@@ -5,34 +5,10 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
-from ..corpora.transcript_words import join_words
-from ..segment import Segment
-from .lattice import Lattice
-
-
-@dataclass(frozen=True)
-class Result:
-    """What was heard in one utterance. Times are seconds from its start; silence is not listed.
-
-    `nbest` holds the best distinct hypotheses, this one first, where more than one was asked for. Speech that lies
-    outside a grammar is `rejected`, and has no words. `lattice` is there if it was asked for.
-    """
-
-    id: str
-    words: tuple[Segment, ...]
-    phones: tuple[Segment, ...]
-    score: float
-    confidence: float = 1.0
-    rejected: bool = False
-    nbest: tuple[Result, ...] = ()
-    lattice: Lattice | None = field(default=None, repr=False)
-
-    @property
-    def text(self) -> str:
-        return join_words(word.text for word in self.words)
+from ...types.result import Result
+from ...types.segment import Segment
 
 
 def _time(seconds: float) -> float:

@@ -12,18 +12,18 @@ from pathlib import Path
 
 from ...errors import HsmmasrError
 from ...runtime.progress import log
+from ...types.alignment import Alignment
+from ...types.result import Failure, Hit, Result
+from ...types.utterance import Utterance
 from ..atomic import check_writable, inside
 from ..audio.files import duration
-from ..corpora.utterance import Utterance
 from ..outputs import Listing, Outputs, write
-from .alignment import Alignment
 from .document import Group, aligned_document, completed, draft_document, groups_of
-from .failure import Failure
 from .forms import DRAFTS, SUFFIXES, form_of
-from .hits import Hit, format_hits, marked_texts, on_clocks
+from .hits import format_hits, marked_texts, on_clocks
 from .lattice import LATTICE_SUFFIXES, lattice_texts
 from .listing import result_texts
-from .result import WRITERS, Result
+from .result import WRITERS
 from .writers import texts_of
 
 HIT_LISTS = "json", "csv"

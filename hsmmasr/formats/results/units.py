@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...runtime.progress import log
-from ..corpora.transcript_words import lines_of, split_words
+from ...types.words import lines_of, split_words
 from .references import Place, Transcripts
 
 

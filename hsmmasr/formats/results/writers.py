@@ -8,13 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..corpora.transcript_words import join_words
-from ..segment import Segment
+from ...types.segment import Segment
+from ...types.utterance import Turn
+from ...types.words import join_words
 from ..spellings import Spellings
 from ..transcripts.elan import format_elan, parse_document
 from ..transcripts.subtitles import Cue, as_markup, format_subtitles, retimed
 from ..transcripts.textgrid import format_textgrid
-from ..transcripts.timeline import Tier, Turn, lanes
+from ..transcripts.timeline import Tier, lanes
 from .alignment import TIERS, format_hts, format_labels, tiers_of
 from .cues import cues_of
 from .document import Document, Passage, merged

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import file_error
-from .timeline import Tier, Turn, Voice, check_span, speaker_tiers, turn_of
+from ...types.utterance import Turn, Voice
+from .timeline import Tier, check_span, speaker_tiers, turn_of
 
 # An editor may have dropped the control characters around the times, or shown them as bullets.
 _BULLET = re.compile(r'[\x15•·](?:%\w+:"[^"]*"_)?(\d{1,12})_(\d{1,12})-?[\x15•·]|(?<!\S)(\d{1,12})_(\d{1,12})\s*$')

@@ -17,8 +17,9 @@ from defusedxml.ElementTree import fromstring
 
 from ...errors import file_error
 from ...runtime.progress import log
-from ..text import FORMAT_MARKS, clean_text
-from .timeline import Tier, Turn, check_span
+from ...types.utterance import Turn
+from ...types.words import FORMAT_MARKS, clean_text
+from .timeline import Tier, check_span
 
 DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _MAX_DEPTH = 100

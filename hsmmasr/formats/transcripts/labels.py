@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..segment import Segment
+from ...types.segment import Segment
 
 HTK_UNITS_PER_SECOND = 10_000_000
 

@@ -13,9 +13,10 @@ from pathlib import Path
 
 from ...errors import file_error
 from ...runtime.progress import log, some
+from ...types.utterance import Turn
+from ...types.words import UNSPACED, clean_text
 from ..selection import Selection
-from ..text import UNSPACED, clean_text
-from .timeline import Tier, Turn
+from .timeline import Tier
 
 WORDS, PHONES = "words", "phones"
 # Abbreviations count only in lower case, since speakers go by their initials.

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import file_error
+from ...types.utterance import Turn
 from ..times import parse_time
-from .timeline import Tier, Turn, check_span, speaker_tiers
+from .timeline import Tier, check_span, speaker_tiers
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...errors import file_error
-from ..text import FORMAT_MARKS, clean_text
+from ...types.utterance import Voice
+from ...types.words import FORMAT_MARKS, clean_text
 from ..times import parse_time
 from .roll_up import SCROLL_SECONDS, repeated_line_counts
-from .timeline import Tier, Voice, check_span, speaker_tiers, turn_of
+from .timeline import Tier, check_span, speaker_tiers, turn_of
 
 TIMING = re.compile(r"^[^\S\n]*(\d[\d:.,]*)[^\S\n]*--?>[^\S\n]*(\d[\d:.,]*)(.*)$", re.MULTILINE)
 _TAG = re.compile(r"</?(?:[ibusvc]|font|lang|ruby|span)(?:[ .][^<>]*)?>|<[\d:.]+>|\{\\[^{}]*\}|\{[yY]:\w+\}", re.I)

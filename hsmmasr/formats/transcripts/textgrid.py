@@ -7,9 +7,10 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ...errors import file_error
-from ..segment import Segment
+from ...types.segment import Segment
+from ...types.utterance import Turn
 from ..text import read_text
-from .timeline import Tier, Turn
+from .timeline import Tier
 
 Tiers = dict[str, list[Segment]]
 # The two forms hold the same strings and numbers in the same order; the long one adds names and [indices].

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 from ...errors import file_error
 from ...runtime.progress import log
+from ...types.utterance import Turn
 from ..delimited import Row, find_header, read_rows
 from ..times import parse_time, plain_name, time_columns
-from .timeline import Tier, Turn, check_span
+from .timeline import Tier, check_span
 
 _NAMES = {
     "text": ("text", "transcript", "transcription", "annotation", "sentence", "utterance", "label", "value", "words"),

@@ -10,26 +10,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from ...errors import file_error
+from ...types.utterance import Turn, Voice
 
 MAX_TIERS = 1000
 Item = TypeVar("Item")
-# A speaker, where one is named, and what they say.
-Voice = tuple[str | None, str]
-
-
-@dataclass(frozen=True)
-class Turn:
-    """`text` is without the format's markup. `end` is infinite for a turn that lasts to the end of the audio.
-
-    `voices` divides the text where several speak in turn. `cue` is a subtitle's place in its file.
-    """
-
-    text: str
-    start: float
-    end: float
-    voices: tuple[Voice, ...] = ()
-    cue: int | None = None
-    channel: int | None = None
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,11 @@ from pathlib import Path
 
 from ...errors import file_error
 from ...runtime.progress import log
+from ...types.utterance import Turn
+from ...types.words import clean_text
 from ..selection import Selection
 from ..spellings import Spellings
-from ..text import clean_text, read_as_written, read_text
+from ..text import read_as_written, read_text
 from .chat import parse_chat
 from .elan import DECLARATION, parse_elan
 from .labels import parse_timed_labels
@@ -21,7 +23,7 @@ from .stm import parse_stm, stm_tiers
 from .subtitles import TIMING, parse_subtitles
 from .textgrid import parse_textgrid
 from .time_table import parse_time_table
-from .timeline import MAX_TIERS, Tier, Turn, turn_of
+from .timeline import MAX_TIERS, Tier, turn_of
 
 TIMED_SUFFIXES = (".eaf", ".textgrid", ".cha", ".stm", ".vtt", ".srt")
 # Found so that the user is told to save them as text.

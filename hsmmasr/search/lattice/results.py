@@ -7,9 +7,9 @@ from statistics import fmean
 
 import numpy as np
 
-from ...formats.results import lattice as public
-from ...formats.results.result import Result
-from ...formats.segment import Segment
+from ...types import lattice as public
+from ...types.result import Result
+from ...types.segment import Segment
 from ..result import Clock, States, mark_of, path_confidence, phones_of_states
 from .confidence import Judged
 

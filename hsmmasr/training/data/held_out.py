@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ...formats.corpora.utterance import Utterance
+from ...types.utterance import Utterance
 
 _SHARE = 0.1
 _MIN_SHARE = 0.025

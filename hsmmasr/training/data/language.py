@@ -9,8 +9,6 @@ from pathlib import Path
 from ...config.settings import LexiconSettings
 from ...errors import HsmmasrError, file_error
 from ...formats.corpora.corpus import PathLike
-from ...formats.corpora.transcript_words import split_words
-from ...formats.corpora.utterance import Utterance
 from ...formats.text import read_lines
 from ...lexicon.g2p import predict_pronunciations
 from ...lexicon.lexicon import Lexicon
@@ -18,6 +16,8 @@ from ...lm.kneser_ney import estimate_ngrams
 from ...lm.open_vocabulary import NEEDED_SHARE, Language, new_word_share, spelling_model
 from ...runtime.progress import log, some
 from ...text.words import folded_words
+from ...types.utterance import Utterance
+from ...types.words import split_words
 
 _OWN_LANGUAGE_ORDER = 3
 

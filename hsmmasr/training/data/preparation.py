@@ -18,7 +18,6 @@ from ...features.normalization import DIGITAL_SILENCE_DB, SpeechSum
 from ...features.pipeline import Analysis, analyze, analyzer_for, check_length
 from ...features.pitch_streams import typical_range
 from ...formats.audio.files import sample_rate
-from ...formats.corpora.utterance import Utterance
 from ...graph.transcript import transcript_graph
 from ...kernels.memory import paged_zeros
 from ...lexicon.lexicon import UNKNOWN_WORD, Lexicon
@@ -28,6 +27,7 @@ from ...runtime.parallel import Workers, ordered_map
 from ...runtime.progress import log, some, track
 from ...text.spoken_forms import advise_on_numerals
 from ...text.words import is_annotation
+from ...types.utterance import Utterance
 from .shards import Shard, SpeakerKey, plan_shards
 from .trellis import build_trellis, context_keys, contexts_of_keys
 

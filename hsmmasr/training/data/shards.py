@@ -18,7 +18,7 @@ from ...errors import file_error
 from ...features.augmentation import Augmenter, tightly_cut
 from ...features.pipeline import played
 from ...formats.audio.files import Audio
-from ...formats.corpora.utterance import Utterance
+from ...types.utterance import Utterance
 from .trellis import Trellis
 
 # A recording played at another speed counts as another speaker. One that is altered, or has no speaker, is its own.

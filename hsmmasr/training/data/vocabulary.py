@@ -13,7 +13,6 @@ from ...config.settings import Settings
 from ...errors import HsmmasrError
 from ...formats.corpora.corpus import CorpusLike, PathLike
 from ...formats.corpora.sphinx import dictionary_beside
-from ...formats.corpora.utterance import Utterance
 from ...formats.language.lexicon import read_lexicon
 from ...lexicon.lexicon import Lexicon, are_phone_transcripts, lexicon_from_transcripts
 from ...lexicon.phones import FIRST_SPEECH, MAX_PHONES
@@ -23,6 +22,7 @@ from ...text.orthography import Orthography, language_code
 from ...text.tokenizer import Vocabulary, spoken_words
 from ...text.unspaced import lacks_spaces
 from ...text.words import JOINERS, is_annotation, is_letter, trim
+from ...types.utterance import Utterance
 
 
 def lexicon_for(corpus: CorpusLike, given: PathLike | None) -> PathLike | None:

@@ -20,11 +20,11 @@ from ...config.settings import Settings
 from ...errors import HsmmasrError, file_error
 from ...features.augmentation import noise_files
 from ...formats.archive import read_archive, write_archive
-from ...formats.corpora.utterance import Utterance
 from ...lexicon.lexicon import Lexicon
 from ...model.file import pack_front_end, unpack_front_end
 from ...runtime.parallel import Workers
 from ...runtime.progress import log
+from ...types.utterance import Utterance
 from .preparation import TrainingData, prepare_data, pronunciations
 from .shards import Shard
 

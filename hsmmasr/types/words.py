@@ -1,12 +1,38 @@
-"""A transcript's text, parted at its spaces."""
+"""Users' text without its invisible marks, and a transcript's words."""
 
 from __future__ import annotations
 
 import itertools
+import re
 import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 
-from ..text import ZERO_WIDTH_SPACE, clean_text
+# Thai, Lao, Tibetan, Burmese, Khmer, kana and Han.
+UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3005\u3007\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003134f]")
+ZERO_WIDTH_SPACE = "\u200b"
+# Zero-width spaces, word joiners, soft hyphens and marks of direction. They belong to a text, but not to its words.
+FORMAT_MARKS = "\ufeff\u200b\u2060\u00ad\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+# DOS's end-of-file mark, and the colour codes of text copied from a terminal.
+CONTROL_CODES = r"\x1a|\x1b\[[0-9;]*m"
+# In a script without spaces, a zero-width space is the only sign of where a word ends, so there it stays.
+_WORD_BREAK = rf"{UNSPACED.pattern}\u200b(?={UNSPACED.pattern})"
+_INVISIBLE = re.compile(rf"[{FORMAT_MARKS}](?<!{_WORD_BREAK})|{CONTROL_CODES}")
+
+
+def clean_text(text: str) -> str:
+    """As if it were read from a file."""
+    return unicodedata.normalize("NFC", with_newlines(_INVISIBLE.sub("", text)))
+
+
+def invisible_offsets(text: str) -> set[int]:
+    """Return the offsets of the invisible characters that `clean_text` removes."""
+    return {offset for match in _INVISIBLE.finditer(text) for offset in range(*match.span())}
+
+
+def with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
 
 _MARKERS = ("<s>", "</s>", "<sil>")
 # Tibetan's dot between syllables, in its ordinary and its non-breaking form.

@@ -1,0 +1,1 @@
+"""The records that the whole package passes around: utterances, segments, results, alignments and lattices."""
