@@ -55,13 +55,20 @@ def adapt(
     """
     model, utterances = as_model(model, graph), as_corpus(corpus)
     model, skipped = _with_speaker_mean(model, utterances, jobs), {}
-    forced_pass = ForcedPass(dataclasses.replace(model, lexicon=in_language(model.lexicon, language)), strict=False)
+    forced_pass = ForcedPass(
+        dataclasses.replace(model, lexicon=in_language(model.lexicon, language)), strict=False
+    )
     forced_pass.prepare(utterances)
     untranscribed = any(each.words is None for each in utterances)
     recognize = (
-        FirstPass(model, as_graph(graph, model), model.settings.search) if untranscribed else forced_pass.supervise
+        FirstPass(model, as_graph(graph, model), model.settings.search)
+        if untranscribed
+        else forced_pass.supervise
     )
-    prior, speaker = model.settings.transform.prior_frames * fmllr.identity_statistics(model.acoustic), Speaker()
+    prior, speaker = (
+        model.settings.transform.prior_frames * fmllr.identity_statistics(model.acoustic),
+        Speaker(),
+    )
     analyses: dict[str, Analysis] = {}
 
     def supervise(utterance: Utterance) -> Supervision | None:
@@ -74,18 +81,30 @@ def adapt(
             return None
 
     for _ in range(_ROUNDS):
-        found = [each for each in track(ordered_map(supervise, utterances, jobs), "Adapting", len(utterances)) if each]
+        found = [
+            each
+            for each in track(ordered_map(supervise, utterances, jobs), "Adapting", len(utterances))
+            if each
+        ]
         if not found:
-            raise HsmmasrError(f"no recording can be used: {next(iter(skipped.values()), 'there are none')}")
+            raise HsmmasrError(
+                f"no recording can be used: {next(iter(skipped.values()), 'there are none')}"
+            )
         transform = speaker_transform(model.acoustic, found, prior, speaker.transform)
         speaker = Speaker(transform=transform)
     for name in sorted(skipped):
         log.warning("skipped %s", skipped[name])
-    adapted = [dataclasses.replace(each, features=apply_affine(transform, each.features)) for each in found]
+    adapted = [
+        dataclasses.replace(each, features=apply_affine(transform, each.features)) for each in found
+    ]
     acoustic = with_map_means(model.acoustic, adapted, _MAP_PRIOR_FRAMES)
-    stretch = estimate_stretch([each.states for each in found], acoustic.durations.mean_and_deviation()[0])
+    stretch = estimate_stretch(
+        [each.states for each in found], acoustic.durations.mean_and_deviation()[0]
+    )
     if model.front_end.transform is not None:
-        transform = transform @ np.vstack([model.front_end.transform, np.eye(len(transform) + 1)[-1]])
+        transform = transform @ np.vstack(
+            [model.front_end.transform, np.eye(len(transform) + 1)[-1]]
+        )
     minutes = sum(len(each.features) for each in found) / model.front_end.analyzer.frame_rate / 60
     return dataclasses.replace(
         model,
@@ -93,13 +112,21 @@ def adapt(
         acoustic=dataclasses.replace(acoustic, durations=acoustic.durations.stretched(stretch)),
         unadapted=None,
         training=model.training
-        | {"skipped": sorted(skipped), "adapted_minutes": round(minutes, 2), "stretch": round(stretch, 3)},
+        | {
+            "skipped": sorted(skipped),
+            "adapted_minutes": round(minutes, 2),
+            "stretch": round(stretch, 3),
+        },
     )
 
 
 def _with_speaker_mean(model: Model, utterances: list[Utterance], jobs: int | None) -> Model:
     reader = FeatureReader(model, None)
-    sums = [each.speech for each in ordered_map(reader.analysis_of, utterances, jobs) if each and each.speech.count]
+    sums = [
+        each.speech
+        for each in ordered_map(reader.analysis_of, utterances, jobs)
+        if each and each.speech.count
+    ]
     if not sums:
         raise HsmmasrError("no recording to adapt to can be read and holds speech")
     total, settings = sum(sums[1:], sums[0]), model.settings
@@ -107,6 +134,9 @@ def _with_speaker_mean(model: Model, utterances: list[Utterance], jobs: int | No
         settings = settings.updated({"features.prior_seconds": _PRIOR_SECONDS})
     pitch = model.front_end.pitch_range.adapted(total.pitch, model.front_end.analyzer.frame_rate)
     front_end = dataclasses.replace(
-        model.front_end, settings=settings.features, speech_mean=total.total / total.count, pitch_range=pitch
+        model.front_end,
+        settings=settings.features,
+        speech_mean=total.total / total.count,
+        pitch_range=pitch,
     )
     return dataclasses.replace(model, settings=settings, front_end=front_end)

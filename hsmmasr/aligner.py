@@ -49,12 +49,16 @@ class Aligner:
         loaded = as_model(model)
         known = extended_lexicon(loaded, lexicon, language)
         fine = loaded.settings.model.refine_boundaries if refine is None else refine
-        self._transcripts = ForcedPass(dataclasses.replace(loaded, lexicon=known), strict, fine=fine)
+        self._transcripts = ForcedPass(
+            dataclasses.replace(loaded, lexicon=known), strict, fine=fine
+        )
         self._ipa = ipa
         if ipa:
             check_arpabet(known.phones[FIRST_SPEECH:])
 
-    def align(self, audio: AudioLike, text: str | None = None, sample_rate: int | None = None) -> Alignment:
+    def align(
+        self, audio: AudioLike, text: str | None = None, sample_rate: int | None = None
+    ) -> Alignment:
         """Align one recording.
 
         Args:
@@ -70,11 +74,15 @@ class Aligner:
             HsmmasrError: The audio cannot be read, or the text is missing or does not fit it.
         """
         utterance = utterance_of(audio)
-        utterance = utterance if text is None else dataclasses.replace(utterance, words=split_words(text))
+        utterance = (
+            utterance if text is None else dataclasses.replace(utterance, words=split_words(text))
+        )
         self._transcripts.prepare([utterance])
         return self._align(self._transcripts.reader.read_alone(utterance, audio, sample_rate))
 
-    def align_all(self, corpus: CorpusLike, *, jobs: Workers = None) -> Iterator[Alignment | Failure]:
+    def align_all(
+        self, corpus: CorpusLike, *, jobs: Workers = None
+    ) -> Iterator[Alignment | Failure]:
         """Align many recordings.
 
         Args:
@@ -92,12 +100,24 @@ class Aligner:
         return self._transcripts.reader.for_each(utterances, self._align, "Aligning", jobs)
 
     def _align(self, observed: Observed) -> Alignment:
-        model, utterance, forced = self._transcripts.model, observed.utterance, self._transcripts.force(observed)
+        model, utterance, forced = (
+            self._transcripts.model,
+            observed.utterance,
+            self._transcripts.force(observed),
+        )
         words = self._transcripts.words(utterance.words or ())
-        clock = refined_clock(forced, observed.clock(model), observed.fine) if observed.fine else observed.clock(model)
-        alignment = make_alignment(utterance.id, model, words, forced, clock, observed.analysis.seconds)
+        clock = (
+            refined_clock(forced, observed.clock(model), observed.fine)
+            if observed.fine
+            else observed.clock(model)
+        )
+        alignment = make_alignment(
+            utterance.id, model, words, forced, clock, observed.analysis.seconds
+        )
         return _in_ipa(alignment) if self._ipa else alignment
 
 
 def _in_ipa(alignment: Alignment) -> Alignment:
-    return dataclasses.replace(alignment, phones=tier_in_ipa(alignment.phones), states=tier_in_ipa(alignment.states))
+    return dataclasses.replace(
+        alignment, phones=tier_in_ipa(alignment.phones), states=tier_in_ipa(alignment.states)
+    )

@@ -60,13 +60,26 @@ def track_pitch(
     Raises:
         HsmmasrError: The audio cannot be read, or a number is out of range.
     """
-    Settings().updated({"features": {"pitch_min_hz": min_hz, "pitch_max_hz": max_hz, "shift_ms": 1000 * step}})
-    sound = read_audio(Path(audio)) if isinstance(audio, str | os.PathLike) else given_audio(audio, sample_rate)
+    Settings().updated(
+        {"features": {"pitch_min_hz": min_hz, "pitch_max_hz": max_hz, "shift_ms": 1000 * step}}
+    )
+    sound = (
+        read_audio(Path(audio))
+        if isinstance(audio, str | os.PathLike)
+        else given_audio(audio, sample_rate)
+    )
     times = np.arange(step / 2, sound.seconds, step)
-    return Contour(times, tracker.track_pitch(sound, times, min_hz, max_hz) if len(times) else np.zeros(0, np.float32))
+    return Contour(
+        times,
+        tracker.track_pitch(sound, times, min_hz, max_hz)
+        if len(times)
+        else np.zeros(0, np.float32),
+    )
 
 
-def generate_pitch(model: Model | PathLike, text: str, audio: PathLike | Utterance | None = None) -> Contour:
+def generate_pitch(
+    model: Model | PathLike, text: str, audio: PathLike | Utterance | None = None
+) -> Contour:
     """Find the likeliest F0 contour for a text, in the training speakers' range.
 
     Args:
@@ -82,10 +95,14 @@ def generate_pitch(model: Model | PathLike, text: str, audio: PathLike | Utteran
         HsmmasrError: The model has no pitch streams, or the audio cannot be read or does not fit the text.
     """
     if not isinstance(audio, str | os.PathLike | Utterance | None):
-        raise HsmmasrError(f"audio must be a file's path or an Utterance, not of the type {type(audio).__name__}")
+        raise HsmmasrError(
+            f"audio must be a file's path or an Utterance, not of the type {type(audio).__name__}"
+        )
     model, words = as_model(model), split_words(text)
     if not model.settings.features.pitch:
-        raise HsmmasrError("the model has no pitch streams; train it with --set features.pitch=true")
+        raise HsmmasrError(
+            "the model has no pitch streams; train it with --set features.pitch=true"
+        )
     forced_pass, natural = ForcedPass(model, strict=True), None
     utterance = dataclasses.replace(utterance_of(audio or Path("text")), words=words)
     forced_pass.prepare([utterance])
@@ -96,12 +113,18 @@ def generate_pitch(model: Model | PathLike, text: str, audio: PathLike | Utteran
         forced = forced_pass.force(observed)
         states, natural = states_of(forced.graph, forced.path), observed.analysis.f0
         senones = model.acoustic.senones(forced.transcript.contexts[forced.nodes])
-        phones, lengths = states.labels["phone"][:: model.acoustic.states], states.ends - states.starts
+        phones, lengths = (
+            states.labels["phone"][:: model.acoustic.states],
+            states.ends - states.starts,
+        )
     contour, speaker = (
         generate_contour(model.acoustic, np.repeat(senones, lengths, axis=0)),
         model.front_end.pitch_range,
     )
-    analyzer, ends = model.front_end.analyzer, np.append(0, np.cumsum(lengths))[:: model.acoustic.states]
+    analyzer, ends = (
+        model.front_end.analyzer,
+        np.append(0, np.cumsum(lengths))[:: model.acoustic.states],
+    )
     edges = [analyzer.boundary_time(int(frame), len(contour) + 1, np.inf) for frame in ends]
     segments = (
         Segment(model.lexicon.phones[phone], edges[k], edges[k + 1])
@@ -120,13 +143,18 @@ def _planned(
     for word in forced_pass.words(texts):
         phones = max(word.variants, key=word.variants.__getitem__)
         sequence += zip(phones, positions(len(phones)), strict=False)
-        if (not phones or (word.text[-1] in ",.;:?!" and word.text not in model.lexicon.words)) and sequence[-1][
-            0
-        ] != SILENCE:
+        if (
+            not phones or (word.text[-1] in ",.;:?!" and word.text not in model.lexicon.words)
+        ) and sequence[-1][0] != SILENCE:
             sequence.append((SILENCE, SINGLE))
     sequence += [(SILENCE, SINGLE)] * (sequence[-1][0] != SILENCE)
     padded, acoustic = [SILENCE, *(phone for phone, _ in sequence), SILENCE], model.acoustic
-    contexts = np.array([context(padded[k], phone, padded[k + 2], place) for k, (phone, place) in enumerate(sequence)])
+    contexts = np.array(
+        [
+            context(padded[k], phone, padded[k + 2], place)
+            for k, (phone, place) in enumerate(sequence)
+        ]
+    )
     means = acoustic.durations.mean_and_deviation()[0][acoustic.duration_leaves(contexts)]
     means[np.repeat(contexts[:, 1] == SILENCE, acoustic.states)] = (
         _PAUSE_SECONDS * model.front_end.analyzer.frame_rate / acoustic.states

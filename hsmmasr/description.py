@@ -22,8 +22,15 @@ def describe(item: Model | Graph | Index) -> dict[str, Any]:
     if isinstance(item, Index):
         return {"kind": "index", "utterances": len(item.utterances)}
     if isinstance(item, Graph):
-        sizes = {"kind": "graph", "states": len(item.finals), "arcs": len(item.arcs), "words": len(item.words)}
-        return sizes | ({"rescoring_ngrams": len(item.language.ngrams.labels)} if item.language else {})
+        sizes = {
+            "kind": "graph",
+            "states": len(item.finals),
+            "arcs": len(item.arcs),
+            "words": len(item.words),
+        }
+        return sizes | (
+            {"rescoring_ngrams": len(item.language.ngrams.labels)} if item.language else {}
+        )
     acoustic, encoder, readout = item.acoustic, item.front_end.encoder, item.front_end.readout
     return {
         "kind": "model",
@@ -39,12 +46,16 @@ def describe(item: Model | Graph | Index) -> dict[str, Any]:
             }
             for each in acoustic.streams
         ],
-        "encoder": {"name": encoder.name, "layers": list(readout.layers)} if encoder and readout else None,
+        "encoder": {"name": encoder.name, "layers": list(readout.layers)}
+        if encoder and readout
+        else None,
         "neural_weights": sum(layer.size for layer in item.neural.layers) if item.neural else 0,
         "duration_family": acoustic.durations.family,
         "tied_duration_states": len(acoustic.durations.loops),
         "phone_durations": item.phone_durations is not None,
-        "phone_ngrams": [len(ngrams.words) for ngrams in item.phone_language.orders] if item.phone_language else None,
+        "phone_ngrams": [len(ngrams.words) for ngrams in item.phone_language.orders]
+        if item.phone_language
+        else None,
         "phone_search": item.phone_search,
         "calibrated": item.calibration is not None,
         "pause_probability": round(acoustic.pause_probability, 4),

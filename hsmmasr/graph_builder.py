@@ -66,11 +66,21 @@ def build_graph(
         HsmmasrError: Several languages are given, a file cannot be read, or the graph would be empty or too large.
     """
     loaded = as_model(model)
-    chosen: dict[str, Any] = {"lm": lm, "grammar": grammar, "words": words, "lexicon": lexicon, "language": language}
+    chosen: dict[str, Any] = {
+        "lm": lm,
+        "grammar": grammar,
+        "words": words,
+        "lexicon": lexicon,
+        "language": language,
+    }
 
     if openfst is not None:
         static = True
-        named = [Path(each) for each in (model, lm, grammar, words, lexicon) if isinstance(each, str | os.PathLike)]
+        named = [
+            Path(each)
+            for each in (model, lm, grammar, words, lexicon)
+            if isinstance(each, str | os.PathLike)
+        ]
         outputs = Outputs(named)
         for part in PARTS:
             outputs.claim(Path(openfst, f"{part}.fst"))
@@ -83,7 +93,9 @@ def build_graph(
         return graph
 
     own = all(each is None for each in chosen.values()) and not (phones or static)
-    return _general_english(loaded, name, build) if own and (name := shipped_name(loaded)) else build()
+    return (
+        _general_english(loaded, name, build) if own and (name := shipped_name(loaded)) else build()
+    )
 
 
 def _general_english(model: Model, name: str, build: Callable[[], Graph]) -> Graph:
@@ -94,7 +106,11 @@ def _general_english(model: Model, name: str, build: Callable[[], Graph]) -> Gra
         return build()
 
     sizes = [len(each.words) for each in model.language.orders], len(model.lexicon.words)
-    key = model.acoustic.pause_probability, sizes, source_digest(compilation.__file__, "hsmmasr.graph")
+    key = (
+        model.acoustic.pause_probability,
+        sizes,
+        source_digest(compilation.__file__, "hsmmasr.graph"),
+    )
     return cached(f"{name}-graph", (model.graph_digest, key), announced, load_graph, save_graph)
 
 
@@ -113,7 +129,9 @@ def choose_grammar(
         raise HsmmasrError("give only one of lm, grammar, words and phones")
     known = extended_lexicon(model, lexicon, language)
     if phones:
-        return phone_ngram_grammar(model.phone_language or phone_ngrams_of_lexicon(model.lexicon), known)
+        return phone_ngram_grammar(
+            model.phone_language or phone_ngrams_of_lexicon(model.lexicon), known
+        )
     if grammar is not None:
         rules = read_jsgf(Path(grammar))
         return rule_grammar(rules, in_language(known, known.orthography.language or rules.language))
@@ -125,7 +143,9 @@ def choose_grammar(
         ngrams = read_arpa(Path(lm))
         check_coverage(ngrams, known, os.fspath(lm))
         return ngram_grammar(ngrams, known, os.fspath(lm), static=static)
-    return ngram_grammar(model.language, known, "the model's language model", model.spelling, static=static)
+    return ngram_grammar(
+        model.language, known, "the model's language model", model.spelling, static=static
+    )
 
 
 def in_language(lexicon: Lexicon, language: str | None) -> Lexicon:

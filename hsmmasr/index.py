@@ -37,7 +37,12 @@ class Index:
         distances: np.ndarray, failures: Sequence[Failure] = (),
     ) -> None:  # fmt: skip
         self.utterances, self.failures = tuple(utterances), tuple(failures)
-        self._entries, self._lexicon, self._vocabulary, self._distances = entries, lexicon, vocabulary, distances
+        self._entries, self._lexicon, self._vocabulary, self._distances = (
+            entries,
+            lexicon,
+            vocabulary,
+            distances,
+        )
 
     def __repr__(self) -> str:
         return f"<Index of {len(self.utterances)} utterances>"
@@ -61,16 +66,33 @@ class Index:
         """
         if not 0 <= min_confidence <= 1:
             raise HsmmasrError(f"the least confidence must be from 0 to 1, not {min_confidence}")
-        wanted = dict.fromkeys(map(without_threshold, [keywords] if isinstance(keywords, str) else keywords))
-        found = {each: self._finder.find(clean_text(each).split(), max(min_confidence, 1e-4)) for each in wanted}
+        wanted = dict.fromkeys(
+            map(without_threshold, [keywords] if isinstance(keywords, str) else keywords)
+        )
+        found = {
+            each: self._finder.find(clean_text(each).split(), max(min_confidence, 1e-4))
+            for each in wanted
+        }
         if lost := [f"'{each}'" for each, postings in found.items() if postings is None]:
             if len(lost) == len(found):
-                raise HsmmasrError(f"the model cannot pronounce {some(lost)}; spell it as the language does")
-            log.warning("%d keywords cannot be pronounced, and are left out: %s", len(lost), some(lost))
+                raise HsmmasrError(
+                    f"the model cannot pronounce {some(lost)}; spell it as the language does"
+                )
+            log.warning(
+                "%d keywords cannot be pronounced, and are left out: %s", len(lost), some(lost)
+            )
         hits = [
-            Hit(self.utterances[utterance].id, keyword, round(start, 3), round(end, 3), round(confidence, 4))
+            Hit(
+                self.utterances[utterance].id,
+                keyword,
+                round(start, 3),
+                round(end, 3),
+                round(confidence, 4),
+            )
             for keyword, postings in found.items()
-            for _, utterance, start, end, confidence in ([] if postings is None else postings.tolist())
+            for _, utterance, start, end, confidence in (
+                [] if postings is None else postings.tolist()
+            )
         ]
         return sorted(hits, key=lambda each: -each.confidence)
 
@@ -86,7 +108,11 @@ def save_index(index: Index, path: PathLike) -> None:
         HsmmasrError: The file cannot be written.
     """
     entries, (header, arrays) = index._entries, pack_lexicon(index._lexicon)
-    header |= {"language": index._lexicon.language, "vocabulary": index._vocabulary, "heard": entries.words}
+    header |= {
+        "language": index._lexicon.language,
+        "vocabulary": index._vocabulary,
+        "heard": entries.words,
+    }
     header["utterances"] = list(map(_packed, index.utterances))
     arrays |= {"postings": entries.postings, "slots": entries.slots, "distances": index._distances}
     make_room_for("index", Path(path))
@@ -107,29 +133,60 @@ def load_index(path: PathLike) -> Index:
     """
     with read_archive(Path(path), "index", FORMAT_VERSION) as (header, arrays):
         lexicon = unpack_lexicon(header, arrays, header["language"])
-        utterances, phones = [_unpacked(*each) for each in header["utterances"]], len(lexicon.phones)
+        utterances, phones = (
+            [_unpacked(*each) for each in header["utterances"]],
+            len(lexicon.phones),
+        )
         entries = Entries(tuple(map(str, header["heard"])), arrays["postings"], arrays["slots"])
         for records, kind in ((entries.postings, POSTING), (entries.slots, SLOT)):
             require(records.dtype == kind and records.ndim == 1, "entries")
             require_indices(records["utterance"], 0, len(utterances), "entries")
             require(
-                ((records["start"] >= 0) & (records["start"] <= records["end"]) & (records["end"] < 2**19)).all(),
+                (
+                    (records["start"] >= 0)
+                    & (records["start"] <= records["end"])
+                    & (records["end"] < 2**19)
+                ).all(),
                 "times",
             )
         require_indices(entries.slots["phones"], 0, phones, "phones")
-        require(arrays["distances"].shape == (phones, phones) and arrays["distances"].dtype == np.float32, "distances")
-        return Index(utterances, entries, lexicon, tuple(map(str, header["vocabulary"])), arrays["distances"])
+        require(
+            arrays["distances"].shape == (phones, phones)
+            and arrays["distances"].dtype == np.float32,
+            "distances",
+        )
+        return Index(
+            utterances, entries, lexicon, tuple(map(str, header["vocabulary"])), arrays["distances"]
+        )
 
 
 def _packed(utterance: Utterance) -> list[Any]:
     origin, path = utterance.origin, str(utterance.path.absolute())
-    return [utterance.id, path, utterance.start, utterance.end, origin.recording, origin.side, origin.turn is not None]
+    return [
+        utterance.id,
+        path,
+        utterance.start,
+        utterance.end,
+        origin.recording,
+        origin.side,
+        origin.turn is not None,
+    ]
 
 
 def _unpacked(
-    name: str, path: str, start: float, end: float | None, recording: str | None, side: str | None, is_turn: bool
+    name: str,
+    path: str,
+    start: float,
+    end: float | None,
+    recording: str | None,
+    side: str | None,
+    is_turn: bool,
 ) -> Utterance:
     origin = Origin(
-        recording and str(recording), side and str(side), Turn("", start, end or start) if is_turn else None
+        recording and str(recording),
+        side and str(side),
+        Turn("", start, end or start) if is_turn else None,
     )
-    return Utterance(str(name), Path(path), start=float(start), end=end and float(end), origin=origin)
+    return Utterance(
+        str(name), Path(path), start=float(start), end=end and float(end), origin=origin
+    )

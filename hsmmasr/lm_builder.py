@@ -59,11 +59,17 @@ def build_lm(
         HsmmasrError: A text cannot be read or holds no words, a number is out of range, or `output` cannot be written.
     """
     if not 1 <= order <= MAX_ORDER or (vocabulary is not None and vocabulary < 1):
-        raise HsmmasrError(f"the order must be from 1 to {MAX_ORDER}, and the vocabulary at least 1")
+        raise HsmmasrError(
+            f"the order must be from 1 to {MAX_ORDER}, and the vocabulary at least 1"
+        )
     paths = [Path(path) for path in ([texts] if isinstance(texts, str | os.PathLike) else texts)]
     selection = Selection.of(tiers)
     outputs = Outputs([*paths, Path(test)] if test else paths)
-    sentences = [sentence for path in paths for sentence in _sentences(path, exact, language, selection, outputs)]
+    sentences = [
+        sentence
+        for path in paths
+        for sentence in _sentences(path, exact, language, selection, outputs)
+    ]
     if not sentences:
         raise HsmmasrError("a language model needs a text")
     unseen = sentences[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
@@ -77,16 +83,28 @@ def build_lm(
     text, sizes = format_arpa(model).encode(), [len(ngrams.words) for ngrams in model.orders]
     write(output, gzip.compress(text, mtime=0) if output.suffix == ".gz" else text)
     if unseen and not test:
-        model = estimate_ngrams((each for k, each in enumerate(sentences, 1) if k % _HELD_OUT_EVERY), order)
+        model = estimate_ngrams(
+            (each for k, each in enumerate(sentences, 1) if k % _HELD_OUT_EVERY), order
+        )
     found = perplexity(model, unseen or sentences)
-    source = test or ("held-out sentences" if unseen else "the training text, which is too short to hold any out")
-    facts = {"perplexity": found.value, "measured_on": str(source), "words": found.words, "unknown": found.unknown}
+    source = test or (
+        "held-out sentences" if unseen else "the training text, which is too short to hold any out"
+    )
+    facts = {
+        "perplexity": found.value,
+        "measured_on": str(source),
+        "words": found.words,
+        "unknown": found.unknown,
+    }
     return {"ngrams": sizes, **facts}
 
 
 def _normalized(line: Sequence[str], orthography: Orthography) -> tuple[str, ...]:
     spoken = spoken_words(line, Vocabulary(orthography))
-    said = (next(iter(spoken_forms(word, orthography.language)), word).replace("\xad", "") for word in spoken)
+    said = (
+        next(iter(spoken_forms(word, orthography.language)), word).replace("\xad", "")
+        for word in spoken
+    )
     return tuple(folded_words(list(said), orthography))
 
 
@@ -97,12 +115,17 @@ def _sentences(
     if path.suffix.lower() in TIMED_SUFFIXES:
         lines = [turn.words or () for turn in transcribed(whole(path), path, selection)]
     elif is_corpus(path):
-        lines = [utterance.words or () for utterance in outputs.read(lambda: read_corpus(path, tiers=selection.tiers))]
+        lines = [
+            utterance.words or ()
+            for utterance in outputs.read(lambda: read_corpus(path, tiers=selection.tiers))
+        ]
     else:
         lines = [split_words(line) for _, line in read_lines(path)]
 
     if not exact and not folding_would_merge_phones(lines):
-        orthography = Orthography.of({word for line in lines for word in line}, language_code(language))
+        orthography = Orthography.of(
+            {word for line in lines for word in line}, language_code(language)
+        )
         lines = [_normalized(line, orthography) for line in lines]
     sentences = [list(line) for line in lines if line]
     if not sentences:

@@ -82,7 +82,9 @@ class Recognizer:
             "minimum_risk": minimum_risk,
             "lattice_beam": lattice_beam,
         }
-        settings = model.settings.updated({"search": {k: v for k, v in given.items() if v is not None}})
+        settings = model.settings.updated(
+            {"search": {k: v for k, v in given.items() if v is not None}}
+        )
         self._pipeline = Pipeline(model, graph, settings.search)
         self._ipa = ipa
 
@@ -137,7 +139,9 @@ class Recognizer:
         recognize = partial(self._recognize, nbest=_checked_count(nbest), lattice=lattice)
         return self._pipeline.reader.for_each(as_utterances(inputs), recognize, "Recognizing", jobs)
 
-    def index(self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: Workers = None) -> Index:
+    def index(
+        self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: Workers = None
+    ) -> Index:
         """Recognize many recordings, and keep all that may have been said, to search it for keywords.
 
         Args:
@@ -153,7 +157,9 @@ class Recognizer:
         utterances = as_utterances(inputs)
         outcomes: list[Entries | Failure] = []
         try:
-            for outcome in self._pipeline.reader.for_each(utterances, self._entries, "Indexing", jobs):
+            for outcome in self._pipeline.reader.for_each(
+                utterances, self._entries, "Indexing", jobs
+            ):
                 outcomes.append(outcome)
         except KeyboardInterrupt:
             raise IndexingStopped(self._index_of(utterances[: len(outcomes)], outcomes)) from None
@@ -188,7 +194,14 @@ class Recognizer:
         indexed = [utterance for utterance, outcome in pairs if isinstance(outcome, Entries)]
         entries = gathered([outcome for outcome in outcomes if isinstance(outcome, Entries)])
         failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
-        return Index(indexed, entries, model.lexicon, self._pipeline.graph.words, phone_distances(model), failures)
+        return Index(
+            indexed,
+            entries,
+            model.lexicon,
+            self._pipeline.graph.words,
+            phone_distances(model),
+            failures,
+        )
 
     def _entries(self, observed: Observed) -> Entries:
         pipeline = self._pipeline

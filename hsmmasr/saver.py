@@ -20,7 +20,14 @@ from .formats.results.document import completed
 from .formats.results.forms import DRAFTS, SUFFIXES, form_named
 from .formats.results.lattice import LATTICE_SUFFIXES
 from .formats.results.result import WRITERS
-from .formats.results.saving import HIT_LISTS, HIT_TIERS, AlignmentWriter, HitWriter, LatticeWriter, ResultWriter
+from .formats.results.saving import (
+    HIT_LISTS,
+    HIT_TIERS,
+    AlignmentWriter,
+    HitWriter,
+    LatticeWriter,
+    ResultWriter,
+)
 from .runtime.progress import silenced, some
 from .types.alignment import Alignment
 from .types.result import Failure, Hit, Result
@@ -69,7 +76,9 @@ def save_results(
 
     outputs = Outputs()
     names = list(dict.fromkeys(item.id for kind in (recognized, aligned, hits) for item in kind))
-    utterances = _utterances_named(names, recordings, outputs, Path(path), with_transcripts=bool(aligned))
+    utterances = _utterances_named(
+        names, recordings, outputs, Path(path), with_transcripts=bool(aligned)
+    )
     form = format and form_named(format)
 
     if hits:
@@ -86,7 +95,11 @@ def save_results(
             lattices.write(result)
     else:
         _check_form(form, [*WRITERS, *DRAFTS, *LATTICE_SUFFIXES])
-        list(ResultWriter(outputs, utterances, Path(path), form, clock).write(_in_order_of(utterances, recognized)))
+        list(
+            ResultWriter(outputs, utterances, Path(path), form, clock).write(
+                _in_order_of(utterances, recognized)
+            )
+        )
 
 
 def plot(
@@ -113,7 +126,9 @@ def plot(
     if isinstance(item, Contour):
         figure = plot_pitch(item.times, item.f0, item.natural, item.phones)
     elif not isinstance(item, Alignment | Result):
-        raise HsmmasrError(f"cannot draw a {type(item).__name__}; give an alignment, a result or a contour")
+        raise HsmmasrError(
+            f"cannot draw a {type(item).__name__}; give an alignment, a result or a contour"
+        )
     elif audio is None:
         raise HsmmasrError("drawing an alignment or a result needs its audio")
     else:
@@ -142,7 +157,12 @@ def _check_form(form: str | None, forms: Collection[str]) -> None:
 
 
 def _utterances_named(
-    names: Sequence[str], recordings: Recordings | None, outputs: Outputs, path: Path, *, with_transcripts: bool
+    names: Sequence[str],
+    recordings: Recordings | None,
+    outputs: Outputs,
+    path: Path,
+    *,
+    with_transcripts: bool,
 ) -> list[Utterance]:
     """Return the utterances with these ids. Without `recordings`, each is taken to lie beside the output."""
     if recordings is None:
@@ -168,5 +188,10 @@ def _utterances_named(
 def _in_order_of(utterances: Sequence[Utterance], items: Sequence[Item]) -> list[Item | Failure]:
     by_id = {item.id: item for item in items}
     if len(by_id) < len(items):
-        raise HsmmasrError("several results have the same id; give each its own with dataclasses.replace")
-    return [by_id.get(utterance.id) or Failure(utterance.id, "has no result") for utterance in utterances]
+        raise HsmmasrError(
+            "several results have the same id; give each its own with dataclasses.replace"
+        )
+    return [
+        by_id.get(utterance.id) or Failure(utterance.id, "has no result")
+        for utterance in utterances
+    ]

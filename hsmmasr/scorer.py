@@ -11,7 +11,14 @@ from .evaluation import details
 from .evaluation.comparison import Comparison, compare_counts, error_interval
 from .evaluation.error_counts import ErrorCounts
 from .evaluation.pairing import Tokenization
-from .evaluation.scoring import MapLike, TranscriptsLike, as_transcripts, counts_of, pair_up, tokenization
+from .evaluation.scoring import (
+    MapLike,
+    TranscriptsLike,
+    as_transcripts,
+    counts_of,
+    pair_up,
+    tokenization,
+)
 from .formats.corpora.corpus import PathLike
 from .formats.selection import Selection
 
@@ -102,7 +109,9 @@ def score_report(
 
     aligned = {}
     if alignments or confusions:
-        aligned = {name: details.align_tokens(*pair) for name, pair in pairs.items() if counts[name].errors}
+        aligned = {
+            name: details.align_tokens(*pair) for name, pair in pairs.items() if counts[name].errors
+        }
     if alignments:
         report["alignments"] = aligned
     if confusions:
@@ -112,7 +121,9 @@ def score_report(
         ]
     if speakers:
         by_speaker = details.by_speaker(counts, transcripts.speakers)
-        report["speakers"] = [{"speaker": name, **own.as_object()} for name, own in by_speaker.items()]
+        report["speakers"] = [
+            {"speaker": name, **own.as_object()} for name, own in by_speaker.items()
+        ]
     return report
 
 

@@ -40,7 +40,11 @@ def load_model(path: PathLike) -> Model:
     Raises:
         HsmmasrError: The file is missing, damaged, of another kind, or from a later release.
     """
-    return shipped.load_shipped(str(path)) if shipped.is_shipped(path) else model_file.load_model(Path(path))
+    return (
+        shipped.load_shipped(str(path))
+        if shipped.is_shipped(path)
+        else model_file.load_model(Path(path))
+    )
 
 
 def save_graph(graph: Graph, path: PathLike) -> None:
@@ -78,5 +82,9 @@ def as_model(model: Model | PathLike | None, graph: Graph | PathLike | None = No
         return model if isinstance(model, Model) else load_model(model)
     if graph is None:
         return shipped.load_shipped(shipped.DEFAULT)
-    digest = graph.model_digest if isinstance(graph, Graph) else header_of(Path(graph)).get("model_digest")
+    digest = (
+        graph.model_digest
+        if isinstance(graph, Graph)
+        else header_of(Path(graph)).get("model_digest")
+    )
     return shipped.load_shipped(shipped.name_for(str(digest)))

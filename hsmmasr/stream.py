@@ -33,16 +33,24 @@ class Stream:
     """
 
     def __init__(
-        self, pipeline: Pipeline, sample_rate: int, pause: float, as_written: Callable[[Result], Result]
+        self,
+        pipeline: Pipeline,
+        sample_rate: int,
+        pause: float,
+        as_written: Callable[[Result], Result],
     ) -> None:
         sample_rate = checked_rate(sample_rate)
         if not 0.1 <= pause <= 10:
-            raise HsmmasrError(f"the pause that ends an utterance must be from 0.1 to 10 seconds, not {pause}")
+            raise HsmmasrError(
+                f"the pause that ends an utterance must be from 0.1 to 10 seconds, not {pause}"
+            )
         self._pipeline = pipeline
         self._as_written = as_written
         self._endpointer = Endpointer(sample_rate, pause)
         self._reader = LiveReader(pipeline.model, sample_rate)
-        self._search = LiveSearch(pipeline.decoder, pipeline.phone_loop if pipeline.graph.rejects else None)
+        self._search = LiveSearch(
+            pipeline.decoder, pipeline.phone_loop if pipeline.graph.rejects else None
+        )
         self._stretch = 1.0
         self._audio = ArrivingAudio(sample_rate, self._endpointer.block)
         self._finished = self._blocks_read = 0
@@ -123,7 +131,9 @@ class Stream:
         observed = self._read(blocks, last=False)
         path = self._search.partial_path()
         self._reader.learn(observed, graph, path, last=False)
-        self.partial = self._placed(make_result("", self._search.decoder.model, graph, path, observed.clock(model)))
+        self.partial = self._placed(
+            make_result("", self._search.decoder.model, graph, path, observed.clock(model))
+        )
 
     def _read(self, blocks: list[np.ndarray], *, last: bool) -> Observed:
         """Take those of the utterance's blocks that are new through the search."""
@@ -139,7 +149,12 @@ class Stream:
     def _placed(self, result: Result) -> Result:
         start = self._start
         words, phones = (
-            tuple(dataclasses.replace(each, start=each.start + start, end=each.end + start) for each in tier)
+            tuple(
+                dataclasses.replace(each, start=each.start + start, end=each.end + start)
+                for each in tier
+            )
             for tier in (result.words, result.phones)
         )
-        return self._as_written(dataclasses.replace(result, id=self._name, words=words, phones=phones))
+        return self._as_written(
+            dataclasses.replace(result, id=self._name, words=words, phones=phones)
+        )

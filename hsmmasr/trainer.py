@@ -144,10 +144,14 @@ def train(
     if noise is not None:
         settings = {"augmentation.noises": os.fspath(noise), **(settings or {})}
     if lm is not None and text:
-        raise HsmmasrError("give either a language model or text to add to the transcripts' own, not both")
+        raise HsmmasrError(
+            "give either a language model or text to add to the transcripts' own, not both"
+        )
     if isinstance(jobs, Cluster) and work is None:
         raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
-    chosen, given = resolve_settings(preset, config, settings or {}, augment=augment or noise is not None)
+    chosen, given = resolve_settings(
+        preset, config, settings or {}, augment=augment or noise is not None
+    )
     tiers = [tiers] if isinstance(tiers, str) else list(tiers)
     utterances = portable(_read(corpus, tiers, channel), jobs)
     if not any(each.words for each in utterances):
@@ -157,7 +161,11 @@ def train(
     utterances = tokenized(utterances, known)
     if not chosen.features.sample_rate:
         chosen = chosen.updated({"features.sample_rate": choose_sample_rate(utterances)})
-    weights = tunable_settings(chosen, [key.removeprefix("search.") for key in given]) if _can_tune(chosen) else []
+    weights = (
+        tunable_settings(chosen, [key.removeprefix("search.") for key in given])
+        if _can_tune(chosen)
+        else []
+    )
     dev_set = None
     if dev is not None and weights:
         dev_set = _read(dev, tiers, channel)
@@ -193,7 +201,9 @@ def train(
         )
         start, wrong = _start_without_wrong_transcripts(task, utterances)
         model, system = run_recipe(start.run, start.monophones, start.language, start.tune)
-    model = dataclasses.replace(model, training=_facts(start.run, system, utterances, wrong) | model.training)
+    model = dataclasses.replace(
+        model, training=_facts(start.run, system, utterances, wrong) | model.training
+    )
     for line in assessment(model, own_language=lm is None):
         log.info("%s", line)
     return model
@@ -205,14 +215,18 @@ def _read(corpus: CorpusLike, tiers: Sequence[str], channel: int | None) -> list
     return as_corpus(corpus)
 
 
-def _held_out(corpus: Sequence[Utterance], weights: Sequence[str], dev: list[Utterance] | None) -> list[Utterance]:
+def _held_out(
+    corpus: Sequence[Utterance], weights: Sequence[str], dev: list[Utterance] | None
+) -> list[Utterance]:
     """Utterances are held out only if there are weights to tune, and nothing else to tune them on."""
     if weights and dev is None:
         return choose_held_out(corpus)
     return []
 
 
-def _start_without_wrong_transcripts(task: _Task, corpus: Sequence[Utterance]) -> tuple[_Start, list[str]]:
+def _start_without_wrong_transcripts(
+    task: _Task, corpus: Sequence[Utterance]
+) -> tuple[_Start, list[str]]:
     """Return the start of training, and the ids of the utterances that it leaves out for their transcripts.
 
     Training starts again without those, so that they count in no feature mean, language model or held-out set.
@@ -223,7 +237,10 @@ def _start_without_wrong_transcripts(task: _Task, corpus: Sequence[Utterance]) -
     while checking and (wrong := set(check_transcripts(start.run, start.monophones))):
         for utterance in corpus:
             if utterance.id in wrong:
-                log.warning("skipped %s: its transcript seems to belong to another recording", place_of(utterance))
+                log.warning(
+                    "skipped %s: its transcript seems to belong to another recording",
+                    place_of(utterance),
+                )
                 left_out.append(utterance.id)
         checking = len(wrong) >= _SHARE_TO_CHECK_AGAIN * len(corpus)
         corpus = [utterance for utterance in corpus if utterance.id not in wrong]
@@ -247,11 +264,18 @@ def _start(task: _Task, corpus: Sequence[Utterance], earlier: _Start | None) -> 
 
     # The first start has told of unknown words and unreadable files.
     with silenced() if earlier else nullcontext():
-        data, data_digest = workspace.cached_data(corpus, held_ids, task.lexicon, task.settings, task.folder, task.jobs)
+        data, data_digest = workspace.cached_data(
+            corpus, held_ids, task.lexicon, task.settings, task.folder, task.jobs
+        )
     settings = sized_settings(task.settings, task.preset, data.seconds, task.given)
 
     lm_digest = hashlib.sha256(grammar.transducer.arcs.tobytes()).hexdigest()
-    tuning = task.tunable_weights, workspace.corpus_digest(task.dev or ()), lm_digest, grammar.pronunciations
+    tuning = (
+        task.tunable_weights,
+        workspace.corpus_digest(task.dev or ()),
+        lm_digest,
+        grammar.pronunciations,
+    )
     encoder_digest = task.encoder and task.encoder.digest
     digest = workspace.digest_of(
         data_digest, settings, tuning, encoder_digest, _digests_of_named_files(settings, corpus)
@@ -263,19 +287,35 @@ def _start(task: _Task, corpus: Sequence[Utterance], earlier: _Start | None) -> 
 
     dev = task.dev
     if dev is None:
-        dev = [utterance for utterance in tuning_sample(held_out) if utterance.id not in data.skipped]
+        dev = [
+            utterance for utterance in tuning_sample(held_out) if utterance.id not in data.skipped
+        ]
     tune = None
     if dev:
-        tune = partial(_tune, grammar=grammar, dev=dev, weights=task.tunable_weights, threads=local_threads(task.jobs))
+        tune = partial(
+            _tune,
+            grammar=grammar,
+            dev=dev,
+            weights=task.tunable_weights,
+            threads=local_threads(task.jobs),
+        )
     return _Start(run, train_monophones(run), language, tune, folder)
 
 
-def _languages(task: _Task, corpus: Sequence[Utterance], held_ids: set[str]) -> tuple[Language, Grammar]:
+def _languages(
+    task: _Task, corpus: Sequence[Utterance], held_ids: set[str]
+) -> tuple[Language, Grammar]:
     """Return the model's language, and the grammar for tuning, which has not seen the held-out transcripts."""
-    language = for_tuning = task.language or own_language(corpus, task.sentences, task.lexicon, task.settings.lexicon)
+    language = for_tuning = task.language or own_language(
+        corpus, task.sentences, task.lexicon, task.settings.lexicon
+    )
     if held_ids and task.language is None:
-        for_tuning = own_language(corpus, task.sentences, task.lexicon, task.settings.lexicon, held_ids)
-    return language, ngram_grammar(for_tuning.words, task.lexicon, task.language_name, for_tuning.spelling)
+        for_tuning = own_language(
+            corpus, task.sentences, task.lexicon, task.settings.lexicon, held_ids
+        )
+    return language, ngram_grammar(
+        for_tuning.words, task.lexicon, task.language_name, for_tuning.spelling
+    )
 
 
 def _tune(
@@ -313,12 +353,20 @@ def _with_tuned_phones(model: Model, dev: Sequence[Observed], threads: int) -> M
     pipeline = Pipeline(model.for_phones, graph, model.for_phones.settings.search)
     with silenced():  # Unknown words have been listed already.
         examples = examples_for(pipeline, sample)
-    return with_tuned_search(model, pipeline, examples, tunable_settings(model.settings, ()), threads)
+    return with_tuned_search(
+        model, pipeline, examples, tunable_settings(model.settings, ()), threads
+    )
 
 
 def _digests_of_named_files(settings: Settings, corpus: Sequence[Utterance]) -> list[str | None]:
-    labels = [label_file(Path(settings.training.labels), each) for each in corpus if settings.training.labels]
-    digests = [workspace.file_digest(path) for path in (Path(settings.tree.questions), *labels) if path]
+    labels = [
+        label_file(Path(settings.training.labels), each)
+        for each in corpus
+        if settings.training.labels
+    ]
+    digests = [
+        workspace.file_digest(path) for path in (Path(settings.tree.questions), *labels) if path
+    ]
     return [*digests, workspace.noise_digest(settings)]
 
 
@@ -330,16 +378,24 @@ def _can_tune(settings: Settings) -> bool:
         return False
 
 
-def _facts(run: Run, system: System, corpus: Sequence[Utterance], wrong: Sequence[str]) -> dict[str, Any]:
+def _facts(
+    run: Run, system: System, corpus: Sequence[Utterance], wrong: Sequence[str]
+) -> dict[str, Any]:
     data, failed = run.data, set(system.failed)
     for utterance in corpus:
         if utterance.id in failed:
-            reason = f"it is {TOO_LONG}" if utterance.id in system.too_long else "its transcript does not fit it"
+            reason = (
+                f"it is {TOO_LONG}"
+                if utterance.id in system.too_long
+                else "its transcript does not fit it"
+            )
             log.warning("skipped %s: %s", place_of(utterance), reason)
     frames = zip(run.lexicon.phones[FIRST_SPEECH:], system.phone_frames[FIRST_SPEECH:], strict=True)
     untrained = [name for name, count in frames if count < 1]
     if untrained:
-        log.warning("%d phones never occur and stay untrained: %s", len(untrained), some(untrained, 60))
+        log.warning(
+            "%d phones never occur and stay untrained: %s", len(untrained), some(untrained, 60)
+        )
     return {
         "version": __version__,
         "utterances": len(corpus) - len(data.skipped) - len(wrong) - len(failed),

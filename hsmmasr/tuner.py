@@ -56,7 +56,9 @@ def tune(
     pipeline = Pipeline(searching, graph, settings.search)
 
     examples = read_examples(pipeline, as_corpus(dev), jobs)
-    return with_tuned_search(model, pipeline, examples, tunable_settings(settings, fixed or ()), jobs)
+    return with_tuned_search(
+        model, pipeline, examples, tunable_settings(settings, fixed or ()), jobs
+    )
 
 
 def sweep(
@@ -107,10 +109,15 @@ def sweep(
         "lm_weight": lm_weight,
         "insertion_penalty": insertion_penalty,
     }
-    axes = [np.atleast_1d(given).tolist() or [getattr(model.settings.search, name)] for name, given in values.items()]
+    axes = [
+        np.atleast_1d(given).tolist() or [getattr(model.settings.search, name)]
+        for name, given in values.items()
+    ]
     points = [dict(zip(values, point, strict=True)) for point in itertools.product(*axes)]
     first = Pipeline(model, graph, model.settings.search)
-    pipelines = [first.with_settings(model.settings.updated({"search": point}).search) for point in points]
+    pipelines = [
+        first.with_settings(model.settings.updated({"search": point}).search) for point in points
+    ]
 
     utterances = _transcribed(as_corpus(corpus))
     trials = run_trials(pipelines, utterances, jobs)
@@ -122,9 +129,17 @@ def sweep(
     rows = []
     for pipeline, trial in zip(pipelines, trials, strict=True):
         settings = dataclasses.asdict(pipeline.settings)
-        rows.append({name: settings[name] for name in values} | _figures(pipeline, trial, utterances, language))
+        rows.append(
+            {name: settings[name] for name in values}
+            | _figures(pipeline, trial, utterances, language)
+        )
     if plot is not None:
-        plot_sweep(rows, list(values), "Phone" if graph.phones or model.lexicon.units == "phones" else "Word", plot)
+        plot_sweep(
+            rows,
+            list(values),
+            "Phone" if graph.phones or model.lexicon.units == "phones" else "Word",
+            plot,
+        )
     return rows
 
 
@@ -135,9 +150,17 @@ def _transcribed(corpus: Sequence[Utterance]) -> list[Utterance]:
     return [utterance for utterance in corpus if utterance.words is not None]
 
 
-def _figures(pipeline: Pipeline, trial: Trial, corpus: Sequence[Utterance], language: str | None) -> dict[str, float]:
+def _figures(
+    pipeline: Pipeline, trial: Trial, corpus: Sequence[Utterance], language: str | None
+) -> dict[str, float]:
     phones = pipeline.graph.phones
-    counts = score(corpus, trial.results, language=language, phones=phones, model=pipeline.model if phones else None)
+    counts = score(
+        corpus,
+        trial.results,
+        language=language,
+        phones=phones,
+        model=pipeline.model if phones else None,
+    )
     return {
         "errors": counts.errors,
         "error_rate": round(counts.error_rate, 2),

@@ -97,7 +97,9 @@ def validate(
     """
     with collected_warnings() as warnings:
         found = _validated(corpus, Selection.of(tiers, channel), model, lexicon, language, jobs)
-    return dataclasses.replace(found, remarks=found.remarks + sorted(set(warnings) - set(found.faults)))
+    return dataclasses.replace(
+        found, remarks=found.remarks + sorted(set(warnings) - set(found.faults))
+    )
 
 
 def _validated(
@@ -110,24 +112,39 @@ def _validated(
 ) -> Findings:
     utterances = listed_utterances(corpus, selection)
     lexicon = lexicon_for(corpus, lexicon) if model is None else lexicon
-    loaded = _english_if_fitting(utterances, lexicon, language_code(language)) if model is None else as_model(model)
+    loaded = (
+        _english_if_fitting(utterances, lexicon, language_code(language))
+        if model is None
+        else as_model(model)
+    )
     if loaded is not None:
-        return _findings(utterances, extended_lexicon(loaded, lexicon, language), loaded.settings, jobs)
+        return _findings(
+            utterances, extended_lexicon(loaded, lexicon, language), loaded.settings, jobs
+        )
     log.info("Checking for training; to check against a model, name it with -m")
-    changes = {"features.sample_rate": choose_sample_rate(utterances), "lexicon.language": language or ""}
+    changes = {
+        "features.sample_rate": choose_sample_rate(utterances),
+        "lexicon.language": language or "",
+    }
     settings = Settings().updated(changes)
     return _findings(utterances, make_lexicon(utterances, lexicon, settings), settings, jobs)
 
 
-def _english_if_fitting(corpus: Sequence[Utterance], path: PathLike | None, language: str) -> Model | None:
+def _english_if_fitting(
+    corpus: Sequence[Utterance], path: PathLike | None, language: str
+) -> Model | None:
     """A lexicon that has other phones, or most of the words, is one to train with."""
     sample = [each.words or () for each in corpus[:: len(corpus) // _SAMPLED_UTTERANCES + 1]]
-    if language.partition("_")[0] not in ("", "en") or look_like_phones(word for each in sample for word in each):
+    if language.partition("_")[0] not in ("", "en") or look_like_phones(
+        word for each in sample for word in each
+    ):
         return None
     english = as_model(None)
 
     def share(lexicon: Lexicon) -> float:
-        words = [word for each in sample for word in lexicon.spoken(each) if any(map(str.isalpha, word))]
+        words = [
+            word for each in sample for word in lexicon.spoken(each) if any(map(str.isalpha, word))
+        ]
         return sum(lexicon.pronounce(word) is not None for word in words) / max(len(words), 1)
 
     known, silence = english.lexicon, english.settings.lexicon.silence.split()
@@ -143,21 +160,35 @@ def _english_if_fitting(corpus: Sequence[Utterance], path: PathLike | None, lang
         known = known.extended(entries, silence)
     if not language and share(known) < _ENGLISH_SHARE:
         return None
-    log.info("Checking against the English model; for training, give the whole --lexicon, or another --language")
+    log.info(
+        "Checking against the English model; for training, give the whole --lexicon, or another --language"
+    )
     return english
 
 
-def _findings(corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings, jobs: int | None) -> Findings:
-    corpus = [dataclasses.replace(each, words=each.words and tuple(lexicon.spoken(each.words))) for each in corpus]
+def _findings(
+    corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings, jobs: int | None
+) -> Findings:
+    corpus = [
+        dataclasses.replace(each, words=each.words and tuple(lexicon.spoken(each.words)))
+        for each in corpus
+    ]
     inspections = list(
-        track(ordered_map(partial(_inspect, lexicon=lexicon, settings=settings), corpus, jobs), "Checking", len(corpus))
+        track(
+            ordered_map(partial(_inspect, lexicon=lexicon, settings=settings), corpus, jobs),
+            "Checking",
+            len(corpus),
+        )
     )
     rates = [each.phones_per_second for each in inspections if each.phones_per_second]
     usual, remarks = float(np.median(rates)) if rates else 0.0, []
     first_with: dict[bytes, str] = {}
     for utterance, found in zip(corpus, inspections, strict=True):
         own = list(found.remarks)
-        if found.phones_per_second and not 1 / _RATE_OUTLIER < found.phones_per_second / usual < _RATE_OUTLIER:
+        if (
+            found.phones_per_second
+            and not 1 / _RATE_OUTLIER < found.phones_per_second / usual < _RATE_OUTLIER
+        ):
             own.append(
                 f"has {found.phones_per_second:.1f} phones a second where {usual:.1f} is usual; is the text right?"
             )
@@ -172,23 +203,40 @@ def _findings(corpus: Sequence[Utterance], lexicon: Lexicon, settings: Settings,
     }
     unpronounced = (word for word in counts if pronunciations[word] is None and word not in guesses)
     advise_on_numerals(unpronounced, lexicon.orthography.language)
-    used = {phone for variants in pronunciations.values() for phones in variants or () for phone in phones}
+    used = {
+        phone
+        for variants in pronunciations.values()
+        for phones in variants or ()
+        for phone in phones
+    }
     return Findings(
         len(corpus),
         len({each.speaker for each in corpus} - {None}),
         round(sum(each.seconds for each in inspections) / 60, 2),
         [each.fault for each in inspections if each.fault],
         remarks,
-        {word: (count, guesses.get(word, "")) for word, count in counts.most_common() if pronunciations[word] is None},
-        [name for phone, name in enumerate(lexicon.phones) if phone >= FIRST_SPEECH and phone not in used],
+        {
+            word: (count, guesses.get(word, ""))
+            for word, count in counts.most_common()
+            if pronunciations[word] is None
+        },
+        [
+            name
+            for phone, name in enumerate(lexicon.phones)
+            if phone >= FIRST_SPEECH and phone not in used
+        ],
     )
 
 
 def _inspect(utterance: Utterance, lexicon: Lexicon, settings: Settings) -> _Inspection:
     analyzer, remarks = analyzer_for(dataclasses.replace(settings.features, pitch=False)), []
-    phones = sum(min(map(len, lexicon.pronounce(word) or [word[:4]])) for word in utterance.words or ())
+    phones = sum(
+        min(map(len, lexicon.pronounce(word) or [word[:4]])) for word in utterance.words or ()
+    )
     try:
-        audio = read_audio(utterance.path, utterance.start, utterance.end, channel=utterance.channel)
+        audio = read_audio(
+            utterance.path, utterance.start, utterance.end, channel=utterance.channel
+        )
         try:
             analysis = analyzer(audio)
         except HsmmasrError as error:
@@ -202,9 +250,13 @@ def _inspect(utterance: Utterance, lexicon: Lexicon, settings: Settings) -> _Ins
     if magnitudes.any() and (magnitudes >= 0.999 * magnitudes.max()).mean() > _CLIPPED_SHARE:
         remarks.append("is clipped")
     if utterance.channel is None and _channels_differ(utterance, audio.seconds):
-        remarks.append("has different speech on its two channels, which are mixed; --channel or a manifest picks one")
+        remarks.append(
+            "has different speech on its two channels, which are mixed; --channel or a manifest picks one"
+        )
     if audio.rate < analyzer.rate:
-        remarks.append(f"is sampled at {audio.rate} Hz, so its band is narrower than {analyzer.rate} Hz allows")
+        remarks.append(
+            f"is sampled at {audio.rate} Hz, so its band is narrower than {analyzer.rate} Hz allows"
+        )
     if not utterance.words and analysis.speech.count:
         remarks.append("has an empty transcript, but seems to hold speech")
     if audio.seconds > _LONGEST_FOR_TRAINING:
@@ -212,15 +264,24 @@ def _inspect(utterance: Utterance, lexicon: Lexicon, settings: Settings) -> _Ins
             f"lasts {audio.seconds:.0f} s: fine for aligning, but for training cut it up or give its sentences times"
         )
     rate = phones * analyzer.frame_rate / max(analysis.speech.count, 1)
-    return _Inspection(None, tuple(remarks), audio.seconds, rate, hashlib.sha256(audio.samples.data).digest())
+    return _Inspection(
+        None, tuple(remarks), audio.seconds, rate, hashlib.sha256(audio.samples.data).digest()
+    )
 
 
 def _channels_differ(utterance: Utterance, seconds: float) -> bool:
     """Judged by the first half minute. A silent channel does no harm."""
     if channel_count(utterance.path) != 2 or seconds < 1:
         return False
-    end = utterance.start + min(seconds, 30) if utterance.start or utterance.end or seconds > 30 else None
-    sides = [read_audio(utterance.path, utterance.start, end, 8000, channel).samples for channel in (0, 1)]
+    end = (
+        utterance.start + min(seconds, 30)
+        if utterance.start or utterance.end or seconds > 30
+        else None
+    )
+    sides = [
+        read_audio(utterance.path, utterance.start, end, 8000, channel).samples
+        for channel in (0, 1)
+    ]
     left, right = (each[: len(each) // 400 * 400].reshape(-1, 400).std(axis=1) for each in sides)
     if min(left.std(), right.std()) <= 0.1 * max(left.std(), right.std()):
         return False

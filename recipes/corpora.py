@@ -19,7 +19,12 @@ def an4(root: Path, *, with_dev: bool = False) -> Task:
     apart = set(sorted({each.speaker for each in train})[2::5]) if with_dev else set()
     dev = [each for each in train if each.speaker in apart] or None
     return Task(
-        "an4", [each for each in train if each.speaker not in apart], dev, test, etc / "an4.lm", etc / "an4.dic"
+        "an4",
+        [each for each in train if each.speaker not in apart],
+        dev,
+        test,
+        etc / "an4.lm",
+        etc / "an4.dic",
     )
 
 
@@ -38,7 +43,9 @@ def festvox_ru(root: Path, lm: Path | None, minutes: int | None = None) -> Task:
     """
     voice, corpus = festvox_ru_voice(root), []
     for path in sorted((voice / "wav").glob("*.wav")):
-        phones = tuple(each for each in read_transcript(voice / "lab" / f"{path.stem}.lab") if each != "pau")
+        phones = tuple(
+            each for each in read_transcript(voice / "lab" / f"{path.stem}.lab") if each != "pau"
+        )
         corpus.append(hsmmasr.Utterance(path.stem, path, phones, "nsh"))
     task = Task("festvox-ru", corpus[:500], corpus[500:560], corpus[560:], lm)
     if minutes is None or minutes >= 80:
@@ -62,11 +69,16 @@ def librispeech(root: Path, lm: Path | None, lexicon: Path | None) -> Task:
     if (root / "train").is_dir():
         return kaldi_folders(root, lm, lexicon)
     corpus = [
-        hsmmasr.Utterance(name, listing.with_name(f"{name}.flac"), tuple(text.split()), name.split("-")[0])
+        hsmmasr.Utterance(
+            name, listing.with_name(f"{name}.flac"), tuple(text.split()), name.split("-")[0]
+        )
         for listing in sorted(root.rglob("*.trans.txt"))
         for name, (_, text) in read_table(listing).items()
     ]
-    dev, test = ([each for each in corpus if each.speaker in own] for own in (LIBRISPEECH_DEV, LIBRISPEECH_TEST))
+    dev, test = (
+        [each for each in corpus if each.speaker in own]
+        for own in (LIBRISPEECH_DEV, LIBRISPEECH_TEST)
+    )
     if not dev or not test:
         raise SystemExit(f"{root}: lacks the dev and test speakers of train-clean-5")
     train = [each for each in corpus if each.speaker not in LIBRISPEECH_DEV + LIBRISPEECH_TEST]
@@ -76,12 +88,22 @@ def librispeech(root: Path, lm: Path | None, lexicon: Path | None) -> Task:
 def add_arguments(parser: ArgumentParser) -> None:
     """For a recipe that runs on any of the three."""
     parser.add_argument("--an4", type=Path, help="a clone of the repository cmusphinx/an4")
-    parser.add_argument("--festvox-ru", type=Path, help="Debian's package festvox-ru, unpacked with `dpkg -x`")
-    parser.add_argument("--phone-lm", type=Path, help="for festvox-ru (default: a trigram of its training split)")
+    parser.add_argument(
+        "--festvox-ru", type=Path, help="Debian's package festvox-ru, unpacked with `dpkg -x`"
+    )
+    parser.add_argument(
+        "--phone-lm", type=Path, help="for festvox-ru (default: a trigram of its training split)"
+    )
     parser.add_argument("--minutes", type=int, help="of festvox-ru to train on (default: all 80)")
-    parser.add_argument("--librispeech", type=Path, help="train-clean-5 of https://www.openslr.org/31")
-    parser.add_argument("--lexicon", type=Path, help="for LibriSpeech, such as PocketSphinx's CMUdict")
-    parser.add_argument("--lm", type=Path, help="for LibriSpeech (default: a trigram of its training split)")
+    parser.add_argument(
+        "--librispeech", type=Path, help="train-clean-5 of https://www.openslr.org/31"
+    )
+    parser.add_argument(
+        "--lexicon", type=Path, help="for LibriSpeech, such as PocketSphinx's CMUdict"
+    )
+    parser.add_argument(
+        "--lm", type=Path, help="for LibriSpeech (default: a trigram of its training split)"
+    )
 
 
 def tasks_of(parser: ArgumentParser, arguments: Namespace) -> list[Task]:

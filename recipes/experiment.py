@@ -38,7 +38,9 @@ class Task:
 
     def rerun(self, seed: int) -> Task:
         """Gaussians are trained without chance, so a seed other than 0 also leaves out a fiftieth of the recordings."""
-        kept = [each for index, each in enumerate(self.train) if not seed or (index + 17 * seed) % 50]
+        kept = [
+            each for index, each in enumerate(self.train) if not seed or (index + 17 * seed) % 50
+        ]
         return dataclasses.replace(self, train=kept, seed=seed)
 
     @cached_property
@@ -57,8 +59,12 @@ class System:
 
 
 def make_parser(description: str | None, *, seeds: bool = False) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("-o", "--output", type=Path, required=True, help="a folder for models and results")
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, help="a folder for models and results"
+    )
     parser.add_argument("--jobs", type=int)
     if seeds:
         parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="a rerun for each")
@@ -81,16 +87,28 @@ class Experiments:
     def manifest(self, split: str) -> Path:
         """A split as a file, for the commands."""
         rows = (
-            {"id": k.id, "path": str(k.path.absolute()), "text": " ".join(k.words), "speaker": k.speaker}
+            {
+                "id": k.id,
+                "path": str(k.path.absolute()),
+                "text": " ".join(k.words),
+                "speaker": k.speaker,
+            }
             | ({"start": k.start, "end": k.end} if k.end else {})
             for k in getattr(self.task, split)
         )
-        write_text(path := self.folder.absolute() / f"{split}.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
+        write_text(
+            path := self.folder.absolute() / f"{split}.jsonl",
+            "".join(json.dumps(row) + "\n" for row in rows),
+        )
         return path
 
     def train_command(self, preset: str) -> list[str | Path]:
         """The arguments of `hsmmasr`, all but the output."""
-        given = {"--dev": self.task.dev and self.manifest("dev"), "--lm": self.task.lm, "--lexicon": self.task.lexicon}
+        given = {
+            "--dev": self.task.dev and self.manifest("dev"),
+            "--lm": self.task.lm,
+            "--lexicon": self.task.lexicon,
+        }
         options = (word for flag, path in given.items() if path for word in (flag, path.absolute()))
         return ["train", self.manifest("train"), "--preset", preset, *options]
 
@@ -101,7 +119,9 @@ class Experiments:
             started, settings = time.process_time(), {"training.seed": task.seed, **system.settings}
             work = self.folder / f"work-{system.preset}-{task.seed}"
             inputs = {"lexicon": task.lexicon, "lm": task.lm, "dev": task.dev, "work": work}
-            model = hsmmasr.train(task.train, preset=system.preset, settings=settings, jobs=self.jobs, **inputs)
+            model = hsmmasr.train(
+                task.train, preset=system.preset, settings=settings, jobs=self.jobs, **inputs
+            )
             self.keep(system, model, time.process_time() - started)
         return hsmmasr.load_model(path)
 
@@ -118,28 +138,37 @@ class Experiments:
             hsmmasr.save_model(hsmmasr.tune(changed, self.task.dev or [], jobs=self.jobs), path)
         return hsmmasr.load_model(path)
 
-    def heard(self, model: hsmmasr.Model, split: str, **search: Any) -> dict[str, list[tuple[str, float]]]:
+    def heard(
+        self, model: hsmmasr.Model, split: str, **search: Any
+    ) -> dict[str, list[tuple[str, float]]]:
         """Each utterance's words, with their confidences."""
 
         def recognize() -> dict[str, list[tuple[str, float | None]]]:
             recognizer = hsmmasr.Recognizer(model, self._graph(model), **search)
             outcomes = recognizer.recognize_all(getattr(self.task, split), jobs=self.jobs)
             results = (each for each in outcomes if isinstance(each, hsmmasr.Result))
-            return {each.id: [(word.text, word.confidence) for word in each.words] for each in results}
+            return {
+                each.id: [(word.text, word.confidence) for word in each.words] for each in results
+            }
 
         return self.remembered((hsmmasr.describe(model), split, search), recognize)
 
     def hypotheses(self, model: hsmmasr.Model, **search: Any) -> dict[str, str]:
         """On the test set."""
         return {
-            name: " ".join(text for text, _ in words) for name, words in self.heard(model, "test", **search).items()
+            name: " ".join(text for text, _ in words)
+            for name, words in self.heard(model, "test", **search).items()
         }
 
     def error_rate(self, model: hsmmasr.Model, **search: Any) -> float:
-        return round(hsmmasr.score(self.task.references, self.hypotheses(model, **search)).error_rate, 2)
+        return round(
+            hsmmasr.score(self.task.references, self.hypotheses(model, **search)).error_rate, 2
+        )
 
     def against(self, baseline: hsmmasr.Model, model: hsmmasr.Model) -> dict[str, float]:
-        result = hsmmasr.compare(self.task.references, self.hypotheses(baseline), self.hypotheses(model))
+        result = hsmmasr.compare(
+            self.task.references, self.hypotheses(baseline), self.hypotheses(model)
+        )
         return {"fewer_errors": round(result.relative_reduction, 1), "p": round(result.p_value, 4)}
 
     def row(self, name: str, model: hsmmasr.Model) -> dict[str, Any]:
@@ -166,17 +195,24 @@ class Experiments:
         return self._graphs[key]
 
     def _path(self, key: Any, suffix: str) -> Path:
-        described = json.dumps([hsmmasr.__version__, repr(self.task), key], sort_keys=True, default=str)
+        described = json.dumps(
+            [hsmmasr.__version__, repr(self.task), key], sort_keys=True, default=str
+        )
         return self.folder / (hashlib.sha256(described.encode()).hexdigest()[:16] + suffix)
 
 
 def publish(rows: list[dict[str, Any]], path: Path, *, keys: Sequence[str] = ()) -> None:
     """With `keys`, the file's other rows stay, so that a long recipe can be run a part at a time."""
-    rows = [{key: round(float(v), 4) if isinstance(v, float) else v for key, v in row.items()} for row in rows]
+    rows = [
+        {key: round(float(v), 4) if isinstance(v, float) else v for key, v in row.items()}
+        for row in rows
+    ]
     if keys and path.exists():
         fresh = {tuple(str(row[key]) for key in keys) for row in rows}
         with open(path, encoding="utf-8") as file:
-            kept = [row for row in csv.DictReader(file) if tuple(row[key] for key in keys) not in fresh]
+            kept = [
+                row for row in csv.DictReader(file) if tuple(row[key] for key in keys) not in fresh
+            ]
         rows = [{key: _as_written(cell) for key, cell in row.items()} for row in kept] + rows
     write_text(path, format_csv(rows))
     columns = dict.fromkeys((key for row in rows for key in row), "")
@@ -190,7 +226,9 @@ def _as_written(cell: str) -> str | float:
 
 def scored(references: Mapping[str, str], heard: Mapping[str, str]) -> dict[str, Any]:
     """Columns for a results file: the error rate, with its 95% interval over resamplings of the utterances."""
-    counts = [hsmmasr.score({"": text}, {"": heard.get(name, "")}) for name, text in references.items()]
+    counts = [
+        hsmmasr.score({"": text}, {"": heard.get(name, "")}) for name, text in references.items()
+    ]
     total, (low, high) = sum(counts, hsmmasr.ErrorCounts()), error_interval(counts)
     return {
         "words": total.reference_length,

@@ -29,7 +29,14 @@ class Report:
         self._sections: list[str] = []
 
     def add(
-        self, name: str, heading: str, text: str, rows: Rows, figure: Figure | None = None, *, table: bool = True
+        self,
+        name: str,
+        heading: str,
+        text: str,
+        rows: Rows,
+        figure: Figure | None = None,
+        *,
+        table: bool = True,
     ) -> None:
         """The page is rewritten each time, so an interrupted recipe leaves what it has done."""
         write_text(self._folder / f"{name}.csv", format_csv(rows))
@@ -50,7 +57,9 @@ class Report:
 def _table(rows: Rows) -> str:
     keys = list(dict.fromkeys(key for row in rows for key in row))
     lines = ["".join(f"<th>{html.escape(key.replace('_', ' '))}</th>" for key in keys)]
-    lines += ["".join(f"<td>{html.escape(str(row.get(key, '')))}</td>" for key in keys) for row in rows]
+    lines += [
+        "".join(f"<td>{html.escape(str(row.get(key, '')))}</td>" for key in keys) for row in rows
+    ]
     return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
@@ -60,7 +69,9 @@ def accuracy_lines(rows: Rows, x: str, label: str) -> Figure:
     axes = figure.subplots()
     # Last first, so that the method under test has one colour however many baselines a figure has.
     for system in dict.fromkeys(row["system"] for row in rows[::-1]):
-        points = sorted((row[x], 100 - row["test_errors"]) for row in rows if row["system"] == system)
+        points = sorted(
+            (row[x], 100 - row["test_errors"]) for row in rows if row["system"] == system
+        )
         axes.plot(*zip(*points, strict=True), marker="o", label=system)
     ticks = sorted({row[x] for row in rows})
     axes.set(xscale="log", xlabel=label, ylabel="Accuracy (%)")
@@ -80,7 +91,9 @@ def accuracy_dots(rows: Rows) -> Figure:
     tasks = list(dict.fromkeys(row["task"] for row in rows))
     systems = list(dict.fromkeys(row["system"] for row in rows))[::-1]
     figure = Figure((3.4 + 2.4 * len(tasks), 1.1 + 0.32 * len(systems)), layout="constrained")
-    for task, axes in zip(tasks, figure.subplots(1, len(tasks), sharey=True, squeeze=False)[0], strict=True):
+    for task, axes in zip(
+        tasks, figure.subplots(1, len(tasks), sharey=True, squeeze=False)[0], strict=True
+    ):
         own = [row for row in rows if row["task"] == task]
         accuracies = [100 - row["test_errors"] for row in own]
         places = [systems.index(row["system"]) for row in own]
@@ -88,7 +101,9 @@ def accuracy_dots(rows: Rows) -> Figure:
         axes.set_yticks(range(len(systems)), systems)
         for place in set(places):
             values = [value for at, value in zip(places, accuracies, strict=True) if at == place]
-            axes.annotate(f"{mean(values):.1f}", (max(values), place), (6, -3), textcoords="offset points")
+            axes.annotate(
+                f"{mean(values):.1f}", (max(values), place), (6, -3), textcoords="offset points"
+            )
         axes.set(xlabel="Accuracy (%)", title=task)
         axes.margins(x=0.3)
         axes.grid(alpha=0.3)

@@ -45,21 +45,31 @@ class Cell:
         if not values or not specification:
             return ", ".join(dict.fromkeys(values)).replace("|", "\\|")
         numbers, form = [float(each) for each in values], specification.removeprefix("mean")
-        middle, low, high = (format(each, form) for each in (mean(numbers), min(numbers), max(numbers)))
+        middle, low, high = (
+            format(each, form) for each in (mean(numbers), min(numbers), max(numbers))
+        )
         text = middle if low == high or form != specification else f"{middle} ({low} to {high})"
         return text.replace("-", "\N{MINUS SIGN}")
 
 
 def _table(match: re.Match[str], data: Path) -> str:
     with open(data / match["file"], encoding="utf-8") as file:
-        rows = [row for row in csv.DictReader(file) if not match["value"] or match["value"] in row.values()]
+        rows = [
+            row
+            for row in csv.DictReader(file)
+            if not match["value"] or match["value"] in row.values()
+        ]
     groups: dict[tuple[str, ...], list[dict[str, str]]] = {}
     for row in rows:
-        groups.setdefault(tuple(row[column] for column in (match["by"] or "").split()), []).append(row)
+        groups.setdefault(tuple(row[column] for column in (match["by"] or "").split()), []).append(
+            row
+        )
     heading, *lines = match["rows"].splitlines()
     cells = [{column: Cell(own, column) for column in own[0]} for own in groups.values()]
     body = [line.format_map(own) for own in cells for line in lines]
-    return "\n".join([match["template"], heading, "|---" * (heading.count("|") - 1) + "|", *body, ""])
+    return "\n".join(
+        [match["template"], heading, "|---" * (heading.count("|") - 1) + "|", *body, ""]
+    )
 
 
 def filled(page: str, data: Path = DATA) -> str:
@@ -75,7 +85,9 @@ def pages() -> list[Path]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("work", type=Path, nargs="?", help="the folder that recipes were given")
     work = parser.parse_args().work
     for path in pages():

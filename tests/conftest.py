@@ -53,7 +53,9 @@ def write_folder(folder, utterances):
 @pytest.fixture(scope="session")
 def model_path(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "sample.model"
-    assert run("train", SAMPLE / "train", "--lexicon", SAMPLE / "lexicon.txt", "-o", path).status == 0
+    assert (
+        run("train", SAMPLE / "train", "--lexicon", SAMPLE / "lexicon.txt", "-o", path).status == 0
+    )
     return path
 
 
@@ -81,13 +83,17 @@ def prompts(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def small_corpus(tmp_path_factory):
-    return write_folder(tmp_path_factory.mktemp("small"), hsmmasr.read_corpus(SAMPLE / "train")[::6])
+    return write_folder(
+        tmp_path_factory.mktemp("small"), hsmmasr.read_corpus(SAMPLE / "train")[::6]
+    )
 
 
 @pytest.fixture(scope="session")
 def spoken(prompts):
     """One recording's samples at 8 kHz, and its text."""
-    return soundfile.read(prompts / "vm-newpassword.wav")[0], (prompts / "vm-newpassword.txt").read_text().strip()
+    return soundfile.read(prompts / "vm-newpassword.wav")[0], (
+        prompts / "vm-newpassword.txt"
+    ).read_text().strip()
 
 
 @pytest.fixture(scope="session")

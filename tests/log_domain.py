@@ -18,7 +18,9 @@ def forward(initial, moves, final, log_p, scores, combine=logsumexp):
 def forward_backward(initial, moves, final, log_p, scores):
     """The total, the occupancy (T, N), the expected moves (N, N) and the expected segments (N, D)."""
     total, entries, exits = forward(initial, moves, final, log_p, scores)
-    after_exits, after_entries = (each[::-1] for each in forward(final, moves.T, initial, log_p, scores[::-1])[1:])
+    after_exits, after_entries = (
+        each[::-1] for each in forward(final, moves.T, initial, log_p, scores[::-1])[1:]
+    )
     occupancy, segments = np.zeros(scores.shape), np.zeros(log_p.shape)
     for start in range(len(scores)):
         for d in range(min(log_p.shape[1], len(scores) - start)):

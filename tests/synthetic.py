@@ -26,10 +26,17 @@ def random_forest(random, phones, states):
     """Each speech state asks one question about a neighbour."""
     roots = -1 - np.arange(phones * states, dtype=np.int32).reshape(phones, states)
     nodes = (phones - FIRST_SPEECH) * states
-    children = np.stack([roots[FIRST_SPEECH:].ravel(), -1 - phones * states - np.arange(nodes)], axis=1)
+    children = np.stack(
+        [roots[FIRST_SPEECH:].ravel(), -1 - phones * states - np.arange(nodes)], axis=1
+    )
     roots[FIRST_SPEECH:] = np.arange(nodes).reshape(-1, states)
     members = random.random((nodes, question_width(phones))) < 0.5
-    return Forest(roots, random.choice([LEFT, RIGHT], nodes).astype(np.int32), members, children.astype(np.int32))
+    return Forest(
+        roots,
+        random.choice([LEFT, RIGHT], nodes).astype(np.int32),
+        members,
+        children.astype(np.int32),
+    )
 
 
 def random_mixtures(random, leaves, dimension, most=3):
@@ -50,15 +57,21 @@ def random_model(random, family="gaussian", phones=5, states=2, dimension=3, lon
     stream = FeatureStream(tree, random_mixtures(random, tree.leaf_count, dimension))
     tree = random_forest(random, phones, states)
     loops = (tree.roots_of_leaves // states < FIRST_SPEECH) | (family == "geometric")
-    moments = np.array([moments_of(random.integers(1, longest + 1, 5).astype(float)).sum(axis=0) for _ in loops])
-    parameters = np.where(loops[:, None], estimate("geometric", moments, 0.5), estimate(family, moments, 0.5))
+    moments = np.array(
+        [moments_of(random.integers(1, longest + 1, 5).astype(float)).sum(axis=0) for _ in loops]
+    )
+    parameters = np.where(
+        loops[:, None], estimate("geometric", moments, 0.5), estimate(family, moments, 0.5)
+    )
     return AcousticModel((stream,), Durations(family, tree, parameters, loops), 0.3)
 
 
 def component_scores(stream, features):
     """(frames, components) of log w·N(x)."""
     mixtures, x = stream.mixtures, features[:, None, stream.columns].astype(float)
-    squares = (x - mixtures.means) ** 2 / mixtures.variances + np.log(2 * np.pi * mixtures.variances)
+    squares = (x - mixtures.means) ** 2 / mixtures.variances + np.log(
+        2 * np.pi * mixtures.variances
+    )
     return mixtures.log_weights - 0.5 * squares.sum(axis=2)
 
 
@@ -81,7 +94,12 @@ def wrap(acoustic, words, **settings):
     chosen = Settings().updated({"features.sample_rate": 8000, **settings})
     front_end = FrontEnd(chosen.features, np.zeros(13), np.zeros(13, np.float32), -10.0)
     return Model(
-        chosen, front_end, lexicon, acoustic, estimate_ngrams([list(words)], 2), np.ones((phones, phones), bool)
+        chosen,
+        front_end,
+        lexicon,
+        acoustic,
+        estimate_ngrams([list(words)], 2),
+        np.ones((phones, phones), bool),
     )
 
 
@@ -94,12 +112,22 @@ def sampled_corpus(random, folder, model, transcripts, draw_length):
         contexts = np.array([context(*padded[k : k + 3], SINGLE) for k in range(len(phones))])
         lengths = [draw_length(leaf) for leaf in model.duration_leaves(contexts)]
         rows = stream.mixtures.first[np.repeat(model.senones(contexts)[:, 0], lengths)]
-        features.append(random.normal(stream.mixtures.means[rows], np.sqrt(stream.mixtures.variances[rows])))
+        features.append(
+            random.normal(stream.mixtures.means[rows], np.sqrt(stream.mixtures.variances[rows]))
+        )
     frames = tuple(map(len, features))
-    trellis, kinds, contexts = build_trellis([transcript_graph(words) for words in transcripts], frames, model.states)
-    shard = Shard(folder, tuple(Utterance(str(k), folder) for k in range(len(frames))), frames, False)
+    trellis, kinds, contexts = build_trellis(
+        [transcript_graph(words) for words in transcripts], frames, model.states
+    )
+    shard = Shard(
+        folder, tuple(Utterance(str(k), folder) for k in range(len(frames))), frames, False
+    )
     arrays = {"features": np.vstack(features).astype(np.float32), "edge_kinds": kinds}
-    for name, array in (arrays | {"contexts": np.arange(len(contexts))} | trellis._asdict()).items():
+    for name, array in (
+        arrays | {"contexts": np.arange(len(contexts))} | trellis._asdict()
+    ).items():
         shard.save(name, array)
     whole = wrap(model, {"a": {(2,): 1.0}})
-    return TrainingData([shard], whole.front_end, contexts, len(whole.lexicon.phones), 4.0 * model.states, {})
+    return TrainingData(
+        [shard], whole.front_end, contexts, len(whole.lexicon.phones), 4.0 * model.states, {}
+    )

@@ -19,7 +19,9 @@ def at_tempo(samples, tempo):
         continuation = padded[start + HOP : start + HOP + WINDOW]
         similarities = np.correlate(padded[earliest : earliest + WINDOW + 2 * LEEWAY], continuation)
         start = earliest + int(similarities.argmax())
-        output[frame * HOP : frame * HOP + WINDOW] += np.hanning(WINDOW) * padded[start : start + WINDOW]
+        output[frame * HOP : frame * HOP + WINDOW] += (
+            np.hanning(WINDOW) * padded[start : start + WINDOW]
+        )
     return output
 
 

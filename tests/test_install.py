@@ -22,14 +22,23 @@ def call(*command, **options):
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_the_installed_demo_runs(route, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT / "hsmmasr", source / "hsmmasr", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "hsmmasr", source / "hsmmasr", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, source)
     if route == "wheel":
         call(*PIP, "wheel", *OFFLINE, "-w", tmp_path, source)
         package = next(tmp_path.glob("*.whl"))
     elif shutil.which("git"):
-        identity = "-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"
+        identity = (
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=test@example.org",
+            "-c",
+            "commit.gpgsign=false",
+        )
         for command in (["init"], ["add", "."], [*identity, "commit", "-m", "All"]):
             call("git", *command, cwd=source)
         package = f"git+{source.as_uri()}"
@@ -39,7 +48,11 @@ def test_the_installed_demo_runs(route, tmp_path):
     shutil.rmtree(source, ignore_errors=True)
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
-    assert str(site) in call(sys.executable, "-c", "import hsmmasr; print(hsmmasr.__file__)", **options)
-    output = call(next(site.glob("*/hsmmasr.exe" if os.name == "nt" else "bin/hsmmasr")), "demo", **options)
+    assert str(site) in call(
+        sys.executable, "-c", "import hsmmasr; print(hsmmasr.__file__)", **options
+    )
+    output = call(
+        next(site.glob("*/hsmmasr.exe" if os.name == "nt" else "bin/hsmmasr")), "demo", **options
+    )
     assert float(output.split("Error rate ")[1].split("%")[0]) < 15
     assert sum(path.stat().st_size for path in (site / "hsmmasr/sample").rglob("*")) < 4e6

@@ -46,7 +46,10 @@ def imports(path, package):
 
 def violations(root):
     for path in sorted(root.rglob("*.py")):
-        parts, shown = path.relative_to(root).with_suffix("").parts, path.relative_to(root).as_posix()
+        parts, shown = (
+            path.relative_to(root).with_suffix("").parts,
+            path.relative_to(root).as_posix(),
+        )
         if len(parts) > 1 and parts[0] not in DEPTHS:
             yield f"{shown} is in no layer"
             continue
@@ -54,7 +57,12 @@ def violations(root):
         for name in imports(path, ".".join(("hsmmasr", *parts[:-1]))):
             package, part, *_ = *name.split("."), PUBLIC
             other = part if part in DEPTHS else PUBLIC
-            if package == "hsmmasr" and part != "__version__" and other != own and DEPTHS[other] <= DEPTHS[own]:
+            if (
+                package == "hsmmasr"
+                and part != "__version__"
+                and other != own
+                and DEPTHS[other] <= DEPTHS[own]
+            ):
                 yield f"{shown} imports {name}"
 
 
@@ -67,7 +75,11 @@ def test_imports_run_down_the_layers():
     [
         ("new.py", "from .search import beam\nfrom .aligner import Aligner", []),
         ("lm/a.py", "from .. import __version__, errors", []),
-        ("lm/a.py", "def f():\n    from ..graph.graph import Graph", ["lm/a.py imports hsmmasr.graph.graph.Graph"]),
+        (
+            "lm/a.py",
+            "def f():\n    from ..graph.graph import Graph",
+            ["lm/a.py imports hsmmasr.graph.graph.Graph"],
+        ),
         ("lm/a.py", "from .. import train", ["lm/a.py imports hsmmasr.train"]),
         ("lm/a.py", "import hsmmasr", ["lm/a.py imports hsmmasr"]),
         ("config/a.py", "import hsmmasr.runtime", ["config/a.py imports hsmmasr.runtime"]),

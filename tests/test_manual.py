@@ -20,7 +20,14 @@ from tests.conftest import run
 
 GUIDES = [tables.ROOT / "README.md", *sorted((tables.ROOT / "docs" / "guides").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
-QUICKER = ["--encoder", "openai/whisper-tiny", "--set", "neural.epochs=1", "--set", "encoder.rounds=1"]
+QUICKER = [
+    "--encoder",
+    "openai/whisper-tiny",
+    "--set",
+    "neural.epochs=1",
+    "--set",
+    "encoder.rounds=1",
+]
 # What a reader would have done by then.
 BY_HAND = {"corrected.eaf": ("new.eaf", shutil.copy), "corrected": ("aligned", shutil.copytree)}
 
@@ -31,13 +38,19 @@ def write_session(path, recordings):
     for each in recordings:
         samples, rate = soundfile.read(each)
         start = sum(map(len, pieces)) / rate
-        turns.append((each.with_suffix(".txt").read_text().strip(), start, start + len(samples) / rate))
+        turns.append(
+            (each.with_suffix(".txt").read_text().strip(), start, start + len(samples) / rate)
+        )
         pieces.append(samples)
     soundfile.write(audio := path.with_suffix(".wav"), np.concatenate(pieces), rate)
     if path.suffix == ".eaf":
-        path.write_text(format_elan([Tier("speech", tuple(Turn(*each) for each in turns))], audio, path.parent))
+        path.write_text(
+            format_elan([Tier("speech", tuple(Turn(*each) for each in turns))], audio, path.parent)
+        )
     elif path.suffix == ".TextGrid":
-        path.write_text(format_textgrid({"speech": [Segment(*each) for each in turns]}, turns[-1][2]))
+        path.write_text(
+            format_textgrid({"speech": [Segment(*each) for each in turns]}, turns[-1][2])
+        )
 
 
 @pytest.fixture
@@ -84,7 +97,9 @@ def test_a_guide_can_be_followed(guide, readers_files, tmp_path, capsys):
 
 
 def test_the_tables_are_those_of_the_results_files():
-    pages = {path.name + str(number): path.read_text() for number, path in enumerate(tables.pages())}
+    pages = {
+        path.name + str(number): path.read_text() for number, path in enumerate(tables.pages())
+    }
     assert [name for name, page in pages.items() if tables.filled(page) != page] == []
     kept = {path.relative_to(tables.DATA).as_posix() for path in tables.DATA.rglob("*.*")}
     assert kept == set().union(*map(tables.files_of, pages.values()))
@@ -93,8 +108,12 @@ def test_the_tables_are_those_of_the_results_files():
 def test_a_table_gives_means_and_ranges(tmp_path):
     (tmp_path / "a.csv").write_text("task,kind,gain\nx,new,1\nx,new,-2\nx,old,5\ny,new,3\n")
     template = "<!-- table: a.csv by task\n| Task | New | Old |\n| {task} | {gain[new]:.1f} | {gain[old]:.0f} |\n-->\n"
-    table = "\n| Task | New | Old |\n|---|---|---|\n| x | −0.5 (−2.0 to 1.0) | 5 |\n| y | 3.0 |  |\n"
-    assert tables.filled(template + "\n| stale |\n\nText\n", tmp_path) == template + table + "\nText\n"
+    table = (
+        "\n| Task | New | Old |\n|---|---|---|\n| x | −0.5 (−2.0 to 1.0) | 5 |\n| y | 3.0 |  |\n"
+    )
+    assert (
+        tables.filled(template + "\n| stale |\n\nText\n", tmp_path) == template + table + "\nText\n"
+    )
 
 
 def test_a_results_file_that_grows_keeps_its_numbers(tmp_path):

@@ -12,7 +12,9 @@ import hsmmasr
 from tests.conftest import run
 
 FIXTURES = Path(__file__).parent / "fixtures"
-AUDIO, MODEL, GRAPH = (FIXTURES / name for name in ("prompt.flac", "version2.model", "version2.graph"))
+AUDIO, MODEL, GRAPH = (
+    FIXTURES / name for name in ("prompt.flac", "version2.model", "version2.graph")
+)
 TEXT = "press star to cancel"
 
 
@@ -88,7 +90,9 @@ def test_the_report_has_the_confusions_that_score_prints(tmp_path):
     report = hsmmasr.score_report(*files)
 
     assert report["confusions"][0] == {"count": 2, "reference": "b", "hypothesis": "x"}
-    assert report == json.loads(run("score", *files, "--confusions", 10, "--speakers", "--json").out)
+    assert report == json.loads(
+        run("score", *files, "--confusions", 10, "--speakers", "--json").out
+    )
 
 
 def test_a_code_page_can_be_named(tmp_path):

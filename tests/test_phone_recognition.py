@@ -32,7 +32,9 @@ def phone_errors(model, graph, corpus, **settings):
 
 
 def test_phones_have_weights_of_their_own(model, phone_graph, prompts):
-    wordy = dataclasses.replace(model, settings=model.settings.updated({"search.insertion_penalty": 120}))
+    wordy = dataclasses.replace(
+        model, settings=model.settings.updated({"search.insertion_penalty": 120})
+    )
     counts = phone_errors(wordy, phone_graph, prompts)
     assert counts == phone_errors(model, phone_graph, prompts)
     assert counts.error_rate < 15
@@ -55,7 +57,9 @@ def test_a_saved_graph_stays_one_of_phones(model, phone_graph, prompts, tmp_path
 
 def test_a_model_of_an_older_format_gets_an_ngram_and_weights(model, prompts):
     older = dataclasses.replace(model, phone_language=None, phone_search=None)
-    older = dataclasses.replace(older, settings=older.settings.updated({"search.insertion_penalty": 120}))
+    older = dataclasses.replace(
+        older, settings=older.settings.updated({"search.insertion_penalty": 120})
+    )
     assert phone_errors(older, hsmmasr.build_graph(older, phones=True), prompts).error_rate < 15
 
 
@@ -77,7 +81,9 @@ def test_the_english_model_recognizes_a_strangers_phones(english, prompts):
         ("cat", "", 3, 3),
     ],
 )
-def test_a_reference_counts_as_its_closest_pronunciation(english, reference, hypothesis, length, errors):
+def test_a_reference_counts_as_its_closest_pronunciation(
+    english, reference, hypothesis, length, errors
+):
     counts = hsmmasr.score({"a": reference}, {"a": hypothesis}, phones=True, model=english)
     assert (counts.reference_length, counts.errors) == (length, errors)
 
@@ -96,7 +102,9 @@ def test_words_are_refused_as_a_hypothesis_of_phones(model):
 
 def test_the_commands_agree_on_phone_errors(model_path, prompts, tmp_path):
     run("recognize", prompts, "-m", model_path, "--phones", "--ipa", "-o", tmp_path / "phones.txt")
-    scored = json.loads(run("score", prompts, tmp_path / "phones.txt", "--phones", "-m", model_path, "--json").out)
+    scored = json.loads(
+        run("score", prompts, tmp_path / "phones.txt", "--phones", "-m", model_path, "--json").out
+    )
     run("sweep", prompts, "-m", model_path, "--phones", "-o", tmp_path / "sweep.csv")
     header, row = (line.split(",") for line in (tmp_path / "sweep.csv").read_text().splitlines())
 
@@ -126,13 +134,20 @@ def test_tuning_refuses_transcripts_that_the_graph_cannot_give(model, prompts):
 def test_phones_go_to_praat_and_elan_with_their_times(model, model_path, phone_graph, tmp_path):
     audio = FIXTURES / "prompt.flac"
     for name in ("phones.TextGrid", "phones.eaf"):
-        assert run("recognize", audio, "-m", model_path, "--phones", "--ipa", "-o", tmp_path / name).status == 0
+        assert (
+            run(
+                "recognize", audio, "-m", model_path, "--phones", "--ipa", "-o", tmp_path / name
+            ).status
+            == 0
+        )
     phones = hsmmasr.Recognizer(model, phone_graph).recognize(audio).phones
     intervals = textgrid.openTextgrid(tmp_path / "phones.TextGrid", False).getTier("phones").entries
     annotations = pympi.Eaf(str(tmp_path / "phones.eaf")).get_annotation_data_for_tier("phones")
 
     assert [interval.label for interval in intervals] == [IPA[phone.text] for phone in phones]
-    assert [interval.start for interval in intervals] == pytest.approx([phone.start for phone in phones], abs=1e-3)
+    assert [interval.start for interval in intervals] == pytest.approx(
+        [phone.start for phone in phones], abs=1e-3
+    )
     assert [(end / 1000, text) for _, end, text in annotations] == [
         (pytest.approx(phone.end, abs=1e-3), IPA[phone.text]) for phone in phones
     ]

@@ -45,7 +45,10 @@ def test_a_faint_noise_after_speech_starts_no_utterance(seconds):
     talk = in_a_room(SPEECH, silence(1), noise, silence(1))
     endpointer = Endpointer(RATE, 0.6)
 
-    cuts = [endpointer.push(talk[start : start + endpointer.block]) for start in range(0, len(talk), endpointer.block)]
+    cuts = [
+        endpointer.push(talk[start : start + endpointer.block])
+        for start in range(0, len(talk), endpointer.block)
+    ]
 
     assert sum(map(bool, [*cuts, endpointer.flush()])) == 1
 

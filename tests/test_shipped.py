@@ -42,16 +42,33 @@ def test_a_strangers_telephone_speech_is_recognized_with_no_options(prompts, tmp
 
 def test_a_graph_of_the_first_english_model_finds_it(prompts, spoken, tmp_path):
     (tmp_path / "words").write_text("\n".join(spoken[1].split()))
-    assert run("graph", "-m", "english-1", "--words", tmp_path / "words", "-o", tmp_path / "old.graph").status == 0
-    audio, expected = prompts / "vm-newpassword.wav", hsmmasr.Recognizer("english-1", tmp_path / "old.graph")
-    found = json.loads(run("recognize", audio, "--graph", tmp_path / "old.graph", "--format", "json").out)
+    assert (
+        run(
+            "graph", "-m", "english-1", "--words", tmp_path / "words", "-o", tmp_path / "old.graph"
+        ).status
+        == 0
+    )
+    audio, expected = (
+        prompts / "vm-newpassword.wav",
+        hsmmasr.Recognizer("english-1", tmp_path / "old.graph"),
+    )
+    found = json.loads(
+        run("recognize", audio, "--graph", tmp_path / "old.graph", "--format", "json").out
+    )
     assert "password" in found["text"] and found["text"] == expected.recognize(audio).text
-    assert hsmmasr.Recognizer(graph=hsmmasr.load_graph(tmp_path / "old.graph")).recognize(audio).text == found["text"]
+    assert (
+        hsmmasr.Recognizer(graph=hsmmasr.load_graph(tmp_path / "old.graph")).recognize(audio).text
+        == found["text"]
+    )
 
 
-def test_a_users_file_comes_before_a_shipped_name_and_none_is_overwritten(model, prompts, tmp_path, monkeypatch):
+def test_a_users_file_comes_before_a_shipped_name_and_none_is_overwritten(
+    model, prompts, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    assert "name a copy with -o" in run("tune", prompts, "-m", "english").err and not list(tmp_path.iterdir())
+    assert "name a copy with -o" in run("tune", prompts, "-m", "english").err and not list(
+        tmp_path.iterdir()
+    )
     hsmmasr.save_model(model, "english")
     assert hsmmasr.load_model("english").graph_digest == model.graph_digest
 
@@ -59,12 +76,18 @@ def test_a_users_file_comes_before_a_shipped_name_and_none_is_overwritten(model,
 def test_a_grammar_accepts_its_phrase_in_noise_and_nothing_else(english, key, spoken, tmp_path):
     (tmp_path / "keys.gram").write_text("public <key> = (pound | star) key;")
     keys = hsmmasr.Recognizer(english, hsmmasr.build_graph(english, grammar=tmp_path / "keys.gram"))
-    digits = hsmmasr.Recognizer(english, hsmmasr.build_graph(english, grammar=GRAPHS / "digits.gram"))
+    digits = hsmmasr.Recognizer(
+        english, hsmmasr.build_graph(english, grammar=GRAPHS / "digits.gram")
+    )
     noise = active_level(key, 8000) / 3 * np.random.default_rng(0).normal(size=len(key))
     assert [keys.recognize(each, 8000).text for each in (key, key + noise)] == ["pound key"] * 2
-    assert all(each.rejected for each in (digits.recognize(key, 8000), keys.recognize(spoken[0], 8000)))
+    assert all(
+        each.rejected for each in (digits.recognize(key, 8000), keys.recognize(spoken[0], 8000))
+    )
     steady = digits.recognize(noise, 8000)
-    assert not steady.words and steady.confidence < 1 == digits.recognize(0 * noise, 8000).confidence
+    assert (
+        not steady.words and steady.confidence < 1 == digits.recognize(0 * noise, 8000).confidence
+    )
 
 
 @pytest.mark.parametrize("name", ["english", "sample"])
@@ -75,16 +98,22 @@ def test_loud_noise_between_sentences_pulls_in_no_words(name, english, model, pr
         samples, at = soundfile.read(each.path)[0], sum(map(len, pieces)) / 8000
         expected += [(at + word.start, at + word.end) for word in aligner.align(each).words]
         pieces += [samples, samples.std() * random.normal(size=5 * 8000)]
-    found = aligner.align(np.concatenate(pieces), " ".join(word for each in corpus for word in each.words), 8000)
+    found = aligner.align(
+        np.concatenate(pieces), " ".join(word for each in corpus for word in each.words), 8000
+    )
     assert np.abs(np.array([(word.start, word.end) for word in found.words]) - expected).max() < 0.3
 
 
-def test_the_large_model_takes_its_encoder_from_the_hub_and_its_words_from_the_default(english, monkeypatch):
+def test_the_large_model_takes_its_encoder_from_the_hub_and_its_words_from_the_default(
+    english, monkeypatch
+):
     """The real encoder is too large for a test, so an empty one of its shape stands in."""
     asked, shape = [], {"layers": 12, "width": 768, "heads": 12}
     weights = {f"layers.{number}.fc1.bias": np.zeros(1) for number in range(12)}
     monkeypatch.setattr(
-        shipped, "load_encoder", lambda name, _: asked.append(name) or Encoder(name, "whisper", shape, weights)
+        shipped,
+        "load_encoder",
+        lambda name, _: asked.append(name) or Encoder(name, "whisper", shape, weights),
     )
     monkeypatch.setattr(Encoder, "check", lambda self: None)
     large = hsmmasr.load_model("english-large")

@@ -21,7 +21,9 @@ NAMES = "vm-newpassword", "vm-star-cancel", "vm-tempremoved"
 def talk(prompts):
     """Three sentences with pauses of faint noise, and the texts."""
     pause = np.zeros(12000)
-    pieces = [piece for name in NAMES for piece in (pause, soundfile.read(prompts / f"{name}.wav")[0])]
+    pieces = [
+        piece for name in NAMES for piece in (pause, soundfile.read(prompts / f"{name}.wav")[0])
+    ]
     samples = np.concatenate(pieces)
     return samples + np.random.default_rng(0).normal(size=len(samples)) * 1e-4, [
         (prompts / f"{name}.txt").read_text().strip() for name in NAMES
@@ -46,7 +48,9 @@ def test_utterances_end_at_pauses_whatever_the_chunk_size(recognizer, talk):
     assert any(text.startswith("please enter") and len(text) < len(talk[1][0]) for text in partials)
     whole = recognizer.recognize(talk[0], 8000)
     np.testing.assert_allclose(
-        [word.start for each in finals for word in each.words], [word.start for word in whole.words], atol=0.05
+        [word.start for each in finals for word in each.words],
+        [word.start for word in whole.words],
+        atol=0.05,
     )
     for size in (37, 4001, 10**6):
         assert listen(recognizer, talk[0], size)[0] == finals
@@ -85,7 +89,9 @@ def test_standard_input(form, model_path, graph_path, talk):
         "json",
         "--partials",
     ]
-    done = subprocess.run(command + ["--rate", "8000"] * (form == "RAW"), input=data.getvalue(), capture_output=True)
+    done = subprocess.run(
+        command + ["--rate", "8000"] * (form == "RAW"), input=data.getvalue(), capture_output=True
+    )
     assert [json.loads(line)["text"] for line in done.stdout.splitlines()] == talk[1]
     assert done.returncode == 0 and b"... please enter" in done.stderr
 
@@ -101,15 +107,31 @@ def test_each_frame_is_analysed_and_searched_once(model, graph_path, talk, monke
 
     monkeypatch.setattr(Mfcc, "__call__", counted("analysed", analyse))
     monkeypatch.setattr(Search, "advance", counted("searched", advance))
-    spoken = sum(each.words[-1].end - each.words[0].start for each in listen(recognizer, talk[0], 800)[0])
+    spoken = sum(
+        each.words[-1].end - each.words[0].start for each in listen(recognizer, talk[0], 800)[0]
+    )
     # Each piece of 30 frames starts one early, for its pre-emphasis.
-    assert 100 * spoken < counts["searched"] <= counts["analysed"] < 1.04 * counts["searched"] < len(talk[0]) / 80
+    assert (
+        100 * spoken
+        < counts["searched"]
+        <= counts["analysed"]
+        < 1.04 * counts["searched"]
+        < len(talk[0]) / 80
+    )
 
 
 def test_a_grammar_rejects_live_speech_that_it_lacks(model, talk, tmp_path):
     (tmp_path / "g.gram").write_text(f"public <s> = {talk[1][1]} | goodbye;")
-    finals, _ = listen(hsmmasr.Recognizer(model, hsmmasr.build_graph(model, grammar=tmp_path / "g.gram")), talk[0], 800)
-    assert [(each.text, each.rejected) for each in finals] == [("", True), (talk[1][1], False), ("", True)]
+    finals, _ = listen(
+        hsmmasr.Recognizer(model, hsmmasr.build_graph(model, grammar=tmp_path / "g.gram")),
+        talk[0],
+        800,
+    )
+    assert [(each.text, each.rejected) for each in finals] == [
+        ("", True),
+        (talk[1][1], False),
+        ("", True),
+    ]
 
 
 def test_a_model_that_adapts_does_so_as_it_listens(model, graph_path, talk):

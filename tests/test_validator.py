@@ -23,7 +23,12 @@ def test_faults_and_unknown_words_are_found(model, prompts, tmp_path):
         ("prosím zadejte své nové heslo 7", None, ["7"]),
     ],
 )
-def test_without_a_model_english_is_checked_for_aligning_and_the_rest_for_training(text, lexicon, unknown, tmp_path):
+def test_without_a_model_english_is_checked_for_aligning_and_the_rest_for_training(
+    text, lexicon, unknown, tmp_path
+):
     (tmp_path / "lexicon").write_text(lexicon or "")
     corpus = [hsmmasr.Utterance("u", FIXTURES / "prompt.flac", text)]
-    assert list(hsmmasr.validate(corpus, lexicon=lexicon and tmp_path / "lexicon", jobs=1).unknown) == unknown
+    assert (
+        list(hsmmasr.validate(corpus, lexicon=lexicon and tmp_path / "lexicon", jobs=1).unknown)
+        == unknown
+    )

@@ -23,7 +23,9 @@ def clock_seconds(command: list[str | Path]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--kills", type=int, default=20)
@@ -31,7 +33,16 @@ def main() -> None:
     chance, kills, same = random.Random(0), 0, 0
     with tempfile.TemporaryDirectory() as temporary:
         model = Path(temporary) / "model"
-        command = [sys.executable, "-m", "hsmmasr", "train", arguments.corpus, "-o", model, *options]
+        command = [
+            sys.executable,
+            "-m",
+            "hsmmasr",
+            "train",
+            arguments.corpus,
+            "-o",
+            model,
+            *options,
+        ]
         seconds, expected = min(clock_seconds(command) for _ in range(2)), model.read_bytes()
         while kills < arguments.kills:
             model.unlink(missing_ok=True)
@@ -44,7 +55,9 @@ def main() -> None:
                 clock_seconds(command)
                 kills, same = kills + 1, same + (model.read_bytes() == expected)
         left = sorted(path.name for path in model.parent.iterdir() if path != model)
-    print(f"{same} of {kills} killed runs resumed to the same bytes; left behind: {left or 'nothing'}")
+    print(
+        f"{same} of {kills} killed runs resumed to the same bytes; left behind: {left or 'nothing'}"
+    )
     sys.exit(same != kills)
 
 

@@ -72,7 +72,9 @@ class Platform(ABC):
         return str(path)
 
     def environment(self) -> dict[str, str]:
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+        inherited = {
+            name: value for name, value in os.environ.items() if not name.startswith("PYTHON")
+        }
         return inherited | {"NUMBA_CACHE_DIR": self.path(self.folder / "kernels")}
 
     def run(self, *arguments: str, variables: dict[str, str] | None = None) -> bool:
@@ -105,7 +107,14 @@ class Arm(Platform):
     def python(self) -> list[str]:
         # QEMU's default processor has scalable vectors, which few real ones have and which it emulates slowly.
         sysroot = self.prefix / "aarch64-conda-linux-gnu/sysroot"
-        return ["qemu-aarch64-static", "-cpu", "neoverse-n1", "-L", str(sysroot), str(self.prefix / "bin/python")]
+        return [
+            "qemu-aarch64-static",
+            "-cpu",
+            "neoverse-n1",
+            "-L",
+            str(sysroot),
+            str(self.prefix / "bin/python"),
+        ]
 
     def prepare(self) -> None:
         """QEMU needs nothing more."""
@@ -178,15 +187,33 @@ def set_up(platform: Platform) -> None:
         return
 
     if not shutil.which("micromamba"):
-        sys.exit("micromamba is needed to install the other platform's Python; install it and put it on the path")
+        sys.exit(
+            "micromamba is needed to install the other platform's Python; install it and put it on the path"
+        )
     platform.folder.mkdir(parents=True, exist_ok=True)
-    create = ["micromamba", "create", "--yes", "--quiet", "--override-channels", "--channel", "conda-forge"]
+    create = [
+        "micromamba",
+        "create",
+        "--yes",
+        "--quiet",
+        "--override-channels",
+        "--channel",
+        "conda-forge",
+    ]
     create += ["--prefix", str(platform.prefix), "--platform", platform.conda_platform]
     # micromamba cannot see the C library of another platform. Files are copied, since some are then removed.
     create += ["--always-copy", f"python={PYTHON_VERSION}", *platform.conda_packages]
     subprocess.run(create, env=os.environ | {"CONDA_OVERRIDE_GLIBC": "2.36"}, check=True)
 
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--upgrade"]
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        "--upgrade",
+    ]
     install += ["--only-binary=:all:", "--no-compile", "--python-version", PYTHON_VERSION]
     install += [f"--platform={name}" for name in platform.wheel_platforms]
     subprocess.run([*install, "--target", str(platform.site_packages), *requirements], check=True)
@@ -211,7 +238,9 @@ def check_alignment(platform: Platform) -> bool:
     align = ["-m", "hsmmasr", "align", "--jobs", "1", RECORDING]
     if not platform.run(*align, platform.path(text), "-o", platform.path(emulated)):
         return False
-    subprocess.run([sys.executable, *align, str(text), "-o", str(native), "--quiet"], cwd=ROOT, check=True)
+    subprocess.run(
+        [sys.executable, *align, str(text), "-o", str(native), "--quiet"], cwd=ROOT, check=True
+    )
 
     name = Path(RECORDING).with_suffix(".TextGrid").name
     if (emulated / name).read_bytes() != (native / name).read_bytes():
@@ -234,7 +263,9 @@ def check_files(platform: Platform) -> bool:
 
     command = ["-m", "hsmmasr", "recognize", "--jobs", "1"]
     on_host = [sys.executable, *command, "--quiet", *map(str, sorted(folder.iterdir()))]
-    results = subprocess.run(on_host, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+    results = subprocess.run(
+        on_host, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
 
     output = folder / "heard.txt"
     recognize = [*command, platform.path(folder / "*.flac"), "-o", platform.path(output)]
@@ -256,17 +287,30 @@ def check_files(platform: Platform) -> bool:
 def check_formats(platform: Platform) -> bool:
     # The tests write their inputs in the default encoding, which on Windows is otherwise a code page.
     utf8 = {"PYTHONUTF8": "1"}
-    return platform.run("-m", "pytest", "-q", "-rfEs", "--tb=short", "tests/formats", variables=utf8)
+    return platform.run(
+        "-m", "pytest", "-q", "-rfEs", "--tb=short", "tests/formats", variables=utf8
+    )
 
 
-CHECKS = {"demo": check_demo, "align": check_alignment, "files": check_files, "formats": check_formats}
+CHECKS = {
+    "demo": check_demo,
+    "align": check_alignment,
+    "files": check_files,
+    "formats": check_formats,
+}
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("platform", choices=list(PLATFORMS))
-    parser.add_argument("--folder", type=Path, default=ROOT / "work/emulation", help="default: work/emulation")
-    parser.add_argument("--checks", nargs="+", choices=list(CHECKS), default=list(CHECKS), help="default: all")
+    parser.add_argument(
+        "--folder", type=Path, default=ROOT / "work/emulation", help="default: work/emulation"
+    )
+    parser.add_argument(
+        "--checks", nargs="+", choices=list(CHECKS), default=list(CHECKS), help="default: all"
+    )
     arguments = parser.parse_args()
 
     platform = PLATFORMS[arguments.platform](arguments.folder.resolve() / arguments.platform)
@@ -282,7 +326,9 @@ def main() -> int:
             started = time.monotonic()
             passed = CHECKS[name](platform)
             all_passed &= passed
-            verdicts.append(f"{name}: {'passed' if passed else 'FAILED'} in {time.monotonic() - started:.0f} s")
+            verdicts.append(
+                f"{name}: {'passed' if passed else 'FAILED'} in {time.monotonic() - started:.0f} s"
+            )
             print(verdicts[-1], flush=True)
     except subprocess.CalledProcessError as error:
         sys.exit(f"this command failed with status {error.returncode}: {' '.join(error.cmd)}")

@@ -15,11 +15,15 @@ def run_installed(requirement: str, *module_and_arguments: str) -> NoReturn:
     os.chdir(ROOT)
     try:
         if not PYTHON.exists():
-            subprocess.check_call([os.environ.get("PYTHON") or sys.executable, "-m", "venv", ".venv"])
+            subprocess.check_call(
+                [os.environ.get("PYTHON") or sys.executable, "-m", "venv", ".venv"]
+            )
         pip = [str(PYTHON), "-m", "pip", "--disable-pip-version-check"]
         subprocess.check_call([*pip, "install", "--quiet", "--editable", requirement])
         command = [str(PYTHON), "-m", *module_and_arguments]
-        if os.name != "nt":  # on Windows, exec would hand the console back before the command had ended
+        if (
+            os.name != "nt"
+        ):  # on Windows, exec would hand the console back before the command had ended
             os.execv(PYTHON, command)
         sys.exit(subprocess.call(command))
     except subprocess.CalledProcessError as error:

@@ -30,12 +30,20 @@ def read_prompts(root: Path, known: set[str]) -> dict[str, tuple[list[str], np.n
     """The prompts that are plain speech and whose words are all in the dictionary."""
     listing = next((root / "usr/share/doc/asterisk-core-sounds-en").glob("core-sounds-en.txt*"))
     prompts = {}
-    for name, text in re.findall(r"^([\w/-]+): *(.+)$", gzip.decompress(listing.read_bytes()).decode(), re.MULTILINE):
+    for name, text in re.findall(
+        r"^([\w/-]+): *(.+)$", gzip.decompress(listing.read_bytes()).decode(), re.MULTILINE
+    ):
         path = root / f"usr/share/asterisk/sounds/en_US_f_Allison/{name}.wav"
         words = [
-            DIGITS[int(word)] if word in list("0123456789") else word for word in re.findall(r"[\w']+", text.lower())
+            DIGITS[int(word)] if word in list("0123456789") else word
+            for word in re.findall(r"[\w']+", text.lower())
         ]
-        if path.exists() and words and known.issuperset(words) and not re.search(r"[\[\]()<>#*]", text):
+        if (
+            path.exists()
+            and words
+            and known.issuperset(words)
+            and not re.search(r"[\[\]()<>#*]", text)
+        ):
             samples, rate = soundfile.read(path, dtype="float32")
             if len(samples) <= LONGEST_SECONDS * rate:
                 prompts[name.replace("/", "-")] = words, samples
@@ -62,19 +70,25 @@ def write_split(folder: Path, prompts: dict[str, tuple[list[str], np.ndarray]]) 
         part, pieces, position = f"part{first // 10:02}", [], 0
         for name in names[first : first + 10]:
             words, samples = prompts[name]
-            tables["segments"] += f"{name} {part} {position / 8000:.6f} {(position + len(samples)) / 8000:.6f}\n"
+            tables["segments"] += (
+                f"{name} {part} {position / 8000:.6f} {(position + len(samples)) / 8000:.6f}\n"
+            )
             tables["text"] += f"{name} {' '.join(words)}\n"
             pieces += [samples, np.zeros(int(GAP_SECONDS * 8000), np.float32)]
             position += len(samples) + len(pieces[-1])
         tables["wav.scp"] += f"{part} {part}.opus\n"
         path = folder / f"{part}.opus"
-        soundfile.write(path, np.concatenate(pieces), 8000, "OPUS", format="OGG", compression_level=COMPRESSION)
+        soundfile.write(
+            path, np.concatenate(pieces), 8000, "OPUS", format="OGG", compression_level=COMPRESSION
+        )
     for name, text in tables.items():
         (folder / name).write_text(text)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("unpacked", type=Path)
     parser.add_argument("output", type=Path)
     arguments = parser.parse_args()
@@ -82,7 +96,10 @@ def main() -> None:
     prompts = read_prompts(arguments.unpacked, set(dictionary))
     test = choose_test(prompts)
     write_split(arguments.output / "test", {name: prompts[name] for name in test})
-    write_split(arguments.output / "train", {name: prompt for name, prompt in prompts.items() if name not in test})
+    write_split(
+        arguments.output / "train",
+        {name: prompt for name, prompt in prompts.items() if name not in test},
+    )
     words = sorted({word for text, _ in prompts.values() for word in text})
     lines = [f"{word} {' '.join(phones)}\n" for word in words for phones in dictionary[word]]
     (arguments.output / "lexicon.txt").write_text("".join(lines))

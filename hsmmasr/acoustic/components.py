@@ -21,14 +21,22 @@ _BLOCK_RECORDS = 2**15
 
 
 def component_occupancies(
-    model: AcousticModel, index: int, features: np.ndarray, occupancies: np.ndarray, senones: np.ndarray, floor: float
+    model: AcousticModel,
+    index: int,
+    features: np.ndarray,
+    occupancies: np.ndarray,
+    senones: np.ndarray,
+    floor: float,
 ) -> Iterator[np.ndarray]:
     """Blocks of occupancies whose `node` is a component of stream `index`. Each block overwrites the one before.
 
     senones: (nodes, streams). A frame without a value goes to its leaf's first component.
     """
     bank, mixtures = model.bank, model.streams[index].mixtures
-    first_leaf, densities = model.first_densities[index], np.ascontiguousarray(senones[:, index], np.int32)
+    first_leaf, densities = (
+        model.first_densities[index],
+        np.ascontiguousarray(senones[:, index], np.int32),
+    )
     largest = int(mixtures.sizes.max())
     if largest == 1:
         records = occupancies.copy()
@@ -45,9 +53,14 @@ def component_occupancies(
     )
     records, first = np.empty(_BLOCK_RECORDS, OCCUPANCY), int(bank.densities["first"][first_leaf])
     while len(occupancies):
-        done, count = _share(features, occupancies, densities, bank, first, floor, *scratch, records)
+        done, count = _share(
+            features, occupancies, densities, bank, first, floor, *scratch, records
+        )
         yield records[:count]
-        occupancies, records = occupancies[done:], records if done else np.empty(4 * len(records), OCCUPANCY)
+        occupancies, records = (
+            occupancies[done:],
+            records if done else np.empty(4 * len(records), OCCUPANCY),
+        )
 
 
 @dataclass(frozen=True)
@@ -81,7 +94,10 @@ def mixture_shares(
     summed: np.ndarray | None = None,
 ) -> Shares:  # fmt: skip
     """(components, 2·dimension + 2), of `features` or of the same frames transformed, `summed`. For one use."""
-    stream, blocks = model.streams[index], component_occupancies(model, index, features, occupancies, senones, floor)
+    stream, blocks = (
+        model.streams[index],
+        component_occupancies(model, index, features, occupancies, senones, floor),
+    )
     shape = len(stream.mixtures.means), 2 * stream.dimension + 2
     return Shares(features if summed is None else summed, blocks, stream.start, stream.gate, shape)
 
@@ -121,7 +137,10 @@ def _share(
                 lanes = simd.bits(posterior > floor)
                 while lanes:
                     lane, record = simd.lowest_bit(lanes), records[written]
-                    record["frame"], record["node"] = first + lane, density["first"] - first_component + g
+                    record["frame"], record["node"] = (
+                        first + lane,
+                        density["first"] - first_component + g,
+                    )
                     record["weight"] = simd.lane(posterior, lane)
                     written, lanes = written + 1, lanes & (lanes - 1)
         position = end
@@ -129,13 +148,19 @@ def _share(
 
 
 @subroutine
-def _relative_likelihoods(bank: Bank, index: int, tile: np.ndarray, shares: np.ndarray) -> simd.Vector:
+def _relative_likelihoods(
+    bank: Bank, index: int, tile: np.ndarray, shares: np.ndarray
+) -> simd.Vector:
     """Fill `shares` with each component's likelihood over the best one's, and return their sum."""
     density, zero = bank.densities[index], simd.splat(np.float32(0), TILE)
-    present = (simd.load(tile, density["gate"] * TILE, TILE) if density["gate"] >= 0 else zero) > LOG_ZERO / 2
+    present = (
+        simd.load(tile, density["gate"] * TILE, TILE) if density["gate"] >= 0 else zero
+    ) > LOG_ZERO / 2
     peak, total = zero + LOG_ZERO, zero
     for g in range(density["count"]):
-        score = simd.where(present, component_scores(bank, index, g, tile, zero), LOG_ZERO if g else 0.0)
+        score = simd.where(
+            present, component_scores(bank, index, g, tile, zero), LOG_ZERO if g else 0.0
+        )
         simd.store(shares, g * TILE, score)
         peak = simd.maximum(peak, score)
     for g in range(density["count"]):

@@ -33,7 +33,9 @@ _MIN_MEAN = 1.01
 def moments_of(lengths: np.ndarray) -> np.ndarray:
     """(n,) durations -> (n, MOMENTS) statistics."""
     logs = np.log(lengths)
-    return np.stack([np.ones(len(lengths)), lengths, np.square(lengths), logs, logs * logs], axis=-1)
+    return np.stack(
+        [np.ones(len(lengths)), lengths, np.square(lengths), logs, logs * logs], axis=-1
+    )
 
 
 def variance_floor_of(family: str, floor: float) -> float:
@@ -50,9 +52,13 @@ def estimate(family: str, moments: np.ndarray, variance_floor: float) -> np.ndar
     if family == "lognormal":
         return np.stack([log_mean, np.maximum(log_square - log_mean**2, relative_floor)], axis=-1)
     if family == "gamma":
-        shape = np.minimum(_gamma_shape(np.maximum(np.log(mean) - log_mean, 1e-6)), 1 / relative_floor)
+        shape = np.minimum(
+            _gamma_shape(np.maximum(np.log(mean) - log_mean, 1e-6)), 1 / relative_floor
+        )
         return np.stack([shape, mean / shape], axis=-1)
-    return np.stack([np.maximum(mean, _MIN_MEAN) - (family == "poisson"), np.zeros_like(mean)], axis=-1)
+    return np.stack(
+        [np.maximum(mean, _MIN_MEAN) - (family == "poisson"), np.zeros_like(mean)], axis=-1
+    )
 
 
 def _gamma_shape(gap: np.ndarray) -> np.ndarray:
@@ -68,10 +74,17 @@ def log_likelihood(family: str, parameters: np.ndarray, moments: np.ndarray) -> 
     count, total, squares, log_total, log_squares = np.moveaxis(moments, -1, 0)
     a, b = parameters[..., 0], parameters[..., 1]
     if family == "gaussian":
-        return -0.5 * (count * np.log(2 * np.pi * b) + (squares - 2 * a * total + count * a * a) / b)
+        return -0.5 * (
+            count * np.log(2 * np.pi * b) + (squares - 2 * a * total + count * a * a) / b
+        )
     if family == "lognormal":
         return (
-            -0.5 * (count * np.log(2 * np.pi * b) + (log_squares - 2 * a * log_total + count * a * a) / b) - log_total
+            -0.5
+            * (
+                count * np.log(2 * np.pi * b)
+                + (log_squares - 2 * a * log_total + count * a * a) / b
+            )
+            - log_total
         )
     if family == "gamma":
         return (a - 1) * log_total - total / b - count * (a * np.log(b) + log_gamma(a))
@@ -103,12 +116,16 @@ def _stretched(family: str, parameters: np.ndarray, factor: float) -> np.ndarray
     if family == "gaussian":
         return np.stack([a * factor, b * factor**2], axis=1)
     if family in ("lognormal", "gamma"):
-        return np.stack([a + np.log(factor), b] if family == "lognormal" else [a, b * factor], axis=1)
+        return np.stack(
+            [a + np.log(factor), b] if family == "lognormal" else [a, b * factor], axis=1
+        )
     shift = float(family == "poisson")
     return np.stack([np.maximum((a + shift) * factor, _MIN_MEAN) - shift, b], axis=1)
 
 
-def _student_log_density(family: str, parameters: np.ndarray, degrees: np.ndarray, longest: int) -> np.ndarray:
+def _student_log_density(
+    family: str, parameters: np.ndarray, degrees: np.ndarray, longest: int
+) -> np.ndarray:
     lengths, half = np.arange(1.0, longest + 1), degrees[:, None] / 2
     values, jacobian = (lengths, 0) if family == "gaussian" else (np.log(lengths), np.log(lengths))
     spread = 2 * half * parameters[:, 1:]
@@ -127,7 +144,11 @@ def bounds(family: str, parameters: np.ndarray, sigmas: float) -> tuple[np.ndarr
     elif family == "gamma":  # the cube root of a gamma variable is close to Gaussian
         ends = a * b * np.maximum(1 - 1 / (9 * a) + z / (3 * np.sqrt(a)), 0) ** 3
     elif family == "poisson":  # so is the 2/3 power of a Poisson variable
-        ends = 1 + np.maximum((a + 1 / 6) ** (2 / 3) + z * 2 / 3 * (a + 1 / 6) ** (1 / 6), 0) ** 1.5 - 1 / 3
+        ends = (
+            1
+            + np.maximum((a + 1 / 6) ** (2 / 3) + z * 2 / 3 * (a + 1 / 6) ** (1 / 6), 0) ** 1.5
+            - 1 / 3
+        )
     else:
         ends = np.hstack([np.ones_like(a), a + sigmas * np.sqrt(a * (a - 1))])
     low, high = np.clip(np.rint(ends), 1, MAX_FRAMES).astype(np.int64).T
@@ -159,15 +180,25 @@ class DurationTable:
     def score(self, rows: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """log p(d) of each segment."""
         width = self.log_p.shape[1]
-        tabled = np.where(lengths <= width, self.log_p[rows, np.minimum(lengths, width) - 1], -np.inf)
-        return np.where(self.loops[rows], self.log_leave[rows] + (lengths - 1) * self.log_stay[rows], tabled)
+        tabled = np.where(
+            lengths <= width, self.log_p[rows, np.minimum(lengths, width) - 1], -np.inf
+        )
+        return np.where(
+            self.loops[rows], self.log_leave[rows] + (lengths - 1) * self.log_stay[rows], tabled
+        )
 
     def ragged(self, lanes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For flat storage: log_p padded to whole vectors, a mask of each row's part in use, and the rows' offsets."""
-        log_p = np.pad(self.log_p, ((0, 0), (0, -self.log_p.shape[1] % lanes)), constant_values=-np.inf)
+        log_p = np.pad(
+            self.log_p, ((0, 0), (0, -self.log_p.shape[1] % lanes)), constant_values=-np.inf
+        )
         longest = (np.isfinite(log_p) * np.arange(1, log_p.shape[1] + 1)).max(axis=1)
         widths = np.where(self.loops, 0, -(-longest // lanes) * lanes)
-        return log_p, np.arange(log_p.shape[1]) < widths[:, None], np.append(0, np.cumsum(widths)).astype(np.int32)
+        return (
+            log_p,
+            np.arange(log_p.shape[1]) < widths[:, None],
+            np.append(0, np.cumsum(widths)).astype(np.int32),
+        )
 
 
 @dataclass(frozen=True)
@@ -188,18 +219,24 @@ class Durations:
     monophones: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     monophone_weight: float = 0.0
 
-    def reestimated(self, moments: np.ndarray, variance_floor: float, min_count: float = 1e-3) -> Durations:
+    def reestimated(
+        self, moments: np.ndarray, variance_floor: float, min_count: float = 1e-3
+    ) -> Durations:
         """Leaves without data keep their parameters."""
         parameters = self.parameters.copy()
         seen = moments[:, COUNT] > min_count
         for family, rows in ((self.family, seen & ~self.loops), ("geometric", seen & self.loops)):
             parameters[rows] = estimate(family, moments[rows], variance_floor)
-        return dataclasses.replace(self, parameters=parameters, offsets=np.zeros(0), degrees=np.zeros(0))
+        return dataclasses.replace(
+            self, parameters=parameters, offsets=np.zeros(0), degrees=np.zeros(0)
+        )
 
     def stretched(self, factor: float) -> Durations:
         """For speech that takes `factor` times as long. Pauses stay as they are."""
         speech = (self.tree.phones_of_leaves >= FIRST_SPEECH)[:, None]
-        parameters = np.where(speech, _stretched(self.family, self.parameters, factor), self.parameters)
+        parameters = np.where(
+            speech, _stretched(self.family, self.parameters, factor), self.parameters
+        )
         monophones = (
             np.where(speech, _stretched(self.family, self.monophones, factor), self.monophones)
             if len(self.monophones)
@@ -216,9 +253,13 @@ class Durations:
     def as_geometric(self) -> Durations:
         """Self-loops with the same means."""
         mean = np.maximum(self.mean_and_deviation()[0], _MIN_MEAN)
-        return Durations("geometric", self.tree, np.stack([mean, 0 * mean], axis=1), np.ones_like(self.loops))
+        return Durations(
+            "geometric", self.tree, np.stack([mean, 0 * mean], axis=1), np.ones_like(self.loops)
+        )
 
-    def table(self, sigmas: float, *, normalize: bool = False, longest: np.ndarray | None = None) -> DurationTable:
+    def table(
+        self, sigmas: float, *, normalize: bool = False, longest: np.ndarray | None = None
+    ) -> DurationTable:
         """Durations within ±sigmas, or from one frame to `longest` where that is given."""
         tabled = self.parameters[~self.loops]
         low, high = bounds(self.family, tabled, sigmas)
@@ -238,17 +279,27 @@ class Durations:
         """log p(d) of the tabled leaves, and the log probabilities of staying and leaving of all."""
         tabled, mean = ~self.loops, np.where(self.loops, self.parameters[:, 0], 2.0)
         if self.degrees.any():
-            density = _student_log_density(self.family, self.parameters[tabled], self.degrees[tabled], longest)
+            density = _student_log_density(
+                self.family, self.parameters[tabled], self.degrees[tabled], longest
+            )
         else:
             density = log_density(self.family, self.parameters[tabled], longest)
         offsets = self.offsets if len(self.offsets) else np.zeros(len(mean))
         own = [density + offsets[tabled, None], np.log1p(-1 / mean), offsets - np.log(mean)]
         if not self.monophone_weight or not len(self.monophones):
             return own
-        plain = Durations(self.family, self.tree, self.monophones, self.loops)._log_probabilities(longest)
-        return [each + self.monophone_weight * (other - each) for each, other in zip(own, plain, strict=True)]
+        plain = Durations(self.family, self.tree, self.monophones, self.loops)._log_probabilities(
+            longest
+        )
+        return [
+            each + self.monophone_weight * (other - each)
+            for each, other in zip(own, plain, strict=True)
+        ]
 
     def wide_table(self, sigmas: float) -> DurationTable:
         """For training and alignment. A Gaussian cut at ±2σ keeps 77% of its variance, so σ would shrink each pass."""
         mean, deviation = self.mean_and_deviation()
-        return self.table(sigmas, longest=np.minimum(np.ceil(mean + sigmas * deviation), MAX_FRAMES).astype(np.int64))
+        return self.table(
+            sigmas,
+            longest=np.minimum(np.ceil(mean + sigmas * deviation), MAX_FRAMES).astype(np.int64),
+        )

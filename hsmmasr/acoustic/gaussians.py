@@ -66,12 +66,18 @@ def make_bank(streams: Sequence[FeatureStream]) -> Bank:
 def _lay_out(mixtures: Mixtures, parameters: np.ndarray) -> None:
     """parameters: (components, 1 + 2·dimension)."""
     for rows in row_blocks(len(parameters)):
-        block, variances, half = parameters[rows], mixtures.variances[rows], mixtures.degrees[rows] / 2
+        block, variances, half = (
+            parameters[rows],
+            mixtures.variances[rows],
+            mixtures.degrees[rows] / 2,
+        )
         scale = (2 * variances) ** -0.5
         block[:, 0] = mixtures.log_weights[rows] - 0.5 * np.log(2 * np.pi * variances).sum(axis=1)
         if len(half):
             scale = scale / np.sqrt(half)[:, None]
-            block[:, 0] += variances.shape[1] * (log_gamma(half + 0.5) - log_gamma(half) - 0.5 * np.log(half))
+            block[:, 0] += variances.shape[1] * (
+                log_gamma(half + 0.5) - log_gamma(half) - 0.5 * np.log(half)
+            )
         block[:, 1::2], block[:, 2::2] = scale, -mixtures.means[rows] * scale
 
 
@@ -85,21 +91,33 @@ def fill_tile(features: np.ndarray, first: int, end: int, tile: np.ndarray) -> N
 
 
 @subroutine
-def component_scores(bank: Bank, index: int, component: int, tile: np.ndarray, zero: simd.Vector) -> simd.Vector:
+def component_scores(
+    bank: Bank, index: int, component: int, tile: np.ndarray, zero: simd.Vector
+) -> simd.Vector:
     """log w·N(x) of one component of a density, for every frame of a tile. `zero` sets the vectors' size."""
     density, parameters, frames = bank.densities[index], bank.parameters, tile.shape[1]
     start, dimension = np.int64(density["start"]), np.int64(density["dimension"])
-    at, exponent = density["offset"] + component * (1 + 2 * dimension), bank.exponents[density["first"] + component]
+    at, exponent = (
+        density["offset"] + component * (1 + 2 * dimension),
+        bank.exponents[density["first"] + component],
+    )
     if exponent > 0:
         product = zero + 1
         for d in range(dimension):
-            z = simd.load(tile, (start + d) * frames, zero) * parameters[at + 1 + 2 * d] + parameters[at + 2 + 2 * d]
+            z = (
+                simd.load(tile, (start + d) * frames, zero) * parameters[at + 1 + 2 * d]
+                + parameters[at + 2 + 2 * d]
+            )
             product = simd.minimum(product + product * (z * z), 1e30)
         return parameters[at] - simd.log(product) * exponent
     even = odd = zero
     for d in range(0, dimension - 1, 2):
-        even = even + _squared(parameters, at + 1 + 2 * d, simd.load(tile, (start + d) * frames, zero))
-        odd = odd + _squared(parameters, at + 3 + 2 * d, simd.load(tile, (start + d + 1) * frames, zero))
+        even = even + _squared(
+            parameters, at + 1 + 2 * d, simd.load(tile, (start + d) * frames, zero)
+        )
+        odd = odd + _squared(
+            parameters, at + 3 + 2 * d, simd.load(tile, (start + d + 1) * frames, zero)
+        )
     if dimension % 2:
         last = simd.load(tile, (start + dimension - 1) * frames, zero)
         even = even + _squared(parameters, at + 2 * dimension - 1, last)
@@ -168,13 +186,20 @@ class Scorer:
     """Scores of a fixed set of senones. A senone is a row of densities, one for each stream."""
 
     def __init__(self, streams: Sequence[FeatureStream], bank: Bank, senones: np.ndarray) -> None:
-        self._bank, self._streams = bank, np.cumsum([0, *(len(each.mixtures.sizes) for each in streams)])
-        self._senones = np.vstack([senones, len(bank.densities) + np.arange(len(streams))]).astype(np.int32)
+        self._bank, self._streams = (
+            bank,
+            np.cumsum([0, *(len(each.mixtures.sizes) for each in streams)]),
+        )
+        self._senones = np.vstack([senones, len(bank.densities) + np.arange(len(streams))]).astype(
+            np.int32
+        )
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         """(frames, columns) -> (frames, senones + 1) float32. The last column is the best that any senone could do."""
         tile = simd.aligned_empty(features.shape[1], DENSE_FRAMES)
-        scratch = simd.aligned_empty(len(self._bank.densities) + len(self._streams) + 16, DENSE_FRAMES)
+        scratch = simd.aligned_empty(
+            len(self._bank.densities) + len(self._streams) + 16, DENSE_FRAMES
+        )
         scores = np.empty((len(features), len(self._senones)), np.float32)
         features = np.ascontiguousarray(features, np.float32)
         _score_dense(features, self._bank, self._streams, self._senones, tile, scratch, scores)

@@ -15,7 +15,10 @@ def generate_contour(model: AcousticModel, senones: np.ndarray) -> np.ndarray:
     """senones: (frames, streams). Returns normalised log F0, NaN in the states that are more often unvoiced."""
     streams = [index for index, stream in enumerate(model.streams) if stream.gate != NO_GATE]
     leaves = senones[:, streams] - model.first_densities[streams]
-    moments = [_collapsed(model.streams[index].mixtures)[:, leaves[:, k]] for k, index in enumerate(streams)]
+    moments = [
+        _collapsed(model.streams[index].mixtures)[:, leaves[:, k]]
+        for k, index in enumerate(streams)
+    ]
     means, variances = np.stack(moments, axis=2)
     voiced = model.streams[streams[0]].mixtures.log_absent[leaves[:, 0]] < np.log(0.5)
     return np.where(voiced, most_likely_trajectory(means, variances, voiced), np.nan)
@@ -30,7 +33,9 @@ def _collapsed(mixtures: Mixtures) -> np.ndarray:
     return np.stack([mean, mixtures.sum_by_leaf(weights * spread)])
 
 
-def most_likely_trajectory(means: np.ndarray, variances: np.ndarray, voiced: np.ndarray) -> np.ndarray:
+def most_likely_trajectory(
+    means: np.ndarray, variances: np.ndarray, voiced: np.ndarray
+) -> np.ndarray:
     """Solve Wᵀ Σ⁻¹ W c = Wᵀ Σ⁻¹ μ, where W applies the windows. means and variances: (frames, windows).
 
     Deltas count only between voiced neighbours, as in analysis, so each voiced stretch stands alone.
@@ -57,5 +62,7 @@ def _solve_banded(band: list[list[float]], right: list[float]) -> np.ndarray:
                 band[t + k][j - k] -= factor * band[t][j]
     solution = [0.0] * (size + 2)
     for t in reversed(range(size)):
-        solution[t] = (right[t] - band[t][1] * solution[t + 1] - band[t][2] * solution[t + 2]) / band[t][0]
+        solution[t] = (
+            right[t] - band[t][1] * solution[t + 1] - band[t][2] * solution[t + 2]
+        ) / band[t][0]
     return np.array(solution[:size])

@@ -29,10 +29,16 @@ _LANES = 16
 Factors = Sequence[Factor]
 
 
-def layer_sizes(dimension: int, width: int, blocks: int, classes: int) -> list[tuple[int, int, int]]:
+def layer_sizes(
+    dimension: int, width: int, blocks: int, classes: int
+) -> list[tuple[int, int, int]]:
     """Each layer's steps, inputs and outputs. Outputs are rounded up to what `matmul` needs."""
     width, classes = rounded_up(width), rounded_up(classes)
-    return [(3, dimension, width), *[(2, width, 2 * width), (2, 2 * width, width)] * blocks, (1, width, classes)]
+    return [
+        (3, dimension, width),
+        *[(2, width, 2 * width), (2, 2 * width, width)] * blocks,
+        (1, width, classes),
+    ]
 
 
 def reach(layers: Sequence[np.ndarray]) -> int:
@@ -65,7 +71,9 @@ class TimeDelayNetwork:
 
         Its edge frames stand in for what lies beyond.
         """
-        rows = np.clip(np.arange(first - self.margin, end + self.margin, every), 0, len(features) - 1)
+        rows = np.clip(
+            np.arange(first - self.margin, end + self.margin, every), 0, len(features) - 1
+        )
         inputs = network_inputs(features[rows], len(self.layers[0]) // 3)
         factors = self._rough_factors if rough else None
         return Pass(self.layers, inputs, STEP_FRAMES // every, factors).outputs[:, : self.classes]
@@ -77,7 +85,10 @@ class TimeDelayNetwork:
 
     @shared_property
     def _rough_factors(self) -> list[Factors]:
-        return [step_factors(layer, steps) for layer, steps in zip(self.layers, steps_of(self.layers), strict=True)]
+        return [
+            step_factors(layer, steps)
+            for layer, steps in zip(self.layers, steps_of(self.layers), strict=True)
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         """A cluster's worker may have another processor."""
@@ -88,7 +99,11 @@ class Pass:
     """One run forwards, and what it must remember to go back. With `factors`, of `step_factors`, it may be rough."""
 
     def __init__(
-        self, layers: Sequence[np.ndarray], inputs: np.ndarray, spacing: int, factors: Sequence[Factors] | None = None
+        self,
+        layers: Sequence[np.ndarray],
+        inputs: np.ndarray,
+        spacing: int,
+        factors: Sequence[Factors] | None = None,
     ) -> None:
         self._layers, self._spacing, self._factors = layers, spacing, factors
         self._inputs: list[np.ndarray] = []
@@ -99,7 +114,9 @@ class Pass:
             values = self._convolve(np.maximum(hidden, 0, out=hidden), values[spacing:-spacing])
         self.outputs = self._convolve(self._normalized(values))
 
-    def gradients(self, errors: np.ndarray, transposed: Sequence[Factors], out: Sequence[np.ndarray]) -> None:
+    def gradients(
+        self, errors: np.ndarray, transposed: Sequence[Factors], out: Sequence[np.ndarray]
+    ) -> None:
         """From a loss's gradient by the outputs to that by each layer. `transposed` are of `step_factors`."""
         layer, spacing = len(self._layers) - 1, self._spacing
         errors = self._back(layer, errors, transposed, out)
@@ -122,7 +139,11 @@ class Pass:
     def _convolve(self, inputs: np.ndarray, residual: np.ndarray | None = None) -> np.ndarray:
         layer, size = self._layers[len(self._inputs)], inputs.shape[1]
         steps = (len(layer) - 1) // size
-        factors = self._factors[len(self._inputs)] if self._factors else list(layer[:-1].reshape(steps, size, -1))
+        factors = (
+            self._factors[len(self._inputs)]
+            if self._factors
+            else list(layer[:-1].reshape(steps, size, -1))
+        )
         self._inputs.append(inputs)
         result = simd.aligned_empty(len(inputs) - (steps - 1) * self._spacing, layer.shape[1])
         if residual is None:
@@ -134,7 +155,11 @@ class Pass:
         return result
 
     def _back(
-        self, layer: int, errors: np.ndarray, transposed: Sequence[Factors], out: Sequence[np.ndarray]
+        self,
+        layer: int,
+        errors: np.ndarray,
+        transposed: Sequence[Factors],
+        out: Sequence[np.ndarray],
     ) -> np.ndarray:
         """Write a layer's gradient, and return that of its inputs."""
         inputs, size = self._inputs[layer], self._inputs[layer].shape[1]
@@ -151,7 +176,10 @@ class Pass:
 
 def step_factors(layer: np.ndarray, steps: int, *, transposed: bool = False) -> Factors:
     """Each step's weights, (inputs, outputs) or transposed, as the processor multiplies them fastest."""
-    return [rough_factor(each.T if transposed else each) for each in layer[:-1].reshape(steps, -1, layer.shape[1])]
+    return [
+        rough_factor(each.T if transposed else each)
+        for each in layer[:-1].reshape(steps, -1, layer.shape[1])
+    ]
 
 
 @kernel
@@ -185,4 +213,8 @@ def _normalize_back(errors: np.ndarray, normalized: np.ndarray, scales: np.ndarr
 def _rectify_back(errors: np.ndarray, rectified: np.ndarray) -> None:
     """errors = 0 wherever `rectified`, of the same shape, is."""
     for at in range(0, errors.size, _LANES):
-        simd.store(errors, at, simd.where(simd.load(rectified, at, _LANES) > 0, simd.load(errors, at, _LANES), 0))
+        simd.store(
+            errors,
+            at,
+            simd.where(simd.load(rectified, at, _LANES) > 0, simd.load(errors, at, _LANES), 0),
+        )

@@ -39,10 +39,14 @@ class ModelScorer:
             self._states = np.minimum(self._states, np.uint32(self._network.classes - 1))
         self._every = STEP_FRAMES if coarse else 1
         densities = acoustic.bank.densities.copy()
-        densities["weight"][(densities["gate"] == NO_GATE) | (settings.replaces == "all")] *= 1 - self._share
+        densities["weight"][(densities["gate"] == NO_GATE) | (settings.replaces == "all")] *= (
+            1 - self._share
+        )
         self._gaussians = None
         if self._share < 1 or densities["weight"].any():
-            self._gaussians = Scorer(acoustic.streams, acoustic.bank._replace(densities=densities), senones)
+            self._gaussians = Scorer(
+                acoustic.streams, acoustic.bank._replace(densities=densities), senones
+            )
 
     @property
     def columns(self) -> int:
@@ -64,7 +68,9 @@ class ModelScorer:
 
     def blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:
         size = _NETWORK_FRAMES if self._network else BLOCK_FRAMES
-        size = size if self._every == 1 else self._every * (size // 2 - 1)  # to fill the Gaussians' tiles
+        size = (
+            size if self._every == 1 else self._every * (size // 2 - 1)
+        )  # to fill the Gaussians' tiles
         for first in range(0, len(features), size):
             yield self.block(features, first, min(first + size, len(features)))
 
@@ -87,7 +93,9 @@ class ModelScorer:
 
 
 @kernel
-def _add_columns(outputs: np.ndarray, columns: np.ndarray, weight: np.float32, scores: np.ndarray) -> None:
+def _add_columns(
+    outputs: np.ndarray, columns: np.ndarray, weight: np.float32, scores: np.ndarray
+) -> None:
     """scores[t, k] += weight · outputs[t, columns[k]]."""
     for t in range(len(scores)):
         source, target = outputs[t], scores[t]

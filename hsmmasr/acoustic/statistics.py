@@ -16,17 +16,30 @@ OCCUPANCY = np.dtype([("frame", np.int32), ("node", np.int32), ("weight", np.flo
 POSTERIOR_FLOOR = 1e-3
 
 
-def split_statistics(statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def split_statistics(
+    statistics: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Views of the count, the sums, the sums of squares and the count of absent frames."""
     middle = statistics.shape[-1] // 2
-    return statistics[..., 0], statistics[..., 1:middle], statistics[..., middle:-1], statistics[..., -1]
+    return (
+        statistics[..., 0],
+        statistics[..., 1:middle],
+        statistics[..., middle:-1],
+        statistics[..., -1],
+    )
 
 
 def sum_rows(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     """result[r] = Σ of values[k] where rows[k] = r."""
     result = np.zeros((count, *values.shape[1:]))
     flat = np.ascontiguousarray(values, np.float64).reshape(len(values), result[:1].size)
-    add_rows(flat, np.arange(len(rows)), np.ones(len(rows)), rows.astype(np.int64), result.reshape(count, -1))
+    add_rows(
+        flat,
+        np.arange(len(rows)),
+        np.ones(len(rows)),
+        rows.astype(np.int64),
+        result.reshape(count, -1),
+    )
     return result
 
 
@@ -46,7 +59,11 @@ def single_statistics(
 
 @kernel
 def add_rows(
-    values: np.ndarray, sources: np.ndarray, weights: np.ndarray, targets: np.ndarray, sums: np.ndarray
+    values: np.ndarray,
+    sources: np.ndarray,
+    weights: np.ndarray,
+    targets: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
     """sums[targets[k]] += weights[k] · values[sources[k]], for two matrices with the same number of columns."""
     for k in range(len(sources)):
@@ -74,7 +91,9 @@ def add_frames(
         for d in range(0, whole, 4):
             x = simd.to_double(simd.load(frame, start + d, 4))
             simd.store(row, 1 + d, simd.load(row, 1 + d, 4) + x * weight)
-            simd.store(row, 1 + dimension + d, simd.load(row, 1 + dimension + d, 4) + x * weight * x)
+            simd.store(
+                row, 1 + dimension + d, simd.load(row, 1 + dimension + d, 4) + x * weight * x
+            )
         for d in range(whole, dimension):
             value = np.float64(frame[start + d])
             row[1 + d] += weight * value

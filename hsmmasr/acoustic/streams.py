@@ -31,9 +31,17 @@ class Mixtures:
     degrees: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def single(cls, means: np.ndarray, variances: np.ndarray, log_absent: np.ndarray | float = LOG_ZERO) -> Mixtures:
+    def single(
+        cls, means: np.ndarray, variances: np.ndarray, log_absent: np.ndarray | float = LOG_ZERO
+    ) -> Mixtures:
         absent = np.zeros(len(means)) + log_absent
-        return cls(np.arange(len(means) + 1), np.log(-np.expm1(np.minimum(absent, -1e-9))), means, variances, absent)
+        return cls(
+            np.arange(len(means) + 1),
+            np.log(-np.expm1(np.minimum(absent, -1e-9))),
+            means,
+            variances,
+            absent,
+        )
 
     @property
     def sizes(self) -> np.ndarray:

@@ -28,7 +28,10 @@ class Forest:
         """Monophones: leaf number phone * states + state."""
         roots = -1 - np.arange(phones * states, dtype=np.int32).reshape(phones, states)
         return cls(
-            roots, np.zeros(0, np.int32), np.zeros((0, question_width(phones)), bool), np.zeros((0, 2), np.int32)
+            roots,
+            np.zeros(0, np.int32),
+            np.zeros((0, question_width(phones)), bool),
+            np.zeros((0, 2), np.int32),
         )
 
     @property

@@ -32,13 +32,24 @@ def frame_targets(
 
 
 @kernel
-def _add_targets(records: np.ndarray, means: np.ndarray, variances: np.ndarray, targets: np.ndarray) -> None:
+def _add_targets(
+    records: np.ndarray, means: np.ndarray, variances: np.ndarray, targets: np.ndarray
+) -> None:
     """targets[frame] += γ·[1, 1/σ², μ/σ²] of each record's component. means, variances: (components, dimension)."""
     size = means.shape[1]
     for k in range(len(records)):
-        row, component, weight = targets[records[k]["frame"]], records[k]["node"], np.float64(records[k]["weight"])
+        row, component, weight = (
+            targets[records[k]["frame"]],
+            records[k]["node"],
+            np.float64(records[k]["weight"]),
+        )
         row[0] += weight
-        precisions, pulls, mean, variance = row[1:], row[1 + size :], means[component], variances[component]
+        precisions, pulls, mean, variance = (
+            row[1:],
+            row[1 + size :],
+            means[component],
+            variances[component],
+        )
         for d in range(size):
             precision = weight / variance[d]
             precisions[d] += precision
@@ -52,16 +63,26 @@ def transform_statistics(unadapted: np.ndarray, targets: np.ndarray) -> np.ndarr
     extended = np.ones((size + 1, len(used)), np.float32)
     extended[:-1], targets = unadapted[used, :size].T, targets[used].astype(np.float32)
     first, second = np.triu_indices(size + 1)
-    upper, products = np.zeros((len(first), size)), np.empty((len(first), _BLOCK_FRAMES), np.float32)
+    upper, products = (
+        np.zeros((len(first), size)),
+        np.empty((len(first), _BLOCK_FRAMES), np.float32),
+    )
     for start in range(0, len(used), _BLOCK_FRAMES):
         block, row = extended[:, start : start + _BLOCK_FRAMES], 0
         for i in range(size + 1):
-            np.multiply(block[i:], block[i], out=products[row : row + size + 1 - i, : block.shape[1]])
+            np.multiply(
+                block[i:], block[i], out=products[row : row + size + 1 - i, : block.shape[1]]
+            )
             row += size + 1 - i
-        upper += products[:, : block.shape[1]] @ targets[start : start + _BLOCK_FRAMES, 1 : 1 + size]
+        upper += (
+            products[:, : block.shape[1]] @ targets[start : start + _BLOCK_FRAMES, 1 : 1 + size]
+        )
     statistics = np.empty((size, size + 3, size + 1))
     statistics[:, first, second] = statistics[:, second, first] = upper.T
-    statistics[:, -2], statistics[:, -1] = (extended @ targets[:, 1 + size :]).T, targets[:, 0].sum(dtype=np.float64)
+    statistics[:, -2], statistics[:, -1] = (
+        (extended @ targets[:, 1 + size :]).T,
+        targets[:, 0].sum(dtype=np.float64),
+    )
     return statistics
 
 
@@ -96,7 +117,14 @@ def estimate_transform(statistics: np.ndarray) -> np.ndarray:
     transform, inverse = np.eye(size, size + 1), np.eye(size)
     inverses = np.linalg.inv(statistics[:, :-2] + 1e-8 * np.eye(size + 1))
     free = (inverses @ statistics[:, -2, :, None])[..., 0]
-    _sweep_rows(inverses, np.ascontiguousarray(free), statistics[0, -1, 0], transform, inverse, np.empty((3, size + 1)))
+    _sweep_rows(
+        inverses,
+        np.ascontiguousarray(free),
+        statistics[0, -1, 0],
+        transform,
+        inverse,
+        np.empty((3, size + 1)),
+    )
     return transform
 
 

@@ -30,14 +30,19 @@ class Supervision:
     def occupancies(self, *, pauses: bool = False) -> np.ndarray:
         """Records whose `node` is a row of `senones`. Fillers are left out."""
         labels = np.repeat(self.states.labels, self.states.ends - self.states.starts)
-        frames = np.flatnonzero((labels["phone"] >= FIRST_SPEECH) | (pauses & (labels["phone"] == 0)))
+        frames = np.flatnonzero(
+            (labels["phone"] >= FIRST_SPEECH) | (pauses & (labels["phone"] == 0))
+        )
         records = np.ones(len(frames), OCCUPANCY)
         records["frame"], records["node"] = frames, labels["senone"][frames]
         return records
 
 
 def speaker_transform(
-    model: AcousticModel, supervisions: Sequence[Supervision], prior: np.ndarray, start: np.ndarray | None = None
+    model: AcousticModel,
+    supervisions: Sequence[Supervision],
+    prior: np.ndarray,
+    start: np.ndarray | None = None,
 ) -> np.ndarray:
     """fMLLR. Components' shares depend on the transform, so the two are estimated in turn."""
     transform = np.eye(len(prior), len(prior) + 1) if start is None else start
@@ -52,7 +57,9 @@ def speaker_transform(
     return transform
 
 
-def with_map_means(model: AcousticModel, supervisions: Sequence[Supervision], prior_frames: float) -> AcousticModel:
+def with_map_means(
+    model: AcousticModel, supervisions: Sequence[Supervision], prior_frames: float
+) -> AcousticModel:
     """Each mean moves towards the frames that it was given, as (prior_frames·μ + Σγx) / (prior_frames + Σγ)."""
     streams = []
     for index, stream in enumerate(model.streams):
@@ -62,5 +69,7 @@ def with_map_means(model: AcousticModel, supervisions: Sequence[Supervision], pr
             mixture_shares(model, index, *inputs).add_to(statistics)
         count, total, _, _ = split_statistics(statistics)
         means = (prior_frames * stream.mixtures.means + total) / (prior_frames + count[:, None])
-        streams.append(dataclasses.replace(stream, mixtures=dataclasses.replace(stream.mixtures, means=means)))
+        streams.append(
+            dataclasses.replace(stream, mixtures=dataclasses.replace(stream.mixtures, means=means))
+        )
     return dataclasses.replace(model, streams=tuple(streams))

@@ -42,7 +42,8 @@ _SIGNALLED = 128
 
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="hsmmasr", description="Train and run speech recognizers built on hidden semi-Markov models."
+        prog="hsmmasr",
+        description="Train and run speech recognizers built on hidden semi-Markov models.",
     )
     parser.add_argument("--version", action="version", version=f"hsmmasr {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -50,12 +51,20 @@ def make_parser() -> argparse.ArgumentParser:
         module = import_module("." + name.replace("-", "_"), __name__)
         summary = module.__doc__ or ""
         # Abbreviated flags would stop working whenever a later release added a similar one.
-        command = commands.add_parser(name, help=summary.splitlines()[0], description=summary, allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=summary.splitlines()[0], description=summary, allow_abbrev=False
+        )
         module.add_arguments(command)
         add_selection(command, name)
-        command.add_argument("--encoding", metavar="NAME", help="of text files that are not Unicode, such as cp1251")
-        command.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
-        command.add_argument("-v", "--verbose", action="store_true", help="print details, and tracebacks of faults")
+        command.add_argument(
+            "--encoding", metavar="NAME", help="of text files that are not Unicode, such as cp1251"
+        )
+        command.add_argument(
+            "-q", "--quiet", action="store_true", help="print only warnings and errors"
+        )
+        command.add_argument(
+            "-v", "--verbose", action="store_true", help="print details, and tracebacks of faults"
+        )
         command.set_defaults(run=module.run)
     return parser
 
@@ -71,7 +80,9 @@ def _stopping_in_order() -> Iterator[list[int]]:
         if len(received) == 1 or number == signal.SIGTERM:
             raise KeyboardInterrupt
 
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    numbers = [
+        getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+    ]
     # Under `nohup` a signal is ignored, and stays so. Only the main thread may handle signals.
     numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
     if threading.current_thread() is not threading.main_thread():
@@ -98,7 +109,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     from ..runtime.progress import log
     from .console import reporting
 
-    with reporting(quiet=arguments.quiet, verbose=arguments.verbose), _stopping_in_order() as signals:
+    with (
+        reporting(quiet=arguments.quiet, verbose=arguments.verbose),
+        _stopping_in_order() as signals,
+    ):
         try:
             expand_wildcards(arguments)
             with assumed_encoding(arguments.encoding):
@@ -121,6 +135,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.verbose:
                 raise
             log.error(
-                "internal fault, %s: %s. Please report it, with the output of --verbose.", type(error).__name__, error
+                "internal fault, %s: %s. Please report it, with the output of --verbose.",
+                type(error).__name__,
+                error,
             )
     return NOTHING_DONE

@@ -14,8 +14,12 @@ from . import files, options
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path, metavar="CORPUS", help="recordings of the one speaker")
     options.add_model(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL", help="the model file to write")
-    parser.add_argument("--graph", type=Path, help="to recognize with (default: the model's own language)")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="MODEL", help="the model file to write"
+    )
+    parser.add_argument(
+        "--graph", type=Path, help="to recognize with (default: the model's own language)"
+    )
     options.add_language_code(parser)
     options.add_jobs(parser, cluster=False)
 
@@ -26,8 +30,15 @@ def run(arguments: Namespace) -> int:
 
     files.claim_apart_from(arguments, arguments.output, arguments.corpus)
     corpus = read_corpus(arguments.corpus, tiers=arguments.tier, channel=arguments.channel)
-    model = adapt(arguments.model, corpus, arguments.graph, language=arguments.language, jobs=arguments.jobs)
+    model = adapt(
+        arguments.model, corpus, arguments.graph, language=arguments.language, jobs=arguments.jobs
+    )
     save_model(model, arguments.output)
     minutes, stretch = model.training["adapted_minutes"], model.training["stretch"]
-    log.info("Wrote %s, adapted on %.1f minutes; durations are scaled by %.2f", arguments.output, minutes, stretch)
+    log.info(
+        "Wrote %s, adapted on %.1f minutes; durations are scaled by %.2f",
+        arguments.output,
+        minutes,
+        stretch,
+    )
     return options.exit_status(1, len(model.skipped))

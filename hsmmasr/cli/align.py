@@ -23,22 +23,47 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path, metavar="CORPUS", help="a corpus, or one audio file")
     parser.add_argument(
-        "text", type=Path, nargs="?", metavar="TEXT", help="that file's transcript (default: beside it)"
+        "text",
+        type=Path,
+        nargs="?",
+        metavar="TEXT",
+        help="that file's transcript (default: beside it)",
     )
     options.add_model(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="or one recording's file (default: here)"
+        "-o",
+        "--output",
+        type=Path,
+        default=Path(),
+        metavar="FOLDER",
+        help="or one recording's file (default: here)",
     )
     parser.add_argument(
-        "--format", type=form_named, choices=list(SUFFIXES), action="append", help="default: textgrid; repeatable"
+        "--format",
+        type=form_named,
+        choices=list(SUFFIXES),
+        action="append",
+        help="default: textgrid; repeatable",
     )
-    parser.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
-    parser.add_argument("--strict", action="store_true", help="trust the text: no missing words, no unexpected speech")
     parser.add_argument(
-        "--refine", action=BooleanOptionalAction, help="place boundaries in a finer pass (default: the model's way)"
+        "--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's"
     )
-    parser.add_argument("--ipa", action="store_true", help="write English phones in IPA, not ARPAbet")
-    parser.add_argument("--plot", action="store_true", help="draw each spectrogram with its tiers, up to a minute")
+    parser.add_argument(
+        "--strict",
+        action="store_true",
+        help="trust the text: no missing words, no unexpected speech",
+    )
+    parser.add_argument(
+        "--refine",
+        action=BooleanOptionalAction,
+        help="place boundaries in a finer pass (default: the model's way)",
+    )
+    parser.add_argument(
+        "--ipa", action="store_true", help="write English phones in IPA, not ARPAbet"
+    )
+    parser.add_argument(
+        "--plot", action="store_true", help="draw each spectrogram with its tiers, up to a minute"
+    )
     options.add_language_code(parser)
     options.add_jobs(parser)
 
@@ -55,15 +80,24 @@ def run(arguments: Namespace) -> int:
 
     outputs = files.outputs_of(arguments)
     utterances = outputs.read(
-        lambda: read_corpus_or_recording(arguments.corpus, arguments.text, options.selection_of(arguments))
+        lambda: read_corpus_or_recording(
+            arguments.corpus, arguments.text, options.selection_of(arguments)
+        )
     )
-    writer = AlignmentWriter(outputs, utterances, arguments.output, arguments.format or [], arguments.clock)
+    writer = AlignmentWriter(
+        outputs, utterances, arguments.output, arguments.format or [], arguments.clock
+    )
     table = outputs.claim(writer.folder / "confidence.csv") if len(utterances) > 1 else None
     pictures = {}
     if arguments.plot:
-        pictures = {each.id: outputs.claim(inside(writer.folder, each.id, ".png")) for each in utterances}
+        pictures = {
+            each.id: outputs.claim(inside(writer.folder, each.id, ".png")) for each in utterances
+        }
 
-    given = {name: getattr(arguments, name) for name in ("lexicon", "strict", "language", "ipa", "refine")}
+    given = {
+        name: getattr(arguments, name)
+        for name in ("lexicon", "strict", "language", "ipa", "refine")
+    }
     aligner = Aligner(arguments.model, **given)
     all_outcomes = aligner.align_all(utterances, jobs=options.workers_of(arguments))
     report_file = log.info if len(writer.groups) == 1 else log.debug
@@ -80,7 +114,10 @@ def run(arguments: Namespace) -> int:
                         plot(outcome, utterance, path=pictures[utterance.id])
             except HsmmasrError as error:
                 outcomes = [Failure(utterance.id, str(error)) for utterance in members]
-            rows += [_row(utterance, outcome, group) for utterance, outcome in zip(members, outcomes, strict=True)]
+            rows += [
+                _row(utterance, outcome, group)
+                for utterance, outcome in zip(members, outcomes, strict=True)
+            ]
     finally:  # A run that is stopped lists what it has done.
         if table and any("failure" not in row for row in rows):
             write(table, format_csv(sorted(rows, key=lambda row: row["confidence"])))
@@ -88,9 +125,18 @@ def run(arguments: Namespace) -> int:
     failed = sum("failure" in row for row in rows)
     noun = "recordings" if len(writer.groups) == len(rows) else "utterances"
     if len(utterances) > max(failed, 1):
-        log.info("Aligned %d of %d %s into %s", len(utterances) - failed, len(utterances), noun, writer.folder)
+        log.info(
+            "Aligned %d of %d %s into %s",
+            len(utterances) - failed,
+            len(utterances),
+            noun,
+            writer.folder,
+        )
     if marked := [row["marks"] for row in rows if row.get("marks")]:
-        log.info("Marked: %s", marked[0] if len(rows) == 1 else f"spans of {len(marked)} {noun}, in confidence.csv")
+        log.info(
+            "Marked: %s",
+            marked[0] if len(rows) == 1 else f"spans of {len(marked)} {noun}, in confidence.csv",
+        )
     return options.exit_status(len(utterances) - failed, failed)
 
 
@@ -111,7 +157,9 @@ def _row(utterance: Utterance, outcome: Alignment | Failure, group: Group) -> di
 def _figures(alignment: Alignment, offset: float) -> dict[str, Any]:
     from ..runtime.progress import some
 
-    marks = some([f"{each.mark} {each.text} at {offset + each.start:.2f}" for each in alignment.marked])
+    marks = some(
+        [f"{each.mark} {each.text} at {offset + each.start:.2f}" for each in alignment.marked]
+    )
     return {
         "confidence": alignment.confidence,
         "seconds": round(alignment.seconds, 2),

@@ -12,11 +12,24 @@ _WORST_FILES = 5
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("reference", type=Path, metavar="REFERENCE", help="a corrected TextGrid, or a folder of them")
-    parser.add_argument("aligned", type=Path, metavar="ALIGNED", help="what `align` wrote, as TextGrid or JSON")
-    parser.add_argument("--word-tier", metavar="NAME", help="the reference's tier of words (default: by its name)")
-    parser.add_argument("--phone-tier", metavar="NAME", help="the reference's tier of phones (default: by its name)")
-    parser.add_argument("--json", action="store_true", help="print one JSON object, with the mean of every file")
+    parser.add_argument(
+        "reference",
+        type=Path,
+        metavar="REFERENCE",
+        help="a corrected TextGrid, or a folder of them",
+    )
+    parser.add_argument(
+        "aligned", type=Path, metavar="ALIGNED", help="what `align` wrote, as TextGrid or JSON"
+    )
+    parser.add_argument(
+        "--word-tier", metavar="NAME", help="the reference's tier of words (default: by its name)"
+    )
+    parser.add_argument(
+        "--phone-tier", metavar="NAME", help="the reference's tier of phones (default: by its name)"
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON object, with the mean of every file"
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -32,5 +45,8 @@ def run(arguments: Namespace) -> int:
     print(format_columns([{"tier": kind} | figures for kind, figures in report.items()]))
     for kind, means in files.items():
         if len(means) > 1:
-            print(f"Worst {kind}:", ", ".join(f"{name} ({mean:g} ms)" for name, mean in means[:_WORST_FILES]))
+            print(
+                f"Worst {kind}:",
+                ", ".join(f"{name} ({mean:g} ms)" for name, mean in means[:_WORST_FILES]),
+            )
     return options.ALL_DONE

@@ -39,7 +39,10 @@ class _Bars:
         columns = *Progress.get_default_columns(), MofNCompleteColumn()
         # Results for a terminal must pass above the bar; those for a file or a pipe must stay on standard output.
         self._display = Progress(
-            *columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=sys.stdout.isatty()
+            *columns,
+            console=Console(stderr=True, soft_wrap=True),
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
         )
 
     def __call__(self, items: Iterable[Any], description: str, total: int) -> Iterator[Any]:

@@ -11,7 +11,9 @@ SAMPLE = Path(__file__).parent.parent / "sample"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, metavar="MODEL", help="keep the model in this file")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="MODEL", help="keep the model in this file"
+    )
     options.add_jobs(parser, cluster=False)
 
 
@@ -31,6 +33,8 @@ def run(arguments: Namespace) -> int:
     for outcome in outcomes:
         heard = outcome.text if isinstance(outcome, Result) else outcome.message
         print(f"{outcome.id}\n  spoken: {spoken[outcome.id]}\n  heard:  {heard}")
-    print(f"\nTrained on {model.training['minutes']:.0f} minutes, tested on {len(spoken)} other recordings.")
+    print(
+        f"\nTrained on {model.training['minutes']:.0f} minutes, tested on {len(spoken)} other recordings."
+    )
     print(score(spoken, outcomes))
     return options.ALL_DONE

@@ -28,7 +28,9 @@ def expand_wildcards(arguments: Namespace) -> None:
         if isinstance(value, Path):
             first, *others = _matches(value)
             if others:
-                raise HsmmasrError(f"{value}: matches {1 + len(others)} files, and one file or a folder is needed")
+                raise HsmmasrError(
+                    f"{value}: matches {1 + len(others)} files, and one file or a folder is needed"
+                )
             setattr(arguments, name, first)
         elif isinstance(value, list) and all(isinstance(item, Path) for item in value):
             setattr(arguments, name, [match for path in value for match in _matches(path)])
@@ -38,10 +40,16 @@ def outputs_of(arguments: Namespace, *, may_replace: str = "") -> Outputs:
     """Return the command's outputs, which refuse every input but the argument `may_replace`."""
     from ..formats.outputs import Outputs
 
-    written = [os.path.realpath(path) for name, path in _paths(arguments) if name in _WRITTEN - {"work", "lattices"}]
+    written = [
+        os.path.realpath(path)
+        for name, path in _paths(arguments)
+        if name in _WRITTEN - {"work", "lattices"}
+    ]
     if len(set(written)) < len(written):
         raise HsmmasrError("two outputs have the same name")
-    return Outputs(path for name, path in _paths(arguments) if name not in _WRITTEN and name != may_replace)
+    return Outputs(
+        path for name, path in _paths(arguments) if name not in _WRITTEN and name != may_replace
+    )
 
 
 def claim_apart_from(arguments: Namespace, output: Path, *corpora: Path | None) -> Path:
@@ -55,7 +63,10 @@ def claim_apart_from(arguments: Namespace, output: Path, *corpora: Path | None) 
         from ..runtime.progress import silenced
 
         for corpus in filter(None, corpora):
-            with silenced(), suppress(HsmmasrError):  # The work will read it again, and report its faults.
+            with (
+                silenced(),
+                suppress(HsmmasrError),
+            ):  # The work will read it again, and report its faults.
                 outputs.read(partial(read_corpus, corpus, tiers=arguments.tier))
                 outputs.protect(dictionary_beside(corpus))
     return outputs.claim(output)

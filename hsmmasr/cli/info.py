@@ -12,10 +12,16 @@ from . import options
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, nargs="?", metavar="FILE", help="a model, a graph or an index (default: the English model)"
+        "file",
+        type=Path,
+        nargs="?",
+        metavar="FILE",
+        help="a model, a graph or an index (default: the English model)",
     )
     parser.add_argument("-m", "--model", type=Path, help="the same as FILE")
-    parser.add_argument("--json", action="store_true", help="print one JSON object, with each pass's likelihood")
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON object, with each pass's likelihood"
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -25,7 +31,13 @@ def run(arguments: Namespace) -> int:
 
     path = arguments.file or arguments.model
     kind = path and kind_of(path)
-    facts = describe(load_graph(path) if kind == "graph" else load_index(path) if kind == "index" else as_model(path))
+    facts = describe(
+        load_graph(path)
+        if kind == "graph"
+        else load_index(path)
+        if kind == "index"
+        else as_model(path)
+    )
     print(json.dumps(facts, ensure_ascii=False) if arguments.json else "\n".join(_lines(facts)))
     return options.ALL_DONE
 
@@ -37,9 +49,13 @@ def _lines(facts: dict[str, Any], indent: str = "") -> list[str]:
         if isinstance(value, dict):
             lines += [name, *_lines(value, indent + "  ")]
         elif key == "streams":
-            lines += _lines({f"stream {number}": stream for number, stream in enumerate(value, 1)}, indent)
+            lines += _lines(
+                {f"stream {number}": stream for number, stream in enumerate(value, 1)}, indent
+            )
         elif key == "passes":
             lines.append(f"{name:34} {len(value)}")
         elif value is not None:
-            lines.append(f"{name:34} {' '.join(map(str, value)) or 'none' if isinstance(value, list) else value}")
+            lines.append(
+                f"{name:34} {' '.join(map(str, value)) or 'none' if isinstance(value, list) else value}"
+            )
     return lines

@@ -30,18 +30,27 @@ SEARCH_FLAGS = {
 
 def add_model(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "-m", "--model", type=Path, help="a model file, or `english` (default), `english-large` or `english-1`"
+        "-m",
+        "--model",
+        type=Path,
+        help="a model file, or `english` (default), `english-large` or `english-1`",
     )
 
 
 def add_language_code(parser: ArgumentParser) -> None:
-    parser.add_argument("--language", metavar="CODE", help="such as de or pt-BR: how numerals and symbols are spoken")
+    parser.add_argument(
+        "--language",
+        metavar="CODE",
+        help="such as de or pt-BR: how numerals and symbols are spoken",
+    )
 
 
 def add_jobs(parser: ArgumentParser, *, cluster: bool = True) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="threads to use (default: all cores)")
     if cluster:
-        parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers instead")
+        parser.add_argument(
+            "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers instead"
+        )
 
 
 def workers_of(arguments: Namespace) -> Workers:
@@ -72,20 +81,35 @@ def selection_of(arguments: Namespace) -> Selection:
 
 
 def add_language(parser: ArgumentParser, *, saved_graph: bool) -> None:
-    group = parser.add_argument_group("language", "What may be said. The default is the language stored in the model.")
+    group = parser.add_argument_group(
+        "language", "What may be said. The default is the language stored in the model."
+    )
     choice = group.add_mutually_exclusive_group()
     if saved_graph:
         choice.add_argument("--graph", type=Path, help="a graph file written by `graph`")
-    choice.add_argument("--lm", type=Path, metavar="ARPA", help="a back-off n-gram model, plain or gzipped")
-    choice.add_argument("--grammar", type=Path, metavar="JSGF", help="a grammar; other speech is rejected")
-    choice.add_argument("--words", type=Path, metavar="FILE", help="any sequence of the words in this file")
-    choice.add_argument("--phones", action="store_true", help="phones, with the model's n-gram and weights for them")
-    group.add_argument("--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's")
+    choice.add_argument(
+        "--lm", type=Path, metavar="ARPA", help="a back-off n-gram model, plain or gzipped"
+    )
+    choice.add_argument(
+        "--grammar", type=Path, metavar="JSGF", help="a grammar; other speech is rejected"
+    )
+    choice.add_argument(
+        "--words", type=Path, metavar="FILE", help="any sequence of the words in this file"
+    )
+    choice.add_argument(
+        "--phones", action="store_true", help="phones, with the model's n-gram and weights for them"
+    )
+    group.add_argument(
+        "--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's"
+    )
     add_language_code(parser)
 
 
 def language_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("lm", "grammar", "words", "phones", "lexicon", "language")}
+    return {
+        name: getattr(arguments, name)
+        for name in ("lm", "grammar", "words", "phones", "lexicon", "language")
+    }
 
 
 def graph_of(arguments: Namespace, model: Model) -> Graph:
@@ -95,7 +119,9 @@ def graph_of(arguments: Namespace, model: Model) -> Graph:
         return build_graph(model, **language_of(arguments))
     if arguments.lexicon or arguments.language:
         flag = "--lexicon" if arguments.lexicon else "--language"
-        raise HsmmasrError(f"a saved graph has its pronunciations built in; give {flag} to `hsmmasr graph`")
+        raise HsmmasrError(
+            f"a saved graph has its pronunciations built in; give {flag} to `hsmmasr graph`"
+        )
     from ..graph_builder import as_graph
 
     return as_graph(arguments.graph, model)
@@ -114,11 +140,17 @@ def add_search(parser: ArgumentParser, *, several: bool = False) -> None:
     group = parser.add_argument_group("search", "The defaults are stored in the model.")
     for name, (kind, metavar, text) in SEARCH_FLAGS.items():
         flag = "--" + name.replace("_", "-")
-        group.add_argument(flag, type=kind, metavar=metavar, help=text, nargs="+" if several else None)
+        group.add_argument(
+            flag, type=kind, metavar=metavar, help=text, nargs="+" if several else None
+        )
 
 
 def search_of(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in SEARCH_FLAGS if getattr(arguments, name) is not None}
+    return {
+        name: getattr(arguments, name)
+        for name in SEARCH_FLAGS
+        if getattr(arguments, name) is not None
+    }
 
 
 def exit_status(done: int, failed: int) -> int:
@@ -126,13 +158,26 @@ def exit_status(done: int, failed: int) -> int:
 
 
 def add_scoring(parser: ArgumentParser) -> None:
-    parser.add_argument("reference", type=Path, metavar="REFERENCE", help="a corpus, or text, trn, CTM or JSON lines")
-    parser.add_argument("--exact", action="store_true", help="count letter case and punctuation too")
+    parser.add_argument(
+        "reference",
+        type=Path,
+        metavar="REFERENCE",
+        help="a corpus, or text, trn, CTM or JSON lines",
+    )
+    parser.add_argument(
+        "--exact", action="store_true", help="count letter case and punctuation too"
+    )
     parser.add_argument("--characters", action="store_true", help="count characters, not words")
-    parser.add_argument("--phones", action="store_true", help="count phones, with each word's closest pronunciation")
+    parser.add_argument(
+        "--phones", action="store_true", help="count phones, with each word's closest pronunciation"
+    )
     add_model(parser)
-    parser.add_argument("--phone-map", type=Path, metavar="FILE", help="lines of `from to`, applied to both sides")
-    parser.add_argument("--ignore", action="append", default=[], metavar="SYMBOL", help="leave this out; repeatable")
+    parser.add_argument(
+        "--phone-map", type=Path, metavar="FILE", help="lines of `from to`, applied to both sides"
+    )
+    parser.add_argument(
+        "--ignore", action="append", default=[], metavar="SYMBOL", help="leave this out; repeatable"
+    )
     add_language_code(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 

@@ -15,10 +15,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_model(parser)
     text = parser.add_mutually_exclusive_group(required=True)
     text.add_argument("--text", help="words, or phones for a model trained on phones")
-    text.add_argument("--text-file", type=Path, metavar="FILE", help="the same, from a transcript or label file")
+    text.add_argument(
+        "--text-file", type=Path, metavar="FILE", help="the same, from a transcript or label file"
+    )
     parser.add_argument("--audio", type=Path, metavar="FILE", help="a recording of the text")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="write here, not to standard output")
-    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the contour, over the natural one")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE.csv", help="write here, not to standard output"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE.png", help="draw the contour, over the natural one"
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -47,7 +53,10 @@ def run(arguments: Namespace) -> int:
         for row in rows[slice(*contour.times.searchsorted([phone.start, phone.end]))]:
             row["phone"] = phone.text
     if contour.natural is not None:
-        rows = [row | {"natural_f0": round(f0, 2)} for row, f0 in zip(rows, contour.natural.tolist(), strict=True)]
+        rows = [
+            row | {"natural_f0": round(f0, 2)}
+            for row, f0 in zip(rows, contour.natural.tolist(), strict=True)
+        ]
     write_or_print(arguments.output, format_table(rows, arguments.output))
     if arguments.plot:
         plot(contour, path=arguments.plot)

@@ -38,26 +38,60 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="json and ctm hold times; the last four are drafts to correct (default: what -o names, or text)",
     )
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="write here; a folder for the drafts of several recordings"
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write here; a folder for the drafts of several recordings",
     )
-    parser.add_argument("--nbest", type=int, default=1, metavar="N", help="the N best distinct texts (text and json)")
     parser.add_argument(
-        "--rejection", type=float, metavar="C", help="with a grammar, reject below this confidence; 0 never does"
+        "--nbest",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the N best distinct texts (text and json)",
     )
-    parser.add_argument("--ipa", action="store_true", help="write English phones in IPA, not ARPAbet")
+    parser.add_argument(
+        "--rejection",
+        type=float,
+        metavar="C",
+        help="with a grammar, reject below this confidence; 0 never does",
+    )
+    parser.add_argument(
+        "--ipa", action="store_true", help="write English phones in IPA, not ARPAbet"
+    )
     lattices = parser.add_argument_group("lattices")
-    lattices.add_argument("--lattices", type=Path, metavar="FOLDER", help="also write each utterance's word lattice")
-    lattices.add_argument("--lattice-format", choices=["slf", "openfst"], default="slf", help="default: HTK's slf")
-    lattices.add_argument("--lattice-beam", type=float, metavar="X", help="keep paths this far below the best")
     lattices.add_argument(
-        "--minimum-risk", action=BooleanOptionalAction, help="choose the words with the fewest expected errors"
+        "--lattices", type=Path, metavar="FOLDER", help="also write each utterance's word lattice"
+    )
+    lattices.add_argument(
+        "--lattice-format", choices=["slf", "openfst"], default="slf", help="default: HTK's slf"
+    )
+    lattices.add_argument(
+        "--lattice-beam", type=float, metavar="X", help="keep paths this far below the best"
+    )
+    lattices.add_argument(
+        "--minimum-risk",
+        action=BooleanOptionalAction,
+        help="choose the words with the fewest expected errors",
     )
     live = parser.add_argument_group("standard input")
     live.add_argument(
-        "--rate", type=int, metavar="HZ", help="the audio is headerless 16-bit mono at this rate, not WAV"
+        "--rate",
+        type=int,
+        metavar="HZ",
+        help="the audio is headerless 16-bit mono at this rate, not WAV",
     )
-    live.add_argument("--pause", type=float, default=0.6, metavar="SECONDS", help="the silence that ends an utterance")
-    live.add_argument("--partials", action="store_true", help="show guesses on standard error as they change")
+    live.add_argument(
+        "--pause",
+        type=float,
+        default=0.6,
+        metavar="SECONDS",
+        help="the silence that ends an utterance",
+    )
+    live.add_argument(
+        "--partials", action="store_true", help="show guesses on standard error as they change"
+    )
     options.add_jobs(parser)
     options.add_language(parser, saved_graph=True)
     options.add_search(parser)
@@ -75,7 +109,11 @@ def run(arguments: Namespace) -> int:
     _check_arguments(arguments, form, is_live)
 
     outputs = files.outputs_of(arguments)
-    utterances = [] if is_live else outputs.read(lambda: read_inputs(arguments.inputs, options.selection_of(arguments)))
+    utterances = (
+        []
+        if is_live
+        else outputs.read(lambda: read_inputs(arguments.inputs, options.selection_of(arguments)))
+    )
     writer = ResultWriter(outputs, utterances, arguments.output, form, arguments.clock)
     lattices = None
     if arguments.lattices:
@@ -83,10 +121,17 @@ def run(arguments: Namespace) -> int:
 
     model = as_model(arguments.model, arguments.graph)
     graph = options.graph_of(arguments, model)
-    given = {name: getattr(arguments, name) for name in ("rejection", "minimum_risk", "lattice_beam", "ipa")}
+    given = {
+        name: getattr(arguments, name)
+        for name in ("rejection", "minimum_risk", "lattice_beam", "ipa")
+    }
     recognizer = Recognizer(model, graph, **given, **options.search_of(arguments))
 
-    outcomes = _listen(recognizer, arguments) if is_live else _recognize(recognizer, utterances, lattices, arguments)
+    outcomes = (
+        _listen(recognizer, arguments)
+        if is_live
+        else _recognize(recognizer, utterances, lattices, arguments)
+    )
     failed = 0
     for failure in writer.write(outcomes):
         log.error("%s", failure.message)
@@ -106,14 +151,23 @@ def _check_arguments(arguments: Namespace, form: str, is_live: bool) -> None:
 
     other_form = form_of(arguments.output, ("csv", "tsv", "lab", "stm", "cha", "docx", "xlsx"))
     if other_form and not arguments.format:
-        log.warning("%s: results cannot be written as %s, so it gets plain text", arguments.output, other_form)
+        log.warning(
+            "%s: results cannot be written as %s, so it gets plain text",
+            arguments.output,
+            other_form,
+        )
 
 
 def _recognize(
-    recognizer: Recognizer, utterances: list[Utterance], lattices: LatticeWriter | None, arguments: Namespace
+    recognizer: Recognizer,
+    utterances: list[Utterance],
+    lattices: LatticeWriter | None,
+    arguments: Namespace,
 ) -> Iterator[Result | Failure]:
     jobs = options.workers_of(arguments)
-    for outcome in recognizer.recognize_all(utterances, nbest=arguments.nbest, lattice=bool(lattices), jobs=jobs):
+    for outcome in recognizer.recognize_all(
+        utterances, nbest=arguments.nbest, lattice=bool(lattices), jobs=jobs
+    ):
         # The result goes first, so that a stopped run has no lattice without its words.
         yield outcome
         if lattices and isinstance(outcome, Result):

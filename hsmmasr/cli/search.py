@@ -23,7 +23,11 @@ _LISTS, _MARKED = ("json", "csv"), ("textgrid", "eaf")
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", type=Path, nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus; or a saved index"
+        "inputs",
+        type=Path,
+        nargs="+",
+        metavar="INPUT",
+        help="an audio file, a folder or a corpus; or a saved index",
     )
     options.add_model(parser)
     parser.add_argument(
@@ -35,13 +39,24 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="WORD",
         help="a word, or a phrase in quotes",
     )
-    parser.add_argument("--keywords", type=Path, metavar="FILE", help="a word or a phrase on each line")
-    parser.add_argument("--save-index", type=Path, metavar="FILE", help="give this as the INPUT of later searches")
     parser.add_argument(
-        "--min-confidence", type=float, default=0.01, metavar="C", help="list none below (default: 0.01)"
+        "--keywords", type=Path, metavar="FILE", help="a word or a phrase on each line"
     )
     parser.add_argument(
-        "--format", type=form_named, choices=[*_LISTS, *_MARKED], help="default: json lines, or what -o names"
+        "--save-index", type=Path, metavar="FILE", help="give this as the INPUT of later searches"
+    )
+    parser.add_argument(
+        "--min-confidence",
+        type=float,
+        default=0.01,
+        metavar="C",
+        help="list none below (default: 0.01)",
+    )
+    parser.add_argument(
+        "--format",
+        type=form_named,
+        choices=[*_LISTS, *_MARKED],
+        help="default: json lines, or what -o names",
     )
     parser.add_argument(
         "-o",
@@ -65,7 +80,10 @@ def run(arguments: Namespace) -> int:
     from ..recognizer import IndexingStopped
     from ..runtime.progress import log
 
-    keywords = [*arguments.wanted, *(read_phrases(arguments.keywords) if arguments.keywords else ())]
+    keywords = [
+        *arguments.wanted,
+        *(read_phrases(arguments.keywords) if arguments.keywords else ()),
+    ]
     if not keywords and not arguments.save_index:
         raise HsmmasrError("say what to find with --for or --keywords, or give --save-index")
     if not 0 <= arguments.min_confidence <= 1:
@@ -77,7 +95,11 @@ def run(arguments: Namespace) -> int:
 
     outputs = files.outputs_of(arguments)
     utterances = outputs.read(
-        lambda: index.utterances if index else read_inputs(arguments.inputs, options.selection_of(arguments))
+        lambda: (
+            index.utterances
+            if index
+            else read_inputs(arguments.inputs, options.selection_of(arguments))
+        )
     )
     writer = HitWriter(outputs, utterances, arguments.output, arguments.format, arguments.clock)
     if arguments.save_index:
@@ -89,13 +111,19 @@ def run(arguments: Namespace) -> int:
     except IndexingStopped as interruption:
         stopped = interruption
         index = interruption.index
-        log.warning("stopped after %d of %d recordings, which are kept", len(index.utterances), len(utterances))
+        log.warning(
+            "stopped after %d of %d recordings, which are kept",
+            len(index.utterances),
+            len(utterances),
+        )
 
     for failure in index.failures:
         log.error("%s", failure.message)
     if arguments.save_index and index.utterances:
         if stopped and arguments.save_index.exists():
-            back_up(arguments.save_index, "may hold more recordings than the index of a stopped run")
+            back_up(
+                arguments.save_index, "may hold more recordings than the index of a stopped run"
+            )
         save_index(index, arguments.save_index)
         log.info("Wrote %s: %d recordings", arguments.save_index, len(index.utterances))
     if keywords and index.utterances:
@@ -110,5 +138,7 @@ def _indexed(arguments: Namespace, utterances: Sequence[Utterance]) -> Index:
     from ..storage import as_model
 
     model = as_model(arguments.model, arguments.graph)
-    recognizer = Recognizer(model, options.graph_of(arguments, model), **options.search_of(arguments))
+    recognizer = Recognizer(
+        model, options.graph_of(arguments, model), **options.search_of(arguments)
+    )
     return recognizer.index(utterances, jobs=options.workers_of(arguments))

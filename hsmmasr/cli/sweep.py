@@ -15,8 +15,12 @@ from . import files, options
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path, metavar="CORPUS", help="recordings with transcripts")
     options.add_model(parser)
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="also write the table as CSV")
-    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the errors against the time")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE.csv", help="also write the table as CSV"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE.png", help="draw the errors against the time"
+    )
     options.add_jobs(parser, cluster=False)
     options.add_language(parser, saved_graph=True)
     options.add_search(parser, several=True)
@@ -29,7 +33,9 @@ def run(arguments: Namespace) -> int:
     from ..storage import as_model
 
     outputs = files.outputs_of(arguments)
-    corpus = outputs.read(lambda: read_corpus(arguments.corpus, tiers=arguments.tier, channel=arguments.channel))
+    corpus = outputs.read(
+        lambda: read_corpus(arguments.corpus, tiers=arguments.tier, channel=arguments.channel)
+    )
     for path in filter(None, (arguments.output, arguments.plot)):
         outputs.claim(path)
 
@@ -39,7 +45,15 @@ def run(arguments: Namespace) -> int:
         model = options.with_added_words(arguments, model)
 
     values = options.search_of(arguments)
-    rows = sweep(model, corpus, graph, **values, language=arguments.language, plot=arguments.plot, jobs=arguments.jobs)
+    rows = sweep(
+        model,
+        corpus,
+        graph,
+        **values,
+        language=arguments.language,
+        plot=arguments.plot,
+        jobs=arguments.jobs,
+    )
     print(format_columns(rows))
     if arguments.output:
         write(arguments.output, format_table(rows, arguments.output))

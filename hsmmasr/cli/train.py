@@ -15,13 +15,26 @@ from . import files, options
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "corpus", type=Path, metavar="CORPUS", help="a Kaldi folder, Sphinx index, or folder of audio and text"
+        "corpus",
+        type=Path,
+        metavar="CORPUS",
+        help="a Kaldi folder, Sphinx index, or folder of audio and text",
     )
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL", help="the model file to write")
     parser.add_argument(
-        "--lexicon", type=Path, metavar="FILE", help="pronunciations (default: letters serve as phones)"
+        "-o", "--output", type=Path, required=True, metavar="MODEL", help="the model file to write"
     )
-    parser.add_argument("--lm", type=Path, metavar="ARPA", help="the language to tune for (default: the transcripts')")
+    parser.add_argument(
+        "--lexicon",
+        type=Path,
+        metavar="FILE",
+        help="pronunciations (default: letters serve as phones)",
+    )
+    parser.add_argument(
+        "--lm",
+        type=Path,
+        metavar="ARPA",
+        help="the language to tune for (default: the transcripts')",
+    )
     parser.add_argument(
         "--text",
         type=Path,
@@ -29,7 +42,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="sentences or words for the language model; repeatable",
     )
-    parser.add_argument("--dev", type=Path, metavar="CORPUS", help="recordings to tune on (default: a part of CORPUS)")
+    parser.add_argument(
+        "--dev",
+        type=Path,
+        metavar="CORPUS",
+        help="recordings to tune on (default: a part of CORPUS)",
+    )
     parser.add_argument("--preset", choices=list(PRESETS), default="default")
     parser.add_argument(
         "--encoder",
@@ -42,10 +60,21 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="also train on the speech in noise, rooms and narrow bands, and cut tightly",
     )
     parser.add_argument(
-        "--noise", type=Path, metavar="FOLDER", help="recordings of noise for --augment, which it implies"
+        "--noise",
+        type=Path,
+        metavar="FOLDER",
+        help="recordings of noise for --augment, which it implies",
     )
-    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="settings that override the preset")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting that overrides both")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE.toml", help="settings that override the preset"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a setting that overrides both",
+    )
     parser.add_argument(
         "--work",
         type=Path,
@@ -92,6 +121,9 @@ def run(arguments: Namespace) -> int:
         discard(work)
     facts = model.training
     log.info(
-        "Wrote %s, trained on %d recordings, %.1f minutes", arguments.output, facts["utterances"], facts["minutes"]
+        "Wrote %s, trained on %d recordings, %.1f minutes",
+        arguments.output,
+        facts["utterances"],
+        facts["minutes"],
     )
     return options.exit_status(1, len(model.skipped))

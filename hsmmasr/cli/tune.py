@@ -16,10 +16,16 @@ from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("dev", type=Path, metavar="CORPUS", help="recordings with transcripts, not trained on")
+    parser.add_argument(
+        "dev", type=Path, metavar="CORPUS", help="recordings with transcripts, not trained on"
+    )
     options.add_model(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="MODEL", help="write here (default: replace the model, and keep a backup)"
+        "-o",
+        "--output",
+        type=Path,
+        metavar="MODEL",
+        help="write here (default: replace the model, and keep a backup)",
     )
     options.add_jobs(parser, cluster=False)
     options.add_language(parser, saved_graph=True)
@@ -36,14 +42,21 @@ def run(arguments: Namespace) -> int:
     if output is None or (not arguments.output and is_shipped(output)):
         raise HsmmasrError("the English model in the package stays as it is; name a copy with -o")
     outputs = files.outputs_of(arguments, may_replace="model")
-    corpus = outputs.read(lambda: read_corpus(arguments.dev, tiers=arguments.tier, channel=arguments.channel))
+    corpus = outputs.read(
+        lambda: read_corpus(arguments.dev, tiers=arguments.tier, channel=arguments.channel)
+    )
     outputs.claim(output)
 
     model = as_model(arguments.model, arguments.graph)
     graph = options.graph_of(arguments, model)
     with_words = options.with_added_words(arguments, model) if graph.phones else model
     tuned = tune(with_words, corpus, graph, fixed=given, jobs=arguments.jobs)
-    if arguments.model and arguments.model.exists() and output.exists() and output.samefile(arguments.model):
+    if (
+        arguments.model
+        and arguments.model.exists()
+        and output.exists()
+        and output.samefile(arguments.model)
+    ):
         with suppress(PermissionError):  # It is held open, so it will not be replaced either.
             back_up(output, "is replaced by the tuned model")
     save_model(replace(tuned, lexicon=model.lexicon), output)

@@ -17,12 +17,23 @@ from . import files, options
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path, metavar="CORPUS")
     parser.add_argument(
-        "--lexicon", type=Path, metavar="FILE", help="the lexicon to train with, or to add to the model's"
+        "--lexicon",
+        type=Path,
+        metavar="FILE",
+        help="the lexicon to train with, or to add to the model's",
     )
     parser.add_argument(
-        "-m", "--model", type=Path, help="check against this model (default: for English, the one in the package)"
+        "-m",
+        "--model",
+        type=Path,
+        help="check against this model (default: for English, the one in the package)",
     )
-    parser.add_argument("--guesses", type=Path, metavar="FILE", help="write guessed pronunciations, to correct and add")
+    parser.add_argument(
+        "--guesses",
+        type=Path,
+        metavar="FILE",
+        help="write guessed pronunciations, to correct and add",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     options.add_language_code(parser)
     options.add_jobs(parser, cluster=False)
@@ -47,8 +58,12 @@ def run(arguments: Namespace) -> int:
         channel=arguments.channel,
     )
     if arguments.guesses:
-        guesses = ((trim(word, keep=SYMBOLS + "-"), guess) for word, (_, guess) in found.unknown.items())
-        lines = (f"{word} {guess} # guessed\n" for word, guess in guesses if guess and " " not in word)
+        guesses = (
+            (trim(word, keep=SYMBOLS + "-"), guess) for word, (_, guess) in found.unknown.items()
+        )
+        lines = (
+            f"{word} {guess} # guessed\n" for word, guess in guesses if guess and " " not in word
+        )
         write(arguments.guesses, "".join(dict.fromkeys(lines)))
     if arguments.json:
         print(json.dumps(dataclasses.asdict(found), ensure_ascii=False))
@@ -57,8 +72,16 @@ def run(arguments: Namespace) -> int:
             f"{count:5} {word}" + (f"  (guessed: {guess})" if guess else "")
             for word, (count, guess) in found.unknown.items()
         ]
-        print(f"{found.recordings} recordings, {found.speakers} named speakers, {found.minutes:.1f} usable minutes")
-        sections = {"Unusable recordings": found.faults, "Worth a look": found.remarks, "Unknown words": unknown}
+        print(
+            f"{found.recordings} recordings, {found.speakers} named speakers, {found.minutes:.1f} usable minutes"
+        )
+        sections = {
+            "Unusable recordings": found.faults,
+            "Worth a look": found.remarks,
+            "Unknown words": unknown,
+        }
         for title, items in (sections | {"Phones that never occur": found.unused_phones}).items():
             print(f"{title}: {len(items) or 'none'}", *(f"  {item}" for item in items), sep="\n")
-    return options.exit_status(found.recordings - len(found.faults), len(found.faults) + len(found.unknown))
+    return options.exit_status(
+        found.recordings - len(found.faults), len(found.faults) + len(found.unknown)
+    )

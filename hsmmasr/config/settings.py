@@ -52,7 +52,9 @@ class FeatureSettings:
 
     @property
     def uses_speakers(self) -> bool:
-        return self.normalization == "speaker" or (self.pitch and self.pitch_normalization == "speaker")
+        return self.normalization == "speaker" or (
+            self.pitch and self.pitch_normalization == "speaker"
+        )
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,9 @@ class TreeSettings:
     criterion: str = _choice("auto", "mdl", "cv")
     folds: int = _number(5, 2, 20)
     word_position: str = _choice("none", "outputs", "durations", "both")
-    structures: str = _pattern("", rf"((monophone|random|{_DECIMAL})( +|$)){{0,8}}", "monophone, random or MDL weights")
+    structures: str = _pattern(
+        "", rf"((monophone|random|{_DECIMAL})( +|$)){{0,8}}", "monophone, random or MDL weights"
+    )
     questions: str = ""
     streams: str = _choice("separate", "shared")
 
@@ -272,11 +276,15 @@ class Settings:
         for key, value in flatten(changes):
             if key not in known:
                 close = difflib.get_close_matches(key, known, n=1)
-                raise HsmmasrError(f"unknown setting '{key}'" + (f"; did you mean '{close[0]}'?" if close else ""))
+                raise HsmmasrError(
+                    f"unknown setting '{key}'" + (f"; did you mean '{close[0]}'?" if close else "")
+                )
             section_name, name = key.split(".")
             section = getattr(settings, section_name)
             checked = _checked(key, value, section.__dataclass_fields__[name])
-            settings = dataclasses.replace(settings, **{section_name: dataclasses.replace(section, **{name: checked})})
+            settings = dataclasses.replace(
+                settings, **{section_name: dataclasses.replace(section, **{name: checked})}
+            )
         return settings
 
 
@@ -296,10 +304,14 @@ def _checked(key: str, value: Any, declared: dataclasses.Field[Any]) -> Any:
         return text.lower() == "true"
     if "choices" in declared.metadata:
         if text.lower() not in declared.metadata["choices"]:
-            raise HsmmasrError(f"{key} must be one of {', '.join(declared.metadata['choices'])}, not '{text}'")
+            raise HsmmasrError(
+                f"{key} must be one of {', '.join(declared.metadata['choices'])}, not '{text}'"
+            )
         return text.lower()
     if "pattern" in declared.metadata and not re.fullmatch(declared.metadata["pattern"][0], text):
-        raise HsmmasrError(f"{key} must list {declared.metadata['pattern'][1]} with spaces between, not '{text}'")
+        raise HsmmasrError(
+            f"{key} must list {declared.metadata['pattern'][1]} with spaces between, not '{text}'"
+        )
     if declared.type == "str":
         return text
     low, high = declared.metadata["range"]
@@ -310,5 +322,7 @@ def _checked(key: str, value: Any, declared: dataclasses.Field[Any]) -> Any:
     whole = declared.type == "int"
     if not low <= number <= high or (whole and not number.is_integer()):
         limits = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise HsmmasrError(f"{key} must be a {'whole ' if whole else ''}number {limits}, not '{text}'")
+        raise HsmmasrError(
+            f"{key} must be a {'whole ' if whole else ''}number {limits}, not '{text}'"
+        )
     return int(number) if whole else number

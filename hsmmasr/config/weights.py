@@ -28,11 +28,17 @@ _PHONE_BEAM_SHARE = 0.55
 _PHONE_LATTICE_SHARE = 0.4
 
 
-def rebalanced(start: SearchSettings, lm_weight: float, duration_weight: float, states: int) -> SearchSettings:
+def rebalanced(
+    start: SearchSettings, lm_weight: float, duration_weight: float, states: int
+) -> SearchSettings:
     """Other weights, with a penalty that keeps the cost of a short word, and so the rate of insertions, about equal."""
-    added = _LM_COST * (lm_weight - start.lm_weight) + _STATE_COST * states * (duration_weight - start.duration_weight)
+    added = _LM_COST * (lm_weight - start.lm_weight) + _STATE_COST * states * (
+        duration_weight - start.duration_weight
+    )
     penalty = round(start.insertion_penalty - added, 2)
-    return dataclasses.replace(start, lm_weight=lm_weight, duration_weight=duration_weight, insertion_penalty=penalty)
+    return dataclasses.replace(
+        start, lm_weight=lm_weight, duration_weight=duration_weight, insertion_penalty=penalty
+    )
 
 
 def for_stretch(settings: SearchSettings, stretch: float) -> SearchSettings:
@@ -43,7 +49,9 @@ def for_stretch(settings: SearchSettings, stretch: float) -> SearchSettings:
     """
     if stretch <= 1:
         return settings
-    return dataclasses.replace(settings, **{name: getattr(settings, name) * stretch for name in _SCALED_BY_STRETCH})
+    return dataclasses.replace(
+        settings, **{name: getattr(settings, name) * stretch for name in _SCALED_BY_STRETCH}
+    )
 
 
 def usual_phone_weights(settings: Settings, filler_handicap: float) -> dict[str, float]:
@@ -57,7 +65,9 @@ def usual_phone_weights(settings: Settings, filler_handicap: float) -> dict[str,
 
     weights = {
         "lm_weight": _PHONE_LM_WEIGHT * scale,
-        "duration_weight": _PHONE_DURATION_WEIGHT * scale if settings.weighs_durations else search.duration_weight,
+        "duration_weight": _PHONE_DURATION_WEIGHT * scale
+        if settings.weighs_durations
+        else search.duration_weight,
         "insertion_penalty": 0.0,
         "beam": search.beam * _PHONE_BEAM_SHARE,
         "lattice_beam": search.lattice_beam * _PHONE_LATTICE_SHARE,

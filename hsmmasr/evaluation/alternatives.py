@@ -48,7 +48,10 @@ def _add(arcs: Arcs, items: Items, state: int, gap: int) -> int:
         if isinstance(item, str):
             arcs.append([(state, item, gap)])
         else:
-            ends = [_add(arcs, each, state, _OPTIONAL_GAP if item.forgiven else gap) for each in item.alternatives]
+            ends = [
+                _add(arcs, each, state, _OPTIONAL_GAP if item.forgiven else gap)
+                for each in item.alternatives
+            ]
             arcs.append([(end, "", _NO_WORD * (end == state)) for end in ends])
         state = len(arcs) - 1
     return state
@@ -58,12 +61,16 @@ def _costs(arcs: Arcs, hypothesis: Sequence[str]) -> list[np.ndarray]:
     """For each state, the least cost of reaching it with each number of the hypothesis's words."""
     ids = {word: index for index, word in enumerate(hypothesis)}
     heard = np.array([ids[word] for word in hypothesis], np.int32)
-    ramp = _GAP * np.arange(len(heard) + 1, dtype=np.int32 if len(heard) + len(arcs) < 500_000 else np.int64)
+    ramp = _GAP * np.arange(
+        len(heard) + 1, dtype=np.int32 if len(heard) + len(arcs) < 500_000 else np.int64
+    )
     costs = [ramp]
     for incoming in arcs[1:]:
         best = np.min([costs[source] + gap for source, _, gap in incoming], axis=0)
         for source, word, _ in incoming:
             if word:
-                best[1:] = np.minimum(best[1:], costs[source][:-1] + _SUBSTITUTION * (heard != ids.get(word, -1)))
+                best[1:] = np.minimum(
+                    best[1:], costs[source][:-1] + _SUBSTITUTION * (heard != ids.get(word, -1))
+                )
         costs.append(np.minimum.accumulate(best - ramp) + ramp)
     return costs

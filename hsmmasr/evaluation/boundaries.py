@@ -21,16 +21,26 @@ from ..runtime.progress import log, some
 from ..types.segment import Segment
 
 # What the names of such tiers hold in the output of common aligners.
-_TIER_NAMES = {"words": r"word|\bwrd\b|^ort", "phones": r"phon[e]?s?\b|phoneme|segment|\bphn\b|^mau$"}
+_TIER_NAMES = {
+    "words": r"word|\bwrd\b|^ort",
+    "phones": r"phon[e]?s?\b|phoneme|segment|\bphn\b|^mau$",
+}
 _PAUSES = {"", "sil", "sp", "spn", "pau", "h#", "<p:>", "<sil>", "<eps>", "<unexpected>"}
 _SUFFIXES = ".json", ".textgrid"
 _TOLERANCES_MS = 10, 20, 25, 50, 100
 # One phone in alphabets that mark stress and those that do not.
-_UNSTRESSED = {stressed: IPA[name] for name, stressed in STRESSED.items()} | {"g": IPA["G"], "r": IPA["R"]}
+_UNSTRESSED = {stressed: IPA[name] for name, stressed in STRESSED.items()} | {
+    "g": IPA["G"],
+    "r": IPA["R"],
+}
 
 
 def compare_alignments(
-    reference: PathLike, aligned: PathLike, *, word_tier: str | None = None, phone_tier: str | None = None
+    reference: PathLike,
+    aligned: PathLike,
+    *,
+    word_tier: str | None = None,
+    phone_tier: str | None = None,
 ) -> dict[str, dict[str, Any]]:
     """Measure the errors of aligned boundaries, at the start and the end of each word and phone.
 
@@ -52,16 +62,25 @@ def compare_alignments(
     """
     errors: dict[str, dict[str, np.ndarray]] = {kind: {} for kind in _TIER_NAMES}
     for name, true_path, found_path in _paired_files(Path(reference), Path(aligned)):
-        true, found = _read(true_path, {"words": word_tier, "phones": phone_tier}), _read(found_path, {})
+        true, found = (
+            _read(true_path, {"words": word_tier, "phones": phone_tier}),
+            _read(found_path, {}),
+        )
         for kind in (kind for kind in _TIER_NAMES if true[kind]):
             errors[kind][name] = boundary_errors(true[kind], found[kind], phones=kind == "phones")
-    report = {kind: _summary(own) for kind, own in errors.items() if any(np.isfinite(k).any() for k in own.values())}
+    report = {
+        kind: _summary(own)
+        for kind, own in errors.items()
+        if any(np.isfinite(k).any() for k in own.values())
+    }
     if not report:
         raise HsmmasrError(f"{reference}: none of its words or phones is in {aligned}")
     return report
 
 
-def boundary_errors(true: Sequence[Segment], found: Sequence[Segment], *, phones: bool) -> np.ndarray:
+def boundary_errors(
+    true: Sequence[Segment], found: Sequence[Segment], *, phones: bool
+) -> np.ndarray:
     """(labels of `true`, 2) in milliseconds: found less true, at the start and the end. NaN where there is no pair."""
     errors = np.full((len(true), 2), np.nan)
     labels = ([_folded(each.text, phones) for each in tier] for tier in (true, found))
@@ -82,12 +101,26 @@ def _folded(label: str, phone: bool) -> str:
 def _summary(by_file: dict[str, np.ndarray]) -> dict[str, Any]:
     every = np.vstack(list(by_file.values()))
     errors = every[np.isfinite(every)]
-    figures = {"mean_ms": np.abs(errors).mean(), "median_ms": np.median(np.abs(errors)), "bias_ms": np.median(errors)}
-    figures |= {f"within_{limit}_ms": 100 * np.mean(np.abs(errors) <= limit) for limit in _TOLERANCES_MS}
-    means = {name: round(float(np.nanmean(np.abs(own))), 1) for name, own in by_file.items() if np.isfinite(own).any()}
+    figures = {
+        "mean_ms": np.abs(errors).mean(),
+        "median_ms": np.median(np.abs(errors)),
+        "bias_ms": np.median(errors),
+    }
+    figures |= {
+        f"within_{limit}_ms": 100 * np.mean(np.abs(errors) <= limit) for limit in _TOLERANCES_MS
+    }
+    means = {
+        name: round(float(np.nanmean(np.abs(own))), 1)
+        for name, own in by_file.items()
+        if np.isfinite(own).any()
+    }
     counts = {"boundaries": len(errors), "unpaired": len(every) - len(errors) // 2}
     worst_first = dict(sorted(means.items(), key=lambda pair: -pair[1]))
-    return counts | {name: round(float(value), 1) for name, value in figures.items()} | {"files": worst_first}
+    return (
+        counts
+        | {name: round(float(value), 1) for name, value in figures.items()}
+        | {"files": worst_first}
+    )
 
 
 def _paired_files(reference: Path, aligned: Path) -> Iterator[tuple[str, Path, Path]]:
@@ -103,7 +136,10 @@ def _paired_files(reference: Path, aligned: Path) -> Iterator[tuple[str, Path, P
             lacking.append(name)
     if lacking:
         log.warning(
-            "%s: lacks %d of the reference's files, which are left out: %s", aligned, len(lacking), some(lacking)
+            "%s: lacks %d of the reference's files, which are left out: %s",
+            aligned,
+            len(lacking),
+            some(lacking),
         )
 
 
@@ -115,7 +151,10 @@ def _files(path: Path) -> dict[str, Path]:
         return {path.stem: path}
     every = sorted(each for each in path.rglob("[!.]*") if each.is_file())
     files = (each for suffix in _SUFFIXES for each in every if each.suffix.lower() == suffix)
-    found = {unicodedata.normalize("NFC", each.relative_to(path).with_suffix("").as_posix()): each for each in files}
+    found = {
+        unicodedata.normalize("NFC", each.relative_to(path).with_suffix("").as_posix()): each
+        for each in files
+    }
     if not found:
         raise file_error(path, "holds no TextGrid or JSON files")
     return found
@@ -127,13 +166,23 @@ def _read(path: Path, names: dict[str, str | None]) -> dict[str, list[Segment]]:
     found = {}
     for kind, pattern in _TIER_NAMES.items():
         name = names.get(kind)
-        titles = [title for title in tiers if (title == name if name else re.search(pattern, title.lower()))]
+        titles = [
+            title
+            for title in tiers
+            if (title == name if name else re.search(pattern, title.lower()))
+        ]
         if name and not titles:
             raise file_error(path, f"has no tier '{name}'; it has {some(list(tiers))}")
         segments = (each for title in sorted(titles) for each in tiers[title])
-        found[kind] = [each for each in segments if each.end > each.start and each.text.strip().lower() not in _PAUSES]
+        found[kind] = [
+            each
+            for each in segments
+            if each.end > each.start and each.text.strip().lower() not in _PAUSES
+        ]
     if not any(found.values()):
-        raise file_error(path, f"has no words or phones in a tier of such a name; it has {some(list(tiers))}")
+        raise file_error(
+            path, f"has no words or phones in a tier of such a name; it has {some(list(tiers))}"
+        )
     return found
 
 

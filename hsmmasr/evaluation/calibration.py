@@ -17,20 +17,31 @@ _BINS = 10
 def right_words(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarray:
     """Which words of the hypothesis are right, in an alignment with the fewest errors."""
     ids: dict[str, int] = {}
-    numbered = ([ids.setdefault(word, len(ids)) for word in words] for words in (reference, hypothesis))
+    numbered = (
+        [ids.setdefault(word, len(ids)) for word in words] for words in (reference, hypothesis)
+    )
     right = np.ones(len(hypothesis), bool)
-    right[[edit.dest_pos for edit in Levenshtein.editops(*numbered) if edit.tag != "delete"]] = False
+    right[[edit.dest_pos for edit in Levenshtein.editops(*numbered) if edit.tag != "delete"]] = (
+        False
+    )
     return right
 
 
-def calibration_of(judged: Sequence[Judged], references: Sequence[Sequence[str]]) -> dict[str, float]:
+def calibration_of(
+    judged: Sequence[Judged], references: Sequence[Sequence[str]]
+) -> dict[str, float]:
     """The weight of each kind of evidence, from the results of lattices and what was really said."""
     evidence, right = [], []
     for each, reference in zip(judged, references, strict=True):
         evidence.append(each.evidence(each.said))
-        heard = ("".join(each.model.lexicon.canonical([word])) for word in each.lattice.words_of(each.said))
+        heard = (
+            "".join(each.model.lexicon.canonical([word]))
+            for word in each.lattice.words_of(each.said)
+        )
         right.append(right_words(reference, list(heard)))
-    weights = calibrated(np.vstack(evidence), np.concatenate(right), np.array(list(USUAL_CALIBRATION.values())))
+    weights = calibrated(
+        np.vstack(evidence), np.concatenate(right), np.array(list(USUAL_CALIBRATION.values()))
+    )
     return dict(zip(USUAL_CALIBRATION, weights.round(4).tolist(), strict=True))
 
 
@@ -46,7 +57,9 @@ def calibrated(evidence: np.ndarray, right: np.ndarray, usual: np.ndarray) -> np
         chances = 0.5 + 0.5 * np.tanh(centred @ weights / 2)
         slope = centred.T @ (right - chances) - pull * (weights - start)
         # The floor keeps a step short where the start is sure and wrong.
-        curvature = (centred.T * np.maximum(chances * (1 - chances), 0.05)) @ centred + np.diag(pull)
+        curvature = (centred.T * np.maximum(chances * (1 - chances), 0.05)) @ centred + np.diag(
+            pull
+        )
         weights = weights + np.linalg.solve(curvature, slope)
     return weights - (mean @ weights) * (np.arange(len(usual)) == 0)
 

@@ -49,7 +49,10 @@ def _bootstrap(errors: np.ndarray, lengths: np.ndarray) -> tuple[float, float]:
 
 def error_interval(counts: Sequence[ErrorCounts]) -> tuple[float, float]:
     """The 95% bootstrap interval of the error rate."""
-    return _bootstrap(np.array([each.errors for each in counts]), np.array([each.reference_length for each in counts]))
+    return _bootstrap(
+        np.array([each.errors for each in counts]),
+        np.array([each.reference_length for each in counts]),
+    )
 
 
 def compare_counts(first: Sequence[ErrorCounts], second: Sequence[ErrorCounts]) -> Comparison:
@@ -60,4 +63,9 @@ def compare_counts(first: Sequence[ErrorCounts], second: Sequence[ErrorCounts]) 
         for random in _batches()
     )
     interval = _bootstrap(gaps, np.array([each.reference_length for each in first]))
-    return Comparison(sum(first, ErrorCounts()), sum(second, ErrorCounts()), interval, (as_large + 1) / (_DRAWS + 1))
+    return Comparison(
+        sum(first, ErrorCounts()),
+        sum(second, ErrorCounts()),
+        interval,
+        (as_large + 1) / (_DRAWS + 1),
+    )

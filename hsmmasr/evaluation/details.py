@@ -31,11 +31,18 @@ def align_tokens(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pa
     while row or column:
         move = int(moves[row, column])
         row, column = row - (move != _INSERTED), column - (move != _DELETED)
-        pairs.append((None if move == _INSERTED else reference[row], None if move == _DELETED else hypothesis[column]))
+        pairs.append(
+            (
+                None if move == _INSERTED else reference[row],
+                None if move == _DELETED else hypothesis[column],
+            )
+        )
     return pairs[::-1]
 
 
-def by_speaker(counts: Mapping[str, ErrorCounts], speakers: Mapping[str, str]) -> dict[str, ErrorCounts]:
+def by_speaker(
+    counts: Mapping[str, ErrorCounts], speakers: Mapping[str, str]
+) -> dict[str, ErrorCounts]:
     """Where no speaker is named, an id's part before its first `-`, `_` or `/` serves, as in sclite."""
     totals: dict[str, ErrorCounts] = defaultdict(ErrorCounts)
     for name, each in counts.items():
@@ -44,7 +51,9 @@ def by_speaker(counts: Mapping[str, ErrorCounts], speakers: Mapping[str, str]) -
 
 
 def confusions(alignments: Iterable[list[Pair]], limit: int) -> list[tuple[Pair, int]]:
-    return Counter(pair for pairs in alignments for pair in pairs if pair[0] != pair[1]).most_common(limit)
+    return Counter(
+        pair for pairs in alignments for pair in pairs if pair[0] != pair[1]
+    ).most_common(limit)
 
 
 def format_alignment(pairs: list[Pair]) -> str:
@@ -60,4 +69,7 @@ def format_alignment(pairs: list[Pair]) -> str:
 
 def _width(text: str) -> int:
     """Columns in a terminal."""
-    return sum(0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF") for each in text)
+    return sum(
+        0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF")
+        for each in text
+    )

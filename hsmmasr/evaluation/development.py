@@ -51,7 +51,10 @@ class Recognized:
 
 
 def read_examples(
-    pipeline: Pipeline, corpus: Sequence[Utterance], jobs: int | None, encoded: Mapping[str, np.ndarray] | None = None
+    pipeline: Pipeline,
+    corpus: Sequence[Utterance],
+    jobs: int | None,
+    encoded: Mapping[str, np.ndarray] | None = None,
 ) -> list[Example]:
     """Read the utterances that have a transcript. `encoded` has an encoder's columns, by id, where they are known."""
 
@@ -61,7 +64,9 @@ def read_examples(
         return observed
 
     utterances = []
-    for outcome in pipeline.reader.for_each(corpus, with_transcript, "Reading the development set", jobs, encoded):
+    for outcome in pipeline.reader.for_each(
+        corpus, with_transcript, "Reading the development set", jobs, encoded
+    ):
         if isinstance(outcome, Failure):
             log.warning("skipped %s", outcome.message)
         else:
@@ -79,7 +84,10 @@ def examples_for(pipeline: Pipeline, utterances: Sequence[Observed]) -> list[Exa
         references = list(map(PhoneReferences(lexicon, transcripts), transcripts))
     else:
         references = [lexicon.canonical(lexicon.spoken(words)) for words in transcripts]
-    return [Example(observed, reference) for observed, reference in zip(utterances, references, strict=True)]
+    return [
+        Example(observed, reference)
+        for observed, reference in zip(utterances, references, strict=True)
+    ]
 
 
 class DevelopmentSet:
@@ -90,7 +98,9 @@ class DevelopmentSet:
         self._examples = examples
         self._jobs = jobs
 
-    def recognize(self, settings: SearchSettings, *, other_tempos: bool = False) -> list[Recognized]:
+    def recognize(
+        self, settings: SearchSettings, *, other_tempos: bool = False
+    ) -> list[Recognized]:
         """Recognize each example, and with `other_tempos` a slower or faster copy of it too."""
         pipeline = self.pipeline.with_settings(settings)
 
@@ -100,7 +110,10 @@ class DevelopmentSet:
             if other_tempos:
                 tempo = _OTHER_TEMPOS[index % len(_OTHER_TEMPOS)]
                 versions.append(example.observed.at_tempo(pipeline.model, tempo))
-            return [self._recognized(pipeline, example, pipeline.score(observed)) for observed in versions]
+            return [
+                self._recognized(pipeline, example, pipeline.score(observed))
+                for observed in versions
+            ]
 
         count = len(self._examples)
         outcomes = ordered_map(recognize_example, range(count), self._jobs)
@@ -123,11 +136,15 @@ class DevelopmentSet:
         tracked = track(outcomes, f"Trying {len(candidates)} settings", len(self._examples))
         return np.sum(list(tracked), axis=0).tolist()
 
-    def errors_under(self, recognized: Recognized, candidates: Sequence[SearchSettings]) -> list[int]:
+    def errors_under(
+        self, recognized: Recognized, candidates: Sequence[SearchSettings]
+    ) -> list[int]:
         """Return the errors of the lattice's best path under each of the candidates, without searching again."""
         lattice = recognized.judged.lattice
         if not recognized.depends_on_weights:
-            return [count_errors(recognized.reference, recognized.hypothesis).errors] * len(candidates)
+            return [count_errors(recognized.reference, recognized.hypothesis).errors] * len(
+                candidates
+            )
 
         @functools.cache
         def errors_of(route: bytes) -> int:
@@ -136,7 +153,10 @@ class DevelopmentSet:
 
         # The best path stays the same when the acoustic scores shrink instead of all the weights growing.
         slowness = max(recognized.judged.model.stretch, 1.0)
-        return [errors_of(route.tobytes()) for route in best_routes_under(lattice, candidates, 1 / slowness)]
+        return [
+            errors_of(route.tobytes())
+            for route in best_routes_under(lattice, candidates, 1 / slowness)
+        ]
 
     def _recognized(self, pipeline: Pipeline, example: Example, scores: FrameScores) -> Recognized:
         decoded = pipeline.decode(scores)

@@ -43,7 +43,12 @@ class ErrorCounts:
 
     def as_object(self) -> dict[str, float]:
         rates = {"error_rate": round(self.error_rate, 2), "accuracy": round(self.accuracy, 2)}
-        return {"reference_length": self.reference_length, **asdict(self), "errors": self.errors, **rates}
+        return {
+            "reference_length": self.reference_length,
+            **asdict(self),
+            "errors": self.errors,
+            **rates,
+        }
 
     def __str__(self) -> str:
         return (
@@ -54,7 +59,9 @@ class ErrorCounts:
 
 def _numbered(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[list[int], list[int]]:
     ids: dict[str, int] = {}
-    first, second = ([ids.setdefault(token, len(ids)) for token in tokens] for tokens in (reference, hypothesis))
+    first, second = (
+        [ids.setdefault(token, len(ids)) for token in tokens] for tokens in (reference, hypothesis)
+    )
     return first, second
 
 
@@ -65,4 +72,6 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCo
     cost = Levenshtein.distance(*_numbered(reference, hypothesis), weights=(unit, unit, unit + 1))
     errors, substituted = divmod(cost, unit)
     deleted = (errors - substituted + len(reference) - len(hypothesis)) // 2
-    return ErrorCounts(len(reference) - substituted - deleted, substituted, deleted, errors - substituted - deleted)
+    return ErrorCounts(
+        len(reference) - substituted - deleted, substituted, deleted, errors - substituted - deleted
+    )

@@ -39,11 +39,18 @@ class Tokenization:
     lexicon: Lexicon | None = None
 
     def rewritten(self, words: Sequence[str]) -> list[str]:
-        mapped = (new for word in words if word not in self.ignore for new in self.mapping.get(word, (word,)))
+        mapped = (
+            new
+            for word in words
+            if word not in self.ignore
+            for new in self.mapping.get(word, (word,))
+        )
         return [word for word in mapped if word not in self.ignore]
 
 
-def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization) -> list[Pairs]:
+def paired(
+    reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization
+) -> list[Pairs]:
     """For each system, every reference with its hypothesis. A missing hypothesis counts as empty."""
     reference, *systems = with_common_ids(reference, systems)
     reference, systems = on_common_units(reference, systems)
@@ -64,20 +71,31 @@ def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokeni
     texts = [{name: _parsed(each, name, rules, marked_up) for name in each.words} for each in sides]
     exact = rules.exact
     if unsegmented is None:  # Otherwise short tokens are characters, and not phones.
-        exact = exact or any(folding_would_merge_phones(map(first_reading, each.values())) for each in texts)
+        exact = exact or any(
+            folding_would_merge_phones(map(first_reading, each.values())) for each in texts
+        )
     written = [{word for words in each.words.values() for word in words} for each in sides]
     orthography = Orthography.of(written[0], rules.language)
     # In NIST's formats everything is a word, as it is to sclite.
     if not exact and not reference.nist:
         vocabulary = Vocabulary(orthography)
-        texts = [{name: _parsed(each, name, rules, True, vocabulary) for name in each.words} for each in sides]
+        texts = [
+            {name: _parsed(each, name, rules, True, vocabulary) for name in each.words}
+            for each in sides
+        ]
     # Capitals, Swiss spelling and models of format 1 have no ß, so it counts only where every side writes it.
     sharp_s = all(any("ß" in word for word in each) for each in written)
 
     @functools.cache
     def tokens(word: str) -> list[str]:
-        folded = (each if sharp_s else each.casefold() for each in folded_words([word], orthography))
-        kept = [word] if exact else [without_joiners(each).replace("ς", "σ").replace("ʼ", "'") for each in folded]
+        folded = (
+            each if sharp_s else each.casefold() for each in folded_words([word], orthography)
+        )
+        kept = (
+            [word]
+            if exact
+            else [without_joiners(each).replace("ς", "σ").replace("ʼ", "'") for each in folded]
+        )
         if rules.characters:
             return list("".join(kept))
         if unsegmented:
@@ -85,10 +103,15 @@ def paired(reference: Transcripts, systems: Sequence[Transcripts], rules: Tokeni
         return kept
 
     said, *heard = (
-        {name: _in_tokens(items, tokens, "" if exact else rules.language) for name, items in each.items()}
+        {
+            name: _in_tokens(items, tokens, "" if exact else rules.language)
+            for name, items in each.items()
+        }
         for each in texts
     )
-    results = [{name: _pair(items, own.get(name, ())) for name, items in said.items()} for own in heard]
+    results = [
+        {name: _pair(items, own.get(name, ())) for name, items in said.items()} for own in heard
+    ]
     for system, pairs in zip(systems, results, strict=True):
         warn_of_spacing(system.source, pairs.values())
         if not exact and not rules.language:
@@ -112,7 +135,9 @@ def _paired_phones(
             return rules.rewritten([spellings.get(phone, phone)])
 
         return {
-            name: resolved(_in_tokens(items, tokens, ""), rules.rewritten(system.words.get(name, ())))
+            name: resolved(
+                _in_tokens(items, tokens, ""), rules.rewritten(system.words.get(name, ()))
+            )
             for name, items in references.items()
         }
 
@@ -128,7 +153,10 @@ def _warn_of_phones(reference: Transcripts, system: Transcripts) -> None:
 
     vocabulary = set(words)
     if sum(token not in vocabulary for token in tokens) > len(tokens) / 2:
-        log.warning("%s: seems to hold phones, and the reference words; add --phones and the model", system.source)
+        log.warning(
+            "%s: seems to hold phones, and the reference words; add --phones and the model",
+            system.source,
+        )
 
 
 def _warn_of_abbreviations(source: str, pairs: Pairs) -> None:
@@ -138,12 +166,22 @@ def _warn_of_abbreviations(source: str, pairs: Pairs) -> None:
         for word in sorted(differing):
             if spelled_out := differing.intersection(expansions(word, "en")):
                 advice = "with --language en they are the same"
-                log.warning("%s: '%s' for '%s' counts as an error; %s", source, word, min(spelled_out), advice)
+                log.warning(
+                    "%s: '%s' for '%s' counts as an error; %s",
+                    source,
+                    word,
+                    min(spelled_out),
+                    advice,
+                )
                 return
 
 
 def _parsed(
-    source: Transcripts, name: str, rules: Tokenization, marked_up: bool, vocabulary: Vocabulary | None = None
+    source: Transcripts,
+    name: str,
+    rules: Tokenization,
+    marked_up: bool,
+    vocabulary: Vocabulary | None = None,
 ) -> Items:
     """With a `vocabulary`, what was not spoken is set aside."""
     words: Sequence[str] = source.words[name]
@@ -157,14 +195,23 @@ def _parsed(
         raise HsmmasrError(f"{source.source}: in '{name}', {error}") from None
 
 
-def _in_tokens(items: Items, tokens: Callable[[str], list[str]], language: str) -> tuple[str | Choice, ...]:
+def _in_tokens(
+    items: Items, tokens: Callable[[str], list[str]], language: str
+) -> tuple[str | Choice, ...]:
     found: list[str | Choice] = []
     for item in items:
         if isinstance(item, Choice):
-            found.append(Choice(tuple(_in_tokens(each, tokens, language) for each in item.alternatives), item.forgiven))
+            found.append(
+                Choice(
+                    tuple(_in_tokens(each, tokens, language) for each in item.alternatives),
+                    item.forgiven,
+                )
+            )
         elif language and (forms := spoken_forms(item, language) or expansions(item, language)):
             readings = [[item], *(form.replace("\xad", "").split() for form in forms)]
-            found.append(Choice(tuple(filter(None, (_in_tokens(each, tokens, "") for each in readings)))))
+            found.append(
+                Choice(tuple(filter(None, (_in_tokens(each, tokens, "") for each in readings))))
+            )
         else:
             found += tokens(item)
     return tuple(found)
@@ -173,7 +220,11 @@ def _in_tokens(items: Items, tokens: Callable[[str], list[str]], language: str) 
 def _pair(reference: Items, hypothesis: Items) -> tuple[list[str], list[str]]:
     """A hypothesis seldom has alternatives of its own. It chooses first."""
     heard, _ = resolved(hypothesis, first_reading(reference))
-    excused = [word for word in heard if word[0] + word[-1] == "()" and word not in first_reading(hypothesis)]
+    excused = [
+        word
+        for word in heard
+        if word[0] + word[-1] == "()" and word not in first_reading(hypothesis)
+    ]
     said, heard = resolved(reference, [word for word in heard if word not in excused])
     return said + excused, heard + excused
 
@@ -182,9 +233,25 @@ def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:
     extra = [name for name in system.words if name not in reference.words]
     if extra and len(extra) == len(system.words):
         ids = f"{some(extra, 3)} against {some(list(reference.words), 3)}"
-        doubt = "; the first word of each line is taken for its id" if reference.lines or system.lines else ""
-        raise HsmmasrError(f"{system.source}: none of its ids is in {reference.source}: {ids}{doubt}")
+        doubt = (
+            "; the first word of each line is taken for its id"
+            if reference.lines or system.lines
+            else ""
+        )
+        raise HsmmasrError(
+            f"{system.source}: none of its ids is in {reference.source}: {ids}{doubt}"
+        )
     if extra:
-        log.warning("%s: %d ids have no reference and are not scored: %s", system.source, len(extra), some(extra))
+        log.warning(
+            "%s: %d ids have no reference and are not scored: %s",
+            system.source,
+            len(extra),
+            some(extra),
+        )
     if missing := [name for name in reference.words if name not in system.words]:
-        log.warning("%s: lacks %d ids, whose words count as deleted: %s", system.source, len(missing), some(missing))
+        log.warning(
+            "%s: lacks %d ids, whose words count as deleted: %s",
+            system.source,
+            len(missing),
+            some(missing),
+        )

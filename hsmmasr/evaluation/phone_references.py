@@ -26,7 +26,9 @@ class PhoneReferences:
 
     def __init__(self, lexicon: Lexicon, references: Iterable[Sequence[str]]) -> None:
         references = list(references)
-        tokens = Counter(token for words in references for token in words if token.lower() not in _PAUSES)
+        tokens = Counter(
+            token for words in references for token in words if token.lower() not in _PAUSES
+        )
         self._lexicon = lexicon
         self._phone_ids = phone_ids(set(tokens), lexicon.phones)
 
@@ -61,10 +63,18 @@ class PhoneReferences:
         self._lexicon = self._lexicon.with_words(guesses)
 
         if guesses:
-            log.warning("guessed the phones of %d words that the lexicon lacks: %s", len(guesses), some([*guesses]))
+            log.warning(
+                "guessed the phones of %d words that the lexicon lacks: %s",
+                len(guesses),
+                some([*guesses]),
+            )
         left_out = [word for word in unknown if word not in guesses]
         if left_out:
-            log.warning("%d words of the reference have no phones and are left out: %s", len(left_out), some(left_out))
+            log.warning(
+                "%d words of the reference have no phones and are left out: %s",
+                len(left_out),
+                some(left_out),
+            )
 
     def _pronounced(self, items: Items) -> tuple[str | Choice, ...]:
         phones: list[str | Choice] = []
@@ -85,7 +95,9 @@ class PhoneReferences:
     def _pronunciations(self, word: str) -> list[tuple[str | Choice, ...]]:
         names = self._lexicon.phones
         variants = self._lexicon.pronounce(word) or {}
-        return [tuple(names[phone] for phone in phones if phone >= FIRST_SPEECH) for phones in variants]
+        return [
+            tuple(names[phone] for phone in phones if phone >= FIRST_SPEECH) for phones in variants
+        ]
 
 
 def phone_spellings(hypotheses: Transcripts, lexicon: Lexicon) -> dict[str, str]:

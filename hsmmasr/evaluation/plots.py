@@ -53,7 +53,9 @@ def save_figure(figure: Figure, path: Path) -> None:
     write(path, picture.getvalue())
 
 
-def _draw_tier(axes: Axes, segments: Sequence[Segment], height: float, start: float, end: float, size: int) -> None:
+def _draw_tier(
+    axes: Axes, segments: Sequence[Segment], height: float, start: float, end: float, size: int
+) -> None:
     for each in (each for each in segments if each.end >= start and each.start < end):
         low, high, red = (
             max(each.start, start),
@@ -61,39 +63,85 @@ def _draw_tier(axes: Axes, segments: Sequence[Segment], height: float, start: fl
             1 - (1.0 if each.confidence is None else each.confidence),
         )
         colour = 0.93 + 0.07 * red, 0.95 - 0.45 * red, 0.97 - 0.5 * red
-        axes.barh(height, high - low, 0.92, low, color=colour, edgecolor="0.45" if high > low else "red", linewidth=0.6)
+        axes.barh(
+            height,
+            high - low,
+            0.92,
+            low,
+            color=colour,
+            edgecolor="0.45" if high > low else "red",
+            linewidth=0.6,
+        )
         axes.text(
-            (low + high) / 2, height, each.text, ha="center", va="center", size=size, clip_on=True, parse_math=False
+            (low + high) / 2,
+            height,
+            each.text,
+            ha="center",
+            va="center",
+            size=size,
+            clip_on=True,
+            parse_math=False,
         )
 
 
 def plot_alignment(alignment: Alignment, audio: Audio) -> Figure:
     """The spectrogram over the words and phones, redder where confidence is lower. It shows at most a minute."""
-    rows, rate = min(int(np.ceil(alignment.seconds / ROW_SECONDS)), MAX_ROWS), min(audio.rate, 16000)
+    rows, rate = (
+        min(int(np.ceil(alignment.seconds / ROW_SECONDS)), MAX_ROWS),
+        min(audio.rate, 16000),
+    )
     span, samples = min(ROW_SECONDS, alignment.seconds), audio.resampled(rate).samples
     figure = new_figure(max(6, 2.7 * span), 3.2 * rows)
     panels = figure.subplots(2 * rows, 1, height_ratios=[3, 1] * rows)
     for row, (above, below) in enumerate(zip(panels[::2], panels[1::2], strict=True)):
         start, piece = row * span, samples[int(row * span * rate) : int((row + 1) * span * rate)]
         emphasized = np.append(piece[1:] - 0.97 * piece[:-1], np.float32(0))
-        power = np.vstack(list(power_spectra(emphasized, np.hanning(rate // 125).astype(np.float32), rate // 500)))
-        decibels, extent = 10 * np.log10(power.T + 1e-20), (start, start + len(piece) / rate, 0, rate / 2000)
-        above.imshow(decibels, origin="lower", aspect="auto", extent=extent, cmap="Greys", vmin=decibels.max() - 65)
+        power = np.vstack(
+            list(power_spectra(emphasized, np.hanning(rate // 125).astype(np.float32), rate // 500))
+        )
+        decibels, extent = (
+            10 * np.log10(power.T + 1e-20),
+            (start, start + len(piece) / rate, 0, rate / 2000),
+        )
+        above.imshow(
+            decibels,
+            origin="lower",
+            aspect="auto",
+            extent=extent,
+            cmap="Greys",
+            vmin=decibels.max() - 65,
+        )
         above.set(xlim=(start, start + span), ylabel="kHz", xticks=[])
-        above.vlines([each.start for each in alignment.words], 0, rate / 2000, "tab:blue", linewidth=0.5)
+        above.vlines(
+            [each.start for each in alignment.words], 0, rate / 2000, "tab:blue", linewidth=0.5
+        )
         _draw_tier(below, (*alignment.words, *alignment.unexpected), 1, start, start + span, 10)
         _draw_tier(below, alignment.phones, 0, start, start + span, 7)
-        below.set(xlim=(start, start + span), ylim=(-0.5, 1.5), yticks=[0, 1], yticklabels=["phones", "words"])
+        below.set(
+            xlim=(start, start + span),
+            ylim=(-0.5, 1.5),
+            yticks=[0, 1],
+            yticklabels=["phones", "words"],
+        )
     panels[0].set_title(alignment.id, parse_math=False)
     panels[-1].set_xlabel("Seconds")
     return figure
 
 
-def plot_pitch(times: np.ndarray, f0: np.ndarray, natural: np.ndarray | None, phones: Sequence[Segment]) -> Figure:
+def plot_pitch(
+    times: np.ndarray, f0: np.ndarray, natural: np.ndarray | None, phones: Sequence[Segment]
+) -> Figure:
     figure = new_figure(float(np.clip(2.2 * times[-1], 6, 40)), 3.8)
     above, below = figure.subplots(2, 1, height_ratios=[7, 1], sharex=True)
     if natural is not None:
-        above.plot(times, np.where(natural > 0, natural, np.nan), ".", color="0.6", markersize=4, label="natural")
+        above.plot(
+            times,
+            np.where(natural > 0, natural, np.nan),
+            ".",
+            color="0.6",
+            markersize=4,
+            label="natural",
+        )
     above.plot(times, np.where(f0 > 0, f0, np.nan), label="generated" if phones else "F0")
     above.set(ylabel="F0 (Hz)", xlim=(0, times[-1]))
     above.legend()
@@ -102,7 +150,9 @@ def plot_pitch(times: np.ndarray, f0: np.ndarray, natural: np.ndarray | None, ph
     return figure
 
 
-def plot_sweep(rows: Sequence[Mapping[str, float]], settings: Sequence[str], unit: str, path: PathLike) -> None:
+def plot_sweep(
+    rows: Sequence[Mapping[str, float]], settings: Sequence[str], unit: str, path: PathLike
+) -> None:
     """Draw the error rate of each row of a sweep against its real-time factor.
 
     A line joins the values of the first of the `settings` that varies, and each combination of the others
@@ -122,7 +172,9 @@ def plot_sweep(rows: Sequence[Mapping[str, float]], settings: Sequence[str], uni
         error_rates = [row["error_rate"] for row in points]
         axes.plot(times, error_rates, "o-", label=label)
         for row, place in zip(points, zip(times, error_rates, strict=True), strict=True):
-            axes.annotate(f"{row[along]:g}", place, xytext=(4, 5), textcoords="offset points", size=8)
+            axes.annotate(
+                f"{row[along]:g}", place, xytext=(4, 5), textcoords="offset points", size=8
+            )
 
     axes.set_xlabel("Real-time factor (CPU time over the audio's length)")
     axes.set_ylabel(f"{unit} errors (%)")

@@ -29,13 +29,18 @@ def tokenization(
     if isinstance(phone_map, str | os.PathLike):
         mapping = read_symbol_map(Path(phone_map))
     else:
-        mapping = {symbol: tuple(replacement.split()) for symbol, replacement in (phone_map or {}).items()}
+        mapping = {
+            symbol: tuple(replacement.split()) for symbol, replacement in (phone_map or {}).items()
+        }
     ignored = frozenset(ignore.split() if isinstance(ignore, str) else ignore)
     return Tokenization(exact, characters, mapping, ignored, language_code(language))
 
 
 def pair_up(
-    reference: Transcripts, hypotheses: list[TranscriptsLike], rules: Tokenization, tiers: tuple[str, ...] = ()
+    reference: Transcripts,
+    hypotheses: list[TranscriptsLike],
+    rules: Tokenization,
+    tiers: tuple[str, ...] = (),
 ) -> list[Pairs]:
     if not reference.words:
         raise HsmmasrError(f"{reference.source}: holds no transcripts")
@@ -59,9 +64,13 @@ def as_transcripts(source: TranscriptsLike, selection: Selection | None = None) 
     for each in items:
         if isinstance(each, Result | Alignment):
             found.words[each.id] = split_words(each.text)
-            middles = [(word.start + word.end) / 2 for word in each.words for _ in split_words(word.text)]
+            middles = [
+                (word.start + word.end) / 2 for word in each.words for _ in split_words(word.text)
+            ]
             if len(middles) == len(found.words[each.id]):
                 found.times[each.id] = tuple((middle, None) for middle in middles)
         elif not isinstance(each, Utterance | Failure):
-            raise HsmmasrError(f"cannot score a {type(each).__name__}; give utterances, results, or texts by id")
+            raise HsmmasrError(
+                f"cannot score a {type(each).__name__}; give utterances, results, or texts by id"
+            )
     return found

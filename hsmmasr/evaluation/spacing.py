@@ -18,7 +18,11 @@ _UNSPACED_CHARACTER = re.compile(f"({UNSPACED.pattern})")
 
 def unsegmented_side(sides: Sequence[Transcripts]) -> Transcripts | None:
     """Return a side whose text is not cut into words, if there is one. Word errors would mean nothing then."""
-    in_script = [side for side in sides if any(UNSPACED.search(" ".join(words)) for words in side.words.values())]
+    in_script = [
+        side
+        for side in sides
+        if any(UNSPACED.search(" ".join(words)) for words in side.words.values())
+    ]
     texts = [[folded_words(words, PLAIN) for words in side.words.values()] for side in in_script]
     for side, text in zip(in_script, texts, strict=True):
         if lacks_spaces(word for words in text for word in words):
@@ -33,7 +37,10 @@ def unsegmented_side(sides: Sequence[Transcripts]) -> Transcripts | None:
 
 
 def _is_cut(words: Sequence[str]) -> bool:
-    return any(UNSPACED.match(first[-1]) and UNSPACED.match(second) for first, second in itertools.pairwise(words))
+    return any(
+        UNSPACED.match(first[-1]) and UNSPACED.match(second)
+        for first, second in itertools.pairwise(words)
+    )
 
 
 def unspaced_characters(word: str) -> list[str]:
@@ -47,7 +54,10 @@ def warn_of_spacing(source: str, pairs: Iterable[tuple[list[str], list[str]]]) -
         if not UNSPACED.search("".join(reference)):
             continue
         if _joins_words_of(reference, hypothesis) or _joins_words_of(hypothesis, reference):
-            log.warning("%s: cuts words otherwise than the reference, which counts as errors; try --characters", source)
+            log.warning(
+                "%s: cuts words otherwise than the reference, which counts as errors; try --characters",
+                source,
+            )
             return
 
 

@@ -43,7 +43,9 @@ class Trial:
         self.active_arcs += other.active_arcs
 
 
-def run_trials(pipelines: Sequence[Pipeline], corpus: Sequence[Utterance], jobs: int | None) -> list[Trial]:
+def run_trials(
+    pipelines: Sequence[Pipeline], corpus: Sequence[Utterance], jobs: int | None
+) -> list[Trial]:
     """Return a trial for each of the pipelines, which differ only in their search settings."""
     # The first use of a kernel loads it, which would count against whichever setting came first.
     _run_on_shared_scores(pipelines[:1], corpus[:1], jobs, "Warming up")
@@ -54,7 +56,9 @@ def run_trials(pipelines: Sequence[Pipeline], corpus: Sequence[Utterance], jobs:
     # A speaker's transform comes from a first search, so each setting has features of its own.
     trials = []
     for number, pipeline in enumerate(pipelines, 1):
-        trials += _run_on_shared_scores([pipeline], corpus, jobs, f"Recognizing, {number} of {len(pipelines)}")
+        trials += _run_on_shared_scores(
+            [pipeline], corpus, jobs, f"Recognizing, {number} of {len(pipelines)}"
+        )
     return trials
 
 
@@ -65,7 +69,9 @@ def _run_on_shared_scores(
     trials = [Trial() for _ in pipelines]
     failures = []
 
-    for outcome in pipelines[0].reader.for_each(corpus, partial(_try_utterance, pipelines), description, jobs):
+    for outcome in pipelines[0].reader.for_each(
+        corpus, partial(_try_utterance, pipelines), description, jobs
+    ):
         if isinstance(outcome, Failure):
             failures.append(outcome)
             continue

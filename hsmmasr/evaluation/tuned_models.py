@@ -29,7 +29,11 @@ def tunable_settings(settings: Settings, fixed: Collection[str]) -> list[str]:
 
 
 def with_tuned_search(
-    model: Model, pipeline: Pipeline, examples: Sequence[Example], names: Collection[str], jobs: int | None
+    model: Model,
+    pipeline: Pipeline,
+    examples: Sequence[Example],
+    names: Collection[str],
+    jobs: int | None,
 ) -> Model:
     """Return the model with the settings in `names` tuned for the pipeline's graph, and the pipeline's others."""
     _check_vocabulary(pipeline, examples)
@@ -37,18 +41,30 @@ def with_tuned_search(
     search = tune_weights(dev, names)
 
     recognized = dev.recognize(search)
-    errors = sum((count_errors(each.reference, each.hypothesis) for each in recognized), ErrorCounts())
+    errors = sum(
+        (count_errors(each.reference, each.hypothesis) for each in recognized), ErrorCounts()
+    )
     _report(pipeline, search, len(examples), errors)
 
     if pipeline.graph.phones and model.lexicon.units != "phones":
         for_words = asdict(model.settings.search)
-        for_phones = {name: value for name, value in asdict(search).items() if value != for_words[name]}
+        for_phones = {
+            name: value for name, value in asdict(search).items() if value != for_words[name]
+        }
         # These must not follow when the weights for words are tuned again.
-        for_phones |= {name: getattr(search, name) for name in ("lm_weight", "duration_weight", "insertion_penalty")}
-        facts = {"phones_tuned_on": len(examples), "tuned_phone_error_rate": round(errors.error_rate, 2)}
+        for_phones |= {
+            name: getattr(search, name)
+            for name in ("lm_weight", "duration_weight", "insertion_penalty")
+        }
+        facts = {
+            "phones_tuned_on": len(examples),
+            "tuned_phone_error_rate": round(errors.error_rate, 2),
+        }
         return replace(model, phone_search=for_phones, training=model.training | facts)
 
-    calibration = calibration_of([each.judged for each in recognized], [each.reference for each in recognized])
+    calibration = calibration_of(
+        [each.judged for each in recognized], [each.reference for each in recognized]
+    )
     return replace(
         model,
         settings=replace(model.settings, search=search),
@@ -63,10 +79,14 @@ def _check_vocabulary(pipeline: Pipeline, examples: Sequence[Example]) -> None:
     spoken = {word for example in examples for word in first_reading(example.reference)}
     known = set(graph.words if graph.phones else pipeline.model.lexicon.canonical(graph.words))
     if spoken and not graph.letters and spoken.isdisjoint(known):
-        raise HsmmasrError("none of the transcripts' words is in the language that they are to be recognized with")
+        raise HsmmasrError(
+            "none of the transcripts' words is in the language that they are to be recognized with"
+        )
 
 
-def _report(pipeline: Pipeline, search: SearchSettings, recordings: int, errors: ErrorCounts) -> None:
+def _report(
+    pipeline: Pipeline, search: SearchSettings, recordings: int, errors: ErrorCounts
+) -> None:
     names = ["lm_weight", "duration_weight", "insertion_penalty"]
     if pipeline.model.phone_durations:
         names.insert(2, "phone_duration_weight")
@@ -75,10 +95,18 @@ def _report(pipeline: Pipeline, search: SearchSettings, recordings: int, errors:
 
     values = ", ".join(f"{name.replace('_', ' ')} {getattr(search, name):g}" for name in names)
     purpose = " for phones" if pipeline.graph.phones else ""
-    log.info("Tuned%s on %d recordings, with %.1f%% errors: %s", purpose, recordings, errors.error_rate, values)
+    log.info(
+        "Tuned%s on %d recordings, with %.1f%% errors: %s",
+        purpose,
+        recordings,
+        errors.error_rate,
+        values,
+    )
 
 
-def _facts(pipeline: Pipeline, recognized: Sequence[Recognized], errors: ErrorCounts) -> dict[str, float]:
+def _facts(
+    pipeline: Pipeline, recognized: Sequence[Recognized], errors: ErrorCounts
+) -> dict[str, float]:
     letter_errors = ErrorCounts()
     for utterance in recognized:
         letter_errors += count_errors("".join(utterance.reference), "".join(utterance.hypothesis))

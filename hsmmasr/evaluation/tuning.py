@@ -17,10 +17,21 @@ from ..config.settings import SearchSettings
 from ..config.weights import rebalanced
 from .development import DevelopmentSet, Recognized
 
-WEIGHTS = ("lm_weight", "duration_weight", "phone_duration_weight", "insertion_penalty", "new_word_penalty")
+WEIGHTS = (
+    "lm_weight",
+    "duration_weight",
+    "phone_duration_weight",
+    "insertion_penalty",
+    "new_word_penalty",
+)
 BEAMS = ("beam", "lattice_beam")
 # One step multiplies the LM weight by 1.4 or a duration weight by 1.7, or adds 1.5 LM weights to the penalty.
-_STEPS = {"lm_weight": 1.4, "duration_weight": 1.7, "phone_duration_weight": 1.7, "insertion_penalty": 1.5}
+_STEPS = {
+    "lm_weight": 1.4,
+    "duration_weight": 1.7,
+    "phone_duration_weight": 1.7,
+    "insertion_penalty": 1.5,
+}
 # A phone is a fraction of a word, and so is a step in its penalty.
 _PHONE_PENALTY_SHARE = 0.4
 # For each axis, beside the corners and the centre.
@@ -72,7 +83,9 @@ def tune_weights(dev: DevelopmentSet, names: Collection[str]) -> SearchSettings:
             searched_at = center
 
         candidates = [settings_at(point) for point in points]
-        return np.sum([dev.errors_under(lattice, candidates) for lattice in lattices], axis=0).tolist()
+        return np.sum(
+            [dev.errors_under(lattice, candidates) for lattice in lattices], axis=0
+        ).tolist()
 
     best = settings_at(minimize_noisy(errors, len(axes), _FURTHER_POINTS))
     if graph.letters and "new_word_penalty" in names:
@@ -84,7 +97,9 @@ def _with_new_word_penalty(start: SearchSettings, dev: DevelopmentSet) -> Search
     """It sets the share of new words, down to none where they only add errors. Neighbours' counts steady each other."""
     center = start.new_word_penalty if start.new_word_penalty < _CLOSED else 0.0
     penalties = [*(round(center + step * start.lm_weight, 2) for step in _NEW_WORD_STEPS), _CLOSED]
-    candidates = [dataclasses.replace(start, new_word_penalty=min(each, _CLOSED)) for each in penalties]
+    candidates = [
+        dataclasses.replace(start, new_word_penalty=min(each, _CLOSED)) for each in penalties
+    ]
     *counts, closed = dev.search_errors(candidates)
 
     smooth = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid")
@@ -108,14 +123,18 @@ def minimize_noisy(
     random, moved_terms = np.random.default_rng(0), _quadratic_terms(offsets)
     for round_number in range(_ROUNDS):
         scattered = random.uniform(-1.2, 1.2, (further * dimensions, dimensions))
-        fresh = center + np.vstack([corners, scattered, np.zeros(dimensions), *([] if round_number else [1.2 * axes])])
+        fresh = center + np.vstack(
+            [corners, scattered, np.zeros(dimensions), *([] if round_number else [1.2 * axes])]
+        )
         points, values = np.vstack([points, fresh]), np.append(values, errors(center, fresh))
         # Points that are far off, or far worse than chance explains, say little about the valley's floor.
         excess = (values - values.min()) / (2 * np.sqrt(values.min() + 1))
         trust = np.exp(-np.square(points - center).sum(axis=1) / 8) / np.sqrt(1 + excess**2)
         terms = _quadratic_terms(points - center)
         ridge = 0.05 * np.diag([0] + [1] * (terms.shape[1] - 1))
-        fit = np.linalg.lstsq(np.vstack([terms * trust[:, None], ridge]), np.append(values * trust, ridge[0]))[0]
+        fit = np.linalg.lstsq(
+            np.vstack([terms * trust[:, None], ridge]), np.append(values * trust, ridge[0])
+        )[0]
         pull = _PULL * np.square(center + offsets).sum(axis=1)
         expected = moved_terms @ fit + pull
         if expected[len(offsets) // 2] - expected.min() < _MIN_GAIN:
@@ -144,8 +163,8 @@ def _moved(start: SearchSettings, steps: dict[str, float], states: int) -> Searc
     )
     moved, penalty = rebalanced(start, lm_weight, duration_weight, states), start.insertion_penalty
     if "insertion_penalty" in steps:
-        penalty = moved.insertion_penalty + _STEPS["insertion_penalty"] * steps["insertion_penalty"] * max(
-            start.lm_weight, 1
-        )
+        penalty = moved.insertion_penalty + _STEPS["insertion_penalty"] * steps[
+            "insertion_penalty"
+        ] * max(start.lm_weight, 1)
     penalty = round(float(np.clip(penalty, -10000, 10000)), 2)
     return dataclasses.replace(moved, phone_duration_weight=phone_weight, insertion_penalty=penalty)

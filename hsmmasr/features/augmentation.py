@@ -35,7 +35,9 @@ class Augmenter:
         return self.random.random() < chance
 
     def speed(self) -> float:
-        return float(np.exp(self.random.uniform(-1, 1) * _SPEED_CHANGE * self.happens(self.settings.speed)))
+        return float(
+            np.exp(self.random.uniform(-1, 1) * _SPEED_CHANGE * self.happens(self.settings.speed))
+        )
 
     def __call__(self, samples: np.ndarray, voices: Sequence[np.ndarray] = ()) -> np.ndarray:
         """`voices` are other recordings, to make babble of."""
@@ -44,11 +46,17 @@ class Augmenter:
             samples = self._reverberated(samples)
         if self.happens(settings.noise):
             ratio = 10 ** (-random.uniform(settings.lowest_snr, _HIGHEST_SNR) / 20)
-            samples = samples + self.noise(len(samples), voices) * np.float32(ratio * active_level(samples, self.rate))
+            samples = samples + self.noise(len(samples), voices) * np.float32(
+                ratio * active_level(samples, self.rate)
+            )
         if self.happens(settings.gain):
             peak = 10 ** (random.uniform(-50, 10) / 20)
             samples = (
-                np.rint(np.clip(samples * np.float32(peak / (np.abs(samples).max() + 1e-9)), -1, 1) * 32767) / 32767
+                np.rint(
+                    np.clip(samples * np.float32(peak / (np.abs(samples).max() + 1e-9)), -1, 1)
+                    * 32767
+                )
+                / 32767
             )
         return self._narrowed(samples) if self.happens(settings.telephone) else samples
 
@@ -57,15 +65,21 @@ class Augmenter:
         random, kind = self.random, self.random.random()
         recorded = recorded_noises(self.settings.noises, self.rate)
         if kind < 0.15 and len(voices) > 1:
-            parts = [_excerpt(voices[k], length, random) for k in random.integers(len(voices), size=6)]
+            parts = [
+                _excerpt(voices[k], length, random) for k in random.integers(len(voices), size=6)
+            ]
             return _unit(np.sum([_unit(each) for each in parts], axis=0))
         if 0.15 <= kind < 0.25:
             return _unit(self.music(length))
         bank = recorded if recorded and kind > 0.6 else _coloured_noises(self.rate)
         noise = _excerpt(bank[random.integers(len(bank))], length, random)
         if self.happens(0.25):  # it swells and fades
-            corners = np.exp(random.normal(size=2 + int(length / self.rate * random.uniform(0.5, 8))))
-            noise = noise * np.interp(np.linspace(0, len(corners) - 1, length), np.arange(len(corners)), corners)
+            corners = np.exp(
+                random.normal(size=2 + int(length / self.rate * random.uniform(0.5, 8)))
+            )
+            noise = noise * np.interp(
+                np.linspace(0, len(corners) - 1, length), np.arange(len(corners)), corners
+            )
         return _unit(noise)
 
     def music(self, length: int) -> np.ndarray:
@@ -77,7 +91,9 @@ class Augmenter:
             hertz = 70 * 2 ** (octave + random.integers(19, size=(-(-length // note), 1)) / 12)
             phases = (2 * np.pi * hertz).astype(np.float32) * times
             tones = np.sin(phases + np.float32(random.uniform(0, 3)) * np.sin(phases))
-            result += (tones * np.exp(np.float32(-random.uniform(0, 8)) * times)).reshape(-1)[:length]
+            result += (tones * np.exp(np.float32(-random.uniform(0, 8)) * times)).reshape(-1)[
+                :length
+            ]
         return result
 
     def _reverberated(self, samples: np.ndarray) -> np.ndarray:
@@ -85,13 +101,18 @@ class Augmenter:
         random, seconds = self.random, self.random.uniform(0.15, 0.8)
         fall = 10 ** np.linspace(0, -2, int(seconds * self.rate * 2 / 3), dtype=np.float32)
         white = random.standard_normal(len(fall), np.float32)
-        response = (np.convolve(white, np.full(4, 0.4, np.float32), "same") + white * fall**0.5) * fall
+        response = (
+            np.convolve(white, np.full(4, 0.4, np.float32), "same") + white * fall**0.5
+        ) * fall
         response[: int(self.rate * random.uniform(0.002, 0.012))] = 0
         response *= 10 ** (-random.uniform(-3, 15) / 20) / np.linalg.norm(response)
         response[0] = 1
         size = _fast_size(len(samples) + len(response))
         return (
-            np.fft.irfft(_spectrum(samples, size) * _spectrum(response, size), norm="ortho")[: len(samples)] * size**0.5
+            np.fft.irfft(_spectrum(samples, size) * _spectrum(response, size), norm="ortho")[
+                : len(samples)
+            ]
+            * size**0.5
         )
 
     def _narrowed(self, samples: np.ndarray) -> np.ndarray:
@@ -100,7 +121,10 @@ class Augmenter:
         hertz = np.fft.rfftfreq(size, 1 / self.rate).astype(np.float32)
         top = random.uniform(3400, 4000) if self.happens(0.8) else random.uniform(4000, 7000)
         bottom = random.uniform(100, 400) if self.happens(0.5) else 1
-        passed = np.clip((top - hertz) / random.uniform(100, 400), 0, 1) * np.minimum(hertz / bottom, 1) ** 3
+        passed = (
+            np.clip((top - hertz) / random.uniform(100, 400), 0, 1)
+            * np.minimum(hertz / bottom, 1) ** 3
+        )
         return np.fft.irfft(_spectrum(samples, size) * passed, norm="ortho")[: len(samples)]
 
 
@@ -143,7 +167,9 @@ def _coloured_noises(rate: int) -> tuple[np.ndarray, ...]:
     random, size, noises = np.random.default_rng(0), _fast_size(_NOISE_SECONDS * rate), []
     octaves = np.log2(np.maximum(np.fft.rfftfreq(size, 1 / rate), 40))
     for number in range(_COLOURS):
-        ripple = np.interp(octaves, np.linspace(octaves[0], octaves[-1], 12), random.normal(0, 8, 12)) * (number % 2)
+        ripple = np.interp(
+            octaves, np.linspace(octaves[0], octaves[-1], 12), random.normal(0, 8, 12)
+        ) * (number % 2)
         gains = 10 ** ((ripple - 6 * octaves * number / _COLOURS) / 20)
         noises.append(_unit(np.fft.irfft(np.fft.rfft(random.standard_normal(size)) * gains)))
     return tuple(noises)
@@ -157,7 +183,9 @@ def _powers(samples: np.ndarray, rate: int) -> np.ndarray:
 
 def _excerpt(signal: np.ndarray, length: int, random: np.random.Generator) -> np.ndarray:
     repeated = np.tile(signal, length // len(signal) + 2) if len(signal) <= length else signal
-    return repeated[random.integers(len(repeated) - length) :][:length].astype(np.float32, copy=False)
+    return repeated[random.integers(len(repeated) - length) :][:length].astype(
+        np.float32, copy=False
+    )
 
 
 def _unit(signal: np.ndarray) -> np.ndarray:

@@ -83,7 +83,9 @@ class Endpointer:
         floor = smooth.min()
         self.speaking = bool(peak - floor >= _MIN_RANGE_DB)
         if self.speaking and peak < self._level - SPEECH_RANGE_DB:
-            self.speaking = sum(step.has_voice_above(floor) for step in self._steps) >= _VOICED_STEPS
+            self.speaking = (
+                sum(step.has_voice_above(floor) for step in self._steps) >= _VOICED_STEPS
+            )
             if self.speaking:
                 self._level = peak
         if not self.speaking:
@@ -92,7 +94,9 @@ class Endpointer:
             return []
 
         self._level = max(self._level, peak)
-        last_loud = np.flatnonzero(smooth >= max(peak - SPEECH_RANGE_DB, floor + _MIN_RANGE_DB / 2))[-1]
+        last_loud = np.flatnonzero(
+            smooth >= max(peak - SPEECH_RANGE_DB, floor + _MIN_RANGE_DB / 2)
+        )[-1]
         if len(smooth) - last_loud > self._pause_frames:
             pause_start = (last_loud + _SMOOTHING_FRAMES - 1) // _FRAMES_PER_STEP + 1
             return self._cut(self._end_in_pause(pause_start))

@@ -30,8 +30,17 @@ def fine_spectra(audio: Audio) -> FineSpectra:
     )
     bank, pieces = filter_bank(audio.rate, fft_size(len(window)), _BANDS).T.astype(np.float32), []
     for center in range(0, len(audio.samples), _PIECE_FRAMES * shift):
-        frames, first = min(_PIECE_FRAMES, (len(audio.samples) - center) // shift + 1), center - len(window) // 2 - 1
-        piece = audio.samples.take(np.arange(first, first + (frames - 1) * shift + len(window) + 1), mode="clip")
-        powers = np.vstack([each @ bank for each in power_spectra(piece[1:] - 0.97 * piece[:-1], window, shift)])
-        pieces.append(np.log(powers + powers.max() * 10 ** (-_RANGE_DB / 10) + 1e-20).astype(np.float16))
+        frames, first = (
+            min(_PIECE_FRAMES, (len(audio.samples) - center) // shift + 1),
+            center - len(window) // 2 - 1,
+        )
+        piece = audio.samples.take(
+            np.arange(first, first + (frames - 1) * shift + len(window) + 1), mode="clip"
+        )
+        powers = np.vstack(
+            [each @ bank for each in power_spectra(piece[1:] - 0.97 * piece[:-1], window, shift)]
+        )
+        pieces.append(
+            np.log(powers + powers.max() * 10 ** (-_RANGE_DB / 10) + 1e-20).astype(np.float16)
+        )
     return FineSpectra(np.vstack(pieces), audio.rate / shift)

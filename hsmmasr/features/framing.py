@@ -38,6 +38,8 @@ def power_spectra(signal: np.ndarray, window: np.ndarray, shift: int) -> Iterato
         block[: len(samples)] = samples
 
         padded = np.zeros((frames, size), np.float32)
-        np.multiply(sliding_window_view(block, length)[::shift], scaled_window, out=padded[:, :length])
+        np.multiply(
+            sliding_window_view(block, length)[::shift], scaled_window, out=padded[:, :length]
+        )
         spectra = np.fft.rfft(padded, norm="ortho")
         yield np.square(spectra.real) + np.square(spectra.imag)

@@ -62,7 +62,9 @@ class FrontEnd:
         """Those that the means are taken over."""
         if analysis.loud is not None:
             return analysis.loud
-        return speech_frames(analysis.cepstra, self.analyzer.decibels_per_unit, self.analyzer.frame_rate)
+        return speech_frames(
+            analysis.cepstra, self.analyzer.decibels_per_unit, self.analyzer.frame_rate
+        )
 
     def normalized(self, analysis: Analysis, speaker: SpeechSum | None = None) -> np.ndarray:
         if not analysis.speech.count:
@@ -76,10 +78,16 @@ class FrontEnd:
         return cepstra
 
     def range_of(self, analysis: Analysis, speaker: SpeechSum | None = None) -> PitchRange:
-        sums = speaker if speaker and self.settings.pitch_normalization == "speaker" else analysis.speech
+        sums = (
+            speaker
+            if speaker and self.settings.pitch_normalization == "speaker"
+            else analysis.speech
+        )
         return self.pitch_range.adapted(sums.pitch, self.analyzer.frame_rate)
 
-    def features(self, analysis: Analysis, speaker: SpeechSum | None = None, first: int = 0) -> np.ndarray:
+    def features(
+        self, analysis: Analysis, speaker: SpeechSum | None = None, first: int = 0
+    ) -> np.ndarray:
         """(frames, columns) float32: any encoder's columns, cepstra with deltas or projected, and any pitch.
 
         The analysis may have its cepstra and pitch only from the frame `first` on.
@@ -88,7 +96,9 @@ class FrontEnd:
         if self.projection:
             columns = self.projection(columns)
         if self.settings.pitch:
-            columns = np.hstack([columns, pitch_columns(analysis.f0, self.range_of(analysis, speaker))])
+            columns = np.hstack(
+                [columns, pitch_columns(analysis.f0, self.range_of(analysis, speaker))]
+            )
         if self.encoder:
             assert analysis.encoded is not None
             times = self.analyzer.centers(first + len(columns), analysis.tempo)[first:]

@@ -40,18 +40,27 @@ class LiveAnalysis:
         analyzer, done, self._given = self._analyzer, len(self._cepstra), self._given + len(samples)
         samples = self._resampler.resample_chunk(samples, last=last) if self._resampler else samples
         self._samples = np.concatenate([self._samples, samples])
-        whole = len(self._samples) - (0 if last else (len(self._samples) - analyzer.window) % analyzer.shift)
+        whole = len(self._samples) - (
+            0 if last else (len(self._samples) - analyzer.window) % analyzer.shift
+        )
         if frame_count(whole, analyzer.window, analyzer.shift) > done:
-            self._cepstra = np.vstack([self._cepstra, analyzer.cepstra_of(self._samples[:whole], done)])
+            self._cepstra = np.vstack(
+                [self._cepstra, analyzer.cepstra_of(self._samples[:whole], done)]
+            )
         analysis = analyzer.of_cepstra(self._cepstra, self._given / self._rate)
         if analyzer.tracks:
             analysis = analysis.with_f0(self._tracked())
         if self._front_end.encoder:
             analysis = replace(
-                analysis, encoded=self._newly_encoded(_LAST_CONTEXT_SECONDS if last else _CONTEXT_SECONDS)
+                analysis,
+                encoded=self._newly_encoded(_LAST_CONTEXT_SECONDS if last else _CONTEXT_SECONDS),
             )
-        unsettled = _ENCODER_SECONDS if self._front_end.encoder else _PITCH_SECONDS * analyzer.tracks
-        self.settled = max(len(self._cepstra) - (0 if last else round(unsettled * analyzer.frame_rate)), 0)
+        unsettled = (
+            _ENCODER_SECONDS if self._front_end.encoder else _PITCH_SECONDS * analyzer.tracks
+        )
+        self.settled = max(
+            len(self._cepstra) - (0 if last else round(unsettled * analyzer.frame_rate)), 0
+        )
         return analysis
 
     def _tracked(self) -> np.ndarray:
@@ -66,7 +75,13 @@ class LiveAnalysis:
         rate, per_second = self._analyzer.rate, RATE / FRAME_SAMPLES
         kept = int(self.settled / self._analyzer.frame_rate * per_second)
         first = max(kept - round(context * per_second), 0)
-        fresh = self._front_end.encoded(Audio(self._samples[round(first / per_second * rate) :], rate))
+        fresh = self._front_end.encoded(
+            Audio(self._samples[round(first / per_second * rate) :], rate)
+        )
         assert fresh is not None
-        self._encoded = fresh if self._encoded is None else np.vstack([self._encoded[:kept], fresh[kept - first :]])
+        self._encoded = (
+            fresh
+            if self._encoded is None
+            else np.vstack([self._encoded[:kept], fresh[kept - first :]])
+        )
         return self._encoded

@@ -18,7 +18,16 @@ _MAX_STEPS = 30
 _TOLERANCE = 1e-2  # convergence is quadratic, so the step after one this small is negligible
 _FLOOR = 1e-8
 # All-pass constants that bring the warped axis close to the mel scale.
-_WARPING = {8000: 0.31, 10000: 0.35, 12000: 0.37, 16000: 0.42, 22050: 0.45, 32000: 0.50, 44100: 0.53, 48000: 0.55}
+_WARPING = {
+    8000: 0.31,
+    10000: 0.35,
+    12000: 0.37,
+    16000: 0.42,
+    22050: 0.45,
+    32000: 0.50,
+    44100: 0.53,
+    48000: 0.55,
+}
 
 
 class MelCepstrum:
@@ -32,7 +41,9 @@ class MelCepstrum:
         alpha = float(np.interp(rate, list(_WARPING), list(_WARPING.values())))
         size = fft_size(window)
         frequency = np.linspace(0, np.pi, size // 2 + 1)
-        warped = frequency + 2 * np.arctan2(alpha * np.sin(frequency), 1 - alpha * np.cos(frequency))
+        warped = frequency + 2 * np.arctan2(
+            alpha * np.sin(frequency), 1 - alpha * np.cos(frequency)
+        )
         share = np.full(len(frequency), 2 / size)
         share[[0, -1]] /= 2
         cosines = np.cos(np.outer(np.arange(2 * coefficients - 1), warped))
@@ -40,11 +51,15 @@ class MelCepstrum:
         self._moments = (cosines * share).astype(np.float32)
         self._to_log_inverse = np.ascontiguousarray(-2 * basis.T, np.float32)
         self._target = (basis @ share).astype(np.float32)
-        self._least_squares = np.linalg.solve(basis * share @ basis.T, basis * share / 2).astype(np.float32)
+        self._least_squares = np.linalg.solve(basis * share @ basis.T, basis * share / 2).astype(
+            np.float32
+        )
 
     def __call__(self, signal: np.ndarray) -> np.ndarray:
         """(samples,) float32 -> (frames, coefficients)."""
-        return np.vstack([self._fit(power) for power in power_spectra(signal, self._window, self._shift)])
+        return np.vstack(
+            [self._fit(power) for power in power_spectra(signal, self._window, self._shift)]
+        )
 
     def _fit(self, power: np.ndarray) -> np.ndarray:
         """Frames are columns here, so that the solver works on many at once."""
@@ -72,7 +87,9 @@ class MelCepstrum:
 
 
 @kernel
-def _newton_steps(moments: np.ndarray, target: np.ndarray, factors: np.ndarray, steps: np.ndarray) -> None:
+def _newton_steps(
+    moments: np.ndarray, target: np.ndarray, factors: np.ndarray, steps: np.ndarray
+) -> None:
     """Solve (r_|m-n| + r_(m+n)) Δ = r − target by Gaussian elimination, for 16 frames at a time.
 
     moments: (2M − 1, frames); target: (M,); factors: (M + 1, M, 16) scratch; steps: (M, frames), the result.
@@ -86,7 +103,11 @@ def _newton_steps(moments: np.ndarray, target: np.ndarray, factors: np.ndarray, 
                 toeplitz = simd.load(moments, (m - n) * frames + first, _LANES)
                 hankel = simd.load(moments, (m + n) * frames + first, _LANES)
                 simd.store(factors, m * row + n * _LANES, toeplitz + hankel)
-            simd.store(factors, order * row + m * _LANES, simd.load(moments, m * frames + first, _LANES) - target[m])
+            simd.store(
+                factors,
+                order * row + m * _LANES,
+                simd.load(moments, m * frames + first, _LANES) - target[m],
+            )
         for k in range(order):
             inverse = 1 / simd.load(factors, k * row + k * _LANES, _LANES)
             for m in range(k + 1, order + 1):
@@ -100,4 +121,6 @@ def _newton_steps(moments: np.ndarray, target: np.ndarray, factors: np.ndarray, 
             for n in range(k + 1, order):
                 known = simd.load(steps, n * frames + first, _LANES)
                 rest = rest - simd.load(factors, n * row + k * _LANES, _LANES) * known
-            simd.store(steps, k * frames + first, rest / simd.load(factors, k * row + k * _LANES, _LANES))
+            simd.store(
+                steps, k * frames + first, rest / simd.load(factors, k * row + k * _LANES, _LANES)
+            )

@@ -23,9 +23,13 @@ class Mfcc:
         bank = np.vstack([filter_bank(rate, size, filters), np.ones(size // 2 + 1)]) / size
         self._bank = np.ascontiguousarray(bank.T, np.float32)
         order = np.arange(coefficients)
-        cosines = np.cos(np.pi * np.outer(np.arange(filters) + 0.5, order) / filters) * np.sqrt(2 / filters)
+        cosines = np.cos(np.pi * np.outer(np.arange(filters) + 0.5, order) / filters) * np.sqrt(
+            2 / filters
+        )
         self._cepstra = np.zeros((filters + 1, coefficients), np.float32)
-        self._cepstra[:-1, 1:] = (cosines * (1 + _LIFTER / 2 * np.sin(np.pi * order / _LIFTER)))[:, 1:]
+        self._cepstra[:-1, 1:] = (cosines * (1 + _LIFTER / 2 * np.sin(np.pi * order / _LIFTER)))[
+            :, 1:
+        ]
         self._cepstra[-1, 0] = 1
 
     def __call__(self, signal: np.ndarray) -> np.ndarray:
@@ -34,7 +38,9 @@ class Mfcc:
         emphasized[:1] = signal[:1]
         np.multiply(signal[:-1], -_PREEMPHASIS, out=emphasized[1:])
         emphasized[1:] += signal[1:]
-        energies = np.vstack([power @ self._bank for power in power_spectra(emphasized, self._window, self._shift)])
+        energies = np.vstack(
+            [power @ self._bank for power in power_spectra(emphasized, self._window, self._shift)]
+        )
         return np.log(np.maximum(energies, _TINY)) @ self._cepstra
 
 
@@ -44,5 +50,8 @@ def filter_bank(rate: int, size: int, filters: int) -> np.ndarray:
     corners = np.floor((size + 1) * 700 * (10 ** (mels / 2595) - 1) / rate)[:, None]
     low, peak, high = corners[:-2], corners[1:-1], corners[2:]
     bins = np.arange(size // 2 + 1)
-    rising, falling = (bins - low) / np.maximum(peak - low, 1), (high - bins) / np.maximum(high - peak, 1)
+    rising, falling = (
+        (bins - low) / np.maximum(peak - low, 1),
+        (high - bins) / np.maximum(high - peak, 1),
+    )
     return np.maximum(np.where(bins < peak, rising, falling), 0)

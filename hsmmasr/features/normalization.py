@@ -32,7 +32,9 @@ class SpeechSum:
     pitch: np.ndarray
 
     def __add__(self, other: SpeechSum) -> SpeechSum:
-        return SpeechSum(self.count + other.count, self.total + other.total, self.pitch + other.pitch)
+        return SpeechSum(
+            self.count + other.count, self.total + other.total, self.pitch + other.pitch
+        )
 
     def at_most(self, count: float) -> SpeechSum:
         """The same means, with the weight of no more than so many frames."""
@@ -74,7 +76,10 @@ def spectral_change(cepstra: np.ndarray, frame_rate: float) -> float:
     Noise as loud as speech hides its rise in level, but not its formants. The variance of steady noise is that of
     frames too far apart to overlap, of which a mean holds about five independent ones.
     """
-    low, width = cepstra[:, :_LOW_CEPSTRA].astype(np.float64), round(_SMOOTHING_SECONDS * frame_rate)
+    low, width = (
+        cepstra[:, :_LOW_CEPSTRA].astype(np.float64),
+        round(_SMOOTHING_SECONDS * frame_rate),
+    )
     apart = round(_EDGE_SECONDS * frame_rate)
     variances = np.square(low[apart:] - low[:-apart]).mean(axis=0) / 2 / 5 + 1e-9
     sums = np.cumsum(np.pad(low, ((1, 0), (0, 0))), axis=0)

@@ -53,14 +53,20 @@ class Analysis:
         # Pitch has no value between a voiced frame and an unvoiced one.
         nearest = np.where(shares[:, 0] < 0.5, before, after)
         loud = None if self.loud is None else self.loud[nearest]
-        return dataclasses.replace(self, cepstra=cepstra, f0=self.f0[nearest], loud=loud, tempo=self.tempo * tempo)
+        return dataclasses.replace(
+            self, cepstra=cepstra, f0=self.f0[nearest], loud=loud, tempo=self.tempo * tempo
+        )
 
     def with_speech(self, loud: np.ndarray) -> Analysis:
-        sums = SpeechSum(int(loud.sum()), self.cepstra[loud].sum(axis=0, dtype=np.float64), self.speech.pitch)
+        sums = SpeechSum(
+            int(loud.sum()), self.cepstra[loud].sum(axis=0, dtype=np.float64), self.speech.pitch
+        )
         return dataclasses.replace(self, speech=sums, loud=loud)
 
     def with_f0(self, f0: np.ndarray) -> Analysis:
-        return dataclasses.replace(self, f0=f0, speech=dataclasses.replace(self.speech, pitch=pitch_moments(f0)))
+        return dataclasses.replace(
+            self, f0=f0, speech=dataclasses.replace(self.speech, pitch=pitch_moments(f0))
+        )
 
 
 class Analyzer:
@@ -69,12 +75,16 @@ class Analyzer:
         self.window = int(settings.window_ms * self.rate / 1000 + 0.5)
         self.shift = int(settings.shift_ms * self.rate / 1000 + 0.5)
         if self.rate < 4000 or self.shift > self.window:
-            raise HsmmasrError("features need a sample_rate of at least 4000 and a shift_ms of at most window_ms")
+            raise HsmmasrError(
+                "features need a sample_rate of at least 4000 and a shift_ms of at most window_ms"
+            )
         self.cepstra: Callable[[np.ndarray], np.ndarray]
         if settings.kind == "mfcc":
             if settings.coefficients > settings.filters:
                 raise HsmmasrError("features.coefficients cannot exceed features.filters")
-            self.cepstra = Mfcc(self.rate, self.window, self.shift, settings.coefficients, settings.filters)
+            self.cepstra = Mfcc(
+                self.rate, self.window, self.shift, settings.coefficients, settings.filters
+            )
             self.decibels_per_unit = Mfcc.decibels_per_unit
         else:
             from .mcep import MelCepstrum
@@ -89,10 +99,16 @@ class Analyzer:
     def __call__(self, audio: Audio) -> Analysis:
         if audio.seconds * self.rate < self.window:
             needed = 1000 * self.window / self.rate
-            raise HsmmasrError(f"too short: {1000 * audio.seconds:.0f} ms of audio, and one frame takes {needed:.0f}")
+            raise HsmmasrError(
+                f"too short: {1000 * audio.seconds:.0f} ms of audio, and one frame takes {needed:.0f}"
+            )
         signal = audio.resampled(self.rate)
         analysis = self.of_cepstra(self.cepstra_of(signal.samples), audio.seconds)
-        return analysis.with_f0(self.f0(signal, self.centers(len(analysis.cepstra)))) if self.tracks else analysis
+        return (
+            analysis.with_f0(self.f0(signal, self.centers(len(analysis.cepstra))))
+            if self.tracks
+            else analysis
+        )
 
     @property
     def tracks(self) -> bool:
@@ -114,7 +130,9 @@ class Analyzer:
         sounding = samples != 0
         first, last = int(sounding.argmax()), len(samples) - int(sounding[::-1].argmax())
         offset, pieces = samples[first:last].mean(dtype=np.float64).astype(np.float32), []
-        for frame in range(first_frame, frame_count(len(samples), self.window, self.shift), _PIECE_FRAMES):
+        for frame in range(
+            first_frame, frame_count(len(samples), self.window, self.shift), _PIECE_FRAMES
+        ):
             # A piece starts a frame early, since its first sample has none before it for pre-emphasis.
             start = max(frame - 1, 0) * self.shift
             piece = samples[start : (frame + _PIECE_FRAMES - 1) * self.shift + self.window].copy()
@@ -142,7 +160,9 @@ def analyzer_for(settings: FeatureSettings) -> Analyzer:
     return Analyzer(settings)
 
 
-def played(utterance: Utterance, rate: int, speed: float = 1.0, *, telephone: bool = False) -> Audio:
+def played(
+    utterance: Utterance, rate: int, speed: float = 1.0, *, telephone: bool = False
+) -> Audio:
     """At another `speed` the recording is played that much faster, as a different speaker might say it.
 
     `telephone` says that the model has heard that band.
@@ -154,7 +174,9 @@ def played(utterance: Utterance, rate: int, speed: float = 1.0, *, telephone: bo
     return audio if speed == 1 else Audio(audio.samples, round(audio.rate * speed))
 
 
-def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0, audio: Audio | None = None) -> Analysis:
+def analyze(
+    analyzer: Analyzer, utterance: Utterance, speed: float = 1.0, audio: Audio | None = None
+) -> Analysis:
     """`audio` is what `played` gives, where the caller has it already."""
     audio = audio or played(utterance, analyzer.rate, speed)
     try:
@@ -166,13 +188,18 @@ def analyze(analyzer: Analyzer, utterance: Utterance, speed: float = 1.0, audio:
     offset = utterance.start if utterance.start or utterance.end is not None else None
     times = analyzer.centers(len(analysis.cepstra)) * speed
     return analysis.with_f0(
-        speed * f0_file.read_f0(utterance.path.with_suffix(f0_file.SUFFIX), times, audio.seconds * speed, offset)
+        speed
+        * f0_file.read_f0(
+            utterance.path.with_suffix(f0_file.SUFFIX), times, audio.seconds * speed, offset
+        )
     )
 
 
 def check_length(utterance: Utterance, analysis: Analysis, needed: int) -> None:
     frames = len(analysis.cepstra)
     if frames < needed:
-        raise file_error(place_of(utterance), f"its transcript needs {needed} frames and the audio has {frames}")
+        raise file_error(
+            place_of(utterance), f"its transcript needs {needed} frames and the audio has {frames}"
+        )
     if utterance.words and not analysis.speech.count:
         raise file_error(place_of(utterance), "has a transcript but holds no speech")

@@ -31,8 +31,12 @@ def track_pitch(audio: Audio, times: np.ndarray, lowest: float, highest: float) 
     # Fading out the top of the band keeps peaks round, so that a parabola finds their height.
     fade = (np.cos(np.linspace(0, np.pi / 2, size // 2 + 1)) ** 2).astype(np.float32)
     peak = max(signal.max() - signal.mean(), signal.mean() - signal.min(), np.float32(1e-20))
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(signal / peak, length, mode="edge"), length)
-    starts = np.minimum(np.rint(times * _RATE).astype(np.int64) + length - length // 2, len(frames) - 1)
+    frames = np.lib.stride_tricks.sliding_window_view(
+        np.pad(signal / peak, length, mode="edge"), length
+    )
+    starts = np.minimum(
+        np.rint(times * _RATE).astype(np.int64) + length - length // 2, len(frames) - 1
+    )
     frequencies, strengths = np.zeros((2, len(times), _CANDIDATES), np.float32)
     for first in range(0, len(times), _BLOCK_FRAMES):
         block = slice(first, first + _BLOCK_FRAMES)
@@ -41,20 +45,30 @@ def track_pitch(audio: Audio, times: np.ndarray, lowest: float, highest: float) 
         pieces *= window
         spectra = np.fft.rfft(pieces, size, norm="ortho")
         correlation = np.fft.irfft(spectra * spectra.conj() * fade, norm="ortho")[:, :lags]
-        correlation = correlation / np.maximum(correlation[:, :1], 1e-20) * (of_window[0] / of_window)
+        correlation = (
+            correlation / np.maximum(correlation[:, :1], 1e-20) * (of_window[0] / of_window)
+        )
         loudness = np.abs(pieces[:, length // 3 : -length // 3]).max(axis=1)
         quietness = np.maximum(2 - loudness * (1 + _VOICING_THRESHOLD) / _SILENCE_THRESHOLD, 0)
         strengths[block, 0], strengths[block, 1:] = _VOICING_THRESHOLD + quietness, -1e9
-        _find_candidates(correlation, float(lowest), float(highest), frequencies[block], strengths[block])
+        _find_candidates(
+            correlation, float(lowest), float(highest), frequencies[block], strengths[block]
+        )
     step = float(times[1] - times[0]) if len(times) > 1 else 0.01
     chosen = np.zeros(strengths.shape, np.int8)
-    _choose_path(np.log2(np.maximum(frequencies, 1)), strengths.astype(np.float64), 0.01 / step, chosen)
+    _choose_path(
+        np.log2(np.maximum(frequencies, 1)), strengths.astype(np.float64), 0.01 / step, chosen
+    )
     return frequencies[np.arange(len(times)), chosen[:, 0]]
 
 
 @kernel
 def _find_candidates(
-    correlation: np.ndarray, lowest: float, highest: float, frequencies: np.ndarray, strengths: np.ndarray
+    correlation: np.ndarray,
+    lowest: float,
+    highest: float,
+    frequencies: np.ndarray,
+    strengths: np.ndarray,
 ) -> None:
     """Keep each frame's strongest peaks, strength = height − octave cost · log2(highest / frequency).
 
@@ -62,7 +76,11 @@ def _find_candidates(
     """
     for t in range(len(correlation)):
         for lag in range(max(int(_RATE / highest), 1), correlation.shape[1] - 1):
-            before, height, after = correlation[t, lag - 1], correlation[t, lag], correlation[t, lag + 1]
+            before, height, after = (
+                correlation[t, lag - 1],
+                correlation[t, lag],
+                correlation[t, lag + 1],
+            )
             if height > _VOICING_THRESHOLD / 2 and height > before and height >= after:
                 offset = 0.5 * (after - before) / (2 * height - before - after)
                 frequency, top = _RATE / (lag + offset), height + 0.25 * (after - before) * offset
@@ -84,7 +102,11 @@ def _choose_path(octaves: np.ndarray, totals: np.ndarray, scale: float, chosen: 
         for k in range(_CANDIDATES):
             best = -np.inf
             for j in range(_CANDIDATES):
-                cost = _JUMP_COST * abs(octaves[t, k] - octaves[t - 1, j]) if j and k else _SWITCH_COST * (j != k)
+                cost = (
+                    _JUMP_COST * abs(octaves[t, k] - octaves[t - 1, j])
+                    if j and k
+                    else _SWITCH_COST * (j != k)
+                )
                 if totals[t - 1, j] - scale * cost > best:
                     best, chosen[t, k] = totals[t - 1, j] - scale * cost, j
             totals[t, k] += best

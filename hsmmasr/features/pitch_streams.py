@@ -25,10 +25,16 @@ class PitchRange:
     def adapted(self, moments: np.ndarray, frame_rate: float) -> PitchRange:
         """Moved towards a speaker with these `pitch_moments`."""
         count, total, squares = moments
-        mean_frames, variance_frames = _MEAN_PRIOR_SECONDS * frame_rate, _VARIANCE_PRIOR_SECONDS * frame_rate
+        mean_frames, variance_frames = (
+            _MEAN_PRIOR_SECONDS * frame_rate,
+            _VARIANCE_PRIOR_SECONDS * frame_rate,
+        )
         scatter = max(squares - total**2 / max(count, 1), 0)
         variance = (scatter + variance_frames * self.deviation**2) / (count + variance_frames)
-        return PitchRange(float((total + mean_frames * self.mean) / (count + mean_frames)), float(np.sqrt(variance)))
+        return PitchRange(
+            float((total + mean_frames * self.mean) / (count + mean_frames)),
+            float(np.sqrt(variance)),
+        )
 
 
 def pitch_moments(f0: np.ndarray) -> np.ndarray:
@@ -49,8 +55,13 @@ def typical_range(speakers: np.ndarray) -> PitchRange:
 def pitch_columns(f0: np.ndarray, speaker: PitchRange) -> np.ndarray:
     """(frames,) hertz -> (frames, COLUMNS). A delta next to an unvoiced frame, or an end, is unvoiced."""
     values = np.pad((np.log(np.maximum(f0, 1)) - speaker.mean) / speaker.deviation, 1)
-    around, voiced = (np.lib.stride_tricks.sliding_window_view(each, 3) for each in (values, np.pad(f0 > 0, 1)))
+    around, voiced = (
+        np.lib.stride_tricks.sliding_window_view(each, 3) for each in (values, np.pad(f0 > 0, 1))
+    )
     present = np.stack([voiced[:, 1], voiced.all(axis=1), voiced.all(axis=1)], axis=1)
     columns = np.empty((len(f0), COLUMNS), np.float32)
-    columns[:, 0::2], columns[:, 1::2] = np.where(present, around @ WINDOWS.T, 0), np.where(present, 0, ABSENT)
+    columns[:, 0::2], columns[:, 1::2] = (
+        np.where(present, around @ WINDOWS.T, 0),
+        np.where(present, 0, ABSENT),
+    )
     return columns

@@ -10,7 +10,9 @@ import numpy as np
 _BLOCK_FRAMES = 2048
 
 
-def neighbours(lengths: np.ndarray | list[int] | tuple[int, ...], offsets: np.ndarray) -> np.ndarray:
+def neighbours(
+    lengths: np.ndarray | list[int] | tuple[int, ...], offsets: np.ndarray
+) -> np.ndarray:
     """(frames, offsets) frame numbers, for utterances that lie end to end. Each repeats its own edge frames."""
     ends = np.cumsum(lengths)
     first, last = np.repeat(ends - lengths, lengths), np.repeat(ends - 1, lengths)
@@ -19,7 +21,9 @@ def neighbours(lengths: np.ndarray | list[int] | tuple[int, ...], offsets: np.nd
 
 def splice(values: np.ndarray, lengths: list[int] | tuple[int, ...], context: int) -> np.ndarray:
     """Each frame with `context` frames on either side, in one row."""
-    rows = np.ascontiguousarray(values).take(neighbours(lengths, np.arange(-context, context + 1)), axis=0)
+    rows = np.ascontiguousarray(values).take(
+        neighbours(lengths, np.arange(-context, context + 1)), axis=0
+    )
     return rows.reshape(len(values), -1)
 
 
@@ -34,15 +38,28 @@ class Projection:
     def context(self) -> int:
         return int(self.matrix.shape[1]) // self.coefficients // 2
 
-    def __call__(self, features: np.ndarray, lengths: list[int] | tuple[int, ...] | None = None) -> np.ndarray:
-        result, matrix, context = np.empty_like(features), self.matrix.T.astype(np.float32), self.context
+    def __call__(
+        self, features: np.ndarray, lengths: list[int] | tuple[int, ...] | None = None
+    ) -> np.ndarray:
+        result, matrix, context = (
+            np.empty_like(features),
+            self.matrix.T.astype(np.float32),
+            self.context,
+        )
         result[:, len(self.matrix) :] = features[:, len(self.matrix) :]
-        for start, end in itertools.pairwise(itertools.accumulate(lengths or [len(features)], initial=0)):
+        for start, end in itertools.pairwise(
+            itertools.accumulate(lengths or [len(features)], initial=0)
+        ):
             for first in range(start, end, _BLOCK_FRAMES):
                 last = min(first + _BLOCK_FRAMES, end)
-                cepstra = features[np.arange(first - context, last + context).clip(start, end - 1), : self.coefficients]
+                cepstra = features[
+                    np.arange(first - context, last + context).clip(start, end - 1),
+                    : self.coefficients,
+                ]
                 cepstra = np.ascontiguousarray(cepstra)
-                spliced = np.ndarray((last - first, len(matrix)), cepstra.dtype, cepstra, 0, cepstra.strides)
+                spliced = np.ndarray(
+                    (last - first, len(matrix)), cepstra.dtype, cepstra, 0, cepstra.strides
+                )
                 result[first:last, : len(self.matrix)] = spliced.copy() @ matrix
         return result
 

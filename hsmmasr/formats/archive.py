@@ -43,12 +43,16 @@ def write_archive(
     def entry(name: str) -> zipfile.ZipInfo:
         info = zipfile.ZipInfo(name)
         info.compress_type = (
-            zipfile.ZIP_DEFLATED if (compress(name) if callable(compress) else compress) else zipfile.ZIP_STORED
+            zipfile.ZIP_DEFLATED
+            if (compress(name) if callable(compress) else compress)
+            else zipfile.ZIP_STORED
         )
         return info
 
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(entry(_HEADER), json.dumps({"format": f"hsmmasr {kind}", "version": version, **header}))
+        archive.writestr(
+            entry(_HEADER), json.dumps({"format": f"hsmmasr {kind}", "version": version, **header})
+        )
         for name, array in arrays.items():
             with archive.open(entry(f"{name}.npy"), "w", force_zip64=True) as member:
                 _write_array(member, np.ascontiguousarray(array))
@@ -97,7 +101,9 @@ def _header_of_cut_off_file(path: Path) -> bytes:
     """Return the start of the header from the first entry, since a zip that is cut off has lost its directory."""
     try:
         with open(path, "rb") as file:
-            signature, compression, name_length, extra_length = _ZIP_ENTRY.unpack(file.read(_ZIP_ENTRY.size))
+            signature, compression, name_length, extra_length = _ZIP_ENTRY.unpack(
+                file.read(_ZIP_ENTRY.size)
+            )
             if signature != b"PK\3\4" or file.read(name_length) != _HEADER.encode():
                 return b""
             file.read(extra_length)
@@ -138,21 +144,34 @@ def require(condition: Any, what: str) -> None:
 
 
 def require_indices(values: np.ndarray, low: int, limit: int, what: str) -> None:
-    require(values.dtype.kind == "i" and (values.size == 0 or low <= values.min() <= values.max() < limit), what)
+    require(
+        values.dtype.kind == "i"
+        and (values.size == 0 or low <= values.min() <= values.max() < limit),
+        what,
+    )
 
 
 def require_offsets(offsets: np.ndarray, total: int, what: str) -> None:
-    require(offsets.dtype.kind == "i" and offsets.ndim == 1 and offsets[0] == 0 and offsets[-1] == total, what)
+    require(
+        offsets.dtype.kind == "i"
+        and offsets.ndim == 1
+        and offsets[0] == 0
+        and offsets[-1] == total,
+        what,
+    )
     require((offsets[1:] >= offsets[:-1]).all(), what)
 
 
 def _check_kind(path: Path, header: Mapping[str, Any], kind: str, version: int) -> None:
     found = str(header.get("format"))
     if found != f"hsmmasr {kind}":
-        raise file_error(path, f"is not an hsmmasr {kind}" + (f" but an {found}" if "hsmmasr" in found else ""))
+        raise file_error(
+            path, f"is not an hsmmasr {kind}" + (f" but an {found}" if "hsmmasr" in found else "")
+        )
     if header["version"] > version:
         raise file_error(
-            path, f"has format version {header['version']}, and this release reads up to {version}; upgrade hsmmasr"
+            path,
+            f"has format version {header['version']}, and this release reads up to {version}; upgrade hsmmasr",
         )
 
 
@@ -170,7 +189,10 @@ def _read_arrays(archive: zipfile.ZipFile) -> Arrays:
     members = [archive.open(each) for each in entries]
     with ThreadPoolExecutor(_READERS) as pool:
         arrays = pool.map(_read_array, members, entries)
-        return {each.filename.removesuffix(".npy"): array for each, array in zip(entries, arrays, strict=True)}
+        return {
+            each.filename.removesuffix(".npy"): array
+            for each, array in zip(entries, arrays, strict=True)
+        }
 
 
 def _read_array(member: IO[bytes], info: zipfile.ZipInfo) -> np.ndarray:
@@ -178,7 +200,10 @@ def _read_array(member: IO[bytes], info: zipfile.ZipInfo) -> np.ndarray:
         np.lib.format.read_magic(member)
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
         size = math.prod(shape) * dtype.itemsize
-        require(not fortran and not dtype.hasobject and size == info.file_size - member.tell(), info.filename)
+        require(
+            not fortran and not dtype.hasobject and size == info.file_size - member.tell(),
+            info.filename,
+        )
         # NumPy's own memory comes in huge pages, which a search of a large graph gains by.
         data, filled = np.empty(size, np.uint8), 0
         while block := member.read(_BLOCK_BYTES):
@@ -193,4 +218,8 @@ def prefixed(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def within(prefix: str, arrays: Arrays) -> Arrays:
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+    return {
+        name.removeprefix(prefix): array
+        for name, array in arrays.items()
+        if name.startswith(prefix)
+    }

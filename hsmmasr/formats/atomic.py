@@ -29,7 +29,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             _put_in_place(file, partial, path)
 
 
-def write_bytes(path: Path, data: bytes, before_replacing: Callable[[], None] | None = None) -> Path:
+def write_bytes(
+    path: Path, data: bytes, before_replacing: Callable[[], None] | None = None
+) -> Path:
     """Write a file whole, and return where it went. `before_replacing` is called once the data are safe."""
     with _partial_file(path) as (file, partial):
         file.write(data)
@@ -93,7 +95,11 @@ def _put_in_place(
     candidates = (numbered(target, number) for number in itertools.count(2))
     elsewhere = next(candidate for candidate in candidates if not os.path.lexists(candidate))
     os.replace(partial, elsewhere)
-    log.warning("%s cannot be replaced, perhaps since another program has it open; wrote %s instead", path, elsewhere)
+    log.warning(
+        "%s cannot be replaced, perhaps since another program has it open; wrote %s instead",
+        path,
+        elsewhere,
+    )
     return elsewhere
 
 
@@ -113,7 +119,11 @@ def inside(folder: Path, name: str, suffix: str) -> Path:
 
     def encoded(text: str) -> str:
         text = re.sub(r'[%/\\:*?"<>|\x00-\x1f]|^\.', lambda match: f"%{ord(match[0]):02X}", text)
-        return f"%{ord(text[0]):02X}{text[1:]}" if sys.platform == "win32" and _DEVICE.match(text) else text
+        return (
+            f"%{ord(text[0]):02X}{text[1:]}"
+            if sys.platform == "win32" and _DEVICE.match(text)
+            else text
+        )
 
     parts = name.split("/")
     parts = [encoded(part) for part in (parts if not {"", ".", ".."} & set(parts) else [name])]

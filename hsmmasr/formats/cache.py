@@ -17,7 +17,11 @@ Item = TypeVar("Item")
 
 
 def cached(
-    name: str, key: object, make: Callable[[], Item], load: Callable[[Path], Item], save: Callable[[Item, Path], None]
+    name: str,
+    key: object,
+    make: Callable[[], Item],
+    load: Callable[[Path], Item],
+    save: Callable[[Item, Path], None],
 ) -> Item:
     """One file is kept for each name, so a new `key` replaces the old one's."""
     digest = hashlib.sha256(repr((__version__, key)).encode()).hexdigest()[:16]
@@ -40,8 +44,12 @@ def user_cache_folder() -> Path:
     """Return the folder for this package's files in the place where the user's system keeps caches."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return Path(chosen)
-    usual = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
-    return Path(os.path.expanduser(usual or os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "hsmmasr")
+    usual = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(
+        sys.platform
+    )
+    return Path(
+        os.path.expanduser(usual or os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "hsmmasr"
+    )
 
 
 def _folders() -> list[Path]:

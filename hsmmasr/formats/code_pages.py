@@ -50,7 +50,9 @@ def guess_code_page(data: bytes) -> str | None:
     # former when it is short.
     runs = re.findall(rb"[\x80-\xff]+", sample)
     sparse = sum(map(len, runs)) < 1.5 * len(runs)
-    among_letters = len(re.findall(rb"[A-Za-z][\x80-\xff]|[\x80-\xff][A-Za-z]", sample)) >= len(runs)
+    among_letters = len(re.findall(rb"[A-Za-z][\x80-\xff]|[\x80-\xff][A-Za-z]", sample)) >= len(
+        runs
+    )
     if sparse or among_letters:
         misfits = {page: _misfit(sample, *page) for page in _LATIN_PAGES}
         best = min(misfits, key=misfits.__getitem__)
@@ -74,6 +76,8 @@ def _misfit(data: bytes, page: str, alphabets: tuple[str, ...]) -> float:
     letters = [each.lower() for each in beyond if each.isalpha() and each not in "ºªµ"]
     foreign = min(sum(each not in alphabet for each in letters) for alphabet in alphabets)
     # Where a letter is misread, a sign or a capital turns up inside a word.
-    signs = re.findall(r"[\x80-\x9f‡†ˆ˜‰¤¦¨¯¸±¶]|[^\W\d_](?![’‘´–—…·\xa0\xad])[^\w\0-\x7f](?=[^\W\d_])", text)
+    signs = re.findall(
+        r"[\x80-\x9f‡†ˆ˜‰¤¦¨¯¸±¶]|[^\W\d_](?![’‘´–—…·\xa0\xad])[^\w\0-\x7f](?=[^\W\d_])", text
+    )
     capitals = [each for each in re.findall(r"[a-z]([^\0-\x7f])", text) if each.isupper()]
     return (foreign + len(signs) + len(capitals)) / max(len(beyond), 1)

@@ -18,6 +18,9 @@ def apply_config(settings: Settings, path: Path) -> tuple[Settings, set[str]]:
         changed = settings.updated(changes)
     except (tomllib.TOMLDecodeError, HsmmasrError, RecursionError) as error:
         raise file_error(path, str(error)) from None
-    if changed.tree.questions != settings.tree.questions and (path.parent / changed.tree.questions).is_file():
+    if (
+        changed.tree.questions != settings.tree.questions
+        and (path.parent / changed.tree.questions).is_file()
+    ):
         changed = changed.updated({"tree.questions": path.parent / changed.tree.questions})
     return changed, set(changes)

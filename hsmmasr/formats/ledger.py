@@ -44,9 +44,13 @@ def _execute(statement: str, *values: str | bytes) -> list[tuple[int]]:
     with suppress(sqlite3.Error, OSError):
         path = ledger_path()
         path.parent.mkdir(parents=True, exist_ok=True)
-        with closing(sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)) as database:
+        with closing(
+            sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
+        ) as database:
             database.execute("PRAGMA synchronous = OFF")
-            database.execute("CREATE TABLE IF NOT EXISTS outputs (path BLOB PRIMARY KEY, digest TEXT)")
+            database.execute(
+                "CREATE TABLE IF NOT EXISTS outputs (path BLOB PRIMARY KEY, digest TEXT)"
+            )
             database.execute("CREATE INDEX IF NOT EXISTS by_digest ON outputs (digest)")
             return database.execute(statement, values).fetchall()
     return []

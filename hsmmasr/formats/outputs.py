@@ -72,7 +72,9 @@ class Outputs:
         that is numbered.
         """
         if path not in self._claimed:
-            candidates = itertools.chain([path], (numbered(path, number) for number in itertools.count(2)))
+            candidates = itertools.chain(
+                [path], (numbered(path, number) for number in itertools.count(2))
+            )
             distinct = next(each for each in candidates if _folded(each) not in self._folded_paths)
             check_writable(distinct)
             self._refuse_input(distinct)
@@ -94,15 +96,20 @@ class Outputs:
             return
         if identity in self._possible_inputs and not ledger.has_path(path):
             raise file_error(path, f"is a part of the corpus and would be replaced; {advice}")
-        if self._lies_beside_a_recording(path) and not (ledger.has_path(path) or _looks_like_ours(path)):
+        if self._lies_beside_a_recording(path) and not (
+            ledger.has_path(path) or _looks_like_ours(path)
+        ):
             raise file_error(
-                path, "belongs to the recording and would be replaced; give another file or folder with -o"
+                path,
+                "belongs to the recording and would be replaced; give another file or folder with -o",
             )
 
     @cached_property
     def _certain_inputs(self) -> set[tuple[int, int] | None]:
         recordings = {utterance.path for utterance in self._utterances}
-        transcripts = {utterance.transcript for utterance in self._utterances if utterance.transcript}
+        transcripts = {
+            utterance.transcript for utterance in self._utterances if utterance.transcript
+        }
         return set(map(_identity, (*self._named, *recordings, *transcripts)))
 
     @cached_property
@@ -111,7 +118,10 @@ class Outputs:
 
     @cached_property
     def _recording_stems(self) -> set[str]:
-        return {_folded(path.with_suffix("")) for path in {utterance.path for utterance in self._utterances}}
+        return {
+            _folded(path.with_suffix(""))
+            for path in {utterance.path for utterance in self._utterances}
+        }
 
     def _lies_beside_a_recording(self, path: Path) -> bool:
         is_companion = path.suffix.lower() in (*TRANSCRIPT_SUFFIXES, _PITCH_SUFFIX)
@@ -191,7 +201,9 @@ def back_up(path: Path, reason: str) -> Path:
     """Move a file to a name beside it that is not in use, and tell the user."""
     target = path.resolve() if path.is_symlink() else path
     first = target.with_name(target.name + _BACKUP_SUFFIX)
-    others = (target.with_name(f"{target.name}.{number}{_BACKUP_SUFFIX}") for number in itertools.count(2))
+    others = (
+        target.with_name(f"{target.name}.{number}{_BACKUP_SUFFIX}") for number in itertools.count(2)
+    )
     backup = next(each for each in itertools.chain([first], others) if not os.path.lexists(each))
 
     os.rename(target, backup)
@@ -220,7 +232,9 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 def _folded(path: Path) -> str:
     """Paths that some file system takes for the same have the same folded form."""
-    return unicodedata.normalize("NFC", os.path.join(os.path.realpath(path.parent), path.name)).casefold()
+    return unicodedata.normalize(
+        "NFC", os.path.join(os.path.realpath(path.parent), path.name)
+    ).casefold()
 
 
 def _looks_like_ours(path: Path) -> bool:
@@ -229,4 +243,6 @@ def _looks_like_ours(path: Path) -> bool:
     tiers = set(_OUR_TIERS.findall(text))
     if {"words", "phones"} < tiers:
         return True
-    return text.count("\n") == 1 and text.split()[:1] == [make_id(path.stem)] and len(text.split()) > 1
+    return (
+        text.count("\n") == 1 and text.split()[:1] == [make_id(path.stem)] and len(text.split()) > 1
+    )

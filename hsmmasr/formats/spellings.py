@@ -29,7 +29,9 @@ class Spellings:
         for offset, character in enumerate(self.written):
             if offset in removed:
                 continue
-            if clusters and (unicodedata.category(character)[0] == "M" or _TRAILING_JAMO.match(character)):
+            if clusters and (
+                unicodedata.category(character)[0] == "M" or _TRAILING_JAMO.match(character)
+            ):
                 clusters[-1].append(offset)
             else:
                 clusters.append([offset])
@@ -37,7 +39,9 @@ class Spellings:
         pieces = []
         starts: list[int] = []
         for cluster in clusters:
-            piece = unicodedata.normalize("NFC", "".join(self.written[offset] for offset in cluster))
+            piece = unicodedata.normalize(
+                "NFC", "".join(self.written[offset] for offset in cluster)
+            )
             pieces.append(piece)
             starts += [cluster[0]] * len(piece)
         self.cleaned = "".join(pieces)

@@ -77,7 +77,9 @@ def each_line(path: Path) -> Iterator[tuple[int, str]]:
         for line in map(str.strip, text[start:end].removesuffix("\n").split("\n")):
             number += 1
             if len(line) > MAX_LINE:
-                raise file_error(path, f"is longer than the limit of {MAX_LINE:,} characters", number)
+                raise file_error(
+                    path, f"is longer than the limit of {MAX_LINE:,} characters", number
+                )
             if line:
                 yield number, line
         start = end
@@ -100,7 +102,9 @@ def _read_bytes(path: Path) -> bytes:
                 blocks.append(block)
                 size += len(block)
                 if size > MAX_BYTES:
-                    raise file_error(path, f"holds more than the limit of {MAX_BYTES >> 30} GB of text")
+                    raise file_error(
+                        path, f"holds more than the limit of {MAX_BYTES >> 30} GB of text"
+                    )
             return b"".join(blocks)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise file_error(path, "the gzip data is damaged or cut off") from None
@@ -109,10 +113,14 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode(data: bytes, path: Path, declaration: re.Pattern[bytes] | None) -> str:
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    marked = next(
+        (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None
+    ) or _unmarked_utf16(data)
     header = None if marked or declaration is None else declaration.match(data)
     declared = codec_named(header[1].decode("latin-1")) if header else None
-    if declared and declared.startswith("iso2022") and data.isascii():  # seven bits, so it passes for UTF-8
+    if (
+        declared and declared.startswith("iso2022") and data.isascii()
+    ):  # seven bits, so it passes for UTF-8
         marked = declared
     try:
         return data.decode(marked or "utf-8")
@@ -122,12 +130,16 @@ def _decode(data: bytes, path: Path, declaration: re.Pattern[bytes] | None) -> s
     if b"\0" in data:
         raise file_error(path, "is not a text file")
     # An editor that saves in another encoding leaves the header as it was.
-    name = _encoding.get() or (declared if declared and not declared.startswith(("utf", "ascii")) else None)
+    name = _encoding.get() or (
+        declared if declared and not declared.startswith(("utf", "ascii")) else None
+    )
     if name is None:
         _refuse_damaged_utf8(data, path)
         name = guess_code_page(data)
         if name is None:
-            raise file_error(path, "the text encoding is unknown; save it as UTF-8 or give --encoding")
+            raise file_error(
+                path, "the text encoding is unknown; save it as UTF-8 or give --encoding"
+            )
         log.warning("%s: not UTF-8, read as %s; if that is wrong, give --encoding", path, name)
     try:
         return data.decode(name)
@@ -141,7 +153,9 @@ def _refuse_damaged_utf8(data: bytes, path: Path) -> None:
     bad = text.count("\ufffd")
     if len(text) - len(text.encode("ascii", "ignore")) - bad > 2 * bad:
         line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise file_error(path, "has a byte that is not UTF-8 like the rest; mend it, or give --encoding", line)
+        raise file_error(
+            path, "has a byte that is not UTF-8 like the rest; mend it, or give --encoding", line
+        )
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -5,7 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 
-_TIME = re.compile(r"(?:(?:(\d{1,4}):)?(\d{1,4}):)?((?:\d{1,15}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,2})?)", re.ASCII)
+_TIME = re.compile(
+    r"(?:(?:(\d{1,4}):)?(\d{1,4}):)?((?:\d{1,15}(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,2})?)",
+    re.ASCII,
+)
 _COLUMNS = {
     "start": "start|begin|beginning|offset|onset|from|tmin|xmin",
     "end": "end|stop|to|tmax|xmax",
@@ -20,7 +23,9 @@ def parse_time(text: str) -> float | None:
     match = _TIME.fullmatch(unicodedata.normalize("NFKC", text).strip())
     if not match:
         return None
-    return round(3600 * int(match[1] or 0) + 60 * int(match[2] or 0) + float(match[3].replace(",", ".")), 9)
+    return round(
+        3600 * int(match[1] or 0) + 60 * int(match[2] or 0) + float(match[3].replace(",", ".")), 9
+    )
 
 
 def plain_name(name: str) -> str:
@@ -41,5 +46,8 @@ def time_columns(names: list[str]) -> dict[str, tuple[int, float | None]]:
     if "end" not in found and (onsets := [name for name in plain if name.startswith("onset")]):
         twin = onsets[0].replace("onset", "offset")
         if twin in plain and "start" in found:
-            found["end"], found["start"] = found["start"], (plain.index(onsets[0]), found["start"][1])
+            found["end"], found["start"] = (
+                found["start"],
+                (plain.index(onsets[0]), found["start"][1]),
+            )
     return found

@@ -28,10 +28,14 @@ class Detours:
     skip: float
 
 
-def alignment_graph(model: AcousticModel, transcript: TranscriptGraph, detours: Detours | None) -> Graph:
+def alignment_graph(
+    model: AcousticModel, transcript: TranscriptGraph, detours: Detours | None
+) -> Graph:
     """A phone's first arc has the output node + 1. A filler's has none. Noise is scored by the filler column."""
     nodes, states = len(transcript.words), model.states
-    labels, chains = label_states(model, np.vstack([transcript.contexts, [(SILENCE, SILENCE, SILENCE, SINGLE)]]))
+    labels, chains = label_states(
+        model, np.vstack([transcript.contexts, [(SILENCE, SILENCE, SILENCE, SINGLE)]])
+    )
     # The filler is noise with the durations of a pause, which leaves those of noise to the unknown words.
     filler_labels = labels.table[chains[-1]]
     filler_labels["phone"], chains[-1] = NOISE, len(labels.table) + np.arange(states)
@@ -48,9 +52,19 @@ def alignment_graph(model: AcousticModel, transcript: TranscriptGraph, detours: 
     hubs = 1 + after.size + np.arange(len(pauses))
     rows = [
         arc_rows(
-            origins[direct], after[targets[direct], 0], chains[targets[direct], 0], targets[direct] + 1, costs[direct]
+            origins[direct],
+            after[targets[direct], 0],
+            chains[targets[direct], 0],
+            targets[direct] + 1,
+            costs[direct],
         ),
-        arc_rows(origins[~direct], hubs[np.searchsorted(pauses, targets[~direct])], EPSILON, EPSILON, costs[~direct]),
+        arc_rows(
+            origins[~direct],
+            hubs[np.searchsorted(pauses, targets[~direct])],
+            EPSILON,
+            EPSILON,
+            costs[~direct],
+        ),
         arc_rows(hubs, after[pauses, 0], chains[pauses, 0], pauses + 1, 0),
         # A long pause holds breaths and clicks in any order, so it may start over.
         arc_rows(after[pauses, -1], after[pauses, 0], chains[pauses, 0], pauses + 1, _REPEAT_COST),
@@ -61,7 +75,13 @@ def alignment_graph(model: AcousticModel, transcript: TranscriptGraph, detours: 
         inner = hubs[-1] + 1 + np.arange(len(pauses) * (states - 1)).reshape(len(pauses), -1)
         filler = np.column_stack([ends, inner, hubs])
         rows += [
-            arc_rows(filler[:, :-1], filler[:, 1:], chains[-1], EPSILON, detours.filler * (np.arange(states) == 0)),
+            arc_rows(
+                filler[:, :-1],
+                filler[:, 1:],
+                chains[-1],
+                EPSILON,
+                detours.filler * (np.arange(states) == 0),
+            ),
             arc_rows(hubs, ends, EPSILON, EPSILON, detours.filler / 2),
             arc_rows(ends[:-1], hubs[1:], EPSILON, EPSILON, detours.skip),
             arc_rows(ends[:-1], ends[1:], EPSILON, EPSILON, detours.skip),

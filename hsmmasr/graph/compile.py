@@ -60,13 +60,19 @@ def compile_graph(model: Model, grammar: Grammar, *, static: bool = False) -> Gr
         if not openfst.count_states(fst):
             raise HsmmasrError("the language allows no sentence that the lexicon can pronounce")
         # The last composition is the largest, and multiplies the arcs by the states of a phone.
-        if (arcs := count_arcs(openfst, fst) * model.acoustic.states if number in _BEFORE_GROWTH else 0) > MAX_ARCS:
+        if (
+            arcs := count_arcs(openfst, fst) * model.acoustic.states
+            if number in _BEFORE_GROWTH
+            else 0
+        ) > MAX_ARCS:
             raise HsmmasrError(
                 f"the graph would have about {arcs:,} arcs, more than the limit of {MAX_ARCS:,}; prune the LM"
             )
     transducer = openfst.from_fst(fst)
     del fst
-    graph = Graph.from_transducer(transducer, parts.triphones.labels, grammar.words, model.graph_digest)
+    graph = Graph.from_transducer(
+        transducer, parts.triphones.labels, grammar.words, model.graph_digest
+    )
     return dataclasses.replace(
         graph,
         rejects=grammar.rejects,

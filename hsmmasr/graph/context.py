@@ -45,15 +45,25 @@ class Windows:
 def phone_windows(model: AcousticModel, grammar: Grammar, symbols: int = 0) -> Windows:
     successors, first_labels, last_labels = _phone_successors(grammar)
     pending = sorted(
-        {(_left((before - 1) // 4, after), after) for before, afters in successors.items() for after in afters}
+        {
+            (_left((before - 1) // 4, after), after)
+            for before, afters in successors.items()
+            for after in afters
+        }
         | {(SILENCE, label) for label in first_labels}
     )
-    nexts = {label: [*sorted(afters), *[EPSILON] * (label in last_labels)] for label, afters in successors.items()}
+    nexts = {
+        label: [*sorted(afters), *[EPSILON] * (label in last_labels)]
+        for label, afters in successors.items()
+    }
     left, center = np.repeat(pending, [len(nexts[label]) for _, label in pending], axis=0).T
     right = np.concatenate([nexts[label] for _, label in pending])
 
     phone, right_phone = (center - 1) // 4, np.maximum(right - 1, 0) // 4
-    contexts = np.stack([left, phone, np.where(phone >= FIRST_SPEECH, right_phone, SILENCE), (center - 1) % 4], axis=1)
+    contexts = np.stack(
+        [left, phone, np.where(phone >= FIRST_SPEECH, right_phone, SILENCE), (center - 1) % 4],
+        axis=1,
+    )
     contexts, context_index = distinct_rows(contexts)
     labels, states = label_states(model, contexts, INSIDE if grammar.inside_words else None)
     chains, chain_index = distinct_rows(states)
@@ -66,7 +76,12 @@ def context_transducer(
 ) -> tuple[Transducer, Triphones]:
     """C for the phone sequences that the grammar's words can form."""
     windows = phone_windows(model, grammar, symbols + 1)
-    left, center, right, chains = windows.left, windows.center, windows.right, windows.triphones.chains
+    left, center, right, chains = (
+        windows.left,
+        windows.center,
+        windows.right,
+        windows.triphones.chains,
+    )
     pending = distinct_rows(np.stack([left, center], axis=1))[0]
     state_of = np.zeros((phones, phone_label(phones, 0)), np.int64)
     state_of[tuple(pending.T)] = np.arange(len(pending)) + 2
@@ -79,7 +94,11 @@ def context_transducer(
         # same, and a determinizer that removes epsilons would add the two paths up.
         arc_rows(_START, state_of[SILENCE, opening], len(chains) + 1 + symbols, opening, 0),
         arc_rows(state_of[left, center], targets, windows.chains + 1, right, 0),
-        self_loops(passing, len(chains) + 1 + np.arange(symbols), phone_label(phones, 0) + np.arange(symbols)),
+        self_loops(
+            passing,
+            len(chains) + 1 + np.arange(symbols),
+            phone_label(phones, 0) + np.arange(symbols),
+        ),
     ]
     return Transducer.from_rows(np.vstack(rows), {_FINAL: 0.0}), windows.triphones
 
@@ -93,7 +112,9 @@ def _phone_successors(grammar: Grammar) -> tuple[dict[int, set[int]], set[int], 
     silence = phone_label(SILENCE, SINGLE)
     successors: dict[int, set[int]] = defaultdict(set)
     first, last = {silence}, {silence}
-    labels, offsets = spelled_labels([spelling for variants in grammar.pronunciations for spelling in variants])
+    labels, offsets = spelled_labels(
+        [spelling for variants in grammar.pronunciations for spelling in variants]
+    )
     first.update(labels[offsets[:-1]].tolist())
     last.update(labels[offsets[1:] - 1].tolist())
     inside = np.isin((labels[:-1] - 1) % 4, (BEGIN, INSIDE))

@@ -51,7 +51,9 @@ class Grammar:
         return len(self.words) + 1
 
 
-def pronounceable(words: Sequence[str], lexicon: Lexicon, source: str) -> dict[str, tuple[str, Variants]]:
+def pronounceable(
+    words: Sequence[str], lexicon: Lexicon, source: str
+) -> dict[str, tuple[str, Variants]]:
     """Each word that has phones, with its spelling for output. One message lists the others."""
     found, missing = {}, []
     for word in words:
@@ -70,7 +72,11 @@ def pronounceable(words: Sequence[str], lexicon: Lexicon, source: str) -> dict[s
     if missing:
         total = len(missing) + len(found)
         log.warning(
-            "%s: left out %d of %d words that the lexicon lacks: %s", source, len(missing), total, some(missing)
+            "%s: left out %d of %d words that the lexicon lacks: %s",
+            source,
+            len(missing),
+            total,
+            some(missing),
         )
     return found
 
@@ -78,8 +84,13 @@ def pronounceable(words: Sequence[str], lexicon: Lexicon, source: str) -> dict[s
 def with_guesses(lexicon: Lexicon, words: Sequence[str], source: str) -> Lexicon:
     guesses = predict_pronunciations(lexicon, words)
     if guesses:
-        shown = [f"{word} ({' '.join(lexicon.phones[k] for k in next(iter(each)))})" for word, each in guesses.items()]
-        log.warning("%s: guessed the pronunciations of %d words: %s", source, len(guesses), some(shown))
+        shown = [
+            f"{word} ({' '.join(lexicon.phones[k] for k in next(iter(each)))})"
+            for word, each in guesses.items()
+        ]
+        log.warning(
+            "%s: guessed the pronunciations of %d words: %s", source, len(guesses), some(shown)
+        )
     return lexicon.with_words(guesses)
 
 
@@ -90,12 +101,16 @@ def word_loop(words: Sequence[str], lexicon: Lexicon, source: str) -> Grammar:
     return Grammar(tuple(found), tuple(found.values()), Transducer.from_rows(rows, {0: 0.0}))
 
 
-def phone_pair_grammar(pairs: np.ndarray, phones: Sequence[str], *, inside_words: bool = False) -> Grammar:
+def phone_pair_grammar(
+    pairs: np.ndarray, phones: Sequence[str], *, inside_words: bool = False
+) -> Grammar:
     """A phone may be followed by any that followed it in training, all equally likely. Any may start or end."""
     speech = [phone for phone in range(FIRST_SPEECH, len(phones)) if pairs[:, phone].any()]
     rows: list[ArcRow] = []
     for state, phone in enumerate([None, *speech]):
-        labels = [label for label, after in enumerate(speech, 1) if phone is None or pairs[phone, after]]
+        labels = [
+            label for label, after in enumerate(speech, 1) if phone is None or pairs[phone, after]
+        ]
         rows += [(state, label, label, label, math.log(len(labels))) for label in labels]
     transducer = Transducer.from_rows(rows, dict.fromkeys(range(len(speech) + 1), 0.0))
     return Grammar(
@@ -108,9 +123,15 @@ def phone_pair_grammar(pairs: np.ndarray, phones: Sequence[str], *, inside_words
 
 def phone_ngram_grammar(model: NgramModel, lexicon: Lexicon) -> Grammar:
     """Return the grammar of phone recognition, from an n-gram model whose words are the names of phones."""
-    phones = [phone for phone, name in enumerate(lexicon.phones) if phone >= FIRST_SPEECH and name in model.vocabulary]
+    phones = [
+        phone
+        for phone, name in enumerate(lexicon.phones)
+        if phone >= FIRST_SPEECH and name in model.vocabulary
+    ]
     names = tuple(lexicon.phones[phone] for phone in phones)
-    automaton = automaton_of(ngram_trie(model, {name: label for label, name in enumerate(names, 1)}))
+    automaton = automaton_of(
+        ngram_trie(model, {name: label for label, name in enumerate(names, 1)})
+    )
     rows, finals = ngram_rows(automaton, len(names) + 1)
     return Grammar(
         words=names,
@@ -122,7 +143,12 @@ def phone_ngram_grammar(model: NgramModel, lexicon: Lexicon) -> Grammar:
 
 
 def ngram_grammar(
-    model: NgramModel, lexicon: Lexicon, source: str, spelling: NgramModel | None = None, *, static: bool = False
+    model: NgramModel,
+    lexicon: Lexicon,
+    source: str,
+    spelling: NgramModel | None = None,
+    *,
+    static: bool = False,
 ) -> Grammar:
     """With a `spelling` model, whose words are phones, `<unk>` stands for any word that they spell.
 
@@ -132,17 +158,36 @@ def ngram_grammar(
     if spelling:
         found.pop(UNKNOWN, None)
         found[UNKNOWN] = NEW_WORD, {}
-    words, pronunciations = tuple(word for word, _ in found.values()), tuple(each for _, each in found.values())
-    backoff, trie = len(words) + 1, ngram_trie(model, {word: label for label, word in enumerate(found, 1)})
+    words, pronunciations = (
+        tuple(word for word, _ in found.values()),
+        tuple(each for _, each in found.values()),
+    )
+    backoff, trie = (
+        len(words) + 1,
+        ngram_trie(model, {word: label for label, word in enumerate(found, 1)}),
+    )
     large = len(trie.labels) > _MAX_STATIC_NGRAMS and not (static or spelling)
     searched = automaton_of(pruned(trie, _SEARCHED_NGRAMS) if large else trie)
     rows, finals = ngram_rows(searched, backoff)
     if spelling is None:
         transducer = Transducer.from_rows(rows, finals, searched.start)
-        return Grammar(words, pronunciations, transducer, whole=automaton_of(trie) if large else None)
-    phones = {name: phone for phone, name in enumerate(lexicon.phones) if name in spelling.vocabulary}
-    pairs = frozenset(pair for variants in pronunciations for each in variants for pair in itertools.pairwise(each))
+        return Grammar(
+            words, pronunciations, transducer, whole=automaton_of(trie) if large else None
+        )
+    phones = {
+        name: phone for phone, name in enumerate(lexicon.phones) if name in spelling.vocabulary
+    }
+    pairs = frozenset(
+        pair
+        for variants in pronunciations
+        for each in variants
+        for pair in itertools.pairwise(each)
+    )
     letters = Spelling(backoff + 1, pairs)
-    spelled = automaton_of(ngram_trie(spelling, {name: letters.first_label + phone for name, phone in phones.items()}))
+    spelled = automaton_of(
+        ngram_trie(spelling, {name: letters.first_label + phone for name, phone in phones.items()})
+    )
     rows = letters.spliced(rows, *ngram_rows(spelled, backoff), spelled.start)
-    return Grammar(words, pronunciations, Transducer.from_rows(rows, finals, searched.start), spelling=letters)
+    return Grammar(
+        words, pronunciations, Transducer.from_rows(rows, finals, searched.start), spelling=letters
+    )

@@ -9,7 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import HsmmasrError
-from ..formats.archive import prefixed, read_archive, require, require_indices, require_offsets, within, write_archive
+from ..formats.archive import (
+    prefixed,
+    read_archive,
+    require,
+    require_indices,
+    require_offsets,
+    within,
+    write_archive,
+)
 from ..model.model import Model
 from .labels import LABEL, StateLabels
 from .transducer import ARC, EPSILON, Transducer
@@ -47,14 +55,24 @@ class Graph:
         return f"<hsmmasr.Graph: {len(self.words)} {units}, {len(self.finals)} states, {len(self.arcs)} arcs>"
 
     @classmethod
-    def from_transducer(cls, transducer: Transducer, labels: StateLabels, words: tuple[str, ...], digest: str) -> Graph:
+    def from_transducer(
+        cls, transducer: Transducer, labels: StateLabels, words: tuple[str, ...], digest: str
+    ) -> Graph:
         """Disambiguation symbols become epsilon."""
         arcs = transducer.arcs.copy()
         arcs["input"][arcs["input"] >= len(labels.table)] = EPSILON
         group = 2 * transducer.sources + (arcs["input"] == EPSILON)
-        first = np.append(0, np.cumsum(np.bincount(group, minlength=2 * len(transducer.finals)))).astype(np.int32)
+        first = np.append(
+            0, np.cumsum(np.bincount(group, minlength=2 * len(transducer.finals)))
+        ).astype(np.int32)
         return cls(
-            first, arcs[np.lexsort((arcs["cost"], group))], transducer.finals, transducer.start, labels, words, digest
+            first,
+            arcs[np.lexsort((arcs["cost"], group))],
+            transducer.finals,
+            transducer.start,
+            labels,
+            words,
+            digest,
         )
 
     @property
@@ -90,11 +108,18 @@ class Graph:
             or table["duration"].max() >= len(acoustic.durations.loops)
             or table["phone"].max() >= len(model.lexicon.phones)
         ):
-            raise HsmmasrError("the graph was built for another model; build it again with `hsmmasr graph`")
+            raise HsmmasrError(
+                "the graph was built for another model; build it again with `hsmmasr graph`"
+            )
 
 
 def save_graph(graph: Graph, path: Path) -> None:
-    header = {"start": graph.start, "words": graph.words, "model_digest": graph.model_digest, "rejects": graph.rejects}
+    header = {
+        "start": graph.start,
+        "words": graph.words,
+        "model_digest": graph.model_digest,
+        "rejects": graph.rejects,
+    }
     header["letters"] = graph.letters
     header["phones"] = graph.phones
     arrays = {"first": graph.first, "arcs": graph.arcs, "finals": graph.finals}
@@ -124,7 +149,12 @@ def load_graph(path: Path) -> Graph:
 
 def _check(graph: Graph) -> None:
     arcs, table, states = graph.arcs, graph.labels.table, len(graph.finals)
-    require(arcs.dtype == ARC and table.dtype == LABEL and arcs.ndim == table.ndim == graph.finals.ndim == 1, "arrays")
+    require(
+        arcs.dtype == ARC
+        and table.dtype == LABEL
+        and arcs.ndim == table.ndim == graph.finals.ndim == 1,
+        "arrays",
+    )
     require(graph.first.dtype == np.int32 and graph.finals.dtype == np.float32, "arrays")
     require_offsets(graph.first, len(arcs), "arc offsets")
     require(len(graph.first) == 2 * states + 1 and 0 <= graph.start < states, "states")
@@ -139,7 +169,10 @@ def _check(graph: Graph) -> None:
     require_indices(table.view("<i4"), 0, 2**31, "labels")
     epsilons = np.flatnonzero(arcs["input"] == EPSILON)
     groups = np.searchsorted(graph.first, epsilons.astype(np.int32), side="right") - 1
-    require((groups % 2).all() and len(epsilons) == (graph.first[2::2] - graph.first[1::2]).sum(), "order of arcs")
+    require(
+        (groups % 2).all() and len(epsilons) == (graph.first[2::2] - graph.first[1::2]).sum(),
+        "order of arcs",
+    )
     _check_acyclic(groups // 2, arcs["target"][epsilons], states)
 
 

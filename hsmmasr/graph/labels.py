@@ -31,7 +31,9 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of a matrix of small counts, and each row's index among them."""
     index = np.zeros(len(rows), np.int64)
     for column in rows.T:
-        _, first, index = np.unique(index * (int(column.max()) + 1) + column, return_index=True, return_inverse=True)
+        _, first, index = np.unique(
+            index * (int(column.max()) + 1) + column, return_index=True, return_inverse=True
+        )
     return rows[first], index
 
 
@@ -43,7 +45,13 @@ def label_states(
     senones, columns = distinct_rows(model.senones(asked))
     repeated = np.repeat(contexts, model.states, axis=0)
     states = np.tile(np.arange(model.states), len(contexts))
-    fields = [columns, model.duration_leaves(asked), repeated[:, CENTER], repeated[:, POSITION], states]
+    fields = [
+        columns,
+        model.duration_leaves(asked),
+        repeated[:, CENTER],
+        repeated[:, POSITION],
+        states,
+    ]
     rows, index = distinct_rows(np.stack(fields, axis=1))
     table = np.zeros(len(rows) + 1, LABEL)
     table[1:] = np.ascontiguousarray(rows, "<i4").view(LABEL).reshape(-1)

@@ -23,13 +23,21 @@ _START, _WORD_START, _PAUSE = range(3)
 _TIE_BREAK = 0.05
 
 
-def pronunciation_costs(grammar: Grammar, lexicon: Lexicon) -> Iterator[tuple[int, tuple[int, ...], float]]:
+def pronunciation_costs(
+    grammar: Grammar, lexicon: Lexicon
+) -> Iterator[tuple[int, tuple[int, ...], float]]:
     """Each word's label with each of its pronunciations, of which the likeliest is free."""
     uses = Counter(spelling for variants in grammar.pronunciations for spelling in variants)
-    for word, (name, variants) in enumerate(zip(grammar.words, grammar.pronunciations, strict=True), 1):
+    for word, (name, variants) in enumerate(
+        zip(grammar.words, grammar.pronunciations, strict=True), 1
+    ):
         likeliest = max(variants.values(), default=1)
         for spelling, probability in variants.items():
-            tie = _TIE_BREAK / (1 + math.log1p(lexicon.counts.get(name, 0))) if uses[spelling] > 1 else 0
+            tie = (
+                _TIE_BREAK / (1 + math.log1p(lexicon.counts.get(name, 0)))
+                if uses[spelling] > 1
+                else 0
+            )
             yield word, spelling, math.log(likeliest / probability) + tie
 
 
@@ -38,7 +46,9 @@ def pause_probabilities(grammar: Grammar, lexicon: Lexicon, default: float) -> n
     return np.array([default, *(lexicon.pauses.get(name, default) for name in grammar.words)])
 
 
-def lexicon_transducer(grammar: Grammar, lexicon: Lexicon, pause_probability: float) -> tuple[Transducer, int]:
+def lexicon_transducer(
+    grammar: Grammar, lexicon: Lexicon, pause_probability: float
+) -> tuple[Transducer, int]:
     """L, and its number of disambiguation symbols. Their labels follow the phones', and the first is for back-off."""
     first_symbol, silence = phone_label(len(lexicon.phones), 0), phone_label(SILENCE, SINGLE)
     rows: list[ArcRow] = [
@@ -52,7 +62,9 @@ def lexicon_transducer(grammar: Grammar, lexicon: Lexicon, pause_probability: fl
     states = _PAUSE + 1
     pauses = pause_probabilities(grammar, lexicon, pause_probability)
     for word, spelling, cost in pronunciation_costs(grammar, lexicon):
-        labels = [phone_label(*pair) for pair in zip(spelling, positions(len(spelling)), strict=True)]
+        labels = [
+            phone_label(*pair) for pair in zip(spelling, positions(len(spelling)), strict=True)
+        ]
         source, output = _WORD_START, word
         if uses[spelling] > 1:
             numbered[spelling] += 1

@@ -29,9 +29,13 @@ def ngram_rows(model: NgramAutomaton, backoff: int) -> tuple[np.ndarray, dict[in
     rows = np.vstack(
         [
             arc_rows(sources, targets, labels, labels, costs)[labels != END_LABEL],
-            arc_rows(states, model.backoff_targets[states], backoff, EPSILON, model.backoff_costs[states])[1:],
+            arc_rows(
+                states, model.backoff_targets[states], backoff, EPSILON, model.backoff_costs[states]
+            )[1:],
         ]
     )
     # Every path starts by passing the same back-offs, so their cost may as well be paid at the end.
-    finals = dict(zip(sources[ending].tolist(), (costs[ending] + model.start_cost).tolist(), strict=True))
+    finals = dict(
+        zip(sources[ending].tolist(), (costs[ending] + model.start_cost).tolist(), strict=True)
+    )
     return rows[np.isfinite(rows[:, 4])], finals

@@ -20,7 +20,9 @@ def push_costs(transducer: Transducer) -> Transducer:
     remaining[np.isinf(remaining)] = remaining[transducer.start] = 0
     arcs = transducer.arcs.copy()
     arcs["cost"] += remaining[arcs["target"]] - remaining[transducer.sources]
-    return dataclasses.replace(transducer, arcs=arcs, finals=(transducer.finals - remaining).astype(np.float32))
+    return dataclasses.replace(
+        transducer, arcs=arcs, finals=(transducer.finals - remaining).astype(np.float32)
+    )
 
 
 def _remaining_costs(transducer: Transducer) -> np.ndarray:

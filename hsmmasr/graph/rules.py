@@ -50,7 +50,13 @@ class _Expander:
         return file_error(self._rules.path, f"the rule <{name}> {cause}")
 
     def _add(
-        self, node: Node, source: int, target: int, heads: frozenset[str], tails: frozenset[str], depth: int
+        self,
+        node: Node,
+        source: int,
+        target: int,
+        heads: frozenset[str],
+        tails: frozenset[str],
+        depth: int,
     ) -> None:
         """`heads` are the open rules that `node` comes first in, and `tails` those that it comes last in."""
         self._size += 1
@@ -59,21 +65,34 @@ class _Expander:
             raise self._refuse(next(iter(self._open)), f"expands beyond the limit of {limit}")
         nowhere: frozenset[str] = frozenset()
         if node.kind == "word":
-            self.arcs[source].append((target, self.labels.setdefault(node.text, len(self.labels) + 1), 0.0))
+            self.arcs[source].append(
+                (target, self.labels.setdefault(node.text, len(self.labels) + 1), 0.0)
+            )
         elif node.kind == "sequence":
             for index, part in enumerate(node.parts):
                 last = index == len(node.parts) - 1
                 after = target if last else self._state()
-                self._add(part, source, after, nowhere if index else heads, tails if last else nowhere, depth + 1)
+                self._add(
+                    part,
+                    source,
+                    after,
+                    nowhere if index else heads,
+                    tails if last else nowhere,
+                    depth + 1,
+                )
                 source = after
             self.arcs[source] += [(target, EPSILON, 0.0)] * (not node.parts)
         elif node.kind == "choice":
             whole = sum(node.weights) if self._rules.weighted else max(node.weights, default=0)
             for part, weight in (
-                (part, weight) for part, weight in zip(node.parts, node.weights, strict=True) if weight
+                (part, weight)
+                for part, weight in zip(node.parts, node.weights, strict=True)
+                if weight
             ):
                 start = source if weight == whole else self._state()
-                self.arcs[source] += [(start, EPSILON, math.log(whole) - math.log(weight))] * (start != source)
+                self.arcs[source] += [(start, EPSILON, math.log(whole) - math.log(weight))] * (
+                    start != source
+                )
                 self._add(part, start, target, heads, tails, depth + 1)
         elif node.kind == "rule" and node.text in self._open:
             self._loop(node.text, source, target, heads, tails)
@@ -85,15 +104,24 @@ class _Expander:
                 self.arcs[end].append((entry, EPSILON, 0.0))
                 self._add(node.parts[0], entry, end, nowhere, nowhere, depth + 1)
             elif node.text not in self._rules.bodies:
-                raise file_error(self._rules.path, f"the rule <{node.text}> is not defined", node.line)
+                raise file_error(
+                    self._rules.path, f"the rule <{node.text}> is not defined", node.line
+                )
             else:
                 self._open[node.text] = _Expanding(entry, end, set())
                 self._add(
-                    self._rules.bodies[node.text], entry, end, heads | {node.text}, tails | {node.text}, depth + 1
+                    self._rules.bodies[node.text],
+                    entry,
+                    end,
+                    heads | {node.text},
+                    tails | {node.text},
+                    depth + 1,
                 )
                 del self._open[node.text]
 
-    def _loop(self, name: str, source: int, target: int, heads: frozenset[str], tails: frozenset[str]) -> None:
+    def _loop(
+        self, name: str, source: int, target: int, heads: frozenset[str], tails: frozenset[str]
+    ) -> None:
         if name in heads and name in tails:
             return
         rule, direct = self._open[name], name == next(reversed(self._open))
@@ -113,13 +141,19 @@ def rule_grammar(rules: Rules, lexicon: Lexicon) -> Grammar:
     pronunciations = {word: lexicon.pronounce(word) for word in expanded.labels}
     if unknown := [word for word, variants in pronunciations.items() if variants is None]:
         raise file_error(
-            rules.path, f"has words without a pronunciation: {some(unknown)}; spell them out or give --lexicon"
+            rules.path,
+            f"has words without a pronunciation: {some(unknown)}; spell them out or give --lexicon",
         )
-    spoken = {word: variants for word, variants in pronunciations.items() if variants and any(variants)}
+    spoken = {
+        word: variants for word, variants in pronunciations.items() if variants and any(variants)
+    }
     if not spoken:
         raise file_error(rules.path, "its public rules hold no words")
     labels = {expanded.labels[word]: label for label, word in enumerate(spoken, 1)}
-    arcs = [[(target, labels.get(label, EPSILON), cost) for target, label, cost in own] for own in expanded.arcs]
+    arcs = [
+        [(target, labels.get(label, EPSILON), cost) for target, label, cost in own]
+        for own in expanded.arcs
+    ]
     return Grammar(tuple(spoken), tuple(spoken.values()), _determinized(arcs, rules), rejects=True)
 
 
@@ -143,14 +177,22 @@ def _determinized(arcs: list[list[tuple[int, int, float]]], rules: Rules) -> Tra
                 if label == EPSILON:
                     heapq.heappush(queue, (cost + own, target))
                 else:
-                    following[label][target] = min(following[label].get(target, math.inf), cost + own)
+                    following[label][target] = min(
+                        following[label].get(target, math.inf), cost + own
+                    )
         if steps > _MAX_STEPS:
             raise file_error(
-                rules.path, f"the rule <{rules.public[0]}> is too large or too ambiguous to make a graph of"
+                rules.path,
+                f"the rule <{rules.public[0]}> is too large or too ambiguous to make a graph of",
             )
         for label, targets in following.items():
             least = min(targets.values())
-            key = tuple(sorted((state, round(min(cost - least, _MAX_RESIDUAL), 2)) for state, cost in targets.items()))
+            key = tuple(
+                sorted(
+                    (state, round(min(cost - least, _MAX_RESIDUAL), 2))
+                    for state, cost in targets.items()
+                )
+            )
             if numbers.setdefault(key, len(subsets)) == len(subsets):
                 subsets.append(key)
             cost = least if rules.weighted else least + math.log(len(following))

@@ -49,10 +49,20 @@ class Spelling:
         rows: list[ArcRow] = [(state, state, *backoff, 0.0) for state in range(first, first + 3)]
         for phone in sorted({phone for pair in self.pairs for phone in pair}):
             for source, target, place in ((0, 1, BEGIN), (1, 1, INSIDE), (1, 2, END)):
-                rows.append((first + source, first + target, phone_label(phone, place), self.first_label + phone, 0.0))
+                rows.append(
+                    (
+                        first + source,
+                        first + target,
+                        phone_label(phone, place),
+                        self.first_label + phone,
+                        0.0,
+                    )
+                )
         return rows
 
-    def spliced(self, words: np.ndarray, letters: np.ndarray, ends: dict[int, float], start: int) -> np.ndarray:
+    def spliced(
+        self, words: np.ndarray, letters: np.ndarray, ends: dict[int, float], start: int
+    ) -> np.ndarray:
         """G, from the rows of the word model and those of the spelling model with its final costs and its `start`."""
         words, letters, offset = words.copy(), letters.copy(), 1 + words[:, :2].max()
         leaving = words[:, 2] == self.first_label - 2
@@ -60,5 +70,11 @@ class Spelling:
         words[leaving, 1] = offset + start
         letters[:, :2] += offset
         letters[:, 3] = EPSILON
-        back = arc_rows(offset + np.array(list(ends)), after, self.first_label, EPSILON, np.array(list(ends.values())))
+        back = arc_rows(
+            offset + np.array(list(ends)),
+            after,
+            self.first_label,
+            EPSILON,
+            np.array(list(ends.values())),
+        )
         return np.vstack([words, letters, back])

@@ -40,9 +40,14 @@ def expand_durations(factored: Transducer, labels: StateLabels, table: DurationT
     silent = arcs[~emits]
     rows = [arc_rows(sources[~emits], silent["target"], EPSILON, silent["output"], silent["cost"])]
     arcs, sources = arcs[emits], sources[emits]
-    column, duration = labels.table["senone"][arcs["input"]] + 1, labels.table["duration"][arcs["input"]]
+    column, duration = (
+        labels.table["senone"][arcs["input"]] + 1,
+        labels.table["duration"][arcs["input"]],
+    )
     loops = table.loops[duration]
-    longest = (np.isfinite(table.log_p) * np.arange(1, table.log_p.shape[1] + 1)).max(axis=1)[duration]
+    longest = (np.isfinite(table.log_p) * np.arange(1, table.log_p.shape[1] + 1)).max(axis=1)[
+        duration
+    ]
     longest[loops] = 2
     outputs, costs, states = arcs["output"], arcs["cost"].astype(np.float64), len(factored.finals)
     live = np.arange(len(arcs))
@@ -51,12 +56,19 @@ def expand_durations(factored: Transducer, labels: StateLabels, table: DurationT
         leaving = arc_rows(sources, arcs["target"][live], column[live], outputs, costs - log_p)
         rows.append(leaving[np.isfinite(log_p)])
         if d == 2:
-            looping = arc_rows(sources, sources, column[live], EPSILON, -table.log_stay[duration[live]])
+            looping = arc_rows(
+                sources, sources, column[live], EPSILON, -table.log_stay[duration[live]]
+            )
             rows.append(looping[loops[live]])
         longer = longest[live] > d
         fresh = states + np.arange(longer.sum())
-        rows.append(arc_rows(sources[longer], fresh, column[live][longer], outputs[longer], costs[longer]))
+        rows.append(
+            arc_rows(sources[longer], fresh, column[live][longer], outputs[longer], costs[longer])
+        )
         live, sources, states = live[longer], fresh, states + len(fresh)
         outputs, costs = np.zeros(len(live), np.int32), np.zeros(len(live))
-    finals = {int(state): float(factored.finals[state]) for state in np.flatnonzero(np.isfinite(factored.finals))}
+    finals = {
+        int(state): float(factored.finals[state])
+        for state in np.flatnonzero(np.isfinite(factored.finals))
+    }
     return Transducer.from_rows(np.vstack(rows), finals, factored.start)

@@ -92,8 +92,12 @@ class _Builder:
             sources = {SILENCE: [(silence, PLAIN)]}
             for node, last, expected in before:
                 if node == START or expected == phones[0]:
-                    sources.setdefault(last, []).append((node, PLAIN if node == START else NO_PAUSE))
-            for place, (phone, position) in enumerate(zip(phones, positions(len(phones)), strict=True)):
+                    sources.setdefault(last, []).append(
+                        (node, PLAIN if node == START else NO_PAUSE)
+                    )
+            for place, (phone, position) in enumerate(
+                zip(phones, positions(len(phones)), strict=True)
+            ):
                 ends_word = place == len(phones) - 1
                 nodes = []
                 for left, incoming in sources.items():
@@ -116,7 +120,11 @@ class _Builder:
             if source != START and remaining[target] < remaining[source]:
                 remaining[source] = remaining[target] + 1
         return TranscriptGraph(
-            nodes[:, :4], nodes[:, 4], nodes[:, 5], edges, *map(np.array, (self._probabilities, finals, remaining))
+            nodes[:, :4],
+            nodes[:, 4],
+            nodes[:, 5],
+            edges,
+            *map(np.array, (self._probabilities, finals, remaining)),
         )
 
     def _add_node(self, phone: Context, word: int, variant: int) -> int:

@@ -25,11 +25,17 @@ class Transducer:
     start: int = 0
 
     @classmethod
-    def from_rows(cls, rows: Iterable[ArcRow] | np.ndarray, finals: Mapping[int, float], start: int = 0) -> Transducer:
-        table = np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), np.float64).reshape(-1, 5)
+    def from_rows(
+        cls, rows: Iterable[ArcRow] | np.ndarray, finals: Mapping[int, float], start: int = 0
+    ) -> Transducer:
+        table = np.asarray(
+            rows if isinstance(rows, np.ndarray) else list(rows), np.float64
+        ).reshape(-1, 5)
         arcs = np.empty(len(table), ARC)
         arcs["target"], arcs["input"], arcs["output"], arcs["cost"] = table[:, 1:].T
-        costs = np.full(max(int(table[:, :2].max(initial=0)), start, *finals) + 1, np.inf, np.float32)
+        costs = np.full(
+            max(int(table[:, :2].max(initial=0)), start, *finals) + 1, np.inf, np.float32
+        )
         costs[list(finals)] = list(finals.values())
         return cls(table[:, 0].astype(np.int32), arcs, costs, start)
 

@@ -22,12 +22,20 @@ _COARSE_SECONDS = 3
 class FirstPass:
     def __init__(self, model: Model, graph: Graph, settings: SearchSettings) -> None:
         narrow = dataclasses.replace(
-            settings, beam=settings.beam * _NARROWING, max_active=min(settings.max_active, _MAX_ACTIVE)
+            settings,
+            beam=settings.beam * _NARROWING,
+            max_active=min(settings.max_active, _MAX_ACTIVE),
         )
-        self._adapted, self._unadapted = (Decoder(each, graph, narrow) for each in (model, model.without_adaptation))
+        self._adapted, self._unadapted = (
+            Decoder(each, graph, narrow) for each in (model, model.without_adaptation)
+        )
 
     def __call__(self, observed: Observed) -> Supervision:
         decoder = self._unadapted if observed.speaker.transform is None else self._adapted
-        scorer = decoder.coarse_scorer if observed.analysis.seconds > _COARSE_SECONDS else decoder.scorer
+        scorer = (
+            decoder.coarse_scorer if observed.analysis.seconds > _COARSE_SECONDS else decoder.scorer
+        )
         path, _ = decoder.decode_scores(lambda: scorer.blocks(observed.features))
-        return Supervision(observed.unadapted, states_of(decoder.graph, path), decoder.graph.labels.senones)
+        return Supervision(
+            observed.unadapted, states_of(decoder.graph, path), decoder.graph.labels.senones
+        )

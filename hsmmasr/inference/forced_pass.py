@@ -43,31 +43,59 @@ class ForcedPass:
         if asides := [text for text, kind in tokens if kind in (NOTE, LABEL)]:
             log.info("Set aside as speaker labels, time stamps or notes: %s", some(asides))
         counts = Counter(text for text, kind in tokens.elements() if kind not in (NOTE, LABEL))
-        known = {word: lexicon.pronounce(word) for word, _ in counts.most_common() if word not in self._guesses}
-        unknown = [word for word, variants in known.items() if variants is None or self._is_initialism(word)]
+        known = {
+            word: lexicon.pronounce(word)
+            for word, _ in counts.most_common()
+            if word not in self._guesses
+        }
+        unknown = [
+            word
+            for word, variants in known.items()
+            if variants is None or self._is_initialism(word)
+        ]
         guesses = {word: variants for word in unknown if (variants := known[word])}
         self._guesses |= guesses | predict_pronunciations(lexicon, unknown)
-        if said := [w for w in known if known[w] and needs_spoken_form(w) and lexicon.headword(w) is None]:
-            log.info("Read aloud in the language '%s': %s", lexicon.orthography.language, some(said))
-        for guessed, fate in ((True, "their pronunciations are guessed"), (False, "a filler stands in for them")):
-            if listed := [f"{word} ({counts[word]})" for word in unknown if (word in self._guesses) == guessed]:
-                log.warning("%d words are not in the lexicon, and %s: %s", len(listed), fate, some(listed))
-        advise_on_numerals((word for word in unknown if word not in self._guesses), lexicon.orthography.language)
+        if said := [
+            w for w in known if known[w] and needs_spoken_form(w) and lexicon.headword(w) is None
+        ]:
+            log.info(
+                "Read aloud in the language '%s': %s", lexicon.orthography.language, some(said)
+            )
+        for guessed, fate in (
+            (True, "their pronunciations are guessed"),
+            (False, "a filler stands in for them"),
+        ):
+            if listed := [
+                f"{word} ({counts[word]})" for word in unknown if (word in self._guesses) == guessed
+            ]:
+                log.warning(
+                    "%d words are not in the lexicon, and %s: %s", len(listed), fate, some(listed)
+                )
+        advise_on_numerals(
+            (word for word in unknown if word not in self._guesses), lexicon.orthography.language
+        )
 
     def _is_initialism(self, word: str) -> bool:
         """Such as R&D or U.N.H.C.R.: its parts are known, but not that they are said one by one."""
-        return bool(re.search(r"[^\W\d](&|\.[^\W\d]\.)[^\W\d]", word)) and self.model.lexicon.headword(word) is None
+        return (
+            bool(re.search(r"[^\W\d](&|\.[^\W\d]\.)[^\W\d]", word))
+            and self.model.lexicon.headword(word) is None
+        )
 
     def supervise(self, observed: Observed) -> Supervision:
         forced = self.force(observed)
-        return Supervision(observed.unadapted, states_of(forced.graph, forced.path), forced.graph.labels.senones)
+        return Supervision(
+            observed.unadapted, states_of(forced.graph, forced.path), forced.graph.labels.senones
+        )
 
     def force(self, observed: Observed) -> Forced:
         utterance = observed.utterance
         if utterance.words is None:
             raise file_error(utterance.path, "has no transcript")
         transcript = transcript_graph([word.variants for word in self.words(utterance.words)])
-        check_length(utterance, observed.analysis, transcript.fewest_phones * self.model.acoustic.states)
+        check_length(
+            utterance, observed.analysis, transcript.fewest_phones * self.model.acoustic.states
+        )
         try:
             forced = force(self.model, observed.unadapted, transcript, strict=self._strict)
             return forced if self._strict else self._without_interludes(observed, forced)
@@ -108,6 +136,14 @@ class ForcedPass:
         headword = lexicon.headword(text)
         if headword is None:
             symbols = phones_in_braces(text)
-            return Word(text, known | absent, phone_names=dict.fromkeys(known, symbols) if symbols else {})
-        further = {k: p for k, p in further_readings(lexicon, text, capitals_count).items() if k not in known}
-        return Word(text, known | further | absent, phone_names=lexicon.phone_names.get(headword, {}))
+            return Word(
+                text, known | absent, phone_names=dict.fromkeys(known, symbols) if symbols else {}
+            )
+        further = {
+            k: p
+            for k, p in further_readings(lexicon, text, capitals_count).items()
+            if k not in known
+        }
+        return Word(
+            text, known | further | absent, phone_names=lexicon.phone_names.get(headword, {})
+        )

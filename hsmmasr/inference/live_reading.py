@@ -46,19 +46,28 @@ class LiveReader:
     def extend(self, samples: np.ndarray, *, last: bool) -> Observed:
         """The utterance so far. `features` grows by the frames that no later audio will change."""
         analysis, done = self._analysis.extend(samples, last=last), len(self.features)
-        first, end = max(done - self._reach, 0), max(self._analysis.settled - self._reach * (not last), done)
+        first, end = (
+            max(done - self._reach, 0),
+            max(self._analysis.settled - self._reach * (not last), done),
+        )
         sums = self._with_earlier_speech(analysis.speech)
         # Where nothing has passed for speech yet, the frames are quiet ones.
-        tail = replace(analysis, cepstra=analysis.cepstra[first:], f0=analysis.f0[first:], speech=sums)
+        tail = replace(
+            analysis, cepstra=analysis.cepstra[first:], f0=analysis.f0[first:], speech=sums
+        )
         fresh = self._model.front_end.features(tail, first=first)[done - first : end - first]
         self._unadapted, transform = np.vstack([self._unadapted, fresh]), self.speaker.transform
         if self._model.adapts:
-            self.features = np.vstack([self.features, fresh if transform is None else apply_affine(transform, fresh)])
+            self.features = np.vstack(
+                [self.features, fresh if transform is None else apply_affine(transform, fresh)]
+            )
         else:
             self.features = self._unadapted
         if last and sums.count:
             self._sums = sums.at_most(_MEAN_SECONDS * self._frame_rate)
-        return Observed(utterance_of(samples), replace(analysis, speech=sums), self._unadapted, self.speaker)
+        return Observed(
+            utterance_of(samples), replace(analysis, speech=sums), self._unadapted, self.speaker
+        )
 
     def learn(self, observed: Observed, graph: Graph, path: Path, *, last: bool) -> None:
         """After the `last` frame, the fit waits for the next utterance, so that the result need not."""
@@ -67,7 +76,10 @@ class LiveReader:
         current = Supervision(observed.unadapted, states_of(graph, path), graph.labels.senones)
         if last:
             self._heard.append(current)
-            while self._frames_heard() - len(self._heard[0].features) > _FIT_SECONDS * self._frame_rate:
+            while (
+                self._frames_heard() - len(self._heard[0].features)
+                > _FIT_SECONDS * self._frame_rate
+            ):
                 self._heard.popleft()
             self._stale = True
         elif self._frames_heard() + len(self.features) > max(

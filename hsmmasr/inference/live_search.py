@@ -26,7 +26,9 @@ class _Follower:
         self._frames = 0
 
         settings = self.decoder.settings
-        self.search.begin(self.decoder.weighted, settings, Extent(settings.lattice_beam) if lattice else None)
+        self.search.begin(
+            self.decoder.weighted, settings, Extent(settings.lattice_beam) if lattice else None
+        )
 
     def follow(self, features: np.ndarray, *, last: bool) -> None:
         scorer = self.decoder.scorer

@@ -54,7 +54,9 @@ _LOOP_BEAM_SHARE = 0.6
 _LOOP_MAX_ACTIVE = 1000
 _LOOP_LM_WEIGHT = 0.5
 _DURATIONS_IGNORED = "no words fit the model's durations, so these were found without them"
-_PAUSE_OVERRULED = "the model knows no silence and took all of this for a pause; these are its likeliest words"
+_PAUSE_OVERRULED = (
+    "the model knows no silence and took all of this for a pause; these are its likeliest words"
+)
 # For each frame, in units of the filler's handicap. The least that gives words is used.
 _PAUSE_COSTS = 0.5, 1.5, 5.0
 
@@ -104,11 +106,15 @@ class Pipeline:
     `model` is what `model_for` returns for the graph.
     """
 
-    def __init__(self, model: Model, graph: Graph, settings: SearchSettings, sibling: Pipeline | None = None) -> None:
+    def __init__(
+        self, model: Model, graph: Graph, settings: SearchSettings, sibling: Pipeline | None = None
+    ) -> None:
         self.model = model
         self.graph = graph
         self.settings = settings
-        self.decoder: Decoder = Decoder(model, graph, settings, sibling.decoder if sibling else None)
+        self.decoder: Decoder = Decoder(
+            model, graph, settings, sibling.decoder if sibling else None
+        )
 
     def with_settings(self, settings: SearchSettings) -> Pipeline:
         """Return a pipeline with other search settings, which shares this one's scorer and working memory."""
@@ -125,7 +131,9 @@ class Pipeline:
         """The search that knows no words: any phone may follow any other that it followed in training."""
         model = self.model
         inside_words = model.lexicon.units != "phones"
-        grammar = phone_pair_grammar(model.phone_pairs, model.lexicon.phones, inside_words=inside_words)
+        grammar = phone_pair_grammar(
+            model.phone_pairs, model.lexicon.phones, inside_words=inside_words
+        )
         settings = replace(
             self.settings,
             beam=self.settings.beam * _LOOP_BEAM_SHARE,
@@ -181,7 +189,9 @@ class Pipeline:
         observed = decoded.observed
         name = observed.utterance.id
         if not observed.has_speech:
-            return Result(name, words=(), phones=(), score=0.0, confidence=self._silence_confidence(observed))
+            return Result(
+                name, words=(), phones=(), score=0.0, confidence=self._silence_confidence(observed)
+            )
         if self.graph.rejects:
             return self._accept_or_reject(decoded)
         return result_of(name, decoded.judged, decoded.clock)
@@ -213,7 +223,9 @@ class Pipeline:
             insertion_penalty=max(self.settings.insertion_penalty, 0.0),
             rescore=0,
         )
-        return self.decoder.changed(replace(model, acoustic=acoustic, phone_durations=None), settings)
+        return self.decoder.changed(
+            replace(model, acoustic=acoustic, phone_durations=None), settings
+        )
 
     def _search(self, decoder: Decoder, scores: FrameScores) -> Decoded:
         """Search all the frames with one decoder.
@@ -236,7 +248,10 @@ class Pipeline:
 
     def _finish_live(self, live: LiveSearch, scores: FrameScores, stretch: float) -> Decoded | None:
         """Return the outcome of the live search, or None if the utterance has to be searched again."""
-        if self.settings.rescore or abs(math.log(stretch / live.decoder.model.stretch)) > _LIVE_TOLERANCE:
+        if (
+            self.settings.rescore
+            or abs(math.log(stretch / live.decoder.model.stretch)) > _LIVE_TOLERANCE
+        ):
             return None
 
         lattice = live.lattice()
@@ -254,10 +269,20 @@ class Pipeline:
         it gives way. Otherwise the words only get a second chance without their durations.
         """
         model = self.model
-        if not (model.acoustic.knows_silence or model.settings.augmentation.network or self.graph.rejects):
+        if not (
+            model.acoustic.knows_silence
+            or model.settings.augmentation.network
+            or self.graph.rejects
+        ):
             for share in _PAUSE_COSTS:
                 blocks = partial(_costly_blocks, scores, self.graph, share * model.filler_handicap)
-                recovered = _decoded(scores, empty.decoder.lattice(blocks)[0], empty.decoder, blocks, _PAUSE_OVERRULED)
+                recovered = _decoded(
+                    scores,
+                    empty.decoder.lattice(blocks)[0],
+                    empty.decoder,
+                    blocks,
+                    _PAUSE_OVERRULED,
+                )
                 if recovered.has_words:
                     return recovered
 
@@ -300,13 +325,17 @@ class Pipeline:
         if self.graph.rejects:
             free_path = self.free_path(decoded)
             results = [
-                replace(result, confidence=acceptance(judged, route, self.phone_loop.graph, free_path))
+                replace(
+                    result, confidence=acceptance(judged, route, self.phone_loop.graph, free_path)
+                )
                 for result, route in zip(results, routes, strict=True)
             ]
         return [result for result in results if result.text != best.text][:count]
 
     def _silence_confidence(self, observed: Observed) -> float:
-        loudest = observed.analysis.cepstra[:, 0].max() * self.model.front_end.analyzer.decibels_per_unit
+        loudest = (
+            observed.analysis.cepstra[:, 0].max() * self.model.front_end.analyzer.decibels_per_unit
+        )
         return 1.0 if loudest <= DIGITAL_SILENCE_DB else _STEADY_NOISE_CONFIDENCE
 
 
@@ -315,7 +344,13 @@ def _costly_blocks(scores: FrameScores, graph: Graph, cost: float) -> Iterator[n
 
 
 def _decoded(
-    scores: FrameScores, lattice: Lattice, decoder: Decoder, blocks: ScoreBlocks, remark: str | None = None
+    scores: FrameScores,
+    lattice: Lattice,
+    decoder: Decoder,
+    blocks: ScoreBlocks,
+    remark: str | None = None,
 ) -> Decoded:
     judged = Judged(lattice, decoder.model, decoder.settings)
-    return Decoded(observed=scores.observed, judged=judged, decoder=decoder, blocks=blocks, remark=remark)
+    return Decoded(
+        observed=scores.observed, judged=judged, decoder=decoder, blocks=blocks, remark=remark
+    )

@@ -56,7 +56,9 @@ class Observed:
     @cached_property
     def features(self) -> np.ndarray:
         return (
-            self.unadapted if self.speaker.transform is None else apply_affine(self.speaker.transform, self.unadapted)
+            self.unadapted
+            if self.speaker.transform is None
+            else apply_affine(self.speaker.transform, self.unadapted)
         )
 
     @property
@@ -67,13 +69,18 @@ class Observed:
         """From a frame to the time at which it begins."""
         boundary_time = model.front_end.analyzer.boundary_time
         return partial(
-            boundary_time, frames=len(self.unadapted), seconds=self.analysis.seconds, tempo=self.analysis.tempo
+            boundary_time,
+            frames=len(self.unadapted),
+            seconds=self.analysis.seconds,
+            tempo=self.analysis.tempo,
         )
 
     def at_tempo(self, model: Model, tempo: float) -> Observed:
         """Return the features of the same speech at `tempo` times its speed. Its clock stays the recording's."""
         analysis = self.analysis.at_tempo(tempo)
-        return replace(self, analysis=analysis, unadapted=model.front_end.features(analysis, self.speaker.sums))
+        return replace(
+            self, analysis=analysis, unadapted=model.front_end.features(analysis, self.speaker.sums)
+        )
 
 
 class _Source(NamedTuple):
@@ -122,14 +129,20 @@ class FeatureReader:
         audio = cache(partial(self._played, utterance))
         analysis = known or analyze(front_end.analyzer, utterance, audio=audio())
         if front_end.encoder and analysis.encoded is None:
-            analysis = replace(analysis, encoded=front_end.encoded(audio()) if encoded is None else encoded)
+            analysis = replace(
+                analysis, encoded=front_end.encoded(audio()) if encoded is None else encoded
+            )
         fine = self._fine_spectra(audio()) if self._fine else None
-        return Observed(utterance, analysis, front_end.features(analysis, speaker.sums), speaker, fine)
+        return Observed(
+            utterance, analysis, front_end.features(analysis, speaker.sums), speaker, fine
+        )
 
     def read_samples(self, utterance: Utterance, audio: Audio) -> Observed:
         front_end = self._model.front_end
         analysis = replace(front_end.analyzer(audio), encoded=front_end.encoded(audio))
-        return Observed(utterance, analysis, front_end.features(analysis), Speaker(), self._fine_spectra(audio))
+        return Observed(
+            utterance, analysis, front_end.features(analysis), Speaker(), self._fine_spectra(audio)
+        )
 
     def _played(self, utterance: Utterance) -> Audio:
         altered = self._model.settings.augmentation
@@ -137,7 +150,11 @@ class FeatureReader:
         return played(utterance, self._model.front_end.analyzer.rate, telephone=telephone)
 
     def _fine_spectra(self, audio: Audio) -> FineSpectra | None:
-        return fine_spectra(audio.resampled(self._model.front_end.analyzer.rate)) if self._fine else None
+        return (
+            fine_spectra(audio.resampled(self._model.front_end.analyzer.rate))
+            if self._fine
+            else None
+        )
 
     def for_each(
         self, utterances: Sequence[Utterance], work: Callable[[Observed], Outcome], description: str, jobs: Workers,
@@ -148,12 +165,19 @@ class FeatureReader:
         analyses: dict[Utterance, Analysis] = {}
         speakers = self._speakers(utterances, analyses, columns, jobs)
         items = (
-            (_Source(each, analyses.pop(each, None), columns.pop(each.id, None)), speakers.get(each.speaker))
+            (
+                _Source(each, analyses.pop(each, None), columns.pop(each.id, None)),
+                speakers.get(each.speaker),
+            )
             for each in utterances
         )
-        return track(ordered_map(partial(self._attempt, work), items, jobs), description, len(utterances))
+        return track(
+            ordered_map(partial(self._attempt, work), items, jobs), description, len(utterances)
+        )
 
-    def _attempt(self, work: Callable[[Observed], Outcome], item: tuple[_Source, Speaker | None]) -> Outcome | Failure:
+    def _attempt(
+        self, work: Callable[[Observed], Outcome], item: tuple[_Source, Speaker | None]
+    ) -> Outcome | Failure:
         (utterance, known, encoded), speaker = item
         try:
             observed = self.read(utterance, speaker or Speaker(), known, encoded)
@@ -190,11 +214,16 @@ class FeatureReader:
         if not self._adapts:
             return {name: Speaker(own) for name, own in sums.items()}
         items = [
-            ([_Source(each, analyses.get(each), encoded.get(each.id)) for each in samples[name]], Speaker(own))
+            (
+                [_Source(each, analyses.get(each), encoded.get(each.id)) for each in samples[name]],
+                Speaker(own),
+            )
             for name, own in sums.items()
         ]
         adapted, speakers = ordered_map(self._adapted_speaker, items, jobs), {}
-        for name, (speaker, found) in zip(sums, track(adapted, "Adapting to speakers", len(sums)), strict=True):
+        for name, (speaker, found) in zip(
+            sums, track(adapted, "Adapting to speakers", len(sums)), strict=True
+        ):
             speakers[name] = speaker
             analyses |= found
         return speakers
@@ -205,21 +234,33 @@ class FeatureReader:
         except HsmmasrError:
             return None  # reported when its turn comes
 
-    def _adapted_speaker(self, item: tuple[list[_Source], Speaker]) -> tuple[Speaker, dict[Utterance, Analysis]]:
+    def _adapted_speaker(
+        self, item: tuple[list[_Source], Speaker]
+    ) -> tuple[Speaker, dict[Utterance, Analysis]]:
         """With the analyses that cost an encoder's work."""
         sample, speaker = item
-        recordings = [self.read(utterance, speaker, known, encoded) for utterance, known, encoded in sample]
-        encoded = {each.utterance: each.analysis for each in recordings if each.analysis.encoded is not None}
+        recordings = [
+            self.read(utterance, speaker, known, encoded) for utterance, known, encoded in sample
+        ]
+        encoded = {
+            each.utterance: each.analysis
+            for each in recordings
+            if each.analysis.encoded is not None
+        }
         return self._adapted(recordings, speaker), encoded
 
     def fitted(self, speaker: Speaker, supervisions: Sequence[Supervision]) -> Speaker:
         """Return the speaker with a transform fitted to these paths."""
-        transform = speaker_transform(self._model.acoustic, supervisions, self._prior, speaker.transform)
+        transform = speaker_transform(
+            self._model.acoustic, supervisions, self._prior, speaker.transform
+        )
         return replace(speaker, transform=transform)
 
     @shared_property
     def _prior(self) -> np.ndarray:
-        return self._model.settings.transform.prior_frames * fmllr.identity_statistics(self._model.acoustic)
+        return self._model.settings.transform.prior_frames * fmllr.identity_statistics(
+            self._model.acoustic
+        )
 
     def _adapted(self, recordings: list[Observed], speaker: Speaker) -> Speaker:
         """An early pass only has to find a rough transform, for which less speech will do."""
@@ -230,7 +271,10 @@ class FeatureReader:
             for observed in (each for each in recordings if each.analysis.speech.count):
                 with contextlib.suppress(HsmmasrError):  # reported when its turn comes
                     supervisions.append(self._supervise(replace(observed, speaker=speaker)))
-                if later and (frames := frames + observed.analysis.speech.count) > _EARLY_SECONDS * rate:
+                if (
+                    later
+                    and (frames := frames + observed.analysis.speech.count) > _EARLY_SECONDS * rate
+                ):
                     break
             speaker = self.fitted(speaker, supervisions)
         return speaker

@@ -39,8 +39,14 @@ def plainest_route(judged: Judged) -> np.ndarray:
     lattice, sure = judged.lattice, judged.confidences(judged.said) >= 0.5
     if sure.all() or not sure.any():
         return judged.route
-    wanted, routes = lattice.words_of(judged.said[sure]), best_routes(lattice, judged.scores, _ALTERNATIVES)
-    return next((each for each in routes if lattice.words_of(lattice.words_on(each)) == wanted), judged.route)
+    wanted, routes = (
+        lattice.words_of(judged.said[sure]),
+        best_routes(lattice, judged.scores, _ALTERNATIVES),
+    )
+    return next(
+        (each for each in routes if lattice.words_of(lattice.words_on(each)) == wanted),
+        judged.route,
+    )
 
 
 def acceptance(judged: Judged, route: np.ndarray, loop: Graph, free: Path) -> float:
@@ -53,15 +59,26 @@ def evidence(judged: Judged, route: np.ndarray, loop: Graph, free: Path) -> np.n
     """A value for each kind in `USUAL_WEIGHTS`. Scores are for a frame, in units of the filler's handicap."""
     model, lattice = judged.model, judged.lattice
     path = lattice.path(route, judged.weights)
-    (margins, phones), (free_margins, free_phones) = _by_frame(lattice.graph, path), _by_frame(loop, free)
-    free_margins, free_phones = np.resize(free_margins, len(phones)), np.resize(free_phones, len(phones))
+    (margins, phones), (free_margins, free_phones) = (
+        _by_frame(lattice.graph, path),
+        _by_frame(loop, free),
+    )
+    free_margins, free_phones = (
+        np.resize(free_margins, len(phones)),
+        np.resize(free_phones, len(phones)),
+    )
     said, heard = phones != SILENCE, free_phones >= FIRST_SPEECH
-    gaps, frames = (free_margins - margins) / model.filler_handicap, max(int((said | heard).sum()), 1)
+    gaps, frames = (
+        (free_margins - margins) / model.filler_handicap,
+        max(int((said | heard).sum()), 1),
+    )
     width = round(_WINDOW_SECONDS * model.front_end.analyzer.frame_rate)
     states = states_of(lattice.graph, path)
     spoken = states.labels["phone"] != SILENCE
     lengths = (states.ends - states.starts)[spoken]
-    surprises = state_doubts(np.zeros(len(lengths)), states.labels["duration"][spoken], lengths, model.wide_table)
+    surprises = state_doubts(
+        np.zeros(len(lengths)), states.labels["duration"][spoken], lengths, model.wide_table
+    )
     own, rival = _sequence(lattice.graph, path), _sequence(loop, free)
     return np.array(
         [

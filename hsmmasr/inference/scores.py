@@ -25,7 +25,9 @@ class FrameScores:
     Scores that have been computed already, as in live recognition, can be given as `blocks`.
     """
 
-    def __init__(self, scorer: ModelScorer, observed: Observed, blocks: list[np.ndarray] | None = None) -> None:
+    def __init__(
+        self, scorer: ModelScorer, observed: Observed, blocks: list[np.ndarray] | None = None
+    ) -> None:
         self.observed = observed
         self._features = observed.features
         self._scorer = scorer
@@ -49,7 +51,10 @@ class FrameScores:
         frames = len(self._features)
         step = max(_EXCERPT_FRAMES * _EXCERPT_STRIDE, frames // _MAX_EXCERPTS)
         starts = range(min(step, frames) // 2, frames, step)
-        return [self._scorer.block(self._features, start, min(start + _EXCERPT_FRAMES, frames)) for start in starts]
+        return [
+            self._scorer.block(self._features, start, min(start + _EXCERPT_FRAMES, frames))
+            for start in starts
+        ]
 
 
 def with_lenient_pauses(blocks: Iterable[np.ndarray], graph: Graph) -> Iterator[np.ndarray]:
@@ -61,7 +66,9 @@ def with_lenient_pauses(blocks: Iterable[np.ndarray], graph: Graph) -> Iterator[
         yield lenient
 
 
-def with_costly_pauses(blocks: Iterable[np.ndarray], graph: Graph, cost: float) -> Iterator[np.ndarray]:
+def with_costly_pauses(
+    blocks: Iterable[np.ndarray], graph: Graph, cost: float
+) -> Iterator[np.ndarray]:
     """Yield copies of the blocks in which each frame of a pause costs so much more."""
     pauses = graph.labels.pause_senones
     for block in blocks:

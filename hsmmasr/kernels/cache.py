@@ -18,7 +18,12 @@ class _QuickCache(caching.FunctionCache):
         try:
             runtime.rtsys.initialize(arguments[1])
             return self._load_overload(*arguments, **options)
-        except (AttributeError, IndexError, TypeError, OSError):  # another Numba, or a file in use: it knows what to do
+        except (
+            AttributeError,
+            IndexError,
+            TypeError,
+            OSError,
+        ):  # another Numba, or a file in use: it knows what to do
             return super().load_overload(*arguments, **options)
 
 
@@ -26,7 +31,9 @@ def attach_cache(compiled: Any) -> None:
     """Numba's own stamp covers the kernel's file alone, though its code holds subroutines and constants of others."""
     function = compiled.py_func
     cache = _QuickCache(function)
-    digest = source_digest(function.__code__.co_filename, function.__globals__.get("__package__") or "")
+    digest = source_digest(
+        function.__code__.co_filename, function.__globals__.get("__package__") or ""
+    )
     # Reading the old stamp raises if Numba has moved it, where assigning alone would leave a cache that goes stale.
     cache._cache_file._source_stamp = cache._cache_file._source_stamp, digest
     compiled._cache = cache

@@ -28,7 +28,12 @@ def _supported(**options: bool) -> dict[str, bool]:
 
 # Kernels work in their caller's arrays and allocate nothing. That lets reference counting (_nrt) go,
 # whose atomic operations would otherwise sit in the inner loops.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, **_supported(_nrt=False)}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    **_supported(_nrt=False),
+}
 _INLINED = _supported(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 with suppress(*_NUMBA_CHANGED):
@@ -55,7 +60,9 @@ def has_feature(name: str) -> bool:
     with suppress(*_NUMBA_CHANGED):
         from numba.core import codegen, config
 
-        features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+        features = (
+            codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+        )
         return f"+{name}" in features.split(",")
     return False
 

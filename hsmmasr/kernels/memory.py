@@ -17,7 +17,11 @@ import numpy as np
 # Smaller arrays are not worth the page faults.
 LARGE_BYTES = 2**22
 _BLOCK_ROWS = 2048
-_LIBC = ctypes.CDLL(None) if sys.platform == "linux" and hasattr(ctypes.CDLL(None), "gnu_get_libc_version") else None
+_LIBC = (
+    ctypes.CDLL(None)
+    if sys.platform == "linux" and hasattr(ctypes.CDLL(None), "gnu_get_libc_version")
+    else None
+)
 _M_ARENA_MAX = -8
 
 

@@ -52,16 +52,22 @@ def widen(context: Any, builder: Any, value: Any, given: Any, wanted: VectorType
     if isinstance(given, VectorType):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
-    single = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), _INT(0))
+    single = builder.insert_element(
+        empty, context.cast(builder, value, given, wanted.dtype), _INT(0)
+    )
     return builder.shuffle_vector(single, empty, indices([0] * wanted.lanes))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: VectorType) -> Any:
+def _address(
+    context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: VectorType
+) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), context.get_value_type(vector).as_pointer())
 
 
-def _call(builder: Any, name: str, result: Any, arguments: list[Any], flags: tuple[str, ...] = ()) -> Any:
+def _call(
+    builder: Any, name: str, result: Any, arguments: list[Any], flags: tuple[str, ...] = ()
+) -> Any:
     vector = arguments[-1].type
     suffix = f"v{vector.count}f{32 if isinstance(vector.element, ir.FloatType) else 64}"
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
@@ -76,7 +82,9 @@ def splat(typing: Any, value: Any, size: Any) -> Any:
     if lanes is None:
         return None
     vector = VectorType(types.unliteral(value), lanes)
-    return vector(value, size), lambda context, builder, _, args: widen(context, builder, args[0], value, vector)
+    return vector(value, size), lambda context, builder, _, args: widen(
+        context, builder, args[0], value, vector
+    )
 
 
 @intrinsic(prefer_literal=True)
@@ -124,7 +132,10 @@ def _binary(instruction: Callable[[Any, Any, Any], Any], *, compares: bool = Fal
         vector = left if isinstance(left, VectorType) else right
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            first, second = (widen(context, builder, *pair, vector) for pair in zip(args, signature.args, strict=True))
+            first, second = (
+                widen(context, builder, *pair, vector)
+                for pair in zip(args, signature.args, strict=True)
+            )
             return instruction(builder, first, second)
 
         return (VectorType(types.boolean, vector.lanes) if compares else vector)(left, right), emit
@@ -141,15 +152,24 @@ def _define(symbol: Any, operation: Any) -> None:
 
 
 def _arithmetic(name: str) -> Any:
-    return _binary(lambda builder, left, right: getattr(builder, name)(left, right, flags=("contract",)))
+    return _binary(
+        lambda builder, left, right: getattr(builder, name)(left, right, flags=("contract",))
+    )
 
 
 for _symbol, _name in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
     _define(_symbol, _arithmetic(_name))
 _define(operator.truediv, _arithmetic("fdiv"))
-_define(operator.gt, _binary(lambda builder, left, right: builder.fcmp_ordered(">", left, right), compares=True))
-maximum = _binary(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))
-minimum = _binary(lambda builder, left, right: builder.select(builder.fcmp_ordered("<", left, right), left, right))
+_define(
+    operator.gt,
+    _binary(lambda builder, left, right: builder.fcmp_ordered(">", left, right), compares=True),
+)
+maximum = _binary(
+    lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right)
+)
+minimum = _binary(
+    lambda builder, left, right: builder.select(builder.fcmp_ordered("<", left, right), left, right)
+)
 
 
 @intrinsic
@@ -175,7 +195,9 @@ def bits(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def lowest_bit(typing: Any, number: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, _, args: builder.cttz(args[0], ir.IntType(1)(0))
+    return types.int64(types.int64), lambda context, builder, _, args: builder.cttz(
+        args[0], ir.IntType(1)(0)
+    )
 
 
 @intrinsic
@@ -188,14 +210,18 @@ def bit_length(typing: Any, number: Any) -> Any:
 
 @intrinsic
 def lane(typing: Any, vector: Any, index: Any) -> Any:
-    return vector.dtype(vector, types.intp), lambda context, builder, _, args: builder.extract_element(*args)
+    return vector.dtype(
+        vector, types.intp
+    ), lambda context, builder, _, args: builder.extract_element(*args)
 
 
 @intrinsic
 def shift_in(typing: Any, before: Any, vector: Any) -> Any:
     """`vector` moved up one lane, with the last lane of `before` in lane 0."""
     order = range(vector.lanes - 1, 2 * vector.lanes - 1)
-    return vector(before, vector), lambda context, builder, _, args: builder.shuffle_vector(*args, indices(order))
+    return vector(before, vector), lambda context, builder, _, args: builder.shuffle_vector(
+        *args, indices(order)
+    )
 
 
 @intrinsic
@@ -218,17 +244,23 @@ def largest(typing: Any, vector: Any) -> Any:
 @intrinsic
 def to_double(typing: Any, vector: Any) -> Any:
     wide = VectorType(types.float64, vector.lanes)
-    return wide(vector), lambda context, builder, _, args: builder.fpext(args[0], context.get_value_type(wide))
+    return wide(vector), lambda context, builder, _, args: builder.fpext(
+        args[0], context.get_value_type(wide)
+    )
 
 
 @intrinsic
 def sqrt(typing: Any, vector: Any) -> Any:
-    return vector(vector), lambda context, builder, _, args: _call(builder, "sqrt", args[0].type, [args[0]])
+    return vector(vector), lambda context, builder, _, args: _call(
+        builder, "sqrt", args[0].type, [args[0]]
+    )
 
 
 @intrinsic
 def rounded(typing: Any, vector: Any) -> Any:
-    return vector(vector), lambda context, builder, _, args: _call(builder, "rint", args[0].type, [args[0]])
+    return vector(vector), lambda context, builder, _, args: _call(
+        builder, "rint", args[0].type, [args[0]]
+    )
 
 
 @intrinsic
@@ -240,7 +272,9 @@ def _power_of_two(typing: Any, whole: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         integers = ir.VectorType(ir.IntType(width), whole.lanes)
         exponent = builder.add(builder.fptosi(args[0], integers), integers([bias] * whole.lanes))
-        return builder.bitcast(builder.shl(exponent, integers([mantissa] * whole.lanes)), args[0].type)
+        return builder.bitcast(
+            builder.shl(exponent, integers([mantissa] * whole.lanes)), args[0].type
+        )
 
     return whole(whole), emit
 
@@ -289,4 +323,6 @@ def log(x: Vector) -> Vector:
 def aligned_empty(rows: int, columns: int, dtype: type = np.float32) -> np.ndarray:
     """An array that starts on a cache line, so that no vector load straddles two."""
     raw = np.empty(rows * columns * np.dtype(dtype).itemsize + 64, np.uint8)
-    return np.ndarray((rows, columns), dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64)
+    return np.ndarray(
+        (rows, columns), dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64
+    )

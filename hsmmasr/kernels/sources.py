@@ -37,9 +37,13 @@ def _read(path: str, root: str) -> tuple[bytes, frozenset[str]]:
         parts = module.lstrip(".").split(".")
         dots = len(module) - len(module.lstrip("."))
         if dots or parts[0] == os.path.basename(root):
-            stem = os.path.normpath(os.path.join(path if dots else root, *[os.pardir] * (dots or 1), *parts))
+            stem = os.path.normpath(
+                os.path.join(path if dots else root, *[os.pardir] * (dots or 1), *parts)
+            )
             stems.append(stem)
             if os.path.isdir(stem):  # the names may be modules
                 stems += [os.path.join(stem, name.decode()) for name in re.findall(rb"\w+", names)]
-    files = (os.path.join(stem, "__init__.py") if os.path.isdir(stem) else f"{stem}.py" for stem in stems)
+    files = (
+        os.path.join(stem, "__init__.py") if os.path.isdir(stem) else f"{stem}.py" for stem in stems
+    )
     return hashlib.sha256(source).digest(), frozenset(filter(os.path.isfile, files))

@@ -12,7 +12,11 @@ NOISE_NAMES = ("spn", "SPN", "nsn", "NSN")
 
 def without_stress(phone: str, known: Collection[str]) -> str:
     """CMUdict's AH0, AH1 and AH2 are all AH to a model that does not tell them apart."""
-    return phone[:-1] if phone not in known and phone[-1:] in ("0", "1", "2") and phone[:-1] in known else phone
+    return (
+        phone[:-1]
+        if phone not in known and phone[-1:] in ("0", "1", "2") and phone[:-1] in known
+        else phone
+    )
 
 
 def phone_ids(names: Collection[str], phones: Sequence[str]) -> dict[str, int]:

@@ -61,7 +61,10 @@ def _piece(lexicon: Lexicon, piece: str) -> Variants:
     if known := lexicon.pronounce(piece):
         return {next(iter(known)): 1.0}
     # Latin letters without a vowel can only be spelled out.
-    unsayable = re.fullmatch(r"[b-df-hj-np-tv-xz]+", piece, re.IGNORECASE) and lexicon.orthography.language[:2] == "en"
+    unsayable = (
+        re.fullmatch(r"[b-df-hj-np-tv-xz]+", piece, re.IGNORECASE)
+        and lexicon.orthography.language[:2] == "en"
+    )
     stem = re.sub(r"(?<=[A-Z])'?s$", "", piece)
     spelled = _letter_by_letter(lexicon, stem) if stem.isupper() or unsayable else {}
     if spelled and stem != piece:

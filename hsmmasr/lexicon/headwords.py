@@ -10,7 +10,16 @@ from ..text.orthography import PLAIN, Orthography
 from ..text.symbols import SYMBOLS, has_spoken_symbol
 from ..text.tokenizer import Vocabulary
 from ..text.unspaced import cut_at_word_ends, cut_unspaced
-from ..text.words import APOSTROPHES, fold, is_annotation, is_letter, pieces, plain_letter, trim, without_joiners
+from ..text.words import (
+    APOSTROPHES,
+    fold,
+    is_annotation,
+    is_letter,
+    pieces,
+    plain_letter,
+    trim,
+    without_joiners,
+)
 from ..types.words import TSHEGS, UNSPACED, ZERO_WIDTH_SPACE
 from .foreign_phones import without_stress
 from .variants import Variants
@@ -27,7 +36,11 @@ class Headwords(Vocabulary):
     """With `spelled`, letters serve as phones, so that none of a word's letters may be trimmed away."""
 
     def __init__(
-        self, words: Mapping[str, Variants], phones: Collection[str], orthography: Orthography, spelled: bool
+        self,
+        words: Mapping[str, Variants],
+        phones: Collection[str],
+        orthography: Orthography,
+        spelled: bool,
     ) -> None:
         super().__init__(orthography)
         self._words, self._phones, self._spelled = words, frozenset(phones), spelled
@@ -51,19 +64,31 @@ class Headwords(Vocabulary):
     def plain(self, word: str) -> str:
         """Folded, and without the contrasts that no headword makes."""
         folded = fold(word, self.orthography)
-        return "".join(each if each.isascii() or each in self._alphabet else plain_letter(each) for each in folded)
+        return "".join(
+            each if each.isascii() or each in self._alphabet else plain_letter(each)
+            for each in folded
+        )
 
     def knows(self, word: str) -> bool:
         if self._spelled:
             return super().knows(word)
         return self.in_any_case(word) is not None or (
-            word[-1] in ".,;?!" and is_annotation(word[:-1]) and self.in_any_case(word[:-1]) is not None
+            word[-1] in ".,;?!"
+            and is_annotation(word[:-1])
+            and self.in_any_case(word[:-1]) is not None
         )
 
     def find(self, word: str) -> str | None:
         if word in self._words or len(word) > _MAX_CHARACTERS:
             return word if word in self._words else None
-        return next((found for form in self._trimmed(word) if (found := self.in_any_case(form)) is not None), None)
+        return next(
+            (
+                found
+                for form in self._trimmed(word)
+                if (found := self.in_any_case(form)) is not None
+            ),
+            None,
+        )
 
     def are_phones(self, symbols: list[str]) -> bool:
         """Or mostly so: a slip among them should not turn them into a note."""
@@ -76,7 +101,11 @@ class Headwords(Vocabulary):
         if UNSPACED.search(word):
             parts = [word] if self.find(word) else cut_unspaced(word, self._is_whole_word)
             return [word] if self._spelled and not all(map(self.find, parts)) else parts
-        return self._without_clitics(word, _MAX_CLITICS) if _JOINT.search(word) and not self._spelled else [word]
+        return (
+            self._without_clitics(word, _MAX_CLITICS)
+            if _JOINT.search(word) and not self._spelled
+            else [word]
+        )
 
     def _is_whole_word(self, word: str) -> bool:
         if word.isascii():
@@ -105,13 +134,19 @@ class Headwords(Vocabulary):
 
     def is_letter_by_letter(self, headword: str) -> bool:
         """As CMUdict has `th` and `'s`, which are said quite otherwise as parts of words."""
-        return min(map(len, self._words[headword])) > sum(map(str.isalpha, headword)) and not self._spelled
+        return (
+            min(map(len, self._words[headword])) > sum(map(str.isalpha, headword))
+            and not self._spelled
+        )
 
     def in_any_case(self, form: str) -> str | None:
         if form in self._words:
             return form
         # Turkish text has foreign words too, whose I is the capital of i.
-        forms = [fold(form, self.orthography), *[fold(form)] * (self.orthography.dotless_i and not self._spelled)]
+        forms = [
+            fold(form, self.orthography),
+            *[fold(form)] * (self.orthography.dotless_i and not self._spelled),
+        ]
         for each in forms if form.isascii() else (*forms, self.plain(form), self._unjoined(form)):
             if each in self._words or each in self._by_folded:
                 return each if each in self._words else self._by_folded[each]
@@ -135,7 +170,11 @@ class Headwords(Vocabulary):
             for left in range(min(len(before), _MAX_PUNCTUATION) + 1)
             for right in range(min(len(after), _MAX_PUNCTUATION) + 1)
         ]
-        if (found := self.in_any_case(core)) and is_cut_off(word) and self.is_letter_by_letter(found):
+        if (
+            (found := self.in_any_case(core))
+            and is_cut_off(word)
+            and self.is_letter_by_letter(found)
+        ):
             forms.remove(core)
         if before[-1:] in ("[", "<", "{") and after[:1] in ("]", ">", "}"):
             forms = [form for form in forms if form[0] == before[-1]]

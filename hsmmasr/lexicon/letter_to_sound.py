@@ -26,20 +26,31 @@ class LetterToSound:
     """Entries are (letters, phone ids below `phones`)."""
 
     def __init__(self, entries: Iterable[tuple[Sequence[str], Sequence[int]]], phones: int) -> None:
-        usable = [(word, sounds) for word, sounds in entries if 0 < len(sounds) <= 2 * len(word) <= 2 * _MAX_LETTERS]
+        usable = [
+            (word, sounds)
+            for word, sounds in entries
+            if 0 < len(sounds) <= 2 * len(word) <= 2 * _MAX_LETTERS
+        ]
         self._letters = {
-            letter: k for k, letter in enumerate(sorted({letter for word, _ in usable for letter in word}))
+            letter: k
+            for k, letter in enumerate(sorted({letter for word, _ in usable for letter in word}))
         }
         self._phones, self._chunks = phones, 1 + phones + phones * phones
         self._levels: list[Level] = []
         if not usable or len(self._letters) * self._chunks > _MAX_TABLE:  # not an alphabet
             self._letters = {}
             return
-        letters = np.array([self._letters[letter] for word, _ in usable for letter in word], np.int64)
+        letters = np.array(
+            [self._letters[letter] for word, _ in usable for letter in word], np.int64
+        )
         sounds = np.array([phone for _, each in usable for phone in each], np.int64)
-        ends = np.vstack([(0, 0), np.cumsum([(len(word), len(each)) for word, each in usable], axis=0)])
+        ends = np.vstack(
+            [(0, 0), np.cumsum([(len(word), len(each)) for word, each in usable], axis=0)]
+        )
         codes = letters * self._chunks + self._align(letters, sounds, ends)
-        self._codes, graphones = np.unique(np.append([-2, -1], codes), return_inverse=True)  # the ends come first
+        self._codes, graphones = np.unique(
+            np.append([-2, -1], codes), return_inverse=True
+        )  # the ends come first
         between = np.tile([END_TOKEN, START_TOKEN], len(ends))
         tokens = np.insert(graphones[2:], np.repeat(ends[:, 0], 2), between)[1:-1]
         self._levels = estimate_levels(tokens, len(self._codes), _ORDER)
@@ -52,7 +63,9 @@ class LetterToSound:
         histories = np.array([[0, START_TOKEN, *[-1] * (_ORDER - 2)]])
         scores, paths = np.zeros(1), np.zeros((1, 0), np.int64)
         for letter in word:
-            own = np.arange(*np.searchsorted(self._codes, (self._letters[letter] + np.arange(2)) * self._chunks))
+            own = np.arange(
+                *np.searchsorted(self._codes, (self._letters[letter] + np.arange(2)) * self._chunks)
+            )
             log_p, following = self._extend(histories, own)
             best = np.argsort(-(scores[:, None] + log_p), axis=None, kind="stable")[:_BEAM]
             rows, columns = np.divmod(best, len(own))
@@ -66,7 +79,9 @@ class LetterToSound:
         phones: list[int] = []
         for chunk in (self._codes[graphones] % self._chunks).tolist():
             phones += (
-                divmod(chunk - 1 - self._phones, self._phones) if chunk > self._phones else [chunk - 1] * (chunk > 0)
+                divmod(chunk - 1 - self._phones, self._phones)
+                if chunk > self._phones
+                else [chunk - 1] * (chunk > 0)
             )
         return tuple(phones)
 
@@ -74,15 +89,29 @@ class LetterToSound:
         """Each letter's chunk: 0 for no phone, 1 + p for one, and 1 + phones + p·phones + q for two."""
         table = np.ones((len(self._letters), self._chunks))
         table[:, 1 + self._phones :] = 0.1 / self._phones
-        scratch, chunks = np.empty((2, _MAX_LETTERS + 1, 2 * _MAX_LETTERS + 1)), np.zeros(len(letters), np.int64)
+        scratch, chunks = (
+            np.empty((2, _MAX_LETTERS + 1, 2 * _MAX_LETTERS + 1)),
+            np.zeros(len(letters), np.int64),
+        )
         for _ in range(_EM_PASSES):
             counts = np.full(table.shape, 1e-4)
-            _count_pairs(letters, sounds, ends, -(-len(ends) // _EM_WORDS), self._phones, table, scratch, counts)
+            _count_pairs(
+                letters,
+                sounds,
+                ends,
+                -(-len(ends) // _EM_WORDS),
+                self._phones,
+                table,
+                scratch,
+                counts,
+            )
             table = counts / counts.sum(axis=1, keepdims=True)
         _best_pairs(letters, sounds, ends, self._phones, np.log(table), scratch, chunks)
         return chunks
 
-    def _extend(self, histories: np.ndarray, graphones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _extend(
+        self, histories: np.ndarray, graphones: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """log P(graphone | history), (paths, graphones), and the histories that result."""
         probability = np.zeros((len(histories), len(graphones)))
         following = np.zeros((*probability.shape, _ORDER + 1), np.int64)
@@ -115,14 +144,19 @@ def _count_pairs(
     """
     forward, backward = scratch[0], scratch[1]
     for word in range(0, len(ends) - 1, stride):
-        own, said = letters[ends[word, 0] : ends[word + 1, 0]], sounds[ends[word, 1] : ends[word + 1, 1]]
+        own, said = (
+            letters[ends[word, 0] : ends[word + 1, 0]],
+            sounds[ends[word, 1] : ends[word + 1, 1]],
+        )
         forward[: len(own) + 1, : len(said) + 1] = 0
         backward[: len(own) + 1, : len(said) + 1] = 0
         forward[0, 0] = 1
         for i in range(1, len(own) + 1):
             for j in range(len(said) + 1):
                 for n in range(min(j, 2) + 1):
-                    forward[i, j] += forward[i - 1, j - n] * table[own[i - 1], _chunk(said, j, n, phones)]
+                    forward[i, j] += (
+                        forward[i - 1, j - n] * table[own[i - 1], _chunk(said, j, n, phones)]
+                    )
         backward[len(own), len(said)] = 1 / max(forward[len(own), len(said)], 1e-300)
         for i in range(len(own), 0, -1):
             for j in range(len(said) + 1):
@@ -141,14 +175,19 @@ def _best_pairs(
     """The same recursion with the maximum for the sum. Writes each letter's chunk."""
     best, lengths = scratch[0], scratch[1]
     for word in range(len(ends) - 1):
-        own, said = letters[ends[word, 0] : ends[word + 1, 0]], sounds[ends[word, 1] : ends[word + 1, 1]]
+        own, said = (
+            letters[ends[word, 0] : ends[word + 1, 0]],
+            sounds[ends[word, 1] : ends[word + 1, 1]],
+        )
         best[: len(own) + 1, : len(said) + 1] = -np.inf
         best[0, 0] = 0
         for i in range(1, len(own) + 1):
             for j in range(len(said) + 1):
                 for n in range(min(j, 2) + 1):
                     score = best[i - 1, j - n] + log_table[own[i - 1], _chunk(said, j, n, phones)]
-                    if score > best[i, j] + 1e-9:  # ties, as in double letters, always fall the same way
+                    if (
+                        score > best[i, j] + 1e-9
+                    ):  # ties, as in double letters, always fall the same way
                         best[i, j], lengths[i, j] = score, n
         j = len(said)
         for i in range(len(own), 0, -1):

@@ -20,7 +20,12 @@ def cut_into_units(letters: Sequence[str], units: Collection[str]) -> tuple[str,
 
 def base_letter(letter: str) -> str:
     """Without its accents and tone marks."""
-    return "".join(each for each in unicodedata.normalize("NFD", letter) if not unicodedata.combining(each)) or letter
+    return (
+        "".join(
+            each for each in unicodedata.normalize("NFD", letter) if not unicodedata.combining(each)
+        )
+        or letter
+    )
 
 
 def letter_families(phones: Sequence[str]) -> list[list[int]]:

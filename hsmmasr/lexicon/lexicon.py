@@ -19,7 +19,16 @@ from ..text.orthography import PLAIN, Orthography, has_dotless_i, looks_english
 from ..text.spoken_forms import spoken_forms
 from ..text.symbols import has_spoken_symbol
 from ..text.tokenizer import spoken_words, tokenize
-from ..text.words import folded_words, is_annotation, is_letter, letters, look_like_phones, pieces, spelling, trim
+from ..text.words import (
+    folded_words,
+    is_annotation,
+    is_letter,
+    letters,
+    look_like_phones,
+    pieces,
+    spelling,
+    trim,
+)
 from .foreign_phones import NOISE_NAMES, phone_ids
 from .headwords import Headwords
 from .letters import base_letter, cut_into_units
@@ -50,7 +59,9 @@ class Lexicon:
     phone_names: dict[str, dict[tuple[int, ...], tuple[str, ...]]] = field(default_factory=dict)
 
     @classmethod
-    def from_entries(cls, entries: Entries, silence: Sequence[str], units: str = "dictionary") -> Lexicon:
+    def from_entries(
+        cls, entries: Entries, silence: Sequence[str], units: str = "dictionary"
+    ) -> Lexicon:
         names = {phone for variants in entries.values() for phones in variants for phone in phones}
         noise = NOISE_NAMES if units == "dictionary" else ()
         phones = (*NONSPEECH_NAMES, *sorted(names - {*silence, *NONSPEECH_NAMES, *noise}))
@@ -62,7 +73,9 @@ class Lexicon:
         ids = phone_ids(names, self.phones)
         if strange := names - {*ids, *silence, NONSPEECH_NAMES[0]}:
             raise HsmmasrError(f"has phones that the model lacks: {some(sorted(strange))}")
-        stressed = {name for name, phone in ids.items() if phone != NOISE and name != self.phones[phone]}
+        stressed = {
+            name for name, phone in ids.items() if phone != NOISE and name != self.phones[phone]
+        }
         added: dict[str, Variants] = {}
         phone_names = dict(self.phone_names)
         for word, variants in entries.items():
@@ -88,23 +101,33 @@ class Lexicon:
         text = "".join(self.words)
         language = self.language or "en" * looks_english(self.words, text)
         if self.units == "letters":
-            signs = {each for each in "".join(self.phones[FIRST_SPEECH:]) if each.isdecimal() or not is_letter(each)}
+            signs = {
+                each
+                for each in "".join(self.phones[FIRST_SPEECH:])
+                if each.isdecimal() or not is_letter(each)
+            }
         else:
             signs = {":"} if text.count(":") > len(self.words) / 100 else set()
         return Orthography(language, "".join(sorted(signs)), has_dotless_i(text, language))
 
     @shared_property
     def index(self) -> Headwords:
-        return Headwords(self.words, self.phones[FIRST_SPEECH:], self.orthography, self.units == "letters")
+        return Headwords(
+            self.words, self.phones[FIRST_SPEECH:], self.orthography, self.units == "letters"
+        )
 
     @shared_property
     def letter_to_sound(self) -> LetterToSound:
         from .letter_to_sound import LetterToSound
 
         words = (
-            (spelling(word, self.orthography), each) for word, each in self.words.items() if not is_annotation(word)
+            (spelling(word, self.orthography), each)
+            for word, each in self.words.items()
+            if not is_annotation(word)
         )
-        return LetterToSound(((word, phones) for word, variants in words for phones in variants), len(self.phones))
+        return LetterToSound(
+            ((word, phones) for word, variants in words for phones in variants), len(self.phones)
+        )
 
     def tokens(self, words: Sequence[str]) -> list[Token]:
         """Of a transcript as it is written. One of phones has no punctuation and no notes."""
@@ -127,23 +150,33 @@ class Lexicon:
         if self.units != "phones":
             return self.index.parts(word)
         parts = pieces(word)
-        symbolic = is_annotation(word) or (not parts and any(unicodedata.category(each)[0] == "S" for each in word))
+        symbolic = is_annotation(word) or (
+            not parts and any(unicodedata.category(each)[0] == "S" for each in word)
+        )
         return None if symbolic or not all(part in self.words for part in parts) else parts
 
     def pronounce(self, word: str) -> Variants | None:
         """Numerals and symbols have all their spoken forms, and `{M IH S T}` is phones."""
         parts = self.headwords(word)
         if parts is not None:
-            return self.words[parts[0]] if len(parts) == 1 else in_sequence([self.words[part] for part in parts])
+            return (
+                self.words[parts[0]]
+                if len(parts) == 1
+                else in_sequence([self.words[part] for part in parts])
+            )
         if symbols := phones_in_braces(word):
             ids = phone_ids(symbols, self.phones)
-            return {tuple(ids[each] for each in symbols): 1.0} if ids.keys() == set(symbols) else None
+            return (
+                {tuple(ids[each] for each in symbols): 1.0} if ids.keys() == set(symbols) else None
+            )
         spelled = self._spell(word) if self.units == "letters" else None
         if self.units == "phones" or (spelled and not has_spoken_symbol(word)):
             return spelled
         return self.pronounce_forms(spoken_forms(word, self.orthography.language)) or spelled
 
-    def pronounce_forms(self, forms: Sequence[str], guess: Callable[[str], Variants] | None = None) -> Variants:
+    def pronounce_forms(
+        self, forms: Sequence[str], guess: Callable[[str], Variants] | None = None
+    ) -> Variants:
         """Of any of these phrases. Each gets its first pronunciation in before any gets its second."""
 
         def said(word: str) -> Variants:
@@ -154,7 +187,10 @@ class Lexicon:
 
         words = {word: said(word) for word in {word for form in forms for word in form.split()}}
         own = [list(in_sequence([words[word] for word in form.split()])) for form in forms]
-        ranked = sorted(((rank, phones) for each in own for rank, phones in enumerate(each)), key=lambda each: each[0])
+        ranked = sorted(
+            ((rank, phones) for each in own for rank, phones in enumerate(each)),
+            key=lambda each: each[0],
+        )
         return {phones: 1.0 for _, phones in ranked[:_MAX_SPOKEN_VARIANTS] if phones}
 
     def _headwords_of_form(self, word: str) -> list[str] | None:
@@ -162,7 +198,9 @@ class Lexicon:
         if len(word) == 1 and word.isupper():
             return self.headwords(f"{word}.")
         whole = self.headwords(word.replace("\xad", ""))
-        return whole or (self.headwords(word.replace("\xad", "-")) if self.units == "dictionary" else None)
+        return whole or (
+            self.headwords(word.replace("\xad", "-")) if self.units == "dictionary" else None
+        )
 
     def _in_words(self, word: str) -> list[str] | None:
         """The headwords of a numeral's or a symbol's likeliest form."""
@@ -185,7 +223,10 @@ class Lexicon:
             if parts is not None:
                 result += [part for part in parts if any(self.words[part])]
             elif self.units == "letters" and self.letters(word):
-                result += [self.headword(each) or self.cased(each) for each in folded_words([word], self.orthography)]
+                result += [
+                    self.headword(each) or self.cased(each)
+                    for each in folded_words([word], self.orthography)
+                ]
             else:
                 result.append(word)
         return result
@@ -202,7 +243,11 @@ class Lexicon:
         """An accented letter that training never saw sounds like its base."""
         units = cut_into_units(self.letters(word), self.phones[FIRST_SPEECH:])
         own = [each if each in self.phones else base_letter(each) for each in units]
-        return {tuple(map(self.phones.index, own)): 1.0} if own and set(own) <= set(self.phones) else None
+        return (
+            {tuple(map(self.phones.index, own)): 1.0}
+            if own and set(own) <= set(self.phones)
+            else None
+        )
 
     def with_units(self, joined: Collection[str]) -> Lexicon:
         """A lexicon of letters in which these runs of letters are phones too."""
@@ -225,7 +270,9 @@ def phones_in_braces(word: str) -> list[str]:
 
 
 def are_phone_transcripts(tokens: Iterable[str], units: str, silence: Sequence[str]) -> bool:
-    return units == "phones" or (units == "auto" and look_like_phones(each for each in tokens if each not in silence))
+    return units == "phones" or (
+        units == "auto" and look_like_phones(each for each in tokens if each not in silence)
+    )
 
 
 def lexicon_from_transcripts(
@@ -233,12 +280,24 @@ def lexicon_from_transcripts(
 ) -> Lexicon:
     """For a corpus that has no lexicon: its tokens are phones already, or their letters stand in for phones."""
     if are_phone_transcripts(tokens, units, silence):
-        return Lexicon.from_entries({token: {(token,): 1.0} for token in sorted(set(tokens))}, silence, "phones")
+        return Lexicon.from_entries(
+            {token: {(token,): 1.0} for token in sorted(set(tokens))}, silence, "phones"
+        )
     distinct = {token for token in set(tokens) if not is_annotation(token)}
-    unspelled = (token for token in distinct if has_spoken_symbol(token) or not letters(token, orthography))
-    said = [form.replace("\xad", "") for token in unspelled for form in spoken_forms(token, orthography.language)[:1]]
+    unspelled = (
+        token for token in distinct if has_spoken_symbol(token) or not letters(token, orthography)
+    )
+    said = [
+        form.replace("\xad", "")
+        for token in unspelled
+        for form in spoken_forms(token, orthography.language)[:1]
+    ]
     words = sorted(set(folded_words([*distinct, *said], orthography)))
     upper = all(token == token.upper() for token in distinct)
     spellings = {word: letters(word, orthography) for word in words}
-    entries = {orthography.upper(word) if upper else word: {own: 1.0} for word, own in spellings.items() if own}
+    entries = {
+        orthography.upper(word) if upper else word: {own: 1.0}
+        for word, own in spellings.items()
+        if own
+    }
     return Lexicon.from_entries(entries, (), "letters")

@@ -18,7 +18,9 @@ def pack_words(words: Mapping[str, Variants]) -> Arrays:
         "variants": np.array([len(each) for each in entries], np.int32),
         "lengths": np.array([len(phones) for each in entries for phones in each], np.int32),
         "probabilities": np.array([p for each in entries for p in each.values()], np.float64),
-        "phones": np.array([phone for each in entries for phones in each for phone in phones], np.int16),
+        "phones": np.array(
+            [phone for each in entries for phones in each for phone in phones], np.int16
+        ),
     }
 
 
@@ -31,7 +33,10 @@ class PackedWords(Mapping[str, Variants]):
         require_indices(lengths, 0, 2**31, "lexicon")
         require_indices(self._phones, NOISE, phone_count, "lexicon")
         require(
-            variants.shape == (len(spellings),) and self._phones.shape == (lengths.sum(),) and all(spellings), "lexicon"
+            variants.shape == (len(spellings),)
+            and self._phones.shape == (lengths.sum(),)
+            and all(spellings),
+            "lexicon",
         )
         require(lengths.shape == self._probabilities.shape == (variants.sum(),), "lexicon")
         require(((self._probabilities > 0) & (self._probabilities <= 1)).all(), "lexicon")

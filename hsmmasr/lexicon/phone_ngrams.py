@@ -20,7 +20,9 @@ _SENTENCE_WORDS = 8
 
 def phone_ngrams(sequences: Iterable[Sequence[int]], names: Sequence[str]) -> NgramModel:
     """Estimate the model from each utterance's phones. Pauses and noises are left out."""
-    sentences = ([names[phone] for phone in phones if phone >= FIRST_SPEECH] for phones in sequences)
+    sentences = (
+        [names[phone] for phone in phones if phone >= FIRST_SPEECH] for phones in sequences
+    )
     return estimate_ngrams(filter(None, sentences), _ORDER)
 
 
@@ -41,5 +43,8 @@ def phone_ngrams_of_lexicon(lexicon: Lexicon) -> NgramModel:
         pronunciations[index] = max(variants, key=variants.__getitem__)
 
     sentences = np.array_split(drawn, max(size // _SENTENCE_WORDS, 1))
-    sequences = ([phone for index in sentence.tolist() for phone in pronunciations[index]] for sentence in sentences)
+    sequences = (
+        [phone for index in sentence.tolist() for phone in pronunciations[index]]
+        for sentence in sentences
+    )
     return phone_ngrams(sequences, lexicon.phones)

@@ -28,7 +28,11 @@ def positions(length: int) -> Sequence[int]:
 
 
 def context(left: int, phone: int, right: int, position: int) -> Context:
-    return (left, phone, right, position) if phone >= FIRST_SPEECH else (SILENCE, phone, SILENCE, position)
+    return (
+        (left, phone, right, position)
+        if phone >= FIRST_SPEECH
+        else (SILENCE, phone, SILENCE, position)
+    )
 
 
 def pronunciation_keys(words: np.ndarray, phones: np.ndarray, first: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ def in_sequence(parts: Sequence[Variants]) -> Variants:
     """Of words that are said as one. There are none if a part has none."""
     combinations = itertools.product(*(part.items() for part in parts))
     return {
-        tuple(phone for phones, _ in combination for phone in phones): math.prod(p for _, p in combination)
+        tuple(phone for phones, _ in combination for phone in phones): math.prod(
+            p for _, p in combination
+        )
         for combination in itertools.islice(combinations, _MAX_COMPOUND_VARIANTS)
     }

@@ -39,7 +39,10 @@ def automaton_of(trie: NgramTrie) -> NgramAutomaton:
     states, passed = np.cumsum(is_state, dtype=np.int32) - 1, np.zeros(len(children), np.float32)
     for level in trie.levels:
         nodes = level.start + np.flatnonzero(~is_state[level])
-        states[nodes], passed[nodes] = states[suffixes[nodes]], trie.backoffs[nodes] + passed[suffixes[nodes]]
+        states[nodes], passed[nodes] = (
+            states[suffixes[nodes]],
+            trie.backoffs[nodes] + passed[suffixes[nodes]],
+        )
     start = trie.orders[2] - 1 if trie.labels[trie.orders[2] - 1] == START_LABEL else 0
     return NgramAutomaton(
         np.append(0, np.cumsum(children[is_state])).astype(np.int32),
@@ -71,7 +74,11 @@ def follow_label(model: NgramAutomaton, state: int, label: int) -> tuple[int, fl
 
 @kernel
 def _follow_all(
-    model: NgramAutomaton, states: np.ndarray, labels: np.ndarray, targets: np.ndarray, costs: np.ndarray
+    model: NgramAutomaton,
+    states: np.ndarray,
+    labels: np.ndarray,
+    targets: np.ndarray,
+    costs: np.ndarray,
 ) -> None:
     """All arrays are (n,)."""
     for k in range(len(states)):

@@ -28,7 +28,9 @@ class Level:
     backoffs: np.ndarray
 
 
-def estimate_levels(tokens: np.ndarray, size: int, order: int, base: np.ndarray | None = None) -> list[Level]:
+def estimate_levels(
+    tokens: np.ndarray, size: int, order: int, base: np.ndarray | None = None
+) -> list[Level]:
     """`tokens` are numbers below `size`: sentences end to end, each from START_TOKEN to END_TOKEN.
 
     The first level has every token, seen or not, and backs off to `base`, (size,), by default uniform.
@@ -37,12 +39,17 @@ def estimate_levels(tokens: np.ndarray, size: int, order: int, base: np.ndarray 
     positions = np.arange(len(tokens))
     since_start = positions - np.maximum.accumulate(np.where(tokens == START_TOKEN, positions, 0))
     # For each order: the keys, their counts, and the index of each n-gram's suffix in the level below.
-    tables = [(np.arange(size), np.bincount(tokens[since_start > 0], minlength=size), np.arange(size))]
+    tables = [
+        (np.arange(size), np.bincount(tokens[since_start > 0], minlength=size), np.arange(size))
+    ]
     indices = tokens.astype(np.int64)
     for length in range(2, min(order, int(since_start.max()) + 1) + 1):
         ends = np.flatnonzero(since_start >= length - 1)
         keys, first, inverse, counts = np.unique(
-            indices[ends - 1] * size + tokens[ends], return_index=True, return_inverse=True, return_counts=True
+            indices[ends - 1] * size + tokens[ends],
+            return_index=True,
+            return_inverse=True,
+            return_counts=True,
         )
         tables.append((keys, counts, indices[ends[first]]))
         indices[ends] = inverse
@@ -54,7 +61,10 @@ def estimate_levels(tokens: np.ndarray, size: int, order: int, base: np.ndarray 
             followed = np.bincount(tables[number][2], minlength=len(keys))
             counts = np.where(followed > 0, followed, counts)
         discounts, histories = _discounts(counts)[np.minimum(counts, 3)], keys // size
-        totals, freed = (np.bincount(histories, each, len(lower) if levels else 1) for each in (counts, discounts))
+        totals, freed = (
+            np.bincount(histories, each, len(lower) if levels else 1)
+            for each in (counts, discounts)
+        )
         backoffs = np.where(totals > 0, freed / np.maximum(totals, 1), 1)
         lower = (counts - discounts) / totals[histories] + backoffs[histories] * lower[suffixes]
         levels.append(Level(keys, lower, backoffs))
@@ -73,7 +83,11 @@ def _discounts(counts: np.ndarray) -> np.ndarray:
 
 
 def estimate_ngrams(
-    sentences: Iterable[Sequence[str]], order: int, extra_words: Iterable[str] = (), *, open_vocabulary: bool = False
+    sentences: Iterable[Sequence[str]],
+    order: int,
+    extra_words: Iterable[str] = (),
+    *,
+    open_vocabulary: bool = False,
 ) -> NgramModel:
     """As a back-off model. `extra_words` join the vocabulary with the probability of an unseen word.
 
@@ -81,7 +95,8 @@ def estimate_ngrams(
     """
     ids = {START: START_TOKEN, END: END_TOKEN}
     tokens = np.fromiter(
-        (ids.setdefault(word, len(ids)) for each in sentences for word in (START, *each, END)), np.int64
+        (ids.setdefault(word, len(ids)) for each in sentences for word in (START, *each, END)),
+        np.int64,
     )
     seen, base = len(ids), None
     for word in [*extra_words, UNKNOWN] if open_vocabulary else extra_words:
@@ -91,7 +106,11 @@ def estimate_ngrams(
         base[seen:] = 1 / max(len(ids) - seen - 1, 1)
         base[ids[UNKNOWN]] = 1
         base /= base.sum()
-    levels, words, orders = estimate_levels(tokens, len(ids), order, base), np.zeros((1, 0), np.int32), []
+    levels, words, orders = (
+        estimate_levels(tokens, len(ids), order, base),
+        np.zeros((1, 0), np.int32),
+        [],
+    )
     for level, above in zip(levels, [*levels[1:], None], strict=True):
         histories, last = np.divmod(level.keys, len(ids))
         words = np.column_stack([words[histories], last.astype(np.int32)])

@@ -20,7 +20,11 @@ class Perplexity:
 
 def perplexity(model: NgramModel, sentences: Iterable[Sequence[str]]) -> Perplexity:
     ids = {word: index for index, word in enumerate(model.vocabulary)}
-    table = {words: (probability, backoff) for ngrams in model.orders for words, probability, backoff in ngrams}
+    table = {
+        words: (probability, backoff)
+        for ngrams in model.orders
+        for words, probability, backoff in ngrams
+    }
     total, scored, words, unknown = 0.0, 0, 0, 0
     for sentence in sentences:
         words += len(sentence)

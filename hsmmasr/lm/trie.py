@@ -47,8 +47,15 @@ class NgramTrie:
             while len(nodes):
                 found = _find(keys, _keys(histories, self.labels[nodes]))
                 hit, on = found >= 0, (found < 0) & (histories > 0)
-                suffixes[nodes[hit]], costs[nodes[hit]] = found[hit], passed[hit] + self.costs[found[hit]]
-                nodes, passed, histories = nodes[on], (passed + self.backoffs[histories])[on], suffixes[histories[on]]
+                suffixes[nodes[hit]], costs[nodes[hit]] = (
+                    found[hit],
+                    passed[hit] + self.costs[found[hit]],
+                )
+                nodes, passed, histories = (
+                    nodes[on],
+                    (passed + self.backoffs[histories])[on],
+                    suffixes[histories[on]],
+                )
             unlisted = level.start + np.flatnonzero(np.isnan(self.costs[level]))
             self.costs[unlisted] = self.backoffs[self.parents[unlisted]] + costs[unlisted]
         return suffixes, costs
@@ -61,7 +68,11 @@ def ngram_trie(model: NgramModel, label_of: Mapping[str, int]) -> NgramTrie:
     rows, costs, backoffs = [], [], []
     for order, ngrams in enumerate(model.orders, 1):
         words = table[ngrams.words]
-        usable = (words >= 0).all(axis=1) & (words[:, :-1] > 0).all(axis=1) & (words[:, 1:] < START_LABEL).all(axis=1)
+        usable = (
+            (words >= 0).all(axis=1)
+            & (words[:, :-1] > 0).all(axis=1)
+            & (words[:, 1:] < START_LABEL).all(axis=1)
+        )
         rows.append(words[usable])
         costs.append(_costs(ngrams.probability[usable]))
         backoffs.append(_costs(ngrams.backoff[usable] * (order < len(model.orders))))
@@ -71,18 +82,28 @@ def ngram_trie(model: NgramModel, label_of: Mapping[str, int]) -> NgramTrie:
     levels = [(np.array([-1]), np.zeros(1, np.float32), np.zeros(1, np.float32))]
     orders, nodes = [0, 1], [np.zeros(len(each), np.int64) for each in rows]
     for depth in range(len(rows)):
-        wanted = [_keys(own, words[:, depth]) for own, words in zip(nodes[depth:], rows[depth:], strict=True)]
+        wanted = [
+            _keys(own, words[:, depth])
+            for own, words in zip(nodes[depth:], rows[depth:], strict=True)
+        ]
         keys = np.sort(np.concatenate(wanted))
         keys = keys[np.diff(keys, prepend=-1) > 0]
         places = [np.searchsorted(keys, each) for each in wanted]
-        own_costs, own_backoffs = np.full(len(keys), np.nan, np.float32), np.zeros(len(keys), np.float32)
+        own_costs, own_backoffs = (
+            np.full(len(keys), np.nan, np.float32),
+            np.zeros(len(keys), np.float32),
+        )
         own_costs[places[0]], own_backoffs[places[0]] = costs[depth], backoffs[depth]
         levels.append((keys, own_costs, own_backoffs))
         nodes[depth:] = [orders[-1] + each for each in places]
         orders.append(orders[-1] + len(keys))
     keys, all_costs, all_backoffs = map(np.concatenate, zip(*levels, strict=True))
     trie = NgramTrie(
-        (keys >> 31).astype(np.int32), (keys & START_LABEL).astype(np.int32), all_costs, all_backoffs, orders
+        (keys >> 31).astype(np.int32),
+        (keys & START_LABEL).astype(np.int32),
+        all_costs,
+        all_backoffs,
+        orders,
     )
     trie.lower  # noqa: B018, it fills in the costs of added histories
     return trie
@@ -96,14 +117,22 @@ def pruned(trie: NgramTrie, count: int) -> NgramTrie:
     """
     if len(trie.labels) - trie.orders[2] <= count:
         return trie
-    parents, lower, size = np.maximum(trie.parents, 0), trie.lower[1].astype(np.float64), len(trie.labels)
-    joint = np.where(trie.labels == START_LABEL, trie.costs[1], trie.costs).astype(np.float64)  # as often as the end
+    parents, lower, size = (
+        np.maximum(trie.parents, 0),
+        trie.lower[1].astype(np.float64),
+        len(trie.labels),
+    )
+    joint = np.where(trie.labels == START_LABEL, trie.costs[1], trie.costs).astype(
+        np.float64
+    )  # as often as the end
     joint[0] = 0
     for level in trie.levels:
         joint[level] += joint[parents[level]]
     with np.errstate(invalid="ignore"):
         worth = np.nan_to_num(np.exp(-joint) * (trie.backoffs[parents] + lower - trie.costs))
-    for level in reversed(trie.levels):  # a history is worth as much as the best n-gram that needs it
+    for level in reversed(
+        trie.levels
+    ):  # a history is worth as much as the best n-gram that needs it
         np.maximum.at(worth, parents[level], worth[level])
     kept = worth > np.partition(worth[trie.orders[2] :], -count - 1)[-count - 1]
     kept[: trie.orders[2]] = True

@@ -15,7 +15,12 @@ WEIGHTS_PREFIX = "encoder/"
 
 
 def pack_encoder(encoder: Encoder, readout: Readout) -> tuple[dict[str, Any], Arrays]:
-    header = {"name": encoder.name, "family": encoder.family, "shape": encoder.shape, "layers": readout.layers}
+    header = {
+        "name": encoder.name,
+        "family": encoder.family,
+        "shape": encoder.shape,
+        "layers": readout.layers,
+    }
     weights = {name: narrowed(each) for name, each in encoder.weights.items()}
     return header, prefixed(WEIGHTS_PREFIX, weights) | {
         "readout.matrix": narrowed(readout.matrix),
@@ -23,7 +28,9 @@ def pack_encoder(encoder: Encoder, readout: Readout) -> tuple[dict[str, Any], Ar
     }
 
 
-def unpack_encoder(header: dict[str, Any], arrays: Arrays, whole: Encoder | None) -> tuple[Encoder, Readout]:
+def unpack_encoder(
+    header: dict[str, Any], arrays: Arrays, whole: Encoder | None
+) -> tuple[Encoder, Readout]:
     weights = within(WEIGHTS_PREFIX, arrays)
     for name in weights:  # one at a time, so that both forms are never held whole
         weights[name] = arrays.pop(WEIGHTS_PREFIX + name).astype(np.float32, copy=False)
@@ -33,8 +40,14 @@ def unpack_encoder(header: dict[str, Any], arrays: Arrays, whole: Encoder | None
     encoder.check()
     matrix, offset = (arrays[f"readout.{name}"].astype(np.float32) for name in ("matrix", "offset"))
     layers = tuple(map(int, header["layers"]))
-    require(len(set(layers)) == len(layers) and 1 <= min(layers) <= max(layers) <= encoder.depth, "encoder layers")
-    require(offset.ndim == 1 and matrix.shape == (len(layers) * encoder.width, len(offset)), "encoder readout")
+    require(
+        len(set(layers)) == len(layers) and 1 <= min(layers) <= max(layers) <= encoder.depth,
+        "encoder layers",
+    )
+    require(
+        offset.ndim == 1 and matrix.shape == (len(layers) * encoder.width, len(offset)),
+        "encoder readout",
+    )
     return encoder, Readout(layers, matrix, offset)
 
 

@@ -55,7 +55,9 @@ def save_model(model: Model, path: Path) -> None:
         header["encoder"], own = pack_encoder(model.front_end.encoder, model.front_end.readout)
         arrays |= own
     if model.neural:
-        arrays |= {f"neural/{index}": narrowed(layer) for index, layer in enumerate(model.neural.layers)}
+        arrays |= {
+            f"neural/{index}": narrowed(layer) for index, layer in enumerate(model.neural.layers)
+        }
     if model.unadapted:
         header["unadapted"], own = pack_acoustic(model.unadapted)
         arrays |= prefixed("unadapted/", own)
@@ -73,7 +75,12 @@ def save_model(model: Model, path: Path) -> None:
         arrays |= prefixed("phone_language/", own)
     header["phone_search"] = model.phone_search
     write_archive(
-        path, "model", FORMAT_VERSION, header, arrays, compress=lambda name: not name.startswith(WEIGHTS_PREFIX)
+        path,
+        "model",
+        FORMAT_VERSION,
+        header,
+        arrays,
+        compress=lambda name: not name.startswith(WEIGHTS_PREFIX),
     )
 
 
@@ -91,16 +98,26 @@ def load_model(path: Path, encoder: Encoder | None = None) -> Model:
         phones = len(lexicon.phones)
         acoustic = unpack_acoustic(header["acoustic"], arrays, phones, front_end.dimension)
         size = acoustic.streams[0].dimension
-        require(front_end.transform is None or front_end.transform.shape == (size, size + 1), "transform")
+        require(
+            front_end.transform is None or front_end.transform.shape == (size, size + 1),
+            "transform",
+        )
         require(arrays["phone_pairs"].shape == (phones, phones), "phone pairs")
         language = _unpack_language(header, arrays)
-        spelling = _unpack_language(header["spelling"], within("spelling/", arrays)) if "spelling" in header else None
+        spelling = (
+            _unpack_language(header["spelling"], within("spelling/", arrays))
+            if "spelling" in header
+            else None
+        )
         require(
-            not spelling or {*spelling.vocabulary} <= {START, END, *lexicon.phones[FIRST_SPEECH:]}, "spelling model"
+            not spelling or {*spelling.vocabulary} <= {START, END, *lexicon.phones[FIRST_SPEECH:]},
+            "spelling model",
         )
         unadapted = None
         if "unadapted" in header:
-            unadapted = unpack_acoustic(header["unadapted"], within("unadapted/", arrays), phones, front_end.dimension)
+            unadapted = unpack_acoustic(
+                header["unadapted"], within("unadapted/", arrays), phones, front_end.dimension
+            )
             require(unadapted.tying_digest == acoustic.tying_digest, "first-pass model")
         neural = _unpack_neural(
             within("neural/", arrays),
@@ -117,9 +134,21 @@ def load_model(path: Path, encoder: Encoder | None = None) -> Model:
             _check_stream(monophones, front_end.dimension)
         pairs, facts = arrays["phone_pairs"], dict(header["training"])
         model = Model(
-            settings, front_end, lexicon, acoustic, language, pairs, facts, unadapted, neural, monophones, spelling
+            settings,
+            front_end,
+            lexicon,
+            acoustic,
+            language,
+            pairs,
+            facts,
+            unadapted,
+            neural,
+            monophones,
+            spelling,
         )
-        calibration = {str(name): float(weight) for name, weight in (header.get("calibration") or {}).items()}
+        calibration = {
+            str(name): float(weight) for name, weight in (header.get("calibration") or {}).items()
+        }
         require(all(abs(weight) < 1e6 for weight in calibration.values()), "calibration")
         phone_durations = unpack_phone_durations(within("phone_durations/", arrays), phones)
         return dataclasses.replace(
@@ -131,7 +160,9 @@ def load_model(path: Path, encoder: Encoder | None = None) -> Model:
         )
 
 
-def _unpack_phone_language(header: dict[str, Any], arrays: Arrays, phones: tuple[str, ...]) -> NgramModel | None:
+def _unpack_phone_language(
+    header: dict[str, Any], arrays: Arrays, phones: tuple[str, ...]
+) -> NgramModel | None:
     if "phone_language" not in header:
         return None
     language = _unpack_language(header["phone_language"], within("phone_language/", arrays))
@@ -150,7 +181,9 @@ def _unpack_phone_search(header: dict[str, Any], settings: Settings) -> dict[str
 
 def _migrated_settings(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     """Version 1 keeps its results. It aligned in one pass, and its network took a share from the pitch streams too."""
-    settings = {"duration.phones": False, "model.refine_boundaries": header["version"] > 1} | dict(header["settings"])
+    settings = {"duration.phones": False, "model.refine_boundaries": header["version"] > 1} | dict(
+        header["settings"]
+    )
     if header["version"] == 1 and settings["features.pitch"] and "neural/0" in arrays:
         settings["neural.replaces"] = "all"
     return settings
@@ -168,14 +201,31 @@ def pack_front_end(front_end: FrontEnd) -> Arrays:
 
 
 def unpack_front_end(settings: FeatureSettings, arrays: Arrays) -> FrontEnd:
-    size, (floor,), (mean, deviation) = settings.coefficients, arrays["energy_floor"], arrays["pitch_range"]
+    size, (floor,), (mean, deviation) = (
+        settings.coefficients,
+        arrays["energy_floor"],
+        arrays["pitch_range"],
+    )
     projection = Projection(arrays["projection"], size) if "projection" in arrays else None
-    quiet, pitch_range = arrays["quiet"].astype(np.float32), PitchRange(float(mean), float(deviation))
+    quiet, pitch_range = (
+        arrays["quiet"].astype(np.float32),
+        PitchRange(float(mean), float(deviation)),
+    )
     front_end = FrontEnd(
-        settings, arrays["speech_mean"], quiet, float(floor), pitch_range, projection, arrays.get("transform")
+        settings,
+        arrays["speech_mean"],
+        quiet,
+        float(floor),
+        pitch_range,
+        projection,
+        arrays.get("transform"),
     )
     require(front_end.speech_mean.shape == quiet.shape == (size,) and deviation > 0, "front end")
-    require(not projection or projection.matrix.shape == (3 * size, (2 * projection.context + 1) * size), "projection")
+    require(
+        not projection
+        or projection.matrix.shape == (3 * size, (2 * projection.context + 1) * size),
+        "projection",
+    )
     require(front_end.analyzer.shift > 0, "front end")
     return front_end
 
@@ -185,16 +235,28 @@ def pack_acoustic(acoustic: AcousticModel) -> tuple[dict[str, Any], Arrays]:
     arrays = {f"durations.{name}": getattr(durations, name) for name in _DURATION_ARRAYS}
     arrays |= _fields("durations.tree", durations.tree)
     for index, stream in enumerate(acoustic.streams):
-        arrays |= _fields(f"stream{index}.tree", stream.tree) | _fields(f"stream{index}", stream.mixtures)
-    streams = [{"start": each.start, "gate": each.gate, "weight": each.weight} for each in acoustic.streams]
-    header = {"streams": streams, "family": durations.family, "monophone_weight": durations.monophone_weight}
+        arrays |= _fields(f"stream{index}.tree", stream.tree) | _fields(
+            f"stream{index}", stream.mixtures
+        )
+    streams = [
+        {"start": each.start, "gate": each.gate, "weight": each.weight} for each in acoustic.streams
+    ]
+    header = {
+        "streams": streams,
+        "family": durations.family,
+        "monophone_weight": durations.monophone_weight,
+    }
     return header | {"pause_probability": acoustic.pause_probability}, arrays
 
 
-def unpack_acoustic(header: dict[str, Any], arrays: Arrays, phones: int, columns: int) -> AcousticModel:
+def unpack_acoustic(
+    header: dict[str, Any], arrays: Arrays, phones: int, columns: int
+) -> AcousticModel:
     tree = _unpack_tree(arrays, "durations.tree", phones)
     own = {name: arrays[f"durations.{name}"] for name in _DURATION_ARRAYS}
-    durations = Durations(header["family"], tree, **own, monophone_weight=float(header["monophone_weight"]))
+    durations = Durations(
+        header["family"], tree, **own, monophone_weight=float(header["monophone_weight"])
+    )
     _check_durations(durations)
     streams = []
     for index, fields in enumerate(header["streams"]):
@@ -213,7 +275,10 @@ def unpack_acoustic(header: dict[str, Any], arrays: Arrays, phones: int, columns
 
 
 def _fields(prefix: str, record: Any) -> Arrays:
-    return {f"{prefix}.{field.name}": getattr(record, field.name) for field in dataclasses.fields(record)}
+    return {
+        f"{prefix}.{field.name}": getattr(record, field.name)
+        for field in dataclasses.fields(record)
+    }
 
 
 def _record(kind: Any, prefix: str, arrays: Arrays) -> Any:
@@ -224,7 +289,9 @@ def _unpack_tree(arrays: Arrays, name: str, phones: int) -> Forest:
     tree: Forest = _record(Forest, name, arrays)
     nodes = len(tree.slots)
     require(tree.roots.ndim == 2 and len(tree.roots) == phones and tree.roots.size, name)
-    require(tree.members.shape == (nodes, question_width(phones)) and tree.members.dtype == bool, name)
+    require(
+        tree.members.shape == (nodes, question_width(phones)) and tree.members.dtype == bool, name
+    )
     require(tree.children.shape == (nodes, 2) and tree.slots.shape == (nodes,), name)
     require_indices(tree.slots, 0, 4, name)
     for links in (tree.roots, tree.children):
@@ -238,34 +305,63 @@ def _check_durations(durations: Durations) -> None:
     Settings().updated({"duration.family": durations.family})
     require(durations.parameters.shape == (leaves, 2), "durations")
     require(durations.loops.shape == (leaves,) and durations.loops.dtype == bool, "durations")
-    require(durations.offsets.shape in ((0,), (leaves,)) and durations.degrees.shape in ((0,), (leaves,)), "durations")
-    require(not durations.degrees.any() or (durations.degrees[~durations.loops] > 0).all(), "durations")
-    require(durations.monophones.shape in ((0, 2), (leaves, 2)) and 0 <= durations.monophone_weight <= 1, "durations")
+    require(
+        durations.offsets.shape in ((0,), (leaves,))
+        and durations.degrees.shape in ((0,), (leaves,)),
+        "durations",
+    )
+    require(
+        not durations.degrees.any() or (durations.degrees[~durations.loops] > 0).all(), "durations"
+    )
+    require(
+        durations.monophones.shape in ((0, 2), (leaves, 2))
+        and 0 <= durations.monophone_weight <= 1,
+        "durations",
+    )
     for parameters in (each for each in (durations.parameters, durations.monophones) if len(each)):
         require((parameters[durations.loops, 0] > 1).all(), "durations")
         with np.errstate(all="ignore"):
             mean, deviation = mean_and_deviation(durations.family, parameters[~durations.loops])
-        require(((mean > 0) & (mean < 1e9) & (deviation > 0) & (deviation < 1e9)).all(), "durations")
+        require(
+            ((mean > 0) & (mean < 1e9) & (deviation > 0) & (deviation < 1e9)).all(), "durations"
+        )
 
 
 def _check_stream(stream: FeatureStream, columns: int) -> None:
     mixtures, leaves = stream.mixtures, stream.tree.leaf_count
-    require(mixtures.means.ndim == 2 and mixtures.means.shape == mixtures.variances.shape, "Gaussians")
+    require(
+        mixtures.means.ndim == 2 and mixtures.means.shape == mixtures.variances.shape, "Gaussians"
+    )
     require_offsets(mixtures.first, len(mixtures.means), "mixture sizes")
-    require(mixtures.sizes.shape == mixtures.log_absent.shape == (leaves,) and mixtures.sizes.all(), "mixture sizes")
+    require(
+        mixtures.sizes.shape == mixtures.log_absent.shape == (leaves,) and mixtures.sizes.all(),
+        "mixture sizes",
+    )
     require(mixtures.log_weights.shape == (len(mixtures.means),), "mixture weights")
-    require((mixtures.variances > 1e-20).all() and (np.abs(mixtures.means) < 1e9).all(), "Gaussians")
-    require(0 <= stream.start <= columns - stream.dimension and NO_GATE <= stream.gate < columns, "stream columns")
-    require(mixtures.degrees.shape in ((0,), (len(mixtures.means),)) and (mixtures.degrees > 0).all(), "degrees")
+    require(
+        (mixtures.variances > 1e-20).all() and (np.abs(mixtures.means) < 1e9).all(), "Gaussians"
+    )
+    require(
+        0 <= stream.start <= columns - stream.dimension and NO_GATE <= stream.gate < columns,
+        "stream columns",
+    )
+    require(
+        mixtures.degrees.shape in ((0,), (len(mixtures.means),)) and (mixtures.degrees > 0).all(),
+        "degrees",
+    )
     require(0 <= stream.weight < 1e6, "stream weight")
 
 
 def _unpack_neural(arrays: Arrays, spectrum: FeatureStream, inputs: int) -> TimeDelayNetwork | None:
     if not arrays:
         return None
-    layers = tuple(np.ascontiguousarray(arrays[str(index)], np.float32) for index in range(len(arrays)))
+    layers = tuple(
+        np.ascontiguousarray(arrays[str(index)], np.float32) for index in range(len(arrays))
+    )
     sizes = layer_sizes(inputs, layers[0].shape[-1], len(layers) // 2 - 1, spectrum.tree.leaf_count)
-    require([each.shape for each in layers] == [(k * a + 1, b) for k, a, b in sizes], "neural network")
+    require(
+        [each.shape for each in layers] == [(k * a + 1, b) for k, a, b in sizes], "neural network"
+    )
     return TimeDelayNetwork(layers, spectrum.tree.leaf_count)
 
 
@@ -278,10 +374,15 @@ def _pack_language(language: NgramModel) -> tuple[dict[str, Any], Arrays]:
 
 def _unpack_language(header: dict[str, Any], arrays: Arrays) -> NgramModel:
     vocabulary = tuple(map(str, header["vocabulary"]))
-    orders = tuple(_record(Ngrams, f"ngrams{order}", arrays) for order in range(1, header["order"] + 1))
+    orders = tuple(
+        _record(Ngrams, f"ngrams{order}", arrays) for order in range(1, header["order"] + 1)
+    )
     require(orders, "language model")
     for order, ngrams in enumerate(orders, 1):
         require(ngrams.words.shape == (len(ngrams.probability), order), "language model")
-        require(ngrams.probability.shape == ngrams.backoff.shape == (len(ngrams.words),), "language model")
+        require(
+            ngrams.probability.shape == ngrams.backoff.shape == (len(ngrams.words),),
+            "language model",
+        )
         require_indices(ngrams.words, 0, len(vocabulary), "language model")
     return NgramModel(vocabulary, orders)

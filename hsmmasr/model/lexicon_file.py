@@ -12,13 +12,32 @@ from ..text.orthography import language_code
 
 
 def pack_lexicon(lexicon: Lexicon) -> tuple[dict[str, Any], Arrays]:
-    header = {"phones": lexicon.phones, "units": lexicon.units, "counts": lexicon.counts, "pauses": lexicon.pauses}
+    header = {
+        "phones": lexicon.phones,
+        "units": lexicon.units,
+        "counts": lexicon.counts,
+        "pauses": lexicon.pauses,
+    }
     return header, prefixed("words/", pack_words(lexicon.words))
 
 
 def unpack_lexicon(header: dict[str, Any], arrays: Arrays, language: str | None) -> Lexicon:
-    phones, counts, pauses = tuple(map(str, header["phones"])), dict(header["counts"]), dict(header["pauses"])
+    phones, counts, pauses = (
+        tuple(map(str, header["phones"])),
+        dict(header["counts"]),
+        dict(header["pauses"]),
+    )
     require(FIRST_SPEECH < len(phones) <= MAX_PHONES, "phones")
-    require(all(0 <= n < 1e18 for n in counts.values()) and all(0 < p < 1 for p in pauses.values()), "lexicon")
+    require(
+        all(0 <= n < 1e18 for n in counts.values()) and all(0 < p < 1 for p in pauses.values()),
+        "lexicon",
+    )
     words = PackedWords(within("words/", arrays), len(phones))
-    return Lexicon(phones, words, str(header["units"]), counts, pauses, language_code(language and str(language)))
+    return Lexicon(
+        phones,
+        words,
+        str(header["units"]),
+        counts,
+        pauses,
+        language_code(language and str(language)),
+    )

@@ -61,7 +61,11 @@ class Model:
     def __repr__(self) -> str:
         phones = len(self.lexicon.phones) - FIRST_SPEECH
         tied_states = len(self.acoustic.streams[0].mixtures.sizes)
-        parts = [f"{phones} phones", f"{len(self.lexicon.words)} words", f"{tied_states} tied states"]
+        parts = [
+            f"{phones} phones",
+            f"{len(self.lexicon.words)} words",
+            f"{tied_states} tied states",
+        ]
         parts.append(f"{self.acoustic.durations.family} durations")
         if self.neural:
             parts.append("a network")
@@ -88,14 +92,21 @@ class Model:
         # A network keeps the words in place in noise, but only the second pass can undo its spill into pauses.
         if model.neural and not self.front_end.encoder and self.settings.model.refine_boundaries:
             share = min(self.settings.neural.weight, _NETWORK_WEIGHT)
-            model = dataclasses.replace(model, settings=model.settings.updated({"neural.weight": share}))
+            model = dataclasses.replace(
+                model, settings=model.settings.updated({"neural.weight": share})
+            )
         else:
             model = dataclasses.replace(model, neural=None)
         if self.monophones is None:
             return model
-        lighter = (dataclasses.replace(each, weight=self._weight_in_alignment(each)) for each in model.acoustic.streams)
+        lighter = (
+            dataclasses.replace(each, weight=self._weight_in_alignment(each))
+            for each in model.acoustic.streams
+        )
         streams = *lighter, dataclasses.replace(self.monophones, weight=_MONOPHONE_WEIGHT)
-        return dataclasses.replace(model, acoustic=dataclasses.replace(model.acoustic, streams=streams))
+        return dataclasses.replace(
+            model, acoustic=dataclasses.replace(model.acoustic, streams=streams)
+        )
 
     def _weight_in_alignment(self, stream: FeatureStream) -> float:
         if self.front_end.encoder and stream.gate == NO_GATE:
@@ -127,12 +138,16 @@ class Model:
     @property
     def graph_digest(self) -> str:
         """A graph fits every model with the same digest."""
-        return hashlib.sha256(repr((self.lexicon.phones, self.acoustic.tying_digest)).encode()).hexdigest()
+        return hashlib.sha256(
+            repr((self.lexicon.phones, self.acoustic.tying_digest)).encode()
+        ).hexdigest()
 
     @property
     def filler_handicap(self) -> float:
         """How far below the best tied state the filler scores a frame: between a right state and a wrong one."""
-        return _HANDICAP_PER_DIMENSION * sum(stream.weight * stream.dimension for stream in self.acoustic.streams)
+        return _HANDICAP_PER_DIMENSION * sum(
+            stream.weight * stream.dimension for stream in self.acoustic.streams
+        )
 
     def scorer(self, senones: np.ndarray, *, coarse: bool = False) -> ModelScorer:
         parts = self.acoustic, self.neural, self.settings.neural
@@ -151,4 +166,6 @@ class Model:
     @cached_property
     def duration_table(self) -> DurationTable:
         """The durations that recognition allows."""
-        return self._durations.table(self.settings.duration.bound, normalize=self.settings.duration.normalize)
+        return self._durations.table(
+            self.settings.duration.bound, normalize=self.settings.duration.normalize
+        )

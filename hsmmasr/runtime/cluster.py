@@ -51,7 +51,10 @@ class Cluster:
         return self
 
     def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
     ) -> None:
         self.close()
 
@@ -146,7 +149,9 @@ class Cluster:
             raise
 
     def _lost(self) -> HsmmasrError:
-        return HsmmasrError(f"lost the Dask scheduler at {self._address}; start it again and repeat the command")
+        return HsmmasrError(
+            f"lost the Dask scheduler at {self._address}; start it again and repeat the command"
+        )
 
 
 def _call(function: Callable[[Any], Any], item: bytes) -> tuple[Any, WorkerWarnings]:

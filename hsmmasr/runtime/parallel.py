@@ -21,13 +21,19 @@ Workers = int | Cluster | None
 
 def local_threads(jobs: Workers) -> int:
     if jobs is None or isinstance(jobs, Cluster):
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
     if jobs < 1:
         raise HsmmasrError(f"jobs must be at least 1, not {jobs}")
     return jobs
 
 
-def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], jobs: Workers) -> Iterator[Result]:
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], jobs: Workers
+) -> Iterator[Result]:
     """Results in the order of `items`, so that sums do not depend on `jobs`. Few are held at a time."""
     if isinstance(jobs, Cluster):
         yield from jobs.map(function, items)
@@ -36,7 +42,9 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], jobs:
             yield from _on_threads(function, items, local_threads(jobs))
 
 
-def _on_threads(function: Callable[[Item], Result], items: Iterable[Item], workers: int) -> Iterator[Result]:
+def _on_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int
+) -> Iterator[Result]:
     if workers == 1:
         yield from map(function, items)
         return

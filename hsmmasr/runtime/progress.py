@@ -57,4 +57,6 @@ def silenced() -> Iterator[None]:
 
 def some(names: Sequence[str], limit: int = 10) -> str:
     """The start of a list, for a message."""
-    return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if len(names) > limit else "")
+    return ", ".join(names[:limit]) + (
+        f" and {len(names) - limit} more" if len(names) > limit else ""
+    )

@@ -31,9 +31,14 @@ def with_background(
             sums = held[: steps * step].reshape(steps, step, -1).sum(axis=1, dtype=np.float64)
             sums[:, pause_columns] = -np.inf  # they may have been raised already
             for first in range(steps - _STEPS + 1):
-                window, rows = sums[first : first + _STEPS].mean(axis=0) / step, held[first * step :][: _STEPS * step]
+                window, rows = (
+                    sums[first : first + _STEPS].mean(axis=0) / step,
+                    held[first * step :][: _STEPS * step],
+                )
                 state = int(window[:-1].argmax())
                 if window[-1] + handicap - window[state] < _STEADY_DEFICIT * handicap:
-                    rows[:, pause_columns] = np.maximum(rows[:, pause_columns], rows[:, state, None])
+                    rows[:, pause_columns] = np.maximum(
+                        rows[:, pause_columns], rows[:, state, None]
+                    )
             yield held[: (done := (steps - _STEPS + 1) * step)]
             held = held[done:]

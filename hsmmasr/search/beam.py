@@ -31,21 +31,42 @@ DONE, NEED_ARCS, NEED_POOL, NEED_TOKENS, NEED_RIVALS = range(5)
 FRAME, LIVE, POOL_END, SIDE, FIRST_TOKEN, TOKEN_END, EXPANDED, RIVAL_END = range(8)
 
 LIVE_ARC = np.dtype(
-    [(name, np.int32) for name in ("arc", "target", "senone", "duration", "offset", "age", "history", "entry_history")]
+    [
+        (name, np.int32)
+        for name in (
+            "arc",
+            "target",
+            "senone",
+            "duration",
+            "offset",
+            "age",
+            "history",
+            "entry_history",
+        )
+    ]
     # `reach` is the score with look-ahead before this frame's output, and `key` after it.
     + [(name, np.float32) for name in ("reach", "key", "entry", "padding")]
 )
-ENTRY = np.dtype([("arc", np.int32), ("token", np.int32), ("score", np.float32), ("key", np.float32)])
+ENTRY = np.dtype(
+    [("arc", np.int32), ("token", np.int32), ("score", np.float32), ("key", np.float32)]
+)
 # `previous` is the token that the path held before it took `arc`, and `latest` the last one to enter that arc.
 # `earlier` is the state's token before this one, if `earlier_token` confirms it.
 TOKEN = np.dtype(
-    [(name, np.int32) for name in ("state", "arc", "previous", "frame", "latest", "earlier", "rival")]
+    [
+        (name, np.int32)
+        for name in ("state", "arc", "previous", "frame", "latest", "earlier", "rival")
+    ]
     + [("score", np.float32)]
 )
-RIVAL = np.dtype([("arc", np.int32), ("latest", np.int32), ("next", np.int32), ("score", np.float32)])
+RIVAL = np.dtype(
+    [("arc", np.int32), ("latest", np.int32), ("next", np.int32), ("score", np.float32)]
+)
 # `opening` is the best weighted duration score of a state just entered.
 LABEL_ROW = np.dtype([("senone", np.int32), ("duration", np.int32), ("opening", np.float32)])
-DURATION_ROW = np.dtype([("first", np.int32), ("width", np.int32), ("opening", np.float32), ("loop", np.float32)])
+DURATION_ROW = np.dtype(
+    [("first", np.int32), ("width", np.int32), ("opening", np.float32), ("loop", np.float32)]
+)
 
 
 class WeightedGraph(NamedTuple):
@@ -105,7 +126,9 @@ def search_frames(
             return NEED_POOL, t
         if counts[TOKEN_END] + len(work.live) + limits.epsilon_targets > len(work.tokens):
             return NEED_TOKENS, t
-        if limits.lattice_beam and counts[RIVAL_END] + 4 * len(work.live) + limits.epsilon_targets > len(work.rivals):
+        if limits.lattice_beam and counts[RIVAL_END] + 4 * len(
+            work.live
+        ) + limits.epsilon_targets > len(work.rivals):
             return NEED_RIVALS, t
         best = _enter_arcs(scores[t], weighted, limits, work)
         if best == np.inf:
@@ -139,7 +162,9 @@ def _largest(values: np.ndarray) -> np.float32:
 
 
 @subroutine
-def _enter_arcs(frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work: Work) -> np.float32:
+def _enter_arcs(
+    frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work: Work
+) -> np.float32:
     """Set each live arc's key, and enter arcs from the tokens. Returns the best key, or +inf without room.
 
     A mispredicted branch costs more than all the arithmetic here, so records are always written and then counted.
@@ -164,7 +189,11 @@ def _enter_arcs(frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work
             if score - limits.lm_weight * arc["cost"] + ceiling < cutoff:
                 break  # a state's arcs come cheapest first
             label, entry = weighted.labels[np.uint32(arc["input"])], entries[found]
-            entry["arc"], entry["token"], entry["score"] = number, token, score + arc_score(arc, limits)
+            entry["arc"], entry["token"], entry["score"] = (
+                number,
+                token,
+                score + arc_score(arc, limits),
+            )
             entry["key"] = entry["score"] + label["opening"] + frame[np.uint32(label["senone"])]
             simd.prefetch(work.live_of_arc, number)
             found += np.uint64(entry["key"] >= cutoff)
@@ -186,7 +215,12 @@ def _enter_arcs(frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work
         count += np.uint64(index == count)
         each = live[index]
         each["entry"], each["entry_history"] = entry["score"], entry["token"]
-        old_key, old_history, new_key, new_history = each["key"], each["history"], entry["key"], entry["token"]
+        old_key, old_history, new_key, new_history = (
+            each["key"],
+            each["history"],
+            entry["key"],
+            entry["token"],
+        )
         each["history"] = new_history if new_key > old_key else old_history
         each["key"] = new_key if new_key > old_key else old_key
         best = new_key if new_key > best else best
@@ -195,7 +229,9 @@ def _enter_arcs(frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work
 
 
 @subroutine
-def _width_for(live: np.ndarray, best: np.float32, limits: Limits, histogram: np.ndarray) -> np.float32:
+def _width_for(
+    live: np.ndarray, best: np.float32, limits: Limits, histogram: np.ndarray
+) -> np.float32:
     """The beam, narrowed until about `max_active` arcs are inside it. Equal keys stay together."""
     if len(live) <= limits.max_active:
         return limits.beam
@@ -207,7 +243,9 @@ def _width_for(live: np.ndarray, best: np.float32, limits: Limits, histogram: np
         scale = np.float32(1) / step
         for index in range(len(live)):
             place = (best - live[index]["key"] - low) * scale
-            histogram[np.uint32(min(max(place + np.float32(1), np.float32(0)), np.float32(BINS + 1)))] += 1
+            histogram[
+                np.uint32(min(max(place + np.float32(1), np.float32(0)), np.float32(BINS + 1)))
+            ] += 1
         inside, edge = histogram[0], 1
         while edge <= BINS and inside + histogram[edge] <= room:
             inside += histogram[edge]
@@ -222,7 +260,12 @@ def _width_for(live: np.ndarray, best: np.float32, limits: Limits, histogram: np
 
 @subroutine
 def _advance_arcs(
-    frame: np.ndarray, weighted: WeightedGraph, limits: Limits, work: Work, best: np.float32, cutoff: np.float32
+    frame: np.ndarray,
+    weighted: WeightedGraph,
+    limits: Limits,
+    work: Work,
+    best: np.float32,
+    cutoff: np.float32,
 ) -> None:
     """Take the frame into the arcs within the beam, make tokens of their exits, and drop the rest.
 
@@ -243,10 +286,17 @@ def _advance_arcs(
             lives = True
         else:
             output = frame[np.uint32(each["senone"])] - best
-            score, history, reach, age = _advance_lanes(each, row["first"], output, cutoff, weighted, work, at)
+            score, history, reach, age = _advance_lanes(
+                each, row["first"], output, cutoff, weighted, work, at
+            )
             lives = age > 0
         arc, leaving, after = each["arc"], tokens[exits], live[kept]
-        leaving["state"], leaving["arc"], leaving["previous"], leaving["score"] = each["target"], arc, history, score
+        leaving["state"], leaving["arc"], leaving["previous"], leaving["score"] = (
+            each["target"],
+            arc,
+            history,
+            score,
+        )
         leaving["latest"] = each["entry_history"]
         simd.prefetch(work.token_of_state, each["target"])
         simd.prefetch(weighted.first, 2 * each["target"])
@@ -264,14 +314,28 @@ def _advance_arcs(
         kept += np.uint64(lives)
     for index in range(counts[TOKEN_END], np.int64(exits)):
         leaving = tokens[np.uint64(index)]
-        _offer(limits, work, leaving["state"], leaving["arc"], leaving["previous"], leaving["latest"], leaving["score"])
+        _offer(
+            limits,
+            work,
+            leaving["state"],
+            leaving["arc"],
+            leaving["previous"],
+            leaving["latest"],
+            leaving["score"],
+        )
     counts[EXPANDED] += kept
     counts[LIVE], counts[POOL_END] = kept, at - base
 
 
 @subroutine
 def _advance_lanes(
-    each: np.ndarray, table: int, output: np.float32, cutoff: np.float32, weighted: WeightedGraph, work: Work, at: int
+    each: np.ndarray,
+    table: int,
+    output: np.float32,
+    cutoff: np.float32,
+    weighted: WeightedGraph,
+    work: Work,
+    at: int,
 ) -> tuple[np.float32, np.int32, np.float32, int]:
     """Write an arc's vector, a frame older, at `at`. Returns its best exit and the token behind that, the best
     score with look-ahead of staying, and the number of lanes up to the last that is within the beam.
@@ -284,7 +348,10 @@ def _advance_lanes(
     leaving_history = simd.shift_in(entry_history, old_history)
     simd.store(work.scores, at, paths)
     simd.store(work.histories, at, leaving_history)
-    leaving, reach = paths + simd.load(weighted.leave, table, LANES), paths + simd.load(weighted.reach, table, LANES)
+    leaving, reach = (
+        paths + simd.load(weighted.leave, table, LANES),
+        paths + simd.load(weighted.reach, table, LANES),
+    )
     age = simd.bit_length(simd.bits(reach > cutoff))
     d = LANES
     while d <= each["age"]:
@@ -293,7 +360,10 @@ def _advance_lanes(
         if d < each["age"]:
             old = simd.load(work.scores, each["offset"] + d, LANES)
             old_history = simd.load(work.histories, each["offset"] + d, LANES)
-        paths, history = simd.shift_in(before, old) + output, simd.shift_in(before_history, old_history)
+        paths, history = (
+            simd.shift_in(before, old) + output,
+            simd.shift_in(before_history, old_history),
+        )
         simd.store(work.scores, at + d, paths)
         simd.store(work.histories, at + d, history)
         exits, staying = (
@@ -311,13 +381,20 @@ def _advance_lanes(
 
 
 @subroutine
-def _offer(limits: Limits, work: Work, state: int, arc: int, previous: int, latest: int, score: np.float32) -> int:
+def _offer(
+    limits: Limits, work: Work, state: int, arc: int, previous: int, latest: int, score: np.float32
+) -> int:
     """Make this path the state's token if it beats the one there. Returns the token, or -1 if it does not."""
     tokens, end = work.tokens, work.counts[TOKEN_END]
     index = np.int64(work.token_of_state[np.uint32(state)])
     if not (work.counts[FIRST_TOKEN] <= index < end and tokens[index]["state"] == state):
         token = tokens[np.uint64(end)]
-        token["state"], token["frame"], token["earlier"], token["rival"] = state, work.counts[FRAME], index, -1
+        token["state"], token["frame"], token["earlier"], token["rival"] = (
+            state,
+            work.counts[FRAME],
+            index,
+            -1,
+        )
         index = work.token_of_state[np.uint32(state)] = end
         work.counts[TOKEN_END] = end + 1
     else:
@@ -325,7 +402,10 @@ def _offer(limits: Limits, work: Work, state: int, arc: int, previous: int, late
         wins = score > token["score"]
         if abs(score - token["score"]) < limits.lattice_beam and place < len(work.rivals):
             rival = work.rivals[np.uint64(place)]
-            rival["arc"], rival["latest"] = token["arc"] if wins else arc, token["latest"] if wins else latest
+            rival["arc"], rival["latest"] = (
+                token["arc"] if wins else arc,
+                token["latest"] if wins else latest,
+            )
             rival["score"], rival["next"] = min(score, token["score"]), token["rival"]
             token["rival"], work.counts[RIVAL_END] = place, place + 1
         if not wins:
@@ -338,11 +418,17 @@ def _offer(limits: Limits, work: Work, state: int, arc: int, previous: int, late
 def earlier_token(tokens: np.ndarray, index: int) -> int:
     """The same state's last token before this one, or −1."""
     earlier = np.int64(tokens[index]["earlier"])
-    return earlier if 0 <= earlier < index and tokens[earlier]["state"] == tokens[index]["state"] else -1
+    return (
+        earlier
+        if 0 <= earlier < index and tokens[earlier]["state"] == tokens[index]["state"]
+        else -1
+    )
 
 
 @subroutine
-def _follow_epsilons(weighted: WeightedGraph, limits: Limits, work: Work, cutoff: np.float32) -> None:
+def _follow_epsilons(
+    weighted: WeightedGraph, limits: Limits, work: Work, cutoff: np.float32
+) -> None:
     """Visit the tokens in turn, and again any that improves after its turn. A frame of -1 marks those."""
     tokens, turn, depth = work.tokens, work.counts[FIRST_TOKEN], 0
     while depth or turn < work.counts[TOKEN_END]:

@@ -29,17 +29,35 @@ def refined_boundaries(spectra: FineSpectra, times: np.ndarray, pauses: np.ndarr
     for k in np.flatnonzero(~(pauses[:-1] & pauses[1:])) + 1:
         before, after = min(times[k] - times[k - 1], _REACH), min(times[k + 1] - times[k], _REACH)
         edges = np.rint(
-            rate * (times[k] + np.array([-0.75, -0.25, 0, 0]) * before + np.array([0, 0, 0.25, 0.75]) * after)
+            rate
+            * (
+                times[k]
+                + np.array([-0.75, -0.25, 0, 0]) * before
+                + np.array([0, 0, 0.25, 0.75]) * after
+            )
         )
         first, left_end, right_start, last = edges.astype(int).tolist()
         levels = spectra.levels[first : last + 1].astype(np.float32)
-        frames = np.arange(int(rate * (times[k] - before / 2)) + 1, int(rate * (times[k] + after / 2 - 1e-3)) + 1)
+        frames = np.arange(
+            int(rate * (times[k] - before / 2)) + 1, int(rate * (times[k] + after / 2 - 1e-3)) + 1
+        )
         if len(levels) <= last - first or len(frames) < 2:
             continue
-        left, right = levels[: left_end + 1 - first].mean(axis=0), levels[right_start - first :].mean(axis=0)
-        way = np.clip((levels[frames - first] - left) @ (right - left) / (np.square(right - left).sum() + 1e-9), 0, 1)
+        left, right = (
+            levels[: left_end + 1 - first].mean(axis=0),
+            levels[right_start - first :].mean(axis=0),
+        )
+        way = np.clip(
+            (levels[frames - first] - left)
+            @ (right - left)
+            / (np.square(right - left).sum() + 1e-9),
+            0,
+            1,
+        )
         inward = int(pauses[k - 1]) - int(pauses[k])
-        offsets = (frames / rate - times[k] - inward * _SPILL) / (_PAUSE_DEVIATION if inward else _DEVIATION)
+        offsets = (frames / rate - times[k] - inward * _SPILL) / (
+            _PAUSE_DEVIATION if inward else _DEVIATION
+        )
         scores = _SHARPNESS / rate * (np.cumsum(1 - 2 * way) - (0.5 - way)) - np.square(offsets) / 2
         weights = np.exp(scores - scores.max())
         result[k] = round(float(weights @ frames / weights.sum() / rate), 4)

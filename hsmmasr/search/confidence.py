@@ -19,7 +19,9 @@ _EVEN_ODDS = 1.15
 _WIDTH = 0.2
 
 
-def state_doubts(deficits: np.ndarray, rows: np.ndarray, lengths: np.ndarray, table: DurationTable) -> np.ndarray:
+def state_doubts(
+    deficits: np.ndarray, rows: np.ndarray, lengths: np.ndarray, table: DurationTable
+) -> np.ndarray:
     """`deficits` are per frame. A geometric state has no typical length, and adds no doubt by its own."""
     surprise = table.peaks[rows] - table.score(rows, lengths)
     return deficits + _DURATION_WEIGHT * np.where(table.loops[rows], 0, np.minimum(surprise, 50))

@@ -43,7 +43,9 @@ class Decoder:
     A `sibling` has the same graph and the same output distributions. It lends its scorer and its working memory.
     """
 
-    def __init__(self, model: Model, graph: Graph, settings: SearchSettings, sibling: Decoder | None = None) -> None:
+    def __init__(
+        self, model: Model, graph: Graph, settings: SearchSettings, sibling: Decoder | None = None
+    ) -> None:
         self.model, self.graph, self.settings = model, graph, settings
         self._stretched: dict[int, Decoder] = {}
         self._sibling = sibling
@@ -53,11 +55,15 @@ class Decoder:
 
     @shared_property
     def weighted(self) -> WeightedGraph:
-        return weigh_graph(self.graph, self.model.duration_table.scaled(self.settings.duration_weight))
+        return weigh_graph(
+            self.graph, self.model.duration_table.scaled(self.settings.duration_weight)
+        )
 
     @shared_property
     def scorer(self) -> ModelScorer:
-        return self._sibling.scorer if self._sibling else self.model.scorer(self.graph.labels.senones)
+        return (
+            self._sibling.scorer if self._sibling else self.model.scorer(self.graph.labels.senones)
+        )
 
     @shared_property
     def coarse_scorer(self) -> ModelScorer:
@@ -98,7 +104,9 @@ class Decoder:
     def decode(self, features: np.ndarray) -> tuple[Path, str | None]:
         return self.decode_scores(lambda: self.scorer.blocks(features))
 
-    def decode_scores(self, blocks: ScoreBlocks, search: LatticeSearch | None = None) -> tuple[Path, str | None]:
+    def decode_scores(
+        self, blocks: ScoreBlocks, search: LatticeSearch | None = None
+    ) -> tuple[Path, str | None]:
         """The best path through the graph, with no lattice and nothing that rescores one."""
         return self._search(blocks, search or self.search)[:2]
 
@@ -109,7 +117,9 @@ class Decoder:
         search, settings = search or self.search, self.settings
         if settings.rescore and not extent:
             extent = Extent(settings.lattice_beam)
-            lattice, remark = self._lattice_of_rescored_list(np.vstack(list(blocks())), search, extent)
+            lattice, remark = self._lattice_of_rescored_list(
+                np.vstack(list(blocks())), search, extent
+            )
         else:
             extent = extent or Extent(settings.lattice_beam)
             path, remark, table = self._search(blocks, search, extent)
@@ -123,7 +133,9 @@ class Decoder:
         paths = self.first_pass.best_paths(scores, self.settings.rescore, search)
         if not paths[0].complete:
             filler = np.append(0, np.cumsum(scores[:, -1], dtype=float))
-            return lattice_of_path(self.graph, paths[0], self.first_pass.model.duration_table, filler), _UNFINISHED
+            return lattice_of_path(
+                self.graph, paths[0], self.first_pass.model.duration_table, filler
+            ), _UNFINISHED
 
         tree, original_arcs = prefix_tree(self.graph, paths)
         tree_search = LatticeSearch(tree)
@@ -136,19 +148,26 @@ class Decoder:
         self, scores: np.ndarray, count: int, search: LatticeSearch | None = None
     ) -> tuple[Lattice, list[np.ndarray], str | None]:
         """Up to `count` paths with distinct words, best first. The lattice widens until no better one lies outside."""
-        beam, widest = self.settings.lattice_beam, min(_WIDEST_LATTICE[0] * self.settings.beam, _WIDEST_LATTICE[1])
+        beam, widest = (
+            self.settings.lattice_beam,
+            min(_WIDEST_LATTICE[0] * self.settings.beam, _WIDEST_LATTICE[1]),
+        )
         while True:
             lattice, remark = self.lattice(
                 lambda: [scores], search, Extent(beam, min(max(count, MAX_TAILS), _MOST_TAILS))
             )
             totals = lattice.scores(self.settings)
             routes = best_routes(lattice, totals, count)
-            inside = len(routes) == count and totals[routes[0]].sum() - totals[routes[-1]].sum() <= beam
+            inside = (
+                len(routes) == count and totals[routes[0]].sum() - totals[routes[-1]].sum() <= beam
+            )
             if inside or beam >= widest or not lattice.complete:
                 return lattice, routes, remark
             beam *= 2
 
-    def best_paths(self, scores: np.ndarray, count: int, search: LatticeSearch | None = None) -> list[Path]:
+    def best_paths(
+        self, scores: np.ndarray, count: int, search: LatticeSearch | None = None
+    ) -> list[Path]:
         lattice, routes, _ = self.best_routes(scores, count, search)
         return [lattice.path(route, self.settings) for route in routes]
 
@@ -161,8 +180,12 @@ class Decoder:
         plain = dataclasses.replace(
             settings, rescore=0, duration_weight=1.0, lm_weight=weight, insertion_penalty=penalty
         )
-        graph = dataclasses.replace(self.graph, language=None)  # its paths must stay paths of the graph
-        return Decoder(dataclasses.replace(self.model, acoustic=hmm, phone_durations=None), graph, plain)
+        graph = dataclasses.replace(
+            self.graph, language=None
+        )  # its paths must stay paths of the graph
+        return Decoder(
+            dataclasses.replace(self.model, acoustic=hmm, phone_durations=None), graph, plain
+        )
 
     @shared_property
     def _unbounded(self) -> WeightedGraph:
@@ -172,7 +195,11 @@ class Decoder:
         self, blocks: ScoreBlocks, search: LatticeSearch, extent: Extent | None = None
     ) -> tuple[Path, str | None, DurationTable]:
         for weighted, table, settings, remark in self._attempts():
-            search.begin(weighted._replace(first=search.graph.first, arcs=search.graph.arcs), settings, extent)
+            search.begin(
+                weighted._replace(first=search.graph.first, arcs=search.graph.arcs),
+                settings,
+                extent,
+            )
             for block in blocks():
                 search.take(block)
             path = search.best_path()
@@ -180,7 +207,9 @@ class Decoder:
                 return path, remark, table
         return path, _UNFINISHED, table
 
-    def _attempts(self) -> Iterator[tuple[WeightedGraph, DurationTable, SearchSettings, str | None]]:
+    def _attempts(
+        self,
+    ) -> Iterator[tuple[WeightedGraph, DurationTable, SearchSettings, str | None]]:
         settings, table = self.settings, self.model.duration_table
         yield self.weighted, table, settings, None
         wider = dataclasses.replace(

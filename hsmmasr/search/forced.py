@@ -68,11 +68,18 @@ class Forced:
         """Which frames belong to the transcript's words."""
         states, nodes = states_of(self.graph, self.path), self.nodes
         in_word = (nodes >= 0) & (self.transcript.words[nodes] >= 0)
-        return np.repeat(in_word[np.cumsum(states.labels["state"] == 0) - 1], states.ends - states.starts)
+        return np.repeat(
+            in_word[np.cumsum(states.labels["state"] == 0) - 1], states.ends - states.starts
+        )
 
 
 def force(
-    model: Model, features: np.ndarray, transcript: TranscriptGraph, *, strict: bool = False, coarse: bool = False
+    model: Model,
+    features: np.ndarray,
+    transcript: TranscriptGraph,
+    *,
+    strict: bool = False,
+    coarse: bool = False,
 ) -> Forced:
     """The beam widens until the transcript's end is reached. With `strict`, every word is taken as spoken."""
     unit, frame_rate = model.filler_handicap, model.front_end.analyzer.frame_rate
@@ -83,7 +90,9 @@ def force(
     weight = _DURATION_WEIGHT * per_event if model.settings.weighs_durations else 1.0
     table = model.wide_table.scaled(weight)
     noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
-    table = dataclasses.replace(table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit)
+    table = dataclasses.replace(
+        table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit
+    )
     weighted, search = weigh_graph(graph, table), Search(graph)
     scorer, pauses = model.scorer(graph.labels.senones, coarse=coarse), graph.labels.pause_senones
     for beam in _BEAMS:
@@ -94,7 +103,8 @@ def force(
         path = search.best_path()
         # A path that ends well behind the leader has rushed or skipped to get there, and a better one may be lost.
         if path.complete and (
-            beam == _BEAMS[-1] or search.best_path(prefer_final=False).score - path.score < beam * per_event / 2
+            beam == _BEAMS[-1]
+            or search.best_path(prefer_final=False).score - path.score < beam * per_event / 2
         ):
             return Forced(transcript, graph, path)
     raise HsmmasrError("its transcript does not fit it; check that they belong together")
@@ -114,8 +124,13 @@ def refined_clock(forced: Forced, clock: Clock, spectra: FineSpectra) -> Clock:
 
 def _renamed(phones: list[Phone], word: Word) -> list[Phone]:
     names = word.phone_names.get(tuple(each.phone for each in phones), ())
-    segments = (dataclasses.replace(each.segment, text=name) for each, name in zip(phones, names, strict=False))
-    return [dataclasses.replace(each, segment=own) for each, own in zip(phones, segments, strict=False)] or phones
+    segments = (
+        dataclasses.replace(each.segment, text=name)
+        for each, name in zip(phones, names, strict=False)
+    )
+    return [
+        dataclasses.replace(each, segment=own) for each, own in zip(phones, segments, strict=False)
+    ] or phones
 
 
 def make_alignment(
@@ -129,7 +144,9 @@ def make_alignment(
     owners = np.where(nodes >= 0, forced.transcript.words[nodes], _FILLER).tolist()
     # A filler too short for a syllable has covered a click.
     owners = [
-        _PAUSE if owner == _FILLER and phone.segment.end - phone.segment.start < _SHORTEST_SPEECH_SECONDS else owner
+        _PAUSE
+        if owner == _FILLER and phone.segment.end - phone.segment.start < _SHORTEST_SPEECH_SECONDS
+        else owner
         for owner, phone in zip(owners, phones, strict=True)
     ]
     spoken: dict[int, list[Phone]] = {}
@@ -158,7 +175,11 @@ def make_alignment(
     state_tier = [
         Segment(f"{phone.segment.text}[{k + 1}]", clock(int(start)), clock(int(end)))
         for phone in speech
-        for k, (start, end) in enumerate(zip(states.starts[phone.states], states.ends[phone.states], strict=True))
+        for k, (start, end) in enumerate(
+            zip(states.starts[phone.states], states.ends[phone.states], strict=True)
+        )
     ]
     segments = tuple(phone.segment for phone in speech)
-    return Alignment(name, tuple(tier), segments, tuple(state_tier), tuple(pauses), tuple(unexpected), seconds)
+    return Alignment(
+        name, tuple(tier), segments, tuple(state_tier), tuple(pauses), tuple(unexpected), seconds
+    )

@@ -26,5 +26,7 @@ def prefix_tree(graph: Graph, paths: Sequence[Path]) -> tuple[Graph, np.ndarray]
     arcs["target"] = np.arange(len(arcs)) + 1
     finals = np.full(len(arcs) + 1, np.inf, np.float32)
     finals[list(ends)] = list(ends.values())
-    tree = Graph.from_transducer(Transducer(sources, arcs, finals), graph.labels, graph.words, graph.model_digest)
+    tree = Graph.from_transducer(
+        Transducer(sources, arcs, finals), graph.labels, graph.words, graph.model_digest
+    )
     return dataclasses.replace(tree, letters=graph.letters), originals[tree.arcs["target"] - 1]

@@ -69,26 +69,39 @@ def words_of(graph: Graph, path: Path) -> list[str]:
 
 def phones_of(model: Model, graph: Graph, path: Path, clock: Clock) -> list[Phone]:
     """Silence included."""
-    return phones_of_states(model, states_of(graph, path), path.margins[graph.arcs["input"][path.arcs] > 0], clock)
+    return phones_of_states(
+        model, states_of(graph, path), path.margins[graph.arcs["input"][path.arcs] > 0], clock
+    )
 
 
-def phones_of_states(model: Model, states: States, margins: np.ndarray, clock: Clock) -> list[Phone]:
+def phones_of_states(
+    model: Model, states: States, margins: np.ndarray, clock: Clock
+) -> list[Phone]:
     labels, lengths = states.labels, states.ends - states.starts
-    doubts = state_doubts(1 - margins / lengths / model.filler_handicap, labels["duration"], lengths, model.wide_table)
+    doubts = state_doubts(
+        1 - margins / lengths / model.filler_handicap, labels["duration"], lengths, model.wide_table
+    )
     cuts = [*np.flatnonzero(labels["state"] == 0).tolist(), len(labels)]
     columns = doubts, labels["phone"], labels["position"], states.starts, states.ends
     own, numbers, positions, starts, ends = (each.tolist() for each in columns)
     phones = []
     for first, end in itertools.pairwise(cuts):
         phone, doubt = numbers[first], sum(own[first:end]) / (end - first)
-        segment = Segment(model.lexicon.phones[phone], clock(starts[first]), clock(ends[end - 1]), confidence_of(doubt))
+        segment = Segment(
+            model.lexicon.phones[phone],
+            clock(starts[first]),
+            clock(ends[end - 1]),
+            confidence_of(doubt),
+        )
         phones.append(Phone(segment, phone, positions[first], doubt, slice(first, end)))
     return phones
 
 
 def word_segment(text: str, phones: list[Phone], mark: str = "") -> Segment:
     doubt = sum(each.doubt for each in phones) / len(phones)
-    return Segment(text, phones[0].segment.start, phones[-1].segment.end, confidence_of(doubt), mark)
+    return Segment(
+        text, phones[0].segment.start, phones[-1].segment.end, confidence_of(doubt), mark
+    )
 
 
 def make_result(name: str, model: Model, graph: Graph, path: Path, clock: Clock) -> Result:
@@ -100,7 +113,11 @@ def make_result(name: str, model: Model, graph: Graph, path: Path, clock: Clock)
         if each.position in (END, SINGLE) and (text := next(texts, None)) is not None:
             words.append(word_segment(text, phones[first : index + 1], mark_of(graph, text)))
     return Result(
-        name, tuple(words), tuple(each.segment for each in phones), path.score, path_confidence(model, graph, path)
+        name,
+        tuple(words),
+        tuple(each.segment for each in phones),
+        path.score,
+        path_confidence(model, graph, path),
     )
 
 
@@ -110,7 +127,12 @@ def mark_of(graph: Graph, text: str) -> str:
 
 def path_confidence(model: Model, graph: Graph, path: Path) -> float:
     """The confidence of a whole path, frame by frame. Speech that it takes for silence counts against it."""
-    states, margins = states_of(graph, path), path.margins[graph.arcs["input"][path.arcs] > 0] / model.filler_handicap
+    states, margins = (
+        states_of(graph, path),
+        path.margins[graph.arcs["input"][path.arcs] > 0] / model.filler_handicap,
+    )
     speech = states.labels["phone"] != SILENCE
     frames = max(int((states.ends - states.starts)[speech].sum()), 1)
-    return confidence_of(1 - (margins[speech].sum() + np.minimum(margins[~speech], 0).sum()) / frames)
+    return confidence_of(
+        1 - (margins[speech].sum() + np.minimum(margins[~speech], 0).sum()) / frames
+    )

@@ -12,7 +12,19 @@ from ..config.settings import SearchSettings
 from ..graph.graph import Graph
 from ..kernels.simd import aligned_empty
 from . import beam
-from .beam import DEAD, FIRST_TOKEN, FRAME, LANES, LIVE, POOL_END, SIDE, TOKEN_END, Limits, WeightedGraph, Work
+from .beam import (
+    DEAD,
+    FIRST_TOKEN,
+    FRAME,
+    LANES,
+    LIVE,
+    POOL_END,
+    SIDE,
+    TOKEN_END,
+    Limits,
+    WeightedGraph,
+    Work,
+)
 from .tokens import collect_tokens, relink_tokens, trace_back
 
 _WIDEST_BEAM = 1e20
@@ -39,10 +51,17 @@ def weigh_graph(graph: Graph, table: DurationTable) -> WeightedGraph:
     at_least = np.maximum.accumulate(leave[:, ::-1], axis=1)[:, ::-1]
     reach = np.pad(at_least[:, 1:], ((0, 0), (0, 1)), constant_values=DEAD)
     durations = np.zeros(len(leave), beam.DURATION_ROW)
-    durations["first"], durations["width"], durations["loop"] = first[:-1], np.diff(first), table.log_stay
+    durations["first"], durations["width"], durations["loop"] = (
+        first[:-1],
+        np.diff(first),
+        table.log_stay,
+    )
     durations["opening"] = np.where(table.loops, table.log_leave, at_least[:, 0])
     labels = np.zeros(len(graph.labels.table), beam.LABEL_ROW)
-    labels["senone"], labels["duration"] = graph.labels.table["senone"], graph.labels.table["duration"]
+    labels["senone"], labels["duration"] = (
+        graph.labels.table["senone"],
+        graph.labels.table["duration"],
+    )
     labels["opening"] = durations["opening"][labels["duration"]]
     return WeightedGraph(graph.first, graph.arcs, labels, durations, leave[used], reach[used])
 
@@ -67,10 +86,14 @@ class Search:
             np.empty(beam.BINS + 2, np.int32),
         )
 
-    def start(self, weighted: WeightedGraph, settings: SearchSettings, *, lattice_beam: float = 0.0) -> None:
+    def start(
+        self, weighted: WeightedGraph, settings: SearchSettings, *, lattice_beam: float = 0.0
+    ) -> None:
         """With a `lattice_beam`, tokens and their rivals stay until `forget_before` is called."""
         width = np.float32(min(settings.beam, _WIDEST_BEAM))
-        weights = map(np.float32, (settings.lm_weight, settings.insertion_penalty, settings.new_word_penalty))
+        weights = map(
+            np.float32, (settings.lm_weight, settings.insertion_penalty, settings.new_word_penalty)
+        )
         bonus = max(-settings.insertion_penalty - min(settings.new_word_penalty, 0), 0)
         opening = np.float32(weighted.labels["opening"][1:].max(initial=DEAD) + bonus + 1e-3)
         counts = settings.max_active, self.graph.epsilon_targets, self.graph.new_word
@@ -87,10 +110,18 @@ class Search:
     def advance(self, scores: np.ndarray) -> np.ndarray:
         """scores: (frames, the graph's senones + 1), with the filler's last. Returns the frames' shifts."""
         if scores.shape[1:] != (len(self.graph.labels.senones) + 1,):
-            raise ValueError("the scores need a column for each senone of the graph, and one for the filler")
-        scores, shifts, done = np.ascontiguousarray(scores, np.float32), np.empty(len(scores), np.float32), 0
+            raise ValueError(
+                "the scores need a column for each senone of the graph, and one for the filler"
+            )
+        scores, shifts, done = (
+            np.ascontiguousarray(scores, np.float32),
+            np.empty(len(scores), np.float32),
+            0,
+        )
         while done < len(scores):
-            status, frames = beam.search_frames(scores[done:], self.weighted, self.limits, self._work, shifts[done:])
+            status, frames = beam.search_frames(
+                scores[done:], self.weighted, self.limits, self._work, shifts[done:]
+            )
             done += frames
             self._make_room(status)
         self._frames.append(np.column_stack([shifts, scores[:, -1]]))
@@ -103,12 +134,20 @@ class Search:
             self._sums = np.cumsum(self._frames[0], axis=0, dtype=np.float64).T
         return self._sums
 
-    def margins(self, arcs: np.ndarray, starts: np.ndarray, ends: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    def margins(
+        self, arcs: np.ndarray, starts: np.ndarray, ends: np.ndarray, gains: np.ndarray
+    ) -> np.ndarray:
         """As in `Path`, from the `gains` that the arcs added to the tokens' scores."""
         weighted, taken, lengths = self.weighted, self.graph.arcs.take(arcs), ends - starts
         rows = weighted.durations.take(weighted.labels["duration"][taken["input"]])
-        tabled = weighted.leave.take(rows["first"] + lengths - 1, mode="clip") if len(weighted.leave) else 0
-        durations = np.where(rows["width"] > 0, tabled, rows["opening"] + (lengths - 1) * rows["loop"]) * (lengths > 0)
+        tabled = (
+            weighted.leave.take(rows["first"] + lengths - 1, mode="clip")
+            if len(weighted.leave)
+            else 0
+        )
+        durations = np.where(
+            rows["width"] > 0, tabled, rows["opening"] + (lengths - 1) * rows["loop"]
+        ) * (lengths > 0)
         costs = self.limits.lm_weight * taken["cost"] + self.limits.penalty * (taken["output"] > 0)
         costs += self.limits.new_word_penalty * (taken["output"] == self.limits.new_word)
         leads = np.subtract(*self.running_sums())
@@ -150,7 +189,11 @@ class Search:
         costs = self.graph.finals[current["state"]]
         is_final = np.isfinite(costs)
         if prefer_final and is_final.any():
-            totals = np.where(is_final, current["score"] - self.limits.lm_weight * np.minimum(costs, 1e30), -np.inf)
+            totals = np.where(
+                is_final,
+                current["score"] - self.limits.lm_weight * np.minimum(costs, 1e30),
+                -np.inf,
+            )
             return first + totals.argmax(), float(totals.max()), True
         if len(current):
             return first + current["score"].argmax(), float(current["score"].max()), False

@@ -37,7 +37,10 @@ def collect_tokens(work: Work, first_kept: int, renamed: np.ndarray) -> None:
         lanes[lane] = renamed[lanes[lane]]
     for index in range(counts[LIVE]):
         each = work.live[index]
-        each["history"], each["entry_history"] = renamed[each["history"]], renamed[each["entry_history"]]
+        each["history"], each["entry_history"] = (
+            renamed[each["history"]],
+            renamed[each["entry_history"]],
+        )
     counts[FIRST_TOKEN], counts[TOKEN_END] = kept - (counts[TOKEN_END] - counts[FIRST_TOKEN]), kept
 
 
@@ -48,7 +51,10 @@ def relink_tokens(work: Work, kept: int, renamed: np.ndarray) -> None:
     for index in range(end - kept, end):
         token, rival = tokens[index], tokens[index]["rival"]
         token["latest"] = renamed[token["latest"]] if token["latest"] >= 0 else -1
-        token["earlier"], work.token_of_state[token["state"]] = work.token_of_state[token["state"]], index
+        token["earlier"], work.token_of_state[token["state"]] = (
+            work.token_of_state[token["state"]],
+            index,
+        )
         while rival >= 0:
             first_rival, rival = min(first_rival, rival), work.rivals[rival]["next"]
     for index in range(end - kept, end):

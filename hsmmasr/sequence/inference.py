@@ -32,8 +32,13 @@ class Expected:
     duration_moments: np.ndarray
 
 
-def _forward(chain: Chain, scores: np.ndarray, lengths: np.ndarray, *, viterbi: bool) -> tuple[Weights, Forward]:
-    into, log_p = np.ascontiguousarray(chain.transitions.T), chain.log_durations[:, : lengths.max()].copy()
+def _forward(
+    chain: Chain, scores: np.ndarray, lengths: np.ndarray, *, viterbi: bool
+) -> tuple[Weights, Forward]:
+    into, log_p = (
+        np.ascontiguousarray(chain.transitions.T),
+        chain.log_durations[:, : lengths.max()].copy(),
+    )
     with np.errstate(divide="ignore"):
         weights = Weights(np.log(chain.initial), np.log(chain.final), into, np.log(into), log_p)
     found = Forward(
@@ -59,7 +64,9 @@ def expectations(chain: Chain, scores: np.ndarray, lengths: np.ndarray) -> Expec
     moves, segments = np.zeros(chain.transitions.shape), np.zeros(weights.log_p.shape)
     run_backward(weights, found, occupancy, entered, moves, segments)
     moments = segments @ moments_of(np.arange(1.0, weights.log_p.shape[1] + 1))
-    return Expected(found.totals, occupancy, entered[found.first_frame[:-1]].sum(axis=0), moves, moments)
+    return Expected(
+        found.totals, occupancy, entered[found.first_frame[:-1]].sum(axis=0), moves, moments
+    )
 
 
 def best_states(chain: Chain, scores: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -81,7 +81,9 @@ def run_forward(weights: Weights, found: Forward, viterbi: bool) -> None:
 
 
 @subroutine
-def _enter(weights: Weights, exits: np.ndarray, entries: np.ndarray, values: np.ndarray, viterbi: bool) -> None:
+def _enter(
+    weights: Weights, exits: np.ndarray, entries: np.ndarray, values: np.ndarray, viterbi: bool
+) -> None:
     """One exponential a state serves all the targets, except those that only states far behind lead to."""
     states, peak = len(exits), _largest(exits, len(exits))
     for j in range(states):
@@ -109,7 +111,9 @@ def _arrivals(weights: Weights, exits: np.ndarray, target: int, values: np.ndarr
 
 
 @subroutine
-def _leave(terms: np.ndarray, score: float, log_p: np.ndarray, values: np.ndarray, viterbi: bool) -> float:
+def _leave(
+    terms: np.ndarray, score: float, log_p: np.ndarray, values: np.ndarray, viterbi: bool
+) -> float:
     """Take a frame into a state's segments, and sum over ending them."""
     for d in range(len(terms)):
         terms[d] += score
@@ -169,7 +173,9 @@ def _divide(posterior: float, values: np.ndarray, count: int) -> None:
 
 
 @subroutine
-def _segments(weights: Weights, found: Forward, first: int, t: int, state: int, values: np.ndarray) -> int:
+def _segments(
+    weights: Weights, found: Forward, first: int, t: int, state: int, values: np.ndarray
+) -> int:
     """values[d − 1] = the term of exits[t, state] for d frames. Returns their number."""
     count, outputs = min(weights.log_p.shape[1], t - first + 1), 0.0
     for d in range(count):
@@ -180,7 +186,12 @@ def _segments(weights: Weights, found: Forward, first: int, t: int, state: int, 
 
 @kernel
 def run_backward(
-    weights: Weights, found: Forward, occupancy: np.ndarray, entered: np.ndarray, moves: np.ndarray, lengths: np.ndarray
+    weights: Weights,
+    found: Forward,
+    occupancy: np.ndarray,
+    entered: np.ndarray,
+    moves: np.ndarray,
+    lengths: np.ndarray,
 ) -> None:
     """Hand each sum's posterior back to its terms, in proportion. Impossible sequences add nothing.
 

@@ -21,24 +21,34 @@ class Observations:
     spaces: np.ndarray
 
     @classmethod
-    def checked(cls, values: ArrayLike, spaces: ArrayLike | None, dimensions: Sequence[int]) -> Observations:
+    def checked(
+        cls, values: ArrayLike, spaces: ArrayLike | None, dimensions: Sequence[int]
+    ) -> Observations:
         rows = np.asarray(values, np.float64)
         rows = rows[:, None] if rows.ndim == 1 else rows
         if rows.ndim != 2 or not len(rows) or np.isinf(rows).any():
-            raise HsmmasrError("X must be a matrix with a row for each observation, of finite numbers and NaN")
+            raise HsmmasrError(
+                "X must be a matrix with a row for each observation, of finite numbers and NaN"
+            )
         sizes = (~np.isnan(rows)).sum(axis=1)
         if (gaps := np.isnan(rows) & (np.arange(rows.shape[1]) < sizes[:, None])).any():
-            raise HsmmasrError(f"row {gaps.any(axis=1).argmax()} of X has a value after a NaN; values come first")
+            raise HsmmasrError(
+                f"row {gaps.any(axis=1).argmax()} of X has a value after a NaN; values come first"
+            )
         fitting = sizes[:, None] == np.asarray(dimensions)
         named = fitting if spaces is None else np.asarray(spaces)
         if named.shape == (len(rows),) and named.dtype.kind in "iu":
             named = named[:, None] == np.arange(len(dimensions))
         if named.shape != fitting.shape:
-            raise HsmmasrError(f"spaces must be booleans of shape {fitting.shape}, or one space's index for each row")
+            raise HsmmasrError(
+                f"spaces must be booleans of shape {fitting.shape}, or one space's index for each row"
+            )
         named = named.astype(bool)
         if (wrong := ~named.any(axis=1) | (named & ~fitting).any(axis=1)).any():
             row = wrong.argmax()
-            raise HsmmasrError(f"row {row} of X has {sizes[row]} values, so it must name spaces of that dimension")
+            raise HsmmasrError(
+                f"row {row} of X has {sizes[row]} values, so it must name spaces of that dimension"
+            )
         return cls(rows, named)
 
     def of_space(self, space: int, dimension: int) -> tuple[np.ndarray, np.ndarray]:
@@ -48,7 +58,10 @@ class Observations:
 
 
 def log_components(
-    observations: Observations, weights: np.ndarray, means: Sequence[np.ndarray], covariances: Sequence[np.ndarray]
+    observations: Observations,
+    weights: np.ndarray,
+    means: Sequence[np.ndarray],
+    covariances: Sequence[np.ndarray],
 ) -> np.ndarray:
     """(T, states, G) of log w·N, -inf where a row does not name the space.
 
@@ -66,10 +79,16 @@ def log_components(
 
 
 def as_matrices(covariances: np.ndarray) -> np.ndarray:
-    return covariances if covariances.ndim == 3 else covariances[:, :, None] * np.eye(covariances.shape[1])
+    return (
+        covariances
+        if covariances.ndim == 3
+        else covariances[:, :, None] * np.eye(covariances.shape[1])
+    )
 
 
-def fit_gaussian(values: np.ndarray, weights: np.ndarray, *, full: bool, floor: float) -> tuple[np.ndarray, np.ndarray]:
+def fit_gaussian(
+    values: np.ndarray, weights: np.ndarray, *, full: bool, floor: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Eqs. 32 and 33, with no variance along any direction below `floor`."""
     mean = weights @ values / weights.sum()
     centered = values - mean

@@ -28,9 +28,28 @@ _EXPANSIONS = {
         "etc": "etcetera|et cetera",
         "ok": "okay",
     },
-    "de": {"dr": "doktor", "prof": "professor", "hr": "herr", "nr": "nummer", "usw": "und so weiter"},
-    "es": {"sr": "señor", "sra": "señora", "srta": "señorita", "dr": "doctor", "dra": "doctora", "ud": "usted"},
-    "fr": {"mme": "madame", "mlle": "mademoiselle", "dr": "docteur", "st": "saint", "ste": "sainte"},
+    "de": {
+        "dr": "doktor",
+        "prof": "professor",
+        "hr": "herr",
+        "nr": "nummer",
+        "usw": "und so weiter",
+    },
+    "es": {
+        "sr": "señor",
+        "sra": "señora",
+        "srta": "señorita",
+        "dr": "doctor",
+        "dra": "doctora",
+        "ud": "usted",
+    },
+    "fr": {
+        "mme": "madame",
+        "mlle": "mademoiselle",
+        "dr": "docteur",
+        "st": "saint",
+        "ste": "sainte",
+    },
 }
 
 

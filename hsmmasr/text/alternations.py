@@ -53,7 +53,9 @@ def parse_alternations(words: Sequence[str]) -> list[str | Choice]:
 
 def first_reading(items: Items) -> list[str]:
     return [
-        word for item in items for word in ([item] if isinstance(item, str) else first_reading(item.alternatives[0]))
+        word
+        for item in items
+        for word in ([item] if isinstance(item, str) else first_reading(item.alternatives[0]))
     ]
 
 

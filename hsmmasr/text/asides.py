@@ -20,7 +20,9 @@ class Token(NamedTuple):
 
 
 _TIME = r"\d{1,3}:\d\d(?::\d\d)?(?:[.,:-]\d{1,3})?"
-_STAMP = re.compile(rf"[\[(<{{#]{_TIME}(?:[-–]{_TIME})?[\])>}}#]\W?|\d\d:\d\d:\d\d(?:[.,]\d+)?|\(\d*\.\d*\)|-->")
+_STAMP = re.compile(
+    rf"[\[(<{{#]{_TIME}(?:[-–]{_TIME})?[\])>}}#]\W?|\d\d:\d\d:\d\d(?:[.,]\d+)?|\(\d*\.\d*\)|-->"
+)
 _BARE_STAMP = re.compile(rf"{_TIME}:?")
 _ROLE = re.compile(
     r"(speaker|spk|interviewer|interviewee|respondent|participant|moderator|narrator|host|guest|caller|operator|agent"
@@ -41,7 +43,9 @@ _MAX_OPTIONAL_WORDS = 5
 
 
 def mark_asides(
-    lines: Sequence[Sequence[str]], knows: Callable[[str], bool], are_phones: Callable[[list[str]], bool]
+    lines: Sequence[Sequence[str]],
+    knows: Callable[[str], bool],
+    are_phones: Callable[[list[str]], bool],
 ) -> list[Token]:
     """Whatever the lexicon `knows` with its brackets or its colon is a word."""
     heads = [_head(line, knows) for line in lines]
@@ -50,12 +54,16 @@ def mark_asides(
     tokens = []
     for line, head in zip(lines, heads, strict=True):
         sure = head.sure or (names.total() > 1 if head.name else timed)
-        sure = sure and (head.sure or not head.name or names[head.name] > 1 or names.total() > len(lines) / 2)
+        sure = sure and (
+            head.sure or not head.name or names[head.name] > 1 or names.total() > len(lines) / 2
+        )
         tokens += [Token(word, LABEL if sure else OPTIONAL) for word in line[: head.length]]
         tokens += [Token(word) for word in line[head.length :]]
     at, marked = 0, []
     while at < len(tokens):
-        length, found = _aside(tokens, at, knows, are_phones) if not tokens[at].text.isalpha() else (0, [])
+        length, found = (
+            _aside(tokens, at, knows, are_phones) if not tokens[at].text.isalpha() else (0, [])
+        )
         marked += found if length else [tokens[at]]
         at += length or 1
     return marked
@@ -74,7 +82,9 @@ def _head(line: Sequence[str], knows: Callable[[str], bool]) -> _Head:
     def is_stamp(word: str) -> bool:
         return bool(_STAMP.fullmatch(word) or _BARE_STAMP.fullmatch(word))
 
-    first = len(list(itertools.takewhile(lambda word: is_stamp(word) or word in (">>", "-", "–"), line)))
+    first = len(
+        list(itertools.takewhile(lambda word: is_stamp(word) or word in (">>", "-", "–"), line))
+    )
     stamped = any(map(is_stamp, line[:first]))
     for end in range(first + 1, min(first + _MAX_LABEL_WORDS, len(line)) + 1):
         name = " ".join(line[first:end]).rstrip(":： ")
@@ -82,8 +92,12 @@ def _head(line: Sequence[str], knows: Callable[[str], bool]) -> _Head:
         if word != ":" and word.lstrip("*")[:1].islower() and not _ROLE.fullmatch(name):
             break
         # As in "Ann (00:12):", or "Ann 0:12" on a line of its own.
-        if is_stamp(following) and (following[-1] == ":" or (end + 1 == len(line) and word[-1] != ".")):
-            return _Head(end + 1, name, True, bool(_STAMP.fullmatch(following) or _ROLE.fullmatch(name)))
+        if is_stamp(following) and (
+            following[-1] == ":" or (end + 1 == len(line) and word[-1] != ".")
+        ):
+            return _Head(
+                end + 1, name, True, bool(_STAMP.fullmatch(following) or _ROLE.fullmatch(name))
+            )
         if word[-1] in ":：" and any(map(str.isalpha, name)) and (word == ":" or not knows(word)):
             shouted = name.isupper() and " " not in name and not " ".join(line[end:]).isupper()
             return _Head(end, name, stamped, stamped or shouted or bool(_ROLE.fullmatch(name)))
@@ -93,7 +107,10 @@ def _head(line: Sequence[str], knows: Callable[[str], bool]) -> _Head:
 
 
 def _aside(
-    tokens: list[Token], at: int, knows: Callable[[str], bool], are_phones: Callable[[list[str]], bool]
+    tokens: list[Token],
+    at: int,
+    knows: Callable[[str], bool],
+    are_phones: Callable[[list[str]], bool],
 ) -> tuple[int, list[Token]]:
     """How many tokens from `at` are something other than plain words, and what they become."""
     word = tokens[at].text
@@ -106,8 +123,13 @@ def _aside(
     opening = _OPENING.match(word)
     if not opening:
         return 0, []
-    closer, words = _CLOSERS[opening[1]], [token.text for token in tokens[at : at + _MAX_NOTE_WORDS]]
-    length = next((k for k, each in enumerate([word[opening.end() :], *words[1:]], 1) if closer in each), 0)
+    closer, words = (
+        _CLOSERS[opening[1]],
+        [token.text for token in tokens[at : at + _MAX_NOTE_WORDS]],
+    )
+    length = next(
+        (k for k, each in enumerate([word[opening.end() :], *words[1:]], 1) if closer in each), 0
+    )
     text = " ".join(words[:length])
     inside, _, after = text[opening.end() :].rpartition(closer)
     if not length or trim(after):
@@ -118,7 +140,11 @@ def _aside(
         return length, [Token(text, PHONES)]
     if closer == ">" and length == 1:  # <unk> stands for speech
         return 0, []
-    named = [each for word in inside.lower().split() if (each := trim(word)) and not _BARE_STAMP.fullmatch(each)]
+    named = [
+        each
+        for word in inside.lower().split()
+        if (each := trim(word)) and not _BARE_STAMP.fullmatch(each)
+    ]
     if closer in "]}>】" or knows(text) or all(map(_SOUND.fullmatch, named)):
         return length, [Token(text, WORD if knows(text) else NOTE)]
     if closer != "*" and length <= _MAX_OPTIONAL_WORDS:

@@ -34,10 +34,21 @@ def _spelled(number: int | str, language: str, kinds: str) -> tuple[str, ...]:
     """In every gender and case of the rule sets that `kinds` matches, the plainest first."""
     engine, forms = _engine(language), []
     for name, rules in engine.rulesets.items() if engine else ():
-        if engine and not rules.is_private and re.match(f"spellout-(?:{kinds})", name) and "financial" not in name:
+        if (
+            engine
+            and not rules.is_private
+            and re.match(f"spellout-(?:{kinds})", name)
+            and "financial" not in name
+        ):
             try:
-                forms.append(" ".join("".join(engine.iter_format_number(number, name)).replace(",", " ").split()))
-            except Exception:  # the library has no common class for a rule that it lacks or cannot apply
+                forms.append(
+                    " ".join(
+                        "".join(engine.iter_format_number(number, name)).replace(",", " ").split()
+                    )
+                )
+            except (
+                Exception
+            ):  # the library has no common class for a rule that it lacks or cannot apply
                 continue
     return tuple(dict.fromkeys(form for form in forms if form and not re.search(r"\d", form)))
 
@@ -59,13 +70,17 @@ def digit_by_digit(digits: str, language: str) -> list[str]:
     if not all(names):
         return []
     plain = " ".join(each[0] for each in names)
-    return list(dict.fromkeys([plain, plain.replace("zero", "oh")] if language[:2] == "en" else [plain]))
+    return list(
+        dict.fromkeys([plain, plain.replace("zero", "oh")] if language[:2] == "en" else [plain])
+    )
 
 
 def decimal_points(language: str) -> list[str]:
     sevens = cardinals(7, language)[:1]
     forms = _spelled("7.7", language, "numbering$|cardinal")
-    points = (form.removeprefix(seven).removesuffix(seven).strip() for form in forms for seven in sevens)
+    points = (
+        form.removeprefix(seven).removesuffix(seven).strip() for form in forms for seven in sevens
+    )
     return list(filter(None, points))[:1]
 
 
@@ -73,4 +88,7 @@ def roman_value(word: str) -> int | None:
     if not _ROMAN.fullmatch(word):
         return None
     values = [_ROMAN_VALUES[each] for each in word]
-    return sum(-value if value < after else value for value, after in zip(values, [*values[1:], 0], strict=True))
+    return sum(
+        -value if value < after else value
+        for value, after in zip(values, [*values[1:], 0], strict=True)
+    )

@@ -67,4 +67,9 @@ def language_code(name: str | None) -> str:
     if not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*", name):
         raise HsmmasrError(f"'{name}' is not a language code such as en, de or pt-BR")
     language, *rest = re.split("[-_]", name.lower())
-    return "_".join([_SHORT_CODES.get(language, language), *(e.title() if len(e) == 4 else e.upper() for e in rest)])
+    return "_".join(
+        [
+            _SHORT_CODES.get(language, language),
+            *(e.title() if len(e) == 4 else e.upper() for e in rest),
+        ]
+    )

@@ -9,7 +9,16 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
 from ..runtime.progress import log
-from .numerals import MAX_DIGITS, cardinals, decimal_points, digit_by_digit, has_numerals, ordinals, roman_value, years
+from .numerals import (
+    MAX_DIGITS,
+    cardinals,
+    decimal_points,
+    digit_by_digit,
+    has_numerals,
+    ordinals,
+    roman_value,
+    years,
+)
 from .symbols import (
     ENGLISH_ABBREVIATIONS,
     ENGLISH_SUFFIXES,
@@ -31,31 +40,46 @@ _DATE = r"(?!\d\d?\W\d\d?\W\d(?!\d))(\d{4}|\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d?)(?
 
 
 def needs_spoken_form(word: str) -> bool:
-    return not word.isalpha() and (re.search(r"[\d¼-¾⅐-⅞]", word) is not None or has_spoken_symbol(word))
+    return not word.isalpha() and (
+        re.search(r"[\d¼-¾⅐-⅞]", word) is not None or has_spoken_symbol(word)
+    )
 
 
 def advise_on_numerals(unknown: Iterable[str], language: str) -> None:
     if not has_numerals(language) and any(map(needs_spoken_form, unknown)):
-        advice = f"spell them out: there are no rules for '{language}'" if language else "give --language"
+        advice = (
+            f"spell them out: there are no rules for '{language}'"
+            if language
+            else "give --language"
+        )
         log.warning("for numerals and symbols to be pronounced, %s", advice)
 
 
 def is_one_amount(text: str, language: str) -> bool:
     """As are `$5 million` and `12 000`."""
     groups = r"[1-9]\d{0,2}( 000)+" if language[:2] == "en" else r"[1-9]\d{0,2}( \d{3})+([.,]\d+)?"
-    return has_numerals(language) and bool(re.fullmatch(rf"\W*({_CURRENCY}{_NUMBER}{_SCALE}|{groups})\W*", text))
+    return has_numerals(language) and bool(
+        re.fullmatch(rf"\W*({_CURRENCY}{_NUMBER}{_SCALE}|{groups})\W*", text)
+    )
 
 
 def spoken_forms(word: str, language: str) -> list[str]:
     """The likeliest first. There are none if the language has no name for some part."""
-    if not needs_spoken_form(word) or is_annotation(word) or len(word) > _MAX_CHARACTERS or not has_numerals(language):
+    if (
+        not needs_spoken_form(word)
+        or is_annotation(word)
+        or len(word) > _MAX_CHARACTERS
+        or not has_numerals(language)
+    ):
         return []
     text = re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", "&", word.translate(APOSTROPHES).replace("&amp;", "&"))
     text = unicodedata.normalize("NFKC", text.replace("№", "#")).replace("⁄", "/")
     text = re.sub(r"\d", lambda found: str(int(found[0])), re.sub(r"^\W*?(?<!-)-(?=\d)", "−", text))
     at, parts = 0, []
     while at < len(text):
-        found, read = next((found, read) for pattern, read in _READERS if (found := pattern.match(text, at)))
+        found, read = next(
+            (found, read) for pattern, read in _READERS if (found := pattern.match(text, at))
+        )
         parts.append(read(found, language))
         at = found.end()
     return [form for form in _joined(*parts) if form]
@@ -66,7 +90,9 @@ def abbreviated_forms(word: str, language: str) -> list[str]:
     bare, english = trim(word), language[:2] == "en"
     if (value := roman_value(bare)) is not None:
         counted = ordinals(value, language)
-        return _mixed(cardinals(value, language), counted, _joined(["the"], counted) if english else [])
+        return _mixed(
+            cardinals(value, language), counted, _joined(["the"], counted) if english else []
+        )
     names = ENGLISH_UNITS.get(bare.lower()) or ENGLISH_ABBREVIATIONS.get(bare.lower())
     return names.split("|") if names and english else []
 
@@ -76,7 +102,9 @@ def _joined(*parts: Sequence[str]) -> list[str]:
     best = [(0.0, "")]
     for part in parts:
         longer = (
-            (cost + math.log1p(k), f"{text} {form}".strip()) for cost, text in best for k, form in enumerate(part)
+            (cost + math.log1p(k), f"{text} {form}".strip())
+            for cost, text in best
+            for k, form in enumerate(part)
         )
         best = sorted(longer, key=lambda each: each[0])[:MAX_FORMS]
     return list(dict.fromkeys(" ".join(text.split()) for _, text in best))
@@ -84,7 +112,9 @@ def _joined(*parts: Sequence[str]) -> list[str]:
 
 def _mixed(*kinds: Sequence[str]) -> list[str]:
     """The first of each kind, then the second of each, and so on."""
-    return list(dict.fromkeys(form for row in itertools.zip_longest(*kinds) for form in row if form))[:MAX_FORMS]
+    return list(
+        dict.fromkeys(form for row in itertools.zip_longest(*kinds) for form in row if form)
+    )[:MAX_FORMS]
 
 
 def _quantity(digits: str, language: str) -> list[str]:
@@ -108,7 +138,9 @@ def _whole(digits: str, language: str) -> list[str]:
     year = years(number, language) if 1100 <= number < 2100 else []
     if english and len(digits) > 2 and digits[-2:] != "00":
         year += _joined(cardinals(number // 100, language), _minutes(digits[-2:], language)[:1])
-    return _mixed(year, quantity, single) if 1100 <= number < 2100 else _mixed(quantity, year, single)
+    return (
+        _mixed(year, quantity, single) if 1100 <= number < 2100 else _mixed(quantity, year, single)
+    )
 
 
 def _day(digits: str, language: str) -> list[str]:
@@ -121,7 +153,9 @@ def _minutes(digits: str, language: str) -> list[str]:
     return _mixed(digit_by_digit(digits, language)[::-1], number) if digits[0] == "0" else number
 
 
-def _number(text: str, language: str, plain: Callable[[str, str], list[str]] = _quantity) -> list[str]:
+def _number(
+    text: str, language: str, plain: Callable[[str, str], list[str]] = _quantity
+) -> list[str]:
     """Languages differ in which of the point and the comma groups digits, so either may."""
     if text.isdecimal():
         return plain(text, language)
@@ -130,7 +164,11 @@ def _number(text: str, language: str, plain: Callable[[str, str], list[str]] = _
     decimal = re.fullmatch(r"(\d*|\d{1,3}(?:[.,' ]\d{3})+)[.,](\d+)", text)
     if not decimal or (grouped and (grouped[2] or (language[:2] == "en" and grouped[1] == ","))):
         between = [*decimal_points(language), ""] if "." in text else [""]
-        parts = [each for digits in re.findall(r"\d+", text) for each in (between, _quantity(digits, language)[:2])]
+        parts = [
+            each
+            for digits in re.findall(r"\d+", text)
+            for each in (between, _quantity(digits, language)[:2])
+        ]
         return forms or _joined(*parts[1:])
     whole = _mixed(_quantity(re.sub(r"\D", "", decimal[1]) or "0", language)[:3])
     whole += [""] * (not decimal[1].strip("0"))
@@ -152,29 +190,59 @@ def _money(found: re.Match[str], language: str) -> list[str]:
     if split[2] == "00":
         return _mixed(_joined(whole, unit), forms)
     small = ["pence" if found["unit"] == "£" else "cents"] if language[:2] == "en" else []
-    in_full = _joined(whole[:1], unit, ["and", ""], cents, small) if int(split[1][0]) else _joined(cents, small)
+    in_full = (
+        _joined(whole[:1], unit, ["and", ""], cents, small)
+        if int(split[1][0])
+        else _joined(cents, small)
+    )
     return _mixed(in_full, _joined(whole, [*unit, ""], cents), forms)
 
 
 def _time(found: re.Match[str], language: str) -> list[str]:
     hour, english = int(found[1]), language[:2] == "en"
-    hours = _mixed(cardinals(hour, language)[:2], cardinals(hour - 12, language)[:1] if hour > 12 else [])
-    word = {"de": ["uhr"], "fr": ["heures"], "es": ["y"], "it": ["e"], "zh": ["点"]}.get(language[:2], [])
+    hours = _mixed(
+        cardinals(hour, language)[:2], cardinals(hour - 12, language)[:1] if hour > 12 else []
+    )
+    word = {"de": ["uhr"], "fr": ["heures"], "es": ["y"], "it": ["e"], "zh": ["点"]}.get(
+        language[:2], []
+    )
     if found[2] == "00":
         return _joined(hours, ["o'clock", "", "hundred"] if english else ["", *word])
     idiom = {"15": "quarter past", "30": "half past"}.get(found[2]) if english else None
-    return _mixed(_joined(hours, [*word, ""], _minutes(found[2], language)), _joined([idiom] if idiom else [], hours))
+    return _mixed(
+        _joined(hours, [*word, ""], _minutes(found[2], language)),
+        _joined([idiom] if idiom else [], hours),
+    )
 
 
 def _date(found: re.Match[str], language: str) -> list[str]:
     first, second, third = found[1], found[3], found[4]
     numbers = (each.lstrip("0") or "0" for each in (first, second, third))
-    forms = [_joined(*(_whole(each, language)[:1] + _day(each, language)[: 2 * (len(each) < 3)] for each in numbers))]
-    orders = [(second, third, first)] if len(first) == 4 else [(first, second, third), (second, first, third)]
+    forms = [
+        _joined(
+            *(
+                _whole(each, language)[:1] + _day(each, language)[: 2 * (len(each) < 3)]
+                for each in numbers
+            )
+        )
+    ]
+    orders = (
+        [(second, third, first)]
+        if len(first) == 4
+        else [(first, second, third), (second, first, third)]
+    )
     for month, day, year in orders if language[:2] == "en" else ():
         if 1 <= int(month) <= 12 and 1 <= int(day) <= 31:
-            name, nth, when = [MONTHS[int(month) - 1]], ordinals(int(day), language), _whole(year, language)[:2]
-            forms = [_joined(name, ["", "the"], nth, when), _joined(["the", ""], nth, ["of"], name, when), *forms]
+            name, nth, when = (
+                [MONTHS[int(month) - 1]],
+                ordinals(int(day), language),
+                _whole(year, language)[:2],
+            )
+            forms = [
+                _joined(name, ["", "the"], nth, when),
+                _joined(["the", ""], nth, ["of"], name, when),
+                *forms,
+            ]
     return _mixed(*forms)
 
 
@@ -184,7 +252,11 @@ def _fraction(found: re.Match[str], language: str) -> list[str]:
     if language[:2] != "en":
         return _mixed(_joined(above, parts), _joined(above, below))
     parts = {"2": ["half"], "4": ["quarter", "fourth"]}.get(found[2], parts)
-    named = _joined([*above, "a", ""], parts) if found[1] == "1" else _joined(above, [_plural(each) for each in parts])
+    named = (
+        _joined([*above, "a", ""], parts)
+        if found[1] == "1"
+        else _joined(above, [_plural(each) for each in parts])
+    )
     return _mixed(named, _joined(above, ["", "over", "out of", "slash"], below))
 
 
@@ -195,7 +267,10 @@ def _plural(form: str) -> str:
 def _with_ending(found: re.Match[str], language: str) -> list[str]:
     """Such as 2nd, 1960s, 3e, 5-го and 10km."""
     digits, ending = re.sub(r"\D", "", found[1]), found[2].lower()
-    number, counted = _number(found[1], language), found[1].replace(",", "").isdecimal() and len(digits) <= MAX_DIGITS
+    number, counted = (
+        _number(found[1], language),
+        found[1].replace(",", "").isdecimal() and len(digits) <= MAX_DIGITS,
+    )
     nth = ordinals(int(digits), language) if counted else []
     if language[:2] == "en":
         if ending in ("st", "nd", "rd", "th") and nth:
@@ -209,11 +284,15 @@ def _with_ending(found: re.Match[str], language: str) -> list[str]:
         )
     inflected = [form for form in (*nth, *number) if form.endswith(ending)]
     attached = [form + ending for form in number[:2]] if "'" in found[0] else []
-    return _mixed(inflected) or _mixed(attached, _joined(_number(found[1], language, _whole), [found[2]]))
+    return _mixed(inflected) or _mixed(
+        attached, _joined(_number(found[1], language, _whole), [found[2]])
+    )
 
 
 def _bare(found: re.Match[str], language: str) -> list[str]:
-    alone = not re.search(rf"[\w{SYMBOLS}]", found.string[: found.start()] + found.string[found.end() :])
+    alone = not re.search(
+        rf"[\w{SYMBOLS}]", found.string[: found.start()] + found.string[found.end() :]
+    )
     measures = found.string[found.end() :][:1] in ("%", "°")
     forms = _number(found[0], language, _quantity if measures else _whole)
     # A day of the month is written as a cardinal, and German and Czech mark any ordinal with just a point.
@@ -229,7 +308,9 @@ def _percent(found: re.Match[str], language: str) -> list[str]:
 
 
 def _degrees(found: re.Match[str], language: str) -> list[str]:
-    return _joined(symbol_names("°", language), ["", "celsius" if found[1] == "C" else "fahrenheit", found[1]])
+    return _joined(
+        symbol_names("°", language), ["", "celsius" if found[1] == "C" else "fahrenheit", found[1]]
+    )
 
 
 _READERS: list[tuple[re.Pattern[str], Callable[[re.Match[str], str], list[str]]]] = [

@@ -67,7 +67,13 @@ ENGLISH_UNITS = {
     "w/o": "without",
 }
 # These mean something only after a number.
-ENGLISH_SUFFIXES = {"k": "thousand", "m": "million|meters|meter", "bn": "billion", "g": "grams", "x": "times"}
+ENGLISH_SUFFIXES = {
+    "k": "thousand",
+    "m": "million|meters|meter",
+    "bn": "billion",
+    "g": "grams",
+    "x": "times",
+}
 MONTHS = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november",
     "december",
@@ -96,7 +102,9 @@ _BESIDE_DIGITS = re.compile(rf"\d[{SYMBOLS}]|[{SYMBOLS}]\.?\d|\w[&@]\w|^\W*(?<!-
 
 def symbol_names(symbol: str, language: str) -> list[str]:
     language = language.partition("_")[0]
-    names = dict(zip(_SIGNS, _NAMES[language].split(","), strict=True)) if language in _NAMES else {}
+    names = (
+        dict(zip(_SIGNS, _NAMES[language].split(","), strict=True)) if language in _NAMES else {}
+    )
     name = (names | _MORE_ENGLISH if language == "en" else names).get(symbol)
     return name.split("|") if name else []
 
@@ -104,5 +112,9 @@ def symbol_names(symbol: str, language: str) -> list[str]:
 def has_spoken_symbol(word: str) -> bool:
     """Beside letters, signs such as = and + mark the bounds of morphemes, and alone # marks a pause."""
     if any(map(str.isalnum, word)):
-        return _BESIDE_DIGITS.search(word) is not None or any(unicodedata.category(each) == "Sc" for each in word)
-    return any((each in SYMBOLS and each != "#") or unicodedata.category(each) == "Sc" for each in word)
+        return _BESIDE_DIGITS.search(word) is not None or any(
+            unicodedata.category(each) == "Sc" for each in word
+        )
+    return any(
+        (each in SYMBOLS and each != "#") or unicodedata.category(each) == "Sc" for each in word
+    )

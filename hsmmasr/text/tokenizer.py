@@ -19,7 +19,9 @@ _PARTING = re.compile(r"[—―…，。、；！？]+|--+|\.{2,}|(?<!\d)[–/,;
 _BRACKET = re.compile(
     r"(?<=[\w.,?!。，])(?=[\[【（][^\]】）]{0,200}(?:$|[\]】）]\W*$))|(?<=[^\[]{3}\])(?=\w)|(?<=[】）])(?=\w)"
 )
-_DASH_AT_BRACKET = re.compile(r"[\])}][—–….-]{1,4}(?<![\])}][.-])(?=[\w\[({])|\w(?:[—–…]|--|\.\.\.)(?=[\[({])")
+_DASH_AT_BRACKET = re.compile(
+    r"[\])}][—–….-]{1,4}(?<![\])}][.-])(?=[\w\[({])|\w(?:[—–…]|--|\.\.\.)(?=[\[({])"
+)
 
 
 class Vocabulary:
@@ -48,11 +50,20 @@ class Vocabulary:
 
 def tokenize(words: Sequence[str], vocabulary: Vocabulary) -> list[Token]:
     """`words` are what spaces part. Each token keeps the punctuation around it."""
-    lines = [[part for word in line for part in _at_brackets(word, vocabulary)] for line in lines_of(words)]
+    lines = [
+        [part for word in line for part in _at_brackets(word, vocabulary)]
+        for line in lines_of(words)
+    ]
     tokens = []
     for token in mark_asides(lines, vocabulary.knows, vocabulary.are_phones):
-        whole = token.kind not in (WORD, OPTIONAL) or (token.text.isascii() and token.text.isalpha())
-        tokens += [token] if whole else [Token(part, token.kind) for part in split_word(token.text, vocabulary)]
+        whole = token.kind not in (WORD, OPTIONAL) or (
+            token.text.isascii() and token.text.isalpha()
+        )
+        tokens += (
+            [token]
+            if whole
+            else [Token(part, token.kind) for part in split_word(token.text, vocabulary)]
+        )
     return _with_phrases(tokens, vocabulary)
 
 
@@ -61,11 +72,23 @@ def spoken_words(words: Sequence[str], vocabulary: Vocabulary) -> list[str]:
 
 
 def split_word(word: str, vocabulary: Vocabulary) -> list[str]:
-    if word[0] + word[-1] == "<>" or vocabulary.find(word) is not None or trim(word) in ENGLISH_UNITS:
+    if (
+        word[0] + word[-1] == "<>"
+        or vocabulary.find(word) is not None
+        or trim(word) in ENGLISH_UNITS
+    ):
         return [word]
-    ends = [found.end() for found in _PARTING.finditer(word) if found[0] not in vocabulary.orthography.letters]
+    ends = [
+        found.end()
+        for found in _PARTING.finditer(word)
+        if found[0] not in vocabulary.orthography.letters
+    ]
     # Punctuation without letters stays with the word before it, or else with the one after it.
-    starts = [start for start, end in itertools.pairwise([0, *ends, len(word)]) if any(map(is_letter, word[start:end]))]
+    starts = [
+        start
+        for start, end in itertools.pairwise([0, *ends, len(word)])
+        if any(map(is_letter, word[start:end]))
+    ]
     parts = (word[start:end] for start, end in itertools.pairwise([0, *starts[1:], len(word)]))
     return [each for part in parts for each in vocabulary.cut(part)]
 
@@ -84,7 +107,10 @@ def _with_phrases(tokens: list[Token], vocabulary: Vocabulary) -> list[Token]:
         found, length = tokens[at], 1
         numeric = found.text[-1].isdigit()
         for count in range(2, max(vocabulary.longest_phrase, 4 * numeric) + 1):
-            if at + count > len(tokens) or not tokens[at + count - 1].kind == tokens[at].kind == WORD:
+            if (
+                at + count > len(tokens)
+                or not tokens[at + count - 1].kind == tokens[at].kind == WORD
+            ):
                 break
             text = " ".join(token.text for token in tokens[at : at + count])
             if (numeric and is_one_amount(text, vocabulary.orthography.language)) or (

@@ -28,7 +28,9 @@ def cut_unspaced(text: str, knows: Callable[[str], bool]) -> list[str]:
     for first in reversed(range(len(bounds) - 1)):
         ends = range(min(first + _LONGEST_WORD, len(bounds) - 1), first, -1)
         options = [
-            (best[end][0], best[end][1] + 1, end, True) for end in ends if knows(text[bounds[first] : bounds[end]])
+            (best[end][0], best[end][1] + 1, end, True)
+            for end in ends
+            if knows(text[bounds[first] : bounds[end]])
         ]
         options.append((best[first + 1][0] + 1, best[first + 1][1] + 1, first + 1, False))
         best[first] = min(options, key=lambda option: option[:2])
@@ -37,7 +39,11 @@ def cut_unspaced(text: str, knows: Callable[[str], bool]) -> list[str]:
     while first < len(bounds) - 1:
         _, _, end, known = best[first]
         word = text[bounds[first] : bounds[end]]
-        if open_ended and not known and bool(UNSPACED.search(word)) == bool(UNSPACED.search(words[-1][-1])):
+        if (
+            open_ended
+            and not known
+            and bool(UNSPACED.search(word)) == bool(UNSPACED.search(words[-1][-1]))
+        ):
             words[-1] += word
         else:
             words.append(word)
@@ -49,12 +55,19 @@ def _may_start_word(text: str, at: int) -> bool:
     """Punctuation and accents stay with the letter before them, and numerals and Latin words stay whole."""
     if at == 0:
         return True
-    if unicodedata.category(text[at])[0] not in "LN" or not any(map(is_letter, text[max(0, at - 8) : at])):
+    if unicodedata.category(text[at])[0] not in "LN" or not any(
+        map(is_letter, text[max(0, at - 8) : at])
+    ):
         return False
-    return bool(UNSPACED.search(text[at]) or UNSPACED.search(re.sub(r"\W+$", "", text[max(0, at - 8) : at])[-1:]))
+    return bool(
+        UNSPACED.search(text[at])
+        or UNSPACED.search(re.sub(r"\W+$", "", text[max(0, at - 8) : at])[-1:])
+    )
 
 
 def lacks_spaces(words: Iterable[str]) -> bool:
     """Whether these are clauses rather than words."""
     runs = [run for word in words if not word.isascii() and (run := UNSPACED.findall(word))]
-    return sum(len(run) / (_HAN_WORD if run[0] >= "\u3000" else _OTHER_WORD) for run in runs) > len(runs)
+    return sum(len(run) / (_HAN_WORD if run[0] >= "\u3000" else _OTHER_WORD) for run in runs) > len(
+        runs
+    )

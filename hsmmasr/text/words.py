@@ -29,7 +29,9 @@ def fold(word: str, orthography: Orthography = PLAIN) -> str:
         word = _TYPOGRAPHIC.sub(lambda found: unicodedata.normalize("NFKC", found[0]), word)
         word = unicodedata.normalize("NFC", word)
     word = word.translate(APOSTROPHES).replace("İ", "i")
-    return (word.replace("I", "ı") if orthography.dotless_i else word).lower().replace("i\u0307", "i")
+    return (
+        (word.replace("I", "ı") if orthography.dotless_i else word).lower().replace("i\u0307", "i")
+    )
 
 
 def plain_letter(letter: str) -> str:
@@ -50,7 +52,9 @@ def is_letter(character: str, orthography: Orthography = PLAIN) -> bool:
 
 def trim(word: str, keep: str = "", orthography: Orthography = PLAIN) -> str:
     """Without the punctuation at its ends."""
-    return word.strip("".join(each for each in set(word) if not is_letter(each, orthography) and each not in keep))
+    return word.strip(
+        "".join(each for each in set(word) if not is_letter(each, orthography) and each not in keep)
+    )
 
 
 def is_annotation(word: str) -> bool:
@@ -68,10 +72,16 @@ def letters(word: str, orthography: Orthography) -> tuple[str, ...]:
     """A word's letters in one case. Accents stay on their letters; numerals have no spelling, but tones do."""
     folded = fold(word, orthography)
     numeric = {each for each in folded if unicodedata.category(each)[0] == "N"}
-    if is_annotation(word) or not any(map(str.isalpha, folded)) or numeric - {*_RAISED_DIGITS, *orthography.letters}:
+    if (
+        is_annotation(word)
+        or not any(map(str.isalpha, folded))
+        or numeric - {*_RAISED_DIGITS, *orthography.letters}
+    ):
         return ()
     # A Hangul syllable is two or three letters in one character.
-    parts = (unicodedata.normalize("NFD", each) if "가" <= each <= "힣" else each for each in folded)
+    parts = (
+        unicodedata.normalize("NFD", each) if "가" <= each <= "힣" else each for each in folded
+    )
     return tuple(each for each in "".join(parts) if is_letter(each, orthography))
 
 
@@ -85,12 +95,17 @@ def spelling(word: str, orthography: Orthography = PLAIN) -> str:
 def look_like_phones(tokens: Iterable[str]) -> bool:
     """Phone transcripts use few, short symbols."""
     counts = Counter(tokens)
-    return 0 < len(counts) <= 250 and sum(len(token) * n for token, n in counts.items()) < 2.6 * counts.total()
+    return (
+        0 < len(counts) <= 250
+        and sum(len(token) * n for token, n in counts.items()) < 2.6 * counts.total()
+    )
 
 
 def folded_words(words: Sequence[str], orthography: Orthography) -> list[str]:
     """In one case, without punctuation, and with hyphenated words apart. Joiners and the tsheg stay."""
-    return [piece for word in words for piece in _spelled_pieces(fold(word, orthography), orthography)]
+    return [
+        piece for word in words for piece in _spelled_pieces(fold(word, orthography), orthography)
+    ]
 
 
 def _spelled_pieces(word: str, orthography: Orthography) -> list[str]:
@@ -118,4 +133,6 @@ def without_joiners(word: str) -> str:
 def folding_would_merge_phones(texts: Iterable[Sequence[str]]) -> bool:
     tokens = [token for words in texts for token in words]
     folded = [tuple(folded_words([token], PLAIN)) for token in set(tokens)]
-    return look_like_phones(tokens) and (len(set(folded)) < len(folded) or any(len(each) != 1 for each in folded))
+    return look_like_phones(tokens) and (
+        len(set(folded)) < len(folded) or any(len(each) != 1 for each in folded)
+    )

@@ -31,7 +31,9 @@ def alignment_monophones(
     tree = Forest.unsplit(*spectrum.tree.roots.shape)
     sums = expectation(model, [tied_statistics], transform, held_out=True, choose=choose).sums
     stream = dataclasses.replace(inherited_stream(spectrum, tree), weight=1.0)
-    outputs = sum_rows(sums["stream0"], spectrum.tree.roots_of_leaves[spectrum.mixtures.owners], tree.leaf_count)
+    outputs = sum_rows(
+        sums["stream0"], spectrum.tree.roots_of_leaves[spectrum.mixtures.owners], tree.leaf_count
+    )
     moments = sum_rows(sums["durations"], model.durations.tree.roots_of_leaves, tree.leaf_count)
     monophones = AcousticModel(
         (dataclasses.replace(stream, mixtures=update_mixtures(stream, outputs, settings.mixture)),),
@@ -42,9 +44,13 @@ def alignment_monophones(
     sizes = dataclasses.replace(settings.mixture, components=settings.model.alignment_components)
     for number, share in enumerate(_GROWTH):
         if number % _BAND_PASSES:
-            sums = expectation(monophones, [tied_statistics], transform, held_out=True, choose=choose).sums
+            sums = expectation(
+                monophones, [tied_statistics], transform, held_out=True, choose=choose
+            ).sums
         else:
-            statistics, band = banding_pass(expectation, monophones, transform, held_out=True, choose=choose)
+            statistics, band = banding_pass(
+                expectation, monophones, transform, held_out=True, choose=choose
+            )
             sums, transform = statistics.sums, dataclasses.replace(transform, band=band)
         monophones = update_model(monophones, sums, settings)
         monophones = grown_model(monophones, sums, sizes, share) if share else monophones

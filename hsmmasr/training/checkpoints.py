@@ -32,7 +32,10 @@ class Checkpoints:
 
     def run(self, title: str, start: Value, steps: Sequence[Callable[[Value], Value]]) -> Value:
         """Pass `start` through the steps, beginning where the stage's checkpoint left off."""
-        path = self._folder and self._folder / f"{re.sub(r'[^a-z0-9]+', '-', title.lower())}.checkpoint"
+        path = (
+            self._folder
+            and self._folder / f"{re.sub(r'[^a-z0-9]+', '-', title.lower())}.checkpoint"
+        )
         done, value = _load(path) or (0, start)
         self._steps_skipped += done
         if done == len(steps):
@@ -56,7 +59,9 @@ class Checkpoints:
 
 def save_checkpoint(path: Path, done: int, value: Any) -> None:
     arrays: Arrays = {}
-    write_archive(path, *_FORMAT, {"steps": done, "value": _packed(value, arrays)}, arrays, compress=False)
+    write_archive(
+        path, *_FORMAT, {"steps": done, "value": _packed(value, arrays)}, arrays, compress=False
+    )
 
 
 def _load(path: Path | None) -> tuple[int, Any] | None:
@@ -80,7 +85,10 @@ def _packed(value: Any, arrays: Arrays) -> Any:
     if isinstance(value, dict):
         return ["dict", {name: _packed(each, arrays) for name, each in value.items()}]
     if dataclasses.is_dataclass(value):
-        fields = {each.name: _packed(getattr(value, each.name), arrays) for each in dataclasses.fields(value)}
+        fields = {
+            each.name: _packed(getattr(value, each.name), arrays)
+            for each in dataclasses.fields(value)
+        }
         return [f"{type(value).__module__}:{type(value).__name__}", fields]
     return value
 

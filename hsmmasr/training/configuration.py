@@ -36,13 +36,23 @@ def resolve_settings(
     settings = settings.updated(changes)
     if not settings.weighs_durations and "search.duration_weight" not in given:
         plain = rebalanced(settings.search, settings.search.lm_weight, 1.0, settings.model.states)
-        penalty = (settings.search if "search.insertion_penalty" in given else plain).insertion_penalty
-        settings = settings.updated({"search.duration_weight": 1.0, "search.insertion_penalty": penalty})
+        penalty = (
+            settings.search if "search.insertion_penalty" in given else plain
+        ).insertion_penalty
+        settings = settings.updated(
+            {"search.duration_weight": 1.0, "search.insertion_penalty": penalty}
+        )
     if settings.augmentation.copies and settings.features.sidecars:
-        raise HsmmasrError("altered copies need their pitch tracked; set features.pitch_source=tracker")
-    recorded_noises(settings.augmentation.noises, 16000)  # a file that cannot be read is told of now
+        raise HsmmasrError(
+            "altered copies need their pitch tracked; set features.pitch_source=tracker"
+        )
+    recorded_noises(
+        settings.augmentation.noises, 16000
+    )  # a file that cannot be read is told of now
     if settings.tree.questions:
-        read_questions(Path(settings.tree.questions), announce=True)  # now, not after the monophones
+        read_questions(
+            Path(settings.tree.questions), announce=True
+        )  # now, not after the monophones
     return settings, given
 
 
@@ -51,7 +61,9 @@ def alters_for_network(settings: Settings) -> bool:
     return bool(settings.augmentation.network) and not settings.encoder.name
 
 
-def sized_settings(settings: Settings, preset: str, seconds: float, named: Collection[str]) -> Settings:
+def sized_settings(
+    settings: Settings, preset: str, seconds: float, named: Collection[str]
+) -> Settings:
     """Return the settings for this much speech. Those that the user has `named` keep their values."""
     values = settings.flat()
     preset_values = preset_settings(preset).flat()
@@ -70,7 +82,13 @@ def sized_settings(settings: Settings, preset: str, seconds: float, named: Colle
         changes["neural.epochs"] = epochs
 
     changes = {key: value for key, value in changes.items() if key not in named}
-    chosen = ", ".join(f"{key}={value}" for key, value in changes.items()) or "the settings as they are"
-    method = "mixing several trees, unless training.small_minutes=0: " if "tree.structures" in changes else ""
+    chosen = (
+        ", ".join(f"{key}={value}" for key, value in changes.items()) or "the settings as they are"
+    )
+    method = (
+        "mixing several trees, unless training.small_minutes=0: "
+        if "tree.structures" in changes
+        else ""
+    )
     log.info("Chosen for %.1f minutes of speech: %s%s", seconds / 60, method, chosen)
     return settings.updated(changes)

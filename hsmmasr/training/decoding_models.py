@@ -34,7 +34,9 @@ def decoding_models(run: Run, system: System, *, held_out: bool) -> DecodingMode
         return DecodingModels(model, None)
     collect = partial(tied_statistics, transform=run.transform(system, adapted=False))
     sums = run.expectation(system.model, [collect], transform, held_out=held_out).sums
-    return DecodingModels(model, replace(model, streams=update_model(system.model, sums, settings).streams))
+    return DecodingModels(
+        model, replace(model, streams=update_model(system.model, sums, settings).streams)
+    )
 
 
 def _durations_from_hmm(run: Run, system: System, held_out: bool) -> Durations:
@@ -45,6 +47,8 @@ def _durations_from_hmm(run: Run, system: System, held_out: bool) -> Durations:
     model, settings = system.model, run.settings
     pauses = model.durations.tree.phones_of_leaves < FIRST_SPEECH
     table = replace(model.durations, loops=pauses).wide_table(settings.duration.training_bound)
-    sums = run.expectation(model, [untied_statistics], run.transform(system), held_out=held_out, table=table).sums
+    sums = run.expectation(
+        model, [untied_statistics], run.transform(system), held_out=held_out, table=table
+    ).sums
     tying = Tying(run.data.contexts, [sums], run.lexicon.phones, settings)
     return tying.in_family(model, settings.duration.family).durations

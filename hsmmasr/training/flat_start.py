@@ -29,19 +29,28 @@ def flat_model(data: TrainingData, settings: Settings, family: str) -> AcousticM
         np.tile(sample.mean(axis=0, dtype=np.float64), (tree.leaf_count, 1)),
         np.tile(spread, (tree.leaf_count, 1)),
     )
-    means[:states], variances[:states] = quiet.mean(axis=0), np.maximum(quiet.var(axis=0), 0.1 * spread)
+    means[:states], variances[:states] = (
+        quiet.mean(axis=0),
+        np.maximum(quiet.var(axis=0), 0.1 * spread),
+    )
 
     speech = np.arange(tree.leaf_count) >= FIRST_SPEECH * states
     pause = _PAUSE_SECONDS * data.front_end.analyzer.frame_rate
     mean = np.maximum(np.where(speech, data.frames_per_phone, pause) / states, 1.5)
     log_mean = np.log(mean) - _LOG_SPREAD**2 / 2
     moments = np.stack(
-        [mean**0, mean, mean**2 * np.exp(_LOG_SPREAD**2), log_mean, log_mean**2 + _LOG_SPREAD**2], axis=1
+        [mean**0, mean, mean**2 * np.exp(_LOG_SPREAD**2), log_mean, log_mean**2 + _LOG_SPREAD**2],
+        axis=1,
     )
     loops = ~speech | (family == "geometric")
     floor = settings.duration.variance_floor
-    parameters = np.where(loops[:, None], estimate("geometric", moments, floor), estimate(family, moments, floor))
-    pitch = (_flat_pitch(tree, columns, start, settings) for start in range(sample.shape[1], columns.shape[1], 2))
+    parameters = np.where(
+        loops[:, None], estimate("geometric", moments, floor), estimate(family, moments, floor)
+    )
+    pitch = (
+        _flat_pitch(tree, columns, start, settings)
+        for start in range(sample.shape[1], columns.shape[1], 2)
+    )
     streams = FeatureStream(tree, Mixtures.single(means, variances)), *pitch
     return AcousticModel(streams, Durations(family, tree, parameters, loops), _PAUSE_PROBABILITY)
 
@@ -50,7 +59,11 @@ def _flat_pitch(tree: Forest, columns: np.ndarray, start: int, settings: Setting
     values = np.append(columns[columns[:, start + 1] == 0, start], [-1, 1])
     mean, variance = (np.full((tree.leaf_count, 1), each) for each in (values.mean(), values.var()))
     return FeatureStream(
-        tree, Mixtures.single(mean, variance, np.log(0.5)), start, start + 1, settings.features.pitch_weight
+        tree,
+        Mixtures.single(mean, variance, np.log(0.5)),
+        start,
+        start + 1,
+        settings.features.pitch_weight,
     )
 
 
@@ -64,10 +77,14 @@ def flat_encoder_streams(
     def flat(start: int, end: int, weight: float) -> FeatureStream:
         sample = columns[:, start:end].astype(np.float64)
         mean, variance = (
-            np.tile(each, (tree.leaf_count, 1)) for each in (sample.mean(axis=0), sample.var(axis=0) + 1e-6)
+            np.tile(each, (tree.leaf_count, 1))
+            for each in (sample.mean(axis=0), sample.var(axis=0) + 1e-6)
         )
         return FeatureStream(tree, Mixtures.single(mean, variance), start, weight=weight)
 
-    pitch = (_flat_pitch(tree, columns, start, settings) for start in range(cepstra_end, columns.shape[1], 2))
+    pitch = (
+        _flat_pitch(tree, columns, start, settings)
+        for start in range(cepstra_end, columns.shape[1], 2)
+    )
     spectrum = flat(0, min(settings.encoder.dimension, encoded), 1.0)
     return spectrum, flat(encoded, cepstra_end, settings.encoder.cepstra_weight), *pitch

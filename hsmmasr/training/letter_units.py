@@ -36,9 +36,15 @@ _SAMPLE_LETTERS = 10000
 
 def pressed_pairs(run: Run) -> list[str]:
     """Train monophones, and give the pairs of units within words that are better off as one."""
-    model, contexts, names = stages.train_monophones(run).model, run.data.contexts, run.lexicon.phones
+    model, contexts, names = (
+        stages.train_monophones(run).model,
+        run.data.contexts,
+        run.lexicon.phones,
+    )
     moments = (
-        run.expectation(model, [untied_statistics]).sums["untied_durations"].reshape(len(contexts), model.states, -1)
+        run.expectation(model, [untied_statistics])
+        .sums["untied_durations"]
+        .reshape(len(contexts), model.states, -1)
     )
     # For each pair: the occurrences and the frames of its first unit, and of its second.
     sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros((2, 2)))
@@ -50,21 +56,33 @@ def pressed_pairs(run: Run) -> list[str]:
     pairs = (
         names[first] + names[second]
         for (first, second), own in sorted(sums.items())
-        if own[0, 0] >= _MIN_OCCURRENCES and own[:, 1].sum() / own[0, 0] < _PRESSED * 2 * model.states
+        if own[0, 0] >= _MIN_OCCURRENCES
+        and own[:, 1].sum() / own[0, 0] < _PRESSED * 2 * model.states
     )
     return [pair for pair in pairs if len(pair) <= _MAX_LETTERS]
 
 
-def with_joined_letters(lexicon: Lexicon, corpus: Sequence[Utterance], settings: Settings, threads: int) -> Lexicon:
-    sample = corpus[:: max(1, round(sum(len(word) for each in corpus for word in each.words or ()) / _SAMPLE_LETTERS))]
+def with_joined_letters(
+    lexicon: Lexicon, corpus: Sequence[Utterance], settings: Settings, threads: int
+) -> Lexicon:
+    sample = corpus[
+        :: max(
+            1,
+            round(sum(len(word) for each in corpus for word in each.words or ()) / _SAMPLE_LETTERS),
+        )
+    ]
     plain = Settings(
-        dataclasses.replace(settings.features, pitch=False), model=settings.model, duration=settings.duration
+        dataclasses.replace(settings.features, pitch=False),
+        model=settings.model,
+        duration=settings.duration,
     )
     for _ in range(settings.lexicon.joining_rounds):
         # Whatever is wrong with the corpus shows in training itself.
         with workspace.claimed(None) as folder, silenced(), suppress(HsmmasrError):
             data, _ = workspace.cached_data(sample, set(), lexicon, plain, folder, threads)
-            lexicon = lexicon.with_units(pressed_pairs(Run(Expectation(data, plain, threads), lexicon)))
+            lexicon = lexicon.with_units(
+                pressed_pairs(Run(Expectation(data, plain, threads), lexicon))
+            )
     if joined := [name for name in lexicon.phones[FIRST_SPEECH:] if len(name) > 1]:
         log.info("These letters are spoken as one sound: %s", some(joined, 40))
     return lexicon

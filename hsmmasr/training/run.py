@@ -88,14 +88,23 @@ class Run:
 
     @cached_property
     def words(self) -> dict[str, Variants]:
-        texts = (word for shard in self.data.shards for each in shard.utterances for word in each.words or ())
+        texts = (
+            word
+            for shard in self.data.shards
+            for each in shard.utterances
+            for word in each.words or ()
+        )
         return {text: self.lexicon.pronounce(text) or UNKNOWN_WORD for text in dict.fromkeys(texts)}
 
     @cached_property
     def repetition(self) -> float:
         first = {text: next(iter(variants)) for text, variants in self.words.items()}
-        utterances = (each for shard in self.data.shards if shard.original for each in shard.utterances)
-        factor = repetition_factor([phone for word in each.words or () for phone in first[word]] for each in utterances)
+        utterances = (
+            each for shard in self.data.shards if shard.original for each in shard.utterances
+        )
+        factor = repetition_factor(
+            [phone for word in each.words or () for phone in first[word]] for each in utterances
+        )
         log.debug("repeats in the transcripts multiply the MDL weight by %.2f", factor)
         return factor
 
@@ -115,6 +124,10 @@ class Run:
         """The encoder's columns for the held-out utterances, by id, so that tuning need not encode them again."""
         if not (self.encoder and system.readout):
             return {}
-        places = places_of([shard for shard in self.data.shards if shard.held_out and shard.original])
+        places = places_of(
+            [shard for shard in self.data.shards if shard.held_out and shard.original]
+        )
         readout, read = system.readout, self.encoder.read
-        return {shard.utterances[k].id: readout(read((shard, k), readout.layers)) for shard, k in places}
+        return {
+            shard.utterances[k].id: readout(read((shard, k), readout.layers)) for shard, k in places
+        }

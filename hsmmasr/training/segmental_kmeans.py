@@ -34,7 +34,9 @@ _SUFFIXES = (".lab", ".TextGrid", ".textgrid")
 
 
 def label_file(folder: Path, utterance: Utterance) -> Path | None:
-    names = (f"{name}{suffix}" for name in (utterance.id, utterance.path.stem) for suffix in _SUFFIXES)
+    names = (
+        f"{name}{suffix}" for name in (utterance.id, utterance.path.stem) for suffix in _SUFFIXES
+    )
     return next((folder / name for name in names if (folder / name).is_file()), None)
 
 
@@ -43,9 +45,14 @@ def read_phone_labels(path: Path) -> list[Segment]:
         labels = parse_timed_labels(read_text(path))
     else:
         tiers = read_textgrid(path)
-        labels = find_tier(tiers, "phon", "seg") or (next(iter(tiers.values())) if len(tiers) == 1 else None)
+        labels = find_tier(tiers, "phon", "seg") or (
+            next(iter(tiers.values())) if len(tiers) == 1 else None
+        )
     if labels is None:
-        raise file_error(path, "holds no phones with times: expected HTK or Festival labels, or a tier named phones")
+        raise file_error(
+            path,
+            "holds no phones with times: expected HTK or Festival labels, or a tier named phones",
+        )
     return labels
 
 
@@ -58,18 +65,29 @@ def initialize_from_labels(
     shards = [shard for shard in data.shards if not shard.held_out and shard.original]
     labelled = [(shard, _segments(shard, data, ids, settings)) for shard in shards]
     if not any(len(segments) for _, segments in labelled):
-        raise HsmmasrError(f"{settings.training.labels}: holds no label file named after a recording of the corpus")
+        raise HsmmasrError(
+            f"{settings.training.labels}: holds no label file named after a recording of the corpus"
+        )
     monophones = np.array([(SILENCE, phone, SILENCE, SINGLE) for phone in range(len(phones))])
     for round_number in range(_ROUNDS):
-        scorer = Scorer(model.streams, model.bank, model.senones(monophones)) if round_number else None
-        parts = [_statistics(model, shard.load("features"), segments, scorer) for shard, segments in labelled]
+        scorer = (
+            Scorer(model.streams, model.bank, model.senones(monophones)) if round_number else None
+        )
+        parts = [
+            _statistics(model, shard.load("features"), segments, scorer)
+            for shard, segments in labelled
+        ]
         model = update_model(
-            model, {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}, settings
+            model,
+            {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]},
+            settings,
         )
     return model
 
 
-def _segments(shard: Shard, data: TrainingData, ids: dict[str, int], settings: Settings) -> np.ndarray:
+def _segments(
+    shard: Shard, data: TrainingData, ids: dict[str, int], settings: Settings
+) -> np.ndarray:
     """Rows of first frame, end frame and phone, for the labels long enough to hold every state."""
     rows, offset = [], 0
     for utterance, frames in zip(shard.utterances, shard.frames, strict=True):
@@ -97,13 +115,19 @@ def _statistics(
     if scorer and len(segments):
         longest = int((segments[:, 1] - segments[:, 0]).max())
         move_cuts(scorer(features), segments[:, 2] * states, cuts, np.empty((longest, states)))
-    lengths, units = np.diff(cuts).reshape(-1), (segments[:, 2:] * states + np.arange(states)).reshape(-1)
+    lengths, units = (
+        np.diff(cuts).reshape(-1),
+        (segments[:, 2:] * states + np.arange(states)).reshape(-1),
+    )
     occupancies = np.ones(lengths.sum(), OCCUPANCY)
     occupancies["node"] = np.repeat(units, lengths)
     occupancies["frame"] = np.arange(lengths.sum()) + np.repeat(
         cuts[:, :-1].reshape(-1) - np.cumsum(lengths) + lengths, lengths
     )
-    sums = {"durations": sum_rows(moments_of(lengths.astype(np.float64)), units, leaves), "pauses": np.zeros(3)}
+    sums = {
+        "durations": sum_rows(moments_of(lengths.astype(np.float64)), units, leaves),
+        "pauses": np.zeros(3),
+    }
     for index, stream in enumerate(model.streams):
         sums[f"stream{index}"] = single_statistics(
             features, occupancies, np.arange(leaves), leaves, stream.columns, stream.gate

@@ -56,7 +56,9 @@ def train_monophones(run: Run) -> System:
     family = "geometric" if settings.duration.statistics == "hmm" else settings.duration.family
     flat = min(_FLAT_PASSES, settings.training.monophone_passes // 4)
     steps = _passes(run, "monophones", flat, stride=run.flat_stride)
-    steps += _passes(run, "monophones", settings.training.monophone_passes - flat, stride=run.monophone_stride)
+    steps += _passes(
+        run, "monophones", settings.training.monophone_passes - flat, stride=run.monophone_stride
+    )
     if settings.training.labels:
         steps.insert(0, partial(em.start_from_labels, run))
     return run.checkpoints.run("Monophones", System(flat_model(run.data, settings, family)), steps)
@@ -111,7 +113,9 @@ def grow_mixtures(run: Run, system: System) -> System:
             steps.append(partial(adapt_to_speakers, run))
         steps.append(partial(em.reestimate, run, stage="mixtures", grow=split / _SPLITS))
         steps += _passes(run, "mixtures", run.settings.training.mixture_passes - 1, recenter=True)
-    return run.checkpoints.run("Mixtures", system, steps + _passes(run, "mixtures", 1, recenter=True))
+    return run.checkpoints.run(
+        "Mixtures", system, steps + _passes(run, "mixtures", 1, recenter=True)
+    )
 
 
 def learn_pronunciations(run: Run, system: System) -> Lexicon:
@@ -119,13 +123,23 @@ def learn_pronunciations(run: Run, system: System) -> Lexicon:
         collect = partial(word_statistics, words=run.words)
         return run.expectation(system.model, [collect], run.transform(system)).sums["words"]
 
-    return with_word_probabilities(run.lexicon, run.words, run.checkpoints.once("Pronunciations", count))
+    return with_word_probabilities(
+        run.lexicon, run.words, run.checkpoints.once("Pronunciations", count)
+    )
 
 
-def train_network(run: Run, system: System, start: NetworkState | None, *, held_out: bool) -> NetworkState | None:
+def train_network(
+    run: Run, system: System, start: NetworkState | None, *, held_out: bool
+) -> NetworkState | None:
     """The last fifth of the epochs wait for the held-out utterances."""
-    settings, transform, spectrum = run.settings.neural, run.transform(system), system.model.streams[0]
-    examples = cache(partial(aligned_examples, run.expectation, system.model, transform, held_out=held_out))
+    settings, transform, spectrum = (
+        run.settings.neural,
+        run.transform(system),
+        system.model.streams[0],
+    )
+    examples = cache(
+        partial(aligned_examples, run.expectation, system.model, transform, held_out=held_out)
+    )
 
     def epoch(state: NetworkState | None) -> NetworkState:
         if state is None:
@@ -137,13 +151,27 @@ def train_network(run: Run, system: System, start: NetworkState | None, *, held_
                     for each in map(transform, shards)
                 ]
             )
-            state = initial_state(sample, spectrum.tree.leaf_count, settings, run.settings.training.seed)
-        train_epoch(state, examples(), settings, local_threads(run.expectation.jobs), run.settings.training.seed)
-        log.debug("epoch %d, neural network: log posterior %.4f a frame", len(state.objectives), state.objectives[-1])
+            state = initial_state(
+                sample, spectrum.tree.leaf_count, settings, run.settings.training.seed
+            )
+        train_epoch(
+            state,
+            examples(),
+            settings,
+            local_threads(run.expectation.jobs),
+            run.settings.training.seed,
+        )
+        log.debug(
+            "epoch %d, neural network: log posterior %.4f a frame",
+            len(state.objectives),
+            state.objectives[-1],
+        )
         return state
 
     late = settings.epochs // 5
-    title, epochs = ("Final epochs", late) if held_out else ("Neural network", settings.epochs - late)
+    title, epochs = (
+        ("Final epochs", late) if held_out else ("Neural network", settings.epochs - late)
+    )
     return run.checkpoints.run(title, start, [epoch] * epochs)
 
 
@@ -158,13 +186,17 @@ def learn_phone_models(run: Run, system: System, model: Callable[[], Model]) -> 
         needs_network = run.settings.models_phone_durations and run.settings.neural.epochs
         alignments = aligned_states(run, system, model() if needs_network else None)
 
-        sequences = [states.labels["phone"][states.labels["state"] == 0].tolist() for states in alignments]
+        sequences = [
+            states.labels["phone"][states.labels["state"] == 0].tolist() for states in alignments
+        ]
         has_speech = any(phone >= FIRST_SPEECH for phones in sequences for phone in phones)
         language = phone_ngrams(sequences, run.lexicon.phones) if has_speech else None
 
         durations = None
         if run.settings.models_phone_durations:
-            durations = train_phone_durations(alignments, len(run.lexicon.phones), run.settings.training.seed)
+            durations = train_phone_durations(
+                alignments, len(run.lexicon.phones), run.settings.training.seed
+            )
         return PhoneModels(language, durations)
 
     return run.checkpoints.once("Models of phones", train)
@@ -181,14 +213,30 @@ def run_final_passes(run: Run, system: System) -> System:
 def train_alignment_model(run: Run, system: System, triphones: AcousticModel) -> FeatureStream:
     """For the system's unadapted features, so that aligning takes one pass."""
     choose = partial(every_nth, stride=run.monophone_stride)
-    train = partial(alignment_monophones, run.expectation, triphones, run.transform(system, adapted=False), choose)
+    train = partial(
+        alignment_monophones,
+        run.expectation,
+        triphones,
+        run.transform(system, adapted=False),
+        choose,
+    )
     return run.checkpoints.once("Monophones for alignment", train).streams[0]
 
 
 def _passes(
-    run: Run, stage: str, count: int, *, held_out: bool = False, stride: int = 1, recenter: bool = False
+    run: Run,
+    stage: str,
+    count: int,
+    *,
+    held_out: bool = False,
+    stride: int = 1,
+    recenter: bool = False,
 ) -> list[Step]:
-    return [partial(em.reestimate, run, stage=stage, held_out=held_out, stride=stride, recenter=recenter)] * count
+    return [
+        partial(
+            em.reestimate, run, stage=stage, held_out=held_out, stride=stride, recenter=recenter
+        )
+    ] * count
 
 
 def _tied_passes(run: Run) -> list[Step]:

@@ -82,7 +82,9 @@ def wrong_transcripts(run: Run, monophones: System) -> list[str]:
     limit = _SUSPECT_DEFICIT * median(fit.frame_deficit for fit in fits.values())
     trusted = [name for name, fit in fits.items() if fit.frame_deficit <= limit]
     suspects = [
-        name for name, fit in fits.items() if fit.frame_deficit > limit and _can_be_judged(run, utterances[name], fit)
+        name
+        for name, fit in fits.items()
+        if fit.frame_deficit > limit and _can_be_judged(run, utterances[name], fit)
     ]
     if not suspects:
         return []
@@ -90,13 +92,21 @@ def wrong_transcripts(run: Run, monophones: System) -> list[str]:
     mixtures = _train_mixtures(run, monophones.model, trusted)
     reference = list(fits)[:: max(1, len(fits) // _REFERENCE_RECORDINGS)]
     forwards = _fits(run, mixtures, FeatureTransform(), [*reference, *suspects])
-    limit = _OUTLYING_DEFICIT * median(forwards[name].frame_deficit for name in reference if name in forwards)
-    outliers = [name for name in suspects if name in forwards and forwards[name].frame_deficit > limit]
+    limit = _OUTLYING_DEFICIT * median(
+        forwards[name].frame_deficit for name in reference if name in forwards
+    )
+    outliers = [
+        name for name in suspects if name in forwards and forwards[name].frame_deficit > limit
+    ]
     if not outliers:
         return []
 
     backwards = _fits(run, mixtures, _ReversedFrames(), outliers)
-    return [name for name, fit in backwards.items() if forwards[name].deficit > _WRONG_RATIO * fit.deficit]
+    return [
+        name
+        for name, fit in backwards.items()
+        if forwards[name].deficit > _WRONG_RATIO * fit.deficit
+    ]
 
 
 def _can_be_judged(run: Run, utterance: Utterance, fit: _Fit) -> bool:
@@ -117,11 +127,17 @@ def _train_mixtures(run: Run, monophones: AcousticModel, trusted: list[str]) -> 
 
 def _indices_of(shard: Shard, ids: Collection[str]) -> np.ndarray:
     """Choose those utterances as they were recorded, and none of their altered copies."""
-    indices = [index for index, utterance in enumerate(shard.utterances) if shard.original and utterance.id in ids]
+    indices = [
+        index
+        for index, utterance in enumerate(shard.utterances)
+        if shard.original and utterance.id in ids
+    ]
     return np.array(indices, np.int64)
 
 
-def _fits(run: Run, model: AcousticModel, transform: FeatureTransform, ids: Collection[str]) -> dict[str, _Fit]:
+def _fits(
+    run: Run, model: AcousticModel, transform: FeatureTransform, ids: Collection[str]
+) -> dict[str, _Fit]:
     """Align those utterances. One that no path fits is left out here, and training reports it."""
     rows = {name: row for row, name in enumerate(dict.fromkeys(ids))}
     collect = partial(_collect_fits, rows=rows)
@@ -140,7 +156,9 @@ def _collect_fits(aligned: Aligned, rows: Mapping[str, int]) -> Sums:
     scorer = Scorer(model.streams, model.bank, silence_states[:, None] + model.first_densities)
 
     occupancies = aligned.speech_occupancies()
-    speech_posteriors = shard.split(np.bincount(occupancies["frame"], occupancies["weight"], len(aligned.features)))
+    speech_posteriors = shard.split(
+        np.bincount(occupancies["frame"], occupancies["weight"], len(aligned.features))
+    )
     features = shard.split(aligned.features)
 
     indices = _indices_of(shard, rows)

@@ -39,7 +39,12 @@ class Alignment:
 
     @property
     def marked(self) -> list[Segment]:
-        return sorted((each for each in (*self.words, *self.unexpected) if each.mark), key=lambda each: each.start)
+        return sorted(
+            (each for each in (*self.words, *self.unexpected) if each.mark),
+            key=lambda each: each.start,
+        )
 
     def with_pauses(self, tier: tuple[Segment, ...]) -> list[Segment]:
-        return sorted((*tier, *self.pauses, *self.unexpected), key=lambda each: (each.start, each.end))
+        return sorted(
+            (*tier, *self.pauses, *self.unexpected), key=lambda each: (each.start, each.end)
+        )

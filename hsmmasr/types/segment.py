@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-GUESSED, UNKNOWN, DOUBTFUL, MISSING, UNEXPECTED = "guessed", "unknown", "doubtful", "missing", "unexpected"
+GUESSED, UNKNOWN, DOUBTFUL, MISSING, UNEXPECTED = (
+    "guessed",
+    "unknown",
+    "doubtful",
+    "missing",
+    "unexpected",
+)
 NEW = "new"
 
 

@@ -9,7 +9,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 # Thai, Lao, Tibetan, Burmese, Khmer, kana and Han.
-UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3005\u3007\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003134f]")
+UNSPACED = re.compile(
+    "[\u0e00-\u109f\u1780-\u17ff\u3005\u3007\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003134f]"
+)
 ZERO_WIDTH_SPACE = "\u200b"
 # Zero-width spaces, word joiners, soft hyphens and marks of direction. They belong to a text, but not to its words.
 FORMAT_MARKS = "\ufeff\u200b\u2060\u00ad\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
@@ -48,7 +50,10 @@ class Words(tuple[str, ...]):
 
 
 def split_words(text: str) -> tuple[str, ...]:
-    lines = [[word for word in line.split() if word.lower() not in _MARKERS] for line in clean_text(text).split("\n")]
+    lines = [
+        [word for word in line.split() if word.lower() not in _MARKERS]
+        for line in clean_text(text).split("\n")
+    ]
     lengths = [len(line) for line in lines if line]
     plain = tuple(sys.intern(word) for line in lines for word in line)
     if len(lengths) < 2:

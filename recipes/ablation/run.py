@@ -19,7 +19,10 @@ PARTS = {
     "default": (),
     "LDA, MLLT, speaker means": ("features.normalization", "transform.splice", "tree.mdl_weight"),
     "speaker-adaptive training": ("transform.speakers", "transform.passes"),
-    "word position, pronunciation and pause probabilities": ("tree.word_position", "lexicon.learn_probabilities"),
+    "word position, pronunciation and pause probabilities": (
+        "tree.word_position",
+        "lexicon.learn_probabilities",
+    ),
     "gamma durations, a wider search": (
         "duration.family",
         "duration.bound",
@@ -59,13 +62,23 @@ def systems_of(network: bool) -> list[tuple[System, str]]:
 def main() -> None:
     parser = make_parser(__doc__, seeds=True)
     corpora.add_arguments(parser)
-    parser.add_argument("--network", action="store_true", help="add the rows with one, which take the longest")
+    parser.add_argument(
+        "--network", action="store_true", help="add the rows with one, which take the longest"
+    )
     arguments = parser.parse_args()
     for task, seed in product(corpora.tasks_of(parser, arguments), arguments.seeds):
         experiments, rows = Experiments(task.rerun(seed), arguments.output, arguments.jobs), []
         for system, kind in systems_of(arguments.network):
             errors = experiments.model(system).training["tuned_error_rate"]
-            rows.append({"task": task.name, "seed": seed, "step": system.name, "kind": kind, "errors": errors})
+            rows.append(
+                {
+                    "task": task.name,
+                    "seed": seed,
+                    "step": system.name,
+                    "kind": kind,
+                    "errors": errors,
+                }
+            )
         publish(rows, arguments.output / "ablation.csv", keys=["task", "seed"])
 
 

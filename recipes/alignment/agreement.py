@@ -27,15 +27,24 @@ if __name__ == "__main__":
         corpora.festvox_ru_voice(arguments.corpus) / "lab",
         [],
     )
-    model = Experiments(task, arguments.output, arguments.jobs).model(System(arguments.preset, arguments.preset))
+    model = Experiments(task, arguments.output, arguments.jobs).model(
+        System(arguments.preset, arguments.preset)
+    )
     for split, refine in product(("dev", "train"), (True, False)):
         aligner = hsmmasr.Aligner(model, refine=refine)
         gaps = []
         for alignment in aligner.align_all(getattr(task, split), jobs=arguments.jobs):
-            given = [each for each in read_phone_labels(labels / f"{alignment.id}.lab") if each.text != "pau"]
-            gaps += [ours.end - theirs.end for ours, theirs in zip(alignment.words, given, strict=True)]
+            given = [
+                each
+                for each in read_phone_labels(labels / f"{alignment.id}.lab")
+                if each.text != "pau"
+            ]
+            gaps += [
+                ours.end - theirs.end for ours, theirs in zip(alignment.words, given, strict=True)
+            ]
         shares = {
-            f"within_{limit}_ms": round(100 * float(np.mean(np.abs(gaps) <= limit / 1000)), 1) for limit in (10, 25, 50)
+            f"within_{limit}_ms": round(100 * float(np.mean(np.abs(gaps) <= limit / 1000)), 1)
+            for limit in (10, 25, 50)
         }
         rows.append(
             {

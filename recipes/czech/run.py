@@ -26,7 +26,9 @@ _LINE = re.compile(rf"dialogId\({_STRING},\s*{_STRING},\s*{_STRING}\)\s*dialogSt
 
 def splits(root: Path) -> dict[str, list[hsmmasr.Utterance]]:
     found: dict[str, list[hsmmasr.Utterance]] = {"train": [], "dev": [], "test": []}
-    for number, script in enumerate(sorted(root.rglob("script/*/dialogs_cs.lua"), key=lambda path: path.parent.name)):
+    for number, script in enumerate(
+        sorted(root.rglob("script/*/dialogs_cs.lua"), key=lambda path: path.parent.name)
+    ):
         level, rows = script.parent.name, found[{0: "test", 1: "dev"}.get(number % 10, "train")]
         for name, voice, _, line in _LINE.findall(script.read_text(encoding="utf-8")):
             path = script.parents[2].resolve() / "sound" / level / "cs" / f"{name}.ogg"
@@ -34,22 +36,43 @@ def splits(root: Path) -> dict[str, list[hsmmasr.Utterance]]:
             if voice in VOICES and text and path.exists() and not re.search(r"[\d%\\]", line):
                 rows.append(hsmmasr.Utterance(f"{level}-{name}", path, tuple(text.split()), voice))
     if not found["train"]:
-        raise SystemExit(f"{root}: lacks the scripts of fillets-ng-data or the sounds of fillets-ng-data-cs")
+        raise SystemExit(
+            f"{root}: lacks the scripts of fillets-ng-data or the sounds of fillets-ng-data-cs"
+        )
     return found
 
 
 def measured(experiments: Experiments, preset: str) -> dict[str, Any]:
-    model, graph, heard = (experiments.folder / f"{preset}.{kind}" for kind in ("model", "graph", "txt"))
+    model, graph, heard = (
+        experiments.folder / f"{preset}.{kind}" for kind in ("model", "graph", "txt")
+    )
     jobs, task = ["--jobs", str(experiments.jobs)] if experiments.jobs else [], experiments.task
-    row: dict[str, Any] = {"preset": preset, "test_seconds": round(sum(duration(each.path) for each in task.test))}
+    row: dict[str, Any] = {
+        "preset": preset,
+        "test_seconds": round(sum(duration(each.path) for each in task.test)),
+    }
     for work, command in {
         "training": [*experiments.train_command(preset), "-o", model, *jobs],
         "compiling": ["graph", "-m", model, "-o", graph],
-        "recognition": ["recognize", experiments.manifest("test"), "-m", model, "--graph", graph, "-o", heard, *jobs],
+        "recognition": [
+            "recognize",
+            experiments.manifest("test"),
+            "-m",
+            model,
+            "--graph",
+            graph,
+            "-o",
+            heard,
+            *jobs,
+        ],
     }.items():
-        cost = experiments.remembered((preset, work), lambda command=command: measure([*HSMMASR, *command]).columns)
+        cost = experiments.remembered(
+            (preset, work), lambda command=command: measure([*HSMMASR, *command]).columns
+        )
         row |= {f"{work}_{name}": value for name, value in cost.items()}
-    texts = dict(line.partition(" ")[::2] for line in heard.read_text(encoding="utf-8").splitlines())
+    texts = dict(
+        line.partition(" ")[::2] for line in heard.read_text(encoding="utf-8").splitlines()
+    )
     letters = hsmmasr.score(task.references, texts, characters=True).error_rate
     return row | scored(task.references, texts) | {"letter_errors": round(letters, 1)} | machine()
 

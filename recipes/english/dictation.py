@@ -27,21 +27,32 @@ def recognize(system: str, corpus: list[hsmmasr.Utterance]) -> dict[str, str]:
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("sources", type=Path)
-    parser.add_argument("--systems", nargs="+", default=[PEER, "english", "english-large"], help="names or files")
-    parser.add_argument("--most", type=int, help="recordings of each source, evenly spread; the peer is slow")
+    parser.add_argument(
+        "--systems", nargs="+", default=[PEER, "english", "english-large"], help="names or files"
+    )
+    parser.add_argument(
+        "--most", type=int, help="recordings of each source, evenly spread; the peer is slow"
+    )
     parser.add_argument("--dev", action="store_true")
     arguments, rows = parser.parse_args(), []
     sets = Sources(arguments.sources).held_out("dev" if arguments.dev else "test")
-    sets = {name: own[:: -(-len(own) // (arguments.most or len(own)))] for name, own in sets.items()}
+    sets = {
+        name: own[:: -(-len(own) // (arguments.most or len(own)))] for name, own in sets.items()
+    }
     for system in set(arguments.systems) - {PEER}:  # to warm the caches
         hsmmasr.Recognizer(system).recognize(sets["common-voice"][0])
     for source, corpus in sets.items():
-        references, seconds = {each.id: " ".join(each.words) for each in corpus}, sum(duration(k.path) for k in corpus)
+        references, seconds = (
+            {each.id: " ".join(each.words) for each in corpus},
+            sum(duration(k.path) for k in corpus),
+        )
         for system in arguments.systems:
             started = time.process_time()
             heard = peer.recognize(corpus) if system == PEER else recognize(system, corpus)
             cost = round((time.process_time() - started) / seconds, 4)
-            rows.append({"source": source, "system": system, **scored(references, heard), "cpu": cost})
+            rows.append(
+                {"source": source, "system": system, **scored(references, heard), "cpu": cost}
+            )
     publish(rows, arguments.output / "dictation.csv", keys=["system"])
 
 

@@ -38,7 +38,13 @@ SETTINGS = {
     "tree.mdl_weight": 3,
 }
 # Each source's every so many utterances. The encoder brings most of what the rest would.
-_STRIDES = {"librispeech": 6, "common-voice-1": 5, "common-voice-13": 2, "speechocean762": 12, "an4": 4}
+_STRIDES = {
+    "librispeech": 6,
+    "common-voice-1": 5,
+    "common-voice-13": 2,
+    "speechocean762": 12,
+    "an4": 4,
+}
 _LABELLED, _ALTERED_EVERY = 900, 3
 # Training was not told that its speech had been altered.
 _FINISHED = {"augmentation.network": round(1 / _ALTERED_EVERY, 2)}
@@ -60,7 +66,9 @@ def altered(corpus: Sequence[Utterance], noises: Path, folder: Path) -> list[Utt
 
 def trained(sources: Sources, arguments: Namespace) -> Model:
     folder, labelled = arguments.output, material.model_labelled(sources, arguments.output)
-    corpus = [each for source, own in sources.transcribed.items() for each in own[:: _STRIDES[source]]]
+    corpus = [
+        each for source, own in sources.transcribed.items() for each in own[:: _STRIDES[source]]
+    ]
     readers = [each for each in labelled if each.path.suffix == ".flac"]
     corpus += readers + labelled[len(readers) :: len(labelled) // (_LABELLED - len(readers))]
     return hsmmasr.train(
@@ -77,7 +85,9 @@ def without_shared_parts(model: Model) -> Model:
     """The encoder comes from the hub, and the words from the default model."""
     lexicon = replace(model.lexicon, words={"a": model.lexicon.words["a"]}, counts={}, pauses={})
     front_end = replace(model.front_end, encoder=replace(model.front_end.encoder, weights={}))
-    return replace(model, front_end=front_end, lexicon=lexicon, language=estimate_ngrams([["a"]], 1))
+    return replace(
+        model, front_end=front_end, lexicon=lexicon, language=estimate_ngrams([["a"]], 1)
+    )
 
 
 def main() -> None:
@@ -93,7 +103,9 @@ def main() -> None:
     model = replace(model, phone_language=default.phone_language)
     model = replace(model, settings=model.settings.updated(_FINISHED))
     model = finishing.tuned(model, sources, arguments, every=3)
-    finishing.save(without_shared_parts(model), model.graph_digest, arguments.output / "english-large.model")
+    finishing.save(
+        without_shared_parts(model), model.graph_digest, arguments.output / "english-large.model"
+    )
 
 
 if __name__ == "__main__":

@@ -33,7 +33,9 @@ def model_labelled(sources: Sources, folder: Path) -> list[Utterance]:
         words = plain_words(again[1] if again and repeats else row["text"])
         triples = list(zip(words, words[1:], words[2:], strict=False))
         sure = repeats or row["log_probability"] > _LOWEST_LOG_PROBABILITY
-        likely = 1 < len(words) < _MOST_WORDS_A_SECOND * (row["end"] - row["start"]) and len({*triples}) == len(triples)
+        likely = 1 < len(words) < _MOST_WORDS_A_SECOND * (row["end"] - row["start"]) and len(
+            {*triples}
+        ) == len(triples)
         if sure and likely and not any(map(str.isdigit, row["text"])):
             corpus.append(Utterance(each.id, each.path, words))
     return corpus
@@ -55,8 +57,13 @@ def covering_dictionary(dictionary: Path, corpus: Sequence[Utterance], path: Pat
     """Write the dictionary with guesses for the words that it lacks, mostly names, and return those words."""
     lexicon = Lexicon.from_entries(read_lexicon(dictionary), ())
     if not path.exists():
-        guesses = predict_pronunciations(lexicon, (word for each in corpus for word in each.words or ()))
-        lines = (f"{word} {' '.join(lexicon.phones[k] for k in next(iter(own)))}\n" for word, own in guesses.items())
+        guesses = predict_pronunciations(
+            lexicon, (word for each in corpus for word in each.words or ())
+        )
+        lines = (
+            f"{word} {' '.join(lexicon.phones[k] for k in next(iter(own)))}\n"
+            for word, own in guesses.items()
+        )
         write_text(path, dictionary.read_text(encoding="utf-8") + "".join(lines))
     return set(read_lexicon(path)) - set(lexicon.words)
 
@@ -65,13 +72,19 @@ def pruned_language(path: Path, known: Collection[str], count: int) -> NgramMode
     """Its logs are multiples of 1/64, which compress well."""
     whole = read_arpa(path)
     words = [word for word in whole.vocabulary if word in known and word not in (START, END)]
-    trie = pruned(ngram_trie(whole, {word: label for label, word in enumerate(words, END_LABEL + 1)}), count)
+    trie = pruned(
+        ngram_trie(whole, {word: label for label, word in enumerate(words, END_LABEL + 1)}), count
+    )
     labels, orders = np.where(trie.labels == START_LABEL, len(words) + 1, trie.labels), []
     rows, before = np.zeros((1, 0), np.int32), 0
     for level in trie.levels:
-        rows, before = np.column_stack([rows[trie.parents[level] - before], labels[level]]), level.start
+        rows, before = (
+            np.column_stack([rows[trie.parents[level] - before], labels[level]]),
+            level.start,
+        )
         logs = (
-            np.maximum(np.rint(-64 * each[level] / np.log(10)) / 64, IMPOSSIBLE) for each in (trie.costs, trie.backoffs)
+            np.maximum(np.rint(-64 * each[level] / np.log(10)) / 64, IMPOSSIBLE)
+            for each in (trie.costs, trie.backoffs)
         )
         orders.append(Ngrams(rows.astype(np.int32), *(each.astype(np.float32) for each in logs)))
     return NgramModel((END, *words, START), tuple(orders))

@@ -15,7 +15,9 @@ from recipes.english.sources import samples_of
 
 def _run(decoder: Decoder, utterance: Utterance) -> None:
     decoder.start_utt()
-    decoder.process_raw((np.clip(samples_of(utterance), -1, 1) * 32767).astype("<i2").tobytes(), full_utt=True)
+    decoder.process_raw(
+        (np.clip(samples_of(utterance), -1, 1) * 32767).astype("<i2").tobytes(), full_utt=True
+    )
     decoder.end_utt()
 
 
@@ -32,14 +34,22 @@ def recognize_phones(corpus: Sequence[Utterance], lm_weight: float) -> dict[str,
     """Return what its phone search finds with triphones and its own n-gram, without pauses and noises."""
     phone_lm = str(Path(get_model_path()) / "en-us" / "en-us-phone.lm.bin")
     decoder = Decoder(
-        loglevel="FATAL", lm=None, allphone=phone_lm, allphone_ci=False, lw=lm_weight, beam=1e-20, pbeam=1e-20
+        loglevel="FATAL",
+        lm=None,
+        allphone=phone_lm,
+        allphone_ci=False,
+        lw=lm_weight,
+        beam=1e-20,
+        pbeam=1e-20,
     )
     texts = {}
     for utterance in corpus:
         decoder.reinit_feat()
         _run(decoder, utterance)
         symbols = [segment.word for segment in decoder.seg() or ()]
-        texts[utterance.id] = " ".join(symbol for symbol in symbols if symbol.isalpha() and symbol != "SIL")
+        texts[utterance.id] = " ".join(
+            symbol for symbol in symbols if symbol.isalpha() and symbol != "SIL"
+        )
     return texts
 
 

@@ -35,7 +35,9 @@ def best_peer_weight(sources: Sources) -> float:
     english = hsmmasr.load_model("english")
 
     def errors(weight: float) -> int:
-        return hsmmasr.score(dev, peer.recognize_phones(dev, weight), phones=True, model=english).errors
+        return hsmmasr.score(
+            dev, peer.recognize_phones(dev, weight), phones=True, model=english
+        ).errors
 
     return min(PEER_WEIGHTS, key=errors)
 
@@ -44,14 +46,18 @@ def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("sources", type=Path)
     parser.add_argument("--labels", type=Path, required=True)
-    parser.add_argument("--systems", nargs="+", default=["pocketsphinx", "english", "english-large"])
+    parser.add_argument(
+        "--systems", nargs="+", default=["pocketsphinx", "english", "english-large"]
+    )
     arguments = parser.parse_args()
 
     sources = Sources(arguments.sources)
     corpus = sources.held_out("test")["timit"]
     seconds = sum(duration(utterance.path) for utterance in corpus)
     records = map(json.loads, arguments.labels.read_text(encoding="utf-8").splitlines())
-    labels = {record["id"]: " ".join(phone["text"] for phone in record["phones"]) for record in records}
+    labels = {
+        record["id"]: " ".join(phone["text"] for phone in record["phones"]) for record in records
+    }
     labels = {utterance.id: labels[utterance.path.stem] for utterance in corpus}
 
     rows = []
@@ -67,7 +73,9 @@ def main() -> None:
         cpu = (time.process_time() - started) / seconds
 
         by_lexicon = hsmmasr.score(corpus, hypotheses, phones=True).error_rate
-        rows.append({"system": system, "by_lexicon": by_lexicon, **scored(labels, hypotheses), "cpu": cpu})
+        rows.append(
+            {"system": system, "by_lexicon": by_lexicon, **scored(labels, hypotheses), "cpu": cpu}
+        )
     publish(rows, arguments.output / "phones.csv", keys=["system"])
 
 

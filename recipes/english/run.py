@@ -62,7 +62,11 @@ def main() -> None:
     (noises := folder / "noises").mkdir(parents=True, exist_ok=True)
     for path in sources.noises(TRAINING_NOISES):
         shutil.copyfile(path, noises / path.name)
-    corpus = [each for own in (*sources.transcribed.values(), material.model_labelled(sources, folder)) for each in own]
+    corpus = [
+        each
+        for own in (*sources.transcribed.values(), material.model_labelled(sources, folder))
+        for each in own
+    ]
     guessed = material.covering_dictionary(arguments.dictionary, corpus, folder / "dictionary.txt")
     model = hsmmasr.train(
         material.trimmed(corpus, folder / "audio"),
@@ -72,8 +76,12 @@ def main() -> None:
         work=folder / "english",
         jobs=arguments.jobs,
     )
-    model = finishing.with_clean_monophones(finishing.with_language(model, guessed, arguments), sources, arguments)
-    model = replace(model, phone_language=finishing.aligned_phone_ngrams(model, sources, arguments.jobs))
+    model = finishing.with_clean_monophones(
+        finishing.with_language(model, guessed, arguments), sources, arguments
+    )
+    model = replace(
+        model, phone_language=finishing.aligned_phone_ngrams(model, sources, arguments.jobs)
+    )
     model = finishing.tuned(model, sources, arguments)
     finishing.save(model, model.graph_digest, folder / "english.model")
 

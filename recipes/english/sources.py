@@ -36,14 +36,28 @@ from recipes import corpora
 RATE = 16000
 LABELS = "model-labelled.jsonl"
 # The others have a licence that would bind the model, or are kept for testing.
-TRAINING_NOISES = "birds", "boat", "city", "coffee-shop", "fireplace", "rain", "storm", "summer-night", "waves"
+TRAINING_NOISES = (
+    "birds",
+    "boat",
+    "city",
+    "coffee-shop",
+    "fireplace",
+    "rain",
+    "storm",
+    "summer-night",
+    "waves",
+)
 TEST_NOISES = "pink-noise", "train", "wind"
 _MOST_CLIPS_HELD_OUT = 6
 _MARGIN_SECONDS = 0.35
 
 
 def plain_words(text: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\W_]+(?:'[^\W_]+)*", text.lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")))
+    return tuple(
+        re.findall(
+            r"[^\W_]+(?:'[^\W_]+)*", text.lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+        )
+    )
 
 
 def spoken_span(samples: np.ndarray) -> tuple[float, float]:
@@ -52,8 +66,13 @@ def spoken_span(samples: np.ndarray) -> tuple[float, float]:
     blocks = samples[: len(samples) // step * step].reshape(-1, step)
     levels = np.convolve(10 * np.log10(blocks.var(axis=1) + 1e-9), np.full(3, 1 / 3), "valid")
     floor = np.quantile(levels, 0.1)
-    loud = np.flatnonzero(levels >= max(levels.max() - 32, floor + min(6, (levels.max() - floor) / 4)))
-    start, end = loud[0] * step / RATE - _MARGIN_SECONDS, (loud[-1] + 3) * step / RATE + _MARGIN_SECONDS
+    loud = np.flatnonzero(
+        levels >= max(levels.max() - 32, floor + min(6, (levels.max() - floor) / 4))
+    )
+    start, end = (
+        loud[0] * step / RATE - _MARGIN_SECONDS,
+        (loud[-1] + 3) * step / RATE + _MARGIN_SECONDS,
+    )
     return round(max(start, 0), 2), int(100 * min(end, len(samples) / RATE)) / 100
 
 
@@ -68,7 +87,9 @@ def read_labels(folder: Path) -> dict[str, dict[str, Any]]:
 
 
 def _in_plain_words(corpus: list[Utterance]) -> list[Utterance]:
-    return [dataclasses.replace(each, words=plain_words(" ".join(each.words or ()))) for each in corpus]
+    return [
+        dataclasses.replace(each, words=plain_words(" ".join(each.words or ()))) for each in corpus
+    ]
 
 
 class Sources:
@@ -82,7 +103,10 @@ class Sources:
     def transcribed(self) -> dict[str, list[Utterance]]:
         """Training speech that people have transcribed, by source."""
         with open(self.root / "common-voice-1" / "cv-valid-dev.csv", encoding="utf-8") as file:
-            paths = {self.root / "common-voice-1" / row["filename"]: row["text"] for row in csv.DictReader(file)}
+            paths = {
+                self.root / "common-voice-1" / row["filename"]: row["text"]
+                for row in csv.DictReader(file)
+            }
         readers = [
             Utterance(name, listing.with_name(f"{name}.flac"), text, name.split("-")[0])
             for listing in sorted((self.root / "librispeech-4").rglob("*.trans.txt"))
@@ -109,24 +133,38 @@ class Sources:
     @cached_property
     def untranscribed(self) -> list[Utterance]:
         """Common Voice's clips name no speaker here, so some may be by the speakers of its dev and test splits."""
-        apart, known = corpora.LIBRISPEECH_DEV + corpora.LIBRISPEECH_TEST, {each.id for each in self._validated}
+        apart, known = (
+            corpora.LIBRISPEECH_DEV + corpora.LIBRISPEECH_TEST,
+            {each.id for each in self._validated},
+        )
         taken = {each.id for each in self.transcribed["librispeech"]}
         readers = sorted((self.root / "librispeech-251").rglob("*.flac"))
-        paths = [path for path in readers if path.stem.split("-")[0] not in apart and path.stem not in taken]
+        paths = [
+            path
+            for path in readers
+            if path.stem.split("-")[0] not in apart and path.stem not in taken
+        ]
         clips = sorted((self.root / "common-voice-13" / "clips").glob("*.mp3"))
-        return [Utterance(path.stem, path) for path in paths + [path for path in clips if path.stem not in known]]
+        return [
+            Utterance(path.stem, path)
+            for path in paths + [path for path in clips if path.stem not in known]
+        ]
 
     def held_out(self, split: str) -> dict[str, list[Utterance]]:
         """`dev` or `test`, by source. No recording names its speaker, as a stranger's would not."""
         speakers = (
-            self._rare_speakers[::3] if split == "dev" else set(self._rare_speakers) - {*self._rare_speakers[::3]}
+            self._rare_speakers[::3]
+            if split == "dev"
+            else set(self._rare_speakers) - {*self._rare_speakers[::3]}
         )
         sources = {
             "audiobooks": getattr(self._librispeech, split),
             "common-voice": [each for each in self._validated if each.speaker in speakers],
         }
         if split == "test":  # every speaker reads the two `sa` sentences
-            sources["timit"] = [each for each in hsmmasr.read_corpus(self.root / "timit") if "_sa" not in each.id]
+            sources["timit"] = [
+                each for each in hsmmasr.read_corpus(self.root / "timit") if "_sa" not in each.id
+            ]
         return {
             name: [dataclasses.replace(each, speaker=None) for each in _in_plain_words(corpus)]
             for name, corpus in sources.items()
@@ -134,8 +172,13 @@ class Sources:
 
     def learners(self, split: str) -> list[Utterance]:
         folder = self.root / "speechocean762"
-        texts, paths, speakers = (read_table(folder / split / name) for name in ("text", "wav.scp", "utt2spk"))
-        return [Utterance(name, folder / paths[name][1], text, speakers[name][1]) for name, (_, text) in texts.items()]
+        texts, paths, speakers = (
+            read_table(folder / split / name) for name in ("text", "wav.scp", "utt2spk")
+        )
+        return [
+            Utterance(name, folder / paths[name][1], text, speakers[name][1])
+            for name, (_, text) in texts.items()
+        ]
 
     @cached_property
     def _librispeech(self) -> corpora.Task:
@@ -156,4 +199,6 @@ class Sources:
     @cached_property
     def _rare_speakers(self) -> list[str | None]:
         counts = Counter(each.speaker for each in self._validated)
-        return sorted((speaker for speaker, count in counts.items() if count <= _MOST_CLIPS_HELD_OUT), key=str)
+        return sorted(
+            (speaker for speaker, count in counts.items() if count <= _MOST_CLIPS_HELD_OUT), key=str
+        )

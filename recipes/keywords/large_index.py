@@ -23,11 +23,17 @@ def repeated(index: hsmmasr.Index, hours: float) -> hsmmasr.Index:
     entries, count = index._entries, len(index.utterances)
     parts = []
     for k in range(count):
-        postings, slots = (each[each["utterance"] == k] for each in (entries.postings, entries.slots))
+        postings, slots = (
+            each[each["utterance"] == k] for each in (entries.postings, entries.slots)
+        )
         words, postings["word"] = np.unique(postings["word"], return_inverse=True)
         parts.append(Entries(tuple(entries.words[word] for word in words), postings, slots))
     copies = math.ceil(3600 * hours / np.sum(entries.slots["end"] - entries.slots["start"]))
-    utterances = [dataclasses.replace(each, id=f"{each.id}-{k}") for k in range(copies) for each in index.utterances]
+    utterances = [
+        dataclasses.replace(each, id=f"{each.id}-{k}")
+        for k in range(copies)
+        for each in index.utterances
+    ]
     large = gathered(parts * copies)
     return hsmmasr.Index(utterances, large, index._lexicon, index._vocabulary, index._distances)
 
@@ -43,7 +49,9 @@ def main() -> None:
     facts, rows = {"hours": arguments.hours, "file_megabytes": round(path.stat().st_size / 1e6)}, []
     for keyword in arguments.keywords * 3:
         cost = measure([*HSMMASR, "search", path, "--for", keyword])
-        rows.append({"keyword": keyword, "places": len(cost.output.splitlines())} | facts | cost.columns)
+        rows.append(
+            {"keyword": keyword, "places": len(cost.output.splitlines())} | facts | cost.columns
+        )
     publish(rows, arguments.output / "large-index.csv")
 
 

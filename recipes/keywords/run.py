@@ -26,7 +26,10 @@ SHORTEST, PRECISION = 5, 0.6
 
 def keywords_of(said: Collection[str], seen: Collection[str]) -> dict[str, list[str]]:
     long = sorted(word for word in said if len(word) >= SHORTEST)
-    groups = {"seen": [word for word in long if word in seen], "unseen": [word for word in long if word not in seen]}
+    groups = {
+        "seen": [word for word in long if word in seen],
+        "unseen": [word for word in long if word not in seen],
+    }
     count = min(map(len, groups.values()))
     return {name: random.Random(0).sample(words, count) for name, words in groups.items()}
 
@@ -39,8 +42,14 @@ def measured(
     for hit in hits:
         right.append(left[hit.id, hit.keyword] > 0)
         left[hit.id, hit.keyword] -= 1
-    total, found = sum(count for (_, word), count in spoken.items() if word in keywords), np.cumsum(right)
-    confidences, precise = np.array([hit.confidence for hit in hits]), found >= PRECISION * np.arange(1, len(hits) + 1)
+    total, found = (
+        sum(count for (_, word), count in spoken.items() if word in keywords),
+        np.cumsum(right),
+    )
+    confidences, precise = (
+        np.array([hit.confidence for hit in hits]),
+        found >= PRECISION * np.arange(1, len(hits) + 1),
+    )
     likely = np.array(right)[confidences >= 0.5]
     return {
         "keywords": len(keywords),
@@ -61,7 +70,10 @@ def main() -> None:
     arguments = parser.parse_args()
     corpus, training = hsmmasr.read_corpus(arguments.corpus), hsmmasr.read_corpus(arguments.train)
     spoken = Counter((each.id, word.lower()) for each in corpus for word in each.words or ())
-    groups = keywords_of({word for _, word in spoken}, {word.lower() for each in training for word in each.words or ()})
+    groups = keywords_of(
+        {word for _, word in spoken},
+        {word.lower() for each in training for word in each.words or ()},
+    )
     groups["all"] = groups["seen"] + groups["unseen"]
     index = hsmmasr.Recognizer(arguments.model, arguments.graph).index(corpus, jobs=arguments.jobs)
     hsmmasr.save_index(index, arguments.output / "index")

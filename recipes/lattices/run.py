@@ -38,14 +38,24 @@ def oracle_errors(lattice: Lattice, reference: Sequence[str]) -> int:
     for source, target, word, *_ in lattice.links.tolist():
         own = distances[source] + bool(word)
         if word:
-            own[1:] = np.minimum(own[1:], distances[source, :-1] + (said != lattice.text_of(word).lower()))
-        distances[target] = np.minimum(distances[target], np.minimum.accumulate(own - places) + places)
+            own[1:] = np.minimum(
+                own[1:], distances[source, :-1] + (said != lattice.text_of(word).lower())
+            )
+        distances[target] = np.minimum(
+            distances[target], np.minimum.accumulate(own - places) + places
+        )
     return int(distances[-1, -1])
 
 
-def densities(model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Example], beams: Sequence[float]) -> Rows:
+def densities(
+    model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Example], beams: Sequence[float]
+) -> Rows:
     """Times include rescoring with the whole language model and the phones' durations."""
-    decoder, plain, totals = Decoder(model, graph, model.settings.search), 0.0, np.zeros((len(beams), 3))
+    decoder, plain, totals = (
+        Decoder(model, graph, model.settings.search),
+        0.0,
+        np.zeros((len(beams), 3)),
+    )
     decoder.lattice(lambda: decoder.scorer.blocks(examples[0].observed.features))
     for example in examples:
         blocks, started = [decoder.scorer(example.observed.features)].copy, time.thread_time()
@@ -71,18 +81,32 @@ def densities(model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Exa
     ]
 
 
-def language_costs(experiments: Experiments, model: Path, lm: Path, lexicon: Path | None) -> dict[str, Any]:
-    graph, heard, second = (experiments.folder / f"{lm.name}.{kind}" for kind in ("graph", "txt", "wav"))
+def language_costs(
+    experiments: Experiments, model: Path, lm: Path, lexicon: Path | None
+) -> dict[str, Any]:
+    graph, heard, second = (
+        experiments.folder / f"{lm.name}.{kind}" for kind in ("graph", "txt", "wav")
+    )
     first, dev = experiments.task.dev[0], experiments.manifest("dev")
     audio, row = read_audio(first.path, first.start, first.start + 1), {"lm": lm.name}
     soundfile.write(second, audio.samples, audio.rate)
     recognize = ["recognize", "--graph", graph, "--jobs", "1"]
     for name, command in {
-        "compiling": ["graph", "--lm", lm, "-o", graph, *(["--lexicon", lexicon] if lexicon else [])],
+        "compiling": [
+            "graph",
+            "--lm",
+            lm,
+            "-o",
+            graph,
+            *(["--lexicon", lexicon] if lexicon else []),
+        ],
         "dev": [*recognize, dev, "-o", heard],
         "ready": [*recognize, second],
     }.items():
-        row |= {f"{name}_{key}": value for key, value in measure([*HSMMASR, *command, "-m", model]).columns.items()}
+        row |= {
+            f"{name}_{key}": value
+            for key, value in measure([*HSMMASR, *command, "-m", model]).columns.items()
+        }
     return row | {"errors": round(hsmmasr.score(dev, heard).error_rate, 1)} | machine()
 
 
@@ -99,9 +123,14 @@ def main() -> None:
     model = experiments.model(System("accurate", "accurate"))
     hsmmasr.save_model(model, path := experiments.folder / "lattices.model")
     languages = (task.lm, None), (arguments.larger_lm, arguments.larger_lexicon)
-    publish([language_costs(experiments, path, *each) for each in languages], arguments.output / "large-lm.csv")
+    publish(
+        [language_costs(experiments, path, *each) for each in languages],
+        arguments.output / "large-lm.csv",
+    )
     graph = hsmmasr.load_graph(experiments.folder / f"{task.lm.name}.graph")
-    examples = read_examples(Pipeline(model, graph, model.settings.search), task.dev[:: arguments.every], 1)
+    examples = read_examples(
+        Pipeline(model, graph, model.settings.search), task.dev[:: arguments.every], 1
+    )
     publish(densities(model, graph, examples, arguments.beams), arguments.output / "lattices.csv")
 
 

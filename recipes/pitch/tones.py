@@ -54,7 +54,8 @@ def make_task(root: Path, output: Path) -> Task:
     words = [syllable + tone for syllable in syllables for tone in "1234"]
     write_text(output / "tones.arpa", single_word_arpa(words))
     write_text(
-        output / "tones.lexicon", "".join(f"{word} {' '.join(phones_of(word[:-1], word[-1]))}\n" for word in words)
+        output / "tones.lexicon",
+        "".join(f"{word} {' '.join(phones_of(word[:-1], word[-1]))}\n" for word in words),
     )
     place = {syllable: index % 7 for index, syllable in enumerate(syllables)}
     train, dev, test = (
@@ -72,9 +73,17 @@ def rows_of(experiments: Experiments) -> Iterator[dict[str, Any]]:
     baseline = tones(experiments.hypotheses(experiments.model(PLAIN)))
     for system in SYSTEMS:
         model = experiments.model(system)
-        result = hsmmasr.compare(tones(experiments.task.references), baseline, tones(experiments.hypotheses(model)))
-        figures = {"syllables": result.second.reference_length, "tone_errors": round(result.second.error_rate, 2)}
-        figures |= {"fewer_tone_errors": round(result.relative_reduction, 1), "p": round(result.p_value, 4)}
+        result = hsmmasr.compare(
+            tones(experiments.task.references), baseline, tones(experiments.hypotheses(model))
+        )
+        figures = {
+            "syllables": result.second.reference_length,
+            "tone_errors": round(result.second.error_rate, 2),
+        }
+        figures |= {
+            "fewer_tone_errors": round(result.relative_reduction, 1),
+            "p": round(result.p_value, 4),
+        }
         yield experiments.row(system.name, model) | figures
 
 
@@ -83,8 +92,13 @@ def main() -> None:
     parser.add_argument("corpus", type=Path)
     arguments = parser.parse_args()
     task = make_task(arguments.corpus, arguments.output)
-    reruns = (Experiments(task.rerun(seed), arguments.output, arguments.jobs) for seed in arguments.seeds)
-    publish([row for experiments in reruns for row in rows_of(experiments)], arguments.output / "tones.csv")
+    reruns = (
+        Experiments(task.rerun(seed), arguments.output, arguments.jobs) for seed in arguments.seeds
+    )
+    publish(
+        [row for experiments in reruns for row in rows_of(experiments)],
+        arguments.output / "tones.csv",
+    )
 
 
 if __name__ == "__main__":

@@ -39,7 +39,9 @@ def check(corpus: Path, count: int, folder: Path) -> dict[str, str | float]:
     for utterance in utterances[:: max(1, len(utterances) // count)]:
         audio = read_audio(utterance.path, utterance.start, utterance.end)
         soundfile.write(folder / "speech.wav", audio.samples, audio.rate, "FLOAT")
-        listing = measure(["praat_nogui", "--run", folder / "pitch.praat"]).output.replace("--undefined--", "0")
+        listing = measure(["praat_nogui", "--run", folder / "pitch.praat"]).output.replace(
+            "--undefined--", "0"
+        )
         times, hertz = np.array(listing.split(), float).reshape(-1, 2).T
         theirs.append(hertz)
         ours.append(track_pitch(audio, times, LOWEST, HIGHEST))
@@ -66,5 +68,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         (Path(temporary) / "pitch.praat").write_text(SCRIPT)
-        rows = [check(corpus, arguments.recordings, Path(temporary)) for corpus in arguments.corpora]
+        rows = [
+            check(corpus, arguments.recordings, Path(temporary)) for corpus in arguments.corpora
+        ]
     publish(rows, arguments.output / "pitch-tracker.csv")

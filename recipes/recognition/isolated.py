@@ -27,26 +27,37 @@ MIN_RECORDINGS = 3
 
 
 def cut_words(
-    aligner: hsmmasr.Aligner, corpus: list[hsmmasr.Utterance], speeds: tuple[float, ...], folder: Path
+    aligner: hsmmasr.Aligner,
+    corpus: list[hsmmasr.Utterance],
+    speeds: tuple[float, ...],
+    folder: Path,
 ) -> list[hsmmasr.Utterance]:
     """Return a recording of each word of the corpus at each speed."""
     folder.mkdir(parents=True, exist_ok=True)
     takes = []
     for utterance in corpus:
         for number, word in enumerate(aligner.align(utterance).words):
-            audio = read_audio(utterance.path, max(word.start - MARGIN_SECONDS, 0), word.end + MARGIN_SECONDS)
+            audio = read_audio(
+                utterance.path, max(word.start - MARGIN_SECONDS, 0), word.end + MARGIN_SECONDS
+            )
             for speed in speeds:
                 name = f"{utterance.path.stem}-{number}-{speed}"
                 played = Audio(audio.samples, round(audio.rate * speed)).resampled(audio.rate)
                 soundfile.write(folder / f"{name}.wav", played.samples, played.rate)
-                takes.append(hsmmasr.Utterance(name, folder / f"{name}.wav", (word.text,), utterance.speaker))
+                takes.append(
+                    hsmmasr.Utterance(name, folder / f"{name}.wav", (word.text,), utterance.speaker)
+                )
     return takes
 
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("--an4", type=Path, required=True, help="a clone of the repository cmusphinx/an4")
-    parser.add_argument("--groups", type=int, default=5, help="how many groups of speakers to train on")
+    parser.add_argument(
+        "--an4", type=Path, required=True, help="a clone of the repository cmusphinx/an4"
+    )
+    parser.add_argument(
+        "--groups", type=int, default=5, help="how many groups of speakers to train on"
+    )
     parser.add_argument("--dev", action="store_true", help="test on the dev speakers")
     arguments = parser.parse_args()
 
@@ -60,15 +71,28 @@ def main() -> None:
     rows = []
     for group in range(arguments.groups):
         chosen = speakers[group :: len(speakers) // SPEAKERS][:SPEAKERS]
-        train = cut_words(aligner, [each for each in task.train if each.speaker in chosen], TRAINING_SPEEDS, folder)
+        train = cut_words(
+            aligner,
+            [each for each in task.train if each.speaker in chosen],
+            TRAINING_SPEEDS,
+            folder,
+        )
         counts = Counter(take.words for take in train)
-        test = [take for take in all_test_words if counts[take.words] >= MIN_RECORDINGS * len(TRAINING_SPEEDS)]
+        test = [
+            take
+            for take in all_test_words
+            if counts[take.words] >= MIN_RECORDINGS * len(TRAINING_SPEEDS)
+        ]
 
         row = {"group": group, "words": len(test)}
         for name, family in (("durations", "gaussian"), ("geometric", "geometric")):
             settings = {"duration.family": family}
-            model = hsmmasr.train(train, lexicon=task.lexicon, settings=settings, jobs=arguments.jobs)
-            counted = hsmmasr.score(test, hsmmasr.Recognizer(model).recognize_all(test, jobs=arguments.jobs))
+            model = hsmmasr.train(
+                train, lexicon=task.lexicon, settings=settings, jobs=arguments.jobs
+            )
+            counted = hsmmasr.score(
+                test, hsmmasr.Recognizer(model).recognize_all(test, jobs=arguments.jobs)
+            )
             row[name] = counted.error_rate
             row[f"{name}_empty"] = 100 * counted.deleted / len(test)
         rows.append(row)

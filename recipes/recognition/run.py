@@ -26,7 +26,13 @@ DIVISIONS = 10_000
 
 def judged(experiments: Experiments, model: hsmmasr.Model, split: str) -> dict[str, np.ndarray]:
     """The words and errors of each utterance, and each recognized word's confidence and whether it is right."""
-    found: dict[str, list[Any]] = {"counts": [], "words": [], "errors": [], "confidences": [], "right": []}
+    found: dict[str, list[Any]] = {
+        "counts": [],
+        "words": [],
+        "errors": [],
+        "confidences": [],
+        "right": [],
+    }
     heard = experiments.heard(model, split)
     for utterance in getattr(experiments.task, split):
         words = [text for text, _ in heard.get(utterance.id, ())]
@@ -61,7 +67,11 @@ def errors_of(experiments: Experiments, system: System) -> dict[str, Any]:
 
 def geometric_twin(system: System) -> System:
     # In the paper, the HMM's transitions have no weight. Here every baseline gets the tuning that the HSMM gets.
-    geometric = {"duration.family": "geometric", "training.tune_transitions": True, "model.alignment_components": 0}
+    geometric = {
+        "duration.family": "geometric",
+        "training.tune_transitions": True,
+        "model.alignment_components": 0,
+    }
     return system.changed(f"{system.name}, geometric", geometric)
 
 
@@ -69,26 +79,40 @@ def gains_of(experiments: Experiments, system: System) -> dict[str, Any]:
     baseline, facts = geometric_twin(system), {"baseline": "geometric"}
     errors, random = [], np.random.default_rng(0)
     for split in ("dev", "test"):
-        theirs, ours = (judged(experiments, experiments.model(each), split) for each in (baseline, system))
+        theirs, ours = (
+            judged(experiments, experiments.model(each), split) for each in (baseline, system)
+        )
         errors.append(np.stack([theirs["errors"], ours["errors"]]))
         facts[f"{split}_geometric"] = 100 * theirs["errors"].sum() / theirs["words"].sum()
         facts[f"{split}_gain"] = gain(errors[-1])
     both, count = np.hstack(errors), errors[0].shape[1]
-    resampled = errors[1][:, random.integers(errors[1].shape[1], size=(DIVISIONS, errors[1].shape[1]))]
+    resampled = errors[1][
+        :, random.integers(errors[1].shape[1], size=(DIVISIONS, errors[1].shape[1]))
+    ]
     facts["test_gain_low"], facts["test_gain_high"] = np.percentile(gain(resampled), [2.5, 97.5])
     divided = both[:, random.permuted(np.tile(np.arange(both.shape[1]), (DIVISIONS, 1)), axis=1)]
     gaps = np.abs(gain(divided[..., :count]) - gain(divided[..., count:]))
-    return facts | {"pooled_gain": gain(both), "gap_p": np.mean(gaps >= abs(facts["dev_gain"] - facts["test_gain"]))}
+    return facts | {
+        "pooled_gain": gain(both),
+        "gap_p": np.mean(gaps >= abs(facts["dev_gain"] - facts["test_gain"])),
+    }
 
 
 def main() -> None:
     parser = make_parser(__doc__, seeds=True)
     corpora.add_arguments(parser)
     parser.add_argument("--presets", nargs="+", default=["default", "accurate"])
-    parser.add_argument("--no-baseline", action="store_true", help="leave out the geometric one, and half the time")
+    parser.add_argument(
+        "--no-baseline", action="store_true", help="leave out the geometric one, and half the time"
+    )
     arguments = parser.parse_args()
-    for task, preset, seed in product(corpora.tasks_of(parser, arguments), arguments.presets, arguments.seeds):
-        experiments, system = Experiments(task.rerun(seed), arguments.output, arguments.jobs), System(preset, preset)
+    for task, preset, seed in product(
+        corpora.tasks_of(parser, arguments), arguments.presets, arguments.seeds
+    ):
+        experiments, system = (
+            Experiments(task.rerun(seed), arguments.output, arguments.jobs),
+            System(preset, preset),
+        )
         row = {"task": task.name, "preset": preset, "seed": seed} | errors_of(experiments, system)
         row |= {} if arguments.no_baseline else gains_of(experiments, system)
         publish([row], arguments.output / "recognition.csv", keys=["task", "preset", "seed"])

@@ -29,7 +29,9 @@ CURVES = {
 }
 
 
-def at_tempo(corpus: list[hsmmasr.Utterance], tempo: float, folder: Path) -> list[hsmmasr.Utterance]:
+def at_tempo(
+    corpus: list[hsmmasr.Utterance], tempo: float, folder: Path
+) -> list[hsmmasr.Utterance]:
     if tempo == 1:
         return corpus
 
@@ -39,7 +41,9 @@ def at_tempo(corpus: list[hsmmasr.Utterance], tempo: float, folder: Path) -> lis
         path = folder / f"{tempo}-{number}.wav"
         if not path.exists():
             # With -R, the dither is the same on each run.
-            subprocess.run(["sox", "-R", "-V1", utterance.path, path, "tempo", "-s", str(tempo)], check=True)
+            subprocess.run(
+                ["sox", "-R", "-V1", utterance.path, path, "tempo", "-s", str(tempo)], check=True
+            )
         copies.append(replace(utterance, path=path))
     return copies
 
@@ -50,7 +54,9 @@ def recognizers_of(experiments: Experiments, system: System) -> dict[str, hsmmas
     for name, variant in (("durations", system), ("geometric", geometric_twin(system))):
         model = experiments.model(variant)
         graph = hsmmasr.build_graph(model)
-        fixed_rate = replace(model, settings=model.settings.updated({"duration.speaking_rate": False}))
+        fixed_rate = replace(
+            model, settings=model.settings.updated({"duration.speaking_rate": False})
+        )
         recognizers[name] = hsmmasr.Recognizer(model, graph)
         recognizers[f"{name}_fixed"] = hsmmasr.Recognizer(fixed_rate, graph)
     return recognizers
@@ -65,10 +71,20 @@ def plot(table: Path, picture: Path) -> None:
     figure = new_figure(7, 4)
     axes = figure.subplots()
     for column, label in CURVES.items():
-        errors = [mean(float(row[column]) for row in rows if float(row["tempo"]) == tempo) for tempo in tempos]
+        errors = [
+            mean(float(row[column]) for row in rows if float(row["tempo"]) == tempo)
+            for tempo in tempos
+        ]
         colour = "tab:blue" if column.startswith("durations") else "tab:orange"
-        axes.plot(tempos, errors, "o:" if column.endswith("fixed") else "o-", color=colour, label=label)
-    axes.set(xlabel="Tempo, relative to the recording's own", ylabel="Word errors (%)", xticks=tempos, ylim=(0, None))
+        axes.plot(
+            tempos, errors, "o:" if column.endswith("fixed") else "o-", color=colour, label=label
+        )
+    axes.set(
+        xlabel="Tempo, relative to the recording's own",
+        ylabel="Word errors (%)",
+        xticks=tempos,
+        ylim=(0, None),
+    )
     axes.grid(alpha=0.3)
     axes.legend()
     figure.savefig(picture, dpi=90)
@@ -76,9 +92,13 @@ def plot(table: Path, picture: Path) -> None:
 
 def main() -> None:
     parser = make_parser(__doc__, seeds=True)
-    parser.add_argument("--an4", type=Path, required=True, help="a clone of the repository cmusphinx/an4")
+    parser.add_argument(
+        "--an4", type=Path, required=True, help="a clone of the repository cmusphinx/an4"
+    )
     parser.add_argument("--preset", default="default")
-    parser.add_argument("--tempos", type=float, nargs="+", default=[0.6, 0.7, 0.8, 1, 1.2, 1.35, 1.5])
+    parser.add_argument(
+        "--tempos", type=float, nargs="+", default=[0.6, 0.7, 0.8, 1, 1.2, 1.35, 1.5]
+    )
     arguments = parser.parse_args()
     task = corpora.an4(arguments.an4, with_dev=True)
 
@@ -90,7 +110,9 @@ def main() -> None:
             test = at_tempo(task.test, tempo, experiments.folder / "tempos")
             row = {"preset": arguments.preset, "seed": seed, "tempo": tempo}
             for name, recognizer in recognizers.items():
-                row[name] = hsmmasr.score(test, recognizer.recognize_all(test, jobs=arguments.jobs)).error_rate
+                row[name] = hsmmasr.score(
+                    test, recognizer.recognize_all(test, jobs=arguments.jobs)
+                ).error_rate
             rows.append(row)
 
     publish(rows, arguments.output / "tempo.csv", keys=["preset", "seed", "tempo"])

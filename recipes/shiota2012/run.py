@@ -36,7 +36,8 @@ def annealing_systems(labels: Path, steps: int, exponents: list[float]) -> list[
     joint = annealed | {"tree.structures": "monophone"}
     systems = {
         "flat start": annealed | {"annealing.states": False},
-        "k-means from labels": single | {"training.tied_passes": TEMPERATURES * steps, "training.labels": str(labels)},
+        "k-means from labels": single
+        | {"training.tied_passes": TEMPERATURES * steps, "training.labels": str(labels)},
         "monophones first, few passes": single | {"training.tied_passes": 1},
         "DAEM-tree": joint | {"annealing.states": False},
     }
@@ -48,14 +49,19 @@ def annealing_systems(labels: Path, steps: int, exponents: list[float]) -> list[
 
 def bayes_systems() -> list[System]:
     return [
-        System(f"{update}, {trees}", settings=PLAIN | {"training.criterion": update, "tree.criterion": trees})
+        System(
+            f"{update}, {trees}",
+            settings=PLAIN | {"training.criterion": update, "tree.criterion": trees},
+        )
         for trees in ("mdl", "cv")
         for update in ("ml", "bayes")
     ]
 
 
 def tree_systems() -> list[System]:
-    sizes = {key: value for key, value in SMALL_CORPUS.items() if key.startswith(("mixture", "training"))}
+    sizes = {
+        key: value for key, value in SMALL_CORPUS.items() if key.startswith(("mixture", "training"))
+    }
     return [
         System("one tree", settings=ONE_TREE),
         System("one tree, more Gaussians, smoothed", settings=ONE_TREE | sizes),
@@ -87,7 +93,9 @@ def passes_of(experiments: Experiments, systems: list[System]) -> Rows:
     rows = []
     for system in systems:
         passes = experiments.model(system).training["passes"]
-        for step, each in enumerate((each for each in passes if each["stage"] in ("annealing", "triphones")), 1):
+        for step, each in enumerate(
+            (each for each in passes if each["stage"] in ("annealing", "triphones")), 1
+        ):
             facts = {"step": step, "beta": each["beta"], "log_likelihood": each["objective"]}
             rows.append({"task": experiments.task.name, "system": system.name, **facts})
     return rows
@@ -99,26 +107,40 @@ def draw_passes(passes: Rows) -> Figure:
     for task, axes in zip(tasks, figure.subplots(1, len(tasks), squeeze=False)[0], strict=True):
         for system in dict.fromkeys(row["system"] for row in passes if row["task"] == task):
             own = [row for row in passes if (row["task"], row["system"]) == (task, system)]
-            axes.plot([row["step"] for row in own], [row["log_likelihood"] for row in own], label=system)
+            axes.plot(
+                [row["step"] for row in own], [row["log_likelihood"] for row in own], label=system
+            )
         last = [line.get_ydata()[-1] for line in axes.lines]
         axes.set(title=task, xlabel="EM step", ylim=(min(last) - 1, max(last) + 1))
     figure.axes[0].set_ylabel("Log likelihood / β a frame")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", fontsize=8)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside right center", fontsize=8
+    )
     return figure
 
 
 def main() -> None:
     parser = make_parser(__doc__, seeds=True)
     parser.add_argument("--festvox-ru", type=Path, help="Debian's package, unpacked")
-    parser.add_argument("--minutes", type=int, nargs="+", default=[10, 30, 80], help="only `bayes` runs on them all")
-    parser.add_argument("--lm", type=Path, help="its phone ARPA model (default: a trigram of the training data)")
+    parser.add_argument(
+        "--minutes", type=int, nargs="+", default=[10, 30, 80], help="only `bayes` runs on them all"
+    )
+    parser.add_argument(
+        "--lm", type=Path, help="its phone ARPA model (default: a trigram of the training data)"
+    )
     parser.add_argument("--an4", type=Path, help="the repository cmusphinx/an4")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--anneal-an4", action="store_true", help="it takes half an hour for each seed")
-    parser.add_argument("--exponents", type=float, nargs="+", default=[1, 4], help="of β = (i / I) ** exponent")
+    parser.add_argument(
+        "--anneal-an4", action="store_true", help="it takes half an hour for each seed"
+    )
+    parser.add_argument(
+        "--exponents", type=float, nargs="+", default=[1, 4], help="of β = (i / I) ** exponent"
+    )
     arguments = parser.parse_args()
     tasks = [
-        corpora.festvox_ru(arguments.festvox_ru, arguments.lm, n) for n in arguments.minutes if arguments.festvox_ru
+        corpora.festvox_ru(arguments.festvox_ru, arguments.lm, n)
+        for n in arguments.minutes
+        if arguments.festvox_ru
     ]
     tasks += [corpora.an4(arguments.an4, with_dev=True)] if arguments.an4 else []
     if not tasks:
@@ -126,17 +148,29 @@ def main() -> None:
     rows: dict[str, Rows] = {part: [] for part in arguments.parts}
     passes: Rows = []
     for task, seed in product(tasks, arguments.seeds):
-        experiments, many = Experiments(task.rerun(seed), arguments.output, arguments.jobs), task.name == "an4"
+        experiments, many = (
+            Experiments(task.rerun(seed), arguments.output, arguments.jobs),
+            task.name == "an4",
+        )
         if "bayes" in rows:
             rows["bayes"] += compare(experiments, bayes_systems())
         if "trees" in rows and task is tasks[0] and not many:
             rows["trees"] += compare(experiments, tree_systems())
         if "annealing" in rows and (task is tasks[0] or (many and arguments.anneal_an4)):
-            labels = model_labels(experiments) if many else corpora.festvox_ru_voice(arguments.festvox_ru) / "lab"
-            systems = annealing_systems(labels, STEPS_FOR_MANY if many else STEPS_FOR_ONE, arguments.exponents)
+            labels = (
+                model_labels(experiments)
+                if many
+                else corpora.festvox_ru_voice(arguments.festvox_ru) / "lab"
+            )
+            systems = annealing_systems(
+                labels, STEPS_FOR_MANY if many else STEPS_FOR_ONE, arguments.exponents
+            )
             rows["annealing"] += compare(experiments, systems)
             passes += passes_of(experiments, systems) if seed == arguments.seeds[0] else []
-    report = Report("Annealing, variational Bayes and multiple trees, after Shiota", arguments.output / "shiota2012")
+    report = Report(
+        "Annealing, variational Bayes and multiple trees, after Shiota",
+        arguments.output / "shiota2012",
+    )
     text = "Weights are tuned on dev. `fewer errors` is in percent, against each task's first row."
     for part, own in rows.items():
         if own:

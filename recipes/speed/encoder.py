@@ -34,7 +34,11 @@ def peer_of(name: str) -> Callable[[np.ndarray], object]:
 
     @torch.inference_mode()
     def encode(samples: np.ndarray) -> object:
-        return layers(extractor(samples, sampling_rate=RATE, return_tensors="pt")[extractor.model_input_names[0]])
+        return layers(
+            extractor(samples, sampling_rate=RATE, return_tensors="pt")[
+                extractor.model_input_names[0]
+            ]
+        )
 
     return encode
 
@@ -46,7 +50,9 @@ def ours(encoder: Encoder, samples: np.ndarray) -> object:
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("corpus", type=Path)
-    parser.add_argument("--encoders", nargs="+", default=["openai/whisper-small", "facebook/wav2vec2-base-960h"])
+    parser.add_argument(
+        "--encoders", nargs="+", default=["openai/whisper-small", "facebook/wav2vec2-base-960h"]
+    )
     arguments, rows = parser.parse_args(), []
     torch.set_num_threads(1)
     recordings = (read_audio(each.path) for each in hsmmasr.read_corpus(arguments.corpus)[:30])
@@ -54,8 +60,12 @@ def main() -> None:
     for name in arguments.encoders:
         works = peer_of(name), partial(ours, load_encoder(name))
         for seconds in SECONDS:
-            times = cpu_seconds(*(partial(work, speech[: seconds * RATE]) for work in works), runs=3)
-            rows += beside(f"{name}, {seconds} s", f"PyTorch {torch.__version__.split('+')[0]}", *times)
+            times = cpu_seconds(
+                *(partial(work, speech[: seconds * RATE]) for work in works), runs=3
+            )
+            rows += beside(
+                f"{name}, {seconds} s", f"PyTorch {torch.__version__.split('+')[0]}", *times
+            )
     publish(rows, arguments.output / "encoder.csv")
 
 

@@ -25,7 +25,11 @@ def gains(command: Sequence[str | Path], output: Path) -> dict[str, float]:
     two, one = clock(2), clock(1)
     with ThreadPoolExecutor(2) as pool:
         separate = mean(pool.map(clock, (1, 1), (output, output.with_stem("second"))))
-    return {"seconds": round(one, 2), "gain": round(one / two, 2), "separate_gain": round(2 * one / separate, 2)}
+    return {
+        "seconds": round(one, 2),
+        "gain": round(one / two, 2),
+        "separate_gain": round(2 * one / separate, 2),
+    }
 
 
 def main() -> None:
@@ -37,7 +41,9 @@ def main() -> None:
     measure([*HSMMASR, "demo"])
     for task in corpora.tasks_of(parser, arguments):
         experiments = Experiments(task, arguments.output, None)
-        model, graph, heard = (experiments.folder / f"jobs.{kind}" for kind in ("model", "graph", "txt"))
+        model, graph, heard = (
+            experiments.folder / f"jobs.{kind}" for kind in ("model", "graph", "txt")
+        )
         recognize = ["recognize", experiments.manifest("train"), "-m", model, "--graph", graph]
         for _ in range(arguments.rounds):
             found = {"training": gains(experiments.train_command(arguments.preset), model)}

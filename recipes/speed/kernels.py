@@ -44,7 +44,9 @@ def mfcc(signal: np.ndarray) -> Rows:
 def mel_cepstra(signal: np.ndarray, folder: Path) -> Rows:
     data = signal.tobytes()
     for tool in ("frame -l 400 -p 80 -n", "window -l 400 -L 512 -w 0 -n 1"):
-        data = subprocess.run(["sptk", *tool.split()], input=data, capture_output=True, check=True).stdout
+        data = subprocess.run(
+            ["sptk", *tool.split()], input=data, capture_output=True, check=True
+        ).stdout
     (folder / "frames").write_bytes(data)
     command = ["sh", "-c", "sptk mcep -l 512 -m 24 -a 0.42 -e 1e-8 frames > cepstra"]
     peer = [measure(command, folder=folder).cpu_seconds for _ in range(3)]
@@ -55,22 +57,35 @@ def mel_cepstra(signal: np.ndarray, folder: Path) -> Rows:
 def scoring(model: hsmmasr.Model, features: np.ndarray) -> Rows:
     """The product is [x, x²] of each block of frames by the Gaussians' coefficients, without mixing or logarithms."""
     stream, blocks = model.acoustic.streams[0], np.split(features[: 128 * 60], 60)
-    scorer = Scorer(model.acoustic.streams, model.acoustic.bank, np.arange(stream.tree.leaf_count)[:, None])
-    matrix = np.ones(
-        (2 * stream.dimension, sum(len(each.mixtures.means) for each in model.acoustic.streams)), np.float32
+    scorer = Scorer(
+        model.acoustic.streams, model.acoustic.bank, np.arange(stream.tree.leaf_count)[:, None]
     )
-    expanded, result = np.hstack([blocks[0], blocks[0] ** 2]), np.empty((128, matrix.shape[1]), np.float32)
+    matrix = np.ones(
+        (2 * stream.dimension, sum(len(each.mixtures.means) for each in model.acoustic.streams)),
+        np.float32,
+    )
+    expanded, result = (
+        np.hstack([blocks[0], blocks[0] ** 2]),
+        np.empty((128, matrix.shape[1]), np.float32),
+    )
     peer, own = cpu_seconds(
-        lambda: [np.matmul(expanded, matrix, out=result) for _ in blocks], lambda: [scorer(block) for block in blocks]
+        lambda: [np.matmul(expanded, matrix, out=result) for _ in blocks],
+        lambda: [scorer(block) for block in blocks],
     )
     return beside("Dense Gaussian scoring", "Its matrix product alone, by BLAS", peer, own)
 
 
 def rough_products() -> Rows:
     """On a processor for which we have none, BLAS does all products."""
-    left, right = (np.random.default_rng(0).random(shape, np.float32) for shape in ((1000, 768), (768, 3072)))
+    left, right = (
+        np.random.default_rng(0).random(shape, np.float32) for shape in ((1000, 768), (768, 3072))
+    )
     works = (partial(matmul, left, right, rough=rough) for rough in (False, True))
-    return beside("A matrix product in 16 bits", "BLAS in float32", *cpu_seconds(*works)) if ROUGH else []
+    return (
+        beside("A matrix product in 16 bits", "BLAS in float32", *cpu_seconds(*works))
+        if ROUGH
+        else []
+    )
 
 
 def main() -> None:
@@ -80,17 +95,26 @@ def main() -> None:
     arguments = parser.parse_args()
     corpus = hsmmasr.read_corpus(arguments.corpus)
     signal = (
-        np.concatenate([read_audio(each.path).resampled(RATE).samples for each in corpus[:60]])[: 120 * RATE] * 32768
+        np.concatenate([read_audio(each.path).resampled(RATE).samples for each in corpus[:60]])[
+            : 120 * RATE
+        ]
+        * 32768
     )
     with tempfile.TemporaryDirectory() as temporary:
         folder, passes = Path(temporary), []
         rows = [*mfcc(signal), *mel_cepstra(signal[: 30 * RATE], folder), *rough_products()]
         for preset in ("hmm", "default"):
             model = hsmmasr.train(
-                corpus, lexicon=arguments.lexicon, preset=preset, settings={"training.tune": False}, work=folder
+                corpus,
+                lexicon=arguments.lexicon,
+                preset=preset,
+                settings={"training.tune": False},
+                work=folder,
             )
             data, _ = cached_data(corpus, set(), model.lexicon, model.settings, folder, 1)
-            passes.append(partial(Expectation(data, model.settings, 1), model.acoustic, [tied_statistics]))
+            passes.append(
+                partial(Expectation(data, model.settings, 1), model.acoustic, [tied_statistics])
+            )
         rows += beside("An HSMM's training pass", "Our HMM's", *cpu_seconds(*passes))
         rows += scoring(model, np.vstack([shard.load("features") for shard in data.shards]))
     publish(rows, arguments.output / "kernels.csv")

@@ -24,7 +24,9 @@ RATE, CHUNK = 16000, 1600
 PAUSES = {"sentences": 0.6, "unbroken": 10.0}
 
 
-def streamed(recognizer: hsmmasr.Recognizer, samples: np.ndarray, pause: float) -> tuple[str, list[float]]:
+def streamed(
+    recognizer: hsmmasr.Recognizer, samples: np.ndarray, pause: float
+) -> tuple[str, list[float]]:
     stream, results, waits = recognizer.stream(RATE, pause=pause), [], []
     for first in range(0, len(samples), CHUNK):
         started = time.perf_counter()
@@ -36,7 +38,9 @@ def streamed(recognizer: hsmmasr.Recognizer, samples: np.ndarray, pause: float) 
 def joined(corpus: list[hsmmasr.Utterance]) -> np.ndarray:
     """The gaps hold the quietest tenth of a second before them, since a microphone is never silent."""
     pieces = []
-    for samples in (read_audio(each.path, each.start, each.end).resampled(RATE).samples for each in corpus):
+    for samples in (
+        read_audio(each.path, each.start, each.end).resampled(RATE).samples for each in corpus
+    ):
         blocks = samples[: len(samples) // CHUNK * CHUNK].reshape(-1, CHUNK)
         pieces += [samples, np.tile(blocks[blocks.std(axis=1).argmin()], RATE // CHUNK)]
     return np.concatenate(pieces)
@@ -45,7 +49,10 @@ def joined(corpus: list[hsmmasr.Utterance]) -> np.ndarray:
 def rows_of(model: str, corpus: list[hsmmasr.Utterance]) -> list[dict[str, Any]]:
     recognizer, rows = hsmmasr.Recognizer(model), []
     speakers = {name: list(own) for name, own in groupby(corpus, lambda each: str(each.speaker))}
-    references = {name: " ".join(word for each in own for word in each.words) for name, own in speakers.items()}
+    references = {
+        name: " ".join(word for each in own for word in each.words)
+        for name, own in speakers.items()
+    }
     audio = {name: joined(own) for name, own in speakers.items()}
     streamed(recognizer, joined(corpus[:1]), 0.6)
     for way in ("files", *PAUSES):

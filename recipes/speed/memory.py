@@ -31,7 +31,10 @@ def main() -> None:
                 [*experiments.train_command(arguments.preset), "-o", model],
                 f"save_model(train({train!r}, **{options!r}), {model!r})",
             ),
-            "compiling": (["graph", "-m", model, "-o", graph], f"save_graph(build_graph({model!r}), {graph!r})"),
+            "compiling": (
+                ["graph", "-m", model, "-o", graph],
+                f"save_graph(build_graph({model!r}), {graph!r})",
+            ),
             "recognition": (
                 ["recognize", test, "-m", model, "--graph", graph],
                 f"list(Recognizer({model!r}, {graph!r}).recognize_all({test!r}))",
@@ -39,7 +42,10 @@ def main() -> None:
         }
         for work, (command, program) in steps.items():
             imports = "from hsmmasr import Recognizer, build_graph, save_graph, save_model, train"
-            ways = {"command": [*HSMMASR, *command], "api": [sys.executable, "-c", f"{imports}; {program}"]}
+            ways = {
+                "command": [*HSMMASR, *command],
+                "api": [sys.executable, "-c", f"{imports}; {program}"],
+            }
             for way, cost in ((way, measure(words)) for way, words in ways.items()):
                 facts = {"task": task.name, "preset": arguments.preset, "work": work, "way": way}
                 rows.append(facts | cost.columns | machine())

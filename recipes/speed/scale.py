@@ -40,7 +40,9 @@ def train(manifest: Path, options: list[str]) -> dict[str, float]:
         time.sleep(0.02)
     if ended[1]:
         raise SystemExit("training failed")
-    gaussians = sum(each["gaussians"] for each in hsmmasr.describe(hsmmasr.load_model(model))["streams"])
+    gaussians = sum(
+        each["gaussians"] for each in hsmmasr.describe(hsmmasr.load_model(model))["streams"]
+    )
     seconds = ended[2].ru_utime + ended[2].ru_stime
     return {"gaussians": gaussians, "seconds": round(seconds, 1), "megabytes": round(peak / 1024)}
 
@@ -64,9 +66,15 @@ def main() -> None:
             )
             manifest = Path(temporary) / "corpus.jsonl"
             manifest.write_text("".join(json.dumps(row) + "\n" for row in rows))
-            first = hsmmasr.load_model(manifest.with_suffix(".model")).settings.flat() if scaled else {}
-            cost = train(manifest, [*options, *(f"--set={key}={first[key] * copies}" for key in scaled)])
-            costs.append({"copies": copies, "size": "held" if scaled else "free", **cost, **machine()})
+            first = (
+                hsmmasr.load_model(manifest.with_suffix(".model")).settings.flat() if scaled else {}
+            )
+            cost = train(
+                manifest, [*options, *(f"--set={key}={first[key] * copies}" for key in scaled)]
+            )
+            costs.append(
+                {"copies": copies, "size": "held" if scaled else "free", **cost, **machine()}
+            )
     publish(costs, arguments.output / "scale.csv")
 
 

@@ -55,13 +55,17 @@ def kaldi(model: hsmmasr.Model, graph: hsmmasr.Graph) -> Callable[[float], Decod
     def at(beam: float) -> Decode:
         # Its hypotheses are frames of states and ours whole states, so it is allowed more of them.
         decoder = kaldi_decoder.FasterDecoder(
-            fst, kaldi_decoder.FasterDecoderOptions(beam=beam, max_active=4 * model.settings.search.max_active)
+            fst,
+            kaldi_decoder.FasterDecoderOptions(
+                beam=beam, max_active=4 * model.settings.search.max_active
+            ),
         )
 
         def decode(scores: np.ndarray) -> list[str]:
             decoder.decode(kaldi_decoder.DecodableCtc(scores))
             return [
-                graph.words[word - 1] for word in kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]
+                graph.words[word - 1]
+                for word in kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]
             ]
 
         return decode
@@ -86,8 +90,13 @@ def ladder(
 
     for beam in beams:
         seconds, heard = timed(beam)
-        errors = sum(count_errors(said, own).errors for (_, said), own in zip(task, heard, strict=True))
-        print(f"{name}, beam {beam:.0f}: {100 * errors / words:.2f}% errors in {seconds:.2f} s", flush=True)
+        errors = sum(
+            count_errors(said, own).errors for (_, said), own in zip(task, heard, strict=True)
+        )
+        print(
+            f"{name}, beam {beam:.0f}: {100 * errors / words:.2f}% errors in {seconds:.2f} s",
+            flush=True,
+        )
         rungs.append((errors, seconds, lambda beam=beam: timed(beam)[0]))
         if errors <= TOLERANCE * enough:
             break
@@ -104,8 +113,13 @@ def rows_of(experiments: Experiments, every: int, beams: list[float]) -> list[di
     hsmm = experiments.model(System("default"))
     graph = hsmmasr.build_graph(hsmm, static=True)
     geometric = dataclasses.replace(hsmm.acoustic, durations=hsmm.acoustic.durations.as_geometric())
-    hmm, scorer = dataclasses.replace(hsmm, acoustic=geometric), Decoder(hsmm, graph, hsmm.settings.search).scorer
-    examples = read_examples(Pipeline(hsmm, graph, hsmm.settings.search), experiments.task.dev[::every], None)
+    hmm, scorer = (
+        dataclasses.replace(hsmm, acoustic=geometric),
+        Decoder(hsmm, graph, hsmm.settings.search).scorer,
+    )
+    examples = read_examples(
+        Pipeline(hsmm, graph, hsmm.settings.search), experiments.task.dev[::every], None
+    )
     scored, rows = [(scorer(each.observed.features), list(each.reference)) for each in examples], []
     own = ladder("hsmmasr, HSMM", ours(hsmm, graph), scored, beams)
     seconds, hmm_level = (
@@ -117,7 +131,11 @@ def rows_of(experiments: Experiments, every: int, beams: list[float]) -> list[di
         rungs = ladder(peer, kaldi(model, graph), scored, [*beams, 1.15 * beams[-1]], level)
         errors = round(100 * level / sum(len(said) for _, said in scored), 1)
         rows += beside(
-            f"Search alone, {experiments.task.name}", peer, time_to_reach(rungs, level), seconds, errors=errors
+            f"Search alone, {experiments.task.name}",
+            peer,
+            time_to_reach(rungs, level),
+            seconds,
+            errors=errors,
         )
     return rows
 
@@ -126,10 +144,14 @@ def main() -> None:
     parser = make_parser(__doc__)
     corpora.add_arguments(parser)
     parser.add_argument("--every", type=int, default=1, help="use every Nth recording")
-    parser.add_argument("--beams", type=float, nargs="+", default=[80, 90, 100, 112, 125, 140, 160, 180])
+    parser.add_argument(
+        "--beams", type=float, nargs="+", default=[80, 90, 100, 112, 125, 140, 160, 180]
+    )
     arguments = parser.parse_args()
     for task in corpora.tasks_of(parser, arguments):
-        rows = rows_of(Experiments(task, arguments.output, arguments.jobs), arguments.every, arguments.beams)
+        rows = rows_of(
+            Experiments(task, arguments.output, arguments.jobs), arguments.every, arguments.beams
+        )
         publish(rows, arguments.output / "search.csv", keys=["work"])
 
 

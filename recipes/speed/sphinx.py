@@ -28,7 +28,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         base = Path(temporary) / "an4"
         etc, model, graph, heard = base / "etc", base / "model", base / "graph", base / "heard"
-        train = [*HSMMASR, "train", etc / "an4_train.fileids", "--lexicon", etc / "an4.dic", "--lm", etc / "an4.lm"]
+        train = [
+            *HSMMASR,
+            "train",
+            etc / "an4_train.fileids",
+            "--lexicon",
+            etc / "an4.dic",
+            "--lm",
+            etc / "an4.lm",
+        ]
         test = etc / "an4_test.fileids"
         recognize = [*HSMMASR, "recognize", test, "-m", model, "--graph", graph, "--jobs", "1"]
         for _ in range(arguments.runs):
@@ -38,11 +46,17 @@ def main() -> None:
             theirs, ours = sphinx_peer.train(base), measure([*train, "-o", model, "--jobs", "1"])
             rows += beside("AN4 training", "SphinxTrain", [theirs], [ours.cpu_seconds])
             measure([*HSMMASR, "graph", "-m", model, "-o", graph])
-            (theirs, text), ours, errors = sphinx_peer.recognize(base, "an4"), measure(recognize), {}
+            (theirs, text), ours, errors = (
+                sphinx_peer.recognize(base, "an4"),
+                measure(recognize),
+                {},
+            )
             for name, own in (("peer_errors", text), ("errors", ours.output)):
                 heard.write_text(own)
                 errors[name] = round(hsmmasr.score(test, heard).error_rate, 1)
-            rows += beside("AN4 recognition", "PocketSphinx", [theirs], [ours.cpu_seconds], **errors)
+            rows += beside(
+                "AN4 recognition", "PocketSphinx", [theirs], [ours.cpu_seconds], **errors
+            )
     publish(rows, arguments.output / "sphinx.csv")
 
 

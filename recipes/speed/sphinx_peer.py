@@ -43,10 +43,19 @@ def configure(base: Path, name: str) -> None:
     package = _package_folder()
     binaries = base / "bin"
     binaries.mkdir()
-    for program in [*BINARIES.iterdir(), Path("/usr/bin/sphinx_fe"), Path("/usr/bin/pocketsphinx_batch")]:
+    for program in [
+        *BINARIES.iterdir(),
+        Path("/usr/bin/sphinx_fe"),
+        Path("/usr/bin/pocketsphinx_batch"),
+    ]:
         (binaries / program.name).symlink_to(program)
     config = (package / "etc/sphinx_train.cfg").read_text().replace(".lm.DMP", ".lm")
-    fields = {"DB_NAME": name, "BASE_DIR": base, "SPHINXTRAIN_DIR": package, "SPHINXTRAIN_BIN_DIR": binaries}
+    fields = {
+        "DB_NAME": name,
+        "BASE_DIR": base,
+        "SPHINXTRAIN_DIR": package,
+        "SPHINXTRAIN_BIN_DIR": binaries,
+    }
     for field, value in fields.items():
         config = config.replace(f"___{field}___", str(value))
     (base / "etc/sphinx_train.cfg").write_text(config)
@@ -69,7 +78,11 @@ def recognize(base: Path, name: str) -> tuple[float, str]:
     model = base / "model_parameters" / f"{name}.cd_cont_200"
     # The beams and weights are those of SphinxTrain's decoding stage.
     config = (etc / "sphinx_train.cfg").read_text()
-    options: dict[str, str | Path] = {"-hmm": model, "-lm": etc / f"{name}.lm", "-dict": etc / f"{name}.dic"}
+    options: dict[str, str | Path] = {
+        "-hmm": model,
+        "-lm": etc / f"{name}.lm",
+        "-dict": etc / f"{name}.dic",
+    }
     for key, flags in DECODER_FLAGS.items():
         value = re.findall(rf'^\$DEC_CFG_{key}\s*=\s*"([^"]+)"', config, re.MULTILINE)[0]
         options |= dict.fromkeys(flags, value)

@@ -15,7 +15,12 @@ from typing import Any
 
 HSMMASR = [sys.executable, "-m", "hsmmasr"]
 # Commands run as on a user's machine, where BLAS chooses for itself and modules are compiled once.
-_UNUSUAL = "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE"
+_UNUSUAL = (
+    "OPENBLAS_CORETYPE",
+    "OPENBLAS_L2_SIZE",
+    "OPENBLAS_NUM_THREADS",
+    "PYTHONDONTWRITEBYTECODE",
+)
 
 
 @dataclass(frozen=True)
@@ -57,17 +62,30 @@ def cpu_seconds(*works: Callable[[], object], runs: int = 5) -> list[list[float]
     return [own[1:] for own in times]
 
 
-def beside(work: str, peer: str, theirs: Sequence[float], ours: Sequence[float], **more: Any) -> list[dict[str, Any]]:
+def beside(
+    work: str, peer: str, theirs: Sequence[float], ours: Sequence[float], **more: Any
+) -> list[dict[str, Any]]:
     """A results file's rows: one for each pair of runs."""
     return [
-        {"work": work, "peer": peer, "peer_seconds": round(a, 4), "seconds": round(b, 4), "ratio": round(a / b, 2)}
+        {
+            "work": work,
+            "peer": peer,
+            "peer_seconds": round(a, 4),
+            "seconds": round(b, 4),
+            "ratio": round(a / b, 2),
+        }
         | more
         | machine()
         for a, b in zip(theirs, ours, strict=True)
     ]
 
 
-def measure(command: Sequence[str | Path], *, folder: Path | None = None, env: Mapping[str, str] | None = None) -> Cost:
+def measure(
+    command: Sequence[str | Path],
+    *,
+    folder: Path | None = None,
+    env: Mapping[str, str] | None = None,
+) -> Cost:
     """Run a command to its end. CPU time is user plus system, its own children included."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
@@ -84,5 +102,7 @@ def measure(command: Sequence[str | Path], *, folder: Path | None = None, env: M
         output.seek(0)
         errors.seek(0)
         if child.returncode:
-            raise SystemExit(f"{command[0]} failed:\n{output.read()[-2000:]}{errors.read()[-2000:]}")
+            raise SystemExit(
+                f"{command[0]} failed:\n{output.read()[-2000:]}{errors.read()[-2000:]}"
+            )
         return Cost(usage.ru_utime + usage.ru_stime, clock, usage.ru_maxrss / 1024, output.read())

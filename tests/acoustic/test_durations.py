@@ -24,12 +24,20 @@ def test_duration_families_equal_scipy(family):
         "poisson": lambda: stats.poisson(lengths.mean() - 1, loc=1),
         "geometric": lambda: stats.geom(1 / lengths.mean()),
     }[family]()
-    parameters = durations.estimate(family, durations.moments_of(lengths).sum(axis=0, keepdims=True), 0.01)
+    parameters = durations.estimate(
+        family, durations.moments_of(lengths).sum(axis=0, keepdims=True), 0.01
+    )
     log_p = fitted.logpmf if family in ("poisson", "geometric") else fitted.logpdf
-    np.testing.assert_allclose(durations.log_density(family, parameters, 50)[0], log_p(np.arange(1, 51)), atol=1e-5)
     np.testing.assert_allclose(
-        np.ravel(durations.mean_and_deviation(family, parameters)), [fitted.mean(), fitted.std()], 1e-5
+        durations.log_density(family, parameters, 50)[0], log_p(np.arange(1, 51)), atol=1e-5
+    )
+    np.testing.assert_allclose(
+        np.ravel(durations.mean_and_deviation(family, parameters)),
+        [fitted.mean(), fitted.std()],
+        1e-5,
     )
     if family != "geometric":
         expected = fitted.ppf(stats.norm.cdf([-2, 2]))
-        np.testing.assert_allclose(np.ravel(durations.bounds(family, parameters, 2)), expected, atol=0.6)
+        np.testing.assert_allclose(
+            np.ravel(durations.bounds(family, parameters, 2)), expected, atol=0.6
+        )

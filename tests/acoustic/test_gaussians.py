@@ -28,9 +28,14 @@ def test_dense_scores_equal_the_formula():
     streams, features = two_streams(random)
     leaves = streams[0].tree.leaf_count
     senones = random.integers(leaves, size=(37, 2)) + np.array([0, leaves])
-    densities, found = density_scores(streams, features), Scorer(streams, make_bank(streams), senones)(features)
+    densities, found = (
+        density_scores(streams, features),
+        Scorer(streams, make_bank(streams), senones)(features),
+    )
     expected = densities[:, senones].sum(axis=2)
-    np.testing.assert_allclose(found[:, -1], densities.reshape(150, 2, -1).max(axis=2).sum(axis=1), atol=1e-4)
+    np.testing.assert_allclose(
+        found[:, -1], densities.reshape(150, 2, -1).max(axis=2).sum(axis=1), atol=1e-4
+    )
     np.testing.assert_allclose(found[:, :-1], expected, rtol=1e-5, atol=1e-5)
 
 

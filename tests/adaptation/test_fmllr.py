@@ -13,7 +13,11 @@ def targets_of(means, variances):
 
 def test_transform_statistics_equal_their_formula():
     random = np.random.default_rng(0)
-    x, means, variances = random.normal(size=(700, 3)), random.normal(size=(700, 3)), random.uniform(0.5, 2, (700, 3))
+    x, means, variances = (
+        random.normal(size=(700, 3)),
+        random.normal(size=(700, 3)),
+        random.uniform(0.5, 2, (700, 3)),
+    )
     statistics, extended = (
         fmllr.transform_statistics(x, targets_of(means, variances)),
         np.column_stack([x, np.ones(700)]),
@@ -27,9 +31,14 @@ def test_transform_statistics_equal_their_formula():
 def test_fmllr_undoes_a_known_distortion():
     random = np.random.default_rng(1)
     means, variances = random.normal(size=(20000, 4)) * 2, random.uniform(0.5, 2, (20000, 4))
-    clean, distortion = random.normal(means, np.sqrt(variances)), np.eye(4, 5) + 0.3 * random.normal(size=(4, 5))
+    clean, distortion = (
+        random.normal(means, np.sqrt(variances)),
+        np.eye(4, 5) + 0.3 * random.normal(size=(4, 5)),
+    )
     heard = apply_affine(distortion, clean)
-    transform = fmllr.estimate_transform(fmllr.transform_statistics(heard, targets_of(means, variances)))
+    transform = fmllr.estimate_transform(
+        fmllr.transform_statistics(heard, targets_of(means, variances))
+    )
     assert np.abs(apply_affine(transform, heard) - clean).mean() < 0.04
 
 
@@ -49,7 +58,11 @@ def test_frame_targets_equal_their_formula():
     records["frame"], records["node"] = range(9), random.integers(leaves, size=9)
     own = stream.mixtures.owners == records["node"][:, None]
     shares = softmax(np.where(own, component_scores(stream, features), -np.inf), axis=1)
-    expected = np.where(shares > 1e-3, shares, 0) @ targets_of(stream.mixtures.means, stream.mixtures.variances)
+    expected = np.where(shares > 1e-3, shares, 0) @ targets_of(
+        stream.mixtures.means, stream.mixtures.variances
+    )
     np.testing.assert_allclose(
-        fmllr.frame_targets(model, features, records, np.arange(leaves)[:, None]), expected, atol=1e-4
+        fmllr.frame_targets(model, features, records, np.arange(leaves)[:, None]),
+        expected,
+        atol=1e-4,
     )

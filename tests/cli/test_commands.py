@@ -15,7 +15,18 @@ def test_recognize_and_score_in_every_format(model_path, graph_path, prompts, tm
     for form in ("text", "json", "trn", "ctm"):
         output = tmp_path / form
         assert (
-            run("recognize", prompts, "-m", model_path, "--graph", graph_path, "--format", form, "-o", output).status
+            run(
+                "recognize",
+                prompts,
+                "-m",
+                model_path,
+                "--graph",
+                graph_path,
+                "--format",
+                form,
+                "-o",
+                output,
+            ).status
             == 0
         )
         scores.append(json.loads(run("score", prompts, output, "--json").out))
@@ -24,7 +35,9 @@ def test_recognize_and_score_in_every_format(model_path, graph_path, prompts, tm
 
 
 def test_json_holds_ordered_times_inside_the_recording(model_path, prompts, spoken):
-    record = json.loads(run("recognize", prompts / "vm-newpassword.wav", "-m", model_path, "--format", "json").out)
+    record = json.loads(
+        run("recognize", prompts / "vm-newpassword.wav", "-m", model_path, "--format", "json").out
+    )
     assert record["id"] == "vm-newpassword" and record["text"] == spoken[1]
     for tier in ("words", "phones"):
         times = [time for each in record[tier] for time in (each["start"], each["end"])]
@@ -90,9 +103,16 @@ def test_training_names_what_it_skips_and_what_stays_untrained(small_corpus, tmp
     soundfile.write(corpus / "orphan.wav", samples, 8000)
     result = run("train", corpus, "--lexicon", SAMPLE / "lexicon.txt", "-o", tmp_path / "model")
     assert result.status == 1
-    assert "needs 360 frames and the audio has 29" in result.err and "orphan.wav: has no transcript" in result.err
+    assert (
+        "needs 360 frames and the audio has 29" in result.err
+        and "orphan.wav: has no transcript" in result.err
+    )
     facts = json.loads(run("info", tmp_path / "model", "--json").out)["training"]
-    assert facts["skipped"] == ["hasty", "orphan"] and "OY" in facts["untrained_phones"] and "OY" in result.err
+    assert (
+        facts["skipped"] == ["hasty", "orphan"]
+        and "OY" in facts["untrained_phones"]
+        and "OY" in result.err
+    )
 
 
 def test_the_model_does_not_depend_on_the_number_of_jobs(small_corpus, tmp_path):
@@ -104,8 +124,13 @@ def test_the_model_does_not_depend_on_the_number_of_jobs(small_corpus, tmp_path)
 @pytest.mark.parametrize("preset", ["hmm", "paper"])
 def test_presets_train_and_recognize(preset, small_corpus, unseen_errors, tmp_path):
     (tmp_path / "config.toml").write_text("[training]\ntune = false\n")
-    model = hsmmasr.train(small_corpus, lexicon=SAMPLE / "lexicon.txt", preset=preset, config=tmp_path / "config.toml")
-    assert hsmmasr.describe(model)["duration_family"] == {"hmm": "geometric", "paper": "gaussian"}[preset]
+    model = hsmmasr.train(
+        small_corpus, lexicon=SAMPLE / "lexicon.txt", preset=preset, config=tmp_path / "config.toml"
+    )
+    assert (
+        hsmmasr.describe(model)["duration_family"]
+        == {"hmm": "geometric", "paper": "gaussian"}[preset]
+    )
     assert unseen_errors(model) < {"hmm": 40, "paper": 75}[preset]
 
 
@@ -124,6 +149,10 @@ def test_exported_parts_compose(model_path, tmp_path):
     for name in "LCH":
         whole = fst.compose(fst.Fst.read(tmp_path / f"{name}.fst").arcsort("olabel"), whole)
     for each in (whole, fst.Fst.read(tmp_path / "HCLG.fst")):
-        words = {each.output_symbols().find(arc.olabel) for state in each.states() for arc in each.arcs(state)}
+        words = {
+            each.output_symbols().find(arc.olabel)
+            for state in each.states()
+            for arc in each.arcs(state)
+        }
         assert words == {"<eps>", "one", "no"}
     assert "words:" in run("info", tmp_path / "graph").out

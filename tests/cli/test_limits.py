@@ -13,7 +13,14 @@ import pytest
 import hsmmasr
 from tests.formats.test_properties import FIXTURES, rewritten
 
-QUICK = "--set", "training.small_minutes=0", "--set", "mixture.components=2", "--set", "training.monophone_passes=3"
+QUICK = (
+    "--set",
+    "training.small_minutes=0",
+    "--set",
+    "mixture.components=2",
+    "--set",
+    "training.monophone_passes=3",
+)
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 
 
@@ -23,14 +30,21 @@ def newer(data):
 
 @pytest.mark.parametrize("kind", ["model", "graph"])
 def test_damaged_and_foreign_files_are_refused(kind, tmp_path):
-    source, load, path = FIXTURES / f"version1.{kind}", getattr(hsmmasr, f"load_{kind}"), tmp_path / "file"
+    source, load, path = (
+        FIXTURES / f"version1.{kind}",
+        getattr(hsmmasr, f"load_{kind}"),
+        tmp_path / "file",
+    )
     data = source.read_bytes()
     flipped = bytes(byte ^ 0xFF for byte in data[len(data) // 2 :][:300])
     for content, message in (
         (data[: len(data) // 2], "damaged or cut off"),
         (data[: len(data) // 2] + flipped + data[len(data) // 2 + 300 :], "damaged or cut off"),
         (b"\x80\x04K\x01.", f"is not an hsmmasr {kind}"),
-        ((FIXTURES / f"version1.{'graph' if kind == 'model' else 'model'}").read_bytes(), "but an hsmmasr"),
+        (
+            (FIXTURES / f"version1.{'graph' if kind == 'model' else 'model'}").read_bytes(),
+            "but an hsmmasr",
+        ),
         (rewritten(source, path, "header.json", newer).read_bytes(), "version 99.*upgrade hsmmasr"),
     ):
         path.write_bytes(content)
@@ -39,7 +53,9 @@ def test_damaged_and_foreign_files_are_refused(kind, tmp_path):
 
 
 def test_a_graph_for_another_model_is_refused(model):
-    with pytest.raises(hsmmasr.HsmmasrError, match=r"version1\.graph: the graph was built for another model"):
+    with pytest.raises(
+        hsmmasr.HsmmasrError, match=r"version1\.graph: the graph was built for another model"
+    ):
         hsmmasr.Recognizer(model, FIXTURES / "version1.graph")
 
 
@@ -51,12 +67,17 @@ def capped(*arguments, before="", **options):
     )
     script = f"{limits}\nimport sys\n{before}\nfrom hsmmasr.cli import main\nsys.exit(main())"
     return subprocess.run(
-        [sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True, **options
+        [sys.executable, "-c", script, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        **options,
     )
 
 
 DOUBLING = (
-    "public <r0> = <r1> <r1>;" + "".join(f"<r{k}> = <r{k + 1}> <r{k + 1}>;" for k in range(1, 40)) + "<r40> = one;"
+    "public <r0> = <r1> <r1>;"
+    + "".join(f"<r{k}> = <r{k + 1}> <r{k + 1}>;" for k in range(1, 40))
+    + "<r40> = one;"
 )
 PAST_LIMITS = {
     "expansion": ("--grammar", lambda: DOUBLING.encode(), "the rule <r0> expands beyond the limit"),
@@ -65,9 +86,21 @@ PAST_LIMITS = {
         lambda: b"public <s> = (one | two)* one" + b" (one | two)" * 40 + b";",
         "the rule <s> is too large",
     ),
-    "order": ("--lm", lambda: ("\\data\\\n" + "".join(f"ngram {k}=0\n" for k in range(1, 99))).encode(), "at most 20"),
-    "unpacked size": ("--lm", lambda: gzip.compress((b" " * 1023 + b"\n") * 2**14) * 80, "limit of 1 GB"),
-    "line length": ("--words", lambda: gzip.compress(b"a" * 2**25), "line 1: is longer than the limit"),
+    "order": (
+        "--lm",
+        lambda: ("\\data\\\n" + "".join(f"ngram {k}=0\n" for k in range(1, 99))).encode(),
+        "at most 20",
+    ),
+    "unpacked size": (
+        "--lm",
+        lambda: gzip.compress((b" " * 1023 + b"\n") * 2**14) * 80,
+        "limit of 1 GB",
+    ),
+    "line length": (
+        "--words",
+        lambda: gzip.compress(b"a" * 2**25),
+        "line 1: is longer than the limit",
+    ),
 }
 
 
@@ -76,7 +109,15 @@ PAST_LIMITS = {
 def test_past_a_limit_comes_a_clear_refusal(limit, tmp_path):
     flag, content, message = PAST_LIMITS[limit]
     (tmp_path / "input").write_bytes(content())
-    done = capped("graph", "-m", FIXTURES / "version1.model", "-o", tmp_path / "graph", flag, tmp_path / "input")
+    done = capped(
+        "graph",
+        "-m",
+        FIXTURES / "version1.model",
+        "-o",
+        tmp_path / "graph",
+        flag,
+        tmp_path / "input",
+    )
     assert done.returncode == 2 and message in done.stderr
 
 
@@ -90,22 +131,37 @@ def test_limits_on_audio_length_and_graph_size(model, prompts, monkeypatch):
 
 
 @posix_only
-def test_all_but_building_a_graph_works_without_openfst(tiny_corpus, model_path, graph_path, prompts, tmp_path):
-    absent, audio = "sys.modules['kaldifst'] = sys.modules['pywrapfst'] = None", prompts / "vm-star-cancel.wav"
+def test_all_but_building_a_graph_works_without_openfst(
+    tiny_corpus, model_path, graph_path, prompts, tmp_path
+):
+    absent, audio = (
+        "sys.modules['kaldifst'] = sys.modules['pywrapfst'] = None",
+        prompts / "vm-star-cancel.wav",
+    )
     trained = capped("train", tiny_corpus, "-o", tmp_path / "model", *QUICK, before=absent)
     assert trained.returncode == 0 and "not tuned" in trained.stderr
     assert capped("align", audio, "-m", model_path, "-o", tmp_path, before=absent).returncode == 0
-    assert "press star" in capped("recognize", audio, "-m", model_path, "--graph", graph_path, before=absent).stdout
-    assert "pip install kaldifst" in capped("recognize", audio, "-m", model_path, before=absent).stderr
+    assert (
+        "press star"
+        in capped("recognize", audio, "-m", model_path, "--graph", graph_path, before=absent).stdout
+    )
+    assert (
+        "pip install kaldifst" in capped("recognize", audio, "-m", model_path, before=absent).stderr
+    )
 
 
 @posix_only
 def test_an_install_with_nowhere_to_cache_works(tmp_path):
     """Root may write anywhere, so a file stands in the way of each folder instead."""
     package = shutil.copytree(
-        Path(hsmmasr.__file__).parent, tmp_path / "hsmmasr", ignore=shutil.ignore_patterns("__pycache__", "sample")
+        Path(hsmmasr.__file__).parent,
+        tmp_path / "hsmmasr",
+        ignore=shutil.ignore_patterns("__pycache__", "sample"),
     )
-    for blocked in (tmp_path / "home", *(path.with_name("__pycache__") for path in package.rglob("__init__.py"))):
+    for blocked in (
+        tmp_path / "home",
+        *(path.with_name("__pycache__") for path in package.rglob("__init__.py")),
+    ):
         blocked.write_text("")
     environment = {name: value for name, value in os.environ.items() if "CACHE" not in name} | {
         "HOME": str(tmp_path / "home")

@@ -6,8 +6,14 @@ from tests.conftest import run
 
 def test_lm_writes_a_model_that_recognition_can_use(model_path, prompts, tmp_path):
     result = run("lm", SAMPLE / "train", "-o", tmp_path / "lm.arpa.gz", "--test", prompts)
-    unigram = run("lm", SAMPLE / "train", "-o", tmp_path / "unigram.arpa", "--test", prompts, "--order", 1)
-    assert (
-        float(result.out.split("Perplexity ")[1].split()[0]) < float(unigram.out.split("Perplexity ")[1].split()[0]) / 3
+    unigram = run(
+        "lm", SAMPLE / "train", "-o", tmp_path / "unigram.arpa", "--test", prompts, "--order", 1
     )
-    assert errors(model_path, prompts, hsmmasr.build_graph(model_path, lm=tmp_path / "lm.arpa.gz")) < 30
+    assert (
+        float(result.out.split("Perplexity ")[1].split()[0])
+        < float(unigram.out.split("Perplexity ")[1].split()[0]) / 3
+    )
+    assert (
+        errors(model_path, prompts, hsmmasr.build_graph(model_path, lm=tmp_path / "lm.arpa.gz"))
+        < 30
+    )

@@ -28,16 +28,31 @@ KALDI = ["kaldi/wav.scp", "kaldi/text", "corpus/talk.flac"]
 # For each way of writing a file: the command up to its output, and the inputs that it has.
 WRITING_COMMANDS = [
     (["recognize", "corpus/talk.flac", *MODEL, "-o"], [*CORPUS, "my.model", "my.graph"]),
-    (["recognize", "corpus", "-m", "my.model", "--lm", "my.arpa", "--lexicon", "my.dic", "-o"], ["my.arpa", "my.dic"]),
-    (["recognize", "corpus", "--grammar", "my.gram", "--format", "eaf", "-o"], [*CORPUS, "my.gram"]),
+    (
+        ["recognize", "corpus", "-m", "my.model", "--lm", "my.arpa", "--lexicon", "my.dic", "-o"],
+        ["my.arpa", "my.dic"],
+    ),
+    (
+        ["recognize", "corpus", "--grammar", "my.gram", "--format", "eaf", "-o"],
+        [*CORPUS, "my.gram"],
+    ),
     (["recognize", "kaldi", "--words", "words.txt", "-o"], [*KALDI, "words.txt"]),
     (["recognize", "list.csv", "-o"], ["list.csv", *CORPUS]),
-    (["search", "corpus", *MODEL, "--keywords", "words.txt", "-o"], [*CORPUS, "words.txt", "my.model", "my.graph"]),
+    (
+        ["search", "corpus", *MODEL, "--keywords", "words.txt", "-o"],
+        [*CORPUS, "words.txt", "my.model", "my.graph"],
+    ),
     (["search", "corpus", *MODEL, "--save-index"], [*CORPUS, "my.model", "my.graph"]),
     (["search", "my.index", "--for", "star", "-o"], ["my.index"]),
-    (["align", "corpus", "-m", "my.model", "--lexicon", "my.dic", "-o"], [*CORPUS, "my.model", "my.dic"]),
+    (
+        ["align", "corpus", "-m", "my.model", "--lexicon", "my.dic", "-o"],
+        [*CORPUS, "my.model", "my.dic"],
+    ),
     (["align", "corpus/talk.flac", "talk.lab", "-o"], ["talk.lab", "corpus/talk.flac"]),
-    (["train", "corpus", "--lexicon", "my.dic", "--lm", "my.arpa", "-o"], [*CORPUS, "my.dic", "my.arpa"]),
+    (
+        ["train", "corpus", "--lexicon", "my.dic", "--lm", "my.arpa", "-o"],
+        [*CORPUS, "my.dic", "my.arpa"],
+    ),
     (
         ["train", "corpus", "--dev", "kaldi", "--text", "words.txt", "--config", "my.toml", "-o"],
         [*KALDI, "words.txt", "my.toml"],
@@ -46,9 +61,15 @@ WRITING_COMMANDS = [
     (["tune", "kaldi", *MODEL, "-o"], [*KALDI, "my.graph"]),
     (["sweep", "corpus", *MODEL, "-o"], [*CORPUS, "my.model", "my.graph"]),
     (["sweep", "corpus", *MODEL, "--plot"], [*CORPUS, "my.model", "my.graph"]),
-    (["graph", "-m", "my.model", "--lm", "my.arpa", "--lexicon", "my.dic", "-o"], ["my.model", "my.arpa", "my.dic"]),
+    (
+        ["graph", "-m", "my.model", "--lm", "my.arpa", "--lexicon", "my.dic", "-o"],
+        ["my.model", "my.arpa", "my.dic"],
+    ),
     (["lm", "words.txt", "corpus", "--test", "talk.lab", "-o"], ["words.txt", *CORPUS, "talk.lab"]),
-    (["validate", "corpus", "--lexicon", "my.dic", "-m", "my.model", "--guesses"], [*CORPUS, "my.dic", "my.model"]),
+    (
+        ["validate", "corpus", "--lexicon", "my.dic", "-m", "my.model", "--guesses"],
+        [*CORPUS, "my.dic", "my.model"],
+    ),
     (
         ["pitch", "-m", "my.model", "--text-file", "talk.lab", "--audio", "corpus/talk.flac", "-o"],
         [*CORPUS, "talk.lab", "my.model"],
@@ -105,13 +126,19 @@ def test_an_output_aimed_at_an_input_is_refused(command, target):
 
 
 def test_that_covers_every_command_with_an_output():
-    commands = next(action for action in make_parser()._actions if isinstance(action, argparse._SubParsersAction))
+    commands = next(
+        action
+        for action in make_parser()._actions
+        if isinstance(action, argparse._SubParsersAction)
+    )
     writing = {
         name
         for name, parser in commands.choices.items()
         if {"output", "guesses", "save_index"} & {action.dest for action in parser._actions}
     }
-    assert writing - {command[0] for command, _ in WRITING_COMMANDS} == {"demo"}  # It has no inputs.
+    assert writing - {command[0] for command, _ in WRITING_COMMANDS} == {
+        "demo"
+    }  # It has no inputs.
 
 
 @pytest.mark.parametrize("link", [os.link, os.symlink])
@@ -184,7 +211,10 @@ def test_names_that_differ_by_case_get_files_that_differ_by_more():
     run("align", "two", "-m", "my.model", "-o", "aligned")
     run("recognize", "two", *MODEL, "--format", "vtt", "-o", "drafts", "--lattices", "drafts")
 
-    assert sorted(path.name for path in Path("aligned").glob("*.TextGrid")) == ["Take.TextGrid", "take 2.TextGrid"]
+    assert sorted(path.name for path in Path("aligned").glob("*.TextGrid")) == [
+        "Take.TextGrid",
+        "take 2.TextGrid",
+    ]
     assert len({path.name.lower() for path in Path("drafts").iterdir()}) == 4
 
 
@@ -248,7 +278,18 @@ def test_ctrl_c_keeps_the_results_that_were_done(command, monkeypatch):
 def test_live_results_reach_the_file_as_they_come_and_when_the_run_is_ended(name):
     samples, rate = soundfile.read("corpus/talk.flac", dtype="int16")
     pause = np.random.default_rng(0).integers(-3, 4, 2 * rate).astype(np.int16)
-    command = [sys.executable, "-m", "hsmmasr", "recognize", "-", "--rate", str(rate), *MODEL, "-o", "live.txt"]
+    command = [
+        sys.executable,
+        "-m",
+        "hsmmasr",
+        "recognize",
+        "-",
+        "--rate",
+        str(rate),
+        *MODEL,
+        "-o",
+        "live.txt",
+    ]
 
     def heed_the_signal():  # The tests may run under nohup.
         signal.signal(getattr(signal, name), signal.SIG_DFL)
@@ -268,6 +309,13 @@ def test_live_results_reach_the_file_as_they_come_and_when_the_run_is_ended(name
 def test_wildcards_are_expanded_as_a_shell_would():
     add_recording("corpus/take [1].flac")
     assert len(run("recognize", "corpus/*.flac", *MODEL).out.splitlines()) == 2
-    assert len(run("recognize", "corpus/take [1]*.flac", "-m", "*.model", "--graph", "my.graph").out.splitlines()) == 1
+    assert (
+        len(
+            run(
+                "recognize", "corpus/take [1]*.flac", "-m", "*.model", "--graph", "my.graph"
+            ).out.splitlines()
+        )
+        == 1
+    )
     assert "matches 2 files" in run("align", "corpus/*.flac").err
     assert "no such file" in run("recognize", "*.mp3", *MODEL).err

@@ -10,7 +10,10 @@ from tests.conftest import run
 
 def grid(path, encoding="utf-8", **tiers):
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(format_textgrid({name: [Segment(*k) for k in own] for name, own in tiers.items()}, 2), encoding)
+    path.write_text(
+        format_textgrid({name: [Segment(*k) for k in own] for name, own in tiers.items()}, 2),
+        encoding,
+    )
     return path
 
 
@@ -27,7 +30,9 @@ def test_errors_are_those_of_labels_paired_by_their_text(tmp_path):
         phones=[("sil", 0, 0.11), ("K", 0.11, 0.2), ("AH0", 0.2, 0.41), ("T", 0.41, 0.53)],
     )
     words, phones = hsmmasr.compare_alignments(true, found).values()
-    assert [words[name] for name in ("boundaries", "unpaired", "mean_ms", "bias_ms", "within_25_ms")] == [
+    assert [
+        words[name] for name in ("boundaries", "unpaired", "mean_ms", "bias_ms", "within_25_ms")
+    ] == [
         4,
         1,
         20,
@@ -45,14 +50,26 @@ def test_the_command_pairs_folders_and_names_what_it_cannot_use(model_path, prom
     other = grid(theirs / "other.TextGrid", Wort=[("a", 0, 1)])
     result = run("compare-alignments", theirs, ours, "--json")
     phones = json.loads(result.out)["phones"]
-    assert phones["boundaries"] > 60 and phones["unpaired"] == 0 and phones["mean_ms"] < 1 and "other" in result.err
+    assert (
+        phones["boundaries"] > 60
+        and phones["unpaired"] == 0
+        and phones["mean_ms"] < 1
+        and "other" in result.err
+    )
     assert "within 20 ms" in run("compare-alignments", theirs, ours).out
     assert (
-        "other.TextGrid: has no words or phones" in run("compare-alignments", other, ours / "vm-newpassword.json").err
+        "other.TextGrid: has no words or phones"
+        in run("compare-alignments", other, ours / "vm-newpassword.json").err
     )
     named = run(
-        "compare-alignments", other, grid(tmp_path / "c.TextGrid", words=[("a", 0, 1.1)]), "--word-tier", "Wort"
+        "compare-alignments",
+        other,
+        grid(tmp_path / "c.TextGrid", words=[("a", 0, 1.1)]),
+        "--word-tier",
+        "Wort",
     )
     assert named.status == 0 and "50.0" in named.out
     with pytest.raises(hsmmasr.HsmmasrError, match="none of its words"):
-        hsmmasr.compare_alignments(tmp_path / "c.TextGrid", grid(tmp_path / "d.TextGrid", words=[("b", 0, 1)]))
+        hsmmasr.compare_alignments(
+            tmp_path / "c.TextGrid", grid(tmp_path / "d.TextGrid", words=[("b", 0, 1)])
+        )

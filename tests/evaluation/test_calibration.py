@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from hsmmasr.evaluation.calibration import calibrated, calibration_error, normalized_cross_entropy, right_words
+from hsmmasr.evaluation.calibration import (
+    calibrated,
+    calibration_error,
+    normalized_cross_entropy,
+    right_words,
+)
 
 
 def test_right_words_are_those_that_the_alignment_matches():
@@ -10,7 +15,11 @@ def test_right_words_are_those_that_the_alignment_matches():
 
 
 def test_the_regression_finds_the_true_weights_from_a_bad_start_and_stays_put_without_data():
-    random, true, usual = np.random.default_rng(0), np.array([1.0, 2.0, -0.5]), np.array([8.0, -3.0, 0.0])
+    random, true, usual = (
+        np.random.default_rng(0),
+        np.array([1.0, 2.0, -0.5]),
+        np.array([8.0, -3.0, 0.0]),
+    )
     evidence = np.column_stack([np.ones(40000), random.normal(size=(40000, 2)) * [1, 3] + [0, 4]])
     right = random.random(len(evidence)) < expit(evidence @ true)
     np.testing.assert_allclose(calibrated(evidence, right, usual), true, atol=0.1)
@@ -20,6 +29,10 @@ def test_the_regression_finds_the_true_weights_from_a_bad_start_and_stays_put_wi
 
 def test_the_measures():
     right = np.array([True, True, True, False])
-    assert calibration_error(np.full(4, 0.75), right) == normalized_cross_entropy(np.full(4, 0.75), right) == 0
+    assert (
+        calibration_error(np.full(4, 0.75), right)
+        == normalized_cross_entropy(np.full(4, 0.75), right)
+        == 0
+    )
     assert calibration_error(np.array([0.9, 0.9, 0.5, 0.5]), right) == pytest.approx(0.05)
     assert normalized_cross_entropy(right.astype(float), right) == pytest.approx(1, abs=1e-3)

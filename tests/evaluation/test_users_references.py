@@ -8,7 +8,9 @@ from tests.formats.test_text_inputs import write
 
 def score_files(tmp_path, reference, hypothesis):
     """Return the number of errors, and the number of words in the reference."""
-    counts = hsmmasr.score(write(tmp_path, {"talk.txt": reference}), write(tmp_path, {"result.txt": hypothesis}))
+    counts = hsmmasr.score(
+        write(tmp_path, {"talk.txt": reference}), write(tmp_path, {"result.txt": hypothesis})
+    )
     return counts.errors, counts.correct + counts.substituted + counts.deleted
 
 
@@ -52,7 +54,11 @@ def test_ids_that_could_be_words_are_reported(tmp_path, caplog):
     [
         ("u1 one\nu1 two\n", "u1 one\n", "talk.txt, line 2: the id 'u1' occurs twice"),
         ("a one\na two\n", "a one\n", "talk.txt: the id 'a' occurs twice"),
-        ("we left\n", "u1 we\nu2 left\n", "talk.txt: the lines have no ids, and do not pair with the 2 utterances"),
+        (
+            "we left\n",
+            "u1 we\nu2 left\n",
+            "talk.txt: the lines have no ids, and do not pair with the 2 utterances",
+        ),
     ],
 )
 def test_lines_that_cannot_be_paired_are_refused(reference, hypothesis, message, tmp_path):
@@ -95,10 +101,15 @@ def test_another_cut_into_words_points_to_characters(caplog):
     ],
 )
 def test_an_abbreviation_equals_its_full_form_on_either_side(short, full, language):
-    assert [errors(short, full, language=language), errors(full, short, language=language)] == [0, 0]
+    assert [errors(short, full, language=language), errors(full, short, language=language)] == [
+        0,
+        0,
+    ]
 
 
-@pytest.mark.parametrize(("reference", "hypothesis"), [("saint", "street"), ("figure", "fig"), ("Mrs.", "mister")])
+@pytest.mark.parametrize(
+    ("reference", "hypothesis"), [("saint", "street"), ("figure", "fig"), ("Mrs.", "mister")]
+)
 def test_other_words_are_still_errors(reference, hypothesis):
     assert errors(reference, hypothesis, language="en") == 1
 

@@ -31,7 +31,11 @@ def test_without_chances_nothing_changes(speech):
 def test_each_kind_changes_the_sound_but_not_its_time(kind, speech):
     for seed in range(8):
         altered = augmenter(seed, **{kind: 1})(speech, [speech[::-1], -speech])
-        assert altered.shape == speech.shape and altered.dtype == np.float32 and not np.allclose(altered, speech)
+        assert (
+            altered.shape == speech.shape
+            and altered.dtype == np.float32
+            and not np.allclose(altered, speech)
+        )
         assert np.fft.irfft(np.fft.rfft(altered) * np.fft.rfft(speech).conj()).argmax() < 8
 
 
@@ -56,8 +60,13 @@ def test_a_tight_cut_keeps_the_speech_alone(speech):
 def test_recorded_noises_are_used_and_bad_ones_named(tmp_path):
     with pytest.raises(HsmmasrError, match="holds no audio"):
         recorded_noises(str(tmp_path), 16000)
-    soundfile.write(tmp_path / "hum.wav", np.sin(2 * np.pi * 3000 * np.arange(4410) / 44100) / 2, 44100)
-    peaks = [np.abs(np.fft.rfft(augmenter(k, noises=str(tmp_path)).noise(16000))).argmax() for k in range(20)]
+    soundfile.write(
+        tmp_path / "hum.wav", np.sin(2 * np.pi * 3000 * np.arange(4410) / 44100) / 2, 44100
+    )
+    peaks = [
+        np.abs(np.fft.rfft(augmenter(k, noises=str(tmp_path)).noise(16000))).argmax()
+        for k in range(20)
+    ]
     assert 3 < peaks.count(3000) < 17
     soundfile.write(tmp_path / "mute.wav", np.zeros(100), 8000)
     with pytest.raises(HsmmasrError, match=r"mute\.wav: is silent"):
@@ -66,6 +75,8 @@ def test_recorded_noises_are_used_and_bad_ones_named(tmp_path):
 
 def test_half_a_second_of_speech_is_found_in_noise_as_loud_but_the_noise_alone_is_not(speech):
     analyzer, word = Analyzer(FeatureSettings(sample_rate=16000)), tightly_cut(speech, 16000)[:8000]
-    noises = active_level(word, 16000) * np.random.default_rng(0).standard_normal((20, 8000), np.float32)
+    noises = active_level(word, 16000) * np.random.default_rng(0).standard_normal(
+        (20, 8000), np.float32
+    )
     assert all(analyzer(Audio(word + each, 16000)).speech.count for each in noises)
     assert sum(analyzer(Audio(each, 16000)).speech.count > 0 for each in noises) <= 1

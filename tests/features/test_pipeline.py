@@ -29,14 +29,18 @@ def test_mfcc_equals_python_speech_features(rate):
     analyzer = analyzer_for(FeatureSettings(sample_rate=rate))
     size = max(512, 2 ** int(np.ceil(np.log2(analyzer.window))))
     expected = reference.mfcc(signal.astype(float), rate, nfft=size, winfunc=np.hamming)
-    np.testing.assert_allclose(Mfcc(rate, analyzer.window, analyzer.shift, 13, 26)(signal), expected, atol=2e-3)
+    np.testing.assert_allclose(
+        Mfcc(rate, analyzer.window, analyzer.shift, 13, 26)(signal), expected, atol=2e-3
+    )
 
 
 @pytest.mark.parametrize("frames", [1, 2, 30])
 def test_deltas_equal_python_speech_features(frames):
     values = np.random.default_rng(1).normal(size=(frames, 4))
     slope = reference.delta(values, 2)
-    np.testing.assert_allclose(with_deltas(values, 2), np.hstack([values, slope, reference.delta(slope, 2)]), atol=1e-9)
+    np.testing.assert_allclose(
+        with_deltas(values, 2), np.hstack([values, slope, reference.delta(slope, 2)]), atol=1e-9
+    )
 
 
 @pytest.mark.skipif(not shutil.which("sptk"), reason="needs Debian's sptk")
@@ -49,9 +53,13 @@ def test_mel_cepstra_equal_sptk(rate, alpha):
         f"window -l {window} -L 512 -w 0 -n 1",
         f"mcep -l 512 -m 24 -a {alpha} -e 1e-8 -d 1e-7",
     ):
-        data = subprocess.run(["sptk", *tool.split()], input=data, capture_output=True, check=True).stdout
+        data = subprocess.run(
+            ["sptk", *tool.split()], input=data, capture_output=True, check=True
+        ).stdout
     ours = MelCepstrum(rate, window, shift, 25)(signal)
-    np.testing.assert_allclose(ours, np.frombuffer(data, np.float32).reshape(-1, 25)[: len(ours)], atol=2e-3)
+    np.testing.assert_allclose(
+        ours, np.frombuffer(data, np.float32).reshape(-1, 25)[: len(ours)], atol=2e-3
+    )
 
 
 def test_mel_cepstra_are_a_stationary_point_of_the_criterion():
@@ -84,7 +92,11 @@ def test_level_offset_and_padding_leave_the_features(kind):
 @pytest.mark.parametrize("kind", ["mfcc", "mcep"])
 def test_odd_signals_give_finite_features(kind):
     time = np.arange(16000)
-    for signal in (np.sin(time) * time / 16000, np.sign(np.sin(time / 30)) * (time > 5000), time == 8000):
+    for signal in (
+        np.sin(time) * time / 16000,
+        np.sign(np.sin(time / 30)) * (time > 5000),
+        time == 8000,
+    ):
         assert np.isfinite(features(signal, kind)).all()
 
 
@@ -94,13 +106,19 @@ def test_silence_and_steady_noise_hold_no_speech(level):
 
 
 @pytest.mark.parametrize(
-    ("samples", "length", "shift"), [(5, 400, 160), (90001, 400, 160), (9000, 1103, 441), (999, 64, 1)]
+    ("samples", "length", "shift"),
+    [(5, 400, 160), (90001, 400, 160), (9000, 1103, 441), (999, 64, 1)],
 )
 def test_power_spectra_equal_numpys(samples, length, shift):
-    signal, window = np.random.default_rng(2).normal(size=samples).astype(np.float32), np.hamming(length).astype("f")
+    signal, window = (
+        np.random.default_rng(2).normal(size=samples).astype(np.float32),
+        np.hamming(length).astype("f"),
+    )
     found = np.vstack(list(power_spectra(signal, window, shift)))
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(signal, (0, length)), length)[::shift]
     expected = np.abs(
-        np.fft.rfft(frames[: frame_count(samples, length, shift)] * window.astype(float), fft_size(length))
+        np.fft.rfft(
+            frames[: frame_count(samples, length, shift)] * window.astype(float), fft_size(length)
+        )
     )
     np.testing.assert_allclose(np.sqrt(found), expected, atol=1e-4)

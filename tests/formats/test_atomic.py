@@ -5,7 +5,9 @@ import pytest
 from hsmmasr.formats.atomic import inside
 
 
-@pytest.mark.parametrize(("platform", "name"), [("win32", "%61ux/%4EUL.1.json"), ("linux", "aux/NUL.1.json")])
+@pytest.mark.parametrize(
+    ("platform", "name"), [("win32", "%61ux/%4EUL.1.json"), ("linux", "aux/NUL.1.json")]
+)
 def test_an_id_never_names_a_device(platform, name, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("sys.platform", platform)

@@ -17,7 +17,9 @@ def fetch(key, value):
     )
 
 
-def test_an_item_is_made_again_only_when_its_key_changes_or_its_file_is_damaged(tmp_path, monkeypatch):
+def test_an_item_is_made_again_only_when_its_key_changes_or_its_file_is_damaged(
+    tmp_path, monkeypatch
+):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert [fetch("a", 1), fetch("a", 2), fetch("b", 3)] == [1, 1, 3]
     (only,) = tmp_path.iterdir()

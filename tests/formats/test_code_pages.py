@@ -36,5 +36,7 @@ def test_a_short_text_is_enough(text, encoding, tmp_path):
     ],
 )
 def test_a_grammar_names_its_encoding(word, declared, saved, tmp_path, caplog):
-    rules = read_jsgf(write(tmp_path, {"g": f"#JSGF V1.0 {declared} ru;\npublic <a> = {word};".encode(saved)}))
+    rules = read_jsgf(
+        write(tmp_path, {"g": f"#JSGF V1.0 {declared} ru;\npublic <a> = {word};".encode(saved)})
+    )
     assert (rules.bodies["a"].text, rules.language, caplog.text) == (word, "ru", "")

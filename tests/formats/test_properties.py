@@ -51,7 +51,11 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 # For a fuzzing run, set this to thousands.
 EXAMPLES = int(os.environ.get("HSMMASR_EXAMPLES", 40))
 quick = settings(
-    max_examples=EXAMPLES, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    max_examples=EXAMPLES,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 words = st.text("abzÉя字'\"=,;<>&-\\[]1.", min_size=1, max_size=6)
 PIECES = [
@@ -102,11 +106,17 @@ READERS = {
     "htk.lab": ("0 100000 a\n100000 200000 b\n", read_transcript),
     "festival.lab": ("#\n0.5 125 a\n0.9 125 b\n", read_transcript),
     "m.csv": ('id,path,text,start,end\nu,a.wav,"a, b",0.5,1\n', hsmmasr.read_corpus),
-    "m.jsonl": ('{"path": "x/a.wav", "text": "a", "offset": 1, "duration": 2}\n', hsmmasr.read_corpus),
+    "m.jsonl": (
+        '{"path": "x/a.wav", "text": "a", "offset": 1, "duration": 2}\n',
+        hsmmasr.read_corpus,
+    ),
     "wav.scp": ("a a.wav\nb /b.wav\n", hsmmasr.read_corpus),
     "segments": (
         "u a 0.5 1.5\n",
-        lambda path: (path.with_name("wav.scp").write_text("a a.wav"), hsmmasr.read_corpus(path.parent)),
+        lambda path: (
+            path.with_name("wav.scp").write_text("a a.wav"),
+            hsmmasr.read_corpus(path.parent),
+        ),
     ),
     "x.fileids": ("s/a\ns/b\n", hsmmasr.read_corpus),
     "y.transcription": (
@@ -126,17 +136,30 @@ READERS = {
     "ref.stm": (NAMED["talk.stm"], read_transcripts),
     "metadata.csv": ("a|1|one\nb|two\n", hsmmasr.read_corpus),
     "cuts.jsonl": (
-        lines({"id": "c", "start": 1, "supervisions": [supervision("s", "one")], "recording": recording("a")}),
+        lines(
+            {
+                "id": "c",
+                "start": 1,
+                "supervisions": [supervision("s", "one")],
+                "recording": recording("a"),
+            }
+        ),
         hsmmasr.read_corpus,
     ),
     "pipes": (
         "a sph2pipe -c 1 a.sph | sox - -t wav - remix 1 |\n",
-        lambda path: (path.with_name("wav.scp").write_bytes(path.read_bytes()), hsmmasr.read_corpus(path.parent)),
+        lambda path: (
+            path.with_name("wav.scp").write_bytes(path.read_bytes()),
+            hsmmasr.read_corpus(path.parent),
+        ),
     ),
     "a.wav": (encoded(TONE[:20]), read_audio),
     "joined.mp3": (2 * encoded(TONE[:2000], "MP3", None), read_audio),
     "joined.flac": (2 * encoded(TONE[:20], "FLAC", None), read_audio),
-    "piped.wav": (encoded(TONE[:20]), lambda path: list(read_pipe(io.BytesIO(path.read_bytes()), None)[1])),
+    "piped.wav": (
+        encoded(TONE[:20]),
+        lambda path: list(read_pipe(io.BytesIO(path.read_bytes()), None)[1]),
+    ),
 }
 
 
@@ -191,7 +214,9 @@ def test_wrong_arrays_are_refused_or_harmless(kind, tmp_path):
             array, output = np.load(io.BytesIO(data)), io.BytesIO()
             flat = (array.view("<i4") if array.dtype.names else array).reshape(-1)
             if isinstance(value, str):
-                array = {"short": array[:-1], "float": flat.astype(float), "flat": flat[None]}[value]
+                array = {"short": array[:-1], "float": flat.astype(float), "flat": flat[None]}[
+                    value
+                ]
             elif flat.size:
                 flat[int(place * flat.size)] = np.array(value).astype(flat.dtype)
             np.save(output, array)
@@ -199,7 +224,10 @@ def test_wrong_arrays_are_refused_or_harmless(kind, tmp_path):
 
         paths = files | {kind: rewritten(files[kind], tmp_path / kind, member, change)}
         with contextlib.suppress(HsmmasrError), np.errstate(all="ignore"):
-            assert isinstance(hsmmasr.Recognizer(paths["model"], paths["graph"]).recognize(samples, 8000).text, str)
+            assert isinstance(
+                hsmmasr.Recognizer(paths["model"], paths["graph"]).recognize(samples, 8000).text,
+                str,
+            )
 
     check()
 
@@ -207,8 +235,16 @@ def test_wrong_arrays_are_refused_or_harmless(kind, tmp_path):
 @st.composite
 def tiers(draw):
     texts = draw(st.lists(words, max_size=5))
-    edges = sorted(draw(st.lists(st.integers(0, 9000), min_size=2 * len(texts), max_size=2 * len(texts), unique=True)))
-    return tuple(Segment(text, edges[2 * k] / 100, edges[2 * k + 1] / 100) for k, text in enumerate(texts))
+    edges = sorted(
+        draw(
+            st.lists(
+                st.integers(0, 9000), min_size=2 * len(texts), max_size=2 * len(texts), unique=True
+            )
+        )
+    )
+    return tuple(
+        Segment(text, edges[2 * k] / 100, edges[2 * k + 1] / 100) for k, text in enumerate(texts)
+    )
 
 
 @quick
@@ -226,7 +262,9 @@ def test_textgrids_read_back_and_tile_the_audio(tmp_path, tier, label):
     tier = (*tier, Segment(f"x{label}", 95, 96.0000001))
     (tmp_path / "grid").write_text(format_textgrid({label: tier}, 100), encoding="utf-8")
     found = read_textgrid(tmp_path / "grid")[label]
-    assert tuple(each for each in found if each.text) == tier and all(each.start < each.end for each in found)
+    assert tuple(each for each in found if each.text) == tier and all(
+        each.start < each.end for each in found
+    )
     assert [0, *(each.end for each in found)] == [*(each.start for each in found), 100]
 
 
@@ -235,7 +273,10 @@ def test_textgrids_read_back_and_tile_the_audio(tmp_path, tier, label):
 def test_alignments_keep_their_words_in_every_format(tier):
     texts = [each.text for each in tier]
     passage = Passage(Alignment("u", tier, tier, tier, (), (), 100), 0, 100, " ".join(texts))
-    written = {form: texts_of(Document("u", Path("u.wav"), 100, (passage,)), form, Path())[""] for form in SUFFIXES}
+    written = {
+        form: texts_of(Document("u", Path("u.wav"), 100, (passage,)), form, Path())[""]
+        for form in SUFFIXES
+    }
     assert [each["text"] for each in json.loads(written["json"])["words"]] == texts
     assert [each for each in parse_timed_labels(written["lab"]) if each.text != "sil"] == list(tier)
     srt, vtt = (" ".join(re.findall(r"\d --> .*\n(.*)", written[form])) for form in ("srt", "vtt"))
@@ -255,5 +296,13 @@ def test_language_models_read_back(tmp_path, sentences, order):
 @quick
 @given(st.lists(words | st.sampled_from(["=1+1", "+a", "@b", "\t=c"]), min_size=1))
 def test_text_in_a_spreadsheet_stays_text(cells):
-    found = [row["id"] for row in csv.DictReader(io.StringIO(format_csv([{"id": cell, "n": -1} for cell in cells])))]
-    assert all(own in (cell, f"'{cell}") and own[0] not in "=+-@\t" for own, cell in zip(found, cells, strict=True))
+    found = [
+        row["id"]
+        for row in csv.DictReader(
+            io.StringIO(format_csv([{"id": cell, "n": -1} for cell in cells]))
+        )
+    ]
+    assert all(
+        own in (cell, f"'{cell}") and own[0] not in "=+-@\t"
+        for own, cell in zip(found, cells, strict=True)
+    )

@@ -47,9 +47,9 @@ SAVED = {
 
 @pytest.mark.parametrize("form", SAVED)
 def test_text_gives_the_same_words_however_it_was_saved(form, tmp_path, caplog):
-    assert [line.split() for line in read_text(write(tmp_path, {"a.txt": SAVED[form]})).split("\n")] == [
-        line.split() for line in TEXT.split("\n")
-    ]
+    assert [
+        line.split() for line in read_text(write(tmp_path, {"a.txt": SAVED[form]})).split("\n")
+    ] == [line.split() for line in TEXT.split("\n")]
     assert ("read as cp1252" in caplog.text) == (form == "cp1252")
 
 
@@ -59,11 +59,16 @@ def test_a_code_page_is_guessed_or_given(tmp_path):
     with assumed_encoding("koi8-r"):
         assert read_text(write(tmp_path, {"a.txt": "да".encode("koi8-r")})) == "да"
     write(tmp_path, {"ref": "u да".encode("cp866"), "hyp": "u да"})
-    assert "Error rate 0.00%" in run("score", tmp_path / "ref", tmp_path / "hyp", "--encoding", "cp866").out
+    assert (
+        "Error rate 0.00%"
+        in run("score", tmp_path / "ref", tmp_path / "hyp", "--encoding", "cp866").out
+    )
 
 
 AUDIO = {"wav/ann/a.wav": "", "wav/bob/b.flac": ""}
-GRID = format_textgrid({"phones": [Segment("x", 0, 1)], "words": [Segment("good", 0, 0.5), Segment("day", 0.6, 1)]}, 1)
+GRID = format_textgrid(
+    {"phones": [Segment("x", 0, 1)], "words": [Segment("good", 0, 0.5), Segment("day", 0.6, 1)]}, 1
+)
 CORPORA = {
     "kaldi": (
         {
@@ -74,15 +79,29 @@ CORPORA = {
         ".",
     ),
     "sphinx": (
-        {"etc/x.transcription": "good day (b)\n<s> hello(2) there </s> (a)\n", "etc/x.fileids": "ann/a\nbob/b\n"},
+        {
+            "etc/x.transcription": "good day (b)\n<s> hello(2) there </s> (a)\n",
+            "etc/x.fileids": "ann/a\nbob/b\n",
+        },
         "etc/x.fileids",
     ),
-    "folder": ({"wav/ann/a.TXT": "hello\nthere", "wav/bob/b.TextGrid": GRID, "wav/ann/._a.wav": ""}, "wav"),
-    "labels": (
-        {"wav/ann/a.lab": "0 100000 hello\n100000 200000 there\n", "wav/bob/b.lab": "#\n0.5 125 good\n0.9 125 day\n"},
+    "folder": (
+        {"wav/ann/a.TXT": "hello\nthere", "wav/bob/b.TextGrid": GRID, "wav/ann/._a.wav": ""},
         "wav",
     ),
-    "csv": ({"m.csv": 'path,text,speaker\nwav/ann/a.wav,"hello\nthere",ann\nwav/bob/b.flac,good day,bob\n'}, "m.csv"),
+    "labels": (
+        {
+            "wav/ann/a.lab": "0 100000 hello\n100000 200000 there\n",
+            "wav/bob/b.lab": "#\n0.5 125 good\n0.9 125 day\n",
+        },
+        "wav",
+    ),
+    "csv": (
+        {
+            "m.csv": 'path,text,speaker\nwav/ann/a.wav,"hello\nthere",ann\nwav/bob/b.flac,good day,bob\n'
+        },
+        "m.csv",
+    ),
     "spreadsheet": (
         {
             "m.CSV": (
@@ -120,14 +139,22 @@ def test_every_form_is_the_same_corpus(form, tmp_path):
         hsmmasr.Utterance("a", tmp_path / "wav/ann/a.wav", ("hello", "there"), "ann"),
         hsmmasr.Utterance("b", tmp_path / "wav/bob/b.flac", ("good", "day"), "bob"),
     ]
-    assert hsmmasr.score(tmp_path / CORPORA[form][1], {"a": "hello there", "b": "good day"}).correct == 4
+    assert (
+        hsmmasr.score(tmp_path / CORPORA[form][1], {"a": "hello there", "b": "good day"}).correct
+        == 4
+    )
 
 
 def test_paths_resolve_beside_the_index_and_then_in_the_working_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path = write(
         tmp_path,
-        {"a.wav": "", "data/a.wav": "", "b.wav": "", "data/m.csv": "path;start;end\na.wav;0,5;1,25\nb.wav;;\n"},
+        {
+            "a.wav": "",
+            "data/a.wav": "",
+            "b.wav": "",
+            "data/m.csv": "path;start;end\na.wav;0,5;1,25\nb.wav;;\n",
+        },
     )
     found = [(each.path.resolve(), each.start, each.end) for each in hsmmasr.read_corpus(path)]
     assert found == [(tmp_path / "data/a.wav", 0.5, 1.25), (tmp_path / "b.wav", 0, None)]
@@ -139,12 +166,21 @@ def test_paths_resolve_beside_the_index_and_then_in_the_working_folder(tmp_path,
         ({"wav.scp": "a touch ran |\n"}, "wav.scp, line 1: is a shell pipe"),
         ({"wav.scp": "a a.wav\n\na b.wav\n"}, "wav.scp, line 3: the id 'a' is already on line 1"),
         ({"text": "z words\n", "wav.scp": "a a.wav\n"}, "text, line 1: 'z' is not in wav.scp"),
-        ({"segments": "u a 2 1\n", "wav.scp": "a a.wav\n"}, "segments, line 1: 2 to 1 is not a span"),
+        (
+            {"segments": "u a 2 1\n", "wav.scp": "a a.wav\n"},
+            "segments, line 1: 2 to 1 is not a span",
+        ),
         ({"x.transcription": "no id\n", "x.fileids": "a\n"}, "x.transcription, line 1: expected"),
         ({"m.csv": "path,text\na.wav,well, yes\n"}, "m.csv, line 2: has more fields"),
-        ({"m.csv": 'path,text\na.wav,yes\nb.wav,"open\nc.wav,no\n'}, "m.csv, line 3: a quotation mark"),
+        (
+            {"m.csv": 'path,text\na.wav,yes\nb.wav,"open\nc.wav,no\n'},
+            "m.csv, line 3: a quotation mark",
+        ),
         ({"m.csv": "a.wav,yes\n"}, "m.csv: has no header"),
-        ({"m.jsonl": '{"path": "a.wav"}\n{"text": "yes"}\n'}, "m.jsonl, line 2: names no audio file"),
+        (
+            {"m.jsonl": '{"path": "a.wav"}\n{"text": "yes"}\n'},
+            "m.jsonl, line 2: names no audio file",
+        ),
     ],
 )
 def test_broken_corpora_name_the_file_and_the_line(files, message, tmp_path):
@@ -155,7 +191,9 @@ def test_broken_corpora_name_the_file_and_the_line(files, message, tmp_path):
 def test_names_become_distinct_ids_that_stay_inside_the_output_folder(tmp_path):
     write(
         tmp_path,
-        dict.fromkeys(["x/my take.wav", "y/my take.wav", "y/my_take.wav", "y/my take.flac", "e\u0301.wav"], ""),
+        dict.fromkeys(
+            ["x/my take.wav", "y/my take.wav", "y/my_take.wav", "y/my take.flac", "e\u0301.wav"], ""
+        ),
     )
     for inputs in ([tmp_path], sorted(tmp_path.rglob("*.*")) * 2):
         ids = [each.id for each in read_inputs(inputs)]
@@ -172,7 +210,16 @@ def test_names_become_distinct_ids_that_stay_inside_the_output_folder(tmp_path):
 
 
 def test_words_are_looked_up_exactly_then_folded_then_split():
-    entries = {"us": "a", "US": "b", "DON'T": "c", "well": "d", "known": "e", "a.m.": "f", "café": "g", "'em": "h"}
+    entries = {
+        "us": "a",
+        "US": "b",
+        "DON'T": "c",
+        "well": "d",
+        "known": "e",
+        "a.m.": "f",
+        "café": "g",
+        "'em": "h",
+    }
     lexicon = Lexicon.from_entries({word: {(phone,): 1.0} for word, phone in entries.items()}, ())
     said = "US Us “Don’t!” well-known, a.m. CAFÉ 'em 'well' — 42 $ well-done"
     assert lexicon.canonical(said.split()) == [
@@ -193,11 +240,17 @@ def test_words_are_looked_up_exactly_then_folded_then_split():
 
 
 def test_without_a_lexicon_letters_or_phones_serve():
-    spelled = lexicon_from_transcripts(["Ñandú", "corre,", "नमस्ते", "l'eau", "한글", "123"], "auto", ())
+    spelled = lexicon_from_transcripts(
+        ["Ñandú", "corre,", "नमस्ते", "l'eau", "한글", "123"], "auto", ()
+    )
     assert [spelled.phones[k] for k in next(iter(spelled.pronounce("Cuerno!")))] == list(
         "cuerno"
     ) and spelled.pronounce("123") is None
-    assert len(next(iter(spelled.pronounce("한글")))) == len(next(iter(spelled.pronounce("नमस्ते")))) == 6
+    assert (
+        len(next(iter(spelled.pronounce("한글"))))
+        == len(next(iter(spelled.pronounce("नमस्ते"))))
+        == 6
+    )
     phones = lexicon_from_transcripts(["s", "S", "pau", "a:", "@", "s"], "auto", ["pau"])
     assert (
         phones.phones[2:] == ("@", "S", "a:", "s")
@@ -216,7 +269,10 @@ def test_without_a_lexicon_letters_or_phones_serve():
         ("a 1 AH\na 0.25 EY\n", {"a": {("AH",): 1, ("EY",): 0.25}}),
         ("a\t0.5\t0.1\t1.2\t1\tAH\nb B\n", {"a": {("AH",): 0.5}, "b": {("B",): 1}}),
         ("one 1 7 3\ntwo 0.5 2 9\n", {"one": {("1", "7", "3"): 1}, "two": {("2", "9"): 0.5}}),
-        ("deux d 2\neux 2\noeuf 9 f\n", {"deux": {("d", "2"): 1}, "eux": {("2",): 1}, "oeuf": {("9", "f"): 1}}),
+        (
+            "deux d 2\neux 2\noeuf 9 f\n",
+            {"deux": {("d", "2"): 1}, "eux": {("2",): 1}, "oeuf": {("9", "f"): 1}},
+        ),
         ("#hash HH\n(paren P\n", {"#hash": {("HH",): 1}, "(paren": {("P",): 1}}),
     ],
 )
@@ -244,7 +300,9 @@ ARPA_FORMS = {
     "gzip": gzip.compress(PRUNED.encode()),
     "quoted header": "\\data\\\nngram 1=nr\n\n\\1-grams:\np wd\n\\end\\\n" + PRUNED,
     "blank lines": PRUNED.replace("\n\n", "\n  \t\n").replace(" ", "\t"),
-    "empty top order": PRUNED.replace("ngram 4=1", "ngram 4=1\nngram 5=0").replace("\\end", "\\5-grams:\n\\end"),
+    "empty top order": PRUNED.replace("ngram 4=1", "ngram 4=1\nngram 5=0").replace(
+        "\\end", "\\5-grams:\n\\end"
+    ),
     "unknown word": PRUNED.replace(" x ", " <UNK> "),
     "upper case": PRUNED.upper(),
 }
@@ -291,7 +349,12 @@ def test_the_short_form_of_a_textgrid(tmp_path):
 def test_question_sets(tmp_path, small_corpus):
     path = write(tmp_path, {"q.hed": 'TR 0\nQS "L_Nasal" { m-*,n-* }\nQS R_Pause {"*+sil"}\n'})
     assert read_questions(path) == [("left", {"m", "n"}), ("right", {"sil"})]
-    write(tmp_path, {"c.toml": '[tree]\nquestions = "q.hed"\n[training]\ntune = false\n[mixture]\ncomponents = 1\n'})
+    write(
+        tmp_path,
+        {
+            "c.toml": '[tree]\nquestions = "q.hed"\n[training]\ntune = false\n[mixture]\ncomponents = 1\n'
+        },
+    )
     tree = hsmmasr.train(small_corpus, config=tmp_path / "c.toml").acoustic.streams[0].tree
     assert set(tree.members.sum(axis=1)) == {1, 2}
 
@@ -299,14 +362,20 @@ def test_question_sets(tmp_path, small_corpus):
 def test_scoring_reads_what_recognition_writes_as_json(tmp_path):
     write(
         tmp_path,
-        {"hyp.jsonl": json.dumps({"id": "a", "text": "yes", "words": [{"text": "yes"}]}), "ref.tsv": "a\tyes\n"},
+        {
+            "hyp.jsonl": json.dumps({"id": "a", "text": "yes", "words": [{"text": "yes"}]}),
+            "ref.tsv": "a\tyes\n",
+        },
     )
     assert hsmmasr.score(tmp_path / "ref.tsv", tmp_path / "hyp.jsonl").correct == 1
 
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(TEXT.encode() + b"\xe9", "line 3: has a byte that is not UTF-8"), (b"one stray zero\0\n", "is not a text file")],
+    [
+        (TEXT.encode() + b"\xe9", "line 3: has a byte that is not UTF-8"),
+        (b"one stray zero\0\n", "is not a text file"),
+    ],
 )
 def test_a_stray_byte_does_not_change_the_encoding(data, message, tmp_path):
     with pytest.raises(HsmmasrError, match=message):

@@ -52,19 +52,30 @@ def arpa_cost(text, sentence):
         order = int(line[1]) if line.endswith("-grams:") else order or 1
         if line and line[0] != "\\":
             fields = line.split()
-            table[tuple(fields[1 : order + 1])] = float(fields[0]), sum(map(float, fields[order + 1 :]))
+            table[tuple(fields[1 : order + 1])] = (
+                float(fields[0]),
+                sum(map(float, fields[order + 1 :])),
+            )
 
     def log10(ngram):
-        return table[ngram][0] if ngram in table else table.get(ngram[:-1], (0, 0))[1] + log10(ngram[1:])
+        return (
+            table[ngram][0]
+            if ngram in table
+            else table.get(ngram[:-1], (0, 0))[1] + log10(ngram[1:])
+        )
 
     tokens = ("<s>", *sentence, "</s>")
-    return -math.log(10) * sum(log10(tokens[max(0, end - order) : end]) for end in range(2, len(tokens) + 1))
+    return -math.log(10) * sum(
+        log10(tokens[max(0, end - order) : end]) for end in range(2, len(tokens) + 1)
+    )
 
 
 def grammar_cost(grammar, sentence):
     """Walk G, backing off where a word has no arc."""
     graph = grammar.transducer
-    arcs = {(source, arc["input"]): arc for source, arc in zip(graph.sources, graph.arcs, strict=True)}
+    arcs = {
+        (source, arc["input"]): arc for source, arc in zip(graph.sources, graph.arcs, strict=True)
+    }
     state, cost = graph.start, 0.0
     for label in [grammar.words.index(word) + 1 for word in sentence] + [None]:
         while (state, label) not in arcs if label else np.isinf(graph.finals[state]):
@@ -78,7 +89,8 @@ def grammar_cost(grammar, sentence):
 def random_text(seed, sentences):
     random = np.random.default_rng(seed)
     return [
-        list(random.choice(list("abcd"), random.integers(1, 7), p=[0.6, 0.25, 0.1, 0.05])) for _ in range(sentences)
+        list(random.choice(list("abcd"), random.integers(1, 7), p=[0.6, 0.25, 0.1, 0.05]))
+        for _ in range(sentences)
     ]
 
 
@@ -91,7 +103,9 @@ def test_g_scores_sentences_as_the_arpa_file_does(order, expanded, tmp_path, mon
     grammar = ngram_grammar(read_arpa(tmp_path / "lm"), LEXICON, "lm")
     for length in range(5):
         for sentence in itertools.product("abcd", repeat=length):
-            assert grammar_cost(grammar, sentence) == pytest.approx(arpa_cost(text, sentence), abs=1e-4)
+            assert grammar_cost(grammar, sentence) == pytest.approx(
+                arpa_cost(text, sentence), abs=1e-4
+            )
 
 
 def test_the_phone_pair_grammar_allows_only_seen_pairs():

@@ -19,7 +19,10 @@ def test_every_path_keeps_its_cost(lowest):
     state, change, ended = 0, 0.0, 0
     for _ in range(500):
         arc = random.choice(np.flatnonzero(sources == state))
-        state, change = targets[arc], change + float(after.arcs["cost"][arc] - before.arcs["cost"][arc])
+        state, change = (
+            targets[arc],
+            change + float(after.arcs["cost"][arc] - before.arcs["cost"][arc]),
+        )
         if np.isfinite(before.finals[state]):
             ended += 1
             assert change + after.finals[state] == pytest.approx(before.finals[state], abs=1e-3)
@@ -27,6 +30,12 @@ def test_every_path_keeps_its_cost(lowest):
 
 
 def test_the_cheapest_way_on_is_free():
-    rows = [(0, 1, 1, 1, 1.0), (1, 2, 1, 1, 2.0), (1, 3, 2, 2, 9.0), (2, 3, 1, 1, 3.0), (2, 1, 2, 2, -1.0)]
+    rows = [
+        (0, 1, 1, 1, 1.0),
+        (1, 2, 1, 1, 2.0),
+        (1, 3, 2, 2, 9.0),
+        (2, 3, 1, 1, 3.0),
+        (2, 1, 2, 2, -1.0),
+    ]
     pushed = push_costs(Transducer.from_rows(rows, {3: 0.5}))
     assert pushed.arcs["cost"].tolist() == [6.5, 0, 4, 0, 1] and pushed.finals[3] == 0

@@ -24,7 +24,11 @@ def compiled(rules, tmp_path):
 def cost(grammar, sentence):
     graph, state, total = grammar.transducer, 0, 0.0
     for word in sentence:
-        arcs = [arc for arc in graph.arcs[graph.sources == state] if grammar.words[arc["input"] - 1] == word]
+        arcs = [
+            arc
+            for arc in graph.arcs[graph.sources == state]
+            if grammar.words[arc["input"] - 1] == word
+        ]
         if not arcs:
             return math.inf
         ((_, _, own, state),) = arcs
@@ -48,8 +52,12 @@ def cost(grammar, sentence):
 )
 def test_a_grammar_allows_what_the_same_regular_expression_does(rules, pattern, tmp_path):
     grammar = compiled(rules, tmp_path)
-    for sentence in ("".join(each) for length in range(6) for each in itertools.product("abc", repeat=length)):
-        assert (cost(grammar, sentence) < math.inf) == bool(re.fullmatch(pattern, sentence)), sentence
+    for sentence in (
+        "".join(each) for length in range(6) for each in itertools.product("abc", repeat=length)
+    ):
+        assert (cost(grammar, sentence) < math.inf) == bool(re.fullmatch(pattern, sentence)), (
+            sentence
+        )
 
 
 def test_weights_become_costs(tmp_path):
@@ -59,7 +67,9 @@ def test_weights_become_costs(tmp_path):
 
 def test_a_weight_is_a_share_of_its_choice(tmp_path):
     grammar = compiled("public <s> = /3/ a | /1/ <t>; <t> = b | c [a];", tmp_path)
-    assert [math.exp(-cost(grammar, each)) for each in ("a", "b", "ca")] == pytest.approx([3 / 4, 1 / 8, 1 / 16], 0.01)
+    assert [math.exp(-cost(grammar, each)) for each in ("a", "b", "ca")] == pytest.approx(
+        [3 / 4, 1 / 8, 1 / 16], 0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -75,7 +85,10 @@ def test_a_weight_is_a_share_of_its_choice(tmp_path):
         ("public <s> = a 42;", "without a pronunciation: 42"),
         ("public <s> = /much/ a | b;", "weight /much/"),
         ("public <s> = " + "(" * 200 + "a" + ")" * 200 + ";", "limit of 100"),
-        ("public <r0> = <r1>;" + "".join(f"<r{k}> = a <r{k + 1}>;" for k in range(1, 300)), "limit of 400 levels"),
+        (
+            "public <r0> = <r1>;" + "".join(f"<r{k}> = a <r{k + 1}>;" for k in range(1, 300)),
+            "limit of 400 levels",
+        ),
     ],
 )
 def test_bad_grammars_are_refused_by_name(rules, message, tmp_path):
@@ -84,14 +97,20 @@ def test_bad_grammars_are_refused_by_name(rules, message, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parents[2] / "graphs").glob("*.gram")), ids=lambda path: path.name
+    "path",
+    sorted((Path(__file__).parents[2] / "graphs").glob("*.gram")),
+    ids=lambda path: path.name,
 )
 def test_the_examples_compile_for_the_english_model(path):
     assert hsmmasr.build_graph(grammar=path).rejects
 
 
 def test_speech_outside_the_grammar_is_rejected(model_path, prompts, tmp_path):
-    (tmp_path / "g.gram").write_text(HEADER + "public <s> = press (star | nine | one) to (cancel | exit);")
+    (tmp_path / "g.gram").write_text(
+        HEADER + "public <s> = press (star | nine | one) to (cancel | exit);"
+    )
     command = "recognize", prompts, "-m", model_path, "--grammar", tmp_path / "g.gram"
-    assert [line for line in run(*command).out.splitlines() if " " in line] == ["vm-star-cancel press star to cancel"]
+    assert [line for line in run(*command).out.splitlines() if " " in line] == [
+        "vm-star-cancel press star to cancel"
+    ]
     assert np.mean([" " in line for line in run(*command, "--rejection", 0).out.splitlines()]) > 0.8

@@ -22,7 +22,10 @@ from tests.graph.test_grammar import arpa_cost
 from tests.search.test_search import EXACT
 from tests.synthetic import random_model, wrap
 
-WORDS = {word: {tuple(2 + "abc".index(each) for each in word): 1.0} for word in ("ab", "bca", "cab", "a", "bb")}
+WORDS = {
+    word: {tuple(2 + "abc".index(each) for each in word): 1.0}
+    for word in ("ab", "bca", "cab", "a", "bb")
+}
 SENTENCES = [["ab", "a", "cab"], ["bca", "ab"], ["bb"]]
 
 
@@ -30,7 +33,12 @@ SENTENCES = [["ab", "a", "cab"], ["bca", "ab"], ["bb"]]
 def open_graph():
     model = wrap(random_model(np.random.default_rng(0), states=1), WORDS)
     words, spelling = estimate_ngrams(SENTENCES, 2, open_vocabulary=True), spelling_model(WORDS, 2)
-    return model, compile_graph(model, ngram_grammar(words, model.lexicon, "test", spelling)), words, spelling
+    return (
+        model,
+        compile_graph(model, ngram_grammar(words, model.lexicon, "test", spelling)),
+        words,
+        spelling,
+    )
 
 
 def heard(model, graph, text, **changes):
@@ -40,7 +48,9 @@ def heard(model, graph, text, **changes):
     for row, phone in zip(scores, phones, strict=True):
         row[table["senone"][table["phone"] == phone]] = 0
     wide = dataclasses.replace(model, settings=model.settings.updated({"duration.bound": 20}))
-    settings = dataclasses.replace(EXACT, duration_weight=0, lm_weight=1, insertion_penalty=0, **changes)
+    settings = dataclasses.replace(
+        EXACT, duration_weight=0, lm_weight=1, insertion_penalty=0, **changes
+    )
     path, _ = Decoder(wide, graph, settings).decode_scores(lambda: [scores])
     return path, make_result("", model, graph, path, float)
 
@@ -52,7 +62,9 @@ def test_a_new_word_is_spelled_spaced_marked_and_scored_by_both_models(open_grap
         ("ab", "", 0, 2),
         ("bcabc", "new", 3, 8),
     ]
-    cost = arpa_cost(format_arpa(words), ["ab", "<unk>"]) + arpa_cost(format_arpa(spelling), "bcabc")
+    cost = arpa_cost(format_arpa(words), ["ab", "<unk>"]) + arpa_cost(
+        format_arpa(spelling), "bcabc"
+    )
     assert -path.score == pytest.approx(cost - 2 * math.log(0.3) - 2, abs=1e-3)
 
 
@@ -64,7 +76,9 @@ def test_a_high_penalty_closes_the_vocabulary(open_graph):
 def test_an_open_model_is_a_distribution():
     model = estimate_ngrams(SENTENCES, 2, ["listed", "also"], open_vocabulary=True)
     unigrams = dict(zip(model.vocabulary, 10 ** model.orders[0].probability, strict=True))
-    assert sum(unigrams.values()) == pytest.approx(1) and unigrams["<unk>"] == pytest.approx(2 * unigrams["listed"])
+    assert sum(unigrams.values()) == pytest.approx(1) and unigrams["<unk>"] == pytest.approx(
+        2 * unigrams["listed"]
+    )
 
 
 def language_of(sentences, text=()):
@@ -76,7 +90,10 @@ def language_of(sentences, text=()):
 def test_commands_stay_closed_and_varied_text_opens():
     assert language_of(["lights on", "lights off", "music on", "music off"] * 5).spelling is None
     assert language_of(
-        map(" ".join, itertools.pairwise(["several", "different", "words", "that", "never", "recur"]))
+        map(
+            " ".join,
+            itertools.pairwise(["several", "different", "words", "that", "never", "recur"]),
+        )
     ).spelling
 
 
@@ -90,9 +107,26 @@ def test_further_text_adds_sentences_and_listed_words():
 
 
 def test_a_model_of_letters_writes_words_that_training_never_saw(small_corpus, prompts, tmp_path):
-    assert run("train", small_corpus, "-o", tmp_path / "model", "--set", "training.tune=false").status == 0
-    assert run("graph", "-m", tmp_path / "model", "-o", tmp_path / "graph", "--openfst", tmp_path).status == 0
-    output = run("recognize", prompts, "-m", tmp_path / "model", "--graph", tmp_path / "graph", "--format", "json").out
+    assert (
+        run("train", small_corpus, "-o", tmp_path / "model", "--set", "training.tune=false").status
+        == 0
+    )
+    assert (
+        run(
+            "graph", "-m", tmp_path / "model", "-o", tmp_path / "graph", "--openfst", tmp_path
+        ).status
+        == 0
+    )
+    output = run(
+        "recognize",
+        prompts,
+        "-m",
+        tmp_path / "model",
+        "--graph",
+        tmp_path / "graph",
+        "--format",
+        "json",
+    ).out
     known = {word for each in hsmmasr.read_corpus(small_corpus) for word in each.words}
     words = [word for line in output.splitlines() for word in json.loads(line)["words"]]
     new = [word["text"] for word in words if word.get("mark") == "new"]

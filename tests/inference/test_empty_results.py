@@ -17,10 +17,16 @@ def takes_of(model, corpus, speed, folder):
     """Tightly cut recordings of the commonest words."""
     takes = []
     for utterance, alignment in zip(corpus, hsmmasr.Aligner(model).align_all(corpus), strict=True):
-        for word in (word for word in alignment.words if word.text in WORDS and word.end - word.start > 0.15):
-            audio = read_audio(utterance.path, utterance.start + word.start, utterance.start + word.end)
+        for word in (
+            word for word in alignment.words if word.text in WORDS and word.end - word.start > 0.15
+        ):
+            audio = read_audio(
+                utterance.path, utterance.start + word.start, utterance.start + word.end
+            )
             path = folder / f"{len(list(folder.iterdir()))}.wav"
-            soundfile.write(path, Audio(audio.samples, round(8000 * speed)).resampled(8000).samples, 8000)
+            soundfile.write(
+                path, Audio(audio.samples, round(8000 * speed)).resampled(8000).samples, 8000
+            )
             takes.append(hsmmasr.Utterance(path.stem, path, (word.text,)))
     return takes
 
@@ -39,11 +45,17 @@ def test_sentences_teach_silence(model):
     assert model.acoustic.knows_silence
 
 
-def test_words_that_their_durations_rule_out_are_found_without_them(model, graph_path, spoken, caplog):
+def test_words_that_their_durations_rule_out_are_found_without_them(
+    model, graph_path, spoken, caplog
+):
     samples, text = spoken
     durations = model.acoustic.durations.stretched(200)
-    slow_model = dataclasses.replace(model, acoustic=dataclasses.replace(model.acoustic, durations=durations))
-    result = hsmmasr.Recognizer(slow_model, graph_path, duration_weight=500).recognize(samples, 8000)
+    slow_model = dataclasses.replace(
+        model, acoustic=dataclasses.replace(model.acoustic, durations=durations)
+    )
+    result = hsmmasr.Recognizer(slow_model, graph_path, duration_weight=500).recognize(
+        samples, 8000
+    )
 
     assert hsmmasr.score({"": text}, {"": result.text}).error_rate < 25
     assert "found without them" in caplog.text
@@ -51,4 +63,6 @@ def test_words_that_their_durations_rule_out_are_found_without_them(model, graph
 
 @pytest.mark.parametrize("level", [0, 1e-3])
 def test_silence_still_gives_no_words(recognizer, level):
-    assert recognizer.recognize(np.random.default_rng(0).normal(size=16000) * level, 8000).words == ()
+    assert (
+        recognizer.recognize(np.random.default_rng(0).normal(size=16000) * level, 8000).words == ()
+    )

@@ -18,7 +18,9 @@ def grammar(model, prompts, tmp_path_factory):
 
 
 def errors(model, graph, corpus, **settings):
-    return hsmmasr.score(corpus, hsmmasr.Recognizer(model, graph, **settings).recognize_all(corpus)).errors
+    return hsmmasr.score(
+        corpus, hsmmasr.Recognizer(model, graph, **settings).recognize_all(corpus)
+    ).errors
 
 
 def test_a_sweep_counts_a_grammars_rejections(model, grammar, prompts):
@@ -29,14 +31,22 @@ def test_a_sweep_counts_a_grammars_rejections(model, grammar, prompts):
 
 def test_a_sweep_adapts_to_the_speaker_under_each_beam(model, graph_path, prompts):
     adapting = dataclasses.replace(model, unadapted=model.acoustic)
-    corpus = [dataclasses.replace(utterance, speaker="one") for utterance in hsmmasr.read_corpus(prompts)[:10]]
+    corpus = [
+        dataclasses.replace(utterance, speaker="one")
+        for utterance in hsmmasr.read_corpus(prompts)[:10]
+    ]
     rows = hsmmasr.sweep(adapting, corpus, graph_path, beam=[25, 150])
-    assert [row["errors"] for row in rows] == [errors(adapting, graph_path, corpus, beam=beam) for beam in (25, 150)]
+    assert [row["errors"] for row in rows] == [
+        errors(adapting, graph_path, corpus, beam=beam) for beam in (25, 150)
+    ]
 
 
 def test_a_sweep_counts_an_unreadable_recording_as_deleted(model, graph_path, prompts, tmp_path):
     (tmp_path / "broken.wav").write_text("no audio")
-    corpus = [*hsmmasr.read_corpus(prompts)[:3], hsmmasr.Utterance("broken", tmp_path / "broken.wav", ("a", "b"))]
+    corpus = [
+        *hsmmasr.read_corpus(prompts)[:3],
+        hsmmasr.Utterance("broken", tmp_path / "broken.wav", ("a", "b")),
+    ]
     (row,) = hsmmasr.sweep(model, corpus, graph_path, beam=100)
     assert row["utterances"] == 3
     assert row["errors"] == errors(model, graph_path, corpus, beam=100)
@@ -61,7 +71,20 @@ def test_the_first_of_an_nbest_list_is_the_best_result(model, prompts, language,
 
 
 def test_a_sweep_is_drawn(model_path, graph_path, prompts, tmp_path):
-    command = "sweep", prompts, "-m", model_path, "--graph", graph_path, "--beam", 60, 120, "--lm-weight", 5, 10
+    command = (
+        "sweep",
+        prompts,
+        "-m",
+        model_path,
+        "--graph",
+        graph_path,
+        "--beam",
+        60,
+        120,
+        "--lm-weight",
+        5,
+        10,
+    )
     assert run(*command, "--plot", tmp_path / "sweep.svg").status == 0
     picture = (tmp_path / "sweep.svg").read_text()
     assert "Word errors" in picture

@@ -21,7 +21,9 @@ def fixed_rate(model, graph_path):
 
 
 @pytest.mark.parametrize("tempo", [0.5, 1.7])
-def test_the_rate_removes_most_errors_at_another_tempo(recognizer, fixed_rate, prompts, tempo, tmp_path):
+def test_the_rate_removes_most_errors_at_another_tempo(
+    recognizer, fixed_rate, prompts, tempo, tmp_path
+):
     corpus = corpus_at_tempo(prompts, tempo, tmp_path)
     errors = hsmmasr.score(corpus, recognizer.recognize_all(corpus)).errors
     assert errors < 0.6 * hsmmasr.score(corpus, fixed_rate.recognize_all(corpus)).errors
@@ -42,7 +44,9 @@ def test_times_stay_on_the_recordings_clock(recognizer, spoken, tempo):
 def test_a_stream_follows_a_change_of_rate(recognizer, fixed_rate, spoken):
     samples, text = spoken
     pause = np.zeros(12000)
-    talk = np.concatenate([pause, at_tempo(samples, 0.5), pause, samples, pause, at_tempo(samples, 0.5)])
+    talk = np.concatenate(
+        [pause, at_tempo(samples, 0.5), pause, samples, pause, at_tempo(samples, 0.5)]
+    )
     talk += np.random.default_rng(0).normal(size=len(talk)) * 1e-4
 
     def texts(listener):
@@ -56,7 +60,9 @@ def test_a_stream_follows_a_change_of_rate(recognizer, fixed_rate, spoken):
 def test_the_rate_of_a_long_recording_comes_from_excerpts(recognizer, spoken, monkeypatch):
     samples, text = spoken
     monkeypatch.setattr("hsmmasr.inference.scores._MAX_KEPT_BYTES", 0)
-    assert recognizer.recognize(np.tile(at_tempo(samples, 0.5), 3), 8000).text == " ".join([text] * 3)
+    assert recognizer.recognize(np.tile(at_tempo(samples, 0.5), 3), 8000).text == " ".join(
+        [text] * 3
+    )
 
 
 def test_the_stretch_equals_its_definition():
@@ -68,7 +74,9 @@ def test_the_stretch_equals_its_definition():
     states = States(labels, np.append(0, ends[:-1]), ends)
 
     log_stretch = (24 * (math.log(24 / 8) - 0.05) + 6 * (math.log(6 / 8) - 0.05)) / (24 + 6 + 20)
-    assert estimate_stretch([states], np.array([10.0, 3.0, 5.0])) == pytest.approx(math.exp(log_stretch))
+    assert estimate_stretch([states], np.array([10.0, 3.0, 5.0])) == pytest.approx(
+        math.exp(log_stretch)
+    )
 
 
 def test_the_papers_system_has_no_speaking_rate():

@@ -33,7 +33,9 @@ def outcome(toy, before=""):
     """What the kernel gives, and whether it came from the cache."""
     script = f"{before}\nfrom toy.main import work\nprint(work(1), len(work.stats.cache_hits))"
     environment = os.environ | {"PYTHONPATH": str(Path(hsmmasr.__file__).parent.parent)}
-    done = subprocess.run([sys.executable, "-B", "-c", script], cwd=toy.parent, env=environment, capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", script], cwd=toy.parent, env=environment, capture_output=True
+    )
     assert done.returncode == 0, done.stderr.decode()
     return tuple(map(int, done.stdout.split()))
 

@@ -9,10 +9,16 @@ from tests.training.neural.test_epochs import normal
 @pytest.mark.parametrize(("rows", "depth", "columns"), [(1, 1, 64), (7, 39, 128), (50, 300, 192)])
 def test_products_equal_numpy(rows, depth, columns):
     random = np.random.default_rng(0)
-    left, right, old = normal(random, rows, depth), normal(random, depth, columns), normal(random, rows, columns)
+    left, right, old = (
+        normal(random, rows, depth),
+        normal(random, depth, columns),
+        normal(random, rows, columns),
+    )
     for factor in (left, np.asfortranarray(left)):
         np.testing.assert_allclose(matmul(factor, right), left @ right, atol=1e-4)
-        np.testing.assert_allclose(matmul(factor, right, old.copy(), adds=True), old + left @ right, atol=1e-4)
+        np.testing.assert_allclose(
+            matmul(factor, right, old.copy(), adds=True), old + left @ right, atol=1e-4
+        )
     with pytest.raises(ValueError, match="cannot multiply"):
         matmul(left, right[:-1])
 
@@ -26,18 +32,29 @@ def in_whole_units(rows):
     return np.rint(rows / units).astype(float) * units
 
 
-@pytest.mark.parametrize(("kind", "rounded"), [(bfloat16, as_bfloat), (int16, in_whole_units)], ids=["bfloat", "int"])
-@pytest.mark.parametrize(("rows", "depth", "columns"), [(1, 32, 64), (48, 608, 192), (7, 38, 128), (200, 1000, 64)])
+@pytest.mark.parametrize(
+    ("kind", "rounded"), [(bfloat16, as_bfloat), (int16, in_whole_units)], ids=["bfloat", "int"]
+)
+@pytest.mark.parametrize(
+    ("rows", "depth", "columns"), [(1, 32, 64), (48, 608, 192), (7, 38, 128), (200, 1000, 64)]
+)
 def test_rough_products_are_those_of_the_rounded_factors(kind, rounded, rows, depth, columns):
     if not kind.AVAILABLE:
         pytest.skip("not used on this processor")
     random = np.random.default_rng(0)
-    left, right, old = normal(random, rows, depth), normal(random, depth, columns), normal(random, rows, columns)
+    left, right, old = (
+        normal(random, rows, depth),
+        normal(random, depth, columns),
+        normal(random, rows, columns),
+    )
     expected = rounded(left) @ rounded(right.T.copy()).T
     for factor in (left, np.asfortranarray(left)):
         errors = matmul(factor, right, old.copy(), adds=True, rough=True) - old - expected
         # An element that lies midway may be rounded either way.
-        assert np.abs(errors).mean() < 0.1 * np.abs(left @ right - expected).mean() and np.abs(errors).max() < 0.02
+        assert (
+            np.abs(errors).mean() < 0.1 * np.abs(left @ right - expected).mean()
+            and np.abs(errors).max() < 0.02
+        )
 
 
 def test_rough_products_hold_at_any_scale():

@@ -31,10 +31,14 @@ def test_a_pass_is_the_same_in_the_forms_that_large_models_take(tmp_path, monkey
     transcripts = [[{(int(phone),): 1.0} for phone in random.integers(2, 5, 6)] for _ in range(40)]
     data = sampled_corpus(random, tmp_path, model, transcripts, lambda _: random.integers(1, 7))
     expectation = Expectation(dataclasses.replace(data, shards=data.shards * 3), settings, 2)
-    model = grown_model(model, expectation(model, [tied_statistics]).sums, MixtureSettings(components=3), 1)
+    model = grown_model(
+        model, expectation(model, [tied_statistics]).sums, MixtureSettings(components=3), 1
+    )
 
     def step():
-        return update_model(model, expectation(model, [tied_statistics]).sums, settings).bank.parameters
+        return update_model(
+            model, expectation(model, [tied_statistics]).sums, settings
+        ).bank.parameters
 
     expected = step()
     monkeypatch.setattr(memory, "LARGE_BYTES", 1)

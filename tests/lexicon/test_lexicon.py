@@ -12,11 +12,15 @@ from hsmmasr.training.data.vocabulary import make_lexicon
 
 
 def lexicon_of(words):
-    return Lexicon.from_entries({word: {(f"p{k}",): 1.0} for k, word in enumerate(words.split())}, ())
+    return Lexicon.from_entries(
+        {word: {(f"p{k}",): 1.0} for k, word in enumerate(words.split())}, ()
+    )
 
 
 def from_text(text, **settings):
-    changes = {f"lexicon.{name}": value for name, value in ({"units": "letters"} | settings).items()}
+    changes = {
+        f"lexicon.{name}": value for name, value in ({"units": "letters"} | settings).items()
+    }
     return make_lexicon([hsmmasr.Utterance("u", "u.wav", text)], None, Settings().updated(changes))
 
 
@@ -27,7 +31,10 @@ def said(lexicon, variants):
 @pytest.fixture(scope="module")
 def english():
     """Too few words to learn letter-to-sound from, which takes seconds."""
-    whole, words = as_model(None).lexicon, "h. g. v. i. t. it seventeen kilos tomato think thank then"
+    whole, words = (
+        as_model(None).lexicon,
+        "h. g. v. i. t. it seventeen kilos tomato think thank then",
+    )
     return Lexicon(whole.phones, {word: whole.words[word] for word in words.split()}, language="en")
 
 
@@ -75,13 +82,17 @@ def test_signs_that_get_no_phone_are_listed_until_they_are_declared(caplog):
 
 def test_labels_and_numerals_give_the_letters_that_are_spoken():
     lexicon = from_text("ÜBEL: ich sah 12 [ähm] Hunde", language="de")
-    assert list(lexicon.words) == ["hunde", "ich", "sah", "zwölf"] and lexicon.canonical(["12"]) == ["zwölf"]
+    assert list(lexicon.words) == ["hunde", "ich", "sah", "zwölf"] and lexicon.canonical(
+        ["12"]
+    ) == ["zwölf"]
     assert "z w ö l f" in said(lexicon, lexicon.pronounce("12"))
 
 
 def test_letter_models_of_format_1_still_find_and_spell_their_words():
     words = ["strasse", "λόγοσ", "i\u0307nek", "tha", "k'an"]
-    old = Lexicon.from_entries({word: {tuple(word.replace("'", "")): 1.0} for word in words}, (), "letters")
+    old = Lexicon.from_entries(
+        {word: {tuple(word.replace("'", "")): 1.0} for word in words}, (), "letters"
+    )
     assert old.canonical(["Straße", "Λόγος", "İnek", "tʰa", "kʼan"]) == words
     assert said(old, old.pronounce("Naßʼ˥")) == ["n a s s"]
 
@@ -96,7 +107,12 @@ def test_added_entries_fit_the_model(english):
 
 @pytest.mark.parametrize(
     ("word", "phones"),
-    [("HGV", "EY CH JH IY V IY"), ("XVII", "S EH V AH N T IY N"), ("kg", "K IY L OW Z"), ("th-", "TH")],
+    [
+        ("HGV", "EY CH JH IY V IY"),
+        ("XVII", "S EH V AH N T IY N"),
+        ("kg", "K IY L OW Z"),
+        ("th-", "TH"),
+    ],
 )
 def test_guesses(word, phones, english):
     assert phones in said(english, predict_pronunciations(english, [word])[word])
@@ -104,7 +120,9 @@ def test_guesses(word, phones, english):
 
 def test_phones_in_braces_are_never_taken_for_words(english):
     assert said(english, english.pronounce("“{T IH1 G},”")) == ["T IH G"]
-    assert said(english, english.pronounce("{T V}.")) == ["T V"] and english.pronounce("{T Q}") is None
+    assert (
+        said(english, english.pronounce("{T V}.")) == ["T V"] and english.pronounce("{T Q}") is None
+    )
 
 
 def test_capitals_among_small_letters_may_be_spelled_out(english):
@@ -115,7 +133,11 @@ def test_capitals_among_small_letters_may_be_spelled_out(english):
 def test_a_language_other_than_english_must_be_named():
     lexicon = lexicon_of("ein und zwanzig")
     assert lexicon.pronounce("21") is None
-    assert dataclasses.replace(lexicon, language="de").canonical(["21"]) == ["ein", "und", "zwanzig"]
+    assert dataclasses.replace(lexicon, language="de").canonical(["21"]) == [
+        "ein",
+        "und",
+        "zwanzig",
+    ]
 
 
 def test_an_alignment_of_text_as_it_is_written(tmp_path):
@@ -126,5 +148,7 @@ def test_an_alignment_of_text_as_it_is_written(tmp_path):
     text = "[00:01] VOICE: Press (my friend) (st\u00adar)\n[beep] {T UW} cancel—"
     found = aligner.align(fixtures / "prompt.flac", text)
     assert found.text == "Press (star) {T UW} cancel—" and not found.marked
-    assert [each.end for each in found.words] == pytest.approx([each.end for each in clean.words], abs=0.05)
+    assert [each.end for each in found.words] == pytest.approx(
+        [each.end for each in clean.words], abs=0.05
+    )
     assert [each.text for each in found.phones[:4]] == ["P", "R", "EH1", "S"]

@@ -13,7 +13,9 @@ from tests.graph.test_grammar import LEXICON, arpa_cost, random_text
 @pytest.mark.parametrize(("order", "sentences"), [(1, 3), (2, 3), (3, 40), (4, 200)])
 def test_kneser_ney_distributions_sum_to_one(order, sentences, monkeypatch):
     monkeypatch.setattr("hsmmasr.graph.ngrams._MAX_EXPANDED_ARCS", 10**6)
-    graph = ngram_grammar(estimate_ngrams(random_text(1, sentences), order, "abcd"), LEXICON, "lm").transducer
+    graph = ngram_grammar(
+        estimate_ngrams(random_text(1, sentences), order, "abcd"), LEXICON, "lm"
+    ).transducer
     totals = np.bincount(graph.sources, np.exp(-graph.arcs["cost"])) + np.exp(-graph.finals)
     np.testing.assert_allclose(totals, 1, atol=1e-5)
 
@@ -21,6 +23,8 @@ def test_kneser_ney_distributions_sum_to_one(order, sentences, monkeypatch):
 def test_perplexity_follows_the_file_and_counts_unknown_words():
     model, sentences = estimate_ngrams(random_text(2, 50), 3), random_text(3, 10)
     tokens = sum(len(sentence) + 1 for sentence in sentences)
-    expected = math.exp(sum(arpa_cost(format_arpa(model), sentence) for sentence in sentences) / tokens)
+    expected = math.exp(
+        sum(arpa_cost(format_arpa(model), sentence) for sentence in sentences) / tokens
+    )
     assert perplexity(model, sentences).value == pytest.approx(expected, rel=1e-4)
     assert perplexity(model, [["a", "zebra"]]).unknown == 1

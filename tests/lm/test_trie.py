@@ -16,7 +16,9 @@ LABELS = {word: label for label, word in enumerate(WORDS, 1)}
 
 def random_ngrams():
     random = np.random.default_rng(0)
-    return estimate_ngrams([list(random.choice(WORDS, 5, p=[0.5, 0.2, 0.1, 0.1, 0.1])) for _ in range(30)], 4)
+    return estimate_ngrams(
+        [list(random.choice(WORDS, 5, p=[0.5, 0.2, 0.1, 0.1, 0.1])) for _ in range(30)], 4
+    )
 
 
 def cost_of(automaton, sentence):
@@ -30,8 +32,14 @@ def cost_of(automaton, sentence):
 @pytest.mark.parametrize("share", [1.0, 0.5])
 def test_the_automaton_gives_the_models_probabilities_even_where_histories_are_missing(share):
     model, random = random_ngrams(), np.random.default_rng(1)
-    kept = [random.permutation(len(each.words))[: int(share * len(each.words))] for each in model.orders[1:]]
-    orders = (Ngrams(n.words[k], n.probability[k], n.backoff[k]) for n, k in zip(model.orders[1:], kept, strict=True))
+    kept = [
+        random.permutation(len(each.words))[: int(share * len(each.words))]
+        for each in model.orders[1:]
+    ]
+    orders = (
+        Ngrams(n.words[k], n.probability[k], n.backoff[k])
+        for n, k in zip(model.orders[1:], kept, strict=True)
+    )
     model = NgramModel(model.vocabulary, (model.orders[0], *orders))
     automaton = automaton_of(ngram_trie(model, LABELS))
     for sentence in itertools.product(WORDS[:4], repeat=4):
@@ -48,6 +56,8 @@ def test_a_pruned_model_is_smaller_still_sums_to_one_and_fits_better_the_more_it
         automaton = automaton_of(small)
         assert 0.8 * count <= len(small.labels) - small.orders[2] <= count
         for state in range(len(automaton.first) - 1):
-            assert np.exp(-automaton.follow(np.full(6, state), np.arange(6))[1]).sum() == pytest.approx(1, abs=0.15)
+            assert np.exp(
+                -automaton.follow(np.full(6, state), np.arange(6))[1]
+            ).sum() == pytest.approx(1, abs=0.15)
         costs.append(sum(cost_of(automaton, each) for each in text))
     assert costs == sorted(costs, reverse=True)

@@ -19,7 +19,9 @@ QUICK = "--set", "training.small_minutes=0", "--set", "training.tune=false"
 
 @pytest.fixture(scope="module")
 def cluster():
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as own:
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as own:
         yield own
 
 
@@ -32,7 +34,11 @@ def test_training_equals_the_local_run_though_a_worker_is_killed_in_mid_pass(
 
     def kill_a_busy_worker():
         while not killed and not (tmp_path / "remote").exists():
-            busy = [address for address, worker in list(cluster.scheduler.workers.items()) if worker.processing]
+            busy = [
+                address
+                for address, worker in list(cluster.scheduler.workers.items())
+                if worker.processing
+            ]
             if busy and any(tmp_path.glob("remote.work/run-*/*.checkpoint")):
                 os.kill(pids[busy[0]], getattr(signal, "SIGKILL", signal.SIGTERM))
                 killed.append(busy[0])
@@ -40,13 +46,23 @@ def test_training_equals_the_local_run_though_a_worker_is_killed_in_mid_pass(
 
     threading.Thread(target=kill_a_busy_worker, daemon=True).start()
     assert (
-        run("train", small_corpus, "-o", tmp_path / "remote", *QUICK, "--scheduler", cluster.scheduler_address).status
+        run(
+            "train",
+            small_corpus,
+            "-o",
+            tmp_path / "remote",
+            *QUICK,
+            "--scheduler",
+            cluster.scheduler_address,
+        ).status
         == 0
     )
     assert killed and (tmp_path / "remote").read_bytes() == (tmp_path / "local").read_bytes()
 
 
-def test_recognition_and_alignment_equal_the_local_ones(cluster, model_path, graph_path, prompts, tmp_path):
+def test_recognition_and_alignment_equal_the_local_ones(
+    cluster, model_path, graph_path, prompts, tmp_path
+):
     remote, command = (
         ("--scheduler", cluster.scheduler_address),
         ("recognize", prompts, "-m", model_path, "--graph", graph_path),
@@ -55,12 +71,23 @@ def test_recognition_and_alignment_equal_the_local_ones(cluster, model_path, gra
     for name, options in (("local", ()), ("remote", remote)):
         assert run("align", prompts, "-m", model_path, "-o", tmp_path / name, *options).status == 0
     assert all(
-        path.read_bytes() == (tmp_path / "remote" / path.name).read_bytes() for path in (tmp_path / "local").iterdir()
+        path.read_bytes() == (tmp_path / "remote" / path.name).read_bytes()
+        for path in (tmp_path / "local").iterdir()
     )
 
 
 def test_keyword_search_equals_the_local_one(cluster, model_path, graph_path, prompts):
-    command = "search", prompts, "-m", model_path, "--graph", graph_path, "--for", "password", "passport"
+    command = (
+        "search",
+        prompts,
+        "-m",
+        model_path,
+        "--graph",
+        graph_path,
+        "--for",
+        "password",
+        "passport",
+    )
     assert run(*command, "--scheduler", cluster.scheduler_address).out == run(*command).out != ""
 
 
@@ -92,7 +119,9 @@ def test_a_workers_warning_reaches_the_user_once(
     recording = tmp_path / "short.wav"
     recording.write_bytes((prompts / "vm-newpassword.wav").read_bytes()[:-4000])
     command = "recognize", recording, "-m", model_path, "--graph", graph_path
-    assert run(*command, "--scheduler", cluster.scheduler_address).err.count("short.wav: cut off") == 1
+    assert (
+        run(*command, "--scheduler", cluster.scheduler_address).err.count("short.wav: cut off") == 1
+    )
 
 
 def test_warnings_come_in_order_and_even_from_a_task_that_fails(cluster: Any) -> None:

@@ -18,7 +18,12 @@ def local(monkeypatch):
     monkeypatch.setattr("hsmmasr.runtime.cluster._CONNECT_SECONDS", 3)
     STARTED.clear()
     RELEASED.clear()
-    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     # Closing a cluster whose scheduler is gone waits out this timeout.
     impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "5s"})
     with impatient, distributed.LocalCluster(n_workers=0, threads_per_worker=1, **options) as own:
@@ -44,7 +49,10 @@ def resize(local, workers):
 
 def test_a_scheduler_without_workers_is_reported(local, monkeypatch):
     monkeypatch.setattr("hsmmasr.runtime.cluster._WORKER_SECONDS", 0)
-    with Cluster(local.scheduler_address) as cluster, pytest.raises(HsmmasrError, match=r"no workers.*dask worker tcp"):
+    with (
+        Cluster(local.scheduler_address) as cluster,
+        pytest.raises(HsmmasrError, match=r"no workers.*dask worker tcp"),
+    ):
         list(cluster.map(abs, [-1]))
 
 

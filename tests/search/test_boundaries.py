@@ -10,9 +10,9 @@ from hsmmasr.search.boundaries import refined_boundaries
 def tones(times, hertz, rate):
     clock = np.arange(round(times[-1] * rate)) / rate
     pitch = np.array(hertz)[np.searchsorted(times, clock, "right") - 1]
-    signal = np.sin(2 * np.pi * np.cumsum(pitch) / rate) * (pitch > 0) + 1e-3 * np.random.default_rng(0).normal(
-        size=len(clock)
-    )
+    signal = np.sin(2 * np.pi * np.cumsum(pitch) / rate) * (
+        pitch > 0
+    ) + 1e-3 * np.random.default_rng(0).normal(size=len(clock))
     return Audio(signal.astype(np.float32), rate)
 
 

@@ -21,8 +21,15 @@ fst = pytest.importorskip("pywrapfst")
 openfst = pytest.importorskip("hsmmasr.graph.openfst.with_pynini")
 
 # With homophones, a prefix of another word, and a second pronunciation.
-WORDS = {"ab": {(2, 3): 1.0}, "abb": {(2, 3): 1.0}, "a": {(2,): 1.0}, "cab": {(4, 2, 3): 1.0, (4, 3): 0.4}}
-EXACT = SearchSettings(beam=np.inf, max_active=10**8, duration_weight=1.5, lm_weight=0.7, insertion_penalty=-0.3)
+WORDS = {
+    "ab": {(2, 3): 1.0},
+    "abb": {(2, 3): 1.0},
+    "a": {(2,): 1.0},
+    "cab": {(4, 2, 3): 1.0, (4, 3): 0.4},
+}
+EXACT = SearchSettings(
+    beam=np.inf, max_active=10**8, duration_weight=1.5, lm_weight=0.7, insertion_penalty=-0.3
+)
 
 
 def setup(seed, family, monkeypatch=None, longest=6, states=2):
@@ -49,7 +56,11 @@ def shortest_path(scores, graph):
     best = fst.shortestpath(openfst.compose(frame_acceptor(scores), graph)).topsort()
     arcs = [arc for state in best.states() for arc in best.arcs(state)]
     cost = sum(float(arc.weight) for arc in arcs) + float(best.final(best.num_states() - 1))
-    return [arc.ilabel - 1 for arc in arcs if arc.ilabel], [arc.olabel for arc in arcs if arc.olabel], -cost
+    return (
+        [arc.ilabel - 1 for arc in arcs if arc.ilabel],
+        [arc.olabel for arc in arcs if arc.olabel],
+        -cost,
+    )
 
 
 def frame_senones(graph, path):
@@ -58,11 +69,15 @@ def frame_senones(graph, path):
 
 
 @pytest.mark.parametrize(("family", "seed"), list(itertools.product(FAMILIES, range(3))))
-def test_unpruned_search_equals_the_shortest_path_through_the_expanded_graph(family, seed, monkeypatch):
+def test_unpruned_search_equals_the_shortest_path_through_the_expanded_graph(
+    family, seed, monkeypatch
+):
     random, model, _, graph = setup(seed, family, monkeypatch, longest=[4, 8, 16][seed])
     scores = random_scores(random, graph, 70)
     path, _ = Decoder(model, graph, EXACT).decode_scores(lambda: [scores[:9], scores[9:]])
-    senones, words, score = shortest_path(scores, openfst.to_fst(expanded_graph(model, graph, EXACT)))
+    senones, words, score = shortest_path(
+        scores, openfst.to_fst(expanded_graph(model, graph, EXACT))
+    )
 
     assert path.score == pytest.approx(score, abs=2e-3)
     assert frame_senones(graph, path) == senones
@@ -74,7 +89,11 @@ def test_the_optimized_graph_equals_the_plain_composition_of_its_parts(family, m
     random, model, grammar, graph = setup(5, family, monkeypatch)
     parts = build_parts(model, grammar)
     whole = openfst.to_fst(grammar.transducer)
-    for part in (parts.lexicon, parts.context, expand_durations(parts.states, graph.labels, model.duration_table)):
+    for part in (
+        parts.lexicon,
+        parts.context,
+        expand_durations(parts.states, graph.labels, model.duration_table),
+    ):
         whole = openfst.compose(openfst.to_fst(part), whole)
     scores = random_scores(random, graph, 40)
     plain = dataclasses.replace(EXACT, duration_weight=1, lm_weight=1, insertion_penalty=0)
@@ -133,7 +152,10 @@ def test_long_pruned_search_keeps_durations_in_bounds_and_its_score_true(family,
 
     assert remark is None and speech.sum() > 100 and search.mean_active < 44
     assert ((low <= lengths) & (lengths <= high))[speech].all()
-    costs = graph.arcs["cost"][path.arcs].sum(dtype=float) + graph.finals[graph.arcs["target"][path.arcs[-1]]]
+    costs = (
+        graph.arcs["cost"][path.arcs].sum(dtype=float)
+        + graph.finals[graph.arcs["target"][path.arcs[-1]]]
+    )
     expected = (
         scores[np.arange(len(scores)), frame_senones(graph, path)].sum(dtype=float)
         + settings.duration_weight * model.duration_table.score(rows, lengths).sum()
@@ -143,7 +165,9 @@ def test_long_pruned_search_keeps_durations_in_bounds_and_its_score_true(family,
     assert path.score == pytest.approx(expected, abs=0.05)
     gains = scores[np.arange(len(scores)), frame_senones(graph, path)] - scores[:, -1]
     np.testing.assert_allclose(
-        path.margins[np.diff(path.ends, prepend=0) > 0], np.add.reduceat(gains, states.starts), atol=0.01
+        path.margins[np.diff(path.ends, prepend=0) > 0],
+        np.add.reduceat(gains, states.starts),
+        atol=0.01,
     )
     assert len(search.tokens) < 100_000
 
@@ -155,10 +179,19 @@ def test_arrays_grow_without_changing_the_result():
     work = cramped._work
     small = {name: getattr(work, name)[:, :16].copy() for name in ("scores", "histories")}
     cramped._work = work._replace(
-        live=work.live[:2].copy(), entries=work.entries[:2].copy(), tokens=work.tokens[:20].copy(), **small
+        live=work.live[:2].copy(),
+        entries=work.entries[:2].copy(),
+        tokens=work.tokens[:20].copy(),
+        **small,
     )
-    expected, found = decoder.decode_scores(lambda: [scores])[0], decoder.decode_scores(lambda: [scores], cramped)[0]
-    assert (found.arcs.tolist(), found.ends.tolist()) == (expected.arcs.tolist(), expected.ends.tolist())
+    expected, found = (
+        decoder.decode_scores(lambda: [scores])[0],
+        decoder.decode_scores(lambda: [scores], cramped)[0],
+    )
+    assert (found.arcs.tolist(), found.ends.tolist()) == (
+        expected.arcs.tolist(),
+        expected.ends.tolist(),
+    )
 
 
 def test_words_and_phones_get_the_times_of_their_states():
@@ -170,7 +203,10 @@ def test_words_and_phones_get_the_times_of_their_states():
     for word in result.words:
         inside = [phone for phone in result.phones if word.start <= phone.start < word.end]
         assert tuple(model.lexicon.phones.index(phone.text) for phone in inside) in WORDS[word.text]
-        assert [word.start, *(phone.end for phone in inside)] == [*(phone.start for phone in inside), word.end]
+        assert [word.start, *(phone.end for phone in inside)] == [
+            *(phone.start for phone in inside),
+            word.end,
+        ]
 
 
 def test_limits_widen_when_no_path_survives():
@@ -179,7 +215,11 @@ def test_limits_widen_when_no_path_survives():
     acoustic.durations.parameters[~acoustic.durations.loops] = 20, 1
     model = wrap(acoustic, WORDS)
     grammar = word_loop(["a"], model.lexicon, "test")
-    one_word = dataclasses.replace(grammar, transducer=Transducer.from_rows([(0, 1, 1, 1, 0.0)], {1: 0.0}))
+    one_word = dataclasses.replace(
+        grammar, transducer=Transducer.from_rows([(0, 1, 1, 1, 0.0)], {1: 0.0})
+    )
     graph = compile_graph(model, one_word)
-    path, remark = Decoder(model, graph, EXACT).decode_scores(lambda: [random_scores(random, graph, 10)])
+    path, remark = Decoder(model, graph, EXACT).decode_scores(
+        lambda: [random_scores(random, graph, 10)]
+    )
     assert words_of(graph, path) == ["a"] and "duration bounds" in remark

@@ -26,8 +26,13 @@ def test_spaces_without_dimensions_give_the_categorical_hmm():
     model.weights_ = reference.emissionprob_ = random.dirichlet(np.ones(4), 3)
     model.means_ = model.covars_ = [np.empty((3, 0))] * 4
 
-    assert model.score(nothing, LENGTHS, spaces=symbols) == pytest.approx(reference.score(symbols[:, None], LENGTHS))
-    assert (model.predict(nothing, LENGTHS, spaces=symbols) == reference.predict(symbols[:, None], LENGTHS)).all()
+    assert model.score(nothing, LENGTHS, spaces=symbols) == pytest.approx(
+        reference.score(symbols[:, None], LENGTHS)
+    )
+    assert (
+        model.predict(nothing, LENGTHS, spaces=symbols)
+        == reference.predict(symbols[:, None], LENGTHS)
+    ).all()
     model.fit(nothing, LENGTHS, spaces=symbols)
     reference.fit(symbols[:, None], LENGTHS)
     assert_same_chain(model, reference)
@@ -45,7 +50,10 @@ def test_equal_spaces_give_the_gaussian_mixture_hmm(kind):
     old_means, variances = random.normal(size=(3, 2, 2)), random.uniform(0.5, 2, (3, 2, 2))
     reference.means_ = old_means.copy()
     reference.covars_ = variances if kind == "diag" else variances[..., None] * np.eye(2) + 0.2
-    model.means_, model.covars_ = list(old_means.swapaxes(0, 1)), list(reference.covars_.swapaxes(0, 1))
+    model.means_, model.covars_ = (
+        list(old_means.swapaxes(0, 1)),
+        list(reference.covars_.swapaxes(0, 1)),
+    )
 
     np.testing.assert_allclose(
         model.predict_proba(values, LENGTHS), reference.predict_proba(values, LENGTHS), atol=1e-5
@@ -58,7 +66,9 @@ def test_equal_spaces_give_the_gaussian_mixture_hmm(kind):
     # hmmlearn measures scatter around the means of the step before; the paper's Eq. 33 uses the new ones.
     moved = reference.means_ - old_means
     excess = moved**2 if kind == "diag" else moved[..., None] * moved[..., None, :]
-    np.testing.assert_allclose(np.stack(model.covars_, axis=1), reference.covars_ - excess, atol=1e-4)
+    np.testing.assert_allclose(
+        np.stack(model.covars_, axis=1), reference.covars_ - excess, atol=1e-4
+    )
 
 
 def pond(**options):
@@ -88,7 +98,9 @@ def catches(model, count):
 def test_the_pond_is_recovered_night_catches_included():
     truth = pond()
     values, spaces, states = catches(truth, 20000)
-    found = MultiSpaceHMM(2, [2, 2, 1, 0], covariance_type="full", random_state=0).fit(values, spaces=spaces)
+    found = MultiSpaceHMM(2, [2, 2, 1, 0], covariance_type="full", random_state=0).fit(
+        values, spaces=spaces
+    )
     order = np.argsort(found.means_[0][:, 0])
 
     assert spaces[:, :2].all(axis=1).mean() > 0.25
@@ -104,7 +116,15 @@ def test_the_pond_is_recovered_night_catches_included():
 @pytest.mark.parametrize("duration", ["geometric", "gaussian", "gamma", "lognormal", "poisson"])
 def test_the_likelihood_never_falls(duration, topology):
     values, spaces, _ = catches(pond(), 600)
-    model = MultiSpaceHMM(3, [2, 2, 1, 0], duration=duration, topology=topology, n_iter=25, tol=-np.inf, random_state=1)
+    model = MultiSpaceHMM(
+        3,
+        [2, 2, 1, 0],
+        duration=duration,
+        topology=topology,
+        n_iter=25,
+        tol=-np.inf,
+        random_state=1,
+    )
     history = model.fit(values, [30] * 20, spaces=spaces).history_
     assert np.diff(history).min() > -1e-3 and history[-1] > history[0] + 1
     if topology == "left-to-right":
@@ -115,13 +135,19 @@ def test_an_hsmm_recovers_its_durations():
     truth = pond(duration="gaussian")
     truth.transmat_, truth.durations_ = 1 - np.eye(2), np.array([[12.0, 4], [6, 1]])
     values, spaces, _ = catches(truth, 6000)
-    found = MultiSpaceHMM(2, [2, 2, 1, 0], duration="gaussian", random_state=0).fit(values, spaces=spaces)
-    np.testing.assert_allclose(found.durations_[np.argsort(found.means_[0][:, 0])], truth.durations_, rtol=0.2)
+    found = MultiSpaceHMM(2, [2, 2, 1, 0], duration="gaussian", random_state=0).fit(
+        values, spaces=spaces
+    )
+    np.testing.assert_allclose(
+        found.durations_[np.argsort(found.means_[0][:, 0])], truth.durations_, rtol=0.2
+    )
 
 
 def test_a_state_that_saw_no_voiced_frame_stays_finite():
     f0 = np.tile([*[np.nan] * 10, *np.linspace(100, 120, 10)], 5)
-    model = MultiSpaceHMM(2, [1, 0], topology="left-to-right", n_iter=60, tol=-np.inf, min_covar=30).fit(f0, [20] * 5)
+    model = MultiSpaceHMM(
+        2, [1, 0], topology="left-to-right", n_iter=60, tol=-np.inf, min_covar=30
+    ).fit(f0, [20] * 5)
     assert model.weights_[0, 0] < 1e-6
     assert all(np.isfinite(each).all() for each in (model.weights_, *model.means_, *model.covars_))
     assert np.isfinite(model.score([110.0] * 5))

@@ -45,7 +45,11 @@ def test_the_spoken_form_is_among_the_alternatives(language, written, spoken):
 
 def test_nothing_is_made_up_without_rules():
     assert (
-        spoken_forms("7", "") == spoken_forms("7", "yo") == spoken_forms("7%", "fi") == spoken_forms("₿7", "en") == []
+        spoken_forms("7", "")
+        == spoken_forms("7", "yo")
+        == spoken_forms("7%", "fi")
+        == spoken_forms("₿7", "en")
+        == []
     )
 
 
@@ -55,7 +59,12 @@ def test_abbreviations():
 
 
 def test_language_codes():
-    assert list(map(language_code, ("pt-br", "DEU", "sr_latn", None))) == ["pt_BR", "de", "sr_Latn", ""]
+    assert list(map(language_code, ("pt-br", "DEU", "sr_latn", None))) == [
+        "pt_BR",
+        "de",
+        "sr_Latn",
+        "",
+    ]
     with pytest.raises(HsmmasrError, match="not a language code"):
         language_code("German")
 

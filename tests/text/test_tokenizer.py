@@ -10,13 +10,17 @@ from hsmmasr.types.words import split_words
 from tests.formats.test_properties import quick
 
 HEADWORDS = "yes|no|and/or|sa:|c'|j'|est|-tu|ai|hot dog|[hum]|学生|学|生活|活|我|ไป|กิน|ข้าว|and|five|million|dollars"
-LEXICON = Lexicon.from_entries({word: {("A", "B")[: len(word) // 3 + 1]: 1.0} for word in HEADWORDS.split("|")}, ())
+LEXICON = Lexicon.from_entries(
+    {word: {("A", "B")[: len(word) // 3 + 1]: 1.0} for word in HEADWORDS.split("|")}, ()
+)
 
 
 def shown(text):
     """Optional words get a question mark."""
     tokens = LEXICON.tokens(split_words(text))
-    return "|".join(text + "?" * (kind == "optional") for text, kind in tokens if kind not in ("label", "note"))
+    return "|".join(
+        text + "?" * (kind == "optional") for text, kind in tokens if kind not in ("label", "note")
+    )
 
 
 @pytest.mark.parametrize(
@@ -28,7 +32,10 @@ def shown(text):
         ("Hot dog! hot, dog", "Hot dog!|hot,|dog"),
         ("我学生活，你们学生。", "我|学生|活，|你们|学生。"),
         ("ไปกินข้าว", "ไป|กิน|ข้าว"),
-        ("yes {A B}, {sneeze} [hum] [a car passes] no[laughs] (Coughing) *sighs* (1.5) <x>", "yes|{A B},|[hum]|no|<x>"),
+        (
+            "yes {A B}, {sneeze} [hum] [a car passes] no[laughs] (Coughing) *sighs* (1.5) <x>",
+            "yes|{A B},|[hum]|no|<x>",
+        ),
         ("yes—{A B}—no...(sighs)--yes [a bang]…no", "yes—|{A B}—|no...|yes|no"),
         ("yes (or so) no [never closed", "yes|(or?|so)?|no|[never|closed"),
         ("[00:01] HOST: yes\nGuest 2: no 00:01:07 yes", "yes|no|yes"),
@@ -49,7 +56,10 @@ def test_spoken_words_keep_their_spelling(text, expected):
 
 def test_an_utterance_remembers_its_lines_wherever_it_is_sent():
     utterance = pickle.loads(pickle.dumps(hsmmasr.Utterance("u", "u.wav", "Mia: yes\nJon: no")))
-    assert utterance.words == ("Mia:", "yes", "Jon:", "no") and LEXICON.spoken(utterance.words) == ["yes", "no"]
+    assert utterance.words == ("Mia:", "yes", "Jon:", "no") and LEXICON.spoken(utterance.words) == [
+        "yes",
+        "no",
+    ]
 
 
 @quick

@@ -35,12 +35,18 @@ def interrupt_at(monkeypatch, steps):
     monkeypatch.setattr(checkpoints, "save_checkpoint", saving)
 
 
-def test_training_interrupted_at_every_step_ends_in_the_same_model(tiny_corpus, unbroken, tmp_path, monkeypatch):
+def test_training_interrupted_at_every_step_ends_in_the_same_model(
+    tiny_corpus, unbroken, tmp_path, monkeypatch
+):
     interrupt_at(monkeypatch, range(100))
     attempts = 1
     while (result := run("train", tiny_corpus, "-o", tmp_path / "model", *QUICK)).status == 130:
         attempts += 1
-    assert attempts > 15 and "Resuming after step" in result.err and (tmp_path / "model").read_bytes() == unbroken
+    assert (
+        attempts > 15
+        and "Resuming after step" in result.err
+        and (tmp_path / "model").read_bytes() == unbroken
+    )
 
 
 def test_every_kind_of_stage_resumes(tiny_corpus, tmp_path, monkeypatch):
@@ -57,12 +63,16 @@ def test_every_kind_of_stage_resumes(tiny_corpus, tmp_path, monkeypatch):
         "mixture.components": 1,
         "training.monophone_passes": 2,
     }
-    hsmmasr.save_model(hsmmasr.train(tiny_corpus, preset="accurate", settings=settings), tmp_path / "unbroken")
+    hsmmasr.save_model(
+        hsmmasr.train(tiny_corpus, preset="accurate", settings=settings), tmp_path / "unbroken"
+    )
     interrupt_at(monkeypatch, range(0, 100, 2))
     while not (tmp_path / "resumed").exists():
         try:
             hsmmasr.save_model(
-                hsmmasr.train(tiny_corpus, preset="accurate", settings=settings, work=tmp_path / "work"),
+                hsmmasr.train(
+                    tiny_corpus, preset="accurate", settings=settings, work=tmp_path / "work"
+                ),
                 tmp_path / "resumed",
             )
         except KeyboardInterrupt:
@@ -72,7 +82,9 @@ def test_every_kind_of_stage_resumes(tiny_corpus, tmp_path, monkeypatch):
 
 @posix_only
 def test_a_killed_run_resumes(tiny_corpus, unbroken, tmp_path):
-    child = subprocess.Popen([sys.executable, "-m", "hsmmasr", "train", tiny_corpus, "-o", tmp_path / "model", *QUICK])
+    child = subprocess.Popen(
+        [sys.executable, "-m", "hsmmasr", "train", tiny_corpus, "-o", tmp_path / "model", *QUICK]
+    )
     while child.poll() is None and not any(tmp_path.glob("model.work/run-*/*.checkpoint")):
         time.sleep(0.005)
     child.kill()
@@ -95,7 +107,11 @@ def test_a_full_disk_loses_nothing(writes, tiny_corpus, unbroken, tmp_path, monk
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", sync)
         result = run("train", tiny_corpus, "-o", tmp_path / "model", *QUICK)
-    assert result.status == 2 and "no space left" in result.err and not list(tmp_path.rglob("*.partial"))
+    assert (
+        result.status == 2
+        and "no space left" in result.err
+        and not list(tmp_path.rglob("*.partial"))
+    )
     assert (tmp_path / "model").read_text() == "the model before"
     assert (
         run("train", tiny_corpus, "-o", tmp_path / "model", *QUICK).status == 0
@@ -109,7 +125,9 @@ def test_changes_are_noticed(change, tiny_corpus, unbroken, tmp_path, monkeypatc
     path = next(own.glob("*.txt" if change == "text" else "*.wav"))
     original, stamp = path.read_bytes(), path.stat()
     if change in ("audio", "text"):  # the same size and, below, the same time
-        path.write_bytes(original[::-1] if change == "text" else original[:1000] + bytes(2000) + original[3000:])
+        path.write_bytes(
+            original[::-1] if change == "text" else original[:1000] + bytes(2000) + original[3000:]
+        )
         os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
     interrupt_at(monkeypatch, [5])
     extra = ["--set", "mixture.smoothing=3"] * (change == "setting")
@@ -125,4 +143,8 @@ def test_changes_are_noticed(change, tiny_corpus, unbroken, tmp_path, monkeypatc
 def test_a_second_run_on_one_output_is_turned_away(tiny_corpus, tmp_path):
     with workspace.claimed(tmp_path / "model.work"):
         result = run("train", tiny_corpus, "-o", tmp_path / "model")
-        assert result.status == 2 and "another training run" in result.err and (tmp_path / "model.work").exists()
+        assert (
+            result.status == 2
+            and "another training run" in result.err
+            and (tmp_path / "model.work").exists()
+        )

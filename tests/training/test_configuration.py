@@ -11,7 +11,8 @@ def sized(preset, seconds, changes):
 
 
 @pytest.mark.parametrize(
-    "method", [{"model.context": "monophone"}, {"annealing.temperatures": 3}, {"training.small_minutes": 0}]
+    "method",
+    [{"model.context": "monophone"}, {"annealing.temperatures": 3}, {"training.small_minutes": 0}],
 )
 def test_another_method_is_left_alone_on_a_small_corpus(method):
     assert sized("default", 600, method) == preset_settings("default").updated(method)
@@ -30,7 +31,11 @@ def test_hours_of_speech_lower_only_a_number_of_epochs_that_was_not_named(epochs
 
 
 def test_minutes_of_speech_get_more_epochs_over_an_encoder():
-    assert [sized("pretrained", 60 * minutes, {}).neural.epochs for minutes in (1, 10, 60)] == [40, 30, 9]
+    assert [sized("pretrained", 60 * minutes, {}).neural.epochs for minutes in (1, 10, 60)] == [
+        40,
+        30,
+        9,
+    ]
 
 
 @pytest.mark.parametrize("preset", ["default", "accurate", "pretrained"])

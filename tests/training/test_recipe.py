@@ -15,7 +15,12 @@ from hsmmasr.training.run import Run
 from hsmmasr.training.stages import train_monophones
 from tests.synthetic import FAMILIES, random_model, sampled_corpus, wrap
 
-PURE_EM = {"training.beam": "inf", "mixture.smoothing": 0, "duration.smoothing": 0, "model.states": 2}
+PURE_EM = {
+    "training.beam": "inf",
+    "mixture.smoothing": 0,
+    "duration.smoothing": 0,
+    "model.states": 2,
+}
 
 
 def transcripts(random, count, length=6):
@@ -26,7 +31,11 @@ def transcripts(random, count, length=6):
 def test_unpruned_em_never_lowers_the_likelihood(family, tmp_path):
     random = np.random.default_rng(0)
     data = sampled_corpus(
-        random, tmp_path, random_model(random), transcripts(random, 40), lambda _: random.integers(1, 7)
+        random,
+        tmp_path,
+        random_model(random),
+        transcripts(random, 40),
+        lambda _: random.integers(1, 7),
     )
     settings, model, totals = Settings().updated(PURE_EM), random_model(random, family), []
     for _ in range(15):
@@ -41,7 +50,9 @@ def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
     tree = Forest.unsplit(5, 2)
     means = random.normal(size=(10, 6)) * 2
     means[:2, 0] = -12  # silence is quiet
-    truth = np.array([[8, 3], [8, 3], [1, 1], [1, 1], [4, 1], [9, 2], [6, 1.5], [5, 1], [12, 3], [4, 1]])
+    truth = np.array(
+        [[8, 3], [8, 3], [1, 1], [1, 1], [4, 1], [9, 2], [6, 1.5], [5, 1], [12, 3], [4, 1]]
+    )
     source = random_model(random, dimension=6)
     source = dataclasses.replace(
         source,
@@ -49,7 +60,11 @@ def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
         durations=dataclasses.replace(source.durations, tree=tree),
     )
     data = sampled_corpus(
-        random, tmp_path, source, transcripts(random, 200), lambda leaf: max(1, round(random.normal(*truth[leaf])))
+        random,
+        tmp_path,
+        source,
+        transcripts(random, 200),
+        lambda leaf: max(1, round(random.normal(*truth[leaf]))),
     )
     changes = {
         "model.context": "monophone",

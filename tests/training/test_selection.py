@@ -14,14 +14,20 @@ from tests.training.test_transcript_check import QUICK, assert_same_arrays
 SETTINGS = QUICK | {"training.monophone_passes": 2, "lexicon.joining_rounds": 0}
 
 
-def write_session(folder: Path, samples: np.ndarray, rate: int, tiers: dict[str, list[Segment]]) -> Path:
+def write_session(
+    folder: Path, samples: np.ndarray, rate: int, tiers: dict[str, list[Segment]]
+) -> Path:
     folder.mkdir()
     soundfile.write(folder / "session.wav", samples, rate)
-    (folder / "session.TextGrid").write_text(format_textgrid(tiers, len(samples) / rate), encoding="utf-8")
+    (folder / "session.TextGrid").write_text(
+        format_textgrid(tiers, len(samples) / rate), encoding="utf-8"
+    )
     return folder
 
 
-def test_a_chosen_tier_and_channel_train_as_if_there_were_no_others(tiny_corpus: Path, tmp_path: Path) -> None:
+def test_a_chosen_tier_and_channel_train_as_if_there_were_no_others(
+    tiny_corpus: Path, tmp_path: Path
+) -> None:
     pieces = []
     turns = []
     start = 0.0

@@ -34,8 +34,12 @@ class Training:
     work: Path
 
 
-def train(corpus: Corpus, settings: dict[str, Any] | None = None, work: Path | None = None) -> hsmmasr.Model:
-    return hsmmasr.train(corpus, lexicon=SAMPLE / "lexicon.txt", settings=QUICK | (settings or {}), work=work, jobs=1)
+def train(
+    corpus: Corpus, settings: dict[str, Any] | None = None, work: Path | None = None
+) -> hsmmasr.Model:
+    return hsmmasr.train(
+        corpus, lexicon=SAMPLE / "lexicon.txt", settings=QUICK | (settings or {}), work=work, jobs=1
+    )
 
 
 def assert_same_arrays(first: hsmmasr.Model, second: hsmmasr.Model, folder: Path) -> None:
@@ -53,7 +57,11 @@ def saved_arrays(model: hsmmasr.Model, path: Path) -> dict[str, bytes]:
 
 @pytest.fixture(scope="module")
 def clean(small_corpus: Path) -> Corpus:
-    return [utterance for utterance in hsmmasr.read_corpus(small_corpus) if len(utterance.words or ()) <= 9]
+    return [
+        utterance
+        for utterance in hsmmasr.read_corpus(small_corpus)
+        if len(utterance.words or ()) <= 9
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +93,9 @@ def test_shifted_transcripts_are_named_and_left_out(checked: Training, shifted: 
     assert any("hsmmasr align" in warning for warning in checked.warnings)
 
 
-def test_what_is_left_out_leaves_no_trace_in_the_model(checked: Training, shifted: Corpus, tmp_path: Path) -> None:
+def test_what_is_left_out_leaves_no_trace_in_the_model(
+    checked: Training, shifted: Corpus, tmp_path: Path
+) -> None:
     rest = [utterance for utterance in shifted if utterance.id not in checked.model.skipped]
     assert_same_arrays(checked.model, train(rest, UNCHECKED), tmp_path)
 
@@ -96,7 +106,9 @@ def test_the_setting_keeps_them(shifted: Corpus) -> None:
     assert model.training["utterances"] == len(shifted)
 
 
-def test_a_clean_corpus_loses_nothing_and_gives_the_same_model(clean: Corpus, tmp_path: Path) -> None:
+def test_a_clean_corpus_loses_nothing_and_gives_the_same_model(
+    clean: Corpus, tmp_path: Path
+) -> None:
     model = train(clean)
     assert not model.skipped
     assert_same_arrays(model, train(clean, UNCHECKED), tmp_path)

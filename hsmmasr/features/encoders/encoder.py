@@ -43,7 +43,11 @@ class Encoder:
 
     def check(self) -> None:
         """Raises KeyError or ValueError where the weights do not fit the shape."""
-        list(FAMILIES[self.family].hidden_states(np.zeros(3 * FRAME_SAMPLES, np.float32), self.weights, self.shape))
+        list(
+            FAMILIES[self.family].hidden_states(
+                np.zeros(3 * FRAME_SAMPLES, np.float32), self.weights, self.shape
+            )
+        )
 
     @shared_property
     def _fast_weights(self) -> Weights:
@@ -74,19 +78,25 @@ class Encoder:
             start, stop = max(first - _MARGIN_FRAMES, 0), min(end + _MARGIN_FRAMES, frames)
             piece = samples[start * FRAME_SAMPLES : stop * FRAME_SAMPLES]
             # The padding lets the convolutions, which lose samples at the end, give every frame.
-            piece = np.pad((piece - piece.mean()) * gain, (0, (stop - start + 1) * FRAME_SAMPLES - len(piece)))
+            piece = np.pad(
+                (piece - piece.mean()) * gain, (0, (stop - start + 1) * FRAME_SAMPLES - len(piece))
+            )
             block = np.empty((end - first, len(layers), self.width), np.float16)
             states = FAMILIES[self.family].hidden_states(
                 piece, self._fast_weights, self.shape | {"layers": max(layers)}
             )
             for layer, values in enumerate(states, 1):
                 if layer in layers:
-                    block[:, layers.index(layer)] = standardized(values[first - start : end - start])
+                    block[:, layers.index(layer)] = standardized(
+                        values[first - start : end - start]
+                    )
             yield block
 
 
 def _gain(samples: np.ndarray) -> np.float32:
     size = min(RATE // 10, len(samples))
     blocks = samples[: len(samples) - len(samples) % size].reshape(-1, size)
-    loudest = max(blocks[first : first + 600].std(axis=1).max() for first in range(0, len(blocks), 600))
+    loudest = max(
+        blocks[first : first + 600].std(axis=1).max() for first in range(0, len(blocks), 600)
+    )
     return np.float32(_LEVEL / max(loudest, 1e-7))

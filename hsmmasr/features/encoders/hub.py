@@ -46,13 +46,17 @@ def load_encoder(name: str, release: Release | None = None) -> Encoder:
         import huggingface_hub  # noqa: F401
         from safetensors import SafetensorError
     except ImportError:
-        raise HsmmasrError(f"the encoder {name} needs an extra: pip install 'hsmmasr[pretrained]'") from None
+        raise HsmmasrError(
+            f"the encoder {name} needs an extra: pip install 'hsmmasr[pretrained]'"
+        ) from None
     fetch = _from_folder(Path(name)) if os.path.isdir(name) else _from_hub(name)
     try:
         return _read(name, fetch, release)
     except _DownloadError as error:
         by_hand = _how_to_supply(name, release)
-        raise HsmmasrError(f"{error}. If you are offline, connect for the first run, or {by_hand}") from None
+        raise HsmmasrError(
+            f"{error}. If you are offline, connect for the first run, or {by_hand}"
+        ) from None
     except KeyError as error:
         raise HsmmasrError(f"{name}: is not a supported encoder: it lacks {error}") from None
     except (ValueError, TypeError, AttributeError, SafetensorError) as error:
@@ -70,7 +74,9 @@ def _how_to_supply(name: str, release: Release | None) -> str:
 def _read(name: str, fetch: Fetch, release: Release | None) -> Encoder:
     config = _json(fetch("config.json"))
     if config is None:
-        raise HsmmasrError(f"{name}: has no config.json, so it is not a model saved by transformers")
+        raise HsmmasrError(
+            f"{name}: has no config.json, so it is not a model saved by transformers"
+        )
     kind = config.get("model_type")
     if kind not in FAMILIES:
         raise ValueError(f"it is of the type {kind}, and not one of {', '.join(FAMILIES)}")
@@ -84,7 +90,9 @@ def _read(name: str, fetch: Fetch, release: Release | None) -> Encoder:
     for path in paths:
         weights |= _tensors(path, family.PREFIXES)
     if release and _remembered_digest(paths, shape, weights) != release.digest:
-        cause = f"holds other weights than the model was trained with; {_how_to_supply(name, release)}"
+        cause = (
+            f"holds other weights than the model was trained with; {_how_to_supply(name, release)}"
+        )
         raise file_error(paths[0].parent, cause)
 
     encoder = Encoder(name, kind, shape, family.prepared(weights, shape))
@@ -100,7 +108,10 @@ def _preprocessor_config(name: str, fetch: Fetch) -> dict[str, Any]:
         processor = _json(fetch("processor_config.json")) or {}
     except _DownloadError:
         # A cache that an earlier release filled lacks these files, and must go on working offline.
-        log.warning("%s: its preprocessor_config.json cannot be downloaded, so do_normalize is taken to be true", name)
+        log.warning(
+            "%s: its preprocessor_config.json cannot be downloaded, so do_normalize is taken to be true",
+            name,
+        )
         return {}
     return dict(processor.get("feature_extractor", {}))
 
@@ -114,12 +125,22 @@ def weights_digest(shape: dict[str, Any], weights: dict[str, np.ndarray]) -> str
     return digest.hexdigest()
 
 
-def _remembered_digest(paths: list[Path], shape: dict[str, Any], weights: dict[str, np.ndarray]) -> str:
+def _remembered_digest(
+    paths: list[Path], shape: dict[str, Any], weights: dict[str, np.ndarray]
+) -> str:
     """Hashing would slow every start, so it is done again only when a file has been changed or replaced."""
     versions = []
     for path in paths:
         status = path.stat()
-        versions.append((str(path.resolve()), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        versions.append(
+            (
+                str(path.resolve()),
+                status.st_ino,
+                status.st_size,
+                status.st_mtime_ns,
+                status.st_ctime_ns,
+            )
+        )
     compute = partial(weights_digest, shape, weights)
     return cached("encoder-digest", (shape, versions), compute, _load_digest, _save_digest)
 
@@ -147,7 +168,11 @@ def _weight_files(name: str, fetch: Fetch, prefixes: tuple[str, ...]) -> list[Pa
             "load it and its feature extractor in transformers, save both with save_pretrained(FOLDER), "
             "and give that folder"
         )
-    parts = {Path(part).name for tensor, part in index["weight_map"].items() if tensor.startswith(prefixes)}
+    parts = {
+        Path(part).name
+        for tensor, part in index["weight_map"].items()
+        if tensor.startswith(prefixes)
+    }
     found = {part: fetch(part) for part in sorted(parts)}
     if lacking := [part for part, path in found.items() if path is None]:
         raise KeyError(lacking[0])
@@ -165,8 +190,15 @@ def _tensors(path: Path, prefixes: tuple[str, ...]) -> dict[str, np.ndarray]:
             if name.startswith(prefixes)
         }
         if all(file.get_slice(name).get_dtype() != "BF16" for name in names):
-            return {short: file.get_tensor(name).astype(np.float32, copy=False) for name, short in names.items()}
-    return {names[name]: _widened(each) for name, each in deserialize(path.read_bytes()) if name in names}
+            return {
+                short: file.get_tensor(name).astype(np.float32, copy=False)
+                for name, short in names.items()
+            }
+    return {
+        names[name]: _widened(each)
+        for name, each in deserialize(path.read_bytes())
+        if name in names
+    }
 
 
 def _widened(tensor: dict[str, Any]) -> np.ndarray:
@@ -199,12 +231,18 @@ def _from_hub(name: str) -> Fetch:
                 _announce_download(name, file)
             return Path(hub.hf_hub_download(name, file))
         except errors.GatedRepoError:
-            raise HsmmasrError(f"{name}: is gated; accept its terms at huggingface.co and set HF_TOKEN") from None
+            raise HsmmasrError(
+                f"{name}: is gated; accept its terms at huggingface.co and set HF_TOKEN"
+            ) from None
         except (errors.RepositoryNotFoundError, errors.HFValidationError):
             example = "a name looks like openai/whisper-small"
-            raise HsmmasrError(f"{name}: is neither a folder nor a model at huggingface.co; {example}") from None
+            raise HsmmasrError(
+                f"{name}: is neither a folder nor a model at huggingface.co; {example}"
+            ) from None
         except Exception as error:  # the hub's HTTP library, and with it these errors, changes between its versions
-            if isinstance(error, errors.EntryNotFoundError) and not isinstance(error, errors.LocalEntryNotFoundError):
+            if isinstance(error, errors.EntryNotFoundError) and not isinstance(
+                error, errors.LocalEntryNotFoundError
+            ):
                 return None
             cause = str(error).strip().partition("\n")[0] or type(error).__name__
             raise _DownloadError(f"{name}: cannot be downloaded ({cause})") from None

@@ -22,14 +22,24 @@ _WIDE, _ROUGH = ("fc1.weight", "fc2.weight", "dense.weight"), ".rough"
 
 def with_rough_factors(weights: dict[str, np.ndarray]) -> Weights:
     """With each linear layer also in 16 bits, on a processor that multiplies those faster."""
-    layers = (name for name, each in weights.items() if each.ndim == 2 and name.endswith(("proj.weight", *_WIDE)))
+    layers = (
+        name
+        for name, each in weights.items()
+        if each.ndim == 2 and name.endswith(("proj.weight", *_WIDE))
+    )
     factors = {name + _ROUGH: rough_factor(weights[name].T) for name in layers}
-    return ChainMap({name: each for name, each in factors.items() if isinstance(each, RoughFactor)}, weights)
+    return ChainMap(
+        {name: each for name, each in factors.items() if isinstance(each, RoughFactor)}, weights
+    )
 
 
 def linear(values: np.ndarray, weights: Weights, name: str) -> np.ndarray:
     rough = weights.get(f"{name}.weight{_ROUGH}")
-    result = values @ weights[f"{name}.weight"].T if rough is None else matmul(np.ascontiguousarray(values), rough)
+    result = (
+        values @ weights[f"{name}.weight"].T
+        if rough is None
+        else matmul(np.ascontiguousarray(values), rough)
+    )
     if f"{name}.bias" in weights:
         result += weights[f"{name}.bias"]
     return result
@@ -41,7 +51,9 @@ def standardized(values: np.ndarray, epsilon: float = 1e-5, axis: int = -1) -> n
     return result
 
 
-def layer_norm(values: np.ndarray, weights: Weights, name: str, epsilon: float = 1e-5, axis: int = -1) -> np.ndarray:
+def layer_norm(
+    values: np.ndarray, weights: Weights, name: str, epsilon: float = 1e-5, axis: int = -1
+) -> np.ndarray:
     result = standardized(values, epsilon, axis)
     result *= weights[f"{name}.weight"]
     result += weights[f"{name}.bias"]
@@ -53,12 +65,19 @@ def convolve(values: np.ndarray, taps: np.ndarray, stride: int = 1) -> np.ndarra
     windows = np.lib.stride_tricks.sliding_window_view(values, taps.shape[2], axis=0)[::stride]
     matrix, result = taps.reshape(len(taps), -1).T, np.empty((len(windows), len(taps)), np.float32)
     for rows in row_blocks(len(windows)):  # overlapping windows must be copied for BLAS
-        np.matmul(np.ascontiguousarray(windows[rows]).reshape(-1, len(matrix)), matrix, out=result[rows])
+        np.matmul(
+            np.ascontiguousarray(windows[rows]).reshape(-1, len(matrix)), matrix, out=result[rows]
+        )
     return result
 
 
 def attention(
-    values: np.ndarray, weights: Weights, name: str, heads: int, memory: np.ndarray | None = None, repeats: int = 1
+    values: np.ndarray,
+    weights: Weights,
+    name: str,
+    heads: int,
+    memory: np.ndarray | None = None,
+    repeats: int = 1,
 ) -> np.ndarray:
     """softmax(Q·Kᵀ / √size)·V, a head at a time so that the table of scores stays in the processor's cache.
 
@@ -95,8 +114,13 @@ def _gelu(values: np.ndarray) -> None:
         x = simd.load(values, at, LANES)
         size = simd.maximum(x, 0 - x)
         t = 1 / (1 + size * (0.3275911 * 0.5**0.5))
-        series = t * (0.254829592 + t * (-0.284496736 + t * (1.421413741 + t * (-1.453152027 + t * 1.061405429))))
-        simd.store(values, at, simd.maximum(x, 0) - 0.5 * size * series * simd.exp(-0.5 * x * x, -40.0))
+        series = t * (
+            0.254829592
+            + t * (-0.284496736 + t * (1.421413741 + t * (-1.453152027 + t * 1.061405429)))
+        )
+        simd.store(
+            values, at, simd.maximum(x, 0) - 0.5 * size * series * simd.exp(-0.5 * x * x, -40.0)
+        )
 
 
 @kernel
@@ -110,7 +134,9 @@ def _softmax_columns(scores: np.ndarray, scratch: np.ndarray) -> None:
     for k in range(len(scores)):
         row = scores[k]
         for at in range(0, whole, LANES):
-            simd.store(peaks, at, simd.maximum(simd.load(peaks, at, LANES), simd.load(row, at, LANES)))
+            simd.store(
+                peaks, at, simd.maximum(simd.load(peaks, at, LANES), simd.load(row, at, LANES))
+            )
         for at in range(whole, width):
             peaks[at] = max(peaks[at], row[at])
     for k in range(len(scores)):

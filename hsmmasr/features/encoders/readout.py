@@ -25,13 +25,19 @@ class Readout:
 
     def __call__(self, hidden: np.ndarray) -> np.ndarray:
         """(frames, layers, width) -> (frames, columns) float16, which halves what a long recording holds."""
-        return (hidden.reshape(len(hidden), -1).astype(np.float32) @ self.matrix + self.offset).astype(np.float16)
+        return (
+            hidden.reshape(len(hidden), -1).astype(np.float32) @ self.matrix + self.offset
+        ).astype(np.float16)
 
     def encode(self, encoder: Encoder, audio: Audio) -> np.ndarray:
-        return np.vstack([self(block) for block in encoder.windows(audio.resampled(RATE).samples, self.layers)])
+        return np.vstack(
+            [self(block) for block in encoder.windows(audio.resampled(RATE).samples, self.layers)]
+        )
 
 
-def joined(encoder: Encoder, encoded: np.ndarray, others: np.ndarray, times: np.ndarray) -> np.ndarray:
+def joined(
+    encoder: Encoder, encoded: np.ndarray, others: np.ndarray, times: np.ndarray
+) -> np.ndarray:
     """The encoder's columns, interpolated to the `times` of the `others`' frames, and then those. In float32."""
     places = np.interp(times, encoder.centers(len(encoded)), np.arange(len(encoded)))
     result = np.empty((len(others), encoded.shape[1] + others.shape[1]), np.float32)
@@ -39,6 +45,11 @@ def joined(encoder: Encoder, encoded: np.ndarray, others: np.ndarray, times: np.
     for rows in row_blocks(len(others)):
         before = places[rows].astype(np.int64)
         near = encoded[before[0] : before[-1] + 2].astype(np.float32)
-        left, right = near[before - before[0]], near.take(before - before[0] + 1, axis=0, mode="clip")
-        result[rows, : encoded.shape[1]] = left + (places[rows] - before).astype(np.float32)[:, None] * (right - left)
+        left, right = (
+            near[before - before[0]],
+            near.take(before - before[0] + 1, axis=0, mode="clip"),
+        )
+        result[rows, : encoded.shape[1]] = left + (places[rows] - before).astype(np.float32)[
+            :, None
+        ] * (right - left)
     return result

@@ -50,13 +50,24 @@ def preprocessing(config: Mapping[str, Any]) -> dict[str, Any]:
 
 def prepared(weights: dict[str, np.ndarray], shape: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """The positional convolution is stored as a length and a direction, under either of two pairs of names."""
-    names = ("weight_g", "weight_v", "parametrizations.weight.original0", "parametrizations.weight.original1")
-    kept = {name: each for name, each in weights.items() if name.startswith(("feature_", "encoder."))}
+    names = (
+        "weight_g",
+        "weight_v",
+        "parametrizations.weight.original0",
+        "parametrizations.weight.original1",
+    )
+    kept = {
+        name: each for name, each in weights.items() if name.startswith(("feature_", "encoder."))
+    }
     length, direction = (kept.pop(key) for name in names if (key := f"{_POSITIONS}.{name}") in kept)
-    return kept | {f"{_POSITIONS}.weight": direction * (length / np.linalg.norm(direction, axis=(0, 1)))}
+    return kept | {
+        f"{_POSITIONS}.weight": direction * (length / np.linalg.norm(direction, axis=(0, 1)))
+    }
 
 
-def hidden_states(samples: np.ndarray, weights: Weights, shape: Mapping[str, Any]) -> Iterator[np.ndarray]:
+def hidden_states(
+    samples: np.ndarray, weights: Weights, shape: Mapping[str, Any]
+) -> Iterator[np.ndarray]:
     """The output of each layer in turn, (frames, width)."""
 
     def normalized(values: np.ndarray, name: str) -> np.ndarray:
@@ -78,14 +89,20 @@ def hidden_states(samples: np.ndarray, weights: Weights, shape: Mapping[str, Any
     for layer in (f"{LAYER_PREFIX}{number}" for number in range(shape["layers"])):
         first, second, heads = f"{layer}.layer_norm", f"{layer}.final_layer_norm", shape["heads"]
         if shape["normalizes_first"]:
-            values = values + attention(normalized(values, first), weights, f"{layer}.attention", heads)
+            values = values + attention(
+                normalized(values, first), weights, f"{layer}.attention", heads
+            )
             values += feed_forward(normalized(values, second), layer)
         else:
-            values = normalized(values + attention(values, weights, f"{layer}.attention", heads), first)
+            values = normalized(
+                values + attention(values, weights, f"{layer}.attention", heads), first
+            )
             values = normalized(values + feed_forward(values, layer), second)
         if f"{layer}.adapter_layer.norm.weight" in weights:  # of MMS, for one language
             hidden = linear(
-                layer_norm(values, weights, f"{layer}.adapter_layer.norm"), weights, f"{layer}.adapter_layer.linear_1"
+                layer_norm(values, weights, f"{layer}.adapter_layer.norm"),
+                weights,
+                f"{layer}.adapter_layer.linear_1",
             )
             values += linear(np.maximum(hidden, 0), weights, f"{layer}.adapter_layer.linear_2")
         yield values
@@ -98,7 +115,9 @@ def _convolved(values: np.ndarray, weights: Weights, shape: Mapping[str, Any]) -
         if f"{layer}.conv.bias" in weights:
             values += weights[f"{layer}.conv.bias"]
         if f"{layer}.layer_norm.weight" in weights:
-            values = layer_norm(values, weights, f"{layer}.layer_norm", axis=-1 if shape["normalizes_frames"] else 0)
+            values = layer_norm(
+                values, weights, f"{layer}.layer_norm", axis=-1 if shape["normalizes_frames"] else 0
+            )
         gelu(values)
     return values
 
@@ -109,4 +128,7 @@ def _positions(values: np.ndarray, weights: Weights) -> np.ndarray:
     _, size, length = taps.shape
     padded = np.pad(values, ((length // 2, (length - 1) // 2), (0, 0)))
     groups = (slice(first, first + size) for first in range(0, len(taps), size))
-    return gelu(np.hstack([convolve(padded[:, each], taps[each]) for each in groups]) + weights[f"{_POSITIONS}.bias"])
+    return gelu(
+        np.hstack([convolve(padded[:, each], taps[each]) for each in groups])
+        + weights[f"{_POSITIONS}.bias"]
+    )

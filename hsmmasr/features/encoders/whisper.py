@@ -30,13 +30,20 @@ _PADDING_EVERY = 8
 def architecture(config: Mapping[str, Any]) -> dict[str, Any]:
     if config.get("activation_function", "gelu") != "gelu":
         raise ValueError(f"its activation is {config['activation_function']}, not gelu")
-    return {"layers": config["encoder_layers"], "width": config["d_model"], "heads": config["encoder_attention_heads"]}
+    return {
+        "layers": config["encoder_layers"],
+        "width": config["d_model"],
+        "heads": config["encoder_attention_heads"],
+    }
 
 
 def prepared(weights: dict[str, np.ndarray], shape: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """With each layer's `padding`, (2, frames, width), from a short tone and then silence."""
     weights = {name: each for name, each in weights.items() if not name.startswith("layer_norm.")}
-    key = dict(shape), [zlib.crc32(np.ascontiguousarray(weights[name]).data) for name in sorted(weights)]
+    key = (
+        dict(shape),
+        [zlib.crc32(np.ascontiguousarray(weights[name]).data) for name in sorted(weights)],
+    )
     make = partial(_padding, weights, shape)
     return weights | cached(f"whisper-{shape['width']}", key, make, _load_padding, _save_padding)
 
@@ -62,7 +69,9 @@ def _padding(weights: Weights, shape: Mapping[str, Any]) -> dict[str, np.ndarray
     return padding
 
 
-def hidden_states(samples: np.ndarray, weights: Weights, shape: Mapping[str, Any]) -> Iterator[np.ndarray]:
+def hidden_states(
+    samples: np.ndarray, weights: Weights, shape: Mapping[str, Any]
+) -> Iterator[np.ndarray]:
     """The output of each layer in turn, (frames, width), for at most 30 seconds. Each overwrites the one before."""
     values = _embedded(samples, weights)
     for layer in _layers(shape):
@@ -83,7 +92,9 @@ def _embedded(samples: np.ndarray, weights: Weights) -> np.ndarray:
     return values + weights["embed_positions.weight"][: len(values)]
 
 
-def _apply_layer(values: np.ndarray, weights: Weights, layer: str, heads: int, padding: np.ndarray | None) -> None:
+def _apply_layer(
+    values: np.ndarray, weights: Weights, layer: str, heads: int, padding: np.ndarray | None
+) -> None:
     normalized = layer_norm(values, weights, f"{layer}.self_attn_layer_norm")
     values += attention(normalized, weights, f"{layer}.self_attn", heads, padding, _PADDING_EVERY)
     normalized = layer_norm(values, weights, f"{layer}.final_layer_norm")
@@ -105,5 +116,14 @@ def _filter_bank(filters: int) -> np.ndarray:
     step = np.log(6.4) / 27
     mels = np.linspace(0, 15 + np.log(8) / step, filters + 2)
     corners = np.where(mels < 15, mels * 1000 / 15, 1000 * np.exp(step * (mels - 15)))
-    low, peak, high, hertz = corners[:-2], corners[1:-1], corners[2:], np.linspace(0, 8000, _WINDOW // 2 + 1)[:, None]
-    return np.maximum(np.minimum((hertz - low) / (peak - low), (high - hertz) / (high - peak)), 0) * 2 / (high - low)
+    low, peak, high, hertz = (
+        corners[:-2],
+        corners[1:-1],
+        corners[2:],
+        np.linspace(0, 8000, _WINDOW // 2 + 1)[:, None],
+    )
+    return (
+        np.maximum(np.minimum((hertz - low) / (peak - low), (high - hertz) / (high - peak)), 0)
+        * 2
+        / (high - low)
+    )

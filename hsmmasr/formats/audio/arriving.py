@@ -37,7 +37,10 @@ class ArrivingAudio:
         samples = np.concatenate([self._waiting, samples])
         whole = len(samples) - len(samples) % self._block
         self._waiting = samples[whole:].copy()
-        return [self._mono(samples[start : start + self._block]) for start in range(0, whole, self._block)]
+        return [
+            self._mono(samples[start : start + self._block])
+            for start in range(0, whole, self._block)
+        ]
 
     def flush(self) -> list[np.ndarray]:
         """Return the last, incomplete block, if there is one."""

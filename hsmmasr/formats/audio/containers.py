@@ -36,7 +36,9 @@ _START_SECONDS = 0.001
 _DEFAULT_FLAG = 1
 _SOUND_TRACK_LINE = re.compile(r"^ +Stream #0:\d+\S*: Audio: .*$", re.MULTILINE)
 _CONVERT = "convert it with: ffmpeg -i FILE out.wav"
-_UNREADABLE = f"cannot be read as audio: its format is unknown, or it is damaged; if it plays, {_CONVERT}"
+_UNREADABLE = (
+    f"cannot be read as audio: its format is unknown, or it is damaged; if it plays, {_CONVERT}"
+)
 
 
 def decode_container(path: Path, *, quiet: bool = False) -> Blocks:
@@ -88,7 +90,9 @@ def _with_pyav(path: Path, quiet: bool) -> Blocks:
 
     seconds, damaged = 0.0, False
     try:
-        with av.open(f"file:{path.absolute()}", container_options=_ALLOWED, metadata_errors="ignore") as container:
+        with av.open(
+            f"file:{path.absolute()}", container_options=_ALLOWED, metadata_errors="ignore"
+        ) as container:
             if not container.streams.audio:
                 raise HsmmasrError("has no sound track")
             tracks = container.streams.audio
@@ -135,11 +139,23 @@ def _with_ffmpeg(program: str, path: Path, quiet: bool) -> Blocks:
     source += ["-i", f"file:{path.absolute()}"]
 
     # Given no output, ffmpeg only lists the tracks.
-    listing = subprocess.run([program, "-nostdin", "-hide_banner", *source], capture_output=True, check=False).stderr
+    listing = subprocess.run(
+        [program, "-nostdin", "-hide_banner", *source], capture_output=True, check=False
+    ).stderr
     tracks = _SOUND_TRACK_LINE.findall(listing.decode(errors="replace"))
     number = _chosen_track(path, ["(default)" in line for line in tracks], quiet)
 
-    command = [program, "-nostdin", "-v", "error", *source, "-map", f"0:a:{number}", "-map_metadata", "-1"]
+    command = [
+        program,
+        "-nostdin",
+        "-v",
+        "error",
+        *source,
+        "-map",
+        f"0:a:{number}",
+        "-map_metadata",
+        "-1",
+    ]
     command += ["-af", "aresample=async=1:first_pts=0", "-c:a", "pcm_f32be", "-f", "au", "-"]
     with (
         tempfile.TemporaryFile() as messages,

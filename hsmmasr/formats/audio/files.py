@@ -54,7 +54,11 @@ class Audio:
             return self
         import soxr
 
-        return Audio(soxr.resample(self.samples, self.rate, rate), rate, self.source or (len(self.samples), self.rate))
+        return Audio(
+            soxr.resample(self.samples, self.rate, rate),
+            rate,
+            self.source or (len(self.samples), self.rate),
+        )
 
 
 def as_audio(samples: np.ndarray, rate: int) -> Audio:
@@ -77,7 +81,11 @@ def as_audio(samples: np.ndarray, rate: int) -> Audio:
 
 
 def read_audio(
-    path: Path, start: float = 0.0, end: float | None = None, max_rate: int = MAX_RATE, channel: int | None = None
+    path: Path,
+    start: float = 0.0,
+    end: float | None = None,
+    max_rate: int = MAX_RATE,
+    channel: int | None = None,
 ) -> Audio:
     """The file, or the part between two times; one channel, a film's dialogue, or all channels mixed down.
 
@@ -90,8 +98,13 @@ def read_audio(
             if sound is not None:
                 audio = _read_span(sound, start, end, max_rate, channel)
                 stated = min(sound.frames / sound.samplerate, math.inf if end is None else end)
-                if start + audio.seconds + _OVERSHOOT_SECONDS < stated < math.inf and sound.frames < 2**62:
-                    log.warning("%s: cut off at %.2f s of %.2f s", path, start + audio.seconds, stated)
+                if (
+                    start + audio.seconds + _OVERSHOOT_SECONDS < stated < math.inf
+                    and sound.frames < 2**62
+                ):
+                    log.warning(
+                        "%s: cut off at %.2f s of %.2f s", path, start + audio.seconds, stated
+                    )
             elif start or end is not None:
                 with _decoding:
                     audio = _cut(_decoded(path, _version(path), max_rate, channel), start, end)
@@ -100,7 +113,9 @@ def read_audio(
         overshoot = 0.0 if end is None else end - start - audio.seconds
         late = f"a segment ends at {end or 0:g} s, but the audio at {start + audio.seconds:.2f} s"
         if overshoot > max(_FAR_OVERSHOOT_SECONDS, audio.seconds):
-            raise HsmmasrError(f"{late}; if the times are milliseconds, name their columns start_ms and end_ms")
+            raise HsmmasrError(
+                f"{late}; if the times are milliseconds, name their columns start_ms and end_ms"
+            )
         if overshoot > _OVERSHOOT_SECONDS:
             log.warning("%s: %s", path, late)
         return audio
@@ -171,7 +186,11 @@ def _seekable(path: Path) -> Iterator[_Sound | None]:
         size = file.seek(0, io.SEEK_END)
         if size == 0:
             raise HsmmasrError("the file is empty")
-        sound = None if _parts(path, _version(path)) else _opened(mended_wav(file, path, size) or _descriptor(file))
+        sound = (
+            None
+            if _parts(path, _version(path))
+            else _opened(mended_wav(file, path, size) or _descriptor(file))
+        )
         if sound is None:
             yield None
         else:
@@ -181,7 +200,11 @@ def _seekable(path: Path) -> Iterator[_Sound | None]:
 
 def _descriptor(file: BinaryIO) -> BinaryIO | int:
     # On Windows libsndfile may have a C library of its own, to which our descriptors mean nothing.
-    return io.FileIO(file.fileno(), closefd=False) if sys.platform == "win32" else os.dup(file.fileno())
+    return (
+        io.FileIO(file.fileno(), closefd=False)
+        if sys.platform == "win32"
+        else os.dup(file.fileno())
+    )
 
 
 def _opened(source: BinaryIO | int) -> _Sound | None:
@@ -197,7 +220,9 @@ def _blocks(sound: _Sound, wanted: float = math.inf) -> Blocks:
     yield sound.samplerate, np.zeros((0, sound.channels), np.float32)
     # libsndfile turns 16-bit samples into floats more slowly than NumPy does.
     kind = "int16" if sound.subtype == "PCM_16" else "float32"
-    while wanted > 0 and len(block := sound.read(int(min(_BLOCK, wanted)), dtype=kind, always_2d=True)):
+    while wanted > 0 and len(
+        block := sound.read(int(min(_BLOCK, wanted)), dtype=kind, always_2d=True)
+    ):
         wanted -= len(block)
         yield sound.samplerate, block
 
@@ -236,18 +261,26 @@ def _dialogue_channel(path: Path, version: tuple[int, ...]) -> int | None:
     return surround.dialogue
 
 
-def _read_span(sound: _Sound, start: float, end: float | None, max_rate: int, channel: int | None) -> Audio:
+def _read_span(
+    sound: _Sound, start: float, end: float | None, max_rate: int, channel: int | None
+) -> Audio:
     rate = sound.samplerate
     _check_start(start, sound.frames, rate)
     if first := round(start * rate):
         sound.seek(first)
-    wanted = math.inf if end is None or end > start + 3600 * (MAX_HOURS + 1) else round(end * rate) - first
+    wanted = (
+        math.inf
+        if end is None or end > start + 3600 * (MAX_HOURS + 1)
+        else round(end * rate) - first
+    )
     return _in_memory(_blocks(sound, wanted), max_rate, channel)
 
 
 def _check_start(start: float, length: int, rate: int) -> None:
     if start * rate > length + 0.5:
-        raise HsmmasrError(f"a segment starts at {start:g} s, after the end of the audio at {length / rate:.2f} s")
+        raise HsmmasrError(
+            f"a segment starts at {start:g} s, after the end of the audio at {length / rate:.2f} s"
+        )
 
 
 def _in_memory(blocks: Blocks, max_rate: int, channel: int | None) -> Audio:
@@ -272,7 +305,9 @@ def _cut(whole: Audio, start: float, end: float | None) -> Audio:
     return Audio(np.array(whole.samples[round(start * whole.rate) : last]), whole.rate)
 
 
-def _pour(blocks: Blocks, max_rate: int, channel: int | None, write: Callable[[memoryview], object]) -> tuple[int, int]:
+def _pour(
+    blocks: Blocks, max_rate: int, channel: int | None, write: Callable[[memoryview], object]
+) -> tuple[int, int]:
     """Write mono samples at the first block's rate or `max_rate`. Returns their length at the former, and that rate."""
     first_rate, seconds = 0, 0.0
     for rate, group in groupby(blocks, lambda each: each[0]):
@@ -293,7 +328,9 @@ def _pour(blocks: Blocks, max_rate: int, channel: int | None, write: Callable[[m
     return round(seconds * first_rate), first_rate
 
 
-def _mono_blocks(blocks: Iterable[np.ndarray], rate: int, channel: int | None) -> Iterator[np.ndarray]:
+def _mono_blocks(
+    blocks: Iterable[np.ndarray], rate: int, channel: int | None
+) -> Iterator[np.ndarray]:
     mixer = Mixer(window_size(rate))
     for block in blocks:
         yield mixer.push(as_floats(as_array(one_channel(block, channel))))

@@ -24,7 +24,9 @@ def given_audio(given: AudioData, sample_rate: int | None) -> Audio:
         if is_encoded(data):
             return _decoded(data, _name_of(given))
         if sample_rate is None:
-            raise HsmmasrError("the bytes are not those of an audio file; 16-bit mono samples need their sample_rate")
+            raise HsmmasrError(
+                "the bytes are not those of an audio file; 16-bit mono samples need their sample_rate"
+            )
         contents = unpacked(data)
 
     samples = as_array(contents)
@@ -42,12 +44,16 @@ def _contents(given: Any) -> Any:
     except UnicodeError:
         data = ""
     except (OSError, ValueError) as error:
-        raise file_error(_name_of(given), f"cannot be read ({error}); pass a file that is open in mode 'rb'") from None
+        raise file_error(
+            _name_of(given), f"cannot be read ({error}); pass a file that is open in mode 'rb'"
+        ) from None
 
     if isinstance(data, str):
         raise file_error(_name_of(given), "is open as text; open it in mode 'rb', or pass its path")
     if isinstance(data, bytes) and not data:
-        raise file_error(_name_of(given), "is empty or has been read to its end; call seek(0) first")
+        raise file_error(
+            _name_of(given), "is empty or has been read to its end; call seek(0) first"
+        )
     return data
 
 

@@ -56,7 +56,10 @@ def parts_of(path: Path) -> list[Part]:
             while (found := data.find(_STREAM_STARTS[head[:4]], starts[-1] + 1)) > 0:
                 starts.append(found)
             unknown_length = head[:4] == b"fLaC" and not int.from_bytes(head[21:26], "big") % 2**36
-            parts = [Part(start, end) for start, end in zip(starts, [*starts[1:], len(data)], strict=True)]
+            parts = [
+                Part(start, end)
+                for start, end in zip(starts, [*starts[1:], len(data)], strict=True)
+            ]
     return parts if len(parts) > 1 or unknown_length else []
 
 
@@ -64,7 +67,12 @@ def parts_of(path: Path) -> list[Part]:
 def _frame(head: bytes) -> _Frame | None:
     if len(head) < 4 or head[0] != 0xFF or not _MP3_MARK.match(head):
         return None
-    version, bitrate, rate_index, mono = head[1] >> 3 & 3, head[2] >> 4, head[2] >> 2 & 3, head[3] >> 6 == 3
+    version, bitrate, rate_index, mono = (
+        head[1] >> 3 & 3,
+        head[2] >> 4,
+        head[2] >> 2 & 3,
+        head[3] >> 6 == 3,
+    )
     if bitrate in (0, 15) or rate_index == 3:
         return None
     mpeg1, rate = version == 3, (44100, 48000, 32000)[rate_index] >> {3: 0, 2: 1, 0: 2}[version]
@@ -73,7 +81,11 @@ def _frame(head: bytes) -> _Frame | None:
 
 
 def _after_tag(data: mmap.mmap, at: int) -> int:
-    return at + 10 + sum((byte & 127) << 7 * (3 - place) for place, byte in enumerate(data[at + 6 : at + 10]))
+    return (
+        at
+        + 10
+        + sum((byte & 127) << 7 * (3 - place) for place, byte in enumerate(data[at + 6 : at + 10]))
+    )
 
 
 def _frames(data: mmap.mmap) -> Iterator[tuple[int, _Frame]]:
@@ -106,7 +118,11 @@ def _starts_a_run(data: mmap.mmap | bytes, at: int) -> bool:
 
 def _stated_count(data: mmap.mmap, at: int, frame: _Frame) -> int | None:
     tag = data[at + frame.tag : at + frame.tag + 12]
-    return int.from_bytes(tag[8:], "big") * (tag[7] & 1) if len(tag) == 12 and tag[:4] in _COUNTS else None
+    return (
+        int.from_bytes(tag[8:], "big") * (tag[7] & 1)
+        if len(tag) == 12 and tag[:4] in _COUNTS
+        else None
+    )
 
 
 def _mp3_parts(data: mmap.mmap) -> list[Part]:
@@ -119,7 +135,10 @@ def _mp3_parts(data: mmap.mmap) -> list[Part]:
         stated = _stated_count(data, at, frame)
         if stated is not None or frame.layout != layout or 0 < streams[-1][3] == streams[-1][2]:
             streams.append([at + (frame.size if stated == 0 else 0), at, 0, stated or 0])
-        streams[-1][1:3], layout = (at + frame.size, streams[-1][2] + (stated is None)), frame.layout
+        streams[-1][1:3], layout = (
+            (at + frame.size, streams[-1][2] + (stated is None)),
+            frame.layout,
+        )
     # Encoders differ by a frame or two in what they count.
     streams = [each for each in streams if each[2] > 2 or each[3]]
     if len(streams) == 1 and streams[0][3]:
@@ -135,4 +154,6 @@ def _counting_frame(head: bytes, count: int) -> bytes:
     head = bytes((head[0], head[1] | 1, head[2] & 0x0C | 0x90, head[3]))
     frame = _frame(head)
     assert frame is not None
-    return (head.ljust(frame.tag, b"\0") + b"Xing" + struct.pack(">II", 1, count)).ljust(frame.size, b"\0")
+    return (head.ljust(frame.tag, b"\0") + b"Xing" + struct.pack(">II", 1, count)).ljust(
+        frame.size, b"\0"
+    )

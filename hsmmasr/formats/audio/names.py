@@ -6,7 +6,20 @@ import os
 import re
 from pathlib import Path
 
-AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3", ".aiff", ".aif", ".aifc", ".sph", ".nist", ".au", ".oga")
+AUDIO_SUFFIXES = (
+    ".wav",
+    ".flac",
+    ".ogg",
+    ".opus",
+    ".mp3",
+    ".aiff",
+    ".aif",
+    ".aifc",
+    ".sph",
+    ".nist",
+    ".au",
+    ".oga",
+)
 # Less usual forms of audio, and video. Some cannot be read at all, but are found so that the user is told.
 OTHER_MEDIA_SUFFIXES = tuple(
     f".{name}"
@@ -45,5 +58,11 @@ def media_named(name: str, *folders: Path) -> Path | None:
     suffixes = (*AUDIO_SUFFIXES, *OTHER_MEDIA_SUFFIXES)
     endings = ("",) if name.lower().endswith(suffixes) else (*suffixes, *map(str.upper, suffixes))
     return next(
-        (path for each in endings for folder in folders if os.path.isfile(path := folder / (name + each))), None
+        (
+            path
+            for each in endings
+            for folder in folders
+            if os.path.isfile(path := folder / (name + each))
+        ),
+        None,
     )

@@ -26,7 +26,9 @@ _SUBTYPES = {
     (6, 8): "ALAW",
     (7, 8): "ULAW",
 }
-_ADVICE = "pipe it through `ffmpeg -i - -f wav -`, or give --rate for headerless 16-bit mono samples"
+_ADVICE = (
+    "pipe it through `ffmpeg -i - -f wav -`, or give --rate for headerless 16-bit mono samples"
+)
 
 
 def read_pipe(source: BinaryIO, raw_rate: int | None) -> tuple[int, Iterator[np.ndarray]]:
@@ -48,8 +50,16 @@ def _read_header(source: BinaryIO) -> tuple[int, int, str, int, int | None]:
             code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
             code = int.from_bytes(layout[24:26], "little") if code == _EXTENSIBLE else code
             if (code, bits) not in _SUBTYPES or not 1 <= channels <= 64:
-                raise HsmmasrError(f"standard input: this kind of WAV cannot be streamed; {_ADVICE}")
-            return rate, channels, _SUBTYPES[code, bits], bits // 8, None if is_placeholder(length) else length
+                raise HsmmasrError(
+                    f"standard input: this kind of WAV cannot be streamed; {_ADVICE}"
+                )
+            return (
+                rate,
+                channels,
+                _SUBTYPES[code, bits],
+                bits // 8,
+                None if is_placeholder(length) else length,
+            )
         if length > _MAX_HEADER_CHUNK:
             break
         chunk = source.read(length + length % 2)
@@ -58,11 +68,26 @@ def _read_header(source: BinaryIO) -> tuple[int, int, str, int, int | None]:
 
 
 def _blocks(
-    source: BinaryIO, head: bytes, rate: int, channels: int, subtype: str, width: int, length: int | None
+    source: BinaryIO,
+    head: bytes,
+    rate: int,
+    channels: int,
+    subtype: str,
+    width: int,
+    length: int | None,
 ) -> Iterator[np.ndarray]:
-    size, left = max(1, int(rate * _BLOCK_SECONDS)) * channels * width, 2**62 if length is None else length
+    size, left = (
+        max(1, int(rate * _BLOCK_SECONDS)) * channels * width,
+        2**62 if length is None else length,
+    )
     while data := head + source.read(min(size, left)):
         head, left = b"", left - len(data)
         if len(data) >= channels * width:
-            layout = {"samplerate": rate, "channels": channels, "subtype": subtype, "format": "RAW", "endian": "LITTLE"}
+            layout = {
+                "samplerate": rate,
+                "channels": channels,
+                "subtype": subtype,
+                "format": "RAW",
+                "endian": "LITTLE",
+            }
             yield soundfile.read(io.BytesIO(data), dtype="float32", always_2d=True, **layout)[0]

@@ -46,7 +46,9 @@ def as_array(samples: object) -> np.ndarray:
     try:
         array = np.asarray(samples)
     except (ValueError, TypeError, RuntimeError) as error:
-        raise HsmmasrError(f"{_WHAT_TO_PASS}; this {type(samples).__name__} gives no such array: {error}") from None
+        raise HsmmasrError(
+            f"{_WHAT_TO_PASS}; this {type(samples).__name__} gives no such array: {error}"
+        ) from None
 
     if array.dtype.kind == "u":
         # They may be bytes, samples around half of the range, or signed ones that have wrapped around.
@@ -62,7 +64,9 @@ def as_array(samples: object) -> np.ndarray:
     if array.ndim == 1:
         return array[:, None]
     if array.ndim > 2 or not 1 <= array.shape[1] <= _MAX_CHANNELS:
-        raise HsmmasrError(f"{_WHAT_TO_PASS}, not {array.shape}; if the channels come first, transpose them")
+        raise HsmmasrError(
+            f"{_WHAT_TO_PASS}, not {array.shape}; if the channels come first, transpose them"
+        )
     return array
 
 
@@ -98,7 +102,9 @@ def _peak(samples: np.ndarray) -> float:
 
 def bytes_in(given: object) -> bytes | None:
     """Return plain bytes, or None if what is given has a type of samples of its own."""
-    if isinstance(given, bytes | bytearray) or (isinstance(given, memoryview) and given.format == "B"):
+    if isinstance(given, bytes | bytearray) or (
+        isinstance(given, memoryview) and given.format == "B"
+    ):
         return bytes(given)
     return None
 
@@ -111,9 +117,13 @@ def is_encoded(data: bytes) -> bool:
 def unpacked(data: bytes) -> np.ndarray:
     """Read bytes as 16-bit little-endian samples."""
     if len(data) % 2:
-        raise HsmmasrError(f"{len(data)} bytes are not a whole number of 16-bit samples; pass other kinds as an array")
+        raise HsmmasrError(
+            f"{len(data)} bytes are not a whole number of 16-bit samples; pass other kinds as an array"
+        )
     if _holds_floats(data):
-        raise HsmmasrError("bytes must be 16-bit samples, and these are floats; pass np.frombuffer(data, np.float32)")
+        raise HsmmasrError(
+            "bytes must be 16-bit samples, and these are floats; pass np.frombuffer(data, np.float32)"
+        )
     _refuse_wide_integers(data)
     return np.frombuffer(data, "<i2")
 
@@ -130,7 +140,9 @@ def _refuse_wide_integers(data: bytes) -> None:
         is_shifted = not (values % 2 ** (8 * width - 16)).any()
         if is_widened or is_shifted:
             advice = f"pass np.frombuffer(data, np.int{8 * width})"
-            raise HsmmasrError(f"bytes must be 16-bit mono samples, and these have {8 * width} bits; {advice}")
+            raise HsmmasrError(
+                f"bytes must be 16-bit mono samples, and these have {8 * width} bits; {advice}"
+            )
 
 
 def _holds_floats(data: bytes) -> bool:

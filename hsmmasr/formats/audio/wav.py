@@ -31,7 +31,9 @@ def mended_wav(file: BinaryIO, path: Path, size: int) -> BinaryIO | None:
         struct.pack_into("<I", data, position - 4, min(size - position, 0xFFFFFFFF))
         return io.BytesIO(data)
     if declared > size - position and not is_placeholder(declared):
-        log.warning("%s: cut off, %d of %d bytes of audio are there", path, size - position, declared)
+        log.warning(
+            "%s: cut off, %d of %d bytes of audio are there", path, size - position, declared
+        )
     return None
 
 
@@ -40,7 +42,10 @@ def _is_chunk(file: BinaryIO, position: int, size: int) -> bool:
     file.seek(position)
     head = file.read(8)
     file.seek(0)
-    return head[:4].strip().isalnum() and 0 <= size - position - 8 - int.from_bytes(head[4:], "little") < 2
+    return (
+        head[:4].strip().isalnum()
+        and 0 <= size - position - 8 - int.from_bytes(head[4:], "little") < 2
+    )
 
 
 def _data_chunk(file: BinaryIO) -> tuple[int, int] | None:

@@ -24,14 +24,22 @@ _OPTIONS = {
     ),
 }
 _STANDARD_STREAMS = ("-", "pipe:", "pipe:0", "pipe:1", "/dev/stdin", "/dev/stdout")
-_SOX_EFFECTS = re.compile(r"(?:(?:rate(?: -\w)* [\d.]+k?|channels 1|dither|remix (?:-|1,2|1-2|([1-9]\d?))) )*")
+_SOX_EFFECTS = re.compile(
+    r"(?:(?:rate(?: -\w)* [\d.]+k?|channels 1|dither|remix (?:-|1,2|1-2|([1-9]\d?))) )*"
+)
 _FFMPEG_CHANNEL = re.compile(r"(?:0\.[01]\.|pan=(?:mono|1c)\|(?:c0|FC)=c)(\d\d?)")
 
 
 def decoded_file(command: str, index: Path, line: int) -> tuple[str, int | None]:
     try:
-        lexer = shlex.shlex(re.sub(r"\s2>\s*/dev/null", " ", command), posix=True, punctuation_chars=True)
-        lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", "\\" if "\\ " in command else ""
+        lexer = shlex.shlex(
+            re.sub(r"\s2>\s*/dev/null", " ", command), posix=True, punctuation_chars=True
+        )
+        lexer.whitespace_split, lexer.commenters, lexer.escape = (
+            True,
+            "",
+            "\\" if "\\ " in command else "",
+        )
         stages: list[list[str]] = [[]]
         for token in lexer:
             if token == "|":
@@ -44,7 +52,9 @@ def decoded_file(command: str, index: Path, line: int) -> tuple[str, int | None]
         if len(files[0]) != 1 or any(files[1:]):
             raise ValueError("it does not read just one file")
     except ValueError as error:
-        cause = f"is a shell pipe, which is never run, and not one that only decodes a file: {error}"
+        cause = (
+            f"is a shell pipe, which is never run, and not one that only decodes a file: {error}"
+        )
         raise file_error(index, f"{cause}; name the audio file itself", line) from None
     return files[0][0], next((each for each in channels if each is not None), None)
 

@@ -16,7 +16,14 @@ from ..audio.given import AudioData
 from ..audio.names import is_media
 from ..selection import Selection
 from ..transcripts.transcript import TIMED_SUFFIXES
-from .folder import has_transcripts_beside, read_folder, recordings_among, transcript_beside, untranscribed, walk
+from .folder import (
+    has_transcripts_beside,
+    read_folder,
+    recordings_among,
+    transcript_beside,
+    untranscribed,
+    walk,
+)
 from .indices import find_indices, metadata_in
 from .kaldi import read_kaldi
 from .lhotse import lhotse_kind, read_lhotse
@@ -30,7 +37,9 @@ CorpusLike = PathLike | Iterable[Utterance]
 AudioLike = PathLike | Utterance | AudioData
 
 
-def read_corpus(path: PathLike, *, tiers: str | Iterable[str] = (), channel: int | None = None) -> list[Utterance]:
+def read_corpus(
+    path: PathLike, *, tiers: str | Iterable[str] = (), channel: int | None = None
+) -> list[Utterance]:
     """Read a corpus's index and transcripts, but none of its audio.
 
     Args:
@@ -55,7 +64,9 @@ def listed_utterances(corpus: CorpusLike, selection: Selection | None = None) ->
     utterances = _as_list(corpus)
     for item in utterances:
         if not isinstance(item, Utterance):
-            raise HsmmasrError(f"a corpus is a path or a list of Utterance, not a list of {type(item).__name__}")
+            raise HsmmasrError(
+                f"a corpus is a path or a list of Utterance, not a list of {type(item).__name__}"
+            )
     return with_distinct_ids(utterances)
 
 
@@ -94,7 +105,9 @@ def is_corpus(path: Path) -> bool:
     )
 
 
-def read_corpus_or_recording(path: Path, text: Path | None, selection: Selection | None = None) -> list[Utterance]:
+def read_corpus_or_recording(
+    path: Path, text: Path | None, selection: Selection | None = None
+) -> list[Utterance]:
     """A corpus, or one audio file with its transcript in `text` or beside it."""
     selection = dataclasses.replace(selection or Selection(), found=set())
     if not path.exists():
@@ -105,15 +118,20 @@ def read_corpus_or_recording(path: Path, text: Path | None, selection: Selection
         utterances = _read(path, selection, transcripts=True)
     elif text is None and not is_media(path):
         raise file_error(
-            path, "is not a corpus: give a Kaldi folder, a Sphinx .fileids file, a manifest or a folder of audio"
+            path,
+            "is not a corpus: give a Kaldi folder, a Sphinx .fileids file, a manifest or a folder of audio",
         )
     elif (text := text or transcript_beside(path)) is None:
         raise file_error(path, "has no transcript beside it; name one after it")
     else:
         utterances = transcribed(whole(path), text, selection)
-    if absent := [name for name in selection.tiers if selection.required and name not in selection.found]:
+    if absent := [
+        name for name in selection.tiers if selection.required and name not in selection.found
+    ]:
         if selection.found or any(each.origin.fault for each in utterances):
-            raise HsmmasrError(f"{text or path}: no transcript has the tier {some(list(map(repr, absent)))}")
+            raise HsmmasrError(
+                f"{text or path}: no transcript has the tier {some(list(map(repr, absent)))}"
+            )
         log.warning("%s: has no tiers, so --tier does not apply to it", text or path)
     return _on_channel(utterances, selection.channel)
 
@@ -121,10 +139,15 @@ def read_corpus_or_recording(path: Path, text: Path | None, selection: Selection
 def _on_channel(utterances: list[Utterance], channel: int | None) -> list[Utterance]:
     if channel is None:
         return utterances
-    return [dataclasses.replace(each, channel=channel) if each.channel is None else each for each in utterances]
+    return [
+        dataclasses.replace(each, channel=channel) if each.channel is None else each
+        for each in utterances
+    ]
 
 
-def read_inputs(paths: Sequence[Path | Utterance], selection: Selection | None = None) -> list[Utterance]:
+def read_inputs(
+    paths: Sequence[Path | Utterance], selection: Selection | None = None
+) -> list[Utterance]:
     """Audio files, folders and corpora as one list with distinct ids."""
     selection = selection or Selection()
     utterances = []
@@ -132,7 +155,9 @@ def read_inputs(paths: Sequence[Path | Utterance], selection: Selection | None =
         if isinstance(path, Utterance):
             utterances.append(path)
         else:
-            utterances += _read(path, selection, transcripts=False) if is_corpus(path) else [whole(path)]
+            utterances += (
+                _read(path, selection, transcripts=False) if is_corpus(path) else [whole(path)]
+            )
     utterances = _on_channel(utterances, selection.channel)
     uses = Counter(utterance.id for utterance in utterances)
     return with_distinct_ids(
@@ -148,7 +173,9 @@ def read_inputs(paths: Sequence[Path | Utterance], selection: Selection | None =
 def _read(path: Path, selection: Selection, *, transcripts: bool) -> list[Utterance]:
     if not path.exists():
         raise file_error(path, "no such file or folder")
-    utterances = _read_tree(path, selection, transcripts) if path.is_dir() else _read_index(path, selection)
+    utterances = (
+        _read_tree(path, selection, transcripts) if path.is_dir() else _read_index(path, selection)
+    )
     if not utterances:
         raise file_error(path, "holds no recordings")
     return with_distinct_ids(utterances)
@@ -169,11 +196,19 @@ def _read_tree(root: Path, selection: Selection, transcripts: bool) -> list[Utte
         return read_kaldi(root)
     if not (metadata := metadata_in(root)) and (sphinx := index_files(root)):
         if len(sphinx) > 1:
-            raise file_error(root, f"has several index files; name one of {', '.join(map(str, sphinx))}")
+            raise file_error(
+                root, f"has several index files; name one of {', '.join(map(str, sphinx))}"
+            )
         return read_sphinx(sphinx[0])
     files = walk(root)
     recordings = recordings_among(files)
-    indices = [metadata] if metadata else [] if has_transcripts_beside(files, recordings) else find_indices(root, files)
+    indices = (
+        [metadata]
+        if metadata
+        else []
+        if has_transcripts_beside(files, recordings)
+        else find_indices(root, files)
+    )
     if not indices:
         return read_folder(root, files, recordings, selection, transcripts=transcripts)
     utterances = _joined(root, {index: _read_index(index, selection) for index in indices})
@@ -183,7 +218,12 @@ def _read_tree(root: Path, selection: Selection, transcripts: bool) -> list[Utte
         return utterances + untranscribed(root, unlisted)
     if unlisted:
         names = some(list(map(str, unlisted)), 5)
-        log.warning("%d recordings are not in %s and are left out: %s", len(unlisted), indices[0].name, names)
+        log.warning(
+            "%d recordings are not in %s and are left out: %s",
+            len(unlisted),
+            indices[0].name,
+            names,
+        )
     return utterances
 
 
@@ -194,11 +234,18 @@ def _joined(root: Path, splits: dict[Path, list[Utterance]]) -> list[Utterance]:
         (index, each)
         for index, own in splits.items()
         for each in own
-        if owners.setdefault((os.path.abspath(each.path), each.start, each.end, each.channel), index) == index
+        if owners.setdefault(
+            (os.path.abspath(each.path), each.start, each.end, each.channel), index
+        )
+        == index
     ]
     users = Counter(name for _, name in {(index, each.id) for index, each in kept})
     names = {
-        index: make_id(index.parent.relative_to(root).as_posix() if index.parent != root else index.name.split(".")[0])
+        index: make_id(
+            index.parent.relative_to(root).as_posix()
+            if index.parent != root
+            else index.name.split(".")[0]
+        )
         for index in splits
     }
     return [

@@ -30,11 +30,23 @@ _QUALIFIER = re.compile(r"\.([a-z]{2,3}(-\w+)?|normalized|original)$")
 
 
 def read_folder(
-    root: Path, files: Sequence[Path], recordings: Sequence[Path], selection: Selection, *, transcripts: bool
+    root: Path,
+    files: Sequence[Path],
+    recordings: Sequence[Path],
+    selection: Selection,
+    *,
+    transcripts: bool,
 ) -> list[Utterance]:
     """An id is the file's base name, or its path below `root` where base names repeat."""
     utterances = untranscribed(root, recordings)
-    if splits := sorted({part for each in recordings for part in each.relative_to(root).parts[:-1] if _is_split(part)}):
+    if splits := sorted(
+        {
+            part
+            for each in recordings
+            for part in each.relative_to(root).parts[:-1]
+            if _is_split(part)
+        }
+    ):
         log.info("%s: all its splits are taken: %s; name a folder to take one", root, some(splits))
     if not transcripts or not recordings:
         return utterances
@@ -43,9 +55,13 @@ def read_folder(
     orphans = sorted(set(texts) - {path for paths in own.values() for path in paths})
     listed = _listed(orphans, [each for each in recordings if each not in own])
     if doubles := [f"{paths[0]}, not {paths[1].name}" for paths in own.values() if len(paths) > 1]:
-        log.warning("%d recordings have several transcripts; read is %s", len(doubles), some(doubles, 5))
+        log.warning(
+            "%d recordings have several transcripts; read is %s", len(doubles), some(doubles, 5)
+        )
     unused = set(orphans) - {path for path, _ in listed.values()}
-    if left := [str(each) for each in sorted(unused) if each.suffix.lower() not in (".csv", ".tsv")]:
+    if left := [
+        str(each) for each in sorted(unused) if each.suffix.lower() not in (".csv", ".tsv")
+    ]:
         log.warning("%d text files have no audio of the same name: %s", len(left), some(left, 5))
     found = []
     for each in utterances:
@@ -62,7 +78,12 @@ def untranscribed(root: Path, recordings: Sequence[Path]) -> list[Utterance]:
     for path, name, speaker in zip(recordings, relative, _speakers(relative), strict=True):
         longer = name if paths[_stem(path)] > 1 else name.with_suffix("")
         utterances.append(
-            Utterance(make_id(path.stem if stems[path.stem] == 1 else longer.as_posix()), path, None, speaker)
+            Utterance(
+                make_id(path.stem if stems[path.stem] == 1 else longer.as_posix()),
+                path,
+                None,
+                speaker,
+            )
         )
     return with_distinct_ids(utterances)
 
@@ -76,26 +97,48 @@ def recordings_among(files: Sequence[Path]) -> list[Path]:
         path
         for path in media
         if (path.suffix.lower() not in AUDIO_SUFFIXES and _stem(path) in plain)
-        or (_MICROPHONE.search(path.stem) and first.setdefault(_MICROPHONE.sub("", _stem(path)), path) != path)
+        or (
+            _MICROPHONE.search(path.stem)
+            and first.setdefault(_MICROPHONE.sub("", _stem(path)), path) != path
+        )
     }
     # A microphone's recording with a transcript of its own may hold another speaker.
-    copies -= {path for path in copies if _MICROPHONE.search(path.stem) and transcript_beside(path, quiet=True)}
+    copies -= {
+        path
+        for path in copies
+        if _MICROPHONE.search(path.stem) and transcript_beside(path, quiet=True)
+    }
     if copies:
         names = some(sorted(map(str, copies)), 5)
-        log.warning("%d files are left out as second copies of the recordings beside them: %s", len(copies), names)
+        log.warning(
+            "%d files are left out as second copies of the recordings beside them: %s",
+            len(copies),
+            names,
+        )
     return [path for path in media if path not in copies]
 
 
 def has_transcripts_beside(files: Sequence[Path], recordings: Sequence[Path]) -> bool:
     stems = set(map(_stem, recordings))
-    return any(path.suffix.lower() in TRANSCRIPT_SUFFIXES and _stem(path) in stems for path in files)
+    return any(
+        path.suffix.lower() in TRANSCRIPT_SUFFIXES and _stem(path) in stems for path in files
+    )
 
 
 def transcript_beside(audio: Path, *, quiet: bool = False) -> Path | None:
-    forms = [(suffix, suffix.upper(), suffix.replace("textgrid", "TextGrid")) for suffix in TRANSCRIPT_SUFFIXES]
-    found = [path for each in forms if (path := next(filter(Path.is_file, map(audio.with_suffix, each)), None))]
+    forms = [
+        (suffix, suffix.upper(), suffix.replace("textgrid", "TextGrid"))
+        for suffix in TRANSCRIPT_SUFFIXES
+    ]
+    found = [
+        path
+        for each in forms
+        if (path := next(filter(Path.is_file, map(audio.with_suffix, each)), None))
+    ]
     if len(found) > 1 and not quiet:
-        log.warning("%s has several transcripts; read is %s, not %s", audio, found[0].name, found[1].name)
+        log.warning(
+            "%s has several transcripts; read is %s, not %s", audio, found[0].name, found[1].name
+        )
     return next(iter(found), None)
 
 
@@ -107,7 +150,10 @@ def _speakers(paths: Sequence[Path]) -> list[str | None]:
     """The folder that the file's name starts with, or else the first below splits and those that all files share."""
     folders = [tuple(part for part in path.parts[:-1] if not _is_split(part)) for path in paths]
     shared = 0
-    while all(len(each) > shared + 1 for each in folders) and len({each[shared] for each in folders}) == 1:
+    while (
+        all(len(each) > shared + 1 for each in folders)
+        and len({each[shared] for each in folders}) == 1
+    ):
         shared += 1
     names = [
         next((part for part in each if re.match(f"{re.escape(part)}[-_]", path.name)), None)
@@ -124,19 +170,29 @@ def _transcripts_of(recordings: Sequence[Path], texts: Sequence[Path]) -> dict[P
     stems = set(map(_stem, recordings))
     ranked = sorted(texts, key=lambda path: TRANSCRIPT_SUFFIXES.index(path.suffix.lower()))
     for path in ranked:
-        beside[_stem(path) if _stem(path) in stems else _QUALIFIER.sub("", _stem(path))].append(path)
+        beside[_stem(path) if _stem(path) in stems else _QUALIFIER.sub("", _stem(path))].append(
+            path
+        )
     for stem in beside.keys() - stems:
         by_name[os.path.basename(stem)].append(stem)
     own, uses = {}, Counter(path.stem for path in recordings)
     for path in recordings:
-        places = [_stem(path)] if _stem(path) in beside else by_name[_MICROPHONE.sub("", os.path.basename(_stem(path)))]
+        places = (
+            [_stem(path)]
+            if _stem(path) in beside
+            else by_name[_MICROPHONE.sub("", os.path.basename(_stem(path)))]
+        )
         if _stem(path) not in beside and (uses[path.stem] > 1 or len(places) > 1):
             places = [each for each in places if Path(each).parent.name == path.parent.name]
         if len(places) == 1:
             own[path] = beside[places[0]]
     used = {path for paths in own.values() for path in paths}
     lacking = {path.stem: path for path in recordings if path not in own and uses[path.stem] == 1}
-    for path in (each for each in ranked if lacking and each not in used and each.suffix not in REFUSED_SUFFIXES):
+    for path in (
+        each
+        for each in ranked
+        if lacking and each not in used and each.suffix not in REFUSED_SUFFIXES
+    ):
         for name in lacking.keys() & _recordings_named_in(path):
             own.setdefault(lacking[name], []).append(path)
     return own
@@ -151,7 +207,9 @@ def _recordings_named_in(path: Path) -> set[str]:
     return set()
 
 
-def _listed(texts: Sequence[Path], recordings: Sequence[Path]) -> dict[Path, tuple[Path, tuple[str, ...]]]:
+def _listed(
+    texts: Sequence[Path], recordings: Sequence[Path]
+) -> dict[Path, tuple[Path, tuple[str, ...]]]:
     """From files with lines of `name words`: for each recording that they list, the file and the words."""
     by_name = defaultdict(list)
     for path in recordings:
@@ -159,10 +217,14 @@ def _listed(texts: Sequence[Path], recordings: Sequence[Path]) -> dict[Path, tup
     found: dict[Path, tuple[Path, tuple[str, ...]]] = {}
     for path in (each for each in texts if recordings and each.suffix.lower() == ".txt"):
         try:
-            rows = [re.split(r"\s*\|\s*|\s+", f"{line} ", maxsplit=1) for _, line in read_lines(path)]
+            rows = [
+                re.split(r"\s*\|\s*|\s+", f"{line} ", maxsplit=1) for _, line in read_lines(path)
+            ]
         except HsmmasrError:
             continue
-        rows = [[name if name in by_name else os.path.splitext(name)[0], text] for name, text in rows]
+        rows = [
+            [name if name in by_name else os.path.splitext(name)[0], text] for name, text in rows
+        ]
         if not re.search("trans|text|prompt|content|sentence", path.name.lower()) and not all(
             name in by_name for name, _ in rows
         ):
@@ -170,10 +232,16 @@ def _listed(texts: Sequence[Path], recordings: Sequence[Path]) -> dict[Path, tup
         if not any(name in by_name for name, _ in rows):
             continue
         for name, text in rows:
-            near = [each for each in by_name.get(name, ()) if len(by_name[name]) == 1 or path.parent in each.parents]
+            near = [
+                each
+                for each in by_name.get(name, ())
+                if len(by_name[name]) == 1 or path.parent in each.parents
+            ]
             found |= {each: (path, split_words(text)) for each in near if each not in found}
         if absent := [name for name, _ in rows if name not in by_name]:
-            log.warning("%s: %d of its lines have no recording: %s", path, len(absent), some(absent, 5))
+            log.warning(
+                "%s: %d of its lines have no recording: %s", path, len(absent), some(absent, 5)
+            )
     return found
 
 
@@ -200,6 +268,8 @@ def walk(root: Path) -> list[Path]:
             subfolders.clear()
             continue
         seen.add(real)
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
+        subfolders[:] = sorted(
+            name for name in subfolders if not name.startswith((".", "__MACOSX"))
+        )
         files += [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
     return files

@@ -15,7 +15,14 @@ _UNCHECKED = ("invalidated", "other", "reported")
 
 
 def metadata_in(folder: Path) -> Path | None:
-    return next((path for path in sorted(folder.glob("metadata.*")) if is_manifest(path) and path.is_file()), None)
+    return next(
+        (
+            path
+            for path in sorted(folder.glob("metadata.*"))
+            if is_manifest(path) and path.is_file()
+        ),
+        None,
+    )
 
 
 def find_indices(root: Path, files: Sequence[Path]) -> list[Path]:
@@ -26,12 +33,16 @@ def find_indices(root: Path, files: Sequence[Path]) -> list[Path]:
             candidates[path.parent].append(path)
     found: dict[Path, list[Path]] = {}
     for folder in sorted(candidates):
-        if not any(parent in found for parent in folder.parents) and (own := _indices_among(candidates[folder])):
+        if not any(parent in found for parent in folder.parents) and (
+            own := _indices_among(candidates[folder])
+        ):
             found[folder] = own
     indices = [path for own in found.values() for path in own]
     if indices:
         names = some([path.relative_to(root).as_posix() for path in indices])
-        log.info("%s: read through %s; name a split's file or folder to take only that", root, names)
+        log.info(
+            "%s: read through %s; name a split's file or folder to take only that", root, names
+        )
     return indices
 
 
@@ -46,4 +57,6 @@ def _indices_among(paths: list[Path]) -> list[Path]:
     for kind in ("cuts", "supervisions"):
         if kind in kinds.values():
             return [path for path in paths if kinds[path] == kind]
-    return [path for path in paths if path.stem.lower() not in _UNCHECKED and lists_transcripts(path)]
+    return [
+        path for path in paths if path.stem.lower() not in _UNCHECKED and lists_transcripts(path)
+    ]

@@ -55,10 +55,16 @@ def _read_recordings(path: Path) -> dict[str, Utterance]:
     for name, (number, entry) in read_table(path).items():
         if not entry:
             raise file_error(path, f"'{name}' has no audio file", number)
-        file, channel = decoded_file(entry[:-1], path, number) if entry.endswith("|") else (entry.strip('"'), None)
+        file, channel = (
+            decoded_file(entry[:-1], path, number)
+            if entry.endswith("|")
+            else (entry.strip('"'), None)
+        )
         called = sides[name][1].split() if name in sides else []
         origin = Origin(called[0], called[1]) if len(called) > 1 else Origin(name)
-        recordings[name] = Utterance(name, locate(file, path.parent), channel=channel, origin=origin)
+        recordings[name] = Utterance(
+            name, locate(file, path.parent), channel=channel, origin=origin
+        )
     return recordings
 
 
@@ -70,12 +76,16 @@ def _read_segments(path: Path, recordings: dict[str, Utterance]) -> dict[str, Ut
             start, end = (float(time.replace(",", ".")) for time in (first, last))
             channel = channel_number(side[0]) if side else None
         except ValueError:
-            raise file_error(path, "expected: utterance recording start end, and perhaps a channel", number) from None
+            raise file_error(
+                path, "expected: utterance recording start end, and perhaps a channel", number
+            ) from None
         if recording not in recordings:
             raise file_error(path, f"'{recording}' is not in wav.scp", number)
         if not (0 <= start < math.inf and (end == -1 or start < end < math.inf)):
             raise file_error(path, f"{start:g} to {end:g} is not a span of time", number)
         whole = recordings[recording]
         channel = channel if whole.channel is None else whole.channel
-        segments[name] = replace(whole, id=name, start=start, end=None if end == -1 else end, channel=channel)
+        segments[name] = replace(
+            whole, id=name, start=start, end=None if end == -1 else end, channel=channel
+        )
     return segments

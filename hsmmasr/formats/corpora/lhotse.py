@@ -17,7 +17,12 @@ from .manifest import json_lines
 from .utterance import locate, make_id
 
 Fields = dict[str, Any]
-_KINDS = {"supervisions": "cuts", "tracks": "cuts", "sources": "recordings", "recording_id": "supervisions"}
+_KINDS = {
+    "supervisions": "cuts",
+    "tracks": "cuts",
+    "sources": "recordings",
+    "recording_id": "supervisions",
+}
 
 
 def lhotse_kind(path: Path) -> str | None:
@@ -39,7 +44,9 @@ def read_lhotse(path: Path, kind: str) -> list[Utterance]:
     recordings = {}
     if kind == "supervisions":
         if not (twin := _twin(path, kind, "recordings")).is_file():
-            raise file_error(path, "has no manifest of recordings beside it, named like it with `recordings`")
+            raise file_error(
+                path, "has no manifest of recordings beside it, named like it with `recordings`"
+            )
         recordings = {str(each.get("id")): each for _, each in json_lines(twin)}
     utterances: list[Utterance] = []
     for number, record in json_lines(path):
@@ -49,9 +56,13 @@ def read_lhotse(path: Path, kind: str) -> list[Utterance]:
             elif kind == "recordings":
                 utterances.append(_utterance(path, number, record, {"start": 0} | record, 0.0))
             elif record["recording_id"] not in recordings:
-                raise file_error(path, f"'{record['recording_id']}' is not among the recordings", number)
+                raise file_error(
+                    path, f"'{record['recording_id']}' is not among the recordings", number
+                )
             else:
-                utterances.append(_utterance(path, number, recordings[record["recording_id"]], record, 0.0))
+                utterances.append(
+                    _utterance(path, number, recordings[record["recording_id"]], record, 0.0)
+                )
         except KeyError as error:
             raise file_error(path, f"lacks the field {error}", number) from None
         except (TypeError, ValueError, AttributeError, IndexError, OverflowError):
@@ -61,25 +72,45 @@ def read_lhotse(path: Path, kind: str) -> list[Utterance]:
 
 
 def _twin(path: Path, kind: str, other: str) -> Path:
-    name = path.name.replace(kind, other).removesuffix(".gz") if kind in path.name else f"{other}.jsonl"
+    name = (
+        path.name.replace(kind, other).removesuffix(".gz")
+        if kind in path.name
+        else f"{other}.jsonl"
+    )
     return path.with_name(name if path.with_name(name).is_file() else f"{name}.gz")
 
 
 def _cut(path: Path, number: int, cut: Fields) -> Iterator[Utterance]:
     if "tracks" in cut:
-        raise file_error(path, "mixes or pads audio as it is read; save the cuts' audio first", number)
+        raise file_error(
+            path, "mixes or pads audio as it is read; save the cuts' audio first", number
+        )
     for part in cut.get("supervisions") or [cut | {"start": 0}]:
-        yield _utterance(path, number, cut["recording"], {"channel": cut.get("channel")} | part, float(cut["start"]))
+        yield _utterance(
+            path,
+            number,
+            cut["recording"],
+            {"channel": cut.get("channel")} | part,
+            float(cut["start"]),
+        )
 
 
-def _utterance(path: Path, number: int, recording: Fields, part: Fields, offset: float) -> Utterance:
-    if changes := [each["name"] for each in recording.get("transforms") or () if each["name"] != "Resample"]:
+def _utterance(
+    path: Path, number: int, recording: Fields, part: Fields, offset: float
+) -> Utterance:
+    if changes := [
+        each["name"] for each in recording.get("transforms") or () if each["name"] != "Resample"
+    ]:
         raise file_error(path, f"changes its audio by {changes[0]}; save the audio first", number)
     wanted = part.get("channel")
     wanted = wanted[0] if isinstance(wanted, list) and len(wanted) == 1 else wanted
     sources = recording["sources"]
     source = next((each for each in sources if wanted in each["channels"]), sources[0])
-    channel = source["channels"].index(wanted) if isinstance(wanted, int) and len(source["channels"]) > 1 else None
+    channel = (
+        source["channels"].index(wanted)
+        if isinstance(wanted, int) and len(source["channels"]) > 1
+        else None
+    )
     if source["type"] == "command":
         name, chosen = decoded_file(source["source"].rstrip("| "), path, number)
         channel = channel if chosen is None else chosen
@@ -91,7 +122,16 @@ def _utterance(path: Path, number: int, recording: Fields, part: Fields, offset:
     end = round(start + float(part["duration"]), 6)
     if not 0 <= start < end < math.inf:
         raise file_error(path, f"{start:g} to {end:g} is not a span of time", number)
-    words = None if part.get("text") is None else split_words(unicodedata.normalize("NFC", part["text"]))
+    words = (
+        None
+        if part.get("text") is None
+        else split_words(unicodedata.normalize("NFC", part["text"]))
+    )
     speaker = str(part["speaker"]) if part.get("speaker") else None
-    audio, origin = locate(name, path.parent, path.parent.parent), Origin(make_id(str(recording["id"])))
-    return Utterance(make_id(str(part["id"])), audio, words, speaker, start, end, channel=channel, origin=origin)
+    audio, origin = (
+        locate(name, path.parent, path.parent.parent),
+        Origin(make_id(str(recording["id"]))),
+    )
+    return Utterance(
+        make_id(str(part["id"])), audio, words, speaker, start, end, channel=channel, origin=origin
+    )

@@ -50,9 +50,13 @@ def read_manifest(path: Path) -> list[Utterance]:
     for (number, record), name in zip(records, names, strict=True):
         if not name.name:
             known = ", ".join(_NAMES["path"].split())
-            raise file_error(path, f"names no audio file; the field for it is one of {known}", number)
+            raise file_error(
+                path, f"names no audio file; the field for it is one of {known}", number
+            )
         if record.get("id") and lines_of.setdefault(record["id"], number) != number:
-            raise file_error(path, f"the id '{record['id']}' is already on line {lines_of[record['id']]}", number)
+            raise file_error(
+                path, f"the id '{record['id']}' is already on line {lines_of[record['id']]}", number
+            )
         audio = _audio(record["path"], path.parent)
         whole = name if audio.stem == name.name else name.with_name(name.stem)
         recording = make_id(whole.as_posix() if repeated else whole.name)
@@ -73,9 +77,12 @@ def read_manifest(path: Path) -> list[Utterance]:
 def names_audio(path: Path) -> bool:
     lines = read_lines(path)
     if lines and lines[0][1][0] in "{[":
-        return "path" in _fields(re.findall(r'"([^"]*)"\s*:', "".join(line for _, line in lines[:HEADER_LINES])))
+        return "path" in _fields(
+            re.findall(r'"([^"]*)"\s*:', "".join(line for _, line in lines[:HEADER_LINES]))
+        )
     return bool(lines) and (
-        ".csv" in path.name.lower() or any("path" in _fields(line.split("\t")) for _, line in lines[:HEADER_LINES])
+        ".csv" in path.name.lower()
+        or any("path" in _fields(line.split("\t")) for _, line in lines[:HEADER_LINES])
     )
 
 
@@ -113,7 +120,10 @@ def _records(path: Path) -> Iterator[Record]:
 
 def _fields(names: list[str]) -> dict[str, int]:
     plain = list(map(plain_name, names))
-    found = {field: [plain.index(name) for name in known.split() if name in plain] for field, known in _NAMES.items()}
+    found = {
+        field: [plain.index(name) for name in known.split() if name in plain]
+        for field, known in _NAMES.items()
+    }
     times = {field: column for field, (column, _) in time_columns(names).items()}
     return {field: columns[0] for field, columns in found.items() if columns} | times
 
@@ -136,7 +146,11 @@ def _span(path: Path, number: int, record: dict[str, str]) -> tuple[float, float
     times: dict[str, float] = {}
     for key in (each for each in ("start", "end", "duration") if record.get(each)):
         if (time := parse_time(record[key])) is None:
-            raise file_error(path, f"the {key}, '{record[key]}', is neither a number of seconds nor hh:mm:ss", number)
+            raise file_error(
+                path,
+                f"the {key}, '{record[key]}', is neither a number of seconds nor hh:mm:ss",
+                number,
+            )
         times[key] = round(time * float(record.get(f"{key} unit", 1)), 9)
     start, end = times.get("start", 0.0), times.get("end")
     if end is None and {"start", "duration"} <= times.keys():
@@ -150,17 +164,25 @@ def _channel(path: Path, number: int, name: str) -> int | None:
     try:
         return None if name.lower() in ("", "mono", "average", "both") else channel_number(name)
     except ValueError:
-        raise file_error(path, f"the channel '{name}' is not a number from 0, A, B, left or right", number) from None
+        raise file_error(
+            path, f"the channel '{name}' is not a number from 0, A, B, left or right", number
+        ) from None
 
 
 def _counted_from_zero(path: Path, utterances: list[Utterance]) -> list[Utterance]:
     """Channels count from 1 where none is 0 and the highest would otherwise not exist."""
     named = [each for each in utterances if each.channel is not None]
     highest = max(named, key=lambda each: each.channel or 0, default=None)
-    if not highest or not all(each.channel for each in named) or highest.channel != channel_count(highest.path):
+    if (
+        not highest
+        or not all(each.channel for each in named)
+        or highest.channel != channel_count(highest.path)
+    ):
         return utterances
     log.info("%s: its channels are taken to count from 1", path)
-    return [replace(each, channel=each.channel - 1) if each.channel else each for each in utterances]
+    return [
+        replace(each, channel=each.channel - 1) if each.channel else each for each in utterances
+    ]
 
 
 def _json_records(path: Path) -> Iterator[Record]:
@@ -174,25 +196,39 @@ def _json_records(path: Path) -> Iterator[Record]:
         if nested := [field for field, value in fields.items() if isinstance(value, list | dict)]:
             raise file_error(path, f"the {nested[0]} must be text or a number", number)
         texts = {field: str(value).strip() for field, value in fields.items() if value is not None}
-        yield number, {field: unicodedata.normalize("NFC", text) for field, text in texts.items()} | layouts[keys][1]
+        yield (
+            number,
+            {field: unicodedata.normalize("NFC", text) for field, text in texts.items()}
+            | layouts[keys][1],
+        )
 
 
 def _table_records(path: Path, lines: list[str]) -> Iterator[Record]:
-    header = find_header(lines, lambda names: len(fields) if "path" in (fields := _fields(names)) else 0)
+    header = find_header(
+        lines, lambda names: len(fields) if "path" in (fields := _fields(names)) else 0
+    )
     if header is None:
         yield from _unnamed_records(path, lines)
         return
     skipped, delimiter, names = header
     columns, units = _fields(names), _units(names)
     for number, cells in read_rows(path, lines, skipped, delimiter, names):
-        yield number, {field: cells[column] for field, column in columns.items() if column < len(cells)} | units
+        yield (
+            number,
+            {field: cells[column] for field, column in columns.items() if column < len(cells)}
+            | units,
+        )
 
 
 def _rows_without_header(path: Path, lines: list[str]) -> list[Row]:
     """Parted by bars or, where that finds a recording in the first column, as spreadsheets part them."""
     for delimiter in "|\t;,":
         firsts = [line.partition(delimiter) for line in lines[:HEADER_LINES]]
-        starts = [(k, name.strip(' "')) for k, (name, _, rest) in enumerate(firsts) if rest.strip(f" {delimiter}")]
+        starts = [
+            (k, name.strip(' "'))
+            for k, (name, _, rest) in enumerate(firsts)
+            if rest.strip(f" {delimiter}")
+        ]
         if (
             not starts
             or not starts[0][1]
@@ -203,12 +239,24 @@ def _rows_without_header(path: Path, lines: list[str]) -> list[Row]:
         if delimiter != "|" or lines[skipped].startswith('"'):
             rows = read_rows(path, lines, skipped, delimiter)
             # A comma in the text must not pass for a further column.
-            if len({len(cells) for _, cells in rows}) > 1 or (delimiter == "," and len(rows[0][1]) > 2):
+            if len({len(cells) for _, cells in rows}) > 1 or (
+                delimiter == "," and len(rows[0][1]) > 2
+            ):
                 break
         else:  # quotes belong to the text
-            rows = [(k, [cell.strip() for cell in line.split("|")]) for k, line in enumerate(lines, 1) if k > skipped]
-        return [(number, cells[:3] + list(filter(None, cells[3:]))) for number, cells in rows if any(cells)]
-    raise file_error(path, "has no header row that names the audio column, such as: path,text,speaker")
+            rows = [
+                (k, [cell.strip() for cell in line.split("|")])
+                for k, line in enumerate(lines, 1)
+                if k > skipped
+            ]
+        return [
+            (number, cells[:3] + list(filter(None, cells[3:])))
+            for number, cells in rows
+            if any(cells)
+        ]
+    raise file_error(
+        path, "has no header row that names the audio column, such as: path,text,speaker"
+    )
 
 
 def _unnamed_records(path: Path, lines: list[str]) -> Iterator[Record]:
@@ -217,7 +265,10 @@ def _unnamed_records(path: Path, lines: list[str]) -> Iterator[Record]:
     full = [cells for _, cells in rows if len(cells) == 3 and cells[2]]
     single = [all(len(cells[column].split()) < 2 for cells in full) for column in (1, 2)]
     repeats = [2 * len({cells[column] for cells in full}) <= len(full) for column in (1, 2)]
-    is_name = single[0] and (repeats[0] > repeats[1] or not single[1]), single[1] and repeats[1] > repeats[0]
+    is_name = (
+        single[0] and (repeats[0] > repeats[1] or not single[1]),
+        single[1] and repeats[1] > repeats[0],
+    )
     speaker = 1 + is_name.index(True) if full and any(is_name) else 0
     if full and not speaker:
         log.info("%s: of its two transcripts of each clip, the second is taken", path)

@@ -46,7 +46,9 @@ def transcribed(recording: Utterance, path: Path, selection: Selection) -> list[
 def read_transcript(path: Path) -> tuple[str, ...]:
     """All the words of a transcript in any format."""
     speech = open_transcript(path).speech()
-    return split_words(speech if isinstance(speech, str) else " ".join(turn.text for _, turn in speech))
+    return split_words(
+        speech if isinstance(speech, str) else " ".join(turn.text for _, turn in speech)
+    )
 
 
 def whole(audio: Path) -> Utterance:
@@ -59,7 +61,11 @@ def read_timed(path: Path, selection: Selection) -> list[Utterance]:
         names = dict.fromkeys(each.recording for each in parse_stm(path, read_text(path)))
         folders = (
             path.parent,
-            *(folder / each for folder in (path.parent, path.parent / "..") for each in ("wav", "sph")),
+            *(
+                folder / each
+                for folder in (path.parent, path.parent / "..")
+                for each in ("wav", "sph")
+            ),
         )
         recordings = [media_named(name, *folders) or path.parent / f"{name}.wav" for name in names]
     elif audio := media_named(path.stem, path.parent) or linked_recording(path):
@@ -73,7 +79,15 @@ def linked_recording(path: Path) -> Path | None:
     """The one that an ELAN file names, there or beside it. Audio comes before video."""
     if path.suffix.lower() != ".eaf":
         return None
-    names = [name.replace("\\", "/") for name, _ in linked_media(parse_document(path, read_text(path, DECLARATION)))]
+    names = [
+        name.replace("\\", "/")
+        for name, _ in linked_media(parse_document(path, read_text(path, DECLARATION)))
+    ]
     names.sort(key=lambda name: not name.lower().endswith(".wav"))
-    found = (media_named(each, path.parent) for name in names for each in (name.rpartition("/")[2], name) if each)
+    found = (
+        media_named(each, path.parent)
+        for name in names
+        for each in (name.rpartition("/")[2], name)
+        if each
+    )
     return next(filter(None, found), None)

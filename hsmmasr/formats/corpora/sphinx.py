@@ -25,7 +25,11 @@ def read_sphinx(path: Path) -> list[Utterance]:
     """Ids are the files' base names, as in the transcription, unless those repeat."""
     index, transcription = path.with_suffix(".fileids"), path.with_suffix(".transcription")
     entries = [PurePosixPath(line.replace("\\", "/")) for _, line in read_lines(index)]
-    texts = _read_transcription(transcription, entries) if transcription.exists() else [None] * len(entries)
+    texts = (
+        _read_transcription(transcription, entries)
+        if transcription.exists()
+        else [None] * len(entries)
+    )
     distinct = len({entry.name for entry in entries}) == len(entries)
     return [
         Utterance(
@@ -47,7 +51,11 @@ def dictionary_beside(path: Path) -> Path | None:
     if path.is_dir():
         path = next(iter(index_files(path)), path)
     dictionary = path.parent / f"{path.stem.rpartition('_')[0] or path.stem}.dic"
-    return dictionary if path.suffix in (".fileids", ".transcription") and dictionary.is_file() else None
+    return (
+        dictionary
+        if path.suffix in (".fileids", ".transcription") and dictionary.is_file()
+        else None
+    )
 
 
 def _read_transcription(path: Path, entries: list[PurePosixPath]) -> list[tuple[str, ...] | None]:
@@ -64,7 +72,9 @@ def _read_transcription(path: Path, entries: list[PurePosixPath]) -> list[tuple[
         if name not in names:
             raise file_error(path, f"'{name}' is not in {path.stem}.fileids", number)
         if name in by_name or len(names) < len(entries):
-            raise file_error(path, f"ids repeat, so lines must be in the order of {path.stem}.fileids", number)
+            raise file_error(
+                path, f"ids repeat, so lines must be in the order of {path.stem}.fileids", number
+            )
         by_name[name] = words
     return [by_name.get(entry.name) for entry in entries]
 

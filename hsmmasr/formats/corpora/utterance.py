@@ -27,7 +27,9 @@ def locate(name: str, *folders: Path) -> Path:
 def with_distinct_ids(utterances: list[Utterance]) -> list[Utterance]:
     """Repeats are numbered. A file keeps the id that is its very name, before one whose spaces were replaced."""
     taken, seen, result = {each.id for each in utterances}, set(), list(utterances)
-    for index, utterance in sorted(enumerate(utterances), key=lambda pair: pair[1].id != pair[1].path.stem):
+    for index, utterance in sorted(
+        enumerate(utterances), key=lambda pair: pair[1].id != pair[1].path.stem
+    ):
         name, copy = utterance.id, 1
         while name in seen or (copy > 1 and name in taken):
             copy += 1

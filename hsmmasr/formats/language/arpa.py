@@ -32,7 +32,12 @@ class Ngrams:
     backoff: np.ndarray
 
     def __iter__(self) -> Iterator[tuple[tuple[int, ...], float, float]]:
-        return zip(map(tuple, self.words.tolist()), self.probability.tolist(), self.backoff.tolist(), strict=True)
+        return zip(
+            map(tuple, self.words.tolist()),
+            self.probability.tolist(),
+            self.backoff.tolist(),
+            strict=True,
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,9 @@ def read_arpa(path: Path) -> NgramModel:
             section = _SECTION.fullmatch(line)
             order = int(section[1]) if section else 0
             if order not in declared:
-                raise file_error(path, f"the section '{line}' is not among the counts after \\data\\", number)
+                raise file_error(
+                    path, f"the section '{line}' is not among the counts after \\data\\", number
+                )
             continue
         fields = line.split()
         try:
@@ -64,34 +71,52 @@ def read_arpa(path: Path) -> NgramModel:
         except ValueError:
             valid = False
         if not valid:
-            raise file_error(path, f"expected a log probability, {order} word(s) and an optional back-off", number)
+            raise file_error(
+                path,
+                f"expected a log probability, {order} word(s) and an optional back-off",
+                number,
+            )
         logs[order].extend(pair)
         words[order].extend(map(ids.__getitem__, fields[1 : order + 1]))
     for order, count in declared.items():
         if len(logs[order]) // 2 != count:
             found = len(logs[order]) // 2
-            raise file_error(path, f"declares {count} {order}-grams but holds {found}; is it cut off?")
+            raise file_error(
+                path, f"declares {count} {order}-grams but holds {found}; is it cut off?"
+            )
     if not declared[1]:
         raise file_error(path, "holds no words")
     orders = []
     for order in range(1, max(order for order, count in declared.items() if count) + 1):
         values = np.maximum(logs[order], IMPOSSIBLE).astype(np.float32).reshape(-1, 2)
-        orders.append(Ngrams(np.array(words[order], np.int32).reshape(-1, order), values[:, 0], values[:, 1]))
-    vocabulary = tuple(word.lower() if word.lower() in (START, END, UNKNOWN) else word for word in ids)
+        orders.append(
+            Ngrams(np.array(words[order], np.int32).reshape(-1, order), values[:, 0], values[:, 1])
+        )
+    vocabulary = tuple(
+        word.lower() if word.lower() in (START, END, UNKNOWN) else word for word in ids
+    )
     return NgramModel(vocabulary, tuple(orders))
 
 
 def format_arpa(model: NgramModel) -> str:
-    lines = ["\\data\\", *(f"ngram {order}={len(ngrams.words)}" for order, ngrams in enumerate(model.orders, 1))]
+    lines = [
+        "\\data\\",
+        *(f"ngram {order}={len(ngrams.words)}" for order, ngrams in enumerate(model.orders, 1)),
+    ]
     for order, ngrams in enumerate(model.orders, 1):
         lines += ["", f"\\{order}-grams:"]
         for words, probability, backoff in ngrams:
             text = " ".join(model.vocabulary[word] for word in words)
-            lines.append(f"{probability:.6f}\t{text}" + ("" if math.isclose(backoff, 0) else f"\t{backoff:.6f}"))
+            lines.append(
+                f"{probability:.6f}\t{text}"
+                + ("" if math.isclose(backoff, 0) else f"\t{backoff:.6f}")
+            )
     return "\n".join([*lines, "", "\\end\\", ""])
 
 
-def _read_counts(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[dict[int, int], list[tuple[int, str]]]:
+def _read_counts(
+    path: Path, lines: Iterator[tuple[int, str]]
+) -> tuple[dict[int, int], list[tuple[int, str]]]:
     """The counts, and the line after them if there is one.
 
     The real header is the \\data\\ that counts follow; prose before it may quote the word.
@@ -104,7 +129,9 @@ def _read_counts(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[dict[int
         elif not declared:
             header = number if line.lower() == "\\data\\" else 0
         elif sorted(declared) != list(range(1, len(declared) + 1)) or len(declared) > MAX_ORDER:
-            raise file_error(path, f"orders must run from 1 to at most {MAX_ORDER} without a gap", header)
+            raise file_error(
+                path, f"orders must run from 1 to at most {MAX_ORDER} without a gap", header
+            )
         else:
             return declared, [(number, line)] if line else []
     raise file_error(path, "is not an ARPA language model: no \\data\\ line with n-gram counts")

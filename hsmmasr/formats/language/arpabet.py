@@ -30,7 +30,9 @@ def check_arpabet(phones: Sequence[str]) -> None:
     """Raise an error unless all of a model's phones can be written in IPA."""
     others = [phone for phone in phones if phone.rstrip("012") not in IPA]
     if others:
-        raise HsmmasrError(f"only ARPAbet can be written in IPA, and the model has other phones: {some(others)}")
+        raise HsmmasrError(
+            f"only ARPAbet can be written in IPA, and the model has other phones: {some(others)}"
+        )
 
 
 def tier_in_ipa(tier: Sequence[Segment]) -> tuple[Segment, ...]:
@@ -54,4 +56,6 @@ def result_in_ipa(result: Result, *, words_are_phones: bool) -> Result:
             links = [replace(link, word=in_ipa(link.word)) for link in links]
         lattice = replace(lattice, links=tuple(links))
 
-    return replace(result, words=words, phones=tier_in_ipa(result.phones), nbest=nbest, lattice=lattice)
+    return replace(
+        result, words=words, phones=tier_in_ipa(result.phones), nbest=nbest, lattice=lattice
+    )

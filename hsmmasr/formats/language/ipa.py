@@ -20,7 +20,11 @@ def ipa_segments(text: str, known: Collection[str] = ()) -> list[str]:
 def _letters(run: str) -> list[str]:
     found: list[str] = []
     for each in run:
-        if found and (_modifies(each) or found[-1][-1] in _TIES or all(map(_modifies, found[-1][:1] + found[-1][-1]))):
+        if found and (
+            _modifies(each)
+            or found[-1][-1] in _TIES
+            or all(map(_modifies, found[-1][:1] + found[-1][-1]))
+        ):
             found[-1] += each
         else:
             found.append(each)
@@ -28,13 +32,22 @@ def _letters(run: str) -> list[str]:
 
 
 def _modifies(character: str) -> bool:
-    return character == ":" or unicodedata.category(character) in ("Mn", "Me", "Lm", "Sk", "No", "Nd")
+    return character == ":" or unicodedata.category(character) in (
+        "Mn",
+        "Me",
+        "Lm",
+        "Sk",
+        "No",
+        "Nd",
+    )
 
 
 def _joined(letters: list[str], known: Collection[str]) -> list[str]:
     phones, at = [], 0
     while at < len(letters):
-        length = next((n for n in range(_MAX_JOINED, 1, -1) if "".join(letters[at : at + n]) in known), 1)
+        length = next(
+            (n for n in range(_MAX_JOINED, 1, -1) if "".join(letters[at : at + n]) in known), 1
+        )
         phones.append("".join(letters[at : at + length]))
         at += length
     return phones

@@ -59,7 +59,9 @@ class _Parser:
             if match is None:
                 raise file_error(path, f"'{text[position]}' is unexpected or never closed", line)
             if match.lastgroup != "skip":
-                self._tokens.append((match[0] if match.lastgroup == "mark" else match.lastgroup, match[0], line))
+                self._tokens.append(
+                    (match[0] if match.lastgroup == "mark" else match.lastgroup, match[0], line)
+                )
             position, line = match.end(), line + match[0].count("\n")
         self._tokens.append(("end", "the end of the file", line))
 
@@ -79,7 +81,9 @@ class _Parser:
                 bodies[name] = self._choice(0)
                 public += [name] * bool(keyword)
             else:
-                raise self._error(f"expected a rule such as `public <name> = words;`, not '{keyword}'")
+                raise self._error(
+                    f"expected a rule such as `public <name> = words;`, not '{keyword}'"
+                )
             self._take(";")
         if not public:
             raise file_error(self._path, "has no public rule")
@@ -96,7 +100,9 @@ class _Parser:
     def _take(self, kind: str) -> str:
         found, text, _ = self._tokens[self._next]
         if found != kind:
-            raise self._error(f"expected {f'a {kind}' if kind.isalpha() else repr(kind)} before {text}")
+            raise self._error(
+                f"expected {f'a {kind}' if kind.isalpha() else repr(kind)} before {text}"
+            )
         self._next += 1
         return text
 
@@ -112,7 +118,9 @@ class _Parser:
                 items.append(self._item(depth))
             parts.append(items[0] if len(items) == 1 else Node("sequence", parts=tuple(items)))
         return (
-            parts[0] if len(parts) == 1 and weights[0] else Node("choice", parts=tuple(parts), weights=tuple(weights))
+            parts[0]
+            if len(parts) == 1 and weights[0]
+            else Node("choice", parts=tuple(parts), weights=tuple(weights))
         )
 
     def _weight(self) -> float:

@@ -28,7 +28,9 @@ def read_lexicon(path: Path, phones: Collection[str] = ()) -> Entries:
     A model's `phones` settle what the file leaves open: whether a digit is a phone, and how IPA is cut.
     """
     # The Montreal Forced Aligner lists its pause as a word.
-    rows = [row for row in read_rows(path) if (row.word, row.rest.split()[-1:]) != ("<eps>", ["sil"])]
+    rows = [
+        row for row in read_rows(path) if (row.word, row.rest.split()[-1:]) != ("<eps>", ["sil"])
+    ]
     if not rows:
         raise file_error(path, "holds no pronunciations")
     rows = [each for row in rows for each in _alternatives(row)]
@@ -56,7 +58,11 @@ def _warn_of_split_headwords(path: Path, entries: Entries) -> None:
     ]
     if suspects and len(suspects) <= len(entries) / 2:
         listed = some([f"'{phone}' in '{word}'" for word, phone in suspects], 3)
-        log.warning("%s: has phones that look like words, %s; put a tab after a headword with spaces", path, listed)
+        log.warning(
+            "%s: has phones that look like words, %s; put a tab after a headword with spaces",
+            path,
+            listed,
+        )
 
 
 def _alternatives(row: Row) -> list[Row]:
@@ -65,7 +71,9 @@ def _alternatives(row: Row) -> list[Row]:
         return [row]
     if not _ALL_ENCLOSED.fullmatch(rest := _OUTPUT_SYMBOL.sub("", row.rest)) or rest == "[]":
         return [row._replace(rest=rest)]
-    return [row._replace(rest=slashed or bracketed) for slashed, bracketed in _ENCLOSED.findall(rest)]
+    return [
+        row._replace(rest=slashed or bracketed) for slashed, bracketed in _ENCLOSED.findall(rest)
+    ]
 
 
 def _headword(path: Path, row: Row) -> str:
@@ -83,10 +91,16 @@ def _has_digit_phones(path: Path, rows: Sequence[Row], phones: Collection[str]) 
     if phones and leading:
         return leading <= set(phones)
     for row, fields in numbered:
-        first_phone = next((k for k, each in enumerate(fields) if not NUMBER.fullmatch(each)), len(fields) - 1)
+        first_phone = next(
+            (k for k, each in enumerate(fields) if not NUMBER.fullmatch(each)), len(fields) - 1
+        )
         if row.numbers or any(each.isdecimal() for each in fields[first_phone:]):
             return True
-    if not leading or len(numbered) == len(rows) or any(not fields[0].isdecimal() for _, fields in numbered):
+    if (
+        not leading
+        or len(numbered) == len(rows)
+        or any(not fields[0].isdecimal() for _, fields in numbered)
+    ):
         return False
     if leading == {"1"}:
         message = "%s, line %d: 1 is read as a probability; if it is a phone, put 1.0 before it on any such line"
@@ -96,7 +110,12 @@ def _has_digit_phones(path: Path, rows: Sequence[Row], phones: Collection[str]) 
 
 def _pronunciation(path: Path, row: Row, digit_phones: bool) -> tuple[Pronunciation, float]:
     numbers, fields = list(row.numbers), row.rest.split()
-    while not row.numbers and fields and NUMBER.fullmatch(fields[0]) and not (digit_phones and fields[0].isdecimal()):
+    while (
+        not row.numbers
+        and fields
+        and NUMBER.fullmatch(fields[0])
+        and not (digit_phones and fields[0].isdecimal())
+    ):
         numbers.append(fields.pop(0))
     if not fields or fields == ["[]"]:
         raise file_error(path, f"'{row.word}' has no phones", row.line)
@@ -105,16 +124,25 @@ def _pronunciation(path: Path, row: Row, digit_phones: bool) -> tuple[Pronunciat
         raise file_error(path, cause, row.line)
     probability = float(numbers[0].replace(",", ".")) if numbers else 1.0
     if not 0 < probability <= 1:
-        raise file_error(path, f"the probability of '{row.word}', {numbers[0]}, is not above 0 and at most 1", row.line)
+        raise file_error(
+            path,
+            f"the probability of '{row.word}', {numbers[0]}, is not above 0 and at most 1",
+            row.line,
+        )
     return tuple(fields), probability
 
 
-def _is_unsegmented(path: Path, pronunciations: Sequence[Pronunciation], phones: Collection[str]) -> bool:
+def _is_unsegmented(
+    path: Path, pronunciations: Sequence[Pronunciation], phones: Collection[str]
+) -> bool:
     """Whether nearly every word is one long phone, which no other word has."""
     single = [each[0] for each in pronunciations if len(each) == 1]
     if len(single) < len(pronunciations) / 2 or all(each in phones for each in single):
         return False
-    if sum(len(ipa_segments(each)) for each in single) < 2.3 * len(single) or len(set(single)) < len(single) / 2:
+    if (
+        sum(len(ipa_segments(each)) for each in single) < 2.3 * len(single)
+        or len(set(single)) < len(single) / 2
+    ):
         return False
     if not all(map(str.isascii, single)) or (
         phones and all(set(ipa_segments(each, phones)) <= set(phones) for each in single)
@@ -122,5 +150,9 @@ def _is_unsegmented(path: Path, pronunciations: Sequence[Pronunciation], phones:
         log.info("%s: its pronunciations have no spaces, and are cut into phones as IPA", path)
         return True
     if not phones and len(single) > _MOST * len(pronunciations):
-        log.warning("%s: nearly every word is one long phone, such as %s; part the phones by spaces", path, single[0])
+        log.warning(
+            "%s: nearly every word is one long phone, such as %s; part the phones by spaces",
+            path,
+            single[0],
+        )
     return False

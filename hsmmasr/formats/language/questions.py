@@ -23,19 +23,29 @@ def read_questions(path: Path, *, announce: bool = False) -> list[tuple[str, set
     for number, line in _commands(path):
         question = _QUESTION.fullmatch(line)
         if not question:
-            raise file_error(path, 'expected QS "name" { a-*,b-* } or QS "name" { *+a,*+b }', number)
-        patterns = [pattern.strip().strip("\"'") for pattern in question[1].split(",") if pattern.strip()]
+            raise file_error(
+                path, 'expected QS "name" { a-*,b-* } or QS "name" { *+a,*+b }', number
+            )
+        patterns = [
+            pattern.strip().strip("\"'") for pattern in question[1].split(",") if pattern.strip()
+        ]
         for side, form in _SIDES:
-            phones = [match[1] or match[2] for pattern in patterns if (match := form.fullmatch(pattern))]
+            phones = [
+                match[1] or match[2] for pattern in patterns if (match := form.fullmatch(pattern))
+            ]
             if line[0] == "Q" and phones and len(phones) == len(patterns):
                 questions.append((side, set(phones)))
                 break
         else:
             others += 1
     if not questions:
-        raise file_error(path, "holds no QS lines that ask about the left or the right phone, as a-* and *+a do")
+        raise file_error(
+            path, "holds no QS lines that ask about the left or the right phone, as a-* and *+a do"
+        )
     if others and announce:
-        message = "%s: using %d questions on the left or the right phone, and passing over %d others"
+        message = (
+            "%s: using %d questions on the left or the right phone, and passing over %d others"
+        )
         log.warning(message, path, len(questions), others)
     return questions
 

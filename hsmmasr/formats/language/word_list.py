@@ -43,12 +43,16 @@ def read_phrases(path: Path) -> list[str]:
         except (ValueError, RecursionError):
             phrases = None
         if not isinstance(phrases, list) or not all(isinstance(each, str) for each in phrases):
-            raise file_error(path, 'looks like JSON, but is not a list of phrases such as ["one two", "three"]')
+            raise file_error(
+                path, 'looks like JSON, but is not a list of phrases such as ["one two", "three"]'
+            )
     elif re.match(r"<(\?xml|kwlist|termlist)\b", text):
         phrases = [html.unescape(phrase) for phrase in _NIST_KEYWORD.findall(text)]
     else:
         phrases = [phrase for line in _only_words(path, lines) for phrase in _SEPARATOR.split(line)]
-    if not (phrases := [" ".join(words) for phrase in phrases if (words := clean_text(phrase).split())]):
+    if not (
+        phrases := [" ".join(words) for phrase in phrases if (words := clean_text(phrase).split())]
+    ):
         raise file_error(path, "holds no words")
     return phrases
 

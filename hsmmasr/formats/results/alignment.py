@@ -30,7 +30,11 @@ def tiers_of(alignment: Alignment) -> dict[str, list[Segment]]:
 
 def _htk(segments: list[Segment], seconds: float) -> str:
     rows = (
-        (round(each.start * HTK_UNITS_PER_SECOND), round(each.end * HTK_UNITS_PER_SECOND), each.text)
+        (
+            round(each.start * HTK_UNITS_PER_SECOND),
+            round(each.end * HTK_UNITS_PER_SECOND),
+            each.text,
+        )
         for each in tiled(segments, seconds, "sil")
     )
     return "".join(f"{start} {end} {text}\n" for start, end, text in rows)

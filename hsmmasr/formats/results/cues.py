@@ -19,7 +19,9 @@ _ABBREVIATION = re.compile(r"(?:\b[A-ZÀ-ÞА-Я]\w{0,2}|\b(?:Prof|Capt|Mlle|Mes
 def offsets_in(written: str, words: Sequence[Segment]) -> list[int]:
     """Where each word begins. One that is spelled otherwise in the text is put where the last one ended."""
     spellings = Spellings(written)
-    return [spellings.written_offset(offset) for offset in _cleaned_offsets(spellings.cleaned, words)]
+    return [
+        spellings.written_offset(offset) for offset in _cleaned_offsets(spellings.cleaned, words)
+    ]
 
 
 def _cleaned_offsets(written: str, words: Sequence[Segment]) -> list[int]:
@@ -29,7 +31,11 @@ def _cleaned_offsets(written: str, words: Sequence[Segment]) -> list[int]:
         found = reached if written.startswith(word.text, reached) else -1
         if found < 0:
             match = whole.search(written, reached, reached + 500 + len(word.text))
-            found = match.start() if match else written.find(word.text, reached, reached + 500 + len(word.text))
+            found = (
+                match.start()
+                if match
+                else written.find(word.text, reached, reached + 500 + len(word.text))
+            )
         offsets.append(reached if found < 0 else found)
         reached = reached if found < 0 else found + len(word.text)
     return offsets
@@ -41,7 +47,9 @@ def cues_of(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
         yield from map(_joined, _even_lines(phrase))
 
 
-def _grouped(words: Iterable[Segment], breaks: Callable[[list[Segment], Segment], bool]) -> list[list[Segment]]:
+def _grouped(
+    words: Iterable[Segment], breaks: Callable[[list[Segment], Segment], bool]
+) -> list[list[Segment]]:
     """Start a group wherever `breaks` says so. A word that takes no time stays with a word that does."""
     groups: list[list[Segment]] = []
     group: list[Segment] = []

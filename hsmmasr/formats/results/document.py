@@ -70,20 +70,30 @@ def groups_of(utterances: Sequence[Utterance], clock: str | None) -> list[Group]
     members: dict[tuple[str, Path | None, bool], list[int]] = {}
     for index, each in enumerate(utterances):
         is_part = bool(each.origin.turn or each.origin.side or each.start or each.end is not None)
-        timed = is_part and (clock == "recording" or (clock is None and each.origin.turn is not None))
+        timed = is_part and (
+            clock == "recording" or (clock is None and each.origin.turn is not None)
+        )
         key = each.recording if timed else each.id, None if each.origin.side else each.path, timed
         members.setdefault(key, []).append(index)
     ids, uses, groups = {name for name, _, _ in members}, Counter[str](), []
     for (name, _, timed), own in members.items():
         stem = utterances[own[0]].path.stem
         # A file that lost its id to another keeps at least its name.
-        lost = stem != make_id(stem) != name and make_id(stem) in ids and name.startswith(f"{make_id(stem)}-")
+        lost = (
+            stem != make_id(stem) != name
+            and make_id(stem) in ids
+            and name.startswith(f"{make_id(stem)}-")
+        )
         uses[file := stem if lost else name] += 1
-        groups.append(Group(name, file if uses[file] == 1 else f"{file} {uses[file]}", tuple(own), timed))
+        groups.append(
+            Group(name, file if uses[file] == 1 else f"{file} {uses[file]}", tuple(own), timed)
+        )
     return groups
 
 
-def completed(groups: Sequence[Group], outcomes: Iterable[Outcome]) -> Iterator[tuple[Group, list[Outcome]]]:
+def completed(
+    groups: Sequence[Group], outcomes: Iterable[Outcome]
+) -> Iterator[tuple[Group, list[Outcome]]]:
     """Each group as soon as the outcomes of all its utterances have come."""
     closed_by, waiting = {group.members[-1]: group for group in groups}, {}
     for index, outcome in enumerate(outcomes):
@@ -97,25 +107,40 @@ def side_of(utterance: Utterance) -> str:
     return utterance.origin.side or str(1 + (utterance.channel or 0))
 
 
-def shifted(tier: Sequence[Segment], seconds: float, limit: float | None = None) -> tuple[Segment, ...]:
+def shifted(
+    tier: Sequence[Segment], seconds: float, limit: float | None = None
+) -> tuple[Segment, ...]:
     def moved(time: float) -> float:
         return min(round(time + seconds, 6), limit or float("inf"))
 
     return tuple(replace(each, start=moved(each.start), end=moved(each.end)) for each in tier)
 
 
-def aligned_document(group: Group, utterances: Sequence[Utterance], found: Sequence[Alignment | None]) -> Document:
+def aligned_document(
+    group: Group, utterances: Sequence[Utterance], found: Sequence[Alignment | None]
+) -> Document:
     """The words of an utterance that could not be aligned are `missing`."""
     first = utterances[0]
     whole = group.timed or first.origin.turn is None
-    transcript = open_transcript(first.transcript, first.path) if whole and first.transcript else None
+    transcript = (
+        open_transcript(first.transcript, first.path) if whole and first.transcript else None
+    )
     if not group.timed:
         assert found[0] is not None
-        passage = Passage(found[0], 0.0, found[0].seconds, " ".join(first.words or ()), first.speaker)
-        return Document(group.id, first.path, found[0].seconds, (passage,), transcript, offset=first.start)
+        passage = Passage(
+            found[0], 0.0, found[0].seconds, " ".join(first.words or ()), first.speaker
+        )
+        return Document(
+            group.id, first.path, found[0].seconds, (passage,), transcript, offset=first.start
+        )
     passages = [each for pair in zip(utterances, found, strict=True) for each in _placed(*pair)]
-    heard = (each.start + own.seconds - 1e-3 for each, own in zip(utterances, found, strict=True) if own)
-    seconds = max(duration(next(each.path for each, own in zip(utterances, found, strict=True) if own)), *heard)
+    heard = (
+        each.start + own.seconds - 1e-3 for each, own in zip(utterances, found, strict=True) if own
+    )
+    seconds = max(
+        duration(next(each.path for each, own in zip(utterances, found, strict=True) if own)),
+        *heard,
+    )
     return Document(group.id, first.path, seconds, _in_order(passages), transcript, timed=True)
 
 
@@ -131,7 +156,15 @@ def _placed(utterance: Utterance, found: Alignment | None) -> Iterator[Passage]:
     end = min(round(start + found.seconds, 6), utterance.end or float("inf"))
     found = _with_tiers(found, [shifted(getattr(found, name), start, end) for name in TIERS])
     written = turn.text if turn else " ".join(utterance.words or ())
-    passage = Passage(found, start, end, written, utterance.speaker, side_of(utterance), turn.cue if turn else None)
+    passage = Passage(
+        found,
+        start,
+        end,
+        written,
+        utterance.speaker,
+        side_of(utterance),
+        turn.cue if turn else None,
+    )
     if not turn or not turn.voices:
         yield passage
         return
@@ -139,10 +172,19 @@ def _placed(utterance: Utterance, found: Alignment | None) -> Iterator[Passage]:
     offsets, reached, taken = offsets_in(written, found.words), 0, 0
     for number, (speaker, said) in enumerate(turn.voices, 1):
         reached += len(said) + 1
-        count = sum(offset < reached for offset in offsets) if number < len(turn.voices) else len(offsets)
+        count = (
+            sum(offset < reached for offset in offsets)
+            if number < len(turn.voices)
+            else len(offsets)
+        )
         words, taken = found.words[taken:count], count
-        cut = end if number == len(turn.voices) else max((each.end for each in words), default=start)
-        rest = [tuple(each for each in getattr(found, name) if start <= each.start < cut) for name in TIERS[1:]]
+        cut = (
+            end if number == len(turn.voices) else max((each.end for each in words), default=start)
+        )
+        rest = [
+            tuple(each for each in getattr(found, name) if start <= each.start < cut)
+            for name in TIERS[1:]
+        ]
         own = _with_tiers(found, [words, *rest])
         yield replace(passage, alignment=own, start=start, end=cut, written=said, speaker=speaker)
         start = cut
@@ -154,7 +196,9 @@ def _with_tiers(alignment: Alignment, tiers: Sequence[tuple[Segment, ...]]) -> A
 
 
 def merged(document: Document, passages: Sequence[Passage]) -> Alignment:
-    tiers = [tuple(item for each in passages for item in getattr(each.alignment, name)) for name in TIERS]
+    tiers = [
+        tuple(item for each in passages for item in getattr(each.alignment, name)) for name in TIERS
+    ]
     return _with_tiers(Alignment(document.id, (), (), (), (), (), document.seconds), tiers)
 
 
@@ -173,16 +217,31 @@ def draft_document(
         limit = min(utterance.end or seconds, seconds) if group.timed else seconds
         phones = list(reversed(shifted(result.phones, begin, limit)))
         runs = list(_runs(shifted(result.words, begin, limit)))
-        middles = [(earlier[-1].end + later[0].start) / 2 for earlier, later in itertools.pairwise(runs)]
+        middles = [
+            (earlier[-1].end + later[0].start) / 2 for earlier, later in itertools.pairwise(runs)
+        ]
         for words, low, high in zip(runs, [begin, *middles], [*middles, limit], strict=False):
-            start, end = max(words[0].start - _MARGIN_SECONDS, low), min(words[-1].end + _MARGIN_SECONDS, high)
+            start, end = (
+                max(words[0].start - _MARGIN_SECONDS, low),
+                min(words[-1].end + _MARGIN_SECONDS, high),
+            )
             own = []
             while phones and phones[-1].start < words[-1].end:
                 own.append(phones.pop())
             found = Alignment(utterance.id, words, tuple(own), (), (), (), seconds)
-            passages.append(Passage(found, round(start, 6), round(end, 6), found.text, utterance.speaker))
+            passages.append(
+                Passage(found, round(start, 6), round(end, 6), found.text, utterance.speaker)
+            )
     offset = 0.0 if group.timed else first.start
-    return Document(group.id, first.path, seconds, _in_order(passages), timed=group.timed, draft=True, offset=offset)
+    return Document(
+        group.id,
+        first.path,
+        seconds,
+        _in_order(passages),
+        timed=group.timed,
+        draft=True,
+        offset=offset,
+    )
 
 
 def _runs(words: tuple[Segment, ...]) -> Iterator[tuple[Segment, ...]]:
@@ -195,5 +254,7 @@ def _runs(words: tuple[Segment, ...]) -> Iterator[tuple[Segment, ...]]:
         if last - first < 2 or words[last - 1].end - words[first].start <= _LONGEST_SECONDS:
             yield words[first:last]
         else:
-            _, _, cut = max((round(gaps[k], 2), -abs(2 * k - first - last), k) for k in range(first + 1, last))
+            _, _, cut = max(
+                (round(gaps[k], 2), -abs(2 * k - first - last), k) for k in range(first + 1, last)
+            )
             waiting += [(cut, last), (first, cut)]

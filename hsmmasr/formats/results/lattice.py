@@ -26,7 +26,9 @@ def _slf(name: str, lattice: Lattice) -> str:
         *(f"I={node} t={time:.3f}" for node, time in enumerate(lattice.times)),
     ]
     for number, link in enumerate(lattice.links):
-        phones = "".join(f"{re.sub('[:,]', '_', each.text)},{each.end - each.start:.3f}:" for each in link.phones)
+        phones = "".join(
+            f"{re.sub('[:,]', '_', each.text)},{each.end - each.start:.3f}:" for each in link.phones
+        )
         lines.append(
             f"J={number} S={link.source} E={link.target} W={_htk_string(link.word) or '!NULL'} a={link.acoustic:.3f} "
             f"l={link.language:.4f} x1={link.state_durations:.4f} x2={link.phone_durations:.4f} "
@@ -43,7 +45,8 @@ def _openfst(lattice: Lattice) -> dict[str, str]:
     """A transducer that reads and writes words at the cost −score, and its symbols."""
     names = [re.sub(r"\s", "_", link.word) or "<eps>" for link in lattice.links]
     arcs = (
-        f"{k.source} {k.target} {name} {name} {-k.score:.3f}\n" for k, name in zip(lattice.links, names, strict=True)
+        f"{k.source} {k.target} {name} {name} {-k.score:.3f}\n"
+        for k, name in zip(lattice.links, names, strict=True)
     )
     symbols = (f"{name} {number}\n" for number, name in enumerate(dict.fromkeys(["<eps>", *names])))
     return {".fst.txt": "".join(arcs) + f"{len(lattice.times) - 1}\n", ".syms": "".join(symbols)}

@@ -14,7 +14,10 @@ from .result import WRITERS, as_object, format_ctm
 
 
 def result_texts(
-    utterances: Sequence[Utterance], outcomes: Iterable[Result | Failure], form: str, clock: str | None
+    utterances: Sequence[Utterance],
+    outcomes: Iterable[Result | Failure],
+    form: str,
+    clock: str | None,
 ) -> Iterator[str | Failure]:
     """Live audio has no `utterances`."""
     groups = groups_of(utterances, clock)
@@ -23,18 +26,33 @@ def result_texts(
         return
     for group, own in completed(groups, outcomes):
         yield from (each for each in own if isinstance(each, Failure))
-        pairs = [(utterances[k], each) for k, each in zip(group.members, own, strict=True) if isinstance(each, Result)]
+        pairs = [
+            (utterances[k], each)
+            for k, each in zip(group.members, own, strict=True)
+            if isinstance(each, Result)
+        ]
         if form == "ctm":
-            words = [(side_of(each), word) for each, result in pairs for word in shifted(result.words, each.start)]
+            words = [
+                (side_of(each), word)
+                for each, result in pairs
+                for word in shifted(result.words, each.start)
+            ]
             words.sort(key=lambda pair: (pair[0], pair[1].start))
             yield "".join(format_ctm(group.id, [word], side) for side, word in words)
         else:
             for each, result in pairs:
-                record: dict[str, Any] = as_object(_moved(result, each.start)) | {"recording": group.id}
+                record: dict[str, Any] = as_object(_moved(result, each.start)) | {
+                    "recording": group.id
+                }
                 record["words"] = [word | {"speaker": each.speaker} for word in record["words"]]
                 yield json.dumps(record, ensure_ascii=False) + "\n"
 
 
 def _moved(result: Result, seconds: float) -> Result:
     others = tuple(_moved(each, seconds) for each in result.nbest)
-    return replace(result, words=shifted(result.words, seconds), phones=shifted(result.phones, seconds), nbest=others)
+    return replace(
+        result,
+        words=shifted(result.words, seconds),
+        phones=shifted(result.phones, seconds),
+        nbest=others,
+    )

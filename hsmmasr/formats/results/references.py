@@ -65,7 +65,10 @@ def transcripts_of(corpus: Iterable[Utterance], source: str = "the transcripts")
         {each.id: each.words or () for each in spoken},
         {each.id: each.speaker for each in spoken if each.speaker},
         source,
-        places={each.id: Place(each.recording, side_of(each), each.start, each.end or math.inf) for each in spoken},
+        places={
+            each.id: Place(each.recording, side_of(each), each.start, each.end or math.inf)
+            for each in spoken
+        },
     )
 
 
@@ -74,7 +77,10 @@ def read_transcripts(path: Path, selection: Selection | None = None) -> Transcri
     if path.name.lower().removesuffix(".gz").endswith(".stm"):
         return _read_stm(path)
     if is_timed(path):
-        return replace(transcripts_of(transcribed(whole(path), path, selection or Selection()), str(path)), single=True)
+        return replace(
+            transcripts_of(transcribed(whole(path), path, selection or Selection()), str(path)),
+            single=True,
+        )
     if _is_corpus_of_recordings(path):
         return transcripts_of(listed_utterances(path, selection), str(path))
     lines = [(number, line) for number, line in read_lines(path) if not _is_comment(line)]
@@ -85,7 +91,9 @@ def read_transcripts(path: Path, selection: Selection | None = None) -> Transcri
         _CTM_LINE.fullmatch(line) and "." in line.split()[2] for _, line in lines
     ):
         return _read_ctm(path, lines)
-    elif path.suffix.lower() == ".trn" or all(re.search(r"(^|\s)\([^()]+\)$", line) for _, line in lines):
+    elif path.suffix.lower() == ".trn" or all(
+        re.search(r"(^|\s)\([^()]+\)$", line) for _, line in lines
+    ):
         rows, nist = [_trn_row(path, *line) for line in lines], True
     else:
         return _read_plain(path, lines)
@@ -108,7 +116,10 @@ def _read_plain(path: Path, lines: list[tuple[int, str]]) -> Transcripts:
     """Read lines of `id words`. Their first words may repeat only if they can be sentences without ids."""
     by_number = dict(lines)
     with_blanks = tuple(by_number.get(number, "") for number in range(1, lines[-1][0] + 1))
-    rows = [(number, line.split()[0], split_words(line.removeprefix(line.split()[0]))) for number, line in lines]
+    rows = [
+        (number, line.split()[0], split_words(line.removeprefix(line.split()[0])))
+        for number, line in lines
+    ]
     if surely_have_ids(with_blanks):
         return Transcripts(_by_id(path, rows), source=str(path), lines=with_blanks)
     return Transcripts({name: text for _, name, text in rows}, source=str(path), lines=with_blanks)
@@ -130,7 +141,11 @@ def _trn_row(path: Path, number: int, line: str) -> Row:
     match = TRN_LINE.fullmatch(line)
     if not match or not match[2].split():
         raise file_error(path, "expected: words (id)", number)
-    return number, match[2].split()[0], without_variants(match[1])  # Sphinx puts a score after the id
+    return (
+        number,
+        match[2].split()[0],
+        without_variants(match[1]),
+    )  # Sphinx puts a score after the id
 
 
 def _add_times(found: Transcripts, lines: list[tuple[int, str]]) -> None:
@@ -144,7 +159,10 @@ def _add_times(found: Transcripts, lines: list[tuple[int, str]]) -> None:
                 for _ in split_words(each["text"])
             )
             if len(times) == len(words):
-                found.times[name], found.places[name] = times, Place(str(record.get("recording", name)))
+                found.times[name], found.places[name] = (
+                    times,
+                    Place(str(record.get("recording", name))),
+                )
 
 
 def _read_ctm(path: Path, lines: list[tuple[int, str]]) -> Transcripts:
@@ -155,12 +173,20 @@ def _read_ctm(path: Path, lines: list[tuple[int, str]]) -> Transcripts:
         if not match:
             raise file_error(path, "expected: id channel start duration word", number)
         start, length = float(match[3]), float(match[4])
-        timed[match[1], match[2]] += [(start, number, start + length / 2, word) for word in split_words(match[5])]
-    found, channels = Transcripts({}, source=str(path)), Counter(recording for recording, _ in timed)
+        timed[match[1], match[2]] += [
+            (start, number, start + length / 2, word) for word in split_words(match[5])
+        ]
+    found, channels = (
+        Transcripts({}, source=str(path)),
+        Counter(recording for recording, _ in timed),
+    )
     for (recording, channel), rows in timed.items():
         name = recording if channels[recording] == 1 else f"{recording}-{channel}"
         rows.sort(key=lambda row: row[:2])
-        found.words[name], found.times[name] = tuple(row[3] for row in rows), tuple((row[2], None) for row in rows)
+        found.words[name], found.times[name] = (
+            tuple(row[3] for row in rows),
+            tuple((row[2], None) for row in rows),
+        )
         found.places[name] = Place(recording, channel)
     return found
 
@@ -168,7 +194,9 @@ def _read_ctm(path: Path, lines: list[tuple[int, str]]) -> Transcripts:
 def _read_stm(path: Path) -> Transcripts:
     """The words keep their alternations."""
     lines = sorted(parse_stm(path, read_text(path)), key=lambda each: each.start)
-    ignored = tuple(Place(each.recording, each.channel, each.start, each.end) for each in lines if each.ignored)
+    ignored = tuple(
+        Place(each.recording, each.channel, each.start, each.end) for each in lines if each.ignored
+    )
     found, lines = (
         Transcripts({}, source=str(path), nist=True, ignored=ignored),
         [each for each in lines if not each.ignored],

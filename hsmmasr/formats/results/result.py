@@ -41,7 +41,8 @@ def _text(result: Result) -> str:
     """An N-best list numbers its ids from 1, as Kaldi does."""
     names = [f"{result.id}-{rank}" for rank in range(1, len(result.nbest) + 1)] or [result.id]
     return "".join(
-        f"{name} {each.text}".rstrip() + "\n" for name, each in zip(names, result.nbest or [result], strict=True)
+        f"{name} {each.text}".rstrip() + "\n"
+        for name, each in zip(names, result.nbest or [result], strict=True)
     )
 
 

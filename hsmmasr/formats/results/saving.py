@@ -44,7 +44,12 @@ class ResultWriter:
     """
 
     def __init__(
-        self, outputs: Outputs, utterances: Sequence[Utterance], path: Path | None, form: str | None, clock: str | None
+        self,
+        outputs: Outputs,
+        utterances: Sequence[Utterance],
+        path: Path | None,
+        form: str | None,
+        clock: str | None,
     ) -> None:
         self.form = form or form_of(path, [*WRITERS, *DRAFTS]) or "text"
         self._utterances = utterances
@@ -105,7 +110,9 @@ class ResultWriter:
 class LatticeWriter:
     """Writes each result's lattice into a folder."""
 
-    def __init__(self, outputs: Outputs, utterances: Sequence[Utterance], folder: Path, form: str) -> None:
+    def __init__(
+        self, outputs: Outputs, utterances: Sequence[Utterance], folder: Path, form: str
+    ) -> None:
         self._outputs = outputs
         self._folder = folder
         self._form = form
@@ -127,7 +134,12 @@ class AlignmentWriter:
     """
 
     def __init__(
-        self, outputs: Outputs, utterances: Sequence[Utterance], path: Path, forms: Sequence[str], clock: str | None
+        self,
+        outputs: Outputs,
+        utterances: Sequence[Utterance],
+        path: Path,
+        forms: Sequence[str],
+        clock: str | None,
     ) -> None:
         self.groups = groups_of(utterances, clock)
         self._outputs = outputs
@@ -150,7 +162,9 @@ class AlignmentWriter:
         if not any(alignments):
             return []
 
-        document = aligned_document(group, [self._utterances[index] for index in group.members], alignments)
+        document = aligned_document(
+            group, [self._utterances[index] for index in group.members], alignments
+        )
         paths = []
         for form in self._forms:
             folder = self._claim(group, form, "").parent
@@ -168,7 +182,12 @@ class HitWriter:
     """Writes keyword hits as one list, or as a tier for each recording."""
 
     def __init__(
-        self, outputs: Outputs, utterances: Sequence[Utterance], path: Path | None, form: str | None, clock: str | None
+        self,
+        outputs: Outputs,
+        utterances: Sequence[Utterance],
+        path: Path | None,
+        form: str | None,
+        clock: str | None,
     ) -> None:
         self._form = form or form_of(path, HIT_LISTS + HIT_TIERS) or "json"
         self._utterances = utterances
@@ -188,13 +207,17 @@ class HitWriter:
             write_or_print(path, text)
 
 
-def _file_for_each(outputs: Outputs, groups: Sequence[Group], form: str, path: Path | None) -> dict[Group, Path | None]:
+def _file_for_each(
+    outputs: Outputs, groups: Sequence[Group], form: str, path: Path | None
+) -> dict[Group, Path | None]:
     """Claim a file for each recording. `path` is that file itself if it has a suffix and is no folder."""
     if path is not None and (path.is_dir() or not (path.exists() or path.suffix)):
         return {group: outputs.claim(inside(path, group.name, SUFFIXES[form])) for group in groups}
 
     if len(groups) > 1:
-        raise HsmmasrError(f"{form} holds one recording, and there are {len(groups)}; name a folder with -o")
+        raise HsmmasrError(
+            f"{form} holds one recording, and there are {len(groups)}; name a folder with -o"
+        )
     return {group: path and outputs.claim(path) for group in groups}
 
 
@@ -203,4 +226,7 @@ def _seconds_of(utterances: Sequence[Utterance], results: Sequence[Result]) -> f
     if utterances[0].path.exists():
         return duration(utterances[0].path)
     pairs = zip(utterances, results, strict=True)
-    return max((utterance.start + word.end for utterance, result in pairs for word in result.words), default=1.0)
+    return max(
+        (utterance.start + word.end for utterance, result in pairs for word in result.words),
+        default=1.0,
+    )

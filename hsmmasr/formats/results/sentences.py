@@ -27,7 +27,9 @@ def first_fields(lines: Sequence[str]) -> list[str]:
 def surely_have_ids(lines: Sequence[str]) -> bool:
     """Tell whether most lines begin with something that is no word, or with a field that a tab sets apart."""
     filled = [line for line in lines if line]
-    with_ids = sum(bool(_ID_SIGN.search(line.split()[0]) or re.match(r"\S+\t", line)) for line in filled)
+    with_ids = sum(
+        bool(_ID_SIGN.search(line.split()[0]) or re.match(r"\S+\t", line)) for line in filled
+    )
     return 2 * with_ids > len(filled)
 
 

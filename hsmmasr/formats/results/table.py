@@ -16,11 +16,18 @@ def format_csv(rows: Rows, delimiter: str = ",") -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def safe(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+        return (
+            f"'{cell}"
+            if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+            else cell
+        )
 
     text = io.StringIO()
     writer = csv.DictWriter(
-        text, list(dict.fromkeys(key for row in rows for key in row)), delimiter=delimiter, lineterminator="\n"
+        text,
+        list(dict.fromkeys(key for row in rows for key in row)),
+        delimiter=delimiter,
+        lineterminator="\n",
     )
     writer.writeheader()
     writer.writerows({key: safe(cell) for key, cell in row.items()} for row in rows)
@@ -45,5 +52,7 @@ def format_columns(rows: Rows) -> str:
     for key, sample in rows[0].items():
         cells = [key.replace("_", " "), *(str(row[key]) for row in rows)]
         width = max(map(len, cells))
-        columns.append([cell.ljust(width) if isinstance(sample, str) else cell.rjust(width) for cell in cells])
+        columns.append(
+            [cell.ljust(width) if isinstance(sample, str) else cell.rjust(width) for cell in cells]
+        )
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))

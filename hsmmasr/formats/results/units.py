@@ -14,15 +14,25 @@ from ...types.words import lines_of, split_words
 from .references import Place, Transcripts
 
 
-def on_common_units(reference: Transcripts, systems: Sequence[Transcripts]) -> tuple[Transcripts, list[Transcripts]]:
+def on_common_units(
+    reference: Transcripts, systems: Sequence[Transcripts]
+) -> tuple[Transcripts, list[Transcripts]]:
     """Words with times go to the reference's utterances, as in sclite. Without times, recordings are compared whole."""
     systems = [_renamed(each, reference) for each in systems]
     foreign = [_foreign(each, reference) for each in systems]
-    if any(name not in each.times for each, names in zip(systems, foreign, strict=True) for name in names):
-        log.info("The sides cut the recordings differently, so each recording is compared as a whole")
+    if any(
+        name not in each.times
+        for each, names in zip(systems, foreign, strict=True)
+        for name in names
+    ):
+        log.info(
+            "The sides cut the recordings differently, so each recording is compared as a whole"
+        )
         reference, *systems = (_whole(each, reference) for each in (reference, *systems))
         return reference, systems
-    return reference, [_dealt(each, names, reference) for each, names in zip(systems, foreign, strict=True)]
+    return reference, [
+        _dealt(each, names, reference) for each, names in zip(systems, foreign, strict=True)
+    ]
 
 
 def _place(transcripts: Transcripts, name: str) -> Place:
@@ -39,7 +49,10 @@ def _renamed(system: Transcripts, reference: Transcripts) -> Transcripts:
     if not (system.single or reference.single) or not len(own) == len(wanted) == 1:
         return system
     recording = wanted.pop()
-    return replace(system, places={name: _place(system, name)._replace(recording=recording) for name in system.words})
+    return replace(
+        system,
+        places={name: _place(system, name)._replace(recording=recording) for name in system.words},
+    )
 
 
 def _foreign(system: Transcripts, reference: Transcripts) -> list[str]:
@@ -48,15 +61,25 @@ def _foreign(system: Transcripts, reference: Transcripts) -> list[str]:
 
     def is_shared(name: str) -> bool:
         own = _place(system, name)
-        return name in reference.words and (own.end == math.inf or own[2:] == _place(reference, name)[2:])
+        return name in reference.words and (
+            own.end == math.inf or own[2:] == _place(reference, name)[2:]
+        )
 
-    return [name for name in system.words if not is_shared(name) and _place(system, name).recording in recordings]
+    return [
+        name
+        for name in system.words
+        if not is_shared(name) and _place(system, name).recording in recordings
+    ]
 
 
 def _whole(transcripts: Transcripts, reference: Transcripts) -> Transcripts:
     def place(name: str) -> Place:
         own = _place(transcripts, name)
-        return reference.places.get(name, own) if own.end == math.inf and own.recording == name else own
+        return (
+            reference.places.get(name, own)
+            if own.end == math.inf and own.recording == name
+            else own
+        )
 
     words: dict[str, list[str]] = defaultdict(list)
     for name in sorted(transcripts.words, key=lambda name: place(name).start):
@@ -89,10 +112,18 @@ def _dealt(system: Transcripts, foreign: list[str], reference: Transcripts) -> T
         reached = list(itertools.accumulate((place.end for place, _ in track), max))
         for word, (time, speaker) in zip(system.words[name], system.times[name], strict=True):
             if target := _owner(
-                track, min(bisect.bisect(reached, time), len(track) - 1), time, speaker, word, reference
+                track,
+                min(bisect.bisect(reached, time), len(track) - 1),
+                time,
+                speaker,
+                word,
+                reference,
             ):
                 dealt[target].append((time, word))
-    words = {name: tuple(word for _, word in sorted(own, key=lambda pair: pair[0])) for name, own in dealt.items()}
+    words = {
+        name: tuple(word for _, word in sorted(own, key=lambda pair: pair[0]))
+        for name, own in dealt.items()
+    }
     return replace(system, words=words | kept) if foreign else system
 
 
@@ -105,11 +136,15 @@ def _owner(
     reference: Transcripts,
 ) -> str | None:
     """The `first` utterance to end after the word's middle. Where several overlap, its speaker's or one that has it."""
-    begun = itertools.takewhile(lambda index: track[index][0].start <= time, range(first + 1, len(track)))
+    begun = itertools.takewhile(
+        lambda index: track[index][0].start <= time, range(first + 1, len(track))
+    )
     names = [track[first][1], *(track[index][1] for index in begun if time < track[index][0].end)]
 
     def fit(name: str | None) -> tuple[bool, bool]:
         said = (each.casefold().strip(".,?!") for each in reference.words.get(name or "", ()))
-        return bool(speaker) and reference.speakers.get(name or "") == speaker, word.casefold().strip(".,?!") in said
+        return bool(speaker) and reference.speakers.get(
+            name or ""
+        ) == speaker, word.casefold().strip(".,?!") in said
 
     return names[0] if len(names) == 1 else max(names, key=fit)

@@ -29,7 +29,10 @@ def texts_of(document: Document, form: str, folder: Path) -> dict[str, str]:
     """
     if form in ("lab", "hts"):
         writer, tracks = format_labels if form == "lab" else format_hts, _tracks(document)
-        return {name and f".{name}": writer(merged(document, passages)) for name, passages in tracks.items()}
+        return {
+            name and f".{name}": writer(merged(document, passages))
+            for name, passages in tracks.items()
+        }
     if form == "eaf":
         return {"": _elan(document, folder)}
     if form in ("srt", "vtt"):
@@ -46,15 +49,28 @@ def _json(document: Document) -> str:
         )
         return sorted(items, key=lambda item: item["start"])
 
-    tiers, confidence = {name: objects(name) for name in TIERS}, merged(document, document.passages).confidence
+    tiers, confidence = (
+        {name: objects(name) for name in TIERS},
+        merged(document, document.passages).confidence,
+    )
     text = join_words(each["text"] for each in tiers["words"])
-    record = {"id": document.id, "text": text, "seconds": document.seconds, "confidence": confidence}
+    record = {
+        "id": document.id,
+        "text": text,
+        "seconds": document.seconds,
+        "confidence": confidence,
+    }
     return json.dumps(record | tiers, ensure_ascii=False) + "\n"
 
 
 def _ctm(document: Document) -> str:
     """By channel, then by time, as sclite wants it."""
-    words = [(each.side, word) for each in document.passages for word in each.alignment.words if word.end > word.start]
+    words = [
+        (each.side, word)
+        for each in document.passages
+        for word in each.alignment.words
+        if word.end > word.start
+    ]
     words.sort(key=lambda pair: (pair[0], pair[1].start))
     return "".join(format_ctm(document.id, [word], side) for side, word in words)
 
@@ -64,7 +80,9 @@ def _tracks(document: Document) -> dict[str, list[Passage]]:
     groups: dict[str, list[Passage]] = {}
     several_sides = len({each.side for each in document.passages}) > 1
     for each in document.passages:
-        groups.setdefault(each.speaker or (f"channel {each.side}" if several_sides else "speaker"), []).append(each)
+        groups.setdefault(
+            each.speaker or (f"channel {each.side}" if several_sides else "speaker"), []
+        ).append(each)
     tracks: dict[str, list[Passage]] = {}
     for speaker, passages in groups.items():
         for lane in lanes(passages, lambda each: (each.start, each.end)):
@@ -81,11 +99,16 @@ def _unused(name: str, taken: Collection[str], note: str = "") -> str:
 def _our_tiers(document: Document, *, states: bool) -> list[Tier]:
     tiers = []
     for name, passages in _tracks(document).items():
-        speaker, own = passages[0].speaker if passages else None, tiers_of(merged(document, passages))
+        speaker, own = (
+            passages[0].speaker if passages else None,
+            tiers_of(merged(document, passages)),
+        )
         if document.draft or not states:
             del own["states"]
         if document.draft or (document.timed and not document.transcript):
-            own = {"utterances": [Segment(each.written, each.start, each.end) for each in passages]} | own
+            own = {
+                "utterances": [Segment(each.written, each.start, each.end) for each in passages]
+            } | own
         for kind, segments in own.items():
             turns = tuple(Turn(each.text, each.start, each.end) for each in segments)
             tiers.append(Tier(f"{name} - {kind}" if name else kind, turns, speaker))
@@ -95,16 +118,27 @@ def _our_tiers(document: Document, *, states: bool) -> list[Tier]:
 def _with_users_tiers(document: Document, tiers: list[Tier]) -> list[Tier]:
     named = {each.name: each for each in tiers}
     for tier in document.transcript.tiers if document.transcript else ():
-        turns = [replace(each, end=min(each.end, document.seconds)) for each in tier.turns if each.text or tier.points]
+        turns = [
+            replace(each, end=min(each.end, document.seconds))
+            for each in tier.turns
+            if each.text or tier.points
+        ]
         for lane in [turns] if tier.points else lanes(turns, lambda each: (each.start, each.end)):
-            name = _unused(tier.name, named, "original" if any(each.name == tier.name for each in tiers) else "")
+            name = _unused(
+                tier.name,
+                named,
+                "original" if any(each.name == tier.name for each in tiers) else "",
+            )
             named[name] = replace(tier, name=name, turns=tuple(lane))
     return list(named.values())
 
 
 def _textgrid(document: Document) -> str:
     tiers = _with_users_tiers(document, _our_tiers(document, states=True))
-    segments = {tier.name: [Segment(each.text, each.start, each.end) for each in tier.turns] for tier in tiers}
+    segments = {
+        tier.name: [Segment(each.text, each.start, each.end) for each in tier.turns]
+        for tier in tiers
+    }
     return format_textgrid(segments, document.seconds, [tier.name for tier in tiers if tier.points])
 
 
@@ -112,10 +146,14 @@ def _elan(document: Document, folder: Path) -> str:
     """An ELAN transcript stays whole, with its types and the links between its tiers."""
     tiers, transcript = _our_tiers(document, states=False), document.transcript
     if not transcript or transcript.form != ".eaf":
-        return format_elan(_with_users_tiers(document, tiers), document.audio, folder, offset=document.offset)
+        return format_elan(
+            _with_users_tiers(document, tiers), document.audio, folder, offset=document.offset
+        )
     taken = {each.name for each in transcript.tiers}
     tiers = [replace(each, name=_unused(each.name, taken, "aligned")) for each in tiers]
-    return format_elan(tiers, document.audio, folder, parse_document(transcript.path, transcript.source))
+    return format_elan(
+        tiers, document.audio, folder, parse_document(transcript.path, transcript.source)
+    )
 
 
 def _subtitles(document: Document, webvtt: bool) -> str:
@@ -131,7 +169,9 @@ def _subtitles(document: Document, webvtt: bool) -> str:
     for each in document.passages:
         for cue in cues_of(_as_written(each, document), each.alignment.words):
             start, end = (cue.start, cue.end) if cue.end > cue.start else (each.start, each.end)
-            cues.append(Cue(as_markup(cue.text, webvtt, each.speaker if several else None), start, end))
+            cues.append(
+                Cue(as_markup(cue.text, webvtt, each.speaker if several else None), start, end)
+            )
     return format_subtitles(sorted(cues, key=lambda each: each.start), webvtt)
 
 

@@ -13,7 +13,9 @@ from ...types.utterance import Turn, Voice
 from .timeline import Tier, check_span, speaker_tiers, turn_of
 
 # An editor may have dropped the control characters around the times, or shown them as bullets.
-_BULLET = re.compile(r'[\x15•·](?:%\w+:"[^"]*"_)?(\d{1,12})_(\d{1,12})-?[\x15•·]|(?<!\S)(\d{1,12})_(\d{1,12})\s*$')
+_BULLET = re.compile(
+    r'[\x15•·](?:%\w+:"[^"]*"_)?(\d{1,12})_(\d{1,12})-?[\x15•·]|(?<!\S)(\d{1,12})_(\d{1,12})\s*$'
+)
 _CODE = re.compile(r"\[[^\[\]]*\]|\x15[^\x15]*\x15|↫[^↫]*↫|\([^()\s]*\)")
 _PROSODY = re.compile('[<>‹›“”"^:ˈˌ↑↓⇗↗→↘⇘∞≈≋≡∙⌈⌉⌊⌋∆∇⁎⁇°◉▁▔☺♋Ϋ∬∮§∾↻Ἡ≠‡„\x01\x02]')
 _UNINTELLIGIBLE = ("xxx", "yyy", "www", "xx", "yy")
@@ -34,9 +36,13 @@ def parse_chat(path: Path, text: str) -> list[Tier]:
     stretches: list[_Stretch] = []
     for number, name, content in _entries(path, text):
         if name[0] == "%" and stretches:
-            stretches[-1].notes.append((f"{name}@{stretches[-1].voices[-1][0]}", _BULLET.sub("", content).strip()))
+            stretches[-1].notes.append(
+                (f"{name}@{stretches[-1].voices[-1][0]}", _BULLET.sub("", content).strip())
+            )
         elif name[0] == "*":
-            times = [int(each) / 1000 for bullet in _BULLET.findall(content) for each in bullet if each]
+            times = [
+                int(each) / 1000 for bullet in _BULLET.findall(content) for each in bullet if each
+            ]
             if times:
                 check_span(path, times[0], times[-1], number)
             _add(stretches, (name[1:], _spoken(content)), times)
@@ -47,12 +53,18 @@ def parse_chat(path: Path, text: str) -> list[Tier]:
     for each in stretches:
         for name, note in each.notes:
             notes.setdefault(name, []).append(Turn(note, each.start, each.end))
-    return speaker_tiers(spoken) + [Tier(name, tuple(turns), speech=False) for name, turns in notes.items()]
+    return speaker_tiers(spoken) + [
+        Tier(name, tuple(turns), speech=False) for name, turns in notes.items()
+    ]
 
 
 def _add(stretches: list[_Stretch], voice: Voice, times: list[float]) -> None:
     is_open = bool(stretches) and stretches[-1].end == math.inf
-    if times and is_open and times[0] < stretches[-1].start + 0.1 * any(said for _, said in stretches[-1].voices):
+    if (
+        times
+        and is_open
+        and times[0] < stretches[-1].start + 0.1 * any(said for _, said in stretches[-1].voices)
+    ):
         # The neighbours leave no room, so the untimed lines must share this one's time.
         stretches[-1].start, stretches[-1].end = times[0], times[-1]
     elif times:
@@ -73,7 +85,9 @@ def _entries(path: Path, text: str) -> Iterator[tuple[int, str, str]]:
         elif line[:1].isspace() and entries:
             entries[-1][1].append(line.strip())
         elif line.strip():
-            raise file_error(path, "expected a CHAT line that starts with @, *SPEAKER:, % or a tab", number)
+            raise file_error(
+                path, "expected a CHAT line that starts with @, *SPEAKER:, % or a tab", number
+            )
     for number, lines in entries:
         name, _, content = " ".join(lines).partition(":")
         yield number, name, content

@@ -14,12 +14,18 @@ def parse_timed_labels(text: str) -> list[Segment] | None:
         rows = rows[rows.index(["#"]) + 1 :]
         try:
             ends = [float(row[0]) for row in rows]
-            return [Segment(row[2], start, end) for row, start, end in zip(rows, [0.0, *ends], ends, strict=False)]
+            return [
+                Segment(row[2], start, end)
+                for row, start, end in zip(rows, [0.0, *ends], ends, strict=False)
+            ]
         except (ValueError, IndexError):
             return None
     if rows and all(len(row) >= 3 and row[0].isdecimal() and row[1].isdecimal() for row in rows):
         labels = [
-            Segment(row[2], float(row[0]) / HTK_UNITS_PER_SECOND, float(row[1]) / HTK_UNITS_PER_SECOND) for row in rows
+            Segment(
+                row[2], float(row[0]) / HTK_UNITS_PER_SECOND, float(row[1]) / HTK_UNITS_PER_SECOND
+            )
+            for row in rows
         ]
         # A transcript may start with numerals too, but they span less than a millisecond.
         return labels if labels[-1].end - labels[0].start >= 0.001 else None

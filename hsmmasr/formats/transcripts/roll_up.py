@@ -25,11 +25,15 @@ def repeated_line_counts(cues: Sequence[Sequence[str]], durations: Sequence[floa
             scrolls = scrolls or _carried_over(previous, lines) > 0
         else:
             # A cue that lasts has at least one new line. Whoever corrects a line may miss one of its copies.
-            counts.append(max(_carried_over(earlier, lines[:-1]) for earlier in (previous, previous_lasting)))
+            counts.append(
+                max(_carried_over(earlier, lines[:-1]) for earlier in (previous, previous_lasting))
+            )
             previous_lasting = lines
         previous = lines
 
-    lasting = [count for count, seconds in zip(counts, durations, strict=True) if seconds >= SCROLL_SECONDS]
+    lasting = [
+        count for count, seconds in zip(counts, durations, strict=True) if seconds >= SCROLL_SECONDS
+    ]
     repeats = sum(count > 0 for count in lasting)
     if scrolls or repeats >= max(_LEAST_REPEATS, len(cues) / 2):
         return counts

@@ -39,28 +39,42 @@ _MOST = 0.8
 _CODE = re.compile(r"[^\W\d_][\u02b0-\u036f:\d]*|(?!OK)[A-Z]{1,3}[\d*%+-]*")
 
 
-def speech_tiers(path: Path, tiers: Sequence[Tier], selection: Selection) -> tuple[list[Tier], bool]:
+def speech_tiers(
+    path: Path, tiers: Sequence[Tier], selection: Selection
+) -> tuple[list[Tier], bool]:
     """The tiers of speech without their empty intervals, and whether they hold single words or phones."""
     filled = [dataclasses.replace(each, turns=_labelled(each)) for each in tiers if not each.points]
     roles = _roles([_cleaned(each) for each in filled])
-    chosen = [each for each in filled if any(_matches(each, roles[each.name], name) for name in selection.tiers)]
-    selection.found.update(name for name in selection.tiers for each in chosen if _matches(each, None, name))
+    chosen = [
+        each
+        for each in filled
+        if any(_matches(each, roles[each.name], name) for name in selection.tiers)
+    ]
+    selection.found.update(
+        name for name in selection.tiers for each in chosen if _matches(each, None, name)
+    )
     names = some([f"'{each.name}'" for each in filled], 30)
     if not chosen and selection.tiers and selection.required:
-        raise file_error(path, f"has no tier {' or '.join(map(repr, selection.tiers))}, only {names}")
+        raise file_error(
+            path, f"has no tier {' or '.join(map(repr, selection.tiers))}, only {names}"
+        )
     asked = bool(chosen)
     for role in () if asked else (None, WORDS, PHONES):
         chosen = chosen or [each for each in filled if roles[each.name] == role]
     if not any(each.turns for each in chosen):
         if asked or not any(each.turns for each in filled):
             raise file_error(path, "the chosen tiers hold no words" if asked else "holds no words")
-        raise file_error(path, f"none of its tiers seems to be speech; name those that are with --tier: {names}")
+        raise file_error(
+            path, f"none of its tiers seems to be speech; name those that are with --tier: {names}"
+        )
     if not asked and len(filled) > 1 and any(each.speech is None for each in filled):
         taken = [each.name for each in chosen]
         others = [f"{each.name} ({roles[each.name]})" for each in filled if each.name not in taken]
         left = f"; not {some(others)}. --tier chooses otherwise" if others else ""
         log.info("%s: speech is read from the tiers %s%s", path, some(taken), left)
-    return [each for each in chosen if each.turns], all(roles[each.name] in (WORDS, PHONES) for each in chosen)
+    return [each for each in chosen if each.turns], all(
+        roles[each.name] in (WORDS, PHONES) for each in chosen
+    )
 
 
 def speaker_of(tier: Tier, alone: bool) -> str | None:
@@ -71,7 +85,9 @@ def speaker_of(tier: Tier, alone: bool) -> str | None:
     if "@" in name.strip("@"):
         return name.rpartition("@")[2]
     kind = rf"(?:{_SPEECH}|{_ROLES[WORDS]}|{_ROLES[PHONES]}|default)"
-    rest = re.sub(rf"(?:^|[\s_:-]+){kind}(?:[\s_:-]+{kind}(?:-[\w-]+)?)?$|^{kind}[\s_:-]+", "", name.strip())
+    rest = re.sub(
+        rf"(?:^|[\s_:-]+){kind}(?:[\s_:-]+{kind}(?:-[\w-]+)?)?$|^{kind}[\s_:-]+", "", name.strip()
+    )
     return rest or (None if alone else name)
 
 
@@ -90,7 +106,11 @@ def _cleaned(tier: Tier) -> Tier:
 
 
 def _labelled(tier: Tier) -> tuple[Turn, ...]:
-    turns = (each for each in tier.turns if any(map(str.isalnum, each.text)) and each.text.strip() not in _PAUSES)
+    turns = (
+        each
+        for each in tier.turns
+        if any(map(str.isalnum, each.text)) and each.text.strip() not in _PAUSES
+    )
     return tuple(sorted(turns, key=lambda each: each.start))
 
 
@@ -110,7 +130,9 @@ def _roles(tiers: Sequence[Tier]) -> dict[str, str | None]:
             while ancestors[-1] and len(ancestors) < len(tiers):
                 ancestors.append(parents.get(ancestors[-1]))
             relations = (_relation(tier, other, other.name in ancestors) for other in speech)
-            roles[tier.name] = next(filter(None, relations), None) or _unit(tier) or _annotates_all(tier, speech)
+            roles[tier.name] = (
+                next(filter(None, relations), None) or _unit(tier) or _annotates_all(tier, speech)
+            )
         if roles[tier.name] is None:
             speech.append(tier)
 
@@ -121,16 +143,24 @@ def _roles(tiers: Sequence[Tier]) -> dict[str, str | None]:
 def _codes(speech: Sequence[Tier], words: Sequence[Tier]) -> dict[str, str]:
     """Return the roles of tiers that pass for speakers, but only code stretches of what other tiers transcribe."""
     # Tiers of words that no tier of utterances repeats are the only record of their speech.
-    sole_records = [tier for tier in words if not any(_transcribes(other, tier) for other in speech)]
+    sole_records = [
+        tier for tier in words if not any(_transcribes(other, tier) for other in speech)
+    ]
     utterances = [tier for tier in speech if not _holds_codes(tier)]
 
     roles = {}
     for tier in speech:
-        if tier.speech or _says(_SPEECH, tier.name) or any(_transcribes(tier, other) for other in words):
+        if (
+            tier.speech
+            or _says(_SPEECH, tier.name)
+            or any(_transcribes(tier, other) for other in words)
+        ):
             continue
         coded = [*sole_records, *utterances] if _holds_codes(tier) else sole_records
         coded = [other for other in coded if not _are_two_speakers(tier, other)]
-        turns = sorted((turn for other in coded for turn in other.turns), key=lambda turn: turn.start)
+        turns = sorted(
+            (turn for other in coded for turn in other.turns), key=lambda turn: turn.start
+        )
         if len(_overlaps(tier.turns, turns)) >= _MOST * len(tier.turns):
             roles[tier.name] = "codes"
     return roles
@@ -138,7 +168,9 @@ def _codes(speech: Sequence[Tier], words: Sequence[Tier]) -> dict[str, str]:
 
 def _tags(words: Sequence[Tier]) -> dict[str, str]:
     """Return the roles of tiers that have a tag for each word of another, and so pass for words themselves."""
-    ranked = sorted(words, key=lambda tier: (not _says(_ROLES[WORDS], tier.name), _holds_codes(tier)))
+    ranked = sorted(
+        words, key=lambda tier: (not _says(_ROLES[WORDS], tier.name), _holds_codes(tier))
+    )
     roles: dict[str, str] = {}
     for rank, tier in enumerate(ranked):
         if _says(_ROLES[WORDS], tier.name):
@@ -156,7 +188,11 @@ def _are_two_speakers(first: Tier, second: Tier) -> bool:
 def _holds_codes(tier: Tier) -> bool:
     """A character of Chinese, or a syllable of Korean, is a word and no code."""
     labels = [turn.text.strip() for turn in tier.turns]
-    codes = [label for label in labels if _CODE.fullmatch(label) and unicodedata.east_asian_width(label[0]) != "W"]
+    codes = [
+        label
+        for label in labels
+        if _CODE.fullmatch(label) and unicodedata.east_asian_width(label[0]) != "W"
+    ]
     return len(codes) >= _MOST * len(labels)
 
 
@@ -198,7 +234,9 @@ def _own_role(tier: Tier) -> str | None:
         for role, pattern in _ROLES.items():
             if _says(pattern, name) and (role != WORDS or _is_single(tier)):
                 return role
-    numbered = sum(bool(re.fullmatch(r"\S*\d{3}\S?|\S*[._-]\d+|\d+", each.text.strip())) for each in tier.turns)
+    numbered = sum(
+        bool(re.fullmatch(r"\S*\d{3}\S?|\S*[._-]\d+|\d+", each.text.strip())) for each in tier.turns
+    )
     distinct = len({each.text for each in tier.turns}) == len(tier.turns)
     return "numbering" if distinct and numbered == len(tier.turns) else None
 
@@ -221,9 +259,15 @@ def _relation(tier: Tier, speech: Tier, is_child: bool) -> str | None:
         around = speech.turns[max(bisect.bisect(starts, turn.start + _SAME_SECONDS) - 1, 0)]
         inside = around.start - _SAME_SECONDS < turn.start and turn.end < around.end + _SAME_SECONDS
         repeated += inside and turn.text.strip().casefold() in around.text.casefold()
-    if _is_single(tier) and repeated >= _MOST * len(tier.turns) and len(tier.turns) > len(speech.turns):
+    if (
+        _is_single(tier)
+        and repeated >= _MOST * len(tier.turns)
+        and len(tier.turns) > len(speech.turns)
+    ):
         return WORDS
-    both_speakers = all(re.fullmatch(_SPEAKER_LABEL, each.name) for each in (tier, speech)) and len(starts) == 1
+    both_speakers = (
+        all(re.fullmatch(_SPEAKER_LABEL, each.name) for each in (tier, speech)) and len(starts) == 1
+    )
     if is_child or (_coincides(tier, speech.turns) and not both_speakers):
         return f"annotates {speech.name}"
     return None
@@ -232,7 +276,11 @@ def _relation(tier: Tier, speech: Tier, is_child: bool) -> str | None:
 def _annotates_all(tier: Tier, speech: Sequence[Tier]) -> str | None:
     """One tier may translate every speaker."""
     turns = sorted((turn for each in speech for turn in each.turns), key=lambda each: each.start)
-    return "annotates the others" if len(speech) > 1 and not tier.speaker and _coincides(tier, turns) else None
+    return (
+        "annotates the others"
+        if len(speech) > 1 and not tier.speaker and _coincides(tier, turns)
+        else None
+    )
 
 
 def _coincides(tier: Tier, turns: Sequence[Turn]) -> bool:
@@ -241,7 +289,8 @@ def _coincides(tier: Tier, turns: Sequence[Turn]) -> bool:
     for turn in tier.turns:
         place = bisect.bisect(starts, turn.start)
         count += any(
-            abs(each.start - turn.start) + abs(each.end - turn.end) <= (1 - _MOST) * (turn.end - turn.start)
+            abs(each.start - turn.start) + abs(each.end - turn.end)
+            <= (1 - _MOST) * (turn.end - turn.start)
             for each in turns[max(place - 2, 0) : place + 1]
         )
     return count >= _MOST * len(tier.turns)

@@ -47,7 +47,10 @@ def stm_tiers(lines: Sequence[StmLine]) -> list[Tier]:
     """One recording's speech, with the first of each set of alternatives."""
     channels = _channel_numbers({each.channel for each in lines})
     return speaker_tiers(
-        (each.speaker, Turn(_spoken(each.text), each.start, each.end, channel=channels.get(each.channel)))
+        (
+            each.speaker,
+            Turn(_spoken(each.text), each.start, each.end, channel=channels.get(each.channel)),
+        )
         for each in lines
         if not each.ignored
     )
@@ -55,11 +58,19 @@ def stm_tiers(lines: Sequence[StmLine]) -> list[Tier]:
 
 def _channel_numbers(names: set[str]) -> dict[str, int]:
     """A or 1 is the first, unless there is a 0. Where only that is named, the recording is taken as a whole."""
-    numbers = {name: ord(name.upper()) - ord("A") for name in names if re.fullmatch("[A-Ha-h]", name)}
-    numbers |= {name: int(name) - ("0" not in names) for name in names if re.fullmatch("0|[1-9][0-9]?", name)}
+    numbers = {
+        name: ord(name.upper()) - ord("A") for name in names if re.fullmatch("[A-Ha-h]", name)
+    }
+    numbers |= {
+        name: int(name) - ("0" not in names)
+        for name in names
+        if re.fullmatch("0|[1-9][0-9]?", name)
+    }
     return numbers if any(numbers.values()) else {}
 
 
 def _spoken(text: str) -> str:
     first = re.sub(r"\{([^{}/]*)/[^{}]*\}", r" \1 ", text)
-    return " ".join(re.sub(r"^\((.+)\)$|(?<=.)\(\d+\)$", r"\1", word) for word in first.split() if word != "@")
+    return " ".join(
+        re.sub(r"^\((.+)\)$|(?<=.)\(\d+\)$", r"\1", word) for word in first.split() if word != "@"
+    )

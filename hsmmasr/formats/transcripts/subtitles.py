@@ -16,10 +16,14 @@ from .roll_up import SCROLL_SECONDS, repeated_line_counts
 from .timeline import Tier, check_span, speaker_tiers, turn_of
 
 TIMING = re.compile(r"^[^\S\n]*(\d[\d:.,]*)[^\S\n]*--?>[^\S\n]*(\d[\d:.,]*)(.*)$", re.MULTILINE)
-_TAG = re.compile(r"</?(?:[ibusvc]|font|lang|ruby|span)(?:[ .][^<>]*)?>|<[\d:.]+>|\{\\[^{}]*\}|\{[yY]:\w+\}", re.I)
+_TAG = re.compile(
+    r"</?(?:[ibusvc]|font|lang|ruby|span)(?:[ .][^<>]*)?>|<[\d:.]+>|\{\\[^{}]*\}|\{[yY]:\w+\}", re.I
+)
 _STYLE = re.compile(r"(</?[ibu]>)")
 _VOICE = re.compile(r"<v(?:\.[^ <>]*)? +([^<>]*)>")
-_UNSPOKEN = re.compile(rf"<rt>[^<]*(</rt>)?|^[ {FORMAT_MARKS}]*(?:[-–—]+|>>+)(?!\d)|[♪♫]", re.MULTILINE)
+_UNSPOKEN = re.compile(
+    rf"<rt>[^<]*(</rt>)?|^[ {FORMAT_MARKS}]*(?:[-–—]+|>>+)(?!\d)|[♪♫]", re.MULTILINE
+)
 _BREAK = re.compile(r"<br ?/?>|\\[Nh]")
 
 
@@ -45,12 +49,18 @@ def parse_cues(path: Path, text: str) -> list[Cue]:
     webvtt = is_webvtt(text)
     cues = []
     stamp = re.compile(r"\s*\d+:\d\d\S*\s*--?>" if not webvtt else r".*-->")
-    timings = [index for index, line in enumerate(lines) if stamp.match(line) or ("-->" in line and ":" in line[:4])]
+    timings = [
+        index
+        for index, line in enumerate(lines)
+        if stamp.match(line) or ("-->" in line and ":" in line[:4])
+    ]
     for index, following in zip(timings, [*timings[1:], len(lines)], strict=False):
         match = TIMING.match(lines[index])
         start, end = (parse_time(match[1]), parse_time(match[2])) if match else (None, None)
         if not match or start is None or end is None:
-            raise file_error(path, "expected times such as 00:01:02,500 --> 00:01:04,000", index + 1)
+            raise file_error(
+                path, "expected times such as 00:01:02,500 --> 00:01:04,000", index + 1
+            )
         check_span(path, start, end, index + 1)
         body = [line.rstrip() for line in lines[index + 1 : following]]
         if not webvtt and following < len(lines) and body and body[-1].strip().isdecimal():
@@ -61,7 +71,9 @@ def parse_cues(path: Path, text: str) -> list[Cue]:
         if webvtt:
             own = re.split(r"\n\n(?:NOTE|STYLE|REGION)\b", own, maxsplit=1)[0]
         if lost := re.search(r"^(\d+:)?\d\d:\d\d[,.]\d{3}\b.*\d:\d\d", own, re.MULTILINE):
-            raise file_error(path, "expected --> between two times", index + 1 + own.count("\n", 0, lost.start()))
+            raise file_error(
+                path, "expected --> between two times", index + 1 + own.count("\n", 0, lost.start())
+            )
         shown = (line.rstrip() for line in written[index + 1 : index + 1 + own.count("\n")])
         cues.append(Cue("\n".join(filter(None, shown)), start, end, index + 1, match[3]))
     if not cues and not webvtt and text.strip():
@@ -78,8 +90,13 @@ def parse_subtitles(path: Path, text: str) -> list[Tier]:
     for number, cue in enumerate(cues):
         new_lines = _spoken_lines(cue)[repeats[number] :] if repeats[number] else [cue.text]
         first, *rest = _VOICE.split("\n".join(new_lines))
-        marked = [(None, first), *zip((html.unescape(name).strip() for name in rest[::2]), rest[1::2], strict=True)]
-        voices: list[Voice] = [(speaker, said) for speaker, each in marked if (said := _spoken(each).strip())]
+        marked = [
+            (None, first),
+            *zip((html.unescape(name).strip() for name in rest[::2]), rest[1::2], strict=True),
+        ]
+        voices: list[Voice] = [
+            (speaker, said) for speaker, each in marked if (said := _spoken(each).strip())
+        ]
         if voices:
             turns.append((voices[0][0], turn_of(voices, cue.start, cue.end, number)))
     return speaker_tiers(turns)
@@ -87,11 +104,15 @@ def parse_subtitles(path: Path, text: str) -> list[Tier]:
 
 def _spoken_lines(cue: Cue) -> list[str]:
     """Return the cue's lines that hold more than markup, with that markup."""
-    return [line for line in _BREAK.sub("\n", cue.text).split("\n") if clean_text(_spoken(line)).strip()]
+    return [
+        line for line in _BREAK.sub("\n", cue.text).split("\n") if clean_text(_spoken(line)).strip()
+    ]
 
 
 def _repeated_line_counts(cues: list[Cue]) -> list[int]:
-    lines = [[" ".join(clean_text(_spoken(line)).split()) for line in _spoken_lines(cue)] for cue in cues]
+    lines = [
+        [" ".join(clean_text(_spoken(line)).split()) for line in _spoken_lines(cue)] for cue in cues
+    ]
     return repeated_line_counts(lines, [cue.end - cue.start for cue in cues])
 
 
@@ -109,7 +130,9 @@ def as_markup(text: str, webvtt: bool, speaker: str | None = None) -> str:
     """Plain text as a cue's. SubRip has no escapes, and players obey or hide tags, so these get other brackets."""
     text = " ".join(text.split())
     if webvtt:
-        return (f"<v {as_markup(speaker, True)}>" if speaker else "") + html.escape(text, quote=False)
+        return (f"<v {as_markup(speaker, True)}>" if speaker else "") + html.escape(
+            text, quote=False
+        )
     bracketed = re.sub(r"<([^<>]*)>", r"[\1]", text).replace("-->", "→")
     return re.sub(r"<(?=\S)", "‹", bracketed).replace("{\\", "{ \\")
 
@@ -128,7 +151,9 @@ def retimed(path: Path, text: str, spans: Mapping[int, tuple[float, float]], web
             cues[number] = replace(cue, start=start, end=start + seconds)
 
     if is_webvtt(text) != webvtt:
-        return format_subtitles((Cue(_converted(cue.text, webvtt), cue.start, cue.end) for cue in cues), webvtt)
+        return format_subtitles(
+            (Cue(_converted(cue.text, webvtt), cue.start, cue.end) for cue in cues), webvtt
+        )
     lines = text.split("\n")
     for cue in cues:
         lines[cue.line - 1] = _timing(cue, webvtt) + cue.settings
@@ -142,11 +167,15 @@ def _converted(text: str, webvtt: bool) -> str:
         words = _unescaped(_TAG.sub("", piece))
         return re.sub(r"\S(?:.*\S)?", lambda line: as_markup(line[0], webvtt), words)
 
-    return "".join(piece if index % 2 else plain(piece) for index, piece in enumerate(_STYLE.split(text)))
+    return "".join(
+        piece if index % 2 else plain(piece) for index, piece in enumerate(_STYLE.split(text))
+    )
 
 
 def format_subtitles(cues: Iterable[Cue], webvtt: bool) -> str:
-    blocks = (f"{number}\n{_timing(cue, webvtt)}\n{cue.text}\n\n" for number, cue in enumerate(cues, 1))
+    blocks = (
+        f"{number}\n{_timing(cue, webvtt)}\n{cue.text}\n\n" for number, cue in enumerate(cues, 1)
+    )
     return ("WEBVTT\n\n" if webvtt else "") + "".join(blocks)
 
 

@@ -14,7 +14,9 @@ from .timeline import Tier
 
 Tiers = dict[str, list[Segment]]
 # The two forms hold the same strings and numbers in the same order; the long one adds names and [indices].
-_TOKEN = re.compile(r'"((?:[^"]|"")*)"|\[[^\]\n]*\]|![^\n]*|(?<![\w.])([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)')
+_TOKEN = re.compile(
+    r'"((?:[^"]|"")*)"|\[[^\]\n]*\]|![^\n]*|(?<![\w.])([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)'
+)
 
 
 def read_textgrid(path: Path) -> Tiers:
@@ -29,14 +31,24 @@ def read_textgrid(path: Path) -> Tiers:
 def parse_textgrid(path: Path, text: str) -> list[Tier]:
     """Point tiers and empty intervals included. A repeated name gets a number."""
     matches = _TOKEN.finditer(text)
-    tokens = (float(each[2]) if each[2] else each[1].replace('""', '"') for each in matches if each.lastindex)
+    tokens = (
+        float(each[2]) if each[2] else each[1].replace('""', '"')
+        for each in matches
+        if each.lastindex
+    )
     try:
         if not _text(tokens).startswith("ooTextFile") or _text(tokens) != "TextGrid":
             raise ValueError
         _number(tokens), _number(tokens)
         tiers: dict[str, Tier] = {}
         for number in range(int(_number(tokens))):
-            kind, name, _, _, count = _text(tokens), _text(tokens), _number(tokens), _number(tokens), _number(tokens)
+            kind, name, _, _, count = (
+                _text(tokens),
+                _text(tokens),
+                _number(tokens),
+                _number(tokens),
+                _number(tokens),
+            )
             turns = []
             for _ in range(int(count)):
                 start = _number(tokens)
@@ -51,24 +63,46 @@ def parse_textgrid(path: Path, text: str) -> list[Tier]:
 
 def find_tier(tiers: Tiers, *names: str) -> list[Segment] | None:
     """The first tier whose name holds one of `names`, tried in order."""
-    return next((tier for name in names for title, tier in tiers.items() if name in title.lower()), None)
+    return next(
+        (tier for name in names for title, tier in tiers.items() if name in title.lower()), None
+    )
 
 
-def format_textgrid(tiers: Mapping[str, Sequence[Segment]], seconds: float, points: Collection[str] = ()) -> str:
+def format_textgrid(
+    tiers: Mapping[str, Sequence[Segment]], seconds: float, points: Collection[str] = ()
+) -> str:
     """Gaps become empty intervals, so that each tier tiles the audio. `points` names the point tiers."""
-    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {_time(seconds)}"]
+    lines = [
+        'File type = "ooTextFile"',
+        'Object class = "TextGrid"',
+        "",
+        "xmin = 0",
+        f"xmax = {_time(seconds)}",
+    ]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, (name, tier) in enumerate(tiers.items(), 1):
         kind, noun = ("TextTier", "points") if name in points else ("IntervalTier", "intervals")
         items = tier if name in points else tiled(tier, seconds)
-        lines += [f"    item [{number}]:", f'        class = "{kind}"', f"        name = {_quoted(name)}"]
-        lines += ["        xmin = 0", f"        xmax = {_time(seconds)}", f"        {noun}: size = {len(items)}"]
+        lines += [
+            f"    item [{number}]:",
+            f'        class = "{kind}"',
+            f"        name = {_quoted(name)}",
+        ]
+        lines += [
+            "        xmin = 0",
+            f"        xmax = {_time(seconds)}",
+            f"        {noun}: size = {len(items)}",
+        ]
         for index, each in enumerate(items, 1):
             lines.append(f"        {noun} [{index}]:")
             if name in points:
                 fields = [f"number = {_time(each.start)}", f"mark = {_quoted(each.text)}"]
             else:
-                fields = [f"xmin = {_time(each.start)}", f"xmax = {_time(each.end)}", f"text = {_quoted(each.text)}"]
+                fields = [
+                    f"xmin = {_time(each.start)}",
+                    f"xmax = {_time(each.end)}",
+                    f"text = {_quoted(each.text)}",
+                ]
             lines += [f"            {field}" for field in fields]
     return "\n".join(lines) + "\n"
 

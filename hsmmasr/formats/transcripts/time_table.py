@@ -16,7 +16,17 @@ from ..times import parse_time, plain_name, time_columns
 from .timeline import Tier, check_span
 
 _NAMES = {
-    "text": ("text", "transcript", "transcription", "annotation", "sentence", "utterance", "label", "value", "words"),
+    "text": (
+        "text",
+        "transcript",
+        "transcription",
+        "annotation",
+        "sentence",
+        "utterance",
+        "label",
+        "value",
+        "words",
+    ),
     "tier": ("tier", "tiername", "tierid"),
     "speaker": ("speaker", "participant", "speakerid", "spk", "name"),
     "other": ("file", "filepath", "filename", "path", "audio", "id", "channel", "annotator"),
@@ -56,20 +66,31 @@ def parse_time_table(path: Path, text: str) -> list[Tier] | None:
 def _timed_columns(names: list[str]) -> int:
     times = time_columns(names)
     return (
-        len(times) if "start" in times and len(names) > len(times) > 1 and all(len(name) < 60 for name in names) else 0
+        len(times)
+        if "start" in times
+        and len(names) > len(times) > 1
+        and all(len(name) < 60 for name in names)
+        else 0
     )
 
 
 def _named_entries(names: list[str], rows: list[Row]) -> Iterator[_Entry]:
     """ELAN can give each tier a column of its own; so any column is one, unless a column names the tier."""
     times, plain = time_columns(names), list(map(plain_name, names))
-    found = {field: [plain.index(name) for name in known if name in plain] for field, known in _NAMES.items()}
+    found = {
+        field: [plain.index(name) for name in known if name in plain]
+        for field, known in _NAMES.items()
+    }
     taken = {*found["tier"], *found["speaker"], *found["other"]}
-    free = [k for k, name in enumerate(names) if name and k not in taken and not time_columns([name])]
+    free = [
+        k for k, name in enumerate(names) if name and k not in taken and not time_columns([name])
+    ]
     columns = found["text"][:1] or (free[-1:] if found["tier"] or found["speaker"] else free)
     for number, cells in rows:
         cells = cells + [""] * (len(names) - len(cells))
-        tier, speaker = (cells[found[field][0]] if found[field] else "" for field in ("tier", "speaker"))
+        tier, speaker = (
+            cells[found[field][0]] if found[field] else "" for field in ("tier", "speaker")
+        )
         start, end = cells[times["start"][0]], cells[(times.get("end") or times["duration"])[0]]
         for column in (each for each in columns if cells[each]):
             own = "" if found["text"] else names[column]
@@ -80,8 +101,12 @@ def _rows_without_header(path: Path, lines: Sequence[str], delimiter: str) -> li
     """Audacity puts a label's frequencies after a backslash, and ELAN the file's name after #."""
     kept = ["" if re.match(r'"?(\\"?[\s,;]|#)', line) else line for line in lines]
     if delimiter == "\t" and all(_SPACED_ROW.match(line) for line in kept if line.strip()):
-        kept = [_SPACED_ROW.sub("\\1\t\\2\t", line, count=1) if line.strip() else "" for line in kept]
-    is_table = any(_times_at(line.split(delimiter)) for line in [each for each in kept if each.strip()][:5])
+        kept = [
+            _SPACED_ROW.sub("\\1\t\\2\t", line, count=1) if line.strip() else "" for line in kept
+        ]
+    is_table = any(
+        _times_at(line.split(delimiter)) for line in [each for each in kept if each.strip()][:5]
+    )
     return read_rows(path, kept, 0, delimiter) if is_table else []
 
 
@@ -94,7 +119,9 @@ def _times_at(cells: list[str]) -> tuple[int, int, int] | None:
     last = next((k for k in range(first, len(cells)) if times[k] is None), len(cells))
     last -= last == len(cells) and last - first > 2  # the text is a number
     forms = [(":" in cell, bool(re.search("[.,]", cell))) for cell in cells[first:last]]
-    step = next((k for k in range(1, len(forms)) if forms[k] == forms[0]), 1) if len(forms) > 3 else 1
+    step = (
+        next((k for k in range(1, len(forms)) if forms[k] == forms[0]), 1) if len(forms) > 3 else 1
+    )
     return first, first + step, last
 
 
@@ -120,13 +147,20 @@ def _tiers(path: Path, entries: list[_Entry], unit: float | None, *, lengths: bo
     for each in entries:
         start, end = parse_time(each.start), parse_time(each.end)
         if start is None or end is None:
-            raise file_error(path, f"'{each.start}' to '{each.end}' is not a span of time", each.line)
+            raise file_error(
+                path, f"'{each.start}' to '{each.end}' is not a span of time", each.line
+            )
         spans.append((start, end + start * lengths))
         check_span(path, *spans[-1], each.line)
     whole = all(time.is_integer() for span in spans for time in span) and not any(
         re.search(r":|[.,]\d\d+$", each.end) for each in entries
     )
-    if not unit and whole and spans and statistics.median(b - a for a, b in spans) > _LONGEST_USUAL_SECONDS:
+    if (
+        not unit
+        and whole
+        and spans
+        and statistics.median(b - a for a, b in spans) > _LONGEST_USUAL_SECONDS
+    ):
         log.info("%s: the times are read as milliseconds", path)
         unit = 0.001
     groups: dict[tuple[str, str], list[Turn]] = {}
@@ -135,6 +169,11 @@ def _tiers(path: Path, entries: list[_Entry], unit: float | None, *, lengths: bo
         groups.setdefault((each.tier, each.speaker), []).append(Turn(each.text, start, end))
     # Where rows name a speaker and no tier, or neither, all of them are speech.
     return [
-        Tier(name or speaker or "text", tuple(turns), speaker or None, True if name == speaker else None)
+        Tier(
+            name or speaker or "text",
+            tuple(turns),
+            speaker or None,
+            True if name == speaker else None,
+        )
         for (name, speaker), turns in groups.items()
     ]

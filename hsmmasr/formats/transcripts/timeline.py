@@ -30,10 +30,18 @@ class Tier:
 
 
 def turn_of(voices: Iterable[Voice], start: float, end: float, cue: int | None = None) -> Turn:
-    spoken = tuple((speaker, re.sub(r"[^\S\n]+", " ", text.strip())) for speaker, text in voices if text.strip())
+    spoken = tuple(
+        (speaker, re.sub(r"[^\S\n]+", " ", text.strip()))
+        for speaker, text in voices
+        if text.strip()
+    )
     several = len({speaker for speaker, _ in spoken}) > 1
     return Turn(
-        (" " if cue is None else "\n").join(text for _, text in spoken), start, end, spoken if several else (), cue
+        (" " if cue is None else "\n").join(text for _, text in spoken),
+        start,
+        end,
+        spoken if several else (),
+        cue,
     )
 
 
@@ -54,7 +62,9 @@ def lanes(items: Iterable[Item], span: Callable[[Item], tuple[float, float]]) ->
     """In order of time, in as few lists as keep them from overlapping, which a tier cannot hold."""
     found: list[list[Item]] = [[]]
     for item in sorted(items, key=span):
-        lane = next((each for each in found if not each or span(each[-1])[1] <= span(item)[0] + 1e-3), None)
+        lane = next(
+            (each for each in found if not each or span(each[-1])[1] <= span(item)[0] + 1e-3), None
+        )
         if lane is None:
             found.append([item])
         else:

@@ -63,7 +63,11 @@ class Transcript:
     def speech(self, selection: Selection | None = None) -> str | list[tuple[str | None, Turn]]:
         """All that is said, or else each turn with its speaker, in order of time."""
         if self.form == ".txt":
-            labels = parse_timed_labels(clean_text(self.source)) if self.path.suffix.lower() == ".lab" else None
+            labels = (
+                parse_timed_labels(clean_text(self.source))
+                if self.path.suffix.lower() == ".lab"
+                else None
+            )
             return self.source if labels is None else " ".join(each.text for each in labels)
         tiers, single = speech_tiers(self.path, self.tiers, selection or Selection())
         if single and len(tiers) == 1 and tiers[0].turns[-1].end <= _WHOLE_SECONDS:
@@ -72,11 +76,23 @@ class Transcript:
         for tier in tiers:
             for turn in _phrases(tier) if single else tier.turns:
                 if turn.end > max(turn.start, 0):
-                    turns.append((speaker_of(tier, len(tiers) == 1), replace(turn, start=max(turn.start, 0.0))))
+                    turns.append(
+                        (
+                            speaker_of(tier, len(tiers) == 1),
+                            replace(turn, start=max(turn.start, 0.0)),
+                        )
+                    )
                 else:
-                    log.warning("%s: '%s' at %g s has no length and is left out", self.path, turn.text, turn.start)
+                    log.warning(
+                        "%s: '%s' at %g s has no length and is left out",
+                        self.path,
+                        turn.text,
+                        turn.start,
+                    )
         if not turns:
-            raise file_error(self.path, "none of its labels has a length; each needs a start and a later end")
+            raise file_error(
+                self.path, "none of its labels has a length; each needs a start and a later end"
+            )
         return sorted(turns, key=lambda each: each[1].start)
 
 
@@ -94,7 +110,8 @@ def is_timed(path: Path) -> bool:
     if re.search(r"(?im)\.(wav|flac|mp3|ogg|opus|sph|m4a)\b|^\W*(path|audio|file_?name)", head):
         return False
     return bool(
-        re.search(r"\d[.:]\d+\t\d+[.:]\d|(?i:(start|begin).*[\t,;].*end)", head) and parse_time_table(path, text)
+        re.search(r"\d[.:]\d+\t\d+[.:]\d|(?i:(start|begin).*[\t,;].*end)", head)
+        and parse_time_table(path, text)
     )
 
 
@@ -160,7 +177,9 @@ def _refuse_documents(path: Path) -> None:
     except OSError as error:
         raise file_error(path, error) from None
     if kind := next((name for sign, name in _DOCUMENTS.items() if head.startswith(sign)), None):
-        raise file_error(path, f"is {kind}, which is not read; save it as plain text, TextGrid or SRT")
+        raise file_error(
+            path, f"is {kind}, which is not read; save it as plain text, TextGrid or SRT"
+        )
 
 
 def _own_lines(path: Path, text: str, audio: Path | None) -> list[Tier]:

@@ -36,17 +36,30 @@ def direct_graph(model: Model, grammar: Grammar) -> Graph:
     arrays = work.first[: 2 * states + 1], work.arcs[: work.counts[ARCS]], work.finals[:states]
     language = _whole_language(grammar, said, pauses)
     labels = windows.triphones.labels
-    return Graph(*arrays, start, labels, grammar.words, model.graph_digest, language=language, phones=grammar.phones)
+    return Graph(
+        *arrays,
+        start,
+        labels,
+        grammar.words,
+        model.graph_digest,
+        language=language,
+        phones=grammar.phones,
+    )
 
 
 def _with_chains(graph: PhoneGraph, windows: Windows, phones: int) -> Phones:
     row_of = np.zeros((phones, phone_label(phones, 0)), np.int32)
     row_of[windows.left, windows.center] = 1
     row_of[row_of > 0] = np.arange(np.count_nonzero(row_of))
-    chain_of, rows = np.zeros((row_of.max() + 1, phones), np.int32), row_of[windows.left, windows.center]
+    chain_of, rows = (
+        np.zeros((row_of.max() + 1, phones), np.int32),
+        row_of[windows.left, windows.center],
+    )
     chain_of[rows, np.maximum(windows.right - 1, 0) // 4] = windows.chains
     chains = windows.triphones.chains.astype(np.int32)
-    return Phones(graph.first, graph.arcs, graph.backoffs, graph.backoff_costs, row_of, chain_of, chains)
+    return Phones(
+        graph.first, graph.arcs, graph.backoffs, graph.backoff_costs, row_of, chain_of, chains
+    )
 
 
 def _expanded(phones: Phones, states: int) -> Work:
@@ -71,7 +84,9 @@ def _expanded(phones: Phones, states: int) -> Work:
     return work
 
 
-def _whole_language(grammar: Grammar, said: Pronunciations, pauses: np.ndarray) -> WholeLanguage | None:
+def _whole_language(
+    grammar: Grammar, said: Pronunciations, pauses: np.ndarray
+) -> WholeLanguage | None:
     keys = pronunciation_keys(said.words, (said.labels - 1) // 4, said.first)
     order = np.flatnonzero(said.costs)[np.argsort(keys[said.costs != 0])]
     return grammar.whole and WholeLanguage(grammar.whole, pauses, keys[order], said.costs[order])

@@ -48,7 +48,9 @@ class Work(NamedTuple):
     members: np.ndarray
     boundaries: np.ndarray
     waiting: np.ndarray  # a stack of boundaries
-    table: np.ndarray  # an open hash table, a power of two long, in which a digest of 0 marks a free place
+    table: (
+        np.ndarray
+    )  # an open hash table, a power of two long, in which a digest of 0 marks a free place
     choices: np.ndarray  # scratch, as long as a node's arcs
     branches: np.ndarray  # the same
     own: np.ndarray  # scratch, for the arcs of one boundary
@@ -92,16 +94,27 @@ def _write_boundary(phones: Phones, work: Work, index: int) -> None:
             node, cost = phones.backoffs[node], cost + phones.backoff_costs[node]
             if node >= 0 and not inlined:
                 choice = work.choices[0]
-                choice["input"], choice["output"], choice["cost"], choice["target"] = member["input"], 0, 0, node
+                choice["input"], choice["output"], choice["cost"], choice["target"] = (
+                    member["input"],
+                    0,
+                    0,
+                    node,
+                )
                 target = _boundary_of(work, 0, 1, member["key"], np.float32(0))
                 count, node = _append(work, count, 0, member["output"], cost, target), -1
     boundary["state"] = _write_state(work, work.own, 0, count, final)
 
 
 @subroutine
-def _add_trees(phones: Phones, work: Work, member: Any, node: int, cost: np.float32, count: int) -> int:
+def _add_trees(
+    phones: Phones, work: Work, member: Any, node: int, cost: np.float32, count: int
+) -> int:
     """Append the first arcs of a phone in waiting to `work.own`. The tree is built from its leaves up."""
-    choices, branches, row = work.choices, work.branches, phones.row_of[member["key"], member["input"]]
+    choices, branches, row = (
+        work.choices,
+        work.branches,
+        phones.row_of[member["key"], member["input"]],
+    )
     size = phones.first[node + 1] - phones.first[node]
     for k in range(size):
         arc, at = phones.arcs[phones.first[node] + k], k
@@ -122,12 +135,18 @@ def _add_trees(phones: Phones, work: Work, member: Any, node: int, cost: np.floa
             else:
                 target = _inner_state(work, low, high, least)
             branch = branches[kept]
-            branch["input"], branch["output"], branch["cost"] = phones.chains[chain, depth], 0, least
+            branch["input"], branch["output"], branch["cost"] = (
+                phones.chains[chain, depth],
+                0,
+                least,
+            )
             branch["target"], branch["key"], low, kept = target, chain, high, kept + 1
         size = kept
     for k in range(size):
         branch = branches[k]
-        count = _append(work, count, branch["input"], member["output"], cost + branch["cost"], branch["target"])
+        count = _append(
+            work, count, branch["input"], member["output"], cost + branch["cost"], branch["target"]
+        )
     return count
 
 
@@ -157,7 +176,11 @@ def _boundary_of(work: Work, low: int, high: int, left: int, paid: np.float32) -
             work.members[first + k - low] = work.choices[k]
         fresh, work.waiting[counts[WAITING]] = work.boundaries[index], index
         fresh["first"], fresh["end"], fresh["state"] = first, first + high - low, -1
-        counts[MEMBERS], counts[BOUNDARIES], counts[WAITING] = fresh["end"], index + 1, counts[WAITING] + 1
+        counts[MEMBERS], counts[BOUNDARIES], counts[WAITING] = (
+            fresh["end"],
+            index + 1,
+            counts[WAITING] + 1,
+        )
         _enter(work, entry, digest, -1 - index)
     return entry["target"]
 
@@ -170,7 +193,9 @@ def _inner_state(work: Work, low: int, high: int, paid: np.float32) -> int:
         digest = _digest_of(digest, work.branches[k])
     entry = work.table[_place_of(work, digest)]
     if not entry["digest"]:
-        _enter(work, entry, digest, _write_state(work, work.branches, low, high, np.float32(np.inf)))
+        _enter(
+            work, entry, digest, _write_state(work, work.branches, low, high, np.float32(np.inf))
+        )
     return entry["target"]
 
 
@@ -183,13 +208,20 @@ def _write_state(work: Work, source: np.ndarray, low: int, high: int, final: np.
         return 0
     for k in range(low, high):
         arc, at = source[k], base + k - low
-        while at > base and (arcs[at - 1]["input"] == 0, arcs[at - 1]["cost"]) > (arc["input"] == 0, arc["cost"]):
+        while at > base and (arcs[at - 1]["input"] == 0, arcs[at - 1]["cost"]) > (
+            arc["input"] == 0,
+            arc["cost"],
+        ):
             arcs[at] = arcs[at - 1]
             at -= 1
         arcs[at]["input"], arcs[at]["output"] = arc["input"], arc["output"]
         arcs[at]["cost"], arcs[at]["target"] = arc["cost"], arc["target"]
         emitting += arc["input"] > 0
-    work.first[2 * state + 1], work.first[2 * state + 2], work.finals[state] = base + emitting, base + high - low, final
+    work.first[2 * state + 1], work.first[2 * state + 2], work.finals[state] = (
+        base + emitting,
+        base + high - low,
+        final,
+    )
     work.counts[STATES], work.counts[ARCS] = state + 1, base + high - low
     return state
 

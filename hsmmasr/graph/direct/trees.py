@@ -55,8 +55,13 @@ def phone_graph(grammar: Grammar, said: Pronunciations, pauses: np.ndarray) -> P
     of_arc, variants = of_arc[order], variants[order]
     words, chances = said.words[variants], np.unique(pauses, return_inverse=True)
     # The start is like the end of a word after which a pause and none are both free.
-    ends, end_of = np.unique(arcs["target"][of_arc].astype(np.int64) << 32 | chances[1][words], return_inverse=True)
-    end_states, end_pauses = np.append(g.start, ends >> 32), np.append(0.5, chances[0][ends & 0xFFFFFFFF])
+    ends, end_of = np.unique(
+        arcs["target"][of_arc].astype(np.int64) << 32 | chances[1][words], return_inverse=True
+    )
+    end_states, end_pauses = (
+        np.append(g.start, ends >> 32),
+        np.append(0.5, chances[0][ends & 0xFFFFFFFF]),
+    )
     end_nodes = np.append(START, 1 + states + np.arange(len(ends)))
     costs = arcs["cost"][of_arc] + said.costs[variants] - np.log1p(-pauses[words])
 
@@ -66,7 +71,9 @@ def phone_graph(grammar: Grammar, said: Pronunciations, pauses: np.ndarray) -> P
     parts.add(1 + final, EPSILON, EPSILON, g.finals[final], START)
     first, roots = parts.by_source(1 + states)
     of_end, copied = _expanded(first, 1 + end_states)
-    spoken = (of_end > 0) | (roots["input"][copied] != EPSILON)  # an utterance has at least one phone
+    spoken = (of_end > 0) | (
+        roots["input"][copied] != EPSILON
+    )  # an utterance has at least one phone
     parts.add(end_nodes[of_end[spoken]], *(roots[name][copied[spoken]] for name in ARC.names or ()))
     odds = np.log1p(-end_pauses) - np.log(end_pauses)
     parts.add(end_nodes, phone_label(SILENCE, SINGLE), EPSILON, odds, 1 + end_states)
@@ -74,7 +81,10 @@ def phone_graph(grammar: Grammar, said: Pronunciations, pauses: np.ndarray) -> P
     backoffs, backoff_costs = np.full(parts.nodes, -1, np.int32), np.zeros(parts.nodes, np.float32)
     backoffs[1 + g.sources[backing]] = 1 + g.arcs["target"][backing]
     backoff_costs[1 + g.sources[backing]] = g.arcs["cost"][backing]
-    backoffs[end_nodes], backoff_costs[end_nodes] = backoffs[1 + end_states], backoff_costs[1 + end_states]
+    backoffs[end_nodes], backoff_costs[end_nodes] = (
+        backoffs[1 + end_states],
+        backoff_costs[1 + end_states],
+    )
     return PhoneGraph(*parts.by_source(parts.nodes), backoffs, backoff_costs)
 
 
@@ -95,16 +105,25 @@ class _Parts:
         sources, arcs = np.concatenate(self._sources), np.concatenate(self._arcs)
         order = np.flatnonzero(sources < nodes)
         order = order[np.argsort(sources[order], kind="stable")]
-        return np.append(0, np.cumsum(np.bincount(sources[order], minlength=nodes))).astype(np.int32), arcs[order]
+        return np.append(0, np.cumsum(np.bincount(sources[order], minlength=nodes))).astype(
+            np.int32
+        ), arcs[order]
 
     def add_trees(
-        self, said: Pronunciations, nodes: np.ndarray, variants: np.ndarray, costs: np.ndarray, ends: np.ndarray
+        self,
+        said: Pronunciations,
+        nodes: np.ndarray,
+        variants: np.ndarray,
+        costs: np.ndarray,
+        ends: np.ndarray,
     ) -> None:
         """All trees at once, a phone at a time. The entries are sorted by their root and then by their phones."""
         places, leaves = said.first[variants], []
         while len(nodes):
             labels, last = said.labels[places], places + 1 == said.first[variants + 1]
-            opens = np.append(True, (np.diff(nodes) != 0) | (np.diff(labels) != 0)) | last  # homophones part here
+            opens = (
+                np.append(True, (np.diff(nodes) != 0) | (np.diff(labels) != 0)) | last
+            )  # homophones part here
             alone = opens & np.append(opens[1:], True)
             leaves.append([each[alone] for each in (nodes, variants, places, costs, ends)])
             nodes, variants, places, costs, ends, opens = (
@@ -119,14 +138,22 @@ class _Parts:
         chains = self._chains(said.labels, places + 1, said.first[variants + 1], ends)
         self.add(nodes, said.labels[places], said.words[variants], costs, chains)
 
-    def _chains(self, labels: np.ndarray, firsts: np.ndarray, stops: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    def _chains(
+        self, labels: np.ndarray, firsts: np.ndarray, stops: np.ndarray, ends: np.ndarray
+    ) -> np.ndarray:
         """For each k, a node from which labels[firsts[k]:stops[k]] lead to ends[k]. They are built from the back."""
         nodes, growing, back = ends.astype(np.int64), np.flatnonzero(stops > firsts), 1
         while len(growing):
-            keys, index = np.unique(nodes[growing] << 16 | labels[stops[growing] - back], return_inverse=True)
+            keys, index = np.unique(
+                nodes[growing] << 16 | labels[stops[growing] - back], return_inverse=True
+            )
             fresh = self._new_nodes(len(keys))
             self.add(fresh, keys & 0xFFFF, EPSILON, 0, keys >> 16)
-            nodes[growing], growing, back = fresh[index], growing[(stops - firsts)[growing] > back], back + 1
+            nodes[growing], growing, back = (
+                fresh[index],
+                growing[(stops - firsts)[growing] > back],
+                back + 1,
+            )
         return nodes
 
     def _new_nodes(self, count: int) -> np.ndarray:

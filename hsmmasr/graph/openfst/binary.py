@@ -13,10 +13,14 @@ _MAGIC, _SYMBOLS_MAGIC = 2125659606, 2125658996
 _COUNTS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
 _EXPANDED_AND_MUTABLE = 3
 _BOTH_SYMBOL_TABLES, _ALIGNED = 3, 4
-_CONST_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("count", "<u4"), ("epsilons", "<u4", 2)])
+_CONST_STATE = np.dtype(
+    [("final", "<f4"), ("first", "<u4"), ("count", "<u4"), ("epsilons", "<u4", 2)]
+)
 
 
-def to_vector_format(transducer: Transducer, names: tuple[Sequence[str], Sequence[str]] | None = None) -> bytes:
+def to_vector_format(
+    transducer: Transducer, names: tuple[Sequence[str], Sequence[str]] | None = None
+) -> bytes:
     """For each state its final cost, its number of arcs as 64 bits, then the arcs.
 
     `names` are those of the input and the output labels. Label k is named by element k − 1.
@@ -32,8 +36,12 @@ def to_vector_format(transducer: Transducer, names: tuple[Sequence[str], Sequenc
         is_arc[heads + field] = False
     words[is_arc] = transducer.arcs[order].view("<i4")
     flags = _BOTH_SYMBOL_TABLES if names else 0
-    counts_header = _COUNTS.pack(2, flags, _EXPANDED_AND_MUTABLE, transducer.start, states, len(order))
-    return b"".join([_header("vector"), counts_header, *map(_symbol_table, names or ()), words.data])
+    counts_header = _COUNTS.pack(
+        2, flags, _EXPANDED_AND_MUTABLE, transducer.start, states, len(order)
+    )
+    return b"".join(
+        [_header("vector"), counts_header, *map(_symbol_table, names or ()), words.data]
+    )
 
 
 def from_const_format(data: bytes) -> Transducer:
@@ -63,5 +71,11 @@ def _symbol_table(names: Sequence[str]) -> bytes:
         while name in labels:
             name = f"{name}~{label}"
         labels[name] = label
-    head = struct.pack("<i", _SYMBOLS_MAGIC) + _string("<unspecified>") + struct.pack("<qq", len(labels), len(labels))
-    return head + b"".join(_string(name) + struct.pack("<q", label) for name, label in labels.items())
+    head = (
+        struct.pack("<i", _SYMBOLS_MAGIC)
+        + _string("<unspecified>")
+        + struct.pack("<qq", len(labels), len(labels))
+    )
+    return head + b"".join(
+        _string(name) + struct.pack("<q", label) for name, label in labels.items()
+    )

@@ -26,14 +26,20 @@ _NEXT_STEP = "set TMPDIR to another folder"
 def _scratch_file() -> Iterator[Path]:
     """In a folder of its own, since Windows lets nobody else open a named temporary file."""
     places = tempfile.gettempdir(), os.environ.get("PROGRAMDATA"), os.environ.get("PUBLIC")
-    place = next((each for each in places if each and (each.isascii() or not _ASCII_NAMES_ONLY)), None)
+    place = next(
+        (each for each in places if each and (each.isascii() or not _ASCII_NAMES_ONLY)), None
+    )
     if place is None:
         raise HsmmasrError(f"kaldifst needs a temporary folder with an ASCII path; {_NEXT_STEP}")
     try:
-        with tempfile.TemporaryDirectory(prefix="hsmmasr-", dir=place, ignore_cleanup_errors=True) as folder:
+        with tempfile.TemporaryDirectory(
+            prefix="hsmmasr-", dir=place, ignore_cleanup_errors=True
+        ) as folder:
             yield Path(folder, "graph.fst")
     except OSError as error:
-        raise file_error(place, f"cannot hold a temporary graph ({error.strerror or error}); {_NEXT_STEP}") from None
+        raise file_error(
+            place, f"cannot hold a temporary graph ({error.strerror or error}); {_NEXT_STEP}"
+        ) from None
 
 
 def to_fst(transducer: Transducer) -> Fst:

@@ -31,7 +31,9 @@ def multiply(left: np.ndarray, right: tuple[np.ndarray], adds: bool, out: np.nda
     upright = left.flags.c_contiguous
     stored = _in_pairs(left, axis=1) if upright else _in_pairs(left.T, axis=0)
     down, across = (stored.shape[1], 1) if upright else (1, len(left))
-    _multiply(stored, down, across, *right, simd.aligned_empty(_DEPTH, COLUMNS, np.uint32), adds, out)
+    _multiply(
+        stored, down, across, *right, simd.aligned_empty(_DEPTH, COLUMNS, np.uint32), adds, out
+    )
 
 
 def _in_pairs(matrix: np.ndarray, axis: int) -> np.ndarray:
@@ -56,9 +58,13 @@ def _paired(typing: Any, low: Any, high: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         integers = ir.VectorType(ir.IntType(32), low.lanes)
-        first, second = (builder.add(builder.bitcast(each, integers), integers([1 << 15] * low.lanes)) for each in args)
+        first, second = (
+            builder.add(builder.bitcast(each, integers), integers([1 << 15] * low.lanes))
+            for each in args
+        )
         return builder.or_(
-            builder.lshr(first, integers([16] * low.lanes)), builder.and_(second, integers([-1 << 16] * low.lanes))
+            builder.lshr(first, integers([16] * low.lanes)),
+            builder.and_(second, integers([-1 << 16] * low.lanes)),
         )
 
     return simd.VectorType(types.uint32, low.lanes)(low, high), emit
@@ -72,16 +78,24 @@ def _multiply_add(typing: Any, sums: Any, factors: Any, scalar: Any) -> Any:
         vectors = [args[0], args[1], simd.widen(context, builder, args[2], scalar, factors)]
         floats, halves = ir.VectorType(ir.FloatType(), 16), ir.VectorType(_BFloat(), 32)
         signature = ir.FunctionType(floats, [floats, halves, halves])
-        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx512bf16.dpbf16ps.512")
+        function = cgutils.get_or_insert_function(
+            builder.module, signature, "llvm.x86.avx512bf16.dpbf16ps.512"
+        )
         parts = []
         for first in range(0, sums.lanes, 16):
             own, *pairs = (
-                builder.shuffle_vector(each, each, simd.indices(range(first, first + 16))) for each in vectors
+                builder.shuffle_vector(each, each, simd.indices(range(first, first + 16)))
+                for each in vectors
             )
-            parts.append(builder.call(function, [own, *(builder.bitcast(each, halves) for each in pairs)]))
+            parts.append(
+                builder.call(function, [own, *(builder.bitcast(each, halves) for each in pairs)])
+            )
         while len(parts) > 1:
             order = simd.indices(range(2 * parts[0].type.count))
-            parts = [builder.shuffle_vector(*pair, order) for pair in zip(parts[::2], parts[1::2], strict=True)]
+            parts = [
+                builder.shuffle_vector(*pair, order)
+                for pair in zip(parts[::2], parts[1::2], strict=True)
+            ]
         return parts[0]
 
     return sums(sums, factors, scalar), emit
@@ -93,12 +107,20 @@ def _pair(values: np.ndarray, run: int, out: np.ndarray) -> None:
     for first in range(0, out.size, run):
         for k in range(0, run, 16):
             at = 2 * first + min(k, run - 16)
-            simd.store(out, at - first, _paired(simd.load(values, at, 16), simd.load(values, at + run, 16)))
+            simd.store(
+                out, at - first, _paired(simd.load(values, at, 16), simd.load(values, at + run, 16))
+            )
 
 
 @kernel
 def _multiply(
-    left: np.ndarray, down: int, across: int, right: np.ndarray, panel: np.ndarray, adds: bool, out: np.ndarray
+    left: np.ndarray,
+    down: int,
+    across: int,
+    right: np.ndarray,
+    panel: np.ndarray,
+    adds: bool,
+    out: np.ndarray,
 ) -> None:
     """out[i, j] = Σ_k left.flat[i·down + k·across] · right[k, j], of pairs, plus its old value if `adds`.
 
@@ -109,9 +131,22 @@ def _multiply(
         depth = min(_DEPTH, len(right) - first)
         for column in range(0, columns, COLUMNS):
             for k in range(depth):
-                simd.store(panel, k * COLUMNS, simd.load(right, (first + k) * columns + column, COLUMNS))
+                simd.store(
+                    panel, k * COLUMNS, simd.load(right, (first + k) * columns + column, COLUMNS)
+                )
             for row in range(0, rows, _ROWS):
-                _tile(left, first * across, down, across, panel, depth, adds or first > 0, out, row, column)
+                _tile(
+                    left,
+                    first * across,
+                    down,
+                    across,
+                    panel,
+                    depth,
+                    adds or first > 0,
+                    out,
+                    row,
+                    column,
+                )
 
 
 @subroutine
@@ -139,9 +174,18 @@ def _tile(
         s4 = _multiply_add(s4, factors, simd.element(left, at + r4 * down))
         s5 = _multiply_add(s5, factors, simd.element(left, at + r5 * down))
     if adds:
-        s0, s1 = s0 + simd.load(out, r0 * width + column, s0), s1 + simd.load(out, r1 * width + column, s1)
-        s2, s3 = s2 + simd.load(out, r2 * width + column, s2), s3 + simd.load(out, r3 * width + column, s3)
-        s4, s5 = s4 + simd.load(out, r4 * width + column, s4), s5 + simd.load(out, r5 * width + column, s5)
+        s0, s1 = (
+            s0 + simd.load(out, r0 * width + column, s0),
+            s1 + simd.load(out, r1 * width + column, s1),
+        )
+        s2, s3 = (
+            s2 + simd.load(out, r2 * width + column, s2),
+            s3 + simd.load(out, r3 * width + column, s3),
+        )
+        s4, s5 = (
+            s4 + simd.load(out, r4 * width + column, s4),
+            s5 + simd.load(out, r5 * width + column, s5),
+        )
     simd.store(out, r0 * width + column, s0)
     simd.store(out, r1 * width + column, s1)
     simd.store(out, r2 * width + column, s2)

@@ -37,9 +37,14 @@ def right_factor(right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return words, units
 
 
-def multiply(left: np.ndarray, right: tuple[np.ndarray, np.ndarray], adds: bool, out: np.ndarray) -> None:
+def multiply(
+    left: np.ndarray, right: tuple[np.ndarray, np.ndarray], adds: bool, out: np.ndarray
+) -> None:
     if left.flags.c_contiguous:
-        words, units = np.empty((len(left), left.shape[1] // 2), np.int32), np.empty(len(left), np.float32)
+        words, units = (
+            np.empty((len(left), left.shape[1] // 2), np.int32),
+            np.empty(len(left), np.float32),
+        )
         _round_rows(left, units, words)
         _multiply(words, units, 0, *right, adds, out)
     else:
@@ -54,7 +59,8 @@ def _paired(typing: Any, low: Any, high: Any) -> Any:
         integers = ir.VectorType(ir.IntType(32), low.lanes)
         first, second = (builder.fptosi(each, integers) for each in args)
         return builder.or_(
-            builder.and_(first, integers([0xFFFF] * low.lanes)), builder.shl(second, integers([16] * low.lanes))
+            builder.and_(first, integers([0xFFFF] * low.lanes)),
+            builder.shl(second, integers([16] * low.lanes)),
         )
 
     return simd.VectorType(types.int32, low.lanes)(low, high), emit
@@ -70,10 +76,16 @@ def _multiply_add(typing: Any, sums: Any, factors: Any, scalar: Any) -> Any:
             ir.VectorType(ir.IntType(16), 16),
         )
         signature = ir.FunctionType(ir.VectorType(ir.IntType(32), 8), [halves, halves])
-        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx2.pmadd.wd")
+        function = cgutils.get_or_insert_function(
+            builder.module, signature, "llvm.x86.avx2.pmadd.wd"
+        )
         parts = [
             builder.call(
-                function, [builder.bitcast(builder.shuffle_vector(each, each, lanes), halves) for each in vectors]
+                function,
+                [
+                    builder.bitcast(builder.shuffle_vector(each, each, lanes), halves)
+                    for each in vectors
+                ],
             )
             for lanes in (simd.indices(range(8)), simd.indices(range(8, 16)))
         ]
@@ -85,7 +97,9 @@ def _multiply_add(typing: Any, sums: Any, factors: Any, scalar: Any) -> Any:
 @intrinsic
 def _to_float(typing: Any, vector: Any) -> Any:
     floats = simd.VectorType(types.float32, vector.lanes)
-    return floats(vector), lambda context, builder, _, args: builder.sitofp(args[0], context.get_value_type(floats))
+    return floats(vector), lambda context, builder, _, args: builder.sitofp(
+        args[0], context.get_value_type(floats)
+    )
 
 
 @kernel
@@ -112,17 +126,24 @@ def _round_columns(values: np.ndarray, units: np.ndarray, words: np.ndarray) -> 
     half, width = len(values) // 2, values.shape[1]
     for k in range(half):
         for at in range(0, width, COLUMNS):
-            low, high = simd.load(values, k * width + at, COLUMNS), simd.load(values, (half + k) * width + at, COLUMNS)
+            low, high = (
+                simd.load(values, k * width + at, COLUMNS),
+                simd.load(values, (half + k) * width + at, COLUMNS),
+            )
             simd.store(units, at, simd.load(units, at, COLUMNS) + low * low + high * high)
     for at in range(0, width, COLUMNS):
         simd.store(units, at, simd.sqrt(simd.load(units, at, COLUMNS) + 1e-30) / _LENGTH)
-    for first in range(0, half, 16):  # a few rows at a time, so that neither side is read across its lines
+    for first in range(
+        0, half, 16
+    ):  # a few rows at a time, so that neither side is read across its lines
         for at in range(0, width, COLUMNS):
             scale = 1 / simd.load(units, at, COLUMNS)
             for k in range(first, min(first + 16, half)):
                 low = simd.load(values, k * width + at, COLUMNS) * scale
                 high = simd.load(values, (half + k) * width + at, COLUMNS) * scale
-                simd.store(words, at * half + k * COLUMNS, _paired(simd.rounded(low), simd.rounded(high)))
+                simd.store(
+                    words, at * half + k * COLUMNS, _paired(simd.rounded(low), simd.rounded(high))
+                )
 
 
 @kernel
@@ -182,8 +203,17 @@ def _start(row: int, shift: int, depth: int) -> int:
 
 @subroutine
 def _write(
-    sums: simd.Vector, left_units: np.ndarray, units: simd.Vector, adds: bool, out: np.ndarray, row: int, column: int
+    sums: simd.Vector,
+    left_units: np.ndarray,
+    units: simd.Vector,
+    adds: bool,
+    out: np.ndarray,
+    row: int,
+    column: int,
 ) -> None:
     if row < len(out):
-        at, values = row * out.shape[1] + column, _to_float(sums) * units * simd.element(left_units, row)
+        at, values = (
+            row * out.shape[1] + column,
+            _to_float(sums) * units * simd.element(left_units, row),
+        )
         simd.store(out, at, values + simd.load(out, at, COLUMNS) if adds else values)

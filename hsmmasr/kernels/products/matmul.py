@@ -29,7 +29,12 @@ def rounded_up(columns: int) -> int:
 
 
 def matmul(
-    left: np.ndarray, right: Factor, out: np.ndarray | None = None, *, adds: bool = False, rough: bool = False
+    left: np.ndarray,
+    right: Factor,
+    out: np.ndarray | None = None,
+    *,
+    adds: bool = False,
+    rough: bool = False,
 ) -> np.ndarray:
     """left @ right in float32, written or added to a contiguous `out`. `rough` lets factors be rounded to 16 bits."""
     shape = len(left), right.shape[1]

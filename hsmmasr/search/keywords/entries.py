@@ -9,7 +9,9 @@ import numpy as np
 
 CHOICES = 4
 # One place where a word may have been said.
-POSTING = np.dtype([("word", "<i4"), ("utterance", "<i4"), ("start", "<f4"), ("end", "<f4"), ("confidence", "<f4")])
+POSTING = np.dtype(
+    [("word", "<i4"), ("utterance", "<i4"), ("start", "<f4"), ("end", "<f4"), ("confidence", "<f4")]
+)
 # A phone or a pause of the best path, and the likeliest phones of all paths at that time. `opens` and `closes` are the
 # probabilities that a word begins and ends with it.
 SLOT = np.dtype(

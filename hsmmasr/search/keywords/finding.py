@@ -23,7 +23,9 @@ _MAX_VARIANTS = 4
 class Finder:
     """`vocabulary` has the words that the recognizer knew. Those are found among its words, and others by sound too."""
 
-    def __init__(self, entries: Entries, lexicon: Lexicon, vocabulary: Collection[str], distances: np.ndarray) -> None:
+    def __init__(
+        self, entries: Entries, lexicon: Lexicon, vocabulary: Collection[str], distances: np.ndarray
+    ) -> None:
         self._entries, self._lexicon, self._distances = entries, lexicon, distances
         self._known = {_folded(word) for word in vocabulary}
         self._first = np.searchsorted(entries.postings["word"], np.arange(len(entries.words) + 1))
@@ -39,19 +41,31 @@ class Finder:
             from .sounds import sound_matches
 
             guesses = predict_pronunciations(lexicon, words)
-            said: Variants = in_sequence([lexicon.pronounce(word) or guesses.get(word, {}) for word in words])
+            said: Variants = in_sequence(
+                [lexicon.pronounce(word) or guesses.get(word, {}) for word in words]
+            )
             if not any(said):
                 return None
             slots = self._entries.slots
-            found += [sound_matches(slots, self._distances, each, least) for each in list(said)[:_MAX_VARIANTS] if each]
+            found += [
+                sound_matches(slots, self._distances, each, least)
+                for each in list(said)[:_MAX_VARIANTS]
+                if each
+            ]
         every = np.concatenate(found)
         return _without_overlaps(every[every["confidence"] >= least])
 
     def _headwords(self, written: str) -> list[str]:
-        if written in self._numbers or (self._lexicon.units != "phones" and self._is_known(written)):
+        if written in self._numbers or (
+            self._lexicon.units != "phones" and self._is_known(written)
+        ):
             return [written]
         words = self._lexicon.canonical([written])
-        unknown = words == [written] and self._lexicon.units == "dictionary" and not self._lexicon.pronounce(written)
+        unknown = (
+            words == [written]
+            and self._lexicon.units == "dictionary"
+            and not self._lexicon.pronounce(written)
+        )
         return folded_words(words, self._lexicon.orthography) if unknown else words
 
     @cached_property
@@ -76,9 +90,14 @@ class Finder:
 
     def _postings(self, word: str) -> np.ndarray:
         numbers = (
-            number for spelling in self._spellings(word) for number in self._numbers.get(self._key(spelling), ())
+            number
+            for spelling in self._spellings(word)
+            for number in self._numbers.get(self._key(spelling), ())
         )
-        parts = (self._entries.postings[self._first[number] : self._first[number + 1]] for number in numbers)
+        parts = (
+            self._entries.postings[self._first[number] : self._first[number + 1]]
+            for number in numbers
+        )
         return np.concatenate([np.zeros(0, POSTING), *parts])
 
     def _phrase(self, words: Sequence[str]) -> np.ndarray:
@@ -88,12 +107,18 @@ class Finder:
             following = self._postings(word)
             following = following[np.argsort(_moments(following, "start"))]
             starts, ends = _moments(following, "start"), _moments(found, "end")
-            low, high = np.searchsorted(starts, ends - _OVERLAP), np.searchsorted(starts, ends + _GAP)
+            low, high = (
+                np.searchsorted(starts, ends - _OVERLAP),
+                np.searchsorted(starts, ends + _GAP),
+            )
             before = np.repeat(np.arange(len(found)), high - low)
             after = following[np.arange(len(before)) + (high - np.cumsum(high - low))[before]]
             found = found[before]
             onward = after["end"] > found["end"] + _OVERLAP / 3
-            found["end"], found["confidence"] = after["end"], found["confidence"] * after["confidence"]
+            found["end"], found["confidence"] = (
+                after["end"],
+                found["confidence"] * after["confidence"],
+            )
             found = _without_overlaps(found[onward]) if len(words) > 3 else found[onward]
         return found
 
@@ -114,7 +139,10 @@ def _without_overlaps(postings: np.ndarray) -> np.ndarray:
     for k, (_, utterance, start, end, _) in enumerate(postings.tolist()):
         seconds = [(utterance, second) for second in range(int(start), int(end) + 1)]
         others = (span for second in seconds for span in spans.get(second, ()))
-        if not any(2 * low < start + end < 2 * high or 2 * start < low + high < 2 * end for low, high in others):
+        if not any(
+            2 * low < start + end < 2 * high or 2 * start < low + high < 2 * end
+            for low, high in others
+        ):
             kept.append(k)
             for second in seconds:
                 spans[second].append((start, end))

@@ -21,12 +21,20 @@ def entries_of(judged: Judged, phones: Judged | None, clock: Clock) -> Entries:
     lattice = judged.lattice
     if not len(lattice.links):
         return Entries((), np.zeros(0, POSTING), np.zeros(0, SLOT))
-    times, chosen = np.array([clock(frame) for frame in range(lattice.frames[-1] + 1)]), _distinct_words(judged)
+    times, chosen = (
+        np.array([clock(frame) for frame in range(lattice.frames[-1] + 1)]),
+        _distinct_words(judged),
+    )
     links, postings = lattice.links[chosen], np.zeros(len(chosen), POSTING)
     words, postings["word"] = np.unique(links["word"], return_inverse=True)
-    postings["start"], postings["end"] = times[lattice.frames[links["source"]]], times[lattice.frames[links["target"]]]
+    postings["start"], postings["end"] = (
+        times[lattice.frames[links["source"]]],
+        times[lattice.frames[links["target"]]],
+    )
     postings["confidence"] = judged.confidences(chosen)
-    return Entries(tuple(map(lattice.text_of, words.tolist())), postings, _slots(judged, phones, times))
+    return Entries(
+        tuple(map(lattice.text_of, words.tolist())), postings, _slots(judged, phones, times)
+    )
 
 
 def _distinct_words(judged: Judged) -> np.ndarray:
@@ -34,7 +42,15 @@ def _distinct_words(judged: Judged) -> np.ndarray:
     links, frames = judged.lattice.links, judged.lattice.frames
     order = np.flatnonzero((links["word"] > 0) & (judged.word_posteriors > _LEAST_POSTERIOR))
     order = order[np.argsort(-judged.posteriors[order], kind="stable")]
-    chosen, columns = [], (order, links["word"][order], frames[links["source"][order]], frames[links["target"][order]])
+    chosen, columns = (
+        [],
+        (
+            order,
+            links["word"][order],
+            frames[links["source"][order]],
+            frames[links["target"][order]],
+        ),
+    )
     covered: set[tuple[int, int]] = set()
     for link, word, start, end in zip(*(each.tolist() for each in columns), strict=True):
         if (word, (start + end) // 2) not in covered:
@@ -60,11 +76,18 @@ def _slots(judged: Judged, loop: Judged | None, times: np.ndarray) -> np.ndarray
         )
         keys.append(places * MAX_PHONES + phones.phones)
         weights.append(share * own)
-        for name, edges in (("opens", phones.first[:-1]), ("closes", phones.first[1:] - 1)) if source is judged else ():
+        for name, edges in (
+            (("opens", phones.first[:-1]), ("closes", phones.first[1:] - 1))
+            if source is judged
+            else ()
+        ):
             edges = edges[phones.phones[edges] != SILENCE]
             slots[name] = np.minimum(np.bincount(places[edges], own[edges], len(slots)), 1)
     pairs, index = np.unique(np.concatenate(keys), return_inverse=True)
-    shares, (owners, names) = np.bincount(index, np.concatenate(weights)), np.divmod(pairs, MAX_PHONES)
+    shares, (owners, names) = (
+        np.bincount(index, np.concatenate(weights)),
+        np.divmod(pairs, MAX_PHONES),
+    )
     order = np.lexsort((-shares, owners))
     ranks = np.arange(len(order)) - np.searchsorted(owners, owners[order])
     kept, ranks = order[ranks < CHOICES], ranks[ranks < CHOICES]
@@ -80,9 +103,13 @@ def phone_distances(model: Model) -> np.ndarray:
     stream, count = model.acoustic.streams[0], len(model.lexicon.phones)
     mixtures = stream.mixtures
     owners, weights = stream.tree.phones_of_leaves[mixtures.owners], np.exp(mixtures.log_weights)
-    means = np.stack([np.bincount(owners, weights * column, count) for column in mixtures.means.T], axis=1)
+    means = np.stack(
+        [np.bincount(owners, weights * column, count) for column in mixtures.means.T], axis=1
+    )
     totals = np.maximum(np.bincount(owners, weights, count), 1e-30)[:, None]
     means = means / totals / np.sqrt(mixtures.variances.mean(axis=0))
     squares = np.square(means).sum(axis=1)
     distances = np.sqrt(np.maximum(squares[:, None] + squares - 2 * means @ means.T, 0))
-    return (distances / max(distances[FIRST_SPEECH:, FIRST_SPEECH:].mean(), 1e-9)).astype(np.float32)
+    return (distances / max(distances[FIRST_SPEECH:, FIRST_SPEECH:].mean(), 1e-9)).astype(
+        np.float32
+    )

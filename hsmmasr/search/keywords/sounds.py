@@ -18,14 +18,27 @@ _MISSED, _EXTRA, _INSIDE_WORD = 3.5, 4.0, 2.0
 _ODDS, _PER_LENGTH, _PER_COST, _PER_MEAN_COST = 1.0, 2.2, -0.1, -4.9
 
 
-def sound_matches(slots: np.ndarray, distances: np.ndarray, phones: Sequence[int], least: float) -> np.ndarray:
+def sound_matches(
+    slots: np.ndarray, distances: np.ndarray, phones: Sequence[int], least: float
+) -> np.ndarray:
     """Postings, without a word, of the matches whose confidence is at least `least`. They may overlap."""
     wanted = np.array(phones, np.int64)
     likeness = np.exp(-_CONFUSION - _PER_DISTANCE * distances[:, wanted], dtype=np.float32)
     likeness[wanted, np.arange(len(wanted))] = 1
     costs, firsts = np.empty(len(slots), np.float32), np.empty(len(slots), np.int32)
-    _match(slots, likeness, np.empty(len(wanted) + 1, np.float32), np.empty(len(wanted) + 1, np.int32), costs, firsts)
-    odds = _ODDS + _PER_LENGTH * np.log(len(wanted)) + (_PER_COST + _PER_MEAN_COST / len(wanted)) * costs
+    _match(
+        slots,
+        likeness,
+        np.empty(len(wanted) + 1, np.float32),
+        np.empty(len(wanted) + 1, np.int32),
+        costs,
+        firsts,
+    )
+    odds = (
+        _ODDS
+        + _PER_LENGTH * np.log(len(wanted))
+        + (_PER_COST + _PER_MEAN_COST / len(wanted)) * costs
+    )
     confidences = 0.5 + 0.5 * np.tanh(odds / 2)
     ends = np.flatnonzero((confidences >= least) & (confidences > 0))
     found = np.zeros(len(ends), POSTING)
@@ -40,7 +53,12 @@ def sound_matches(slots: np.ndarray, distances: np.ndarray, phones: Sequence[int
 
 @kernel
 def _match(
-    slots: np.ndarray, likeness: np.ndarray, best: np.ndarray, begun: np.ndarray, costs: np.ndarray, firsts: np.ndarray
+    slots: np.ndarray,
+    likeness: np.ndarray,
+    best: np.ndarray,
+    begun: np.ndarray,
+    costs: np.ndarray,
+    firsts: np.ndarray,
 ) -> None:
     """costs[t] is the least cost of the wanted phones in slots of one utterance from firsts[t] to t, by edit distance.
 
@@ -66,7 +84,10 @@ def _match(
             fit = np.float32(1e-6)
             for k in range(CHOICES):
                 fit += slot["shares"][k] * likeness[slot["phones"][k], j]
-            taking, best[j + 1] = best[j] - np.log(min(fit, np.float32(1))), best[j + 1] + max(passing, np.float32(0))
+            taking, best[j + 1] = (
+                best[j] - np.log(min(fit, np.float32(1))),
+                best[j + 1] + max(passing, np.float32(0)),
+            )
             if taking < best[j + 1]:
                 best[j + 1], begun[j + 1] = taking, begun[j]
         for j in range(1, count):

@@ -27,7 +27,9 @@ TAIL = np.dtype(
 )
 _ONWARD, _STAYING, _LINKS = range(3)
 # What a token with tails needs. `waiting` counts the epsilon arcs from it whose other end has yet to be done.
-SLOT = np.dtype([("token", np.int32), ("next", np.int32), ("waiting", np.int32), ("lists", np.int32, (3,))])
+SLOT = np.dtype(
+    [("token", np.int32), ("next", np.int32), ("waiting", np.int32), ("lists", np.int32, (3,))]
+)
 TAILS, SLOTS, LINKS, FULL = range(4)
 
 
@@ -117,7 +119,13 @@ def _next_rival(trail: Trail, index: int) -> tuple[np.int32, np.int32, np.float3
 
 @subroutine
 def _extend(
-    weighted: WeightedGraph, limits: Limits, trail: Trail, pruning: Pruning, work: Work, slot: int, depth: int
+    weighted: WeightedGraph,
+    limits: Limits,
+    trail: Trail,
+    pruning: Pruning,
+    work: Work,
+    slot: int,
+    depth: int,
 ) -> int:
     """Extend a slot's tails by each arc that reached its token. Returns the new number of slots that are ready."""
     own = work.slots[slot]
@@ -137,7 +145,16 @@ def _extend(
         if not arc["input"]:
             source = work.slot_of_token[latest]
             if arrival + best >= pruning.floor:
-                _step(weighted, trail, pruning, work, own["lists"][_ONWARD], latest, number, arc_score(arc, limits))
+                _step(
+                    weighted,
+                    trail,
+                    pruning,
+                    work,
+                    own["lists"][_ONWARD],
+                    latest,
+                    number,
+                    arc_score(arc, limits),
+                )
             work.slots[source]["waiting"] -= 1
             if not work.slots[source]["waiting"]:
                 work.ready[depth], depth = source, depth + 1
@@ -172,7 +189,9 @@ def _try_durations(
     arc, tails = weighted.arcs[number], work.slots[slot]["lists"][_ONWARD]
     label, end = weighted.labels[arc["input"]], trail.tokens[work.slots[slot]["token"]]["frame"]
     row, frame, outputs = weighted.durations[label["duration"]], end, arc_score(arc, limits)
-    while source >= 0 and trail.tokens[source]["frame"] >= max(end - row["width"], trail.first_frame):
+    while source >= 0 and trail.tokens[source]["frame"] >= max(
+        end - row["width"], trail.first_frame
+    ):
         while frame > trail.tokens[source]["frame"]:
             frame -= 1
             at = frame - trail.first_frame
@@ -184,7 +203,9 @@ def _try_durations(
 
 
 @subroutine
-def _begin_stays(pruning: Pruning, work: Work, slot: int, number: int, latest: int, arrival: np.float32) -> None:
+def _begin_stays(
+    pruning: Pruning, work: Work, slot: int, number: int, latest: int, arrival: np.float32
+) -> None:
     """A geometric arc has no longest duration, so tails go through it frame by frame, and merge on the way."""
     index = work.slots[slot]["lists"][_ONWARD]
     while index >= 0:
@@ -192,7 +213,17 @@ def _begin_stays(pruning: Pruning, work: Work, slot: int, number: int, latest: i
         if arrival + tail["score"] >= pruning.floor:
             words = _mix(tail["words"], number)
             _add(
-                pruning, work, slot, _STAYING, words, tail["phones"], tail["score"], number, index, tail["node"], latest
+                pruning,
+                work,
+                slot,
+                _STAYING,
+                words,
+                tail["phones"],
+                tail["score"],
+                number,
+                index,
+                tail["node"],
+                latest,
             )
         index = tail["next"]
 
@@ -205,7 +236,10 @@ def _extend_stays(
     whose α bounds its own.
     """
     tokens, index = trail.tokens, work.slots[slot]["lists"][_STAYING]
-    frame, earlier = tokens[work.slots[slot]["token"]]["frame"] - 1, earlier_token(tokens, work.slots[slot]["token"])
+    frame, earlier = (
+        tokens[work.slots[slot]["token"]]["frame"] - 1,
+        earlier_token(tokens, work.slots[slot]["token"]),
+    )
     while index >= 0:
         stay = work.tails[index]
         arc, cursor, at = weighted.arcs[stay["arc"]], int(stay["cursor"]), frame - trail.first_frame
@@ -222,7 +256,19 @@ def _extend_stays(
         goes_on = cursor >= 0 and earlier >= 0 and tokens[earlier]["frame"] == frame
         if goes_on and tokens[earlier]["score"] + score >= pruning.floor:
             words, phones, before = stay["words"], stay["phones"], _slot_of(trail, work, earlier)
-            _add(pruning, work, before, _STAYING, words, phones, score, stay["arc"], stay["rest"], stay["node"], cursor)
+            _add(
+                pruning,
+                work,
+                before,
+                _STAYING,
+                words,
+                phones,
+                score,
+                stay["arc"],
+                stay["rest"],
+                stay["node"],
+                cursor,
+            )
         index = stay["next"]
 
 
@@ -235,7 +281,16 @@ def _step(
     least = pruning.floor - trail.tokens[source]["score"] - gain
     while index >= 0:
         if work.tails[index]["score"] >= least:
-            _prepend(weighted, trail, pruning, work, index, source, number, work.tails[index]["score"] + gain)
+            _prepend(
+                weighted,
+                trail,
+                pruning,
+                work,
+                index,
+                source,
+                number,
+                work.tails[index]["score"] + gain,
+            )
         index = work.tails[index]["next"]
 
 
@@ -251,15 +306,33 @@ def _prepend(
     if arc["input"] and label["state"] == 0:
         phones = _mix(phones, label["phone"])
         # The first link reaches back to the start, through any epsilon arcs.
-        if (label["position"] == BEGIN or label["position"] == SINGLE) and trail.tokens[source]["frame"]:
+        if (label["position"] == BEGIN or label["position"] == SINGLE) and trail.tokens[source][
+            "frame"
+        ]:
             kind = _LINKS
-    _add(pruning, work, _slot_of(trail, work, source), kind, words, phones, score, number, rest, tail["node"], -1)
+    _add(
+        pruning,
+        work,
+        _slot_of(trail, work, source),
+        kind,
+        words,
+        phones,
+        score,
+        number,
+        rest,
+        tail["node"],
+        -1,
+    )
 
 
 @subroutine
 def _mix(digest: np.uint32, value: int) -> np.uint32:
-    wide = (np.uint64(digest) << np.uint64(32) | np.uint64(value + 1)) * np.uint64(0x9E3779B97F4A7C15)
-    return np.uint32(((wide ^ (wide >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(32))
+    wide = (np.uint64(digest) << np.uint64(32) | np.uint64(value + 1)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    return np.uint32(
+        ((wide ^ (wide >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(32)
+    )
 
 
 @subroutine
@@ -272,7 +345,12 @@ def _slot_of(trail: Trail, work: Work, token: int) -> int:
         work.counts[FULL], work.slot_of_token[token] = 1, 0
         return 0
     fresh, work.slot_of_token[token], work.counts[SLOTS] = work.slots[slot], slot, slot + 1
-    fresh["token"], fresh["next"], fresh["waiting"], work.first_slot[row] = token, work.first_slot[row], 0, slot
+    fresh["token"], fresh["next"], fresh["waiting"], work.first_slot[row] = (
+        token,
+        work.first_slot[row],
+        0,
+        slot,
+    )
     fresh["lists"][_ONWARD] = fresh["lists"][_STAYING] = fresh["lists"][_LINKS] = -1
     return int(slot)
 
@@ -294,16 +372,28 @@ def _add(
         if index == len(tails):
             work.counts[FULL] = 1
             return
-        tails[index]["next"], own["lists"][kind], work.counts[TAILS] = own["lists"][kind], index, index + 1
+        tails[index]["next"], own["lists"][kind], work.counts[TAILS] = (
+            own["lists"][kind],
+            index,
+            index + 1,
+        )
     elif tails[index]["score"] >= score:
         return
     tail = tails[index]
-    tail["arc"], tail["rest"], tail["token"], tail["node"], tail["cursor"] = arc, rest, own["token"], node, cursor
+    tail["arc"], tail["rest"], tail["token"], tail["node"], tail["cursor"] = (
+        arc,
+        rest,
+        own["token"],
+        node,
+        cursor,
+    )
     tail["words"], tail["phones"], tail["score"] = words, phones, score
 
 
 @kernel
-def follow_links(work: Work, reached: np.ndarray, last_token: int, steps: np.ndarray, sizes: np.ndarray) -> int:
+def follow_links(
+    work: Work, reached: np.ndarray, last_token: int, steps: np.ndarray, sizes: np.ndarray
+) -> int:
     """Write out the tails of each link that starts before `last_token` and at a slot that is `reached`, or that such
     links lead to. sizes[k] receives the number of arcs of link k, earliest start first, or 0.
 

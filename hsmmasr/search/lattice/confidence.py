@@ -63,13 +63,17 @@ class Judged:
         """
         graph = self.lattice.graph
         if self.weights.minimum_risk and not (graph.rejects or graph.letters):
-            return least_risk_words(self.lattice, self.scores / (_TEMPERATURE * self.model.filler_handicap))
+            return least_risk_words(
+                self.lattice, self.scores / (_TEMPERATURE * self.model.filler_handicap)
+            )
         return self.lattice.words_on(self.route)
 
     @cached_property
     def posteriors(self) -> np.ndarray:
         """Of each link."""
-        return link_posteriors(self.lattice, self.scores / (_TEMPERATURE * self.model.filler_handicap))
+        return link_posteriors(
+            self.lattice, self.scores / (_TEMPERATURE * self.model.filler_handicap)
+        )
 
     @cached_property
     def word_posteriors(self) -> np.ndarray:
@@ -114,9 +118,14 @@ class Judged:
     def _around(self, links: np.ndarray) -> np.ndarray:
         """Errors come in runs: the mean posterior of the best path's words just before and just after."""
         frames, spoken = self.lattice.frames, self.lattice.words_on(self.route)
-        middles = (frames[self.lattice.links["source"][spoken]] + frames[self.lattice.links["target"][spoken]]) / 2
+        middles = (
+            frames[self.lattice.links["source"][spoken]]
+            + frames[self.lattice.links["target"][spoken]]
+        ) / 2
         padded = np.concatenate([[1], self._flatter[spoken], [1]])
-        before, after = (np.searchsorted(middles, frames[links[edge]]) for edge in ("source", "target"))
+        before, after = (
+            np.searchsorted(middles, frames[links[edge]]) for edge in ("source", "target")
+        )
         return (padded[before] + padded[after + 1]) / 2
 
 
@@ -124,12 +133,15 @@ def word_posteriors(lattice: Lattice, posteriors: np.ndarray) -> np.ndarray:
     """For each link, the sum over the links with its word that cover its middle frame."""
     links, frames = lattice.links, lattice.frames
     starts, ends = (
-        links["word"].astype(np.int64) * (frames[-1] + 1) + frames[links[edge]] for edge in ("source", "target")
+        links["word"].astype(np.int64) * (frames[-1] + 1) + frames[links[edge]]
+        for edge in ("source", "target")
     )
     moments = np.append(starts, ends)
     order = np.argsort(moments, kind="stable")
     open_at = np.cumsum(np.append(posteriors, -posteriors)[order])
-    return np.clip(open_at[np.searchsorted(moments[order], (starts + ends) // 2, "right") - 1], 0, 1)
+    return np.clip(
+        open_at[np.searchsorted(moments[order], (starts + ends) // 2, "right") - 1], 0, 1
+    )
 
 
 def _log_odds(probabilities: np.ndarray) -> np.ndarray:

@@ -29,12 +29,18 @@ def split_by_context(lattice: Lattice, merging_by: np.ndarray | None = None) -> 
     links, phones, end = lattice.links, lattice.phones, len(lattice.frames) - 1
     firsts, lasts = phones.phones[phones.first[:-1]], phones.phones[phones.first[1:] - 1]
     index, left = _each_with(links["source"], np.append(links["target"], 0), np.append(lasts, EDGE))
-    again, right = _each_with(links["target"][index], np.append(links["source"], end), np.append(firsts, EDGE))
+    again, right = _each_with(
+        links["target"][index], np.append(links["source"], end), np.append(firsts, EDGE)
+    )
     index, left = index[again], left[again]
     places = np.arange(end + 1) if merging_by is None else lattice.frames
     links = links.take(index)
-    sources = np.where(left == EDGE, 0, (places[links["source"]] * _KINDS + left) * _KINDS + firsts[index])
-    targets = (places[links["target"]] * _KINDS + np.where(right == EDGE, 0, lasts[index])) * _KINDS + right
+    sources = np.where(
+        left == EDGE, 0, (places[links["source"]] * _KINDS + left) * _KINDS + firsts[index]
+    )
+    targets = (
+        places[links["target"]] * _KINDS + np.where(right == EDGE, 0, lasts[index])
+    ) * _KINDS + right
     keys, nodes = np.unique(np.append(sources, targets), return_inverse=True)
     links["source"], links["target"] = nodes.reshape(2, -1)
     if merging_by is None:
@@ -46,7 +52,9 @@ def split_by_context(lattice: Lattice, merging_by: np.ndarray | None = None) -> 
     return lattice.with_links(links[order[fresh]], keys // _KINDS**2)
 
 
-def _each_with(wanted: np.ndarray, nodes: np.ndarray, phones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _each_with(
+    wanted: np.ndarray, nodes: np.ndarray, phones: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """For each k, and each distinct phone that goes with the node wanted[k]: k, and that phone."""
     pairs = np.unique(nodes.astype(np.int64) * _KINDS + phones)
     low, high = (np.searchsorted(pairs // _KINDS, wanted, side) for side in ("left", "right"))

@@ -17,7 +17,10 @@ from ..search import Path
 # weights: of the frames, of its states' durations, of its phones' durations, and of L and G. `new` marks one spelled.
 LINK = np.dtype(
     [(name, np.int32) for name in ("source", "target", "word", "first", "end", "new")]
-    + [(name, np.float64) for name in ("acoustic", "state_durations", "phone_durations", "language")]
+    + [
+        (name, np.float64)
+        for name in ("acoustic", "state_durations", "phone_durations", "language")
+    ]
 )
 # An arc of the graph, the frames that it took, and how much better than the filler it scored them.
 STEP = np.dtype([("arc", np.int32), ("start", np.int32), ("end", np.int32), ("margin", np.float32)])
@@ -55,13 +58,17 @@ class Lattice:
     def parts(self) -> np.ndarray:
         """(6, links), of which `link_weights` make the scores."""
         links = self.links
-        own = (links[name] for name in ("acoustic", "state_durations", "phone_durations", "language"))
+        own = (
+            links[name] for name in ("acoustic", "state_durations", "phone_durations", "language")
+        )
         return np.array([*own, links["word"] > 0, links["new"]], np.float64)
 
     def path(self, route: np.ndarray, weights: SearchSettings) -> Path:
         steps = self.steps[ranges(self.links["first"][route], self.links["end"][route])]
         score = float(self.scores(weights)[route].sum())
-        return Path(steps["arc"], steps["end"], steps["margin"].astype(np.float64), score, self.complete)
+        return Path(
+            steps["arc"], steps["end"], steps["margin"].astype(np.float64), score, self.complete
+        )
 
     def states_of(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The steps of those links that took frames, and each one's index in `chosen`."""
@@ -108,7 +115,13 @@ class LinkPhones:
 
 def link_weights(weights: SearchSettings) -> tuple[float, ...]:
     penalties = -weights.insertion_penalty, -weights.new_word_penalty
-    return 1.0, weights.duration_weight, weights.phone_duration_weight, weights.lm_weight, *penalties
+    return (
+        1.0,
+        weights.duration_weight,
+        weights.phone_duration_weight,
+        weights.lm_weight,
+        *penalties,
+    )
 
 
 def ranges(firsts: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -16,7 +16,9 @@ from .lattice import Lattice, link_weights
 _ROUNDING = 1e-6
 
 
-def sweeps(lattice: Lattice, scores: np.ndarray, *, add: bool = False) -> tuple[np.ndarray, np.ndarray]:
+def sweeps(
+    lattice: Lattice, scores: np.ndarray, *, add: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """For each node, the best score from the start and to the end, or with `add` the log of the sum over paths."""
     forward, backward = np.full((2, len(lattice.frames)), -np.inf)
     _sweep(lattice.links, np.ascontiguousarray(scores, np.float64), add, forward, backward)
@@ -25,7 +27,14 @@ def sweeps(lattice: Lattice, scores: np.ndarray, *, add: bool = False) -> tuple[
 
 def best_route(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
     route = np.empty(len(lattice.frames), np.int64)
-    return route[: _descend(lattice.links, np.ascontiguousarray(scores, np.float64), sweeps(lattice, scores)[1], route)]
+    return route[
+        : _descend(
+            lattice.links,
+            np.ascontiguousarray(scores, np.float64),
+            sweeps(lattice, scores)[1],
+            route,
+        )
+    ]
 
 
 def best_routes_under(
@@ -37,7 +46,10 @@ def best_routes_under(
     scores = weights @ lattice.parts
 
     nodes = len(lattice.frames)
-    routes, lengths = np.empty((len(candidates), nodes), np.int64), np.empty(len(candidates), np.int64)
+    routes, lengths = (
+        np.empty((len(candidates), nodes), np.int64),
+        np.empty(len(candidates), np.int64),
+    )
     _descend_all(lattice.links, scores, np.empty((2, nodes)), routes, lengths)
     return [route[:length] for route, length in zip(routes, lengths.tolist(), strict=True)]
 
@@ -45,23 +57,31 @@ def best_routes_under(
 def link_posteriors(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
     """`scores` are log probabilities, up to a constant."""
     forward, backward = sweeps(lattice, scores, add=True)
-    return np.exp(forward[lattice.links["source"]] + scores + backward[lattice.links["target"]] - backward[0])
+    return np.exp(
+        forward[lattice.links["source"]] + scores + backward[lattice.links["target"]] - backward[0]
+    )
 
 
 def within_beam(lattice: Lattice, scores: np.ndarray, beam: float) -> Lattice:
     """The links of the paths that score at most `beam` below the best."""
     forward, backward = sweeps(lattice, scores)
     through = forward[lattice.links["source"]] + scores + backward[lattice.links["target"]]
-    return lattice.with_links(lattice.links[np.isfinite(through) & (through >= backward[0] - beam - _ROUNDING)])
+    return lattice.with_links(
+        lattice.links[np.isfinite(through) & (through >= backward[0] - beam - _ROUNDING)]
+    )
 
 
 def best_routes(lattice: Lattice, scores: np.ndarray, count: int) -> list[np.ndarray]:
     """Up to `count` with distinct words, best first, by an A* search that knows the best score of what remains."""
     links, remaining = lattice.links, sweeps(lattice, scores)[1]
     first = np.searchsorted(links["source"], np.arange(len(remaining) + 1)).tolist()
-    losses = np.maximum(remaining[links["source"]] - scores - remaining[links["target"]], 0).round(6)
+    losses = np.maximum(remaining[links["source"]] - scores - remaining[links["target"]], 0).round(
+        6
+    )
     order = np.lexsort((losses, links["source"]))
-    targets, words, losses = (each[order].tolist() for each in (links["target"], links["word"], losses))
+    targets, words, losses = (
+        each[order].tolist() for each in (links["target"], links["word"], losses)
+    )
     # A text is a number, for its last word and the text before. An entry offers a link, and then its next sibling.
     texts: dict[tuple[int, int], int] = {}
     seen: list[set[int]] = [set() for _ in remaining]
@@ -71,7 +91,9 @@ def best_routes(lattice: Lattice, scores: np.ndarray, count: int) -> list[np.nda
     while heap and len(routes) < count:
         loss, _, link, before, text = heapq.heappop(heap)
         if link + 1 < first[links["source"].item(order.item(link)) + 1]:
-            heapq.heappush(heap, (loss - losses[link] + losses[link + 1], next(turn), link + 1, before, text))
+            heapq.heappush(
+                heap, (loss - losses[link] + losses[link + 1], next(turn), link + 1, before, text)
+            )
         node = targets[link]
         text = texts.setdefault((text, words[link]), len(texts) + 1) if words[link] else text
         # A node's later texts lose to its first N whatever comes after them.
@@ -95,7 +117,9 @@ def _chain(taken: list[tuple[int, int]]) -> list[int]:
 
 
 @kernel
-def _sweep(links: np.ndarray, scores: np.ndarray, add: bool, forward: np.ndarray, backward: np.ndarray) -> None:
+def _sweep(
+    links: np.ndarray, scores: np.ndarray, add: bool, forward: np.ndarray, backward: np.ndarray
+) -> None:
     """forward[n] = ⊕ forward[source] + score over the links into n, and backward[n] likewise from the last node."""
     forward[0] = backward[len(backward) - 1] = 0
     for k in range(len(links)):
@@ -113,11 +137,16 @@ def _combined(one: float, other: float, add: bool) -> float:
 
 
 @kernel
-def _descend(links: np.ndarray, scores: np.ndarray, remaining: np.ndarray, route: np.ndarray) -> int:
+def _descend(
+    links: np.ndarray, scores: np.ndarray, remaining: np.ndarray, route: np.ndarray
+) -> int:
     """From the start, take each node's first link that keeps the best score. Returns how many were written."""
     node, length = 0, 0
     for k in range(len(links)):
-        if links[k]["source"] == node and remaining[links[k]["target"]] + scores[k] >= remaining[node]:
+        if (
+            links[k]["source"] == node
+            and remaining[links[k]["target"]] + scores[k] >= remaining[node]
+        ):
             node, route[length], length = links[k]["target"], k, length + 1
     return length
 

@@ -24,11 +24,18 @@ def rescored(lattice: Lattice, model: Model, weights: SearchSettings, beam: floa
     return lattice
 
 
-def _with_phone_durations(lattice: Lattice, model: PhoneDurations, weights: SearchSettings, stretch: float) -> Lattice:
+def _with_phone_durations(
+    lattice: Lattice, model: PhoneDurations, weights: SearchSettings, stretch: float
+) -> Lattice:
     """Each node must have one phone before it and one after. The tempo is that of the best path so far."""
     links, phones, (left, right) = lattice.links, lattice.phones, neighbours(lattice)
-    said, route = TimedPhones(phones.phones, phones.starts, phones.ends), best_route(lattice, lattice.scores(weights))
+    said, route = (
+        TimedPhones(phones.phones, phones.starts, phones.ends),
+        best_route(lattice, lattice.scores(weights)),
+    )
     heard = ranges(phones.first[route], phones.first[route + 1])
     words = Words(said, phones.first, left[links["source"]], right[links["target"]])
-    links["phone_durations"] = model.scores(words, TimedPhones(*(each[heard] for each in said)), stretch)
+    links["phone_durations"] = model.scores(
+        words, TimedPhones(*(each[heard] for each in said)), stretch
+    )
     return lattice

@@ -29,7 +29,9 @@ def least_risk_words(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
     `scores` are log probabilities, up to a constant.
     """
     chosen, kept, now = _in_pieces(lattice, scores), [], 0
-    starts, ends = (lattice.frames[lattice.links[edge][chosen]].tolist() for edge in ("source", "target"))
+    starts, ends = (
+        lattice.frames[lattice.links[edge][chosen]].tolist() for edge in ("source", "target")
+    )
     for link, start, end in zip(chosen.tolist(), starts, ends, strict=True):
         if start + end >= 2 * now:
             kept.append(link)
@@ -46,7 +48,9 @@ def _in_pieces(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
     nodes = np.append(0, links["target"][route])
     sureness, cuts = np.add(*sweeps(lattice, scores, add=True))[nodes], [0]
     while len(route) - cuts[-1] > _PIECE:
-        cuts.append(cuts[-1] + _PIECE // 2 + int(sureness[cuts[-1] + _PIECE // 2 :][: _PIECE // 2].argmax()))
+        cuts.append(
+            cuts[-1] + _PIECE // 2 + int(sureness[cuts[-1] + _PIECE // 2 :][: _PIECE // 2].argmax())
+        )
     parts = []
     for low, high in itertools.pairwise([*cuts, len(route)]):
         first, last = nodes[low], nodes[high]
@@ -74,18 +78,23 @@ def _improved(lattice: Lattice, scores: np.ndarray, route: np.ndarray) -> np.nda
         likeliest = chances["total"].argmax(axis=1)
         # A word that stays keeps its link, so that the best path's times hold where its words do.
         staying = np.append(np.repeat(chosen, 2), 0)
-        chosen = np.where(likeliest == places, staying, chances["link"][np.arange(len(places)), likeliest])[
-            likeliest > 0
-        ]
+        chosen = np.where(
+            likeliest == places, staying, chances["link"][np.arange(len(places)), likeliest]
+        )[likeliest > 0]
         if np.array_equal(said, links["word"][chosen]):
             break
     return reached[chosen]
 
 
-def place_posteriors(links: np.ndarray, shares: np.ndarray, places: np.ndarray, nodes: int, words: int) -> np.ndarray:
+def place_posteriors(
+    links: np.ndarray, shares: np.ndarray, places: np.ndarray, nodes: int, words: int
+) -> np.ndarray:
     """(places, words) of _CHANCE; word 0 is none. `shares` are the links' parts of the mass that reaches a node."""
     distances, masses = np.zeros((2, nodes, len(places) + 1))
-    moves, chances = np.empty((len(links), len(places) + 1), np.int8), np.zeros((len(places), words), _CHANCE)
+    moves, chances = (
+        np.empty((len(links), len(places) + 1), np.int8),
+        np.zeros((len(places), words), _CHANCE),
+    )
     _align(links, shares, places, distances, moves, masses, chances)
     return chances
 
@@ -105,7 +114,12 @@ def _align(
     for q in range(count):
         distances[0, q + 1] = distances[0, q] + (places[q] != 0)
     for k in range(len(links)):
-        before, after, word, own = distances[links[k]["source"]], distances[links[k]["target"]], links[k]["word"], 0.0
+        before, after, word, own = (
+            distances[links[k]["source"]],
+            distances[links[k]["target"]],
+            links[k]["word"],
+            0.0,
+        )
         for q in range(count + 1):
             # A word would rather take an empty place than none.
             best, moves[k, q] = before[q] + 1.0001 * (word != 0), _INSERTED

@@ -44,7 +44,9 @@ class LatticeSearch(Search):
         self._tails = 2**16
         self._work_back: Work | None = None
 
-    def begin(self, weighted: WeightedGraph, settings: SearchSettings, extent: Extent | None) -> None:
+    def begin(
+        self, weighted: WeightedGraph, settings: SearchSettings, extent: Extent | None
+    ) -> None:
         """Without an `extent`, this is a plain search."""
         self.start(weighted, settings, lattice_beam=extent.beam if extent else 0)
         self._extent, self._first_frame, self._rows = extent, 0, 0
@@ -61,7 +63,9 @@ class LatticeSearch(Search):
             self._scores = np.empty((_MAX_FRAMES + BLOCK_FRAMES, self._scores.shape[1]), np.float32)
             self._shifts = np.empty(len(self._scores), np.float32)
         for first in range(0, len(scores), BLOCK_FRAMES):
-            if self._rows >= _MAX_FRAMES or (len(self.tokens) > _MAX_TOKENS and self._rows > 2 * _OVERLAP_FRAMES):
+            if self._rows >= _MAX_FRAMES or (
+                len(self.tokens) > _MAX_TOKENS and self._rows > 2 * _OVERLAP_FRAMES
+            ):
                 self._close_section()
             block = scores[first : first + BLOCK_FRAMES]
             rows = slice(self._rows, self._rows + len(block))
@@ -75,9 +79,18 @@ class LatticeSearch(Search):
             ends = np.arange(self.first_token_at(self._first_frame + self._rows), len(self.tokens))
             costs = self.graph.finals[self.tokens["state"][ends]]
             final = np.isfinite(costs)
-            parts = [*parts, self._links(ends[final], -self.limits.lm_weight * costs[final], best, len(self.tokens))]
+            parts = [
+                *parts,
+                self._links(
+                    ends[final], -self.limits.lm_weight * costs[final], best, len(self.tokens)
+                ),
+            ]
         # A link that is longer than the overlap is in no section, so the best path bridges them.
-        raw = joined(parts, links_of_path(self.graph, best)) if self._sections or not best.complete else parts[0]
+        raw = (
+            joined(parts, links_of_path(self.graph, best))
+            if self._sections or not best.complete
+            else parts[0]
+        )
         return assembled(self.graph, raw, table, self.running_sums()[1], complete=best.complete)
 
     def _close_section(self) -> None:
@@ -85,7 +98,9 @@ class LatticeSearch(Search):
         cut, ends = now - _OVERLAP_FRAMES, np.arange(self.first_token_at(now), len(self.tokens))
         if len(ends):
             best = self.best_path(prefer_final=False)
-            links = self._links(ends, np.zeros(len(ends), np.float32), best, self.first_token_at(cut))
+            links = self._links(
+                ends, np.zeros(len(ends), np.float32), best, self.first_token_at(cut)
+            )
             self._sections.append(links.chosen(links.targets >> 32 < now))
         else:
             self._sections.append(NO_LINKS)
@@ -94,7 +109,9 @@ class LatticeSearch(Search):
             rows[:_OVERLAP_FRAMES] = rows[self._rows - _OVERLAP_FRAMES : self._rows]
         self._first_frame, self._rows = cut, _OVERLAP_FRAMES
 
-    def _links(self, ends: np.ndarray, endings: np.ndarray, best: Path, last_token: int) -> RawLinks:
+    def _links(
+        self, ends: np.ndarray, endings: np.ndarray, best: Path, last_token: int
+    ) -> RawLinks:
         """Those that start before `last_token`, and that the start, an earlier section or the `best` path leads to."""
         work, tokens = self._swept(ends, endings), self.tokens
         reached = np.zeros(work.counts[SLOTS], bool)
@@ -105,13 +122,23 @@ class LatticeSearch(Search):
         else:
             reached[work.slot_of_token[0]] = True
         sizes, chain = np.empty(work.counts[LINKS], np.int32), work.ready
-        while (count := backward.follow_links(work, reached, last_token, chain, sizes)) > len(chain):
+        while (count := backward.follow_links(work, reached, last_token, chain, sizes)) > len(
+            chain
+        ):
             chain = np.empty(count, np.int32)
         tails, first = work.tails.take(chain[:count]), np.append(0, np.cumsum(sizes[sizes > 0]))
         rests, steps = work.tails.take(tails["rest"]), np.empty(count, STEP)
-        steps["arc"], steps["start"], steps["end"] = tails["arc"], *tokens["frame"][[tails["token"], rests["token"]],]
-        steps["margin"] = self.margins(steps["arc"], steps["start"], steps["end"], tails["score"] - rests["score"])
-        sources, targets = self._keys(tails["token"][first[:-1]]), self._keys(rests["token"][first[1:] - 1])
+        steps["arc"], steps["start"], steps["end"] = (
+            tails["arc"],
+            *tokens["frame"][[tails["token"], rests["token"]],],
+        )
+        steps["margin"] = self.margins(
+            steps["arc"], steps["start"], steps["end"], tails["score"] - rests["score"]
+        )
+        sources, targets = (
+            self._keys(tails["token"][first[:-1]]),
+            self._keys(rests["token"][first[1:] - 1]),
+        )
         last = (self._first_frame + self._rows) << 32
         return RawLinks(sources, np.minimum(targets, last), first, steps)
 
@@ -121,7 +148,14 @@ class LatticeSearch(Search):
     def _swept(self, ends: np.ndarray, endings: np.ndarray) -> Work:
         assert self._extent
         tokens, rows, extent = self.tokens, self._rows, self._extent
-        trail = Trail(tokens, self.rivals, self._scores, self._shifts, self._first_frame, self.graph.labels.table)
+        trail = Trail(
+            tokens,
+            self.rivals,
+            self._scores,
+            self._shifts,
+            self._first_frame,
+            self.graph.labels.table,
+        )
         floor = np.float32((tokens["score"][ends] + endings).max() - extent.beam)
         pruning = Pruning(floor, extent.max_tails, extent.all_times)
         while True:

@@ -18,7 +18,9 @@ class FeatureTransform:
     projection: Projection | None = None
     transforms: Mapping[SpeakerKey, np.ndarray] | None = None
     source: str = "features"  # the shard's array to start from
-    band: str = ""  # its array of where in the transcripts the frames may lie, if a pass has found that
+    band: str = (
+        ""  # its array of where in the transcripts the frames may lie, if a pass has found that
+    )
 
     def __call__(self, shard: Shard) -> np.ndarray:
         features = shard.load(self.source)
@@ -26,5 +28,7 @@ class FeatureTransform:
             features = self.projection(features, shard.frames)
         if self.transforms:
             pairs = zip(shard.speakers, shard.split(features), strict=True)
-            features = np.vstack([apply_affine(self.transforms[speaker], frames) for speaker, frames in pairs])
+            features = np.vstack(
+                [apply_affine(self.transforms[speaker], frames) for speaker, frames in pairs]
+            )
         return features

@@ -35,11 +35,19 @@ def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
 
     step = round(1 / _SHARE)
     evenly_spread = [utterance for speaker in speakers[step // 2 :: step] for utterance in speaker]
-    if len(speakers) >= _MIN_SPEAKERS and _MIN_SHARE < len(evenly_spread) / len(corpus) < 2 * _SHARE:
+    if (
+        len(speakers) >= _MIN_SPEAKERS
+        and _MIN_SHARE < len(evenly_spread) / len(corpus) < 2 * _SHARE
+    ):
         return evenly_spread
 
-    nearest_in_size = min(speakers, key=lambda speaker: abs(math.log(len(speaker) / len(corpus) / _SHARE)))
-    if _MIN_SHARE < len(nearest_in_size) / len(corpus) <= _MAX_SHARE and len(nearest_in_size) >= _MIN_TO_TUNE_ON:
+    nearest_in_size = min(
+        speakers, key=lambda speaker: abs(math.log(len(speaker) / len(corpus) / _SHARE))
+    )
+    if (
+        _MIN_SHARE < len(nearest_in_size) / len(corpus) <= _MAX_SHARE
+        and len(nearest_in_size) >= _MIN_TO_TUNE_ON
+    ):
         return nearest_in_size
     return list(corpus[step // 2 :: step])
 

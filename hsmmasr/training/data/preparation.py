@@ -49,7 +49,10 @@ class TrainingData:
     @property
     def seconds(self) -> float:
         """Of the recordings as they were given."""
-        return sum(sum(shard.frames) for shard in self.shards if shard.original) / self.front_end.analyzer.frame_rate
+        return (
+            sum(sum(shard.frames) for shard in self.shards if shard.original)
+            / self.front_end.analyzer.frame_rate
+        )
 
     def speakers(self) -> dict[SpeakerKey, int]:
         keys = dict.fromkeys(key for shard in self.shards for key in shard.speakers)
@@ -67,7 +70,9 @@ class TrainingData:
     def phone_pairs(self) -> np.ndarray:
         pairs = np.zeros((self.phone_count, self.phone_count), bool)
         speech = self.contexts[self.contexts[:, CENTER] >= FIRST_SPEECH]
-        pairs[speech[:, LEFT], speech[:, CENTER]] = pairs[speech[:, CENTER], speech[:, RIGHT]] = True
+        pairs[speech[:, LEFT], speech[:, CENTER]] = pairs[speech[:, CENTER], speech[:, RIGHT]] = (
+            True
+        )
         return pairs
 
 
@@ -89,7 +94,9 @@ class _Prepared:
 
 def choose_sample_rate(corpus: Sequence[Utterance]) -> int:
     """The rate of most of the corpus, but no more than speech needs."""
-    rates = sorted(filter(None, (sample_rate(each.path) for each in corpus[:: max(1, len(corpus) // 50)])))
+    rates = sorted(
+        filter(None, (sample_rate(each.path) for each in corpus[:: max(1, len(corpus) // 50)]))
+    )
     return min(rates[(len(rates) - 1) // 2], _WIDEBAND) if rates else _WIDEBAND
 
 
@@ -97,7 +104,9 @@ def pronunciations(corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, V
     """Of every word in the transcripts. Unknown words are listed, and trained as spoken noise."""
     counts = Counter(word for utterance in corpus for word in utterance.words or ())
     found = {word: lexicon.pronounce(word) for word in counts}
-    unknown = Counter({word: n for word, n in counts.items() if found[word] is None and not is_annotation(word)})
+    unknown = Counter(
+        {word: n for word, n in counts.items() if found[word] is None and not is_annotation(word)}
+    )
     listed = some([f"{word} ({count})" for word, count in unknown.most_common()])
     if unknown.total() > counts.total() / 2:
         raise HsmmasrError(
@@ -105,7 +114,9 @@ def pronunciations(corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, V
         )
     if unknown:
         share = 100 * unknown.total() / counts.total()
-        log.warning("%.1f%% of the words are not in the lexicon and are trained as noise: %s", share, listed)
+        log.warning(
+            "%.1f%% of the words are not in the lexicon and are trained as noise: %s", share, listed
+        )
         advise_on_numerals(unknown, lexicon.orthography.language)
     return {word: variants or UNKNOWN_WORD for word, variants in found.items()}
 
@@ -122,7 +133,9 @@ def prepare_data(
     planned = plan_shards(corpus, held_out, settings, folder)
     reading = ordered_map(partial(_prepare_shard, words=words, settings=settings), planned, jobs)
     prepared = list(track(reading, "Computing features", len(planned)))
-    skipped = {name: why for each in prepared if each.shard.original for name, why in each.skipped.items()}
+    skipped = {
+        name: why for each in prepared if each.shard.original for name, why in each.skipped.items()
+    }
     for why in skipped.values():
         log.warning("skipped %s", why)
     prepared = [each for each in prepared if each.shard.utterances]
@@ -133,13 +146,21 @@ def prepare_data(
     speech_frames = sum(each.count for each in speakers.values())
     if not speech_frames or all(each.shard.held_out for each in prepared):
         raise HsmmasrError("no recording of the corpus can be trained on")
-    prepared = [dataclasses.replace(each, speakers=[speakers[key] for key in each.shard.speakers]) for each in prepared]
-    front_end, shards = _fit_front_end(settings, prepared, list(speakers.values())), [each.shard for each in prepared]
+    prepared = [
+        dataclasses.replace(each, speakers=[speakers[key] for key in each.shard.speakers])
+        for each in prepared
+    ]
+    front_end, shards = (
+        _fit_front_end(settings, prepared, list(speakers.values())),
+        [each.shard for each in prepared],
+    )
     keys = np.unique(np.concatenate([shard.load("context_keys") for shard in shards]))
     for _ in ordered_map(partial(_finish_shard, front_end=front_end, keys=keys), prepared, jobs):
         pass
     frames_per_phone = speech_frames / max(sum(each.fewest_phones for each in prepared), 1)
-    return TrainingData(shards, front_end, contexts_of_keys(keys), phone_count, frames_per_phone, skipped)
+    return TrainingData(
+        shards, front_end, contexts_of_keys(keys), phone_count, frames_per_phone, skipped
+    )
 
 
 def _prepare_shard(shard: Shard, words: dict[str, Variants], settings: Settings) -> _Prepared:
@@ -159,34 +180,53 @@ def _prepare_shard(shard: Shard, words: dict[str, Variants], settings: Settings)
             kept.append(utterance)
             analyses.append(analysis)
             graphs.append(graph)
-    shard = dataclasses.replace(shard, utterances=tuple(kept), frames=tuple(len(each.cepstra) for each in analyses))
+    shard = dataclasses.replace(
+        shard, utterances=tuple(kept), frames=tuple(len(each.cepstra) for each in analyses)
+    )
     if kept:
         trellis, kinds, contexts = build_trellis(graphs, shard.frames, settings.model.states)
         arrays = {"edge_kinds": kinds, "context_keys": context_keys(contexts)}
-        arrays |= {name: np.concatenate([getattr(each, name) for each in analyses]) for name in ("cepstra", "f0")}
+        arrays |= {
+            name: np.concatenate([getattr(each, name) for each in analyses])
+            for name in ("cepstra", "f0")
+        }
         for name, array in (arrays | trellis._asdict()).items():
             shard.save(name, array)
-    return _Prepared(shard, [each.speech for each in analyses], sum(each.fewest_phones for each in graphs), skipped)
+    return _Prepared(
+        shard,
+        [each.speech for each in analyses],
+        sum(each.fewest_phones for each in graphs),
+        skipped,
+    )
 
 
 def _stride(shards: Sequence[Shard]) -> int:
     return -(-sum(sum(shard.frames) for shard in shards) // _SAMPLE_FRAMES)
 
 
-def _fit_front_end(settings: Settings, prepared: list[_Prepared], speakers: list[SpeechSum]) -> FrontEnd:
+def _fit_front_end(
+    settings: Settings, prepared: list[_Prepared], speakers: list[SpeechSum]
+) -> FrontEnd:
     everyone = sum(speakers[1:], speakers[0])
     pitch_range = typical_range(np.array([each.pitch for each in speakers]))
     silence = np.zeros(settings.features.coefficients, np.float32)
-    plain = FrontEnd(settings.features, everyone.total / everyone.count, silence, -np.inf, pitch_range)
+    plain = FrontEnd(
+        settings.features, everyone.total / everyone.count, silence, -np.inf, pitch_range
+    )
     stride, sample = _stride([each.shard for each in prepared]), []
     for each in prepared:
         for analysis, speaker in each.analyses():
             if analysis.speech.count:
-                audible = analysis.cepstra[::stride, 0] * plain.analyzer.decibels_per_unit > DIGITAL_SILENCE_DB
+                audible = (
+                    analysis.cepstra[::stride, 0] * plain.analyzer.decibels_per_unit
+                    > DIGITAL_SILENCE_DB
+                )
                 sample.append(plain.normalized(analysis, speaker)[::stride][audible])
     frames = np.vstack(sample)
     floor, quiet = np.quantile(frames[:, 0], [0.002, 0.1])
-    return dataclasses.replace(plain, quiet=frames[frames[:, 0] <= quiet].mean(axis=0), floor=float(floor))
+    return dataclasses.replace(
+        plain, quiet=frames[frames[:, 0] <= quiet].mean(axis=0), floor=float(floor)
+    )
 
 
 def _finish_shard(prepared: _Prepared, front_end: FrontEnd, keys: np.ndarray) -> None:

@@ -58,7 +58,10 @@ class Shard:
     def speakers(self) -> list[SpeakerKey]:
         if self.copy:
             return [(str(self.copy), each.id, 1.0) for each in self.utterances]
-        return [(each.speaker, None if each.speaker else each.id, self.speed) for each in self.utterances]
+        return [
+            (each.speaker, None if each.speaker else each.id, self.speed)
+            for each in self.utterances
+        ]
 
     def load(self, name: str) -> np.ndarray:
         """`np.load` would do, but spends longer on a header than some passes do on the array.
@@ -94,10 +97,17 @@ class Shard:
         if not self.copy or len(audio.samples) < audio.rate / 4:
             return audio
         augmenter = Augmenter(
-            settings, rate, np.random.default_rng([self.copy, *utterance.id.encode(errors="replace")])
+            settings,
+            rate,
+            np.random.default_rng([self.copy, *utterance.id.encode(errors="replace")]),
         )
-        samples = Audio(audio.samples, round(audio.rate * augmenter.speed())).resampled(rate).samples
-        return Audio(augmenter(tightly_cut(samples, rate) if augmenter.happens(settings.cuts) else samples), rate)
+        samples = (
+            Audio(audio.samples, round(audio.rate * augmenter.speed())).resampled(rate).samples
+        )
+        return Audio(
+            augmenter(tightly_cut(samples, rate) if augmenter.happens(settings.cuts) else samples),
+            rate,
+        )
 
     def trellis(self) -> Trellis:
         return Trellis(*map(self.load, Trellis._fields))
@@ -107,7 +117,9 @@ class Shard:
         return np.split(rows, np.cumsum(self.frames)[:-1])
 
 
-def plan_shards(corpus: Sequence[Utterance], held_out: set[str], settings: Settings, folder: Path) -> list[Shard]:
+def plan_shards(
+    corpus: Sequence[Utterance], held_out: set[str], settings: Settings, folder: Path
+) -> list[Shard]:
     """The plan depends on the corpus alone, so the model does not depend on the number of jobs."""
     sizes = {each.id: 10 + sum(len(word) + 1 for word in each.words or ()) for each in corpus}
     total = sum(sizes.values()) * settings.versions

@@ -44,16 +44,26 @@ def build_trellis(
     sizes = np.array([len(transcript.words) for transcript in transcripts])
     first_phone = np.append(0, np.cumsum(sizes))
     first_node = first_phone * states + np.arange(len(transcripts) + 1)
-    keys, context_ids = np.unique(context_keys(np.vstack([each.contexts for each in transcripts])), return_inverse=True)
+    keys, context_ids = np.unique(
+        context_keys(np.vstack([each.contexts for each in transcripts])), return_inverse=True
+    )
     # Node numbers of each phone's states, with a gap for each utterance's start node.
     nodes = (
-        np.arange(first_phone[-1] * states).reshape(-1, states) + np.repeat(np.arange(len(sizes)), sizes)[:, None] + 1
+        np.arange(first_phone[-1] * states).reshape(-1, states)
+        + np.repeat(np.arange(len(sizes)), sizes)[:, None]
+        + 1
     )
     units, remaining = np.zeros((2, first_node[-1]), np.int32)
     units[nodes] = context_ids[:, None] * states + np.arange(states)
-    remaining[nodes] = np.concatenate([each.remaining for each in transcripts])[:, None] * states - np.arange(states)
+    remaining[nodes] = np.concatenate([each.remaining for each in transcripts])[
+        :, None
+    ] * states - np.arange(states)
     final = np.zeros(first_node[-1])
-    final[nodes[np.concatenate([each.finals + first_phone[u] for u, each in enumerate(transcripts)]), -1]] = 1
+    final[
+        nodes[
+            np.concatenate([each.finals + first_phone[u] for u, each in enumerate(transcripts)]), -1
+        ]
+    ] = 1
 
     edges = np.vstack([each.edges for each in transcripts])
     base = np.repeat(first_node[:-1], [len(each.edges) for each in transcripts])
@@ -61,7 +71,9 @@ def build_trellis(
     sources = np.append(base + (edges[:, 0] + 1) * states, inner)
     order = np.argsort(sources, kind="stable")
     targets = np.append(base + 1 + edges[:, 1] * states, inner + 1)[order]
-    probabilities = np.concatenate([*(each.probabilities for each in transcripts), np.ones(len(inner))])[order]
+    probabilities = np.concatenate(
+        [*(each.probabilities for each in transcripts), np.ones(len(inner))]
+    )[order]
     kinds = np.append(edges[:, 2], np.full(len(inner), PLAIN))[order]
     trellis = Trellis(
         np.append(0, np.cumsum(frames)).astype(np.int32),

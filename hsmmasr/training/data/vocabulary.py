@@ -27,7 +27,11 @@ from ...types.utterance import Utterance
 
 def lexicon_for(corpus: CorpusLike, given: PathLike | None) -> PathLike | None:
     """A Sphinx corpus brings its own."""
-    return dictionary_beside(Path(corpus)) if given is None and isinstance(corpus, str | os.PathLike) else given
+    return (
+        dictionary_beside(Path(corpus))
+        if given is None and isinstance(corpus, str | os.PathLike)
+        else given
+    )
 
 
 def tokenized(corpus: Sequence[Utterance], lexicon: Lexicon) -> list[Utterance]:
@@ -44,16 +48,25 @@ def _own_lexicon(corpus: Sequence[Utterance], settings: Settings) -> Lexicon:
     written, chosen = [word for each in corpus for word in each.words or ()], settings.lexicon
     if are_phone_transcripts(written, chosen.units, chosen.silence.split()):
         return lexicon_from_transcripts(written, "phones", chosen.silence.split())
-    orthography = Orthography.of(set(written), language_code(chosen.language), "".join(chosen.letters.split()))
-    tokens = [word for each in corpus for word in spoken_words(each.words or (), Vocabulary(orthography))]
+    orthography = Orthography.of(
+        set(written), language_code(chosen.language), "".join(chosen.letters.split())
+    )
+    tokens = [
+        word for each in corpus for word in spoken_words(each.words or (), Vocabulary(orthography))
+    ]
     if lacks_spaces(tokens):
-        log.warning("the transcripts need spaces between words, or a --lexicon to cut them by; each clause is one word")
+        log.warning(
+            "the transcripts need spaces between words, or a --lexicon to cut them by; each clause is one word"
+        )
     inner = (trim(word) for word in tokens if not word.isalpha() and not re.search(r"[\d\s]", word))
     signs = (sign for word in inner for sign in word if not is_letter(sign, orthography))
     dropped = Counter(sign for sign in signs if sign not in "-." + JOINERS)
     if dropped:
         listed = some([f"{sign} ({count})" for sign, count in dropped.most_common()])
-        log.warning("these signs inside words get no phone; if one is a sound, add it to lexicon.letters: %s", listed)
+        log.warning(
+            "these signs inside words get no phone; if one is a sound, add it to lexicon.letters: %s",
+            listed,
+        )
     return lexicon_from_transcripts(tokens, "letters", (), orthography)
 
 
@@ -63,13 +76,23 @@ def make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: S
         lexicon = Lexicon.from_entries(read_lexicon(Path(path)), silence)
     else:
         lexicon = _own_lexicon(corpus, settings)
-        meaning = "letters serve as phones" if lexicon.units == "letters" else "the transcripts are read as phones"
+        meaning = (
+            "letters serve as phones"
+            if lexicon.units == "letters"
+            else "the transcripts are read as phones"
+        )
         log.info("No lexicon: %s (set lexicon.units to change that)", meaning)
     if len(lexicon.phones) == FIRST_SPEECH:
         raise HsmmasrError(f"{path or 'the transcripts'}: holds no phones but silence")
     if len(lexicon.phones) > MAX_PHONES:
         cause = f"has {len(lexicon.phones)} {'phones' if path else 'letters'}, more than the limit of {MAX_PHONES}"
-        raise HsmmasrError(f"{path or 'the transcripts'}: {cause}; a script without an alphabet needs a lexicon")
+        raise HsmmasrError(
+            f"{path or 'the transcripts'}: {cause}; a script without an alphabet needs a lexicon"
+        )
     lexicon = dataclasses.replace(lexicon, language=language_code(settings.lexicon.language))
-    counts = Counter(lexicon.canonical(word for each in corpus for word in lexicon.spoken(each.words or ())))
-    return dataclasses.replace(lexicon, counts={word: count for word, count in counts.items() if word in lexicon.words})
+    counts = Counter(
+        lexicon.canonical(word for each in corpus for word in lexicon.spoken(each.words or ()))
+    )
+    return dataclasses.replace(
+        lexicon, counts={word: count for word, count in counts.items() if word in lexicon.words}
+    )

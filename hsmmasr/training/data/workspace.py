@@ -40,7 +40,9 @@ _OUR_FOLDER = re.compile(rf"({_DATA_PREFIX}|{_RUN_PREFIX})[0-9a-f]{{{_DIGEST_LEN
 def claimed(folder: Path | None) -> Iterator[Path]:
     """`folder`, which no other process is using, or a temporary one."""
     if folder is None:
-        with tempfile.TemporaryDirectory(prefix="hsmmasr-", ignore_cleanup_errors=True) as temporary:
+        with tempfile.TemporaryDirectory(
+            prefix="hsmmasr-", ignore_cleanup_errors=True
+        ) as temporary:
             yield Path(temporary)
         return
     try:
@@ -84,7 +86,9 @@ def discard(folder: Path) -> None:
 
 
 def digest_of(*parts: object) -> str:
-    return hashlib.sha256(repr((__version__, parts)).encode(errors="backslashreplace")).hexdigest()[:_DIGEST_LENGTH]
+    return hashlib.sha256(repr((__version__, parts)).encode(errors="backslashreplace")).hexdigest()[
+        :_DIGEST_LENGTH
+    ]
 
 
 def file_digest(path: Path) -> str | None:
@@ -98,10 +102,21 @@ def file_digest(path: Path) -> str | None:
 def corpus_digest(corpus: Sequence[Utterance], sidecars: Sequence[str] = ()) -> str:
     """`sidecars` are the suffixes of files beside the audio that count too."""
     paths = dict.fromkeys(each.path for each in corpus)
-    contents = {path: [file_digest(each) for each in (path, *map(path.with_suffix, sidecars))] for path in paths}
+    contents = {
+        path: [file_digest(each) for each in (path, *map(path.with_suffix, sidecars))]
+        for path in paths
+    }
     return digest_of(
         [
-            (each.id, each.words, each.speaker, each.start, each.end, each.channel, contents[each.path])
+            (
+                each.id,
+                each.words,
+                each.speaker,
+                each.start,
+                each.end,
+                each.channel,
+                contents[each.path],
+            )
             for each in corpus
         ]
     )
@@ -115,7 +130,10 @@ def noise_digest(settings: Settings) -> str:
 def run_folder(folder: Path, digest: str) -> Path:
     run = folder / f"{_RUN_PREFIX}{digest}"
     if not run.exists() and any(folder.glob(f"{_RUN_PREFIX}*")):
-        log.info("The data or the settings differ from those of the checkpoint in %s; starting afresh", folder)
+        log.info(
+            "The data or the settings differ from those of the checkpoint in %s; starting afresh",
+            folder,
+        )
     return run
 
 
@@ -158,7 +176,12 @@ def _save(home: Path, data: TrainingData) -> None:
         ]
         for shard in data.shards
     ]
-    header = {"shards": shards, "phones": data.phone_count, "rate": data.frames_per_phone, "skipped": data.skipped}
+    header = {
+        "shards": shards,
+        "phones": data.phone_count,
+        "rate": data.frames_per_phone,
+        "skipped": data.skipped,
+    }
     arrays = {"contexts": data.contexts, **pack_front_end(data.front_end)}
     write_archive(home / "index", "corpus", 1, header, arrays, compress=False)
 
@@ -173,4 +196,11 @@ def _load(home: Path, corpus: Sequence[Utterance], settings: Settings) -> Traini
         if not all(shard.holds("contexts") for shard in shards):
             raise ValueError("shards are missing")
         front_end = unpack_front_end(settings.features, arrays)
-        return TrainingData(shards, front_end, arrays["contexts"], header["phones"], header["rate"], header["skipped"])
+        return TrainingData(
+            shards,
+            front_end,
+            arrays["contexts"],
+            header["phones"],
+            header["rate"],
+            header["skipped"],
+        )

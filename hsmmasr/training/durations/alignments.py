@@ -38,13 +38,28 @@ def aligned_states(run: Run, system: System, model: Model | None) -> list[States
     if model is None:  # A pass of training is far quicker than a search.
         expectation = replace(run.expectation, data=replace(run.data, shards=shards))
         units = frame_labels(
-            expectation, system.model, run.transform(system), held_out=False, label=_units, stride=stride
+            expectation,
+            system.model,
+            run.transform(system),
+            held_out=False,
+            label=_units,
+            stride=stride,
         )
-        utterances = (each for shard, own in zip(shards, units, strict=True) for each in shard.split(own))
-        return [_states(each, run.data.contexts, system.model.states) for each in utterances if each.min() >= 0]
+        utterances = (
+            each for shard, own in zip(shards, units, strict=True) for each in shard.split(own)
+        )
+        return [
+            _states(each, run.data.contexts, system.model.states)
+            for each in utterances
+            if each.min() >= 0
+        ]
     light = replace(model, front_end=replace(model.front_end, encoder=None))  # for a cluster's sake
-    align = partial(_align_shard, model=light, transform=run.transform(system), words=run.words, stride=stride)
-    parts = track(ordered_map(align, shards, run.expectation.jobs), "Aligning for durations", len(shards))
+    align = partial(
+        _align_shard, model=light, transform=run.transform(system), words=run.words, stride=stride
+    )
+    parts = track(
+        ordered_map(align, shards, run.expectation.jobs), "Aligning for durations", len(shards)
+    )
     return [states for part in parts for states in part]
 
 
@@ -56,17 +71,25 @@ def _states(units: np.ndarray, contexts: np.ndarray, states: int) -> States:
     """A record for each phone, from each frame's unit. A phone begins where the state falls back: the likeliest node
     may pass over a short state, or to the same phone in another context.
     """
-    starts = np.append(0, 1 + np.flatnonzero((np.diff(units) != 0) & (np.diff(units % states) < (states == 1))))
+    starts = np.append(
+        0, 1 + np.flatnonzero((np.diff(units) != 0) & (np.diff(units % states) < (states == 1)))
+    )
     labels, own = np.zeros(len(starts), LABEL), contexts[units[starts] // states]
     labels["phone"], labels["position"] = own[:, CENTER], own[:, POSITION]
     return States(labels, starts, np.append(starts[1:], len(units)))
 
 
 def _align_shard(
-    shard: Shard, model: Model, transform: FeatureTransform, words: Mapping[str, Variants], stride: int
+    shard: Shard,
+    model: Model,
+    transform: FeatureTransform,
+    words: Mapping[str, Variants],
+    stride: int,
 ) -> list[States]:
     found = []
-    for utterance, features in list(zip(shard.utterances, shard.split(transform(shard)), strict=True))[::stride]:
+    for utterance, features in list(
+        zip(shard.utterances, shard.split(transform(shard)), strict=True)
+    )[::stride]:
         with contextlib.suppress(HsmmasrError):
             forced = force(
                 model,

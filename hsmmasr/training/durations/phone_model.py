@@ -30,10 +30,15 @@ _COMMON, _MOST_WORDS = 8, 4000
 _FEWEST_PHONES = 2000
 
 
-def train_phone_durations(alignments: Sequence[States], phones: int, seed: int = 0) -> PhoneDurations | None:
+def train_phone_durations(
+    alignments: Sequence[States], phones: int, seed: int = 0
+) -> PhoneDurations | None:
     """By Adam on the log likelihood. None where there is too little speech."""
     utterances = [words_of_states(each, phones) for each in alignments]
-    if sum(np.count_nonzero(each.said.phones >= FIRST_SPEECH) for each in utterances) < _FEWEST_PHONES:
+    if (
+        sum(np.count_nonzero(each.said.phones >= FIRST_SPEECH) for each in utterances)
+        < _FEWEST_PHONES
+    ):
         return None
     names, starts, ends = map(np.concatenate, zip(*(each.said for each in utterances), strict=True))
     logs = np.log(ends - starts)
@@ -44,7 +49,10 @@ def train_phone_durations(alignments: Sequence[States], phones: int, seed: int =
     )
     common = keys[counts >= max(_COMMON, np.sort(counts)[-_MOST_WORDS:][0] + 1)]
     inputs = Inputs(
-        *map(np.concatenate, zip(*(inputs_of(each, each.said, means, common) for each in utterances), strict=True))
+        *map(
+            np.concatenate,
+            zip(*(inputs_of(each, each.said, means, common) for each in utterances), strict=True),
+        )
     )
 
     random = np.random.default_rng(seed)
@@ -63,14 +71,24 @@ def train_phone_durations(alignments: Sequence[States], phones: int, seed: int =
     batches = [
         batch
         for _ in range(_EPOCHS)
-        for batch in np.array_split(random.permutation(len(inputs.logs)), max(len(inputs.logs) // _BATCH, 25))
+        for batch in np.array_split(
+            random.permutation(len(inputs.logs)), max(len(inputs.logs) // _BATCH, 25)
+        )
     ][:_MOST_STEPS]
     moments, fits = [np.zeros((2, *each.shape), np.float32) for each in weights], []
     for step, batch in enumerate(batches, 1):
-        kept = (random.random((len(batch), _WIDTH), np.float32) > _DROPOUT) / np.float32(1 - _DROPOUT)
+        kept = (random.random((len(batch), _WIDTH), np.float32) > _DROPOUT) / np.float32(
+            1 - _DROPOUT
+        )
         fit, own = gradients(model, Inputs(*(each[batch] for each in inputs)), kept)
         progress = step / (len(batches) + 1)
-        _take_step(weights, own, moments, step, _RATE * min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP)))
+        _take_step(
+            weights,
+            own,
+            moments,
+            step,
+            _RATE * min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP)),
+        )
         fits.append(fit)
     return replace(model, usual=float(np.mean(fits[-len(fits) // 10 :])))
 
@@ -78,13 +96,17 @@ def train_phone_durations(alignments: Sequence[States], phones: int, seed: int =
 def words_of_states(states: States, phones: int) -> Words:
     opens = np.flatnonzero(states.labels["state"] == 0)
     names, starts = states.labels["phone"][opens], states.starts[opens]
-    first = np.append(np.flatnonzero(np.isin(states.labels["position"][opens], (BEGIN, SINGLE))), len(names))
+    first = np.append(
+        np.flatnonzero(np.isin(states.labels["position"][opens], (BEGIN, SINGLE))), len(names)
+    )
     padded = np.pad(names, 1, constant_values=phones)
     said = TimedPhones(names, starts, np.append(starts[1:], states.ends[-1]))
     return Words(said, first, padded[first[:-1]], padded[first[1:] + 1])
 
 
-def gradients(model: PhoneDurations, inputs: Inputs, kept: np.ndarray) -> tuple[float, list[np.ndarray]]:
+def gradients(
+    model: PhoneDurations, inputs: Inputs, kept: np.ndarray
+) -> tuple[float, list[np.ndarray]]:
     """The mean log density, and its gradient by the embeddings and by each layer. `kept` scales the first's outputs."""
     first = np.maximum(model.first_layer(inputs), 0) * kept
     second = np.maximum(first @ model.layers[1][:-1] + model.layers[1][-1], 0)
@@ -92,19 +114,31 @@ def gradients(model: PhoneDurations, inputs: Inputs, kept: np.ndarray) -> tuple[
     precision = np.exp(-np.clip(outputs[:, 1], -3, 3))
     deviations = (inputs.logs - outputs[:, 0]) * precision
     pull = (DEGREES + 1) * deviations / (DEGREES + deviations**2)
-    by_outputs = np.stack([pull * precision, (pull * deviations - 1) * (np.abs(outputs[:, 1]) < 3)], axis=1) / len(pull)
+    by_outputs = np.stack(
+        [pull * precision, (pull * deviations - 1) * (np.abs(outputs[:, 1]) < 3)], axis=1
+    ) / len(pull)
     by_second = (by_outputs @ model.layers[2][:-1].T) * (second > 0)
     by_first = (by_second @ model.layers[1][:-1].T) * (first > 0) * kept
-    by_embeddings, rows = np.zeros(model.embeddings.shape), inputs.categories.reshape(-1).astype(np.int64)
+    by_embeddings, rows = (
+        np.zeros(model.embeddings.shape),
+        inputs.categories.reshape(-1).astype(np.int64),
+    )
     sources = np.repeat(np.arange(len(pull)), inputs.categories.shape[1])
     add_rows(by_first.astype(np.float64), sources, np.ones(len(rows)), rows, by_embeddings)
     pairs = (inputs.numbers, by_first), (first, by_second), (second, by_outputs)
     layers = [np.vstack([values.T @ errors, errors.sum(axis=0)]) for values, errors in pairs]
-    return float(log_densities(outputs, inputs.logs).mean()), [by_embeddings.astype(first.dtype), *layers]
+    return float(log_densities(outputs, inputs.logs).mean()), [
+        by_embeddings.astype(first.dtype),
+        *layers,
+    ]
 
 
 def _take_step(
-    weights: list[np.ndarray], slopes: list[np.ndarray], moments: list[np.ndarray], step: int, rate: float
+    weights: list[np.ndarray],
+    slopes: list[np.ndarray],
+    moments: list[np.ndarray],
+    step: int,
+    rate: float,
 ) -> None:
     for values, slope, (mean, square) in zip(weights, slopes, moments, strict=True):
         # The small terms keep rows that a batch seldom touches from denormal numbers, which are slow.

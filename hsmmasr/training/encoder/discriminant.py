@@ -30,7 +30,9 @@ class ClassSums:
 
     @classmethod
     def empty(cls, classes: int, dimension: int) -> ClassSums:
-        return cls(np.zeros(classes), np.zeros((classes, dimension)), np.zeros((dimension, dimension)))
+        return cls(
+            np.zeros(classes), np.zeros((classes, dimension)), np.zeros((dimension, dimension))
+        )
 
     def add_frames(self, frames: np.ndarray, labels: np.ndarray) -> None:
         self.counts += np.bincount(labels, minlength=len(self.counts))
@@ -78,12 +80,19 @@ def labelled_blocks(
         frames, own = outputs.labelled((shard, index), layers, labels[shard.folder][index])
         parts.append((frames[own >= 0], own[own >= 0]))
         if number == len(places) or sum(len(each) for each, _ in parts) > _BLOCK_FRAMES:
-            yield np.vstack([each for each, _ in parts]), np.concatenate([each for _, each in parts])
+            yield (
+                np.vstack([each for each, _ in parts]),
+                np.concatenate([each for _, each in parts]),
+            )
             parts = []
 
 
 def class_sums(
-    outputs: EncoderOutputs, places: Sequence[Place], layers: Sequence[int], labels: Labels, classes: int
+    outputs: EncoderOutputs,
+    places: Sequence[Place],
+    layers: Sequence[int],
+    labels: Labels,
+    classes: int,
 ) -> ClassSums:
     sums = ClassSums.empty(classes, len(layers) * outputs.encoder.width)
     for block in labelled_blocks(outputs, places, layers, labels):

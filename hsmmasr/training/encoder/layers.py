@@ -28,8 +28,15 @@ def choose_layers(
     outputs: EncoderOutputs, shards: Sequence[Shard], labels: Labels, states: int, jobs: Workers
 ) -> tuple[int, ...]:
     """The best layer, and more while they lower the errors. A label is phone · `states` + state."""
-    places = [each for each in places_of(shards) if each[0].original and labels[each[0].folder][each[1]].max() >= 0]
-    seconds = sum(shard.frames[index] for shard, index in places) / analyzer_for(outputs.features).frame_rate
+    places = [
+        each
+        for each in places_of(shards)
+        if each[0].original and labels[each[0].folder][each[1]].max() >= 0
+    ]
+    seconds = (
+        sum(shard.frames[index] for shard, index in places)
+        / analyzer_for(outputs.features).frame_rate
+    )
     sample, depth = places[:: max(1, round(seconds / _SAMPLE_SECONDS))], outputs.encoder.depth
     # The lowest layers are little more than a spectrum, and a deep encoder's neighbours hardly differ.
     candidates = range(depth, depth // 3, -max(depth // 12, 1))
@@ -41,14 +48,21 @@ def choose_layers(
     @cache
     def error_rate(layers: tuple[int, ...]) -> float:
         sums = class_sums(outputs, fitted, layers, labels, classes)
-        frames, truth = map(np.concatenate, zip(*labelled_blocks(outputs, held_out, layers, labels), strict=True))
+        frames, truth = map(
+            np.concatenate, zip(*labelled_blocks(outputs, held_out, layers, labels), strict=True)
+        )
         judged = (truth % states == states // 2) & (truth // states >= FIRST_SPEECH)
         wrong = classified(sums, frames[judged]) // states != truth[judged] // states
         return 100 * float(wrong.sum() / max(len(wrong), 1))
 
     def best_of(choices: list[tuple[int, ...]]) -> tuple[int, ...]:
-        rates = dict(zip(choices, ordered_map(error_rate, choices, local_threads(jobs)), strict=True))
-        log.debug("phone errors by layers: %s", ", ".join(f"{each} {rate:.1f}%" for each, rate in rates.items()))
+        rates = dict(
+            zip(choices, ordered_map(error_rate, choices, local_threads(jobs)), strict=True)
+        )
+        log.debug(
+            "phone errors by layers: %s",
+            ", ".join(f"{each} {rate:.1f}%" for each, rate in rates.items()),
+        )
         return min(rates, key=rates.__getitem__)
 
     best = best_of([(layer,) for layer in candidates])

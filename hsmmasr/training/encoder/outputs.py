@@ -44,27 +44,45 @@ class EncoderOutputs:
         """Enough to read what has been encoded, and far less to send to a cluster."""
         return replace(self, encoder=replace(self.encoder, weights={}))
 
-    def compute(self, places: Sequence[Place], layers: Sequence[int], title: str, jobs: Workers) -> None:
+    def compute(
+        self, places: Sequence[Place], layers: Sequence[int], title: str, jobs: Workers
+    ) -> None:
         """Whatever an earlier call or an earlier run has not."""
-        due = [place for place in places if not all(place[0].holds(self._name(place, each)) for each in layers)]
-        for _ in track(ordered_map(partial(self._encode, layers=layers), due, jobs), title, len(due)) if due else ():
+        due = [
+            place
+            for place in places
+            if not all(place[0].holds(self._name(place, each)) for each in layers)
+        ]
+        for _ in (
+            track(ordered_map(partial(self._encode, layers=layers), due, jobs), title, len(due))
+            if due
+            else ()
+        ):
             pass
 
     def read(self, place: Place, layers: Sequence[int]) -> np.ndarray:
         """(frames, layers, width) float16."""
         return np.stack([place[0].load(self._name(place, each)) for each in layers], axis=1)
 
-    def labelled(self, place: Place, layers: Sequence[int], labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def labelled(
+        self, place: Place, layers: Sequence[int], labels: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The frames as float32 rows, and for each the nearest of `labels`, which come at the features' rate."""
         hidden, analyzer = self.read(place, layers), analyzer_for(self.features)
-        nearest = np.rint((self.encoder.centers(len(hidden)) - analyzer.centers(1)) * analyzer.frame_rate)
-        return hidden.reshape(len(hidden), -1).astype(np.float32), labels.take(nearest.astype(np.int64), mode="clip")
+        nearest = np.rint(
+            (self.encoder.centers(len(hidden)) - analyzer.centers(1)) * analyzer.frame_rate
+        )
+        return hidden.reshape(len(hidden), -1).astype(np.float32), labels.take(
+            nearest.astype(np.int64), mode="clip"
+        )
 
     def write_features(self, shard: Shard, readout: Readout) -> None:
         """The readout's columns, followed by the shard's own."""
         own, analyzer = shard.load("features"), analyzer_for(self.features)
         features = paged_zeros((len(own), readout.columns + own.shape[1]), np.float32)
-        for index, (rows, others) in enumerate(zip(shard.split(features), shard.split(own), strict=True)):
+        for index, (rows, others) in enumerate(
+            zip(shard.split(features), shard.split(own), strict=True)
+        ):
             encoded = readout(self.read((shard, index), readout.layers))
             rows[:] = joined(self.encoder, encoded, others, analyzer.centers(len(rows)))
         shard.save(features_name(readout), features)
@@ -75,7 +93,10 @@ class EncoderOutputs:
     def _encode(self, place: Place, layers: Sequence[int]) -> None:
         shard, rate = place[0], self.features.sample_rate
         samples = (
-            shard.audio(shard.utterances[place[1]], rate, self.augmentation).resampled(rate).resampled(RATE).samples
+            shard.audio(shard.utterances[place[1]], rate, self.augmentation)
+            .resampled(rate)
+            .resampled(RATE)
+            .samples
         )
         hidden = np.concatenate(list(self.encoder.windows(samples, layers)))
         for position, layer in enumerate(layers):
@@ -96,7 +117,12 @@ def encoder_outputs(settings: Settings) -> EncoderOutputs | None:
         return None
     if settings.transform.splice:
         raise HsmmasrError("an encoder takes the place of spliced frames; set transform.splice=0")
-    encoder, highest = load_encoder(settings.encoder.name), max(settings.encoder.layer_numbers, default=0)
+    encoder, highest = (
+        load_encoder(settings.encoder.name),
+        max(settings.encoder.layer_numbers, default=0),
+    )
     if highest > encoder.depth:
-        raise HsmmasrError(f"{encoder.name}: has {encoder.depth} layers, so encoder.layers cannot name {highest}")
+        raise HsmmasrError(
+            f"{encoder.name}: has {encoder.depth} layers, so encoder.layers cannot name {highest}"
+        )
     return EncoderOutputs.of(encoder.truncated(highest or encoder.depth), settings)

@@ -47,7 +47,9 @@ class Workspace(NamedTuple):
     cutoffs: np.ndarray  # per frame, after one for the start
     band: np.ndarray  # (frames, 2): the least and the most `remaining` that a state may have
     cell_of_node: np.ndarray
-    backward: np.ndarray  # per node: posterior of entering it at the next frame ÷ its entry probability
+    backward: (
+        np.ndarray
+    )  # per node: posterior of entering it at the next frame ÷ its entry probability
     pool: np.ndarray  # (2, n): the live states' vectors, for even and odd frames
     outputs: np.ndarray  # one frame's b, per cell
     tile: np.ndarray

@@ -36,32 +36,49 @@ def backward(
         for index in range(first, end):
             cell = cells[index]
             if t == frames - 1:
-                leaving = masses.ratio(masses.part(cell["exit"], trellis.final[cell["node"]], logs), ending, logs)
+                leaving = masses.ratio(
+                    masses.part(cell["exit"], trellis.final[cell["node"]], logs), ending, logs
+                )
             else:
                 leaving = _count_edges(trellis, cell["node"], cell["exit"], logs, work, out)
             if leaving > negligible or cell["occupied"] > negligible:
-                cutoff = pruning.cutoff_for(work.cutoffs[t + 1], trellis.remaining[cell["node"]], cell["age"] == 0)
-                for posterior, mass in ((leaving, cell["exit"]), (cell["occupied"], cell["staying"])):
+                cutoff = pruning.cutoff_for(
+                    work.cutoffs[t + 1], trellis.remaining[cell["node"]], cell["age"] == 0
+                )
+                for posterior, mass in (
+                    (leaving, cell["exit"]),
+                    (cell["occupied"], cell["staying"]),
+                ):
                     if posterior > _TELLING and mass > zero:
-                        nearness = max(nearness, masses.part(masses.over(cutoff, mass, logs), posterior, logs))
+                        nearness = max(
+                            nearness, masses.part(masses.over(cutoff, mass, logs), posterior, logs)
+                        )
                 row = units.durations[trellis.units[cell["node"]]]
                 _share_out(row, index, leaving, negligible, tables, logs, cells, out)
                 if cell["occupied"] > floor:
                     record = out.occupancies[out.progress[1]]
-                    record["frame"], record["node"], record["weight"] = first_frame + t, cell["node"], cell["occupied"]
+                    record["frame"], record["node"], record["weight"] = (
+                        first_frame + t,
+                        cell["node"],
+                        cell["occupied"],
+                    )
                     out.progress[1] += 1
         for index in range(end, work.first_cell[t + 2] if t < frames - 1 else end):
             work.backward[cells[index]["node"]] = zero
         for index in range(first, end):
             cell = cells[index]
             if cell["entered"] > 0 and cell["entry"] > zero:
-                work.backward[cell["node"]] = masses.over(masses.of(cell["entered"], logs), cell["entry"], logs)
+                work.backward[cell["node"]] = masses.over(
+                    masses.of(cell["entered"], logs), cell["entry"], logs
+                )
     _count_edges(trellis, cells[0]["node"], masses.of(1.0, logs), logs, work, out)
     return -masses.log(nearness, logs)
 
 
 @subroutine
-def _count_edges(trellis: Trellis, node: int, exit_mass: float, logs: bool, work: Workspace, out: Output) -> float:
+def _count_edges(
+    trellis: Trellis, node: int, exit_mass: float, logs: bool, work: Workspace, out: Output
+) -> float:
     """The posterior of leaving `node` at this frame, which is added to its edges' counts."""
     leaving, zero = 0.0, masses.zero(logs)
     if exit_mass > zero:
@@ -77,7 +94,14 @@ def _count_edges(trellis: Trellis, node: int, exit_mass: float, logs: bool, work
 
 @subroutine
 def _share_out(
-    row: int, index: int, leaving: float, negligible: float, tables: Tables, logs: bool, cells: np.ndarray, out: Output
+    row: int,
+    index: int,
+    leaving: float,
+    negligible: float,
+    tables: Tables,
+    logs: bool,
+    cells: np.ndarray,
+    out: Output,
 ) -> None:
     """Divide the posterior of leaving cell `index` among the segments that end there."""
     cell, zero = cells[index], masses.zero(logs)
@@ -88,7 +112,9 @@ def _share_out(
         moments[0] += leaving
         moments[1] += cell["occupied"]
         stayed = cells[cell["previous"]]["staying"] if cell["previous"] >= 0 else zero
-        cell["entered"] = cell["occupied"] * masses.ratio(cell["entry"], masses.plus(cell["entry"], stayed, logs), logs)
+        cell["entered"] = cell["occupied"] * masses.ratio(
+            cell["entry"], masses.plus(cell["entry"], stayed, logs), logs
+        )
         if stayed > zero:
             cells[cell["previous"]]["occupied"] += cell["occupied"] - cell["entered"]
         return

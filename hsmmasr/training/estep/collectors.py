@@ -66,18 +66,23 @@ def tied_statistics(aligned: Aligned, transform: FeatureTransform | None = None)
     """
     model, posteriors = aligned.model, aligned.posteriors
     sums: Sums = {
-        "durations": sum_rows(posteriors.duration_moments, aligned.units.durations, len(model.durations.loops)),
+        "durations": sum_rows(
+            posteriors.duration_moments, aligned.units.durations, len(model.durations.loops)
+        ),
         "pauses": np.bincount(aligned.shard.load("edge_kinds"), posteriors.edge_counts, 3),
     }
     inputs = aligned.features, posteriors.occupancies, aligned.senones, aligned.floor
     summed = transform(aligned.shard) if transform else None
     return sums | {
-        f"stream{index}": mixture_shares(model, index, *inputs, summed).compact() for index in range(len(model.streams))
+        f"stream{index}": mixture_shares(model, index, *inputs, summed).compact()
+        for index in range(len(model.streams))
     }
 
 
 def untied_statistics(
-    aligned: Aligned, transform: FeatureTransform | None = None, streams: Sequence[FeatureStream] = ()
+    aligned: Aligned,
+    transform: FeatureTransform | None = None,
+    streams: Sequence[FeatureStream] = (),
 ) -> Sums:
     """What clustering needs, for each state of each context: `untied_durations`, and `untied0` and so on, which are
     named after the first column of the streams that they serve: the model's, or else `streams`.
@@ -87,7 +92,12 @@ def untied_statistics(
     sums: Sums = {"untied_durations": Rows(rows, posteriors.duration_moments, count)}
     for start, stream in {each.start: each for each in streams or aligned.model.streams}.items():
         values = single_statistics(
-            features, posteriors.occupancies, aligned.trellis.units, len(rows), stream.columns, stream.gate
+            features,
+            posteriors.occupancies,
+            aligned.trellis.units,
+            len(rows),
+            stream.columns,
+            stream.gate,
         )
         sums[f"untied{start}"] = Rows(rows, values, count)
     return sums

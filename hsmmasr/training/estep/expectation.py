@@ -56,7 +56,10 @@ class _Job:
 
 def nothing_to_train_on(*passes: Statistics) -> HsmmasrError:
     """The error for passes that found no frames."""
-    failed, too_long = sum(len(each.failed) for each in passes), sum(len(each.too_long) for each in passes)
+    failed, too_long = (
+        sum(len(each.failed) for each in passes),
+        sum(len(each.too_long) for each in passes),
+    )
     if not too_long:
         return HsmmasrError(NOTHING_FITS)
     if too_long == failed:
@@ -79,7 +82,9 @@ class Expectation:
     def sample(self, shard: Shard) -> np.ndarray:
         """The utterances of an ordinary pass."""
         hours = self.settings.training.sample_hours or np.inf
-        return every_nth(shard, max(1, round(self.data.seconds * self.settings.versions / 3600 / hours)))
+        return every_nth(
+            shard, max(1, round(self.data.seconds * self.settings.versions / 3600 / hours))
+        )
 
     def __call__(
         self,
@@ -100,17 +105,27 @@ class Expectation:
         units = Units(model.senones(contexts), model.duration_leaves(contexts))
         model = replace(model)  # the copy caches the bank, which then goes when the pass ends
         job = _Job(
-            model, transform, units, make_tables(table.scaled(beta)), collectors, self.settings.training.beam, beta
+            model,
+            transform,
+            units,
+            make_tables(table.scaled(beta)),
+            collectors,
+            self.settings.training.beam,
+            beta,
         )
         shards = (shard for shard in self.data.shards if held_out or not shard.held_out)
-        items = [(shard, chosen) for shard in shards if len(chosen := (choose or self.sample)(shard))]
+        items = [
+            (shard, chosen) for shard in shards if len(chosen := (choose or self.sample)(shard))
+        ]
         log_likelihood, frames, failed, too_long = 0.0, 0, [], []
         sums: dict[str, np.ndarray] = {}
         for part, shard_sums in ordered_map(partial(_run_shard, job=job), items, self.jobs):
             log_likelihood, frames = log_likelihood + part.log_likelihood, frames + part.frames
             failed += part.failed
             too_long += part.too_long
-            for name in list(shard_sums):  # they are large, so not kept while the next shard is awaited
+            for name in list(
+                shard_sums
+            ):  # they are large, so not kept while the next shard is awaited
                 _add(sums, name, shard_sums.pop(name))
         if any(each.nbytes >= LARGE_BYTES for each in sums.values()):
             return_freed_memory()
@@ -136,15 +151,36 @@ def _add(sums: dict[str, np.ndarray], name: str, value: Part) -> None:
 def _run_shard(item: tuple[Shard, np.ndarray], job: _Job) -> tuple[Statistics, Sums]:
     shard, chosen = item
     model, features, trellis = job.model, job.transform(shard), shard.trellis()
-    probabilities = trellis.probabilities * pause_weights(model.pause_probability)[shard.load("edge_kinds")]
-    trellis = trellis._replace(probabilities=probabilities if job.beta == 1 else probabilities**job.beta)
-    corpus_units = (shard.load("contexts")[:, None] * model.states + np.arange(model.states)).reshape(-1)
+    probabilities = (
+        trellis.probabilities * pause_weights(model.pause_probability)[shard.load("edge_kinds")]
+    )
+    trellis = trellis._replace(
+        probabilities=probabilities if job.beta == 1 else probabilities**job.beta
+    )
+    corpus_units = (
+        shard.load("contexts")[:, None] * model.states + np.arange(model.states)
+    ).reshape(-1)
     units = Units(job.units.senones[corpus_units], job.units.durations[corpus_units])
     # Tempered posteriors are spread thin, so less of them may be dropped.
     floor = POSTERIOR_FLOOR * max(job.beta, 0.1) if job.beam < np.inf else 0.0
-    inputs, band = (features, trellis, model.bank, units, job.tables), load_band(shard, job.transform.band)
-    posteriors = forward_backward(*inputs, chosen=chosen, beta=job.beta, beam=job.beam, floor=floor, band=band)
-    aligned = Aligned(shard, model, features, trellis, units, corpus_units, len(job.units.durations), posteriors, floor)
+    inputs, band = (
+        (features, trellis, model.bank, units, job.tables),
+        load_band(shard, job.transform.band),
+    )
+    posteriors = forward_backward(
+        *inputs, chosen=chosen, beta=job.beta, beam=job.beam, floor=floor, band=band
+    )
+    aligned = Aligned(
+        shard,
+        model,
+        features,
+        trellis,
+        units,
+        corpus_units,
+        len(job.units.durations),
+        posteriors,
+        floor,
+    )
     fits = np.isfinite(posteriors.log_likelihoods)
     summary = Statistics(
         float(posteriors.log_likelihoods[fits].sum()),
@@ -153,4 +189,6 @@ def _run_shard(item: tuple[Shard, np.ndarray], job: _Job) -> tuple[Statistics, S
         {},
         [shard.utterances[index].id for index in chosen[posteriors.too_long] if shard.original],
     )
-    return summary, {name: value for collect in job.collectors for name, value in collect(aligned).items()}
+    return summary, {
+        name: value for collect in job.collectors for name, value in collect(aligned).items()
+    }

@@ -55,11 +55,16 @@ def forward(
         total += peak + masses.log(best, logs)
         _rescale_outputs(work.outputs, end - first, peak, best, logs)
         most = work.band[min(frame + 1, end_frame - 1), 1]
-        leader, best, unhurried = _advance(trellis, units, tables, work, first, end, t % 2, left, most, logs)
+        leader, best, unhurried = _advance(
+            trellis, units, tables, work, first, end, t % 2, left, most, logs
+        )
         if leader < 0:
             return NEED_POOL, 0.0, 0.0
         cutoff, leading = work.cutoffs[t + 1], cells[leader]
-        cutoff["ahead"], cutoff["remaining"] = masses.times(best, ahead, logs), trellis.remaining[leading["node"]]
+        cutoff["ahead"], cutoff["remaining"] = (
+            masses.times(best, ahead, logs),
+            trellis.remaining[leading["node"]],
+        )
         cutoff["behind"] = masses.times(best, waiting if leading["age"] == 0 else behind, logs)
         cutoff["waiting"] = masses.times(best, waiting, logs)
         if not logs and not cutoff["waiting"] > np.exp(-_RANGE):
@@ -78,13 +83,24 @@ def ending_mass(trellis: Trellis, cells: np.ndarray, first: int, end: int, logs:
     """The mass with which the last frame's cells end the utterance."""
     ending = masses.zero(logs)
     for index in range(first, end):
-        ending = masses.plus(ending, masses.part(cells[index]["exit"], trellis.final[cells[index]["node"]], logs), logs)
+        ending = masses.plus(
+            ending,
+            masses.part(cells[index]["exit"], trellis.final[cells[index]["node"]], logs),
+            logs,
+        )
     return ending
 
 
 @subroutine
 def _propagate(
-    trellis: Trellis, work: Workspace, before: int, first: int, least: int, most: int, cutoff: np.void, logs: bool
+    trellis: Trellis,
+    work: Workspace,
+    before: int,
+    first: int,
+    least: int,
+    most: int,
+    cutoff: np.void,
+    logs: bool,
 ) -> int:
     """Make a frame's cells, from `first` on, out of the last frame's. Returns their end, or -1 without room.
 
@@ -95,12 +111,16 @@ def _propagate(
         return -1
     for index in range(before, first):
         old = cells[index]
-        if old["staying"] >= pruning.cutoff_for(cutoff, trellis.remaining[old["node"]], old["age"] == 0):
+        if old["staying"] >= pruning.cutoff_for(
+            cutoff, trellis.remaining[old["node"]], old["age"] == 0
+        ):
             _open_cell(work, end, old["node"], index, zero)
             end += 1
     for index in range(before, first):
         old = cells[index]
-        if old["exit"] < pruning.cutoff_for(cutoff, trellis.remaining[old["node"]], old["age"] == 0):
+        if old["exit"] < pruning.cutoff_for(
+            cutoff, trellis.remaining[old["node"]], old["age"] == 0
+        ):
             old["exit"] = zero  # so that the backward pass sees the same paths
             continue
         for edge in range(trellis.first_edge[old["node"]], trellis.first_edge[old["node"] + 1]):
@@ -129,7 +149,14 @@ def _open_cell(work: Workspace, index: int, node: int, previous: int, zero: floa
 
 @subroutine
 def _score_cells(
-    trellis: Trellis, bank: Bank, units: Units, beta: float, work: Workspace, first: int, end: int, t: int
+    trellis: Trellis,
+    bank: Bank,
+    units: Units,
+    beta: float,
+    work: Workspace,
+    first: int,
+    end: int,
+    t: int,
 ) -> float:
     """work.outputs = beta · log b of each cell. Returns the largest."""
     zero = simd.splat(np.float32(0), TILE)
@@ -141,7 +168,9 @@ def _score_cells(
             density = units.senones[unit, stream]
             if work.scored[density] != t - step:
                 work.scored[density] = t - step
-                simd.store(work.scores, density * TILE, density_scores(bank, density, work.tile, zero))
+                simd.store(
+                    work.scores, density * TILE, density_scores(bank, density, work.tile, zero)
+                )
             score += work.scores[density, step]
         work.outputs[index - first] = beta * score
         peak = max(peak, beta * score)
@@ -157,7 +186,11 @@ def _rescale_outputs(outputs: np.ndarray, count: int, peak: float, best: float, 
         if logs:
             simd.store(outputs, at, relative + scale)
         else:
-            simd.store(outputs, at, simd.where(relative > -_RANGE, simd.exp(relative, -_RANGE), 0.0) * scale)
+            simd.store(
+                outputs,
+                at,
+                simd.where(relative > -_RANGE, simd.exp(relative, -_RANGE), 0.0) * scale,
+            )
 
 
 @subroutine
@@ -177,20 +210,28 @@ def _advance(
         row = units.durations[trellis.units[node]]
         table, width = tables.first[row], tables.first[row + 1] - tables.first[row]
         if width == 0:
-            mass = masses.plus(cell["entry"], cells[previous]["staying"] if previous >= 0 else zero, logs)
+            mass = masses.plus(
+                cell["entry"], cells[previous]["staying"] if previous >= 0 else zero, logs
+            )
             mass, cell["age"] = masses.times(mass, output, logs), 0
             leaving = masses.part(mass, tables.loop_leave[row], logs)
             staying = masses.part(mass, tables.loop_stay[row], logs)
         else:
-            source, age = (cells[previous]["offset"], cells[previous]["age"]) if previous >= 0 else (0, 0)
+            source, age = (
+                (cells[previous]["offset"], cells[previous]["age"]) if previous >= 0 else (0, 0)
+            )
             new_age = min(age + 1, width)
             if at + new_age + LANES > (side + 1) * room:
                 return -1, zero, zero
             cell["offset"], cell["age"] = at, new_age
             if logs:
-                leaving, staying = _shift_logs(pool, source, age, at, new_age, cell["entry"], output, tables, table)
+                leaving, staying = _shift_logs(
+                    pool, source, age, at, new_age, cell["entry"], output, tables, table
+                )
             else:
-                leaving, staying = _shift(pool, source, age, at, new_age, cell["entry"], output, tables, table)
+                leaving, staying = _shift(
+                    pool, source, age, at, new_age, cell["entry"], output, tables, table
+                )
             at += (new_age + LANES - 1) & -LANES
         if trellis.remaining[node] > most:
             staying = zero
@@ -235,7 +276,9 @@ def _shift_logs(
         old = simd.load(pool, source + d, LANES) if d < age else simd.splat(-np.inf, LANES)
         simd.store(pool, at + d, simd.shift_in(carried, old) + output)
         carried = old
-    return _log_dot(pool, at, tables.log_leave, table, new_age), _log_dot(pool, at, tables.log_stay, table, new_age)
+    return _log_dot(pool, at, tables.log_leave, table, new_age), _log_dot(
+        pool, at, tables.log_stay, table, new_age
+    )
 
 
 @subroutine
@@ -243,7 +286,9 @@ def _log_dot(terms: np.ndarray, at: int, weights: np.ndarray, table: int, count:
     """log Σ_d exp(terms[at + d] + weights[table + d]), over whole vectors."""
     peaks, sums = simd.splat(-np.inf, LANES), simd.splat(0.0, LANES)
     for d in range(0, count, LANES):
-        peaks = simd.maximum(peaks, simd.load(terms, at + d, LANES) + simd.load(weights, table + d, LANES))
+        peaks = simd.maximum(
+            peaks, simd.load(terms, at + d, LANES) + simd.load(weights, table + d, LANES)
+        )
     peak = simd.largest(peaks)
     if peak == -np.inf:
         return peak

@@ -12,7 +12,18 @@ from ...acoustic.statistics import OCCUPANCY, POSTERIOR_FLOOR, sum_rows
 from ...kernels.memory import paged_zeros
 from ...kernels.simd import aligned_empty
 from ..data.trellis import Trellis
-from .arrays import CELL, DONE, LANES, NEED_OUTPUT, NEED_POOL, NO_LIMIT, Output, Tables, Units, Workspace
+from .arrays import (
+    CELL,
+    DONE,
+    LANES,
+    NEED_OUTPUT,
+    NEED_POOL,
+    NO_LIMIT,
+    Output,
+    Tables,
+    Units,
+    Workspace,
+)
 from .pruning import CUTOFF, WIDENING
 from .recursions import run_utterances
 
@@ -43,7 +54,11 @@ def make_tables(table: DurationTable) -> Tables:
     log_stay = np.full_like(log_p, -np.inf)
     log_stay[:, :-1] = np.logaddexp.accumulate(log_p[:, :0:-1], axis=1)[:, ::-1]
     moments = moments_of(np.arange(1.0, log_p.shape[1] + 1))
-    leave, stay, loops = log_p[used], log_stay[used], (np.exp(table.log_stay), np.exp(table.log_leave))
+    leave, stay, loops = (
+        log_p[used],
+        log_stay[used],
+        (np.exp(table.log_stay), np.exp(table.log_leave)),
+    )
     return Tables(first, np.exp(leave), np.exp(stay), *loops, moments, leave, stay)
 
 
@@ -69,7 +84,9 @@ def forward_backward(
         paged_zeros((min(64 * int(lengths.max()) + 1, _MAX_CELLS),), CELL),
         np.empty(lengths.max() + 1, np.int64),
         np.zeros(lengths.max() + 1, CUTOFF),
-        np.tile(np.array([0, NO_LIMIT], np.int32), (len(features), 1)) if band is None else band.copy(),
+        np.tile(np.array([0, NO_LIMIT], np.int32), (len(features), 1))
+        if band is None
+        else band.copy(),
         np.zeros(len(trellis.units), np.int64),
         np.zeros(len(trellis.units)),
         aligned_empty(2, 2**14, np.float64),
@@ -88,11 +105,22 @@ def forward_backward(
         np.full(len(chosen), np.nan),
     )
     widest, too_long = out.beams * WIDENING**_MOST_WIDENINGS, np.zeros(len(chosen), bool)
-    inputs = features, trellis, chosen.astype(np.int64), bank, units, tables, float(beta), widest, float(floor)
+    inputs = (
+        features,
+        trellis,
+        chosen.astype(np.int64),
+        bank,
+        units,
+        tables,
+        float(beta),
+        widest,
+        float(floor),
+    )
     while (status := run_utterances(*inputs, work, out)) != DONE:
         if status == NEED_POOL:
             work = work._replace(
-                pool=aligned_empty(2, 4 * work.pool.shape[1], np.float64), outputs=np.zeros(4 * len(work.outputs))
+                pool=aligned_empty(2, 4 * work.pool.shape[1], np.float64),
+                outputs=np.zeros(4 * len(work.outputs)),
             )
         elif status == NEED_OUTPUT:
             larger = paged_zeros((2 * len(out.occupancies) + len(work.cells),), OCCUPANCY)

@@ -27,17 +27,24 @@ def frame_labels(
     ends = np.cumsum([0, *(sum(shard.frames) for shard in shards)])
     firsts = {shard.folder: int(first) for shard, first in zip(shards, ends, strict=False)}
     collect = partial(_frame_labels, label=label, first_frames=firsts, total=int(ends[-1]))
-    sums = expectation(model, [collect], transform, held_out=held_out, choose=partial(every_nth, stride=stride)).sums
+    sums = expectation(
+        model, [collect], transform, held_out=held_out, choose=partial(every_nth, stride=stride)
+    ).sums
     labels = sums["labels"].astype(np.int32) - 1
     return np.split(labels, ends[1:-1])
 
 
 def _frame_labels(
-    aligned: Aligned, label: Callable[[Aligned], np.ndarray], first_frames: Mapping[Path, int], total: int
+    aligned: Aligned,
+    label: Callable[[Aligned], np.ndarray],
+    first_frames: Mapping[Path, int],
+    total: int,
 ) -> Sums:
     """A collector of `labels`: one more than each frame's, or 0."""
     records = aligned.posteriors.occupancies
     order = np.argsort(records["weight"], kind="stable")
     labels = np.zeros(len(aligned.features))
     labels[records["frame"][order]] = label(aligned)[records["node"][order]] + 1
-    return {"labels": Rows(first_frames[aligned.shard.folder] + np.arange(len(labels)), labels, total)}
+    return {
+        "labels": Rows(first_frames[aligned.shard.folder] + np.arange(len(labels)), labels, total)
+    }

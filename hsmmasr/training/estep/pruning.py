@@ -21,7 +21,14 @@ _SLACK = 0.7
 
 # The least mass that outlives a frame: `behind` for states with more frames remaining than the leader's `remaining`,
 # and `waiting` for pauses with as many or more.
-CUTOFF = np.dtype([("ahead", np.float64), ("behind", np.float64), ("waiting", np.float64), ("remaining", np.int64)])
+CUTOFF = np.dtype(
+    [
+        ("ahead", np.float64),
+        ("behind", np.float64),
+        ("waiting", np.float64),
+        ("remaining", np.int64),
+    ]
+)
 
 
 @subroutine
@@ -33,7 +40,9 @@ def needs_logs(beam: float) -> bool:
 def narrowings(beam: float, logs: bool) -> tuple[float, float, float]:
     """The cutoffs as shares of the leader's mass: ahead of it, behind it, and behind it when either is in a pause."""
     beam = min(beam, 1e300)  # so that what is impossible is still dropped
-    widest = _BEHIND_A_PAUSE * beam if needs_logs(beam) else min(_BEHIND_A_PAUSE * beam, _RESCALED_WIDTH)
+    widest = (
+        _BEHIND_A_PAUSE * beam if needs_logs(beam) else min(_BEHIND_A_PAUSE * beam, _RESCALED_WIDTH)
+    )
     return masses.exp(-beam, logs), masses.exp(-_BEHIND * beam, logs), masses.exp(-widest, logs)
 
 

@@ -39,7 +39,9 @@ def run_utterances(
         number = out.progress[0]
         utterance, beam, written = chosen[number], out.beams[number], out.progress[1]
         logs = logs or pruning.needs_logs(beam)
-        status, total, hurried = forward(features, trellis, utterance, bank, units, tables, beta, beam, logs, work)
+        status, total, hurried = forward(
+            features, trellis, utterance, bank, units, tables, beta, beam, logs, work
+        )
         if status == NEED_LOGS:
             logs = True
             continue
@@ -50,7 +52,9 @@ def run_utterances(
         margin, out.needs[number] = 0.0, np.nan
         if total > -np.inf:
             frames = trellis.first_frame[utterance + 1] - trellis.first_frame[utterance]
-            if written + min(work.first_cell[frames], frames / max(floor, 1e-9)) > len(out.occupancies):
+            if written + min(work.first_cell[frames], frames / max(floor, 1e-9)) > len(
+                out.occupancies
+            ):
                 return NEED_OUTPUT
             margin = backward(trellis, utterance, units, tables, floor, logs, work, out)
             out.needs[number] = np.log(max(beam - margin, 1.0))

@@ -23,17 +23,30 @@ def speaker_statistics(
     as `speakers`. The others get their `transforms` here, less the identity.
     """
     shard, size = aligned.shard, len(prior)
-    targets = frame_targets(aligned.model, aligned.features, aligned.speech_occupancies(), aligned.senones)
-    features, speakers = unadapted(shard), np.repeat([numbers[key] for key in shard.speakers], shard.frames)
+    targets = frame_targets(
+        aligned.model, aligned.features, aligned.speech_occupancies(), aligned.senones
+    )
+    features, speakers = (
+        unadapted(shard),
+        np.repeat([numbers[key] for key in shard.speakers], shard.frames),
+    )
     sent, solved = {}, {}
     for speaker in np.unique(speakers).tolist():
-        statistics = transform_statistics(features[speakers == speaker], targets[speakers == speaker])
+        statistics = transform_statistics(
+            features[speakers == speaker], targets[speakers == speaker]
+        )
         if speaker in spread:
             sent[spread[speaker]] = statistics
         else:
-            solved[speaker] = estimate_transform(with_prior(statistics, prior)) - np.eye(size, size + 1)
+            solved[speaker] = estimate_transform(with_prior(statistics, prior)) - np.eye(
+                size, size + 1
+            )
     return {
-        name: Rows(np.array(list(rows), np.int64), np.reshape(list(rows.values()), (len(rows), *shape)), count)
+        name: Rows(
+            np.array(list(rows), np.int64),
+            np.reshape(list(rows.values()), (len(rows), *shape)),
+            count,
+        )
         for name, rows, shape, count in (
             ("speakers", sent, prior.shape, len(spread)),
             ("transforms", solved, (size, size + 1), len(numbers)),

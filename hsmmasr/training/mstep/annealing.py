@@ -27,7 +27,9 @@ class Temperature:
 def schedule(settings: AnnealingSettings) -> list[Temperature]:
     """One entry for each EM step, with β(i) = (i / I)^n for i = 1 .. I."""
     shares = (step / settings.temperatures for step in range(1, settings.temperatures + 1))
-    temperatures = [Temperature(share, share**settings.exponent if settings.states else 1.0) for share in shares]
+    temperatures = [
+        Temperature(share, share**settings.exponent if settings.states else 1.0) for share in shares
+    ]
     return [temperature for temperature in temperatures for _ in range(settings.steps)]
 
 
@@ -36,28 +38,41 @@ def structures_of(model: AcousticModel) -> list[int]:
     return [index for index, stream in enumerate(model.streams) if stream.start == 0]
 
 
-def with_posterior(model: AcousticModel, posterior: np.ndarray, settings: DurationSettings) -> AcousticModel:
+def with_posterior(
+    model: AcousticModel, posterior: np.ndarray, settings: DurationSettings
+) -> AcousticModel:
     """Durations have two structures, their tree and monophones, however many the spectrum has. The monophones have
     their own weight while the posterior is uniform, and lose it as that moves to the first stream.
     """
     weights = dict(zip(structures_of(model), map(float, posterior), strict=True))
     streams = tuple(
-        dataclasses.replace(each, weight=weights.get(k, each.weight)) for k, each in enumerate(model.streams)
+        dataclasses.replace(each, weight=weights.get(k, each.weight))
+        for k, each in enumerate(model.streams)
     )
     spread = (1 - weights[0]) * len(weights) / max(len(weights) - 1, 1)
-    durations = dataclasses.replace(model.durations, monophone_weight=min(settings.monophone_weight * spread, 1.0))
+    durations = dataclasses.replace(
+        model.durations, monophone_weight=min(settings.monophone_weight * spread, 1.0)
+    )
     return dataclasses.replace(model, streams=streams, durations=durations)
 
 
-def scheduled_posterior(structures: int, progress: float, settings: AnnealingSettings) -> np.ndarray:
+def scheduled_posterior(
+    structures: int, progress: float, settings: AnnealingSettings
+) -> np.ndarray:
     """From uniform towards the first structure, as in Eqs. 4.18 and 4.19, but only as far as `structure_stop`."""
     moved = settings.structure_stop * progress**settings.structure_exponent
     return (1 - moved) / structures + moved * (np.arange(structures) == 0)
 
 
-def estimated_posterior(evidence: np.ndarray, progress: float, settings: AnnealingSettings) -> np.ndarray:
+def estimated_posterior(
+    evidence: np.ndarray, progress: float, settings: AnnealingSettings
+) -> np.ndarray:
     """Eq. 6.7: Q(m) ∝ exp(β_m · evidence), where evidence is the expected log likelihood less the complexity."""
-    weights = np.exp(settings.structure_stop * progress**settings.structure_exponent * (evidence - evidence.max()))
+    weights = np.exp(
+        settings.structure_stop
+        * progress**settings.structure_exponent
+        * (evidence - evidence.max())
+    )
     return weights / weights.sum()
 
 
@@ -81,7 +96,11 @@ def best_structure(model: AcousticModel) -> AcousticModel:
     )
 
 
-def with_scheduled_posterior(model: AcousticModel, progress: float, settings: Settings) -> AcousticModel:
+def with_scheduled_posterior(
+    model: AcousticModel, progress: float, settings: Settings
+) -> AcousticModel:
     return with_posterior(
-        model, scheduled_posterior(len(structures_of(model)), progress, settings.annealing), settings.duration
+        model,
+        scheduled_posterior(len(structures_of(model)), progress, settings.annealing),
+        settings.duration,
     )

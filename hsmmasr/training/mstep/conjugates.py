@@ -45,9 +45,13 @@ class GaussGamma:
     rate: np.ndarray
 
     @classmethod
-    def around(cls, mean: np.ndarray, variance: np.ndarray, mean_count: float, variance_count: float) -> GaussGamma:
+    def around(
+        cls, mean: np.ndarray, variance: np.ndarray, mean_count: float, variance_count: float
+    ) -> GaussGamma:
         """A prior worth so many observations of the mean and of the variance."""
-        return cls(np.array(mean_count), mean, np.array(variance_count / 2), variance * variance_count / 2)
+        return cls(
+            np.array(mean_count), mean, np.array(variance_count / 2), variance * variance_count / 2
+        )
 
     def updated(self, count: np.ndarray, total: np.ndarray, squares: np.ndarray) -> GaussGamma:
         weight = self.count + count
@@ -56,7 +60,9 @@ class GaussGamma:
         return GaussGamma(weight, mean, self.shape + count / 2, self.rate + scatter / 2)
 
     def tempered(self, beta: float) -> GaussGamma:
-        return GaussGamma(beta * self.count, self.mean, beta * (self.shape - 0.5) + 0.5, beta * self.rate)
+        return GaussGamma(
+            beta * self.count, self.mean, beta * (self.shape - 0.5) + 0.5, beta * self.rate
+        )
 
     @property
     def variance(self) -> np.ndarray:
@@ -75,7 +81,9 @@ class GaussGamma:
     def expected_log(self, other: GaussGamma) -> np.ndarray:
         precision = Gamma(self.shape, self.rate)
         spread = 1 / self.count + precision.mean * (self.mean - other.mean) ** 2
-        of_mean = 0.5 * (np.log(other.count / (2 * np.pi)) + precision.mean_log - other.count * spread)
+        of_mean = 0.5 * (
+            np.log(other.count / (2 * np.pi)) + precision.mean_log - other.count * spread
+        )
         return of_mean + precision.expected_log(Gamma(other.shape, other.rate))
 
     def log_evidence(self, count: np.ndarray, total: np.ndarray, squares: np.ndarray) -> np.ndarray:
@@ -114,6 +122,8 @@ class Dirichlet:
         )
 
 
-def complexity(posterior: Gamma | GaussGamma | Dirichlet, prior: Gamma | GaussGamma | Dirichlet, beta: float) -> float:
+def complexity(
+    posterior: Gamma | GaussGamma | Dirichlet, prior: Gamma | GaussGamma | Dirichlet, beta: float
+) -> float:
     """What the parameters cost the free energy: E[log posterior] / β − E[log prior]. At β = 1, the KL divergence."""
     return float((posterior.expected_log(posterior) / beta - posterior.expected_log(prior)).sum())  # type: ignore[arg-type]

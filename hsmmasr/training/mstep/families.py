@@ -29,6 +29,8 @@ def with_family_data(
         for rows in (np.flatnonzero(np.isin(phones, each)) for each in families):
             pooled = sum_rows(statistics[rows], states[rows], model.states)
             lone = rows[stream.mixtures.sizes[owners[rows]] == 1]
-            statistics[lone] += (_SHARED_FRAMES * pooled / np.maximum(pooled[:, :1], _SHARED_FRAMES))[states[lone]]
+            statistics[lone] += (
+                _SHARED_FRAMES * pooled / np.maximum(pooled[:, :1], _SHARED_FRAMES)
+            )[states[lone]]
         shared[f"stream{index}"] = statistics
     return shared

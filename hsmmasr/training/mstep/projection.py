@@ -18,10 +18,16 @@ _SMOOTHING_FRAMES = 20
 
 
 def discriminant_statistics(aligned: Aligned, coefficients: int, context: int) -> Sums:
-    spliced = splice(aligned.shard.load("features")[:, :coefficients], aligned.shard.frames, context)
+    spliced = splice(
+        aligned.shard.load("features")[:, :coefficients], aligned.shard.frames, context
+    )
     records, leaves = aligned.speech_occupancies(), aligned.model.streams[0].tree.leaf_count
-    classes = single_statistics(spliced, records, aligned.senones[:, 0], leaves, slice(0, spliced.shape[1]))
-    spliced *= np.sqrt(np.bincount(records["frame"], records["weight"], len(spliced)), dtype=np.float32)[:, None]
+    classes = single_statistics(
+        spliced, records, aligned.senones[:, 0], leaves, slice(0, spliced.shape[1])
+    )
+    spliced *= np.sqrt(
+        np.bincount(records["frame"], records["weight"], len(spliced)), dtype=np.float32
+    )[:, None]
     return {"classes": classes, "scatter": spliced.T @ spliced}
 
 
@@ -34,7 +40,9 @@ def discriminant_projection(sums: dict[str, np.ndarray], coefficients: int) -> P
     variances, axes = np.linalg.eigh(within)
     whitening = axes / np.sqrt(np.maximum(variances, 1e-5 * variances.max()))
     directions = np.linalg.eigh(whitening.T @ between @ whitening)[1][:, ::-1]
-    return Projection(np.ascontiguousarray((whitening @ directions[:, : 3 * coefficients]).T), coefficients)
+    return Projection(
+        np.ascontiguousarray((whitening @ directions[:, : 3 * coefficients]).T), coefficients
+    )
 
 
 def class_scatters(aligned: Aligned, projection: Projection) -> Sums:
@@ -44,11 +52,15 @@ def class_scatters(aligned: Aligned, projection: Projection) -> Sums:
     leaves = aligned.senones[records["node"], 0]
     records, size = records[np.argsort(leaves, kind="stable")], len(projection.matrix) + 1
     rows = np.ones((len(records), size), np.float32)
-    rows[:, :-1] = projection(aligned.shard.load("features"), aligned.shard.frames)[records["frame"], : size - 1]
+    rows[:, :-1] = projection(aligned.shard.load("features"), aligned.shard.frames)[
+        records["frame"], : size - 1
+    ]
     rows *= np.sqrt(records["weight"])[:, None]
     present, counts = np.unique(leaves, return_counts=True)
     scatters = np.empty((len(present), size, size), np.float32)
-    for scatter, (first, end) in zip(scatters, itertools.pairwise(np.append(0, np.cumsum(counts))), strict=True):
+    for scatter, (first, end) in zip(
+        scatters, itertools.pairwise(np.append(0, np.cumsum(counts))), strict=True
+    ):
         scatter[:] = rows[first:end].T @ rows[first:end]
     return {"scatters": Rows(present, scatters, aligned.model.streams[0].tree.leaf_count)}
 
@@ -60,13 +72,15 @@ def rotated(projection: Projection, scatters: np.ndarray) -> Projection:
     centered = scatters[:, :-1, :-1] - total[:, :, None] * total[:, None, :] / count[:, None, None]
     size = centered.shape[1]
     # LDA made the pooled covariance the identity, which a rare class leans on.
-    covariances = ((centered + _SMOOTHING_FRAMES * np.eye(size)) / (count + _SMOOTHING_FRAMES)[:, None, None]).reshape(
-        len(count), -1
-    )
+    covariances = (
+        (centered + _SMOOTHING_FRAMES * np.eye(size)) / (count + _SMOOTHING_FRAMES)[:, None, None]
+    ).reshape(len(count), -1)
     rotation = np.eye(size)
     for _ in range(_ROTATION_ROUNDS):
         variances = (rotation[:, :, None] * rotation[:, None, :]).reshape(size, -1) @ covariances.T
-        inverses = np.linalg.inv(((count / count.sum() / variances) @ covariances).reshape(size, size, size))
+        inverses = np.linalg.inv(
+            ((count / count.sum() / variances) @ covariances).reshape(size, size, size)
+        )
         for row in [*range(size)] * 3:
             cofactors = np.linalg.inv(rotation)[:, row]
             direction = inverses[row] @ cofactors

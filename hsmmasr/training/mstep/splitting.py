@@ -27,7 +27,9 @@ def grown_model(
         frames = sums[f"stream{index}"][:, 0]
         sizes = target_sizes(stream.mixtures.sum_by_leaf(frames), settings, share)
         sizes = np.minimum(sizes, _MAX_PER_DIMENSION * stream.dimension) if stream.start else sizes
-        streams.append(dataclasses.replace(stream, mixtures=split_mixtures(stream.mixtures, frames, sizes)))
+        streams.append(
+            dataclasses.replace(stream, mixtures=split_mixtures(stream.mixtures, frames, sizes))
+        )
     return dataclasses.replace(model, streams=tuple(streams))
 
 
@@ -37,15 +39,23 @@ def target_sizes(leaf_frames: np.ndarray, settings: MixtureSettings, share: floa
         final = np.full(len(leaf_frames), float(settings.components))
     else:
         claims = leaf_frames**_POWER
-        final = np.clip(claims / claims.sum() * leaf_frames.sum() / settings.frames_per_gaussian, 1, _MAX_COMPONENTS)
-    return np.maximum(np.minimum(np.rint(final**share), leaf_frames // _MIN_FRAMES), 1).astype(np.int64)
+        final = np.clip(
+            claims / claims.sum() * leaf_frames.sum() / settings.frames_per_gaussian,
+            1,
+            _MAX_COMPONENTS,
+        )
+    return np.maximum(np.minimum(np.rint(final**share), leaf_frames // _MIN_FRAMES), 1).astype(
+        np.int64
+    )
 
 
 def split_mixtures(mixtures: Mixtures, frames: np.ndarray, sizes: np.ndarray) -> Mixtures:
     """Drop starved components, then halve each leaf's heaviest until it has `sizes`. frames: (components,)."""
     random = np.random.default_rng(len(frames))
     owners = mixtures.owners
-    keep = (frames >= _DEAD_FRAMES) | (frames == np.maximum.reduceat(frames, mixtures.first[:-1])[owners])
+    keep = (frames >= _DEAD_FRAMES) | (
+        frames == np.maximum.reduceat(frames, mixtures.first[:-1])[owners]
+    )
     weights = np.maximum(np.exp(mixtures.log_weights), 1e-30)
     weights *= (mixtures.sum_by_leaf(weights) / mixtures.sum_by_leaf(weights * keep))[owners]
     kept = np.bincount(owners[keep])
@@ -57,8 +67,13 @@ def split_mixtures(mixtures: Mixtures, frames: np.ndarray, sizes: np.ndarray) ->
     weights, owners = np.where(filled, weights[sources], 0), owners[sources]
     means, variances = mixtures.means[sources], mixtures.variances[sources]
     while len(lacking := np.flatnonzero(kept < sizes)):
-        heaviest, fresh = np.lexsort((-weights, owners))[first[lacking]], first[lacking] + kept[lacking]
-        nudge = _NUDGE * np.sqrt(variances[heaviest]) * random.choice([-1, 1], means[heaviest].shape)
+        heaviest, fresh = (
+            np.lexsort((-weights, owners))[first[lacking]],
+            first[lacking] + kept[lacking],
+        )
+        nudge = (
+            _NUDGE * np.sqrt(variances[heaviest]) * random.choice([-1, 1], means[heaviest].shape)
+        )
         weights[heaviest] /= 2
         means[heaviest] += nudge
         weights[fresh], means[fresh], variances[fresh] = (

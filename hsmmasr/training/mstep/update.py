@@ -34,7 +34,9 @@ def overall_variance(statistics: np.ndarray) -> np.ndarray:
     return np.where(variance > 1e-12, variance, 1.0)
 
 
-def update_mixtures(stream: FeatureStream, statistics: np.ndarray, settings: MixtureSettings) -> Mixtures:
+def update_mixtures(
+    stream: FeatureStream, statistics: np.ndarray, settings: MixtureSettings
+) -> Mixtures:
     """Maximum likelihood, except that `smoothing` frames' worth of its leaf's mean variance is added to each
     component's, and as much of the stream's to each leaf's. A component without data keeps its parameters.
     """
@@ -57,7 +59,11 @@ def update_mixtures(stream: FeatureStream, statistics: np.ndarray, settings: Mix
     means[unseen], variances[unseen] = old.means[unseen], old.variances[unseen]
     total = np.maximum(present + absent, _MIN_COUNT)
     log_weights = np.log(np.maximum(count / total[owners], _MIN_WEIGHT))[:, 0]
-    log_absent = np.log(np.maximum(absent / total, _MIN_WEIGHT))[:, 0] if stream.gate != NO_GATE else LOG_ZERO
+    log_absent = (
+        np.log(np.maximum(absent / total, _MIN_WEIGHT))[:, 0]
+        if stream.gate != NO_GATE
+        else LOG_ZERO
+    )
     return Mixtures(
         old.first,
         np.where(leaf_seen[owners], log_weights, old.log_weights),
@@ -67,31 +73,47 @@ def update_mixtures(stream: FeatureStream, statistics: np.ndarray, settings: Mix
     )
 
 
-def update_durations(durations: Durations, moments: np.ndarray, settings: DurationSettings) -> Durations:
+def update_durations(
+    durations: Durations, moments: np.ndarray, settings: DurationSettings
+) -> Durations:
     """Each leaf also sees `smoothing` segments' worth of all speech states, on which a rare one then falls back."""
     pooled = moments[~durations.loops].sum(axis=0)
     prior = settings.smoothing * pooled / max(pooled[COUNT], _MIN_COUNT)
-    updated = durations.reestimated(moments + np.outer(~durations.loops, prior), settings.variance_floor)
+    updated = durations.reestimated(
+        moments + np.outer(~durations.loops, prior), settings.variance_floor
+    )
     return with_monophones(updated, moments, settings)
 
 
-def with_monophones(durations: Durations, moments: np.ndarray, settings: DurationSettings) -> Durations:
+def with_monophones(
+    durations: Durations, moments: np.ndarray, settings: DurationSettings
+) -> Durations:
     """Estimate the second structure, where there is one, from the statistics of whole trees."""
     if not durations.monophone_weight:
         return durations
     roots = durations.tree.roots_of_leaves
     pooled = sum_rows(moments, roots, durations.tree.roots.size)[roots]
-    return dataclasses.replace(durations, monophones=durations.reestimated(pooled, settings.variance_floor).parameters)
+    return dataclasses.replace(
+        durations, monophones=durations.reestimated(pooled, settings.variance_floor).parameters
+    )
 
 
 def update_pauses(model: AcousticModel, sums: dict[str, np.ndarray]) -> float:
     pauses, boundaries = sums["pauses"][PAUSE], sums["pauses"][[PAUSE, NO_PAUSE]].sum()
-    return float(np.clip(pauses / boundaries, *_PAUSE_LIMITS)) if boundaries > 0 else model.pause_probability
+    return (
+        float(np.clip(pauses / boundaries, *_PAUSE_LIMITS))
+        if boundaries > 0
+        else model.pause_probability
+    )
 
 
-def update_model(model: AcousticModel, sums: dict[str, np.ndarray], settings: Settings) -> AcousticModel:
+def update_model(
+    model: AcousticModel, sums: dict[str, np.ndarray], settings: Settings
+) -> AcousticModel:
     streams = tuple(
-        dataclasses.replace(stream, mixtures=update_mixtures(stream, sums[f"stream{index}"], settings.mixture))
+        dataclasses.replace(
+            stream, mixtures=update_mixtures(stream, sums[f"stream{index}"], settings.mixture)
+        )
         for index, stream in enumerate(model.streams)
     )
     durations = update_durations(model.durations, sums["durations"], settings.duration)

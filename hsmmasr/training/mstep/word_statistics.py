@@ -35,7 +35,9 @@ def word_statistics(aligned: Aligned, words: Mapping[str, Variants]) -> Sums:
         transcript = transcript_graph([words[text] for text in texts])
         last = np.flatnonzero((transcript.words >= 0) & (transcript.contexts[:, POSITION] >= END))
         own = np.array([rows[text] for text in texts], np.int64)
-        row_of_node[first + (last + 1) * states] = own[transcript.words[last]] + transcript.variants[last]
+        row_of_node[first + (last + 1) * states] = (
+            own[transcript.words[last]] + transcript.variants[last]
+        )
     row_of_edge = np.repeat(row_of_node, np.diff(trellis.first_edge))
     counts, leaving = np.zeros((sum(map(len, words.values())), 3)), row_of_edge >= 0
     np.add.at(
@@ -46,7 +48,9 @@ def word_statistics(aligned: Aligned, words: Mapping[str, Variants]) -> Sums:
     return {"words": counts}
 
 
-def with_word_probabilities(lexicon: Lexicon, words: Mapping[str, Variants], counts: np.ndarray) -> Lexicon:
+def with_word_probabilities(
+    lexicon: Lexicon, words: Mapping[str, Variants], counts: np.ndarray
+) -> Lexicon:
     """A pronunciation's own probability counts as one use, and the overall rate of pauses as a few."""
     totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((1, 3)))
     for text, first in first_rows(words).items():
@@ -62,9 +66,15 @@ def with_word_probabilities(lexicon: Lexicon, words: Mapping[str, Variants], cou
     for word, own in totals.items():
         uses = own.sum(axis=1) + list(lexicon.words[word].values())
         changed[word] = dict(
-            zip(lexicon.words[word], np.maximum(uses / uses.max(), 1e-4).round(4).tolist(), strict=True)
+            zip(
+                lexicon.words[word],
+                np.maximum(uses / uses.max(), 1e-4).round(4).tolist(),
+                strict=True,
+            )
         )
         edges = by_sound[frozenset(lexicon.words[word])]
-        rate = (edges[PAUSE] + _PAUSE_PRIOR * overall) / (edges[PAUSE] + edges[NO_PAUSE] + _PAUSE_PRIOR)
+        rate = (edges[PAUSE] + _PAUSE_PRIOR * overall) / (
+            edges[PAUSE] + edges[NO_PAUSE] + _PAUSE_PRIOR
+        )
         pauses[word] = round(float(np.clip(rate, *_PAUSE_LIMITS)), 4)
     return dataclasses.replace(lexicon.with_words(changed), pauses=pauses)

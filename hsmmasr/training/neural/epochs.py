@@ -8,7 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from ...acoustic.network import STEP_FRAMES, Pass, TimeDelayNetwork, layer_sizes, reach, step_factors, steps_of
+from ...acoustic.network import (
+    STEP_FRAMES,
+    Pass,
+    TimeDelayNetwork,
+    layer_sizes,
+    reach,
+    step_factors,
+    steps_of,
+)
 from ...config.settings import NeuralSettings
 from ...kernels import simd
 from . import losses, optimizer
@@ -34,15 +42,22 @@ class NetworkState:
     objectives: list[float] = field(default_factory=list)
 
 
-def initial_state(sample: np.ndarray, states: int, settings: NeuralSettings, seed: int = 0) -> NetworkState:
-    random, sizes = np.random.default_rng(seed), layer_sizes(sample.shape[1], settings.width, settings.blocks, states)
+def initial_state(
+    sample: np.ndarray, states: int, settings: NeuralSettings, seed: int = 0
+) -> NetworkState:
+    random, sizes = (
+        np.random.default_rng(seed),
+        layer_sizes(sample.shape[1], settings.width, settings.blocks, states),
+    )
     layers = []
     for index, (steps, inputs, outputs) in enumerate(sizes):
         last, weights = index == len(sizes) - 1, np.zeros((steps * inputs + 1, outputs), np.float32)
         gain = 0.3 if last or (index and index % 2 == 0) else 1  # blocks start by adding little
         weights[:-1] = random.normal(0, gain / np.sqrt(steps * inputs), weights[:-1].shape)
         layers.append(optimizer.new_state(weights, inputs, rotates_outputs=not last))
-    return NetworkState(sample.mean(axis=0), 1 / (sample.std(axis=0) + 1e-6), np.zeros(states, np.int64), layers)
+    return NetworkState(
+        sample.mean(axis=0), 1 / (sample.std(axis=0) + 1e-6), np.zeros(states, np.int64), layers
+    )
 
 
 def finished_network(state: NetworkState) -> TimeDelayNetwork:
@@ -51,11 +66,15 @@ def finished_network(state: NetworkState) -> TimeDelayNetwork:
     layers[0][:-1] *= np.tile(state.scale, 3)[:, None]
     layers[0][-1] -= np.tile(state.mean, 3) @ layers[0][:-1]
     # A state that never occurred has no evidence for it, which a tiny prior would turn into a bonus.
-    layers[-1][-1, : len(counts)] -= np.log(np.where(counts, counts + PRIOR_FRAMES, counts.max()) / counts.sum())
+    layers[-1][-1, : len(counts)] -= np.log(
+        np.where(counts, counts + PRIOR_FRAMES, counts.max()) / counts.sum()
+    )
     return TimeDelayNetwork(tuple(layers), len(counts))
 
 
-def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSettings, threads: int, seed: int = 0) -> None:
+def train_epoch(
+    state: NetworkState, examples: Examples, settings: NeuralSettings, threads: int, seed: int = 0
+) -> None:
     """One pass, at a step for every third frame, in place."""
     epoch = len(state.objectives)
     random, span = np.random.default_rng(1000 * seed + epoch), STEP_FRAMES * SEQUENCE_STEPS
@@ -66,13 +85,17 @@ def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSetting
     state.counts[:] = examples.counts[: len(state.counts)]
     parts = [[simd.aligned_empty(*layer.shape) for layer in layers] for _ in range(_PARTS)]
     steps = steps_of(layers)
-    factors, transposed = (list(map(partial(step_factors, transposed=each), layers, steps)) for each in (False, True))
+    factors, transposed = (
+        list(map(partial(step_factors, transposed=each), layers, steps)) for each in (False, True)
+    )
 
     def differentiate(
         features: np.ndarray, labels: np.ndarray, bigram: Bigram | None, starts: np.ndarray,
         random: np.random.Generator, gradients: list[np.ndarray],
     ) -> float:  # fmt: skip
-        inputs, nearby = perturbed(features, labels, starts, reach(layers), settings.perturbation, random)
+        inputs, nearby = perturbed(
+            features, labels, starts, reach(layers), settings.perturbation, random
+        )
         forward = Pass(layers, inputs, SEQUENCES, factors)
         fit = losses.to_errors(forward.outputs, nearby, bigram)
         forward.gradients(forward.outputs, transposed, gradients)
@@ -96,8 +119,15 @@ def train_epoch(state: NetworkState, examples: Examples, settings: NeuralSetting
                 share = portion * batch.size / count
                 progress, done = (epoch + done + share / 2) / settings.epochs, done + share
                 bigram = examples.bigram if progress > 1 - settings.mmi_share else None
-                fits += pool.map(partial(differentiate, features, labels, bigram), batch, random.spawn(_PARTS), parts)
+                fits += pool.map(
+                    partial(differentiate, features, labels, bigram),
+                    batch,
+                    random.spawn(_PARTS),
+                    parts,
+                )
                 state.steps += 1
-                rate = settings.learning_rate * min(progress / _WARM_UP, 1, (1 - progress) / _COOL_DOWN)
+                rate = settings.learning_rate * min(
+                    progress / _WARM_UP, 1, (1 - progress) / _COOL_DOWN
+                )
                 list(pool.map(partial(update, rate), reversed(range(len(layers)))))
     state.objectives.append(float(np.mean(fits)))

@@ -50,28 +50,47 @@ class Examples:
 
     def groups(self, random: np.random.Generator, dimension: int) -> list[list[int]]:
         """The shards in random groups, of a size that memory holds."""
-        order = [index for index in random.permutation(len(self._shards)) if self._labels[index].max() >= 0]
-        ends = dict(zip(order, np.cumsum([len(self._labels[index]) for index in order]), strict=True))
+        order = [
+            index
+            for index in random.permutation(len(self._shards))
+            if self._labels[index].max() >= 0
+        ]
+        ends = dict(
+            zip(order, np.cumsum([len(self._labels[index]) for index in order]), strict=True)
+        )
         return [
             sorted(each)
-            for _, each in itertools.groupby(order, lambda index: ends[index] * dimension // _MAX_VALUES_HELD)
+            for _, each in itertools.groupby(
+                order, lambda index: ends[index] * dimension // _MAX_VALUES_HELD
+            )
         ]
 
     def share(self, group: Sequence[int]) -> float:
         return sum(int(np.count_nonzero(self._labels[index] >= 0)) for index in group) / self.frames
 
     def load(
-        self, group: Sequence[int], mean: np.ndarray, scale: np.ndarray, random: np.random.Generator, threads: int
+        self,
+        group: Sequence[int],
+        mean: np.ndarray,
+        scale: np.ndarray,
+        random: np.random.Generator,
+        threads: int,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Standardized features and labels, end to end. A corpus of one group is read once, unless it is altered."""
         if self._alter or not self._held or self._held[0] != group:
             self._held, size = None, sum(len(self._labels[index]) for index in group)
             # Altered speech may be longer. Pages that stay untouched cost nothing.
             features, at, labels = np.empty((_MOST_GROWTH * size, len(mean)), np.float32), 0, []
-            items = zip(group, random.spawn(len(group)) if self._alter else [random] * len(group), strict=True)
+            items = zip(
+                group,
+                random.spawn(len(group)) if self._alter else [random] * len(group),
+                strict=True,
+            )
             for frames, own in ordered_map(self._read, items, threads if self._alter else 1):
                 labels.append(own[: len(features) - at])
-                features[at : at + len(own)] = (network_inputs(frames[: len(labels[-1])], len(mean)) - mean) * scale
+                features[at : at + len(own)] = (
+                    network_inputs(frames[: len(labels[-1])], len(mean)) - mean
+                ) * scale
                 at += len(labels[-1])
             self._held = group, features[:at], np.concatenate(labels)
         return self._held[1:]
@@ -89,7 +108,9 @@ def aligned_examples(
     data, tree, alter = expectation.data, model.streams[0].tree, None
     if alters_for_network(expectation.settings):
         data = replace(data, shards=[shard for shard in data.shards if not shard.copy])
-        alter = Alteration(expectation.settings.augmentation, data.front_end, transform, tree.phones_of_leaves)
+        alter = Alteration(
+            expectation.settings.augmentation, data.front_end, transform, tree.phones_of_leaves
+        )
     shards = [shard for shard in data.shards if held_out or not shard.held_out]
     labels = frame_labels(replace(expectation, data=data), model, transform, held_out=held_out)
     return Examples(shards, labels, transform, tree.leaf_count, alter)
@@ -98,11 +119,19 @@ def aligned_examples(
 def _bigram_of(labels: np.ndarray, counts: np.ndarray) -> Bigram:
     """Of states a step apart, at the tempos that training plays. Pairs seen just once are left to the leak."""
     size, wide = len(counts), labels.astype(np.int64)
-    found = [np.unique(wide[:-gap] * size + wide[gap:], return_counts=True) for gap in STEP_FRAMES + np.arange(-1, 2)]
+    found = [
+        np.unique(wide[:-gap] * size + wide[gap:], return_counts=True)
+        for gap in STEP_FRAMES + np.arange(-1, 2)
+    ]
     pairs, index = np.unique(np.concatenate([each for each, _ in found]), return_inverse=True)
-    uses = np.bincount(index, np.concatenate([n * share for (_, n), share in zip(found, (0.2, 0.6, 0.2), strict=True)]))
+    uses = np.bincount(
+        index,
+        np.concatenate([n * share for (_, n), share in zip(found, (0.2, 0.6, 0.2), strict=True)]),
+    )
     sources, targets = np.divmod(pairs[uses > 1], size)
-    return losses.make_bigram((counts + PRIOR_FRAMES) / len(labels), sources, targets, uses[uses > 1] / counts[sources])
+    return losses.make_bigram(
+        (counts + PRIOR_FRAMES) / len(labels), sources, targets, uses[uses > 1] / counts[sources]
+    )
 
 
 def perturbed(
@@ -117,8 +146,13 @@ def perturbed(
     tempos = STEP_FRAMES * np.exp(strength * random.uniform(-_TEMPO, _TEMPO, SEQUENCES))
     frames = np.rint(starts[:, None] + tempos[:, None] * steps).astype(np.int64)
     inputs = features.take(frames, axis=0, mode="wrap")
-    inputs += inputs @ (random.standard_normal((SEQUENCES, size, size), np.float32) * (strength * _MIXING / size**0.5))
+    inputs += inputs @ (
+        random.standard_normal((SEQUENCES, size, size), np.float32)
+        * (strength * _MIXING / size**0.5)
+    )
     inputs += random.standard_normal((SEQUENCES, 1, size), np.float32) * (strength * _SHIFT)
     inputs[(random.random((SEQUENCES, len(steps) // 2)) < strength * _HIDDEN).repeat(2, axis=1)] = 0
     around = frames.T[margin:-margin].reshape(-1, 1) + np.arange(-_TOLERANCE, _TOLERANCE + 1)
-    return np.ascontiguousarray(inputs.swapaxes(0, 1)).reshape(-1, size), labels.take(around, mode="wrap")
+    return np.ascontiguousarray(inputs.swapaxes(0, 1)).reshape(-1, size), labels.take(
+        around, mode="wrap"
+    )

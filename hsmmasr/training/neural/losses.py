@@ -36,12 +36,18 @@ class Bigram(NamedTuple):
     outgoing: Links
 
 
-def make_bigram(priors: np.ndarray, sources: np.ndarray, targets: np.ndarray, probabilities: np.ndarray) -> Bigram:
+def make_bigram(
+    priors: np.ndarray, sources: np.ndarray, targets: np.ndarray, probabilities: np.ndarray
+) -> Bigram:
     def links(rows: np.ndarray, columns: np.ndarray) -> Links:
         order = np.argsort(rows, kind="stable")
         first = np.searchsorted(rows[order], np.arange(len(priors) + 1))
         others = SEQUENCES * columns[order]
-        return Links(first.astype(np.uint32), others.astype(np.uint32), probabilities[order].astype(np.float32))
+        return Links(
+            first.astype(np.uint32),
+            others.astype(np.uint32),
+            probabilities[order].astype(np.float32),
+        )
 
     return Bigram(priors.astype(np.float32), links(targets, sources), links(sources, targets))
 
@@ -104,7 +110,9 @@ def _spread(posteriors: np.ndarray, priors: np.ndarray, likelihoods: np.ndarray)
                 likelihoods[t, j, s] = block[s, j]
         for j in range(len(priors)):
             at = (t * len(priors) + j) * SEQUENCES
-            simd.store(likelihoods, at, simd.sqrt(simd.load(likelihoods, at, SEQUENCES) * (1 / priors[j])))
+            simd.store(
+                likelihoods, at, simd.sqrt(simd.load(likelihoods, at, SEQUENCES) * (1 / priors[j]))
+            )
 
 
 @kernel
@@ -119,7 +127,9 @@ def _blend(denominator: np.ndarray, posteriors: np.ndarray) -> None:
 
 
 @kernel
-def _forward_backward(likelihoods: np.ndarray, bigram: Bigram, backward: np.ndarray, posteriors: np.ndarray) -> None:
+def _forward_backward(
+    likelihoods: np.ndarray, bigram: Bigram, backward: np.ndarray, posteriors: np.ndarray
+) -> None:
     """posteriors[t, j, s] = P(class j at step t | sequence s), where sequences start by the priors and class j follows
     class i with the weight bigram(i, j) + leak · priors[j].
 
@@ -130,8 +140,12 @@ def _forward_backward(likelihoods: np.ndarray, bigram: Bigram, backward: np.ndar
     for start in range(0, likelihoods.size, size):
         total, leak = zero, np.float32(_LEAK if start else 1)
         for j in range(len(bigram.priors)):
-            arriving = _linked_sum(bigram.incoming, j, posteriors, start - size) * scale if start else zero
-            forward = (arriving + leak * bigram.priors[j]) * simd.load(likelihoods, start + j * SEQUENCES, zero)
+            arriving = (
+                _linked_sum(bigram.incoming, j, posteriors, start - size) * scale if start else zero
+            )
+            forward = (arriving + leak * bigram.priors[j]) * simd.load(
+                likelihoods, start + j * SEQUENCES, zero
+            )
             simd.store(posteriors, start + j * SEQUENCES, forward)
             total = total + forward
         scale = 1 / total
@@ -139,14 +153,23 @@ def _forward_backward(likelihoods: np.ndarray, bigram: Bigram, backward: np.ndar
         total, mass, last = zero, zero, t == len(likelihoods) - 1
         for j in range(len(bigram.priors)):
             at = t * size + j * SEQUENCES
-            onward = zero + 1 if last else _linked_sum(bigram.outgoing, j, backward, (1 - t % 2) * size) * scale + _LEAK
-            both, entering = onward * simd.load(posteriors, at, zero), onward * simd.load(likelihoods, at, zero)
+            onward = (
+                zero + 1
+                if last
+                else _linked_sum(bigram.outgoing, j, backward, (1 - t % 2) * size) * scale + _LEAK
+            )
+            both, entering = (
+                onward * simd.load(posteriors, at, zero),
+                onward * simd.load(likelihoods, at, zero),
+            )
             simd.store(posteriors, at, both)
             simd.store(backward, t % 2 * size + j * SEQUENCES, entering)
             total, mass = total + entering * bigram.priors[j], mass + both
         scale, share = 1 / total, 1 / mass
         for at in range(t * size, (t + 1) * size, SEQUENCES):
-            simd.store(posteriors, at, simd.maximum(simd.load(posteriors, at, zero) * share, _RULED_OUT))
+            simd.store(
+                posteriors, at, simd.maximum(simd.load(posteriors, at, zero) * share, _RULED_OUT)
+            )
 
 
 @subroutine

@@ -20,11 +20,16 @@ LayerState = dict[str, np.ndarray]
 
 def new_state(weights: np.ndarray, inputs: int, *, rotates_outputs: bool) -> LayerState:
     sides = {"inputs": inputs} | ({"outputs": weights.shape[1]} if rotates_outputs else {})
-    state = {side: np.stack([np.zeros((size, size)), np.eye(size)], dtype=np.float32) for side, size in sides.items()}
+    state = {
+        side: np.stack([np.zeros((size, size)), np.eye(size)], dtype=np.float32)
+        for side, size in sides.items()
+    }
     return state | {"weights": weights, "moments": np.zeros((2, *weights.shape), np.float32)}
 
 
-def take_step(state: LayerState, gradient: np.ndarray, step: int, rate: float, decay: float) -> None:
+def take_step(
+    state: LayerState, gradient: np.ndarray, step: int, rate: float, decay: float
+) -> None:
     """Steps count from 1. The bias does not decay."""
     weights, moments = state["weights"], state["moments"]
     if step % _SCATTER_EVERY == 1:

@@ -47,13 +47,23 @@ def reestimate(
     choose = partial(every_nth, stride=stride) if stride > 1 else None
     transform, band = run.transform(system), system.band
     if len(system.passes) % _BAND_PASSES == _FIRST_BAND:
-        statistics, band = banding_pass(run.expectation, system.model, transform, held_out=held_out, choose=choose)
+        statistics, band = banding_pass(
+            run.expectation, system.model, transform, held_out=held_out, choose=choose
+        )
     else:
-        statistics = run.expectation(system.model, [tied_statistics], transform, held_out=held_out, choose=choose)
+        statistics = run.expectation(
+            system.model, [tied_statistics], transform, held_out=held_out, choose=choose
+        )
     system = replace(_updated(run, system, stage, statistics), band=band)
     if not grow:
-        return replace(system, priors=make_priors(system.model)) if recenter and system.priors else system
-    return restructured(run, system, grown_model(system.model, statistics.sums, run.settings.mixture, grow))
+        return (
+            replace(system, priors=make_priors(system.model))
+            if recenter and system.priors
+            else system
+        )
+    return restructured(
+        run, system, grown_model(system.model, statistics.sums, run.settings.mixture, grow)
+    )
 
 
 def banding_pass(
@@ -66,15 +76,27 @@ def banding_pass(
 ) -> tuple[Statistics, str]:
     """With the name of its band. Without a beam, passes are to be exact and there is none."""
     # Runs with other settings share the shards, and one that resumes must find its own.
-    identity = repr((expectation.settings, held_out)).encode() + model.streams[0].mixtures.means.tobytes()
-    name = f"band-{hashlib.sha256(identity).hexdigest()[:12]}" if expectation.settings.training.beam < np.inf else ""
+    identity = (
+        repr((expectation.settings, held_out)).encode() + model.streams[0].mixtures.means.tobytes()
+    )
+    name = (
+        f"band-{hashlib.sha256(identity).hexdigest()[:12]}"
+        if expectation.settings.training.beam < np.inf
+        else ""
+    )
     save = partial(save_band, name=name, frame_rate=expectation.data.front_end.analyzer.frame_rate)
     collectors: list[Collector] = [tied_statistics, save] if name else [tied_statistics]
-    return expectation(model, collectors, replace(transform, band=""), held_out=held_out, choose=choose), name
+    return expectation(
+        model, collectors, replace(transform, band=""), held_out=held_out, choose=choose
+    ), name
 
 
 def start_from_labels(run: Run, system: System) -> System:
-    return restructured(run, system, initialize_from_labels(system.model, run.data, run.lexicon.phones, run.settings))
+    return restructured(
+        run,
+        system,
+        initialize_from_labels(system.model, run.data, run.lexicon.phones, run.settings),
+    )
 
 
 def restart(run: Run, system: System) -> System:
@@ -82,9 +104,13 @@ def restart(run: Run, system: System) -> System:
     model = system.model
     flat = flat_model(run.data, run.settings, model.durations.family)
     by_start = {stream.start: stream for stream in flat.streams}
-    streams = tuple(inherited_stream(by_start[stream.start], stream.tree) for stream in model.streams)
+    streams = tuple(
+        inherited_stream(by_start[stream.start], stream.tree) for stream in model.streams
+    )
     durations = inherited_durations(flat.durations, model.durations.tree)
-    model = with_scheduled_posterior(AcousticModel(streams, durations, flat.pause_probability), 0.0, run.settings)
+    model = with_scheduled_posterior(
+        AcousticModel(streams, durations, flat.pause_probability), 0.0, run.settings
+    )
     # Priors stay as the trees left them: centred on a flat model they would say nothing.
     return replace(system, model=model, complexities=None, band="")
 
@@ -92,8 +118,12 @@ def restart(run: Run, system: System) -> System:
 def anneal(run: Run, system: System, *, temperature: Temperature) -> System:
     estimated = run.settings.annealing.structure_posterior == "estimated"
     if not estimated:
-        system = replace(system, model=with_scheduled_posterior(system.model, temperature.progress, run.settings))
-    statistics = run.expectation(system.model, [tied_statistics], run.transform(system), beta=temperature.beta)
+        system = replace(
+            system, model=with_scheduled_posterior(system.model, temperature.progress, run.settings)
+        )
+    statistics = run.expectation(
+        system.model, [tied_statistics], run.transform(system), beta=temperature.beta
+    )
     system = _updated(run, system, "annealing", statistics, temperature.beta)
     if not estimated:
         return system
@@ -102,7 +132,9 @@ def anneal(run: Run, system: System, *, temperature: Temperature) -> System:
         expected_log_likelihood(model.streams[k], statistics.sums[f"stream{k}"]) - costs[k]
         for k in structures_of(model)
     ]
-    posterior = estimated_posterior(np.array(evidence), temperature.progress, run.settings.annealing)
+    posterior = estimated_posterior(
+        np.array(evidence), temperature.progress, run.settings.annealing
+    )
     return replace(system, model=with_posterior(model, posterior, run.settings.duration))
 
 
@@ -116,30 +148,53 @@ def restructured(run: Run, system: System, model: AcousticModel) -> System:
     return replace(system, model=model, priors=priors, complexities=None)
 
 
-def _updated(run: Run, system: System, stage: str, statistics: Statistics, beta: float = 1.0) -> System:
+def _updated(
+    run: Run, system: System, stage: str, statistics: Statistics, beta: float = 1.0
+) -> System:
     if not statistics.frames:
         raise nothing_to_train_on(statistics)
     sums, passes = statistics.sums, (*system.passes, _record(run, system, stage, statistics, beta))
     if run.settings.training.criterion == "bayes":
         priors = system.priors or make_priors(system.model)
         update = bayes_update(system.model, sums, priors, run.settings, beta)
-        system = replace(system, model=update.model, priors=priors, complexities=update.complexities)
+        system = replace(
+            system, model=update.model, priors=priors, complexities=update.complexities
+        )
     else:
         system = replace(
-            system, model=update_model(system.model, with_family_data(system.model, sums, run.families), run.settings)
+            system,
+            model=update_model(
+                system.model, with_family_data(system.model, sums, run.families), run.settings
+            ),
         )
     spectrum = system.model.streams[0]
     phones = spectrum.tree.phones_of_leaves[spectrum.mixtures.owners]
     frames = np.bincount(phones, sums["stream0"][:, 0], len(run.lexicon.phones))
-    return replace(system, passes=passes, failed=statistics.failed, too_long=statistics.too_long, phone_frames=frames)
+    return replace(
+        system,
+        passes=passes,
+        failed=statistics.failed,
+        too_long=statistics.too_long,
+        phone_frames=frames,
+    )
 
 
-def _record(run: Run, system: System, stage: str, statistics: Statistics, beta: float) -> PassRecord:
+def _record(
+    run: Run, system: System, stage: str, statistics: Statistics, beta: float
+) -> PassRecord:
     """The objective is the log likelihood or, under Bayes, the negative free energy."""
-    model, costs, bayes = system.model, system.complexities, run.settings.training.criterion == "bayes"
+    model, costs, bayes = (
+        system.model,
+        system.complexities,
+        run.settings.training.criterion == "bayes",
+    )
     weights = [*(stream.weight for stream in model.streams), 1 - model.durations.monophone_weight]
     total = statistics.log_likelihood / beta - (float(np.dot(weights, costs)) if costs else 0)
     objective = None if bayes and not costs else round(total / statistics.frames, 7)
     name = "negative free energy" if bayes else "log likelihood"
-    log.debug("pass %d, %s: %s %s a frame", len(system.passes) + 1, stage, name, objective or "unknown")
-    return PassRecord(stage, objective, beta, [round(model.streams[k].weight, 6) for k in structures_of(model)])
+    log.debug(
+        "pass %d, %s: %s %s a frame", len(system.passes) + 1, stage, name, objective or "unknown"
+    )
+    return PassRecord(
+        stage, objective, beta, [round(model.streams[k].weight, 6) for k in structures_of(model)]
+    )

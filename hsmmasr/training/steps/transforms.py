@@ -11,18 +11,30 @@ import numpy as np
 from ...adaptation import fmllr
 from ..data.feature_transform import FeatureTransform
 from ..estep.speaker_statistics import speaker_statistics
-from ..mstep.projection import class_scatters, discriminant_projection, discriminant_statistics, rotated
+from ..mstep.projection import (
+    class_scatters,
+    discriminant_projection,
+    discriminant_statistics,
+    rotated,
+)
 from ..run import Run, System
 from .trees import cluster
 
 
 def project(run: Run, system: System) -> System:
     """LDA, MLLT, and trees for the new features, all three from the posteriors of the present model."""
-    model, settings, coefficients = system.model, run.settings.transform, run.settings.features.coefficients
+    model, settings, coefficients = (
+        system.model,
+        run.settings.transform,
+        run.settings.features.coefficients,
+    )
     collect = partial(discriminant_statistics, coefficients=coefficients, context=settings.splice)
     plain = run.transform(system)
     lda = discriminant_projection(run.expectation(model, [collect], plain).sums, coefficients)
-    projection = rotated(lda, run.expectation(model, [partial(class_scatters, projection=lda)], plain).sums["scatters"])
+    projection = rotated(
+        lda,
+        run.expectation(model, [partial(class_scatters, projection=lda)], plain).sums["scatters"],
+    )
     system = cluster(run, system, last=not settings.speakers, target=FeatureTransform(projection))
     return replace(system, projection=projection)
 
@@ -31,12 +43,19 @@ def adapt_to_speakers(run: Run, system: System, *, held_out: bool = False) -> Sy
     """fMLLR for each speaker."""
     numbers = run.data.speakers()
     shards = Counter(numbers[key] for shard in run.data.shards for key in set(shard.speakers))
-    spread = {number: row for row, number in enumerate(sorted(each for each in shards if shards[each] > 1))}
+    spread = {
+        number: row
+        for row, number in enumerate(sorted(each for each in shards if shards[each] > 1))
+    }
     prior = run.settings.transform.prior_frames * fmllr.identity_statistics(system.model)
     unadapted = run.transform(system, adapted=False)
-    collect = partial(speaker_statistics, unadapted=unadapted, numbers=numbers, spread=spread, prior=prior)
+    collect = partial(
+        speaker_statistics, unadapted=unadapted, numbers=numbers, spread=spread, prior=prior
+    )
     sums = run.expectation(system.model, [collect], run.transform(system), held_out=held_out).sums
     transforms = sums["transforms"] + np.eye(len(prior), len(prior) + 1)
     for number, row in spread.items():
-        transforms[number] = fmllr.estimate_transform(fmllr.with_prior(sums["speakers"][row], prior))
+        transforms[number] = fmllr.estimate_transform(
+            fmllr.with_prior(sums["speakers"][row], prior)
+        )
     return replace(system, speaker_transforms=transforms)

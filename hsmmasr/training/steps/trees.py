@@ -34,27 +34,47 @@ def cluster(
     The last trees include all structures.
     """
     folds = run.settings.tree.folds if run.settings.cross_validates else 1
-    collect, transform = partial(untied_statistics, transform=target, streams=streams), run.transform(system)
-    parts = [run.expectation(system.model, [collect], transform, choose=each) for each in _folds(run.data, folds)]
+    collect, transform = (
+        partial(untied_statistics, transform=target, streams=streams),
+        run.transform(system),
+    )
+    parts = [
+        run.expectation(system.model, [collect], transform, choose=each)
+        for each in _folds(run.data, folds)
+    ]
     sums = [part.sums for part in parts if part.frames]
     if not sums:
         raise nothing_to_train_on(*parts)
     structures = run.settings.tree.structures.split() if last else []
     tying = Tying(run.data.contexts, sums, run.lexicon.phones, run.settings, run.repetition)
     del parts, sums  # `tying` has its own copy
-    model = tying.tie(replace(system.model, streams=tuple(streams) or system.model.streams), structures)
-    return restructured(run, system, with_scheduled_posterior(model, 1.0, run.settings) if structures else model)
+    model = tying.tie(
+        replace(system.model, streams=tuple(streams) or system.model.streams), structures
+    )
+    return restructured(
+        run, system, with_scheduled_posterior(model, 1.0, run.settings) if structures else model
+    )
 
 
 def _folds(data: TrainingData, count: int) -> list[Choice]:
     """Folds of whole speakers keep trees from splitting on what only some speakers do."""
     names = sorted(
-        {each.speaker or each.id for shard in data.shards if not shard.held_out for each in shard.utterances}
+        {
+            each.speaker or each.id
+            for shard in data.shards
+            if not shard.held_out
+            for each in shard.utterances
+        }
     )
-    fold_of = {name: index % count for index, name in enumerate(names)} if len(names) >= count else {}
+    fold_of = (
+        {name: index % count for index, name in enumerate(names)} if len(names) >= count else {}
+    )
 
     def members(shard: Shard, fold: int) -> np.ndarray:
-        own = [fold_of.get(each.speaker or each.id, zlib.crc32(each.id.encode()) % count) for each in shard.utterances]
+        own = [
+            fold_of.get(each.speaker or each.id, zlib.crc32(each.id.encode()) % count)
+            for each in shard.utterances
+        ]
         return np.flatnonzero(np.equal(own, fold))
 
     return [partial(members, fold=fold) for fold in range(count)]

@@ -38,7 +38,9 @@ def gaussian_log_likelihood(statistics: np.ndarray, floor: np.ndarray) -> np.nda
     result = -0.5 * present * (np.log(2 * np.pi * floored) + variance / floored).sum(axis=-1)
     if absent.any():
         total = np.maximum(present + absent, 1e-10)
-        result += sum(count * np.log(np.maximum(count / total, 1e-10)) for count in (present, absent))
+        result += sum(
+            count * np.log(np.maximum(count / total, 1e-10)) for count in (present, absent)
+        )
     return result
 
 
@@ -52,25 +54,39 @@ def output_criterion(floor: np.ndarray, weight: float, min_frames: float) -> Cri
     )
 
 
-def duration_criterion(family: str, states: int, floor: float, weight: float, min_segments: float) -> Criterion:
+def duration_criterion(
+    family: str, states: int, floor: float, weight: float, min_segments: float
+) -> Criterion:
     """Statistics are (candidates, states, MOMENTS): a leaf holds all states of a phone."""
 
     def log_likelihood(moments: np.ndarray) -> np.ndarray:
-        return durations.log_likelihood(family, durations.estimate(family, moments, floor), moments).sum(axis=-1)
+        return durations.log_likelihood(
+            family, durations.estimate(family, moments, floor), moments
+        ).sum(axis=-1)
 
     parameters = 1 if family in ("geometric", "poisson") else 2
     penalty = weight * states * parameters / 2
-    return Criterion(log_likelihood, lambda moments: moments[..., 0, durations.COUNT], penalty, min_segments)
+    return Criterion(
+        log_likelihood, lambda moments: moments[..., 0, durations.COUNT], penalty, min_segments
+    )
 
 
 def grow_state_trees(
-    contexts: np.ndarray, statistics: np.ndarray, phones: int, questions: Questions, criterion: Criterion
+    contexts: np.ndarray,
+    statistics: np.ndarray,
+    phones: int,
+    questions: Questions,
+    criterion: Criterion,
 ) -> Forest:
     """A tree for each state of each phone. statistics: (contexts, states, ...)."""
     builder = _ForestBuilder(questions, criterion)
     roots = np.zeros((phones, statistics.shape[1]), np.int32)
     for phone in range(phones):
-        own = np.flatnonzero(contexts[:, CENTER] == phone) if phone >= FIRST_SPEECH else np.zeros(0, np.intp)
+        own = (
+            np.flatnonzero(contexts[:, CENTER] == phone)
+            if phone >= FIRST_SPEECH
+            else np.zeros(0, np.intp)
+        )
         answers = questions.answers(contexts[own])
         for state in range(roots.shape[1]):
             roots[phone, state] = builder.grow(answers, statistics[own, state])
@@ -78,7 +94,12 @@ def grow_state_trees(
 
 
 def grow_phone_trees(
-    contexts: np.ndarray, statistics: np.ndarray, states: int, phones: int, questions: Questions, criterion: Criterion
+    contexts: np.ndarray,
+    statistics: np.ndarray,
+    states: int,
+    phones: int,
+    questions: Questions,
+    criterion: Criterion,
 ) -> Forest:
     """One tree for each phone, then a copy of it for each state. statistics: (contexts, ...)."""
     shared = grow_state_trees(contexts, statistics[:, None], phones, questions, criterion)
@@ -110,7 +131,12 @@ class _ForestBuilder:
 
     def finish(self, roots: np.ndarray) -> Forest:
         children = np.array(self._children, np.int32).reshape(-1, 2)
-        return Forest(roots, self._questions.slots[self._asked], self._questions.members[self._asked], children)
+        return Forest(
+            roots,
+            self._questions.slots[self._asked],
+            self._questions.members[self._asked],
+            children,
+        )
 
     def _split(self, answers: np.ndarray, statistics: np.ndarray, threshold: float) -> int:
         question = self._best_question(answers, statistics, threshold)
@@ -124,11 +150,15 @@ class _ForestBuilder:
             self._children[node].append(self._split(answers[:, side], statistics[side], threshold))
         return node
 
-    def _best_question(self, answers: np.ndarray, statistics: np.ndarray, threshold: float) -> int | None:
+    def _best_question(
+        self, answers: np.ndarray, statistics: np.ndarray, threshold: float
+    ) -> int | None:
         criterion = self._criterion
         counts = criterion.count(statistics)
         yes_counts = answers @ counts
-        usable = np.flatnonzero(np.minimum(yes_counts, counts.sum() - yes_counts) >= max(criterion.min_count, _SEEN))
+        usable = np.flatnonzero(
+            np.minimum(yes_counts, counts.sum() - yes_counts) >= max(criterion.min_count, _SEEN)
+        )
         if not len(usable):
             return None
         whole = statistics.sum(axis=0, keepdims=True)

@@ -22,7 +22,9 @@ from .questions import LogLikelihood
 _BASE_COUNT = 1.0
 
 
-def _criterion(evidence: LogLikelihood, count: Callable[[np.ndarray], np.ndarray], least: float) -> Criterion:
+def _criterion(
+    evidence: LogLikelihood, count: Callable[[np.ndarray], np.ndarray], least: float
+) -> Criterion:
     """Statistics are (candidates, folds, ...)."""
 
     def held_out(statistics: np.ndarray) -> np.ndarray:
@@ -40,7 +42,9 @@ def _beta_evidence(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def cross_validated_outputs(statistics: np.ndarray, min_frames: float) -> Criterion:
     """`statistics` are the whole stream's, in any shape."""
     pooled = statistics.reshape(-1, statistics.shape[-1]).sum(axis=0)
-    base = GaussGamma.around(mean_and_variance(pooled)[0], overall_variance(pooled), _BASE_COUNT, _BASE_COUNT)
+    base = GaussGamma.around(
+        mean_and_variance(pooled)[0], overall_variance(pooled), _BASE_COUNT, _BASE_COUNT
+    )
 
     def evidence(sums: np.ndarray) -> np.ndarray:
         present, total, squares, absent = split_statistics(sums)
@@ -58,7 +62,9 @@ def cross_validated_durations(
     rows = moments.reshape(-1, moments.shape[-1])
     pooled = rows[rows[:, SQUARES] > 0].sum(axis=0)
     mean, square = pooled[columns] / max(pooled[COUNT], 1e-10)
-    base = GaussGamma.around(mean, np.maximum(square - mean**2, variance_floor), _BASE_COUNT, _BASE_COUNT)
+    base = GaussGamma.around(
+        mean, np.maximum(square - mean**2, variance_floor), _BASE_COUNT, _BASE_COUNT
+    )
 
     def evidence(sums: np.ndarray) -> np.ndarray:
         count = np.maximum(sums[..., COUNT], 0)

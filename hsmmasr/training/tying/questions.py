@@ -23,7 +23,11 @@ class Questions:
 
     @classmethod
     def from_sets(cls, questions: Sequence[tuple[int, Sequence[int]]], phones: int) -> Questions:
-        distinct = list(dict.fromkeys((slot, tuple(sorted(values))) for slot, values in questions if len(values)))
+        distinct = list(
+            dict.fromkeys(
+                (slot, tuple(sorted(values))) for slot, values in questions if len(values)
+            )
+        )
         members = np.zeros((len(distinct), question_width(phones)), bool)
         for row, (_, values) in zip(members, distinct, strict=True):
             row[list(values)] = True
@@ -34,10 +38,15 @@ class Questions:
         return self.members[np.arange(len(self.slots))[:, None], contexts[:, self.slots].T]
 
 
-def derived_questions(statistics: np.ndarray, log_likelihood: LogLikelihood) -> list[tuple[int, Sequence[int]]]:
+def derived_questions(
+    statistics: np.ndarray, log_likelihood: LogLikelihood
+) -> list[tuple[int, Sequence[int]]]:
     """statistics: (phones, states, n). A left neighbour is heard by how it ends, and a right one by how it begins."""
     middle = statistics.shape[1] // 2
-    shared = [*_clusters(statistics, log_likelihood), *_clusters(statistics[:, middle : middle + 1], log_likelihood)]
+    shared = [
+        *_clusters(statistics, log_likelihood),
+        *_clusters(statistics[:, middle : middle + 1], log_likelihood),
+    ]
     return [
         (slot, phones)
         for slot, edge in ((LEFT, statistics[:, -1:]), (RIGHT, statistics[:, :1]))
@@ -48,8 +57,13 @@ def derived_questions(statistics: np.ndarray, log_likelihood: LogLikelihood) -> 
 def named_questions(
     named: NamedQuestions, phones: Sequence[str], silence: Sequence[str]
 ) -> list[tuple[int, Sequence[int]]]:
-    ids = dict.fromkeys(silence, SILENCE) | {name: index for index, name in enumerate(phones) if index >= FIRST_SPEECH}
-    return [(LEFT if side == "left" else RIGHT, [ids[name] for name in names if name in ids]) for side, names in named]
+    ids = dict.fromkeys(silence, SILENCE) | {
+        name: index for index, name in enumerate(phones) if index >= FIRST_SPEECH
+    }
+    return [
+        (LEFT if side == "left" else RIGHT, [ids[name] for name in names if name in ids])
+        for side, names in named
+    ]
 
 
 def _clusters(statistics: np.ndarray, log_likelihood: LogLikelihood) -> list[list[int]]:
@@ -62,7 +76,9 @@ def _clusters(statistics: np.ndarray, log_likelihood: LogLikelihood) -> list[lis
     pooled = statistics[seen] / frames[seen]
     members = [[int(phone)] for phone in seen]
     own = log_likelihood(pooled).sum(axis=1)
-    loss = np.array([own[k] + own - log_likelihood(pooled[k] + pooled).sum(axis=1) for k in range(len(seen))])
+    loss = np.array(
+        [own[k] + own - log_likelihood(pooled[k] + pooled).sum(axis=1) for k in range(len(seen))]
+    )
     sets, alive = list(members), np.ones(len(seen), bool)
     for _ in range(len(seen) - 2):
         np.fill_diagonal(loss, np.inf)

@@ -42,7 +42,9 @@ def repetition_factor(sentences: Iterable[Sequence[int]]) -> float:
     same, and how often a sentence is said.
     """
     said = Counter(map(tuple, sentences))
-    runs = Counter(phones[k : k + 4] for phones in said.elements() for k in range(max(len(phones) - 3, 1)))
+    runs = Counter(
+        phones[k : k + 4] for phones in said.elements() for k in range(max(len(phones) - 3, 1))
+    )
     chance = sum(n * (n - 1) for n in runs.values()) / max(runs.total() * (runs.total() - 1), 1)
     readings = sum(n * len(phones) for phones, n in said.items()) / max(sum(map(len, said)), 1)
     return float(np.clip(max((chance / _VARIED_CHANCE) ** 0.25, readings**0.5), 1, 2))
@@ -65,7 +67,10 @@ class Tying:
         self._contexts, self._phones, self._settings = contexts, phones, settings
         shape = len(contexts), settings.model.states, -1
         # Each is (contexts, states, folds, n).
-        self._folds = {name: np.stack([fold[name].reshape(shape) for fold in folds], axis=2) for name in folds[0]}
+        self._folds = {
+            name: np.stack([fold[name].reshape(shape) for fold in folds], axis=2)
+            for name in folds[0]
+        }
         self._sums = {name: values.sum(axis=2) for name, values in self._folds.items()}
         self._repetition = repetition if settings.tree.allow_for_repeats else 1.0
         self._cross_validated = len(folds) > 1
@@ -74,24 +79,36 @@ class Tying:
     def tie(self, model: AcousticModel, structures: Sequence[str] = ()) -> AcousticModel:
         """`structures` are further trees over the spectrum, as in the setting `tree.structures`."""
         spectrum, others = model.streams[0], [stream for stream in model.streams if stream.start]
-        trees = [self._output_tree(spectrum, kind, seed) for seed, kind in enumerate(("", *structures))]
+        trees = [
+            self._output_tree(spectrum, kind, seed) for seed, kind in enumerate(("", *structures))
+        ]
         pairs = [(dataclasses.replace(spectrum, weight=1 / len(trees)), tree) for tree in trees]
         shared = self._settings.tree.streams == "shared"
         pairs += [(stream, trees[0] if shared else self._output_tree(stream)) for stream in others]
-        return self.tie_durations(dataclasses.replace(model, streams=tuple(self._refitted(*pair) for pair in pairs)))
+        return self.tie_durations(
+            dataclasses.replace(model, streams=tuple(self._refitted(*pair) for pair in pairs))
+        )
 
     def tie_durations(self, model: AcousticModel) -> AcousticModel:
         tree = self._duration_tree(model)
         moments = self._by_leaf("untied_durations", tree)
-        durations = update_durations(inherited_durations(model.durations, tree), moments, self._settings.duration)
+        durations = update_durations(
+            inherited_durations(model.durations, tree), moments, self._settings.duration
+        )
         return dataclasses.replace(model, durations=durations)
 
     def in_family(self, model: AcousticModel, family: str) -> AcousticModel:
         """With durations of another family, tied afresh."""
         old, rows = model.durations, self._sums["untied_durations"]
         speech = old.tree.phones_of_leaves >= FIRST_SPEECH
-        pooled = estimate(family, rows[rows[..., LOG_SQUARES] > 0].sum(axis=0), self._settings.duration.variance_floor)
-        start = Durations(family, old.tree, np.where(speech[:, None], pooled, old.parameters), ~speech)
+        pooled = estimate(
+            family,
+            rows[rows[..., LOG_SQUARES] > 0].sum(axis=0),
+            self._settings.duration.variance_floor,
+        )
+        start = Durations(
+            family, old.tree, np.where(speech[:, None], pooled, old.parameters), ~speech
+        )
         return self.tie_durations(dataclasses.replace(model, durations=start))
 
     def _floor(self, name: str) -> np.ndarray:
@@ -103,7 +120,9 @@ class Tying:
             named = read_questions(Path(settings.tree.questions))
             return named_questions(named, self._phones, settings.lexicon.silence.split())
         by_phone = sum_rows(self._sums[name], self._contexts[:, CENTER], len(self._phones))
-        return derived_questions(by_phone, partial(gaussian_log_likelihood, floor=self._floor(name)))
+        return derived_questions(
+            by_phone, partial(gaussian_log_likelihood, floor=self._floor(name))
+        )
 
     def _questions(self, sets: list[tuple[int, Sequence[int]]], *, positions: bool) -> Questions:
         return Questions.from_sets(
@@ -121,7 +140,10 @@ class Tying:
             sets = [each for each in sets if random.random() < _RANDOM_SHARE]
         questions = self._questions(sets, positions=limits.word_position in ("outputs", "both"))
         if self._cross_validated and kind in ("", "random"):
-            statistics, criterion = self._folds[name], cross_validated_outputs(self._sums[name], limits.min_frames)
+            statistics, criterion = (
+                self._folds[name],
+                cross_validated_outputs(self._sums[name], limits.min_frames),
+            )
         else:
             weight = limits.mdl_weight if kind in ("", "random") else float(kind)
             statistics, criterion = (
@@ -141,18 +163,30 @@ class Tying:
             criterion = cross_validated_durations(family, moments, floor, limits.min_segments)
             moments = self._folds["untied_durations"].swapaxes(1, 2)
         else:
-            criterion = duration_criterion(family, model.states, floor, limits.duration_mdl_weight, limits.min_segments)
-        questions = self._questions(self._sets, positions=limits.word_position in ("durations", "both"))
-        return grow_phone_trees(self._contexts, moments, model.states, len(self._phones), questions, criterion)
+            criterion = duration_criterion(
+                family, model.states, floor, limits.duration_mdl_weight, limits.min_segments
+            )
+        questions = self._questions(
+            self._sets, positions=limits.word_position in ("durations", "both")
+        )
+        return grow_phone_trees(
+            self._contexts, moments, model.states, len(self._phones), questions, criterion
+        )
 
     def _by_leaf(self, name: str, tree: Forest) -> np.ndarray:
         values = self._sums[name]
-        return sum_rows(values.reshape(-1, values.shape[-1]), tree.leaves(self._contexts).reshape(-1), tree.leaf_count)
+        return sum_rows(
+            values.reshape(-1, values.shape[-1]),
+            tree.leaves(self._contexts).reshape(-1),
+            tree.leaf_count,
+        )
 
     def _refitted(self, stream: FeatureStream, tree: Forest) -> FeatureStream:
         stream = inherited_stream(stream, tree)
         statistics = self._by_leaf(f"untied{stream.start}", tree)
-        return dataclasses.replace(stream, mixtures=update_mixtures(stream, statistics, self._settings.mixture))
+        return dataclasses.replace(
+            stream, mixtures=update_mixtures(stream, statistics, self._settings.mixture)
+        )
 
 
 def _old_leaves(old: Forest, new: Forest) -> np.ndarray:
@@ -162,7 +196,9 @@ def _old_leaves(old: Forest, new: Forest) -> np.ndarray:
 
 def inherited_stream(stream: FeatureStream, tree: Forest) -> FeatureStream:
     old, leaves = stream.mixtures, _old_leaves(stream.tree, tree)
-    mixtures = Mixtures.single(old.means[old.first[leaves]], old.variances[old.first[leaves]], old.log_absent[leaves])
+    mixtures = Mixtures.single(
+        old.means[old.first[leaves]], old.variances[old.first[leaves]], old.log_absent[leaves]
+    )
     return dataclasses.replace(stream, tree=tree, mixtures=mixtures)
 
 

@@ -36,12 +36,21 @@ SAMPLES = np.random.default_rng(0).normal(0, 0.1, 8000).astype(np.float32)
 def random_weights(seed):
     """Return a wav2vec 2.0 with one convolution and one layer."""
     layer = "encoder.layers.0"
-    shapes = {"feature_extractor.conv_layers.0.conv": (WIDTH, 1, 400), "feature_projection.projection": (WIDTH, WIDTH)}
+    shapes = {
+        "feature_extractor.conv_layers.0.conv": (WIDTH, 1, 400),
+        "feature_projection.projection": (WIDTH, WIDTH),
+    }
     shapes |= {f"{layer}.attention.{part}_proj": (WIDTH, WIDTH) for part in ("q", "k", "v", "out")}
-    shapes |= {f"{layer}.feed_forward.{part}_dense": (WIDTH, WIDTH) for part in ("intermediate", "output")}
-    shapes |= dict.fromkeys(["encoder.layer_norm", f"{layer}.layer_norm", f"{layer}.final_layer_norm"], (WIDTH,))
+    shapes |= {
+        f"{layer}.feed_forward.{part}_dense": (WIDTH, WIDTH) for part in ("intermediate", "output")
+    }
+    shapes |= dict.fromkeys(
+        ["encoder.layer_norm", f"{layer}.layer_norm", f"{layer}.final_layer_norm"], (WIDTH,)
+    )
 
-    sizes = {f"{name}.weight": shape for name, shape in shapes.items()} | {f"{name}.bias": WIDTH for name in shapes}
+    sizes = {f"{name}.weight": shape for name, shape in shapes.items()} | {
+        f"{name}.bias": WIDTH for name in shapes
+    }
     positions = {"weight_g": (1, 1, 3), "weight_v": (WIDTH, WIDTH, 3), "bias": WIDTH}
     sizes |= {f"encoder.pos_conv_embed.conv.{name}": size for name, size in positions.items()}
 
@@ -60,7 +69,10 @@ def folder(tmp_path):
 
 @pytest.fixture
 def release(folder):
-    return Release("abc123", hub.weights_digest(wav2vec2.architecture(CONFIG), load_file(folder / "model.safetensors")))
+    return Release(
+        "abc123",
+        hub.weights_digest(wav2vec2.architecture(CONFIG), load_file(folder / "model.safetensors")),
+    )
 
 
 @pytest.fixture
@@ -110,11 +122,17 @@ def first_layer(encoder, samples):
 
 def test_a_download_outlasts_too_many_requests(busy_hub, tmp_path):
     # The hub's library reads these when it is imported, so the download needs a process of its own.
-    environment = os.environ | {"HF_ENDPOINT": busy_hub, "HF_HOME": str(tmp_path / "home"), "NO_PROXY": "127.0.0.1"}
+    environment = os.environ | {
+        "HF_ENDPOINT": busy_hub,
+        "HF_HOME": str(tmp_path / "home"),
+        "NO_PROXY": "127.0.0.1",
+    }
     environment |= {"HF_HUB_CACHE": str(tmp_path / "cache"), "HF_HUB_OFFLINE": "0", "HF_TOKEN": ""}
     program = "from hsmmasr.features.encoders.hub import load_encoder; print(load_encoder('example/encoder').width)"
 
-    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True
+    )
 
     assert done.stdout.strip() == str(WIDTH), done.stderr
 
@@ -136,7 +154,9 @@ def test_unchanged_weights_are_hashed_once(folder, release, monkeypatch):
 
 
 @pytest.mark.usefixtures("offline")
-def test_the_large_model_names_the_folder_that_it_reads_and_checks_it(folder, tmp_path, monkeypatch):
+def test_the_large_model_names_the_folder_that_it_reads_and_checks_it(
+    folder, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(HsmmasrError, match="If you are offline") as raised:
         hsmmasr.load_model("english-large")
@@ -160,13 +180,18 @@ def test_the_level_matters_only_without_do_normalize(file, config, normalizes, f
     (folder / file).write_text(json.dumps(config))
     encoder = load_encoder(str(folder))
 
-    assert np.allclose(first_layer(encoder, SAMPLES), first_layer(encoder, 5 * SAMPLES), atol=1e-3) == normalizes
+    assert (
+        np.allclose(first_layer(encoder, SAMPLES), first_layer(encoder, 5 * SAMPLES), atol=1e-3)
+        == normalizes
+    )
 
 
 def test_a_saved_encoder_keeps_do_normalize(folder):
     (folder / "preprocessor_config.json").write_text(json.dumps({"do_normalize": False}))
     encoder = load_encoder(str(folder))
-    header, arrays = pack_encoder(encoder, Readout((1,), np.eye(WIDTH, dtype=np.float32), np.zeros(WIDTH)))
+    header, arrays = pack_encoder(
+        encoder, Readout((1,), np.eye(WIDTH, dtype=np.float32), np.zeros(WIDTH))
+    )
 
     saved, _ = unpack_encoder(json.loads(json.dumps(header)), arrays, None)
 

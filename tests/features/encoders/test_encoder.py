@@ -23,7 +23,9 @@ def local_encoder():
     weights = {"embed_positions.weight": np.zeros((1500, 16), np.float32)}
     for name, shape in shapes.items():
         for part, size in (("weight", shape), ("bias", shape[0])):
-            weights[f"{name}.{part}"] = random.normal(0, 0 if "out_proj" in name else 0.2, size).astype(np.float32)
+            weights[f"{name}.{part}"] = random.normal(
+                0, 0 if "out_proj" in name else 0.2, size
+            ).astype(np.float32)
     shape = {"layers": 2, "width": 16, "heads": 2}
     return Encoder("local", "whisper", shape, whisper.prepared(weights, shape))
 
@@ -44,7 +46,9 @@ def test_gelu_equals_its_formula():
 @pytest.mark.parametrize("seconds", [0.03, 20.01, 61.3])
 def test_windows_join_into_the_frames_of_the_whole(seconds, monkeypatch):
     encoder, lengths, spectrum = local_encoder(), [], whisper.log_mel_spectrum
-    monkeypatch.setattr(whisper, "log_mel_spectrum", lambda x, n: lengths.append(len(x)) or spectrum(x, n))
+    monkeypatch.setattr(
+        whisper, "log_mel_spectrum", lambda x, n: lengths.append(len(x)) or spectrum(x, n)
+    )
     found = encoded(encoder, noise(seconds))
     assert len(found) == np.ceil(50 * seconds) and max(lengths) < 20.1 * 16000
     encoder.weights["embed_positions.weight"] = np.zeros((4000, 16), np.float32)
@@ -54,19 +58,36 @@ def test_windows_join_into_the_frames_of_the_whole(seconds, monkeypatch):
 
 def test_attention_equals_its_formula_with_each_remembered_frame_repeated():
     random = np.random.default_rng(2)
-    weights = {f"a.{part}_proj.weight": np.eye(8, dtype=np.float32) for part in ("q", "k", "v", "out")}
-    values, memory = random.normal(size=(21, 8)).astype(np.float32), random.normal(size=(2, 5, 8)).astype(np.float32)
+    weights = {
+        f"a.{part}_proj.weight": np.eye(8, dtype=np.float32) for part in ("q", "k", "v", "out")
+    }
+    values, memory = (
+        random.normal(size=(21, 8)).astype(np.float32),
+        random.normal(size=(2, 5, 8)).astype(np.float32),
+    )
     keys, contents = (np.vstack([values, *[each] * 3]) for each in memory)
-    heads = [softmax(values[:, own] @ keys[:, own].T / 2, axis=1) @ contents[:, own] for own in (slice(4), slice(4, 8))]
-    np.testing.assert_allclose(attention(values, weights, "a", 2, memory, 3), np.hstack(heads), atol=1e-5)
+    heads = [
+        softmax(values[:, own] @ keys[:, own].T / 2, axis=1) @ contents[:, own]
+        for own in (slice(4), slice(4, 8))
+    ]
+    np.testing.assert_allclose(
+        attention(values, weights, "a", 2, memory, 3), np.hstack(heads), atol=1e-5
+    )
 
 
 def test_a_short_recording_comes_out_nearly_as_if_it_were_padded():
     encoder = load_encoder("openai/whisper-tiny")
     samples = read_audio(FIXTURES / "prompt.flac", 0, 1.5).resampled(16000).samples
-    bare = {name: each[:, :0] if name.endswith("padding") else each for name, each in encoder.weights.items()}
+    bare = {
+        name: each[:, :0] if name.endswith("padding") else each
+        for name, each in encoder.weights.items()
+    }
     padded, ours, without = (
-        standardized(list(whisper.hidden_states(np.pad(samples, (0, zeros)), weights, encoder.shape))[-1][:75])
+        standardized(
+            list(whisper.hidden_states(np.pad(samples, (0, zeros)), weights, encoder.shape))[-1][
+                :75
+            ]
+        )
         for zeros, weights in ((480000 - len(samples), bare), (320, encoder.weights), (320, bare))
     )
     assert np.square(ours - padded).mean() < 0.3 * np.square(without - padded).mean()
@@ -74,14 +95,24 @@ def test_a_short_recording_comes_out_nearly_as_if_it_were_padded():
 
 def test_level_and_offset_do_not_matter():
     encoder = local_encoder()
-    np.testing.assert_allclose(encoded(encoder, 0.01 * noise(1) + 0.02), encoded(encoder, noise(1)), atol=0.01)
+    np.testing.assert_allclose(
+        encoded(encoder, 0.01 * noise(1) + 0.02), encoded(encoder, noise(1)), atol=0.01
+    )
 
 
 def test_frames_are_interpolated_to_the_times_of_the_cepstra():
-    encoder, values, times = local_encoder(), noise(1)[:9000].reshape(3000, 3), 0.0125 + 0.01 * np.arange(6001)
+    encoder, values, times = (
+        local_encoder(),
+        noise(1)[:9000].reshape(3000, 3),
+        0.0125 + 0.01 * np.arange(6001),
+    )
     found = joined(encoder, values, np.ones((6001, 2)), times)
-    expected = np.stack([np.interp(times, 0.02 * np.arange(3000), each) for each in values.T], axis=1)
-    np.testing.assert_allclose(found, np.pad(expected, ((0, 0), (0, 2)), constant_values=1), atol=1e-6)
+    expected = np.stack(
+        [np.interp(times, 0.02 * np.arange(3000), each) for each in values.T], axis=1
+    )
+    np.testing.assert_allclose(
+        found, np.pad(expected, ((0, 0), (0, 2)), constant_values=1), atol=1e-6
+    )
 
 
 def test_rough_products_hardly_change_the_frames():

@@ -26,13 +26,17 @@ LARGE_FORM = {"feat_extract_norm": "layer", "do_stable_layer_norm": True, "conv_
 
 @pytest.fixture(scope="module")
 def speech():
-    return Audio(*soundfile.read(FIXTURES / "prompt.flac", dtype="float32")).resampled(16000).samples
+    return (
+        Audio(*soundfile.read(FIXTURES / "prompt.flac", dtype="float32")).resampled(16000).samples
+    )
 
 
 def layer_outputs(layers, run):
     found = []
     for layer in layers:
-        layer.register_forward_hook(lambda _, __, out: found.append((out[0] if isinstance(out, tuple) else out)[0]))
+        layer.register_forward_hook(
+            lambda _, __, out: found.append((out[0] if isinstance(out, tuple) else out)[0])
+        )
     with torch.no_grad():
         run()
     return [each.numpy() for each in found]
@@ -48,7 +52,9 @@ def assert_same_layers(name, samples, expected):
 def test_whisper(speech):
     name, samples = "openai/whisper-tiny", np.pad(speech, (0, 30 * 16000 - len(speech)))
     model = transformers.WhisperModel.from_pretrained(name).encoder.eval()
-    inputs = transformers.WhisperFeatureExtractor()(samples, sampling_rate=16000, return_tensors="pt").input_features
+    inputs = transformers.WhisperFeatureExtractor()(
+        samples, sampling_rate=16000, return_tensors="pt"
+    ).input_features
     assert_same_layers(name, samples, layer_outputs(model.layers, lambda: model(inputs)))
 
 
@@ -63,12 +69,16 @@ def test_whisper(speech):
 )
 def test_wav2vec2(kind, options, saving, speech, tmp_path):
     torch.manual_seed(0)
-    model = getattr(transformers, kind)(getattr(transformers, kind).config_class(**SMALL, **options)).eval()
+    model = getattr(transformers, kind)(
+        getattr(transformers, kind).config_class(**SMALL, **options)
+    ).eval()
     for parameter in model.parameters():  # as they start, norms do nothing and biases are zero
         parameter.data += 0.1 * torch.randn_like(parameter)
     model = model.to(torch.bfloat16) if saving == "bfloat16" else model
     model.save_pretrained(tmp_path, max_shard_size="40KB" if saving == "in parts" else "1GB")
     base = model.float().base_model
-    inputs = transformers.Wav2Vec2FeatureExtractor()(speech, sampling_rate=16000, return_tensors="pt").input_values
+    inputs = transformers.Wav2Vec2FeatureExtractor()(
+        speech, sampling_rate=16000, return_tensors="pt"
+    ).input_values
     assert (tmp_path / "model.safetensors").exists() == (saving != "in parts")
     assert_same_layers(tmp_path, speech, layer_outputs(base.encoder.layers, lambda: base(inputs)))

@@ -30,8 +30,14 @@ def folder(tmp_path):
 def test_the_size_is_said_before_the_download(folder, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "hsmmasr")
     said = []
-    monkeypatch.setattr(huggingface_hub, "get_hf_file_metadata", lambda _: SimpleNamespace(size=967_000_000))
-    monkeypatch.setattr(huggingface_hub, "hf_hub_download", lambda _, file: said.append(caplog.text) or folder / file)
+    monkeypatch.setattr(
+        huggingface_hub, "get_hf_file_metadata", lambda _: SimpleNamespace(size=967_000_000)
+    )
+    monkeypatch.setattr(
+        huggingface_hub,
+        "hf_hub_download",
+        lambda _, file: said.append(caplog.text) or folder / file,
+    )
     assert load_encoder("example/encoder").depth == 2 and "967 MB" in said[-1]
 
 

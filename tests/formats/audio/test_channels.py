@@ -23,7 +23,11 @@ SILENCE = np.zeros(SAMPLES, np.float32)
 
 def live(channels, size=777):
     audio = ArrivingAudio(RATE, RATE // 10)
-    blocks = [block for start in range(0, len(channels), size) for block in audio.push(channels[start : start + size])]
+    blocks = [
+        block
+        for start in range(0, len(channels), size)
+        for block in audio.push(channels[start : start + size])
+    ]
     return np.concatenate(blocks + audio.flush())
 
 
@@ -33,7 +37,11 @@ def mono_of(request, tmp_path):
         soundfile.write(tmp_path / "a.wav", channels, RATE, "FLOAT")
         return read_audio(tmp_path / "a.wav").samples
 
-    ways = {"file": from_file, "array": lambda channels: as_audio(channels, RATE).samples, "stream": live}
+    ways = {
+        "file": from_file,
+        "array": lambda channels: as_audio(channels, RATE).samples,
+        "stream": live,
+    }
     return lambda *channels: ways[request.param](np.column_stack(channels))
 
 
@@ -73,7 +81,11 @@ def test_surround_sound_gives_its_centre(rear_channels, mono_of, caplog):
 
 @pytest.mark.parametrize(
     "channels",
-    [[sound(seed) for seed in range(6)], [DIALOGUE, MUSIC, *[SILENCE] * 4], [sound(seed) for seed in range(4)]],
+    [
+        [sound(seed) for seed in range(6)],
+        [DIALOGUE, MUSIC, *[SILENCE] * 4],
+        [sound(seed) for seed in range(4)],
+    ],
     ids=["six microphones", "stereo in six channels", "four microphones"],
 )
 def test_other_channels_are_mixed_with_a_warning(channels, mono_of, caplog):
@@ -82,20 +94,29 @@ def test_other_channels_are_mixed_with_a_warning(channels, mono_of, caplog):
 
 
 def test_ogg_has_its_centre_second(tmp_path):
-    soundfile.write(tmp_path / "a.ogg", np.column_stack([MUSIC, DIALOGUE, MUSIC, MUSIC, MUSIC, SILENCE]), RATE)
+    soundfile.write(
+        tmp_path / "a.ogg", np.column_stack([MUSIC, DIALOGUE, MUSIC, MUSIC, MUSIC, SILENCE]), RATE
+    )
 
     assert np.corrcoef(read_audio(tmp_path / "a.ogg").samples, DIALOGUE)[0, 1] > 0.9
 
 
 def test_a_segment_without_dialogue_is_read_from_the_centre_too(tmp_path):
     centre = np.concatenate([SILENCE[:RATE], DIALOGUE[RATE:]])
-    soundfile.write(tmp_path / "a.flac", np.column_stack([MUSIC, MUSIC, centre, BASS, MUSIC, MUSIC]), RATE)
+    soundfile.write(
+        tmp_path / "a.flac", np.column_stack([MUSIC, MUSIC, centre, BASS, MUSIC, MUSIC]), RATE
+    )
 
     assert not read_audio(tmp_path / "a.flac", 0, 1).samples.any()
 
 
 def test_a_named_channel_of_surround_sound_is_read_without_a_warning(tmp_path, caplog):
-    soundfile.write(tmp_path / "a.wav", np.column_stack([MUSIC, MUSIC, DIALOGUE, BASS, MUSIC, MUSIC]), RATE, "FLOAT")
+    soundfile.write(
+        tmp_path / "a.wav",
+        np.column_stack([MUSIC, MUSIC, DIALOGUE, BASS, MUSIC, MUSIC]),
+        RATE,
+        "FLOAT",
+    )
 
     np.testing.assert_array_equal(read_audio(tmp_path / "a.wav", channel=0).samples, MUSIC)
     assert not caplog.text

@@ -15,10 +15,18 @@ from hsmmasr.formats.audio.files import Audio, read_audio
 from hsmmasr.formats.audio.pipe import read_pipe
 
 TONE = (0.5 * np.sin(np.arange(16000) * 0.2)).astype(np.float32)
-WAV_KINDS = [("WAV", kind) for kind in ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW")] + [
-    ("WAVEX", "PCM_24")
+WAV_KINDS = [
+    ("WAV", kind)
+    for kind in ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+] + [("WAVEX", "PCM_24")]
+OTHER_KINDS = [
+    ("FLAC", None),
+    ("OGG", "VORBIS"),
+    ("OGG", "OPUS"),
+    ("MP3", None),
+    ("AIFF", None),
+    ("NIST", None),
 ]
-OTHER_KINDS = [("FLAC", None), ("OGG", "VORBIS"), ("OGG", "OPUS"), ("MP3", None), ("AIFF", None), ("NIST", None)]
 
 
 def encoded(samples=TONE, container="WAV", subtype="PCM_16"):
@@ -36,14 +44,19 @@ def read(data, tmp_path, name="sound.wav"):
 @pytest.mark.parametrize(("container", "subtype"), WAV_KINDS + OTHER_KINDS)
 def test_encodings_are_read_by_content_on_one_scale(container, subtype, name, tmp_path):
     audio = read(encoded(TONE, container, subtype), tmp_path, name)
-    assert (audio.rate, len(audio.samples)) == (16000, 16000) and np.abs(audio.samples - TONE).mean() < 0.02
+    assert (audio.rate, len(audio.samples)) == (16000, 16000) and np.abs(
+        audio.samples - TONE
+    ).mean() < 0.02
 
 
 @pytest.mark.parametrize(("container", "subtype"), WAV_KINDS)
 def test_a_pipe_gives_what_a_file_does(container, subtype, tmp_path):
     data = encoded(np.column_stack([TONE, TONE / 2]), container, subtype)
     rate, blocks = read_pipe(io.BytesIO(data + b"LIST\4\0\0\0INFO"), None)
-    assert rate == 16000 and (np.vstack(list(blocks)).mean(axis=1) == read(data, tmp_path).samples).all()
+    assert (
+        rate == 16000
+        and (np.vstack(list(blocks)).mean(axis=1) == read(data, tmp_path).samples).all()
+    )
 
 
 @pytest.mark.parametrize("length", [0, 0x7FFFF000, 0xFFFFFFFF])
@@ -56,8 +69,17 @@ def test_placeholder_lengths_are_read_to_the_end(length, tmp_path, caplog):
 
 def test_extra_chunks_are_passed_over_and_a_cut_off_file_warns(tmp_path, caplog):
     data = encoded()
-    padded = data[:12] + b"JUNK\4\0\0\0abcd" + data[12:36] + b"LIST\4\0\0\0INFO" + data[36:] + b"LIST\4\0\0\0INFO"
-    assert (read(padded, tmp_path).samples == read(data, tmp_path).samples).all() and not caplog.text
+    padded = (
+        data[:12]
+        + b"JUNK\4\0\0\0abcd"
+        + data[12:36]
+        + b"LIST\4\0\0\0INFO"
+        + data[36:]
+        + b"LIST\4\0\0\0INFO"
+    )
+    assert (
+        read(padded, tmp_path).samples == read(data, tmp_path).samples
+    ).all() and not caplog.text
     assert len(read(data[:10045], tmp_path).samples) == 5000 and "sound.wav: cut off" in caplog.text
 
 
@@ -118,18 +140,26 @@ def test_level_and_channels_keep_the_words(change, recognizer, spoken):
 @pytest.mark.parametrize("rate", [8000, 11025, 22050, 96000])
 def test_padding_moves_the_times_and_rates_do_not_drift(rate, recognizer, spoken, tmp_path):
     clean = recognizer.recognize(spoken[0], 8000)
-    soundfile.write(tmp_path / "late.wav", np.pad(soxr.resample(spoken[0], 8000, rate), (30 * rate, rate)), rate)
+    soundfile.write(
+        tmp_path / "late.wav", np.pad(soxr.resample(spoken[0], 8000, rate), (30 * rate, rate)), rate
+    )
     late = recognizer.recognize(tmp_path / "late.wav")
     assert late.text == clean.text
     np.testing.assert_allclose(
-        [each.start - 30 for each in late.words[1:]], [each.start for each in clean.words[1:]], atol=0.021
+        [each.start - 30 for each in late.words[1:]],
+        [each.start for each in clean.words[1:]],
+        atol=0.021,
     )
 
 
 @pytest.mark.parametrize("level", [0, 1e-4, 1e-2])
 def test_no_speech_gives_no_words(level, recognizer):
     noise = np.random.default_rng(0).normal(size=24000) * level
-    assert recognizer.recognize(noise, 8000).words == recognizer.recognize(np.pad(noise, 4000), 8000).words == ()
+    assert (
+        recognizer.recognize(noise, 8000).words
+        == recognizer.recognize(np.pad(noise, 4000), 8000).words
+        == ()
+    )
 
 
 def test_edge_silence_is_optional(recognizer, spoken, prompts):
@@ -141,10 +171,17 @@ def test_edge_silence_is_optional(recognizer, spoken, prompts):
 
 
 def test_a_narrow_band_is_announced(prompts, caplog):
-    analyze(analyzer_for(FeatureSettings(sample_rate=16000)), Utterance("a", prompts / "vm-newpassword.wav"))
+    analyze(
+        analyzer_for(FeatureSettings(sample_rate=16000)),
+        Utterance("a", prompts / "vm-newpassword.wav"),
+    )
     assert "vm-newpassword.wav: sampled at 8000 Hz" in caplog.text
 
 
 def test_a_file_gives_the_same_result_alone_in_a_batch_and_with_other_jobs(recognizer, prompts):
     batches = [list(recognizer.recognize_all(prompts, jobs=jobs)) for jobs in (1, 3)]
-    assert batches[0] == batches[1] == [recognizer.recognize(path) for path in sorted(prompts.glob("*.wav"))]
+    assert (
+        batches[0]
+        == batches[1]
+        == [recognizer.recognize(path) for path in sorted(prompts.glob("*.wav"))]
+    )

@@ -53,7 +53,11 @@ def encoded(container):
 
 def streamed(samples, size=1001):
     audio = ArrivingAudio(RATE, RATE // 10)
-    blocks = [block for start in range(0, len(samples), size) for block in audio.push(samples[start : start + size])]
+    blocks = [
+        block
+        for start in range(0, len(samples), size)
+        for block in audio.push(samples[start : start + size])
+    ]
     return np.concatenate(blocks + audio.flush())
 
 
@@ -83,7 +87,9 @@ def test_quiet_and_loud_pieces_of_a_stream_share_one_scale():
     np.testing.assert_array_equal(streamed(values), values / 2**15)
 
 
-@pytest.mark.parametrize("container", ["WAV", "FLAC", "OGG", "MP3", "AIFF", "AU", "W64", "CAF", "NIST"])
+@pytest.mark.parametrize(
+    "container", ["WAV", "FLAC", "OGG", "MP3", "AIFF", "AU", "W64", "CAF", "NIST"]
+)
 @pytest.mark.parametrize("wrap", [bytes, io.BytesIO])
 def test_the_bytes_of_a_file_are_decoded_at_its_own_rate(container, wrap):
     audio = given_audio(wrap(encoded(container)), 44100)
@@ -129,7 +135,10 @@ def test_a_file_that_was_not_rewound_is_refused():
 def test_a_damaged_open_file_goes_by_its_own_name(tmp_path):
     (tmp_path / "broken.wav").write_bytes(encoded("WAV")[:20])
 
-    with open(tmp_path / "broken.wav", "rb") as file, pytest.raises(HsmmasrError, match=r"broken\.wav: "):
+    with (
+        open(tmp_path / "broken.wav", "rb") as file,
+        pytest.raises(HsmmasrError, match=r"broken\.wav: "),
+    ):
         given_audio(file, None)
 
 

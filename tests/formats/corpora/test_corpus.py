@@ -18,16 +18,30 @@ def lines(*records):
 
 
 def recording(name, channels=(0,)):
-    return {"id": name, "sources": [{"type": "file", "channels": channels, "source": f"audio/{name}.wav"}]}
+    return {
+        "id": name,
+        "sources": [{"type": "file", "channels": channels, "source": f"audio/{name}.wav"}],
+    }
 
 
 def supervision(name, text, **rest):
-    return {"id": name, "recording_id": name, "start": 0, "duration": 1, "channel": 0, "text": text} | rest
+    return {
+        "id": name,
+        "recording_id": name,
+        "start": 0,
+        "duration": 1,
+        "channel": 0,
+        "text": text,
+    } | rest
 
 
 # The files with text, the two recordings that are to be taken, and their speakers.
 LAYOUTS = {
-    "bars": ({"v1/metadata.csv": 'a|"1 x|one\nb.2|2" x|two\n'}, ["v1/wavs/a.wav", "v1/wavs/b.2.wav"], [None, None]),
+    "bars": (
+        {"v1/metadata.csv": 'a|"1 x|one\nb.2|2" x|two\n'},
+        ["v1/wavs/a.wav", "v1/wavs/b.2.wav"],
+        [None, None],
+    ),
     "quoted bars": (
         {"metadata.csv": 'sep=|\n"a"|"one"||\n|||\n"b"|"two"||\n'},
         ["wavs/a.wav", "wavs/b.wav"],
@@ -35,7 +49,11 @@ LAYOUTS = {
     ),
     "no header": ({"metadata.tsv": "a\tone\nb\ttwo\n"}, ["wavs/a.wav", "wavs/b.wav"], [None, None]),
     "lists": (
-        {"dev-x/7/1/7-1.trans.txt": "7-1-0 one\n", "train-x/8/1/8-1.trans.txt": "8-1-0 two\n", "README.TXT": "hi"},
+        {
+            "dev-x/7/1/7-1.trans.txt": "7-1-0 one\n",
+            "train-x/8/1/8-1.trans.txt": "8-1-0 two\n",
+            "README.TXT": "hi",
+        },
         ["dev-x/7/1/7-1-0.flac", "train-x/8/1/8-1-0.flac"],
         ["7", "8"],
     ),
@@ -72,12 +90,18 @@ LAYOUTS = {
     "supervisions": (
         {
             "x_recordings_all.jsonl": lines(recording("a"), recording("b")),
-            "x_supervisions_all.jsonl": lines(supervision("a", "one", speaker="x"), supervision("b", "two")),
+            "x_supervisions_all.jsonl": lines(
+                supervision("a", "one", speaker="x"), supervision("b", "two")
+            ),
         },
         ["audio/a.wav", "audio/b.wav"],
         ["x", None],
     ),
-    "video": ({"s/x/a.txt": "one", "s/x/a.mp4": "", "s/y/b.lab": "two"}, ["s/x/a.wav", "s/y/b.MOV"], ["x", "y"]),
+    "video": (
+        {"s/x/a.txt": "one", "s/x/a.mp4": "", "s/y/b.lab": "two"},
+        ["s/x/a.wav", "s/y/b.MOV"],
+        ["x", "y"],
+    ),
 }
 
 
@@ -87,23 +111,55 @@ def test_layouts_are_read_from_their_top_folder(layout, tmp_path):
     write(tmp_path, texts | dict.fromkeys(audio, ""))
     corpus = hsmmasr.read_corpus(tmp_path)
     assert [(each.path, each.words, each.speaker) for each in corpus] == [
-        (tmp_path / name, (text,), speaker) for name, text, speaker in zip(audio, ("one", "two"), speakers, strict=True)
+        (tmp_path / name, (text,), speaker)
+        for name, text, speaker in zip(audio, ("one", "two"), speakers, strict=True)
     ]
     assert [each.id for each in read_inputs([tmp_path])] == [each.id for each in corpus]
 
 
 def test_nothing_is_left_out_in_silence(tmp_path, caplog):
-    write(tmp_path / "x", {"metadata.csv": "path,text\na.wav,one\n", "a.wav": "", "unlisted": encoded()})
-    write(tmp_path / "y", {"a.wav": "", "a.mkv": "", "a.txt": "one", "a.lab": "two", "b.wav": "", "b.rtf": "{\\rtf1}"})
-    assert [each.words for name in "xy" for each in hsmmasr.read_corpus(tmp_path / name)] == [("one",), ("one",), None]
-    assert all(name in caplog.text for name in ("unlisted", "a.mkv", "not a.lab", "b.rtf: is an RTF"))
+    write(
+        tmp_path / "x",
+        {"metadata.csv": "path,text\na.wav,one\n", "a.wav": "", "unlisted": encoded()},
+    )
+    write(
+        tmp_path / "y",
+        {
+            "a.wav": "",
+            "a.mkv": "",
+            "a.txt": "one",
+            "a.lab": "two",
+            "b.wav": "",
+            "b.rtf": "{\\rtf1}",
+        },
+    )
+    assert [each.words for name in "xy" for each in hsmmasr.read_corpus(tmp_path / name)] == [
+        ("one",),
+        ("one",),
+        None,
+    ]
+    assert all(
+        name in caplog.text for name in ("unlisted", "a.mkv", "not a.lab", "b.rtf: is an RTF")
+    )
 
 
 def test_a_cut_places_its_supervisions(tmp_path):
     parts = [supervision("s", "one", start=0.5, channel=1)]
-    cut = {"id": "c", "start": 10, "duration": 5, "supervisions": parts, "recording": recording("a", (0, 1))}
+    cut = {
+        "id": "c",
+        "start": 10,
+        "duration": 5,
+        "supervisions": parts,
+        "recording": recording("a", (0, 1)),
+    }
     (found,) = hsmmasr.read_corpus(write(tmp_path, {"cuts.jsonl": lines(cut)}))
-    assert (found.id, found.recording, found.start, found.end, found.channel) == ("s", "a", 10.5, 11.5, 1)
+    assert (found.id, found.recording, found.start, found.end, found.channel) == (
+        "s",
+        "a",
+        10.5,
+        11.5,
+        1,
+    )
 
 
 @pytest.mark.parametrize(
@@ -118,13 +174,21 @@ def test_a_cut_places_its_supervisions(tmp_path):
     ],
 )
 def test_pipes_that_only_decode_are_parsed(command, channel, tmp_path):
-    (found,) = hsmmasr.read_corpus(write(tmp_path, {"my take.x": "", "wav.scp": f"a {command} |\n"}))
+    (found,) = hsmmasr.read_corpus(
+        write(tmp_path, {"my take.x": "", "wav.scp": f"a {command} |\n"})
+    )
     assert (found.path, found.channel) == (tmp_path / "my take.x", channel)
 
 
 @pytest.mark.parametrize(
     "command",
-    ["sox a.wav -t wav - speed 0.9", "ffmpeg -ss 3 -i a.mp4 -f wav -", "cat a.wav b.wav", "cat a; ls", "cat $HOME/a"],
+    [
+        "sox a.wav -t wav - speed 0.9",
+        "ffmpeg -ss 3 -i a.mp4 -f wav -",
+        "cat a.wav b.wav",
+        "cat a; ls",
+        "cat $HOME/a",
+    ],
 )
 def test_other_pipes_are_refused(command, tmp_path):
     with pytest.raises(HsmmasrError, match="line 1: is a shell pipe"):
@@ -136,14 +200,21 @@ def test_other_pipes_are_refused(command, tmp_path):
     [
         {"segments": "u r 0.5 1 0\nv r 0.5 1 1\n", "wav.scp": "r a.wav\n"},
         {"m.csv": "path,start_ms,end_ms,channel\na.wav,500,1000,left\na.wav,500,1000,R\n"},
-        {"m.tsv": "File\tBegin Time - hh:mm:ss.ms\tDuration\tChannel\na.wav\t0:00:00.5\t.5\t1\na.wav\t0.5\t.5\t2\n"},
+        {
+            "m.tsv": "File\tBegin Time - hh:mm:ss.ms\tDuration\tChannel\na.wav\t0:00:00.5\t.5\t1\na.wav\t0.5\t.5\t2\n"
+        },
     ],
 )
 def test_channels_and_times_in_their_usual_spellings(files, tmp_path):
-    corpus = hsmmasr.read_corpus(write(tmp_path, {"a.wav": encoded(np.zeros((9, 2)))} | files), channel=0)
+    corpus = hsmmasr.read_corpus(
+        write(tmp_path, {"a.wav": encoded(np.zeros((9, 2)))} | files), channel=0
+    )
     assert [(each.start, each.end, each.channel) for each in corpus] == [(0.5, 1, 0), (0.5, 1, 1)]
 
 
 def test_a_file_keeps_the_id_that_is_its_name(tmp_path):
     write(tmp_path, {"a b.wav": "", "a_b.wav": ""})
-    assert {each.path.name: each.id for each in hsmmasr.read_corpus(tmp_path)} == {"a b.wav": "a_b-2", "a_b.wav": "a_b"}
+    assert {each.path.name: each.id for each in hsmmasr.read_corpus(tmp_path)} == {
+        "a b.wav": "a_b-2",
+        "a_b.wav": "a_b",
+    }

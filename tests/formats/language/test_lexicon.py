@@ -5,12 +5,18 @@ from hsmmasr.formats.language.lexicon import read_lexicon
 from hsmmasr.formats.language.word_list import read_word_list
 from tests.formats.test_text_inputs import write
 
-CLEAN = {"hot dog": {("h", "ɒ", "t", "d", "ɒ", "ɡ"): 1}, "tea": {("tʰ", "iː"): 1}, "chat": {("t͡ʃ", "æ", "t"): 1}}
+CLEAN = {
+    "hot dog": {("h", "ɒ", "t", "d", "ɒ", "ɡ"): 1},
+    "tea": {("tʰ", "iː"): 1},
+    "chat": {("t͡ʃ", "æ", "t"): 1},
+}
 ROWS = [(word, " ".join(next(iter(phones)))) for word, phones in CLEAN.items()]
 
 
 def table(form, head=""):
-    return head + "".join(form.format(word, phones, phones.replace(" ", "")) + "\n" for word, phones in ROWS)
+    return head + "".join(
+        form.format(word, phones, phones.replace(" ", "")) + "\n" for word, phones in ROWS
+    )
 
 
 FORMS = {
@@ -36,7 +42,11 @@ def test_every_layout_is_the_same_lexicon(name, tmp_path):
 @pytest.mark.parametrize(
     ("text", "phones", "expected"),
     [
-        ("GO [go] 0.5 g ow\nEND [] sil\n\\'EM m\n", (), {"GO": ["g ow"], "END": ["sil"], "'EM": ["m"]}),
+        (
+            "GO [go] 0.5 g ow\nEND [] sil\n\\'EM m\n",
+            (),
+            {"GO": ["g ow"], "END": ["sil"], "'EM": ["m"]},
+        ),
         ("time\t/taɪm/, /tʌɪm/\n", ("t", "aɪ", "m"), {"time": ["t aɪ m", "t ʌ ɪ m"]}),
         ("it 1 t\n", ("1", "t"), {"it": ["1 t"]}),
         ("it 1 t\n", ("t",), {"it": ["t"]}),
@@ -60,12 +70,19 @@ def test_what_cannot_be_told_is_named(tmp_path, caplog):
 
 
 def test_the_phones_may_come_first(tmp_path):
-    entries = read_lexicon(write(tmp_path, {"lexicon": "k a t\tcat\nb a t\tbat\nt a b\ttab\na\ta\n"}))
+    entries = read_lexicon(
+        write(tmp_path, {"lexicon": "k a t\tcat\nb a t\tbat\nt a b\ttab\na\ta\n"})
+    )
     assert list(entries) == ["cat", "bat", "tab", "a"]
 
 
 def test_a_word_list_may_have_commas_or_be_json(tmp_path):
-    assert read_word_list(write(tmp_path, {"words": "go, left;7,\n1,000"})) == ["go", "left", "7", "1,000"]
+    assert read_word_list(write(tmp_path, {"words": "go, left;7,\n1,000"})) == [
+        "go",
+        "left",
+        "7",
+        "1,000",
+    ]
     assert read_word_list(write(tmp_path, {"words": '[\n "go left",\n "go"]'})) == ["go", "left"]
     with pytest.raises(HsmmasrError, match="not a list of phrases"):
         read_word_list(write(tmp_path, {"words": '{"go": 1}'}))

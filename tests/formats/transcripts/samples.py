@@ -5,11 +5,17 @@ from xml.sax.saxutils import escape
 from hsmmasr import Segment
 from hsmmasr.formats.transcripts.textgrid import format_textgrid
 
-TURNS = [("Ann", 0.5, 2.25, "café au lait"), ("Bob", 2.0, 3.5, "no thanks"), ("Ann", 61.0, 62.5, "very well")]
+TURNS = [
+    ("Ann", 0.5, 2.25, "café au lait"),
+    ("Bob", 2.0, 3.5, "no thanks"),
+    ("Ann", 61.0, 62.5, "very well"),
+]
 
 
 def textgrid(tiers, seconds=70):
-    return format_textgrid({name: [Segment(*each) for each in own] for name, own in tiers.items()}, seconds)
+    return format_textgrid(
+        {name: [Segment(*each) for each in own] for name, own in tiers.items()}, seconds
+    )
 
 
 def elan(tiers, header=""):
@@ -28,7 +34,10 @@ def elan(tiers, header=""):
             value = f"<ANNOTATION_VALUE>{escape(text)}</ANNOTATION_VALUE>"
             body += f'<ANNOTATION><{tag} ANNOTATION_ID="a{number}{index}" {link}>{value}</{tag}></ANNOTATION>\n'
         body += "</TIER>\n"
-    order = "".join(f'<TIME_SLOT TIME_SLOT_ID="ts{k}" TIME_VALUE="{round(1000 * t)}"/>' for k, t in enumerate(slots))
+    order = "".join(
+        f'<TIME_SLOT TIME_SLOT_ID="ts{k}" TIME_VALUE="{round(1000 * t)}"/>'
+        for k, t in enumerate(slots)
+    )
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n<ANNOTATION_DOCUMENT VERSION="2.8" FORMAT="2.8">\n'
         f"<HEADER>{header}</HEADER><TIME_ORDER>{order}</TIME_ORDER>\n{body}</ANNOTATION_DOCUMENT>\n"
@@ -53,7 +62,10 @@ NAMED = {
     "talk.eaf": elan(
         [
             ('TIER_ID="ref@Ann"', [("talk.001", 0.5, 2.25), ("talk.002", 61, 62.5)]),
-            ('TIER_ID="tx@Ann" PARENT_REF="ref@Ann"', [("café au lait", "a00"), ("very well", "a01")]),
+            (
+                'TIER_ID="tx@Ann" PARENT_REF="ref@Ann"',
+                [("café au lait", "a00"), ("very well", "a01")],
+            ),
             ('TIER_ID="Tok Pisin" PARENT_REF="tx@Ann"', [("kopi wantaim susu", "a10")]),
             ('TIER_ID="second" PARTICIPANT="Bob"', rows_of("Bob")),
         ]

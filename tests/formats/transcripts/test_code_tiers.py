@@ -32,7 +32,10 @@ def test_words_are_read_beside_codes(name, codes, tmp_path):
 
 
 def test_utterances_are_read_beside_codes(tmp_path):
-    assert words_of({"Ann": UTTERANCES, "extra": [("æ", 1.6, 1.7), ("H*", 2.1, 2.3)]}, tmp_path) == SENTENCE
+    assert (
+        words_of({"Ann": UTTERANCES, "extra": [("æ", 1.6, 1.7), ("H*", 2.1, 2.3)]}, tmp_path)
+        == SENTENCE
+    )
 
 
 @pytest.mark.parametrize("reply", ["mhm", "OK", "嗯"])

@@ -34,7 +34,9 @@ def aligned(path):
     transcript = open_transcript(path)
     speech = transcript.speech()
     spoken = read_transcript(path)
-    words = tuple(Segment(word, 1 + number / 2, 1.5 + number / 2) for number, word in enumerate(spoken))
+    words = tuple(
+        Segment(word, 1 + number / 2, 1.5 + number / 2) for number, word in enumerate(spoken)
+    )
     timed = not isinstance(speech, str)
     written = speech[0][1].text if timed else " ".join(spoken)
     passage = Passage(Alignment("talk", words, (), (), (), (), 4.0), 1.0, 3.0, written, cue=0)
@@ -76,7 +78,9 @@ def media_link(audio):
 
 
 @pytest.mark.parametrize("attribute", ["MEDIA_URL", "RELATIVE_MEDIA_URL"])
-@pytest.mark.parametrize("name", ["Take #1 [a] 50%.wav", "Mix #2 [b] 10%.wav", "a%20b.wav", "#1 #2.wav"])
+@pytest.mark.parametrize(
+    "name", ["Take #1 [a] 50%.wav", "Mix #2 [b] 10%.wav", "a%20b.wav", "#1 #2.wav"]
+)
 def test_a_name_that_is_no_valid_url_is_escaped(name, attribute, tmp_path):
     url = media_link(tmp_path / name).get(attribute)
     assert unquote(urlsplit(url).path).endswith(f"/{name}")
@@ -88,4 +92,6 @@ def test_an_ordinary_name_is_linked_as_elan_writes_it(tmp_path):
 
 def test_an_escaped_link_finds_its_recording(tmp_path):
     audio = write(tmp_path, {"Mix #2 [b] 10%.wav": ""})
-    assert linked_recording(write(tmp_path, {"other.eaf": format_elan([], audio, tmp_path)})) == audio
+    assert (
+        linked_recording(write(tmp_path, {"other.eaf": format_elan([], audio, tmp_path)})) == audio
+    )

@@ -16,10 +16,18 @@ from tests.formats.test_text_inputs import write
 def index_of(*words):
     """Return an index of one English recording in which each word takes a second."""
     lexicon = Lexicon.from_entries({word: {("a",): 1.0} for word in words}, ())
-    postings = np.array([(number, 0, number, number + 1, 1.0) for number in range(len(words))], POSTING)
+    postings = np.array(
+        [(number, 0, number, number + 1, 1.0) for number in range(len(words))], POSTING
+    )
     entries = Entries(words, postings, np.zeros(0, SLOT))
     distances = np.zeros((len(lexicon.phones),) * 2, np.float32)
-    return Index([Utterance("u1", Path("u1.wav"))], entries, replace(lexicon, language="en"), words, distances)
+    return Index(
+        [Utterance("u1", Path("u1.wav"))],
+        entries,
+        replace(lexicon, language="en"),
+        words,
+        distances,
+    )
 
 
 @pytest.mark.parametrize(

@@ -23,11 +23,20 @@ def plain_costs(slots, likeness):
         phones, shares = slots["phones"][end - 1], slots["shares"][end - 1]
         fit = min(1e-6 + shares @ likeness[phones, count - 1], 1)
         passing = max(-np.log(np.exp(-sounds._EXTRA) + max(1 - shares[phones > 0].sum(), 0)), 0)
-        ways = [cost(first, end - 1, count - 1) - np.log(fit), cost(first, end, count - 1) + sounds._MISSED]
-        return min(*ways, cost(first, end - 1, count) + passing if count < likeness.shape[1] else np.inf)
+        ways = [
+            cost(first, end - 1, count - 1) - np.log(fit),
+            cost(first, end, count - 1) + sounds._MISSED,
+        ]
+        return min(
+            *ways, cost(first, end - 1, count) + passing if count < likeness.shape[1] else np.inf
+        )
 
     def whole(first, last):
-        return edge(slots["opens"][first]) + cost(first, last + 1, likeness.shape[1]) + edge(slots["closes"][last])
+        return (
+            edge(slots["opens"][first])
+            + cost(first, last + 1, likeness.shape[1])
+            + edge(slots["closes"][last])
+        )
 
     names = slots["utterance"]
     return [

@@ -16,16 +16,22 @@ def sentence_scores(model, graph, scores, settings, beam):
 
     def moves(frame, state):
         for arc in arcs[graph.first[2 * state] : graph.first[2 * state + 2]]:
-            word, label = graph.words[arc["output"] - 1 : arc["output"]], graph.labels.table[arc["input"]]
+            word, label = (
+                graph.words[arc["output"] - 1 : arc["output"]],
+                graph.labels.table[arc["input"]],
+            )
             gain = -settings.lm_weight * float(arc["cost"]) - settings.insertion_penalty * len(word)
             if not arc["input"]:
                 yield frame, int(arc["target"]), word, gain
                 continue
             lengths = np.arange(1, frames - frame + 1)
-            own = settings.duration_weight * table.score(np.full(len(lengths), label["duration"]), lengths)
+            own = settings.duration_weight * table.score(
+                np.full(len(lengths), label["duration"]), lengths
+            )
             own += sums[frame + lengths, label["senone"]] - sums[frame, label["senone"]]
             yield from (
-                (frame + d, int(arc["target"]), word, gain + own[d - 1]) for d in lengths[own > -np.inf].tolist()
+                (frame + d, int(arc["target"]), word, gain + own[d - 1])
+                for d in lengths[own > -np.inf].tolist()
             )
 
     known = {}
@@ -39,7 +45,9 @@ def sentence_scores(model, graph, scores, settings, beam):
                 for words, score in endings(end, target).items():
                     found[word + words] = max(found[word + words], gain + score)
             best = max(found.values(), default=0)
-            known[frame, state] = {words: score for words, score in found.items() if score >= best - beam}
+            known[frame, state] = {
+                words: score for words, score in found.items() if score >= best - beam
+            }
         return known[frame, state]
 
     return endings(0, graph.start)
@@ -66,10 +74,15 @@ def lattice_sentences(lattice, scores, beam):
     endings = [defaultdict(lambda: -np.inf) for _ in lattice.frames]
     endings[-1][()] = 0.0
     for link, gain in zip(lattice.links[::-1], scores[::-1], strict=True):
-        word, after = (lattice.text_of(link["word"]),) if link["word"] else (), endings[link["target"]]
+        word, after = (
+            (lattice.text_of(link["word"]),) if link["word"] else (),
+            endings[link["target"]],
+        )
         best = max(after.values())
         for words, score in after.items():
             if score >= best - beam:
-                endings[link["source"]][word + words] = max(endings[link["source"]][word + words], gain + score)
+                endings[link["source"]][word + words] = max(
+                    endings[link["source"]][word + words], gain + score
+                )
     best = max(endings[0].values())
     return {words: score for words, score in endings[0].items() if score >= best - beam}

@@ -16,7 +16,10 @@ def separate_paths(sentences, repeats=1):
         start, end = len(frames) - 1, len(frames) + 2 * len(sentences)
         for words, chance in sentences.items():
             nodes = start, len(frames), len(frames) + 1, end
-            rows += [(nodes[k], nodes[k + 1], words[k], 0, 0, 0, np.log(chance) / 3, 0, 0, 0) for k in range(3)]
+            rows += [
+                (nodes[k], nodes[k + 1], words[k], 0, 0, 0, np.log(chance) / 3, 0, 0, 0)
+                for k in range(3)
+            ]
             frames += [30 * repeat + 10, 30 * repeat + 20]
         frames.append(30 * repeat + 30)
     return Lattice(None, None, np.array(frames), np.zeros(0, STEP)).with_links(np.array(rows, LINK))
@@ -34,9 +37,15 @@ def test_the_posteriors_of_places_are_those_of_each_path_aligned_by_itself():
     lattice = separate_paths({(1, 2, 3): 0.5, (1, 0, 3): 0.3, (4, 1, 2): 0.2})
     links = lattice.links
     shares = np.where(links["target"] == len(lattice.frames) - 1, np.exp(3 * links["acoustic"]), 1)
-    found = risk.place_posteriors(links, shares, np.array([0, 1, 0, 2, 0, 3, 0], np.int32), len(lattice.frames), 5)
+    found = risk.place_posteriors(
+        links, shares, np.array([0, 1, 0, 2, 0, 3, 0], np.int32), len(lattice.frames), 5
+    )
     expected = np.zeros((7, 5))
-    for chance, row in ((0.5, [0, 1, 0, 2, 0, 3, 0]), (0.3, [0, 1, 0, 0, 0, 3, 0]), (0.2, [4, 1, 0, 2, 0, 0, 0])):
+    for chance, row in (
+        (0.5, [0, 1, 0, 2, 0, 3, 0]),
+        (0.3, [0, 1, 0, 0, 0, 3, 0]),
+        (0.2, [4, 1, 0, 2, 0, 0, 0]),
+    ):
         expected[range(7), row] += chance
     np.testing.assert_allclose(found["total"], expected)
 
@@ -46,10 +55,14 @@ def test_the_expected_errors_over_all_paths_fall():
     for seed in range(5):
         _, lattice, scores = small_lattice(seed)
         routes, scores = list(all_routes(lattice)), scores / 4
-        chances, said = softmax([scores[route].sum() for route in routes]), list(map(lattice.words_of, routes))
+        chances, said = (
+            softmax([scores[route].sum() for route in routes]),
+            list(map(lattice.words_of, routes)),
+        )
         choices = best_route(lattice, scores), risk.least_risk_words(lattice, scores)
         best, least = (
-            chances @ [Levenshtein.distance(lattice.words_of(own), each) for each in said] for own in choices
+            chances @ [Levenshtein.distance(lattice.words_of(own), each) for each in said]
+            for own in choices
         )
         gains.append(best - least)
     assert sum(gains) > 0.1

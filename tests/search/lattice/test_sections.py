@@ -19,15 +19,21 @@ def lattice_of(model, graph, scores, extent, settings=EXACT, search=None):
     return Decoder(model, graph, settings).lattice(lambda: [scores], search, extent)[0]
 
 
-@pytest.mark.parametrize(("family", "states"), list(itertools.product(["gaussian", "geometric", "gamma"], [1, 2])))
-def test_a_lattice_with_all_times_holds_each_sentence_within_its_beam_at_its_best_score(family, states, monkeypatch):
+@pytest.mark.parametrize(
+    ("family", "states"), list(itertools.product(["gaussian", "geometric", "gamma"], [1, 2]))
+)
+def test_a_lattice_with_all_times_holds_each_sentence_within_its_beam_at_its_best_score(
+    family, states, monkeypatch
+):
     random, model, _, graph = setup(3, family, monkeypatch, states=states)
     scores = random_scores(random, graph, 11 * states)
     lattice = lattice_of(model, graph, scores, Extent(BEAM + 0.01, 10**6, all_times=True))
     expected = sentence_scores(model, graph, scores, EXACT, BEAM)
 
     assert len(expected) > 20
-    assert lattice_sentences(lattice, lattice.scores(EXACT), BEAM) == pytest.approx(expected, abs=2e-3)
+    assert lattice_sentences(lattice, lattice.scores(EXACT), BEAM) == pytest.approx(
+        expected, abs=2e-3
+    )
 
 
 @pytest.mark.parametrize("family", ["gaussian", "geometric"])
@@ -39,8 +45,13 @@ def test_one_end_time_for_each_word_keeps_the_best_path_and_invents_none(family,
     found = lattice_sentences(lattice, lattice.scores(EXACT), BEAM)
 
     assert max(found.values()) == pytest.approx(max(expected.values()), abs=2e-3)
-    assert all(score <= expected[words] + 2e-3 for words, score in found.items()) and len(found) > len(expected) / 2
-    assert len(lattice.links) < len(lattice_of(model, graph, scores, Extent(BEAM, all_times=True)).links)
+    assert (
+        all(score <= expected[words] + 2e-3 for words, score in found.items())
+        and len(found) > len(expected) / 2
+    )
+    assert len(lattice.links) < len(
+        lattice_of(model, graph, scores, Extent(BEAM, all_times=True)).links
+    )
 
 
 def test_each_score_of_a_link_is_that_of_its_own_frames_durations_and_arcs(monkeypatch):
@@ -51,10 +62,17 @@ def test_each_score_of_a_link_is_that_of_its_own_frames_durations_and_arcs(monke
     for link in lattice.links:
         steps = lattice.steps[link["first"] : link["end"]]
         arcs, lengths = graph.arcs[steps["arc"]], steps["end"] - steps["start"]
-        labels, frames = graph.labels.table[arcs["input"]], np.arange(*lattice.frames[[link["source"], link["target"]]])
-        durations = model.duration_table.score(labels["duration"][lengths > 0], lengths[lengths > 0])
+        labels, frames = (
+            graph.labels.table[arcs["input"]],
+            np.arange(*lattice.frames[[link["source"], link["target"]]]),
+        )
+        durations = model.duration_table.score(
+            labels["duration"][lengths > 0], lengths[lengths > 0]
+        )
         final = graph.finals[arcs["target"][-1]] if link["target"] == len(lattice.frames) - 1 else 0
-        assert link["acoustic"] == pytest.approx(scores[frames, np.repeat(labels["senone"], lengths)].sum(), abs=1e-3)
+        assert link["acoustic"] == pytest.approx(
+            scores[frames, np.repeat(labels["senone"], lengths)].sum(), abs=1e-3
+        )
         assert link["state_durations"] == pytest.approx(durations.sum())
         assert link["language"] == pytest.approx(-arcs["cost"].sum() - final, abs=1e-4)
 
@@ -70,7 +88,14 @@ def test_sections_join_into_nearly_the_whole_lattice_in_bounded_memory(family, m
 
     def timed(lattice):
         links = lattice.links
-        return set(zip(links["word"], lattice.frames[links["source"]], lattice.frames[links["target"]], strict=True))
+        return set(
+            zip(
+                links["word"],
+                lattice.frames[links["source"]],
+                lattice.frames[links["target"]],
+                strict=True,
+            )
+        )
 
     route = best_route(parted, parted.scores(settings))
     assert parted.words_of(route) == words_of(graph, path)
@@ -89,4 +114,6 @@ def test_a_pause_longer_than_a_section_is_bridged(monkeypatch):
     path = Decoder(model, graph, settings).decode_scores(lambda: [scores])[0]
 
     assert lattice.words_of(best_route(lattice, lattice.scores(settings))) == words_of(graph, path)
-    assert np.diff(lattice.frames).max() > 1000 and len(lattice.links) > 2 * len(words_of(graph, path))
+    assert np.diff(lattice.frames).max() > 1000 and len(lattice.links) > 2 * len(
+        words_of(graph, path)
+    )

@@ -15,7 +15,8 @@ def corpus_of(sizes):
 
 
 @pytest.mark.parametrize(
-    ("sizes", "held_out"), [([50] * 4, 50), ([50] * 3, 50), ([300, 40], 40), ([10] * 20, 20), ([500, 400, 90, 2], 90)]
+    ("sizes", "held_out"),
+    [([50] * 4, 50), ([50] * 3, 50), ([300, 40], 40), ([10] * 20, 20), ([500, 400, 90, 2], 90)],
 )
 def test_whole_speakers_are_held_out_where_some_can_be_spared(sizes, held_out):
     corpus = corpus_of(sizes)

@@ -22,7 +22,12 @@ def test_open_files_do_not_grow_with_the_corpus(preset, small_minutes, tiny_corp
 
     monkeypatch.setattr(Shard, "load", counting)
     monkeypatch.setattr("hsmmasr.training.data.shards._SHARD_CHARACTERS", (1, 1))
-    training = {"tune": False, "small_minutes": small_minutes, "monophone_passes": 2, "tied_passes": 1}
+    training = {
+        "tune": False,
+        "small_minutes": small_minutes,
+        "monophone_passes": 2,
+        "tied_passes": 1,
+    }
     settings = {"training": training, "mixture": {"components": 2}}
     if preset == "accurate":
         settings["neural"] = {"epochs": 2, "blocks": 1, "width": 64}

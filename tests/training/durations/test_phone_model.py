@@ -20,8 +20,17 @@ def utterance(random, tempo, lengthening=2.0):
     for _ in range(3):
         for last in (False, False, True):
             word = random.integers(2, PHONES, random.integers(1, 5))
-            rows += [(0, 0, phone, place, 0) for phone, place in zip(word, positions(len(word)), strict=True)]
-            lengths += list(3 * word * tempo * (lengthening if last else 1) * random.lognormal(0, 0.1, len(word)))
+            rows += [
+                (0, 0, phone, place, 0)
+                for phone, place in zip(word, positions(len(word)), strict=True)
+            ]
+            lengths += list(
+                3
+                * word
+                * tempo
+                * (lengthening if last else 1)
+                * random.lognormal(0, 0.1, len(word))
+            )
         rows.append((0, 0, SILENCE, positions(1)[0], 0))
         lengths.append(20)
     ends = np.cumsum(np.rint(lengths).astype(int))
@@ -31,13 +40,20 @@ def utterance(random, tempo, lengthening=2.0):
 @pytest.fixture(scope="module")
 def trained():
     random = np.random.default_rng(0)
-    return train_phone_durations([utterance(random, random.uniform(0.6, 1.6)) for _ in range(300)], PHONES)
+    return train_phone_durations(
+        [utterance(random, random.uniform(0.6, 1.6)) for _ in range(300)], PHONES
+    )
 
 
 def mean_score(model, **how):
     random = np.random.default_rng(1)
     utterances = [words_of_states(utterance(random, **how), PHONES) for _ in range(30)]
-    return np.mean([model.scores(each, each.said).sum() / np.count_nonzero(each.said.phones) for each in utterances])
+    return np.mean(
+        [
+            model.scores(each, each.said).sum() / np.count_nonzero(each.said.phones)
+            for each in utterances
+        ]
+    )
 
 
 def test_it_learns_the_tempo_and_lengthening_before_a_pause(trained):
@@ -47,7 +63,9 @@ def test_it_learns_the_tempo_and_lengthening_before_a_pause(trained):
 
 def test_the_density_is_students():
     outputs, lengths = np.array([[2.0, -1.0], [1.0, 0.3]]), np.array([5.0, 30.0])
-    expected = stats.t.logpdf(np.log(lengths), DEGREES, outputs[:, 0], np.exp(outputs[:, 1])) - np.log(lengths)
+    expected = stats.t.logpdf(
+        np.log(lengths), DEGREES, outputs[:, 0], np.exp(outputs[:, 1])
+    ) - np.log(lengths)
     np.testing.assert_allclose(log_densities(outputs, np.log(lengths)), expected, atol=1e-6)
 
 
@@ -55,13 +73,18 @@ def test_gradients_equal_finite_differences(trained):
     random = np.random.default_rng(2)
     words = words_of_states(utterance(random, 1), PHONES)
     categories, numbers, logs = inputs_of(words, words.said, trained.means, trained.words)
-    inputs, kept = Inputs(categories, numbers.astype(float), logs.astype(float)), random.random((len(logs), 64))
+    inputs, kept = (
+        Inputs(categories, numbers.astype(float), logs.astype(float)),
+        random.random((len(logs), 64)),
+    )
     weights = [each.astype(float) for each in (trained.embeddings, *trained.layers)]
     model = dataclasses.replace(trained, embeddings=weights[0], layers=tuple(weights[1:]))
     before, slopes = gradients(model, inputs, kept)
     for values, slope in zip(weights, slopes, strict=True):
         values += (step := 1e-7 * random.normal(size=values.shape))
-        assert gradients(model, inputs, kept)[0] - before == pytest.approx((slope * step).sum(), rel=1e-3)
+        assert gradients(model, inputs, kept)[0] - before == pytest.approx(
+            (slope * step).sum(), rel=1e-3
+        )
         values -= step
 
 
@@ -70,9 +93,12 @@ def test_too_little_speech_gives_no_model():
 
 
 @pytest.mark.parametrize(
-    ("preset", "settings"), [("default", {"duration.family": "geometric"}), ("hmm", {}), ("paper", {})]
+    ("preset", "settings"),
+    [("default", {"duration.family": "geometric"}), ("hmm", {}), ("paper", {})],
 )
-def test_geometric_durations_and_the_papers_system_have_none(preset, settings, small_corpus, monkeypatch):
+def test_geometric_durations_and_the_papers_system_have_none(
+    preset, settings, small_corpus, monkeypatch
+):
     monkeypatch.setattr("hsmmasr.training.durations.phone_model._FEWEST_PHONES", 0)
     quick = {
         "training.tune": False,
@@ -80,4 +106,7 @@ def test_geometric_durations_and_the_papers_system_have_none(preset, settings, s
         "mixture.components": 1,
         "training.monophone_passes": 1,
     }
-    assert hsmmasr.train(small_corpus, preset=preset, settings=quick | settings).phone_durations is None
+    assert (
+        hsmmasr.train(small_corpus, preset=preset, settings=quick | settings).phone_durations
+        is None
+    )

@@ -14,7 +14,10 @@ def test_a_band_equals_its_definition():
     remaining, expected = random.integers(1, 50, len(frames)), np.tile([0, NO_LIMIT], (40, 1))
     for t in frames:
         own = (frames < 20) == (t < 20)
-        expected[t] = remaining[own & (frames <= t + 3)].min(), remaining[own & (frames >= t - 3)].max()
+        expected[t] = (
+            remaining[own & (frames <= t + 3)].min(),
+            remaining[own & (frames >= t - 3)].max(),
+        )
     np.testing.assert_array_equal(band_of(frames, remaining, first_frame, 3), expected)
 
 
@@ -41,7 +44,10 @@ def test_a_pass_within_its_own_band_finds_the_same(case):
 
 def test_a_band_binds_unless_no_path_fits_it(case):
     inputs, whole = case
-    remaining, middle = inputs[1].remaining, np.linspace(inputs[1].remaining.max(), 0, 350).astype(np.int32)
+    remaining, middle = (
+        inputs[1].remaining,
+        np.linspace(inputs[1].remaining.max(), 0, 350).astype(np.int32),
+    )
     band = np.vstack([np.column_stack([middle - 4, middle + 4]), np.zeros((350, 2), np.int32)])
     found = forward_backward(*inputs, floor=1e-6, band=band)
     first = found.occupancies[found.occupancies["frame"] < 350]

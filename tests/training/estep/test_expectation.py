@@ -19,11 +19,15 @@ def corpus(tmp_path, monkeypatch):
 
 def test_a_long_recording_is_skipped_as_too_long(corpus):
     folder, _, name = corpus
-    done = run("train", folder, "--lexicon", SAMPLE / "lexicon.txt", "-o", folder / "out.model", *QUICK)
+    done = run(
+        "train", folder, "--lexicon", SAMPLE / "lexicon.txt", "-o", folder / "out.model", *QUICK
+    )
     assert f"{name}.wav: it is too long to train on; cut it into sentences" in done.err
     assert name in hsmmasr.load_model(folder / "out.model").training["skipped"]
 
 
 def test_a_corpus_of_long_recordings_is_refused_as_too_long(corpus):
-    with pytest.raises(hsmmasr.HsmmasrError, match="every recording is too long to train on; cut it into sentences"):
+    with pytest.raises(
+        hsmmasr.HsmmasrError, match="every recording is too long to train on; cut it into sentences"
+    ):
         hsmmasr.train(corpus[1], lexicon=SAMPLE / "lexicon.txt")

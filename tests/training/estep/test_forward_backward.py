@@ -13,7 +13,9 @@ WORDS = [{(2,): 1.0, (3, 4): 0.5}, {(4,): 1.0}]
 
 
 def prepare(model, transcripts, frames):
-    trellis, kinds, contexts = build_trellis([transcript_graph(words) for words in transcripts], frames, model.states)
+    trellis, kinds, contexts = build_trellis(
+        [transcript_graph(words) for words in transcripts], frames, model.states
+    )
     trellis = trellis._replace(probabilities=trellis.probabilities * pause_weights(0.3)[kinds])
     return trellis, Units(model.senones(contexts), model.duration_leaves(contexts)), contexts
 
@@ -53,12 +55,16 @@ def brute_force(trellis, units, table, scores):
 
 def dense(posteriors, frames, nodes):
     occupancy = np.zeros((frames, nodes))
-    occupancy[posteriors.occupancies["frame"], posteriors.occupancies["node"]] = posteriors.occupancies["weight"]
+    occupancy[posteriors.occupancies["frame"], posteriors.occupancies["node"]] = (
+        posteriors.occupancies["weight"]
+    )
     return occupancy
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize(("states", "frames", "sigmas", "beta"), [(1, 12, 10, 1), (2, 10, 2, 1), (2, 9, 10, 0.3)])
+@pytest.mark.parametrize(
+    ("states", "frames", "sigmas", "beta"), [(1, 12, 10, 1), (2, 10, 2, 1), (2, 9, 10, 0.3)]
+)
 def test_posteriors_equal_a_sum_over_all_segmentations(family, states, frames, sigmas, beta):
     random = np.random.default_rng(frames)
     model = random_model(random, family, states=states, longest=9 if states == 1 else 3)
@@ -69,7 +75,9 @@ def test_posteriors_equal_a_sum_over_all_segmentations(family, states, frames, s
         trellis, units, table, beta * density_scores(model.streams, features)
     )
 
-    found = forward_backward(features, trellis, model.bank, units, make_tables(table), beta=beta, floor=0)
+    found = forward_backward(
+        features, trellis, model.bank, units, make_tables(table), beta=beta, floor=0
+    )
 
     assert found.log_likelihoods[0] == pytest.approx(total, abs=1e-4)
     np.testing.assert_allclose(dense(found, *occupancy.shape), occupancy, atol=1e-5)
@@ -109,5 +117,11 @@ def test_network_holds_every_pronunciation_with_cross_word_contexts():
                 assert phone == 0 or (left, right) == (phones[k], phones[k + 2])
             sequences.add(tuple(rows[:, 1]))
     optional = [(), (0,)]
-    expected = {(*a, *word, *b, 4, *c) for word in WORDS[0] for a in optional for b in optional for c in optional}
+    expected = {
+        (*a, *word, *b, 4, *c)
+        for word in WORDS[0]
+        for a in optional
+        for b in optional
+        for c in optional
+    }
     assert sequences == expected

@@ -22,7 +22,10 @@ class Line:
 
     def run(self, beam, copies=1):
         frames, states = self.scores.shape
-        numbers, nodes = np.arange(states, dtype=np.int32), np.arange(copies * (states + 1), dtype=np.int32)
+        numbers, nodes = (
+            np.arange(states, dtype=np.int32),
+            np.arange(copies * (states + 1), dtype=np.int32),
+        )
         last = nodes % (states + 1) == states
         trellis = Trellis(
             np.arange(copies + 1, dtype=np.int32) * frames,
@@ -42,15 +45,27 @@ class Line:
             Units(numbers[:, None].copy(), numbers),
         )
         features = np.tile(self.scores, (copies, 1))
-        return forward_backward(features, trellis, bank, units, make_tables(self.table), beam=beam, floor=1e-9)
+        return forward_backward(
+            features, trellis, bank, units, make_tables(self.table), beam=beam, floor=1e-9
+        )
 
     def assert_exact(self, found):
         frames, states = self.scores.shape
-        log_p = self.table.score(*np.meshgrid(np.arange(states), np.arange(1, frames + 1), indexing="ij"))
+        log_p = self.table.score(
+            *np.meshgrid(np.arange(states), np.arange(1, frames + 1), indexing="ij")
+        )
         chain = map(log_domain.log, (np.eye(states)[0], np.eye(states, k=1), np.eye(states)[-1]))
-        total, occupancy, _, segments = log_domain.forward_backward(*chain, log_p, self.scores.astype(float))
-        copies, records, own = len(found.log_likelihoods), found.occupancies, np.zeros(occupancy.shape)
-        np.add.at(own, (records["frame"] % frames, records["node"] % (states + 1) - 1), records["weight"])
+        total, occupancy, _, segments = log_domain.forward_backward(
+            *chain, log_p, self.scores.astype(float)
+        )
+        copies, records, own = (
+            len(found.log_likelihoods),
+            found.occupancies,
+            np.zeros(occupancy.shape),
+        )
+        np.add.at(
+            own, (records["frame"] % frames, records["node"] % (states + 1) - 1), records["weight"]
+        )
         moments = segments @ moments_of(np.arange(1.0, frames + 1))
         moments[self.table.loops, 2:] = 0
         np.testing.assert_allclose(found.log_likelihoods, total, atol=1e-3)
@@ -68,7 +83,9 @@ def early_noise(gain):
     return Line(scores, pauses=[0, 2])
 
 
-@pytest.mark.parametrize(("gain", "beam"), [(150, 100), (280, 100), (800, 300), (5000, 2000), (1e5, np.inf)])
+@pytest.mark.parametrize(
+    ("gain", "beam"), [(150, 100), (280, 100), (800, 300), (5000, 2000), (1e5, np.inf)]
+)
 def test_a_leader_waiting_in_a_later_pause_does_not_prune_the_right_path(gain, beam):
     line = early_noise(gain)
     line.assert_exact(line.run(beam))

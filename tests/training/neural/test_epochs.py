@@ -32,7 +32,9 @@ def test_the_losses_gradients_equal_sums_over_every_path():
         for path in map(np.array, itertools.product(*choices)):
             links = transitions[path[:-1], path[1:]] + 1e-3 * priors[path[1:]]
             sums[range(steps), path] += (
-                priors[path[0]] * links.prod() * np.sqrt(posteriors[rows, path] / priors[path]).prod()
+                priors[path[0]]
+                * links.prod()
+                * np.sqrt(posteriors[rows, path] / priors[path]).prod()
             )
         return sums / sums[0].sum()
 
@@ -55,20 +57,30 @@ def test_a_step_of_the_optimizer_is_adam_in_its_bases(monkeypatch):
     optimizer.take_step(state, first, 1, 0.1, 0.5)
     scatter = sum(each @ each.T for each in first[:-1].reshape(2, 5, 64))
     inputs, outputs = state["inputs"][1], state["outputs"][1]
-    np.testing.assert_allclose(inputs.T @ scatter @ inputs, np.diag(np.linalg.eigvalsh(scatter)), atol=1e-3)
+    np.testing.assert_allclose(
+        inputs.T @ scatter @ inputs, np.diag(np.linalg.eigvalsh(scatter)), atol=1e-3
+    )
     left = np.eye(11)
     left[:-1, :-1] = np.kron(np.eye(2), inputs)
-    rotated, weights = left.T @ second @ outputs, state["weights"] * np.append([0.95] * 10, 1)[:, None]
+    rotated, weights = (
+        left.T @ second @ outputs,
+        state["weights"] * np.append([0.95] * 10, 1)[:, None],
+    )
     mean = (0.9 * state["moments"][0] + 0.1 * rotated) / (1 - 0.9**2)
     square = (0.99 * state["moments"][1] + 0.01 * rotated**2) / (1 - 0.99**2)
     optimizer.take_step(state, second, 2, 0.1, 0.5)
-    np.testing.assert_allclose(state["weights"], weights - 0.1 * left @ (mean / np.sqrt(square)) @ outputs.T, atol=2e-3)
+    np.testing.assert_allclose(
+        state["weights"], weights - 0.1 * left @ (mean / np.sqrt(square)) @ outputs.T, atol=2e-3
+    )
 
 
 @pytest.mark.parametrize("held", [10**6, 5000])
 def test_training_learns_classes_that_only_context_tells_apart(held, monkeypatch):
     monkeypatch.setattr("hsmmasr.training.neural.examples._MAX_VALUES_HELD", 3 * held)
-    random, settings = np.random.default_rng(5), NeuralSettings(epochs=12, blocks=1, width=64, learning_rate=0.01)
+    random, settings = (
+        np.random.default_rng(5),
+        NeuralSettings(epochs=12, blocks=1, width=64, learning_rate=0.01),
+    )
     sounds = random.integers(3, size=5000).repeat(6)
     features, labels = (
         5 + 3 * np.eye(3, dtype=np.float32)[sounds] + 0.3 * normal(random, 30000, 3),
@@ -90,10 +102,17 @@ def test_training_learns_classes_that_only_context_tells_apart(held, monkeypatch
 
 def test_the_last_part_of_training_is_by_mmi(monkeypatch):
     random, by_mmi, to_errors = np.random.default_rng(6), [], losses.to_errors
-    monkeypatch.setattr(losses, "to_errors", lambda *inputs: by_mmi.append(inputs[2] is not None) or to_errors(*inputs))
+    monkeypatch.setattr(
+        losses,
+        "to_errors",
+        lambda *inputs: by_mmi.append(inputs[2] is not None) or to_errors(*inputs),
+    )
     settings = dataclasses.replace(preset_settings("accurate").neural, epochs=5, blocks=1, width=64)
     features, labels = normal(random, 6000, 3), random.integers(3, size=1000).repeat(6)
-    state, examples = neural.initial_state(features, 3, settings), Examples([0], [labels], lambda _: features, 3)
+    state, examples = (
+        neural.initial_state(features, 3, settings),
+        Examples([0], [labels], lambda _: features, 3),
+    )
     for _ in range(settings.epochs):
         neural.train_epoch(state, examples, settings, 1)
     assert by_mmi == sorted(by_mmi) and np.mean(by_mmi) == 0.4
