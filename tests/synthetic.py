@@ -4,10 +4,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from hsmmasr.acoustic.acoustic_model import AcousticModel
-from hsmmasr.acoustic.durations import Durations, estimate, moments_of
+from hsmmasr.acoustic.durations import Durations, estimate_parameters
 from hsmmasr.acoustic.streams import LOG_ZERO, FeatureStream, Mixtures
 from hsmmasr.acoustic.tree import Forest, question_width
 from hsmmasr.config.settings import Settings
+from hsmmasr.distributions.duration_family import moments_of
 from hsmmasr.features.front_end import FrontEnd
 from hsmmasr.graph.transcript import transcript_graph
 from hsmmasr.lexicon.lexicon import Lexicon
@@ -61,7 +62,9 @@ def random_model(random, family="gaussian", phones=5, states=2, dimension=3, lon
         [moments_of(random.integers(1, longest + 1, 5).astype(float)).sum(axis=0) for _ in loops]
     )
     parameters = np.where(
-        loops[:, None], estimate("geometric", moments, 0.5), estimate(family, moments, 0.5)
+        loops[:, None],
+        estimate_parameters("geometric", moments, 0.5),
+        estimate_parameters(family, moments, 0.5),
     )
     return AcousticModel((stream,), Durations(family, tree, parameters, loops), 0.3)
 

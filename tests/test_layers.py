@@ -29,6 +29,7 @@ LAYERS = (
     ("formats",),
     ("kernels", "types"),
     ("config", "runtime"),
+    ("distributions",),
     ("errors",),
 )
 DEPTHS = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}

@@ -1,1 +1,1 @@
-"""The acoustic model: streams, durations, trees, the network, their scores and their statistics."""
+"""The acoustic model: its output streams, durations, trees and network, and how they score."""

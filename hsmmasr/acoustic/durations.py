@@ -1,14 +1,6 @@
-"""State durations, in frames. A family only says how to estimate two parameters and how to fill a table.
+"""A model's state durations: the parameters of its tied states, and the table that kernels read.
 
-| Family    | Parameters                 | Range for a bound of k                         |
-|-----------|----------------------------|------------------------------------------------|
-| gaussian  | mean, variance             | mean ± kσ                                      |
-| lognormal | mean and variance of log d | exp(mean ± kσ)                                 |
-| gamma     | shape, scale               | the quantiles that ±kσ have under a Gaussian   |
-| poisson   | rate of d − 1              | the same                                       |
-| geometric | mean                       | none: a self-loop with probability 1 − 1/mean  |
-
-Continuous families are evaluated at whole frames and not renormalised, as in Oura et al.
+The distributions themselves are the classes in `distributions/durations.py`.
 """
 
 from __future__ import annotations
@@ -19,148 +11,39 @@ from functools import cached_property
 
 import numpy as np
 
+from ..distributions.duration_family import COUNT, MAX_FRAMES, DurationFamily
+from ..distributions.durations import FAMILIES, MIN_MEAN_FRAMES
 from ..lexicon.phones import FIRST_SPEECH
-from .special import digamma, log_gamma, trigamma
 from .tree import Forest
 
-# Columns of duration statistics: sums over segments of 1, d, d², log d and (log d)².
-COUNT, SUM, SQUARES, LOG_SUM, LOG_SQUARES = range(5)
-MOMENTS = 5
-MAX_FRAMES = 1000
-_MIN_MEAN = 1.01
+# The peak of a row that allows no duration. It is finite, so that arithmetic on it gives no NaN.
+_NO_PEAK = -1e9
+# A leaf with no more segments than this keeps its parameters.
+_MIN_SEGMENTS = 1e-3
+# Stands in for the mean of a leaf that has no self-loop, so that its unused logarithms are finite.
+_PLACEHOLDER_MEAN = 2.0
 
 
-def moments_of(lengths: np.ndarray) -> np.ndarray:
-    """(n,) durations -> (n, MOMENTS) statistics."""
-    logs = np.log(lengths)
-    return np.stack(
-        [np.ones(len(lengths)), lengths, np.square(lengths), logs, logs * logs], axis=-1
-    )
-
-
-def variance_floor_of(family: str, floor: float) -> float:
-    """The floor on log d matches that on d at three frames. It is a constant so that EM stays monotonic."""
-    return floor if family == "gaussian" else floor / 9
-
-
-def estimate(family: str, moments: np.ndarray, variance_floor: float) -> np.ndarray:
-    """Maximum-likelihood parameters, (..., 2), from statistics (..., MOMENTS) with a positive count."""
-    _, mean, square, log_mean, log_square = np.moveaxis(moments / moments[..., :1], -1, 0)
-    relative_floor = variance_floor_of("lognormal", variance_floor)
-    if family == "gaussian":
-        return np.stack([mean, np.maximum(square - mean**2, variance_floor)], axis=-1)
-    if family == "lognormal":
-        return np.stack([log_mean, np.maximum(log_square - log_mean**2, relative_floor)], axis=-1)
-    if family == "gamma":
-        shape = np.minimum(
-            _gamma_shape(np.maximum(np.log(mean) - log_mean, 1e-6)), 1 / relative_floor
-        )
-        return np.stack([shape, mean / shape], axis=-1)
-    return np.stack(
-        [np.maximum(mean, _MIN_MEAN) - (family == "poisson"), np.zeros_like(mean)], axis=-1
-    )
-
-
-def _gamma_shape(gap: np.ndarray) -> np.ndarray:
-    """Solve log k − ψ(k) = gap: a closed-form start, then Newton's method."""
-    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
-    for _ in range(2):
-        shape = shape - (np.log(shape) - digamma(shape) - gap) / (1 / shape - trigamma(shape))
-    return shape
-
-
-def log_likelihood(family: str, parameters: np.ndarray, moments: np.ndarray) -> np.ndarray:
-    """Σ log p(d) over the segments behind `moments`. Poisson's Σ log (d − 1)! is left out: no model changes it."""
-    count, total, squares, log_total, log_squares = np.moveaxis(moments, -1, 0)
-    a, b = parameters[..., 0], parameters[..., 1]
-    if family == "gaussian":
-        return -0.5 * (
-            count * np.log(2 * np.pi * b) + (squares - 2 * a * total + count * a * a) / b
-        )
-    if family == "lognormal":
-        return (
-            -0.5
-            * (
-                count * np.log(2 * np.pi * b)
-                + (log_squares - 2 * a * log_total + count * a * a) / b
-            )
-            - log_total
-        )
-    if family == "gamma":
-        return (a - 1) * log_total - total / b - count * (a * np.log(b) + log_gamma(a))
-    if family == "poisson":
-        return (total - count) * np.log(a) - count * a
-    return (total - count) * np.log1p(-1 / a) - count * np.log(a)
-
-
-def log_density(family: str, parameters: np.ndarray, longest: int) -> np.ndarray:
-    """(n, 2) parameters -> (n, longest) values of log p(d) for d = 1 .. longest."""
-    lengths = np.arange(1.0, longest + 1)
-    density = log_likelihood(family, parameters[:, None, :], moments_of(lengths))
-    return density - log_gamma(lengths) if family == "poisson" else density
+def estimate_parameters(family: str, moments: np.ndarray, variance_floor: float) -> np.ndarray:
+    """Return the named family's maximum-likelihood parameters; see `DurationFamily.estimate`."""
+    return FAMILIES[family].estimate(moments, variance_floor)
 
 
 def mean_and_deviation(family: str, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    a, b = parameters[..., 0], parameters[..., 1]
-    if family == "lognormal":
-        return np.exp(a + b / 2), np.exp(a + b / 2) * np.sqrt(np.expm1(b))
-    if family == "gamma":
-        return a * b, np.sqrt(a) * b
-    if family == "poisson":
-        return a + 1, np.sqrt(a)
-    return a, np.sqrt(b if family == "gaussian" else a * (a - 1))
-
-
-def _stretched(family: str, parameters: np.ndarray, factor: float) -> np.ndarray:
-    a, b = parameters.T
-    if family == "gaussian":
-        return np.stack([a * factor, b * factor**2], axis=1)
-    if family in ("lognormal", "gamma"):
-        return np.stack(
-            [a + np.log(factor), b] if family == "lognormal" else [a, b * factor], axis=1
-        )
-    shift = float(family == "poisson")
-    return np.stack([np.maximum((a + shift) * factor, _MIN_MEAN) - shift, b], axis=1)
-
-
-def _student_log_density(
-    family: str, parameters: np.ndarray, degrees: np.ndarray, longest: int
-) -> np.ndarray:
-    lengths, half = np.arange(1.0, longest + 1), degrees[:, None] / 2
-    values, jacobian = (lengths, 0) if family == "gaussian" else (np.log(lengths), np.log(lengths))
-    spread = 2 * half * parameters[:, 1:]
-    constant = log_gamma(half + 0.5) - log_gamma(half) - 0.5 * np.log(np.pi * spread)
-    return constant - (half + 0.5) * np.log1p((values - parameters[:, :1]) ** 2 / spread) - jacobian
-
-
-def bounds(family: str, parameters: np.ndarray, sigmas: float) -> tuple[np.ndarray, np.ndarray]:
-    """The shortest and longest duration allowed: the ends of the range, rounded to whole frames."""
-    a, b = parameters[:, :1], parameters[:, 1:]
-    z = np.array([-sigmas, sigmas])
-    if family == "gaussian":
-        ends = a + z * np.sqrt(b)
-    elif family == "lognormal":
-        ends = np.exp(np.minimum(a + z * np.sqrt(b), np.log(MAX_FRAMES)))
-    elif family == "gamma":  # the cube root of a gamma variable is close to Gaussian
-        ends = a * b * np.maximum(1 - 1 / (9 * a) + z / (3 * np.sqrt(a)), 0) ** 3
-    elif family == "poisson":  # so is the 2/3 power of a Poisson variable
-        ends = (
-            1
-            + np.maximum((a + 1 / 6) ** (2 / 3) + z * 2 / 3 * (a + 1 / 6) ** (1 / 6), 0) ** 1.5
-            - 1 / 3
-        )
-    else:
-        ends = np.hstack([np.ones_like(a), a + sigmas * np.sqrt(a * (a - 1))])
-    low, high = np.clip(np.rint(ends), 1, MAX_FRAMES).astype(np.int64).T
-    return low, high
+    """Return the mean and the standard deviation of d under the named family."""
+    return FAMILIES[family].mean_and_deviation(parameters)
 
 
 @dataclass(frozen=True)
 class DurationTable:
-    """log p(d) of each tied state: what the kernels see of a family.
+    """The log p(d) of each tied state, which is all that the kernels see of a family.
 
-    A row with `loops` set is geometric, log p(d) = log_leave + (d − 1)·log_stay. Any other row has
-    log p(d) in `log_p[row, d − 1]`, with -inf outside its bounds.
+    Attributes:
+        log_p: log p(d) at [row, d − 1], and -inf outside the row's bounds, (rows, longest).
+        loops: Which rows are geometric, (rows,). These do not use `log_p`, but have
+            log p(d) = log_leave + (d − 1)·log_stay.
+        log_stay: The log probability of a geometric row's self-loop, (rows,).
+        log_leave: The log probability of leaving a geometric row's state, (rows,).
     """
 
     log_p: np.ndarray
@@ -170,44 +53,63 @@ class DurationTable:
 
     @cached_property
     def peaks(self) -> np.ndarray:
-        return self.log_p.max(axis=1, initial=-1e9)
+        """The largest value in each row of `log_p`, (rows,)."""
+        return self.log_p.max(axis=1, initial=_NO_PEAK)
 
     def scaled(self, weight: float) -> DurationTable:
+        """Return the table of weight · log p(d). The bounds still hold if the weight is 0."""
         allowed = np.isfinite(self.log_p)
-        log_p = np.where(allowed, weight * np.where(allowed, self.log_p, 0), -np.inf)
-        return DurationTable(log_p, self.loops, weight * self.log_stay, weight * self.log_leave)
+        finite_log_p = np.where(allowed, self.log_p, 0)
+        return DurationTable(
+            log_p=np.where(allowed, weight * finite_log_p, -np.inf),
+            loops=self.loops,
+            log_stay=weight * self.log_stay,
+            log_leave=weight * self.log_leave,
+        )
 
     def score(self, rows: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """log p(d) of each segment."""
+        """Return log p(d) of each segment, given its row of the table and its length in frames."""
         width = self.log_p.shape[1]
-        tabled = np.where(
-            lengths <= width, self.log_p[rows, np.minimum(lengths, width) - 1], -np.inf
-        )
-        return np.where(
-            self.loops[rows], self.log_leave[rows] + (lengths - 1) * self.log_stay[rows], tabled
-        )
+        tabled = self.log_p[rows, np.minimum(lengths, width) - 1]
+        tabled = np.where(lengths <= width, tabled, -np.inf)
+
+        geometric = self.log_leave[rows] + (lengths - 1) * self.log_stay[rows]
+        return np.where(self.loops[rows], geometric, tabled)
 
     def ragged(self, lanes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For flat storage: log_p padded to whole vectors, a mask of each row's part in use, and the rows' offsets."""
-        log_p = np.pad(
-            self.log_p, ((0, 0), (0, -self.log_p.shape[1] % lanes)), constant_values=-np.inf
-        )
-        longest = (np.isfinite(log_p) * np.arange(1, log_p.shape[1] + 1)).max(axis=1)
-        widths = np.where(self.loops, 0, -(-longest // lanes) * lanes)
-        return (
-            log_p,
-            np.arange(log_p.shape[1]) < widths[:, None],
-            np.append(0, np.cumsum(widths)).astype(np.int32),
-        )
+        """Lay out the rows for flat storage, each in as few vectors of `lanes` values as it needs.
+
+        Returns:
+            `log_p` padded to whole vectors; a mask of the part of each row that is in use, so that
+            `log_p[mask]` is the flat array; and where each row starts in that array, (rows + 1,).
+        """
+        padding = -self.log_p.shape[1] % lanes
+        log_p = np.pad(self.log_p, ((0, 0), (0, padding)), constant_values=-np.inf)
+        lengths = np.arange(1, log_p.shape[1] + 1)
+
+        longest = np.where(np.isfinite(log_p), lengths, 0).max(axis=1)
+        vectors = (longest + lanes - 1) // lanes
+        widths = np.where(self.loops, 0, vectors * lanes)
+
+        in_use = lengths <= widths[:, None]
+        offsets = np.append(0, np.cumsum(widths)).astype(np.int32)
+        return log_p, in_use, offsets
 
 
 @dataclass(frozen=True)
 class Durations:
-    """parameters: (leaves, 2). Leaves marked in `loops` are geometric whatever the family, as silence must be.
+    """The duration distribution of each leaf of a model's duration trees.
 
-    The other fields may be empty. `offsets` are added to log p(d), and `degrees` turn a Gaussian into a Student t:
-    variational Bayes needs both. `monophones` are each leaf's parameters without context, and are mixed into
-    log p(d) with `monophone_weight`.
+    Attributes:
+        family: The name of the distributions' family, a key of `FAMILIES`.
+        tree: The trees that tie contexts to leaves.
+        parameters: Each leaf's parameters, (leaves, 2).
+        loops: Which leaves are geometric whatever the family, as silence must be, (leaves,).
+        offsets: A constant that variational Bayes adds to log p(d), (leaves,) or empty.
+        degrees: Degrees of freedom that turn a Gaussian into the Student t with which variational
+            Bayes predicts, (leaves,) or empty.
+        monophones: Each leaf's parameters without regard to context, (leaves, 2) or empty.
+        monophone_weight: The share that the monophones have in log p(d).
     """
 
     family: str
@@ -219,87 +121,118 @@ class Durations:
     monophones: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     monophone_weight: float = 0.0
 
-    def reestimated(
-        self, moments: np.ndarray, variance_floor: float, min_count: float = 1e-3
-    ) -> Durations:
-        """Leaves without data keep their parameters."""
+    def leaves_by_family(self) -> list[tuple[DurationFamily, np.ndarray]]:
+        """Return the model's family and the geometric one, each with a mask of its leaves."""
+        return [(FAMILIES[self.family], ~self.loops), (FAMILIES["geometric"], self.loops)]
+
+    def reestimated(self, moments: np.ndarray, variance_floor: float) -> Durations:
+        """Return the maximum-likelihood estimate from `moments`, of shape (leaves, MOMENTS).
+
+        Leaves without data keep their parameters.
+        """
         parameters = self.parameters.copy()
-        seen = moments[:, COUNT] > min_count
-        for family, rows in ((self.family, seen & ~self.loops), ("geometric", seen & self.loops)):
-            parameters[rows] = estimate(family, moments[rows], variance_floor)
+        has_data = moments[:, COUNT] > _MIN_SEGMENTS
+        for family, leaves in self.leaves_by_family():
+            rows = leaves & has_data
+            parameters[rows] = family.estimate(moments[rows], variance_floor)
+
         return dataclasses.replace(
             self, parameters=parameters, offsets=np.zeros(0), degrees=np.zeros(0)
         )
 
     def stretched(self, factor: float) -> Durations:
-        """For speech that takes `factor` times as long. Pauses stay as they are."""
-        speech = (self.tree.phones_of_leaves >= FIRST_SPEECH)[:, None]
-        parameters = np.where(
-            speech, _stretched(self.family, self.parameters, factor), self.parameters
-        )
-        monophones = (
-            np.where(speech, _stretched(self.family, self.monophones, factor), self.monophones)
-            if len(self.monophones)
-            else self.monophones
-        )
+        """Return the durations of speech that takes `factor` times as long. Pauses are kept."""
+        family = FAMILIES[self.family]
+        is_speech = (self.tree.phones_of_leaves >= FIRST_SPEECH)[:, None]
+        parameters = np.where(is_speech, family.stretch(self.parameters, factor), self.parameters)
+
+        monophones = self.monophones
+        if len(monophones):
+            monophones = np.where(is_speech, family.stretch(monophones, factor), monophones)
         return dataclasses.replace(self, parameters=parameters, monophones=monophones)
 
     def mean_and_deviation(self) -> tuple[np.ndarray, np.ndarray]:
-        result = np.zeros((2, len(self.loops)))
-        for family, rows in ((self.family, ~self.loops), ("geometric", self.loops)):
-            result[:, rows] = mean_and_deviation(family, self.parameters[rows])
-        return result[0], result[1]
+        """Return each leaf's mean and standard deviation in frames, both of shape (leaves,)."""
+        mean = np.zeros(len(self.loops))
+        deviation = np.zeros(len(self.loops))
+        for family, leaves in self.leaves_by_family():
+            mean[leaves], deviation[leaves] = family.mean_and_deviation(self.parameters[leaves])
+        return mean, deviation
 
     def as_geometric(self) -> Durations:
-        """Self-loops with the same means."""
-        mean = np.maximum(self.mean_and_deviation()[0], _MIN_MEAN)
+        """Return the durations of an HMM whose self-loops give the same means."""
+        mean, _ = self.mean_and_deviation()
+        mean = np.maximum(mean, MIN_MEAN_FRAMES)
         return Durations(
-            "geometric", self.tree, np.stack([mean, 0 * mean], axis=1), np.ones_like(self.loops)
+            family="geometric",
+            tree=self.tree,
+            parameters=np.stack([mean, np.zeros_like(mean)], axis=1),
+            loops=np.ones_like(self.loops),
         )
 
     def table(
         self, sigmas: float, *, normalize: bool = False, longest: np.ndarray | None = None
     ) -> DurationTable:
-        """Durations within ±sigmas, or from one frame to `longest` where that is given."""
-        tabled = self.parameters[~self.loops]
-        low, high = bounds(self.family, tabled, sigmas)
+        """Return the table of log p(d) that a search or an E-step uses.
+
+        Args:
+            sigmas: Durations are allowed within ±sigmas; see `DurationFamily.bounds`.
+            normalize: Whether each row is scaled to sum to 1 over its allowed durations.
+            longest: If given, each leaf instead allows from one frame to so many, (leaves,).
+        """
+        tabled = ~self.loops
+        low, high = FAMILIES[self.family].bounds(self.parameters[tabled], sigmas)
         if longest is not None:
-            low, high = np.ones_like(low), longest[~self.loops]
+            low = np.ones_like(low)
+            high = longest[tabled]
         lengths = np.arange(1, high.max(initial=1) + 1)
-        inside = (lengths >= low[:, None]) & (lengths <= high[:, None])
+        allowed = (lengths >= low[:, None]) & (lengths <= high[:, None])
+
         density, log_stay, log_leave = self._log_probabilities(len(lengths))
-        density = np.where(inside, density, -np.inf)
+        density = np.where(allowed, density, -np.inf)
         if normalize:
             density -= np.logaddexp.reduce(density, axis=1, keepdims=True)
-        log_p = np.full((len(self.loops), len(lengths)), -np.inf)
-        log_p[~self.loops] = density
-        return DurationTable(log_p, self.loops, log_stay, log_leave)
 
-    def _log_probabilities(self, longest: int) -> list[np.ndarray]:
-        """log p(d) of the tabled leaves, and the log probabilities of staying and leaving of all."""
-        tabled, mean = ~self.loops, np.where(self.loops, self.parameters[:, 0], 2.0)
-        if self.degrees.any():
-            density = _student_log_density(
-                self.family, self.parameters[tabled], self.degrees[tabled], longest
-            )
-        else:
-            density = log_density(self.family, self.parameters[tabled], longest)
-        offsets = self.offsets if len(self.offsets) else np.zeros(len(mean))
-        own = [density + offsets[tabled, None], np.log1p(-1 / mean), offsets - np.log(mean)]
-        if not self.monophone_weight or not len(self.monophones):
-            return own
-        plain = Durations(self.family, self.tree, self.monophones, self.loops)._log_probabilities(
-            longest
-        )
-        return [
-            each + self.monophone_weight * (other - each)
-            for each, other in zip(own, plain, strict=True)
-        ]
+        log_p = np.full((len(self.loops), len(lengths)), -np.inf)
+        log_p[tabled] = density
+        return DurationTable(log_p=log_p, loops=self.loops, log_stay=log_stay, log_leave=log_leave)
 
     def wide_table(self, sigmas: float) -> DurationTable:
-        """For training and alignment. A Gaussian cut at ±2σ keeps 77% of its variance, so σ would shrink each pass."""
+        """Return a table from one frame to the mean + `sigmas`·σ, for training and alignment.
+
+        The search's bounds would not do for training. A Gaussian that is cut at ±2σ keeps 77% of
+        its variance, so σ would shrink at each pass.
+        """
         mean, deviation = self.mean_and_deviation()
-        return self.table(
-            sigmas,
-            longest=np.minimum(np.ceil(mean + sigmas * deviation), MAX_FRAMES).astype(np.int64),
+        longest = np.minimum(np.ceil(mean + sigmas * deviation), MAX_FRAMES)
+        return self.table(sigmas, longest=longest.astype(np.int64))
+
+    def _log_probabilities(self, longest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return log p(d) of the leaves without self-loops, and log_stay and log_leave of all."""
+        family = FAMILIES[self.family]
+        tabled = ~self.loops
+        offsets = self.offsets if len(self.offsets) else np.zeros(len(self.loops))
+
+        parameters = self.parameters[tabled]
+        if self.degrees.any():
+            density = family.predictive_log_density(parameters, self.degrees[tabled], longest)
+        else:
+            density = family.log_density(parameters, longest)
+        density = density + offsets[tabled, None]
+
+        loop_mean = np.where(self.loops, self.parameters[:, 0], _PLACEHOLDER_MEAN)
+        log_stay = np.log1p(-1 / loop_mean)
+        log_leave = offsets - np.log(loop_mean)
+        if not self.monophone_weight or not len(self.monophones):
+            return density, log_stay, log_leave
+
+        # Interpolate with the monophones in the log domain.
+        monophones = Durations(
+            family=self.family, tree=self.tree, parameters=self.monophones, loops=self.loops
+        )
+        mono_density, mono_stay, mono_leave = monophones._log_probabilities(longest)
+        return (
+            density + self.monophone_weight * (mono_density - density),
+            log_stay + self.monophone_weight * (mono_stay - log_stay),
+            log_leave + self.monophone_weight * (mono_leave - log_leave),
         )

@@ -1,11 +1,12 @@
-"""The network, forwards and backwards.
+"""A residual time-delay neural network that scores tied states, with its backward pass.
 
     h = convolve(x)                                   over 3 steps
     h = h + convolve(max(convolve(normalize(h)), 0))  over 2 steps each, once for each block
     y = convolve(normalize(h))                        over 1 step
 
-A layer is (steps · inputs + 1, outputs), with the bias in its last row. Rows that are a step apart in time lie
-`spacing` apart in an array, so sequences may be interleaved. Nothing is padded: each convolution loses rows.
+A layer is a matrix of shape (steps · inputs + 1, outputs), with the bias in its last row. Rows that
+are one step apart in time lie `spacing` rows apart in an array, so several sequences may be
+interleaved. Nothing is padded, so each convolution has fewer rows than its input.
 """
 
 from __future__ import annotations
@@ -22,81 +23,131 @@ from ..kernels.products.matmul import Factor, matmul, rough_factor, rounded_up
 from ..runtime.shared import shared_property
 from .streams import LOG_ZERO
 
-# The frames between two steps. Neighbouring frames overlap, and training on a third of them costs a third.
+# The frames between two steps. Neighbouring frames overlap, and training on a third of them costs a
+# third as much.
 STEP_FRAMES = 3
+
+# The steps that the first layer, each layer of a block and the last layer convolve over.
+_INPUT_STEPS = 3
+_BLOCK_STEPS = 2
+_OUTPUT_STEPS = 1
+# A block's hidden layer is this many times as wide as the network.
+_BLOCK_EXPANSION = 2
+# What the network reads in place of a gate's LOG_ZERO.
+_CLOSED_GATE = -1
+# Added to the mean square in normalisation, so that a row of zeros stays finite.
+_EPSILON = 1e-5
+# The floats in a vector. Every layer's width is a multiple of this.
 _LANES = 16
-# The right factors of a layer's products, one for each step.
+
+# A layer's weights as the right factors of matrix products, one for each step.
 Factors = Sequence[Factor]
 
 
 def layer_sizes(
     dimension: int, width: int, blocks: int, classes: int
 ) -> list[tuple[int, int, int]]:
-    """Each layer's steps, inputs and outputs. Outputs are rounded up to what `matmul` needs."""
-    width, classes = rounded_up(width), rounded_up(classes)
-    return [
-        (3, dimension, width),
-        *[(2, width, 2 * width), (2, 2 * width, width)] * blocks,
-        (1, width, classes),
-    ]
+    """Return each layer's steps, inputs and outputs. Outputs are rounded up as `matmul` needs."""
+    width = rounded_up(width)
+    hidden = _BLOCK_EXPANSION * width
+
+    sizes = [(_INPUT_STEPS, dimension, width)]
+    for _ in range(blocks):
+        sizes.append((_BLOCK_STEPS, width, hidden))
+        sizes.append((_BLOCK_STEPS, hidden, width))
+    sizes.append((_OUTPUT_STEPS, width, rounded_up(classes)))
+    return sizes
 
 
-def reach(layers: Sequence[np.ndarray]) -> int:
-    """The steps that an output sees on either side."""
+def context_steps(layers: Sequence[np.ndarray]) -> int:
+    """Return the steps that an output sees on either side: one, and one more for each block."""
     return len(layers) // 2
 
 
-def steps_of(layers: Sequence[np.ndarray]) -> list[int]:
-    return [3, *[2] * (len(layers) - 2), 1]
+def convolution_steps(layers: Sequence[np.ndarray]) -> list[int]:
+    """Return the number of steps that each layer convolves over."""
+    block_layers = len(layers) - 2
+    return [_INPUT_STEPS] + [_BLOCK_STEPS] * block_layers + [_OUTPUT_STEPS]
 
 
 def network_inputs(features: np.ndarray, dimension: int) -> np.ndarray:
-    """The first columns. A gate that is shut becomes an ordinary number."""
+    """Return a copy of the first feature columns, with an ordinary number for each closed gate."""
     inputs = np.array(features[:, :dimension], np.float32)
-    inputs[inputs < LOG_ZERO / 2] = -1
+    inputs[inputs < LOG_ZERO / 2] = _CLOSED_GATE
     return inputs
+
+
+def step_factors(layer: np.ndarray, steps: int, *, transposed: bool = False) -> Factors:
+    """Return a layer's weights for each step, in the form that the processor multiplies fastest.
+
+    That form may be quantized to 16 bits. Each factor is (inputs, outputs), unless `transposed`.
+    """
+    step_weights = layer[:-1].reshape(steps, -1, layer.shape[1])
+    return [rough_factor(weights.T if transposed else weights) for weights in step_weights]
 
 
 @dataclass(frozen=True)
 class TimeDelayNetwork:
-    """Its output for a class is log P(class | frames) − log P(class), up to a constant for each frame."""
+    """A trained network, whose classes are the tied states of the main stream.
+
+    Its output for a class is log P(class | frames) − log P(class), up to a constant for each frame.
+
+    Attributes:
+        layers: The weights, of the sizes that `layer_sizes` gives.
+        classes: The number of outputs in use. The last layer may have more.
+    """
 
     layers: tuple[np.ndarray, ...]
     classes: int
 
     def __call__(
-        self, features: np.ndarray, first: int, end: int, *, every: int = 1, rough: bool = False
-    ) -> np.ndarray:  # fmt: skip
-        """(frames, classes), for an utterance's frames in range(first, end, every), where `every` is 1 or a step.
+        self, features: np.ndarray, first: int, end: int, *, every: int = 1, quantized: bool = False
+    ) -> np.ndarray:
+        """Return the outputs for the frames in range(first, end, every), as (frames, classes).
 
-        Its edge frames stand in for what lies beyond.
+        Args:
+            features: The whole utterance. Its edge frames stand in for what lies beyond them.
+            first: The first frame to score.
+            end: The frame after the last.
+            every: Either 1 or STEP_FRAMES.
+            quantized: Whether products may round their factors to 16 bits, where that is faster.
         """
-        rows = np.clip(
-            np.arange(first - self.margin, end + self.margin, every), 0, len(features) - 1
+        frames = np.arange(first - self.margin, end + self.margin, every)
+        frames = np.clip(frames, 0, len(features) - 1)
+        dimension = len(self.layers[0]) // _INPUT_STEPS
+
+        forward = NetworkPass(
+            layers=self.layers,
+            inputs=network_inputs(features[frames], dimension),
+            spacing=STEP_FRAMES // every,
+            factors=self._quantized_factors if quantized else None,
         )
-        inputs = network_inputs(features[rows], len(self.layers[0]) // 3)
-        factors = self._rough_factors if rough else None
-        return Pass(self.layers, inputs, STEP_FRAMES // every, factors).outputs[:, : self.classes]
+        return forward.outputs[:, : self.classes]
 
     @property
     def margin(self) -> int:
-        """The frames that an output sees on either side."""
-        return STEP_FRAMES * reach(self.layers)
+        """The number of frames that an output sees on either side."""
+        return STEP_FRAMES * context_steps(self.layers)
 
     @shared_property
-    def _rough_factors(self) -> list[Factors]:
-        return [
-            step_factors(layer, steps)
-            for layer, steps in zip(self.layers, steps_of(self.layers), strict=True)
-        ]
+    def _quantized_factors(self) -> list[Factors]:
+        layers_and_steps = zip(self.layers, convolution_steps(self.layers), strict=True)
+        return [step_factors(layer, steps) for layer, steps in layers_and_steps]
 
     def __getstate__(self) -> dict[str, Any]:
-        """A cluster's worker may have another processor."""
+        """Leave out the quantized factors, since a cluster's worker may have another processor."""
         return {"layers": self.layers, "classes": self.classes}
 
 
-class Pass:
-    """One run forwards, and what it must remember to go back. With `factors`, of `step_factors`, it may be rough."""
+class NetworkPass:
+    """One forward pass, which keeps what back-propagation needs. Its result is in `outputs`.
+
+    Args:
+        layers: The network's weights.
+        inputs: Of shape (rows, dimension).
+        spacing: How many rows apart two consecutive steps of a sequence lie.
+        factors: Each layer's `step_factors`. With these, products may be quantized to 16 bits.
+    """
 
     def __init__(
         self,
@@ -105,116 +156,161 @@ class Pass:
         spacing: int,
         factors: Sequence[Factors] | None = None,
     ) -> None:
-        self._layers, self._spacing, self._factors = layers, spacing, factors
-        self._inputs: list[np.ndarray] = []
-        self._scales: list[np.ndarray] = []
-        values = self._convolve(inputs)
-        for _ in range(reach(layers) - 1):
-            hidden = self._convolve(self._normalized(values))
-            values = self._convolve(np.maximum(hidden, 0, out=hidden), values[spacing:-spacing])
-        self.outputs = self._convolve(self._normalized(values))
+        self._layers = layers
+        self._spacing = spacing
+        self._factors = factors
+        self._layer_inputs: list[np.ndarray] = []
+        self._normalization_scales: list[np.ndarray] = []
+
+        values = self._apply_next_layer(inputs)
+        for _ in range(context_steps(layers) - 1):
+            hidden = self._apply_next_layer(self._normalize(values))
+            np.maximum(hidden, 0, out=hidden)
+            # The block's two convolutions lose one step at either end.
+            values = self._apply_next_layer(hidden, residual=values[spacing:-spacing])
+        self.outputs = self._apply_next_layer(self._normalize(values))
 
     def gradients(
         self, errors: np.ndarray, transposed: Sequence[Factors], out: Sequence[np.ndarray]
     ) -> None:
-        """From a loss's gradient by the outputs to that by each layer. `transposed` are of `step_factors`."""
-        layer, spacing = len(self._layers) - 1, self._spacing
-        errors = self._back(layer, errors, transposed, out)
-        _normalize_back(errors, self._inputs[layer], self._scales[-1])
-        for layer in range(len(self._layers) - 3, 0, -2):
-            hidden = self._back(layer + 1, errors, transposed, out)
-            _rectify_back(hidden, self._inputs[layer + 1])
-            before = self._back(layer, hidden, transposed, out)
-            _normalize_back(before, self._inputs[layer], self._scales[layer // 2])
-            before[spacing:-spacing] += errors
-            errors = before
-        self._back(0, errors, transposed, out)
+        """Back-propagate a loss, and write its gradient with respect to each layer's weights.
 
-    def _normalized(self, values: np.ndarray) -> np.ndarray:
-        result = simd.aligned_empty(*values.shape)
-        self._scales.append(np.empty(len(values), np.float32))
-        _normalize(values, self._scales[-1], result)
-        return result
+        Args:
+            errors: The loss's gradient with respect to `outputs`.
+            transposed: Each layer's `step_factors`, transposed.
+            out: Receives the gradients, in arrays shaped like the layers.
+        """
+        inputs = self._layer_inputs
+        scales = self._normalization_scales
+        last = len(self._layers) - 1
 
-    def _convolve(self, inputs: np.ndarray, residual: np.ndarray | None = None) -> np.ndarray:
-        layer, size = self._layers[len(self._inputs)], inputs.shape[1]
-        steps = (len(layer) - 1) // size
-        factors = (
-            self._factors[len(self._inputs)]
-            if self._factors
-            else list(layer[:-1].reshape(steps, size, -1))
-        )
-        self._inputs.append(inputs)
-        result = simd.aligned_empty(len(inputs) - (steps - 1) * self._spacing, layer.shape[1])
-        if residual is None:
-            result[:] = layer[-1]
-        else:
-            np.add(residual, layer[-1], out=result)
-        for step, weights in enumerate(factors):
-            matmul(inputs[step * self._spacing :][: len(result)], weights, result, adds=True)
-        return result
+        errors = self._backpropagate(last, errors, transposed[last], out[last])
+        _normalization_gradient(errors, inputs[last], scales[-1])
 
-    def _back(
-        self,
-        layer: int,
-        errors: np.ndarray,
-        transposed: Sequence[Factors],
-        out: Sequence[np.ndarray],
+        for block in reversed(range(context_steps(self._layers) - 1)):
+            widening = 2 * block + 1
+            narrowing = 2 * block + 2
+            hidden = self._backpropagate(narrowing, errors, transposed[narrowing], out[narrowing])
+            _relu_gradient(hidden, inputs[narrowing])
+            block_errors = self._backpropagate(
+                widening, hidden, transposed[widening], out[widening]
+            )
+            _normalization_gradient(block_errors, inputs[widening], scales[block])
+
+            # The residual connection passes the errors on unchanged.
+            block_errors[self._spacing : -self._spacing] += errors
+            errors = block_errors
+
+        self._backpropagate(0, errors, transposed[0], out[0])
+
+    def _normalize(self, values: np.ndarray) -> np.ndarray:
+        """Return the rows scaled to a mean square of 1, and remember the scales."""
+        normalized = simd.aligned_empty(*values.shape)
+        scales = np.empty(len(values), np.float32)
+        _normalize_rows(values, scales, normalized)
+        self._normalization_scales.append(scales)
+        return normalized
+
+    def _apply_next_layer(
+        self, inputs: np.ndarray, residual: np.ndarray | None = None
     ) -> np.ndarray:
-        """Write a layer's gradient, and return that of its inputs."""
-        inputs, size = self._inputs[layer], self._inputs[layer].shape[1]
-        errors.sum(axis=0, out=out[layer][-1])
-        result = simd.aligned_empty(*inputs.shape)
-        result[len(errors) :], right = 0, rough_factor(errors) if self._factors else errors
-        for step, weights in enumerate(transposed[layer]):
-            rows = slice(step * self._spacing, step * self._spacing + len(errors))
-            matmul(inputs[rows].T, right, out[layer][step * size :][:size])
-            if layer:
-                matmul(errors, weights, result[rows], adds=step > 0)
-        return result
+        """Return the convolution of `inputs` with the first layer not yet used, plus `residual`."""
+        index = len(self._layer_inputs)
+        self._layer_inputs.append(inputs)
 
+        layer = self._layers[index]
+        width = inputs.shape[1]
+        steps = (len(layer) - 1) // width
+        factors: Factors
+        if self._factors:
+            factors = self._factors[index]
+        else:
+            factors = list(layer[:-1].reshape(steps, width, -1))
 
-def step_factors(layer: np.ndarray, steps: int, *, transposed: bool = False) -> Factors:
-    """Each step's weights, (inputs, outputs) or transposed, as the processor multiplies them fastest."""
-    return [
-        rough_factor(each.T if transposed else each)
-        for each in layer[:-1].reshape(steps, -1, layer.shape[1])
-    ]
+        rows = len(inputs) - (steps - 1) * self._spacing
+        outputs = simd.aligned_empty(rows, layer.shape[1])
+        bias = layer[-1]
+        if residual is None:
+            outputs[:] = bias
+        else:
+            np.add(residual, bias, out=outputs)
+
+        for step, weights in enumerate(factors):
+            first = step * self._spacing
+            matmul(inputs[first : first + rows], weights, outputs, adds=True)
+        return outputs
+
+    def _backpropagate(
+        self, index: int, errors: np.ndarray, transposed: Factors, gradient: np.ndarray
+    ) -> np.ndarray:
+        """Write the `gradient` of a layer's weights, and return the errors of its inputs.
+
+        Nothing needs the errors of the first layer's inputs, so they are not computed.
+        """
+        inputs = self._layer_inputs[index]
+        width = inputs.shape[1]
+        errors.sum(axis=0, out=gradient[-1])
+        errors_factor = rough_factor(errors) if self._factors else errors
+
+        # The first step overwrites its rows, and later steps add to theirs.
+        input_errors = simd.aligned_empty(*inputs.shape)
+        input_errors[len(errors) :] = 0
+        for step, weights in enumerate(transposed):
+            first = step * self._spacing
+            rows = slice(first, first + len(errors))
+            matmul(inputs[rows].T, errors_factor, gradient[step * width : (step + 1) * width])
+            if index > 0:
+                matmul(errors, weights, input_errors[rows], adds=step > 0)
+        return input_errors
 
 
 @kernel
-def _normalize(values: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
-    """out[t] = values[t] · scales[t], with scales[t] = 1 / √(mean of values[t]²). values: (rows, width)."""
+def _normalize_rows(values: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Set scales[t] = 1 / √(mean of values[t]²), and out[t] = values[t] · scales[t].
+
+    `values` and `out` are of shape (rows, width), and `scales` of shape (rows,).
+    """
     width = values.shape[1]
     for row in range(len(values)):
+        first = row * width
+
         squares = simd.splat(np.float32(0), _LANES)
-        for at in range(row * width, (row + 1) * width, _LANES):
-            squares = squares + simd.load(values, at, _LANES) * simd.load(values, at, _LANES)
-        scales[row] = 1 / np.sqrt(simd.total(squares) / width + 1e-5)
-        for at in range(row * width, (row + 1) * width, _LANES):
-            simd.store(out, at, simd.load(values, at, _LANES) * scales[row])
+        for offset in range(first, first + width, _LANES):
+            vector = simd.load(values, offset, _LANES)
+            squares = squares + vector * vector
+        scales[row] = 1 / np.sqrt(simd.total(squares) / width + _EPSILON)
+
+        for offset in range(first, first + width, _LANES):
+            simd.store(out, offset, simd.load(values, offset, _LANES) * scales[row])
 
 
 @kernel
-def _normalize_back(errors: np.ndarray, normalized: np.ndarray, scales: np.ndarray) -> None:
-    """errors[t] = scales[t] · (errors[t] − normalized[t] · mean of (errors[t] · normalized[t]))."""
+def _normalization_gradient(errors: np.ndarray, normalized: np.ndarray, scales: np.ndarray) -> None:
+    """Back-propagate `errors`, of shape (rows, width), through `_normalize_rows` in place.
+
+    errors[t] = scales[t] · (errors[t] − normalized[t] · mean of (errors[t] · normalized[t]))
+    """
     width = errors.shape[1]
     for row in range(len(errors)):
+        first = row * width
+
+        # Measure the part of the errors that lies along the row itself.
         products = simd.splat(np.float32(0), _LANES)
-        for at in range(row * width, (row + 1) * width, _LANES):
-            products = products + simd.load(errors, at, _LANES) * simd.load(normalized, at, _LANES)
-        mean = simd.total(products) / width
-        for at in range(row * width, (row + 1) * width, _LANES):
-            along = simd.load(normalized, at, _LANES) * mean
-            simd.store(errors, at, (simd.load(errors, at, _LANES) - along) * scales[row])
+        for offset in range(first, first + width, _LANES):
+            error = simd.load(errors, offset, _LANES)
+            products = products + error * simd.load(normalized, offset, _LANES)
+        mean_product = simd.total(products) / width
+
+        # Remove that part, since normalisation undoes any change of the row's length.
+        for offset in range(first, first + width, _LANES):
+            along_row = simd.load(normalized, offset, _LANES) * mean_product
+            error = simd.load(errors, offset, _LANES)
+            simd.store(errors, offset, (error - along_row) * scales[row])
 
 
 @kernel
-def _rectify_back(errors: np.ndarray, rectified: np.ndarray) -> None:
-    """errors = 0 wherever `rectified`, of the same shape, is."""
-    for at in range(0, errors.size, _LANES):
-        simd.store(
-            errors,
-            at,
-            simd.where(simd.load(rectified, at, _LANES) > 0, simd.load(errors, at, _LANES), 0),
-        )
+def _relu_gradient(errors: np.ndarray, rectified: np.ndarray) -> None:
+    """Set `errors` to 0 wherever the ReLU's output `rectified`, of the same shape, is 0."""
+    for offset in range(0, errors.size, _LANES):
+        is_active = simd.load(rectified, offset, _LANES) > 0
+        simd.store(errors, offset, simd.where(is_active, simd.load(errors, offset, _LANES), 0))

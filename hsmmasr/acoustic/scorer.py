@@ -9,86 +9,118 @@ import numpy as np
 from ..config.settings import NeuralSettings
 from ..kernels.jit import kernel
 from .acoustic_model import AcousticModel
-from .gaussians import Scorer
+from .gaussians import GaussianScorer
 from .network import STEP_FRAMES, TimeDelayNetwork
 from .streams import NO_GATE
 
-# Few enough that a block's scores stay in the processor's cache.
+# The frames that are scored at once: few enough that their scores stay in the processor's cache.
 BLOCK_FRAMES = 128
-# A network gains more from long blocks, since it works out the margins of each twice.
-_NETWORK_FRAMES = 512
-# Gaussians are overconfident by about this much. Scaled to match, the network needs no search settings of its own.
-_NEURAL_SCALE = 1.8
+# A network gains more from long blocks, since it computes the margins of each block twice.
+_NETWORK_BLOCK_FRAMES = 512
+# Gaussians are overconfident by about this factor. Scaled to match them, the network needs no
+# search settings of its own.
+_NETWORK_SCALE = 1.8
 
 
 class ModelScorer:
-    """The streams' scores, of which the network takes over a share. The last column is the filler's, which lies
-    `handicap` below the best senone's.
+    """Scores frames by the Gaussians and, if the model has one, by the network.
 
-    A `coarse` one scores every third frame and interpolates. That adds some errors, so it serves only first passes.
+    Scores have a column for each senone, and then one for the filler, a state that fits any sound
+    moderately well.
+
+    Args:
+        acoustic: The model's Gaussians.
+        network: The model's network, if it has one.
+        settings: What share of the score the network takes over, and from which streams.
+        senones: The senones to score, (senones, streams).
+        handicap: The filler's penalty: how far below the best senone it scores each frame.
+        coarse: Whether to score only every third frame, and interpolate between those. That adds
+            some errors, so it serves only first passes.
     """
 
     def __init__(
-        self, acoustic: AcousticModel, network: TimeDelayNetwork | None, settings: NeuralSettings, senones: np.ndarray,
-        handicap: float, *, coarse: bool = False,
-    ) -> None:  # fmt: skip
+        self,
+        acoustic: AcousticModel,
+        network: TimeDelayNetwork | None,
+        settings: NeuralSettings,
+        senones: np.ndarray,
+        handicap: float,
+        *,
+        coarse: bool = False,
+    ) -> None:
+        self._filler_penalty = handicap
+        self._stride = STEP_FRAMES if coarse else 1
         self._network = network if settings.weight else None
-        self._share = settings.weight if network else 0.0
-        self._states, self._handicap = senones[:, 0].astype(np.uint32), handicap
-        if self._network:  # a graph from a file is not trusted with a kernel's indices
-            self._states = np.minimum(self._states, np.uint32(self._network.classes - 1))
-        self._every = STEP_FRAMES if coarse else 1
+        self._network_share = settings.weight if network else 0.0
+
+        # The network's classes are the leaves of the first stream.
+        self._classes = senones[:, 0].astype(np.uint32)
+        if self._network:
+            # Kernels check no bounds, and a graph from a file cannot be trusted with their indices.
+            self._classes = np.minimum(self._classes, np.uint32(self._network.classes - 1))
+
+        # The streams that the network replaces give up its share of their weight.
         densities = acoustic.bank.densities.copy()
-        densities["weight"][(densities["gate"] == NO_GATE) | (settings.replaces == "all")] *= (
-            1 - self._share
-        )
+        if settings.replaces == "all":
+            densities["weight"] *= 1 - self._network_share
+        else:
+            densities["weight"][densities["gate"] == NO_GATE] *= 1 - self._network_share
+
         self._gaussians = None
-        if self._share < 1 or densities["weight"].any():
-            self._gaussians = Scorer(
-                acoustic.streams, acoustic.bank._replace(densities=densities), senones
-            )
+        if self._network_share < 1 or densities["weight"].any():
+            bank = acoustic.bank._replace(densities=densities)
+            self._gaussians = GaussianScorer(acoustic.streams, bank, senones)
 
     @property
     def columns(self) -> int:
         """The number of scores for each frame."""
-        return len(self._states) + 1
+        return len(self._classes) + 1
 
     @property
     def margin(self) -> int:
-        """The frames that a score sees on either side."""
+        """The number of frames that a score sees on either side."""
         return self._network.margin if self._network else 0
 
-    def block(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
-        if self._every == 1:
-            return self._scores(features, first, end)
-        known = self._scores(features, first, end + self._every)
-        scores = np.empty((end - first, known.shape[1]), np.float32)
-        _interpolate(known, self._every, scores)
-        return scores
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        """Return the scores of a whole utterance, of shape (frames, columns)."""
+        return self.block(features, 0, len(features))
 
     def blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:
-        size = _NETWORK_FRAMES if self._network else BLOCK_FRAMES
-        size = (
-            size if self._every == 1 else self._every * (size // 2 - 1)
-        )  # to fill the Gaussians' tiles
+        """Yield the scores of a whole utterance, in consecutive blocks of frames."""
+        size = _NETWORK_BLOCK_FRAMES if self._network else BLOCK_FRAMES
+        if self._stride > 1:
+            # With the frame that interpolation needs after the block, this fills the Gaussians'
+            # tiles exactly.
+            size = self._stride * (size // 2 - 1)
+
         for first in range(0, len(features), size):
             yield self.block(features, first, min(first + size, len(features)))
 
-    def __call__(self, features: np.ndarray) -> np.ndarray:
-        return self.block(features, 0, len(features))
+    def block(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
+        """Return the scores of an utterance's frames from `first` up to `end`, in float32."""
+        if self._stride == 1:
+            return self._score_frames(features, first, end)
 
-    def _scores(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
-        rows = np.arange(first, end, self._every)
+        sampled = self._score_frames(features, first, end + self._stride)
+        scores = np.empty((end - first, sampled.shape[1]), np.float32)
+        _interpolate(sampled, self._stride, scores)
+        return scores
+
+    def _score_frames(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
+        """Score the frames in range(first, end, stride). The last stands in for any beyond it."""
+        frames = np.arange(first, end, self._stride)
         if self._gaussians:
-            scores = self._gaussians(features.take(rows, axis=0, mode="clip"))
+            scores = self._gaussians(features.take(frames, axis=0, mode="clip"))
         else:
-            scores = np.zeros((len(rows), len(self._states) + 1), np.float32)
+            scores = np.zeros((len(frames), self.columns), np.float32)
+
         if self._network:
-            outputs = self._network(features, first, end, every=self._every, rough=True)
-            weight = np.float32(_NEURAL_SCALE * self._share)
-            _add_columns(outputs, self._states, weight, scores)
+            outputs = self._network(features, first, end, every=self._stride, quantized=True)
+            weight = np.float32(_NETWORK_SCALE * self._network_share)
+            _add_columns(outputs, self._classes, weight, scores)
             scores[:, -1] += weight * outputs.max(axis=1)
-        scores[:, -1] -= self._handicap
+
+        scores[:, -1] -= self._filler_penalty
         return scores
 
 
@@ -96,18 +128,27 @@ class ModelScorer:
 def _add_columns(
     outputs: np.ndarray, columns: np.ndarray, weight: np.float32, scores: np.ndarray
 ) -> None:
-    """scores[t, k] += weight · outputs[t, columns[k]]."""
+    """Add each senone's network output to its score: scores[t, k] += weight·outputs[t, columns[k]].
+
+    `outputs` are (frames, classes), `columns` are (senones,) and `scores` (frames, senones + 1).
+    """
     for t in range(len(scores)):
-        source, target = outputs[t], scores[t]
+        source = outputs[t]
+        target = scores[t]
         for k in range(len(columns)):
             target[k] += weight * source[columns[k]]
 
 
 @kernel
-def _interpolate(known: np.ndarray, every: int, scores: np.ndarray) -> None:
-    """scores[n·every + j] = known[n] + (known[n + 1] − known[n]) · j / every."""
+def _interpolate(sampled: np.ndarray, stride: int, scores: np.ndarray) -> None:
+    """Fill `scores`, of shape (frames, columns), linearly between the rows of `sampled`.
+
+    scores[n·stride + j] = sampled[n] + (sampled[n + 1] − sampled[n]) · j / stride
+    """
     for t in range(len(scores)):
-        before, after, row = known[t // every], known[t // every + 1], scores[t]
-        share = np.float32(t % every / every)
+        before = sampled[t // stride]
+        after = sampled[t // stride + 1]
+        fraction = np.float32(t % stride / stride)
+        row = scores[t]
         for k in range(len(row)):
-            row[k] = before[k] + share * (after[k] - before[k])
+            row[k] = before[k] + fraction * (after[k] - before[k])

@@ -1,4 +1,8 @@
-"""Decision trees that tie contexts, seen or not, to leaves."""
+"""Decision trees that tie any phonetic context, seen in training or not, to a leaf.
+
+This module stores trees and walks them. `training/tying/clustering.py` explains how they are grown,
+and why durations have their own.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +13,25 @@ import numpy as np
 
 from ..lexicon.phones import CENTER
 
+# A phone stands at the beginning, inside or at the end of its word, or is the whole of it.
+_WORD_POSITIONS = 4
+
 
 @dataclass(frozen=True)
 class Forest:
-    """One tree per phone and state. A link k >= 0 leads to node k, and a link k < 0 to leaf -1 - k.
+    """One binary decision tree for each state of each phone.
 
-    roots: (phones, states) links. children: (nodes, 2) links for no and yes, always to later nodes.
-    Node k asks whether the context's entry `slots[k]` is one of the values that `members[k]` marks.
+    A context is a row of four numbers: the left phone, the phone itself, the right phone and the
+    position in the word. Node k asks whether the context's entry `slots[k]` is one of the values
+    that `members[k]` marks. A link k >= 0 leads to node k, and a link k < 0 to leaf -1 - k. Nodes
+    and leaves are numbered across the whole forest.
+
+    Attributes:
+        roots: The link to the root of each tree, (phones, states).
+        slots: The entry of the context that each node asks about, (nodes,).
+        members: The values for which each node answers yes, (nodes, question_width(phones)).
+        children: Each node's links for no and for yes, (nodes, 2). They never lead to an earlier
+            node, so every walk ends.
     """
 
     roots: np.ndarray
@@ -25,49 +41,56 @@ class Forest:
 
     @classmethod
     def unsplit(cls, phones: int, states: int) -> Forest:
-        """Monophones: leaf number phone * states + state."""
-        roots = -1 - np.arange(phones * states, dtype=np.int32).reshape(phones, states)
+        """Return the forest of monophones: each tree is just the leaf phone · states + state."""
+        leaves = np.arange(phones * states, dtype=np.int32).reshape(phones, states)
         return cls(
-            roots,
-            np.zeros(0, np.int32),
-            np.zeros((0, question_width(phones)), bool),
-            np.zeros((0, 2), np.int32),
+            roots=-1 - leaves,
+            slots=np.zeros(0, np.int32),
+            members=np.zeros((0, question_width(phones)), bool),
+            children=np.zeros((0, 2), np.int32),
         )
 
     @property
     def leaf_count(self) -> int:
-        return int(-min(self.roots.min(), self.children.min(initial=0)))
+        """The number of leaves in all the trees."""
+        lowest_link = min(self.roots.min(), self.children.min(initial=0))
+        return int(-lowest_link)
 
     def leaves(self, contexts: np.ndarray) -> np.ndarray:
-        """(n, 4) contexts -> (n, states) leaves."""
-        links = self.roots[contexts[:, CENTER]]
-        flat = links.reshape(-1)
-        pending = np.flatnonzero(flat >= 0)
-        while len(pending):
-            nodes = flat[pending]
-            answers = self.members[nodes, contexts[pending // links.shape[1], self.slots[nodes]]]
-            flat[pending] = self.children[nodes, answers.astype(np.intp)]
-            pending = pending[flat[pending] >= 0]
-        return -1 - links
+        """Return the leaf of each state of each context, (n, states), for contexts of (n, 4)."""
+        states = self.roots.shape[1]
+        links = self.roots[contexts[:, CENTER]].reshape(-1)
+
+        # All walks that have not yet reached a leaf go down one level together.
+        walking = np.flatnonzero(links >= 0)
+        while len(walking):
+            nodes = links[walking]
+            values = contexts[walking // states, self.slots[nodes]]
+            is_yes = self.members[nodes, values]
+            links[walking] = np.where(is_yes, self.children[nodes, 1], self.children[nodes, 0])
+            walking = walking[links[walking] >= 0]
+
+        return -1 - links.reshape(len(contexts), states)
 
     @property
     def phones_of_leaves(self) -> np.ndarray:
+        """The phone that each leaf belongs to, (leaves,)."""
         return self.roots_of_leaves // self.roots.shape[1]
 
     @cached_property
     def roots_of_leaves(self) -> np.ndarray:
-        """For each leaf, phone * states + state of its tree."""
-        owner = np.zeros(self.leaf_count, np.int64)
+        """The tree that each leaf belongs to, numbered phone · states + state, (leaves,)."""
+        roots = np.zeros(self.leaf_count, np.int64)
         stack = list(enumerate(self.roots.reshape(-1).tolist()))
         while stack:
             root, link = stack.pop()
             if link < 0:
-                owner[-1 - link] = root
+                roots[-1 - link] = root
             else:
                 stack += [(root, child) for child in self.children[link].tolist()]
-        return owner
+        return roots
 
 
 def question_width(phones: int) -> int:
-    """Questions ask about phones or about the four positions in a word."""
-    return max(phones, 4)
+    """Return how many values a question can mark. It asks about phones or about word positions."""
+    return max(phones, _WORD_POSITIONS)

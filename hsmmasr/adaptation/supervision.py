@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..acoustic.components import mixture_shares
+from ..acoustic.components import component_statistics
 from ..acoustic.statistics import OCCUPANCY, POSTERIOR_FLOOR, split_statistics
 from ..features.transforms import apply_affine
 from ..lexicon.phones import FIRST_SPEECH
@@ -66,7 +66,7 @@ def with_map_means(
         statistics = np.zeros((len(stream.mixtures.means), 2 * stream.dimension + 2))
         for each in supervisions:
             inputs = each.features, each.occupancies(pauses=True), each.senones, POSTERIOR_FLOOR
-            mixture_shares(model, index, *inputs).add_to(statistics)
+            component_statistics(model, index, *inputs).add_to(statistics)
         count, total, _, _ = split_statistics(statistics)
         means = (prior_frames * stream.mixtures.means + total) / (prior_frames + count[:, None])
         streams.append(

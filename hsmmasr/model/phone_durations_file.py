@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..acoustic.phone_durations import NUMBERS, PhoneDurations, category_sizes
+from ..acoustic.phone_durations import NUMERIC_INPUTS, PhoneDurations, category_sizes
 from ..formats.archive import Arrays, require
 
 
@@ -31,7 +31,7 @@ def unpack_phone_durations(arrays: Arrays, phones: int) -> PhoneDurations | None
     )
     require(
         [each.shape for each in layers]
-        == [(NUMBERS + 1, width), (width + 1, width), (width + 1, 2)],
+        == [(NUMERIC_INPUTS + 1, width), (width + 1, width), (width + 1, 2)],
         "phone durations",
     )
     return model

@@ -1,1 +1,1 @@
-"""Multi-space HMMs and HSMMs for sequences of any kind."""
+"""Multi-space HMMs and HSMMs for sequences of any kind, not only speech."""

@@ -1,4 +1,4 @@
-"""The estimator, in the manner of hmmlearn."""
+"""An estimator of multi-space HMMs and HSMMs, with an interface in the manner of hmmlearn."""
 
 from __future__ import annotations
 
@@ -7,52 +7,90 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acoustic import durations
-from ..acoustic.durations import COUNT
+from ..distributions.duration_family import COUNT, MAX_FRAMES, moments_of
+from ..distributions.durations import FAMILIES
 from ..errors import HsmmasrError
-from .inference import Chain, Expected, best_states, expectations, log_likelihoods
-from .spaces import Observations, as_matrices, fit_gaussian, log_components
+from .inference import (
+    ChainPosteriors,
+    SemiMarkovChain,
+    best_states,
+    forward_backward,
+    log_likelihoods,
+)
+from .spaces import (
+    MultiSpaceObservations,
+    cholesky_factors,
+    cluster_observations,
+    fit_gaussian,
+    initial_space_shares,
+    space_log_densities,
+)
 
-_CHOICES = {
-    "duration": ("geometric", "gaussian", "lognormal", "gamma", "poisson"),
-    "topology": ("ergodic", "left-to-right"),
-    "covariance_type": ("diag", "full"),
-}
+# Parameters whose expected count is no larger than this are not re-estimated.
 _MIN_COUNT = 1e-8
-_MIN_WEIGHT = 1e-10
+# A space that a state never saw keeps this weight, so that its rows stay possible there.
+_MIN_SPACE_WEIGHT = 1e-10
+# Stands in for the score of an impossible state, since -inf less -inf would be NaN.
+_MIN_LOG_DENSITY = -1e300
+
+# The least variance of a duration. Without it, a density could collapse onto one whole number.
 _DURATION_VARIANCE_FLOOR = 0.25
-_WINDOW_SIGMAS = 10
-_FIRST_MEAN_DURATION = 5.0
+# Durations are tabled up to so many standard deviations above the mean, and at most to this length.
+_DURATION_SIGMAS = 10
+_MAX_DURATION = 10 * MAX_FRAMES
+
+# The mean duration that the states of an ergodic HSMM start with.
+_INITIAL_MEAN_DURATION = 5.0
+# Durations start as if fitted to segments of these multiples of their mean, and so start wide.
+_INITIAL_DURATION_MULTIPLES = (0.3, 0.7, 2)
+# At the start, an HMM's state is this many times as likely to stay as to move to a given other.
+_INITIAL_SELF_LOOP_WEIGHT = 4
+# At the start, each state sees all rows with this weight besides its own, so none is without data.
+_INITIAL_BACKGROUND_WEIGHT = 0.01
 
 
 class MultiSpaceHMM:
-    """An HMM or, with a `duration` other than geometric, an HSMM, whose outputs are multi-space distributions.
+    """A hidden Markov or semi-Markov model whose outputs are multi-space distributions.
 
-    Space g has `dimensions[g]` dimensions, perhaps none. `X` has a row for each observation, padded with NaN after
-    its values. `spaces` says which spaces each row may have come from, as booleans (T, G) or one index a row; by
-    default, all that have as many dimensions as the row has values. `lengths` cuts the rows into sequences.
+    It is an HMM if `duration` is geometric, and otherwise an HSMM. An HSMM has no transition from a
+    state to itself. Its sequences end where a duration does, and in the last state if it is
+    left-to-right. No duration exceeds the largest of the states' mean + 10σ.
 
-    An HSMM has no transition from a state to itself, and its sequences end where a duration does; if it is
-    left-to-right, in the last state. No duration exceeds the largest of the states' mean + 10σ.
+    There are G spaces, and space g has `dimensions[g]` dimensions, perhaps none. The methods take
+    T observations in three arguments:
+
+    - `X` has a row for each observation, padded with NaN after its values.
+    - `lengths` cuts the rows into sequences. By default they are one sequence.
+    - `spaces` says which spaces each row may have come from, as booleans of shape (T, G) or as one
+      index for each row. By default, these are all spaces with as many dimensions as it has values.
 
     Args:
-        n_states: N.
-        dimensions: Of each space.
-        duration: `geometric`, `gaussian`, `lognormal`, `gamma` or `poisson`.
-        topology: `ergodic` or `left-to-right`.
-        covariance_type: `diag` or `full`.
-        n_iter, tol: EM takes so many steps, or stops at one that gains less log likelihood than `tol`.
+        n_states: The number of states, N.
+        dimensions: The number of dimensions of each space.
+        duration: The family of the duration distributions, such as `geometric`, `gaussian`,
+            `lognormal`, `gamma` or `poisson`. The choices are those of the setting
+            `duration.family`.
+        topology: Either `ergodic` or `left-to-right`.
+        covariance_type: Either `diag` or `full`.
+        n_iter: The most steps that EM takes.
+        tol: EM stops at a step that gains less log likelihood than this.
         min_covar: The least variance along any direction.
-        warm_start: Go on from the present parameters.
-        random_state: The seed for starting and for sampling.
+        warm_start: Whether `fit` goes on from the present parameters.
+        random_state: The seed for initialisation and for sampling.
 
     Raises:
         HsmmasrError: An argument is out of range.
 
-    Attributes, set by `fit`, or by hand together with `warm_start`:
-        startprob_ (N,), transmat_ (N, N), weights_ (N, G); means_ and covars_, lists with an array for each space,
-        (N, n) and (N, n) or (N, n, n); durations_ (N, 2), the family's parameters, for an HSMM only;
-        history_, the log likelihood before each EM step.
+    `fit` sets the attributes below. The parameters may also be set by hand, with `warm_start`.
+
+    Attributes:
+        startprob_: The probability of starting in each state, (N,).
+        transmat_: The transition probabilities, (N, N).
+        weights_: Each state's weight of each space, (N, G).
+        means_: For each space of n dimensions, the states' means, (N, n).
+        covars_: For each space, the states' covariances, (N, n) or (N, n, n).
+        durations_: The parameters of the duration family, (N, 2). Only an HSMM has them.
+        history_: The log likelihood before each EM step.
     """
 
     startprob_: np.ndarray
@@ -76,25 +114,22 @@ class MultiSpaceHMM:
         warm_start: bool = False,
         random_state: int | None = None,
     ) -> None:
-        self.n_states, self.dimensions, self.duration, self.topology = (
-            n_states,
-            tuple(dimensions),
-            duration,
-            topology,
-        )
-        self.covariance_type, self.n_iter, self.tol, self.min_covar = (
-            covariance_type,
-            n_iter,
-            tol,
-            min_covar,
-        )
-        self.warm_start, self.random_state = warm_start, random_state
+        self.n_states = n_states
+        self.dimensions = tuple(dimensions)
+        self.duration = duration
+        self.topology = topology
+        self.covariance_type = covariance_type
+        self.n_iter = n_iter
+        self.tol = tol
+        self.min_covar = min_covar
+        self.warm_start = warm_start
+        self.random_state = random_state
         self.history_: list[float] = []
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise HsmmasrError(
-                    f"{name} must be one of {', '.join(choices)}, not '{getattr(self, name)}'"
-                )
+
+        explicit_families = [name for name in FAMILIES if name != "geometric"]
+        _check_choice("duration", duration, ["geometric", *explicit_families])
+        _check_choice("topology", topology, ["ergodic", "left-to-right"])
+        _check_choice("covariance_type", covariance_type, ["diag", "full"])
         if n_states < 1 or not self.dimensions or min(self.dimensions) < 0 or not min_covar > 0:
             raise HsmmasrError(
                 "a model needs a state, a space, no negative dimension and a positive min_covar"
@@ -106,7 +141,7 @@ class MultiSpaceHMM:
         """Estimate the parameters by EM.
 
         Args:
-            X, lengths, spaces: As the class describes them.
+            X, lengths, spaces: The observations, as the class describes them.
 
         Returns:
             The model itself.
@@ -114,21 +149,14 @@ class MultiSpaceHMM:
         Raises:
             HsmmasrError: The observations do not suit the spaces, or a sequence is impossible.
         """
-        observations, sizes = self._checked(X, lengths, spaces)
+        observations, sizes = self._check_observations(X, lengths, spaces)
         if not (self.warm_start and hasattr(self, "weights_")):
-            self._initialize(observations, sizes)
+            self._initialize_chain(sizes)
+            self._initialize_outputs(observations, sizes)
+
         self.history_ = []
         for _ in range(self.n_iter):
-            components, scores = self._scores(observations)
-            expected = expectations(self._chain(), scores, sizes)
-            if (impossible := np.isinf(expected.log_likelihoods)).any():
-                raise HsmmasrError(
-                    f"sequence {impossible.argmax()} is impossible under the model; is it too short?"
-                )
-            self.history_.append(float(expected.log_likelihoods.sum()))
-            self._update_chain(expected)
-            shares = np.exp(components - np.maximum(scores, -1e300)[..., None])
-            self._update_outputs(observations, expected.occupancy[..., None] * shares)
+            self._take_em_step(observations, sizes)
             if len(self.history_) > 1 and self.history_[-1] - self.history_[-2] < self.tol:
                 break
         return self
@@ -136,19 +164,20 @@ class MultiSpaceHMM:
     def score(
         self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None
     ) -> float:
-        """Sum over all paths.
+        """Compute the log likelihood, summed over all paths.
 
         Args:
-            X, lengths, spaces: As the class describes them.
+            X, lengths, spaces: The observations, as the class describes them.
 
         Returns:
-            The log likelihood of all the sequences.
+            The log likelihood of all the sequences together.
 
         Raises:
-            HsmmasrError: The model has no parameters yet, or the observations do not suit its spaces.
+            HsmmasrError: The model has no parameters yet, or the observations do not suit its
+                spaces.
         """
-        observations, sizes = self._checked(X, lengths, spaces)
-        return float(log_likelihoods(self._chain(), self._scores(observations)[1], sizes).sum())
+        observations, sizes = self._check_observations(X, lengths, spaces)
+        return float(log_likelihoods(self._chain(), self._state_scores(observations), sizes).sum())
 
     def predict(
         self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None
@@ -156,235 +185,255 @@ class MultiSpaceHMM:
         """Find the likeliest path.
 
         Args:
-            X, lengths, spaces: As the class describes them.
+            X, lengths, spaces: The observations, as the class describes them.
 
         Returns:
-            Each row's state, (T,).
+            Each row's state, of shape (T,).
 
         Raises:
-            HsmmasrError: The model has no parameters yet, or the observations are unsuited or impossible.
+            HsmmasrError: The model has no parameters yet, the observations do not suit its spaces,
+                or a sequence is impossible.
         """
-        observations, sizes = self._checked(X, lengths, spaces)
-        return best_states(self._chain(), self._scores(observations)[1], sizes)
+        observations, sizes = self._check_observations(X, lengths, spaces)
+        return best_states(self._chain(), self._state_scores(observations), sizes)
 
     def predict_proba(
         self, X: ArrayLike, lengths: ArrayLike | None = None, *, spaces: ArrayLike | None = None
     ) -> np.ndarray:
-        """Find the states' posteriors.
+        """Compute the posterior probabilities of the states.
 
         Args:
-            X, lengths, spaces: As the class describes them.
+            X, lengths, spaces: The observations, as the class describes them.
 
         Returns:
-            Each state's for each row, (T, N).
+            The posterior of each state at each row, of shape (T, N).
 
         Raises:
-            HsmmasrError: The model has no parameters yet, or the observations do not suit its spaces.
+            HsmmasrError: The model has no parameters yet, or the observations do not suit its
+                spaces.
         """
-        observations, sizes = self._checked(X, lengths, spaces)
-        return expectations(self._chain(), self._scores(observations)[1], sizes).occupancy
+        observations, sizes = self._check_observations(X, lengths, spaces)
+        return forward_backward(self._chain(), self._state_scores(observations), sizes).occupancy
 
     def sample(
         self, n_samples: int, random_state: int | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Draw one sequence.
+        """Draw one sequence from the model.
 
         Args:
             n_samples: Its length. A left-to-right HSMM may end sooner.
-            random_state: The seed; by default, the model's.
+            random_state: The seed, which by default is the model's.
 
         Returns:
-            X, the index of each row's space, and the states.
+            The observations X, the index of each row's space, and each row's state.
 
         Raises:
             HsmmasrError: The model has no parameters yet.
         """
         random = np.random.default_rng(self.random_state if random_state is None else random_state)
-        chain = self._chain()
-        visited: list[int] = []
-        lengths, following = (
-            np.exp(chain.log_durations - chain.log_durations.max(axis=1)[:, None]),
-            chain.initial,
-        )
-        while len(visited) < n_samples and following.any():
-            state = random.choice(self.n_states, p=following / following.sum())
-            visited += [state] * (
-                1 + random.choice(lengths.shape[1], p=lengths[state] / lengths[state].sum())
-            )
-            following = chain.transitions[state]
-        states = np.array(visited[:n_samples], np.int64)
+        states = _sample_states(self._chain(), n_samples, random)
+
+        # Draw each row's space, by where a uniform number falls among the cumulative weights.
         cumulative = np.cumsum(self.weights_, axis=1)[states]
-        spaces = (random.random(len(states))[:, None] * cumulative[:, -1:] >= cumulative).sum(
-            axis=1
-        )
+        draws = random.random(len(states))[:, None] * cumulative[:, -1:]
+        spaces = np.count_nonzero(draws >= cumulative, axis=1)
+
         values = np.full((len(states), max(*self.dimensions, 1)), np.nan)
         for space, dimension in enumerate(self.dimensions):
-            own = states[spaces == space]
-            noise = np.linalg.cholesky(as_matrices(self.covars_[space]))[own] @ random.normal(
-                size=(len(own), dimension, 1)
-            )
-            values[spaces == space, :dimension] = self.means_[space][own] + noise[..., 0]
+            in_space = spaces == space
+            row_states = states[in_space]
+            factors = cholesky_factors(self.covars_[space])[row_states]
+            noise = factors @ random.normal(size=(len(row_states), dimension, 1))
+            values[in_space, :dimension] = self.means_[space][row_states] + noise[..., 0]
         return values, spaces, states
 
     @property
-    def _explicit(self) -> bool:
+    def _is_semi_markov(self) -> bool:
         return self.duration != "geometric"
 
-    def _checked(
+    def _check_observations(
         self, X: ArrayLike, lengths: ArrayLike | None, spaces: ArrayLike | None
-    ) -> tuple[Observations, np.ndarray]:
-        observations = Observations.checked(X, spaces, self.dimensions)
-        sizes = np.asarray(
-            [len(observations.values)] if lengths is None else lengths, np.int64
-        ).reshape(-1)
-        if sizes.sum() != len(observations.values) or sizes.min() < 1:
-            raise HsmmasrError(
-                f"lengths must be positive and add up to the {len(observations.values)} rows of X"
-            )
+    ) -> tuple[MultiSpaceObservations, np.ndarray]:
+        """Return a user's observations in checked form, and the length of each sequence."""
+        observations = MultiSpaceObservations.from_arguments(X, spaces, self.dimensions)
+        rows = len(observations.values)
+
+        sizes = np.asarray([rows] if lengths is None else lengths, np.int64).reshape(-1)
+        if sizes.sum() != rows or sizes.min() < 1:
+            raise HsmmasrError(f"lengths must be positive and add up to the {rows} rows of X")
         return observations, sizes
 
-    def _scores(self, observations: Observations) -> tuple[np.ndarray, np.ndarray]:
-        self._check_parameters()
-        components = log_components(observations, self.weights_, self.means_, self.covars_)
-        return components, np.logaddexp.reduce(components, axis=2)
-
     def _check_parameters(self) -> None:
+        """Check the parameters and make them arrays, since a user may have set them by hand."""
         states = self.n_states
-        shapes = {
-            "startprob_": (states,),
-            "transmat_": (states, states),
-            "weights_": (states, len(self.dimensions)),
-        }
-        for name, shape in (
-            shapes | ({"durations_": (states, 2)} if self._explicit else {})
-        ).items():
-            if not hasattr(self, name):
-                raise HsmmasrError(f"the model has no {name} yet; call fit first")
-            setattr(self, name, value := np.asarray(getattr(self, name), np.float64))
-            if (
-                value.shape != shape
-                or not np.isfinite(value).all()
-                or (name in shapes and value.min() < 0)
-            ):
-                raise HsmmasrError(
-                    f"{name} must hold {'probabilities' if name in shapes else 'numbers'} of shape {shape}"
-                )
+        self._check_parameter("startprob_", (states,))
+        self._check_parameter("transmat_", (states, states))
+        self._check_parameter("weights_", (states, len(self.dimensions)))
+        if self._is_semi_markov:
+            self._check_parameter("durations_", (states, 2), probabilities=False)
 
-    def _chain(self) -> Chain:
-        """An HMM is an HSMM whose states last one frame and may follow themselves."""
+    def _check_parameter(
+        self, name: str, shape: tuple[int, ...], *, probabilities: bool = True
+    ) -> None:
+        if not hasattr(self, name):
+            raise HsmmasrError(f"the model has no {name} yet; call fit first")
+        value = np.asarray(getattr(self, name), np.float64)
+        setattr(self, name, value)
+
+        is_valid = value.shape == shape and np.isfinite(value).all()
+        if not is_valid or (probabilities and value.min() < 0):
+            contents = "probabilities" if probabilities else "numbers"
+            raise HsmmasrError(f"{name} must hold {contents} of shape {shape}")
+
+    def _space_scores(self, observations: MultiSpaceObservations) -> np.ndarray:
+        """Return the log density of each row in each state and space, of shape (T, N, G)."""
         self._check_parameters()
-        states, log_p = self.n_states, np.zeros((self.n_states, 1))
-        final = np.ones(states)
-        if self._explicit:
-            mean, deviation = durations.mean_and_deviation(self.duration, self.durations_)
-            longest = min(
-                int((mean + _WINDOW_SIGMAS * deviation).max()) + 1, 10 * durations.MAX_FRAMES
-            )
-            log_p = durations.log_density(self.duration, self.durations_, longest)
-            final[:-1] = self.topology == "ergodic"
-        return Chain(self.startprob_, self.transmat_, final, log_p)
+        return space_log_densities(observations, self.weights_, self.means_, self.covars_)
 
-    def _initialize(self, observations: Observations, sizes: np.ndarray) -> None:
-        """Left-to-right models start from equal parts of each sequence; ergodic ones from rows drawn far apart."""
-        states, spaces, random = (
-            self.n_states,
-            len(self.dimensions),
-            np.random.default_rng(self.random_state),
-        )
-        ergodic, full = self.topology == "ergodic", self.covariance_type == "full"
-        self.startprob_ = np.full(states, 1 / states) if ergodic else np.eye(states)[0]
-        moves = np.ones((states, states)) if ergodic else np.eye(states) + np.eye(states, k=1)
-        moves *= 1 - np.eye(states) if self._explicit else 1 + 3 * np.eye(states)
-        self.transmat_ = moves / np.maximum(moves.sum(axis=1, keepdims=True), 1)
-        if self._explicit:
-            mean = _FIRST_MEAN_DURATION if ergodic and states > 1 else sizes.mean() / states
-            moments = durations.moments_of(np.maximum(mean * np.array([0.3, 0.7, 2]), 1)).sum(
-                axis=0
-            )
-            self.durations_ = np.tile(
-                durations.estimate(self.duration, moments, _DURATION_VARIANCE_FLOOR), (states, 1)
-            )
-        parts = np.concatenate([np.arange(size) * states // size for size in sizes])
-        if ergodic:
-            parts = _clusters(observations, states, random)
-        membership = np.eye(states)[parts] + 0.01
-        self.weights_, self.means_, self.covars_ = np.full((states, spaces), 1 / spaces), [], []
-        for dimension in self.dimensions:
-            self.means_.append(np.zeros((states, dimension)))
-            self.covars_.append(
-                np.tile(np.eye(dimension), (states, 1, 1)) if full else np.ones((states, dimension))
-            )
-        # A row that names several spaces leans on the one whose turn its first value suggests, so that they part.
-        ranks = np.nan_to_num(observations.values[:, :1].sum(axis=1)).argsort().argsort() / len(
-            parts
-        )
-        turn = (
-            np.cumsum(observations.spaces, axis=1) - 1
-            == (ranks * observations.spaces.sum(axis=1)).astype(int)[:, None]
-        )
-        shares = observations.spaces * (turn + 0.3)
-        self._update_outputs(
-            observations,
-            membership[..., None] * (shares / shares.sum(axis=1, keepdims=True))[:, None],
-        )
+    def _state_scores(self, observations: MultiSpaceObservations) -> np.ndarray:
+        """Return the log density of each row in each state, of shape (T, N)."""
+        return np.logaddexp.reduce(self._space_scores(observations), axis=2)
 
-    def _update_chain(self, expected: Expected) -> None:
-        self.startprob_ = expected.initial / expected.initial.sum()
-        leaving = expected.transitions.sum(axis=1, keepdims=True)
-        self.transmat_ = np.where(
-            leaving > _MIN_COUNT,
-            expected.transitions / np.maximum(leaving, _MIN_COUNT),
-            self.transmat_,
-        )
-        if self._explicit:
-            seen, self.durations_ = (
-                expected.duration_moments[:, COUNT] > _MIN_COUNT,
-                self.durations_.copy(),
-            )
-            self.durations_[seen] = durations.estimate(
-                self.duration, expected.duration_moments[seen], _DURATION_VARIANCE_FLOOR
-            )
+    def _chain(self) -> SemiMarkovChain:
+        """Return the model's hidden chain."""
+        self._check_parameters()
+        final = np.ones(self.n_states)
 
-    def _update_outputs(self, observations: Observations, posteriors: np.ndarray) -> None:
-        """posteriors: (T, N, G). A space that a state never saw keeps its Gaussian, and a weight just above zero."""
-        counts, full = posteriors.sum(axis=0), self.covariance_type == "full"
-        totals = counts.sum(axis=1, keepdims=True)
-        self.weights_ = np.where(
-            totals > _MIN_COUNT,
-            np.maximum(counts / np.maximum(totals, _MIN_COUNT), _MIN_WEIGHT),
-            self.weights_,
-        )
-        self.means_, self.covars_ = (
-            [np.array(each, np.float64) for each in own] for own in (self.means_, self.covars_)
-        )
-        for space, dimension in enumerate(self.dimensions):
-            rows, values = observations.of_space(space, dimension)
-            for state in np.flatnonzero(counts[:, space] > _MIN_COUNT):
-                fitted = fit_gaussian(
-                    values, posteriors[rows, state, space], full=full, floor=self.min_covar
-                )
-                self.means_[space][state], self.covars_[space][state] = fitted
-
-
-def _clusters(observations: Observations, count: int, random: np.random.Generator) -> np.ndarray:
-    """k-means of the rows, as their standardised values and their spaces, from centres drawn far apart."""
-    present = ~np.isnan(observations.values)
-    values, seen = np.nan_to_num(observations.values), np.maximum(present.sum(axis=0), 1)
-    values = (values - values.sum(axis=0) / seen) * present
-    points = np.hstack(
-        [values / np.sqrt(np.square(values).sum(axis=0) / seen + 1e-12), observations.spaces]
-    )
-    centers = points[[random.integers(len(points))]]
-    for _ in range(count + 10):
-        distances = np.stack([np.square(points - center).sum(axis=1) for center in centers], axis=1)
-        nearest, far = distances.argmin(axis=1), distances.min(axis=1) + 1e-12
-        if len(centers) < count:
-            centers = np.vstack([centers, points[random.choice(len(points), p=far / far.sum())]])
+        if self._is_semi_markov:
+            family = FAMILIES[self.duration]
+            mean, deviation = family.mean_and_deviation(self.durations_)
+            longest = int((mean + _DURATION_SIGMAS * deviation).max()) + 1
+            log_durations = family.log_density(self.durations_, min(longest, _MAX_DURATION))
+            if self.topology != "ergodic":
+                final[:-1] = 0
         else:
-            centers = np.array(
-                [
-                    points[nearest == k].mean(axis=0) if k in nearest else centers[k]
-                    for k in range(count)
-                ]
+            # An HMM is an HSMM whose states last one frame and may follow themselves.
+            log_durations = np.zeros((self.n_states, 1))
+
+        return SemiMarkovChain(
+            initial=self.startprob_,
+            transitions=self.transmat_,
+            final=final,
+            log_durations=log_durations,
+        )
+
+    def _initialize_chain(self, sizes: np.ndarray) -> None:
+        """Set the first initial, transition and duration probabilities."""
+        states = self.n_states
+        is_ergodic = self.topology == "ergodic"
+        if is_ergodic:
+            self.startprob_ = np.full(states, 1 / states)
+            weights = np.ones((states, states))
+        else:
+            self.startprob_ = np.eye(states)[0]
+            weights = np.eye(states, k=1)
+        np.fill_diagonal(weights, 0 if self._is_semi_markov else _INITIAL_SELF_LOOP_WEIGHT)
+        self.transmat_ = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+
+        if self._is_semi_markov:
+            mean = _INITIAL_MEAN_DURATION if is_ergodic and states > 1 else sizes.mean() / states
+            lengths = np.maximum(mean * np.array(_INITIAL_DURATION_MULTIPLES), 1)
+            moments = moments_of(lengths).sum(axis=0)
+            parameters = FAMILIES[self.duration].estimate(moments, _DURATION_VARIANCE_FLOOR)
+            self.durations_ = np.tile(parameters, (states, 1))
+
+    def _initialize_outputs(self, observations: MultiSpaceObservations, sizes: np.ndarray) -> None:
+        """Fit the first output distributions to a rough assignment of rows to states.
+
+        An ergodic model clusters the rows. A left-to-right one cuts each sequence into equal parts.
+        """
+        states = self.n_states
+        random = np.random.default_rng(self.random_state)
+        if self.topology == "ergodic":
+            assignment = cluster_observations(observations, states, random)
+        else:
+            assignment = np.concatenate([np.arange(size) * states // size for size in sizes])
+
+        # A space that no row names will keep these standard Gaussians.
+        self.weights_ = np.full((states, len(self.dimensions)), 1 / len(self.dimensions))
+        self.means_ = [np.zeros((states, dimension)) for dimension in self.dimensions]
+        if self.covariance_type == "full":
+            self.covars_ = [np.tile(np.eye(n), (states, 1, 1)) for n in self.dimensions]
+        else:
+            self.covars_ = [np.ones((states, dimension)) for dimension in self.dimensions]
+
+        state_shares = np.eye(states)[assignment] + _INITIAL_BACKGROUND_WEIGHT
+        space_shares = initial_space_shares(observations)
+        self._update_outputs(observations, state_shares[:, :, None] * space_shares[:, None, :])
+
+    def _take_em_step(self, observations: MultiSpaceObservations, sizes: np.ndarray) -> None:
+        """Re-estimate all parameters once, and record the log likelihood before that."""
+        space_scores = self._space_scores(observations)
+        state_scores = np.logaddexp.reduce(space_scores, axis=2)
+        posteriors = forward_backward(self._chain(), state_scores, sizes)
+
+        impossible = np.isinf(posteriors.log_likelihoods)
+        if impossible.any():
+            raise HsmmasrError(
+                f"sequence {impossible.argmax()} is impossible under the model; is it too short?"
             )
-    return nearest
+        self.history_.append(float(posteriors.log_likelihoods.sum()))
+
+        self._update_chain(posteriors)
+        space_shares = np.exp(space_scores - np.maximum(state_scores, _MIN_LOG_DENSITY)[..., None])
+        self._update_outputs(observations, posteriors.occupancy[..., None] * space_shares)
+
+    def _update_chain(self, posteriors: ChainPosteriors) -> None:
+        """Re-estimate the initial, transition and duration probabilities, where there are data."""
+        self.startprob_ = posteriors.initial / posteriors.initial.sum()
+
+        departures = posteriors.transitions.sum(axis=1, keepdims=True)
+        transitions = posteriors.transitions / np.maximum(departures, _MIN_COUNT)
+        self.transmat_ = np.where(departures > _MIN_COUNT, transitions, self.transmat_)
+
+        if self._is_semi_markov:
+            family = FAMILIES[self.duration]
+            moments = posteriors.duration_moments
+            has_data = moments[:, COUNT] > _MIN_COUNT
+            self.durations_ = self.durations_.copy()
+            self.durations_[has_data] = family.estimate(moments[has_data], _DURATION_VARIANCE_FLOOR)
+
+    def _update_outputs(self, observations: MultiSpaceObservations, posteriors: np.ndarray) -> None:
+        """Re-estimate the outputs from each row's posterior of each state and space, (T, N, G).
+
+        A space that a state never saw keeps its Gaussian, and a weight just above zero.
+        """
+        counts = posteriors.sum(axis=0)
+        state_counts = counts.sum(axis=1, keepdims=True)
+        weights = np.maximum(counts / np.maximum(state_counts, _MIN_COUNT), _MIN_SPACE_WEIGHT)
+        self.weights_ = np.where(state_counts > _MIN_COUNT, weights, self.weights_)
+
+        # Work on copies, since the present arrays may be the user's.
+        self.means_ = [np.array(means, np.float64) for means in self.means_]
+        self.covars_ = [np.array(covariances, np.float64) for covariances in self.covars_]
+        for space, dimension in enumerate(self.dimensions):
+            rows, values = observations.in_space(space, dimension)
+            for state in np.flatnonzero(counts[:, space] > _MIN_COUNT):
+                self.means_[space][state], self.covars_[space][state] = fit_gaussian(
+                    values,
+                    posteriors[rows, state, space],
+                    full=self.covariance_type == "full",
+                    floor=self.min_covar,
+                )
+
+
+def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise HsmmasrError(f"{name} must be one of {', '.join(choices)}, not '{value}'")
+
+
+def _sample_states(chain: SemiMarkovChain, frames: int, random: np.random.Generator) -> np.ndarray:
+    """Draw the state of each of so many frames, or of fewer if the chain reaches a dead end."""
+    duration_weights = np.exp(chain.log_durations - chain.log_durations.max(axis=1)[:, None])
+
+    def draw(weights: np.ndarray) -> int:
+        return random.choice(len(weights), p=weights / weights.sum())
+
+    states: list[int] = []
+    next_state_weights = chain.initial
+    while len(states) < frames and next_state_weights.any():
+        state = draw(next_state_weights)
+        duration = 1 + draw(duration_weights[state])
+        states += [state] * duration
+        next_state_weights = chain.transitions[state]
+    return np.array(states[:frames], np.int64)

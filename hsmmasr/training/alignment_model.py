@@ -14,7 +14,7 @@ from ..acoustic.tree import Forest
 from .data.feature_transform import FeatureTransform
 from .estep.collectors import tied_statistics
 from .estep.expectation import Choice, Expectation
-from .mstep.splitting import grown_model
+from .mstep.splitting import with_split_mixtures
 from .mstep.update import update_durations, update_mixtures, update_model
 from .steps.em import banding_pass
 from .tying.tying import inherited_durations, inherited_stream
@@ -53,5 +53,5 @@ def alignment_monophones(
             )
             sums, transform = statistics.sums, dataclasses.replace(transform, band=band)
         monophones = update_model(monophones, sums, settings)
-        monophones = grown_model(monophones, sums, sizes, share) if share else monophones
+        monophones = with_split_mixtures(monophones, sums, sizes, share) if share else monophones
     return monophones

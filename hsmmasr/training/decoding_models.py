@@ -12,7 +12,7 @@ from .estep.collectors import tied_statistics, untied_statistics
 from .mstep.update import update_model
 from .mstep.variational import bayes_update
 from .run import Run, System
-from .tying.tying import Tying
+from .tying.tying import StateTying
 
 
 @dataclass(frozen=True)
@@ -50,5 +50,5 @@ def _durations_from_hmm(run: Run, system: System, held_out: bool) -> Durations:
     sums = run.expectation(
         model, [untied_statistics], run.transform(system), held_out=held_out, table=table
     ).sums
-    tying = Tying(run.data.contexts, [sums], run.lexicon.phones, settings)
-    return tying.in_family(model, settings.duration.family).durations
+    tying = StateTying(run.data.contexts, [sums], run.lexicon.phones, settings)
+    return tying.with_duration_family(model, settings.duration.family).durations

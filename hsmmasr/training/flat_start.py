@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..acoustic.durations import Durations, estimate
+from ..acoustic.durations import Durations, estimate_parameters
 from ..acoustic.streams import FeatureStream, Mixtures
 from ..acoustic.tree import Forest
 from ..config.settings import Settings
@@ -45,7 +45,9 @@ def flat_model(data: TrainingData, settings: Settings, family: str) -> AcousticM
     loops = ~speech | (family == "geometric")
     floor = settings.duration.variance_floor
     parameters = np.where(
-        loops[:, None], estimate("geometric", moments, floor), estimate(family, moments, floor)
+        loops[:, None],
+        estimate_parameters("geometric", moments, floor),
+        estimate_parameters(family, moments, floor),
     )
     pitch = (
         _flat_pitch(tree, columns, start, settings)

@@ -13,8 +13,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..acoustic.durations import COUNT, SUM
 from ..config.settings import Settings
+from ..distributions.duration_family import COUNT, SUM
 from ..errors import HsmmasrError
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import BEGIN, END, FIRST_SPEECH, INSIDE

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..acoustic.durations import moments_of
-from ..acoustic.gaussians import Scorer
+from ..acoustic.gaussians import GaussianScorer
 from ..acoustic.statistics import OCCUPANCY, single_statistics, sum_rows
 from ..config.settings import Settings
+from ..distributions.duration_family import moments_of
 from ..errors import HsmmasrError, file_error
 from ..formats.text import read_text
 from ..formats.transcripts.labels import parse_timed_labels
@@ -71,7 +71,9 @@ def initialize_from_labels(
     monophones = np.array([(SILENCE, phone, SILENCE, SINGLE) for phone in range(len(phones))])
     for round_number in range(_ROUNDS):
         scorer = (
-            Scorer(model.streams, model.bank, model.senones(monophones)) if round_number else None
+            GaussianScorer(model.streams, model.bank, model.senones(monophones))
+            if round_number
+            else None
         )
         parts = [
             _statistics(model, shard.load("features"), segments, scorer)
@@ -108,7 +110,7 @@ def _segments(
 
 
 def _statistics(
-    model: AcousticModel, features: np.ndarray, segments: np.ndarray, scorer: Scorer | None
+    model: AcousticModel, features: np.ndarray, segments: np.ndarray, scorer: GaussianScorer | None
 ) -> dict[str, np.ndarray]:
     states, leaves = model.states, len(model.durations.loops)
     cuts = segments[:, :1] + (segments[:, 1:2] - segments[:, :1]) * np.arange(states + 1) // states

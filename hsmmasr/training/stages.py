@@ -24,7 +24,7 @@ from .durations.alignments import aligned_states
 from .durations.phone_model import train_phone_durations
 from .estep.expectation import every_nth
 from .flat_start import flat_model
-from .mstep.annealing import schedule
+from .mstep.annealing import annealing_schedule
 from .mstep.word_statistics import with_word_probabilities, word_statistics
 from .neural.epochs import NetworkState, initial_state, train_epoch
 from .neural.examples import aligned_examples
@@ -75,7 +75,9 @@ def train_triphones(run: Run, monophones: System) -> System:
     steps: list[Step] = [partial(cluster, run, last=last)]
     if annealing.temperatures:
         steps.append(partial(em.restart, run))
-        steps += [partial(em.anneal, run, temperature=each) for each in schedule(annealing)]
+        steps += [
+            partial(em.anneal, run, temperature=each) for each in annealing_schedule(annealing)
+        ]
         if annealing.decoding == "best":
             steps.append(partial(em.keep_best_structure, run))
     return run.checkpoints.run("Triphones", monophones, steps + _tied_passes(run))

@@ -20,7 +20,7 @@ from statistics import median
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..acoustic.gaussians import Scorer
+from ..acoustic.gaussians import GaussianScorer
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
 from ..types.utterance import Utterance
 from .alignment_model import alignment_monophones
@@ -153,7 +153,9 @@ def _collect_fits(aligned: Aligned, rows: Mapping[str, int]) -> Sums:
     spectrum = model.streams[0]
     silence_states = np.flatnonzero(spectrum.tree.phones_of_leaves == SILENCE)
     # In a monophone model every stream numbers its states alike.
-    scorer = Scorer(model.streams, model.bank, silence_states[:, None] + model.first_densities)
+    scorer = GaussianScorer(
+        model.streams, model.bank, silence_states[:, None] + model.first_densities
+    )
 
     occupancies = aligned.speech_occupancies()
     speech_posteriors = shard.split(

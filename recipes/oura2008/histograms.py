@@ -44,7 +44,9 @@ def draw(lengths: dict[str, list[int]]) -> tuple[list[dict[str, Any]], Figure]:
         rows.append({"state": name, "segments": len(frames)})
         for family in FAMILIES:
             log_p = durations.log_density(
-                family, durations.estimate(family, moments, 0.1), max(longest, frames.max())
+                family,
+                durations.estimate_parameters(family, moments, 0.1),
+                max(longest, frames.max()),
             )[0]
             axes.plot(grid, np.exp(log_p[:longest]), label=family)
             rows[-1][family] = round(float(log_p[frames - 1].mean()), 3)

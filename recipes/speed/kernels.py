@@ -15,7 +15,7 @@ import kaldi_native_fbank
 import numpy as np
 
 import hsmmasr
-from hsmmasr.acoustic.gaussians import Scorer
+from hsmmasr.acoustic.gaussians import GaussianScorer
 from hsmmasr.features.mcep import MelCepstrum
 from hsmmasr.features.mfcc import Mfcc
 from hsmmasr.formats.audio.files import read_audio
@@ -57,7 +57,7 @@ def mel_cepstra(signal: np.ndarray, folder: Path) -> Rows:
 def scoring(model: hsmmasr.Model, features: np.ndarray) -> Rows:
     """The product is [x, x²] of each block of frames by the Gaussians' coefficients, without mixing or logarithms."""
     stream, blocks = model.acoustic.streams[0], np.split(features[: 128 * 60], 60)
-    scorer = Scorer(
+    scorer = GaussianScorer(
         model.acoustic.streams, model.acoustic.bank, np.arange(stream.tree.leaf_count)[:, None]
     )
     matrix = np.ones(

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from hsmmasr.acoustic import durations
-from hsmmasr.acoustic import special as ours
+from hsmmasr.distributions import durations
+from hsmmasr.distributions import special as ours
+from hsmmasr.distributions.duration_family import moments_of
 from tests.synthetic import FAMILIES
 
 
@@ -24,20 +25,17 @@ def test_duration_families_equal_scipy(family):
         "poisson": lambda: stats.poisson(lengths.mean() - 1, loc=1),
         "geometric": lambda: stats.geom(1 / lengths.mean()),
     }[family]()
-    parameters = durations.estimate(
-        family, durations.moments_of(lengths).sum(axis=0, keepdims=True), 0.01
-    )
+    distribution = durations.FAMILIES[family]
+    parameters = distribution.estimate(moments_of(lengths).sum(axis=0, keepdims=True), 0.01)
     log_p = fitted.logpmf if family in ("poisson", "geometric") else fitted.logpdf
     np.testing.assert_allclose(
-        durations.log_density(family, parameters, 50)[0], log_p(np.arange(1, 51)), atol=1e-5
+        distribution.log_density(parameters, 50)[0], log_p(np.arange(1, 51)), atol=1e-5
     )
     np.testing.assert_allclose(
-        np.ravel(durations.mean_and_deviation(family, parameters)),
+        np.ravel(distribution.mean_and_deviation(parameters)),
         [fitted.mean(), fitted.std()],
         1e-5,
     )
     if family != "geometric":
         expected = fitted.ppf(stats.norm.cdf([-2, 2]))
-        np.testing.assert_allclose(
-            np.ravel(durations.bounds(family, parameters, 2)), expected, atol=0.6
-        )
+        np.testing.assert_allclose(np.ravel(distribution.bounds(parameters, 2)), expected, atol=0.6)

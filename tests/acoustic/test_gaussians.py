@@ -7,8 +7,8 @@ import pytest
 from scipy.special import softmax
 
 from hsmmasr.acoustic import components
-from hsmmasr.acoustic.components import mixture_shares
-from hsmmasr.acoustic.gaussians import Scorer, make_bank
+from hsmmasr.acoustic.components import component_statistics
+from hsmmasr.acoustic.gaussians import GaussianScorer, make_bank
 from hsmmasr.acoustic.statistics import OCCUPANCY
 from hsmmasr.acoustic.streams import LOG_ZERO, FeatureStream
 from tests.synthetic import component_scores, density_scores, random_mixtures, random_model
@@ -30,7 +30,7 @@ def test_dense_scores_equal_the_formula():
     senones = random.integers(leaves, size=(37, 2)) + np.array([0, leaves])
     densities, found = (
         density_scores(streams, features),
-        Scorer(streams, make_bank(streams), senones)(features),
+        GaussianScorer(streams, make_bank(streams), senones)(features),
     )
     expected = densities[:, senones].sum(axis=2)
     np.testing.assert_allclose(
@@ -58,13 +58,13 @@ def test_mixture_statistics_equal_the_formula(index, monkeypatch):
             expected[rows] += np.outer(weight * shares, [1, *x, *x**2, 0])
     model = dataclasses.replace(random_model(random), streams=streams)
     inputs = records, np.arange(leaves)[:, None] + [0, leaves], 0.0
-    found = mixture_shares(model, index, np.vstack([features] * 100), *inputs).compact()
+    found = component_statistics(model, index, np.vstack([features] * 100), *inputs).compact()
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-5)
 
     # With few frames the records are the smaller form. They must outlast their buffer, and travel to other processes.
     monkeypatch.setattr(components, "_BLOCK_RECORDS", 16)
     early = records[records["frame"] < 8]
-    shares = partial(mixture_shares, model, index, features[:8], early, *inputs[1:])
+    shares = partial(component_statistics, model, index, features[:8], early, *inputs[1:])
     sent = pickle.loads(pickle.dumps(shares().compact()))
-    assert isinstance(sent, components.Shares)
+    assert isinstance(sent, components.LazyStatistics)
     np.testing.assert_allclose(sent.add_to(found.copy()), found + shares().summed())

@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
 
-from hsmmasr.acoustic.network import Pass, TimeDelayNetwork, layer_sizes, step_factors, steps_of
+from hsmmasr.acoustic.network import (
+    NetworkPass,
+    TimeDelayNetwork,
+    convolution_steps,
+    layer_sizes,
+    step_factors,
+)
 from tests.training.neural.test_epochs import normal
 
 
@@ -40,7 +46,7 @@ def test_outputs_equal_their_formula_whatever_the_blocks_of_frames():
         np.vstack([network(features, 0, 1), network(features, 1, 20)]), expected, atol=1e-4
     )
     np.testing.assert_allclose(network(features, 1, 20, every=3), expected[1::3], atol=1e-4)
-    np.testing.assert_allclose(network(features, 0, 20, rough=True), expected, atol=0.05)
+    np.testing.assert_allclose(network(features, 0, 20, quantized=True), expected, atol=0.05)
 
 
 def test_gradients_equal_finite_differences(monkeypatch):
@@ -49,9 +55,10 @@ def test_gradients_equal_finite_differences(monkeypatch):
     monkeypatch.setattr("hsmmasr.kernels.products.matmul.ROUGH", None)
     gradients = [np.empty_like(each) for each in layers]
     transposed = [
-        step_factors(*pair, transposed=True) for pair in zip(layers, steps_of(layers), strict=True)
+        step_factors(*pair, transposed=True)
+        for pair in zip(layers, convolution_steps(layers), strict=True)
     ]
-    Pass(layers, inputs, 2).gradients(errors, transposed, gradients)
+    NetworkPass(layers, inputs, 2).gradients(errors, transposed, gradients)
     for index, gradient in enumerate(gradients):
         direction = random.normal(size=gradient.shape) * 1e-7
         moved = [layer + direction if k == index else layer for k, layer in enumerate(layers)]

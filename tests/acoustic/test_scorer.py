@@ -24,7 +24,7 @@ def test_the_network_takes_its_share_from_the_streams_that_it_replaces(replaces,
         acoustic, network, NeuralSettings(weight=0.7, replaces=replaces), senones, 0.0
     )(features)
     spectrum, pitch = density_scores(streams, features)[:, senones.T].swapaxes(0, 1)
-    outputs = network(features, 0, len(features), rough=True)[:, senones[:, 0]]
+    outputs = network(features, 0, len(features), quantized=True)[:, senones[:, 0]]
     np.testing.assert_allclose(
         found[:, :-1], 0.3 * spectrum + pitch_share * pitch + 0.7 * 1.8 * outputs, atol=1e-3
     )

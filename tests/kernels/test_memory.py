@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import hsmmasr
-from hsmmasr.acoustic.components import Shares
+from hsmmasr.acoustic.components import LazyStatistics
 from hsmmasr.acoustic.streams import Mixtures
 from hsmmasr.config.settings import MixtureSettings, Settings
 from hsmmasr.kernels import memory
 from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.expectation import Expectation
-from hsmmasr.training.mstep.splitting import grown_model, split_mixtures
+from hsmmasr.training.mstep.splitting import split_mixtures, with_split_mixtures
 from hsmmasr.training.mstep.update import update_model
 from tests.synthetic import random_model, sampled_corpus
 
@@ -31,7 +31,7 @@ def test_a_pass_is_the_same_in_the_forms_that_large_models_take(tmp_path, monkey
     transcripts = [[{(int(phone),): 1.0} for phone in random.integers(2, 5, 6)] for _ in range(40)]
     data = sampled_corpus(random, tmp_path, model, transcripts, lambda _: random.integers(1, 7))
     expectation = Expectation(dataclasses.replace(data, shards=data.shards * 3), settings, 2)
-    model = grown_model(
+    model = with_split_mixtures(
         model, expectation(model, [tied_statistics]).sums, MixtureSettings(components=3), 1
     )
 
@@ -43,7 +43,7 @@ def test_a_pass_is_the_same_in_the_forms_that_large_models_take(tmp_path, monkey
     expected = step()
     monkeypatch.setattr(memory, "LARGE_BYTES", 1)
     monkeypatch.setattr(memory, "_BLOCK_ROWS", 4)
-    monkeypatch.setattr(Shares, "compact", lambda self: self)
+    monkeypatch.setattr(LazyStatistics, "compact", lambda self: self)
     np.testing.assert_allclose(step(), expected, rtol=1e-5, atol=1e-6)
 
 

@@ -9,7 +9,7 @@ from hsmmasr.lexicon.letters import letter_families
 from hsmmasr.lexicon.lexicon import lexicon_from_transcripts
 from hsmmasr.training.estep.expectation import Expectation
 from hsmmasr.training.letter_units import pressed_pairs
-from hsmmasr.training.mstep.families import with_family_data
+from hsmmasr.training.mstep.update import share_letter_statistics
 from hsmmasr.training.run import Run
 from tests.synthetic import random_model, sampled_corpus, wrap
 
@@ -57,7 +57,7 @@ def test_a_letter_without_data_takes_after_its_family():
     )
     statistics = np.zeros((10, 4))
     statistics[4:6] = [[100, 300, 1000, 0], [100, -200, 500, 0]]
-    shared = with_family_data(
+    shared = share_letter_statistics(
         model, {"stream0": statistics}, letter_families(["<sil>", "<noise>", "a", "b", "ǎ"])
     )
     np.testing.assert_allclose(

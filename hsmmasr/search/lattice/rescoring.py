@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...acoustic.phone_durations import PhoneDurations, TimedPhones, Words
+from ...acoustic.phone_durations import PhoneDurations, TimedPhones, WordPhones
 from ...config.settings import SearchSettings
 from ...model.model import Model
 from .contexts import neighbours, split_by_context
@@ -34,7 +34,7 @@ def _with_phone_durations(
         best_route(lattice, lattice.scores(weights)),
     )
     heard = ranges(phones.first[route], phones.first[route + 1])
-    words = Words(said, phones.first, left[links["source"]], right[links["target"]])
+    words = WordPhones(said, phones.first, left[links["source"]], right[links["target"]])
     links["phone_durations"] = model.scores(
         words, TimedPhones(*(each[heard] for each in said)), stretch
     )

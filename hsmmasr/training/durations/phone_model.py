@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...acoustic.phone_durations import (
-    DEGREES,
-    NUMBERS,
-    Inputs,
+    NUMERIC_INPUTS,
+    STUDENT_DEGREES,
+    PhoneDurationInputs,
     PhoneDurations,
     TimedPhones,
-    Words,
+    WordPhones,
     category_sizes,
-    inputs_of,
-    log_densities,
+    phone_duration_inputs,
+    phone_log_densities,
     word_keys,
 )
 from ...acoustic.statistics import add_rows
@@ -48,17 +48,20 @@ def train_phone_durations(
         np.concatenate(list(map(word_keys, utterances)))[names >= FIRST_SPEECH], return_counts=True
     )
     common = keys[counts >= max(_COMMON, np.sort(counts)[-_MOST_WORDS:][0] + 1)]
-    inputs = Inputs(
+    inputs = PhoneDurationInputs(
         *map(
             np.concatenate,
-            zip(*(inputs_of(each, each.said, means, common) for each in utterances), strict=True),
+            zip(
+                *(phone_duration_inputs(each, each.said, means, common) for each in utterances),
+                strict=True,
+            ),
         )
     )
 
     random = np.random.default_rng(seed)
     shapes = (
         (sum(category_sizes(phones, len(common))), _WIDTH),
-        (NUMBERS + 1, _WIDTH),
+        (NUMERIC_INPUTS + 1, _WIDTH),
         (_WIDTH + 1, _WIDTH),
         (_WIDTH + 1, 2),
     )
@@ -80,7 +83,7 @@ def train_phone_durations(
         kept = (random.random((len(batch), _WIDTH), np.float32) > _DROPOUT) / np.float32(
             1 - _DROPOUT
         )
-        fit, own = gradients(model, Inputs(*(each[batch] for each in inputs)), kept)
+        fit, own = gradients(model, PhoneDurationInputs(*(each[batch] for each in inputs)), kept)
         progress = step / (len(batches) + 1)
         _take_step(
             weights,
@@ -93,7 +96,7 @@ def train_phone_durations(
     return replace(model, usual=float(np.mean(fits[-len(fits) // 10 :])))
 
 
-def words_of_states(states: States, phones: int) -> Words:
+def words_of_states(states: States, phones: int) -> WordPhones:
     opens = np.flatnonzero(states.labels["state"] == 0)
     names, starts = states.labels["phone"][opens], states.starts[opens]
     first = np.append(
@@ -101,11 +104,11 @@ def words_of_states(states: States, phones: int) -> Words:
     )
     padded = np.pad(names, 1, constant_values=phones)
     said = TimedPhones(names, starts, np.append(starts[1:], states.ends[-1]))
-    return Words(said, first, padded[first[:-1]], padded[first[1:] + 1])
+    return WordPhones(said, first, padded[first[:-1]], padded[first[1:] + 1])
 
 
 def gradients(
-    model: PhoneDurations, inputs: Inputs, kept: np.ndarray
+    model: PhoneDurations, inputs: PhoneDurationInputs, kept: np.ndarray
 ) -> tuple[float, list[np.ndarray]]:
     """The mean log density, and its gradient by the embeddings and by each layer. `kept` scales the first's outputs."""
     first = np.maximum(model.first_layer(inputs), 0) * kept
@@ -113,7 +116,7 @@ def gradients(
     outputs = second @ model.layers[2][:-1] + model.layers[2][-1]
     precision = np.exp(-np.clip(outputs[:, 1], -3, 3))
     deviations = (inputs.logs - outputs[:, 0]) * precision
-    pull = (DEGREES + 1) * deviations / (DEGREES + deviations**2)
+    pull = (STUDENT_DEGREES + 1) * deviations / (STUDENT_DEGREES + deviations**2)
     by_outputs = np.stack(
         [pull * precision, (pull * deviations - 1) * (np.abs(outputs[:, 1]) < 3)], axis=1
     ) / len(pull)
@@ -127,7 +130,7 @@ def gradients(
     add_rows(by_first.astype(np.float64), sources, np.ones(len(rows)), rows, by_embeddings)
     pairs = (inputs.numbers, by_first), (first, by_second), (second, by_outputs)
     layers = [np.vstack([values.T @ errors, errors.sum(axis=0)]) for values, errors in pairs]
-    return float(log_densities(outputs, inputs.logs).mean()), [
+    return float(phone_log_densities(outputs, inputs.logs).mean()), [
         by_embeddings.astype(first.dtype),
         *layers,
     ]

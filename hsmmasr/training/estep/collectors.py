@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...acoustic.acoustic_model import AcousticModel
-from ...acoustic.components import Shares, mixture_shares
+from ...acoustic.components import LazyStatistics, component_statistics
 from ...acoustic.statistics import single_statistics, sum_rows
 from ...acoustic.streams import FeatureStream
 from ...lexicon.phones import FIRST_SPEECH
@@ -54,7 +54,7 @@ class Aligned:
         return records[speech[self.units.durations][self.trellis.units][records["node"]]]
 
 
-Part = np.ndarray | Rows | Shares
+Part = np.ndarray | Rows | LazyStatistics
 Sums = dict[str, Part]
 Collector = Callable[[Aligned], Mapping[str, Part]]
 
@@ -74,7 +74,7 @@ def tied_statistics(aligned: Aligned, transform: FeatureTransform | None = None)
     inputs = aligned.features, posteriors.occupancies, aligned.senones, aligned.floor
     summed = transform(aligned.shard) if transform else None
     return sums | {
-        f"stream{index}": mixture_shares(model, index, *inputs, summed).compact()
+        f"stream{index}": component_statistics(model, index, *inputs, summed).compact()
         for index in range(len(model.streams))
     }
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...acoustic.acoustic_model import AcousticModel
-from ...acoustic.components import Shares
+from ...acoustic.components import LazyStatistics
 from ...acoustic.durations import DurationTable
 from ...acoustic.statistics import POSTERIOR_FLOOR
 from ...config.settings import Settings
@@ -136,7 +136,7 @@ class Expectation:
 
 
 def _add(sums: dict[str, np.ndarray], name: str, value: Part) -> None:
-    if isinstance(value, Shares):
+    if isinstance(value, LazyStatistics):
         sums[name] = value.add_to(sums[name]) if name in sums else value.summed()
     elif isinstance(value, Rows):
         if name not in sums:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...acoustic.gaussians import TILE, Bank, density_scores, fill_tile
+from ...acoustic.gaussians import TILE_FRAMES, GaussianBank, density_scores, fill_tile
 from ...kernels import simd
 from ...kernels.jit import subroutine
 from ..data.trellis import Trellis
@@ -21,7 +21,7 @@ _RANGE = 600.0  # how far below 1, as a logarithm, a rescaled mass is safe from 
 
 @subroutine
 def forward(
-    features: np.ndarray, trellis: Trellis, utterance: int, bank: Bank, units: Units, tables: Tables,
+    features: np.ndarray, trellis: Trellis, utterance: int, bank: GaussianBank, units: Units, tables: Tables,
     beta: float, beam: float, logs: bool, work: Workspace,
 ) -> tuple[int, float, float]:  # fmt: skip
     """Fill the cells. Returns a status, the log likelihood, and the log of the mass given up to end in time."""
@@ -49,7 +49,7 @@ def forward(
             return DONE, -np.inf, 0.0
         if end - first + LANES > len(work.outputs):
             return NEED_POOL, 0.0, 0.0
-        if t % TILE == 0:
+        if t % TILE_FRAMES == 0:
             fill_tile(features, frame, end_frame, work.tile)
         peak = _score_cells(trellis, bank, units, beta, work, first, end, t)
         total += peak + masses.log(best, logs)
@@ -150,7 +150,7 @@ def _open_cell(work: Workspace, index: int, node: int, previous: int, zero: floa
 @subroutine
 def _score_cells(
     trellis: Trellis,
-    bank: Bank,
+    bank: GaussianBank,
     units: Units,
     beta: float,
     work: Workspace,
@@ -159,8 +159,8 @@ def _score_cells(
     t: int,
 ) -> float:
     """work.outputs = beta · log b of each cell. Returns the largest."""
-    zero = simd.splat(np.float32(0), TILE)
-    step, peak = t % TILE, -np.inf
+    zero = simd.splat(np.float32(0), TILE_FRAMES)
+    step, peak = t % TILE_FRAMES, -np.inf
     for index in range(first, end):
         unit = trellis.units[work.cells[index]["node"]]
         score = 0.0
@@ -169,7 +169,9 @@ def _score_cells(
             if work.scored[density] != t - step:
                 work.scored[density] = t - step
                 simd.store(
-                    work.scores, density * TILE, density_scores(bank, density, work.tile, zero)
+                    work.scores,
+                    density * TILE_FRAMES,
+                    density_scores(bank, density, work.tile, zero),
                 )
             score += work.scores[density, step]
         work.outputs[index - first] = beta * score

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...acoustic.durations import MOMENTS, DurationTable, moments_of
-from ...acoustic.gaussians import TILE, Bank
+from ...acoustic.durations import DurationTable
+from ...acoustic.gaussians import TILE_FRAMES, GaussianBank
 from ...acoustic.statistics import OCCUPANCY, POSTERIOR_FLOOR, sum_rows
+from ...distributions.duration_family import MOMENTS, moments_of
 from ...kernels.memory import paged_zeros
 from ...kernels.simd import aligned_empty
 from ..data.trellis import Trellis
@@ -65,7 +66,7 @@ def make_tables(table: DurationTable) -> Tables:
 def forward_backward(
     features: np.ndarray,
     trellis: Trellis,
-    bank: Bank,
+    bank: GaussianBank,
     units: Units,
     tables: Tables,
     *,
@@ -91,8 +92,8 @@ def forward_backward(
         np.zeros(len(trellis.units)),
         aligned_empty(2, 2**14, np.float64),
         np.zeros(2**11),
-        aligned_empty(features.shape[1], TILE),
-        aligned_empty(len(bank.densities), TILE),
+        aligned_empty(features.shape[1], TILE_FRAMES),
+        aligned_empty(len(bank.densities), TILE_FRAMES),
         np.empty(len(bank.densities), np.int32),
     )
     out = Output(

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...acoustic.gaussians import Bank
+from ...acoustic.gaussians import GaussianBank
 from ...kernels.jit import kernel, subroutine
 from ..data.trellis import Trellis
 from . import pruning
@@ -24,7 +24,7 @@ from .forward import forward
 
 @kernel
 def run_utterances(
-    features: np.ndarray, trellis: Trellis, chosen: np.ndarray, bank: Bank, units: Units, tables: Tables,
+    features: np.ndarray, trellis: Trellis, chosen: np.ndarray, bank: GaussianBank, units: Units, tables: Tables,
     beta: float, widest: np.ndarray, floor: float, work: Workspace, out: Output,
 ) -> int:  # fmt: skip
     """Go on with the `chosen` utterances from out.progress, until all are done or an array is full.

@@ -1,1 +1,1 @@
-"""The M-step: parameters from statistics."""
+"""The M-step, which estimates a model's parameters from the statistics of the E-step."""

@@ -1,10 +1,11 @@
-"""Estimating a projection of spliced frames: LDA, then the rotation that best suits diagonal Gaussians (MLLT; Gales,
-"Semi-tied covariance matrices for hidden Markov models"). The classes are the tied speech states.
+"""Estimating a projection of spliced frames, by LDA and then MLLT.
+
+Linear discriminant analysis (LDA) keeps the directions that best tell the classes apart. A maximum
+likelihood linear transform (MLLT) then turns those to suit diagonal Gaussians, as in Gales,
+"Semi-tied covariance matrices for hidden Markov models". The classes are the tied speech states.
 """
 
 from __future__ import annotations
-
-import itertools
 
 import numpy as np
 
@@ -12,77 +13,132 @@ from ...acoustic.statistics import single_statistics, split_statistics
 from ...features.transforms import Projection, splice
 from ..estep.collectors import Aligned, Rows, Sums
 
-_ROTATION_ROUNDS = 20
-_MIN_WEIGHT = 0.1
+# LDA keeps as many dimensions as the cepstra and their two deltas had.
+_DIMENSIONS_PER_COEFFICIENT = 3
+# Whitening takes no direction to have less than this share of the largest variance.
+_MIN_RELATIVE_VARIANCE = 1e-5
+# MLLT leaves out occupancies up to this, since each one costs an outer product.
+_MIN_OCCUPANCY = 0.1
+# Each class's covariance is drawn towards the pooled one as if by so many frames.
 _SMOOTHING_FRAMES = 20
+# MLLT re-estimates the classes' variances so many times, and each time updates every row of the
+# transform so many times. More of either would converge further, and take longer.
+_MLLT_ROUNDS = 20
+_ROW_SWEEPS = 3
 
 
-def discriminant_statistics(aligned: Aligned, coefficients: int, context: int) -> Sums:
-    spliced = splice(
-        aligned.shard.load("features")[:, :coefficients], aligned.shard.frames, context
+def lda_statistics(aligned: Aligned, coefficients: int, context: int) -> Sums:
+    """Collect a shard's statistics for `lda_projection`.
+
+    A vector x holds the first `coefficients` features of a frame and of `context` frames on either
+    side. The entry "classes" has each class's statistics of x, and "scatter" is Σ γ·xxᵀ over all.
+    """
+    shard = aligned.shard
+    spliced = splice(shard.load("features")[:, :coefficients], shard.frames, context)
+    occupancies = aligned.speech_occupancies()
+    class_statistics = single_statistics(
+        features=spliced,
+        occupancies=occupancies,
+        row_of_node=aligned.senones[:, 0],
+        rows=aligned.model.streams[0].tree.leaf_count,
+        columns=slice(0, spliced.shape[1]),
     )
-    records, leaves = aligned.speech_occupancies(), aligned.model.streams[0].tree.leaf_count
-    classes = single_statistics(
-        spliced, records, aligned.senones[:, 0], leaves, slice(0, spliced.shape[1])
-    )
-    spliced *= np.sqrt(
-        np.bincount(records["frame"], records["weight"], len(spliced)), dtype=np.float32
-    )[:, None]
-    return {"classes": classes, "scatter": spliced.T @ spliced}
+
+    frame_weights = np.bincount(occupancies["frame"], occupancies["weight"], len(spliced))
+    spliced *= np.sqrt(frame_weights, dtype=np.float32)[:, None]
+    return {"classes": class_statistics, "scatter": spliced.T @ spliced}
 
 
-def discriminant_projection(sums: dict[str, np.ndarray], coefficients: int) -> Projection:
-    """The directions with the most variance between classes for each unit within, as many as cepstra and deltas had."""
-    count, total, _, _ = split_statistics(sums["classes"])
-    frames, mean = count.sum(), total.sum(axis=0) / count.sum()
-    of_means = (total / np.maximum(count, 1e-10)[:, None]).T @ total / frames
-    within, between = sums["scatter"] / frames - of_means, of_means - np.outer(mean, mean)
+def lda_projection(sums: dict[str, np.ndarray], coefficients: int) -> Projection:
+    """Return the directions with the largest ratio of between-class to within-class variance."""
+    counts, totals, _, _ = split_statistics(sums["classes"])
+    frames = counts.sum()
+    mean = totals.sum(axis=0) / frames
+    class_means = totals / np.maximum(counts, 1e-10)[:, None]
+
+    scatter_of_means = class_means.T @ totals / frames
+    within = sums["scatter"] / frames - scatter_of_means
+    between = scatter_of_means - np.outer(mean, mean)
+
+    # Make the within-class covariance the identity, and take the principal axes of the other.
     variances, axes = np.linalg.eigh(within)
-    whitening = axes / np.sqrt(np.maximum(variances, 1e-5 * variances.max()))
-    directions = np.linalg.eigh(whitening.T @ between @ whitening)[1][:, ::-1]
-    return Projection(
-        np.ascontiguousarray((whitening @ directions[:, : 3 * coefficients]).T), coefficients
-    )
+    whitening = axes / np.sqrt(np.maximum(variances, _MIN_RELATIVE_VARIANCE * variances.max()))
+    _, directions = np.linalg.eigh(whitening.T @ between @ whitening)
+    best_directions = directions[:, ::-1][:, : _DIMENSIONS_PER_COEFFICIENT * coefficients]
+
+    matrix = (whitening @ best_directions).T
+    return Projection(matrix=np.ascontiguousarray(matrix), coefficients=coefficients)
 
 
-def class_scatters(aligned: Aligned, projection: Projection) -> Sums:
-    """`scatters`: Σ γ·[x 1][x 1]ᵀ of each class, in the projected space."""
-    records = aligned.speech_occupancies()
-    records = records[records["weight"] > _MIN_WEIGHT]
-    leaves = aligned.senones[records["node"], 0]
-    records, size = records[np.argsort(leaves, kind="stable")], len(projection.matrix) + 1
-    rows = np.ones((len(records), size), np.float32)
-    rows[:, :-1] = projection(aligned.shard.load("features"), aligned.shard.frames)[
-        records["frame"], : size - 1
-    ]
-    rows *= np.sqrt(records["weight"])[:, None]
-    present, counts = np.unique(leaves, return_counts=True)
-    scatters = np.empty((len(present), size, size), np.float32)
-    for scatter, (first, end) in zip(
-        scatters, itertools.pairwise(np.append(0, np.cumsum(counts))), strict=True
-    ):
-        scatter[:] = rows[first:end].T @ rows[first:end]
-    return {"scatters": Rows(present, scatters, aligned.model.streams[0].tree.leaf_count)}
+def mllt_statistics(aligned: Aligned, projection: Projection) -> Sums:
+    """Collect a shard's statistics for `mllt_projection`.
+
+    The entry "scatters" has Σ γ·[x 1][x 1]ᵀ of each class, where x is a projected frame.
+    """
+    occupancies = aligned.speech_occupancies()
+    occupancies = occupancies[occupancies["weight"] > _MIN_OCCUPANCY]
+    classes = aligned.senones[occupancies["node"], 0]
+    occupancies = occupancies[np.argsort(classes, kind="stable")]
+
+    # Each occupancy becomes a row √γ·[x 1], and the rows of a class lie together.
+    dimension = len(projection.matrix)
+    shard = aligned.shard
+    frames = occupancies["frame"]
+    rows = np.ones((len(occupancies), dimension + 1), np.float32)
+    rows[:, :-1] = projection(shard.load("features"), shard.frames)[frames, :dimension]
+    rows *= np.sqrt(occupancies["weight"])[:, None]
+
+    seen_classes, row_counts = np.unique(classes, return_counts=True)
+    offsets = np.append(0, np.cumsum(row_counts))
+    scatters = np.empty((len(seen_classes), dimension + 1, dimension + 1), np.float32)
+    for k in range(len(seen_classes)):
+        class_rows = rows[offsets[k] : offsets[k + 1]]
+        scatters[k] = class_rows.T @ class_rows
+
+    class_count = aligned.model.streams[0].tree.leaf_count
+    return {"scatters": Rows(seen_classes, scatters, class_count)}
 
 
-def rotated(projection: Projection, scatters: np.ndarray) -> Projection:
-    """Maximise Σ_c n_c · (log|det A| − ½ Σ_i log (A W_c Aᵀ)_ii) over A, one row at a time."""
+def mllt_projection(projection: Projection, scatters: np.ndarray) -> Projection:
+    """Return the projection followed by the square matrix A that best suits diagonal Gaussians.
+
+    For classes c with n_c frames and covariance W_c, it maximises, one row of A at a time,
+
+        Σ_c n_c · (log |det A| − ½ Σ_i log (A W_c Aᵀ)_ii).
+
+    `scatters`, of shape (classes, dimension + 1, dimension + 1), come from `mllt_statistics`.
+    """
+    counts, covariances = _class_covariances(scatters)
+    dimension = covariances.shape[1]
+    flat_covariances = covariances.reshape(len(counts), -1)
+
+    transform = np.eye(dimension)
+    for _ in range(_MLLT_ROUNDS):
+        # variances[i, c] is (A W_c Aᵀ)_ii.
+        row_products = transform[:, :, None] * transform[:, None, :]
+        variances = row_products.reshape(dimension, -1) @ flat_covariances.T
+
+        # Row i is updated with the inverse of G_i, the mean over frames of W_c / variances[i, c].
+        weighted = (counts / counts.sum() / variances) @ flat_covariances
+        inverses = np.linalg.inv(weighted.reshape(dimension, dimension, dimension))
+
+        for _ in range(_ROW_SWEEPS):
+            for i in range(dimension):
+                cofactors = np.linalg.inv(transform)[:, i]
+                direction = inverses[i] @ cofactors
+                transform[i] = direction / np.sqrt(direction @ cofactors)
+
+    return Projection(matrix=transform @ projection.matrix, coefficients=projection.coefficients)
+
+
+def _class_covariances(scatters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the frame count and the smoothed covariance of each class that has any frames."""
     scatters = scatters[scatters[:, -1, -1] > 0]
-    count, total = scatters[:, -1, -1], scatters[:, -1, :-1]
-    centered = scatters[:, :-1, :-1] - total[:, :, None] * total[:, None, :] / count[:, None, None]
-    size = centered.shape[1]
-    # LDA made the pooled covariance the identity, which a rare class leans on.
-    covariances = (
-        (centered + _SMOOTHING_FRAMES * np.eye(size)) / (count + _SMOOTHING_FRAMES)[:, None, None]
-    ).reshape(len(count), -1)
-    rotation = np.eye(size)
-    for _ in range(_ROTATION_ROUNDS):
-        variances = (rotation[:, :, None] * rotation[:, None, :]).reshape(size, -1) @ covariances.T
-        inverses = np.linalg.inv(
-            ((count / count.sum() / variances) @ covariances).reshape(size, size, size)
-        )
-        for row in [*range(size)] * 3:
-            cofactors = np.linalg.inv(rotation)[:, row]
-            direction = inverses[row] @ cofactors
-            rotation[row] = direction / np.sqrt(direction @ cofactors)
-    return Projection(rotation @ projection.matrix, projection.coefficients)
+    counts = scatters[:, -1, -1]
+    totals = scatters[:, -1, :-1]
+    outer_totals = totals[:, :, None] * totals[:, None, :]
+    centered = scatters[:, :-1, :-1] - outer_totals / counts[:, None, None]
+
+    # LDA made the pooled covariance the identity, so that is what a rare class falls back on.
+    smoothed = centered + _SMOOTHING_FRAMES * np.eye(centered.shape[1])
+    return counts, smoothed / (counts + _SMOOTHING_FRAMES)[:, None, None]

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...acoustic.network import (
     STEP_FRAMES,
-    Pass,
+    NetworkPass,
     TimeDelayNetwork,
+    context_steps,
+    convolution_steps,
     layer_sizes,
-    reach,
     step_factors,
-    steps_of,
 )
 from ...config.settings import NeuralSettings
 from ...kernels import simd
@@ -84,7 +84,7 @@ def train_epoch(
         layers[-1][-1] = np.log((examples.counts + 1e-3) / examples.frames)
     state.counts[:] = examples.counts[: len(state.counts)]
     parts = [[simd.aligned_empty(*layer.shape) for layer in layers] for _ in range(_PARTS)]
-    steps = steps_of(layers)
+    steps = convolution_steps(layers)
     factors, transposed = (
         list(map(partial(step_factors, transposed=each), layers, steps)) for each in (False, True)
     )
@@ -94,9 +94,9 @@ def train_epoch(
         random: np.random.Generator, gradients: list[np.ndarray],
     ) -> float:  # fmt: skip
         inputs, nearby = perturbed(
-            features, labels, starts, reach(layers), settings.perturbation, random
+            features, labels, starts, context_steps(layers), settings.perturbation, random
         )
-        forward = Pass(layers, inputs, SEQUENCES, factors)
+        forward = NetworkPass(layers, inputs, SEQUENCES, factors)
         fit = losses.to_errors(forward.outputs, nearby, bigram)
         forward.gradients(forward.outputs, transposed, gradients)
         return fit

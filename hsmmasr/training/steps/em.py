@@ -17,16 +17,15 @@ from ..estep.expectation import Choice, Expectation, Statistics, every_nth, noth
 from ..flat_start import flat_model
 from ..mstep.annealing import (
     Temperature,
-    best_structure,
-    estimated_posterior,
+    estimate_structure_posterior,
     expected_log_likelihood,
-    structures_of,
-    with_posterior,
+    structure_streams,
+    with_best_structure,
     with_scheduled_posterior,
+    with_structure_posterior,
 )
-from ..mstep.families import with_family_data
-from ..mstep.splitting import grown_model
-from ..mstep.update import update_model
+from ..mstep.splitting import with_split_mixtures
+from ..mstep.update import share_letter_statistics, update_model
 from ..mstep.variational import bayes_update, make_priors
 from ..run import PassRecord, Run, System
 from ..segmental_kmeans import initialize_from_labels
@@ -62,7 +61,7 @@ def reestimate(
             else system
         )
     return restructured(
-        run, system, grown_model(system.model, statistics.sums, run.settings.mixture, grow)
+        run, system, with_split_mixtures(system.model, statistics.sums, run.settings.mixture, grow)
     )
 
 
@@ -130,16 +129,16 @@ def anneal(run: Run, system: System, *, temperature: Temperature) -> System:
     model, costs = system.model, system.complexities or [0.0] * len(system.model.streams)
     evidence = [
         expected_log_likelihood(model.streams[k], statistics.sums[f"stream{k}"]) - costs[k]
-        for k in structures_of(model)
+        for k in structure_streams(model)
     ]
-    posterior = estimated_posterior(
+    posterior = estimate_structure_posterior(
         np.array(evidence), temperature.progress, run.settings.annealing
     )
-    return replace(system, model=with_posterior(model, posterior, run.settings.duration))
+    return replace(system, model=with_structure_posterior(model, posterior, run.settings.duration))
 
 
 def keep_best_structure(run: Run, system: System) -> System:
-    return restructured(run, system, best_structure(system.model))
+    return restructured(run, system, with_best_structure(system.model))
 
 
 def restructured(run: Run, system: System, model: AcousticModel) -> System:
@@ -164,7 +163,9 @@ def _updated(
         system = replace(
             system,
             model=update_model(
-                system.model, with_family_data(system.model, sums, run.families), run.settings
+                system.model,
+                share_letter_statistics(system.model, sums, run.families),
+                run.settings,
             ),
         )
     spectrum = system.model.streams[0]
@@ -196,5 +197,8 @@ def _record(
         "pass %d, %s: %s %s a frame", len(system.passes) + 1, stage, name, objective or "unknown"
     )
     return PassRecord(
-        stage, objective, beta, [round(model.streams[k].weight, 6) for k in structures_of(model)]
+        stage,
+        objective,
+        beta,
+        [round(model.streams[k].weight, 6) for k in structure_streams(model)],
     )

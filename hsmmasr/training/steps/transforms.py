@@ -11,12 +11,7 @@ import numpy as np
 from ...adaptation import fmllr
 from ..data.feature_transform import FeatureTransform
 from ..estep.speaker_statistics import speaker_statistics
-from ..mstep.projection import (
-    class_scatters,
-    discriminant_projection,
-    discriminant_statistics,
-    rotated,
-)
+from ..mstep.projection import lda_projection, lda_statistics, mllt_projection, mllt_statistics
 from ..run import Run, System
 from .trees import cluster
 
@@ -28,12 +23,12 @@ def project(run: Run, system: System) -> System:
         run.settings.transform,
         run.settings.features.coefficients,
     )
-    collect = partial(discriminant_statistics, coefficients=coefficients, context=settings.splice)
+    collect = partial(lda_statistics, coefficients=coefficients, context=settings.splice)
     plain = run.transform(system)
-    lda = discriminant_projection(run.expectation(model, [collect], plain).sums, coefficients)
-    projection = rotated(
+    lda = lda_projection(run.expectation(model, [collect], plain).sums, coefficients)
+    projection = mllt_projection(
         lda,
-        run.expectation(model, [partial(class_scatters, projection=lda)], plain).sums["scatters"],
+        run.expectation(model, [partial(mllt_statistics, projection=lda)], plain).sums["scatters"],
     )
     system = cluster(run, system, last=not settings.speakers, target=FeatureTransform(projection))
     return replace(system, projection=projection)

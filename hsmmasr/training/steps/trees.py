@@ -17,7 +17,7 @@ from ..estep.collectors import untied_statistics
 from ..estep.expectation import Choice, nothing_to_train_on
 from ..mstep.annealing import with_scheduled_posterior
 from ..run import Run, System
-from ..tying.tying import Tying
+from ..tying.tying import StateTying
 from .em import restructured
 
 
@@ -46,7 +46,7 @@ def cluster(
     if not sums:
         raise nothing_to_train_on(*parts)
     structures = run.settings.tree.structures.split() if last else []
-    tying = Tying(run.data.contexts, sums, run.lexicon.phones, run.settings, run.repetition)
+    tying = StateTying(run.data.contexts, sums, run.lexicon.phones, run.settings, run.repetition)
     del parts, sums  # `tying` has its own copy
     model = tying.tie(
         replace(system.model, streams=tuple(streams) or system.model.streams), structures

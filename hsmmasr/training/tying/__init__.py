@@ -1,1 +1,1 @@
-"""Decision trees over contexts."""
+"""Tying states across phonetic contexts by decision trees. `clustering.py` explains how."""

@@ -1,74 +1,69 @@
-"""Growing decision trees over contexts (Shinoda and Watanabe, "Acoustic modeling based on the MDL criterion")."""
+"""Growing the decision trees that tie output distributions and, separately, duration distributions.
+
+State j of a triphone has an output distribution b_j(o) and a duration distribution p_j(d). Most
+triphones are too rare to have their own, and many never occur in training. A binary tree of
+questions about the context ("is the left phone one of m, n, ng?") therefore leads each context to a
+leaf, and all the contexts in a leaf share one distribution. The notation and the equation numbers
+here are those of Oura et al., "A fully consistent hidden semi-Markov model-based speech recognition
+system".
+
+How a tree is grown
+-------------------
+
+One E-step gathers statistics for each state j of each context in the training data:
+
+    outputs     Σ γ,  Σ γ·o,  Σ γ·o²     γ is the posterior of being in j at a frame
+    durations   Σ χ,  Σ χ·d,  Σ χ·d²     χ_{t0,t1}(j) is the posterior of being in j from frame t0
+                                         to frame t1 exactly, and d = t1 − t0 + 1 (Eq. 16)
+
+Statistics add. So for any set S of contexts, their sum gives the one distribution that fits S best,
+and with it the log likelihood L(S) of the data in S, without another pass over the speech. For
+Gaussian durations, that distribution is N(d | ξ_j, σ_j²) by Eqs. 14 and 15. Other families also use
+Σ χ·log d and Σ χ·(log d)².
+
+The root holds all the contexts of one phone. Each question q divides a node S in two, and gains
+
+    Δ(q) = L(S_yes) + L(S_no) − L(S).
+
+Of the questions that leave enough data on both sides, the one with the largest gain is taken. The
+node is split, and its halves are treated in the same way, if
+
+    Δ(q) > c · (P / 2) · log Γ,
+
+where a split adds P parameters, Γ is the count at the root and c is a weight. This is the minimum
+description length (MDL) criterion of Shinoda and Watanabe, "Acoustic modeling based on the MDL
+criterion". `criteria.py` has it, and a cross-validated alternative that needs no weight.
+
+Why durations have their own trees
+----------------------------------
+
+The contexts that lengthen a phone are not those that change its spectrum. A vowel's first state may
+take its sound from the consonant before it, and its length from whether a pause follows. Durations
+that borrowed the output trees (Fig. 3(a)) would be split where they do not differ, and left
+together where they do. So the two are clustered independently (section 2.2, Fig. 3(b)):
+
+                  one tree for each    a leaf holds                Γ counts    P for Gaussians
+    outputs       state of a phone     b_j(o), of K dimensions     frames      2K
+    durations     phone                p_j(d) of all its N states  segments    2N
+
+A duration tree thus treats the durations of a phone's states as one vector of N independent
+dimensions. It is then copied for each state, so that both kinds of tree are stored as a `Forest`.
+Silence and noise are never split.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
-from ...acoustic import durations
-from ...acoustic.statistics import split_statistics
 from ...acoustic.tree import Forest
 from ...lexicon.phones import CENTER, FIRST_SPEECH
-from ..mstep.update import mean_and_variance
-from .questions import LogLikelihood, Questions
+from .criteria import SplitCriterion
+from .questions import Questions
 
-_SEEN = 0.05
-
-
-@dataclass(frozen=True)
-class Criterion:
-    """A node is split while that gains more than penalty·log(the root's count) and leaves `min_count` on each side.
-
-    Both functions map statistics (candidates, ...) to (candidates,).
-    """
-
-    log_likelihood: LogLikelihood
-    count: Callable[[np.ndarray], np.ndarray]
-    penalty: float
-    min_count: float
-
-
-def gaussian_log_likelihood(statistics: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Of the frames behind each row of statistics, under their own Gaussian and share of absent frames."""
-    present, _, _, absent = split_statistics(statistics)
-    variance = mean_and_variance(statistics)[1]
-    floored = np.maximum(variance, floor)
-    result = -0.5 * present * (np.log(2 * np.pi * floored) + variance / floored).sum(axis=-1)
-    if absent.any():
-        total = np.maximum(present + absent, 1e-10)
-        result += sum(
-            count * np.log(np.maximum(count / total, 1e-10)) for count in (present, absent)
-        )
-    return result
-
-
-def output_criterion(floor: np.ndarray, weight: float, min_frames: float) -> Criterion:
-    """A split adds a mean and a variance for each of K dimensions, at ½·log(count) each."""
-    return Criterion(
-        lambda statistics: gaussian_log_likelihood(statistics, floor),
-        lambda statistics: statistics[..., 0] + statistics[..., -1],
-        weight * len(floor),
-        min_frames,
-    )
-
-
-def duration_criterion(
-    family: str, states: int, floor: float, weight: float, min_segments: float
-) -> Criterion:
-    """Statistics are (candidates, states, MOMENTS): a leaf holds all states of a phone."""
-
-    def log_likelihood(moments: np.ndarray) -> np.ndarray:
-        return durations.log_likelihood(
-            family, durations.estimate(family, moments, floor), moments
-        ).sum(axis=-1)
-
-    parameters = 1 if family in ("geometric", "poisson") else 2
-    penalty = weight * states * parameters / 2
-    return Criterion(
-        log_likelihood, lambda moments: moments[..., 0, durations.COUNT], penalty, min_segments
-    )
+# A context with no larger a count than this is treated as unseen.
+_MIN_CONTEXT_COUNT = 0.05
+# The root's count is taken to be at least this, so that the MDL threshold stays positive.
+_MIN_ROOT_COUNT = 2
 
 
 def grow_state_trees(
@@ -76,21 +71,31 @@ def grow_state_trees(
     statistics: np.ndarray,
     phones: int,
     questions: Questions,
-    criterion: Criterion,
+    criterion: SplitCriterion,
 ) -> Forest:
-    """A tree for each state of each phone. statistics: (contexts, states, ...)."""
+    """Grow a tree for each state of each phone, as output distributions have.
+
+    Args:
+        contexts: The contexts that occur in training, (contexts, 4).
+        statistics: Their statistics, (contexts, states, ...), in the form that `criterion` takes.
+        phones: The number of phones.
+        questions: What the nodes may ask.
+        criterion: What decides whether a node is split, and by which question.
+    """
+    states = statistics.shape[1]
     builder = _ForestBuilder(questions, criterion)
-    roots = np.zeros((phones, statistics.shape[1]), np.int32)
+    roots = np.zeros((phones, states), np.int32)
+
     for phone in range(phones):
-        own = (
-            np.flatnonzero(contexts[:, CENTER] == phone)
-            if phone >= FIRST_SPEECH
-            else np.zeros(0, np.intp)
-        )
-        answers = questions.answers(contexts[own])
-        for state in range(roots.shape[1]):
-            roots[phone, state] = builder.grow(answers, statistics[own, state])
-    return builder.finish(roots)
+        if phone >= FIRST_SPEECH:
+            rows = np.flatnonzero(contexts[:, CENTER] == phone)
+        else:
+            rows = np.zeros(0, np.intp)  # Without data, silence and noise stay single leaves.
+        answers = questions.answers(contexts[rows])
+        for state in range(states):
+            roots[phone, state] = builder.grow_tree(answers, statistics[rows, state])
+
+    return builder.forest(roots)
 
 
 def grow_phone_trees(
@@ -99,70 +104,100 @@ def grow_phone_trees(
     states: int,
     phones: int,
     questions: Questions,
-    criterion: Criterion,
+    criterion: SplitCriterion,
 ) -> Forest:
-    """One tree for each phone, then a copy of it for each state. statistics: (contexts, ...)."""
-    shared = grow_state_trees(contexts, statistics[:, None], phones, questions, criterion)
-    nodes, leaves = len(shared.slots), shared.leaf_count
+    """Grow one tree for each phone, as durations have, and copy it for each of its `states`.
 
-    def copy(links: np.ndarray, state: int) -> np.ndarray:
-        return np.where(links >= 0, links + state * nodes, links - state * leaves)
+    The arguments are those of `grow_state_trees`, except that `statistics` are (contexts, ...):
+    the criterion judges all the states of a context together.
+    """
+    phone_trees = grow_state_trees(contexts, statistics[:, None], phones, questions, criterion)
+    node_count = len(phone_trees.slots)
+    leaf_count = phone_trees.leaf_count
+
+    def renumber(links: np.ndarray, state: int) -> np.ndarray:
+        """Make links lead to the nodes and leaves of a state's own copy."""
+        return np.where(links >= 0, links + state * node_count, links - state * leaf_count)
 
     return Forest(
-        np.hstack([copy(shared.roots, state) for state in range(states)]),
-        np.tile(shared.slots, states),
-        np.tile(shared.members, (states, 1)),
-        np.vstack([copy(shared.children, state) for state in range(states)]),
+        roots=np.hstack([renumber(phone_trees.roots, state) for state in range(states)]),
+        slots=np.tile(phone_trees.slots, states),
+        members=np.tile(phone_trees.members, (states, 1)),
+        children=np.vstack([renumber(phone_trees.children, state) for state in range(states)]),
     )
 
 
 class _ForestBuilder:
-    def __init__(self, questions: Questions, criterion: Criterion) -> None:
-        self._questions, self._criterion = questions, criterion
-        self._asked: list[int] = []
-        self._children: list[list[int]] = []
-        self._leaves = 0
+    """Grows trees one after another, and numbers their nodes and leaves as a `Forest` does.
 
-    def grow(self, answers: np.ndarray, statistics: np.ndarray) -> int:
+    Its methods take the contexts in one node. `answers`, of shape (questions, contexts), says how
+    each context answers each question, and `statistics` are of shape (contexts, ...).
+    """
+
+    def __init__(self, questions: Questions, criterion: SplitCriterion) -> None:
+        self._questions = questions
+        self._criterion = criterion
+        self._node_questions: list[int] = []
+        self._node_children: list[list[int]] = []
+        self._leaf_count = 0
+
+    def grow_tree(self, answers: np.ndarray, statistics: np.ndarray) -> int:
+        """Add a tree over these contexts, and return the link to its root."""
         counts = self._criterion.count(statistics)
-        threshold = self._criterion.penalty * np.log(max(counts.sum(), 2))
-        seen = counts > _SEEN
-        return self._split(answers[:, seen].astype(np.float64), statistics[seen], threshold)
+        threshold = self._criterion.penalty * np.log(max(counts.sum(), _MIN_ROOT_COUNT))
 
-    def finish(self, roots: np.ndarray) -> Forest:
-        children = np.array(self._children, np.int32).reshape(-1, 2)
+        # Answers become 0 and 1, so that one matrix product sums the yes side of every question.
+        seen = counts > _MIN_CONTEXT_COUNT
+        return self._grow_node(answers[:, seen].astype(np.float64), statistics[seen], threshold)
+
+    def forest(self, roots: np.ndarray) -> Forest:
+        """Return the trees grown so far, given the links to their roots, (phones, states)."""
         return Forest(
-            roots,
-            self._questions.slots[self._asked],
-            self._questions.members[self._asked],
-            children,
+            roots=roots,
+            slots=self._questions.slots[self._node_questions],
+            members=self._questions.members[self._node_questions],
+            children=np.array(self._node_children, np.int32).reshape(-1, 2),
         )
 
-    def _split(self, answers: np.ndarray, statistics: np.ndarray, threshold: float) -> int:
+    def _grow_node(self, answers: np.ndarray, statistics: np.ndarray, threshold: float) -> int:
+        """Make these contexts a leaf or split them recursively, and return the link to them."""
         question = self._best_question(answers, statistics, threshold)
         if question is None:
-            self._leaves += 1
-            return -self._leaves
-        node = len(self._asked)
-        self._asked.append(question)
-        self._children.append([])
-        for side in (answers[question] == 0, answers[question] == 1):
-            self._children[node].append(self._split(answers[:, side], statistics[side], threshold))
+            leaf = self._leaf_count
+            self._leaf_count += 1
+            return -1 - leaf
+
+        # The node takes its number before its children do, so links always lead forwards.
+        node = len(self._node_questions)
+        self._node_questions.append(question)
+        self._node_children.append([])
+
+        is_yes = answers[question] == 1
+        for side in (~is_yes, is_yes):
+            child = self._grow_node(answers[:, side], statistics[side], threshold)
+            self._node_children[node].append(child)
         return node
 
     def _best_question(
         self, answers: np.ndarray, statistics: np.ndarray, threshold: float
     ) -> int | None:
+        """Return the question with the largest gain, or None if no gain exceeds `threshold`."""
         criterion = self._criterion
         counts = criterion.count(statistics)
         yes_counts = answers @ counts
-        usable = np.flatnonzero(
-            np.minimum(yes_counts, counts.sum() - yes_counts) >= max(criterion.min_count, _SEEN)
-        )
-        if not len(usable):
+        smaller_side = np.minimum(yes_counts, counts.sum() - yes_counts)
+        candidates = np.flatnonzero(smaller_side >= max(criterion.min_count, _MIN_CONTEXT_COUNT))
+        if not len(candidates):
             return None
-        whole = statistics.sum(axis=0, keepdims=True)
-        yes = np.tensordot(answers[usable], statistics, 1)
-        scores = criterion.log_likelihood(np.concatenate([yes, whole - yes, whole]))
-        gains = scores[: len(usable)] + scores[len(usable) : -1] - scores[-1]
-        return int(usable[gains.argmax()]) if gains.max() > threshold else None
+
+        # Score both sides of every candidate, and the unsplit node, in one call.
+        unsplit = statistics.sum(axis=0, keepdims=True)
+        yes = np.tensordot(answers[candidates], statistics, axes=1)
+        scores = criterion.log_likelihood(np.concatenate([yes, unsplit - yes, unsplit]))
+        yes_scores = scores[: len(candidates)]
+        no_scores = scores[len(candidates) : -1]
+        gains = yes_scores + no_scores - scores[-1]
+
+        if gains.max() > threshold:
+            return int(candidates[gains.argmax()])
+        return None

@@ -5,7 +5,12 @@ import pytest
 from scipy import stats
 
 import hsmmasr
-from hsmmasr.acoustic.phone_durations import DEGREES, Inputs, inputs_of, log_densities
+from hsmmasr.acoustic.phone_durations import (
+    STUDENT_DEGREES,
+    PhoneDurationInputs,
+    phone_duration_inputs,
+    phone_log_densities,
+)
 from hsmmasr.graph.labels import LABEL
 from hsmmasr.lexicon.phones import SILENCE, positions
 from hsmmasr.search.result import States
@@ -64,17 +69,19 @@ def test_it_learns_the_tempo_and_lengthening_before_a_pause(trained):
 def test_the_density_is_students():
     outputs, lengths = np.array([[2.0, -1.0], [1.0, 0.3]]), np.array([5.0, 30.0])
     expected = stats.t.logpdf(
-        np.log(lengths), DEGREES, outputs[:, 0], np.exp(outputs[:, 1])
+        np.log(lengths), STUDENT_DEGREES, outputs[:, 0], np.exp(outputs[:, 1])
     ) - np.log(lengths)
-    np.testing.assert_allclose(log_densities(outputs, np.log(lengths)), expected, atol=1e-6)
+    np.testing.assert_allclose(phone_log_densities(outputs, np.log(lengths)), expected, atol=1e-6)
 
 
 def test_gradients_equal_finite_differences(trained):
     random = np.random.default_rng(2)
     words = words_of_states(utterance(random, 1), PHONES)
-    categories, numbers, logs = inputs_of(words, words.said, trained.means, trained.words)
+    categories, numbers, logs = phone_duration_inputs(
+        words, words.said, trained.means, trained.words
+    )
     inputs, kept = (
-        Inputs(categories, numbers.astype(float), logs.astype(float)),
+        PhoneDurationInputs(categories, numbers.astype(float), logs.astype(float)),
         random.random((len(logs), 64)),
     )
     weights = [each.astype(float) for each in (trained.embeddings, *trained.layers)]

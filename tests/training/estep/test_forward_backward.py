@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
-from hsmmasr.acoustic.durations import moments_of
+from hsmmasr.distributions.duration_family import moments_of
 from hsmmasr.graph.transcript import pause_weights, transcript_graph
 from hsmmasr.training.data.trellis import build_trellis
 from hsmmasr.training.estep.arrays import Units

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from hsmmasr.acoustic.durations import DurationTable, moments_of
-from hsmmasr.acoustic.gaussians import DENSITY, Bank
+from hsmmasr.acoustic.durations import DurationTable
+from hsmmasr.acoustic.gaussians import DENSITY, GaussianBank
+from hsmmasr.distributions.duration_family import moments_of
 from hsmmasr.training.data.trellis import Trellis
 from hsmmasr.training.estep import forward_backward as module
 from hsmmasr.training.estep.arrays import Units
@@ -41,7 +42,7 @@ class Line:
         densities = np.zeros(states, DENSITY)
         densities["count"], densities["gate"], densities["weight"] = 1, numbers, 1
         bank, units = (
-            Bank(densities, np.zeros(1, np.float32), np.zeros(1, np.float32)),
+            GaussianBank(densities, np.zeros(1, np.float32), np.zeros(1, np.float32)),
             Units(numbers[:, None].copy(), numbers),
         )
         features = np.tile(self.scores, (copies, 1))

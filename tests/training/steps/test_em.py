@@ -7,11 +7,12 @@ from scipy import special, stats
 
 import hsmmasr
 from hsmmasr.acoustic.durations import Durations
-from hsmmasr.acoustic.gaussians import Scorer, make_bank
+from hsmmasr.acoustic.gaussians import GaussianScorer, make_bank
 from hsmmasr.acoustic.streams import FeatureStream, Mixtures
 from hsmmasr.acoustic.tree import Forest
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.config.settings import AnnealingSettings, Settings
+from hsmmasr.distributions.conjugates import GaussGamma, complexity
 from hsmmasr.formats.results.document import Document, Passage
 from hsmmasr.formats.results.forms import SUFFIXES
 from hsmmasr.formats.results.writers import texts_of
@@ -20,14 +21,13 @@ from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.expectation import Expectation
 from hsmmasr.training.mstep import annealing
 from hsmmasr.training.mstep.annealing import Temperature
-from hsmmasr.training.mstep.conjugates import GaussGamma, complexity
 from hsmmasr.training.mstep.update import update_model
 from hsmmasr.training.mstep.variational import bayes_update, make_priors
 from hsmmasr.training.run import Run, System
 from hsmmasr.training.segmental_kmeans import move_cuts
 from hsmmasr.training.steps.em import anneal, reestimate
 from hsmmasr.training.tying.clustering import grow_state_trees
-from hsmmasr.training.tying.cross_validation import cross_validated_outputs
+from hsmmasr.training.tying.criteria import cross_validated_outputs
 from hsmmasr.training.tying.questions import Questions
 from tests.synthetic import FAMILIES, random_model, sampled_corpus, wrap
 from tests.training.test_recipe import PURE_EM, transcripts
@@ -173,7 +173,7 @@ def test_predictive_outputs_and_durations_are_student_densities():
         Forest.unsplit(4, 1), dataclasses.replace(Mixtures.single(means, scales), degrees=degrees)
     )
     frames = random.normal(size=(20, 5)).astype(np.float32) * 2
-    found = Scorer([stream], make_bank([stream]), np.arange(4)[:, None])(frames)[:, :-1]
+    found = GaussianScorer([stream], make_bank([stream]), np.arange(4)[:, None])(frames)[:, :-1]
     np.testing.assert_allclose(
         found,
         stats.t.logpdf(frames[:, None], degrees[:, None], means, np.sqrt(scales)).sum(axis=2),
@@ -243,7 +243,9 @@ def test_annealing_escapes_a_local_optimum(tmp_path):
     words = [[{(2, 3) * 6: 1.0}]] * 20
     data = sampled_corpus(random, tmp_path, model(means), words, lambda _: random.integers(4, 9))
     plain, annealed = (Steps(data, model(means[[0, 1, 3, 2]]), model__states=1) for _ in range(2))
-    for temperature in annealing.schedule(AnnealingSettings(temperatures=10, steps=3, exponent=4)):
+    for temperature in annealing.annealing_schedule(
+        AnnealingSettings(temperatures=10, steps=3, exponent=4)
+    ):
         plain.reestimate("plain")
         annealed.anneal(temperature)
     assert annealed.system.passes[-1].objective > plain.system.passes[-1].objective + 0.1

@@ -2,14 +2,10 @@ import itertools
 
 import numpy as np
 
-from hsmmasr.acoustic import durations
+from hsmmasr.distributions.duration_family import moments_of
 from hsmmasr.lexicon.phones import LEFT, RIGHT
-from hsmmasr.training.tying.clustering import (
-    duration_criterion,
-    grow_phone_trees,
-    grow_state_trees,
-    output_criterion,
-)
+from hsmmasr.training.tying.clustering import grow_phone_trees, grow_state_trees
+from hsmmasr.training.tying.criteria import duration_criterion, output_criterion
 from hsmmasr.training.tying.questions import Questions, derived_questions
 
 
@@ -26,9 +22,7 @@ def test_outputs_and_durations_get_separate_trees_that_serve_unseen_contexts():
     ones = np.ones((len(seen), 1, 200, 1))
     outputs = np.concatenate([ones, frames, frames**2, 0 * ones], axis=-1).sum(axis=2)
     lengths = [random.integers(3, 7, 100) + 4 * (right >= 4) for right in seen[:, RIGHT]]
-    moments = np.array(
-        [[durations.moments_of(each.astype(float)).sum(axis=0)] * 2 for each in lengths]
-    )
+    moments = np.array([[moments_of(each.astype(float)).sum(axis=0)] * 2 for each in lengths])
     sets = [(slot, phones) for slot in (LEFT, RIGHT) for phones in ([2, 4], [2, 3], [5])]
     questions = Questions.from_sets(sets, 6)
 

@@ -1,0 +1,1 @@
+"""Probability distributions in plain NumPy: the duration families and their conjugate priors."""
