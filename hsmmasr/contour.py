@@ -14,7 +14,7 @@ from .config.settings import Settings
 from .errors import HsmmasrError
 from .features import pitch as tracker
 from .formats.audio.files import read_audio
-from .formats.audio.given import AudioData, given_audio
+from .formats.audio.in_memory import AudioData, read_audio_data
 from .formats.corpora.corpus import PathLike, utterance_of
 from .inference.forced_pass import ForcedPass
 from .lexicon.phones import SILENCE, SINGLE, context, positions
@@ -66,7 +66,7 @@ def track_pitch(
     sound = (
         read_audio(Path(audio))
         if isinstance(audio, str | os.PathLike)
-        else given_audio(audio, sample_rate)
+        else read_audio_data(audio, sample_rate)
     )
     times = np.arange(step / 2, sound.seconds, step)
     return Contour(

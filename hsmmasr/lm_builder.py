@@ -13,7 +13,7 @@ from .errors import HsmmasrError, file_error
 from .formats.corpora.corpus import PathLike, is_corpus, read_corpus
 from .formats.corpora.recording import transcribed, whole
 from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
-from .formats.outputs import Outputs, write
+from .formats.outputs import Outputs, write_output
 from .formats.selection import Selection
 from .formats.text import read_lines
 from .formats.transcripts.transcript import TIMED_SUFFIXES
@@ -81,7 +81,7 @@ def build_lm(
     sentences = [[word if word in kept else UNKNOWN for word in words] for words in sentences]
     model = estimate_ngrams(sentences, order)
     text, sizes = format_arpa(model).encode(), [len(ngrams.words) for ngrams in model.orders]
-    write(output, gzip.compress(text, mtime=0) if output.suffix == ".gz" else text)
+    write_output(output, gzip.compress(text, mtime=0) if output.suffix == ".gz" else text)
     if unseen and not test:
         model = estimate_ngrams(
             (each for k, each in enumerate(sentences, 1) if k % _HELD_OUT_EVERY), order

@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, TypeVar
 from .contour import Contour
 from .errors import HsmmasrError
 from .evaluation.plots import MAX_ROWS, ROW_SECONDS, plot_alignment, plot_pitch, save_figure
-from .formats.audio.files import Audio, duration, read_audio
-from .formats.audio.given import given_audio
+from .formats.audio.files import read_audio, read_duration
+from .formats.audio.in_memory import read_audio_data
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, read_corpus, utterance_of
 from .formats.outputs import Outputs
-from .formats.results.document import completed
-from .formats.results.forms import DRAFTS, SUFFIXES, form_named
+from .formats.results.forms import DRAFT_FORMS, FORM_SUFFIXES, canonical_form
+from .formats.results.groups import completed_groups
 from .formats.results.lattice import LATTICE_SUFFIXES
-from .formats.results.result import WRITERS
+from .formats.results.result import RESULT_FORMATTERS
 from .formats.results.saving import (
-    HIT_LISTS,
-    HIT_TIERS,
+    HIT_LIST_FORMS,
+    HIT_TIER_FORMS,
     AlignmentWriter,
     HitWriter,
     LatticeWriter,
@@ -30,6 +30,7 @@ from .formats.results.saving import (
 )
 from .runtime.progress import silenced, some
 from .types.alignment import Alignment
+from .types.audio import Audio
 from .types.result import Failure, Hit, Result
 from .types.utterance import Utterance
 
@@ -79,22 +80,22 @@ def save_results(
     utterances = _utterances_named(
         names, recordings, outputs, Path(path), with_transcripts=bool(aligned)
     )
-    form = format and form_named(format)
+    form = format and canonical_form(format)
 
     if hits:
-        _check_form(form, HIT_LISTS + HIT_TIERS)
+        _check_form(form, HIT_LIST_FORMS + HIT_TIER_FORMS)
         HitWriter(outputs, utterances, Path(path), form, clock).write(hits)
     elif aligned:
-        _check_form(form, SUFFIXES)
+        _check_form(form, FORM_SUFFIXES)
         writer = AlignmentWriter(outputs, utterances, Path(path), [form] if form else [], clock)
-        for group, outcomes in completed(writer.groups, _in_order_of(utterances, aligned)):
+        for group, outcomes in completed_groups(writer.groups, _in_order_of(utterances, aligned)):
             writer.write(group, outcomes)
     elif form and form in LATTICE_SUFFIXES:
         lattices = LatticeWriter(outputs, utterances, Path(path), form)
         for result in recognized:
             lattices.write(result)
     else:
-        _check_form(form, [*WRITERS, *DRAFTS, *LATTICE_SUFFIXES])
+        _check_form(form, [*RESULT_FORMATTERS, *DRAFT_FORMS, *LATTICE_SUFFIXES])
         list(
             ResultWriter(outputs, utterances, Path(path), form, clock).write(
                 _in_order_of(utterances, recognized)
@@ -144,10 +145,12 @@ def plot(
 
 def _first_minute(audio: AudioLike, sample_rate: int | None) -> Audio:
     if not isinstance(audio, str | os.PathLike | Utterance):
-        return given_audio(audio, sample_rate)
+        return read_audio_data(audio, sample_rate)
 
     utterance = utterance_of(audio)
-    end = min(utterance.end or duration(utterance.path), utterance.start + MAX_ROWS * ROW_SECONDS)
+    end = min(
+        utterance.end or read_duration(utterance.path), utterance.start + MAX_ROWS * ROW_SECONDS
+    )
     return read_audio(utterance.path, utterance.start, end, channel=utterance.channel)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from . import shipped
-from .formats.archive import header_of
+from .formats.archive import read_archive_header
 from .formats.corpora.corpus import PathLike
 from .formats.outputs import make_room_for
 from .graph import graph as graph_file
@@ -85,6 +85,6 @@ def as_model(model: Model | PathLike | None, graph: Graph | PathLike | None = No
     digest = (
         graph.model_digest
         if isinstance(graph, Graph)
-        else header_of(Path(graph)).get("model_digest")
+        else read_archive_header(Path(graph)).get("model_digest")
     )
     return shipped.load_shipped(shipped.name_for(str(digest)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .errors import HsmmasrError
 from .features.endpoints import Endpointer
-from .formats.audio.arriving import ArrivingAudio
+from .formats.audio.in_memory import LiveAudioBuffer
 from .formats.audio.samples import Samples, checked_rate
 from .inference.live_reading import LiveReader
 from .inference.live_search import LiveSearch
@@ -52,7 +52,7 @@ class Stream:
             pipeline.decoder, pipeline.phone_loop if pipeline.graph.rejects else None
         )
         self._stretch = 1.0
-        self._audio = ArrivingAudio(sample_rate, self._endpointer.block)
+        self._audio = LiveAudioBuffer(sample_rate, self._endpointer.block)
         self._finished = self._blocks_read = 0
         self._start = 0.0
         self.partial: Result | None = None

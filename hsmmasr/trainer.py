@@ -49,7 +49,7 @@ from .training.recipe import Tuner, Tuning, run_recipe
 from .training.run import Run, System
 from .training.segmental_kmeans import label_file
 from .training.stages import check_transcripts, train_monophones
-from .types.utterance import Utterance, place_of
+from .types.utterance import Utterance, describe_location
 
 # Each word brings several phones, and most errors of phones do not depend on the weights.
 _WORDS_FOR_TUNING_PHONES = 400
@@ -239,7 +239,7 @@ def _start_without_wrong_transcripts(
             if utterance.id in wrong:
                 log.warning(
                     "skipped %s: its transcript seems to belong to another recording",
-                    place_of(utterance),
+                    describe_location(utterance),
                 )
                 left_out.append(utterance.id)
         checking = len(wrong) >= _SHARE_TO_CHECK_AGAIN * len(corpus)
@@ -389,7 +389,7 @@ def _facts(
                 if utterance.id in system.too_long
                 else "its transcript does not fit it"
             )
-            log.warning("skipped %s: %s", place_of(utterance), reason)
+            log.warning("skipped %s: %s", describe_location(utterance), reason)
     frames = zip(run.lexicon.phones[FIRST_SPEECH:], system.phone_frames[FIRST_SPEECH:], strict=True)
     untrained = [name for name, count in frames if count < 1]
     if untrained:

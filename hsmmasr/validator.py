@@ -15,7 +15,7 @@ import numpy as np
 from .config.settings import Settings
 from .errors import HsmmasrError
 from .features.pipeline import analyzer_for, check_length
-from .formats.audio.files import channel_count, read_audio
+from .formats.audio.files import read_audio, read_channel_count
 from .formats.corpora.corpus import CorpusLike, PathLike, listed_utterances
 from .formats.language.lexicon import read_lexicon
 from .formats.selection import Selection
@@ -33,7 +33,7 @@ from .text.spoken_forms import advise_on_numerals
 from .text.words import look_like_phones
 from .training.data.preparation import choose_sample_rate
 from .training.data.vocabulary import lexicon_for, make_lexicon
-from .types.utterance import Utterance, place_of
+from .types.utterance import Utterance, describe_location
 
 _CLIPPED_SHARE = 0.005
 _RATE_OUTLIER = 3.0
@@ -194,7 +194,7 @@ def _findings(
             )
         if found.digest and first_with.setdefault(found.digest, utterance.id) != utterance.id:
             own.append(f"is the same audio as {first_with[found.digest]}")
-        remarks += [f"{place_of(utterance)}: {remark}" for remark in own]
+        remarks += [f"{describe_location(utterance)}: {remark}" for remark in own]
     counts = Counter(word for each in corpus for word in each.words or ())
     pronunciations = {word: lexicon.pronounce(word) for word in counts}
     guesses = {
@@ -240,7 +240,7 @@ def _inspect(utterance: Utterance, lexicon: Lexicon, settings: Settings) -> _Ins
         try:
             analysis = analyzer(audio)
         except HsmmasrError as error:
-            raise HsmmasrError(f"{place_of(utterance)}: {error}") from None
+            raise HsmmasrError(f"{describe_location(utterance)}: {error}") from None
         if utterance.words is None:
             raise HsmmasrError(utterance.origin.fault or f"{utterance.path}: has no transcript")
         check_length(utterance, analysis, phones * settings.model.states)
@@ -271,7 +271,7 @@ def _inspect(utterance: Utterance, lexicon: Lexicon, settings: Settings) -> _Ins
 
 def _channels_differ(utterance: Utterance, seconds: float) -> bool:
     """Judged by the first half minute. A silent channel does no harm."""
-    if channel_count(utterance.path) != 2 or seconds < 1:
+    if read_channel_count(utterance.path) != 2 or seconds < 1:
         return False
     end = (
         utterance.start + min(seconds, 30)

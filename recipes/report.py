@@ -12,7 +12,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from hsmmasr.formats.atomic import replacing, write_text
+from hsmmasr.formats.atomic import open_atomically, write_text
 from hsmmasr.formats.results.table import format_csv
 
 Rows = list[dict[str, Any]]
@@ -44,7 +44,7 @@ class Report:
         if figure:
             picture = io.BytesIO()
             figure.savefig(picture, format="png", dpi=90)
-            with replacing(self._folder / f"{name}.png") as file:
+            with open_atomically(self._folder / f"{name}.png") as file:
                 file.write(picture.getvalue())
             source = base64.b64encode(picture.getvalue()).decode()
             parts.append(f'<img alt="{html.escape(heading)}" src="data:image/png;base64,{source}">')

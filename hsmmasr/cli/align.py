@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import HsmmasrError
-from ..formats.results.forms import SUFFIXES, form_named
+from ..formats.results.forms import FORM_SUFFIXES, canonical_form
 from ..types.alignment import Alignment
 from . import files, options
 
 if TYPE_CHECKING:
-    from ..formats.results.document import Group
+    from ..formats.results.groups import UtteranceGroup
     from ..types.result import Failure
     from ..types.utterance import Utterance
 
@@ -40,8 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--format",
-        type=form_named,
-        choices=list(SUFFIXES),
+        type=canonical_form,
+        choices=list(FORM_SUFFIXES),
         action="append",
         help="default: textgrid; repeatable",
     )
@@ -70,10 +70,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import Aligner, Failure, plot
-    from ..formats.atomic import inside
+    from ..formats.atomic import path_for_id
     from ..formats.corpora.corpus import read_corpus_or_recording
-    from ..formats.outputs import write
-    from ..formats.results.document import completed
+    from ..formats.outputs import write_output
+    from ..formats.results.groups import completed_groups
     from ..formats.results.saving import AlignmentWriter
     from ..formats.results.table import format_csv
     from ..runtime.progress import log
@@ -91,7 +91,8 @@ def run(arguments: Namespace) -> int:
     pictures = {}
     if arguments.plot:
         pictures = {
-            each.id: outputs.claim(inside(writer.folder, each.id, ".png")) for each in utterances
+            each.id: outputs.claim(path_for_id(writer.folder, each.id, ".png"))
+            for each in utterances
         }
 
     given = {
@@ -104,7 +105,7 @@ def run(arguments: Namespace) -> int:
 
     rows: list[dict[str, Any]] = []
     try:
-        for group, outcomes in completed(writer.groups, all_outcomes):
+        for group, outcomes in completed_groups(writer.groups, all_outcomes):
             members = [utterances[index] for index in group.members]
             try:
                 for path in writer.write(group, outcomes):
@@ -120,7 +121,7 @@ def run(arguments: Namespace) -> int:
             ]
     finally:  # A run that is stopped lists what it has done.
         if table and any("failure" not in row for row in rows):
-            write(table, format_csv(sorted(rows, key=lambda row: row["confidence"])))
+            write_output(table, format_csv(sorted(rows, key=lambda row: row["confidence"])))
 
     failed = sum("failure" in row for row in rows)
     noun = "recordings" if len(writer.groups) == len(rows) else "utterances"
@@ -140,7 +141,9 @@ def run(arguments: Namespace) -> int:
     return options.exit_status(len(utterances) - failed, failed)
 
 
-def _row(utterance: Utterance, outcome: Alignment | Failure, group: Group) -> dict[str, Any]:
+def _row(
+    utterance: Utterance, outcome: Alignment | Failure, group: UtteranceGroup
+) -> dict[str, Any]:
     """Return an utterance's row of confidence.csv. A failure is also reported."""
     from ..runtime.progress import log
 

@@ -26,11 +26,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import describe, load_graph, load_index
-    from ..formats.archive import kind_of
+    from ..formats.archive import archive_kind
     from ..storage import as_model
 
     path = arguments.file or arguments.model
-    kind = path and kind_of(path)
+    kind = path and archive_kind(path)
     facts = describe(
         load_graph(path)
         if kind == "graph"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import HsmmasrError
-from ..formats.selection import Selection, channel_number
+from ..formats.selection import Selection, parse_channel
 
 if TYPE_CHECKING:
     from ..graph.graph import Graph
@@ -70,7 +70,7 @@ def add_selection(parser: ArgumentParser, command: str) -> None:
         parser.add_argument("--tier", action="append", default=[], metavar="NAME", help=text)
     if command in _WITH_AUDIO:
         text = "use only this channel: 0 or left, 1 or right, ... (default: all, mixed)"
-        parser.add_argument("--channel", type=channel_number, metavar="N", help=text)
+        parser.add_argument("--channel", type=parse_channel, metavar="N", help=text)
     if command in _WITH_CLOCK:
         text = "what the times of results count from (default: the recording, but the utterance for listed segments)"
         parser.add_argument("--clock", choices=["utterance", "recording"], help=text)

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
-from ..formats.results.forms import DRAFTS, form_named, form_of
-from ..formats.results.result import WRITERS
+from ..formats.results.forms import DRAFT_FORMS, canonical_form, form_from_suffix
+from ..formats.results.result import RESULT_FORMATTERS
 from ..types.result import Result
 from . import files, options
 
@@ -33,8 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_model(parser)
     parser.add_argument(
         "--format",
-        type=form_named,
-        choices=[*WRITERS, *DRAFTS],
+        type=canonical_form,
+        choices=[*RESULT_FORMATTERS, *DRAFT_FORMS],
         help="json and ctm hold times; the last four are drafts to correct (default: what -o names, or text)",
     )
     parser.add_argument(
@@ -105,7 +105,11 @@ def run(arguments: Namespace) -> int:
     from ..storage import as_model
 
     is_live = Path("-") in arguments.inputs
-    form = arguments.format or form_of(arguments.output, [*WRITERS, *DRAFTS]) or "text"
+    form = (
+        arguments.format
+        or form_from_suffix(arguments.output, [*RESULT_FORMATTERS, *DRAFT_FORMS])
+        or "text"
+    )
     _check_arguments(arguments, form, is_live)
 
     outputs = files.outputs_of(arguments)
@@ -146,10 +150,12 @@ def _check_arguments(arguments: Namespace, form: str, is_live: bool) -> None:
         raise HsmmasrError(f"{form} holds one hypothesis an utterance; --nbest needs text or json")
     if is_live and (len(arguments.inputs) > 1 or arguments.nbest > 1 or arguments.lattices):
         raise HsmmasrError("standard input goes alone, without other inputs, --nbest or --lattices")
-    if is_live and form in DRAFTS:
+    if is_live and form in DRAFT_FORMS:
         raise HsmmasrError(f"{form} is written for files, not for standard input")
 
-    other_form = form_of(arguments.output, ("csv", "tsv", "lab", "stm", "cha", "docx", "xlsx"))
+    other_form = form_from_suffix(
+        arguments.output, ("csv", "tsv", "lab", "stm", "cha", "docx", "xlsx")
+    )
     if other_form and not arguments.format:
         log.warning(
             "%s: results cannot be written as %s, so it gets plain text",
@@ -176,14 +182,14 @@ def _recognize(
 
 def _listen(recognizer: Recognizer, arguments: Namespace) -> Iterator[Result]:
     """Ctrl-C is how live input ends, so it loses nothing."""
-    from ..formats.audio.files import one_channel
+    from ..formats.audio.channels import select_channel
     from ..formats.audio.pipe import read_pipe
 
     rate, blocks = read_pipe(sys.stdin.buffer, arguments.rate)
     stream, shown = recognizer.stream(rate, pause=arguments.pause), ""
     with contextlib.suppress(KeyboardInterrupt):
         for block in blocks:
-            yield from stream.accept(one_channel(block, arguments.channel))
+            yield from stream.accept(select_channel(block, arguments.channel))
             if arguments.partials and stream.partial and stream.partial.text not in ("", shown):
                 shown = stream.partial.text
                 print(f"... {shown}", file=sys.stderr, flush=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
-from ..formats.results.forms import form_named
+from ..formats.results.forms import canonical_form
 from . import files, options
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--format",
-        type=form_named,
+        type=canonical_form,
         choices=[*_LISTS, *_MARKED],
         help="default: json lines, or what -o names",
     )
@@ -72,7 +72,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import load_index, save_index
-    from ..formats.archive import kind_of
+    from ..formats.archive import archive_kind
     from ..formats.corpora.corpus import read_inputs
     from ..formats.language.word_list import read_phrases
     from ..formats.outputs import back_up
@@ -88,7 +88,7 @@ def run(arguments: Namespace) -> int:
         raise HsmmasrError("say what to find with --for or --keywords, or give --save-index")
     if not 0 <= arguments.min_confidence <= 1:
         raise HsmmasrError(f"--min-confidence must be from 0 to 1, not {arguments.min_confidence}")
-    saved = [path for path in arguments.inputs if path.is_file() and kind_of(path)]
+    saved = [path for path in arguments.inputs if path.is_file() and archive_kind(path)]
     if saved and len(arguments.inputs) > 1:
         raise HsmmasrError(f"{saved[0]}: a saved index goes alone, without other inputs")
     index = load_index(saved[0]) if saved else None

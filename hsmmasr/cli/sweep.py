@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import read_corpus, sweep
-    from ..formats.outputs import write
+    from ..formats.outputs import write_output
     from ..formats.results.table import format_columns, format_table
     from ..storage import as_model
 
@@ -56,5 +56,5 @@ def run(arguments: Namespace) -> int:
     )
     print(format_columns(rows))
     if arguments.output:
-        write(arguments.output, format_table(rows, arguments.output))
+        write_output(arguments.output, format_table(rows, arguments.output))
     return options.exit_status(int(rows[0]["utterances"]), len(corpus) - int(rows[0]["utterances"]))

@@ -41,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from .. import validate
-    from ..formats.outputs import write
+    from ..formats.outputs import write_output
     from ..text.symbols import SYMBOLS
     from ..text.words import trim
 
@@ -64,7 +64,7 @@ def run(arguments: Namespace) -> int:
         lines = (
             f"{word} {guess} # guessed\n" for word, guess in guesses if guess and " " not in word
         )
-        write(arguments.guesses, "".join(dict.fromkeys(lines)))
+        write_output(arguments.guesses, "".join(dict.fromkeys(lines)))
     if arguments.json:
         print(json.dumps(dataclasses.asdict(found), ensure_ascii=False))
     else:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
-from ..formats.results.line_pairing import with_common_ids
+from ..formats.results.line_pairing import assign_common_ids
 from ..formats.results.references import Transcripts
-from ..formats.results.units import on_common_units
+from ..formats.results.segmentation import match_segmentations
 from ..runtime.progress import log, some
 from ..text.abbreviations import expansions
 from ..text.alternations import Choice, Items, first_reading, has_alternations, parse_alternations
@@ -52,8 +52,8 @@ def paired(
     reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization
 ) -> list[Pairs]:
     """For each system, every reference with its hypothesis. A missing hypothesis counts as empty."""
-    reference, *systems = with_common_ids(reference, systems)
-    reference, systems = on_common_units(reference, systems)
+    reference, *systems = assign_common_ids(reference, systems)
+    reference, systems = match_segmentations(reference, systems)
     for system in systems:
         _report_unmatched(reference, system)
     if rules.lexicon:

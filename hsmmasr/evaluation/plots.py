@@ -12,10 +12,10 @@ import numpy as np
 from ..errors import HsmmasrError, file_error
 from ..features.framing import power_spectra
 from ..formats.atomic import check_writable
-from ..formats.audio.files import Audio
 from ..formats.corpora.corpus import PathLike
-from ..formats.outputs import write
+from ..formats.outputs import write_output
 from ..types.alignment import Alignment
+from ..types.audio import Audio
 from ..types.segment import Segment
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def _file_type(figure: Figure, path: Path) -> str:
 def save_figure(figure: Figure, path: Path) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format=_file_type(figure, path), dpi=100)
-    write(path, picture.getvalue())
+    write_output(path, picture.getvalue())
 
 
 def _draw_tier(

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import HsmmasrError
 from ..formats.corpora.corpus import PathLike
 from ..formats.language.symbol_map import read_symbol_map
-from ..formats.results.references import Transcripts, read_transcripts, transcripts_of
+from ..formats.results.references import Transcripts, corpus_transcripts, read_transcripts
 from ..formats.selection import Selection
 from ..text.orthography import language_code
 from ..types.alignment import Alignment
@@ -60,7 +60,7 @@ def as_transcripts(source: TranscriptsLike, selection: Selection | None = None) 
     if isinstance(source, Mapping):
         return Transcripts({name: split_words(text) for name, text in source.items()})
     items = list(source)
-    found = transcripts_of(each for each in items if isinstance(each, Utterance))
+    found = corpus_transcripts(each for each in items if isinstance(each, Utterance))
     for each in items:
         if isinstance(each, Result | Alignment):
             found.words[each.id] = split_words(each.text)

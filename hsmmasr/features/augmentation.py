@@ -15,7 +15,7 @@ import numpy as np
 from ..config.settings import AugmentationSettings
 from ..errors import file_error
 from ..formats.audio.files import read_audio
-from ..formats.audio.names import is_media
+from ..formats.audio.media_types import is_media
 
 _SPEED_CHANGE = 0.12
 _HIGHEST_SNR = 25.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..formats.audio.files import Audio
+from ..types.audio import Audio
 from .framing import fft_size, power_spectra
 from .mfcc import filter_bank
 

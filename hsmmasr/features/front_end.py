@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..config.settings import FeatureSettings
-from ..formats.audio.files import Audio
+from ..types.audio import Audio
 from . import pitch_streams
 from .deltas import with_deltas
 from .encoders.encoder import Encoder

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..formats.audio.files import Audio
+from ..types.audio import Audio
 from .encoders.encoder import FRAME_SAMPLES, RATE
 from .framing import frame_count
 from .front_end import FrontEnd

@@ -12,9 +12,10 @@ import numpy as np
 from ..config.settings import FeatureSettings
 from ..errors import HsmmasrError, file_error
 from ..formats.audio import f0 as f0_file
-from ..formats.audio.files import Audio, read_audio
+from ..formats.audio.files import read_audio
 from ..runtime.progress import log
-from ..types.utterance import Utterance, place_of
+from ..types.audio import Audio
+from ..types.utterance import Utterance, describe_location
 from .framing import frame_count
 from .mfcc import Mfcc
 from .normalization import SpeechSum, speech_frames
@@ -182,7 +183,7 @@ def analyze(
     try:
         analysis = analyzer(audio)
     except HsmmasrError as error:
-        raise file_error(place_of(utterance), str(error)) from None
+        raise file_error(describe_location(utterance), str(error)) from None
     if not analyzer.settings.sidecars:
         return analysis
     offset = utterance.start if utterance.start or utterance.end is not None else None
@@ -199,7 +200,8 @@ def check_length(utterance: Utterance, analysis: Analysis, needed: int) -> None:
     frames = len(analysis.cepstra)
     if frames < needed:
         raise file_error(
-            place_of(utterance), f"its transcript needs {needed} frames and the audio has {frames}"
+            describe_location(utterance),
+            f"its transcript needs {needed} frames and the audio has {frames}",
         )
     if utterance.words and not analysis.speech.count:
-        raise file_error(place_of(utterance), "has a transcript but holds no speech")
+        raise file_error(describe_location(utterance), "has a transcript but holds no speech")

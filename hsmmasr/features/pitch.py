@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..formats.audio.files import Audio
 from ..kernels.jit import kernel
+from ..types.audio import Audio
 from .framing import fft_size
 
 _RATE = 8000

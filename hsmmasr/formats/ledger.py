@@ -1,29 +1,38 @@
-"""A record of the files that we have written, by which one that a person has edited since can be told.
+"""A record of the files that we have written, which tells whether a person has edited one since.
 
-It is a small database in the user's cache folder, so that output folders hold nothing but results.
-Losing it does no harm: a file that it does not know is kept as a backup.
+The ledger holds each output's path and a digest of its contents. It is a small database in the
+user's cache folder, so that output folders hold nothing but results. Losing it does no harm: a
+file that it does not know is kept as a backup.
 """
 
 from __future__ import annotations
 
 import os
 import sqlite3
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 from .cache import user_cache_folder
 
 # Runs that write at the same time wait this long for each other.
-_WAIT_SECONDS = 5
+_LOCK_TIMEOUT_SECONDS = 5
+
+_SET_UP = (
+    # The ledger may be lost, so it is not worth waiting for the disk.
+    "PRAGMA synchronous = OFF",
+    "CREATE TABLE IF NOT EXISTS outputs (path BLOB PRIMARY KEY, digest TEXT)",
+    "CREATE INDEX IF NOT EXISTS by_digest ON outputs (digest)",
+)
 
 
 def ledger_path() -> Path:
+    """Return the database's file."""
     return user_cache_folder() / "outputs.sqlite"
 
 
 def record(path: Path, digest: str) -> None:
     """Note that we have written the contents with this digest to `path`."""
-    _execute("INSERT OR REPLACE INTO outputs VALUES (?, ?)", _key(path), digest)
+    _execute("INSERT OR REPLACE INTO outputs VALUES (?, ?)", _path_key(path), digest)
 
 
 def has_contents(digest: str) -> bool:
@@ -33,24 +42,22 @@ def has_contents(digest: str) -> bool:
 
 def has_path(path: Path) -> bool:
     """Return whether we have ever written to this path."""
-    return bool(_execute("SELECT 1 FROM outputs WHERE path = ?", _key(path)))
+    return bool(_execute("SELECT 1 FROM outputs WHERE path = ?", _path_key(path)))
 
 
-def _key(path: Path) -> bytes:
+def _path_key(path: Path) -> bytes:
     return os.fsencode(os.path.normcase(path.resolve()))
 
 
 def _execute(statement: str, *values: str | bytes) -> list[tuple[int]]:
-    with suppress(sqlite3.Error, OSError):
+    """Run an SQL statement and return its rows. A ledger that cannot be used counts as empty."""
+    try:
         path = ledger_path()
         path.parent.mkdir(parents=True, exist_ok=True)
-        with closing(
-            sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
-        ) as database:
-            database.execute("PRAGMA synchronous = OFF")
-            database.execute(
-                "CREATE TABLE IF NOT EXISTS outputs (path BLOB PRIMARY KEY, digest TEXT)"
-            )
-            database.execute("CREATE INDEX IF NOT EXISTS by_digest ON outputs (digest)")
+        database = sqlite3.connect(path, timeout=_LOCK_TIMEOUT_SECONDS, isolation_level=None)
+        with closing(database):
+            for set_up_statement in _SET_UP:
+                database.execute(set_up_statement)
             return database.execute(statement, values).fetchall()
-    return []
+    except (sqlite3.Error, OSError):
+        return []

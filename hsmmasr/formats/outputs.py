@@ -2,12 +2,14 @@
 
 What happens to a file that is in the way depends on what it is:
 
-| The file is                                                   | It is                            |
-|---------------------------------------------------------------|----------------------------------|
-| an input, or someone's transcript beside a recording          | refused, before the work starts  |
-| our own output, unchanged                                     | replaced                         |
-| anything else, such as a draft that has been corrected        | kept as a backup                 |
-| held open by another program                                  | left; the results get a new name |
+| The file is                                            | It is                            |
+|--------------------------------------------------------|----------------------------------|
+| an input, or someone's transcript beside a recording   | refused, before the work starts  |
+| our own output, unchanged                              | replaced                         |
+| anything else, such as a draft that has been corrected | kept as a backup                 |
+| held open by another program                           | left; the results get a new name |
+
+The `ledger` tells our own outputs from the rest.
 """
 
 from __future__ import annotations
@@ -17,7 +19,7 @@ import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -27,35 +29,42 @@ from ..errors import file_error
 from ..runtime.progress import log
 from ..types.utterance import Utterance
 from . import ledger
-from .archive import kind_of
-from .atomic import check_writable, is_special, numbered, write_bytes
+from .archive import archive_kind
+from .atomic import check_writable, is_special, numbered_paths, write_bytes
 from .corpora.recording import TRANSCRIPT_SUFFIXES
 from .corpora.utterance import make_id
-from .inputs import noting_reads
+from .text import track_reads
+
+# A file's device and its number there, which are the same under all its names and links.
+FileIdentity = tuple[int, int]
 
 _BACKUP_SUFFIX = ".bak"
-_PITCH_SUFFIX = ".f0"
-# Our drafts and alignments have the first two of these tiers, and at least one of the others.
-_OUR_TIERS = re.compile(r'(?:name = |TIER_ID=)"(?:[^"]* - )?(words|phones|utterances|states)"')
+# A file with one of these suffixes belongs to the recording of the same name: it is a transcript
+# or a pitch contour.
+_COMPANION_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".f0")
+# Matches a tier that we write, as in `name = "words"` of a TextGrid or `TIER_ID="Ann - phones"`
+# of an ELAN file, and captures its kind.
+_OUR_TIER = re.compile(r'(?:name = |TIER_ID=)"(?:[^"]* - )?(words|phones|utterances|states)"')
 
 
 class Outputs:
-    """The files that one command or call writes.
+    """Guards the inputs of one command or call against being replaced by its outputs.
 
-    Give it the `inputs` that the user has named, and read corpora through `read`. Then `claim` each output
-    before the work starts, and `write` to the path that is returned.
+    Pass the `inputs` that the user has named, and read corpora through `read`. Then `claim` each
+    output before the work starts, and later call `write_output` with the path that it returned.
     """
 
     def __init__(self, inputs: Iterable[Path] = ()) -> None:
-        self._named = list(inputs)
+        self._named_inputs = list(inputs)
         self._utterances: list[Utterance] = []
         self._files_read: list[Path] = []
-        self._claimed: dict[Path, Path] = {}
-        self._folded_paths: set[str] = set()
+        # From each path that was claimed to the path that was granted for it.
+        self._granted: dict[Path, Path] = {}
+        self._granted_folded: set[str] = set()
 
     def read(self, reader: Callable[[], Sequence[Utterance]]) -> list[Utterance]:
-        """Return the utterances that `reader` gives. Their files, and all that it reads, count as inputs."""
-        with noting_reads(self._files_read):
+        """Call `reader` and return its utterances. Their files, and all it reads, become inputs."""
+        with track_reads(self._files_read):
             utterances = list(reader())
         self._utterances += utterances
         return utterances
@@ -63,75 +72,87 @@ class Outputs:
     def protect(self, path: Path | None) -> None:
         """Count one more file as an input."""
         if path is not None:
-            self._named.append(path)
+            self._named_inputs.append(path)
 
     def claim(self, path: Path) -> Path:
-        """Return the path to write to, or raise an error if that would destroy an input or cannot be done.
+        """Return the path to write to, or raise an error if it is an input or is not writable.
 
-        Windows and macOS do not tell letter case apart, so a name that differs from an earlier one only by
-        that is numbered.
+        Windows and macOS do not tell letter case apart, so a name that differs from an earlier one
+        only in case gets a number. Claiming a path again gives the same answer.
         """
-        if path not in self._claimed:
-            candidates = itertools.chain(
-                [path], (numbered(path, number) for number in itertools.count(2))
-            )
-            distinct = next(each for each in candidates if _folded(each) not in self._folded_paths)
-            check_writable(distinct)
-            self._refuse_input(distinct)
-            self._claimed[path] = distinct
-            self._folded_paths.add(_folded(distinct))
-        return self._claimed[path]
+        if path in self._granted:
+            return self._granted[path]
+
+        candidates = itertools.chain([path], numbered_paths(path))
+        granted = next(
+            candidate for candidate in candidates if _fold(candidate) not in self._granted_folded
+        )
+        check_writable(granted)
+        self._refuse_input(granted)
+
+        self._granted[path] = granted
+        self._granted_folded.add(_fold(granted))
+        return granted
 
     def _refuse_input(self, path: Path) -> None:
+        """Raise an error if `path` is an input, a part of the corpus or a recording's companion."""
         if not path.is_file():
             return
 
         advice = "name another file or folder to write to"
-        identity = _identity(path)
+        identity = _file_identity(path)
         if identity in self._certain_inputs:
             raise file_error(path, f"is an input and would be replaced; {advice}")
 
-        # Reading a folder opens any text in it that might be an index, our earlier results among them.
-        if is_our_own(path):
+        # Reading a folder opens any text in it that might be an index, and that includes our
+        # earlier results. So having been read does not make one of our files an input.
+        if _is_unedited_output(path):
             return
         if identity in self._possible_inputs and not ledger.has_path(path):
             raise file_error(path, f"is a part of the corpus and would be replaced; {advice}")
-        if self._lies_beside_a_recording(path) and not (
-            ledger.has_path(path) or _looks_like_ours(path)
-        ):
+
+        if self._is_companion(path) and not (ledger.has_path(path) or _looks_like_output(path)):
             raise file_error(
                 path,
-                "belongs to the recording and would be replaced; give another file or folder with -o",
+                "belongs to the recording and would be replaced; "
+                "give another file or folder with -o",
             )
 
-    @cached_property
-    def _certain_inputs(self) -> set[tuple[int, int] | None]:
-        recordings = {utterance.path for utterance in self._utterances}
-        transcripts = {
-            utterance.transcript for utterance in self._utterances if utterance.transcript
-        }
-        return set(map(_identity, (*self._named, *recordings, *transcripts)))
+    def _is_companion(self, path: Path) -> bool:
+        """Return whether `path` is named as the transcript or the pitch of a recording would be."""
+        if path.suffix.lower() not in _COMPANION_SUFFIXES:
+            return False
+        return _fold(path.with_suffix("")) in self._recording_stems
 
     @cached_property
-    def _possible_inputs(self) -> set[tuple[int, int] | None]:
-        return set(map(_identity, set(self._files_read)))
+    def _certain_inputs(self) -> set[FileIdentity | None]:
+        """The files that the user named, and the recordings and transcripts of the corpus."""
+        paths = set(self._named_inputs)
+        for utterance in self._utterances:
+            paths.add(utterance.path)
+            if utterance.transcript is not None:
+                paths.add(utterance.transcript)
+        return {_file_identity(path) for path in paths}
+
+    @cached_property
+    def _possible_inputs(self) -> set[FileIdentity | None]:
+        """The text files that were opened while the corpus was read."""
+        return {_file_identity(path) for path in set(self._files_read)}
 
     @cached_property
     def _recording_stems(self) -> set[str]:
-        return {
-            _folded(path.with_suffix(""))
-            for path in {utterance.path for utterance in self._utterances}
-        }
-
-    def _lies_beside_a_recording(self, path: Path) -> bool:
-        is_companion = path.suffix.lower() in (*TRANSCRIPT_SUFFIXES, _PITCH_SUFFIX)
-        return is_companion and _folded(path.with_suffix("")) in self._recording_stems
+        recordings = {utterance.path for utterance in self._utterances}
+        return {_fold(path.with_suffix("")) for path in recordings}
 
 
-class Listing:
-    """An output that grows as results come, so that a run that is stopped keeps those that were done.
+class GrowingOutput:
+    """An output file that grows as results come, so that a stopped run keeps what it has done.
 
-    What was at its path stays until the first result.
+    A file that is already at the path stays there until the first result.
+
+    Attributes:
+        path: Where the text goes. It changes if another program locks the file.
+        is_started: Whether anything has been written yet.
     """
 
     def __init__(self, path: Path) -> None:
@@ -141,108 +162,124 @@ class Listing:
         self._device: BinaryIO | None = None
 
     def append(self, text: str) -> None:
+        """Add text to the file at once."""
         data = text.encode()
         self._digest.update(data)
+
         if is_special(self.path):
             self._write_to_device(data)
-            return
-        if not self.is_started:
-            self.path = write(self.path, data)
-            self.is_started = True
-            return
-
-        try:
-            self._append(data)
-        except PermissionError:
-            # Someone has opened the file to look, with a program that locks it.
-            self.path = write(self.path, self.path.read_bytes() + data)
-        except OSError as error:
-            raise file_error(self.path, error) from None
+        elif self.is_started:
+            self._append_to_file(data)
+        else:
+            self.path = write_output(self.path, data)
+        self.is_started = True
 
     def close(self) -> None:
-        if self._device:
+        """Close the pipe or device, if the output is one. A file is closed after each result."""
+        if self._device is not None:
             self._device.close()
 
     def _write_to_device(self, data: bytes) -> None:
-        """A pipe has to stay open, or its reader would take the first result for the last."""
-        self._device = self._device or open(self.path, "wb")  # noqa: SIM115
+        # A pipe has to stay open, or its reader would take the first result for the last.
+        if self._device is None:
+            self._device = open(self.path, "wb")  # noqa: SIM115
         self._device.write(data)
         self._device.flush()
-        self.is_started = True
 
-    def _append(self, data: bytes) -> None:
-        with open(self.path, "ab") as file:
-            file.write(data)
-        ledger.record(self.path, self._digest.hexdigest())
+    def _append_to_file(self, data: bytes) -> None:
+        try:
+            with open(self.path, "ab") as file:
+                file.write(data)
+            ledger.record(self.path, self._digest.hexdigest())
+        except PermissionError:
+            # Someone has opened the file to look at it, with a program that locks it.
+            self.path = write_output(self.path, self.path.read_bytes() + data)
+        except OSError as error:
+            raise file_error(self.path, error) from None
 
 
-def write(path: Path, contents: str | bytes) -> Path:
-    """Write a file whole, and keep what a person may have edited. Return where the contents went."""
+def write_output(path: Path, contents: str | bytes) -> Path:
+    """Write a file atomically, and return where it went.
+
+    An old file that a person may have edited is kept as a backup.
+    """
     data = contents.encode() if isinstance(contents, str) else contents
     digest = hashlib.sha256(data).hexdigest()
 
     def keep_edits() -> None:
-        if path.is_file() and _digest_of(path) != digest and not is_our_own(path):
+        if path.is_file() and _file_digest(path) != digest and not _is_unedited_output(path):
             back_up(path, "was edited, or not written by hsmmasr")
 
-    written = write_bytes(path, data, before_replacing=keep_edits)
-    ledger.record(written, digest)
-    return written
+    written_path = write_bytes(path, data, before_replacing=keep_edits)
+    ledger.record(written_path, digest)
+    return written_path
 
 
 def make_room_for(kind: str, path: Path) -> None:
-    """Before a `model`, a `graph` or an `index` is saved, keep any file of another kind that is in its way."""
-    if path.is_file() and path.stat().st_size and kind_of(path) != kind:
-        with suppress(PermissionError):  # It is held open, so it will not be replaced either.
+    """Before a `model`, `graph` or `index` is saved, back up any other kind of file in its way."""
+    if path.is_file() and path.stat().st_size and archive_kind(path) != kind:
+        # A file that is held open cannot be moved, but then it will not be replaced either.
+        with suppress(PermissionError):
             back_up(path, f"is not an hsmmasr {kind}")
 
 
 def back_up(path: Path, reason: str) -> Path:
-    """Move a file to a name beside it that is not in use, and tell the user."""
+    """Move a file to an unused name beside it, tell the user the `reason`, and return that name."""
     target = path.resolve() if path.is_symlink() else path
-    first = target.with_name(target.name + _BACKUP_SUFFIX)
-    others = (
-        target.with_name(f"{target.name}.{number}{_BACKUP_SUFFIX}") for number in itertools.count(2)
-    )
-    backup = next(each for each in itertools.chain([first], others) if not os.path.lexists(each))
+    backup = next(other for other in _backup_paths(target) if not os.path.lexists(other))
 
     os.rename(target, backup)
     log.warning("%s %s, and is kept as %s", path, reason, backup)
     return backup
 
 
-def is_our_own(path: Path) -> bool:
-    """Return whether a file holds nothing that a person has put there."""
-    return not path.stat().st_size or ledger.has_contents(_digest_of(path))
+def _backup_paths(path: Path) -> Iterator[Path]:
+    yield path.with_name(path.name + _BACKUP_SUFFIX)
+    for number in itertools.count(2):
+        yield path.with_name(f"{path.name}.{number}{_BACKUP_SUFFIX}")
 
 
-def _digest_of(path: Path) -> str:
+def _is_unedited_output(path: Path) -> bool:
+    """Return whether a file holds nothing that a person has put there. An empty one does not."""
+    return path.stat().st_size == 0 or ledger.has_contents(_file_digest(path))
+
+
+def _looks_like_output(path: Path) -> bool:
+    """Return whether a file's contents look like ours.
+
+    The ledger lacks the outputs that another machine or an older release wrote.
+    """
+    text = path.read_bytes().decode(errors="replace")
+
+    # Our drafts and alignments have words, phones, and at least one of our other tiers.
+    tier_kinds = set(_OUR_TIER.findall(text))
+    if {"words", "phones"} < tier_kinds:
+        return True
+
+    # Our text for one recording is a single line of its id and its words.
+    if text.count("\n") != 1:
+        return False
+    fields = text.split()
+    return len(fields) > 1 and fields[0] == make_id(path.stem)
+
+
+def _file_digest(path: Path) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
-    """The same file has one identity under all its names and links."""
+def _file_identity(path: Path) -> FileIdentity | None:
+    """Return the identity of a file, or None if there is no such file."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):
         return None
-    return status.st_dev, status.st_ino or hash(_folded(path))
+
+    # Some file systems number all files 0. There, the path has to do.
+    return status.st_dev, status.st_ino or hash(_fold(path))
 
 
-def _folded(path: Path) -> str:
-    """Paths that some file system takes for the same have the same folded form."""
-    return unicodedata.normalize(
-        "NFC", os.path.join(os.path.realpath(path.parent), path.name)
-    ).casefold()
-
-
-def _looks_like_ours(path: Path) -> bool:
-    """Tell by its contents an output that the ledger lacks, since another machine or release wrote it."""
-    text = path.read_bytes().decode(errors="replace")
-    tiers = set(_OUR_TIERS.findall(text))
-    if {"words", "phones"} < tiers:
-        return True
-    return (
-        text.count("\n") == 1 and text.split()[:1] == [make_id(path.stem)] and len(text.split()) > 1
-    )
+def _fold(path: Path) -> str:
+    """Return a form of the path that is equal for all paths that some file system would confuse."""
+    absolute = os.path.join(os.path.realpath(path.parent), path.name)
+    return unicodedata.normalize("NFC", absolute).casefold()

@@ -1,19 +1,28 @@
-"""The tiers and the channel that the user has asked for."""
+"""The transcript tiers and the audio channel that the user has asked to read."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-_SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
+_CHANNELS_BY_NAME = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
+# The most channels that audio may have. Anything wider is more likely a mistake, such as an array
+# whose time axis comes second.
+MAX_CHANNELS = 64
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The tiers to read as speech, and the channel to hear where a corpus names none.
+    """Which parts of a corpus's files to read.
 
-    Unless `required`, a transcript with none of the `tiers` has its speech found as usual. Readers add the tiers
-    that they meet to `found`, so that a misspelled name can be reported for a whole corpus.
+    Attributes:
+        tiers: The names of the transcript tiers that hold speech. If there are none, the readers
+            decide which tiers do.
+        channel: The audio channel to read where the corpus names none, counting from 0.
+        required: Whether a transcript must have one of the `tiers`. If it need not, the readers
+            decide for a transcript that has none of them.
+        found: The tiers that the readers have met so far. They add to this set, so that a
+            misspelled name can be reported once for a whole corpus.
     """
 
     tiers: tuple[str, ...] = ()
@@ -23,14 +32,22 @@ class Selection:
 
     @classmethod
     def of(cls, tiers: str | Iterable[str] = (), channel: int | None = None) -> Selection:
-        """Return the selection for the `tiers` and `channel` of a public function."""
+        """Return the selection for the `tiers` and `channel` arguments of a public function."""
         names = (tiers,) if isinstance(tiers, str) else tuple(tiers)
         return cls(tiers=names, channel=channel)
 
 
-def channel_number(name: str) -> int:
-    """A number from 0, A or B, or left or right. Raises ValueError for anything else."""
-    number = _SIDES[name.lower()] if name.lower() in _SIDES else int(name.removesuffix(".0"))
-    if not 0 <= number < 64:
+def parse_channel(name: str) -> int:
+    """Return the index of a channel that is named by a number from 0, A or B, or left or right.
+
+    Raises:
+        ValueError: If the name is anything else.
+    """
+    if name.lower() in _CHANNELS_BY_NAME:
+        return _CHANNELS_BY_NAME[name.lower()]
+
+    # A table may hold its whole numbers as floats, such as `1.0`.
+    channel = int(name.removesuffix(".0"))
+    if not 0 <= channel < MAX_CHANNELS:
         raise ValueError(name)
-    return number
+    return channel

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..config.settings import SearchSettings
-from ..formats.outputs import write
+from ..formats.outputs import write_output
 from ..model.model import Model
 from .compile import build_parts
 from .grammar import Grammar
@@ -65,4 +65,4 @@ def export_parts(model: Model, grammar: Grammar, graph: Graph, folder: Path) -> 
         ),
         ("HCLG", expanded_graph(model, graph, search), senones, words),
     ):
-        write(folder / f"{name}.fst", to_vector_format(transducer, (inputs, outputs)))
+        write_output(folder / f"{name}.fst", to_vector_format(transducer, (inputs, outputs)))

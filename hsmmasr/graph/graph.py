@@ -10,12 +10,12 @@ import numpy as np
 
 from ..errors import HsmmasrError
 from ..formats.archive import (
-    prefixed,
+    add_prefix,
+    extract_prefixed,
     read_archive,
     require,
     require_indices,
     require_offsets,
-    within,
     write_archive,
 )
 from ..model.model import Model
@@ -124,7 +124,7 @@ def save_graph(graph: Graph, path: Path) -> None:
     header["phones"] = graph.phones
     arrays = {"first": graph.first, "arcs": graph.arcs, "finals": graph.finals}
     arrays |= {"labels": graph.labels.table, "senones": graph.labels.senones}
-    arrays |= prefixed("language/", pack_language(graph.language)) if graph.language else {}
+    arrays |= add_prefix("language/", pack_language(graph.language)) if graph.language else {}
     write_archive(path, "graph", FORMAT_VERSION, header, arrays, compress=False)
 
 
@@ -140,7 +140,7 @@ def load_graph(path: Path) -> Graph:
             str(header["model_digest"]),
             bool(header["rejects"]),
             tuple(map(str, header.get("letters", ()))),
-            unpack_language(within("language/", arrays), len(header["words"])),
+            unpack_language(extract_prefixed("language/", arrays), len(header["words"])),
             phones=bool(header.get("phones", False)),
         )
         _check(graph)

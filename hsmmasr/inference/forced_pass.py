@@ -23,7 +23,7 @@ from ..search.result import states_of
 from ..text.asides import LABEL, NOTE, OPTIONAL, Token
 from ..text.spoken_forms import advise_on_numerals, needs_spoken_form
 from ..types.segment import GUESSED, UNKNOWN
-from ..types.utterance import Utterance, place_of
+from ..types.utterance import Utterance, describe_location
 from .reading import FeatureReader, Observed
 
 _RENORMALIZATIONS, _INTERLUDE_SECONDS = 2, 3
@@ -100,7 +100,7 @@ class ForcedPass:
             forced = force(self.model, observed.unadapted, transcript, strict=self._strict)
             return forced if self._strict else self._without_interludes(observed, forced)
         except HsmmasrError as error:
-            raise file_error(place_of(utterance), str(error)) from None
+            raise file_error(describe_location(utterance), str(error)) from None
 
     def _without_interludes(self, observed: Observed, forced: Forced) -> Forced:
         """Loud noise and music pass for speech in the means that are taken off the features, and spoil the speech near

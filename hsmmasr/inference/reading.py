@@ -19,14 +19,14 @@ from ..features.fine_spectra import FineSpectra, fine_spectra
 from ..features.normalization import SpeechSum
 from ..features.pipeline import Analysis, analyze, played
 from ..features.transforms import apply_affine
-from ..formats.audio.files import Audio
-from ..formats.audio.given import given_audio
+from ..formats.audio.in_memory import read_audio_data
 from ..formats.corpora.corpus import AudioLike
 from ..model.model import Model
 from ..runtime.cluster import Cluster
 from ..runtime.parallel import Workers, ordered_map
 from ..runtime.progress import track
 from ..runtime.shared import shared_property
+from ..types.audio import Audio
 from ..types.result import Failure
 from ..types.utterance import Utterance
 
@@ -118,7 +118,7 @@ class FeatureReader:
         if audio is None or isinstance(audio, str | os.PathLike | Utterance):
             observed = self.read(utterance, Speaker())
         else:
-            observed = self.read_samples(utterance, given_audio(audio, sample_rate))
+            observed = self.read_samples(utterance, read_audio_data(audio, sample_rate))
         return self._self_adapted(observed)
 
     def read(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..features.encoders.encoder import Encoder
 from ..features.encoders.readout import Readout
-from ..formats.archive import Arrays, prefixed, require, within
+from ..formats.archive import Arrays, add_prefix, extract_prefixed, require
 
 # Weights hardly compress, and unpacking them would take seconds.
 WEIGHTS_PREFIX = "encoder/"
@@ -22,7 +22,7 @@ def pack_encoder(encoder: Encoder, readout: Readout) -> tuple[dict[str, Any], Ar
         "layers": readout.layers,
     }
     weights = {name: narrowed(each) for name, each in encoder.weights.items()}
-    return header, prefixed(WEIGHTS_PREFIX, weights) | {
+    return header, add_prefix(WEIGHTS_PREFIX, weights) | {
         "readout.matrix": narrowed(readout.matrix),
         "readout.offset": readout.offset,
     }
@@ -31,7 +31,7 @@ def pack_encoder(encoder: Encoder, readout: Readout) -> tuple[dict[str, Any], Ar
 def unpack_encoder(
     header: dict[str, Any], arrays: Arrays, whole: Encoder | None
 ) -> tuple[Encoder, Readout]:
-    weights = within(WEIGHTS_PREFIX, arrays)
+    weights = extract_prefixed(WEIGHTS_PREFIX, arrays)
     for name in weights:  # one at a time, so that both forms are never held whole
         weights[name] = arrays.pop(WEIGHTS_PREFIX + name).astype(np.float32, copy=False)
     encoder = Encoder(str(header["name"]), header["family"], dict(header["shape"]), weights)

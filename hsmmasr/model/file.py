@@ -20,12 +20,12 @@ from ..features.pitch_streams import PitchRange
 from ..features.transforms import Projection
 from ..formats.archive import (
     Arrays,
-    prefixed,
+    add_prefix,
+    extract_prefixed,
     read_archive,
     require,
     require_indices,
     require_offsets,
-    within,
     write_archive,
 )
 from ..formats.language.arpa import END, START, NgramModel, Ngrams
@@ -60,19 +60,19 @@ def save_model(model: Model, path: Path) -> None:
         }
     if model.unadapted:
         header["unadapted"], own = pack_acoustic(model.unadapted)
-        arrays |= prefixed("unadapted/", own)
+        arrays |= add_prefix("unadapted/", own)
     if model.phone_durations:
-        arrays |= prefixed("phone_durations/", pack_phone_durations(model.phone_durations))
+        arrays |= add_prefix("phone_durations/", pack_phone_durations(model.phone_durations))
     header["calibration"] = model.calibration
     arrays["phone_pairs"] = model.phone_pairs
     language_header, own = _pack_language(model.language)
     header, arrays = header | language_header, arrays | own
     if model.spelling:
         header["spelling"], own = _pack_language(model.spelling)
-        arrays |= prefixed("spelling/", own)
+        arrays |= add_prefix("spelling/", own)
     if model.phone_language:
         header["phone_language"], own = _pack_language(model.phone_language)
-        arrays |= prefixed("phone_language/", own)
+        arrays |= add_prefix("phone_language/", own)
     header["phone_search"] = model.phone_search
     write_archive(
         path,
@@ -105,7 +105,7 @@ def load_model(path: Path, encoder: Encoder | None = None) -> Model:
         require(arrays["phone_pairs"].shape == (phones, phones), "phone pairs")
         language = _unpack_language(header, arrays)
         spelling = (
-            _unpack_language(header["spelling"], within("spelling/", arrays))
+            _unpack_language(header["spelling"], extract_prefixed("spelling/", arrays))
             if "spelling" in header
             else None
         )
@@ -116,11 +116,14 @@ def load_model(path: Path, encoder: Encoder | None = None) -> Model:
         unadapted = None
         if "unadapted" in header:
             unadapted = unpack_acoustic(
-                header["unadapted"], within("unadapted/", arrays), phones, front_end.dimension
+                header["unadapted"],
+                extract_prefixed("unadapted/", arrays),
+                phones,
+                front_end.dimension,
             )
             require(unadapted.tying_digest == acoustic.tying_digest, "first-pass model")
         neural = _unpack_neural(
-            within("neural/", arrays),
+            extract_prefixed("neural/", arrays),
             acoustic.streams[0],
             front_end.dimension if settings.neural.inputs == "all" else size,
         )
@@ -150,7 +153,9 @@ def load_model(path: Path, encoder: Encoder | None = None) -> Model:
             str(name): float(weight) for name, weight in (header.get("calibration") or {}).items()
         }
         require(all(abs(weight) < 1e6 for weight in calibration.values()), "calibration")
-        phone_durations = unpack_phone_durations(within("phone_durations/", arrays), phones)
+        phone_durations = unpack_phone_durations(
+            extract_prefixed("phone_durations/", arrays), phones
+        )
         return dataclasses.replace(
             model,
             phone_durations=phone_durations,
@@ -165,7 +170,9 @@ def _unpack_phone_language(
 ) -> NgramModel | None:
     if "phone_language" not in header:
         return None
-    language = _unpack_language(header["phone_language"], within("phone_language/", arrays))
+    language = _unpack_language(
+        header["phone_language"], extract_prefixed("phone_language/", arrays)
+    )
     names = set(language.vocabulary) - {START, END}
     require(names and names <= set(phones[FIRST_SPEECH:]), "phone n-gram")
     return language

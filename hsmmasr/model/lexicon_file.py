@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..formats.archive import Arrays, prefixed, require, within
+from ..formats.archive import Arrays, add_prefix, extract_prefixed, require
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.packed_words import PackedWords, pack_words
 from ..lexicon.phones import FIRST_SPEECH, MAX_PHONES
@@ -18,7 +18,7 @@ def pack_lexicon(lexicon: Lexicon) -> tuple[dict[str, Any], Arrays]:
         "counts": lexicon.counts,
         "pauses": lexicon.pauses,
     }
-    return header, prefixed("words/", pack_words(lexicon.words))
+    return header, add_prefix("words/", pack_words(lexicon.words))
 
 
 def unpack_lexicon(header: dict[str, Any], arrays: Arrays, language: str | None) -> Lexicon:
@@ -32,7 +32,7 @@ def unpack_lexicon(header: dict[str, Any], arrays: Arrays, language: str | None)
         all(0 <= n < 1e18 for n in counts.values()) and all(0 < p < 1 for p in pauses.values()),
         "lexicon",
     )
-    words = PackedWords(within("words/", arrays), len(phones))
+    words = PackedWords(extract_prefixed("words/", arrays), len(phones))
     return Lexicon(
         phones,
         words,

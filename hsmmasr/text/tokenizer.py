@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from ..types.words import lines_of
+from ..types.words import words_by_line
 from .asides import LABEL, NOTE, OPTIONAL, WORD, Token, mark_asides
 from .orthography import PLAIN, Orthography
 from .spoken_forms import is_one_amount
@@ -52,7 +52,7 @@ def tokenize(words: Sequence[str], vocabulary: Vocabulary) -> list[Token]:
     """`words` are what spaces part. Each token keeps the punctuation around it."""
     lines = [
         [part for word in line for part in _at_brackets(word, vocabulary)]
-        for line in lines_of(words)
+        for line in words_by_line(words)
     ]
     tokens = []
     for token in mark_asides(lines, vocabulary.knows, vocabulary.are_phones):

@@ -1,4 +1,4 @@
-"""The times of a transcript's words, phones and states."""
+"""What forced alignment returns: the times of a transcript's words, phones and states."""
 
 from __future__ import annotations
 
@@ -7,15 +7,26 @@ from dataclasses import dataclass
 from .segment import Segment
 from .words import join_words
 
+# One mistake spoils a transcript, so only this share of its words, the worst, decide its
+# confidence. With a larger share, the many good words would hide the bad one.
 _WORST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """A transcript's place in its recording, in seconds from the utterance's start.
+    """Where each part of a transcript lies in its audio.
 
-    `words` are spelled as in the transcript. One that was not heard has no length and the mark `missing`.
-    `unexpected` lists speech that the transcript lacks.
+    Each tier is in order of time, and times are in seconds from the start of the utterance.
+
+    Attributes:
+        id: The id of the utterance.
+        words: The transcript's words, spelled as they are there. A word that the audio lacks has
+            no length and the mark `missing`.
+        phones: The phones of those words, without pauses.
+        states: The HSMM states of those phones. `S[1]` is the first state of the phone `S`.
+        pauses: The spans of silence, labelled `sil`.
+        unexpected: The spans of speech that the transcript lacks.
+        seconds: The duration of the utterance.
     """
 
     id: str
@@ -28,23 +39,31 @@ class Alignment:
 
     @property
     def text(self) -> str:
+        """The words as one string."""
         return join_words(word.text for word in self.words)
 
     @property
     def confidence(self) -> float:
-        """The mean over the worst fifth of the words and unexpected spans, since one mistake spoils a transcript."""
-        values = sorted(each.confidence or 0.0 for each in (*self.words, *self.unexpected)) or [1.0]
-        worst = values[: max(1, round(_WORST_SHARE * len(values)))]
-        return round(sum(worst) / len(worst), 4)
+        """How well the transcript fits the audio, from 0 to 1.
+
+        This is the mean confidence of the worst fifth of the words and unexpected spans, since
+        one mistake spoils a transcript.
+        """
+        segments = (*self.words, *self.unexpected)
+        if not segments:
+            return 1.0
+
+        confidences = sorted(segment.confidence or 0.0 for segment in segments)
+        worst_count = max(1, round(_WORST_SHARE * len(confidences)))
+        return round(sum(confidences[:worst_count]) / worst_count, 4)
 
     @property
     def marked(self) -> list[Segment]:
-        return sorted(
-            (each for each in (*self.words, *self.unexpected) if each.mark),
-            key=lambda each: each.start,
-        )
+        """The words and unexpected spans that carry a mark, in order of time."""
+        marked = [segment for segment in (*self.words, *self.unexpected) if segment.mark]
+        return sorted(marked, key=lambda segment: segment.start)
 
     def with_pauses(self, tier: tuple[Segment, ...]) -> list[Segment]:
-        return sorted(
-            (*tier, *self.pauses, *self.unexpected), key=lambda each: (each.start, each.end)
-        )
+        """Return a tier, such as `phones`, with the pauses and unexpected spans in their places."""
+        segments = (*tier, *self.pauses, *self.unexpected)
+        return sorted(segments, key=lambda segment: (segment.start, segment.end))

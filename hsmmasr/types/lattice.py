@@ -1,4 +1,4 @@
-"""Word lattices, as users get them."""
+"""Word lattices, as users get them. The search has a more compact form of its own."""
 
 from __future__ import annotations
 
@@ -9,11 +9,21 @@ from .segment import Segment
 
 @dataclass(frozen=True)
 class Link:
-    """A word from the node `source` to the node `target`, or a pause if `word` is empty.
+    """An arc of a lattice: one word or one pause, with its scores.
 
-    Its scores are natural logs without weights: of its frames, of its states' and its phones' durations, and of the
-    language model with the lexicon. `score` is their weighted sum less the penalties, and `posterior` the probability
-    of all paths through it.
+    The four partial scores are natural logs, and no weight has been applied to them.
+
+    Attributes:
+        source: The node at which the link starts, as an index into `Lattice.times`.
+        target: The node at which it ends.
+        word: The word, or an empty string for a pause.
+        phones: The link's phones, with their times.
+        acoustic: The log likelihood of the link's frames.
+        state_durations: The score of its states' durations, or of an HMM's transitions.
+        phone_durations: The score of its whole phones' durations, less their usual score.
+        language: The score of the language model and the lexicon.
+        score: The weighted sum of the four partial scores, less the penalties.
+        posterior: The total probability of all paths through the link, from 0 to 1.
     """
 
     source: int
@@ -30,9 +40,15 @@ class Link:
 
 @dataclass(frozen=True)
 class Lattice:
-    """Node k lies times[k] seconds from the utterance's start. Paths run from the first node to the last.
+    """An acyclic graph of the likely hypotheses for one utterance.
 
-    `weights` has the search settings that the links' scores were summed with.
+    Each path from the first node to the last is a hypothesis.
+
+    Attributes:
+        times: The time of each node, in seconds from the start of the utterance.
+        links: The words and pauses that lead from node to node.
+        weights: The search settings with which each `Link.score` was summed, by their names, such
+            as `lm_weight` and `insertion_penalty`.
     """
 
     times: tuple[float, ...]

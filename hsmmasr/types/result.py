@@ -11,10 +11,21 @@ from .words import join_words
 
 @dataclass(frozen=True)
 class Result:
-    """What was heard in one utterance. Times are seconds from its start; silence is not listed.
+    """The recognizer's hypothesis for one utterance.
 
-    `nbest` holds the best distinct hypotheses, this one first, where more than one was asked for. Speech that lies
-    outside a grammar is `rejected`, and has no words. `lattice` is there if it was asked for.
+    Times are in seconds from the start of the utterance. Silence is not listed.
+
+    Attributes:
+        id: The id of the utterance.
+        words: The recognized words, in order of time.
+        phones: The phones of those words.
+        score: The log score of the hypothesis's path, with all weights and penalties. Higher is
+            better, but only hypotheses for the same audio can be compared by it.
+        confidence: How sure the recognizer is of the hypothesis as a whole, from 0 to 1.
+        rejected: Whether the speech lies outside the grammar. A rejected result has no words.
+        nbest: The best distinct hypotheses, this one first. It is empty unless more than one was
+            asked for.
+        lattice: The word lattice, if it was asked for.
     """
 
     id: str
@@ -28,14 +39,20 @@ class Result:
 
     @property
     def text(self) -> str:
+        """The words as one string."""
         return join_words(word.text for word in self.words)
 
 
 @dataclass(frozen=True)
 class Hit:
-    """`keyword`, as it was given, may have been said in the utterance `id`, from `start` to `end` seconds into it.
+    """A place where a keyword may have been spoken.
 
-    `confidence` is the probability that it was.
+    Attributes:
+        id: The id of the utterance.
+        keyword: The word or phrase, spelled as it was in the query.
+        start: When the keyword begins, in seconds from the start of the utterance.
+        end: When it ends, on the same clock.
+        confidence: The probability that the keyword was spoken there.
     """
 
     id: str
@@ -47,7 +64,12 @@ class Hit:
 
 @dataclass(frozen=True)
 class Failure:
-    """An utterance that could not be done. `message` names its file and the cause."""
+    """Stands in for the result of an utterance that could not be processed.
+
+    Attributes:
+        id: The id of the utterance.
+        message: An error message that names the file and the cause.
+    """
 
     id: str
     message: str

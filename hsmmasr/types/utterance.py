@@ -1,4 +1,4 @@
-"""An utterance: a recording or a span of it, with what was said there."""
+"""The unit of a corpus: a recording or a span of one, with its transcript and its speaker."""
 
 from __future__ import annotations
 
@@ -7,15 +7,21 @@ from pathlib import Path
 
 from .words import as_words
 
-# A speaker, where one is named, and what they say.
+# One speaker's share of a turn: the speaker's name, if the transcript gives it, and their text.
 Voice = tuple[str | None, str]
 
 
 @dataclass(frozen=True)
 class Turn:
-    """`text` is without the format's markup. `end` is infinite for a turn that lasts to the end of the audio.
+    """An entry of a timed transcript, such as a subtitle or an interval of a TextGrid.
 
-    `voices` divides the text where several speak in turn. `cue` is a subtitle's place in its file.
+    Attributes:
+        text: The text, without the markup of its format.
+        start: When the turn begins, in seconds from the start of the recording.
+        end: When it ends. This is infinite for a turn that lasts to the end of the audio.
+        voices: The text divided among its speakers, where several speak one after another.
+        cue: For a subtitle, its index among the cues of its file.
+        channel: The audio channel, counting from 0, if the transcript names one.
     """
 
     text: str
@@ -28,10 +34,16 @@ class Turn:
 
 @dataclass(frozen=True)
 class Origin:
-    """What an index or a timed transcript says of an utterance besides.
+    """Where an utterance came from, according to a corpus's index or a timed transcript.
 
-    `side` is the channel's name in CTM. `speaker` is the one that the `turn` was given to. `fault` says why the
-    transcript could not be read.
+    Writers need this to put results back into the recording and the transcript.
+
+    Attributes:
+        recording: The id of the recording that the utterance is a part of.
+        side: The name of the utterance's channel in CTM files, such as `A`.
+        turn: The turn of a timed transcript that the utterance was made from.
+        speaker: The speaker to whom the transcript assigns that turn.
+        fault: The error message, if the utterance has a transcript that could not be read.
     """
 
     recording: str | None = None
@@ -43,10 +55,26 @@ class Origin:
 
 @dataclass(frozen=True)
 class Utterance:
-    """A recording, or its span from `start` to `end` seconds. `words` is None where there is no transcript.
+    """A recording or a span of one, with its transcript and its speaker. It holds no samples.
 
-    `transcript` is the file that they came from, if it is this recording's alone. `channel` counts from 0; without it
-    all channels are mixed. `origin` is internal.
+    Paths may be passed as strings, and `words` as one string or as any sequence of words.
+
+    Attributes:
+        id: A name that is unique within the corpus. Results carry it too.
+        path: The audio or video file.
+        words: The transcript, or None if there is none.
+        speaker: The speaker's name, or None if it is not known.
+        start: When the utterance begins, in seconds from the start of the recording.
+        end: When it ends, on the same clock. None means the end of the recording.
+        transcript: The file that the words came from, if that file is this recording's alone.
+        channel: The audio channel to read, counting from 0. With None, all channels are mixed.
+        origin: What else the corpus says of the utterance. This field is internal.
+
+    Example:
+        ```python
+        whole = Utterance("greeting", "greeting.wav", words="good morning", speaker="ann")
+        part = Utterance("call-7", "call.flac", start=12.5, end=15.0, channel=1)
+        ```
     """
 
     id: str
@@ -60,7 +88,7 @@ class Utterance:
     origin: Origin = field(default=Origin(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        """Paths may be given as text, and words as one string or any sequence."""
+        # The class is frozen, so plain assignment is not allowed.
         object.__setattr__(self, "path", Path(self.path))
         if self.transcript is not None:
             object.__setattr__(self, "transcript", Path(self.transcript))
@@ -69,13 +97,14 @@ class Utterance:
 
     @property
     def recording(self) -> str:
-        """The id of the recording that this is all or part of."""
+        """The id of the recording of which this utterance is the whole or a part."""
         return self.origin.recording or self.id
 
 
-def place_of(utterance: Utterance) -> str:
-    """For messages: the file and, of a long one, the span."""
+def describe_location(utterance: Utterance) -> str:
+    """Return an utterance's file and any span in it, for messages: `a.wav, 1.00 s to 2.50 s`."""
     if not utterance.start and utterance.end is None:
         return str(utterance.path)
+
     end = "the end" if utterance.end is None else f"{utterance.end:.2f} s"
     return f"{utterance.path}, {utterance.start:.2f} s to {end}"

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import hsmmasr
-from hsmmasr.formats.audio.files import duration
+from hsmmasr.formats.audio.files import read_duration
 from recipes.experiment import Experiments, Task, make_parser, publish, scored
 from recipes.speed.timing import HSMMASR, machine, measure
 
@@ -49,7 +49,7 @@ def measured(experiments: Experiments, preset: str) -> dict[str, Any]:
     jobs, task = ["--jobs", str(experiments.jobs)] if experiments.jobs else [], experiments.task
     row: dict[str, Any] = {
         "preset": preset,
-        "test_seconds": round(sum(duration(each.path) for each in task.test)),
+        "test_seconds": round(sum(read_duration(each.path) for each in task.test)),
     }
     for work, command in {
         "training": [*experiments.train_command(preset), "-o", model, *jobs],

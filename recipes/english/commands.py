@@ -21,9 +21,9 @@ import hsmmasr
 from hsmmasr import Utterance
 from hsmmasr.evaluation.calibration import calibrated
 from hsmmasr.features.augmentation import active_level
-from hsmmasr.formats.audio.files import Audio
 from hsmmasr.inference.pipeline import Pipeline
 from hsmmasr.inference.rejection import USUAL_WEIGHTS, evidence, plainest_route
+from hsmmasr.types.audio import Audio
 from recipes import corpora
 from recipes.english.sources import RATE, TEST_NOISES, Sources, plain_words, samples_of
 from recipes.experiment import make_parser, publish

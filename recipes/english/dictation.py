@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import hsmmasr
-from hsmmasr.formats.audio.files import duration
+from hsmmasr.formats.audio.files import read_duration
 from recipes.english import peer
 from recipes.english.sources import Sources
 from recipes.experiment import make_parser, publish, scored
@@ -44,7 +44,7 @@ def main() -> None:
     for source, corpus in sets.items():
         references, seconds = (
             {each.id: " ".join(each.words) for each in corpus},
-            sum(duration(k.path) for k in corpus),
+            sum(read_duration(k.path) for k in corpus),
         )
         for system in arguments.systems:
             started = time.process_time()

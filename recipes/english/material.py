@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from hsmmasr import Utterance
-from hsmmasr.formats.atomic import replacing, write_text
+from hsmmasr.formats.atomic import open_atomically, write_text
 from hsmmasr.formats.language.arpa import END, IMPOSSIBLE, START, NgramModel, Ngrams, read_arpa
 from hsmmasr.formats.language.lexicon import read_lexicon
 from hsmmasr.lexicon.g2p import predict_pronunciations
@@ -48,7 +48,7 @@ def trimmed(corpus: Sequence[Utterance], folder: Path) -> list[Utterance]:
         if not copy.path.exists():
             samples = samples_of(original)
             start, end = (int(RATE * each) for each in spoken_span(samples))
-            with replacing(copy.path) as file:
+            with open_atomically(copy.path) as file:
                 soundfile.write(file, np.clip(samples[start:end], -1, 1), RATE, format="WAV")
     return random.Random(0).sample(copies, len(copies))
 

@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 import hsmmasr
-from hsmmasr.formats.audio.files import duration
+from hsmmasr.formats.audio.files import read_duration
 from recipes.english import peer
 from recipes.english.sources import Sources
 from recipes.experiment import make_parser, publish, scored
@@ -53,7 +53,7 @@ def main() -> None:
 
     sources = Sources(arguments.sources)
     corpus = sources.held_out("test")["timit"]
-    seconds = sum(duration(utterance.path) for utterance in corpus)
+    seconds = sum(read_duration(utterance.path) for utterance in corpus)
     records = map(json.loads, arguments.labels.read_text(encoding="utf-8").splitlines())
     labels = {
         record["id"]: " ".join(phone["text"] for phone in record["phones"]) for record in records

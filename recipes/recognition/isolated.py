@@ -16,7 +16,8 @@ from pathlib import Path
 import soundfile
 
 import hsmmasr
-from hsmmasr.formats.audio.files import Audio, read_audio
+from hsmmasr.formats.audio.files import read_audio
+from hsmmasr.types.audio import Audio
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 

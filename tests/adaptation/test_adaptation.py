@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 import hsmmasr
 from hsmmasr.features.pipeline import Analyzer
-from hsmmasr.formats.audio.files import Audio
+from hsmmasr.types.audio import Audio
 from tests.conftest import run
 
 

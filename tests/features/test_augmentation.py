@@ -8,7 +8,7 @@ from hsmmasr import HsmmasrError
 from hsmmasr.config.settings import AugmentationSettings, FeatureSettings
 from hsmmasr.features.augmentation import Augmenter, active_level, recorded_noises, tightly_cut
 from hsmmasr.features.pipeline import Analyzer
-from hsmmasr.formats.audio.files import Audio
+from hsmmasr.types.audio import Audio
 
 NOTHING = AugmentationSettings(noise=0, reverberation=0, telephone=0, gain=0, speed=0, cuts=0)
 

@@ -5,7 +5,7 @@ from hsmmasr.config.settings import FeatureSettings
 from hsmmasr.features.encoders.readout import Readout
 from hsmmasr.features.front_end import FrontEnd
 from hsmmasr.features.live import LiveAnalysis
-from hsmmasr.formats.audio.files import Audio
+from hsmmasr.types.audio import Audio
 from tests.features.encoders.test_encoder import local_encoder, noise
 
 

@@ -12,7 +12,7 @@ from hsmmasr.features.front_end import FrontEnd
 from hsmmasr.features.mcep import MelCepstrum
 from hsmmasr.features.mfcc import Mfcc
 from hsmmasr.features.pipeline import analyzer_for
-from hsmmasr.formats.audio.files import Audio
+from hsmmasr.types.audio import Audio
 
 
 def voiced_noise(rate, seconds=1.0):

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from hsmmasr.formats.atomic import inside
+from hsmmasr.formats.atomic import path_for_id
 
 
 @pytest.mark.parametrize(
@@ -11,5 +11,5 @@ from hsmmasr.formats.atomic import inside
 def test_an_id_never_names_a_device(platform, name, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("sys.platform", platform)
-        found = [inside(Path(), each, ".json").as_posix() for each in ("aux/NUL.1", "console")]
+        found = [path_for_id(Path(), each, ".json").as_posix() for each in ("aux/NUL.1", "console")]
     assert found == [name, "console.json"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hsmmasr.cli import main
-from hsmmasr.formats.archive import kind_of, write_archive
+from hsmmasr.formats.archive import archive_kind, write_archive
 
 
 def cut_off(path, kind, *, compress):
@@ -18,14 +18,14 @@ def cut_off(path, kind, *, compress):
 @pytest.mark.parametrize("compress", [False, True])
 @pytest.mark.parametrize("kind", ["model", "graph", "index"])
 def test_the_kind_is_told_without_the_end(kind, compress, tmp_path):
-    assert kind_of(cut_off(tmp_path / "saved", kind, compress=compress)) == kind
+    assert archive_kind(cut_off(tmp_path / "saved", kind, compress=compress)) == kind
 
 
 def test_another_zip_has_no_kind(tmp_path):
     with zipfile.ZipFile(tmp_path / "other.zip", "w") as archive:
         archive.writestr("notes.txt", "hsmmasr index")
 
-    assert kind_of(tmp_path / "other.zip") is None
+    assert archive_kind(tmp_path / "other.zip") is None
 
 
 def test_search_says_that_an_index_is_cut_off(tmp_path, capsys):

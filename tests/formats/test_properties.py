@@ -31,10 +31,10 @@ from hsmmasr.formats.language.symbol_map import read_symbol_map
 from hsmmasr.formats.language.word_list import read_word_list
 from hsmmasr.formats.results import result as results
 from hsmmasr.formats.results.document import Document, Passage
-from hsmmasr.formats.results.forms import SUFFIXES
+from hsmmasr.formats.results.forms import FORM_SUFFIXES
 from hsmmasr.formats.results.references import read_transcripts
 from hsmmasr.formats.results.table import format_csv
-from hsmmasr.formats.results.writers import texts_of
+from hsmmasr.formats.results.writers import format_document
 from hsmmasr.formats.transcripts.elan import parse_elan
 from hsmmasr.formats.transcripts.labels import parse_timed_labels
 from hsmmasr.formats.transcripts.textgrid import format_textgrid, read_textgrid
@@ -250,7 +250,7 @@ def tiers(draw):
 @quick
 @given(tiers(), words)
 def test_results_read_back_in_every_format(tmp_path, tier, name):
-    for form, writer in results.WRITERS.items():
+    for form, writer in results.RESULT_FORMATTERS.items():
         path = tmp_path / f"hyp.{form}"
         path.write_text(writer(Result(f"u{name}", tier, (), 0.0)), encoding="utf-8")
         assert read_transcripts(path).words.get(f"u{name}", ()) == tuple(each.text for each in tier)
@@ -274,8 +274,8 @@ def test_alignments_keep_their_words_in_every_format(tier):
     texts = [each.text for each in tier]
     passage = Passage(Alignment("u", tier, tier, tier, (), (), 100), 0, 100, " ".join(texts))
     written = {
-        form: texts_of(Document("u", Path("u.wav"), 100, (passage,)), form, Path())[""]
-        for form in SUFFIXES
+        form: format_document(Document("u", Path("u.wav"), 100, (passage,)), form, Path())[""]
+        for form in FORM_SUFFIXES
     }
     assert [each["text"] for each in json.loads(written["json"])["words"]] == texts
     assert [each for each in parse_timed_labels(written["lab"]) if each.text != "sil"] == list(tier)

@@ -9,7 +9,7 @@ import pytest
 
 import hsmmasr
 from hsmmasr import HsmmasrError, Segment
-from hsmmasr.formats.atomic import inside
+from hsmmasr.formats.atomic import path_for_id
 from hsmmasr.formats.corpora.corpus import read_inputs
 from hsmmasr.formats.language.arpa import read_arpa
 from hsmmasr.formats.language.lexicon import read_lexicon
@@ -203,7 +203,7 @@ def test_names_become_distinct_ids_that_stay_inside_the_output_folder(tmp_path):
             and any("é" in name for name in ids)
         )
     paths = [
-        inside(tmp_path, name, ".json")
+        path_for_id(tmp_path, name, ".json")
         for name in ("../up", "/root", "a/../../b", "..", "a\\..\\b", "a/b", "a%2Fb", "C:x")
     ]
     assert len(set(paths)) == 8 and all(tmp_path in path.resolve().parents for path in paths)

@@ -8,7 +8,8 @@ import soundfile
 
 import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
-from hsmmasr.formats.audio.files import Audio, read_audio
+from hsmmasr.formats.audio.files import read_audio
+from hsmmasr.types.audio import Audio
 
 WORDS = "the", "to", "press", "please", "your", "conference", "message", "key"
 

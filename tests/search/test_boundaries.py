@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from hsmmasr.features.fine_spectra import fine_spectra
-from hsmmasr.formats.audio.files import Audio
 from hsmmasr.search.background import with_background
 from hsmmasr.search.boundaries import refined_boundaries
+from hsmmasr.types.audio import Audio
 
 
 def tones(times, hertz, rate):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...formats.audio.files import Audio
 from ...kernels.memory import row_blocks
+from ...types.audio import Audio
 from .encoder import RATE, Encoder
 
 

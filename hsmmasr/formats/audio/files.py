@@ -1,8 +1,15 @@
-"""Audio files of any common encoding, as mono samples between -1 and 1."""
+"""Reading audio files of any common encoding, as mono samples between -1 and 1.
+
+A file is read in one of two ways. Most are *seekable*: libsndfile opens them, knows their length
+and can jump to a segment. The others are decoded *sequentially* from their start. Those are the
+files that were joined or piped (see `joined`), and the formats that libsndfile does not know (see
+`containers`). Either way gives blocks of samples, which are mixed down and resampled as they come.
+"""
 
 from __future__ import annotations
 
 import io
+import itertools
 import math
 import os
 import sys
@@ -10,9 +17,8 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
@@ -21,63 +27,35 @@ import soundfile
 
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log
-from .channels import Mixer, SurroundDetector, window_size
-from .channels import one_channel as one_channel
-from .containers import Blocks, decode_container
-from .joined import Part, parts_of
+from ...types.audio import Audio
+from .channels import Downmixer, SurroundDetector, select_channel, window_size
+from .containers import CONVERSION_ADVICE, Blocks, decode_container
+from .joined import EncodedStream, find_streams
 from .samples import MAX_RATE, as_array, as_floats, checked_rate
-from .wav import mended_wav
+from .wav import repair_wav
 
+# Values that change when a file is replaced under its old name. Caches have them in their keys.
+FileVersion = tuple[int, ...]
+
+# The longest audio that is read in one piece.
 MAX_HOURS = 6
-_BLOCK = 2**17
-# Subtitles and rounded times often end a little after the audio.
-_OVERSHOOT_SECONDS, _FAR_OVERSHOOT_SECONDS = 0.5, 10.0
+# The number of samples that libsndfile is asked for at a time.
+_BLOCK_SAMPLES = 2**17
+# libsndfile gives a length at least this large for a stream whose length it does not know.
+_UNKNOWN_LENGTH = 2**62
+
+# Subtitles and rounded times often end a little after the audio. Beyond this, there is a warning.
+_HARMLESS_OVERSHOOT_SECONDS = 0.5
+# A segment that overshoots by more than this, and by more than the audio that it does have, is
+# refused. Its times are probably milliseconds.
+_MAX_OVERSHOOT_SECONDS = 10.0
+
+# For this many files, it is remembered where their streams lie and which channel has dialogue.
+_INSPECTED_FILES = 64
+# This many sequential files are kept decoded for their segments, each in a temporary file.
 _DECODED_FILES = 4
-_decoding = threading.Lock()
-
-
-@dataclass(frozen=True)
-class Audio:
-    """`source` is the length and the rate that the samples had before resampling."""
-
-    samples: np.ndarray
-    rate: int
-    source: tuple[int, int] | None = None
-
-    @property
-    def seconds(self) -> float:
-        length, rate = self.source or (len(self.samples), self.rate)
-        return length / rate
-
-    def resampled(self, rate: int) -> Audio:
-        if rate == self.rate:
-            return self
-        import soxr
-
-        return Audio(
-            soxr.resample(self.samples, self.rate, rate),
-            rate,
-            self.source or (len(self.samples), self.rate),
-        )
-
-
-def as_audio(samples: np.ndarray, rate: int) -> Audio:
-    """Check, scale and mix down a whole recording of shape (time,) or (time, channels)."""
-    rate = checked_rate(rate)
-    samples = as_floats(as_array(samples), whole=True)
-
-    if samples.shape[1] > 2:
-        surround = SurroundDetector(samples.shape[1])
-        surround.hear(samples, rate)
-        log.warning("the audio: %s", surround.remark)
-        if surround.dialogue is not None:
-            samples = samples[:, [surround.dialogue]]
-
-    mixer = Mixer(window_size(rate))
-    mono = mixer.push(samples)
-    if len(rest := mixer.flush()):
-        mono = np.concatenate([mono, rest])
-    return Audio(mono, rate)
+# Threads that read segments of one such file take turns, so that it is decoded only once.
+_decoding_lock = threading.Lock()
 
 
 def read_audio(
@@ -87,110 +65,145 @@ def read_audio(
     max_rate: int = MAX_RATE,
     channel: int | None = None,
 ) -> Audio:
-    """The file, or the part between two times; one channel, a film's dialogue, or all channels mixed down.
+    """Return the mono audio of a file, or of its segment between two times.
 
-    Audio above `max_rate` is resampled as it is read, so that a long file never has to fit in memory at its own rate.
+    Args:
+        path: An audio or video file.
+        start: Where the segment starts, in seconds.
+        end: Where it ends, or None for the end of the file.
+        max_rate: Audio above this sample rate is resampled to it as it is read, so that a long
+            file never has to fit in memory at its own rate.
+        channel: The channel to read, counting from 0. With None, a film gives its dialogue
+            channel, and any other file gives all its channels mixed down.
     """
-    with _naming(path):
-        with _seekable(path) as sound:
+    with _naming_in_errors(path):
+        with _open_seekable(path) as sound:
             if channel is None and (sound is None or sound.channels > 2):
-                channel = _dialogue_channel(path, _version(path))
-            if sound is not None:
-                audio = _read_span(sound, start, end, max_rate, channel)
-                stated = min(sound.frames / sound.samplerate, math.inf if end is None else end)
-                if (
-                    start + audio.seconds + _OVERSHOOT_SECONDS < stated < math.inf
-                    and sound.frames < 2**62
-                ):
-                    log.warning(
-                        "%s: cut off at %.2f s of %.2f s", path, start + audio.seconds, stated
-                    )
-            elif start or end is not None:
-                with _decoding:
-                    audio = _cut(_decoded(path, _version(path), max_rate, channel), start, end)
+                channel = _find_dialogue_channel(path, _file_version(path))
+
+            if sound is None:
+                audio = _read_sequential_segment(path, start, end, max_rate, channel)
             else:
-                audio = _in_memory(_from_the_start(path), max_rate, channel)
-        overshoot = 0.0 if end is None else end - start - audio.seconds
-        late = f"a segment ends at {end or 0:g} s, but the audio at {start + audio.seconds:.2f} s"
-        if overshoot > max(_FAR_OVERSHOOT_SECONDS, audio.seconds):
-            raise HsmmasrError(
-                f"{late}; if the times are milliseconds, name their columns start_ms and end_ms"
-            )
-        if overshoot > _OVERSHOOT_SECONDS:
-            log.warning("%s: %s", path, late)
+                audio = _read_seekable_segment(sound, start, end, max_rate, channel)
+                _warn_if_cut_off(path, sound, start + audio.seconds, end)
+
+        if end is not None:
+            _check_segment_end(path, audio, start, end)
         return audio
 
 
-def duration(path: Path) -> float:
-    with _naming(path), _seekable(path) as sound:
+def read_duration(path: Path) -> float:
+    """Return a file's duration in seconds. A sequential file has to be decoded for that."""
+    with _naming_in_errors(path), _open_seekable(path) as sound:
         if sound is not None:
             return sound.frames / sound.samplerate
-        return sum(len(block) / rate for rate, block in _from_the_start(path))
+        return sum(len(block) / rate for rate, block in _sequential_blocks(path))
 
 
-def sample_rate(path: Path) -> int | None:
-    """The rate in the header, if there is a readable one."""
-    return _layout(path)[0]
+def read_sample_rate(path: Path) -> int | None:
+    """Return a file's sample rate, or None if the file cannot be read."""
+    rate, _ = _read_rate_and_channels(path)
+    return rate
 
 
-def channel_count(path: Path) -> int | None:
-    return _layout(path)[1]
+def read_channel_count(path: Path) -> int | None:
+    """Return a file's number of channels, or None if the file cannot be read."""
+    _, channels = _read_rate_and_channels(path)
+    return channels
 
 
-def _layout(path: Path) -> tuple[int | None, int | None]:
+def _read_rate_and_channels(path: Path) -> tuple[int | None, int | None]:
     try:
-        with _naming(path), _seekable(path) as sound:
+        with _naming_in_errors(path), _open_seekable(path) as sound:
             if sound is not None:
                 return sound.samplerate, sound.channels
-            with closing(_from_the_start(path, quiet=True)) as blocks:
-                return next(((rate, block.shape[1]) for rate, block in blocks), (None, None))
+            with closing(_sequential_blocks(path, quiet=True)) as blocks:
+                first = next(blocks, None)
     except HsmmasrError:
         return None, None
 
+    if first is None:
+        return None, None
+    rate, block = first
+    return rate, block.shape[1]
 
-class _Sound(soundfile.SoundFile):
-    def seekable(self) -> bool:
-        """Otherwise soundfile seeks after each block, which fails at the end of a stream of unknown length."""
-        return False
+
+# Errors and warnings
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _naming_in_errors(path: Path) -> Iterator[None]:
+    """Turn any failure to read within the block into an `HsmmasrError` that names the file."""
     try:
         yield
     except OSError as error:
         raise file_error(path, error) from None
     except soundfile.SoundFileError as error:
         reason = getattr(error, "error_string", str(error)).rstrip(".").lower()
-        advice = "convert it with: ffmpeg -i FILE out.wav"
-        raise file_error(path, f"cannot be read as audio ({reason}); {advice}") from None
+        raise file_error(path, f"cannot be read as audio ({reason}); {CONVERSION_ADVICE}") from None
     except HsmmasrError as error:
         raise file_error(path, str(error)) from None
 
 
-def _version(path: Path) -> tuple[int, ...]:
-    """What changes when a file is replaced under its old name."""
-    status = os.stat(path)
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+def _check_segment_start(start: float, length: int, rate: int) -> None:
+    """Refuse a segment that starts after the last of `length` samples, apart from rounding."""
+    if start * rate > length + 0.5:
+        raise HsmmasrError(
+            f"a segment starts at {start:g} s, after the end of the audio at {length / rate:.2f} s"
+        )
 
 
-@lru_cache(maxsize=64)
-def _parts(path: Path, version: tuple[int, ...]) -> list[Part]:
-    return parts_of(path)
+def _check_segment_end(path: Path, audio: Audio, start: float, end: float) -> None:
+    """Warn of a segment that ends after the `audio` that was read for it, or refuse it."""
+    overshoot = end - start - audio.seconds
+    problem = f"a segment ends at {end:g} s, but the audio at {start + audio.seconds:.2f} s"
+
+    if overshoot > max(_MAX_OVERSHOOT_SECONDS, audio.seconds):
+        advice = "if the times are milliseconds, name their columns start_ms and end_ms"
+        raise HsmmasrError(f"{problem}; {advice}")
+    if overshoot > _HARMLESS_OVERSHOOT_SECONDS:
+        log.warning("%s: %s", path, problem)
+
+
+def _warn_if_cut_off(path: Path, sound: _SoundReader, actual_end: float, end: float | None) -> None:
+    """Warn if the samples ran out before both the segment's end and the end in the header."""
+    if sound.frames >= _UNKNOWN_LENGTH:
+        return
+
+    expected_end = sound.frames / sound.samplerate
+    if end is not None:
+        expected_end = min(expected_end, end)
+    if actual_end + _HARMLESS_OVERSHOOT_SECONDS < expected_end:
+        log.warning("%s: cut off at %.2f s of %.2f s", path, actual_end, expected_end)
+
+
+# Seekable files
+
+
+class _SoundReader(soundfile.SoundFile):
+    """A sound file that only seeks when it is told to."""
+
+    def seekable(self) -> bool:
+        """Return False, or else soundfile would seek after each block that it reads.
+
+        That fails at the end of a stream of unknown length.
+        """
+        return False
 
 
 @contextmanager
-def _seekable(path: Path) -> Iterator[_Sound | None]:
-    """None where libsndfile does not know the format, or would misjudge the length."""
+def _open_seekable(path: Path) -> Iterator[_SoundReader | None]:
+    """Yield the open file, or None if libsndfile does not know its format or its true length."""
     with open(path, "rb", buffering=0) as file:
         size = file.seek(0, io.SEEK_END)
         if size == 0:
             raise HsmmasrError("the file is empty")
-        sound = (
-            None
-            if _parts(path, _version(path))
-            else _opened(mended_wav(file, path, size) or _descriptor(file))
-        )
+
+        sound = None
+        if not _find_streams_cached(path, _file_version(path)):
+            repaired = repair_wav(file, path, size)
+            sound = _try_libsndfile(repaired or _share_with_libsndfile(file))
+
         if sound is None:
             yield None
         else:
@@ -198,140 +211,208 @@ def _seekable(path: Path) -> Iterator[_Sound | None]:
                 yield sound
 
 
-def _descriptor(file: BinaryIO) -> BinaryIO | int:
-    # On Windows libsndfile may have a C library of its own, to which our descriptors mean nothing.
-    return (
-        io.FileIO(file.fileno(), closefd=False)
-        if sys.platform == "win32"
-        else os.dup(file.fileno())
-    )
+def _share_with_libsndfile(file: BinaryIO) -> BinaryIO | int:
+    """Return a handle on an open file that libsndfile may use and close."""
+    if sys.platform == "win32":
+        # There libsndfile may have a C library of its own, to which our descriptors mean nothing.
+        return io.FileIO(file.fileno(), closefd=False)
+
+    # libsndfile closes a descriptor even when it fails, so it must get one of its own.
+    return os.dup(file.fileno())
 
 
-def _opened(source: BinaryIO | int) -> _Sound | None:
-    """libsndfile closes a descriptor even when it fails, so it must be given one of its own."""
+def _try_libsndfile(source: BinaryIO | int) -> _SoundReader | None:
     try:
-        return _Sound(source)
+        return _SoundReader(source)
     except soundfile.SoundFileError:
         return None
 
 
-def _blocks(sound: _Sound, wanted: float = math.inf) -> Blocks:
-    """Blocks, because a header's length cannot be trusted with an allocation."""
+def _read_seekable_segment(
+    sound: _SoundReader, start: float, end: float | None, max_rate: int, channel: int | None
+) -> Audio:
+    rate = sound.samplerate
+    _check_segment_start(start, sound.frames, rate)
+
+    first_sample = round(start * rate)
+    if first_sample:
+        sound.seek(first_sample)
+
+    # An end far beyond the limit may be too large to round, and reading would never reach it.
+    if end is None or end > start + 3600 * (MAX_HOURS + 1):
+        blocks = _sound_blocks(sound)
+    else:
+        blocks = _sound_blocks(sound, max_samples=round(end * rate) - first_sample)
+    return _collect_in_memory(blocks, max_rate, channel)
+
+
+def _sound_blocks(sound: _SoundReader, max_samples: float = math.inf) -> Blocks:
+    """Yield samples from the current position on.
+
+    They are read in blocks, because the length in a header cannot be trusted with an allocation.
+    """
+    # An empty block comes first, so that even a file without samples tells its rate and channels.
     yield sound.samplerate, np.zeros((0, sound.channels), np.float32)
+
     # libsndfile turns 16-bit samples into floats more slowly than NumPy does.
-    kind = "int16" if sound.subtype == "PCM_16" else "float32"
-    while wanted > 0 and len(
-        block := sound.read(int(min(_BLOCK, wanted)), dtype=kind, always_2d=True)
-    ):
-        wanted -= len(block)
+    dtype = "int16" if sound.subtype == "PCM_16" else "float32"
+    remaining = max_samples
+    while remaining > 0:
+        block = sound.read(int(min(_BLOCK_SAMPLES, remaining)), dtype=dtype, always_2d=True)
+        if not len(block):
+            break
+        remaining -= len(block)
         yield sound.samplerate, block
 
 
-def _from_the_start(path: Path, *, quiet: bool = False) -> Blocks:
-    parts = _parts(path, _version(path))
-    first = _opened(parts[0].read(path)) if parts else None
-    if first is None:
+# Sequential files
+
+
+def _file_version(path: Path) -> FileVersion:
+    status = os.stat(path)
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(maxsize=_INSPECTED_FILES)
+def _find_streams_cached(path: Path, version: FileVersion) -> list[EncodedStream]:
+    return find_streams(path)
+
+
+def _sequential_blocks(path: Path, *, quiet: bool = False) -> Blocks:
+    """Decode a file from its start: stream by stream if libsndfile can, or else as a container."""
+    streams = _find_streams_cached(path, _file_version(path))
+    first_sound = _try_libsndfile(streams[0].read(path)) if streams else None
+    if first_sound is None:
         yield from decode_container(path, quiet=quiet)
-    else:
-        for part in parts:
-            with first if part is parts[0] else _Sound(part.read(path)) as sound:
-                yield from _blocks(sound)
+        return
+
+    with first_sound:
+        yield from _sound_blocks(first_sound)
+    for stream in streams[1:]:
+        with _SoundReader(stream.read(path)) as sound:
+            yield from _sound_blocks(sound)
 
 
-@lru_cache(maxsize=64)
-def _dialogue_channel(path: Path, version: tuple[int, ...]) -> int | None:
-    """Return the centre channel of surround sound. All of the file is heard, so that its segments are read alike."""
-    with open(path, "rb") as file:
-        is_ogg = file.read(4) == b"OggS"
-
-    with _seekable(path) as sound:
-        blocks = _from_the_start(path, quiet=True) if sound is None else _blocks(sound)
-        with closing(blocks):
-            first = next(blocks, None)
-            if first is None or first[1].shape[1] <= 2:
-                return None
-            # PyAV and ffmpeg put the channels in the usual order, and libsndfile leaves them as they are.
-            is_reordered = sound is None and not _parts(path, version)
-            surround = SurroundDetector(first[1].shape[1], ogg_order=is_ogg and not is_reordered)
-            if surround.is_possible:
-                for rate, block in chain([first], blocks):
-                    surround.hear(as_floats(block), checked_rate(rate))
-
-    log.warning("%s: %s", path, surround.remark)
-    return surround.dialogue
-
-
-def _read_span(
-    sound: _Sound, start: float, end: float | None, max_rate: int, channel: int | None
+def _read_sequential_segment(
+    path: Path, start: float, end: float | None, max_rate: int, channel: int | None
 ) -> Audio:
-    rate = sound.samplerate
-    _check_start(start, sound.frames, rate)
-    if first := round(start * rate):
-        sound.seek(first)
-    wanted = (
-        math.inf
-        if end is None or end > start + 3600 * (MAX_HOURS + 1)
-        else round(end * rate) - first
-    )
-    return _in_memory(_blocks(sound, wanted), max_rate, channel)
+    if not start and end is None:
+        return _collect_in_memory(_sequential_blocks(path), max_rate, channel)
 
+    with _decoding_lock:
+        recording = _decode_to_temporary_file(path, _file_version(path), max_rate, channel)
+        rate = recording.rate
+        _check_segment_start(start, len(recording.samples), rate)
 
-def _check_start(start: float, length: int, rate: int) -> None:
-    if start * rate > length + 0.5:
-        raise HsmmasrError(
-            f"a segment starts at {start:g} s, after the end of the audio at {length / rate:.2f} s"
-        )
-
-
-def _in_memory(blocks: Blocks, max_rate: int, channel: int | None) -> Audio:
-    data = bytearray()
-    length, rate = _pour(blocks, max_rate, channel, data.extend)
-    return Audio(np.frombuffer(data, np.float32), min(rate, max_rate), (length, rate))
+        first_sample = round(start * rate)
+        if end is None or end > recording.seconds:
+            samples = recording.samples[first_sample:]
+        else:
+            samples = recording.samples[first_sample : round(end * rate)]
+        return Audio(np.array(samples), rate)
 
 
 @lru_cache(maxsize=_DECODED_FILES)
-def _decoded(path: Path, version: tuple[int, ...], max_rate: int, channel: int | None) -> Audio:
-    """A recording that cannot be entered in the middle is decoded once for all its segments, into a temporary file."""
+def _decode_to_temporary_file(
+    path: Path, version: FileVersion, max_rate: int, channel: int | None
+) -> Audio:
+    """Decode a sequential file once for all its segments, into samples mapped from disk."""
     with tempfile.TemporaryFile() as file:
-        length, rate = _pour(_from_the_start(path), max_rate, channel, file.write)
+        length, rate = _write_mono(_sequential_blocks(path), max_rate, channel, file.write)
         file.flush()
+
+        # An empty file cannot be mapped.
         samples = np.memmap(file, np.float32, "r") if file.tell() else np.zeros(0, np.float32)
-    return Audio(samples, min(rate, max_rate), (length, rate))
+    return Audio(samples, min(rate, max_rate), source=(length, rate))
 
 
-def _cut(whole: Audio, start: float, end: float | None) -> Audio:
-    _check_start(start, len(whole.samples), whole.rate)
-    last = None if end is None or end > whole.seconds else round(end * whole.rate)
-    return Audio(np.array(whole.samples[round(start * whole.rate) : last]), whole.rate)
+# From blocks to mono samples
 
 
-def _pour(
+@lru_cache(maxsize=_INSPECTED_FILES)
+def _find_dialogue_channel(path: Path, version: FileVersion) -> int | None:
+    """Return the centre channel if the file is surround sound, and warn of more than two channels.
+
+    The whole file is examined, so that all its segments are read alike.
+    """
+    with open(path, "rb") as file:
+        is_ogg = file.read(4) == b"OggS"
+
+    with _open_seekable(path) as sound:
+        blocks = _sequential_blocks(path, quiet=True) if sound is None else _sound_blocks(sound)
+        with closing(blocks):
+            first = next(blocks, None)
+            if first is None:
+                return None
+            _, first_block = first
+            channels = first_block.shape[1]
+            if channels <= 2:
+                return None
+
+            # PyAV and ffmpeg put the channels in the usual order, but libsndfile leaves Ogg's.
+            uses_libsndfile = sound is not None or bool(_find_streams_cached(path, version))
+            surround = SurroundDetector(channels, ogg_order=is_ogg and uses_libsndfile)
+            if surround.may_be_surround:
+                for rate, block in itertools.chain([first], blocks):
+                    surround.accumulate(as_floats(block), checked_rate(rate))
+
+    log.warning("%s: %s", path, surround.warning)
+    return surround.dialogue_channel
+
+
+def _collect_in_memory(blocks: Blocks, max_rate: int, channel: int | None) -> Audio:
+    data = bytearray()
+    length, rate = _write_mono(blocks, max_rate, channel, data.extend)
+    return Audio(np.frombuffer(data, np.float32), min(rate, max_rate), source=(length, rate))
+
+
+def _write_mono(
     blocks: Blocks, max_rate: int, channel: int | None, write: Callable[[memoryview], object]
 ) -> tuple[int, int]:
-    """Write mono samples at the first block's rate or `max_rate`. Returns their length at the former, and that rate."""
-    first_rate, seconds = 0, 0.0
-    for rate, group in groupby(blocks, lambda each: each[0]):
-        first_rate, resampler = first_rate or checked_rate(rate), None
-        if rate != min(first_rate, max_rate):
+    """Mix blocks down, bring them to one sample rate, and pass their float32 bytes to `write`.
+
+    That rate is the first block's, or `max_rate` if it is lower. Later blocks may have other rates,
+    as in files that were joined.
+
+    Returns:
+        The number of samples that the audio has at the first block's rate, and that rate.
+    """
+    first_rate = None
+    seconds = 0.0
+    for rate, run in itertools.groupby(blocks, key=itemgetter(0)):
+        if first_rate is None:
+            first_rate = checked_rate(rate)
+
+        output_rate = min(first_rate, max_rate)
+        resampler = None
+        if rate != output_rate:
             import soxr
 
-            resampler = soxr.ResampleStream(rate, min(first_rate, max_rate), 1)
-        for samples in _mono_blocks((block for _, block in group), checked_rate(rate), channel):
+            resampler = soxr.ResampleStream(rate, output_rate, num_channels=1)
+
+        run_blocks = (block for _, block in run)
+        for samples in _mix_down(run_blocks, checked_rate(rate), channel):
             seconds += len(samples) / rate
+            # The margin allows for the rounding errors of that sum.
             if seconds > MAX_HOURS * 3600 + 1e-6:
                 raise HsmmasrError(f"is longer than the limit of {MAX_HOURS} hours")
-            write((resampler.resample_chunk(samples) if resampler else samples).view(np.uint8).data)
-        if resampler:
-            write(resampler.resample_chunk(np.zeros(0, np.float32), last=True).view(np.uint8).data)
-    if not first_rate:
+            if resampler is not None:
+                samples = resampler.resample_chunk(samples)
+            write(samples.view(np.uint8).data)
+
+        if resampler is not None:
+            tail = resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+            write(tail.view(np.uint8).data)
+
+    if first_rate is None:
         raise HsmmasrError("holds no sound")
     return round(seconds * first_rate), first_rate
 
 
-def _mono_blocks(
-    blocks: Iterable[np.ndarray], rate: int, channel: int | None
-) -> Iterator[np.ndarray]:
-    mixer = Mixer(window_size(rate))
+def _mix_down(blocks: Iterable[np.ndarray], rate: int, channel: int | None) -> Iterator[np.ndarray]:
+    """Yield the mono float32 samples of blocks that share a sample rate."""
+    mixer = Downmixer(window_size(rate))
     for block in blocks:
-        yield mixer.push(as_floats(as_array(one_channel(block, channel))))
+        samples = as_array(select_channel(block, channel))
+        yield mixer.push(as_floats(samples))
     yield mixer.flush()

@@ -12,8 +12,8 @@ from typing import Any
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log, some
 from ...types.utterance import Utterance
-from ..audio.given import AudioData
-from ..audio.names import is_media
+from ..audio.in_memory import AudioData
+from ..audio.media_types import is_media
 from ..selection import Selection
 from ..transcripts.transcript import TIMED_SUFFIXES
 from .folder import (

@@ -15,7 +15,7 @@ from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log, some
 from ...types.utterance import Origin, Utterance
 from ...types.words import split_words
-from ..audio.names import AUDIO_SUFFIXES, is_media
+from ..audio.media_types import AUDIO_SUFFIXES, is_media
 from ..selection import Selection
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm

@@ -9,7 +9,7 @@ from pathlib import Path
 from ...errors import file_error
 from ...types.utterance import Origin, Utterance
 from ...types.words import split_words
-from ..selection import channel_number
+from ..selection import parse_channel
 from ..text import read_lines
 from .commands import decoded_file
 from .utterance import locate
@@ -74,7 +74,7 @@ def _read_segments(path: Path, recordings: dict[str, Utterance]) -> dict[str, Ut
         try:
             recording, first, last, *side = rest.split(None, 3)
             start, end = (float(time.replace(",", ".")) for time in (first, last))
-            channel = channel_number(side[0]) if side else None
+            channel = parse_channel(side[0]) if side else None
         except ValueError:
             raise file_error(
                 path, "expected: utterance recording start end, and perhaps a channel", number

@@ -15,12 +15,12 @@ from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log
 from ...types.utterance import Origin, Utterance
 from ...types.words import split_words
-from ..audio.files import channel_count
-from ..audio.names import media_named
-from ..delimited import HEADER_LINES, Row, find_header, read_rows
-from ..selection import channel_number
+from ..audio.files import read_channel_count
+from ..audio.media_types import find_media
+from ..delimited import HEADER_LINES, NumberedRow, find_header, read_rows
+from ..selection import parse_channel
 from ..text import read_lines, read_text
-from ..times import parse_time, plain_name, time_columns
+from ..times import find_time_columns, normalize_column_name, parse_time
 from .utterance import locate, make_id
 
 SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".ndjson")
@@ -119,17 +119,19 @@ def _records(path: Path) -> Iterator[Record]:
 
 
 def _fields(names: list[str]) -> dict[str, int]:
-    plain = list(map(plain_name, names))
+    plain = list(map(normalize_column_name, names))
     found = {
         field: [plain.index(name) for name in known.split() if name in plain]
         for field, known in _NAMES.items()
     }
-    times = {field: column for field, (column, _) in time_columns(names).items()}
+    times = {field: column for field, (column, _) in find_time_columns(names).items()}
     return {field: columns[0] for field, columns in found.items() if columns} | times
 
 
 def _units(names: list[str]) -> dict[str, str]:
-    return {f"{field} unit": str(unit) for field, (_, unit) in time_columns(names).items() if unit}
+    return {
+        f"{field} unit": str(unit) for field, (_, unit) in find_time_columns(names).items() if unit
+    }
 
 
 def _audio(name: str, folder: Path) -> Path:
@@ -138,7 +140,7 @@ def _audio(name: str, folder: Path) -> Path:
     path = locate(name, *folders)
     if os.path.isfile(path):
         return path
-    return media_named(name, *folders) or path
+    return find_media(name, *folders) or path
 
 
 def _span(path: Path, number: int, record: dict[str, str]) -> tuple[float, float | None]:
@@ -162,7 +164,7 @@ def _span(path: Path, number: int, record: dict[str, str]) -> tuple[float, float
 
 def _channel(path: Path, number: int, name: str) -> int | None:
     try:
-        return None if name.lower() in ("", "mono", "average", "both") else channel_number(name)
+        return None if name.lower() in ("", "mono", "average", "both") else parse_channel(name)
     except ValueError:
         raise file_error(
             path, f"the channel '{name}' is not a number from 0, A, B, left or right", number
@@ -176,7 +178,7 @@ def _counted_from_zero(path: Path, utterances: list[Utterance]) -> list[Utteranc
     if (
         not highest
         or not all(each.channel for each in named)
-        or highest.channel != channel_count(highest.path)
+        or highest.channel != read_channel_count(highest.path)
     ):
         return utterances
     log.info("%s: its channels are taken to count from 1", path)
@@ -220,7 +222,7 @@ def _table_records(path: Path, lines: list[str]) -> Iterator[Record]:
         )
 
 
-def _rows_without_header(path: Path, lines: list[str]) -> list[Row]:
+def _rows_without_header(path: Path, lines: list[str]) -> list[NumberedRow]:
     """Parted by bars or, where that finds a recording in the first column, as spreadsheets part them."""
     for delimiter in "|\t;,":
         firsts = [line.partition(delimiter) for line in lines[:HEADER_LINES]]

@@ -9,7 +9,7 @@ from pathlib import Path
 from ...errors import file_error
 from ...types.utterance import Origin, Utterance
 from ...types.words import split_words
-from ..audio.names import media_named
+from ..audio.media_types import find_media
 from ..selection import Selection
 from ..text import read_text
 from ..transcripts.elan import DECLARATION, linked_media, parse_document
@@ -67,8 +67,8 @@ def read_timed(path: Path, selection: Selection) -> list[Utterance]:
                 for each in ("wav", "sph")
             ),
         )
-        recordings = [media_named(name, *folders) or path.parent / f"{name}.wav" for name in names]
-    elif audio := media_named(path.stem, path.parent) or linked_recording(path):
+        recordings = [find_media(name, *folders) or path.parent / f"{name}.wav" for name in names]
+    elif audio := find_media(path.stem, path.parent) or linked_recording(path):
         recordings = [audio]
     else:
         raise file_error(path, "has no recording of the same name beside it")
@@ -85,7 +85,7 @@ def linked_recording(path: Path) -> Path | None:
     ]
     names.sort(key=lambda name: not name.lower().endswith(".wav"))
     found = (
-        media_named(each, path.parent)
+        find_media(each, path.parent)
         for name in names
         for each in (name.rpartition("/")[2], name)
         if each

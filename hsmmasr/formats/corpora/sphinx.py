@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from ...errors import file_error
 from ...types.utterance import Utterance
 from ...types.words import split_words
-from ..audio.names import AUDIO_SUFFIXES
+from ..audio.media_types import AUDIO_SUFFIXES
 from ..text import read_lines
 from .utterance import locate, make_id
 

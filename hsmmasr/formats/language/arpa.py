@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import file_error
-from ..text import each_line
+from ..text import iter_lines
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"
 MAX_ORDER = 20
@@ -47,7 +47,7 @@ class NgramModel:
 
 
 def read_arpa(path: Path) -> NgramModel:
-    lines = each_line(path)
+    lines = iter_lines(path)
     declared, first = _read_counts(path, lines)
     ids: dict[str, int] = defaultdict(lambda: len(ids))
     words = {order: array("i") for order in declared}

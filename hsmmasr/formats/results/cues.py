@@ -1,4 +1,8 @@
-"""Cutting aligned words into subtitles that keep the text as it was written."""
+"""Cutting aligned words into subtitles that keep the text as it was written.
+
+Each word is first found in the written text, and takes the punctuation and spaces around it. The
+words are then grouped into phrases, and a phrase that is too long for one line is divided evenly.
+"""
 
 from __future__ import annotations
 
@@ -8,99 +12,155 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from ...types.segment import Segment
 from ..spellings import Spellings
 
-_CUE_CHARACTERS = 42
-_CUE_PAUSE_SECONDS = 0.5
-# Between two words, these begin what belongs to the second.
-_OPENING = re.compile(r"(?<=\s)(?:[«‹„“‘(\[{<¿¡]|[\"']\S|[\"']$)|(?<=[.?!]\s)[—–-]|[「『（《]")
+# The longest line of a subtitle. A larger value gives fewer subtitles, each shown for longer.
+_MAX_LINE_CHARACTERS = 42
+# A longer pause than this starts a new subtitle, even within a sentence.
+_MAX_PAUSE_SECONDS = 0.5
+# A word is looked for within this many characters after the one before it. A longer search could
+# mistake a much later word for one that the text spells differently.
+_SEARCH_CHARACTERS = 500
+
+# In the text between two words, this matches the start of what belongs to the second word.
+_OPENING_PUNCTUATION = re.compile(
+    r"""
+    (?<=\s) (?:             # After a space:
+        [«‹„“‘(\[{<¿¡]      # a sign that opens,
+        | ["']\S | ["']$    # or a straight quotation mark that leans to the right.
+    )
+    | (?<=[.?!]\s) [—–-]    # After a sentence: the dash that starts another speaker's line.
+    | [「『（《]            # Anywhere: an opening bracket of Chinese or Japanese.
+    """,
+    re.VERBOSE,
+)
+# A sign that ends a sentence, followed by nothing but spaces and punctuation, as in `so?" `.
 _SENTENCE_END = re.compile(r"[.?!。？！।؟][\W_]*$")
-_ABBREVIATION = re.compile(r"(?:\b[A-ZÀ-ÞА-Я]\w{0,2}|\b(?:Prof|Capt|Mlle|Messrs)|\.\w)\.\s*$")
+_ABBREVIATION = re.compile(
+    r"""
+    (?:
+        \b [A-ZÀ-ÞА-Я] \w{0,2}              # an initial or a short title: J. or Mrs.
+        | \b (?:Prof|Capt|Mlle|Messrs)      # a longer title
+        | \. \w                             # the last letter of e.g. or a.m.
+    )
+    \. \s* $
+    """,
+    re.VERBOSE,
+)
 
 
-def offsets_in(written: str, words: Sequence[Segment]) -> list[int]:
-    """Where each word begins. One that is spelled otherwise in the text is put where the last one ended."""
+def split_into_cues(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
+    """Yield the subtitles for a text and its aligned words, one line each.
+
+    They break at pauses and at the ends of sentences. Together they hold the whole text.
+    """
+    for phrase in _group_words(_attach_punctuation(written, words), _ends_phrase):
+        for line in _balanced_lines(phrase):
+            yield _join_line(line)
+
+
+def find_word_offsets(written: str, words: Sequence[Segment]) -> list[int]:
+    """Return the offset in the text at which each word begins.
+
+    A word that the text spells differently is put where the word before it ended.
+    """
     spellings = Spellings(written)
-    return [
-        spellings.written_offset(offset) for offset in _cleaned_offsets(spellings.cleaned, words)
-    ]
-
-
-def _cleaned_offsets(written: str, words: Sequence[Segment]) -> list[int]:
-    offsets, reached = [], 0
+    offsets = []
+    position = 0
     for word in words:
-        whole = re.compile(rf"(?<![^\s\-–—/…]){re.escape(word.text)}(?!\w)")
-        found = reached if written.startswith(word.text, reached) else -1
-        if found < 0:
-            match = whole.search(written, reached, reached + 500 + len(word.text))
-            found = (
-                match.start()
-                if match
-                else written.find(word.text, reached, reached + 500 + len(word.text))
-            )
-        offsets.append(reached if found < 0 else found)
-        reached = reached if found < 0 else found + len(word.text)
+        start = _find_word(spellings.cleaned, word.text, position)
+        if start is None:
+            start = position
+        else:
+            position = start + len(word.text)
+        offsets.append(spellings.written_offset(start))
     return offsets
 
 
-def cues_of(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
-    """Break at pauses and at the ends of sentences, and part evenly what is too long for one line."""
-    for phrase in _grouped(_with_their_text(written, words), _ends_phrase):
-        yield from map(_joined, _even_lines(phrase))
+def _find_word(text: str, word: str, position: int) -> int | None:
+    """Find a word at or soon after `position`: as a whole word, or else as a part of one."""
+    if text.startswith(word, position):
+        return position
+
+    # A whole word follows a space, a dash, a slash or an ellipsis, and no letter follows it.
+    whole_word = re.compile(rf"(?<![^\s\-–—/…]){re.escape(word)}(?!\w)")
+    search_end = position + _SEARCH_CHARACTERS + len(word)
+    if match := whole_word.search(text, position, search_end):
+        return match.start()
+
+    start = text.find(word, position, search_end)
+    return start if start >= 0 else None
 
 
-def _grouped(
-    words: Iterable[Segment], breaks: Callable[[list[Segment], Segment], bool]
+def _attach_punctuation(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
+    """Yield each word with the spaces, punctuation and notes around it, omitting no text."""
+    offsets = find_word_offsets(written, words)
+
+    cuts = [0]
+    for index in range(len(words) - 1):
+        next_start = offsets[index + 1]
+        word_end = min(offsets[index] + len(words[index].text), next_start)
+        opening = _OPENING_PUNCTUATION.search(written, word_end, next_start)
+        cuts.append(opening.start() if opening else next_start)
+    cuts.append(len(written))
+
+    for index, word in enumerate(words):
+        yield Segment(written[cuts[index] : cuts[index + 1]], word.start, word.end)
+
+
+def _group_words(
+    words: Iterable[Segment], breaks_before: Callable[[list[Segment], Segment], bool]
 ) -> list[list[Segment]]:
-    """Start a group wherever `breaks` says so. A word that takes no time stays with a word that does."""
+    """Divide words into groups. `breaks_before(group, word)` says whether a word starts a new one.
+
+    A word that takes no time always stays with a word that does.
+    """
     groups: list[list[Segment]] = []
-    group: list[Segment] = []
     for word in words:
-        may_break = bool(group) and group[-1].end > group[0].start and word.end > word.start
-        if may_break and breaks(group, word):
-            groups.append(group)
-            group = []
-        group.append(word)
-    return [*groups, group] if group else groups
+        if not groups:
+            groups.append([word])
+            continue
+
+        group = groups[-1]
+        both_take_time = group[-1].end > group[0].start and word.end > word.start
+        if both_take_time and breaks_before(group, word):
+            groups.append([word])
+        else:
+            group.append(word)
+    return groups
 
 
-def _ends_phrase(phrase: list[Segment], following: Segment) -> bool:
-    return following.start - phrase[-1].end > _CUE_PAUSE_SECONDS or _ends_sentence(phrase[-1].text)
+def _ends_phrase(phrase: list[Segment], next_word: Segment) -> bool:
+    last_word = phrase[-1]
+    if next_word.start - last_word.end > _MAX_PAUSE_SECONDS:
+        return True
+    return bool(_SENTENCE_END.search(last_word.text)) and not _ABBREVIATION.search(last_word.text)
 
 
-def _even_lines(phrase: list[Segment]) -> list[list[Segment]]:
+def _balanced_lines(phrase: list[Segment]) -> list[list[Segment]]:
     """Return the fewest lines that hold a phrase, at the least width that needs no more of them."""
-    lines = _lines(phrase, _CUE_CHARACTERS)
+    lines = _wrap(phrase, _MAX_LINE_CHARACTERS)
     if len(lines) == 1:
         return lines
 
-    for width in reversed(range(_CUE_CHARACTERS // 2, _CUE_CHARACTERS)):
-        narrower = _lines(phrase, width)
-        if len(narrower) > len(lines):
+    for width in reversed(range(_MAX_LINE_CHARACTERS // 2, _MAX_LINE_CHARACTERS)):
+        narrower_lines = _wrap(phrase, width)
+        if len(narrower_lines) > len(lines):
             break
-        lines = narrower
+        lines = narrower_lines
     return lines
 
 
-def _lines(phrase: list[Segment], width: int) -> list[list[Segment]]:
-    def is_full(line: list[Segment], following: Segment) -> bool:
-        return sum(len(word.text) for word in line) + len(following.text.rstrip()) > width
+def _wrap(phrase: list[Segment], width: int) -> list[list[Segment]]:
+    """Fill lines of at most `width` characters, one after another."""
 
-    return _grouped(phrase, is_full)
+    def is_full(line: list[Segment], next_word: Segment) -> bool:
+        line_length = sum(len(word.text) for word in line)
+        return line_length + len(next_word.text.rstrip()) > width
 
-
-def _with_their_text(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
-    """Each word with the spaces, punctuation and notes around it, so that together they are the whole text."""
-    offsets, cuts = offsets_in(written, words), [0]
-    for word, offset, following in zip(words, offsets, offsets[1:], strict=False):
-        opening = _OPENING.search(written, min(offset + len(word.text), following), following)
-        cuts.append(opening.start() if opening else following)
-    for word, first, last in zip(words, cuts, [*cuts[1:], len(written)], strict=False):
-        yield Segment(written[first:last], word.start, word.end)
+    return _group_words(phrase, is_full)
 
 
-def _ends_sentence(text: str) -> bool:
-    return bool(_SENTENCE_END.search(text)) and not _ABBREVIATION.search(text)
-
-
-def _joined(words: list[Segment]) -> Segment:
-    heard = next((each for each in words if each.end > each.start), words[0])
-    return Segment("".join(each.text for each in words).strip(), heard.start, words[-1].end)
+def _join_line(words: list[Segment]) -> Segment:
+    """Return a line's words as one segment, which starts with the first word that takes time."""
+    text = "".join(word.text for word in words).strip()
+    first_spoken = next((word for word in words if word.end > word.start), words[0])
+    return Segment(text, first_spoken.start, words[-1].end)

@@ -1,33 +1,54 @@
-"""All that goes into one output file: an utterance, or the utterances of a recording on that one's clock."""
+"""Documents: all that goes into one output file, before a format is chosen.
+
+A document holds one utterance, or all the utterances of a recording on that recording's clock. It
+is made either from alignments or, as a draft, from recognition results. `writers` formats it.
+"""
 
 from __future__ import annotations
 
 import itertools
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
 
 from ...types.alignment import Alignment
 from ...types.result import Result
 from ...types.segment import MISSING, Segment
-from ...types.utterance import Utterance
-from ..audio.files import duration
-from ..corpora.utterance import make_id
+from ...types.utterance import Utterance, Voice
+from ..audio.files import read_duration
 from ..transcripts.transcript import Transcript, open_transcript
-from .alignment import TIERS
-from .cues import offsets_in
+from .alignment import TIER_NAMES
+from .cues import find_word_offsets
+from .groups import TIME_DECIMALS, UtteranceGroup, ctm_channel, shift_segments
 
-Outcome = TypeVar("Outcome")
-_PAUSE_SECONDS = 0.4
+Segments = tuple[Segment, ...]
+
+# In a draft, a pause at least this long starts a new passage. A larger value gives fewer and longer
+# passages.
+_MIN_PAUSE_SECONDS = 0.4
+# A draft's passage that would be longer than this is cut even without such a pause.
+_MAX_PASSAGE_SECONDS = 12.0
+# A draft's passage extends this far beyond its words at both ends, where there is room.
 _MARGIN_SECONDS = 0.2
-_LONGEST_SECONDS = 12.0
+# An utterance that ends less than this after its recording does so by rounding, and does not make
+# the document longer.
+_END_TOLERANCE_SECONDS = 1e-3
 
 
 @dataclass(frozen=True)
 class Passage:
-    """What one speaker says from `start` to `end`. `written` is the text with its punctuation."""
+    """What one speaker says in one stretch of a document.
+
+    Attributes:
+        alignment: The words, phones and states, on the document's clock.
+        start: When the passage begins, in seconds on the document's clock.
+        end: When it ends.
+        written: The text as the transcript has it, with its punctuation.
+        speaker: The speaker's name, if it is known.
+        side: The name of the passage's channel in CTM.
+        cue: The index of the subtitle that the passage came from, if it came from one.
+    """
 
     alignment: Alignment
     start: float
@@ -40,9 +61,18 @@ class Passage:
 
 @dataclass(frozen=True)
 class Document:
-    """`timed` tells that the utterances were placed in their recording; otherwise times count from `offset` in it.
+    """The contents of one output file.
 
-    A `draft` was recognized, not aligned.
+    Attributes:
+        id: The id of the recording or of the one utterance.
+        audio: The recording's file.
+        seconds: The duration that the document covers.
+        passages: The speech, in order of time.
+        transcript: The user's transcript, whose tiers or subtitles the output keeps.
+        timed: Whether the utterances were placed on their recording's clock.
+        is_draft: Whether the words were recognized, as opposed to aligned.
+        offset: The time in the recording from which the document's times count. It is 0 if the
+            document is `timed`.
     """
 
     id: str
@@ -51,210 +81,272 @@ class Document:
     passages: tuple[Passage, ...]
     transcript: Transcript | None = None
     timed: bool = False
-    draft: bool = False
+    is_draft: bool = False
     offset: float = 0.0
 
 
-@dataclass(frozen=True)
-class Group:
-    """The utterances of a document, by their places in the corpus. `name` is that of its files."""
-
-    id: str
-    name: str
-    members: tuple[int, ...]
-    timed: bool
-
-
-def groups_of(utterances: Sequence[Utterance], clock: str | None) -> list[Group]:
-    """Without a `clock`, only the turns of timed transcripts are put on their recording's."""
-    members: dict[tuple[str, Path | None, bool], list[int]] = {}
-    for index, each in enumerate(utterances):
-        is_part = bool(each.origin.turn or each.origin.side or each.start or each.end is not None)
-        timed = is_part and (
-            clock == "recording" or (clock is None and each.origin.turn is not None)
-        )
-        key = each.recording if timed else each.id, None if each.origin.side else each.path, timed
-        members.setdefault(key, []).append(index)
-    ids, uses, groups = {name for name, _, _ in members}, Counter[str](), []
-    for (name, _, timed), own in members.items():
-        stem = utterances[own[0]].path.stem
-        # A file that lost its id to another keeps at least its name.
-        lost = (
-            stem != make_id(stem) != name
-            and make_id(stem) in ids
-            and name.startswith(f"{make_id(stem)}-")
-        )
-        uses[file := stem if lost else name] += 1
-        groups.append(
-            Group(name, file if uses[file] == 1 else f"{file} {uses[file]}", tuple(own), timed)
-        )
-    return groups
-
-
-def completed(
-    groups: Sequence[Group], outcomes: Iterable[Outcome]
-) -> Iterator[tuple[Group, list[Outcome]]]:
-    """Each group as soon as the outcomes of all its utterances have come."""
-    closed_by, waiting = {group.members[-1]: group for group in groups}, {}
-    for index, outcome in enumerate(outcomes):
-        waiting[index] = outcome
-        if index in closed_by:
-            yield closed_by[index], [waiting.pop(member) for member in closed_by[index].members]
-
-
-def side_of(utterance: Utterance) -> str:
-    """The channel as CTM names it."""
-    return utterance.origin.side or str(1 + (utterance.channel or 0))
-
-
-def shifted(
-    tier: Sequence[Segment], seconds: float, limit: float | None = None
-) -> tuple[Segment, ...]:
-    def moved(time: float) -> float:
-        return min(round(time + seconds, 6), limit or float("inf"))
-
-    return tuple(replace(each, start=moved(each.start), end=moved(each.end)) for each in tier)
+def merge_passages(document: Document, passages: Sequence[Passage]) -> Alignment:
+    """Return one alignment, as long as the document, with the segments of all these passages."""
+    tiers = {}
+    for name in TIER_NAMES:
+        parts = (getattr(passage.alignment, name) for passage in passages)
+        tiers[name] = tuple(itertools.chain.from_iterable(parts))
+    return Alignment(id=document.id, seconds=document.seconds, **tiers)
 
 
 def aligned_document(
-    group: Group, utterances: Sequence[Utterance], found: Sequence[Alignment | None]
+    group: UtteranceGroup, utterances: Sequence[Utterance], alignments: Sequence[Alignment | None]
 ) -> Document:
-    """The words of an utterance that could not be aligned are `missing`."""
+    """Return the document for a group's utterances and their alignments.
+
+    An utterance that could not be aligned has None, and its words are marked `missing`. At least
+    one utterance must have an alignment.
+    """
     first = utterances[0]
-    whole = group.timed or first.origin.turn is None
-    transcript = (
-        open_transcript(first.transcript, first.path) if whole and first.transcript else None
-    )
+
+    # A timed transcript is on the recording's clock, so it does not fit a turn that stands alone.
+    transcript = None
+    if first.transcript and (group.timed or first.origin.turn is None):
+        transcript = open_transcript(first.transcript, first.path)
+
     if not group.timed:
-        assert found[0] is not None
-        passage = Passage(
-            found[0], 0.0, found[0].seconds, " ".join(first.words or ()), first.speaker
-        )
-        return Document(
-            group.id, first.path, found[0].seconds, (passage,), transcript, offset=first.start
-        )
-    passages = [each for pair in zip(utterances, found, strict=True) for each in _placed(*pair)]
-    heard = (
-        each.start + own.seconds - 1e-3 for each, own in zip(utterances, found, strict=True) if own
+        assert alignments[0] is not None
+        return _single_utterance_document(group, first, alignments[0], transcript)
+
+    passages: list[Passage] = []
+    aligned_paths = []
+    aligned_ends = []
+    for utterance, alignment in zip(utterances, alignments, strict=True):
+        passages += _place_in_recording(utterance, alignment or _all_words_missing(utterance))
+        if alignment is not None:
+            aligned_paths.append(utterance.path)
+            aligned_ends.append(utterance.start + alignment.seconds - _END_TOLERANCE_SECONDS)
+
+    return Document(
+        id=group.id,
+        audio=first.path,
+        seconds=max(read_duration(aligned_paths[0]), *aligned_ends),
+        passages=_sort_by_start(passages),
+        transcript=transcript,
+        timed=True,
     )
-    seconds = max(
-        duration(next(each.path for each, own in zip(utterances, found, strict=True) if own)),
-        *heard,
-    )
-    return Document(group.id, first.path, seconds, _in_order(passages), transcript, timed=True)
 
 
-def _in_order(passages: Sequence[Passage]) -> tuple[Passage, ...]:
-    return tuple(sorted(passages, key=lambda each: each.start))
-
-
-def _placed(utterance: Utterance, found: Alignment | None) -> Iterator[Passage]:
-    turn, start = utterance.origin.turn, utterance.start
-    if found is None:
-        lost = tuple(Segment(word, 0.0, 0.0, 0.0, MISSING) for word in utterance.words or ())
-        found = Alignment(utterance.id, lost, (), (), (), (), (utterance.end or start) - start)
-    end = min(round(start + found.seconds, 6), utterance.end or float("inf"))
-    found = _with_tiers(found, [shifted(getattr(found, name), start, end) for name in TIERS])
-    written = turn.text if turn else " ".join(utterance.words or ())
+def _single_utterance_document(
+    group: UtteranceGroup, utterance: Utterance, alignment: Alignment, transcript: Transcript | None
+) -> Document:
     passage = Passage(
-        found,
-        start,
-        end,
-        written,
-        utterance.speaker,
-        side_of(utterance),
-        turn.cue if turn else None,
+        alignment=alignment,
+        start=0.0,
+        end=alignment.seconds,
+        written=" ".join(utterance.words or ()),
+        speaker=utterance.speaker,
     )
-    if not turn or not turn.voices:
-        yield passage
-        return
-    # Speakers who share one span part where the last word of each ends.
-    offsets, reached, taken = offsets_in(written, found.words), 0, 0
-    for number, (speaker, said) in enumerate(turn.voices, 1):
-        reached += len(said) + 1
-        count = (
-            sum(offset < reached for offset in offsets)
-            if number < len(turn.voices)
-            else len(offsets)
+    return Document(
+        id=group.id,
+        audio=utterance.path,
+        seconds=alignment.seconds,
+        passages=(passage,),
+        transcript=transcript,
+        offset=utterance.start,
+    )
+
+
+def _all_words_missing(utterance: Utterance) -> Alignment:
+    """Return what stands in for the alignment of an utterance that could not be aligned."""
+    words = tuple(
+        Segment(text=word, start=0.0, end=0.0, confidence=0.0, mark=MISSING)
+        for word in utterance.words or ()
+    )
+    end = utterance.end or utterance.start
+    return _alignment_of_words(utterance.id, words, phones=(), seconds=end - utterance.start)
+
+
+def _place_in_recording(utterance: Utterance, alignment: Alignment) -> list[Passage]:
+    """Return an utterance's passages on its recording's clock: one for each of its speakers."""
+    start = utterance.start
+    end = min(round(start + alignment.seconds, TIME_DECIMALS), utterance.end or math.inf)
+
+    turn = utterance.origin.turn
+    passage = Passage(
+        alignment=_map_tiers(alignment, lambda tier: shift_segments(tier, start, limit=end)),
+        start=start,
+        end=end,
+        written=turn.text if turn else " ".join(utterance.words or ()),
+        speaker=utterance.speaker,
+        side=ctm_channel(utterance),
+        cue=turn.cue if turn else None,
+    )
+    if turn and turn.voices:
+        return list(_split_by_speaker(passage, turn.voices))
+    return [passage]
+
+
+def _split_by_speaker(passage: Passage, voices: Sequence[Voice]) -> Iterator[Passage]:
+    """Divide a passage in which several speak in turn, at the end of each one's last word."""
+    all_words = passage.alignment.words
+    word_offsets = find_word_offsets(passage.written, all_words)
+
+    start = passage.start
+    first_word = 0
+    text_end = 0
+    for number, (speaker, text) in enumerate(voices, 1):
+        # The passage's text is that of the voices, joined by a space or a newline.
+        text_end += len(text) + 1
+
+        if number < len(voices):
+            end_word = sum(offset < text_end for offset in word_offsets)
+            words = all_words[first_word:end_word]
+            end = max((word.end for word in words), default=start)
+            first_word = end_word
+        else:
+            words = all_words[first_word:]
+            end = passage.end
+
+        # Words are divided by their text, since a missing one has no place in time.
+        alignment = replace(_crop(passage.alignment, start, end), words=words)
+        yield replace(
+            passage, alignment=alignment, start=start, end=end, written=text, speaker=speaker
         )
-        words, taken = found.words[taken:count], count
-        cut = (
-            end if number == len(turn.voices) else max((each.end for each in words), default=start)
-        )
-        rest = [
-            tuple(each for each in getattr(found, name) if start <= each.start < cut)
-            for name in TIERS[1:]
-        ]
-        own = _with_tiers(found, [words, *rest])
-        yield replace(passage, alignment=own, start=start, end=cut, written=said, speaker=speaker)
-        start = cut
+        start = end
 
 
-def _with_tiers(alignment: Alignment, tiers: Sequence[tuple[Segment, ...]]) -> Alignment:
-    words, phones, states, pauses, unexpected = tiers
-    return Alignment(alignment.id, words, phones, states, pauses, unexpected, alignment.seconds)
+def _crop(alignment: Alignment, start: float, end: float) -> Alignment:
+    """Return an alignment with only the segments that begin from `start` and before `end`."""
+
+    def crop_tier(tier: Segments) -> Segments:
+        return tuple(segment for segment in tier if start <= segment.start < end)
+
+    return _map_tiers(alignment, crop_tier)
 
 
-def merged(document: Document, passages: Sequence[Passage]) -> Alignment:
-    tiers = [
-        tuple(item for each in passages for item in getattr(each.alignment, name)) for name in TIERS
-    ]
-    return _with_tiers(Alignment(document.id, (), (), (), (), (), document.seconds), tiers)
+def _map_tiers(alignment: Alignment, function: Callable[[Segments], Segments]) -> Alignment:
+    tiers = {name: function(getattr(alignment, name)) for name in TIER_NAMES}
+    return Alignment(id=alignment.id, seconds=alignment.seconds, **tiers)
 
 
 def draft_document(
-    group: Group, utterances: Sequence[Utterance], results: Sequence[Result], seconds: float
+    group: UtteranceGroup,
+    utterances: Sequence[Utterance],
+    results: Sequence[Result],
+    recording_seconds: float,
 ) -> Document:
-    """What was recognized, cut at its pauses into passages that can be corrected one by one.
+    """Return the recognized words, cut at pauses into passages that can be corrected one by one."""
+    first = utterances[0]
+    if group.timed:
+        offset = 0.0
+        seconds = recording_seconds
+    else:
+        offset = first.start
+        seconds = min(recording_seconds, first.end or recording_seconds) - offset
 
-    `seconds` is the length of the whole recording.
-    """
-    first, passages = utterances[0], []
-    if not group.timed:
-        seconds = min(seconds, first.end or seconds) - first.start
+    passages: list[Passage] = []
     for utterance, result in zip(utterances, results, strict=True):
-        begin = utterance.start if group.timed else 0.0
-        limit = min(utterance.end or seconds, seconds) if group.timed else seconds
-        phones = list(reversed(shifted(result.phones, begin, limit)))
-        runs = list(_runs(shifted(result.words, begin, limit)))
-        middles = [
-            (earlier[-1].end + later[0].start) / 2 for earlier, later in itertools.pairwise(runs)
-        ]
-        for words, low, high in zip(runs, [begin, *middles], [*middles, limit], strict=False):
-            start, end = (
-                max(words[0].start - _MARGIN_SECONDS, low),
-                min(words[-1].end + _MARGIN_SECONDS, high),
-            )
-            own = []
-            while phones and phones[-1].start < words[-1].end:
-                own.append(phones.pop())
-            found = Alignment(utterance.id, words, tuple(own), (), (), (), seconds)
-            passages.append(
-                Passage(found, round(start, 6), round(end, 6), found.text, utterance.speaker)
-            )
-    offset = 0.0 if group.timed else first.start
+        if group.timed:
+            span = (utterance.start, min(utterance.end or seconds, seconds))
+        else:
+            span = (0.0, seconds)
+        passages += _draft_passages(utterance, result, span, seconds)
+
     return Document(
-        group.id,
-        first.path,
-        seconds,
-        _in_order(passages),
+        id=group.id,
+        audio=first.path,
+        seconds=seconds,
+        passages=_sort_by_start(passages),
         timed=group.timed,
-        draft=True,
+        is_draft=True,
         offset=offset,
     )
 
 
-def _runs(words: tuple[Segment, ...]) -> Iterator[tuple[Segment, ...]]:
-    """A run without a pause that is too long is cut at its widest gap, the nearer its middle the better."""
+def _draft_passages(
+    utterance: Utterance, result: Result, span: tuple[float, float], document_seconds: float
+) -> Iterator[Passage]:
+    """Cut one result into passages. `span` is its utterance's start and end in the document."""
+    span_start, span_end = span
+    phones = shift_segments(result.phones, span_start, limit=span_end)
+    phrases = _split_at_pauses(shift_segments(result.words, span_start, limit=span_end))
+
+    # The margins of neighbouring passages may meet in the middle of the pause, but not overlap.
+    pause_middles = [
+        (earlier[-1].end + later[0].start) / 2 for earlier, later in itertools.pairwise(phrases)
+    ]
+    bounds = [span_start, *pause_middles, span_end]
+
+    next_phone = 0
+    for index, words in enumerate(phrases):
+        start = max(words[0].start - _MARGIN_SECONDS, bounds[index])
+        end = min(words[-1].end + _MARGIN_SECONDS, bounds[index + 1])
+
+        first_phone = next_phone
+        while next_phone < len(phones) and phones[next_phone].start < words[-1].end:
+            next_phone += 1
+
+        alignment = _alignment_of_words(
+            utterance.id, words, phones=phones[first_phone:next_phone], seconds=document_seconds
+        )
+        yield Passage(
+            alignment=alignment,
+            start=round(start, TIME_DECIMALS),
+            end=round(end, TIME_DECIMALS),
+            written=alignment.text,
+            speaker=utterance.speaker,
+        )
+
+
+def _split_at_pauses(words: Segments) -> list[Segments]:
+    """Cut words into phrases at each pause, and cut further any phrase that is still too long."""
+    if not words:
+        return []
+
+    # gaps[k] is the silence before word k.
     gaps = [0.0, *(later.start - earlier.end for earlier, later in itertools.pairwise(words))]
-    cuts = [0, *(index for index, gap in enumerate(gaps) if gap >= _PAUSE_SECONDS), len(words)]
-    waiting = list(itertools.pairwise(cuts))[::-1] if words else []
-    while waiting:
-        first, last = waiting.pop()
-        if last - first < 2 or words[last - 1].end - words[first].start <= _LONGEST_SECONDS:
-            yield words[first:last]
+    pauses = [index for index, gap in enumerate(gaps) if gap >= _MIN_PAUSE_SECONDS]
+
+    # This is a stack of ranges of words, with the earliest on top.
+    pending = list(itertools.pairwise([0, *pauses, len(words)]))
+    pending.reverse()
+
+    phrases = []
+    while pending:
+        first, end = pending.pop()
+        phrase = words[first:end]
+        if len(phrase) < 2 or phrase[-1].end - phrase[0].start <= _MAX_PASSAGE_SECONDS:
+            phrases.append(phrase)
         else:
-            _, _, cut = max(
-                (round(gaps[k], 2), -abs(2 * k - first - last), k) for k in range(first + 1, last)
-            )
-            waiting += [(cut, last), (first, cut)]
+            cut = _best_cut(gaps, first, end)
+            pending += [(cut, end), (first, cut)]
+    return phrases
+
+
+def _best_cut(gaps: Sequence[float], first: int, end: int) -> int:
+    """Return the index of the word before which to cut the words from `first` up to `end`.
+
+    The widest gap wins, to a hundredth of a second. Ties go to the gap that is nearest the middle,
+    and then to the later one.
+    """
+    middle = (first + end) / 2
+
+    def merit(index: int) -> tuple[float, float, int]:
+        return round(gaps[index], 2), -abs(index - middle), index
+
+    return max(range(first + 1, end), key=merit)
+
+
+def _alignment_of_words(
+    utterance_id: str, words: Segments, phones: Segments, seconds: float
+) -> Alignment:
+    """Return an alignment that has no states, pauses or unexpected speech."""
+    return Alignment(
+        id=utterance_id,
+        words=words,
+        phones=phones,
+        states=(),
+        pauses=(),
+        unexpected=(),
+        seconds=seconds,
+    )
+
+
+def _sort_by_start(passages: Iterable[Passage]) -> tuple[Passage, ...]:
+    return tuple(sorted(passages, key=lambda passage: passage.start))

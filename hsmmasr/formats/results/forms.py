@@ -1,11 +1,14 @@
-"""The names and suffixes of the formats that hold one recording each."""
+"""The names and suffixes of the output formats that hold one recording each.
+
+The command line needs these for its help, so this module imports nothing heavy.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 from pathlib import Path
 
-SUFFIXES = {
+FORM_SUFFIXES = {
     "textgrid": ".TextGrid",
     "eaf": ".eaf",
     "json": ".json",
@@ -15,18 +18,28 @@ SUFFIXES = {
     "srt": ".srt",
     "vtt": ".vtt",
 }
-DRAFTS = ("textgrid", "eaf", "srt", "vtt")
+# The formats in which recognition writes a draft of a transcript, for a person to correct.
+DRAFT_FORMS = ("textgrid", "eaf", "srt", "vtt")
+
+_FORM_ALIASES = {"elan": "eaf", "webvtt": "vtt"}
 
 
-def form_named(name: str) -> str:
-    return {"elan": "eaf", "webvtt": "vtt"}.get(name.lower(), name.lower())
+def canonical_form(name: str) -> str:
+    """Return our name for a format that the user has named: `ELAN` gives `eaf`."""
+    name = name.lower()
+    return _FORM_ALIASES.get(name, name)
 
 
-def form_of(path: Path | None, forms: Collection[str]) -> str | None:
-    """Return the one of the `forms` that a file's suffix names, if it names one. A folder names none."""
+def form_from_suffix(path: Path | None, forms: Collection[str]) -> str | None:
+    """Return the format that a file's suffix names, if it is among `forms`. A folder names none."""
     if path is None or path.is_dir():
         return None
-    name = path.name.lower()
-    form = "hts" if name.endswith(SUFFIXES["hts"]) else path.suffix.lower().removeprefix(".")
-    form = "json" if form == "jsonl" else form
+
+    suffix = path.suffix.lower()
+    if path.name.lower().endswith(FORM_SUFFIXES["hts"]):
+        form = "hts"
+    elif suffix == ".jsonl":
+        form = "json"
+    else:
+        form = suffix.removeprefix(".")
     return form if form in forms else None

@@ -1,88 +1,76 @@
-"""Places where keywords were found, and the formats that they are written in."""
+"""Keyword hits, as a list in JSON or CSV, or as a tier of a TextGrid or an ELAN file."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 from ...errors import HsmmasrError
 from ...types.result import Hit
 from ...types.segment import Segment
-from ...types.utterance import Turn, Utterance
-from ..audio.files import duration
+from ...types.utterance import Utterance
+from ..audio.files import read_duration
 from ..transcripts.elan import format_elan
 from ..transcripts.textgrid import format_textgrid
 from ..transcripts.timeline import Tier, lanes
-from .document import Group
+from .groups import UtteranceGroup
+from .result import json_line
 from .table import format_csv
+from .writers import as_turns
 
 
-def on_clocks(
-    hits: Sequence[Hit], utterances: Sequence[Utterance], groups: Sequence[Group]
-) -> list[tuple[Group, Hit]]:
-    """Each hit with its utterance's group, under that one's id and on its clock."""
-    places = {
-        utterances[k].id: (group, utterances[k].start * group.timed)
-        for group in groups
-        for k in group.members
-    }
-    return [
-        (
-            group,
-            replace(
-                hit, id=group.id, start=round(hit.start + offset, 3), end=round(hit.end + offset, 3)
-            ),
-        )
+def place_hits(
+    hits: Sequence[Hit], utterances: Sequence[Utterance], groups: Sequence[UtteranceGroup]
+) -> list[tuple[UtteranceGroup, Hit]]:
+    """Pair each hit with its utterance's group, and give it that group's id and clock."""
+    group_and_offset = {}
+    for group in groups:
+        for index in group.members:
+            utterance = utterances[index]
+            offset = utterance.start if group.timed else 0.0
+            group_and_offset[utterance.id] = (group, offset)
+
+    placed = []
+    for hit in hits:
+        group, offset = group_and_offset[hit.id]
+        start = round(hit.start + offset, 3)
+        end = round(hit.end + offset, 3)
+        placed.append((group, replace(hit, id=group.id, start=start, end=end)))
+    return placed
+
+
+def format_hit_list(hits: Sequence[Hit], form: str) -> str:
+    """Return hits as CSV, which has a header even if there are none, or else as JSON Lines."""
+    records = [asdict(hit) for hit in hits]
+    if form != "csv":
+        return "".join(json_line(record) for record in records)
+    if not records:
+        return ",".join(field.name for field in fields(Hit)) + "\n"
+    return format_csv(records)
+
+
+def format_hit_tiers(hits: Sequence[Hit], form: str, audio: Path, folder: Path) -> str:
+    """Return a TextGrid or an ELAN file, to be saved in `folder`, with the hits of one recording.
+
+    The tier is called `keywords`. Hits that overlap go to `keywords 2` and further tiers.
+    """
+    try:
+        seconds = read_duration(audio)
+    except HsmmasrError:
+        # An index can outlive its recordings.
+        seconds = max((hit.end for hit in hits), default=1.0)
+
+    segments = [
+        Segment(f"{hit.keyword} ({hit.confidence:.2f})", hit.start, min(hit.end, seconds))
         for hit in hits
-        for group, offset in [places[hit.id]]
     ]
+    segments_by_tier = {}
+    for number, lane in enumerate(lanes(segments, lambda segment: (segment.start, segment.end)), 1):
+        name = "keywords" if number == 1 else f"keywords {number}"
+        segments_by_tier[name] = lane
 
-
-def format_hits(hits: Sequence[Hit], form: str) -> str:
-    if form == "csv":
-        return (
-            format_csv(list(map(asdict, hits)))
-            if hits
-            else ",".join(each.name for each in fields(Hit)) + "\n"
-        )
-    return "".join(json.dumps(asdict(each), ensure_ascii=False) + "\n" for each in hits)
-
-
-def marked_texts(
-    placed: Sequence[tuple[Group, Hit]],
-    utterances: Sequence[Utterance],
-    paths: Mapping[Group, Path | None],
-    form: str,
-) -> Iterator[tuple[Path | None, str]]:
-    """A TextGrid or an ELAN file for each recording with a hit, and for a lone one in any case."""
-    by_group: dict[Group, list[Hit]] = {group: [] for group in paths if len(paths) == 1}
-    for group, hit in placed:
-        by_group.setdefault(group, []).append(hit)
-    for group, hits in by_group.items():
-        audio, path = utterances[group.members[0]].path, paths[group]
-        try:
-            seconds = duration(audio)
-        except HsmmasrError:  # an index outlives its recordings
-            seconds = max((each.end for each in hits), default=1.0)
-        yield path, _marked(hits, form, audio, seconds, path.parent if path else Path())
-
-
-def _marked(hits: Sequence[Hit], form: str, audio: Path, seconds: float, folder: Path) -> str:
-    """Hits that overlap get further tiers."""
-    marks = (
-        Segment(f"{each.keyword} ({each.confidence:.2f})", each.start, min(each.end, seconds))
-        for each in hits
-    )
-    tiers = {
-        f"keywords {number}" if number > 1 else "keywords": lane
-        for number, lane in enumerate(lanes(marks, lambda each: (each.start, each.end)), 1)
-    }
     if form == "textgrid":
-        return format_textgrid(tiers, seconds)
-    own = [
-        Tier(name, tuple(Turn(each.text, each.start, each.end) for each in lane))
-        for name, lane in tiers.items()
-    ]
-    return format_elan(own, audio, folder)
+        return format_textgrid(segments_by_tier, seconds)
+    tiers = [Tier(name=name, turns=as_turns(lane)) for name, lane in segments_by_tier.items()]
+    return format_elan(tiers, audio, folder)

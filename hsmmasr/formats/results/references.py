@@ -1,4 +1,4 @@
-"""Transcripts to score, in any format that recognition writes or that a corpus comes in."""
+"""Reading transcripts to score, in any format that recognition writes or that a corpus comes in."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...errors import file_error
 from ...types.utterance import Utterance
@@ -24,15 +24,41 @@ from ..selection import Selection
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import is_timed
-from .document import side_of
+from .groups import ctm_channel
 from .sentences import surely_have_ids
 
-_CTM_LINE = re.compile(r"(\S+)\s+(\S+)\s+(\d*\.\d+|\d+)\s+(\d*\.\d+|\d+)\s+(\S+)(?:\s+\S+)?")
-_JSON = re.compile(r'\{\s*"')
-Row = tuple[int, str, tuple[str, ...]]
+# The lines of a file that are not blank, each with its number.
+NumberedLines = list[tuple[int, str]]
+# The middle of a word, in seconds on its recording's clock, and its speaker if that is known.
+WordTime = tuple[float, str | None]
+
+_CTM_LINE = re.compile(
+    r"""
+    (?P<recording>\S+) \s+
+    (?P<channel>\S+) \s+
+    (?P<start>\d*\.\d+|\d+) \s+
+    (?P<duration>\d*\.\d+|\d+) \s+
+    (?P<word>\S+)
+    (?: \s+ \S+ )?      # a confidence
+    """,
+    re.VERBOSE,
+)
+# The start of a JSON object, as in `{"id": ...`.
+_JSON_START = re.compile(r'\{\s*"')
+# The end of a line of trn, as in `good morning (utterance-1)`.
+_TRN_END = re.compile(r"(^|\s)\([^()]+\)$")
 
 
-class Place(NamedTuple):
+class RecordingSpan(NamedTuple):
+    """Where an utterance lies. By default it is all of its recording.
+
+    Attributes:
+        recording: The id of the recording.
+        channel: The name of the channel in CTM or STM, if it is known.
+        start: The utterance's start, in seconds.
+        end: Its end, which is infinite if it is not known.
+    """
+
     recording: str
     channel: str | None = None
     start: float = 0.0
@@ -41,179 +67,247 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Transcripts:
-    """Words by utterance id and, where the source tells, speakers and `places` in recordings.
+    """One side of a comparison: the reference, or the hypotheses of one system.
 
-    `times` has the middle and the speaker of each word. Words in `ignored` places do not count. A `single` recording's
-    transcript does not name it. `nist` says that it is trn or STM. A file that was read as `id words` keeps its
-    `lines`, blank ones too, since the other side may yet show that they have no ids.
+    Each dictionary is keyed by utterance id. Only `words` need have every utterance.
+
+    Attributes:
+        words: The words of each utterance.
+        speakers: The speaker of each utterance.
+        source: What messages call this side, which is mostly its file.
+        nist: Whether the file is NIST's trn or STM, whose words may carry sclite's markup.
+        spans: Where each utterance lies in its recording.
+        times: The time and the speaker of each of an utterance's words.
+        ignored_spans: The spans in which a hypothesis's words do not count.
+        is_single_recording: Whether this is one recording's timed transcript. Such a file does not
+            name its recording.
+        lines: For a file that was read as `id words`, all its lines, with the blank ones. They are
+            kept since the other side may yet show that they have no ids.
     """
 
     words: dict[str, tuple[str, ...]]
     speakers: dict[str, str] = field(default_factory=dict)
     source: str = "the transcripts"
     nist: bool = False
-    places: dict[str, Place] = field(default_factory=dict)
-    times: dict[str, tuple[tuple[float, str | None], ...]] = field(default_factory=dict)
-    ignored: tuple[Place, ...] = ()
-    single: bool = False
+    spans: dict[str, RecordingSpan] = field(default_factory=dict)
+    times: dict[str, tuple[WordTime, ...]] = field(default_factory=dict)
+    ignored_spans: tuple[RecordingSpan, ...] = ()
+    is_single_recording: bool = False
     lines: tuple[str, ...] = ()
 
 
-def transcripts_of(corpus: Iterable[Utterance], source: str = "the transcripts") -> Transcripts:
-    spoken = [each for each in corpus if each.words is not None]
-    return Transcripts(
-        {each.id: each.words or () for each in spoken},
-        {each.id: each.speaker for each in spoken if each.speaker},
-        source,
-        places={
-            each.id: Place(each.recording, side_of(each), each.start, each.end or math.inf)
-            for each in spoken
-        },
-    )
+class _TranscriptLine(NamedTuple):
+    """A parsed line of a format that has one utterance on each line."""
+
+    number: int
+    id: str
+    words: tuple[str, ...]
+
+
+class _CtmWord(NamedTuple):
+    """A word of a CTM file, with its times in seconds."""
+
+    text: str
+    start: float
+    middle: float
+
+
+def corpus_transcripts(corpus: Iterable[Utterance], source: str = "the transcripts") -> Transcripts:
+    """Return the transcripts of those utterances that have one."""
+    transcripts = Transcripts(words={}, source=source)
+    for utterance in corpus:
+        if utterance.words is None:
+            continue
+
+        transcripts.words[utterance.id] = utterance.words
+        if utterance.speaker:
+            transcripts.speakers[utterance.id] = utterance.speaker
+        transcripts.spans[utterance.id] = RecordingSpan(
+            recording=utterance.recording,
+            channel=ctm_channel(utterance),
+            start=utterance.start,
+            end=utterance.end or math.inf,
+        )
+    return transcripts
 
 
 def read_transcripts(path: Path, selection: Selection | None = None) -> Transcripts:
-    """Lines of `id words`, of `words (id)`, of CTM or of JSON; STM or another timed transcript; or a corpus."""
+    """Read the transcripts in a file or a folder, and tell the format by its name and contents.
+
+    It may be STM, another timed transcript or a corpus. Or it may have lines of JSON, of CTM, of
+    `words (id)` as in trn, or of `id words`.
+    """
     if path.name.lower().removesuffix(".gz").endswith(".stm"):
         return _read_stm(path)
     if is_timed(path):
-        return replace(
-            transcripts_of(transcribed(whole(path), path, selection or Selection()), str(path)),
-            single=True,
-        )
+        utterances = transcribed(whole(path), path, selection or Selection())
+        return replace(corpus_transcripts(utterances, str(path)), is_single_recording=True)
     if _is_corpus_of_recordings(path):
-        return transcripts_of(listed_utterances(path, selection), str(path))
+        return corpus_transcripts(listed_utterances(path, selection), str(path))
+
     lines = [(number, line) for number, line in read_lines(path) if not _is_comment(line)]
-    nist = False
-    if lines and _JSON.match(lines[0][1]):
-        rows = [_json_row(path, *line) for line in lines]
-    elif path.suffix.lower() == ".ctm" or all(
-        _CTM_LINE.fullmatch(line) and "." in line.split()[2] for _, line in lines
-    ):
+    texts = [line for _, line in lines]
+    suffix = path.suffix.lower()
+
+    if texts and _JSON_START.match(texts[0]):
+        return _read_json(path, lines)
+    if suffix == ".ctm" or all(_looks_like_ctm(line) for line in texts):
         return _read_ctm(path, lines)
-    elif path.suffix.lower() == ".trn" or all(
-        re.search(r"(^|\s)\([^()]+\)$", line) for _, line in lines
-    ):
-        rows, nist = [_trn_row(path, *line) for line in lines], True
-    else:
-        return _read_plain(path, lines)
-    found = Transcripts(_by_id(path, rows), source=str(path), nist=nist)
-    if lines and _JSON.match(lines[0][1]):
-        _add_times(found, lines)
-    return found
-
-
-def _by_id(path: Path, rows: list[Row]) -> dict[str, tuple[str, ...]]:
-    words = {}
-    for number, name, text in rows:
-        if name in words:
-            raise file_error(path, f"the id '{name}' occurs twice", number)
-        words[name] = text
-    return words
-
-
-def _read_plain(path: Path, lines: list[tuple[int, str]]) -> Transcripts:
-    """Read lines of `id words`. Their first words may repeat only if they can be sentences without ids."""
-    by_number = dict(lines)
-    with_blanks = tuple(by_number.get(number, "") for number in range(1, lines[-1][0] + 1))
-    rows = [
-        (number, line.split()[0], split_words(line.removeprefix(line.split()[0])))
-        for number, line in lines
-    ]
-    if surely_have_ids(with_blanks):
-        return Transcripts(_by_id(path, rows), source=str(path), lines=with_blanks)
-    return Transcripts({name: text for _, name, text in rows}, source=str(path), lines=with_blanks)
-
-
-def _is_comment(line: str) -> bool:
-    return line.startswith(";;") and not re.search(r"\s\(\S+\)$", line)
-
-
-def _json_row(path: Path, number: int, line: str) -> Row:
-    try:
-        record = json.loads(line)
-        return number, str(record["id"]), split_words(record["text"])
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        raise file_error(path, 'expected a JSON object with "id" and "text"', number) from None
-
-
-def _trn_row(path: Path, number: int, line: str) -> Row:
-    match = TRN_LINE.fullmatch(line)
-    if not match or not match[2].split():
-        raise file_error(path, "expected: words (id)", number)
-    return (
-        number,
-        match[2].split()[0],
-        without_variants(match[1]),
-    )  # Sphinx puts a score after the id
-
-
-def _add_times(found: Transcripts, lines: list[tuple[int, str]]) -> None:
-    """From JSON that lists its words with their times."""
-    for (name, words), (_, line) in zip(found.words.items(), lines, strict=True):
-        record = json.loads(line)
-        with suppress(KeyError, TypeError, ValueError, AttributeError, OverflowError):
-            times = tuple(
-                ((float(each["start"]) + float(each["end"])) / 2, each.get("speaker"))
-                for each in record["words"]
-                for _ in split_words(each["text"])
-            )
-            if len(times) == len(words):
-                found.times[name], found.places[name] = (
-                    times,
-                    Place(str(record.get("recording", name))),
-                )
-
-
-def _read_ctm(path: Path, lines: list[tuple[int, str]]) -> Transcripts:
-    """The channels of a recording are kept apart, with ids such as `call-A`."""
-    timed: dict[tuple[str, str], list[tuple[float, int, float, str]]] = defaultdict(list)
-    for number, line in lines:
-        match = _CTM_LINE.fullmatch(line)
-        if not match:
-            raise file_error(path, "expected: id channel start duration word", number)
-        start, length = float(match[3]), float(match[4])
-        timed[match[1], match[2]] += [
-            (start, number, start + length / 2, word) for word in split_words(match[5])
-        ]
-    found, channels = (
-        Transcripts({}, source=str(path)),
-        Counter(recording for recording, _ in timed),
-    )
-    for (recording, channel), rows in timed.items():
-        name = recording if channels[recording] == 1 else f"{recording}-{channel}"
-        rows.sort(key=lambda row: row[:2])
-        found.words[name], found.times[name] = (
-            tuple(row[3] for row in rows),
-            tuple((row[2], None) for row in rows),
-        )
-        found.places[name] = Place(recording, channel)
-    return found
-
-
-def _read_stm(path: Path) -> Transcripts:
-    """The words keep their alternations."""
-    lines = sorted(parse_stm(path, read_text(path)), key=lambda each: each.start)
-    ignored = tuple(
-        Place(each.recording, each.channel, each.start, each.end) for each in lines if each.ignored
-    )
-    found, lines = (
-        Transcripts({}, source=str(path), nist=True, ignored=ignored),
-        [each for each in lines if not each.ignored],
-    )
-    numbers = Counter[str]()
-    for line in sorted(lines, key=lambda each: each.recording):
-        numbers[line.recording] += 1
-        name = f"{line.recording}-{numbers[line.recording]:04}"
-        found.words[name], found.speakers[name] = split_words(line.text), line.speaker
-        found.places[name] = Place(line.recording, line.channel, line.start, line.end)
-    return found
+    if suffix == ".trn" or all(_TRN_END.search(line) for line in texts):
+        return _read_trn(path, lines)
+    return _read_plain(path, lines)
 
 
 def _is_corpus_of_recordings(path: Path) -> bool:
-    """A Sphinx transcription without its index, and recognition's JSON, only look like corpora."""
+    # A Sphinx transcription without its index, and recognition's JSON, only look like corpora.
     if path.suffix == ".transcription":
         return path.with_suffix(".fileids").exists()
     if is_manifest(path) and path.is_file():
         return names_audio(path) or lhotse_kind(path) is not None
     return is_corpus(path)
+
+
+def _is_comment(line: str) -> bool:
+    """Return whether a line is one of NIST's comments, unless it ends in an id as trn does."""
+    return line.startswith(";;") and not re.search(r"\s\(\S+\)$", line)
+
+
+def _looks_like_ctm(line: str) -> bool:
+    # Without a decimal point, the line could as well be an id and some spoken numbers.
+    match = _CTM_LINE.fullmatch(line)
+    return match is not None and "." in match["start"]
+
+
+def _words_by_id(path: Path, lines: Iterable[_TranscriptLine]) -> dict[str, tuple[str, ...]]:
+    """Return each utterance's words, and refuse an id that occurs twice."""
+    words = {}
+    for line in lines:
+        if line.id in words:
+            raise file_error(path, f"the id '{line.id}' occurs twice", line.number)
+        words[line.id] = line.words
+    return words
+
+
+def _read_plain(path: Path, lines: NumberedLines) -> Transcripts:
+    """Read lines of `id words`, which may yet turn out to be sentences without ids."""
+    last_number, _ = lines[-1]
+    all_lines = [""] * last_number
+    parsed_lines = []
+    for number, line in lines:
+        all_lines[number - 1] = line
+        first_field = line.split()[0]
+        other_fields = split_words(line.removeprefix(first_field))
+        parsed_lines.append(_TranscriptLine(number, first_field, other_fields))
+
+    if surely_have_ids(all_lines):
+        words = _words_by_id(path, parsed_lines)
+    else:
+        # Sentences may well begin with the same word, so that is no error yet.
+        words = {parsed.id: parsed.words for parsed in parsed_lines}
+    return Transcripts(words=words, source=str(path), lines=tuple(all_lines))
+
+
+def _read_trn(path: Path, lines: NumberedLines) -> Transcripts:
+    parsed_lines = [_parse_trn_line(path, number, line) for number, line in lines]
+    return Transcripts(words=_words_by_id(path, parsed_lines), source=str(path), nist=True)
+
+
+def _parse_trn_line(path: Path, number: int, line: str) -> _TranscriptLine:
+    match = TRN_LINE.fullmatch(line)
+    if not match or not match[2].split():
+        raise file_error(path, "expected: words (id)", number)
+
+    # Sphinx puts a score after the id, within the brackets.
+    utterance_id = match[2].split()[0]
+    return _TranscriptLine(number, utterance_id, without_variants(match[1]))
+
+
+def _read_json(path: Path, lines: NumberedLines) -> Transcripts:
+    """Read JSON Lines with `id` and `text`, and with the words' times where those are listed."""
+    parsed_lines = [_parse_json_line(path, number, line) for number, line in lines]
+    transcripts = Transcripts(words=_words_by_id(path, parsed_lines), source=str(path))
+
+    for parsed, (_, line) in zip(parsed_lines, lines, strict=True):
+        record = json.loads(line)
+        # Times are optional, so a record without usable ones is no error.
+        with suppress(KeyError, TypeError, ValueError, AttributeError, OverflowError):
+            word_times = _json_word_times(record["words"])
+            if len(word_times) == len(parsed.words):
+                recording = str(record.get("recording", parsed.id))
+                transcripts.times[parsed.id] = word_times
+                transcripts.spans[parsed.id] = RecordingSpan(recording)
+    return transcripts
+
+
+def _parse_json_line(path: Path, number: int, line: str) -> _TranscriptLine:
+    try:
+        record = json.loads(line)
+        return _TranscriptLine(number, str(record["id"]), split_words(record["text"]))
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise file_error(path, 'expected a JSON object with "id" and "text"', number) from None
+
+
+def _json_word_times(entries: Iterable[dict[str, Any]]) -> tuple[WordTime, ...]:
+    word_times = []
+    for entry in entries:
+        # An entry whose text has several words gives its time to each of them.
+        for _ in split_words(entry["text"]):
+            middle = (float(entry["start"]) + float(entry["end"])) / 2
+            word_times.append((middle, entry.get("speaker")))
+    return tuple(word_times)
+
+
+def _read_ctm(path: Path, lines: NumberedLines) -> Transcripts:
+    """Read CTM as one utterance for each channel of each recording.
+
+    The id is the recording's, or one such as `call-A` if the recording has several channels.
+    """
+    words_by_channel: dict[tuple[str, str], list[_CtmWord]] = defaultdict(list)
+    for number, line in lines:
+        match = _CTM_LINE.fullmatch(line)
+        if not match:
+            raise file_error(path, "expected: id channel start duration word", number)
+
+        start = float(match["start"])
+        middle = start + float(match["duration"]) / 2
+        line_words = [_CtmWord(text, start, middle) for text in split_words(match["word"])]
+        words_by_channel[match["recording"], match["channel"]].extend(line_words)
+
+    transcripts = Transcripts(words={}, source=str(path))
+    channel_counts = Counter(recording for recording, _ in words_by_channel)
+    for (recording, channel), words in words_by_channel.items():
+        utterance_id = recording if channel_counts[recording] == 1 else f"{recording}-{channel}"
+        words.sort(key=lambda word: word.start)
+        transcripts.words[utterance_id] = tuple(word.text for word in words)
+        transcripts.times[utterance_id] = tuple((word.middle, None) for word in words)
+        transcripts.spans[utterance_id] = RecordingSpan(recording, channel)
+    return transcripts
+
+
+def _read_stm(path: Path) -> Transcripts:
+    """Read STM, and number each recording's utterances in order of time, as in `call-0001`.
+
+    The words keep their alternations, such as `{ ok / okay }`.
+    """
+    scored_lines = []
+    ignored_spans = []
+    for line in sorted(parse_stm(path, read_text(path)), key=lambda line: line.start):
+        span = RecordingSpan(
+            recording=line.recording, channel=line.channel, start=line.start, end=line.end
+        )
+        if line.ignored:
+            ignored_spans.append(span)
+        else:
+            scored_lines.append((line, span))
+
+    transcripts = Transcripts(
+        words={}, source=str(path), nist=True, ignored_spans=tuple(ignored_spans)
+    )
+    utterance_counts = Counter[str]()
+    for line, span in sorted(scored_lines, key=lambda pair: pair[0].recording):
+        utterance_counts[line.recording] += 1
+        utterance_id = f"{line.recording}-{utterance_counts[line.recording]:04}"
+        transcripts.words[utterance_id] = split_words(line.text)
+        transcripts.speakers[utterance_id] = line.speaker
+        transcripts.spans[utterance_id] = span
+    return transcripts

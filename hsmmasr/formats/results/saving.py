@@ -1,12 +1,19 @@
 """Writing results, alignments and keyword hits, for the commands and for `save_results` alike.
 
-Each writer claims its files when it is made, so that a clash is told of before the work starts. It then
-writes each result as soon as it has it. Without a path, the text goes to standard output.
+Each writer claims its files when it is made, so that a clash is reported before the work starts.
+It then writes each result as soon as it has it. Without a path, the text goes to standard output.
+
+The writers share these arguments:
+
+- `outputs` guards the user's inputs, and grants the paths to write to.
+- `utterances` is the corpus, in the order in which its outcomes will come.
+- `form` is the format. If it is None, the suffix of `path` chooses one.
+- `clock` says what times count from; see `group_utterances`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -15,32 +22,38 @@ from ...runtime.progress import log
 from ...types.alignment import Alignment
 from ...types.result import Failure, Hit, Result
 from ...types.utterance import Utterance
-from ..atomic import check_writable, inside
-from ..audio.files import duration
-from ..outputs import Listing, Outputs, write
-from .document import Group, aligned_document, completed, draft_document, groups_of
-from .forms import DRAFTS, SUFFIXES, form_of
-from .hits import format_hits, marked_texts, on_clocks
-from .lattice import LATTICE_SUFFIXES, lattice_texts
-from .listing import result_texts
-from .result import WRITERS
-from .writers import texts_of
+from ..atomic import check_writable, path_for_id
+from ..audio.files import read_duration
+from ..outputs import GrowingOutput, Outputs, write_output
+from .document import aligned_document, draft_document
+from .forms import DRAFT_FORMS, FORM_SUFFIXES, form_from_suffix
+from .groups import UtteranceGroup, completed_groups, group_utterances
+from .hits import format_hit_list, format_hit_tiers, place_hits
+from .lattice import LATTICE_SUFFIXES, format_lattice
+from .listing import format_listing
+from .result import RESULT_FORMATTERS
+from .writers import format_document
 
-HIT_LISTS = "json", "csv"
-HIT_TIERS = "textgrid", "eaf"
+# The formats that list all keyword hits in one file, and those with a file for each recording.
+HIT_LIST_FORMS = ("json", "csv")
+HIT_TIER_FORMS = ("textgrid", "eaf")
 
 
 def write_or_print(path: Path | None, text: str) -> None:
+    """Write text to a file, or to standard output if there is no path."""
     if path is None:
-        print(text, end="", flush=True)
+        _print(text)
     else:
-        write(path, text)
+        write_output(path, text)
 
 
 class ResultWriter:
     """Writes recognition results as one listing, or as a draft for each recording.
 
     Live audio has no `utterances`.
+
+    Attributes:
+        form: The format that is written.
     """
 
     def __init__(
@@ -51,42 +64,41 @@ class ResultWriter:
         form: str | None,
         clock: str | None,
     ) -> None:
-        self.form = form or form_of(path, [*WRITERS, *DRAFTS]) or "text"
+        self.form = form or form_from_suffix(path, [*RESULT_FORMATTERS, *DRAFT_FORMS]) or "text"
         self._utterances = utterances
         self._clock = clock
-        if self.form in DRAFTS:
-            self._groups = groups_of(utterances, clock or "recording")
-            self._paths = _file_for_each(outputs, self._groups, self.form, path)
+
+        if self.form in DRAFT_FORMS:
+            self._groups = group_utterances(utterances, clock or "recording")
+            self._draft_paths = _claim_file_per_group(outputs, self._groups, self.form, path)
         else:
-            self._path = path and outputs.claim(path)
+            self._listing_path = _claim_if_named(outputs, path)
 
     def write(self, outcomes: Iterable[Result | Failure]) -> Iterator[Failure]:
-        """Write the results, which come in the utterances' order, and yield the failures among them."""
-        if self.form in DRAFTS:
+        """Write the results among the outcomes, and yield the failures.
+
+        Writing proceeds only as the returned iterator is consumed.
+        """
+        if self.form in DRAFT_FORMS:
             return self._write_drafts(outcomes)
         return self._write_listing(outcomes)
 
     def _write_listing(self, outcomes: Iterable[Result | Failure]) -> Iterator[Failure]:
-        texts = result_texts(self._utterances, outcomes, self.form, self._clock)
-        if self._path is None:
-            for text in texts:
-                if isinstance(text, Failure):
-                    yield text
-                else:
-                    print(text, end="", flush=True)
+        pieces = format_listing(self._utterances, outcomes, self.form, self._clock)
+        if self._listing_path is None:
+            yield from _write_texts(pieces, _print)
             return
 
-        with closing(Listing(self._path)) as listing:
-            for text in texts:
-                if isinstance(text, Failure):
-                    yield text
-                else:
-                    listing.append(text)
-            if not self._utterances and not listing.is_started and not self._path.exists():
+        with closing(GrowingOutput(self._listing_path)) as listing:
+            yield from _write_texts(pieces, listing.append)
+
+            # Live audio without any speech still leaves a file, though it replaces none.
+            is_live = not self._utterances
+            if is_live and not listing.is_started and not self._listing_path.exists():
                 listing.append("")
 
     def _write_drafts(self, outcomes: Iterable[Result | Failure]) -> Iterator[Failure]:
-        for group, group_outcomes in completed(self._groups, outcomes):
+        for group, group_outcomes in completed_groups(self._groups, outcomes):
             utterances = []
             results = []
             for index, outcome in zip(group.members, group_outcomes, strict=True):
@@ -95,16 +107,23 @@ class ResultWriter:
                 else:
                     utterances.append(self._utterances[index])
                     results.append(outcome)
-            if not results:
-                continue
 
-            document = draft_document(group, utterances, results, _seconds_of(utterances, results))
-            path = self._paths[group]
-            text = texts_of(document, self.form, path.parent if path else Path())[""]
-            if path is None:
-                print(text, end="", flush=True)
-            else:
-                log.info("Wrote %s", write(path, text))
+            if results:
+                self._write_draft(group, utterances, results)
+
+    def _write_draft(
+        self, group: UtteranceGroup, utterances: Sequence[Utterance], results: Sequence[Result]
+    ) -> None:
+        seconds = _recording_seconds(utterances, results)
+        document = draft_document(group, utterances, results, seconds)
+
+        path = self._draft_paths[group]
+        (text,) = format_document(document, self.form, _folder_of(path)).values()
+        if path is None:
+            _print(text)
+        else:
+            written_path = write_output(path, text)
+            log.info("Wrote %s", written_path)
 
 
 class LatticeWriter:
@@ -116,21 +135,32 @@ class LatticeWriter:
         self._outputs = outputs
         self._folder = folder
         self._form = form
+
         for utterance in utterances:
             for suffix in LATTICE_SUFFIXES[form]:
-                outputs.claim(inside(folder, utterance.id, suffix))
+                self._claim(utterance.id, suffix)
 
     def write(self, result: Result) -> None:
+        """Write the files of one result, which must have a lattice."""
         if result.lattice is None:
             raise HsmmasrError(f"{result.id}: has no lattice; recognize it with lattice=True")
-        for suffix, text in lattice_texts(result.id, result.lattice, self._form).items():
-            write(self._outputs.claim(inside(self._folder, result.id, suffix)), text)
+
+        for suffix, text in format_lattice(result.id, result.lattice, self._form).items():
+            write_output(self._claim(result.id, suffix), text)
+
+    def _claim(self, utterance_id: str, suffix: str) -> Path:
+        return self._outputs.claim(path_for_id(self._folder, utterance_id, suffix))
 
 
 class AlignmentWriter:
-    """Writes a file for each recording and format into a folder.
+    """Writes a file for each recording and each of the `forms` into the folder `path`.
 
-    For a single recording, `path` may instead name the one file, whose suffix then chooses the format.
+    For a single recording, `path` may instead name the one file. Its suffix then chooses the
+    format if `forms` is empty. Otherwise the default is TextGrid.
+
+    Attributes:
+        groups: The utterances that share a file. Each group is passed to `write` in turn.
+        folder: The folder that the files go into.
     """
 
     def __init__(
@@ -141,45 +171,58 @@ class AlignmentWriter:
         forms: Sequence[str],
         clock: str | None,
     ) -> None:
-        self.groups = groups_of(utterances, clock)
+        self.groups = group_utterances(utterances, clock)
         self._outputs = outputs
         self._utterances = utterances
 
-        named_form = form_of(path, SUFFIXES)
-        is_file = named_form and len(self.groups) == 1 and len(forms) <= 1
-        self._file = path if is_file else None
-        self._forms = list(forms) or [named_form if named_form and is_file else "textgrid"]
-        self.folder = path.parent if is_file else path
+        suffix_form = form_from_suffix(path, FORM_SUFFIXES)
+        self._single_file: Path | None = None
+        if suffix_form and len(self.groups) == 1 and len(forms) <= 1:
+            self._single_file = path
+            self._forms = list(forms) or [suffix_form]
+            self.folder = path.parent
+            check_writable(path)
+        else:
+            self._forms = list(forms) or ["textgrid"]
+            self.folder = path
+            # Any name will do to check the folder.
+            check_writable(path_for_id(path, "alignment", ""))
 
-        check_writable(self._file or inside(self.folder, "alignment", ""))
         for group in self.groups:
             for form in self._forms:
-                self._claim(group, form, "")
+                self._claim(group, form)
 
-    def write(self, group: Group, outcomes: Sequence[Alignment | Failure]) -> list[Path]:
-        """Write the files of one recording, from the outcomes of its utterances, and return their paths."""
+    def write(self, group: UtteranceGroup, outcomes: Sequence[Alignment | Failure]) -> list[Path]:
+        """Write a group's files from the outcomes of its utterances, and return their paths.
+
+        Nothing is written if every utterance has failed.
+        """
         alignments = [outcome if isinstance(outcome, Alignment) else None for outcome in outcomes]
         if not any(alignments):
             return []
 
-        document = aligned_document(
-            group, [self._utterances[index] for index in group.members], alignments
-        )
-        paths = []
-        for form in self._forms:
-            folder = self._claim(group, form, "").parent
-            for speaker_part, text in texts_of(document, form, folder).items():
-                paths.append(write(self._claim(group, form, speaker_part), text))
-        return paths
+        utterances = [self._utterances[index] for index in group.members]
+        document = aligned_document(group, utterances, alignments)
 
-    def _claim(self, group: Group, form: str, speaker_part: str) -> Path:
-        if self._file:
-            return self._outputs.claim(self._file.with_stem(self._file.stem + speaker_part))
-        return self._outputs.claim(inside(self.folder, group.name + speaker_part, SUFFIXES[form]))
+        written_paths = []
+        for form in self._forms:
+            folder = self._claim(group, form).parent
+            for name_ending, text in format_document(document, form, folder).items():
+                path = self._claim(group, form, name_ending)
+                written_paths.append(write_output(path, text))
+        return written_paths
+
+    def _claim(self, group: UtteranceGroup, form: str, name_ending: str = "") -> Path:
+        """Claim one of a group's files. `name_ending` tells apart the files of its speakers."""
+        if self._single_file is not None:
+            path = self._single_file.with_stem(self._single_file.stem + name_ending)
+        else:
+            path = path_for_id(self.folder, group.name + name_ending, FORM_SUFFIXES[form])
+        return self._outputs.claim(path)
 
 
 class HitWriter:
-    """Writes keyword hits as one list, or as a tier for each recording."""
+    """Writes keyword hits as one list, or as a file with a tier for each recording."""
 
     def __init__(
         self,
@@ -189,44 +232,93 @@ class HitWriter:
         form: str | None,
         clock: str | None,
     ) -> None:
-        self._form = form or form_of(path, HIT_LISTS + HIT_TIERS) or "json"
+        self._form = form or form_from_suffix(path, HIT_LIST_FORMS + HIT_TIER_FORMS) or "json"
         self._utterances = utterances
-        if self._form in HIT_TIERS:
-            self._groups = groups_of(utterances, "recording")
-            self._paths = _file_for_each(outputs, self._groups, self._form, path)
+
+        if self._form in HIT_TIER_FORMS:
+            self._groups = group_utterances(utterances, "recording")
+            self._tier_paths = _claim_file_per_group(outputs, self._groups, self._form, path)
         else:
-            self._groups = groups_of(utterances, clock)
-            self._path = path and outputs.claim(path)
+            self._groups = group_utterances(utterances, clock)
+            self._list_path = _claim_if_named(outputs, path)
 
     def write(self, hits: Sequence[Hit]) -> None:
-        placed = on_clocks(hits, self._utterances, self._groups)
-        if self._form in HIT_LISTS:
-            write_or_print(self._path, format_hits([hit for _, hit in placed], self._form))
-            return
-        for path, text in marked_texts(placed, self._utterances, self._paths, self._form):
-            write_or_print(path, text)
+        """Write all the hits of a search."""
+        placed = place_hits(hits, self._utterances, self._groups)
+        if self._form in HIT_LIST_FORMS:
+            text = format_hit_list([hit for _, hit in placed], self._form)
+            write_or_print(self._list_path, text)
+        else:
+            self._write_tiers(placed)
+
+    def _write_tiers(self, placed: Sequence[tuple[UtteranceGroup, Hit]]) -> None:
+        """Write a file for each recording with a hit, and for a lone recording in any case."""
+        hits_by_group: dict[UtteranceGroup, list[Hit]] = {}
+        if len(self._groups) == 1:
+            hits_by_group[self._groups[0]] = []
+        for group, hit in placed:
+            hits_by_group.setdefault(group, []).append(hit)
+
+        for group, hits in hits_by_group.items():
+            audio = self._utterances[group.members[0]].path
+            path = self._tier_paths[group]
+            write_or_print(path, format_hit_tiers(hits, self._form, audio, _folder_of(path)))
 
 
-def _file_for_each(
-    outputs: Outputs, groups: Sequence[Group], form: str, path: Path | None
-) -> dict[Group, Path | None]:
-    """Claim a file for each recording. `path` is that file itself if it has a suffix and is no folder."""
-    if path is not None and (path.is_dir() or not (path.exists() or path.suffix)):
-        return {group: outputs.claim(inside(path, group.name, SUFFIXES[form])) for group in groups}
+def _claim_if_named(outputs: Outputs, path: Path | None) -> Path | None:
+    return None if path is None else outputs.claim(path)
+
+
+def _claim_file_per_group(
+    outputs: Outputs, groups: Sequence[UtteranceGroup], form: str, path: Path | None
+) -> dict[UtteranceGroup, Path | None]:
+    """Claim a file for each group in the folder `path`.
+
+    If there is only one group, `path` may instead be its file, or None for standard output.
+    """
+    if path is not None and _names_a_folder(path):
+        suffix = FORM_SUFFIXES[form]
+        return {group: outputs.claim(path_for_id(path, group.name, suffix)) for group in groups}
 
     if len(groups) > 1:
         raise HsmmasrError(
             f"{form} holds one recording, and there are {len(groups)}; name a folder with -o"
         )
-    return {group: path and outputs.claim(path) for group in groups}
+    return {group: _claim_if_named(outputs, path) for group in groups}
 
 
-def _seconds_of(utterances: Sequence[Utterance], results: Sequence[Result]) -> float:
-    """Return the length of the recording. Results of samples from Python have no file, and end with their words."""
+def _names_a_folder(path: Path) -> bool:
+    """Return whether a path is a folder or, if it does not exist yet, has no suffix."""
+    return path.is_dir() if path.exists() else not path.suffix
+
+
+def _folder_of(path: Path | None) -> Path:
+    """Return the folder of an output. For standard output, that is the working folder."""
+    return Path() if path is None else path.parent
+
+
+def _print(text: str) -> None:
+    print(text, end="", flush=True)
+
+
+def _write_texts(
+    pieces: Iterable[str | Failure], write: Callable[[str], None]
+) -> Iterator[Failure]:
+    """Pass each text among the pieces to `write`, and yield the failures."""
+    for piece in pieces:
+        if isinstance(piece, Failure):
+            yield piece
+        else:
+            write(piece)
+
+
+def _recording_seconds(utterances: Sequence[Utterance], results: Sequence[Result]) -> float:
+    """Return the duration of the recording that these utterances are from."""
     if utterances[0].path.exists():
-        return duration(utterances[0].path)
-    pairs = zip(utterances, results, strict=True)
-    return max(
-        (utterance.start + word.end for utterance, result in pairs for word in result.words),
-        default=1.0,
-    )
+        return read_duration(utterances[0].path)
+
+    # Samples that came from Python have no file, so the recording ends with its last word.
+    word_ends: list[float] = []
+    for utterance, result in zip(utterances, results, strict=True):
+        word_ends += [utterance.start + word.end for word in result.words]
+    return max(word_ends, default=1.0)

@@ -1,9 +1,14 @@
-"""Documents in each output format."""
+"""A document in each output format: JSON, CTM, label files, TextGrid, ELAN and subtitles.
+
+Where the user's transcript is in a like format, the output keeps it: its tiers stand beside ours,
+and its subtitles only get new times.
+"""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Collection
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,167 +21,236 @@ from ..transcripts.elan import format_elan, parse_document
 from ..transcripts.subtitles import Cue, as_markup, format_subtitles, retimed
 from ..transcripts.textgrid import format_textgrid
 from ..transcripts.timeline import Tier, lanes
-from .alignment import TIERS, format_hts, format_labels, tiers_of
-from .cues import cues_of
-from .document import Document, Passage, merged
-from .result import format_ctm, segment_objects
+from .alignment import TIER_NAMES, annotation_tiers, format_hts, format_labels
+from .cues import split_into_cues
+from .document import Document, Passage, merge_passages
+from .result import format_recording_ctm, json_line, segment_record
 
 
-def texts_of(document: Document, form: str, folder: Path) -> dict[str, str]:
-    """The texts of the files to be saved in `folder`, by what each adds to the document's name.
+def format_document(document: Document, form: str, folder: Path) -> dict[str, str]:
+    """Return the texts of a document's files, which are to be saved in `folder`.
 
-    There is one, except that label files cannot hold several speakers.
+    Each key is what a file adds to the document's name. Mostly there is one file, with the key
+    `""`. But a label file cannot hold several speakers, so each then gets one, such as `.Ann`.
     """
-    if form in ("lab", "hts"):
-        writer, tracks = format_labels if form == "lab" else format_hts, _tracks(document)
-        return {
-            name and f".{name}": writer(merged(document, passages))
-            for name, passages in tracks.items()
-        }
-    if form == "eaf":
-        return {"": _elan(document, folder)}
-    if form in ("srt", "vtt"):
-        return {"": _subtitles(document, form == "vtt")}
-    return {"": {"textgrid": _textgrid, "json": _json, "ctm": _ctm}[form](document)}
+    match form:
+        case "lab" | "hts":
+            return _format_label_files(document, form)
+        case "json":
+            text = _format_json(document)
+        case "ctm":
+            text = _format_ctm(document)
+        case "textgrid":
+            text = _format_textgrid(document)
+        case "eaf":
+            text = _format_elan(document, folder)
+        case "srt" | "vtt":
+            text = _format_subtitles(document, webvtt=form == "vtt")
+        case _:
+            raise KeyError(form)
+    return {"": text}
 
 
-def _json(document: Document) -> str:
-    def objects(name: str) -> list[dict[str, Any]]:
-        items = (
-            item | ({"speaker": each.speaker} if document.timed or each.speaker else {})
-            for each in document.passages
-            for item in segment_objects(getattr(each.alignment, name))
-        )
-        return sorted(items, key=lambda item: item["start"])
+def _format_label_files(document: Document, form: str) -> dict[str, str]:
+    formatter = format_labels if form == "lab" else format_hts
+    texts = {}
+    for track_name, passages in _speaker_tracks(document).items():
+        name_ending = f".{track_name}" if track_name else ""
+        texts[name_ending] = formatter(merge_passages(document, passages))
+    return texts
 
-    tiers, confidence = (
-        {name: objects(name) for name in TIERS},
-        merged(document, document.passages).confidence,
-    )
-    text = join_words(each["text"] for each in tiers["words"])
+
+def _format_json(document: Document) -> str:
+    tiers = {name: _json_tier(document, name) for name in TIER_NAMES}
     record = {
         "id": document.id,
-        "text": text,
+        "text": join_words(word["text"] for word in tiers["words"]),
         "seconds": document.seconds,
-        "confidence": confidence,
+        "confidence": merge_passages(document, document.passages).confidence,
+        **tiers,
     }
-    return json.dumps(record | tiers, ensure_ascii=False) + "\n"
+    return json_line(record)
 
 
-def _ctm(document: Document) -> str:
-    """By channel, then by time, as sclite wants it."""
-    words = [
-        (each.side, word)
-        for each in document.passages
-        for word in each.alignment.words
-        if word.end > word.start
-    ]
-    words.sort(key=lambda pair: (pair[0], pair[1].start))
-    return "".join(format_ctm(document.id, [word], side) for side, word in words)
+def _json_tier(document: Document, tier_name: str) -> list[dict[str, Any]]:
+    """Return all passages' segments of one tier as objects for JSON, in order of time."""
+    records = []
+    for passage in document.passages:
+        for segment in getattr(passage.alignment, tier_name):
+            record = segment_record(segment)
+            if document.timed or passage.speaker:
+                record["speaker"] = passage.speaker
+            records.append(record)
+    return sorted(records, key=lambda record: record["start"])
 
 
-def _tracks(document: Document) -> dict[str, list[Passage]]:
-    """Each speaker's passages. Those that overlap others of theirs go to a further track. A lone one has no name."""
-    groups: dict[str, list[Passage]] = {}
-    several_sides = len({each.side for each in document.passages}) > 1
-    for each in document.passages:
-        groups.setdefault(
-            each.speaker or (f"channel {each.side}" if several_sides else "speaker"), []
-        ).append(each)
+def _format_ctm(document: Document) -> str:
+    words: list[tuple[str, Segment]] = []
+    for passage in document.passages:
+        words += [(passage.side, word) for word in _spoken_words(passage)]
+    return format_recording_ctm(document.id, words)
+
+
+def _spoken_words(passage: Passage) -> list[Segment]:
+    """Return a passage's words without the missing ones, which have no length."""
+    return [word for word in passage.alignment.words if word.end > word.start]
+
+
+# Formats with tiers
+
+
+def _format_textgrid(document: Document) -> str:
+    tiers = _add_users_tiers(document, _aligned_tiers(document, with_states=True))
+
+    segments_by_tier = {}
+    for tier in tiers:
+        segments = [Segment(turn.text, turn.start, turn.end) for turn in tier.turns]
+        segments_by_tier[tier.name] = segments
+
+    point_tiers = [tier.name for tier in tiers if tier.points]
+    return format_textgrid(segments_by_tier, document.seconds, point_tiers)
+
+
+def _format_elan(document: Document, folder: Path) -> str:
+    tiers = _aligned_tiers(document, with_states=False)
+    transcript = document.transcript
+    if transcript is None or transcript.form != ".eaf":
+        tiers = _add_users_tiers(document, tiers)
+        return format_elan(tiers, document.audio, folder, offset=document.offset)
+
+    # An ELAN transcript stays whole, with its types and the links between its tiers. So where two
+    # names clash, it is our tier that is renamed.
+    users_names = {tier.name for tier in transcript.tiers}
+    tiers = [replace(tier, name=_unused_name(tier.name, users_names, "aligned")) for tier in tiers]
+    users_document = parse_document(transcript.path, transcript.source)
+    return format_elan(tiers, document.audio, folder, users_document)
+
+
+def _speaker_tracks(document: Document) -> dict[str, list[Passage]]:
+    """Divide the passages into named tracks, each of one speaker and without overlaps.
+
+    Passages that overlap others of the same speaker go to a further track, such as `Ann 2`. If one
+    track holds everything, its name is empty.
+    """
+    has_several_channels = len({passage.side for passage in document.passages}) > 1
+    passages_by_speaker: dict[str, list[Passage]] = defaultdict(list)
+    for passage in document.passages:
+        default_name = f"channel {passage.side}" if has_several_channels else "speaker"
+        passages_by_speaker[passage.speaker or default_name].append(passage)
+
     tracks: dict[str, list[Passage]] = {}
-    for speaker, passages in groups.items():
-        for lane in lanes(passages, lambda each: (each.start, each.end)):
-            tracks[_unused(speaker, tracks)] = lane
-    return tracks if len(tracks) > 1 else {"": list(document.passages)}
+    for speaker, passages in passages_by_speaker.items():
+        for lane in lanes(passages, lambda passage: (passage.start, passage.end)):
+            tracks[_unused_name(speaker, tracks)] = lane
+
+    if len(tracks) <= 1:
+        return {"": list(document.passages)}
+    return tracks
 
 
-def _unused(name: str, taken: Collection[str], note: str = "") -> str:
-    stem = f"{name} ({note})" if note else name
-    candidates = (name, stem, *(f"{stem} {number}" for number in range(2, len(taken) + 3)))
-    return next(each for each in candidates if each not in taken)
+def _aligned_tiers(document: Document, *, with_states: bool) -> list[Tier]:
+    """Return the tiers that we make, with names such as `words` or `Ann - words`."""
+    # Whole passages get a tier for a person to correct, or where no tier of the user's shows them.
+    with_utterances = document.is_draft or (document.timed and document.transcript is None)
 
-
-def _our_tiers(document: Document, *, states: bool) -> list[Tier]:
     tiers = []
-    for name, passages in _tracks(document).items():
-        speaker, own = (
-            passages[0].speaker if passages else None,
-            tiers_of(merged(document, passages)),
-        )
-        if document.draft or not states:
-            del own["states"]
-        if document.draft or (document.timed and not document.transcript):
-            own = {
-                "utterances": [Segment(each.written, each.start, each.end) for each in passages]
-            } | own
-        for kind, segments in own.items():
-            turns = tuple(Turn(each.text, each.start, each.end) for each in segments)
-            tiers.append(Tier(f"{name} - {kind}" if name else kind, turns, speaker))
+    for track_name, passages in _speaker_tracks(document).items():
+        segments_by_kind = {}
+        if with_utterances:
+            segments_by_kind["utterances"] = [
+                Segment(passage.written, passage.start, passage.end) for passage in passages
+            ]
+        segments_by_kind |= annotation_tiers(merge_passages(document, passages))
+        if document.is_draft or not with_states:
+            del segments_by_kind["states"]
+
+        speaker = passages[0].speaker if passages else None
+        for kind, segments in segments_by_kind.items():
+            name = f"{track_name} - {kind}" if track_name else kind
+            tiers.append(Tier(name=name, turns=as_turns(segments), speaker=speaker))
     return tiers
 
 
-def _with_users_tiers(document: Document, tiers: list[Tier]) -> list[Tier]:
-    named = {each.name: each for each in tiers}
-    for tier in document.transcript.tiers if document.transcript else ():
-        turns = [
-            replace(each, end=min(each.end, document.seconds))
-            for each in tier.turns
-            if each.text or tier.points
-        ]
-        for lane in [turns] if tier.points else lanes(turns, lambda each: (each.start, each.end)):
-            name = _unused(
-                tier.name,
-                named,
-                "original" if any(each.name == tier.name for each in tiers) else "",
-            )
-            named[name] = replace(tier, name=name, turns=tuple(lane))
-    return list(named.values())
+def as_turns(segments: Iterable[Segment]) -> tuple[Turn, ...]:
+    """Return segments in the form that a `Tier` holds."""
+    return tuple(Turn(segment.text, segment.start, segment.end) for segment in segments)
 
 
-def _textgrid(document: Document) -> str:
-    tiers = _with_users_tiers(document, _our_tiers(document, states=True))
-    segments = {
-        tier.name: [Segment(each.text, each.start, each.end) for each in tier.turns]
-        for tier in tiers
-    }
-    return format_textgrid(segments, document.seconds, [tier.name for tier in tiers if tier.points])
+def _add_users_tiers(document: Document, our_tiers: list[Tier]) -> list[Tier]:
+    """Return our tiers, and then those of the user's transcript under names that are free."""
+    tiers_by_name = {tier.name: tier for tier in our_tiers}
+    our_names = set(tiers_by_name)
+
+    users_tiers = document.transcript.tiers if document.transcript else ()
+    for tier in users_tiers:
+        note = "original" if tier.name in our_names else ""
+        for turns in _writable_lanes(tier, document.seconds):
+            name = _unused_name(tier.name, tiers_by_name, note)
+            tiers_by_name[name] = replace(tier, name=name, turns=tuple(turns))
+    return list(tiers_by_name.values())
 
 
-def _elan(document: Document, folder: Path) -> str:
-    """An ELAN transcript stays whole, with its types and the links between its tiers."""
-    tiers, transcript = _our_tiers(document, states=False), document.transcript
-    if not transcript or transcript.form != ".eaf":
-        return format_elan(
-            _with_users_tiers(document, tiers), document.audio, folder, offset=document.offset
-        )
-    taken = {each.name for each in transcript.tiers}
-    tiers = [replace(each, name=_unused(each.name, taken, "aligned")) for each in tiers]
-    return format_elan(
-        tiers, document.audio, folder, parse_document(transcript.path, transcript.source)
-    )
+def _writable_lanes(tier: Tier, seconds: float) -> Sequence[list[Turn]]:
+    """Return a tier's turns, clipped to the audio, in lists in which no intervals overlap."""
+    turns = [replace(turn, end=min(turn.end, seconds)) for turn in tier.turns]
+    if tier.points:
+        return [turns]
+
+    labelled = [turn for turn in turns if turn.text]
+    return lanes(labelled, lambda turn: (turn.start, turn.end))
 
 
-def _subtitles(document: Document, webvtt: bool) -> str:
+def _unused_name(name: str, taken: Collection[str], note: str = "") -> str:
+    """Return the first free name of `name`, `name (note)`, `name (note) 2` and so on."""
+    annotated = f"{name} ({note})" if note else name
+    numbered = (f"{annotated} {number}" for number in itertools.count(2))
+    candidates = itertools.chain([name, annotated], numbered)
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
+# Subtitles
+
+
+def _format_subtitles(document: Document, *, webvtt: bool) -> str:
     transcript = document.transcript
-    if transcript and transcript.form == ".srt":
-        spans: dict[int, tuple[float, float]] = {}
-        for each in document.passages:
-            heard = [word for word in each.alignment.words if word.end > word.start]
-            if heard and each.cue is not None:
-                spans[each.cue] = spans.get(each.cue, (heard[0].start,))[0], heard[-1].end
-        return retimed(transcript.path, transcript.source, spans, webvtt)
-    several, cues = len({each.speaker for each in document.passages}) > 1, []
-    for each in document.passages:
-        for cue in cues_of(_as_written(each, document), each.alignment.words):
-            start, end = (cue.start, cue.end) if cue.end > cue.start else (each.start, each.end)
-            cues.append(
-                Cue(as_markup(cue.text, webvtt, each.speaker if several else None), start, end)
-            )
-    return format_subtitles(sorted(cues, key=lambda each: each.start), webvtt)
+    if transcript is not None and transcript.form == ".srt":
+        return retimed(transcript.path, transcript.source, _cue_spans(document), webvtt=webvtt)
+
+    has_several_speakers = len({passage.speaker for passage in document.passages}) > 1
+    cues = []
+    for passage in document.passages:
+        speaker = passage.speaker if has_several_speakers else None
+        for line in split_into_cues(_text_as_written(passage, document), passage.alignment.words):
+            # A line whose words are all missing has no length, so it takes its passage's times.
+            span = line if line.end > line.start else passage
+            markup = as_markup(line.text, webvtt=webvtt, speaker=speaker)
+            cues.append(Cue(text=markup, start=span.start, end=span.end))
+
+    cues.sort(key=lambda cue: cue.start)
+    return format_subtitles(cues, webvtt=webvtt)
 
 
-def _as_written(passage: Passage, document: Document) -> str:
-    """Return a passage's text in the user's own code points. Of a plain transcript it holds only the cleaned words."""
-    if document.timed or not document.transcript:
+def _cue_spans(document: Document) -> dict[int, tuple[float, float]]:
+    """Return when the speech of each of the user's subtitles starts and ends, by its index."""
+    spans: dict[int, tuple[float, float]] = {}
+    for passage in document.passages:
+        words = _spoken_words(passage)
+        if not words or passage.cue is None:
+            continue
+
+        # A subtitle with several speakers has a passage for each, and starts with the first.
+        start = words[0].start
+        if passage.cue in spans:
+            start, _ = spans[passage.cue]
+        spans[passage.cue] = (start, words[-1].end)
+    return spans
+
+
+def _text_as_written(passage: Passage, document: Document) -> str:
+    """Return a passage's text in the user's own code points."""
+    if document.timed or document.transcript is None:
         return passage.written
-    return " ".join(Spellings(document.transcript.source).restored(passage.written.split()))
+
+    # A passage from a plain transcript holds only the cleaned words.
+    spellings = Spellings(document.transcript.source)
+    return " ".join(spellings.restored(passage.written.split()))

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from ...errors import file_error
 from ...runtime.progress import log
 from ...types.utterance import Turn
-from ..delimited import Row, find_header, read_rows
-from ..times import parse_time, plain_name, time_columns
+from ..delimited import NumberedRow, find_header, read_rows
+from ..times import find_time_columns, normalize_column_name, parse_time
 from .timeline import Tier, check_span
 
 _NAMES = {
@@ -52,7 +52,7 @@ def parse_time_table(path: Path, text: str) -> list[Tier] | None:
     lines = text.split("\n")
     if header := find_header(lines, _timed_columns):
         skipped, delimiter, names = header
-        rows, times = read_rows(path, lines, skipped, delimiter, names), time_columns(names)
+        rows, times = read_rows(path, lines, skipped, delimiter, names), find_time_columns(names)
         entries = list(_named_entries(names, rows))
         return _tiers(path, entries, times["start"][1], lengths="end" not in times)
     # Prose has numbers between commas too, but hardly two fractions with no space between them.
@@ -64,7 +64,7 @@ def parse_time_table(path: Path, text: str) -> list[Tier] | None:
 
 
 def _timed_columns(names: list[str]) -> int:
-    times = time_columns(names)
+    times = find_time_columns(names)
     return (
         len(times)
         if "start" in times
@@ -74,16 +74,18 @@ def _timed_columns(names: list[str]) -> int:
     )
 
 
-def _named_entries(names: list[str], rows: list[Row]) -> Iterator[_Entry]:
+def _named_entries(names: list[str], rows: list[NumberedRow]) -> Iterator[_Entry]:
     """ELAN can give each tier a column of its own; so any column is one, unless a column names the tier."""
-    times, plain = time_columns(names), list(map(plain_name, names))
+    times, plain = find_time_columns(names), list(map(normalize_column_name, names))
     found = {
         field: [plain.index(name) for name in known if name in plain]
         for field, known in _NAMES.items()
     }
     taken = {*found["tier"], *found["speaker"], *found["other"]}
     free = [
-        k for k, name in enumerate(names) if name and k not in taken and not time_columns([name])
+        k
+        for k, name in enumerate(names)
+        if name and k not in taken and not find_time_columns([name])
     ]
     columns = found["text"][:1] or (free[-1:] if found["tier"] or found["speaker"] else free)
     for number, cells in rows:
@@ -97,7 +99,7 @@ def _named_entries(names: list[str], rows: list[Row]) -> Iterator[_Entry]:
             yield _Entry(number, tier or speaker or own, speaker, start, end, cells[column])
 
 
-def _rows_without_header(path: Path, lines: Sequence[str], delimiter: str) -> list[Row]:
+def _rows_without_header(path: Path, lines: Sequence[str], delimiter: str) -> list[NumberedRow]:
     """Audacity puts a label's frequencies after a backslash, and ELAN the file's name after #."""
     kept = ["" if re.match(r'"?(\\"?[\s,;]|#)', line) else line for line in lines]
     if delimiter == "\t" and all(_SPACED_ROW.match(line) for line in kept if line.strip()):
@@ -125,7 +127,7 @@ def _times_at(cells: list[str]) -> tuple[int, int, int] | None:
     return first, first + step, last
 
 
-def _unnamed_entries(path: Path, rows: list[Row]) -> list[_Entry]:
+def _unnamed_entries(path: Path, rows: list[NumberedRow]) -> list[_Entry]:
     """Before the times stand the tier and the speaker, if anything does."""
     layouts = [each for _, cells in rows if (each := _times_at(cells))]
     if 2 * len(layouts) < len(rows) or not layouts:

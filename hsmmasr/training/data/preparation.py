@@ -17,7 +17,7 @@ from ...features.front_end import FrontEnd
 from ...features.normalization import DIGITAL_SILENCE_DB, SpeechSum
 from ...features.pipeline import Analysis, analyze, analyzer_for, check_length
 from ...features.pitch_streams import typical_range
-from ...formats.audio.files import sample_rate
+from ...formats.audio.files import read_sample_rate
 from ...graph.transcript import transcript_graph
 from ...kernels.memory import paged_zeros
 from ...lexicon.lexicon import UNKNOWN_WORD, Lexicon
@@ -95,7 +95,7 @@ class _Prepared:
 def choose_sample_rate(corpus: Sequence[Utterance]) -> int:
     """The rate of most of the corpus, but no more than speech needs."""
     rates = sorted(
-        filter(None, (sample_rate(each.path) for each in corpus[:: max(1, len(corpus) // 50)]))
+        filter(None, (read_sample_rate(each.path) for each in corpus[:: max(1, len(corpus) // 50)]))
     )
     return min(rates[(len(rates) - 1) // 2], _WIDEBAND) if rates else _WIDEBAND
 

@@ -17,7 +17,7 @@ from ...config.settings import AugmentationSettings, Settings
 from ...errors import file_error
 from ...features.augmentation import Augmenter, tightly_cut
 from ...features.pipeline import played
-from ...formats.audio.files import Audio
+from ...types.audio import Audio
 from ...types.utterance import Utterance
 from .trellis import Trellis
 

@@ -13,8 +13,8 @@ from ...features.augmentation import Augmenter
 from ...features.front_end import FrontEnd
 from ...features.pipeline import played
 from ...features.transforms import apply_affine
-from ...formats.audio.files import Audio
 from ...lexicon.phones import SILENCE
+from ...types.audio import Audio
 from ..data.feature_transform import FeatureTransform
 from ..data.shards import Shard
 

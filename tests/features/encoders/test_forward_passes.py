@@ -6,7 +6,7 @@ import soundfile
 
 from hsmmasr.features.encoders.encoder import FAMILIES
 from hsmmasr.features.encoders.hub import load_encoder
-from hsmmasr.formats.audio.files import Audio
+from hsmmasr.types.audio import Audio
 from tests.test_compatibility import FIXTURES
 
 torch = pytest.importorskip("torch")

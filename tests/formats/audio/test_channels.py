@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from hsmmasr.formats.audio.arriving import ArrivingAudio
-from hsmmasr.formats.audio.files import as_audio, read_audio
+from hsmmasr.formats.audio.files import read_audio
+from hsmmasr.formats.audio.in_memory import LiveAudioBuffer, as_audio
 
 RATE = 16000
 SAMPLES = 3 * RATE
@@ -22,7 +22,7 @@ SILENCE = np.zeros(SAMPLES, np.float32)
 
 
 def live(channels, size=777):
-    audio = ArrivingAudio(RATE, RATE // 10)
+    audio = LiveAudioBuffer(RATE, RATE // 10)
     blocks = [
         block
         for start in range(0, len(channels), size)
@@ -123,7 +123,7 @@ def test_a_named_channel_of_surround_sound_is_read_without_a_warning(tmp_path, c
 
 
 def test_a_stream_may_change_its_number_of_channels():
-    audio = ArrivingAudio(RATE, RATE // 10)
+    audio = LiveAudioBuffer(RATE, RATE // 10)
     blocks = audio.push(np.column_stack([DIALOGUE, DIALOGUE])[:2000]) + audio.push(DIALOGUE[2000:])
 
     np.testing.assert_array_equal(np.concatenate(blocks), DIALOGUE)

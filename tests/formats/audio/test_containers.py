@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hsmmasr import HsmmasrError
-from hsmmasr.formats.audio.files import duration, read_audio
+from hsmmasr.formats.audio.files import read_audio, read_duration
 from tests.formats.audio.test_files import TONE, encoded, read
 from tests.formats.test_text_inputs import write
 
@@ -54,7 +54,7 @@ def test_containers_are_read_on_their_own_clock(
     if decoder == "ffmpeg":
         monkeypatch.setitem(sys.modules, "av", None)
     path = write(tmp_path, {name: (converted / name).read_bytes()})
-    assert duration(path) == pytest.approx(1 + delay, abs=0.07)
+    assert read_duration(path) == pytest.approx(1 + delay, abs=0.07)
     assert level(read_audio(path, delay + 0.25, delay + 0.75, 16000, 1)) == pytest.approx(
         0.5, abs=0.05
     )

@@ -11,8 +11,9 @@ import soxr
 from hsmmasr import HsmmasrError, Utterance
 from hsmmasr.config.settings import FeatureSettings
 from hsmmasr.features.pipeline import analyze, analyzer_for
-from hsmmasr.formats.audio.files import Audio, read_audio
+from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.audio.pipe import read_pipe
+from hsmmasr.types.audio import Audio
 
 TONE = (0.5 * np.sin(np.arange(16000) * 0.2)).astype(np.float32)
 WAV_KINDS = [

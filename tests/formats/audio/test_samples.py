@@ -9,8 +9,7 @@ import soundfile
 
 import hsmmasr
 from hsmmasr import HsmmasrError
-from hsmmasr.formats.audio.arriving import ArrivingAudio
-from hsmmasr.formats.audio.given import given_audio
+from hsmmasr.formats.audio.in_memory import LiveAudioBuffer, read_audio_data
 from tests.test_compatibility import FIXTURES
 
 SPEECH, RATE = soundfile.read(FIXTURES / "prompt.flac", dtype="int16")
@@ -52,7 +51,7 @@ def encoded(container):
 
 
 def streamed(samples, size=1001):
-    audio = ArrivingAudio(RATE, RATE // 10)
+    audio = LiveAudioBuffer(RATE, RATE // 10)
     blocks = [
         block
         for start in range(0, len(samples), size)
@@ -63,7 +62,7 @@ def streamed(samples, size=1001):
 
 @pytest.mark.parametrize("form", SAMPLES)
 def test_every_form_gives_the_same_samples(form):
-    np.testing.assert_array_equal(given_audio(SAMPLES[form], RATE).samples, FLOATS)
+    np.testing.assert_array_equal(read_audio_data(SAMPLES[form], RATE).samples, FLOATS)
 
 
 @pytest.mark.parametrize("form", SAMPLES)
@@ -74,11 +73,13 @@ def test_every_form_can_be_streamed(form):
 def test_bytes_of_stray_bits_are_not_taken_for_wider_integers():
     stray = np.tile(np.int16([1, 0, 0, 0, 0, 0]), 500)
 
-    np.testing.assert_array_equal(given_audio(stray.tobytes(), RATE).samples, stray / 2**15)
+    np.testing.assert_array_equal(read_audio_data(stray.tobytes(), RATE).samples, stray / 2**15)
 
 
 def test_32_bit_values_have_their_own_scale():
-    np.testing.assert_array_equal(given_audio(SPEECH.astype(np.int32) << 16, RATE).samples, FLOATS)
+    np.testing.assert_array_equal(
+        read_audio_data(SPEECH.astype(np.int32) << 16, RATE).samples, FLOATS
+    )
 
 
 def test_quiet_and_loud_pieces_of_a_stream_share_one_scale():
@@ -92,7 +93,7 @@ def test_quiet_and_loud_pieces_of_a_stream_share_one_scale():
 )
 @pytest.mark.parametrize("wrap", [bytes, io.BytesIO])
 def test_the_bytes_of_a_file_are_decoded_at_its_own_rate(container, wrap):
-    audio = given_audio(wrap(encoded(container)), 44100)
+    audio = read_audio_data(wrap(encoded(container)), 44100)
 
     assert audio.rate == RATE
     assert np.corrcoef(audio.samples, FLOATS)[0, 1] > 0.9
@@ -101,15 +102,15 @@ def test_the_bytes_of_a_file_are_decoded_at_its_own_rate(container, wrap):
 @pytest.mark.parametrize("advice", REFUSED)
 def test_other_forms_are_refused_with_advice(advice):
     with pytest.raises(HsmmasrError, match=advice):
-        given_audio(REFUSED[advice], RATE)
+        read_audio_data(REFUSED[advice], RATE)
     with pytest.raises(HsmmasrError, match=advice):
-        ArrivingAudio(RATE, RATE // 10).push(REFUSED[advice])
+        LiveAudioBuffer(RATE, RATE // 10).push(REFUSED[advice])
 
 
 @pytest.mark.parametrize("form", ["list", "bytes"])
 def test_samples_need_a_rate(form):
     with pytest.raises(HsmmasrError, match="need their sample_rate"):
-        given_audio(SAMPLES[form], None)
+        read_audio_data(SAMPLES[form], None)
 
 
 def test_a_stream_refuses_the_bytes_of_a_file():
@@ -121,7 +122,7 @@ def test_a_file_open_as_text_is_named():
     refusal = pytest.raises(HsmmasrError, match=r"prompt\.flac: is open as text")
 
     with open(FIXTURES / "prompt.flac", encoding="utf-8") as file, refusal:
-        given_audio(file, None)
+        read_audio_data(file, None)
 
 
 def test_a_file_that_was_not_rewound_is_refused():
@@ -129,7 +130,7 @@ def test_a_file_that_was_not_rewound_is_refused():
     file.write(encoded("WAV"))
 
     with pytest.raises(HsmmasrError, match=r"seek\(0\)"):
-        given_audio(file, RATE)
+        read_audio_data(file, RATE)
 
 
 def test_a_damaged_open_file_goes_by_its_own_name(tmp_path):
@@ -139,7 +140,7 @@ def test_a_damaged_open_file_goes_by_its_own_name(tmp_path):
         open(tmp_path / "broken.wav", "rb") as file,
         pytest.raises(HsmmasrError, match=r"broken\.wav: "),
     ):
-        given_audio(file, None)
+        read_audio_data(file, None)
 
 
 def test_pitch_is_tracked_in_an_open_file_as_in_its_path():

@@ -1,12 +1,12 @@
 """Cutting aligned words into subtitles."""
 
 from hsmmasr import Segment
-from hsmmasr.formats.results.cues import cues_of
+from hsmmasr.formats.results.cues import split_into_cues
 
 
 def cue_texts(text):
     words = [Segment(word, second, second + 1) for second, word in enumerate(text.split())]
-    return [cue.text for cue in cues_of(text, words)]
+    return [cue.text for cue in split_into_cues(text, words)]
 
 
 def test_a_sentence_that_is_just_too_long_is_parted_evenly():

@@ -8,7 +8,7 @@ import pytest
 from hsmmasr import Alignment, Segment, read_corpus
 from hsmmasr.formats.corpora.recording import linked_recording, read_transcript
 from hsmmasr.formats.results.document import Document, Passage
-from hsmmasr.formats.results.writers import texts_of
+from hsmmasr.formats.results.writers import format_document
 from hsmmasr.formats.spellings import Spellings
 from hsmmasr.formats.transcripts.elan import format_elan
 from hsmmasr.formats.transcripts.transcript import open_transcript
@@ -47,12 +47,12 @@ def aligned(path):
 @pytest.mark.parametrize("name", TRANSCRIPTS)
 def test_a_turn_comes_back_as_it_was_written(name, form, tmp_path):
     document = aligned(write(tmp_path, {name: TRANSCRIPTS[name]}))
-    assert WRITTEN in texts_of(document, form, tmp_path)[""]
+    assert WRITTEN in format_document(document, form, tmp_path)[""]
 
 
 def test_subtitles_from_plain_text_keep_its_code_points(tmp_path):
     document = aligned(write(tmp_path, {"talk.txt": WRITTEN}))
-    assert WRITTEN in texts_of(document, "srt", tmp_path)[""]
+    assert WRITTEN in format_document(document, "srt", tmp_path)[""]
 
 
 @pytest.mark.parametrize("name", TRANSCRIPTS)

@@ -10,7 +10,7 @@ import pytest
 
 import hsmmasr
 from hsmmasr.evaluation.calibration import calibration_error, normalized_cross_entropy, right_words
-from hsmmasr.formats.results.lattice import lattice_texts
+from hsmmasr.formats.results.lattice import format_lattice
 from tests.conftest import run
 from tests.test_compatibility import FIXTURES
 
@@ -95,8 +95,10 @@ def test_words_stay_one_field():
         ("lm_weight", "duration_weight", "phone_duration_weight", "insertion_penalty"), 1
     )
     lattice = hsmmasr.Lattice((0, 1), (link,), weights)
-    assert re.search(r" W=\\'em\\ all .* d=:a_,1.000:$", lattice_texts("x", lattice, "slf")[".slf"])
-    assert lattice_texts("x", lattice, "openfst")[".fst.txt"].split()[2] == "'em_all"
+    assert re.search(
+        r" W=\\'em\\ all .* d=:a_,1.000:$", format_lattice("x", lattice, "slf")[".slf"]
+    )
+    assert format_lattice("x", lattice, "openfst")[".fst.txt"].split()[2] == "'em_all"
 
 
 @pytest.mark.parametrize("minimum_risk", [False, True])

@@ -14,8 +14,8 @@ from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.config.settings import AnnealingSettings, Settings
 from hsmmasr.distributions.conjugates import GaussGamma, complexity
 from hsmmasr.formats.results.document import Document, Passage
-from hsmmasr.formats.results.forms import SUFFIXES
-from hsmmasr.formats.results.writers import texts_of
+from hsmmasr.formats.results.forms import FORM_SUFFIXES
+from hsmmasr.formats.results.writers import format_document
 from hsmmasr.lexicon.phones import LEFT, RIGHT
 from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.expectation import Expectation
@@ -340,8 +340,8 @@ def test_time_labels_give_a_better_start(form, model, small_corpus, tmp_path):
             alignment.seconds,
             (Passage(alignment, 0, alignment.seconds, ""),),
         )
-        (tmp_path / (alignment.id + SUFFIXES[form])).write_text(
-            texts_of(document, form, tmp_path)[""]
+        (tmp_path / (alignment.id + FORM_SUFFIXES[form])).write_text(
+            format_document(document, form, tmp_path)[""]
         )
     quick = {"training.tune": False, "mixture.components": 1, "training.monophone_passes": 1}
     flat, labelled = (
