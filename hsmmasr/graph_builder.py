@@ -18,9 +18,8 @@ from .formats.language.word_list import read_word_list
 from .formats.outputs import Outputs
 from .graph import compile as compilation
 from .graph.compile import compile_graph
-from .graph.coverage import check_coverage
-from .graph.export import PARTS, export_parts
-from .graph.grammar import Grammar, ngram_grammar, phone_ngram_grammar, word_loop
+from .graph.export import EXPORTED_FSTS, export_fsts
+from .graph.grammar import Grammar, check_coverage, ngram_grammar, phone_ngram_grammar, word_loop
 from .graph.graph import Graph, save_graph
 from .graph.rules import rule_grammar
 from .kernels.sources import source_digest
@@ -82,14 +81,14 @@ def build_graph(
             if isinstance(each, str | os.PathLike)
         ]
         outputs = Outputs(named)
-        for part in PARTS:
+        for part in EXPORTED_FSTS:
             outputs.claim(Path(openfst, f"{part}.fst"))
 
     def build() -> Graph:
         language_grammar = choose_grammar(loaded, **chosen, phones=phones, static=static)
         graph = compile_graph(loaded, language_grammar, static=static)
         if openfst is not None:
-            export_parts(loaded, language_grammar, graph, Path(openfst))
+            export_fsts(loaded, language_grammar, graph, Path(openfst))
         return graph
 
     own = all(each is None for each in chosen.values()) and not (phones or static)

@@ -17,8 +17,8 @@ from .formats.outputs import make_room_for
 from .lexicon.lexicon import Lexicon
 from .model.lexicon_file import pack_lexicon, unpack_lexicon
 from .runtime.progress import log, some
-from .search.keywords.entries import POSTING, SLOT, Entries
-from .search.keywords.finding import Finder
+from .search.keywords.entries import POSTING, SLOT, IndexEntries
+from .search.keywords.finding import KeywordFinder
 from .types.result import Failure, Hit
 from .types.utterance import Origin, Turn, Utterance
 from .types.words import clean_text
@@ -33,7 +33,7 @@ class Index:
     """
 
     def __init__(
-        self, utterances: Sequence[Utterance], entries: Entries, lexicon: Lexicon, vocabulary: Sequence[str],
+        self, utterances: Sequence[Utterance], entries: IndexEntries, lexicon: Lexicon, vocabulary: Sequence[str],
         distances: np.ndarray, failures: Sequence[Failure] = (),
     ) -> None:  # fmt: skip
         self.utterances, self.failures = tuple(utterances), tuple(failures)
@@ -48,8 +48,8 @@ class Index:
         return f"<Index of {len(self.utterances)} utterances>"
 
     @cached_property
-    def _finder(self) -> Finder:
-        return Finder(self._entries, self._lexicon, self._vocabulary, self._distances)
+    def _finder(self) -> KeywordFinder:
+        return KeywordFinder(self._entries, self._lexicon, self._vocabulary, self._distances)
 
     def search(self, keywords: str | Iterable[str], *, min_confidence: float = 0.01) -> list[Hit]:
         """Find words and phrases, also those that the model has never seen.
@@ -137,7 +137,9 @@ def load_index(path: PathLike) -> Index:
             [_unpacked(*each) for each in header["utterances"]],
             len(lexicon.phones),
         )
-        entries = Entries(tuple(map(str, header["heard"])), arrays["postings"], arrays["slots"])
+        entries = IndexEntries(
+            tuple(map(str, header["heard"])), arrays["postings"], arrays["slots"]
+        )
         for records, kind in ((entries.postings, POSTING), (entries.slots, SLOT)):
             require(records.dtype == kind and records.ndim == 1, "entries")
             require_indices(records["utterance"], 0, len(utterances), "entries")

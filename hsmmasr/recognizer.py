@@ -16,8 +16,8 @@ from .inference.reading import Observed
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
-from .search.keywords.entries import Entries, gathered
-from .search.keywords.indexing import entries_of, phone_distances
+from .search.keywords.entries import IndexEntries, merge_entries
+from .search.keywords.indexing import build_index_entries, phone_distances
 from .search.lattice.confidence import Judged
 from .storage import as_model
 from .stream import Stream
@@ -155,7 +155,7 @@ class Recognizer:
             HsmmasrError: A corpus's list of recordings cannot be read.
         """
         utterances = as_utterances(inputs)
-        outcomes: list[Entries | Failure] = []
+        outcomes: list[IndexEntries | Failure] = []
         try:
             for outcome in self._pipeline.reader.for_each(
                 utterances, self._entries, "Indexing", jobs
@@ -188,11 +188,15 @@ class Recognizer:
             return result
         return result_in_ipa(result, words_are_phones=self._pipeline.graph.phones)
 
-    def _index_of(self, utterances: list[Utterance], outcomes: list[Entries | Failure]) -> Index:
+    def _index_of(
+        self, utterances: list[Utterance], outcomes: list[IndexEntries | Failure]
+    ) -> Index:
         model = self._pipeline.model
         pairs = zip(utterances, outcomes, strict=True)
-        indexed = [utterance for utterance, outcome in pairs if isinstance(outcome, Entries)]
-        entries = gathered([outcome for outcome in outcomes if isinstance(outcome, Entries)])
+        indexed = [utterance for utterance, outcome in pairs if isinstance(outcome, IndexEntries)]
+        entries = merge_entries(
+            [outcome for outcome in outcomes if isinstance(outcome, IndexEntries)]
+        )
         failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
         return Index(
             indexed,
@@ -203,7 +207,7 @@ class Recognizer:
             failures,
         )
 
-    def _entries(self, observed: Observed) -> Entries:
+    def _entries(self, observed: Observed) -> IndexEntries:
         pipeline = self._pipeline
         decoded = pipeline.decode(pipeline.score(observed))
         pipeline.warn_of_remark(decoded)
@@ -217,7 +221,7 @@ class Recognizer:
             lattice, _ = loop.lattice(lambda: loop.scorer.blocks(decoded.observed.features))
             phones = Judged(lattice, loop.model, loop.settings)
 
-        return entries_of(words, phones, decoded.clock)
+        return build_index_entries(words, phones, decoded.clock)
 
 
 def _checked_count(nbest: int) -> int:

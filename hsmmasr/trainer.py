@@ -23,13 +23,12 @@ from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus, read_corpus
 from .formats.language.arpa import read_arpa
 from .graph import openfst
 from .graph.compile import compile_graph
-from .graph.coverage import check_coverage
-from .graph.grammar import Grammar, ngram_grammar, phone_ngram_grammar
+from .graph.grammar import Grammar, check_coverage, ngram_grammar, phone_ngram_grammar
 from .inference.pipeline import Pipeline
 from .inference.reading import Observed, portable
 from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
-from .lm.open_vocabulary import Language
+from .lm.open_vocabulary import LanguageModel
 from .model.model import Model
 from .runtime.blas import serial_blas
 from .runtime.cluster import Cluster
@@ -69,7 +68,7 @@ class _Task:
     preset: str
     given: set[str]
     lexicon: Lexicon
-    language: Language | None
+    language: LanguageModel | None
     language_name: str
     sentences: list[tuple[str, ...]]
     tunable_weights: Sequence[str]
@@ -86,7 +85,7 @@ class _Start:
 
     run: Run
     monophones: System
-    language: Language
+    language: LanguageModel
     tune: Tuner | None
     folder: Path
 
@@ -180,7 +179,7 @@ def train(
     if lm is None:
         known = with_words_of(known, sentences)
     else:
-        language = Language(read_arpa(Path(lm)))
+        language = LanguageModel(read_arpa(Path(lm)))
         check_coverage(language.words, known, os.fspath(lm))
 
     with serial_blas(), workspace.claimed(None if work is None else Path(work).resolve()) as folder:
@@ -304,7 +303,7 @@ def _start(task: _Task, corpus: Sequence[Utterance], earlier: _Start | None) -> 
 
 def _languages(
     task: _Task, corpus: Sequence[Utterance], held_ids: set[str]
-) -> tuple[Language, Grammar]:
+) -> tuple[LanguageModel, Grammar]:
     """Return the model's language, and the grammar for tuning, which has not seen the held-out transcripts."""
     language = for_tuning = task.language or own_language(
         corpus, task.sentences, task.lexicon, task.settings.lexicon

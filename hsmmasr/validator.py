@@ -20,10 +20,9 @@ from .formats.corpora.corpus import CorpusLike, PathLike, listed_utterances
 from .formats.language.lexicon import read_lexicon
 from .formats.selection import Selection
 from .graph_builder import extended_lexicon
-from .lexicon.foreign_phones import phone_ids
 from .lexicon.g2p import predict_pronunciations
 from .lexicon.lexicon import Lexicon
-from .lexicon.phones import FIRST_SPEECH
+from .lexicon.phones import FIRST_SPEECH, phone_ids
 from .model.model import Model
 from .runtime.parallel import ordered_map
 from .runtime.progress import collected_warnings, log, silenced, track

@@ -8,10 +8,9 @@ from collections.abc import Iterable, Sequence
 from ..errors import HsmmasrError
 from ..formats.language.arpabet import in_ipa
 from ..formats.results.references import Transcripts
-from ..lexicon.foreign_phones import phone_ids
 from ..lexicon.g2p import predict_pronunciations
 from ..lexicon.lexicon import Lexicon
-from ..lexicon.phones import FIRST_SPEECH
+from ..lexicon.phones import FIRST_SPEECH, phone_ids
 from ..runtime.progress import log, some
 from ..text.alternations import Choice, Items, has_alternations, parse_alternations
 from ..text.words import is_annotation

@@ -1,10 +1,15 @@
-"""G: the word sequences that may be spoken, and their costs."""
+"""G: the word sequences that may be spoken, and their costs.
+
+This module makes G from a list of words, from pairs of phones, or from an n-gram model. `rules`
+makes it from a JSGF grammar. Where a function takes `source`, that names the words' origin in
+warnings and errors.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,27 +19,39 @@ from ..formats.language.arpa import END, START, UNKNOWN, NgramModel
 from ..lexicon.g2p import predict_pronunciations
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH
-from ..lexicon.variants import Variants
-from ..lm.automaton import NgramAutomaton, automaton_of
-from ..lm.trie import ngram_trie, pruned
+from ..lexicon.pronunciations import Variants
+from ..lm.automaton import NgramAutomaton, build_automaton
+from ..lm.trie import END_LABEL, ngram_trie, prune_trie
 from ..runtime.progress import log, some
-from .ngrams import ngram_rows
-from .spelling import NEW_WORD, Spelling
-from .transducer import ArcRow, Transducer
+from .spelling import NEW_WORD, NewWordSpelling
+from .transducer import COST, EPSILON, ArcRow, Transducer, arc_rows
 
-# OpenFst takes a few seconds for so many.
+# A model with more n-grams than this goes to the direct builder. OpenFst takes a few seconds for
+# so many.
 _MAX_STATIC_NGRAMS = 30_000
-# Beyond the single words. More make the graph larger, and the lattices no better.
+# Such a model is pruned to this many n-grams beyond the unigrams. More make the graph larger, and
+# the lattices no better.
 _SEARCHED_NGRAMS = 200_000
+# If it takes no more arcs than this, every word gets an arc after every history. G then needs no
+# back-off arcs.
+_MAX_EXPANDED_ARCS = 5000
 
 
 @dataclass(frozen=True)
 class Grammar:
-    """Label k is words[k − 1]. Back-off arcs read `backoff_label` and write nothing.
+    """G, together with its words and their pronunciations.
 
-    `rejects` says that speech may well lie outside it. `inside_words` says that its words are really phones, which
-    the trees should not take for words of one phone. With `spelling`, the last word stands for all that are new.
-    `whole` is the n-gram model that the transducer is a part of. `phones` marks the grammar of phone recognition.
+    Attributes:
+        words: The vocabulary. Label k is words[k − 1].
+        pronunciations: The pronunciations of each word.
+        transducer: G itself. Its back-off arcs read `backoff_label` and write nothing.
+        rejects: Whether speech may well lie outside the grammar, so that it may be rejected.
+        inside_words: Whether the words are really phones inside longer words. The decision trees
+            should then not take them for words of one phone.
+        spelling: How new words are spelled, if the vocabulary is open. The last word then stands
+            for all that are new.
+        full_model: The full n-gram model, if the transducer holds only a pruned part of it.
+        phones: Whether this is the grammar of phone recognition.
     """
 
     words: tuple[str, ...]
@@ -42,97 +59,74 @@ class Grammar:
     transducer: Transducer
     rejects: bool = False
     inside_words: bool = False
-    spelling: Spelling | None = None
-    whole: NgramAutomaton | None = None
+    spelling: NewWordSpelling | None = None
+    full_model: NgramAutomaton | None = None
     phones: bool = False
 
     @property
     def backoff_label(self) -> int:
+        """The label of the disambiguation symbol #0, which follows those of the words."""
         return len(self.words) + 1
 
 
-def pronounceable(
-    words: Sequence[str], lexicon: Lexicon, source: str
-) -> dict[str, tuple[str, Variants]]:
-    """Each word that has phones, with its spelling for output. One message lists the others."""
-    found, missing = {}, []
-    for word in words:
-        variants = None if word in (START, END) else lexicon.pronounce(word)
-        headword = lexicon.headword(word)
-        if word == UNKNOWN and (headword is None or not headword.startswith("<")):
-            continue
-        if variants is None and word not in (START, END):
-            missing.append(word)
-        elif variants and any(variants):
-            # Only letter case gives way to the lexicon's: "a." and "a" stay two words.
-            same = headword is not None and headword.casefold() == word.casefold()
-            found[word] = headword if headword and same else word, variants
-    if not found:
-        raise HsmmasrError(f"{source}: none of its words is in the lexicon")
-    if missing:
-        total = len(missing) + len(found)
-        log.warning(
-            "%s: left out %d of %d words that the lexicon lacks: %s",
-            source,
-            len(missing),
-            total,
-            some(missing),
-        )
-    return found
-
-
-def with_guesses(lexicon: Lexicon, words: Sequence[str], source: str) -> Lexicon:
-    guesses = predict_pronunciations(lexicon, words)
-    if guesses:
-        shown = [
-            f"{word} ({' '.join(lexicon.phones[k] for k in next(iter(each)))})"
-            for word, each in guesses.items()
-        ]
-        log.warning(
-            "%s: guessed the pronunciations of %d words: %s", source, len(guesses), some(shown)
-        )
-    return lexicon.with_words(guesses)
-
-
 def word_loop(words: Sequence[str], lexicon: Lexicon, source: str) -> Grammar:
-    """Any sequence of the words, all equally likely."""
-    found = dict(pronounceable(words, with_guesses(lexicon, words, source), source).values())
-    rows = [(0, 0, label, label, math.log(len(found))) for label in range(1, len(found) + 1)]
-    return Grammar(tuple(found), tuple(found.values()), Transducer.from_rows(rows, {0: 0.0}))
+    """Return the grammar that allows the words in any sequence, all equally likely."""
+    lexicon = add_guessed_pronunciations(lexicon, words, source)
+    pronunciations = dict(_pronounceable_words(words, lexicon, source).values())
+
+    cost = math.log(len(pronunciations))
+    rows = [(0, 0, label, label, cost) for label in range(1, len(pronunciations) + 1)]
+    return Grammar(
+        words=tuple(pronunciations),
+        pronunciations=tuple(pronunciations.values()),
+        transducer=Transducer.from_rows(rows, {0: 0.0}),
+    )
 
 
 def phone_pair_grammar(
     pairs: np.ndarray, phones: Sequence[str], *, inside_words: bool = False
 ) -> Grammar:
-    """A phone may be followed by any that followed it in training, all equally likely. Any may start or end."""
-    speech = [phone for phone in range(FIRST_SPEECH, len(phones)) if pairs[:, phone].any()]
+    """Return the grammar in which a phone may be followed by any that followed it in training.
+
+    All those are equally likely, and any phone may start or end an utterance.
+
+    Args:
+        pairs: (phones, phones) whether the column's phone ever followed the row's.
+        phones: The names of the phones.
+        inside_words: See `Grammar`.
+    """
+    seen_phones = [phone for phone in range(FIRST_SPEECH, len(phones)) if pairs[:, phone].any()]
+    label_of = {phone: label for label, phone in enumerate(seen_phones, 1)}
+
+    # State 0 is the start, and state k follows the phone with the label k.
+    labels_by_state = [list(label_of.values())]
+    for phone in seen_phones:
+        labels_by_state.append([label_of[after] for after in seen_phones if pairs[phone, after]])
+
     rows: list[ArcRow] = []
-    for state, phone in enumerate([None, *speech]):
-        labels = [
-            label for label, after in enumerate(speech, 1) if phone is None or pairs[phone, after]
-        ]
+    for state, labels in enumerate(labels_by_state):
         rows += [(state, label, label, label, math.log(len(labels))) for label in labels]
-    transducer = Transducer.from_rows(rows, dict.fromkeys(range(len(speech) + 1), 0.0))
+    finals = dict.fromkeys(range(len(labels_by_state)), 0.0)
+
     return Grammar(
-        tuple(phones[phone] for phone in speech),
-        tuple({(phone,): 1.0} for phone in speech),
-        transducer,
+        words=tuple(phones[phone] for phone in seen_phones),
+        pronunciations=tuple({(phone,): 1.0} for phone in seen_phones),
+        transducer=Transducer.from_rows(rows, finals),
         inside_words=inside_words,
     )
 
 
 def phone_ngram_grammar(model: NgramModel, lexicon: Lexicon) -> Grammar:
-    """Return the grammar of phone recognition, from an n-gram model whose words are the names of phones."""
+    """Return the grammar of phone recognition, from an n-gram model over the names of phones."""
     phones = [
         phone
         for phone, name in enumerate(lexicon.phones)
         if phone >= FIRST_SPEECH and name in model.vocabulary
     ]
     names = tuple(lexicon.phones[phone] for phone in phones)
-    automaton = automaton_of(
-        ngram_trie(model, {name: label for label, name in enumerate(names, 1)})
-    )
-    rows, finals = ngram_rows(automaton, len(names) + 1)
+
+    automaton = build_automaton(ngram_trie(model, _number_words(names)))
+    rows, finals = _ngram_rows(automaton, backoff_label=len(names) + 1)
     return Grammar(
         words=names,
         pronunciations=tuple({(phone,): 1.0} for phone in phones),
@@ -150,44 +144,193 @@ def ngram_grammar(
     *,
     static: bool = False,
 ) -> Grammar:
-    """With a `spelling` model, whose words are phones, `<unk>` stands for any word that they spell.
+    """Return the grammar of a back-off n-gram model, without the words that the lexicon lacks.
 
-    Unless it is to be `static`, a large model is cut down for the search, and kept whole for rescoring.
+    Args:
+        model: The model of words.
+        lexicon: Their pronunciations.
+        source: The model's name in messages.
+        spelling: A model whose words are phones. With it, `<unk>` stands for any word that they
+            spell.
+        static: Keep all of a large model in G. Otherwise a large model without `spelling` is
+            pruned for the search, and kept in full for rescoring.
     """
-    found = pronounceable(model.vocabulary, lexicon, source)
-    if spelling:
-        found.pop(UNKNOWN, None)
-        found[UNKNOWN] = NEW_WORD, {}
-    words, pronunciations = (
-        tuple(word for word, _ in found.values()),
-        tuple(each for _, each in found.values()),
-    )
-    backoff, trie = (
-        len(words) + 1,
-        ngram_trie(model, {word: label for label, word in enumerate(found, 1)}),
-    )
-    large = len(trie.labels) > _MAX_STATIC_NGRAMS and not (static or spelling)
-    searched = automaton_of(pruned(trie, _SEARCHED_NGRAMS) if large else trie)
-    rows, finals = ngram_rows(searched, backoff)
-    if spelling is None:
-        transducer = Transducer.from_rows(rows, finals, searched.start)
-        return Grammar(
-            words, pronunciations, transducer, whole=automaton_of(trie) if large else None
+    entries = _pronounceable_words(model.vocabulary, lexicon, source)
+    if spelling is not None:
+        entries.pop(UNKNOWN, None)  # The new word has to be the last.
+        entries[UNKNOWN] = (NEW_WORD, {})
+    words = tuple(word for word, _ in entries.values())
+    pronunciations = tuple(variants for _, variants in entries.values())
+    backoff_label = len(words) + 1
+
+    trie = ngram_trie(model, _number_words(entries))
+    if len(trie.labels) > _MAX_STATIC_NGRAMS and not static and spelling is None:
+        automaton = build_automaton(prune_trie(trie, _SEARCHED_NGRAMS))
+        full_model = build_automaton(trie)
+    else:
+        automaton = build_automaton(trie)
+        full_model = None
+    rows, finals = _ngram_rows(automaton, backoff_label)
+
+    new_words = None
+    if spelling is not None:
+        new_words = NewWordSpelling(end_label=backoff_label + 1, pairs=_phone_pairs(pronunciations))
+        letter_model = _spelling_automaton(spelling, lexicon, new_words)
+        letter_rows, letter_finals = _ngram_rows(letter_model, backoff_label)
+        rows = new_words.splice(
+            word_rows=rows,
+            new_word_label=len(words),
+            letter_rows=letter_rows,
+            letter_finals=letter_finals,
+            letter_start=letter_model.start,
         )
-    phones = {
-        name: phone for phone, name in enumerate(lexicon.phones) if name in spelling.vocabulary
-    }
-    pairs = frozenset(
-        pair
-        for variants in pronunciations
-        for each in variants
-        for pair in itertools.pairwise(each)
-    )
-    letters = Spelling(backoff + 1, pairs)
-    spelled = automaton_of(
-        ngram_trie(spelling, {name: letters.first_label + phone for name, phone in phones.items()})
-    )
-    rows = letters.spliced(rows, *ngram_rows(spelled, backoff), spelled.start)
+
     return Grammar(
-        words, pronunciations, Transducer.from_rows(rows, finals, searched.start), spelling=letters
+        words=words,
+        pronunciations=pronunciations,
+        transducer=Transducer.from_rows(rows, finals, automaton.start),
+        spelling=new_words,
+        full_model=full_model,
     )
+
+
+def _number_words(words: Iterable[str]) -> dict[str, int]:
+    return {word: label for label, word in enumerate(words, 1)}
+
+
+def _phone_pairs(pronunciations: Iterable[Variants]) -> frozenset[tuple[int, int]]:
+    """Return the pairs of phones that follow each other in any of the pronunciations."""
+    pairs: set[tuple[int, int]] = set()
+    for phones in itertools.chain.from_iterable(pronunciations):
+        pairs.update(itertools.pairwise(phones))
+    return frozenset(pairs)
+
+
+def _spelling_automaton(
+    model: NgramModel, lexicon: Lexicon, new_words: NewWordSpelling
+) -> NgramAutomaton:
+    """Return a spelling model as an automaton over G's labels for letters."""
+    label_of = {
+        name: new_words.letter_label(phone)
+        for phone, name in enumerate(lexicon.phones)
+        if name in model.vocabulary
+    }
+    return build_automaton(ngram_trie(model, label_of))
+
+
+def _ngram_rows(model: NgramAutomaton, backoff_label: int) -> tuple[np.ndarray, dict[int, float]]:
+    """Return the rows of an n-gram model's arcs, and the costs of its final states.
+
+    Unless the model is small enough to do without, each state but that of the empty history has an
+    arc that reads `backoff_label`.
+    """
+    states = np.arange(len(model.backoff_targets))
+    unigrams = model.labels[: model.first[1]]
+    word_count = len(unigrams) - 1  # One of them is the end of the sentence.
+
+    if len(states) * word_count <= _MAX_EXPANDED_ARCS:
+        sources = np.repeat(states, len(unigrams))
+        labels = np.tile(unigrams, len(states))
+        targets, costs = model.follow(sources, labels)
+        backoff_rows = np.zeros((0, 5))
+    else:
+        sources = np.repeat(states, np.diff(model.first))
+        labels = model.labels
+        targets = model.targets
+        costs = model.costs
+        backoff_rows = arc_rows(
+            states[1:], model.backoff_targets[1:], backoff_label, EPSILON, model.backoff_costs[1:]
+        )
+
+    word_rows = arc_rows(sources, targets, labels, labels, costs)[labels != END_LABEL]
+    rows = np.vstack([word_rows, backoff_rows])
+
+    # The end of the sentence becomes a final cost. Every path starts by passing the same back-offs,
+    # so their cost may as well be paid there too.
+    ends_sentence = (labels == END_LABEL) & np.isfinite(costs)
+    final_costs = costs[ends_sentence] + model.start_cost
+    finals = dict(zip(sources[ends_sentence].tolist(), final_costs.tolist(), strict=True))
+
+    return rows[np.isfinite(rows[:, COST])], finals
+
+
+def _pronounceable_words(
+    words: Sequence[str], lexicon: Lexicon, source: str
+) -> dict[str, tuple[str, Variants]]:
+    """Map each word that has phones to its spelling in results and its pronunciations.
+
+    One warning lists the words that the lexicon lacks.
+    """
+    entries = {}
+    missing = []
+    for word in words:
+        if word in (START, END):
+            continue
+
+        # `<unk>` counts only if the lexicon lists it as such, and not for the sake of a word "unk".
+        headword = lexicon.headword(word)
+        if word == UNKNOWN and (headword is None or not headword.startswith("<")):
+            continue
+
+        variants = lexicon.pronounce(word)
+        if variants is None:
+            missing.append(word)
+        elif any(variants):
+            # Only letter case gives way to the lexicon's, so "a." and "a" stay two words.
+            if headword and headword.casefold() == word.casefold():
+                entries[word] = (headword, variants)
+            else:
+                entries[word] = (word, variants)
+
+    if not entries:
+        raise HsmmasrError(f"{source}: none of its words is in the lexicon")
+    if missing:
+        log.warning(
+            "%s: left out %d of %d words that the lexicon lacks: %s",
+            source,
+            len(missing),
+            len(missing) + len(entries),
+            some(missing),
+        )
+    return entries
+
+
+def add_guessed_pronunciations(lexicon: Lexicon, words: Sequence[str], source: str) -> Lexicon:
+    """Return the lexicon with guesses for those of the words that it lacks, and warn of them."""
+    guesses = predict_pronunciations(lexicon, words)
+
+    if guesses:
+        examples = []
+        for word, variants in guesses.items():
+            phone_names = " ".join(lexicon.phones[phone] for phone in next(iter(variants)))
+            examples.append(f"{word} ({phone_names})")
+        log.warning(
+            "%s: guessed the pronunciations of %d words: %s", source, len(guesses), some(examples)
+        )
+    return lexicon.with_words(guesses)
+
+
+def check_coverage(model: NgramModel, lexicon: Lexicon, source: str) -> None:
+    """Raise an error if a language model and a lexicon evidently do not belong together.
+
+    That is so if the lexicon lacks most of the model's words, both by their number and by their
+    probability. A large model may lose most of its words, as long as they are the rare ones.
+    """
+    probabilities = {}
+    for (index,), log_probability, _ in model.orders[0]:
+        word = model.vocabulary[index]
+        if word not in (START, END, UNKNOWN):
+            probabilities[word] = 10**log_probability
+
+    missing = [word for word in probabilities if lexicon.pronounce(word) is None]
+    missing.sort(key=lambda word: -probabilities[word])
+    missing_probability = sum(probabilities[word] for word in missing)
+
+    lacks_most_words = 2 * len(missing) > len(probabilities)
+    lacks_most_probability = 2 * missing_probability > sum(probabilities.values())
+    if lacks_most_words and lacks_most_probability:
+        raise HsmmasrError(
+            f"{source}: the lexicon lacks {len(missing)} of its {len(probabilities)} words, "
+            "so most of what it expects could not be recognized; "
+            f"give their pronunciations with --lexicon: {some(missing)}"
+        )

@@ -1,8 +1,9 @@
-"""The parts of G and L that spell new words.
+"""The parts of G and L that spell new words, in a model whose phones are letters.
 
-G leaves the known words by an arc that writes NEW_WORD, reads letters under their own n-gram model, and comes back by
-an arc that reads the end of the word. Letters write nothing: a new word's spelling is read off the path's phones. So
-it is one word to the search, and pays one insertion penalty.
+G leaves the known words by an arc that writes `NEW_WORD`, reads letters under an n-gram model of
+their own, and comes back by an arc that reads the end of the word. The letters write nothing, and a
+new word's spelling is read off the path's phones. So it is one word to the search, and pays one
+insertion penalty.
 """
 
 from __future__ import annotations
@@ -15,66 +16,95 @@ import numpy as np
 
 from ..lexicon.phones import BEGIN, END, INSIDE
 from .labels import phone_label
-from .transducer import EPSILON, ArcRow, arc_rows
+from .transducer import EPSILON, INPUT, OUTPUT, SOURCE, TARGET, ArcRow, arc_rows, highest_state
 
 NEW_WORD = "<new>"
 
 
 @dataclass(frozen=True)
-class Spelling:
-    """In G, phone p has the label `first_label` + p, and the end of a word has `first_label` itself.
+class NewWordSpelling:
+    """The labels and the pairs of letters with which a grammar spells new words.
 
-    `pairs` are the phones that may follow each other. Allowing those that no known word has would make the graph
-    several times as large.
+    Attributes:
+        end_label: G's label for the end of a spelled word. The letters' labels follow it.
+        pairs: The phones that may follow each other. Allowing pairs that no known word has would
+            make the graph several times as large.
     """
 
-    first_label: int
+    end_label: int
     pairs: frozenset[tuple[int, int]]
 
+    def letter_label(self, phone: int) -> int:
+        """Return G's label for a phone as a letter of a new word."""
+        return self.end_label + phone
+
     def successors(self) -> dict[int, set[int]]:
-        """The phone labels that may follow each within a new word."""
-        following: dict[int, set[int]] = defaultdict(set)
-        leading = {before for before, _ in self.pairs}
-        for (before, after), place in itertools.product(self.pairs, (BEGIN, INSIDE)):
-            following[phone_label(before, place)] |= {
-                phone_label(after, each) for each in ((INSIDE, END) if after in leading else (END,))
-            }
-        return following
+        """Return the phone labels that may follow each phone label within a new word."""
+        has_successor = {phone for phone, _ in self.pairs}
 
-    def lexicon_rows(self, first: int, backoff: tuple[int, int]) -> list[ArcRow]:
-        """The arcs of L among three states from `first` on: before the first letter, between two, and after the last.
+        successors: dict[int, set[int]] = defaultdict(set)
+        for phone, next_phone in self.pairs:
+            next_labels = {phone_label(next_phone, END)}
+            if next_phone in has_successor:
+                next_labels.add(phone_label(next_phone, INSIDE))
+            successors[phone_label(phone, BEGIN)] |= next_labels
+            successors[phone_label(phone, INSIDE)] |= next_labels
+        return successors
 
-        `backoff` is the pair of labels that lets G back off.
+    def lexicon_rows(
+        self, first_state: int, backoff_symbol: int, backoff_label: int
+    ) -> tuple[list[ArcRow], int]:
+        """Return the arcs of L that read a new word's letters, and the state after the last letter.
+
+        They join three states from `first_state` on. On each of those, a loop that reads
+        `backoff_symbol` and writes `backoff_label` lets G back off.
         """
-        rows: list[ArcRow] = [(state, state, *backoff, 0.0) for state in range(first, first + 3)]
-        for phone in sorted({phone for pair in self.pairs for phone in pair}):
-            for source, target, place in ((0, 1, BEGIN), (1, 1, INSIDE), (1, 2, END)):
-                rows.append(
-                    (
-                        first + source,
-                        first + target,
-                        phone_label(phone, place),
-                        self.first_label + phone,
-                        0.0,
-                    )
-                )
-        return rows
+        before, between, after = range(first_state, first_state + 3)
+        rows: list[ArcRow] = [
+            (state, state, backoff_symbol, backoff_label, 0.0) for state in (before, between, after)
+        ]
 
-    def spliced(
-        self, words: np.ndarray, letters: np.ndarray, ends: dict[int, float], start: int
+        for phone in sorted(set(itertools.chain.from_iterable(self.pairs))):
+            letter = self.letter_label(phone)
+            rows.append((before, between, phone_label(phone, BEGIN), letter, 0.0))
+            rows.append((between, between, phone_label(phone, INSIDE), letter, 0.0))
+            rows.append((between, after, phone_label(phone, END), letter, 0.0))
+        return rows, after
+
+    def splice(
+        self,
+        word_rows: np.ndarray,
+        new_word_label: int,
+        letter_rows: np.ndarray,
+        letter_finals: dict[int, float],
+        letter_start: int,
     ) -> np.ndarray:
-        """G, from the rows of the word model and those of the spelling model with its final costs and its `start`."""
-        words, letters, offset = words.copy(), letters.copy(), 1 + words[:, :2].max()
-        leaving = words[:, 2] == self.first_label - 2
-        (after,) = np.unique(words[leaving, 1])
-        words[leaving, 1] = offset + start
-        letters[:, :2] += offset
-        letters[:, 3] = EPSILON
-        back = arc_rows(
-            offset + np.array(list(ends)),
-            after,
-            self.first_label,
-            EPSILON,
-            np.array(list(ends.values())),
+        """Return the rows of G: the word model, with the spelling model in place of the new word.
+
+        Args:
+            word_rows: The arcs of the word model.
+            new_word_label: The label that stands for any new word in them.
+            letter_rows: The arcs of the spelling model.
+            letter_finals: The costs of its final states.
+            letter_start: Its start state.
+        """
+        offset = highest_state(word_rows) + 1
+
+        # All arcs of the new word lead to one state, so one copy of the spelling model is enough.
+        word_rows = word_rows.copy()
+        reads_new_word = word_rows[:, INPUT] == new_word_label
+        (after_new_word,) = np.unique(word_rows[reads_new_word, TARGET])
+        word_rows[reads_new_word, TARGET] = offset + letter_start
+
+        letter_rows = letter_rows.copy()
+        letter_rows[:, [SOURCE, TARGET]] += offset
+        letter_rows[:, OUTPUT] = EPSILON
+
+        return_rows = arc_rows(
+            sources=offset + np.array(list(letter_finals)),
+            targets=after_new_word,
+            inputs=self.end_label,
+            outputs=EPSILON,
+            costs=np.array(list(letter_finals.values())),
         )
-        return np.vstack([words, letters, back])
+        return np.vstack([word_rows, letter_rows, return_rows])

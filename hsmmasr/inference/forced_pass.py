@@ -13,9 +13,9 @@ from ..adaptation.supervision import Supervision
 from ..errors import HsmmasrError, file_error
 from ..features.pipeline import check_length
 from ..graph.transcript import transcript_graph
-from ..lexicon.g2p import further_readings, predict_pronunciations
+from ..lexicon.g2p import alternative_readings, predict_pronunciations
 from ..lexicon.lexicon import UNKNOWN_WORD, phones_in_braces
-from ..lexicon.variants import Variants
+from ..lexicon.pronunciations import Variants
 from ..model.model import Model
 from ..runtime.progress import log, some
 from ..search.forced import Forced, Word, force
@@ -141,7 +141,7 @@ class ForcedPass:
             )
         further = {
             k: p
-            for k, p in further_readings(lexicon, text, capitals_count).items()
+            for k, p in alternative_readings(lexicon, text, capitals_count).items()
             if k not in known
         }
         return Word(

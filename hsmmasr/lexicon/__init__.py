@@ -1,1 +1,1 @@
-"""Phones, pronunciations and letter-to-sound."""
+"""Phones, pronunciations, and letter-to-sound rules for the words that a lexicon lacks."""

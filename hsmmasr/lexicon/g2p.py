@@ -1,4 +1,8 @@
-"""Pronunciations for words that a lexicon lacks."""
+"""Guess the pronunciations of words that a lexicon lacks (grapheme-to-phoneme conversion).
+
+A word may be a numeral, an abbreviation, an initialism, a compound of listed words, or a word that
+was cut off. What is none of these goes to the statistical model in `letter_to_sound`.
+"""
 
 from __future__ import annotations
 
@@ -11,93 +15,138 @@ from ..text.spoken_forms import abbreviated_forms, spoken_forms
 from ..text.words import is_annotation, letters, pieces, spelling, trim
 from .headwords import is_cut_off
 from .lexicon import Lexicon
-from .variants import Variants, in_sequence
+from .pronunciations import Variants, concatenate_variants
 
-# Guesses from fewer examples are worse than a filler.
-_MIN_WORDS = 300
-_LONGEST_INITIALISM = 6
-_BEGINNINGS = 2
-# Of a reading that a word in the lexicon may also have.
-_LESS_LIKELY = 0.1
+# Letter-to-sound needs a lexicon of this size. Guesses from fewer examples are worse than a filler.
+_MIN_TRAINING_WORDS = 300
+# A longer run of letters is never read letter by letter.
+_MAX_INITIALISM_LETTERS = 6
+# A word that was cut off gets this many pronunciations of each likely length.
+_PREFIXES_PER_LENGTH = 2
+# This is the weight of reading a listed word as an abbreviation or an initialism instead.
+_ALTERNATIVE_PROBABILITY = 0.1
+
+_LATIN_CONSONANTS = re.compile(r"[b-df-hj-np-tv-xz]+", re.IGNORECASE)
+# These have no vowel, and yet are not spelled out: "hmm", "shh", "psst", "brr", "grr".
+_INTERJECTION = re.compile(r"[mh]*m[mh]*|shh*|ps+t|br+|gr+")
+# The plural or possessive ending of an initialism, as in "DVDs" and "IBM's".
+_ENDING_AFTER_CAPITAL = re.compile(r"(?<=[A-Z])'?s$")
 
 
 def predict_pronunciations(lexicon: Lexicon, words: Iterable[str]) -> dict[str, Variants]:
-    """For those of the words that the lexicon lacks and that letters can spell. Known parts of a compound are kept."""
+    """Return guesses for those of the words that the lexicon lacks and that can be sounded out.
+
+    The parts of a compound keep their listed pronunciations. Only a dictionary gives any guesses,
+    and a lexicon of letters or of phones does not.
+    """
     if lexicon.units != "dictionary":
         return {}
-    unknown = (word for word in dict.fromkeys(words) if lexicon.pronounce(word) is None)
-    return {
-        word: guess
-        for word in unknown
-        if not is_annotation(trim(word, keep="<>[]{}")) and (guess := _guess(lexicon, word))
-    }
+
+    guesses = {}
+    for word in dict.fromkeys(words):
+        if lexicon.pronounce(word) is not None or is_annotation(trim(word, keep="<>[]{}")):
+            continue
+        if variants := _guess_word(lexicon, word):
+            guesses[word] = variants
+    return guesses
 
 
-def further_readings(lexicon: Lexicon, word: str, capitals_count: bool) -> Variants:
-    """A word in the lexicon may still be an abbreviation, or, among small letters, an initialism such as WHO."""
-    bare = trim(word)
-    if lexicon.units != "dictionary" or (bare.isupper() and not (capitals_count and len(bare) > 1)):
+def alternative_readings(lexicon: Lexicon, word: str, capitals_count: bool) -> Variants:
+    """Return the less likely readings of a listed word, as an abbreviation or an initialism.
+
+    `capitals_count` says that the text also has small letters. Only then do capitals suggest that
+    a word such as WHO is read letter by letter.
+    """
+    if lexicon.units != "dictionary":
         return {}
-    found = lexicon.pronounce_forms(abbreviated_forms(word, lexicon.orthography.language))
+
+    bare = trim(word)
+    may_be_initialism = capitals_count and len(bare) > 1
+    if bare.isupper() and not may_be_initialism:
+        return {}
+
+    readings = lexicon.pronounce_forms(abbreviated_forms(word, lexicon.orthography.language))
     if bare.isupper():
-        found |= _letter_by_letter(lexicon, bare)
-    return dict.fromkeys(found, _LESS_LIKELY)
+        readings |= _letter_by_letter(lexicon, bare)
+    return dict.fromkeys(readings, _ALTERNATIVE_PROBABILITY)
 
 
-def _guess(lexicon: Lexicon, word: str) -> Variants:
+def _guess_word(lexicon: Lexicon, word: str) -> Variants:
+    """Return the guesses for one word, of which there may be none."""
     language = lexicon.orthography.language
     if forms := spoken_forms(word, language):
-        return lexicon.pronounce_forms(forms, lambda each: _guess(lexicon, each))
+        return lexicon.pronounce_forms(forms, lambda missing: _guess_word(lexicon, missing))
     if not letters(word, lexicon.orthography):
         return {}
-    if is_cut_off(word) and (found := _beginnings(lexicon, lexicon.index.plain(trim(word)))):
-        return found
-    found = lexicon.pronounce_forms(abbreviated_forms(word, language))
-    parts = [_piece(lexicon, piece) for piece in pieces(word.replace("’", "'"))]
-    return found | in_sequence(parts)
+
+    if is_cut_off(word):
+        prefixes = _prefix_pronunciations(lexicon, lexicon.index.plain_form(trim(word)))
+        if prefixes:
+            return prefixes
+
+    as_abbreviation = lexicon.pronounce_forms(abbreviated_forms(word, language))
+    parts = [_guess_piece(lexicon, piece) for piece in pieces(word.replace("’", "'"))]
+    return as_abbreviation | concatenate_variants(parts)
 
 
-def _piece(lexicon: Lexicon, piece: str) -> Variants:
-    if known := lexicon.pronounce(piece):
-        return {next(iter(known)): 1.0}
-    # Latin letters without a vowel can only be spelled out.
-    unsayable = (
-        re.fullmatch(r"[b-df-hj-np-tv-xz]+", piece, re.IGNORECASE)
-        and lexicon.orthography.language[:2] == "en"
-    )
-    stem = re.sub(r"(?<=[A-Z])'?s$", "", piece)
-    spelled = _letter_by_letter(lexicon, stem) if stem.isupper() or unsayable else {}
-    if spelled and stem != piece:
-        ending = _from_letters(lexicon, piece)
-        spelled = in_sequence([spelled, {phones[-1:]: 1.0 for phones in ending}])
-    hum = re.fullmatch(r"[mh]*m[mh]*|shh*|ps+t|br+|gr+", piece)
-    return spelled if spelled and unsayable and not hum else _from_letters(lexicon, piece) | spelled
+def _guess_piece(lexicon: Lexicon, piece: str) -> Variants:
+    """Return the guesses for one part of a compound, or its first pronunciation if it is listed."""
+    if listed := lexicon.pronounce(piece):
+        return {next(iter(listed)): 1.0}
+
+    # In English, letters without a vowel can only be spelled out.
+    is_english = lexicon.orthography.language.startswith("en")
+    lacks_vowel = is_english and _LATIN_CONSONANTS.fullmatch(piece) is not None
+
+    stem = _ENDING_AFTER_CAPITAL.sub("", piece)
+    spelled_out: Variants = {}
+    if stem.isupper() or lacks_vowel:
+        spelled_out = _letter_by_letter(lexicon, stem)
+    if spelled_out and stem != piece:
+        # The ending sounds as it would if the whole were a word.
+        endings = {phones[-1:]: 1.0 for phones in _sound_out(lexicon, piece)}
+        spelled_out = concatenate_variants([spelled_out, endings])
+
+    if spelled_out and lacks_vowel and not _INTERJECTION.fullmatch(piece):
+        return spelled_out
+    return _sound_out(lexicon, piece) | spelled_out
 
 
-def _from_letters(lexicon: Lexicon, piece: str) -> Variants:
-    if len(lexicon.words) < _MIN_WORDS:
+def _sound_out(lexicon: Lexicon, piece: str) -> Variants:
+    """Return the letter-to-sound model's guess. If accents defeat it, it tries without them."""
+    if len(lexicon.words) < _MIN_TRAINING_WORDS:
         return {}
-    own = spelling(lexicon.index.plain(piece))
-    bare = [each for each in own if not unicodedata.combining(each)]
-    phones = lexicon.letter_to_sound(own) or lexicon.letter_to_sound(bare)
+
+    characters = spelling(lexicon.index.plain_form(piece))
+    phones = lexicon.letter_to_sound(characters)
+    if not phones:
+        unaccented = [char for char in characters if not unicodedata.combining(char)]
+        phones = lexicon.letter_to_sound(unaccented)
     return {phones: 1.0} if phones else {}
 
 
 def _letter_by_letter(lexicon: Lexicon, initials: str) -> Variants:
-    if not initials.isalpha() or len(initials) > _LONGEST_INITIALISM:
+    """Return the pronunciations of an initialism. A lexicon lists the name of a letter as `a.`."""
+    if not initials.isalpha() or len(initials) > _MAX_INITIALISM_LETTERS:
         return {}
-    names = [lexicon.headword(f"{letter}.") for letter in initials]
-    return in_sequence([lexicon.words[name] if name else {} for name in names])
+
+    headwords = [lexicon.headword(f"{letter}.") for letter in initials]
+    return concatenate_variants([lexicon.words[name] if name else {} for name in headwords])
 
 
-def _beginnings(lexicon: Lexicon, start: str) -> Variants:
-    """The commonest ways in which the words that start with these letters begin, for each likely number of phones."""
-    whole = [
-        phones
-        for word in lexicon.words
-        if len(word) > len(start) + 1 and word.lower().startswith(start)
-        for phones in lexicon.words[word]
-    ]
-    lengths = range(max(1, (len(start) + 1) // 2, len(start) - 2), len(start) + 1)
-    counts = (Counter(phones[:length] for phones in whole if phones) for length in lengths)
-    return {phones: 1.0 for each in counts for phones, _ in each.most_common(_BEGINNINGS)}
+def _prefix_pronunciations(lexicon: Lexicon, prefix: str) -> Variants:
+    """Return the commonest first phones of the longer words that start with these letters."""
+    pronunciations: list[tuple[int, ...]] = []
+    for word in lexicon.words:
+        if len(word) > len(prefix) + 1 and word.lower().startswith(prefix):
+            pronunciations.extend(lexicon.words[word])
+
+    # The letters stand for as many phones or up to two fewer, and for at least half as many.
+    fewest_phones = max(1, (len(prefix) + 1) // 2, len(prefix) - 2)
+
+    variants = {}
+    for length in range(fewest_phones, len(prefix) + 1):
+        counts = Counter(phones[:length] for phones in pronunciations if phones)
+        for phones, _ in counts.most_common(_PREFIXES_PER_LENGTH):
+            variants[phones] = 1.0
+    return variants

@@ -1,4 +1,9 @@
-"""Finding a written word among a lexicon's headwords."""
+"""Find a word as people write it among a lexicon's headwords.
+
+The written word may differ from the headword in letter case, in accents, and in the punctuation
+around it. It may also stand for several headwords: a compound, a word with clitics such as
+`l'homme`, or a stretch of a script that has no spaces.
+"""
 
 from __future__ import annotations
 
@@ -21,190 +26,285 @@ from ..text.words import (
     without_joiners,
 )
 from ..types.words import TSHEGS, UNSPACED, ZERO_WIDTH_SPACE
-from .foreign_phones import without_stress
-from .variants import Variants
+from .phones import without_stress
+from .pronunciations import Variants
 
+# The next four limits bound the work that one written word can cause.
+# A longer word is found only if it is listed exactly as it is written.
 _MAX_CHARACTERS = 200
+# A headword is looked for with up to this many of the marks on either side of the word.
 _MAX_PUNCTUATION = 3
+# A headword with spaces in it is matched over up to this many written words.
 _MAX_PHRASE_WORDS = 8
+# Up to this many clitics are split off one word.
 _MAX_CLITICS = 4
-_DOTTED = re.compile(r"([^\W\d]\.)+[^\W\d]")
+
+# Letters with dots between them, as in "U.S.A".
+_DOTTED_INITIALS = re.compile(r"([^\W\d]\.)+[^\W\d]")
+# An apostrophe, a hyphen or the like inside a word, where a clitic may be joined on.
 _JOINT = re.compile(r"(?<=\w)['’ʼ‘`´=-](?=\w)")
+# A bracket inside a word, as in "[T]he" and "(be)cause".
+_INNER_BRACKET = re.compile(r"[\])]\w|\w[\[(]")
+_ANY_BRACKET = re.compile(r"[][()]")
+_HYPHEN_AT_END = re.compile(r"[^\W\d_][-‐‑][.,?!\"”]*$")
 
 
 class Headwords(Vocabulary):
-    """With `spelled`, letters serve as phones, so that none of a word's letters may be trimmed away."""
+    """An index of a lexicon's headwords, which also answers the tokenizer's questions.
+
+    Args:
+        words: The pronunciations of each headword.
+        phones: The names of the phones of speech.
+        orthography: The conventions of the lexicon's language.
+        letters_are_phones: Whether words are pronounced as they are spelled. None of a word's
+            letters may then be trimmed away.
+    """
 
     def __init__(
         self,
         words: Mapping[str, Variants],
         phones: Collection[str],
         orthography: Orthography,
-        spelled: bool,
+        *,
+        letters_are_phones: bool,
     ) -> None:
         super().__init__(orthography)
-        self._words, self._phones, self._spelled = words, frozenset(phones), spelled
-
-    @cached_property
-    def _by_folded(self) -> dict[str, str]:
-        """The headwords that folding changes. Those who lack ß or ʼ still find a word, unless another is spelled so."""
-        words = sorted(word for word in self._words if not (word.isascii() and word.islower()))
-        loose = {without_joiners(fold(word)).casefold().replace("ʼ", "'"): word for word in words}
-        return loose | {fold(word, self.orthography): word for word in words}
-
-    @cached_property
-    def _alphabet(self) -> frozenset[str]:
-        return frozenset(fold("".join(set("".join(self._words))), self.orthography))
+        self._words = words
+        self._phones = frozenset(phones)
+        self._letters_are_phones = letters_are_phones
 
     @cached_property
     def longest_phrase(self) -> int:  # type: ignore[override]
-        spaces = (word.count(" ") for word in self._words) if " " in self._alphabet else [0]
-        return min(max(spaces) + 1, _MAX_PHRASE_WORDS)
-
-    def plain(self, word: str) -> str:
-        """Folded, and without the contrasts that no headword makes."""
-        folded = fold(word, self.orthography)
-        return "".join(
-            each if each.isascii() or each in self._alphabet else plain_letter(each)
-            for each in folded
-        )
+        """The most words that the tokenizer should try to join into one headword."""
+        if " " not in self._alphabet:
+            return 1
+        most_spaces = max(word.count(" ") for word in self._words)
+        return min(most_spaces + 1, _MAX_PHRASE_WORDS)
 
     def knows(self, word: str) -> bool:
-        if self._spelled:
+        """Return whether the word is listed together with any brackets or colon that it has."""
+        if self._letters_are_phones:
             return super().knows(word)
-        return self.in_any_case(word) is not None or (
-            word[-1] in ".,;?!"
-            and is_annotation(word[:-1])
-            and self.in_any_case(word[:-1]) is not None
-        )
+        if self.find_in_any_case(word) is not None:
+            return True
 
-    def find(self, word: str) -> str | None:
-        if word in self._words or len(word) > _MAX_CHARACTERS:
-            return word if word in self._words else None
-        return next(
-            (
-                found
-                for form in self._trimmed(word)
-                if (found := self.in_any_case(form)) is not None
-            ),
-            None,
-        )
+        # An annotation such as "[noise]" may have a mark of punctuation after it.
+        if word[-1] in ".,;?!" and is_annotation(word[:-1]):
+            return self.find_in_any_case(word[:-1]) is not None
+        return False
 
     def are_phones(self, symbols: list[str]) -> bool:
-        """Or mostly so: a slip among them should not turn them into a note."""
-        found = sum(without_stress(each, self._phones) in self._phones for each in symbols)
-        return found > 0 and 2 * found >= len(symbols)
+        """Return whether at least half of the symbols are phones.
+
+        A slip among phones should not turn them into a note.
+        """
+        phones = [name for name in symbols if without_stress(name, self._phones) in self._phones]
+        return len(phones) > 0 and 2 * len(phones) >= len(symbols)
+
+    def find(self, word: str) -> str | None:
+        """Return a word's headword, whatever its letter case and the punctuation around it."""
+        if word in self._words:
+            return word
+        if len(word) > _MAX_CHARACTERS:
+            return None
+
+        for form in self._trimmed_forms(word):
+            headword = self.find_in_any_case(form)
+            if headword is not None:
+                return headword
+        return None
+
+    def find_in_any_case(self, form: str) -> str | None:
+        """Return the headword that differs from a form at most in case, accents and joiners."""
+        if form in self._words:
+            return form
+
+        candidates = [fold(form, self.orthography)]
+        if self.orthography.dotless_i and not self._letters_are_phones:
+            # Turkish text has foreign words too, whose I is the capital of i.
+            candidates.append(fold(form))
+        if not form.isascii():
+            candidates += [self.plain_form(form), self._unjoined_form(form)]
+
+        for candidate in candidates:
+            if candidate in self._words:
+                return candidate
+            if candidate in self._by_folded_form:
+                return self._by_folded_form[candidate]
+        return None
+
+    def find_parts(self, word: str) -> list[str] | None:
+        """Return the headwords that a written word consists of, or None if it is unknown.
+
+        A compound has several, and bare punctuation has none.
+        """
+        headword = self.find(word)
+        if headword is not None:
+            return [headword]
+        if is_annotation(trim(word, keep="<>[]{}")) or has_spoken_symbol(word) or is_cut_off(word):
+            return None
+
+        if _DOTTED_INITIALS.fullmatch(trim(word)):
+            # A lexicon lists the name of a letter as "a.".
+            parts = [f"{letter}." for letter in pieces(word)]
+        else:
+            parts = []
+            for part in self.cut(word):
+                parts += self._split_compound(part)
+
+        headwords = []
+        for part in parts:
+            headword = self.find(part)
+            if headword is None:
+                return None
+            headwords.append(headword)
+        return headwords
 
     def cut(self, word: str) -> list[str]:
-        if self._spelled and len(parts := cut_at_word_ends(word)) > 1:
-            return parts
+        """Return the words in one that is written without spaces or with clitics."""
+        if self._letters_are_phones:
+            parts = cut_at_word_ends(word)
+            if len(parts) > 1:
+                return parts
+
         if UNSPACED.search(word):
-            parts = [word] if self.find(word) else cut_unspaced(word, self._is_whole_word)
-            return [word] if self._spelled and not all(map(self.find, parts)) else parts
-        return (
-            self._without_clitics(word, _MAX_CLITICS)
-            if _JOINT.search(word) and not self._spelled
-            else [word]
+            return self._cut_unspaced(word)
+        if _JOINT.search(word) and not self._letters_are_phones:
+            return self._split_clitics(word, _MAX_CLITICS)
+        return [word]
+
+    def plain_form(self, word: str) -> str:
+        """Return a word in folded case, with a plain letter for each that no headword has."""
+        return "".join(
+            char if char.isascii() or char in self._alphabet else plain_letter(char)
+            for char in fold(word, self.orthography)
         )
+
+    @cached_property
+    def _by_folded_form(self) -> dict[str, str]:
+        """The headwords that folding may change, by their folded forms.
+
+        A looser form serves writers who lack ß or ʼ, unless another headword is spelled that way.
+        """
+        words = sorted(word for word in self._words if not (word.isascii() and word.islower()))
+        loose = {without_joiners(fold(word)).casefold().replace("ʼ", "'"): word for word in words}
+        strict = {fold(word, self.orthography): word for word in words}
+        return loose | strict
+
+    @cached_property
+    def _alphabet(self) -> frozenset[str]:
+        """The characters of all the headwords, in folded case."""
+        characters = set("".join(self._words))
+        return frozenset(fold("".join(characters), self.orthography))
+
+    def _unjoined_form(self, form: str) -> str:
+        """Return the plain form without invisible joiners."""
+        unjoined = without_joiners(self.plain_form(form))
+        if self._letters_are_phones:
+            return unjoined
+        # Where a lexicon lists the words, a zero-width space may also part the syllables of one.
+        return unjoined.replace(ZERO_WIDTH_SPACE, "")
+
+    def _trimmed_forms(self, word: str) -> Iterator[str]:
+        """Yield a word with less and less of the punctuation around it."""
+        yield word
+
+        spoken_marks = SYMBOLS + "-" if has_spoken_symbol(word) else ""
+        orthography = self.orthography if self._letters_are_phones else PLAIN
+        core = trim(word, spoken_marks, orthography)
+        if not core or is_annotation(word):
+            return
+
+        before, _, after = word.partition(core)
+        forms = []
+        for left in range(min(len(before), _MAX_PUNCTUATION) + 1):
+            for right in range(min(len(after), _MAX_PUNCTUATION) + 1):
+                forms.append(before[len(before) - left :] + core + after[:right])
+
+        # A word that was cut off, such as "th-", is not the initialism with the same letters.
+        headword = self.find_in_any_case(core)
+        if headword and is_cut_off(word) and self._is_read_letter_by_letter(headword):
+            forms.remove(core)
+
+        # A word in brackets keeps them, so that "[noise]," is not taken for the word "noise".
+        if before.endswith(("[", "<", "{")) and after.startswith(("]", ">", "}")):
+            forms = [form for form in forms if form[0] == before[-1]]
+
+        yield from sorted(forms, key=len, reverse=True)
+        if _INNER_BRACKET.search(core):
+            yield _ANY_BRACKET.sub("", core)
+
+    def _is_read_letter_by_letter(self, headword: str) -> bool:
+        """Return whether every pronunciation has more phones than the headword has letters.
+
+        CMUdict has `th` and `'s` in this way, and they sound quite different as parts of words.
+        """
+        fewest_phones = min(map(len, self._words[headword]))
+        letter_count = len([char for char in headword if char.isalpha()])
+        return fewest_phones > letter_count and not self._letters_are_phones
+
+    def _split_compound(self, word: str) -> list[str]:
+        """Split a word at its inner punctuation unless it is listed, and cut each piece."""
+        if self.find(word):
+            return self.cut(word)
+
+        parts = []
+        for piece in pieces(word.translate(APOSTROPHES), self.orthography):
+            parts += self.cut(piece)
+        return parts
+
+    def _cut_unspaced(self, text: str) -> list[str]:
+        """Cut text in a script without spaces into words."""
+        if self.find(text):
+            return [text]
+
+        parts = cut_unspaced(text, self._is_whole_word)
+        if self._letters_are_phones and not all(map(self.find, parts)):
+            return [text]
+        return parts
 
     def _is_whole_word(self, word: str) -> bool:
         if word.isascii():
             return bool(self.find(word))
         if word.isalpha():
             return word in self._words
-        # A lexicon may list a Tibetan word with or without its last tsheg.
+
+        # A lexicon may list a Tibetan word with or without its last tsheg (syllable dot).
         bare = trim(word).replace(ZERO_WIDTH_SPACE, "")
         return bare in self._words or bare + TSHEGS[0] in self._words
 
-    def parts(self, word: str) -> list[str] | None:
-        """One headword, several for a compound, none for bare punctuation, or None for an unknown word."""
-        if (whole := self.find(word)) is not None:
-            return [whole]
-        if is_annotation(trim(word, keep="<>[]{}")) or has_spoken_symbol(word) or is_cut_off(word):
-            return None
-        if _DOTTED.fullmatch(trim(word)):  # `a.` is the letter's name
-            found = [self.find(f"{letter}.") for letter in pieces(word)]
-        else:
-            found = [self.find(each) for part in self.cut(word) for each in self._pieces(part)]
-        return None if None in found else [each for each in found if each is not None]
-
-    def _pieces(self, word: str) -> list[str]:
-        own = [word] if self.find(word) else pieces(word.translate(APOSTROPHES), self.orthography)
-        return [each for piece in own for each in self.cut(piece)]
-
-    def is_letter_by_letter(self, headword: str) -> bool:
-        """As CMUdict has `th` and `'s`, which are said quite otherwise as parts of words."""
-        return (
-            min(map(len, self._words[headword])) > sum(map(str.isalpha, headword))
-            and not self._spelled
-        )
-
-    def in_any_case(self, form: str) -> str | None:
-        if form in self._words:
-            return form
-        # Turkish text has foreign words too, whose I is the capital of i.
-        forms = [
-            fold(form, self.orthography),
-            *[fold(form)] * (self.orthography.dotless_i and not self._spelled),
-        ]
-        for each in forms if form.isascii() else (*forms, self.plain(form), self._unjoined(form)):
-            if each in self._words or each in self._by_folded:
-                return each if each in self._words else self._by_folded[each]
-        return None
-
-    def _unjoined(self, form: str) -> str:
-        """Where a lexicon lists the words, a zero-width space may also part the syllables of one."""
-        unjoined = without_joiners(self.plain(form))
-        return unjoined if self._spelled else unjoined.replace(ZERO_WIDTH_SPACE, "")
-
-    def _trimmed(self, word: str) -> Iterator[str]:
-        """With less and less of the punctuation around it."""
-        yield word
-        keep = SYMBOLS + "-" if has_spoken_symbol(word) else ""
-        core = trim(word, keep, self.orthography if self._spelled else PLAIN)
-        if not core or is_annotation(word):
-            return
-        before, _, after = word.partition(core)
-        forms = [
-            before[len(before) - left :] + core + after[:right]
-            for left in range(min(len(before), _MAX_PUNCTUATION) + 1)
-            for right in range(min(len(after), _MAX_PUNCTUATION) + 1)
-        ]
-        if (
-            (found := self.in_any_case(core))
-            and is_cut_off(word)
-            and self.is_letter_by_letter(found)
-        ):
-            forms.remove(core)
-        if before[-1:] in ("[", "<", "{") and after[:1] in ("]", ">", "}"):
-            forms = [form for form in forms if form[0] == before[-1]]
-        yield from sorted(forms, key=len, reverse=True)
-        if re.search(r"[\])]\w|\w[\[(]", core):  # as in [T]he and (be)cause
-            yield re.sub(r"[][()]", "", core)
-
-    def _without_clitics(self, word: str, depth: int) -> list[str]:
-        """A clitic is a headword that has its apostrophe or hyphen at one end."""
-        if not depth or self.find(word) is not None:
+    def _split_clitics(self, word: str, max_clitics: int) -> list[str]:
+        """Split clitics off a word's front, and then off its back, until the rest is listed."""
+        if max_clitics == 0 or self.find(word) is not None:
             return [word]
-        joints = [found.start() for found in _JOINT.finditer(word)][:_MAX_CLITICS]
-        for at in joints:
-            if self._is_clitic(word[: at + 1]):
-                rest = self._without_clitics(word[at + 1 :], depth - 1)
-                # In English what comes before an apostrophe is part of a name, unless the rest is a word.
-                if self.orthography.language[:2] != "en" or all(map(self.find, rest)):
-                    return [word[: at + 1], *rest]
-        for at in joints:
-            if self._is_clitic(word[at:]):
-                return [*self._without_clitics(word[:at], depth - 1), word[at:]]
+        joints = [match.start() for match in _JOINT.finditer(word)][:_MAX_CLITICS]
+
+        for joint in joints:
+            proclitic = word[: joint + 1]
+            if self._is_clitic(proclitic):
+                rest = self._split_clitics(word[joint + 1 :], max_clitics - 1)
+                # In English, what comes before an apostrophe is part of a name, unless the rest is
+                # a word.
+                if not self.orthography.language.startswith("en") or all(map(self.find, rest)):
+                    return [proclitic, *rest]
+
+        for joint in joints:
+            enclitic = word[joint:]
+            if self._is_clitic(enclitic):
+                return [*self._split_clitics(word[:joint], max_clitics - 1), enclitic]
         return [word]
 
     def _is_clitic(self, part: str) -> bool:
-        found = self.in_any_case(trim(part, keep="'’‘`´=-"))
-        if found is None or all(is_letter(each) and each != "ʼ" for each in (found[0], found[-1])):
+        """Return whether this is a headword that has its apostrophe or hyphen at one end."""
+        headword = self.find_in_any_case(trim(part, keep="'’‘`´=-"))
+        if headword is None:
             return False
-        return not self.is_letter_by_letter(found)
+
+        # Unicode counts the apostrophe ʼ as a letter.
+        has_joint = any(not is_letter(char) or char == "ʼ" for char in (headword[0], headword[-1]))
+        return has_joint and not self._is_read_letter_by_letter(headword)
 
 
 def is_cut_off(word: str) -> bool:
-    """As in `th- the`."""
-    return re.search(r"[^\W\d_][-‐‑][.,?!\"”]*$", word) is not None
+    """Return whether a word was broken off, as the first one is in `th- the`."""
+    return _HYPHEN_AT_END.search(word) is not None

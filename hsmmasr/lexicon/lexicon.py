@@ -1,11 +1,12 @@
-"""From words as people write them to phone ids."""
+"""The lexicon, which turns words as people write them into phone ids."""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import unicodedata
 from collections import ChainMap
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -29,25 +30,39 @@ from ..text.words import (
     spelling,
     trim,
 )
-from .foreign_phones import NOISE_NAMES, phone_ids
 from .headwords import Headwords
 from .letters import base_letter, cut_into_units
-from .phones import FIRST_SPEECH, NOISE, NONSPEECH_NAMES
-from .variants import Variants, in_sequence
+from .phones import FIRST_SPEECH, NOISE, NOISE_NAMES, NONSPEECH_NAMES, SILENCE, phone_ids
+from .pronunciations import Variants, concatenate_variants
 
 if TYPE_CHECKING:
     from .letter_to_sound import LetterToSound
 
-_MAX_SPOKEN_VARIANTS = 32
+# A word without a pronunciation is modelled as spoken noise.
 UNKNOWN_WORD: Variants = {(NOISE,): 1.0}
+
+# A numeral or a symbol gets at most this many pronunciations, over all its spoken forms.
+_MAX_SPOKEN_VARIANTS = 32
+# The colon counts as a letter if the headwords have more than one in this many words.
+_WORDS_PER_COLON = 100
+# In the spoken form of a numeral, this marks the joints of a compound that is written as one word.
+_SOFT_HYPHEN = "\xad"
 
 
 @dataclass(frozen=True)
 class Lexicon:
-    """`units` is `dictionary`; `letters`, where any word can be spelled; or `phones`, where words are phones.
+    """A set of phones, and the pronunciations of words in them.
 
-    `counts` says how often training heard each word, and `pauses` how likely a pause is after it. `language` is
-    a code, if the user gave one. `phone_names` has a pronunciation's stress digits, where the phones lack them.
+    Attributes:
+        phones: The name of each phone id.
+        words: The pronunciations of each headword.
+        units: `dictionary` if the pronunciations are listed, `letters` if the phones are letters so
+            that any word can be spelled, or `phones` if the words are themselves phones.
+        counts: How often each word occurred in training.
+        pauses: The probability of a pause after each word, where training has estimated it.
+        language: The language's code, if the user gave one.
+        phone_names: For a word and one of its pronunciations, the phones' names with the stress
+            digits that `phones` lack.
     """
 
     phones: tuple[str, ...]
@@ -58,246 +73,333 @@ class Lexicon:
     language: str = ""
     phone_names: dict[str, dict[tuple[int, ...], tuple[str, ...]]] = field(default_factory=dict)
 
+    # Making and extending a lexicon
+
     @classmethod
     def from_entries(
         cls, entries: Entries, silence: Sequence[str], units: str = "dictionary"
     ) -> Lexicon:
-        names = {phone for variants in entries.values() for phones in variants for phone in phones}
-        noise = NOISE_NAMES if units == "dictionary" else ()
-        phones = (*NONSPEECH_NAMES, *sorted(names - {*silence, *NONSPEECH_NAMES, *noise}))
-        return cls(phones, {}, units).extended(entries, silence)
+        """Make a lexicon from a file's entries, in which the phones in `silence` mean a pause."""
+        nonspeech = {*silence, *NONSPEECH_NAMES}
+        if units == "dictionary":
+            nonspeech.update(NOISE_NAMES)
+
+        phones = (*NONSPEECH_NAMES, *sorted(_phones_used(entries) - nonspeech))
+        return cls(phones=phones, words={}, units=units).extended(entries, silence)
 
     def extended(self, entries: Entries, silence: Sequence[str]) -> Lexicon:
-        """With these words added, or their pronunciations replaced, whatever their letter case."""
-        names = {phone for variants in entries.values() for phones in variants for phone in phones}
+        """Return a lexicon with these entries added. They replace words in any letter case.
+
+        Raises:
+            HsmmasrError: The entries use phones that this lexicon lacks.
+        """
+        names = _phones_used(entries)
         ids = phone_ids(names, self.phones)
-        if strange := names - {*ids, *silence, NONSPEECH_NAMES[0]}:
-            raise HsmmasrError(f"has phones that the model lacks: {some(sorted(strange))}")
-        stressed = {
+        missing = names - {*ids, *silence, NONSPEECH_NAMES[SILENCE]}
+        if missing:
+            raise HsmmasrError(f"has phones that the model lacks: {some(sorted(missing))}")
+        stressed_names = {
             name for name, phone in ids.items() if phone != NOISE and name != self.phones[phone]
         }
+
         added: dict[str, Variants] = {}
         phone_names = dict(self.phone_names)
-        for word, variants in entries.items():
-            own: Variants = {}
-            for written, probability in variants.items():
-                spoken = tuple(name for name in written if name in ids)
-                own.setdefault(phones := tuple(map(ids.__getitem__, spoken)), probability)
-                if not stressed.isdisjoint(spoken):
-                    phone_names[word] = {phones: spoken} | phone_names.get(word, {})
-            # HTK-style lexicons list a word with and without a pause; only a word that is nothing else is silent.
-            added[word] = {phones: p for phones, p in own.items() if phones} or own
-        for word in entries if self.words and self.units != "phones" else ():
-            if (other := self.index.in_any_case(word)) is not None and other not in added:
-                added[other], phone_names[other] = added[word], phone_names.get(word, {})
+        for word, listed in entries.items():
+            variants: Variants = {}
+            for written, probability in listed.items():
+                without_pauses = tuple(name for name in written if name in ids)
+                phones = tuple(ids[name] for name in without_pauses)
+                variants.setdefault(phones, probability)
+                if not stressed_names.isdisjoint(without_pauses):
+                    phone_names[word] = {phones: without_pauses} | phone_names.get(word, {})
+
+            # HTK-style lexicons list a word with and without a pause. Only a word that is nothing
+            # but a pause is silent.
+            if len(variants) > 1:
+                variants.pop((), None)
+            added[word] = variants
+
+        # A headword that differs from a new word only in case takes the new pronunciations too.
+        if self.words and self.units != "phones":
+            for word in entries:
+                headword = self.index.find_in_any_case(word)
+                if headword is not None and headword not in added:
+                    added[headword] = added[word]
+                    phone_names[headword] = phone_names.get(word, {})
+
         return dataclasses.replace(self.with_words(added), phone_names=phone_names)
 
     def with_words(self, changes: dict[str, Variants]) -> Lexicon:
-        words = ChainMap(changes, self.words) if self.words else changes  # type: ignore[arg-type]
-        return dataclasses.replace(self, words=words) if changes else self
+        """Return a lexicon with these words added or replaced. The other words are not copied."""
+        if not changes:
+            return self
+        if not self.words:
+            return dataclasses.replace(self, words=changes)
+        words = ChainMap(changes, self.words)  # type: ignore[arg-type]
+        return dataclasses.replace(self, words=words)
+
+    def with_units(self, joined: Collection[str]) -> Lexicon:
+        """Return a lexicon of letters in which these runs of letters are phones too."""
+        units = {*self.phones[FIRST_SPEECH:], *joined}
+        entries = {word: {cut_into_units(self.letters(word), units): 1.0} for word in self.words}
+
+        # A letter that now occurs only in runs stays a phone, for the sake of words to come.
+        single_letters = {unit for unit in units if len(unit) == 1}
+        phones = (*NONSPEECH_NAMES, *sorted(_phones_used(entries) | single_letters))
+        return dataclasses.replace(self, phones=phones, words={}).extended(entries, ())
+
+    # What is derived from the words on first use
 
     @cached_property
     def orthography(self) -> Orthography:
+        """The conventions of the lexicon's writing, as far as its headwords show them."""
         text = "".join(self.words)
-        language = self.language or "en" * looks_english(self.words, text)
+        language = self.language
+        if not language:
+            language = "en" if looks_english(self.words, text) else ""
+
+        # Digits and marks of punctuation may serve as letters.
+        signs = set()
         if self.units == "letters":
-            signs = {
-                each
-                for each in "".join(self.phones[FIRST_SPEECH:])
-                if each.isdecimal() or not is_letter(each)
-            }
-        else:
-            signs = {":"} if text.count(":") > len(self.words) / 100 else set()
+            characters = "".join(self.phones[FIRST_SPEECH:])
+            signs = {char for char in characters if char.isdecimal() or not is_letter(char)}
+        elif text.count(":") > len(self.words) / _WORDS_PER_COLON:
+            signs = {":"}
+
         return Orthography(language, "".join(sorted(signs)), has_dotless_i(text, language))
 
     @shared_property
     def index(self) -> Headwords:
+        """The index that finds written words among the headwords."""
         return Headwords(
-            self.words, self.phones[FIRST_SPEECH:], self.orthography, self.units == "letters"
+            self.words,
+            self.phones[FIRST_SPEECH:],
+            self.orthography,
+            letters_are_phones=self.units == "letters",
         )
 
     @shared_property
     def letter_to_sound(self) -> LetterToSound:
-        from .letter_to_sound import LetterToSound
+        """The model that guesses pronunciations, trained on this lexicon's words."""
+        from .letter_to_sound import LetterToSound  # This loads Numba.
 
-        words = (
-            (spelling(word, self.orthography), each)
-            for word, each in self.words.items()
-            if not is_annotation(word)
-        )
-        return LetterToSound(
-            ((word, phones) for word, variants in words for phones in variants), len(self.phones)
-        )
+        return LetterToSound(self._letter_to_sound_examples(), len(self.phones))
+
+    def _letter_to_sound_examples(self) -> Iterator[tuple[Sequence[str], tuple[int, ...]]]:
+        for word, variants in self.words.items():
+            if not is_annotation(word):
+                characters = spelling(word, self.orthography)
+                for phones in variants:
+                    yield characters, phones
+
+    @cached_property
+    def _is_in_capitals(self) -> bool:
+        return all(word == word.upper() for word in self.words)
+
+    # From written text to words
 
     def tokens(self, words: Sequence[str]) -> list[Token]:
-        """Of a transcript as it is written. One of phones has no punctuation and no notes."""
-        return list(map(Token, words)) if self.units == "phones" else tokenize(words, self.index)
+        """Tokenize a transcript as it is written. One of phones has no punctuation and no notes."""
+        if self.units == "phones":
+            return [Token(word) for word in words]
+        return tokenize(words, self.index)
 
     def spoken(self, words: Sequence[str]) -> list[str]:
-        """Without speaker labels, time stamps and notes."""
-        return list(words) if self.units == "phones" else spoken_words(words, self.index)
+        """Return a transcript's words without its speaker labels, time stamps and notes."""
+        if self.units == "phones":
+            return list(words)
+        return spoken_words(words, self.index)
 
     def headword(self, word: str) -> str | None:
-        """The lexicon's spelling of `word`: exact, then without regard to case and surrounding punctuation."""
+        """Return the lexicon's spelling of a word, or None if it lacks the word.
+
+        An exact match comes first. Then letter case and surrounding punctuation are disregarded.
+        """
         if word in self.words:
             return word
-        return None if self.units == "phones" else self.index.find(word)
+        if self.units == "phones":
+            return None
+        return self.index.find(word)
 
     def headwords(self, word: str) -> list[str] | None:
-        """One headword, several for a compound, none for bare punctuation, or None for an unknown word."""
+        """Return the headwords that a written word consists of, or None if it is unknown.
+
+        A compound has several, and bare punctuation has none.
+        """
         if word in self.words:
             return [word]
         if self.units != "phones":
-            return self.index.parts(word)
+            return self.index.find_parts(word)
+
+        if is_annotation(word):
+            return None
         parts = pieces(word)
-        symbolic = is_annotation(word) or (
-            not parts and any(unicodedata.category(each)[0] == "S" for each in word)
-        )
-        return None if symbolic or not all(part in self.words for part in parts) else parts
+        if not parts and any(unicodedata.category(char).startswith("S") for char in word):
+            return None  # A symbol, unlike punctuation, may stand for a sound.
+        return parts if all(part in self.words for part in parts) else None
+
+    def canonical(self, words: Iterable[str]) -> list[str]:
+        """Return a transcript as a recognizer with this lexicon would write it."""
+        canonical_words = []
+        for word in words:
+            headwords = self.headwords(word)
+            if headwords is None:
+                headwords = self._headwords_when_spoken(word)
+
+            if headwords is not None:
+                canonical_words += [name for name in headwords if any(self.words[name])]
+            elif self.units == "letters" and self.letters(word):
+                for folded in folded_words([word], self.orthography):
+                    canonical_words.append(self.headword(folded) or self.cased(folded))
+            else:
+                canonical_words.append(word)
+        return canonical_words
+
+    def letters(self, word: str) -> tuple[str, ...]:
+        """Return a word's letters. One that no headword has gives way to its plain form."""
+        return letters(self.index.plain_form(word), self.orthography)
+
+    def cased(self, text: str) -> str:
+        """Return the text in capitals if all the headwords are, and otherwise unchanged."""
+        return self.orthography.upper(text) if self._is_in_capitals else text
+
+    def _headwords_when_spoken(self, word: str) -> list[str] | None:
+        """Return the headwords of the likeliest listed form of a numeral or a symbol, if any."""
+        if self.units == "phones":
+            return None
+
+        for form in spoken_forms(word, self.orthography.language):
+            headwords = [self._headwords_in_form(part) or [] for part in form.split()]
+            if all(headwords):
+                return list(itertools.chain.from_iterable(headwords))
+        return None
+
+    def _headwords_in_form(self, word: str) -> list[str] | None:
+        """Return the headwords for one word of a spoken form."""
+        if len(word) == 1 and word.isupper():
+            return self.headwords(f"{word}.")  # A lexicon lists the name of a letter as "a.".
+
+        # A compound numeral may be listed whole or in parts.
+        if whole := self.headwords(word.replace(_SOFT_HYPHEN, "")):
+            return whole
+        if self.units == "dictionary":
+            return self.headwords(word.replace(_SOFT_HYPHEN, "-"))
+        return None
+
+    # From words to phones
 
     def pronounce(self, word: str) -> Variants | None:
-        """Numerals and symbols have all their spoken forms, and `{M IH S T}` is phones."""
-        parts = self.headwords(word)
-        if parts is not None:
-            return (
-                self.words[parts[0]]
-                if len(parts) == 1
-                else in_sequence([self.words[part] for part in parts])
-            )
-        if symbols := phones_in_braces(word):
-            ids = phone_ids(symbols, self.phones)
-            return (
-                {tuple(ids[each] for each in symbols): 1.0} if ids.keys() == set(symbols) else None
-            )
+        """Return a written word's pronunciations, or None if it has none without guessing.
+
+        Numerals and symbols get those of all their spoken forms. A word in braces, such as
+        `{M IH S T}`, gives its phones directly.
+        """
+        headwords = self.headwords(word)
+        if headwords is not None:
+            if len(headwords) == 1:
+                return self.words[headwords[0]]
+            return self._pronounce_headwords(headwords)
+
+        if names := phones_in_braces(word):
+            ids = phone_ids(names, self.phones)
+            if ids.keys() != set(names):
+                return None
+            return {tuple(ids[name] for name in names): 1.0}
+
+        if self.units == "phones":
+            return None
         spelled = self._spell(word) if self.units == "letters" else None
-        if self.units == "phones" or (spelled and not has_spoken_symbol(word)):
+        if spelled and not has_spoken_symbol(word):
             return spelled
         return self.pronounce_forms(spoken_forms(word, self.orthography.language)) or spelled
 
     def pronounce_forms(
         self, forms: Sequence[str], guess: Callable[[str], Variants] | None = None
     ) -> Variants:
-        """Of any of these phrases. Each gets its first pronunciation in before any gets its second."""
+        """Return the pronunciations of any of these phrases, all equally likely.
 
-        def said(word: str) -> Variants:
-            if parts := self._headwords_of_form(word):
-                return in_sequence([self.words[part] for part in parts])
-            whole = word.replace("\xad", "")
-            return (self._spell(whole) if self.units == "letters" else guess and guess(whole)) or {}
+        Their number is limited, so each phrase gets its first pronunciation in before any gets its
+        second. `guess` is asked about the words that a dictionary lacks.
+        """
+        phrases = [form.split() for form in forms]
+        distinct_words = set(itertools.chain.from_iterable(phrases))
+        variants_of = {word: self._pronounce_in_form(word, guess) for word in distinct_words}
 
-        words = {word: said(word) for word in {word for form in forms for word in form.split()}}
-        own = [list(in_sequence([words[word] for word in form.split()])) for form in forms]
-        ranked = sorted(
-            ((rank, phones) for each in own for rank, phones in enumerate(each)),
-            key=lambda each: each[0],
-        )
+        ranked: list[tuple[int, tuple[int, ...]]] = []
+        for phrase in phrases:
+            ranked += enumerate(concatenate_variants([variants_of[word] for word in phrase]))
+        ranked.sort(key=lambda rank_and_phones: rank_and_phones[0])
         return {phones: 1.0 for _, phones in ranked[:_MAX_SPOKEN_VARIANTS] if phones}
 
-    def _headwords_of_form(self, word: str) -> list[str] | None:
-        """A compound numeral may be there whole or in parts, and `a.` is the name of the letter."""
-        if len(word) == 1 and word.isupper():
-            return self.headwords(f"{word}.")
-        whole = self.headwords(word.replace("\xad", ""))
-        return whole or (
-            self.headwords(word.replace("\xad", "-")) if self.units == "dictionary" else None
-        )
+    def _pronounce_in_form(self, word: str, guess: Callable[[str], Variants] | None) -> Variants:
+        """Return the pronunciations of one word of a spoken form, of which there may be none."""
+        if headwords := self._headwords_in_form(word):
+            return self._pronounce_headwords(headwords)
 
-    def _in_words(self, word: str) -> list[str] | None:
-        """The headwords of a numeral's or a symbol's likeliest form."""
-        for form in spoken_forms(word, self.orthography.language) if self.units != "phones" else ():
-            parts = [self._headwords_of_form(each) for each in form.split()]
-            if all(parts):
-                return [part for each in parts for part in each or ()]
-        return None
+        whole = word.replace(_SOFT_HYPHEN, "")
+        if self.units == "letters":
+            return self._spell(whole) or {}
+        return guess(whole) if guess is not None else {}
 
-    def letters(self, word: str) -> tuple[str, ...]:
-        """Those that it is spelled with here: one that no headword has gives way to its plain form."""
-        return letters(self.index.plain(word), self.orthography)
-
-    def canonical(self, words: Iterable[str]) -> list[str]:
-        """A transcript as a recognizer with this lexicon would write it."""
-        result = []
-        for word in words:
-            parts = self.headwords(word)
-            parts = self._in_words(word) if parts is None else parts
-            if parts is not None:
-                result += [part for part in parts if any(self.words[part])]
-            elif self.units == "letters" and self.letters(word):
-                result += [
-                    self.headword(each) or self.cased(each)
-                    for each in folded_words([word], self.orthography)
-                ]
-            else:
-                result.append(word)
-        return result
-
-    def cased(self, letters: str) -> str:
-        """In capitals, if all the words are."""
-        return self.orthography.upper(letters) if self._capitals else letters
-
-    @cached_property
-    def _capitals(self) -> bool:
-        return all(word == word.upper() for word in self.words)
+    def _pronounce_headwords(self, headwords: list[str]) -> Variants:
+        return concatenate_variants([self.words[headword] for headword in headwords])
 
     def _spell(self, word: str) -> Variants | None:
-        """An accented letter that training never saw sounds like its base."""
+        """Return a word's letters as phones, or None if some letter is no phone."""
         units = cut_into_units(self.letters(word), self.phones[FIRST_SPEECH:])
-        own = [each if each in self.phones else base_letter(each) for each in units]
-        return (
-            {tuple(map(self.phones.index, own)): 1.0}
-            if own and set(own) <= set(self.phones)
-            else None
-        )
 
-    def with_units(self, joined: Collection[str]) -> Lexicon:
-        """A lexicon of letters in which these runs of letters are phones too."""
-        units = {*self.phones[FIRST_SPEECH:], *joined}
-        entries = {word: {cut_into_units(self.letters(word), units): 1.0} for word in self.words}
-        # A letter that now occurs only in runs stays, for the sake of words to come.
-        phones = (
-            *NONSPEECH_NAMES,
-            *sorted(
-                {unit for each in entries.values() for unit in next(iter(each))}
-                | {unit for unit in units if len(unit) == 1}
-            ),
-        )
-        return dataclasses.replace(self, phones=phones, words={}).extended(entries, ())
+        # An accented letter that training never saw sounds like its base.
+        names = [unit if unit in self.phones else base_letter(unit) for unit in units]
+        if not names or not set(names) <= set(self.phones):
+            return None
+        return {tuple(map(self.phones.index, names)): 1.0}
+
+
+def _phones_used(entries: Entries) -> set[str]:
+    """Return the names of the phones in all the entries' pronunciations."""
+    pronunciations = itertools.chain.from_iterable(entries.values())
+    return set(itertools.chain.from_iterable(pronunciations))
 
 
 def phones_in_braces(word: str) -> list[str]:
-    inside = trim(word, keep="{}")
-    return inside[1:-1].split() if inside[:1] + inside[-1:] == "{}" else []
+    """Return the phone names of a word such as `{M IH S T}`, or none for an ordinary word."""
+    bare = trim(word, keep="{}")
+    if bare.startswith("{") and bare.endswith("}"):
+        return bare[1:-1].split()
+    return []
 
 
 def are_phone_transcripts(tokens: Iterable[str], units: str, silence: Sequence[str]) -> bool:
-    return units == "phones" or (
-        units == "auto" and look_like_phones(each for each in tokens if each not in silence)
-    )
+    """Return whether a corpus's tokens are phones. If `units` is `auto`, their looks decide."""
+    if units == "auto":
+        return look_like_phones(token for token in tokens if token not in silence)
+    return units == "phones"
 
 
 def lexicon_from_transcripts(
     tokens: Sequence[str], units: str, silence: Sequence[str], orthography: Orthography = PLAIN
 ) -> Lexicon:
-    """For a corpus that has no lexicon: its tokens are phones already, or their letters stand in for phones."""
+    """Make a lexicon for a corpus that has none.
+
+    Either its tokens are phones already, or their letters stand in for phones.
+    """
     if are_phone_transcripts(tokens, units, silence):
-        return Lexicon.from_entries(
-            {token: {(token,): 1.0} for token in sorted(set(tokens))}, silence, "phones"
-        )
-    distinct = {token for token in set(tokens) if not is_annotation(token)}
-    unspelled = (
-        token for token in distinct if has_spoken_symbol(token) or not letters(token, orthography)
-    )
-    said = [
-        form.replace("\xad", "")
-        for token in unspelled
-        for form in spoken_forms(token, orthography.language)[:1]
-    ]
-    words = sorted(set(folded_words([*distinct, *said], orthography)))
-    upper = all(token == token.upper() for token in distinct)
-    spellings = {word: letters(word, orthography) for word in words}
-    entries = {
-        orthography.upper(word) if upper else word: {own: 1.0}
-        for word, own in spellings.items()
-        if own
-    }
+        phone_entries: Entries = {token: {(token,): 1.0} for token in sorted(set(tokens))}
+        return Lexicon.from_entries(phone_entries, silence, "phones")
+
+    # Numerals and symbols bring in the words of their likeliest spoken form.
+    distinct_tokens = {token for token in set(tokens) if not is_annotation(token)}
+    texts = list(distinct_tokens)
+    for token in distinct_tokens:
+        if has_spoken_symbol(token) or not letters(token, orthography):
+            forms = spoken_forms(token, orthography.language)
+            if forms:
+                texts.append(forms[0].replace(_SOFT_HYPHEN, ""))
+
+    in_capitals = all(token == token.upper() for token in distinct_tokens)
+    entries: Entries = {}
+    for word in sorted(set(folded_words(texts, orthography))):
+        if word_letters := letters(word, orthography):
+            headword = orthography.upper(word) if in_capitals else word
+            entries[headword] = {word_letters: 1.0}
     return Lexicon.from_entries(entries, (), "letters")

@@ -13,38 +13,47 @@ from .phones import FIRST_SPEECH
 
 # The search knows three phones at a time in any case, so a trigram hardly enlarges the graph.
 _ORDER = 3
-# Text made up from a lexicon has this many words, in sentences of about the length of read ones.
-_MADE_UP_WORDS = 30_000
-_SENTENCE_WORDS = 8
+# Text that is sampled from a lexicon has at most this many words.
+_MAX_SAMPLED_WORDS = 30_000
+# Its sentences are about as long as those of read speech.
+_WORDS_PER_SENTENCE = 8
 
 
 def phone_ngrams(sequences: Iterable[Sequence[int]], names: Sequence[str]) -> NgramModel:
-    """Estimate the model from each utterance's phones. Pauses and noises are left out."""
-    sentences = (
-        [names[phone] for phone in phones if phone >= FIRST_SPEECH] for phones in sequences
-    )
-    return estimate_ngrams(filter(None, sentences), _ORDER)
+    """Estimate the model from each utterance's phone ids. Pauses and noises are left out.
+
+    The model's words are the phones' `names`.
+    """
+
+    def speech_names(phones: Sequence[int]) -> list[str]:
+        return [names[phone] for phone in phones if phone >= FIRST_SPEECH]
+
+    sentences = map(speech_names, sequences)
+    return estimate_ngrams((sentence for sentence in sentences if sentence), _ORDER)
 
 
 def phone_ngrams_of_lexicon(lexicon: Lexicon) -> NgramModel:
-    """Estimate the model without alignments, as a model of format 1 or 2 requires.
+    """Estimate the model without alignments, as a model file of format 1 or 2 requires.
 
-    The text is made of the words that training heard, as often as it heard them, in random order.
+    The text is sampled from the training words by their frequency, in random order. Each word takes
+    its likeliest pronunciation.
     """
     counts = lexicon.counts or dict.fromkeys(lexicon.words, 1)
     words = sorted(word for word in counts if word in lexicon.words)
-    shares = np.array([counts[word] for word in words], np.float64)
-    size = int(min(shares.sum(), _MADE_UP_WORDS))
-    drawn = np.random.RandomState(0).choice(len(words), size, p=shares / shares.sum())
+    frequencies = np.array([counts[word] for word in words], np.float64)
+    sample_size = int(min(frequencies.sum(), _MAX_SAMPLED_WORDS))
+    random = np.random.RandomState(0)
+    sample = random.choice(len(words), sample_size, p=frequencies / frequencies.sum())
 
     pronunciations = {}
-    for index in np.unique(drawn).tolist():
+    for index in np.unique(sample).tolist():
         variants = lexicon.words[words[index]]
         pronunciations[index] = max(variants, key=variants.__getitem__)
 
-    sentences = np.array_split(drawn, max(size // _SENTENCE_WORDS, 1))
-    sequences = (
-        [phone for index in sentence.tolist() for phone in pronunciations[index]]
-        for sentence in sentences
-    )
+    sequences = []
+    for sentence in np.array_split(sample, max(sample_size // _WORDS_PER_SENTENCE, 1)):
+        phones: list[int] = []
+        for index in sentence.tolist():
+            phones += pronunciations[index]
+        sequences.append(phones)
     return phone_ngrams(sequences, lexicon.phones)

@@ -1,4 +1,4 @@
-"""How well a language model predicts a text."""
+"""Measure how well a language model predicts a text."""
 
 from __future__ import annotations
 
@@ -11,7 +11,13 @@ from ..formats.language.arpa import END, START, NgramModel
 
 @dataclass(frozen=True)
 class Perplexity:
-    """Over known words and sentence ends."""
+    """A model's perplexity on a text.
+
+    Attributes:
+        value: The perplexity, over the words in the model's vocabulary and the ends of sentences.
+        words: The number of words in the text.
+        unknown: How many of them the model lacks. Those are not scored.
+    """
 
     value: float
     words: int
@@ -19,23 +25,37 @@ class Perplexity:
 
 
 def perplexity(model: NgramModel, sentences: Iterable[Sequence[str]]) -> Perplexity:
+    """Score the sentences under a back-off model. An unknown word clears the history."""
     ids = {word: index for index, word in enumerate(model.vocabulary)}
-    table = {
-        words: (probability, backoff)
-        for ngrams in model.orders
-        for words, probability, backoff in ngrams
-    }
-    total, scored, words, unknown = 0.0, 0, 0, 0
+    log_weights = {}
+    for ngrams in model.orders:
+        for ngram, log_probability, log_backoff in ngrams:
+            log_weights[ngram] = (log_probability, log_backoff)
+
+    log10_total = 0.0
+    scored_count = 0
+    word_count = 0
+    unknown_count = 0
     for sentence in sentences:
-        words += len(sentence)
+        word_count += len(sentence)
         history: tuple[int, ...] = (ids[START],)
         for word in (*sentence, END):
             if word not in ids:
-                unknown, history = unknown + 1, ()
+                unknown_count += 1
+                history = ()
                 continue
-            ngram = history = (*history, ids[word])[-len(model.orders) :]
-            while ngram not in table:
-                total += table.get(ngram[:-1], (0.0, 0.0))[1]
+            history = (*history, ids[word])[-len(model.orders) :]
+
+            # Back off to the longest n-gram that the model lists.
+            ngram = history
+            while ngram not in log_weights:
+                _, log_backoff = log_weights.get(ngram[:-1], (0.0, 0.0))
+                log10_total += log_backoff
                 ngram = ngram[1:]
-            total, scored = total + table[ngram][0], scored + 1
-    return Perplexity(math.pow(10, -total / max(scored, 1)), words, unknown)
+
+            log_probability, _ = log_weights[ngram]
+            log10_total += log_probability
+            scored_count += 1
+
+    value = math.pow(10, -log10_total / max(scored_count, 1))
+    return Perplexity(value=value, words=word_count, unknown=unknown_count)

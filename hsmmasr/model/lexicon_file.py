@@ -6,8 +6,8 @@ from typing import Any
 
 from ..formats.archive import Arrays, add_prefix, extract_prefixed, require
 from ..lexicon.lexicon import Lexicon
-from ..lexicon.packed_words import PackedWords, pack_words
 from ..lexicon.phones import FIRST_SPEECH, MAX_PHONES
+from ..lexicon.pronunciations import PackedWords, pack_words
 from ..text.orthography import language_code
 
 

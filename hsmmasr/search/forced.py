@@ -12,11 +12,11 @@ import numpy as np
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
 from ..features.fine_spectra import FineSpectra
-from ..graph.alignment import Detours, alignment_graph
+from ..graph.alignment import DetourCosts, alignment_graph
 from ..graph.graph import Graph
 from ..graph.transcript import TranscriptGraph
 from ..lexicon.phones import NOISE, SILENCE
-from ..lexicon.variants import Variants
+from ..lexicon.pronunciations import Variants
 from ..model.model import Model
 from ..types.alignment import Alignment
 from ..types.segment import DOUBTFUL, MISSING, UNEXPECTED, Segment
@@ -85,7 +85,7 @@ def force(
     unit, frame_rate = model.filler_handicap, model.front_end.analyzer.frame_rate
     # Costs are paid once, and scores at every frame.
     per_event = unit * frame_rate / 100
-    detours = None if strict else Detours(_FILLER_COST * per_event, _SKIP_COST * per_event)
+    detours = None if strict else DetourCosts(_FILLER_COST * per_event, _SKIP_COST * per_event)
     graph = alignment_graph(model.acoustic, transcript, detours)
     weight = _DURATION_WEIGHT * per_event if model.settings.weighs_durations else 1.0
     table = model.wide_table.scaled(weight)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..config.settings import SearchSettings
 from ..lexicon.lexicon import Lexicon
-from ..lm.open_vocabulary import Language
+from ..lm.open_vocabulary import LanguageModel
 from ..model.model import Model
 from . import stages
 from .decoding_models import decoding_models
@@ -34,7 +34,7 @@ Tuner = Callable[[Model, dict[str, np.ndarray]], Tuning]
 
 
 def run_recipe(
-    run: Run, monophones: System, language: Language, tune: Tuner | None
+    run: Run, monophones: System, language: LanguageModel, tune: Tuner | None
 ) -> tuple[Model, System]:
     """Go on from the monophones. Return the finished model, and the system that it was made from."""
     settings, tuning = run.settings, None
@@ -100,7 +100,7 @@ def _assemble(
     run: Run,
     system: System,
     lexicon: Lexicon,
-    language: Language,
+    language: LanguageModel,
     network: NetworkState | None,
     *,
     held_out: bool,

@@ -13,7 +13,7 @@ from ..features.encoders.readout import Readout
 from ..features.transforms import Projection
 from ..lexicon.letters import letter_families
 from ..lexicon.lexicon import UNKNOWN_WORD, Lexicon
-from ..lexicon.variants import Variants
+from ..lexicon.pronunciations import Variants
 from ..runtime.progress import log
 from .checkpoints import Checkpoints
 from .data.feature_transform import FeatureTransform

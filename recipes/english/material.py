@@ -16,7 +16,7 @@ from hsmmasr.formats.language.arpa import END, IMPOSSIBLE, START, NgramModel, Ng
 from hsmmasr.formats.language.lexicon import read_lexicon
 from hsmmasr.lexicon.g2p import predict_pronunciations
 from hsmmasr.lexicon.lexicon import Lexicon
-from hsmmasr.lm.trie import END_LABEL, START_LABEL, ngram_trie, pruned
+from hsmmasr.lm.trie import END_LABEL, START_LABEL, ngram_trie, prune_trie
 from recipes.english.sources import RATE, Sources, plain_words, read_labels, samples_of, spoken_span
 
 _LOWEST_LOG_PROBABILITY, _MOST_WORDS_A_SECOND = -0.7, 5
@@ -72,7 +72,7 @@ def pruned_language(path: Path, known: Collection[str], count: int) -> NgramMode
     """Its logs are multiples of 1/64, which compress well."""
     whole = read_arpa(path)
     words = [word for word in whole.vocabulary if word in known and word not in (START, END)]
-    trie = pruned(
+    trie = prune_trie(
         ngram_trie(whole, {word: label for label, word in enumerate(words, END_LABEL + 1)}), count
     )
     labels, orders = np.where(trie.labels == START_LABEL, len(words) + 1, trie.labels), []

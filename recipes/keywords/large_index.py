@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import hsmmasr
-from hsmmasr.search.keywords.entries import Entries, gathered
+from hsmmasr.search.keywords.entries import IndexEntries, merge_entries
 from recipes.experiment import make_parser, publish
 from recipes.speed.timing import HSMMASR, measure
 
@@ -27,14 +27,14 @@ def repeated(index: hsmmasr.Index, hours: float) -> hsmmasr.Index:
             each[each["utterance"] == k] for each in (entries.postings, entries.slots)
         )
         words, postings["word"] = np.unique(postings["word"], return_inverse=True)
-        parts.append(Entries(tuple(entries.words[word] for word in words), postings, slots))
+        parts.append(IndexEntries(tuple(entries.words[word] for word in words), postings, slots))
     copies = math.ceil(3600 * hours / np.sum(entries.slots["end"] - entries.slots["start"]))
     utterances = [
         dataclasses.replace(each, id=f"{each.id}-{k}")
         for k in range(copies)
         for each in index.utterances
     ]
-    large = gathered(parts * copies)
+    large = merge_entries(parts * copies)
     return hsmmasr.Index(utterances, large, index._lexicon, index._vocabulary, index._distances)
 
 

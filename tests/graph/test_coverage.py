@@ -1,7 +1,7 @@
 import pytest
 
 from hsmmasr import HsmmasrError
-from hsmmasr.graph.coverage import check_coverage
+from hsmmasr.graph.grammar import check_coverage
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from tests.graph.test_grammar import LEXICON
 

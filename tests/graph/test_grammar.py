@@ -97,7 +97,7 @@ def random_text(seed, sentences):
 @pytest.mark.parametrize("expanded", [True, False])
 @pytest.mark.parametrize("order", [None, 1, 2, 3, 5])
 def test_g_scores_sentences_as_the_arpa_file_does(order, expanded, tmp_path, monkeypatch):
-    monkeypatch.setattr("hsmmasr.graph.ngrams._MAX_EXPANDED_ARCS", 10**6 if expanded else 0)
+    monkeypatch.setattr("hsmmasr.graph.grammar._MAX_EXPANDED_ARCS", 10**6 if expanded else 0)
     text = PRUNED if order is None else format_arpa(estimate_ngrams(random_text(0, 30), order))
     (tmp_path / "lm").write_text(text)
     grammar = ngram_grammar(read_arpa(tmp_path / "lm"), LEXICON, "lm")

@@ -12,7 +12,7 @@ import hsmmasr
 from hsmmasr.config.settings import SearchSettings
 from hsmmasr.formats.language.jsgf import read_jsgf
 from hsmmasr.graph import openfst
-from hsmmasr.graph.compile import build_parts, compile_graph
+from hsmmasr.graph.compile import build_components, compile_graph
 from hsmmasr.graph.grammar import ngram_grammar, phone_pair_grammar, word_loop
 from hsmmasr.graph.graph import Graph
 from hsmmasr.graph.openfst.binary import to_vector_format
@@ -61,7 +61,7 @@ def language(request, monkeypatch, tmp_path):
         )
         return model, rule_grammar(read_jsgf(tmp_path / "g"), model.lexicon)
     if request.param in ("back-off", "open"):
-        monkeypatch.setattr("hsmmasr.graph.ngrams._MAX_EXPANDED_ARCS", 0)
+        monkeypatch.setattr("hsmmasr.graph.grammar._MAX_EXPANDED_ARCS", 0)
     sentences = [list(random.choice(list(WORDS), 4)) for _ in range(9)]
     if request.param == "open":
         words = estimate_ngrams(sentences, 2, open_vocabulary=True)
@@ -91,7 +91,7 @@ def assert_same_best_paths(model, *graphs):
 
 def test_optimizing_keeps_the_best_paths(binding, language):
     model, grammar = language
-    parts, whole = build_parts(model, grammar), binding.to_fst(grammar.transducer)
+    parts, whole = build_components(model, grammar), binding.to_fst(grammar.transducer)
     for part in (parts.lexicon, parts.context, parts.states):
         whole = binding.compose(binding.to_fst(part), whole)
     plain = Graph.from_transducer(

@@ -5,7 +5,7 @@ import pytest
 
 import hsmmasr
 from hsmmasr.config.settings import Settings
-from hsmmasr.lexicon.g2p import further_readings, predict_pronunciations
+from hsmmasr.lexicon.g2p import alternative_readings, predict_pronunciations
 from hsmmasr.lexicon.lexicon import Lexicon
 from hsmmasr.storage import as_model
 from hsmmasr.training.data.vocabulary import make_lexicon
@@ -126,8 +126,8 @@ def test_phones_in_braces_are_never_taken_for_words(english):
 
 
 def test_capitals_among_small_letters_may_be_spelled_out(english):
-    assert said(english, further_readings(english, "IT", True)) == ["AY T IY"]
-    assert not further_readings(english, "IT", False)
+    assert said(english, alternative_readings(english, "IT", True)) == ["AY T IY"]
+    assert not alternative_readings(english, "IT", False)
 
 
 def test_a_language_other_than_english_must_be_named():

@@ -12,7 +12,7 @@ from tests.graph.test_grammar import LEXICON, arpa_cost, random_text
 
 @pytest.mark.parametrize(("order", "sentences"), [(1, 3), (2, 3), (3, 40), (4, 200)])
 def test_kneser_ney_distributions_sum_to_one(order, sentences, monkeypatch):
-    monkeypatch.setattr("hsmmasr.graph.ngrams._MAX_EXPANDED_ARCS", 10**6)
+    monkeypatch.setattr("hsmmasr.graph.grammar._MAX_EXPANDED_ARCS", 10**6)
     graph = ngram_grammar(
         estimate_ngrams(random_text(1, sentences), order, "abcd"), LEXICON, "lm"
     ).transducer

@@ -6,7 +6,7 @@ import pytest
 
 from hsmmasr.acoustic.durations import bounds
 from hsmmasr.config.settings import SearchSettings
-from hsmmasr.graph.compile import build_parts, compile_graph
+from hsmmasr.graph.compile import build_components, compile_graph
 from hsmmasr.graph.export import expanded_graph
 from hsmmasr.graph.grammar import ngram_grammar, phone_pair_grammar, word_loop
 from hsmmasr.graph.states import expand_durations
@@ -36,7 +36,7 @@ def setup(seed, family, monkeypatch=None, longest=6, states=2):
     random = np.random.default_rng(seed)
     model = wrap(random_model(random, family, states=states, longest=longest), WORDS)
     if monkeypatch:  # back-off arcs, as a large model has
-        monkeypatch.setattr("hsmmasr.graph.ngrams._MAX_EXPANDED_ARCS", 0)
+        monkeypatch.setattr("hsmmasr.graph.grammar._MAX_EXPANDED_ARCS", 0)
     sentences = [list(random.choice(list(WORDS), 3)) for _ in range(5)]
     grammar = ngram_grammar(estimate_ngrams(sentences, 3, WORDS), model.lexicon, "test")
     return random, model, grammar, compile_graph(model, grammar)
@@ -87,7 +87,7 @@ def test_unpruned_search_equals_the_shortest_path_through_the_expanded_graph(
 @pytest.mark.parametrize("family", ["gaussian", "geometric"])
 def test_the_optimized_graph_equals_the_plain_composition_of_its_parts(family, monkeypatch):
     random, model, grammar, graph = setup(5, family, monkeypatch)
-    parts = build_parts(model, grammar)
+    parts = build_components(model, grammar)
     whole = openfst.to_fst(grammar.transducer)
     for part in (
         parts.lexicon,

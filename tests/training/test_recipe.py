@@ -6,7 +6,7 @@ import pytest
 from hsmmasr.acoustic.streams import FeatureStream, Mixtures
 from hsmmasr.acoustic.tree import Forest
 from hsmmasr.config.settings import Settings
-from hsmmasr.lm.open_vocabulary import Language
+from hsmmasr.lm.open_vocabulary import LanguageModel
 from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.expectation import Expectation
 from hsmmasr.training.mstep.update import update_model
@@ -74,7 +74,7 @@ def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
     }
     whole = wrap(source, {"a": {(2,): 1.0}})
     run = Run(Expectation(data, Settings().updated(changes), 1), whole.lexicon)
-    model, _ = run_recipe(run, train_monophones(run), Language(whole.language), None)
+    model, _ = run_recipe(run, train_monophones(run), LanguageModel(whole.language), None)
     mean, deviation = model.acoustic.durations.mean_and_deviation()
     np.testing.assert_allclose(mean[4:], truth[4:, 0], rtol=0.06)
     np.testing.assert_allclose(deviation[4:], truth[4:, 1], rtol=0.15)

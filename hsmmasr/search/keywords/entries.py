@@ -1,4 +1,4 @@
-"""What an index holds. Times are seconds from an utterance's start."""
+"""The records that a keyword index holds. Times are seconds from the start of the utterance."""
 
 from __future__ import annotations
 
@@ -7,45 +7,65 @@ from dataclasses import dataclass
 
 import numpy as np
 
-CHOICES = 4
-# One place where a word may have been said.
+# A *posting* is one place where a word may have been spoken.
 POSTING = np.dtype(
-    [("word", "<i4"), ("utterance", "<i4"), ("start", "<f4"), ("end", "<f4"), ("confidence", "<f4")]
+    [
+        ("word", "<i4"),  # an index into `IndexEntries.words`
+        ("utterance", "<i4"),
+        ("start", "<f4"),
+        ("end", "<f4"),
+        ("confidence", "<f4"),
+    ]
 )
-# A phone or a pause of the best path, and the likeliest phones of all paths at that time. `opens` and `closes` are the
-# probabilities that a word begins and ends with it.
+
+# A slot keeps this many phones. The number is part of the format of an index's file.
+PHONES_PER_SLOT = 4
+# A *slot* is the time span of one phone or pause on the best path, as in a confusion network.
 SLOT = np.dtype(
     [
         ("utterance", "<i4"),
         ("start", "<f4"),
         ("end", "<f4"),
-        ("phones", "<i2", (CHOICES,)),
-        ("shares", "<f4", (CHOICES,)),
-        ("opens", "<f4"),
-        ("closes", "<f4"),
+        ("phones", "<i2", (PHONES_PER_SLOT,)),  # the likeliest phones of all paths at that time
+        ("shares", "<f4", (PHONES_PER_SLOT,)),  # their posterior probabilities
+        ("opens", "<f4"),  # the probability that a word begins with the slot
+        ("closes", "<f4"),  # the probability that a word ends with it
     ]
 )
 
 
 @dataclass(frozen=True)
-class Entries:
-    """Postings are sorted by word, and then by utterance and time. Slots are in order of utterance and time."""
+class IndexEntries:
+    """The records of one utterance, or of a whole index.
+
+    Attributes:
+        words: The words that have postings.
+        postings: Records of dtype `POSTING`. A whole index has them sorted by word, and then by
+            utterance and time.
+        slots: Records of dtype `SLOT`, in order of utterance and time.
+    """
 
     words: tuple[str, ...]
     postings: np.ndarray
     slots: np.ndarray
 
 
-def gathered(parts: Sequence[Entries]) -> Entries:
-    """Part k becomes utterance k."""
-    ids: dict[str, int] = {}
-    postings, slots = [np.zeros(0, POSTING)], [np.zeros(0, SLOT)]
-    for number, part in enumerate(parts):
-        postings.append(part.postings.copy())
-        slots.append(part.slots.copy())
-        postings[-1]["utterance"] = slots[-1]["utterance"] = number
-        renamed = np.array([ids.setdefault(word, len(ids)) for word in part.words], np.int32)
-        postings[-1]["word"] = renamed[part.postings["word"]]
-    every = np.concatenate(postings)
-    order = np.lexsort((every["start"], every["utterance"], every["word"]))
-    return Entries(tuple(ids), every[order], np.concatenate(slots))
+def merge_entries(parts: Sequence[IndexEntries]) -> IndexEntries:
+    """Merge the entries of single utterances into a whole index, where part k is utterance k."""
+    word_ids: dict[str, int] = {}
+    all_postings = [np.zeros(0, POSTING)]
+    all_slots = [np.zeros(0, SLOT)]
+    for utterance, part in enumerate(parts):
+        new_ids = [word_ids.setdefault(word, len(word_ids)) for word in part.words]
+        postings = part.postings.copy()
+        postings["word"] = np.array(new_ids, np.int32)[part.postings["word"]]
+        postings["utterance"] = utterance
+        all_postings.append(postings)
+
+        slots = part.slots.copy()
+        slots["utterance"] = utterance
+        all_slots.append(slots)
+
+    postings = np.concatenate(all_postings)
+    order = np.lexsort((postings["start"], postings["utterance"], postings["word"]))
+    return IndexEntries(tuple(word_ids), postings[order], np.concatenate(all_slots))

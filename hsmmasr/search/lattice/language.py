@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config.settings import SearchSettings
-from ...graph.whole_language import WholeLanguage
+from ...graph.rescoring_model import RescoringModel
 from ...kernels.jit import kernel
 from ...lexicon.phones import SILENCE, pronunciation_keys
 from ...lm.automaton import NgramAutomaton, follow_label
@@ -32,7 +32,7 @@ class _Work(NamedTuple):
 
 
 def with_language(
-    lattice: Lattice, language: WholeLanguage, weights: SearchSettings, beam: float
+    lattice: Lattice, language: RescoringModel, weights: SearchSettings, beam: float
 ) -> Lattice:
     """The graph's costs give way to those of `language`. Histories that lose by more than `beam` are not followed."""
     links = lattice.links

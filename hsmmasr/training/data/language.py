@@ -13,7 +13,7 @@ from ...formats.text import read_lines
 from ...lexicon.g2p import predict_pronunciations
 from ...lexicon.lexicon import Lexicon
 from ...lm.kneser_ney import estimate_ngrams
-from ...lm.open_vocabulary import NEEDED_SHARE, Language, new_word_share, spelling_model
+from ...lm.open_vocabulary import MIN_NEW_WORD_SHARE, LanguageModel, new_word_share, spelling_model
 from ...runtime.progress import log, some
 from ...text.words import folded_words
 from ...types.utterance import Utterance
@@ -69,7 +69,7 @@ def with_words_of(lexicon: Lexicon, sentences: Sequence[Sequence[str]]) -> Lexic
 def own_language(
     corpus: Sequence[Utterance], text: Sequence[Sequence[str]], lexicon: Lexicon, settings: LexiconSettings,
     left_out: Collection[str] = (),
-) -> Language:  # fmt: skip
+) -> LanguageModel:  # fmt: skip
     """Of the transcripts and the further `text`.
 
     Tuning on transcripts that are in it would trust it too much, so they can be left out. A closed vocabulary still
@@ -92,11 +92,11 @@ def own_language(
     sentences += further
     needed = (
         settings.vocabulary == "auto"
-        and new_word_share([*texts.values(), *further]) >= NEEDED_SHARE
+        and new_word_share([*texts.values(), *further]) >= MIN_NEW_WORD_SHARE
     )
     if lexicon.units != "letters" or not (needed or settings.vocabulary == "open"):
         every = [*(word for words in texts.values() for word in words), *listed]
-        return Language(estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, every))
+        return LanguageModel(estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, every))
     model = estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, listed, open_vocabulary=True)
     spelled = (
         phones
@@ -104,7 +104,7 @@ def own_language(
         if word in lexicon.words
         for phones in lexicon.words[word]
     )
-    return Language(
+    return LanguageModel(
         model,
         spelling_model(
             ([lexicon.phones[k] for k in each] for each in spelled), settings.spelling_order

@@ -22,7 +22,7 @@ from ...graph.transcript import transcript_graph
 from ...kernels.memory import paged_zeros
 from ...lexicon.lexicon import UNKNOWN_WORD, Lexicon
 from ...lexicon.phones import CENTER, FIRST_SPEECH, LEFT, RIGHT
-from ...lexicon.variants import Variants
+from ...lexicon.pronunciations import Variants
 from ...runtime.parallel import Workers, ordered_map
 from ...runtime.progress import log, some, track
 from ...text.spoken_forms import advise_on_numerals

@@ -13,7 +13,7 @@ from ...errors import HsmmasrError
 from ...graph.labels import LABEL
 from ...graph.transcript import transcript_graph
 from ...lexicon.phones import CENTER, POSITION
-from ...lexicon.variants import Variants
+from ...lexicon.pronunciations import Variants
 from ...model.model import Model
 from ...runtime.parallel import ordered_map
 from ...runtime.progress import track

@@ -15,7 +15,7 @@ import numpy as np
 from ...graph.transcript import NO_PAUSE, PAUSE, transcript_graph
 from ...lexicon.lexicon import Lexicon
 from ...lexicon.phones import END, POSITION
-from ...lexicon.variants import Variants
+from ...lexicon.pronunciations import Variants
 from ..estep.collectors import Aligned, Sums
 
 # An edge of a transcript's graph is PLAIN, PAUSE or NO_PAUSE.

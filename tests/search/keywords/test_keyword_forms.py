@@ -9,7 +9,7 @@ import pytest
 from hsmmasr import Index, Utterance
 from hsmmasr.formats.language.word_list import read_phrases
 from hsmmasr.lexicon.lexicon import Lexicon
-from hsmmasr.search.keywords.entries import POSTING, SLOT, Entries
+from hsmmasr.search.keywords.entries import POSTING, SLOT, IndexEntries
 from tests.formats.test_text_inputs import write
 
 
@@ -19,7 +19,7 @@ def index_of(*words):
     postings = np.array(
         [(number, 0, number, number + 1, 1.0) for number in range(len(words))], POSTING
     )
-    entries = Entries(words, postings, np.zeros(0, SLOT))
+    entries = IndexEntries(words, postings, np.zeros(0, SLOT))
     distances = np.zeros((len(lexicon.phones),) * 2, np.float32)
     return Index(
         [Utterance("u1", Path("u1.wav"))],
