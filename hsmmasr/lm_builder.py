@@ -11,8 +11,8 @@ from typing import Any
 
 from .errors import HsmmasrError, file_error
 from .formats.corpora.corpus import PathLike, is_corpus, read_corpus
-from .formats.corpora.recording import transcribed, whole
-from .formats.language.arpa import MAX_ORDER, UNKNOWN, format_arpa
+from .formats.corpora.recording import attach_transcript, whole_recording
+from .formats.language.arpa import MAX_ORDER, UNKNOWN_WORD, format_arpa
 from .formats.outputs import Outputs, write_output
 from .formats.selection import Selection
 from .formats.text import read_lines
@@ -78,7 +78,7 @@ def build_lm(
     output = outputs.claim(Path(output))
 
     kept = dict(Counter(word for words in sentences for word in words).most_common(vocabulary))
-    sentences = [[word if word in kept else UNKNOWN for word in words] for words in sentences]
+    sentences = [[word if word in kept else UNKNOWN_WORD for word in words] for words in sentences]
     model = estimate_ngrams(sentences, order)
     text, sizes = format_arpa(model).encode(), [len(ngrams.words) for ngrams in model.orders]
     write_output(output, gzip.compress(text, mtime=0) if output.suffix == ".gz" else text)
@@ -113,7 +113,9 @@ def _sentences(
 ) -> list[list[str]]:
     lines: Sequence[Sequence[str]]
     if path.suffix.lower() in TIMED_SUFFIXES:
-        lines = [turn.words or () for turn in transcribed(whole(path), path, selection)]
+        lines = [
+            turn.words or () for turn in attach_transcript(whole_recording(path), path, selection)
+        ]
     elif is_corpus(path):
         lines = [
             utterance.words or ()

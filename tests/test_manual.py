@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from hsmmasr.cli.demo import SAMPLE
-from hsmmasr.formats.transcripts.elan import format_elan
+from hsmmasr.formats.transcripts.elan_writer import format_elan
 from hsmmasr.formats.transcripts.textgrid import format_textgrid
 from hsmmasr.formats.transcripts.timeline import Tier
 from hsmmasr.types.segment import Segment

@@ -10,7 +10,7 @@ import pytest
 from praatio import textgrid
 
 import hsmmasr
-from hsmmasr.formats.language.arpabet import IPA
+from hsmmasr.formats.language.arpabet import ARPABET_TO_IPA
 from tests.conftest import run
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -144,10 +144,12 @@ def test_phones_go_to_praat_and_elan_with_their_times(model, model_path, phone_g
     intervals = textgrid.openTextgrid(tmp_path / "phones.TextGrid", False).getTier("phones").entries
     annotations = pympi.Eaf(str(tmp_path / "phones.eaf")).get_annotation_data_for_tier("phones")
 
-    assert [interval.label for interval in intervals] == [IPA[phone.text] for phone in phones]
+    assert [interval.label for interval in intervals] == [
+        ARPABET_TO_IPA[phone.text] for phone in phones
+    ]
     assert [interval.start for interval in intervals] == pytest.approx(
         [phone.start for phone in phones], abs=1e-3
     )
     assert [(end / 1000, text) for _, end, text in annotations] == [
-        (pytest.approx(phone.end, abs=1e-3), IPA[phone.text]) for phone in phones
+        (pytest.approx(phone.end, abs=1e-3), ARPABET_TO_IPA[phone.text]) for phone in phones
     ]

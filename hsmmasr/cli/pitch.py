@@ -30,14 +30,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from .. import generate_pitch, plot
     from ..evaluation.plots import check_picture
-    from ..formats.corpora.recording import read_transcript, whole
+    from ..formats.corpora.recording import read_transcript, whole_recording
     from ..formats.results.saving import write_or_print
     from ..formats.results.table import format_table
     from ..storage import as_model
 
     outputs = files.outputs_of(arguments)
     if arguments.audio:
-        outputs.read(lambda: [whole(arguments.audio)])
+        outputs.read(lambda: [whole_recording(arguments.audio)])
     for path in filter(None, (arguments.output, arguments.plot)):
         outputs.claim(path)
     if arguments.plot:

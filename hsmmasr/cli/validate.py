@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> int:
     from .. import validate
     from ..formats.outputs import write_output
     from ..text.symbols import SYMBOLS
-    from ..text.words import trim
+    from ..text.words import trim_punctuation
 
     if arguments.guesses:
         files.claim_apart_from(arguments, arguments.guesses, arguments.corpus)
@@ -59,7 +59,8 @@ def run(arguments: Namespace) -> int:
     )
     if arguments.guesses:
         guesses = (
-            (trim(word, keep=SYMBOLS + "-"), guess) for word, (_, guess) in found.unknown.items()
+            (trim_punctuation(word, keep=SYMBOLS + "-"), guess)
+            for word, (_, guess) in found.unknown.items()
         )
         lines = (
             f"{word} {guess} # guessed\n" for word, guess in guesses if guess and " " not in word

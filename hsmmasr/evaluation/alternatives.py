@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..text.alternations import Items
+from ..text.alternations import ReferenceItems
 
 _SUBSTITUTION, _GAP, _OPTIONAL_GAP = 4000, 3000, 2000
 # Among equals, words are preferred to none.
@@ -15,7 +15,7 @@ _NO_WORD = 1
 Arcs = list[list[tuple[int, str, int]]]
 
 
-def resolved(reference: Items, hypothesis: Sequence[str]) -> tuple[list[str], list[str]]:
+def resolved(reference: ReferenceItems, hypothesis: Sequence[str]) -> tuple[list[str], list[str]]:
     """The reading that fits best. An optional word that was left out is put on both sides, in its parentheses."""
     if all(isinstance(item, str) for item in reference):
         return list(map(str, reference)), list(hypothesis)
@@ -43,13 +43,13 @@ def resolved(reference: Items, hypothesis: Sequence[str]) -> tuple[list[str], li
     return said[::-1], heard[::-1]
 
 
-def _add(arcs: Arcs, items: Items, state: int, gap: int) -> int:
+def _add(arcs: Arcs, items: ReferenceItems, state: int, gap: int) -> int:
     for item in items:
         if isinstance(item, str):
             arcs.append([(state, item, gap)])
         else:
             ends = [
-                _add(arcs, each, state, _OPTIONAL_GAP if item.forgiven else gap)
+                _add(arcs, each, state, _OPTIONAL_GAP if item.is_optional else gap)
                 for each in item.alternatives
             ]
             arcs.append([(end, "", _NO_WORD * (end == state)) for end in ends])

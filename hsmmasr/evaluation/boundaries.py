@@ -14,7 +14,7 @@ from rapidfuzz.distance import Indel
 
 from ..errors import HsmmasrError, file_error
 from ..formats.corpora.corpus import PathLike
-from ..formats.language.arpabet import IPA, STRESSED, in_ipa
+from ..formats.language.arpabet import ARPABET_TO_IPA, STRESSED_ARPABET_TO_IPA, phone_in_ipa
 from ..formats.text import read_text
 from ..formats.transcripts.textgrid import read_textgrid
 from ..runtime.progress import log, some
@@ -29,9 +29,11 @@ _PAUSES = {"", "sil", "sp", "spn", "pau", "h#", "<p:>", "<sil>", "<eps>", "<unex
 _SUFFIXES = ".json", ".textgrid"
 _TOLERANCES_MS = 10, 20, 25, 50, 100
 # One phone in alphabets that mark stress and those that do not.
-_UNSTRESSED = {stressed: IPA[name] for name, stressed in STRESSED.items()} | {
-    "g": IPA["G"],
-    "r": IPA["R"],
+_UNSTRESSED = {
+    stressed: ARPABET_TO_IPA[name] for name, stressed in STRESSED_ARPABET_TO_IPA.items()
+} | {
+    "g": ARPABET_TO_IPA["G"],
+    "r": ARPABET_TO_IPA["R"],
 }
 
 
@@ -94,7 +96,7 @@ def _folded(label: str, phone: bool) -> str:
     label = unicodedata.normalize("NFC", label.strip())
     if not phone:
         return re.sub(r"\W", "", label.casefold()) or label
-    label = re.sub("[ˈˌ\u0361]", "", in_ipa(label))
+    label = re.sub("[ˈˌ\u0361]", "", phone_in_ipa(label))
     return _UNSTRESSED.get(label, label)
 
 

@@ -17,7 +17,7 @@ from ..runtime.parallel import ordered_map
 from ..runtime.progress import log, silenced, track
 from ..search.lattice.confidence import Judged
 from ..search.lattice.paths import best_routes_under
-from ..text.alternations import Items
+from ..text.alternations import ReferenceItems
 from ..types.result import Failure
 from ..types.utterance import Utterance
 from .alternatives import resolved
@@ -34,7 +34,7 @@ class Example:
     """An utterance with its reference: words as the lexicon writes them, or phones."""
 
     observed: Observed
-    reference: Items
+    reference: ReferenceItems
 
 
 @dataclass(frozen=True)

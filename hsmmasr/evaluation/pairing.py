@@ -12,8 +12,14 @@ from ..formats.results.line_pairing import assign_common_ids
 from ..formats.results.references import Transcripts
 from ..formats.results.segmentation import match_segmentations
 from ..runtime.progress import log, some
-from ..text.abbreviations import expansions
-from ..text.alternations import Choice, Items, first_reading, has_alternations, parse_alternations
+from ..text.abbreviations import expand_abbreviation
+from ..text.alternations import (
+    Alternation,
+    ReferenceItems,
+    first_reading,
+    has_alternations,
+    parse_alternations,
+)
 from ..text.orthography import Orthography
 from ..text.spoken_forms import spoken_forms
 from ..text.tokenizer import Vocabulary, spoken_words
@@ -164,7 +170,7 @@ def _warn_of_abbreviations(source: str, pairs: Pairs) -> None:
     for reference, hypothesis in pairs.values():
         differing = set(reference) ^ set(hypothesis)
         for word in sorted(differing):
-            if spelled_out := differing.intersection(expansions(word, "en")):
+            if spelled_out := differing.intersection(expand_abbreviation(word, "en")):
                 advice = "with --language en they are the same"
                 log.warning(
                     "%s: '%s' for '%s' counts as an error; %s",
@@ -182,7 +188,7 @@ def _parsed(
     rules: Tokenization,
     marked_up: bool,
     vocabulary: Vocabulary | None = None,
-) -> Items:
+) -> ReferenceItems:
     """With a `vocabulary`, what was not spoken is set aside."""
     words: Sequence[str] = source.words[name]
     if rules.mapping or not rules.ignore.isdisjoint(words):
@@ -196,28 +202,32 @@ def _parsed(
 
 
 def _in_tokens(
-    items: Items, tokens: Callable[[str], list[str]], language: str
-) -> tuple[str | Choice, ...]:
-    found: list[str | Choice] = []
+    items: ReferenceItems, tokens: Callable[[str], list[str]], language: str
+) -> tuple[str | Alternation, ...]:
+    found: list[str | Alternation] = []
     for item in items:
-        if isinstance(item, Choice):
+        if isinstance(item, Alternation):
             found.append(
-                Choice(
+                Alternation(
                     tuple(_in_tokens(each, tokens, language) for each in item.alternatives),
-                    item.forgiven,
+                    item.is_optional,
                 )
             )
-        elif language and (forms := spoken_forms(item, language) or expansions(item, language)):
+        elif language and (
+            forms := spoken_forms(item, language) or expand_abbreviation(item, language)
+        ):
             readings = [[item], *(form.replace("\xad", "").split() for form in forms)]
             found.append(
-                Choice(tuple(filter(None, (_in_tokens(each, tokens, "") for each in readings))))
+                Alternation(
+                    tuple(filter(None, (_in_tokens(each, tokens, "") for each in readings)))
+                )
             )
         else:
             found += tokens(item)
     return tuple(found)
 
 
-def _pair(reference: Items, hypothesis: Items) -> tuple[list[str], list[str]]:
+def _pair(reference: ReferenceItems, hypothesis: ReferenceItems) -> tuple[list[str], list[str]]:
     """A hypothesis seldom has alternatives of its own. It chooses first."""
     heard, _ = resolved(hypothesis, first_reading(reference))
     excused = [

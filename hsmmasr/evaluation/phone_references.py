@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from ..errors import HsmmasrError
-from ..formats.language.arpabet import in_ipa
+from ..formats.language.arpabet import phone_in_ipa
 from ..formats.results.references import Transcripts
 from ..lexicon.g2p import predict_pronunciations
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH, phone_ids
 from ..runtime.progress import log, some
-from ..text.alternations import Choice, Items, has_alternations, parse_alternations
+from ..text.alternations import Alternation, ReferenceItems, has_alternations, parse_alternations
 from ..text.words import is_annotation
 
 # A text in which a smaller share of the tokens are the model's phones is taken for words.
@@ -39,7 +39,7 @@ class PhoneReferences:
         if not self._are_phones:
             self._add_unknown_words(word for words in references for word in lexicon.spoken(words))
 
-    def __call__(self, words: Sequence[str]) -> Items:
+    def __call__(self, words: Sequence[str]) -> ReferenceItems:
         """Return one reference as phones, with a choice wherever a word has several pronunciations."""
         if self._are_phones:
             return [self._phone_name(token) for token in words if self._is_speech(token)]
@@ -75,23 +75,23 @@ class PhoneReferences:
                 some(left_out),
             )
 
-    def _pronounced(self, items: Items) -> tuple[str | Choice, ...]:
-        phones: list[str | Choice] = []
+    def _pronounced(self, items: ReferenceItems) -> tuple[str | Alternation, ...]:
+        phones: list[str | Alternation] = []
         for item in items:
             if isinstance(item, str):
                 alternatives = self._pronunciations(item)
             else:
                 alternatives = [self._pronounced(alternative) for alternative in item.alternatives]
-                if item.forgiven:
+                if item.is_optional:
                     alternatives.append(())
 
             if len(alternatives) == 1:
                 phones += alternatives[0]
             elif alternatives:
-                phones.append(Choice(tuple(alternatives)))
+                phones.append(Alternation(tuple(alternatives)))
         return tuple(phones)
 
-    def _pronunciations(self, word: str) -> list[tuple[str | Choice, ...]]:
+    def _pronunciations(self, word: str) -> list[tuple[str | Alternation, ...]]:
         names = self._lexicon.phones
         variants = self._lexicon.pronounce(word) or {}
         return [
@@ -103,7 +103,7 @@ def phone_spellings(hypotheses: Transcripts, lexicon: Lexicon) -> dict[str, str]
     """Return how the hypotheses write each of the model's phones: by its own name, or in IPA."""
     tokens = Counter(token for words in hypotheses.words.values() for token in words)
     own = {name: name for name in lexicon.phones[FIRST_SPEECH:]}
-    ipa = {name: in_ipa(name) for name in own}
+    ipa = {name: phone_in_ipa(name) for name in own}
 
     def covered(spellings: dict[str, str]) -> int:
         return sum(tokens[symbol] for symbol in set(spellings.values()))

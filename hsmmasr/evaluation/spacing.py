@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from ..formats.results.references import Transcripts
 from ..runtime.progress import log
-from ..text.orthography import PLAIN
+from ..text.orthography import PLAIN_ORTHOGRAPHY
 from ..text.unspaced import lacks_spaces
 from ..text.words import folded_words
 from ..types.words import UNSPACED
@@ -23,7 +23,10 @@ def unsegmented_side(sides: Sequence[Transcripts]) -> Transcripts | None:
         for side in sides
         if any(UNSPACED.search(" ".join(words)) for words in side.words.values())
     ]
-    texts = [[folded_words(words, PLAIN) for words in side.words.values()] for side in in_script]
+    texts = [
+        [folded_words(words, PLAIN_ORTHOGRAPHY) for words in side.words.values()]
+        for side in in_script
+    ]
     for side, text in zip(in_script, texts, strict=True):
         if lacks_spaces(word for words in text for word in words):
             return side

@@ -31,8 +31,8 @@ from ..types.utterance import Utterance
 from . import ledger
 from .archive import archive_kind
 from .atomic import check_writable, is_special, numbered_paths, write_bytes
+from .corpora.naming import make_id
 from .corpora.recording import TRANSCRIPT_SUFFIXES
-from .corpora.utterance import make_id
 from .text import track_reads
 
 # A file's device and its number there, which are the same under all its names and links.

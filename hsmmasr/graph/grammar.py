@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import HsmmasrError
-from ..formats.language.arpa import END, START, UNKNOWN, NgramModel
+from ..formats.language.arpa import SENTENCE_END, SENTENCE_START, UNKNOWN_WORD, NgramModel
 from ..lexicon.g2p import predict_pronunciations
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH
@@ -157,8 +157,8 @@ def ngram_grammar(
     """
     entries = _pronounceable_words(model.vocabulary, lexicon, source)
     if spelling is not None:
-        entries.pop(UNKNOWN, None)  # The new word has to be the last.
-        entries[UNKNOWN] = (NEW_WORD, {})
+        entries.pop(UNKNOWN_WORD, None)  # The new word has to be the last.
+        entries[UNKNOWN_WORD] = (NEW_WORD, {})
     words = tuple(word for word, _ in entries.values())
     pronunciations = tuple(variants for _, variants in entries.values())
     backoff_label = len(words) + 1
@@ -264,12 +264,12 @@ def _pronounceable_words(
     entries = {}
     missing = []
     for word in words:
-        if word in (START, END):
+        if word in (SENTENCE_START, SENTENCE_END):
             continue
 
         # `<unk>` counts only if the lexicon lists it as such, and not for the sake of a word "unk".
         headword = lexicon.headword(word)
-        if word == UNKNOWN and (headword is None or not headword.startswith("<")):
+        if word == UNKNOWN_WORD and (headword is None or not headword.startswith("<")):
             continue
 
         variants = lexicon.pronounce(word)
@@ -319,7 +319,7 @@ def check_coverage(model: NgramModel, lexicon: Lexicon, source: str) -> None:
     probabilities = {}
     for (index,), log_probability, _ in model.orders[0]:
         word = model.vocabulary[index]
-        if word not in (START, END, UNKNOWN):
+        if word not in (SENTENCE_START, SENTENCE_END, UNKNOWN_WORD):
             probabilities[word] = 10**log_probability
 
     missing = [word for word in probabilities if lexicon.pronounce(word) is None]

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import HsmmasrError, file_error
-from ..formats.language.jsgf import Node, Rules
+from ..formats.language.jsgf import JsgfGrammar, JsgfNode
 from ..lexicon.lexicon import Lexicon
 from ..runtime.progress import some
 from .grammar import Grammar, add_guessed_pronunciations
@@ -40,7 +40,7 @@ _Automaton = list[list[tuple[int, int, float]]]
 _Subset = tuple[tuple[int, float], ...]
 
 
-def rule_grammar(rules: Rules, lexicon: Lexicon) -> Grammar:
+def rule_grammar(rules: JsgfGrammar, lexicon: Lexicon) -> Grammar:
     """Return the grammar of whatever any public rule allows.
 
     An alternative's probability is its share of the weights of its choice. In a grammar without any
@@ -90,7 +90,7 @@ class _RuleItem(NamedTuple):
         last_in: The open rules in which nothing comes after it.
     """
 
-    node: Node
+    node: JsgfNode
     source: int
     target: int
     first_in: frozenset[str] = _NO_RULES
@@ -119,7 +119,7 @@ class _RuleExpander:
         arcs: The automaton.
     """
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: JsgfGrammar) -> None:
         self.labels: dict[str, int] = {}
         self.arcs: _Automaton = [[], []]
         self._rules = rules
@@ -127,7 +127,7 @@ class _RuleExpander:
         self._open_rules: dict[str, _OpenRule] = {}  # The outermost comes first.
 
         for name in rules.public:
-            self._expand(_RuleItem(Node("rule", name), _START, _END), depth=0)
+            self._expand(_RuleItem(JsgfNode("rule", name), _START, _END), depth=0)
 
     def _expand(self, item: _RuleItem, depth: int) -> None:
         """Add the paths of an item.
@@ -264,7 +264,7 @@ class _RuleExpander:
         return file_error(self._rules.path, f"the rule <{name}> {cause}")
 
 
-def _determinize(automaton: _Automaton, rules: Rules) -> Transducer:
+def _determinize(automaton: _Automaton, rules: JsgfGrammar) -> Transducer:
     """Remove epsilons and determinize, by the weighted subset construction."""
     subsets: list[_Subset] = [((_START, 0.0),)]
     state_of = {subsets[0]: 0}

@@ -12,7 +12,13 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ..text.spoken_forms import abbreviated_forms, spoken_forms
-from ..text.words import is_annotation, letters, pieces, spelling, trim
+from ..text.words import (
+    decomposed_spelling,
+    is_annotation,
+    letters_of,
+    split_at_punctuation,
+    trim_punctuation,
+)
 from .headwords import is_cut_off
 from .lexicon import Lexicon
 from .pronunciations import Variants, concatenate_variants
@@ -44,7 +50,9 @@ def predict_pronunciations(lexicon: Lexicon, words: Iterable[str]) -> dict[str, 
 
     guesses = {}
     for word in dict.fromkeys(words):
-        if lexicon.pronounce(word) is not None or is_annotation(trim(word, keep="<>[]{}")):
+        if lexicon.pronounce(word) is not None or is_annotation(
+            trim_punctuation(word, keep="<>[]{}")
+        ):
             continue
         if variants := _guess_word(lexicon, word):
             guesses[word] = variants
@@ -60,7 +68,7 @@ def alternative_readings(lexicon: Lexicon, word: str, capitals_count: bool) -> V
     if lexicon.units != "dictionary":
         return {}
 
-    bare = trim(word)
+    bare = trim_punctuation(word)
     may_be_initialism = capitals_count and len(bare) > 1
     if bare.isupper() and not may_be_initialism:
         return {}
@@ -76,16 +84,16 @@ def _guess_word(lexicon: Lexicon, word: str) -> Variants:
     language = lexicon.orthography.language
     if forms := spoken_forms(word, language):
         return lexicon.pronounce_forms(forms, lambda missing: _guess_word(lexicon, missing))
-    if not letters(word, lexicon.orthography):
+    if not letters_of(word, lexicon.orthography):
         return {}
 
     if is_cut_off(word):
-        prefixes = _prefix_pronunciations(lexicon, lexicon.index.plain_form(trim(word)))
+        prefixes = _prefix_pronunciations(lexicon, lexicon.index.plain_form(trim_punctuation(word)))
         if prefixes:
             return prefixes
 
     as_abbreviation = lexicon.pronounce_forms(abbreviated_forms(word, language))
-    parts = [_guess_piece(lexicon, piece) for piece in pieces(word.replace("’", "'"))]
+    parts = [_guess_piece(lexicon, piece) for piece in split_at_punctuation(word.replace("’", "'"))]
     return as_abbreviation | concatenate_variants(parts)
 
 
@@ -117,7 +125,7 @@ def _sound_out(lexicon: Lexicon, piece: str) -> Variants:
     if len(lexicon.words) < _MIN_TRAINING_WORDS:
         return {}
 
-    characters = spelling(lexicon.index.plain_form(piece))
+    characters = decomposed_spelling(lexicon.index.plain_form(piece))
     phones = lexicon.letter_to_sound(characters)
     if not phones:
         unaccented = [char for char in characters if not unicodedata.combining(char)]

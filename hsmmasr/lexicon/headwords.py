@@ -11,18 +11,18 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 
-from ..text.orthography import PLAIN, Orthography
+from ..text.orthography import PLAIN_ORTHOGRAPHY, Orthography
 from ..text.symbols import SYMBOLS, has_spoken_symbol
 from ..text.tokenizer import Vocabulary
 from ..text.unspaced import cut_at_word_ends, cut_unspaced
 from ..text.words import (
     APOSTROPHES,
-    fold,
+    fold_case,
     is_annotation,
     is_letter,
-    pieces,
     plain_letter,
-    trim,
+    split_at_punctuation,
+    trim_punctuation,
     without_joiners,
 )
 from ..types.words import TSHEGS, UNSPACED, ZERO_WIDTH_SPACE
@@ -119,10 +119,10 @@ class Headwords(Vocabulary):
         if form in self._words:
             return form
 
-        candidates = [fold(form, self.orthography)]
+        candidates = [fold_case(form, self.orthography)]
         if self.orthography.dotless_i and not self._letters_are_phones:
             # Turkish text has foreign words too, whose I is the capital of i.
-            candidates.append(fold(form))
+            candidates.append(fold_case(form))
         if not form.isascii():
             candidates += [self.plain_form(form), self._unjoined_form(form)]
 
@@ -141,12 +141,16 @@ class Headwords(Vocabulary):
         headword = self.find(word)
         if headword is not None:
             return [headword]
-        if is_annotation(trim(word, keep="<>[]{}")) or has_spoken_symbol(word) or is_cut_off(word):
+        if (
+            is_annotation(trim_punctuation(word, keep="<>[]{}"))
+            or has_spoken_symbol(word)
+            or is_cut_off(word)
+        ):
             return None
 
-        if _DOTTED_INITIALS.fullmatch(trim(word)):
+        if _DOTTED_INITIALS.fullmatch(trim_punctuation(word)):
             # A lexicon lists the name of a letter as "a.".
-            parts = [f"{letter}." for letter in pieces(word)]
+            parts = [f"{letter}." for letter in split_at_punctuation(word)]
         else:
             parts = []
             for part in self.cut(word):
@@ -177,7 +181,7 @@ class Headwords(Vocabulary):
         """Return a word in folded case, with a plain letter for each that no headword has."""
         return "".join(
             char if char.isascii() or char in self._alphabet else plain_letter(char)
-            for char in fold(word, self.orthography)
+            for char in fold_case(word, self.orthography)
         )
 
     @cached_property
@@ -187,15 +191,17 @@ class Headwords(Vocabulary):
         A looser form serves writers who lack ß or ʼ, unless another headword is spelled that way.
         """
         words = sorted(word for word in self._words if not (word.isascii() and word.islower()))
-        loose = {without_joiners(fold(word)).casefold().replace("ʼ", "'"): word for word in words}
-        strict = {fold(word, self.orthography): word for word in words}
+        loose = {
+            without_joiners(fold_case(word)).casefold().replace("ʼ", "'"): word for word in words
+        }
+        strict = {fold_case(word, self.orthography): word for word in words}
         return loose | strict
 
     @cached_property
     def _alphabet(self) -> frozenset[str]:
         """The characters of all the headwords, in folded case."""
         characters = set("".join(self._words))
-        return frozenset(fold("".join(characters), self.orthography))
+        return frozenset(fold_case("".join(characters), self.orthography))
 
     def _unjoined_form(self, form: str) -> str:
         """Return the plain form without invisible joiners."""
@@ -210,8 +216,8 @@ class Headwords(Vocabulary):
         yield word
 
         spoken_marks = SYMBOLS + "-" if has_spoken_symbol(word) else ""
-        orthography = self.orthography if self._letters_are_phones else PLAIN
-        core = trim(word, spoken_marks, orthography)
+        orthography = self.orthography if self._letters_are_phones else PLAIN_ORTHOGRAPHY
+        core = trim_punctuation(word, spoken_marks, orthography)
         if not core or is_annotation(word):
             return
 
@@ -249,7 +255,7 @@ class Headwords(Vocabulary):
             return self.cut(word)
 
         parts = []
-        for piece in pieces(word.translate(APOSTROPHES), self.orthography):
+        for piece in split_at_punctuation(word.translate(APOSTROPHES), self.orthography):
             parts += self.cut(piece)
         return parts
 
@@ -270,7 +276,7 @@ class Headwords(Vocabulary):
             return word in self._words
 
         # A lexicon may list a Tibetan word with or without its last tsheg (syllable dot).
-        bare = trim(word).replace(ZERO_WIDTH_SPACE, "")
+        bare = trim_punctuation(word).replace(ZERO_WIDTH_SPACE, "")
         return bare in self._words or bare + TSHEGS[0] in self._words
 
     def _split_clitics(self, word: str, max_clitics: int) -> list[str]:
@@ -296,7 +302,7 @@ class Headwords(Vocabulary):
 
     def _is_clitic(self, part: str) -> bool:
         """Return whether this is a headword that has its apostrophe or hyphen at one end."""
-        headword = self.find_in_any_case(trim(part, keep="'’‘`´=-"))
+        headword = self.find_in_any_case(trim_punctuation(part, keep="'’‘`´=-"))
         if headword is None:
             return False
 

@@ -12,23 +12,23 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
-from ..formats.language.lexicon import Entries
+from ..formats.language.lexicon import LexiconEntries
 from ..runtime.progress import some
 from ..runtime.shared import shared_property
 from ..text.asides import Token
-from ..text.orthography import PLAIN, Orthography, has_dotless_i, looks_english
+from ..text.orthography import PLAIN_ORTHOGRAPHY, Orthography, has_dotless_i, looks_english
 from ..text.spoken_forms import spoken_forms
 from ..text.symbols import has_spoken_symbol
 from ..text.tokenizer import spoken_words, tokenize
 from ..text.words import (
+    decomposed_spelling,
     folded_words,
     is_annotation,
     is_letter,
-    letters,
+    letters_of,
     look_like_phones,
-    pieces,
-    spelling,
-    trim,
+    split_at_punctuation,
+    trim_punctuation,
 )
 from .headwords import Headwords
 from .letters import base_letter, cut_into_units
@@ -77,7 +77,7 @@ class Lexicon:
 
     @classmethod
     def from_entries(
-        cls, entries: Entries, silence: Sequence[str], units: str = "dictionary"
+        cls, entries: LexiconEntries, silence: Sequence[str], units: str = "dictionary"
     ) -> Lexicon:
         """Make a lexicon from a file's entries, in which the phones in `silence` mean a pause."""
         nonspeech = {*silence, *NONSPEECH_NAMES}
@@ -87,7 +87,7 @@ class Lexicon:
         phones = (*NONSPEECH_NAMES, *sorted(_phones_used(entries) - nonspeech))
         return cls(phones=phones, words={}, units=units).extended(entries, silence)
 
-    def extended(self, entries: Entries, silence: Sequence[str]) -> Lexicon:
+    def extended(self, entries: LexiconEntries, silence: Sequence[str]) -> Lexicon:
         """Return a lexicon with these entries added. They replace words in any letter case.
 
         Raises:
@@ -188,7 +188,7 @@ class Lexicon:
     def _letter_to_sound_examples(self) -> Iterator[tuple[Sequence[str], tuple[int, ...]]]:
         for word, variants in self.words.items():
             if not is_annotation(word):
-                characters = spelling(word, self.orthography)
+                characters = decomposed_spelling(word, self.orthography)
                 for phones in variants:
                     yield characters, phones
 
@@ -233,7 +233,7 @@ class Lexicon:
 
         if is_annotation(word):
             return None
-        parts = pieces(word)
+        parts = split_at_punctuation(word)
         if not parts and any(unicodedata.category(char).startswith("S") for char in word):
             return None  # A symbol, unlike punctuation, may stand for a sound.
         return parts if all(part in self.words for part in parts) else None
@@ -257,7 +257,7 @@ class Lexicon:
 
     def letters(self, word: str) -> tuple[str, ...]:
         """Return a word's letters. One that no headword has gives way to its plain form."""
-        return letters(self.index.plain_form(word), self.orthography)
+        return letters_of(self.index.plain_form(word), self.orthography)
 
     def cased(self, text: str) -> str:
         """Return the text in capitals if all the headwords are, and otherwise unchanged."""
@@ -355,7 +355,7 @@ class Lexicon:
         return {tuple(map(self.phones.index, names)): 1.0}
 
 
-def _phones_used(entries: Entries) -> set[str]:
+def _phones_used(entries: LexiconEntries) -> set[str]:
     """Return the names of the phones in all the entries' pronunciations."""
     pronunciations = itertools.chain.from_iterable(entries.values())
     return set(itertools.chain.from_iterable(pronunciations))
@@ -363,7 +363,7 @@ def _phones_used(entries: Entries) -> set[str]:
 
 def phones_in_braces(word: str) -> list[str]:
     """Return the phone names of a word such as `{M IH S T}`, or none for an ordinary word."""
-    bare = trim(word, keep="{}")
+    bare = trim_punctuation(word, keep="{}")
     if bare.startswith("{") and bare.endswith("}"):
         return bare[1:-1].split()
     return []
@@ -377,29 +377,32 @@ def are_phone_transcripts(tokens: Iterable[str], units: str, silence: Sequence[s
 
 
 def lexicon_from_transcripts(
-    tokens: Sequence[str], units: str, silence: Sequence[str], orthography: Orthography = PLAIN
+    tokens: Sequence[str],
+    units: str,
+    silence: Sequence[str],
+    orthography: Orthography = PLAIN_ORTHOGRAPHY,
 ) -> Lexicon:
     """Make a lexicon for a corpus that has none.
 
     Either its tokens are phones already, or their letters stand in for phones.
     """
     if are_phone_transcripts(tokens, units, silence):
-        phone_entries: Entries = {token: {(token,): 1.0} for token in sorted(set(tokens))}
+        phone_entries: LexiconEntries = {token: {(token,): 1.0} for token in sorted(set(tokens))}
         return Lexicon.from_entries(phone_entries, silence, "phones")
 
     # Numerals and symbols bring in the words of their likeliest spoken form.
     distinct_tokens = {token for token in set(tokens) if not is_annotation(token)}
     texts = list(distinct_tokens)
     for token in distinct_tokens:
-        if has_spoken_symbol(token) or not letters(token, orthography):
+        if has_spoken_symbol(token) or not letters_of(token, orthography):
             forms = spoken_forms(token, orthography.language)
             if forms:
                 texts.append(forms[0].replace(_SOFT_HYPHEN, ""))
 
     in_capitals = all(token == token.upper() for token in distinct_tokens)
-    entries: Entries = {}
+    entries: LexiconEntries = {}
     for word in sorted(set(folded_words(texts, orthography))):
-        if word_letters := letters(word, orthography):
+        if word_letters := letters_of(word, orthography):
             headword = orthography.upper(word) if in_capitals else word
             entries[headword] = {word_letters: 1.0}
     return Lexicon.from_entries(entries, (), "letters")

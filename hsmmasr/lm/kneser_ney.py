@@ -16,7 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.language.arpa import END, IMPOSSIBLE, START, UNKNOWN, NgramModel, Ngrams
+from ..formats.language.arpa import (
+    ARPA_LOG_ZERO,
+    SENTENCE_END,
+    SENTENCE_START,
+    UNKNOWN_WORD,
+    NgramModel,
+    Ngrams,
+)
 
 START_TOKEN = 0
 END_TOKEN = 1
@@ -64,7 +71,7 @@ def estimate_ngrams(
         open_vocabulary: Give all the probability that the unigrams free to unseen words. `<unk>`
             gets half of it and the extra words share the rest, or it gets all if there are none.
     """
-    ids = {START: START_TOKEN, END: END_TOKEN}
+    ids = {SENTENCE_START: START_TOKEN, SENTENCE_END: END_TOKEN}
     tokens = np.fromiter(_token_ids(sentences, ids), np.int64)
     seen_count = len(ids)
     for word in extra_words:
@@ -72,7 +79,7 @@ def estimate_ngrams(
 
     base = None
     if open_vocabulary:
-        unknown = ids.setdefault(UNKNOWN, len(ids))
+        unknown = ids.setdefault(UNKNOWN_WORD, len(ids))
         extra_count = len(ids) - seen_count - 1
         base = np.zeros(len(ids))
         base[seen_count:] = 1 / max(extra_count, 1)
@@ -86,7 +93,7 @@ def estimate_ngrams(
 def _token_ids(sentences: Iterable[Sequence[str]], ids: dict[str, int]) -> Iterator[int]:
     """Yield the ids of each sentence's start, words and end. New words are added to `ids`."""
     for sentence in sentences:
-        for word in (START, *sentence, END):
+        for word in (SENTENCE_START, *sentence, SENTENCE_END):
             yield ids.setdefault(word, len(ids))
 
 
@@ -153,7 +160,7 @@ def estimate_levels(
         lower_probabilities = probabilities
         history_count = len(probabilities)
 
-    levels[0].probabilities[START_TOKEN] = 10**IMPOSSIBLE
+    levels[0].probabilities[START_TOKEN] = 10**ARPA_LOG_ZERO
     return levels
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ..formats.language.arpa import END, START, NgramModel
+from ..formats.language.arpa import SENTENCE_END, SENTENCE_START, NgramModel
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ def perplexity(model: NgramModel, sentences: Iterable[Sequence[str]]) -> Perplex
     unknown_count = 0
     for sentence in sentences:
         word_count += len(sentence)
-        history: tuple[int, ...] = (ids[START],)
-        for word in (*sentence, END):
+        history: tuple[int, ...] = (ids[SENTENCE_START],)
+        for word in (*sentence, SENTENCE_END):
             if word not in ids:
                 unknown_count += 1
                 history = ()

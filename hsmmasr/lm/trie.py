@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.language.arpa import END, IMPOSSIBLE, START, NgramModel
+from ..formats.language.arpa import ARPA_LOG_ZERO, SENTENCE_END, SENTENCE_START, NgramModel
 
 # Words have labels from 1 on, so the end of a sentence sorts before them and the start after them.
 END_LABEL = 0
@@ -165,7 +165,7 @@ def ngram_trie(model: NgramModel, label_of: Mapping[str, int]) -> NgramTrie:
 
 def _label_ngrams(model: NgramModel, label_of: Mapping[str, int]) -> list[_LabelledNgrams]:
     """Return, for each order, the n-grams that a sentence of labelled words can contain."""
-    all_labels = {**label_of, START: START_LABEL, END: END_LABEL}
+    all_labels = {**label_of, SENTENCE_START: START_LABEL, SENTENCE_END: END_LABEL}
     label_table = np.array([all_labels.get(word, _NO_LABEL) for word in model.vocabulary], np.int32)
 
     listed = []
@@ -291,4 +291,4 @@ def _find_keys(sorted_keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def _costs_from_log10(logs: np.ndarray) -> np.ndarray:
-    return np.where(logs <= IMPOSSIBLE, np.inf, -logs * math.log(10))
+    return np.where(logs <= ARPA_LOG_ZERO, np.inf, -logs * math.log(10))

@@ -28,7 +28,7 @@ from ..formats.archive import (
     require_offsets,
     write_archive,
 )
-from ..formats.language.arpa import END, START, NgramModel, Ngrams
+from ..formats.language.arpa import SENTENCE_END, SENTENCE_START, NgramModel, Ngrams
 from ..lexicon.phones import FIRST_SPEECH
 from .encoder_file import WEIGHTS_PREFIX, narrowed, pack_encoder, unpack_encoder
 from .lexicon_file import pack_lexicon, unpack_lexicon
@@ -110,7 +110,9 @@ def load_model(path: Path, encoder: Encoder | None = None) -> Model:
             else None
         )
         require(
-            not spelling or {*spelling.vocabulary} <= {START, END, *lexicon.phones[FIRST_SPEECH:]},
+            not spelling
+            or {*spelling.vocabulary}
+            <= {SENTENCE_START, SENTENCE_END, *lexicon.phones[FIRST_SPEECH:]},
             "spelling model",
         )
         unadapted = None
@@ -173,7 +175,7 @@ def _unpack_phone_language(
     language = _unpack_language(
         header["phone_language"], extract_prefixed("phone_language/", arrays)
     )
-    names = set(language.vocabulary) - {START, END}
+    names = set(language.vocabulary) - {SENTENCE_START, SENTENCE_END}
     require(names and names <= set(phones[FIRST_SPEECH:]), "phone n-gram")
     return language
 

@@ -12,7 +12,14 @@ import soundfile
 
 from hsmmasr import Utterance
 from hsmmasr.formats.atomic import open_atomically, write_text
-from hsmmasr.formats.language.arpa import END, IMPOSSIBLE, START, NgramModel, Ngrams, read_arpa
+from hsmmasr.formats.language.arpa import (
+    ARPA_LOG_ZERO,
+    SENTENCE_END,
+    SENTENCE_START,
+    NgramModel,
+    Ngrams,
+    read_arpa,
+)
 from hsmmasr.formats.language.lexicon import read_lexicon
 from hsmmasr.lexicon.g2p import predict_pronunciations
 from hsmmasr.lexicon.lexicon import Lexicon
@@ -71,7 +78,11 @@ def covering_dictionary(dictionary: Path, corpus: Sequence[Utterance], path: Pat
 def pruned_language(path: Path, known: Collection[str], count: int) -> NgramModel:
     """Its logs are multiples of 1/64, which compress well."""
     whole = read_arpa(path)
-    words = [word for word in whole.vocabulary if word in known and word not in (START, END)]
+    words = [
+        word
+        for word in whole.vocabulary
+        if word in known and word not in (SENTENCE_START, SENTENCE_END)
+    ]
     trie = prune_trie(
         ngram_trie(whole, {word: label for label, word in enumerate(words, END_LABEL + 1)}), count
     )
@@ -83,8 +94,8 @@ def pruned_language(path: Path, known: Collection[str], count: int) -> NgramMode
             level.start,
         )
         logs = (
-            np.maximum(np.rint(-64 * each[level] / np.log(10)) / 64, IMPOSSIBLE)
+            np.maximum(np.rint(-64 * each[level] / np.log(10)) / 64, ARPA_LOG_ZERO)
             for each in (trie.costs, trie.backoffs)
         )
         orders.append(Ngrams(rows.astype(np.int32), *(each.astype(np.float32) for each in logs)))
-    return NgramModel((END, *words, START), tuple(orders))
+    return NgramModel((SENTENCE_END, *words, SENTENCE_START), tuple(orders))

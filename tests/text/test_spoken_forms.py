@@ -3,8 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hsmmasr import HsmmasrError
+from hsmmasr.text.number_forms import MAX_FORMS
 from hsmmasr.text.orthography import language_code
-from hsmmasr.text.spoken_forms import MAX_FORMS, abbreviated_forms, spoken_forms
+from hsmmasr.text.spoken_forms import abbreviated_forms, spoken_forms
 from tests.formats.test_properties import quick
 
 

@@ -1,1 +1,4 @@
-"""Collections of recordings and their transcripts."""
+"""Collections of recordings and their transcripts.
+
+`corpus` recognizes a corpus's format, and hands it to the module that reads that format.
+"""

@@ -1,15 +1,25 @@
-"""Folders of recordings with same-named transcripts. Subfolders are speakers."""
+"""Folders of recordings, whose transcripts are found by their names. Subfolders are speakers.
+
+    ann/hello.wav                       ann/hello.txt
+    wav48/p225/p225_001_mic1.flac       txt/p225/p225_001.txt              (VCTK)
+    dev-clean/84/12/84-12-0000.flac     dev-clean/84/12/84-12.trans.txt    (LibriSpeech)
+
+A *stem path* is a file's whole path without its suffix. A recording and the transcript beside it
+have the same one.
+"""
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log, some
@@ -20,13 +30,82 @@ from ..selection import Selection
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
 from ..transcripts.transcript import REFUSED_SUFFIXES
-from .recording import TRANSCRIPT_SUFFIXES, linked_recording, transcribed
-from .utterance import make_id, with_distinct_ids
+from .naming import make_id, with_distinct_ids
+from .recording import TRANSCRIPT_SUFFIXES, attach_transcript, linked_recording
 
-SPLIT = re.compile(r"(train(ing)?|dev|test|valid|validation|val|eval)([-_.\d].*)?", re.IGNORECASE)
+# A warning about many files names this many of them.
+MAX_NAMED_FILES = 5
+
+# A folder such as `dev` or `train-clean-100`, which is a split and not a speaker.
+_SPLIT_NAME = re.compile(
+    r"(train(ing)?|dev|test|valid|validation|val|eval)([-_.\d].*)?", re.IGNORECASE
+)
+# VCTK has each utterance from two microphones: `p225_001_mic1` and `p225_001_mic2`.
 _MICROPHONE = re.compile(r"_mic\d$")
-# What follows the recording's name in `talk.en.vtt` or `clip.normalized.txt`.
+# What follows the recording's name in `talk.en.vtt`, or in LibriTTS's `clip.normalized.txt`.
 _QUALIFIER = re.compile(r"\.([a-z]{2,3}(-\w+)?|normalized|original)$")
+# The name of a file that lists transcripts, such as `84-12.trans.txt` or `prompts.txt`.
+_TRANSCRIPT_LIST_NAME = re.compile("trans|text|prompt|content|sentence")
+
+
+class _ListedTranscript(NamedTuple):
+    """A recording's words, and the file that lists them among those of other recordings."""
+
+    source: Path
+    words: tuple[str, ...]
+
+
+def list_files(root: Path) -> list[Path]:
+    """Return the files below a folder in order, without hidden ones. Links are followed once."""
+
+    def fail(error: OSError) -> None:
+        raise file_error(error.filename, error)
+
+    files = []
+    visited = set()
+    for folder, subfolders, names in os.walk(root, onerror=fail, followlinks=True):
+        real_folder = os.path.realpath(folder)
+        if real_folder in visited:
+            subfolders.clear()
+            continue
+        visited.add(real_folder)
+
+        # Zip files from macOS unpack with a folder of metadata, named like the real files.
+        subfolders[:] = sorted(
+            name for name in subfolders if not name.startswith((".", "__MACOSX"))
+        )
+        files += [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
+    return files
+
+
+def recordings_among(files: Sequence[Path]) -> list[Path]:
+    """Return the audio and video files, without second copies of the same speech.
+
+    Those are videos whose sound lies beside them, and the recordings of further microphones.
+    """
+    media = [path for path in files if is_media(path)]
+    audio_stems = {_stem_path(path) for path in media if path.suffix.lower() in AUDIO_SUFFIXES}
+
+    first_microphone: dict[str, Path] = {}
+    copies = set()
+    for path in media:
+        names_microphone = _MICROPHONE.search(path.stem) is not None
+        is_copy = path.suffix.lower() not in AUDIO_SUFFIXES and _stem_path(path) in audio_stems
+        if names_microphone and not is_copy:
+            utterance_name = _MICROPHONE.sub("", _stem_path(path))
+            is_copy = first_microphone.setdefault(utterance_name, path) != path
+
+        # A microphone's recording with a transcript of its own may hold another speaker.
+        if is_copy and not (names_microphone and transcript_beside(path, quiet=True)):
+            copies.add(path)
+
+    if copies:
+        log.warning(
+            "%d files are left out as second copies of the recordings beside them: %s",
+            len(copies),
+            some(sorted(map(str, copies)), MAX_NAMED_FILES),
+        )
+    return [path for path in media if path not in copies]
 
 
 def read_folder(
@@ -35,241 +114,272 @@ def read_folder(
     recordings: Sequence[Path],
     selection: Selection,
     *,
-    transcripts: bool,
+    with_transcripts: bool,
 ) -> list[Utterance]:
-    """An id is the file's base name, or its path below `root` where base names repeat."""
-    utterances = untranscribed(root, recordings)
-    if splits := sorted(
-        {
-            part
-            for each in recordings
-            for part in each.relative_to(root).parts[:-1]
-            if _is_split(part)
-        }
-    ):
-        log.info("%s: all its splits are taken: %s; name a folder to take one", root, some(splits))
-    if not transcripts or not recordings:
-        return utterances
+    """Return the utterances of the `recordings`, whose transcripts are sought among the `files`."""
+    untranscribed = untranscribed_utterances(root, recordings)
+    _announce_splits(root, recordings)
+    if not with_transcripts or not recordings:
+        return untranscribed
+
+    # Files that are no recording's own transcript may list the transcripts of many.
     texts = [path for path in files if path.suffix.lower() in TRANSCRIPT_SUFFIXES]
-    own = _transcripts_of(recordings, texts)
-    orphans = sorted(set(texts) - {path for paths in own.values() for path in paths})
-    listed = _listed(orphans, [each for each in recordings if each not in own])
-    if doubles := [f"{paths[0]}, not {paths[1].name}" for paths in own.values() if len(paths) > 1]:
-        log.warning(
-            "%d recordings have several transcripts; read is %s", len(doubles), some(doubles, 5)
-        )
-    unused = set(orphans) - {path for path, _ in listed.values()}
-    if left := [
-        str(each) for each in sorted(unused) if each.suffix.lower() not in (".csv", ".tsv")
-    ]:
-        log.warning("%d text files have no audio of the same name: %s", len(left), some(left, 5))
-    found = []
-    for each in utterances:
-        if each.path in own:
-            found += _usable(each, own[each.path][0], selection)
+    transcripts = _match_transcripts(recordings, texts)
+    unmatched_texts = sorted(set(texts).difference(*transcripts.values()))
+    unmatched_recordings = [path for path in recordings if path not in transcripts]
+    listed = _read_transcript_lists(unmatched_texts, unmatched_recordings)
+
+    _warn_of_second_transcripts(transcripts)
+    _warn_of_unused_texts(set(unmatched_texts) - {entry.source for entry in listed.values()})
+
+    utterances = []
+    for recording in untranscribed:
+        if recording.path in transcripts:
+            utterances += _attach_or_mark(recording, transcripts[recording.path][0], selection)
+        elif recording.path in listed:
+            utterances.append(replace(recording, words=listed[recording.path].words))
         else:
-            found.append(replace(each, words=listed[each.path][1]) if each.path in listed else each)
-    return found
+            utterances.append(recording)
+    return utterances
 
 
-def untranscribed(root: Path, recordings: Sequence[Path]) -> list[Utterance]:
-    stems, paths = Counter(path.stem for path in recordings), Counter(map(_stem, recordings))
-    relative, utterances = [path.relative_to(root) for path in recordings], []
-    for path, name, speaker in zip(recordings, relative, _speakers(relative), strict=True):
-        longer = name if paths[_stem(path)] > 1 else name.with_suffix("")
-        utterances.append(
-            Utterance(
-                make_id(path.stem if stems[path.stem] == 1 else longer.as_posix()),
-                path,
-                None,
-                speaker,
-            )
-        )
+def untranscribed_utterances(root: Path, recordings: Sequence[Path]) -> list[Utterance]:
+    """Return an utterance without words for each recording below `root`.
+
+    An id is the file's base name. Where that repeats, it is the path below `root`, with the suffix
+    too if nothing else differs.
+    """
+    name_counts = Counter(path.stem for path in recordings)
+    stem_path_counts = Counter(map(_stem_path, recordings))
+    relative_paths = [path.relative_to(root) for path in recordings]
+    speakers = _speakers(relative_paths)
+
+    utterances = []
+    for path, relative, speaker in zip(recordings, relative_paths, speakers, strict=True):
+        if name_counts[path.stem] == 1:
+            name = path.stem
+        elif stem_path_counts[_stem_path(path)] == 1:
+            name = relative.with_suffix("").as_posix()
+        else:
+            name = relative.as_posix()
+        utterances.append(Utterance(id=make_id(name), path=path, speaker=speaker))
     return with_distinct_ids(utterances)
 
 
-def recordings_among(files: Sequence[Path]) -> list[Path]:
-    """Without videos whose sound lies beside them, and without further microphones on the same speech."""
-    media = [path for path in files if is_media(path)]
-    plain = {_stem(path) for path in media if path.suffix.lower() in AUDIO_SUFFIXES}
-    first: dict[str, Path] = {}
-    copies = {
-        path
-        for path in media
-        if (path.suffix.lower() not in AUDIO_SUFFIXES and _stem(path) in plain)
-        or (
-            _MICROPHONE.search(path.stem)
-            and first.setdefault(_MICROPHONE.sub("", _stem(path)), path) != path
-        )
-    }
-    # A microphone's recording with a transcript of its own may hold another speaker.
-    copies -= {
-        path
-        for path in copies
-        if _MICROPHONE.search(path.stem) and transcript_beside(path, quiet=True)
-    }
-    if copies:
-        names = some(sorted(map(str, copies)), 5)
-        log.warning(
-            "%d files are left out as second copies of the recordings beside them: %s",
-            len(copies),
-            names,
-        )
-    return [path for path in media if path not in copies]
-
-
 def has_transcripts_beside(files: Sequence[Path], recordings: Sequence[Path]) -> bool:
-    stems = set(map(_stem, recordings))
+    """Tell whether any of the recordings has a transcript of the same name beside it."""
+    stems = set(map(_stem_path, recordings))
     return any(
-        path.suffix.lower() in TRANSCRIPT_SUFFIXES and _stem(path) in stems for path in files
+        path.suffix.lower() in TRANSCRIPT_SUFFIXES and _stem_path(path) in stems for path in files
     )
 
 
 def transcript_beside(audio: Path, *, quiet: bool = False) -> Path | None:
-    forms = [
-        (suffix, suffix.upper(), suffix.replace("textgrid", "TextGrid"))
-        for suffix in TRANSCRIPT_SUFFIXES
-    ]
-    found = [
-        path
-        for each in forms
-        if (path := next(filter(Path.is_file, map(audio.with_suffix, each)), None))
-    ]
-    if len(found) > 1 and not quiet:
+    """Return the transcript of the same name as a recording. Unless `quiet`, warn of a second."""
+    transcripts = []
+    for suffix in TRANSCRIPT_SUFFIXES:
+        # Where the file system ignores case, all these spellings name the same file.
+        for spelling in (suffix, suffix.upper(), suffix.replace("textgrid", "TextGrid")):
+            path = audio.with_suffix(spelling)
+            if path.is_file():
+                transcripts.append(path)
+                break
+
+    if len(transcripts) > 1 and not quiet:
         log.warning(
-            "%s has several transcripts; read is %s, not %s", audio, found[0].name, found[1].name
+            "%s has several transcripts; read is %s, not %s",
+            audio,
+            transcripts[0].name,
+            transcripts[1].name,
         )
-    return next(iter(found), None)
+    return transcripts[0] if transcripts else None
 
 
-def _is_split(name: str) -> bool:
-    return bool(SPLIT.fullmatch(name))
+def _stem_path(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path.with_suffix("")))
 
 
 def _speakers(paths: Sequence[Path]) -> list[str | None]:
-    """The folder that the file's name starts with, or else the first below splits and those that all files share."""
-    folders = [tuple(part for part in path.parts[:-1] if not _is_split(part)) for path in paths]
-    shared = 0
-    while (
-        all(len(each) > shared + 1 for each in folders)
-        and len({each[shared] for each in folders}) == 1
-    ):
-        shared += 1
-    names = [
-        next((part for part in each if re.match(f"{re.escape(part)}[-_]", path.name)), None)
-        for path, each in zip(paths, folders, strict=True)
+    """Return each recording's speaker, which is one of the folders in its relative path.
+
+    If every file's name starts with a folder's name, as in LibriSpeech and VCTK, it is that folder.
+    Otherwise it is the first folder that is neither a split nor common to all the files.
+    """
+    folders = [
+        [name for name in path.parts[:-1] if not _SPLIT_NAME.fullmatch(name)] for path in paths
     ]
-    if all(names):
-        return names
-    return [each[shared] if each else None for each in folders]
 
+    speakers = [
+        _folder_prefixing(path.name, names) for path, names in zip(paths, folders, strict=True)
+    ]
+    if all(speakers):
+        return speakers
 
-def _transcripts_of(recordings: Sequence[Path], texts: Sequence[Path]) -> dict[Path, list[Path]]:
-    """Beside the recording, else in a folder of texts, else the ELAN or STM file that names it. The best is first."""
-    beside, by_name = defaultdict(list), defaultdict(list)
-    stems = set(map(_stem, recordings))
-    ranked = sorted(texts, key=lambda path: TRANSCRIPT_SUFFIXES.index(path.suffix.lower()))
-    for path in ranked:
-        beside[_stem(path) if _stem(path) in stems else _QUALIFIER.sub("", _stem(path))].append(
-            path
-        )
-    for stem in beside.keys() - stems:
-        by_name[os.path.basename(stem)].append(stem)
-    own, uses = {}, Counter(path.stem for path in recordings)
-    for path in recordings:
-        places = (
-            [_stem(path)]
-            if _stem(path) in beside
-            else by_name[_MICROPHONE.sub("", os.path.basename(_stem(path)))]
-        )
-        if _stem(path) not in beside and (uses[path.stem] > 1 or len(places) > 1):
-            places = [each for each in places if Path(each).parent.name == path.parent.name]
-        if len(places) == 1:
-            own[path] = beside[places[0]]
-    used = {path for paths in own.values() for path in paths}
-    lacking = {path.stem: path for path in recordings if path not in own and uses[path.stem] == 1}
-    for path in (
-        each
-        for each in ranked
-        if lacking and each not in used and each.suffix not in REFUSED_SUFFIXES
+    # Each file keeps at least its innermost folder.
+    depth = 0
+    while (
+        all(len(names) > depth + 1 for names in folders)
+        and len({names[depth] for names in folders}) == 1
     ):
-        for name in lacking.keys() & _recordings_named_in(path):
-            own.setdefault(lacking[name], []).append(path)
-    return own
+        depth += 1
+    return [names[depth] if names else None for names in folders]
+
+
+def _folder_prefixing(file_name: str, folders: list[str]) -> str | None:
+    """Return the first folder that a file's name starts with, as `84-12-0000` starts with `84`."""
+    for folder in folders:
+        if file_name.startswith((f"{folder}-", f"{folder}_")):
+            return folder
+    return None
+
+
+def _match_transcripts(recordings: Sequence[Path], texts: Sequence[Path]) -> dict[Path, list[Path]]:
+    """Return the transcripts of each recording that has any, with the preferred format first."""
+    texts = sorted(texts, key=lambda path: TRANSCRIPT_SUFFIXES.index(path.suffix.lower()))
+    name_counts = Counter(path.stem for path in recordings)
+    transcripts = _match_by_name(recordings, texts, name_counts)
+
+    # An ELAN or STM file of another name says inside which recordings it describes.
+    unmatched = {
+        path.stem: path
+        for path in recordings
+        if path not in transcripts and name_counts[path.stem] == 1
+    }
+    if not unmatched:
+        return transcripts
+    used = set(itertools.chain.from_iterable(transcripts.values()))
+    for text in texts:
+        if text not in used and text.suffix not in REFUSED_SUFFIXES:
+            for name in unmatched.keys() & _recordings_named_in(text):
+                transcripts.setdefault(unmatched[name], []).append(text)
+    return transcripts
+
+
+def _match_by_name(
+    recordings: Sequence[Path], texts: Sequence[Path], name_counts: Counter[str]
+) -> dict[Path, list[Path]]:
+    """Match recordings with the texts of the same name beside them, or else in another folder."""
+    recording_stems = set(map(_stem_path, recordings))
+    texts_by_stem = defaultdict(list)
+    for text in texts:
+        stem = _stem_path(text)
+        if stem not in recording_stems:
+            stem = _QUALIFIER.sub("", stem)
+        texts_by_stem[stem].append(text)
+
+    distant_stems = defaultdict(list)
+    for stem in texts_by_stem.keys() - recording_stems:
+        distant_stems[os.path.basename(stem)].append(stem)
+
+    transcripts = {}
+    for recording in recordings:
+        stem = _stem_path(recording)
+        if stem in texts_by_stem:
+            transcripts[recording] = texts_by_stem[stem]
+            continue
+
+        candidates = distant_stems[_MICROPHONE.sub("", os.path.basename(stem))]
+        # Where the name is ambiguous, the speaker's folder must agree too.
+        if name_counts[recording.stem] > 1 or len(candidates) > 1:
+            speaker = recording.parent.name
+            candidates = [other for other in candidates if Path(other).parent.name == speaker]
+        if len(candidates) == 1:
+            transcripts[recording] = texts_by_stem[candidates[0]]
+    return transcripts
 
 
 def _recordings_named_in(path: Path) -> set[str]:
-    with suppress(HsmmasrError):  # it is then reported as a text without audio
+    """Return the base names of the recordings that an STM or ELAN file describes."""
+    with suppress(HsmmasrError):  # The file is then reported as a text without audio.
         if path.suffix.lower() == ".stm":
-            return {each.recording for each in parse_stm(path, read_text(path))}
+            return {line.recording for line in parse_stm(path, read_text(path))}
         if linked := linked_recording(path):
             return {linked.stem}
     return set()
 
 
-def _listed(
+def _read_transcript_lists(
     texts: Sequence[Path], recordings: Sequence[Path]
-) -> dict[Path, tuple[Path, tuple[str, ...]]]:
-    """From files with lines of `name words`: for each recording that they list, the file and the words."""
-    by_name = defaultdict(list)
-    for path in recordings:
-        by_name[os.path.basename(_stem(path))].append(path)
-    found: dict[Path, tuple[Path, tuple[str, ...]]] = {}
-    for path in (each for each in texts if recordings and each.suffix.lower() == ".txt"):
-        try:
-            rows = [
-                re.split(r"\s*\|\s*|\s+", f"{line} ", maxsplit=1) for _, line in read_lines(path)
-            ]
-        except HsmmasrError:
-            continue
-        rows = [
-            [name if name in by_name else os.path.splitext(name)[0], text] for name, text in rows
-        ]
-        if not re.search("trans|text|prompt|content|sentence", path.name.lower()) and not all(
-            name in by_name for name, _ in rows
-        ):
-            continue
-        if not any(name in by_name for name, _ in rows):
-            continue
+) -> dict[Path, _ListedTranscript]:
+    """Return the transcripts of the recordings that text files list, in lines of `name words`."""
+    if not recordings:
+        return {}
+    recordings_by_name = defaultdict(list)
+    for recording in recordings:
+        recordings_by_name[os.path.basename(_stem_path(recording))].append(recording)
+
+    listed: dict[Path, _ListedTranscript] = {}
+    for path in texts:
+        rows = _transcript_list_rows(path, recordings_by_name)
         for name, text in rows:
-            near = [
-                each
-                for each in by_name.get(name, ())
-                if len(by_name[name]) == 1 or path.parent in each.parents
-            ]
-            found |= {each: (path, split_words(text)) for each in near if each not in found}
-        if absent := [name for name, _ in rows if name not in by_name]:
-            log.warning(
-                "%s: %d of its lines have no recording: %s", path, len(absent), some(absent, 5)
-            )
-    return found
+            # Of several recordings with one name, a list describes those below its own folder.
+            namesakes = recordings_by_name.get(name, [])
+            for recording in namesakes:
+                if len(namesakes) == 1 or path.parent in recording.parents:
+                    listed.setdefault(recording, _ListedTranscript(path, split_words(text)))
+
+        if absent := [name for name, _ in rows if name not in recordings_by_name]:
+            names = some(absent, MAX_NAMED_FILES)
+            log.warning("%s: %d of its lines have no recording: %s", path, len(absent), names)
+    return listed
 
 
-def _usable(recording: Utterance, path: Path, selection: Selection) -> list[Utterance]:
-    """One bad file must not cost the others their results."""
+def _transcript_list_rows(path: Path, recording_names: Container[str]) -> list[tuple[str, str]]:
+    """Return each line's name and text, or nothing if the file is no list of transcripts.
+
+    In such a list every line names a recording. One line is enough if the file is named like one.
+    """
+    if path.suffix.lower() != ".txt":
+        return []
     try:
-        return transcribed(recording, path, selection)
+        lines = read_lines(path)
+    except HsmmasrError:
+        return []
+
+    rows = []
+    for _, line in lines:
+        # A bar or white space ends the name. The added space lets a name stand alone.
+        name, text = re.split(r"\s*\|\s*|\s+", f"{line} ", maxsplit=1)
+        if name not in recording_names:
+            name = os.path.splitext(name)[0]
+        rows.append((name, text))
+
+    matches = [name in recording_names for name, _ in rows]
+    is_named_as_list = _TRANSCRIPT_LIST_NAME.search(path.name.lower()) is not None
+    if all(matches) or (is_named_as_list and any(matches)):
+        return rows
+    return []
+
+
+def _attach_or_mark(recording: Utterance, path: Path, selection: Selection) -> list[Utterance]:
+    """Attach a transcript, or mark the recording as faulty so that the others can go on."""
+    try:
+        return attach_transcript(recording, path, selection)
     except HsmmasrError as error:
         log.warning("%s", error)
         return [replace(recording, transcript=path, origin=Origin(fault=str(error)))]
 
 
-def _stem(path: Path) -> str:
-    return unicodedata.normalize("NFC", str(path.with_suffix("")))
+def _announce_splits(root: Path, recordings: Sequence[Path]) -> None:
+    folders: set[str] = set()
+    for recording in recordings:
+        folders.update(recording.relative_to(root).parts[:-1])
+    if splits := sorted(filter(_SPLIT_NAME.fullmatch, folders)):
+        log.info("%s: all its splits are taken: %s; name a folder to take one", root, some(splits))
 
 
-def walk(root: Path) -> list[Path]:
-    def fail(error: OSError) -> None:
-        raise file_error(error.filename, error)
+def _warn_of_second_transcripts(transcripts: dict[Path, list[Path]]) -> None:
+    choices = [
+        f"{paths[0]}, not {paths[1].name}" for paths in transcripts.values() if len(paths) > 1
+    ]
+    if choices:
+        names = some(choices, MAX_NAMED_FILES)
+        log.warning("%d recordings have several transcripts; read is %s", len(choices), names)
 
-    files, seen = [], set()
-    for folder, subfolders, names in os.walk(root, onerror=fail, followlinks=True):
-        if (real := os.path.realpath(folder)) in seen:
-            subfolders.clear()
-            continue
-        seen.add(real)
-        subfolders[:] = sorted(
-            name for name in subfolders if not name.startswith((".", "__MACOSX"))
-        )
-        files += [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
-    return files
+
+def _warn_of_unused_texts(texts: set[Path]) -> None:
+    """Warn of texts that match no recording. Tables are passed over, as they may be metadata."""
+    unused = [str(path) for path in sorted(texts) if path.suffix.lower() not in (".csv", ".tsv")]
+    if unused:
+        names = some(unused, MAX_NAMED_FILES)
+        log.warning("%d text files have no audio of the same name: %s", len(unused), names)

@@ -1,137 +1,181 @@
-"""Lhotse's manifests: cuts, or supervisions beside their recordings."""
+"""Lhotse's manifests: cuts, or supervisions beside their recordings.
+
+    recordings      {"id": "r", "sources": [{"type": "file", "channels": [0], "source": "r.wav"}]}
+    supervisions    {"id": "u", "recording_id": "r", "start": 1.5, "duration": 2, "text": "hi"}
+    cuts            {"id": "c", "start": 1, "recording": {...}, "supervisions": [{...}]}
+
+Each supervision is an utterance. Within a cut, its times count from the cut's start.
+"""
 
 from __future__ import annotations
 
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ...errors import HsmmasrError, file_error
 from ...types.utterance import Origin, Utterance
 from ...types.words import split_words
-from .commands import decoded_file
-from .manifest import json_lines
-from .utterance import locate, make_id
+from .manifest import read_json_objects
+from .naming import locate, make_id
+from .shell_commands import decoded_file
 
-Fields = dict[str, Any]
-_KINDS = {
+JsonObject = dict[str, Any]
+
+_KIND_BY_FIELD = {
     "supervisions": "cuts",
     "tracks": "cuts",
     "sources": "recordings",
     "recording_id": "supervisions",
 }
+# A record with one of these belongs to an ordinary manifest or to our own results.
+_FOREIGN_FIELDS = {"audio_filepath", "path", "audio", "file_name", "words"}
+# Sums of times are rounded to microseconds, so that a supervision is the same in every cut.
+_TIME_DECIMALS = 6
 
 
 def lhotse_kind(path: Path) -> str | None:
-    """`cuts`, `recordings` or `supervisions`, by the fields of the first record."""
+    """Return `cuts`, `recordings` or `supervisions` by a file's first record, or else None."""
     if not re.search(r"\.jsonl?(\.gz)?$", path.name.lower()):
         return None
     try:
-        first = next(json_lines(path), (0, {}))[1]
+        _, first_record = next(read_json_objects(path), (0, {}))
     except HsmmasrError:
         return None
-    if first.keys() & {"audio_filepath", "path", "audio", "file_name", "words"}:
+
+    if first_record.keys() & _FOREIGN_FIELDS:
         return None
-    return next((kind for field, kind in _KINDS.items() if field in first), None)
+    return next((kind for field, kind in _KIND_BY_FIELD.items() if field in first_record), None)
 
 
 def read_lhotse(path: Path, kind: str) -> list[Utterance]:
-    if kind == "recordings" and _twin(path, kind, "supervisions").is_file():
-        path, kind = _twin(path, kind, "supervisions"), "supervisions"
-    recordings = {}
-    if kind == "supervisions":
-        if not (twin := _twin(path, kind, "recordings")).is_file():
-            raise file_error(
-                path, "has no manifest of recordings beside it, named like it with `recordings`"
-            )
-        recordings = {str(each.get("id")): each for _, each in json_lines(twin)}
-    utterances: list[Utterance] = []
-    for number, record in json_lines(path):
+    """Return the utterances of a manifest whose kind `lhotse_kind` has told.
+
+    A manifest of recordings is read through the supervisions beside it, if there are any.
+    """
+    if kind == "recordings":
+        supervisions = _sibling_manifest(path, kind, "supervisions")
+        if supervisions.is_file():
+            return read_lhotse(supervisions, "supervisions")
+    recordings = _read_recordings_beside(path) if kind == "supervisions" else {}
+
+    utterances = []
+    for line_number, record in read_json_objects(path):
         try:
             if kind == "cuts":
-                utterances += _cut(path, number, record)
+                utterances += _cut_utterances(path, line_number, record)
             elif kind == "recordings":
-                utterances.append(_utterance(path, number, record, {"start": 0} | record, 0.0))
-            elif record["recording_id"] not in recordings:
-                raise file_error(
-                    path, f"'{record['recording_id']}' is not among the recordings", number
-                )
+                utterances.append(_utterance(path, line_number, record, {"start": 0} | record))
+            elif record["recording_id"] in recordings:
+                recording = recordings[record["recording_id"]]
+                utterances.append(_utterance(path, line_number, recording, record))
             else:
-                utterances.append(
-                    _utterance(path, number, recordings[record["recording_id"]], record, 0.0)
-                )
+                cause = f"'{record['recording_id']}' is not among the recordings"
+                raise file_error(path, cause, line_number)
         except KeyError as error:
-            raise file_error(path, f"lacks the field {error}", number) from None
+            raise file_error(path, f"lacks the field {error}", line_number) from None
         except (TypeError, ValueError, AttributeError, IndexError, OverflowError):
-            raise file_error(path, f"is not one of Lhotse's {kind}", number) from None
+            raise file_error(path, f"is not one of Lhotse's {kind}", line_number) from None
+
     # Windows over a recording each list the supervisions that they touch.
     return list(dict.fromkeys(utterances))
 
 
-def _twin(path: Path, kind: str, other: str) -> Path:
-    name = (
-        path.name.replace(kind, other).removesuffix(".gz")
-        if kind in path.name
-        else f"{other}.jsonl"
-    )
-    return path.with_name(name if path.with_name(name).is_file() else f"{name}.gz")
+def _sibling_manifest(path: Path, kind: str, other_kind: str) -> Path:
+    """Return where the manifest of another kind should lie, gzipped or not."""
+    if kind in path.name:
+        name = path.name.replace(kind, other_kind).removesuffix(".gz")
+    else:
+        name = f"{other_kind}.jsonl"
+    plain = path.with_name(name)
+    return plain if plain.is_file() else path.with_name(f"{name}.gz")
 
 
-def _cut(path: Path, number: int, cut: Fields) -> Iterator[Utterance]:
+def _read_recordings_beside(supervisions: Path) -> dict[str, JsonObject]:
+    path = _sibling_manifest(supervisions, "supervisions", "recordings")
+    if not path.is_file():
+        cause = "has no manifest of recordings beside it, named like it with `recordings`"
+        raise file_error(supervisions, cause)
+    return {str(record.get("id")): record for _, record in read_json_objects(path)}
+
+
+def _cut_utterances(path: Path, line_number: int, cut: JsonObject) -> list[Utterance]:
+    """Return a cut's supervisions as utterances. A cut without any is one utterance itself."""
     if "tracks" in cut:
-        raise file_error(
-            path, "mixes or pads audio as it is read; save the cuts' audio first", number
-        )
-    for part in cut.get("supervisions") or [cut | {"start": 0}]:
-        yield _utterance(
+        cause = "mixes or pads audio as it is read; save the cuts' audio first"
+        raise file_error(path, cause, line_number)
+
+    supervisions = cut.get("supervisions") or [cut | {"start": 0}]
+    return [
+        _utterance(
             path,
-            number,
-            cut["recording"],
-            {"channel": cut.get("channel")} | part,
-            float(cut["start"]),
+            line_number,
+            recording=cut["recording"],
+            supervision={"channel": cut.get("channel")} | supervision,
+            offset=float(cut["start"]),
         )
+        for supervision in supervisions
+    ]
 
 
 def _utterance(
-    path: Path, number: int, recording: Fields, part: Fields, offset: float
+    path: Path,
+    line_number: int,
+    recording: JsonObject,
+    supervision: JsonObject,
+    offset: float = 0.0,
 ) -> Utterance:
-    if changes := [
-        each["name"] for each in recording.get("transforms") or () if each["name"] != "Resample"
-    ]:
-        raise file_error(path, f"changes its audio by {changes[0]}; save the audio first", number)
-    wanted = part.get("channel")
-    wanted = wanted[0] if isinstance(wanted, list) and len(wanted) == 1 else wanted
-    sources = recording["sources"]
-    source = next((each for each in sources if wanted in each["channels"]), sources[0])
-    channel = (
-        source["channels"].index(wanted)
-        if isinstance(wanted, int) and len(source["channels"]) > 1
-        else None
-    )
-    if source["type"] == "command":
-        name, chosen = decoded_file(source["source"].rstrip("| "), path, number)
-        channel = channel if chosen is None else chosen
-    elif source["type"] == "file":
-        name = source["source"]
-    else:
-        raise file_error(path, f"has its audio as {source['type']}; only files are read", number)
-    start = round(offset + float(part["start"]), 6)
-    end = round(start + float(part["duration"]), 6)
+    """Return the utterance of a supervision whose times count from `offset` seconds."""
+    transforms = [transform["name"] for transform in recording.get("transforms") or ()]
+    if changes := [name for name in transforms if name != "Resample"]:
+        cause = f"changes its audio by {changes[0]}; save the audio first"
+        raise file_error(path, cause, line_number)
+    file_name, channel = _audio_source(path, line_number, recording, supervision)
+
+    start = round(offset + float(supervision["start"]), _TIME_DECIMALS)
+    end = round(start + float(supervision["duration"]), _TIME_DECIMALS)
     if not 0 <= start < end < math.inf:
-        raise file_error(path, f"{start:g} to {end:g} is not a span of time", number)
-    words = (
-        None
-        if part.get("text") is None
-        else split_words(unicodedata.normalize("NFC", part["text"]))
-    )
-    speaker = str(part["speaker"]) if part.get("speaker") else None
-    audio, origin = (
-        locate(name, path.parent, path.parent.parent),
-        Origin(make_id(str(recording["id"]))),
-    )
+        raise file_error(path, f"{start:g} to {end:g} is not a span of time", line_number)
+
+    text = supervision.get("text")
+    words = None if text is None else split_words(unicodedata.normalize("NFC", text))
+    speaker = supervision.get("speaker")
+    audio = locate(file_name, path.parent, path.parent.parent)
+    origin = Origin(recording=make_id(str(recording["id"])))
     return Utterance(
-        make_id(str(part["id"])), audio, words, speaker, start, end, channel=channel, origin=origin
+        id=make_id(str(supervision["id"])),
+        path=audio,
+        words=words,
+        speaker=str(speaker) if speaker else None,
+        start=start,
+        end=end,
+        channel=channel,
+        origin=origin,
     )
+
+
+def _audio_source(
+    path: Path, line_number: int, recording: JsonObject, supervision: JsonObject
+) -> tuple[str, int | None]:
+    """Return the file that holds a supervision's channel, and that channel's place in the file.
+
+    Lhotse numbers the channels across all the files of a recording.
+    """
+    channel_id = supervision.get("channel")
+    if isinstance(channel_id, list) and len(channel_id) == 1:
+        channel_id = channel_id[0]
+
+    sources = recording["sources"]
+    source = next((source for source in sources if channel_id in source["channels"]), sources[0])
+    channel = None
+    if isinstance(channel_id, int) and len(source["channels"]) > 1:
+        channel = source["channels"].index(channel_id)
+
+    if source["type"] == "file":
+        return source["source"], channel
+    if source["type"] == "command":
+        file_name, command_channel = decoded_file(source["source"].rstrip("| "), path, line_number)
+        return file_name, channel if command_channel is None else command_channel
+    raise file_error(path, f"has its audio as {source['type']}; only files are read", line_number)

@@ -1,9 +1,26 @@
-"""Back-off n-gram models in the ARPA format."""
+r"""Back-off n-gram language models in the ARPA format.
+
+    \data\
+    ngram 1=3
+    ngram 2=1
+
+    \1-grams:
+    -99     <s>     -0.30
+    -0.30   yes     -0.10
+    -0.30   </s>
+
+    \2-grams:
+    -0.05   <s> yes
+
+    \end\
+
+An n-gram's line has its log probability, its words, and perhaps its log back-off weight. Logarithms
+are to base 10.
+"""
 
 from __future__ import annotations
 
 import itertools
-import math
 import re
 from array import array
 from collections import defaultdict
@@ -16,22 +33,41 @@ import numpy as np
 from ...errors import file_error
 from ..text import iter_lines
 
-START, END, UNKNOWN = "<s>", "</s>", "<unk>"
+SENTENCE_START = "<s>"
+SENTENCE_END = "</s>"
+UNKNOWN_WORD = "<unk>"
+# The longest n-grams that are read or estimated.
 MAX_ORDER = 20
-IMPOSSIBLE = -99.0
-_COUNT = re.compile(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
-_SECTION = re.compile(r"\\(\d{1,9})-grams:", re.IGNORECASE)
+# The format's stand-in for log 0. Lower values are raised to it.
+ARPA_LOG_ZERO = -99.0
+
+# A log probability may exceed 0 by less than this, as a rounding error.
+_MAX_LOG_PROBABILITY = 1e-3
+# A back-off weight may exceed 1, but a log this large, or NaN, means a damaged file.
+_MAX_LOG_BACKOFF = 1000
+
+_COUNT_LINE = re.compile(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
+_SECTION_LINE = re.compile(r"\\(\d{1,9})-grams:", re.IGNORECASE)
+
+NumberedLines = Iterator[tuple[int, str]]
 
 
 @dataclass(frozen=True)
 class Ngrams:
-    """The n-grams of one order: `words` is (count, order), and the others are base-10 logs of shape (count,)."""
+    """The n-grams of one order.
+
+    Attributes:
+        words: Indices into the model's vocabulary, of shape (count, order).
+        probability: The base-10 log probability of each last word, of shape (count,).
+        backoff: The base-10 log back-off weight of each n-gram as a history, of shape (count,).
+    """
 
     words: np.ndarray
     probability: np.ndarray
     backoff: np.ndarray
 
     def __iter__(self) -> Iterator[tuple[tuple[int, ...], float, float]]:
+        """Yield each n-gram's words, log probability and log back-off weight."""
         return zip(
             map(tuple, self.words.tolist()),
             self.probability.tolist(),
@@ -42,96 +78,115 @@ class Ngrams:
 
 @dataclass(frozen=True)
 class NgramModel:
+    """A back-off language model: its words, and its n-grams from the unigrams up."""
+
     vocabulary: tuple[str, ...]
     orders: tuple[Ngrams, ...]
 
 
 def read_arpa(path: Path) -> NgramModel:
-    lines = iter_lines(path)
-    declared, first = _read_counts(path, lines)
-    ids: dict[str, int] = defaultdict(lambda: len(ids))
-    words = {order: array("i") for order in declared}
-    logs = {order: array("f") for order in declared}
-    order = 0
-    for number, line in itertools.chain(first, lines):
-        if line[0] == "\\":
-            if line.lower() == "\\end\\":
-                break
-            section = _SECTION.fullmatch(line)
-            order = int(section[1]) if section else 0
-            if order not in declared:
-                raise file_error(
-                    path, f"the section '{line}' is not among the counts after \\data\\", number
-                )
-            continue
-        fields = line.split()
-        try:
-            pair = float(fields[0]), float(fields[-1]) if len(fields) == order + 2 else 0.0
-            valid = order and len(fields) - order in (1, 2) and pair[0] < 1e-3 and pair[1] < 1000
-        except ValueError:
-            valid = False
-        if not valid:
-            raise file_error(
-                path,
-                f"expected a log probability, {order} word(s) and an optional back-off",
-                number,
-            )
-        logs[order].extend(pair)
-        words[order].extend(map(ids.__getitem__, fields[1 : order + 1]))
-    for order, count in declared.items():
-        if len(logs[order]) // 2 != count:
-            found = len(logs[order]) // 2
-            raise file_error(
-                path, f"declares {count} {order}-grams but holds {found}; is it cut off?"
-            )
-    if not declared[1]:
+    """Read an ARPA file. Words are numbered as they first occur, and empty top orders dropped."""
+    counts, lines = _read_counts(path, iter_lines(path))
+    words, word_ids, log_values = _read_sections(path, lines, counts)
+
+    for order, declared in counts.items():
+        actual = len(log_values[order]) // 2
+        if actual != declared:
+            cause = f"declares {declared} {order}-grams but holds {actual}; is it cut off?"
+            raise file_error(path, cause)
+    if not counts[1]:
         raise file_error(path, "holds no words")
+
+    top_order = max(order for order, count in counts.items() if count)
     orders = []
-    for order in range(1, max(order for order, count in declared.items() if count) + 1):
-        values = np.maximum(logs[order], IMPOSSIBLE).astype(np.float32).reshape(-1, 2)
-        orders.append(
-            Ngrams(np.array(words[order], np.int32).reshape(-1, order), values[:, 0], values[:, 1])
-        )
-    vocabulary = tuple(
-        word.lower() if word.lower() in (START, END, UNKNOWN) else word for word in ids
-    )
+    for order in range(1, top_order + 1):
+        ids = np.array(word_ids[order], np.int32).reshape(-1, order)
+        values = np.maximum(log_values[order], ARPA_LOG_ZERO).astype(np.float32).reshape(-1, 2)
+        orders.append(Ngrams(words=ids, probability=values[:, 0], backoff=values[:, 1]))
+
+    # Some toolkits write <S> and <UNK>.
+    markers = (SENTENCE_START, SENTENCE_END, UNKNOWN_WORD)
+    vocabulary = tuple(word.lower() if word.lower() in markers else word for word in words)
     return NgramModel(vocabulary, tuple(orders))
 
 
 def format_arpa(model: NgramModel) -> str:
-    lines = [
-        "\\data\\",
-        *(f"ngram {order}={len(ngrams.words)}" for order, ngrams in enumerate(model.orders, 1)),
-    ]
+    """Return the text of a model's ARPA file. Log back-off weights of 0 are left out."""
+    lines = ["\\data\\"]
+    for order, ngrams in enumerate(model.orders, 1):
+        lines.append(f"ngram {order}={len(ngrams.words)}")
+
     for order, ngrams in enumerate(model.orders, 1):
         lines += ["", f"\\{order}-grams:"]
-        for words, probability, backoff in ngrams:
-            text = " ".join(model.vocabulary[word] for word in words)
-            lines.append(
-                f"{probability:.6f}\t{text}"
-                + ("" if math.isclose(backoff, 0) else f"\t{backoff:.6f}")
-            )
+        for word_ids, probability, backoff in ngrams:
+            words = " ".join(model.vocabulary[word_id] for word_id in word_ids)
+            line = f"{probability:.6f}\t{words}"
+            if backoff != 0:
+                line += f"\t{backoff:.6f}"
+            lines.append(line)
     return "\n".join([*lines, "", "\\end\\", ""])
 
 
-def _read_counts(
-    path: Path, lines: Iterator[tuple[int, str]]
-) -> tuple[dict[int, int], list[tuple[int, str]]]:
-    """The counts, and the line after them if there is one.
+def _read_counts(path: Path, lines: NumberedLines) -> tuple[dict[int, int], NumberedLines]:
+    r"""Return the declared number of n-grams of each order, and the lines after those counts.
 
-    The real header is the \\data\\ that counts follow; prose before it may quote the word.
+    The real header is the \data\ that counts follow, since prose before it may quote the word.
     """
-    declared: dict[int, int] = {}
-    header = 0
-    for number, line in itertools.chain(lines, [(0, "")]):
-        if header and (count := _COUNT.fullmatch(line)):
-            declared[int(count[1])] = int(count[2])
-        elif not declared:
-            header = number if line.lower() == "\\data\\" else 0
-        elif sorted(declared) != list(range(1, len(declared) + 1)) or len(declared) > MAX_ORDER:
-            raise file_error(
-                path, f"orders must run from 1 to at most {MAX_ORDER} without a gap", header
-            )
+    counts: dict[int, int] = {}
+    header_line = 0
+    for line_number, line in lines:
+        if header_line and (match := _COUNT_LINE.fullmatch(line)):
+            counts[int(match[1])] = int(match[2])
+        elif counts:
+            lines = itertools.chain([(line_number, line)], lines)
+            break
         else:
-            return declared, [(number, line)] if line else []
-    raise file_error(path, "is not an ARPA language model: no \\data\\ line with n-gram counts")
+            header_line = line_number if line.lower() == "\\data\\" else 0
+
+    if not counts:
+        raise file_error(path, "is not an ARPA language model: no \\data\\ line with n-gram counts")
+    if sorted(counts) != list(range(1, len(counts) + 1)) or len(counts) > MAX_ORDER:
+        cause = f"orders must run from 1 to at most {MAX_ORDER} without a gap"
+        raise file_error(path, cause, header_line)
+    return counts, lines
+
+
+def _read_sections(
+    path: Path, lines: NumberedLines, counts: dict[int, int]
+) -> tuple[list[str], dict[int, array[int]], dict[int, array[float]]]:
+    """Read the n-grams into flat arrays, which hold millions of them in little memory.
+
+    Returns:
+        The vocabulary; for each order, the ids of its n-grams' words; and for each order, its
+        n-grams' log probabilities and log back-off weights in turn.
+    """
+    id_of_word: dict[str, int] = defaultdict(lambda: len(id_of_word))
+    word_ids = {order: array("i") for order in counts}
+    log_values = {order: array("f") for order in counts}
+
+    order = 0  # before the first section
+    for line_number, line in lines:
+        if line[0] == "\\":
+            if line.lower() == "\\end\\":
+                break
+            section = _SECTION_LINE.fullmatch(line)
+            order = int(section[1]) if section else 0
+            if order not in counts:
+                cause = f"the section '{line}' is not among the counts after \\data\\"
+                raise file_error(path, cause, line_number)
+            continue
+
+        fields = line.split()
+        number_count = len(fields) - order
+        try:
+            probability = float(fields[0])
+            backoff = float(fields[-1]) if number_count == 2 else 0.0
+            is_in_range = probability < _MAX_LOG_PROBABILITY and backoff < _MAX_LOG_BACKOFF
+            if order == 0 or number_count not in (1, 2) or not is_in_range:
+                raise ValueError
+        except ValueError:
+            cause = f"expected a log probability, {order} word(s) and an optional back-off"
+            raise file_error(path, cause, line_number) from None
+        log_values[order].extend((probability, backoff))
+        word_ids[order].extend(map(id_of_word.__getitem__, fields[1 : order + 1]))
+    return list(id_of_word), word_ids, log_values

@@ -1,4 +1,14 @@
-"""The layout of a lexicon file: lines parted by spaces, or the columns of a table."""
+"""The layout of a lexicon file: where on each line the headword ends and the phones begin.
+
+    cream K R IY M                      spaces alone, so a headword is one word
+    ice cream<tab>AY S K R IY M         a table, with tabs, commas or semicolons
+    ice cream,AY,S,K,R,IY,M             a table with a cell for each phone
+
+    note,word,phones                    a table whose header names its columns
+    dessert,ice cream,AY S K R IY M
+
+`lexicon` then interprets what follows the headword.
+"""
 
 from __future__ import annotations
 
@@ -12,20 +22,39 @@ from ...runtime.progress import log
 from ...types.words import ZERO_WIDTH_SPACE
 from ..text import read_lines
 
+# A number with a decimal point or comma, and perhaps an exponent.
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_COLUMNS = (
-    re.compile(r"(head)?words?|orthography|spelling|graphemes?|lemma|lexeme|entry|form|token"),
-    re.compile(
-        r"phones?|phonemes?|phonemic|phonetics?|pron|pronunciations?|ipa|x?sampa|arpabet|transcriptions?"
-    ),
-    re.compile(r"prob|probability|weight"),
+
+_WORD_COLUMN = re.compile(
+    r"(head)?words?|orthography|spelling|graphemes?|lemma|lexeme|entry|form|token"
 )
-_GAP = re.compile(r"\s{2,}|\t")
+_PHONES_COLUMN = re.compile(
+    r"phones?|phonemes?|phonemic|phonetics?|pron|pronunciations?|ipa|x?sampa|arpabet"
+    r"|transcriptions?"
+)
+_PROBABILITY_COLUMN = re.compile(r"prob|probability|weight")
+_WIDE_GAP = re.compile(r"\s{2,}|\t")
+# A cell such as `read [read]`, `read 0.5` or `read 1`, which holds more than a headword.
+_HEADWORD_WITH_FIELD = re.compile(r" (\[[^]]*\]|\d*\.\d+|1)$")
+
+# A header is sought among this many first lines, since titles may stand above it.
 _HEADER_LINES = 10
+# The delimiter is guessed from about this many lines, spread over the file.
+_SAMPLE_LINES = 1000
+
+# Each line's number, and its cells.
+_Table = list[tuple[int, list[str]]]
 
 
-class Row(NamedTuple):
-    """`numbers` had columns of their own. Any others are still at the start of `rest`."""
+class LexiconRow(NamedTuple):
+    """One line of a lexicon, split after its headword.
+
+    Attributes:
+        line: The line's number.
+        word: The headword as it was written.
+        rest: The phones. Numbers without columns of their own are still at their start.
+        numbers: The numbers that had columns of their own.
+    """
 
     line: int
     word: str
@@ -33,143 +62,212 @@ class Row(NamedTuple):
     numbers: tuple[str, ...] = ()
 
 
-def read_rows(path: Path) -> list[Row]:
-    lines = [(number, text) for number, line in read_lines(path) if (text := without_comment(line))]
-    lines = [
-        (number, line.replace(ZERO_WIDTH_SPACE, "")) for number, line in lines
-    ]  # A headword is one word.
-    if lines and re.fullmatch(r'"?sep=.?"?', lines[0][1]):  # a spreadsheet's hint
-        del lines[0]
-    if all(
-        line.count("  ") and len(_GAP.findall(line)) == 1 for _, line in lines
-    ):  # as good as a tab
-        lines = [(number, _GAP.sub("\t", line)) for number, line in lines]
-    separator = _separator(path, [line for _, line in lines])
-    if separator is None:
-        rows = [_spaced(number, line) for number, line in lines]
-        return rows[1:] if rows and _header([rows[0].word, rows[0].rest]) else rows
-    table = [
-        (number, cells)
-        for number, line in lines
-        if any(cells := _cells(path, number, line, separator))
-    ]
-    for index, (_, cells) in enumerate(table[:_HEADER_LINES]):
-        if columns := _header(cells):
-            return [_by_header(path, *row, columns, len(cells)) for row in table[index + 1 :]]
-    return _without_header(
-        path, [(number, [each for each in cells if each]) for number, cells in table]
-    )
+class _LexiconColumns(NamedTuple):
+    """The columns that a header names, and its number of cells."""
+
+    word: int
+    phones: int
+    probability: int | None
+    width: int
 
 
-def _without_header(path: Path, table: list[tuple[int, list[str]]]) -> list[Row]:
-    # The phones come first if they have the spaces.
-    phones_first = [
-        len(cells) == 2 and cells[0].count(" ") > 1 and " " not in cells[1] for _, cells in table
-    ]
-    if sum(phones_first) > max(len(table) / 2, 2):
-        table = [(number, cells[::-1]) for number, cells in table]
-    # Unless each phone has a cell of its own, all of them are in one.
-    one_cell = any(" " in each for _, cells in table for each in cells[1:])
-    phones = {phone for _, cells in table if len(cells) == 2 for phone in cells[1].split()}
-    while (
-        len(table) > 1
-        and len(table[0][1]) == 1
-        and phones
-        and phones.isdisjoint(table[0][1][0].split())
-    ):
-        log.warning("%s, line %d: is taken for a title and passed over", path, table.pop(0)[0])
-    if sum(len(cells) > 2 for _, cells in table) < len(table) / 10:  # stray tabs among the phones
-        table = [(number, _rejoined(cells, phones)) for number, cells in table]
-    return [_by_place(path, number, cells, one_cell) for number, cells in table]
+def read_lexicon_rows(path: Path) -> list[LexiconRow]:
+    """Return the rows of a lexicon file, without its comments, titles and header."""
+    lines = _read_entry_lines(path)
+
+    delimiter = _guess_delimiter(path, [line for _, line in lines])
+    if delimiter is None:
+        rows = [_row_by_spaces(line_number, line) for line_number, line in lines]
+        has_header = rows and _parse_header([rows[0].word, rows[0].rest])
+        return rows[1:] if has_header else rows
+
+    table = []
+    for line_number, line in lines:
+        cells = _split_cells(path, line_number, line, delimiter)
+        if any(cells):
+            table.append((line_number, cells))
+
+    for index, (_, header) in enumerate(table[:_HEADER_LINES]):
+        if columns := _parse_header(header):
+            body = table[index + 1 :]
+            return [_row_by_header(path, number, cells, columns) for number, cells in body]
+    return _rows_without_header(path, table)
 
 
 def without_comment(line: str) -> str:
+    """Return a line without its comment. Neither `#1` nor a leading `#hashtag` starts one."""
     if line.startswith((";;;", "##", "# ")) or line == "#":
         return ""
-    return re.split(r"\s#(?!\d)", line, maxsplit=1)[0].rstrip() if "#" in line else line
+    if "#" not in line:
+        return line
+    return re.split(r"\s#(?!\d)", line, maxsplit=1)[0].rstrip()
 
 
-def _separator(path: Path, lines: list[str]) -> str | None:
-    sample = lines[:: len(lines) // 1000 + 1]
+def _read_entry_lines(path: Path) -> list[tuple[int, str]]:
+    """Return the numbered lines that hold more than a comment."""
+    lines = []
+    for line_number, line in read_lines(path):
+        if text := without_comment(line):
+            # A headword is one word, even if a zero-width space marks its parts.
+            lines.append((line_number, text.replace(ZERO_WIDTH_SPACE, "")))
+
+    # Excel's hint about the delimiter, such as `sep=;`.
+    if lines and re.fullmatch(r'"?sep=.?"?', lines[0][1]):
+        del lines[0]
+
+    # One wide gap on every line, as in CMUdict, is as good as a tab.
+    if all("  " in line and len(_WIDE_GAP.findall(line)) == 1 for _, line in lines):
+        return [(line_number, _WIDE_GAP.sub("\t", line)) for line_number, line in lines]
+    return lines
+
+
+def _guess_delimiter(path: Path, lines: list[str]) -> str | None:
+    """Return the delimiter of a table, or None if only spaces separate the fields."""
+    sample = lines[:: len(lines) // _SAMPLE_LINES + 1]
     if sum("\t" in line for line in sample) > len(sample) / 2:
         return "\t"
-    # Only a file's name, or a header, tells a comma after a headword with spaces from a comma among the phones.
-    named = path.suffix.lower() == ".csv"
-    for separator in ";,":
-        headed = any(_header(line.split(separator)) for line in lines[:_HEADER_LINES])
-        word = '[^",;]*' if named else r'[^\s",;]+'
-        first_cell = re.compile(rf'("[^"]*"|{word}){separator}')
-        parted = sum(separator in line for line in sample) > len(sample) / 2
-        if headed or (
-            parted and sum(bool(first_cell.match(line)) for line in sample) > len(sample) / 3
-        ):
-            return separator
+
+    # A comma after a headword with spaces looks like a comma among the phones. So unless the file's
+    # suffix or a header says that it is a table, its first cells must be quoted or have no spaces.
+    headword = '[^",;]*' if path.suffix.lower() == ".csv" else r'[^\s",;]+'
+    for delimiter in ";,":
+        if any(_parse_header(line.split(delimiter)) for line in lines[:_HEADER_LINES]):
+            return delimiter
+
+        first_cell = re.compile(rf'("[^"]*"|{headword}){delimiter}')
+        with_delimiter = sum(delimiter in line for line in sample)
+        with_first_cell = sum(1 for line in sample if first_cell.match(line))
+        if with_delimiter > len(sample) / 2 and with_first_cell > len(sample) / 3:
+            return delimiter
     return None
 
 
-def _cells(path: Path, number: int, line: str, separator: str) -> list[str]:
-    if separator == "\t" or '"' not in line:
-        # X-SAMPA marks stress with a quotation mark that is never closed.
-        cells = [
-            re.sub(r'^"(.+)"$', lambda found: found[1].replace('""', '"'), each)
-            for each in line.split(separator)
-        ]
+def _split_cells(path: Path, line_number: int, line: str, delimiter: str) -> list[str]:
+    if delimiter == "\t" or '"' not in line:
+        # X-SAMPA marks stress with a quotation mark that is never closed, which `csv` would refuse.
+        cells = [_unquote(cell) for cell in line.split(delimiter)]
     else:
+        reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
-            cells = next(
-                csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True)
-            )
+            cells = next(reader)
         except csv.Error:
-            raise file_error(
-                path, "a quotation mark is out of place or never closed", number
-            ) from None
-    return [" ".join(each.split()) for each in cells]
+            cause = "a quotation mark is out of place or never closed"
+            raise file_error(path, cause, line_number) from None
+    return [" ".join(cell.split()) for cell in cells]
 
 
-def _header(cells: list[str]) -> list[int] | None:
-    """The columns of the word, the phones and any probability."""
-    names = [re.sub(r"\(.*|[\W_]", "", each.lower()) for each in cells]
-    found = [
-        next((k for k, name in enumerate(names) if column.fullmatch(name)), -1)
-        for column in _COLUMNS
-    ]
-    return [each for each in found if each >= 0] if min(found[:2]) >= 0 else None
+def _unquote(cell: str) -> str:
+    if len(cell) > 2 and cell[0] == cell[-1] == '"':
+        return cell[1:-1].replace('""', '"')
+    return cell
 
 
-def _spaced(number: int, line: str) -> Row:
+def _parse_header(cells: list[str]) -> _LexiconColumns | None:
+    """Return the columns that the cells name, or None unless they name the word and the phones."""
+    # `Head word (UK)` becomes `headword`.
+    names = [re.sub(r"\(.*|[\W_]", "", cell.lower()) for cell in cells]
+
+    def find(pattern: re.Pattern[str]) -> int | None:
+        return next((column for column, name in enumerate(names) if pattern.fullmatch(name)), None)
+
+    word = find(_WORD_COLUMN)
+    phones = find(_PHONES_COLUMN)
+    if word is None or phones is None:
+        return None
+    return _LexiconColumns(
+        word=word, phones=phones, probability=find(_PROBABILITY_COLUMN), width=len(cells)
+    )
+
+
+def _row_by_spaces(line_number: int, line: str) -> LexiconRow:
     word, *rest = line.split(maxsplit=1)
-    return Row(number, word, "".join(rest))
+    return LexiconRow(line_number, word, "".join(rest))
 
 
-def _rejoined(cells: list[str], phones: set[str]) -> list[str]:
-    rest = " ".join(cells[1:])
-    return [cells[0], rest] if len(cells) > 2 and phones.issuperset(rest.split()) else cells
+def _row_by_header(
+    path: Path, line_number: int, cells: list[str], columns: _LexiconColumns
+) -> LexiconRow:
+    cells = cells + [""] * (columns.width - len(cells))
+    word = cells[columns.word]
+    probability = "" if columns.probability is None else cells[columns.probability]
+    phones = cells[columns.phones]
+    if columns.phones == columns.width - 1:  # The phones may go on in further cells.
+        phones = " ".join(cells[columns.phones :]).strip()
 
-
-def _by_header(path: Path, number: int, cells: list[str], columns: list[int], width: int) -> Row:
-    if columns[1] == width - 1:  # the phones may go on in further cells
-        cells = [*cells[: width - 1], " ".join(cells[width - 1 :]).strip()]
-    word, phones, *numbers = (cells[column] if column < len(cells) else "" for column in columns)
     if not word:
-        raise file_error(path, "has no word", number)
-    if any(each and not NUMBER.fullmatch(each) for each in numbers):
-        raise file_error(
-            path, f"the probability of '{word}', {numbers[0]}, is not a number", number
-        )
-    return Row(number, word, phones, tuple(filter(None, numbers)))
+        raise file_error(path, "has no word", line_number)
+    if probability and not NUMBER.fullmatch(probability):
+        cause = f"the probability of '{word}', {probability}, is not a number"
+        raise file_error(path, cause, line_number)
+    numbers = (probability,) if probability else ()
+    return LexiconRow(line=line_number, word=word, rest=phones, numbers=numbers)
 
 
-def _by_place(path: Path, number: int, cells: list[str], one_cell: bool) -> Row:
+def _rows_without_header(path: Path, table: _Table) -> list[LexiconRow]:
+    """Return the rows of a table whose columns must be told by what they hold."""
+    table = [(line_number, list(filter(None, cells))) for line_number, cells in table]
+    if _has_phones_first(table):
+        table = [(line_number, cells[::-1]) for line_number, cells in table]
+
+    # Unless each phone has a cell of its own, all of them are in one.
+    phones_share_cell = any(" " in "".join(cells[1:]) for _, cells in table)
+    inventory: set[str] = set()
+    for _, cells in table:
+        if len(cells) == 2:
+            inventory.update(cells[1].split())
+
+    while len(table) > 1 and _is_title(table[0][1], inventory):
+        line_number, _ = table.pop(0)
+        log.warning("%s, line %d: is taken for a title and passed over", path, line_number)
+
+    # If under a tenth of the rows have further cells, those come from stray tabs among the phones.
+    if sum(len(cells) > 2 for _, cells in table) < len(table) / 10:
+        table = [(line_number, _rejoin_phones(cells, inventory)) for line_number, cells in table]
+
+    return [
+        _row_by_position(path, line_number, cells, phones_share_cell=phones_share_cell)
+        for line_number, cells in table
+    ]
+
+
+def _has_phones_first(table: _Table) -> bool:
+    """Tell whether most rows, and at least three, have their spaces in the first of two cells."""
+    count = sum(
+        len(cells) == 2 and cells[0].count(" ") > 1 and " " not in cells[1] for _, cells in table
+    )
+    return count > max(len(table) / 2, 2)
+
+
+def _is_title(cells: list[str], inventory: set[str]) -> bool:
+    """Tell whether a row is a single cell in which none of the lexicon's phones occurs."""
+    return len(cells) == 1 and bool(inventory) and inventory.isdisjoint(cells[0].split())
+
+
+def _rejoin_phones(cells: list[str], inventory: set[str]) -> list[str]:
+    """Join the cells after the headword, if they hold nothing but phones."""
+    rest = " ".join(cells[1:])
+    if len(cells) > 2 and inventory.issuperset(rest.split()):
+        return [cells[0], rest]
+    return cells
+
+
+def _row_by_position(
+    path: Path, line_number: int, cells: list[str], *, phones_share_cell: bool
+) -> LexiconRow:
+    """Read the cells as a headword, any output symbol, any numbers, and the phones."""
     word, *rest = cells
-    if not rest or re.search(
-        r" (\[[^]]*\]|\d*\.\d+|1)$", word
-    ):  # a line that spaces part after all
-        return _spaced(number, " ".join(cells))
-    if not one_cell:
-        return Row(number, word, " ".join(rest))
+    if not rest or _HEADWORD_WITH_FIELD.search(word):  # Spaces separate this line's fields.
+        return _row_by_spaces(line_number, " ".join(cells))
+    if not phones_share_cell:
+        return LexiconRow(line_number, word, " ".join(rest))
+
     if len(rest) > 1 and re.fullmatch(r"\[\S*\]", rest[0]):  # HTK's output symbol
         del rest[0]
-    if not all(map(NUMBER.fullmatch, rest[:-1])):
-        cause = f"'{word}' has more columns than its phones; name them in a header, such as word, phones, note"
-        raise file_error(path, cause, number)
-    return Row(number, word, rest[-1], tuple(rest[:-1]))
+    *numbers, phones = rest
+    if not all(map(NUMBER.fullmatch, numbers)):
+        cause = (
+            f"'{word}' has more columns than its phones; "
+            "name them in a header, such as word, phones, note"
+        )
+        raise file_error(path, cause, line_number)
+    return LexiconRow(line=line_number, word=word, rest=phones, numbers=tuple(numbers))

@@ -1,4 +1,11 @@
-"""HTK and HTS question sets: lines such as QS "L_Nasal" { m-*,n-* } and QS "R-Nasal" {*+m=*,*+n=*}."""
+"""Question sets for phonetic decision trees, as HTK, HTS and Merlin write them.
+
+    QS "L_Nasal" { m-*,n-* }
+    QS "R-Nasal" {*+m=*,*+n=*}
+
+A question lists patterns for a context-dependent label. HTK's labels run `b-c+d`, and those of HTS
+run `a^b-c+d=e@...`, where c is the phone itself. Only questions about b or d are used.
+"""
 
 from __future__ import annotations
 
@@ -9,53 +16,73 @@ from ...errors import file_error
 from ...runtime.progress import log
 from ..text import read_lines
 
-_QUESTION = re.compile(r"C?QS\s+(?:\"[^\"]*\"|'[^']*'|[^\s{]+)\s*\{(.+)\}\s*(?:#.*|//.*)?")
-# HTS labels run a^b-c+d=e@..., where c is the phone. Merlin leaves the stars out.
-_SIDES = (
-    ("left", re.compile(r"(?:\*?\^)?([^*^]+)-\*|\^([^*^]+)-")),
-    ("right", re.compile(r"\*\+([^*]+?)(?:=\*)?|\+([^*]+)=")),
+_QUESTION = re.compile(
+    r"""
+    C?QS \s+                            # Merlin's CQS asks about a number
+    (?:"[^"]*" | '[^']*' | [^\s{]+) \s* # the name
+    \{ (?P<patterns>.+) \} \s*
+    (?:\#.* | //.*)?                    # a comment
+    """,
+    re.VERBOSE,
 )
+# The second alternative of each is Merlin's, which leaves the stars out.
+_SIDE_PATTERNS = {
+    "left": re.compile(r"(?:\*?\^)?([^*^]+)-\*|\^([^*^]+)-"),  # m-*, *^m-* or ^m-
+    "right": re.compile(r"\*\+([^*]+?)(?:=\*)?|\+([^*]+)="),  # *+m, *+m=* or +m=
+}
 
 
 def read_questions(path: Path, *, announce: bool = False) -> list[tuple[str, set[str]]]:
-    """Each question as its side, left or right, and its phones. Other questions and HHEd commands are passed over."""
-    questions, others = [], 0
-    for number, line in _commands(path):
-        question = _QUESTION.fullmatch(line)
-        if not question:
-            raise file_error(
-                path, 'expected QS "name" { a-*,b-* } or QS "name" { *+a,*+b }', number
-            )
-        patterns = [
-            pattern.strip().strip("\"'") for pattern in question[1].split(",") if pattern.strip()
-        ]
-        for side, form in _SIDES:
-            phones = [
-                match[1] or match[2] for pattern in patterns if (match := form.fullmatch(pattern))
-            ]
-            if line[0] == "Q" and phones and len(phones) == len(patterns):
-                questions.append((side, set(phones)))
-                break
+    """Return each question as its side, `left` or `right`, and the phones that answer yes.
+
+    Other questions and HHEd's other commands are passed over. With `announce`, a warning counts the
+    other questions.
+    """
+    questions = []
+    skipped_count = 0
+    for line_number, command in _question_commands(path):
+        match = _QUESTION.fullmatch(command)
+        if not match:
+            cause = 'expected QS "name" { a-*,b-* } or QS "name" { *+a,*+b }'
+            raise file_error(path, cause, line_number)
+
+        if command.startswith("QS") and (question := _neighbour_question(match["patterns"])):
+            questions.append(question)
         else:
-            others += 1
+            skipped_count += 1
+
     if not questions:
         raise file_error(
             path, "holds no QS lines that ask about the left or the right phone, as a-* and *+a do"
         )
-    if others and announce:
-        message = (
-            "%s: using %d questions on the left or the right phone, and passing over %d others"
+    if skipped_count and announce:
+        log.warning(
+            "%s: using %d questions on the left or the right phone, and passing over %d others",
+            path,
+            len(questions),
+            skipped_count,
         )
-        log.warning(message, path, len(questions), others)
     return questions
 
 
-def _commands(path: Path) -> list[tuple[int, str]]:
-    """A list of patterns may run over several lines."""
+def _question_commands(path: Path) -> list[tuple[int, str]]:
+    """Return each QS or CQS command with its line's number. One may run over several lines."""
     commands: list[tuple[int, list[str]]] = []
-    for number, line in read_lines(path):
+    open_command: list[str] = []
+    for line_number, line in read_lines(path):
         if line.split()[0] in ("QS", "CQS"):
-            commands.append((number, [line]))
-        elif commands and "}" not in commands[-1][1][-1]:
-            commands[-1][1].append(line)
-    return [(number, " ".join(lines)) for number, lines in commands]
+            open_command = [line]
+            commands.append((line_number, open_command))
+        elif open_command and "}" not in open_command[-1]:
+            open_command.append(line)
+    return [(line_number, " ".join(lines)) for line_number, lines in commands]
+
+
+def _neighbour_question(pattern_list: str) -> tuple[str, set[str]] | None:
+    """Return the side and the phones, if all the patterns ask about the same neighbour."""
+    patterns = [text.strip().strip("\"'") for text in pattern_list.split(",") if text.strip()]
+    for side, side_pattern in _SIDE_PATTERNS.items():
+        matches = list(filter(None, map(side_pattern.fullmatch, patterns)))
+        if matches and len(matches) == len(patterns):
+            return side, {match[1] or match[2] for match in matches}
+    return None

@@ -1,4 +1,13 @@
-"""Lists of words: plain text, a JSON array of phrases, or the keyword files of other recognizers."""
+"""Lists of words or phrases: plain text, JSON, or the keyword files of other recognizers.
+
+    yes, no, not sure                           plain text
+    ["yes", "no", "not sure"]                   JSON
+    not sure /1e-20/                            PocketSphinx
+    KW101-0001 not sure                         Kaldi
+    <kw><kwtext>not sure</kwtext></kw>          NIST
+
+Only the phrases are kept. Ids, thresholds and weights are dropped.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +22,8 @@ from ...types.words import clean_text
 from ..text import read_lines
 from .lexicon_rows import without_comment
 
-_SEPARATOR = re.compile(r"(?<=[^\W\d])[,;]+|(?<=\d)[,;]+(?!\d{3})")
+# Commas or semicolons after a letter, or after a digit unless they group thousands as in 1,000.
+_PHRASE_SEPARATOR = re.compile(r"(?<=[^\W\d])[,;]+|(?<=\d)[,;]+(?!\d{3})")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # What other recognizers put after a keyword. None of these forms is a numeral that could be spoken.
 _THRESHOLD = re.compile(
@@ -34,39 +44,26 @@ _NIST_KEYWORD = re.compile(r"<(?:kw|term)text>([^<]*)</")
 
 
 def read_phrases(path: Path) -> list[str]:
-    """One on each line, or between commas."""
+    """Return a file's phrases. Plain text has one on each line, or between commas."""
     lines = [line for _, line in read_lines(path)]
     text = "\n".join(lines)
     if path.suffix.lower() == ".json" or re.match(r'[\[{]\s*"', text):
-        try:
-            phrases = json.loads(text)
-        except (ValueError, RecursionError):
-            phrases = None
-        if not isinstance(phrases, list) or not all(isinstance(each, str) for each in phrases):
-            raise file_error(
-                path, 'looks like JSON, but is not a list of phrases such as ["one two", "three"]'
-            )
+        phrases = _json_phrases(path, text)
     elif re.match(r"<(\?xml|kwlist|termlist)\b", text):
         phrases = [html.unescape(phrase) for phrase in _NIST_KEYWORD.findall(text)]
     else:
-        phrases = [phrase for line in _only_words(path, lines) for phrase in _SEPARATOR.split(line)]
-    if not (
-        phrases := [" ".join(words) for phrase in phrases if (words := clean_text(phrase).split())]
-    ):
+        phrases = _plain_phrases(path, lines)
+
+    cleaned = [" ".join(clean_text(phrase).split()) for phrase in phrases]
+    if not any(cleaned):
         raise file_error(path, "holds no words")
-    return phrases
+    return [phrase for phrase in cleaned if phrase]
 
 
-def _only_words(path: Path, lines: list[str]) -> list[str]:
-    """Return the lines without their comments, keyword ids and thresholds."""
-    lines = [text for line in lines if (text := without_comment(line))]
-    if all(map(_KEYWORD_ID.match, lines)):
-        lines = [_KEYWORD_ID.sub("", line) for line in lines]
-
-    phrases = [without_threshold(line) for line in lines]
-    if phrases != lines:
-        log.warning("%s: the thresholds or weights after its words are not used", path)
-    return phrases
+def read_word_list(path: Path) -> list[str]:
+    """Return the distinct words of a file's phrases, in the order in which they first occur."""
+    words = " ".join(read_phrases(path)).split()
+    return list(dict.fromkeys(words))
 
 
 def without_threshold(keyword: str) -> str:
@@ -74,5 +71,29 @@ def without_threshold(keyword: str) -> str:
     return _THRESHOLD.sub("", keyword)
 
 
-def read_word_list(path: Path) -> list[str]:
-    return list(dict.fromkeys(word for phrase in read_phrases(path) for word in phrase.split()))
+def _json_phrases(path: Path, text: str) -> list[str]:
+    try:
+        phrases = json.loads(text)
+    except (ValueError, RecursionError):
+        phrases = None
+    if not isinstance(phrases, list) or not all(isinstance(phrase, str) for phrase in phrases):
+        raise file_error(
+            path, 'looks like JSON, but is not a list of phrases such as ["one two", "three"]'
+        )
+    return phrases
+
+
+def _plain_phrases(path: Path, lines: list[str]) -> list[str]:
+    """Return the phrases of plain lines, without comments, keyword ids and thresholds."""
+    lines = list(filter(None, map(without_comment, lines)))
+    if all(map(_KEYWORD_ID.match, lines)):
+        lines = [_KEYWORD_ID.sub("", line) for line in lines]
+
+    bare_lines = [without_threshold(line) for line in lines]
+    if bare_lines != lines:
+        log.warning("%s: the thresholds or weights after its words are not used", path)
+
+    phrases = []
+    for line in bare_lines:
+        phrases += _PHRASE_SEPARATOR.split(line)
+    return phrases

@@ -7,7 +7,7 @@ import re
 from ...types.alignment import Alignment
 from ...types.segment import MISSING, Segment
 from ..transcripts.labels import HTK_UNITS_PER_SECOND
-from ..transcripts.textgrid import tiled
+from ..transcripts.textgrid import tile_segments
 
 # The fields of `Alignment` that hold segments.
 TIER_NAMES = ("words", "phones", "states", "pauses", "unexpected")
@@ -66,7 +66,7 @@ def format_hts(alignment: Alignment) -> str:
 def _format_htk(segments: list[Segment], seconds: float) -> str:
     """Return lines of `start end label` in HTK's units of time, with `sil` in any gaps."""
     lines = []
-    for segment in tiled(segments, seconds, "sil"):
+    for segment in tile_segments(segments, seconds, "sil"):
         start = round(segment.start * HTK_UNITS_PER_SECOND)
         end = round(segment.end * HTK_UNITS_PER_SECOND)
         lines.append(f"{start} {end} {segment.text}\n")

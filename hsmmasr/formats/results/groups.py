@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar
 
 from ...types.segment import Segment
 from ...types.utterance import Utterance
-from ..corpora.utterance import make_id
+from ..corpora.naming import make_id
 
 Outcome = TypeVar("Outcome")
 

@@ -11,9 +11,9 @@ from ...types.result import Hit
 from ...types.segment import Segment
 from ...types.utterance import Utterance
 from ..audio.files import read_duration
-from ..transcripts.elan import format_elan
+from ..transcripts.elan_writer import format_elan
 from ..transcripts.textgrid import format_textgrid
-from ..transcripts.timeline import Tier, lanes
+from ..transcripts.timeline import Tier, split_into_lanes
 from .groups import UtteranceGroup
 from .result import json_line
 from .table import format_csv
@@ -66,7 +66,9 @@ def format_hit_tiers(hits: Sequence[Hit], form: str, audio: Path, folder: Path) 
         for hit in hits
     ]
     segments_by_tier = {}
-    for number, lane in enumerate(lanes(segments, lambda segment: (segment.start, segment.end)), 1):
+    for number, lane in enumerate(
+        split_into_lanes(segments, lambda segment: (segment.start, segment.end)), 1
+    ):
         name = "keywords" if number == 1 else f"keywords {number}"
         segments_by_tier[name] = lane
 

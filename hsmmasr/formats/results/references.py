@@ -17,13 +17,13 @@ from ...types.utterance import Utterance
 from ...types.words import split_words
 from ..corpora.corpus import is_corpus, listed_utterances
 from ..corpora.lhotse import lhotse_kind
-from ..corpora.manifest import is_manifest, names_audio
-from ..corpora.recording import transcribed, whole
+from ..corpora.manifest import is_manifest, lists_audio_files
+from ..corpora.recording import attach_transcript, whole_recording
 from ..corpora.sphinx import TRN_LINE, without_variants
 from ..selection import Selection
 from ..text import read_lines, read_text
 from ..transcripts.stm import parse_stm
-from ..transcripts.transcript import is_timed
+from ..transcripts.transcript import is_timed_transcript
 from .groups import ctm_channel
 from .sentences import surely_have_ids
 
@@ -139,8 +139,8 @@ def read_transcripts(path: Path, selection: Selection | None = None) -> Transcri
     """
     if path.name.lower().removesuffix(".gz").endswith(".stm"):
         return _read_stm(path)
-    if is_timed(path):
-        utterances = transcribed(whole(path), path, selection or Selection())
+    if is_timed_transcript(path):
+        utterances = attach_transcript(whole_recording(path), path, selection or Selection())
         return replace(corpus_transcripts(utterances, str(path)), is_single_recording=True)
     if _is_corpus_of_recordings(path):
         return corpus_transcripts(listed_utterances(path, selection), str(path))
@@ -163,7 +163,7 @@ def _is_corpus_of_recordings(path: Path) -> bool:
     if path.suffix == ".transcription":
         return path.with_suffix(".fileids").exists()
     if is_manifest(path) and path.is_file():
-        return names_audio(path) or lhotse_kind(path) is not None
+        return lists_audio_files(path) or lhotse_kind(path) is not None
     return is_corpus(path)
 
 

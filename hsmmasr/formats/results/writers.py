@@ -17,10 +17,11 @@ from ...types.segment import Segment
 from ...types.utterance import Turn
 from ...types.words import join_words
 from ..spellings import Spellings
-from ..transcripts.elan import format_elan, parse_document
-from ..transcripts.subtitles import Cue, as_markup, format_subtitles, retimed
+from ..transcripts.elan import parse_elan_document
+from ..transcripts.elan_writer import format_elan
+from ..transcripts.subtitles import Cue, as_cue_markup, format_subtitles, retime_subtitles
 from ..transcripts.textgrid import format_textgrid
-from ..transcripts.timeline import Tier, lanes
+from ..transcripts.timeline import Tier, split_into_lanes
 from .alignment import TIER_NAMES, annotation_tiers, format_hts, format_labels
 from .cues import split_into_cues
 from .document import Document, Passage, merge_passages
@@ -122,7 +123,7 @@ def _format_elan(document: Document, folder: Path) -> str:
     # names clash, it is our tier that is renamed.
     users_names = {tier.name for tier in transcript.tiers}
     tiers = [replace(tier, name=_unused_name(tier.name, users_names, "aligned")) for tier in tiers]
-    users_document = parse_document(transcript.path, transcript.source)
+    users_document = parse_elan_document(transcript.path, transcript.source)
     return format_elan(tiers, document.audio, folder, users_document)
 
 
@@ -140,7 +141,7 @@ def _speaker_tracks(document: Document) -> dict[str, list[Passage]]:
 
     tracks: dict[str, list[Passage]] = {}
     for speaker, passages in passages_by_speaker.items():
-        for lane in lanes(passages, lambda passage: (passage.start, passage.end)):
+        for lane in split_into_lanes(passages, lambda passage: (passage.start, passage.end)):
             tracks[_unused_name(speaker, tracks)] = lane
 
     if len(tracks) <= 1:
@@ -197,7 +198,7 @@ def _writable_lanes(tier: Tier, seconds: float) -> Sequence[list[Turn]]:
         return [turns]
 
     labelled = [turn for turn in turns if turn.text]
-    return lanes(labelled, lambda turn: (turn.start, turn.end))
+    return split_into_lanes(labelled, lambda turn: (turn.start, turn.end))
 
 
 def _unused_name(name: str, taken: Collection[str], note: str = "") -> str:
@@ -214,7 +215,9 @@ def _unused_name(name: str, taken: Collection[str], note: str = "") -> str:
 def _format_subtitles(document: Document, *, webvtt: bool) -> str:
     transcript = document.transcript
     if transcript is not None and transcript.form == ".srt":
-        return retimed(transcript.path, transcript.source, _cue_spans(document), webvtt=webvtt)
+        return retime_subtitles(
+            transcript.path, transcript.source, _cue_spans(document), webvtt=webvtt
+        )
 
     has_several_speakers = len({passage.speaker for passage in document.passages}) > 1
     cues = []
@@ -223,7 +226,7 @@ def _format_subtitles(document: Document, *, webvtt: bool) -> str:
         for line in split_into_cues(_text_as_written(passage, document), passage.alignment.words):
             # A line whose words are all missing has no length, so it takes its passage's times.
             span = line if line.end > line.start else passage
-            markup = as_markup(line.text, webvtt=webvtt, speaker=speaker)
+            markup = as_cue_markup(line.text, webvtt=webvtt, speaker=speaker)
             cues.append(Cue(text=markup, start=span.start, end=span.end))
 
     cues.sort(key=lambda cue: cue.start)

@@ -1,16 +1,26 @@
-"""ELAN's annotation files, `.eaf`."""
+"""Reading ELAN's annotation files, `.eaf`. `elan_writer` writes them.
+
+    <ANNOTATION_DOCUMENT>
+      <HEADER><MEDIA_DESCRIPTOR MEDIA_URL="file:///talk.wav" TIME_ORIGIN="0"/></HEADER>
+      <TIME_ORDER><TIME_SLOT TIME_SLOT_ID="ts1" TIME_VALUE="1200"/> ...</TIME_ORDER>
+      <TIER TIER_ID="tx@Ann" PARTICIPANT="Ann"><ANNOTATION>
+        <ALIGNABLE_ANNOTATION ANNOTATION_ID="a1" TIME_SLOT_REF1="ts1" TIME_SLOT_REF2="ts2">
+          <ANNOTATION_VALUE>hello</ANNOTATION_VALUE> ...
+      <TIER TIER_ID="ft@Ann" PARENT_REF="tx@Ann"><ANNOTATION>
+        <REF_ANNOTATION ANNOTATION_ID="a2" ANNOTATION_REF="a1"> ...
+
+An *alignable* annotation lies between two time slots, which count milliseconds. A *reference*
+annotation takes its time from another annotation.
+"""
 
 from __future__ import annotations
 
 import itertools
-import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from datetime import UTC, datetime
 from pathlib import Path
-from urllib.parse import quote, unquote
-from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
@@ -21,266 +31,193 @@ from ...types.utterance import Turn
 from ...types.words import FORMAT_MARKS, clean_text
 from .timeline import Tier, check_span
 
-DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+# Captures the encoding that an XML declaration names.
+XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_XML_DECLARATION = re.compile(rf"^[\s{FORMAT_MARKS}]*(<\?xml[^>]*>)?")
+# What precedes the path in `file:///home/a.wav`, `file:/C:/a.wav` or `file:../a.wav`.
+_FILE_SCHEME = re.compile(r"^file:(//)?(/(?=[A-Za-z]:))?")
+# A document is written back recursively, so its depth must stay well below Python's limit.
 _MAX_DEPTH = 100
-_SCHEMA = "{http://www.w3.org/2001/XMLSchema-instance}noNamespaceSchemaLocation"
-_OUR_TYPE = "hsmmasr"
-_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_VIDEO = {
-    ".mp4": "video/mp4",
-    ".mov": "video/quicktime",
-    ".mpg": "video/mpeg",
-    ".mkv": "video/*",
-    ".avi": "video/*",
-}
-Span = tuple[float, float]
+# Times are rounded to microseconds, which removes the error of adding the media's offset.
+_TIME_DECIMALS = 6
+
+_Span = tuple[float, float]
+# The seconds of each time slot by its id. A slot need not have a time.
+_SlotTimes = dict[str | None, float | None]
 
 
-def parse_document(path: Path, text: str) -> Element:
+def parse_elan(path: Path, text: str, audio: Path | None = None) -> list[Tier]:
+    """Return an ELAN file's tiers, with times on the clock of the recording `audio`."""
+    root = parse_elan_document(path, text)
+    spans = _alignable_spans(path, root)
+    _add_reference_spans(root, spans)
+    origin = time_origin(root, audio)
+    return [_parse_tier(path, element, spans, origin) for element in root.iterfind("TIER")]
+
+
+def parse_elan_document(path: Path, text: str) -> Element:
+    """Return the root of an ELAN file's XML, and refuse XML that is anything else."""
+    # The text is decoded already, whatever it declares.
+    body = _XML_DECLARATION.sub("", text, count=1)
     try:
-        # The text is decoded already, whatever it declares.
-        root: Element = fromstring(
-            re.sub(rf"^[\s{FORMAT_MARKS}]*(<\?xml[^>]*>)?", "", text, count=1).encode()
-        )
+        root: Element = fromstring(body.encode())
     except DefusedXmlException:
         raise file_error(
             path, "declares XML entities, which ELAN never writes and which are not expanded"
         ) from None
     except ParseError as error:
-        cause = f"is not well-formed XML, or is cut off ({str(error).partition(':')[0]})"
+        reason = str(error).partition(":")[0]
+        cause = f"is not well-formed XML, or is cut off ({reason})"
         raise file_error(path, cause, error.position[0]) from None
     if root.tag != "ANNOTATION_DOCUMENT":
         raise file_error(path, "is XML, but not an ELAN file; export it as ELAN or TextGrid")
+
     level = [root]
     for _ in range(_MAX_DEPTH):
-        level = [child for each in level for child in each]
+        level = list(itertools.chain.from_iterable(level))
     if level:
         raise file_error(path, f"has elements more than {_MAX_DEPTH} deep")
     return root
 
 
 def linked_media(root: Element) -> list[tuple[str, float]]:
-    """Each file's path, and its time at which the annotations' clock starts. Relative paths come first."""
-    return [
-        (
-            unquote(re.sub(r"^file:(//)?(/(?=[A-Za-z]:))?", "", url)),
-            _seconds(each.get("TIME_ORIGIN")) or 0.0,
-        )
-        for key in ("RELATIVE_MEDIA_URL", "MEDIA_URL")
-        for each in root.iterfind("HEADER/MEDIA_DESCRIPTOR")
-        if (url := each.get(key))
-    ]
+    """Return each linked file's path, and its time at which the annotations' clock starts.
+
+    Relative paths come first.
+    """
+    media = []
+    for attribute in ("RELATIVE_MEDIA_URL", "MEDIA_URL"):
+        for descriptor in root.iterfind("HEADER/MEDIA_DESCRIPTOR"):
+            if url := descriptor.get(attribute):
+                location = unquote(_FILE_SCHEME.sub("", url))
+                origin = parse_milliseconds(descriptor.get("TIME_ORIGIN")) or 0.0
+                media.append((location, origin))
+    return media
 
 
-def _seconds(milliseconds: str | None) -> float | None:
-    return (
-        int(milliseconds) / 1000
-        if milliseconds and re.fullmatch(r"\s*[0-9]{1,15}\s*", milliseconds)
-        else None
-    )
+def time_origin(root: Element, audio: Path | None) -> float:
+    """Return the time in a recording at which the annotations' clock starts, in seconds.
 
-
-def _time_origin(root: Element, audio: Path | None) -> float:
+    It is given by the link to that file, or else by a link to one that differs only in its suffix.
+    """
+    if audio is None:
+        return 0.0
+    recording = Path(clean_text(audio.name))
     links = [
-        (Path(clean_text(name).replace("\\", "/")), origin) for name, origin in linked_media(root)
+        (Path(clean_text(location).replace("\\", "/")), origin)
+        for location, origin in linked_media(root)
     ]
-    audio = audio and Path(clean_text(audio.name))
-    own = [origin for name, origin in links if audio and name.name == audio.name]
-    return next(
-        iter(own or [origin for name, origin in links if audio and name.stem == audio.stem]), 0.0
+
+    for linked, origin in links:
+        if linked.name == recording.name:
+            return origin
+    for linked, origin in links:
+        if linked.stem == recording.stem:
+            return origin
+    return 0.0
+
+
+def parse_milliseconds(value: str | None) -> float | None:
+    """Return an attribute's milliseconds as seconds, or None if it is missing or no number."""
+    if value and re.fullmatch(r"\s*[0-9]{1,15}\s*", value):
+        return int(value) / 1000
+    return None
+
+
+def _parse_tier(path: Path, element: Element, spans: dict[str, _Span], origin: float) -> Tier:
+    name = element.get("TIER_ID", "")
+
+    turns = []
+    untimed_count = 0
+    for annotation in element.iterfind("ANNOTATION/*"):
+        text = annotation.findtext("ANNOTATION_VALUE") or ""
+        if span := spans.get(annotation.get("ANNOTATION_ID", "")):
+            start, end = (round(time + origin, _TIME_DECIMALS) for time in span)
+            turns.append(Turn(text, start, end))
+        elif text.strip():
+            untimed_count += 1
+    if untimed_count:
+        log.warning(
+            "%s: %d annotations of the tier '%s' have no times and are left out",
+            path,
+            untimed_count,
+            name,
+        )
+
+    return Tier(
+        name=name,
+        turns=tuple(turns),
+        speaker=element.get("PARTICIPANT", "").strip() or None,
+        kind=element.get("LINGUISTIC_TYPE_REF", ""),
+        parent=element.get("PARENT_REF"),
     )
 
 
-def parse_elan(path: Path, text: str, audio: Path | None = None) -> list[Tier]:
-    """Times are on the clock of `audio`. An annotation that refers to another shares that one's time."""
-    root = parse_document(path, text)
-    spans, origin, tiers = _spans(path, root), _time_origin(root, audio), []
-    for tier in root.iterfind("TIER"):
-        name, turns, untimed = tier.get("TIER_ID", ""), [], 0
-        for each in tier.iterfind("ANNOTATION/*"):
-            value, span = (
-                each.findtext("ANNOTATION_VALUE") or "",
-                spans.get(each.get("ANNOTATION_ID", "")),
-            )
-            if span:
-                turns.append(Turn(value, round(span[0] + origin, 6), round(span[1] + origin, 6)))
-            untimed += bool(value.strip()) and not span
-        if untimed:
-            log.warning(
-                "%s: %d annotations of the tier '%s' have no times and are left out",
-                path,
-                untimed,
-                name,
-            )
-        speaker, kind = (
-            tier.get("PARTICIPANT", "").strip() or None,
-            tier.get("LINGUISTIC_TYPE_REF", ""),
-        )
-        tiers.append(Tier(name, tuple(turns), speaker, kind=kind, parent=tier.get("PARENT_REF")))
-    return tiers
-
-
-def _spans(path: Path, root: Element) -> dict[str, Span]:
+def _alignable_spans(path: Path, root: Element) -> dict[str, _Span]:
+    """Return the start and end of each alignable annotation that has times, by its id."""
     times = {
-        each.get("TIME_SLOT_ID"): _seconds(each.get("TIME_VALUE"))
-        for each in root.iterfind("TIME_ORDER/*")
+        slot.get("TIME_SLOT_ID"): parse_milliseconds(slot.get("TIME_VALUE"))
+        for slot in root.iterfind("TIME_ORDER/*")
     }
-    spans: dict[str, Span] = {}
-    children: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for number, tier in enumerate(root.iterfind("TIER")):
-        timed = tier.findall("ANNOTATION/ALIGNABLE_ANNOTATION")
-        slots = [(each.get("TIME_SLOT_REF1"), each.get("TIME_SLOT_REF2")) for each in timed]
-        _interpolate(times, slots)
-        for each, (first, last) in zip(timed, slots, strict=True):
-            if first not in times or last not in times:
-                raise file_error(
-                    path,
-                    f"the annotation {each.get('ANNOTATION_ID')} names a time slot that is missing",
-                )
-            if (start := times[first]) is not None and (end := times[last]) is not None:
+
+    spans = {}
+    for tier in root.iterfind("TIER"):
+        annotations = tier.findall("ANNOTATION/ALIGNABLE_ANNOTATION")
+        slot_pairs = [
+            (annotation.get("TIME_SLOT_REF1"), annotation.get("TIME_SLOT_REF2"))
+            for annotation in annotations
+        ]
+        _interpolate_slots(times, slot_pairs)
+
+        for annotation, (start_slot, end_slot) in zip(annotations, slot_pairs, strict=True):
+            if start_slot not in times or end_slot not in times:
+                name = annotation.get("ANNOTATION_ID")
+                raise file_error(path, f"the annotation {name} names a time slot that is missing")
+            start = times[start_slot]
+            end = times[end_slot]
+            if start is not None and end is not None:
                 check_span(path, start, end)
-                spans[each.get("ANNOTATION_ID", "")] = start, end
-        for each in tier.iterfind("ANNOTATION/REF_ANNOTATION"):
-            children[each.get("ANNOTATION_REF", "")][number].append(each.get("ANNOTATION_ID", ""))
-    waiting = list(spans)
-    while waiting:
-        start, end = spans[parent := waiting.pop()]
-        for names in children.pop(parent, {}).values():
-            edges = [start + (end - start) * index / len(names) for index in range(len(names) + 1)]
-            spans |= dict(zip(names, itertools.pairwise(edges), strict=True))
-            waiting += names
+                spans[annotation.get("ANNOTATION_ID", "")] = (start, end)
     return spans
 
 
-def _interpolate(
-    times: dict[str | None, float | None], slots: list[tuple[str | None, str | None]]
-) -> None:
-    """Slots without a time lie evenly between the timed ones that they are chained to, as ELAN draws them."""
-    following = dict(slots)
-    for first, last in slots:
-        chain = [last]
-        while (
-            times.get(first) is not None and times.get(chain[-1]) is None and chain[-1] in following
-        ):
-            chain.append(following.pop(chain[-1]))
-        if (start := times.get(first)) is not None and (end := times.get(chain[-1])) is not None:
-            times |= {
-                slot: start + (end - start) * step / len(chain)
-                for step, slot in enumerate(chain[:-1], 1)
-            }
+def _interpolate_slots(times: _SlotTimes, slot_pairs: list[tuple[str | None, str | None]]) -> None:
+    """Give times to a tier's slots that have none, in place.
 
-
-def format_elan(
-    tiers: Sequence[Tier],
-    audio: Path,
-    folder: Path,
-    document: Element | None = None,
-    offset: float = 0.0,
-) -> str:
-    """A file to be saved in `folder`: a new one, or the user's `document` with the tiers added.
-
-    `offset` is the time in the audio from which the tiers count.
+    Where annotations form a chain between two timed slots, the slots within it are spread evenly,
+    as ELAN draws them.
     """
-    root = _new_document(audio) if document is None else document
-    root.attrib.setdefault(
-        _SCHEMA, f"http://www.mpi.nl/tools/elan/EAFv{root.get('FORMAT', '2.8')}.xsd"
-    )
-    header, order = _child(root, "HEADER", 0), _child(root, "TIME_ORDER", 1)
-    origin = _time_origin(root, audio)
-    link = _link(header, audio, folder)
-    if offset:
-        link.set("TIME_ORIGIN", str(round(1000 * offset)))
-    names = (each.get("ANNOTATION_ID") or each.get("TIME_SLOT_ID") or "" for each in root.iter())
-    numbers = (re.search(r"[0-9]{1,15}$", name) for name in names)
-    fresh = itertools.count(1 + max((int(each[0]) for each in numbers if each), default=0))
-    place = 1 + max(index for index, each in enumerate(root) if each.tag in ("TIME_ORDER", "TIER"))
-    for number, tier in enumerate(tiers):
-        element = Element("TIER", LINGUISTIC_TYPE_REF=_OUR_TYPE, TIER_ID=tier.name)
-        if tier.speaker:
-            element.set("PARTICIPANT", tier.speaker)
-        root.insert(place + number, element)
-        for turn in tier.turns:
-            start, end = (max(round(1000 * (each - origin)), 0) for each in (turn.start, turn.end))
-            if turn.text and (end > start or tier.points):
-                _annotate(element, order, turn.text, (start, max(end, start + 1)), next(fresh))
-    if all(_seconds(each.get("TIME_VALUE")) is not None for each in order):
-        order[:] = sorted(order, key=lambda each: int(each.get("TIME_VALUE", "")))
-    if all(
-        each.get("LINGUISTIC_TYPE_ID") != _OUR_TYPE for each in root.iterfind("LINGUISTIC_TYPE")
-    ):
-        kind = {
-            "LINGUISTIC_TYPE_ID": _OUR_TYPE,
-            "TIME_ALIGNABLE": "true",
-            "GRAPHIC_REFERENCES": "false",
-        }
-        root.insert(place + len(tiers), Element("LINGUISTIC_TYPE", kind))
-    last = header.find("PROPERTY[@NAME='lastUsedAnnotationId']")
-    (
-        SubElement(header, "PROPERTY", NAME="lastUsedAnnotationId") if last is None else last
-    ).text = str(next(fresh))
-    indent(root, "    ")
-    return _NOT_XML.sub(
-        "\ufffd", f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'
-    )
+    next_slot = dict(slot_pairs)
+    for start_slot, end_slot in slot_pairs:
+        start = times.get(start_slot)
+        if start is None:
+            continue
+
+        chain = [end_slot]
+        while times.get(chain[-1]) is None and chain[-1] in next_slot:
+            chain.append(next_slot.pop(chain[-1]))
+
+        end = times.get(chain[-1])
+        if end is not None:
+            for step, slot in enumerate(chain[:-1], 1):
+                times[slot] = start + (end - start) * step / len(chain)
 
 
-def _new_document(audio: Path) -> Element:
-    """Dated as the recording, so that the same input gives the same file."""
-    date = datetime.fromtimestamp(
-        int(audio.stat().st_mtime) if audio.exists() else 0, UTC
-    ).isoformat()
-    root = Element("ANNOTATION_DOCUMENT", AUTHOR="", DATE=date, FORMAT="2.8", VERSION="2.8")
-    SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
-    return root
+def _add_reference_spans(root: Element, spans: dict[str, _Span]) -> None:
+    """Add the reference annotations to `spans`. Siblings on a tier divide their parent evenly."""
+    # For each annotation, the ids of those that refer to it, by the number of their tier.
+    children: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for tier_number, tier in enumerate(root.iterfind("TIER")):
+        for annotation in tier.iterfind("ANNOTATION/REF_ANNOTATION"):
+            parent = annotation.get("ANNOTATION_REF", "")
+            children[parent][tier_number].append(annotation.get("ANNOTATION_ID", ""))
 
-
-def _child(root: Element, tag: str, place: int) -> Element:
-    if (child := root.find(tag)) is None:
-        root.insert(place, child := Element(tag))
-    return child
-
-
-def _link(header: Element, audio: Path, folder: Path) -> Element:
-    """ELAN opens the recording by its full path or, once the folders have moved, by its relative one."""
-    links = header.findall("MEDIA_DESCRIPTOR")
-    link = next((each for each in links if _names_file(each.get("MEDIA_URL", ""), audio)), None)
-    if link is None:
-        kind = (
-            "audio/x-wav"
-            if audio.suffix.lower() == ".wav"
-            else _VIDEO.get(audio.suffix.lower(), "audio/*")
-        )
-        header.insert(len(links), link := Element("MEDIA_DESCRIPTOR", MIME_TYPE=kind))
-    link.set("MEDIA_URL", _valid_url(unquote(Path(os.path.abspath(audio)).as_uri())))
-    try:
-        relative = Path(os.path.relpath(audio, folder)).as_posix()
-    except ValueError:  # another drive
-        relative = audio.name
-    link.set(
-        "RELATIVE_MEDIA_URL",
-        _valid_url(relative if relative.startswith("../") else f"./{relative}"),
-    )
-    return link
-
-
-def _names_file(url: str, audio: Path) -> bool:
-    """ELAN writes a file's name as it is, and other programs escape it."""
-    ending = clean_text(f"/{audio.name}")
-    return any(clean_text(f"/{spelling}").endswith(ending) for spelling in (url, unquote(url)))
-
-
-def _valid_url(location: str) -> str:
-    """Leave a location unescaped, as ELAN does, unless the schema's type `anyURI` would refuse or misread it."""
-    if not re.search(r"[%\[\]]|#.*#", location):
-        return location
-    return re.sub(r"[%#?\[\]]", lambda match: quote(match[0]), location)
-
-
-def _annotate(tier: Element, order: Element, text: str, span: tuple[int, int], number: int) -> None:
-    slots = {f"TIME_SLOT_REF{side}": f"ts{2 * number + side - 2}" for side in (1, 2)}
-    for name, time in zip(slots.values(), span, strict=True):
-        SubElement(order, "TIME_SLOT", TIME_SLOT_ID=name, TIME_VALUE=str(time))
-    annotation = SubElement(
-        SubElement(tier, "ANNOTATION"), "ALIGNABLE_ANNOTATION", slots, ANNOTATION_ID=f"a{number}"
-    )
-    SubElement(annotation, "ANNOTATION_VALUE").text = text
+    pending = list(spans)
+    while pending:
+        parent = pending.pop()
+        start, end = spans[parent]
+        for siblings in children.pop(parent, {}).values():
+            count = len(siblings)
+            edges = [start + (end - start) * index / count for index in range(count + 1)]
+            spans.update(zip(siblings, itertools.pairwise(edges), strict=True))
+            pending += siblings

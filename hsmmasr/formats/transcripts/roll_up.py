@@ -1,4 +1,11 @@
-"""Roll-up captions, such as YouTube's automatic ones, in which each cue repeats the lines that are still on screen."""
+"""Roll-up captions, in which each cue repeats the lines that are still on screen.
+
+YouTube's automatic captions are the common case. Here a slash separates a cue's lines:
+
+    0.00 --> 1.00    good morning
+    1.00 --> 1.01    good morning
+    1.01 --> 2.00    good morning / to you all
+"""
 
 from __future__ import annotations
 
@@ -7,40 +14,50 @@ from collections.abc import Sequence
 # YouTube scrolls by means of cues that last 10 ms. Nothing can be said in so short a time.
 SCROLL_SECONDS = 0.05
 # Without such cues, a single repeated line may be someone's echo.
-_LEAST_REPEATS = 2
+_MIN_REPEATING_CUES = 2
 
 
 def repeated_line_counts(cues: Sequence[Sequence[str]], durations: Sequence[float]) -> list[int]:
     """Return how many of each cue's first lines were carried over from the cue before it.
 
-    All counts are zero unless the file as a whole rolls, since ordinary subtitles repeat a line when a speaker does.
+    All counts are zero unless the file as a whole rolls, since ordinary subtitles repeat a line
+    when a speaker does.
+
+    Args:
+        cues: The lines of each cue, without markup.
+        durations: The seconds that each cue lasts.
     """
     counts = []
-    scrolls = False
+    has_scroll_cues = False
+    repeating_cues = 0
     previous: Sequence[str] = ()
     previous_lasting: Sequence[str] = ()
     for lines, seconds in zip(cues, durations, strict=True):
         if seconds < SCROLL_SECONDS:
-            counts.append(len(lines))
-            scrolls = scrolls or _carried_over(previous, lines) > 0
+            count = len(lines)
+            if _carried_over(previous, lines) > 0:
+                has_scroll_cues = True
         else:
-            # A cue that lasts has at least one new line. Whoever corrects a line may miss one of its copies.
-            counts.append(
-                max(_carried_over(earlier, lines[:-1]) for earlier in (previous, previous_lasting))
+            # A cue that lasts has at least one new line. Whoever corrects a line may miss one of
+            # its copies, so both earlier cues are tried.
+            old_lines = lines[:-1]
+            count = max(
+                _carried_over(previous, old_lines), _carried_over(previous_lasting, old_lines)
             )
+            if count > 0:
+                repeating_cues += 1
             previous_lasting = lines
+        counts.append(count)
         previous = lines
 
-    lasting = [
-        count for count, seconds in zip(counts, durations, strict=True) if seconds >= SCROLL_SECONDS
-    ]
-    repeats = sum(count > 0 for count in lasting)
-    if scrolls or repeats >= max(_LEAST_REPEATS, len(cues) / 2):
+    if has_scroll_cues or repeating_cues >= max(_MIN_REPEATING_CUES, len(cues) / 2):
         return counts
     return [0] * len(cues)
 
 
 def _carried_over(earlier: Sequence[str], lines: Sequence[str]) -> int:
     """Return how many of the first lines are the last ones of an earlier cue."""
-    most = min(len(earlier), len(lines))
-    return next((count for count in range(most, 0, -1) if earlier[-count:] == lines[:count]), 0)
+    for count in range(min(len(earlier), len(lines)), 0, -1):
+        if earlier[-count:] == lines[:count]:
+            return count
+    return 0

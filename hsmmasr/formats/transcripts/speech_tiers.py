@@ -1,13 +1,29 @@
-"""Which tiers hold what is said, and which only annotate it."""
+"""Deciding which tiers of a TextGrid, an ELAN file or a table hold speech, and whose it is.
+
+Beside their speakers' utterances, linguists' files have tiers that only annotate them:
+
+    tx@Ann    |  das ist gut        |             speech
+    wd@Ann    | das | ist |   gut   |             words
+    ft@Ann    |  that is good       |             a translation
+    vowels            |I|    |u|                  codes
+
+Each tier gets a *role*, which is None for speech. The evidence is taken in this order:
+
+1. What the tier shows alone: its name, its ELAN type, or labels that only number.
+2. How it relates to the likelier tiers of speech: whether it repeats their words, depends on
+   them, or has their boundaries.
+3. Whether it only codes stretches of other tiers, or only tags their words.
+"""
 
 from __future__ import annotations
 
 import bisect
-import dataclasses
+import itertools
 import re
 import statistics
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -18,279 +34,439 @@ from ...types.words import UNSPACED, clean_text
 from ..selection import Selection
 from .timeline import Tier
 
-WORDS, PHONES = "words", "phones"
-# Abbreviations count only in lower case, since speakers go by their initials.
-_ROLES = {
-    "translation": r"(?i:transl\w*|trad|tradu\w*|übers\w*|перевод\w*|free|literal)|ft[a-z]?|fn|lit|trl|tl",
-    "gloss": r"(?i:gloss\w*|glosa\w*|morph\w*|lemma\w*|gestures?|gaze)|gls?|ge|gn|mb|ps|pos|POS|msa|cf|hn",
-    "notes": r"(?i:notes?|notas?|comments?|comment[a-z]+res?|comentarios?|kommentare?|remarks?|marks|events?|noises?"
-    r"|background|topics?|title|ref|refs|segnum|tones?|tobi)|nt|cmt|com|id",
-    PHONES: r"(?i:phones?|phonemes?|states|syllables?|mau)|ph",
-    WORDS: r"(?i:words?|mots?|wörter|palabras?)|wd",
+# Each tier's role, by the tier's name. Roles are shown to the user.
+_Roles = dict[str, str | None]
+_WORDS = "words"
+_PHONES = "phones"
+
+# The words in a tier's name that give its role. The abbreviations are mostly those of Toolbox and
+# FLEx. They count only in lower case, since speakers go by their initials.
+_ROLE_NAMES = {
+    "translation": (
+        r"(?i:transl\w*|trad|tradu\w*|übers\w*|перевод\w*|free|literal)|ft[a-z]?|fn|lit|trl|tl"
+    ),
+    "gloss": (
+        r"(?i:gloss\w*|glosa\w*|morph\w*|lemma\w*|gestures?|gaze)"
+        r"|gls?|ge|gn|mb|ps|pos|POS|msa|cf|hn"
+    ),
+    "notes": (
+        r"(?i:notes?|notas?|comments?|comment[a-z]+res?|comentarios?|kommentare?|remarks?|marks"
+        r"|events?|noises?|background|topics?|title|ref|refs|segnum|tones?|tobi)|nt|cmt|com|id"
+    ),
+    _PHONES: r"(?i:phones?|phonemes?|states|syllables?|mau)|ph",
+    _WORDS: r"(?i:words?|mots?|wörter|palabras?)|wd",
 }
-_SPEECH = r"(?i:transcri\w*|transkri\w*|trans|utterances?|utt|sentences?|phrases?|orth\w*|ort|text|txt|speech)|tx|trs"
-_LANGUAGES = r"(?i:english|french|spanish|german|russian|portuguese|chinese|indonesian|arabic)|en|eng|fr|es|de|ru"
-_SPEAKER_LABEL = r"(?i)(speaker|spk|sp|s|participant|p)?[ _-]?(\d+|[a-z])"
-_PAUSES = ("sil", "sp", "<sil>", "<p:>", "<p>", "pau")
-_SAME_SECONDS = 0.02
-_PHONE_SECONDS, _WORD_SECONDS = 0.13, 0.7
-_MOST = 0.8
+_SPEECH_NAMES = (
+    r"(?i:transcri\w*|transkri\w*|trans|utterances?|utt|sentences?|phrases?|orth\w*|ort|text|txt"
+    r"|speech)|tx|trs"
+)
+# A tier that is named after a widespread language is more likely a translation into it.
+_LANGUAGE_NAMES = (
+    r"(?i:english|french|spanish|german|russian|portuguese|chinese|indonesian|arabic)"
+    r"|en|eng|fr|es|de|ru"
+)
+# A name such as `A`, `2`, `S1` or `Speaker B`.
+_ANONYMOUS_SPEAKER = re.compile(r"(?i)(speaker|spk|sp|s|participant|p)?[ _-]?(\d+|[a-z])")
+# The part of a tier's name that says its kind, as opposed to its speaker.
+_KIND = rf"(?:{_SPEECH_NAMES}|{_ROLE_NAMES[_WORDS]}|{_ROLE_NAMES[_PHONES]}|default)"
+_KIND_IN_NAME = re.compile(
+    rf"""
+      (?:^|[\s_:-]+) {_KIND} (?:[\s_:-]+{_KIND}(?:-[\w-]+)?)? $  # Ann - words, Ann_phrase-txt-de
+    | ^{_KIND} [\s_:-]+                                          # words: Ann
+    """,
+    re.VERBOSE,
+)
+
+# What aligners such as HTK, MAUS and Festival write for a pause.
+_PAUSE_LABELS = ("sil", "sp", "<sil>", "<p:>", "<p>", "pau")
 # One letter with any diacritics, or capitals and signs such as AE1, NP and H*.
-_CODE = re.compile(r"[^\W\d_][\u02b0-\u036f:\d]*|(?!OK)[A-Z]{1,3}[\d*%+-]*")
+_CODE_LABEL = re.compile(r"[^\W\d_][\u02b0-\u036f:\d]*|(?!OK)[A-Z]{1,3}[\d*%+-]*")
+# An utterance's reference number, such as `story001`, `story.1` or `12`.
+_NUMBERING_LABEL = re.compile(r"\S*\d{3}\S?|\S*[._-]\d+|\d+")
+
+# Boundaries that lie closer than this many seconds are the same boundary.
+_BOUNDARY_TOLERANCE = 0.02
+# Tokens that abut are phones if their median length in seconds is under the first of these, and
+# words if it is under the second.
+_MAX_PHONE_SECONDS = 0.13
+_MAX_WORD_SECONDS = 0.7
+# What holds for this share of a tier's intervals holds for the tier. Tiers made by hand have slips.
+_MOST = 0.8
+# A tier holds single tokens if this share of its labels has no space.
+_MIN_SINGLE_TOKEN_SHARE = 0.9
+# Two intervals coincide if their boundaries together differ by at most this share of the length.
+_MAX_BOUNDARY_SHIFT = 1 - _MOST
+# A message that asks the user to choose lists up to this many tiers.
+_MAX_NAMED_TIERS = 30
 
 
-def speech_tiers(
+def select_speech_tiers(
     path: Path, tiers: Sequence[Tier], selection: Selection
 ) -> tuple[list[Tier], bool]:
-    """The tiers of speech without their empty intervals, and whether they hold single words or phones."""
-    filled = [dataclasses.replace(each, turns=_labelled(each)) for each in tiers if not each.points]
-    roles = _roles([_cleaned(each) for each in filled])
-    chosen = [
-        each
-        for each in filled
-        if any(_matches(each, roles[each.name], name) for name in selection.tiers)
-    ]
-    selection.found.update(
-        name for name in selection.tiers for each in chosen if _matches(each, None, name)
-    )
-    names = some([f"'{each.name}'" for each in filled], 30)
-    if not chosen and selection.tiers and selection.required:
-        raise file_error(
-            path, f"has no tier {' or '.join(map(repr, selection.tiers))}, only {names}"
-        )
-    asked = bool(chosen)
-    for role in () if asked else (None, WORDS, PHONES):
-        chosen = chosen or [each for each in filled if roles[each.name] == role]
-    if not any(each.turns for each in chosen):
-        if asked or not any(each.turns for each in filled):
-            raise file_error(path, "the chosen tiers hold no words" if asked else "holds no words")
-        raise file_error(
-            path, f"none of its tiers seems to be speech; name those that are with --tier: {names}"
-        )
-    if not asked and len(filled) > 1 and any(each.speech is None for each in filled):
-        taken = [each.name for each in chosen]
-        others = [f"{each.name} ({roles[each.name]})" for each in filled if each.name not in taken]
-        left = f"; not {some(others)}. --tier chooses otherwise" if others else ""
-        log.info("%s: speech is read from the tiers %s%s", path, some(taken), left)
-    return [each for each in chosen if each.turns], all(
-        roles[each.name] in (WORDS, PHONES) for each in chosen
-    )
+    """Choose the tiers that the user asked for, or else those that seem to be speech.
+
+    The names that were asked for and are met here are added to `selection.found`.
+
+    Returns:
+        The tiers without their empty intervals, and whether they hold single words or phones rather
+        than utterances.
+    """
+    tiers = [replace(tier, turns=_labelled_turns(tier)) for tier in tiers if not tier.points]
+    roles = _assign_roles([_with_clean_labels(tier) for tier in tiers])
+
+    selected = _requested_tiers(path, tiers, roles, selection)
+    if not selected:
+        selected = _likeliest_tiers(path, tiers, roles)
+        _announce_choice(path, tiers, selected, roles)
+
+    holds_tokens = all(roles[tier.name] in (_WORDS, _PHONES) for tier in selected)
+    return [tier for tier in selected if tier.turns], holds_tokens
 
 
-def speaker_of(tier: Tier, alone: bool) -> str | None:
-    """Without what says the kind of tier: `tx@Ann` and `Ann - words` are Ann's. `utterances`, if alone, is nobody's."""
-    if tier.speaker or tier.speech:
-        return tier.speaker and clean_text(tier.speaker)
+def tier_speaker(tier: Tier, *, is_only_tier: bool) -> str | None:
+    """Return a tier's speaker. Unless the file names one, it is the tier's name without its kind.
+
+    So `tx@Ann` and `Ann - words` are Ann's. A tier called `utterances` is nobody's, if it is the
+    only one.
+    """
+    if tier.speaker:
+        return clean_text(tier.speaker)
+    if tier.speech:
+        return tier.speaker
+
     name = clean_text(tier.name)
     if "@" in name.strip("@"):
         return name.rpartition("@")[2]
-    kind = rf"(?:{_SPEECH}|{_ROLES[WORDS]}|{_ROLES[PHONES]}|default)"
-    rest = re.sub(
-        rf"(?:^|[\s_:-]+){kind}(?:[\s_:-]+{kind}(?:-[\w-]+)?)?$|^{kind}[\s_:-]+", "", name.strip()
+    if speaker := _KIND_IN_NAME.sub("", name.strip()):
+        return speaker
+    return None if is_only_tier else name
+
+
+def _labelled_turns(tier: Tier) -> tuple[Turn, ...]:
+    """Return a tier's intervals in order of time, without empty ones and pauses."""
+    turns = [
+        turn
+        for turn in tier.turns
+        if any(map(str.isalnum, turn.text)) and turn.text.strip() not in _PAUSE_LABELS
+    ]
+    return tuple(sorted(turns, key=lambda turn: turn.start))
+
+
+def _with_clean_labels(tier: Tier) -> Tier:
+    """Return the tier with labels that can be compared, whatever invisible marks they had."""
+    turns = tuple(replace(turn, text=clean_text(turn.text)) for turn in tier.turns)
+    return replace(tier, turns=turns)
+
+
+def _requested_tiers(
+    path: Path, tiers: list[Tier], roles: _Roles, selection: Selection
+) -> list[Tier]:
+    """Return the tiers that the user named. A speaker's name stands for their tiers of speech."""
+    requested = []
+    for tier in tiers:
+        by_name = [request for request in selection.tiers if _has_name(tier, request)]
+        by_speaker = [request for request in selection.tiers if _has_speaker(tier, request)]
+        if by_name or (by_speaker and roles[tier.name] is None):
+            requested.append(tier)
+            selection.found.update(by_name, by_speaker)
+
+    if not requested and selection.tiers and selection.required:
+        wanted = " or ".join(map(repr, selection.tiers))
+        raise file_error(path, f"has no tier {wanted}, only {_quoted_names(tiers)}")
+    if requested and not any(tier.turns for tier in requested):
+        raise file_error(path, "the chosen tiers hold no words")
+    return requested
+
+
+def _has_name(tier: Tier, request: str) -> bool:
+    """Tell whether a tier has the requested name, which may hold wildcards."""
+    name = _comparable(tier.name)
+    pattern = _comparable(request)
+    return name == pattern or fnmatchcase(name, pattern)
+
+
+def _has_speaker(tier: Tier, request: str) -> bool:
+    return clean_text(tier.speaker or "").casefold() == _comparable(request)
+
+
+def _comparable(name: str) -> str:
+    return clean_text(name).strip().casefold()
+
+
+def _likeliest_tiers(path: Path, tiers: list[Tier], roles: _Roles) -> list[Tier]:
+    """Return the tiers of utterances, or else those of words, or else those of phones."""
+    for role in (None, _WORDS, _PHONES):
+        selected = [tier for tier in tiers if roles[tier.name] == role]
+        if selected:
+            break
+    if any(tier.turns for tier in selected):
+        return selected
+
+    if not any(tier.turns for tier in tiers):
+        raise file_error(path, "holds no words")
+    names = _quoted_names(tiers)
+    raise file_error(
+        path, f"none of its tiers seems to be speech; name those that are with --tier: {names}"
     )
-    return rest or (None if alone else name)
 
 
-def _matches(tier: Tier, role: str | None, name: str) -> bool:
-    """By the tier's name, with wildcards, or by the speaker of a tier of speech."""
-    own = clean_text(tier.name).strip().casefold()
-    speaker = clean_text(tier.speaker or "").casefold()
-    name = clean_text(name).strip().casefold()
-    return own == name or fnmatchcase(own, name) or (role is None and speaker == name)
+def _announce_choice(path: Path, tiers: list[Tier], selected: list[Tier], roles: _Roles) -> None:
+    """Say which tiers were taken, unless there was nothing to guess."""
+    if len(tiers) <= 1 or all(tier.speech is not None for tier in tiers):
+        return
+    taken = [tier.name for tier in selected]
+    others = [f"{tier.name} ({roles[tier.name]})" for tier in tiers if tier.name not in taken]
+    remark = f"; not {some(others)}. --tier chooses otherwise" if others else ""
+    log.info("%s: speech is read from the tiers %s%s", path, some(taken), remark)
 
 
-def _cleaned(tier: Tier) -> Tier:
-    """Return the tier with labels that can be compared, whatever invisible marks they were written with."""
-    turns = tuple(dataclasses.replace(turn, text=clean_text(turn.text)) for turn in tier.turns)
-    return dataclasses.replace(tier, turns=turns)
+def _quoted_names(tiers: list[Tier]) -> str:
+    return some([f"'{tier.name}'" for tier in tiers], _MAX_NAMED_TIERS)
 
 
-def _labelled(tier: Tier) -> tuple[Turn, ...]:
-    turns = (
-        each
-        for each in tier.turns
-        if any(map(str.isalnum, each.text)) and each.text.strip() not in _PAUSES
-    )
-    return tuple(sorted(turns, key=lambda each: each.start))
+def _assign_roles(tiers: Sequence[Tier]) -> _Roles:
+    """Return each tier's role. Of two that annotate the same stretches, the likelier is speech."""
+    roles = {tier.name: _evident_role(tier) for tier in tiers}
+    parents = {tier.name: tier.parent for tier in tiers}
 
-
-def _says(pattern: str, name: str) -> bool:
-    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", clean_text(name).partition("@")[0])
-    return any(re.fullmatch(pattern, word) for word in re.findall(r"[^\W\d_]+", label))
-
-
-def _roles(tiers: Sequence[Tier]) -> dict[str, str | None]:
-    """What each tier is, or None for speech. Of two that annotate the same stretches, the likelier is speech."""
-    roles = {each.name: _own_role(each) for each in tiers}
-    parents = {each.name: each.parent for each in tiers}
     speech: list[Tier] = []
-    for tier in sorted(tiers, key=_precedence):
+    for tier in sorted(tiers, key=_speech_rank):
         if roles[tier.name] is None and tier.speech is None:
-            ancestors = [tier.parent]
-            while ancestors[-1] and len(ancestors) < len(tiers):
-                ancestors.append(parents.get(ancestors[-1]))
-            relations = (_relation(tier, other, other.name in ancestors) for other in speech)
-            roles[tier.name] = (
-                next(filter(None, relations), None) or _unit(tier) or _annotates_all(tier, speech)
-            )
+            ancestors = _ancestors(tier, parents, max_count=len(tiers))
+            roles[tier.name] = _inferred_role(tier, speech, ancestors)
         if roles[tier.name] is None:
             speech.append(tier)
 
-    words = [tier for tier in tiers if roles[tier.name] == WORDS]
-    return roles | _codes(speech, words) | _tags(words)
+    word_tiers = [tier for tier in tiers if roles[tier.name] == _WORDS]
+    return roles | _code_roles(speech, word_tiers) | _tag_roles(word_tiers)
 
 
-def _codes(speech: Sequence[Tier], words: Sequence[Tier]) -> dict[str, str]:
-    """Return the roles of tiers that pass for speakers, but only code stretches of what other tiers transcribe."""
+def _evident_role(tier: Tier) -> str | None:
+    """Return the role that a tier shows without regard to any other."""
+    if not tier.turns:
+        return "empty"
+    if tier.speech is not None:
+        return None if tier.speech else "notes"
+
+    # A name that says speech overrules the ELAN type.
+    names = [tier.name] if _mentions(tier.name, _SPEECH_NAMES) else [tier.name, tier.kind]
+    for name in names:
+        for role, pattern in _ROLE_NAMES.items():
+            # People also call a tier of whole sentences `words`.
+            if _mentions(name, pattern) and (role != _WORDS or _holds_single_tokens(tier)):
+                return role
+
+    labels = [turn.text for turn in tier.turns]
+    are_numbers = all(_NUMBERING_LABEL.fullmatch(label.strip()) for label in labels)
+    if are_numbers and len(set(labels)) == len(labels):
+        return "numbering"
+    return None
+
+
+def _speech_rank(tier: Tier) -> tuple[bool, ...]:
+    """Return a key that sorts the tiers that are likeliest to be speech first."""
+    return (
+        _holds_single_tokens(tier),
+        not _mentions(tier.name, _SPEECH_NAMES),
+        _mentions(tier.name, _LANGUAGE_NAMES),
+        tier.parent is not None,
+    )
+
+
+def _ancestors(tier: Tier, parents: dict[str, str | None], max_count: int) -> list[str | None]:
+    """Return the names of a tier's parent, its parent and so on. `max_count` ends any cycle."""
+    ancestors = [tier.parent]
+    while ancestors[-1] and len(ancestors) < max_count:
+        ancestors.append(parents.get(ancestors[-1]))
+    return ancestors
+
+
+def _inferred_role(tier: Tier, speech: list[Tier], ancestors: list[str | None]) -> str | None:
+    """Return the role that a tier's intervals suggest, given the tiers of speech so far."""
+    for other in speech:
+        if _have_different_speakers(tier, other):
+            continue
+        if _repeats_words_of(tier, other):
+            return _WORDS
+        if other.name in ancestors or _parallels(tier, other):
+            return f"annotates {other.name}"
+
+    if role := _token_role(tier):
+        return role
+
+    # One tier may translate every speaker.
+    if len(speech) > 1 and not tier.speaker and _coincides(tier, _merged_turns(speech)):
+        return "annotates the others"
+    return None
+
+
+def _repeats_words_of(tier: Tier, speech: Tier) -> bool:
+    """Tell whether most of a tier's labels are single words of the utterances around them."""
+    if not _holds_single_tokens(tier) or len(tier.turns) <= len(speech.turns):
+        return False
+
+    starts = [utterance.start for utterance in speech.turns]
+    repeated = 0
+    for word in tier.turns:
+        index = bisect.bisect(starts, word.start + _BOUNDARY_TOLERANCE) - 1
+        utterance = speech.turns[max(index, 0)]
+        is_inside = (
+            utterance.start - _BOUNDARY_TOLERANCE < word.start
+            and word.end < utterance.end + _BOUNDARY_TOLERANCE
+        )
+        if is_inside and _occurs_in(word, utterance):
+            repeated += 1
+    return repeated >= _MOST * len(tier.turns)
+
+
+def _parallels(tier: Tier, speech: Tier) -> bool:
+    """Tell whether a tier has the boundaries of a tier of speech, as a translation would.
+
+    Two speakers such as `A` and `B` may each have one interval for the whole recording.
+    """
+    are_speakers = all(_ANONYMOUS_SPEAKER.fullmatch(name) for name in (tier.name, speech.name))
+    if are_speakers and len(speech.turns) == 1:
+        return False
+    return _coincides(tier, speech.turns)
+
+
+def _token_role(tier: Tier) -> str | None:
+    """Return the role of single tokens that abut, which are the words or phones of utterances.
+
+    Single tokens that stand apart are speech: a word list, or brief replies.
+    """
+    gaps = [later.start - earlier.end for earlier, later in itertools.pairwise(tier.turns)]
+    abutting = sum(gap < _BOUNDARY_TOLERANCE for gap in gaps)
+    if not gaps or not _holds_single_tokens(tier) or abutting < len(gaps) / 2:
+        return None
+
+    median_seconds = statistics.median(turn.end - turn.start for turn in tier.turns)
+    if median_seconds < _MAX_PHONE_SECONDS:
+        return _PHONES
+    if median_seconds < _MAX_WORD_SECONDS:
+        return _WORDS
+    return None
+
+
+def _code_roles(speech: Sequence[Tier], word_tiers: Sequence[Tier]) -> dict[str, str]:
+    """Return the roles of tiers that pass for speakers, but only code stretches of other tiers.
+
+    A phonetician's tier that marks a few vowels is the usual case.
+    """
     # Tiers of words that no tier of utterances repeats are the only record of their speech.
     sole_records = [
-        tier for tier in words if not any(_transcribes(other, tier) for other in speech)
+        words for words in word_tiers if not any(_transcribes(tier, words) for tier in speech)
     ]
-    utterances = [tier for tier in speech if not _holds_codes(tier)]
+    utterance_tiers = [tier for tier in speech if not _holds_codes(tier)]
 
     roles = {}
     for tier in speech:
-        if (
-            tier.speech
-            or _says(_SPEECH, tier.name)
-            or any(_transcribes(tier, other) for other in words)
-        ):
+        if tier.speech or _mentions(tier.name, _SPEECH_NAMES):
             continue
-        coded = [*sole_records, *utterances] if _holds_codes(tier) else sole_records
-        coded = [other for other in coded if not _are_two_speakers(tier, other)]
-        turns = sorted(
-            (turn for other in coded for turn in other.turns), key=lambda turn: turn.start
+        if any(_transcribes(tier, words) for words in word_tiers):
+            continue
+
+        coded_tiers = sole_records + utterance_tiers if _holds_codes(tier) else sole_records
+        coded_turns = _merged_turns(
+            other for other in coded_tiers if not _have_different_speakers(tier, other)
         )
-        if len(_overlaps(tier.turns, turns)) >= _MOST * len(tier.turns):
+        if len(_overlapping_pairs(tier.turns, coded_turns)) >= _MOST * len(tier.turns):
             roles[tier.name] = "codes"
     return roles
 
 
-def _tags(words: Sequence[Tier]) -> dict[str, str]:
-    """Return the roles of tiers that have a tag for each word of another, and so pass for words themselves."""
-    ranked = sorted(
-        words, key=lambda tier: (not _says(_ROLES[WORDS], tier.name), _holds_codes(tier))
-    )
+def _tag_roles(word_tiers: Sequence[Tier]) -> dict[str, str]:
+    """Return the roles of tiers that pass for words, but only have a tag for each word of another.
+
+    A tier of parts of speech is the usual case.
+    """
+
+    def is_named_words(tier: Tier) -> bool:
+        return _mentions(tier.name, _ROLE_NAMES[_WORDS])
+
+    ranked = sorted(word_tiers, key=lambda tier: (not is_named_words(tier), _holds_codes(tier)))
     roles: dict[str, str] = {}
     for rank, tier in enumerate(ranked):
-        if _says(_ROLES[WORDS], tier.name):
+        if is_named_words(tier):
             continue
         for other in ranked[:rank]:
-            if _coincides(tier, other.turns) and not _are_two_speakers(tier, other):
+            if _coincides(tier, other.turns) and not _have_different_speakers(tier, other):
                 roles.setdefault(tier.name, f"annotates {other.name}")
     return roles
 
 
-def _are_two_speakers(first: Tier, second: Tier) -> bool:
+def _mentions(name: str, pattern: str) -> bool:
+    """Tell whether a word of a tier's name matches. `freeTranslation@Ann` has two words."""
+    without_speaker = clean_text(name).partition("@")[0]
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", without_speaker)
+    return any(re.fullmatch(pattern, word) for word in re.findall(r"[^\W\d_]+", spaced))
+
+
+def _have_different_speakers(first: Tier, second: Tier) -> bool:
     return bool(first.speaker and second.speaker and first.speaker != second.speaker)
 
 
+def _holds_single_tokens(tier: Tier) -> bool:
+    count = sum(len(turn.text.split()) == 1 for turn in tier.turns)
+    return count >= _MIN_SINGLE_TOKEN_SHARE * len(tier.turns)
+
+
 def _holds_codes(tier: Tier) -> bool:
-    """A character of Chinese, or a syllable of Korean, is a word and no code."""
+    """Tell whether most labels are codes. A Chinese character or a Korean syllable is a word."""
     labels = [turn.text.strip() for turn in tier.turns]
     codes = [
         label
         for label in labels
-        if _CODE.fullmatch(label) and unicodedata.east_asian_width(label[0]) != "W"
+        if _CODE_LABEL.fullmatch(label) and unicodedata.east_asian_width(label[0]) != "W"
     ]
     return len(codes) >= _MOST * len(labels)
 
 
 def _transcribes(tier: Tier, words: Tier) -> bool:
-    """Tell whether at least half of the words lie in intervals of the tier that are phrases, or that repeat them."""
+    """Tell whether at least half the words lie in intervals that are phrases, or repeat them."""
     covered = 0
-    for word, turn in _overlaps(words.turns, tier.turns):
+    for word, turn in _overlapping_pairs(words.turns, tier.turns):
         is_phrase = len(turn.text.split()) > 1 or UNSPACED.search(turn.text) is not None
-        covered += is_phrase or word.text.strip().casefold() in turn.text.casefold()
-    return 2 * covered >= len(words.turns)
+        if is_phrase or _occurs_in(word, turn):
+            covered += 1
+    return covered >= len(words.turns) / 2
 
 
-def _overlaps(turns: Sequence[Turn], others: Sequence[Turn]) -> list[tuple[Turn, Turn]]:
-    """Pair each turn with the last of `others` to begin before its end, if the two overlap. Both are in order."""
+def _occurs_in(word: Turn, utterance: Turn) -> bool:
+    return word.text.strip().casefold() in utterance.text.casefold()
+
+
+def _merged_turns(tiers: Iterable[Tier]) -> list[Turn]:
+    turns = itertools.chain.from_iterable(tier.turns for tier in tiers)
+    return sorted(turns, key=lambda turn: turn.start)
+
+
+def _overlapping_pairs(turns: Sequence[Turn], others: Sequence[Turn]) -> list[tuple[Turn, Turn]]:
+    """Pair each turn with the last of `others` to begin before its end, if the two overlap.
+
+    Both sequences are in order of time.
+    """
     starts = [other.start for other in others]
     pairs = []
     for turn in turns:
-        place = bisect.bisect_left(starts, turn.end) - 1
-        if place >= 0 and others[place].end > turn.start:
-            pairs.append((turn, others[place]))
+        index = bisect.bisect_left(starts, turn.end) - 1
+        if index >= 0 and others[index].end > turn.start:
+            pairs.append((turn, others[index]))
     return pairs
 
 
-def _precedence(tier: Tier) -> tuple[bool, ...]:
-    named = _says(_SPEECH, tier.name)
-    return _is_single(tier), not named, _says(_LANGUAGES, tier.name), tier.parent is not None
+def _coincides(tier: Tier, others: Sequence[Turn]) -> bool:
+    """Tell whether most of a tier's intervals have the boundaries of one of `others`.
 
-
-def _is_single(tier: Tier) -> bool:
-    return sum(len(each.text.split()) == 1 for each in tier.turns) >= 0.9 * len(tier.turns)
-
-
-def _own_role(tier: Tier) -> str | None:
-    if not tier.turns:
-        return "empty"
-    if tier.speech is not None:
-        return None if tier.speech else "notes"
-    for name in (tier.name, "" if _says(_SPEECH, tier.name) else tier.kind):
-        for role, pattern in _ROLES.items():
-            if _says(pattern, name) and (role != WORDS or _is_single(tier)):
-                return role
-    numbered = sum(
-        bool(re.fullmatch(r"\S*\d{3}\S?|\S*[._-]\d+|\d+", each.text.strip())) for each in tier.turns
-    )
-    distinct = len({each.text for each in tier.turns}) == len(tier.turns)
-    return "numbering" if distinct and numbered == len(tier.turns) else None
-
-
-def _unit(tier: Tier) -> str | None:
-    """Single tokens that abut are the words or phones of utterances; apart, they are a word list or brief replies."""
-    pairs = list(zip(tier.turns, tier.turns[1:], strict=False))
-    abutting = sum(later.start - earlier.end < _SAME_SECONDS for earlier, later in pairs)
-    if not pairs or not _is_single(tier) or 2 * abutting < len(pairs):
-        return None
-    usual = statistics.median(each.end - each.start for each in tier.turns)
-    return PHONES if usual < _PHONE_SECONDS else WORDS if usual < _WORD_SECONDS else None
-
-
-def _relation(tier: Tier, speech: Tier, is_child: bool) -> str | None:
-    if _are_two_speakers(tier, speech):
-        return None
-    starts, repeated = [each.start for each in speech.turns], 0
+    Boundaries that were drawn twice by hand are only nearly the same.
+    """
+    starts = [other.start for other in others]
+    count = 0
     for turn in tier.turns:
-        around = speech.turns[max(bisect.bisect(starts, turn.start + _SAME_SECONDS) - 1, 0)]
-        inside = around.start - _SAME_SECONDS < turn.start and turn.end < around.end + _SAME_SECONDS
-        repeated += inside and turn.text.strip().casefold() in around.text.casefold()
-    if (
-        _is_single(tier)
-        and repeated >= _MOST * len(tier.turns)
-        and len(tier.turns) > len(speech.turns)
-    ):
-        return WORDS
-    both_speakers = (
-        all(re.fullmatch(_SPEAKER_LABEL, each.name) for each in (tier, speech)) and len(starts) == 1
-    )
-    if is_child or (_coincides(tier, speech.turns) and not both_speakers):
-        return f"annotates {speech.name}"
-    return None
-
-
-def _annotates_all(tier: Tier, speech: Sequence[Tier]) -> str | None:
-    """One tier may translate every speaker."""
-    turns = sorted((turn for each in speech for turn in each.turns), key=lambda each: each.start)
-    return (
-        "annotates the others"
-        if len(speech) > 1 and not tier.speaker and _coincides(tier, turns)
-        else None
-    )
-
-
-def _coincides(tier: Tier, turns: Sequence[Turn]) -> bool:
-    """Boundaries that were drawn twice by hand are only nearly the same."""
-    starts, count = [each.start for each in turns], 0
-    for turn in tier.turns:
-        place = bisect.bisect(starts, turn.start)
-        count += any(
-            abs(each.start - turn.start) + abs(each.end - turn.end)
-            <= (1 - _MOST) * (turn.end - turn.start)
-            for each in turns[max(place - 2, 0) : place + 1]
-        )
+        index = bisect.bisect(starts, turn.start)
+        neighbours = others[max(index - 2, 0) : index + 1]
+        shifts = (abs(other.start - turn.start) + abs(other.end - turn.end) for other in neighbours)
+        tolerance = _MAX_BOUNDARY_SHIFT * (turn.end - turn.start)
+        if any(shift <= tolerance for shift in shifts):
+            count += 1
     return count >= _MOST * len(tier.turns)

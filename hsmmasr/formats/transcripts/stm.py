@@ -1,4 +1,11 @@
-"""NIST's segment time marks: lines of `recording channel speaker start end <labels> words`."""
+"""NIST's segment time marks, STM.
+
+    ;; recording channel speaker start end <labels> words
+    sw2001 A ann 0.98 3.50 <o,f0,female> i { want to / wanna } go (uh) home
+    sw2001 B bob 3.50 5.00 ignore_time_segment_in_scoring
+
+The labels are optional. One file may describe several recordings.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +19,15 @@ from ...types.utterance import Turn
 from ..times import parse_time
 from .timeline import Tier, check_span, speaker_tiers
 
+# Captures the first alternative in `{ want to / wanna }`.
+_ALTERNATION = re.compile(r"\{([^{}/]*)/[^{}]*\}")
+# An optional word, `(uh)`, which is captured, or the number of a pronunciation, as in `the(2)`.
+_WORD_MARKUP = re.compile(r"^\((.+)\)$|(?<=.)\(\d+\)$")
+
 
 @dataclass(frozen=True)
 class StmLine:
-    """`text` keeps its alternations and optional words."""
+    """One segment. Times are in seconds, and `text` keeps its alternations and optional words."""
 
     recording: str
     channel: str
@@ -26,51 +38,75 @@ class StmLine:
 
     @property
     def ignored(self) -> bool:
+        """Whether the segment only marks a stretch that is not to be scored."""
         return "ignore_time_segment_in_scoring" in self.text.lower()
 
 
 def parse_stm(path: Path, text: str) -> list[StmLine]:
-    lines = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if not (fields := line.split()) or fields[0].startswith(";;"):
+    """Return the segments of an STM file in the file's order, without their labels."""
+    segments = []
+    for line_number, line in enumerate(text.split("\n"), 1):
+        fields = line.split()
+        if not fields or fields[0].startswith(";;"):
             continue
-        start, end = map(parse_time, fields[3:5]) if len(fields) >= 5 else (None, None)
+
+        start = end = None
+        if len(fields) >= 5:
+            start, end = map(parse_time, fields[3:5])
         if start is None or end is None:
-            raise file_error(path, "expected: recording channel speaker start end words", number)
-        check_span(path, start, end, number)
-        words = fields[6:] if re.fullmatch(r"<.*>", "".join(fields[5:6])) else fields[5:]
-        lines.append(StmLine(fields[0], fields[1], fields[2], start, end, " ".join(words)))
-    return lines
+            cause = "expected: recording channel speaker start end words"
+            raise file_error(path, cause, line_number)
+        check_span(path, start, end, line_number)
+
+        words = fields[5:]
+        if words and re.fullmatch(r"<.*>", words[0]):
+            del words[0]
+        segment = StmLine(
+            recording=fields[0],
+            channel=fields[1],
+            speaker=fields[2],
+            start=start,
+            end=end,
+            text=" ".join(words),
+        )
+        segments.append(segment)
+    return segments
 
 
 def stm_tiers(lines: Sequence[StmLine]) -> list[Tier]:
-    """One recording's speech, with the first of each set of alternatives."""
-    channels = _channel_numbers({each.channel for each in lines})
-    return speaker_tiers(
-        (
-            each.speaker,
-            Turn(_spoken(each.text), each.start, each.end, channel=channels.get(each.channel)),
+    """Return one recording's speech as a tier for each speaker, with the first alternatives."""
+    channels = _channel_numbers({line.channel for line in lines})
+    turns = []
+    for line in lines:
+        if line.ignored:
+            continue
+        turn = Turn(
+            text=_spoken_text(line.text),
+            start=line.start,
+            end=line.end,
+            channel=channels.get(line.channel),
         )
-        for each in lines
-        if not each.ignored
-    )
+        turns.append((line.speaker, turn))
+    return speaker_tiers(turns)
 
 
 def _channel_numbers(names: set[str]) -> dict[str, int]:
-    """A or 1 is the first, unless there is a 0. Where only that is named, the recording is taken as a whole."""
-    numbers = {
-        name: ord(name.upper()) - ord("A") for name in names if re.fullmatch("[A-Ha-h]", name)
-    }
-    numbers |= {
-        name: int(name) - ("0" not in names)
-        for name in names
-        if re.fullmatch("0|[1-9][0-9]?", name)
-    }
+    """Return each channel's number from 0. The first is A, or 1 unless the file has a 0.
+
+    Files name the first channel even for mono audio. So if no other is named, there are no numbers,
+    and the recording is taken as a whole.
+    """
+    first_number = 0 if "0" in names else 1
+    numbers = {}
+    for name in names:
+        if re.fullmatch("[A-Ha-h]", name):
+            numbers[name] = ord(name.upper()) - ord("A")
+        elif re.fullmatch("0|[1-9][0-9]?", name):
+            numbers[name] = int(name) - first_number
     return numbers if any(numbers.values()) else {}
 
 
-def _spoken(text: str) -> str:
-    first = re.sub(r"\{([^{}/]*)/[^{}]*\}", r" \1 ", text)
-    return " ".join(
-        re.sub(r"^\((.+)\)$|(?<=.)\(\d+\)$", r"\1", word) for word in first.split() if word != "@"
-    )
+def _spoken_text(text: str) -> str:
+    """Return a segment's words with the first of each set of alternatives, and without markup."""
+    words = _ALTERNATION.sub(r" \1 ", text).split()
+    return " ".join(_WORD_MARKUP.sub(r"\1", word) for word in words if word != "@")

@@ -12,13 +12,25 @@ from typing import TypeVar
 from ...errors import file_error
 from ...types.utterance import Turn, Voice
 
-MAX_TIERS = 1000
+# Items that overlap by no more than this many seconds are taken to abut.
+_OVERLAP_TOLERANCE = 1e-3
+
 Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
 class Tier:
-    """`speech` is None unless the format tells. `kind` is the tier's type, and `parent` the tier that it annotates."""
+    """One layer of a transcript, such as a speaker's utterances or their translations.
+
+    Attributes:
+        name: The tier's name in its file.
+        turns: Its labelled stretches.
+        speaker: Whose tier it is, if the file says.
+        speech: Whether it holds speech, or None if the format does not tell.
+        kind: Its linguistic type in ELAN.
+        parent: The name of the tier that it annotates, in ELAN.
+        points: Its turns are points in time, as in Praat's point tiers.
+    """
 
     name: str
     turns: tuple[Turn, ...]
@@ -29,44 +41,59 @@ class Tier:
     points: bool = False
 
 
-def turn_of(voices: Iterable[Voice], start: float, end: float, cue: int | None = None) -> Turn:
+def make_turn(voices: Iterable[Voice], start: float, end: float, cue: int | None = None) -> Turn:
+    """Return one turn of what several voices say in a row. `cue` is a subtitle's index.
+
+    A subtitle keeps each voice on a line of its own. The voices themselves are kept only if their
+    speakers differ.
+    """
     spoken = tuple(
         (speaker, re.sub(r"[^\S\n]+", " ", text.strip()))
         for speaker, text in voices
         if text.strip()
     )
-    several = len({speaker for speaker, _ in spoken}) > 1
+    speakers = {speaker for speaker, _ in spoken}
+    separator = " " if cue is None else "\n"
     return Turn(
-        (" " if cue is None else "\n").join(text for _, text in spoken),
-        start,
-        end,
-        spoken if several else (),
-        cue,
+        text=separator.join(text for _, text in spoken),
+        start=start,
+        end=end,
+        voices=spoken if len(speakers) > 1 else (),
+        cue=cue,
     )
 
 
 def speaker_tiers(turns: Iterable[tuple[str | None, Turn]]) -> list[Tier]:
-    """A tier of speech for each speaker."""
-    groups: dict[str | None, list[Turn]] = {}
+    """Group pairs of a speaker and a turn into a tier of speech for each speaker."""
+    turns_by_speaker: dict[str | None, list[Turn]] = {}
     for speaker, turn in turns:
-        groups.setdefault(speaker, []).append(turn)
-    return [Tier(speaker or "text", tuple(own), speaker, True) for speaker, own in groups.items()]
+        turns_by_speaker.setdefault(speaker, []).append(turn)
+    return [
+        Tier(name=speaker or "text", turns=tuple(speaker_turns), speaker=speaker, speech=True)
+        for speaker, speaker_turns in turns_by_speaker.items()
+    ]
 
 
 def check_span(path: Path, start: float, end: float, line: int | None = None) -> None:
+    """Raise an error unless two times are finite, not negative, and in order."""
     if not 0 <= start <= end < math.inf:
         raise file_error(path, f"{start:g} to {end:g} is not a span of time", line)
 
 
-def lanes(items: Iterable[Item], span: Callable[[Item], tuple[float, float]]) -> list[list[Item]]:
-    """In order of time, in as few lists as keep them from overlapping, which a tier cannot hold."""
-    found: list[list[Item]] = [[]]
+def split_into_lanes(
+    items: Iterable[Item], span: Callable[[Item], tuple[float, float]]
+) -> list[list[Item]]:
+    """Deal items into as few lists as keep them from overlapping, which a tier cannot hold.
+
+    `span` gives an item's start and end. Each list is in order of time, and there is at least one.
+    """
+    lanes: list[list[Item]] = [[]]
     for item in sorted(items, key=span):
-        lane = next(
-            (each for each in found if not each or span(each[-1])[1] <= span(item)[0] + 1e-3), None
-        )
-        if lane is None:
-            found.append([item])
+        start, _ = span(item)
+        for lane in lanes:
+            if not lane or span(lane[-1])[1] <= start + _OVERLAP_TOLERANCE:
+                lane.append(item)
+                break
         else:
-            lane.append(item)
-    return found
+            lanes.append([item])
+    return lanes

@@ -21,7 +21,7 @@ from ...text.asides import LABEL, NOTE
 from ...text.orthography import Orthography, language_code
 from ...text.tokenizer import Vocabulary, spoken_words
 from ...text.unspaced import lacks_spaces
-from ...text.words import JOINERS, is_annotation, is_letter, trim
+from ...text.words import JOINERS, is_annotation, is_letter, trim_punctuation
 from ...types.utterance import Utterance
 
 
@@ -58,7 +58,11 @@ def _own_lexicon(corpus: Sequence[Utterance], settings: Settings) -> Lexicon:
         log.warning(
             "the transcripts need spaces between words, or a --lexicon to cut them by; each clause is one word"
         )
-    inner = (trim(word) for word in tokens if not word.isalpha() and not re.search(r"[\d\s]", word))
+    inner = (
+        trim_punctuation(word)
+        for word in tokens
+        if not word.isalpha() and not re.search(r"[\d\s]", word)
+    )
     signs = (sign for word in inner for sign in word if not is_letter(sign, orthography))
     dropped = Counter(sign for sign in signs if sign not in "-." + JOINERS)
     if dropped:

@@ -4,7 +4,12 @@ import pytest
 
 from hsmmasr.formats.corpora.recording import read_transcript
 from hsmmasr.formats.transcripts.roll_up import repeated_line_counts
-from hsmmasr.formats.transcripts.subtitles import Cue, format_subtitles, parse_cues, retimed
+from hsmmasr.formats.transcripts.subtitles import (
+    Cue,
+    format_subtitles,
+    parse_cues,
+    retime_subtitles,
+)
 from tests.formats.test_text_inputs import write
 
 SCROLLING = [
@@ -41,7 +46,7 @@ def test_ordinary_subtitles_keep_their_repeats(texts, tmp_path):
 
 
 def test_a_scrolling_cue_moves_with_the_cue_that_it_repeats(tmp_path):
-    moved = retimed(tmp_path, format_subtitles(SCROLLING, True), {0: (0.2, 0.7)}, True)
+    moved = retime_subtitles(tmp_path, format_subtitles(SCROLLING, True), {0: (0.2, 0.7)}, True)
     assert parse_cues(tmp_path, moved)[1].start == 0.7
 
 

@@ -10,7 +10,7 @@ from hsmmasr.formats.corpora.recording import linked_recording, read_transcript
 from hsmmasr.formats.results.document import Document, Passage
 from hsmmasr.formats.results.writers import format_document
 from hsmmasr.formats.spellings import Spellings
-from hsmmasr.formats.transcripts.elan import format_elan
+from hsmmasr.formats.transcripts.elan_writer import format_elan
 from hsmmasr.formats.transcripts.transcript import open_transcript
 from hsmmasr.types.words import clean_text
 from tests.formats.test_text_inputs import write
