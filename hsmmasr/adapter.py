@@ -10,7 +10,7 @@ from .adaptation import fmllr
 from .adaptation.speaking_rate import estimate_stretch
 from .adaptation.supervision import Supervision, speaker_transform, with_map_means
 from .errors import HsmmasrError
-from .features.pipeline import Analysis
+from .features.analysis import Analysis
 from .features.transforms import apply_affine
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .graph.graph import Graph

@@ -15,8 +15,8 @@ from .formats.corpora.corpus import PathLike
 from .formats.language.word_list import without_threshold
 from .formats.outputs import make_room_for
 from .lexicon.lexicon import Lexicon
-from .model.lexicon_file import pack_lexicon, unpack_lexicon
-from .runtime.progress import log, some
+from .model.language_file import pack_lexicon, unpack_lexicon
+from .runtime.progress import abridged_list, log
 from .search.keywords.entries import POSTING, SLOT, IndexEntries
 from .search.keywords.finding import KeywordFinder
 from .types.result import Failure, Hit
@@ -76,10 +76,12 @@ class Index:
         if lost := [f"'{each}'" for each, postings in found.items() if postings is None]:
             if len(lost) == len(found):
                 raise HsmmasrError(
-                    f"the model cannot pronounce {some(lost)}; spell it as the language does"
+                    f"the model cannot pronounce {abridged_list(lost)}; spell it as the language does"
                 )
             log.warning(
-                "%d keywords cannot be pronounced, and are left out: %s", len(lost), some(lost)
+                "%d keywords cannot be pronounced, and are left out: %s",
+                len(lost),
+                abridged_list(lost),
             )
         hits = [
             Hit(

@@ -28,7 +28,7 @@ from .formats.results.saving import (
     LatticeWriter,
     ResultWriter,
 )
-from .runtime.progress import silenced, some
+from .runtime.progress import abridged_list, silenced
 from .types.alignment import Alignment
 from .types.audio import Audio
 from .types.result import Failure, Hit, Result
@@ -184,7 +184,7 @@ def _utterances_named(
 
     known = {utterance.id for utterance in utterances}
     if unknown := [name for name in names if name not in known]:
-        raise HsmmasrError(f"the recordings lack {some(unknown)}")
+        raise HsmmasrError(f"the recordings lack {abridged_list(unknown)}")
     return utterances
 
 

@@ -30,10 +30,10 @@ from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .lm.open_vocabulary import LanguageModel
 from .model.model import Model
-from .runtime.blas import serial_blas
 from .runtime.cluster import Cluster
 from .runtime.parallel import Workers, local_threads
-from .runtime.progress import log, silenced, some
+from .runtime.progress import abridged_list, log, silenced
+from .runtime.threads import serial_blas
 from .training.checkpoints import Checkpoints
 from .training.configuration import resolve_settings, sized_settings
 from .training.data import workspace
@@ -393,7 +393,9 @@ def _facts(
     untrained = [name for name, count in frames if count < 1]
     if untrained:
         log.warning(
-            "%d phones never occur and stay untrained: %s", len(untrained), some(untrained, 60)
+            "%d phones never occur and stay untrained: %s",
+            len(untrained),
+            abridged_list(untrained, 60),
         )
     return {
         "version": __version__,

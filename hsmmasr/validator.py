@@ -14,7 +14,7 @@ import numpy as np
 
 from .config.settings import Settings
 from .errors import HsmmasrError
-from .features.pipeline import analyzer_for, check_length
+from .features.analysis import analyzer_for, check_length
 from .formats.audio.files import read_audio, read_channel_count
 from .formats.corpora.corpus import CorpusLike, PathLike, listed_utterances
 from .formats.language.lexicon import read_lexicon

@@ -5,8 +5,7 @@ import pytest
 import soundfile
 
 import hsmmasr
-from hsmmasr.features.endpoints import Endpointer
-from hsmmasr.features.voicing import is_voiced
+from hsmmasr.features.endpoints import Endpointer, is_voiced
 from tests.test_compatibility import FIXTURES
 
 SPEECH, RATE = soundfile.read(FIXTURES / "prompt.flac", dtype="float32")

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
-from ..runtime.shared import shared_property
+from ..runtime.threads import shared_property
 from .durations import Durations
 from .gaussians import GaussianBank, density_offsets, make_bank
 from .streams import FeatureStream

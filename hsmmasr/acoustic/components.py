@@ -204,7 +204,9 @@ def _divide_occupancies(
             occupancy = occupancies[k]
             index = density_of_node[occupancy["node"]]
             if occupancy["weight"] > 0:
-                if not simd.bits(simd.load(density_weights, index * TILE_FRAMES, TILE_FRAMES) > 0):
+                if not simd.mask_bits(
+                    simd.load(density_weights, index * TILE_FRAMES, TILE_FRAMES) > 0
+                ):
                     active_densities[active_count] = index
                     active_count += 1
                 density_weights[index, occupancy["frame"] - first_frame] += occupancy["weight"]
@@ -269,7 +271,7 @@ def _write_records(
     written: int,
 ) -> int:
     """Append a record for each frame whose posterior exceeds `floor`, and return the new count."""
-    lanes = simd.bits(posteriors > floor)
+    lanes = simd.mask_bits(posteriors > floor)
     while lanes:
         lane = simd.lowest_bit(lanes)
         record = records[written]

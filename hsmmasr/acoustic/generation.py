@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..features.pitch_streams import WINDOWS
+from ..features.pitch_streams import DELTA_WINDOWS
 from .acoustic_model import AcousticModel
 from .streams import NO_GATE, Mixtures
 
@@ -74,9 +74,9 @@ def most_likely_trajectory(
     band = np.zeros((frames + 2, _WINDOW_FRAMES))
     right_side = np.zeros(frames + 2)
     for i in range(_WINDOW_FRAMES):
-        right_side[i : i + frames] += (precisions * means) @ WINDOWS[:, i]
+        right_side[i : i + frames] += (precisions * means) @ DELTA_WINDOWS[:, i]
         for j in range(i, _WINDOW_FRAMES):
-            band[i : i + frames, j - i] += precisions @ (WINDOWS[:, i] * WINDOWS[:, j])
+            band[i : i + frames, j - i] += precisions @ (DELTA_WINDOWS[:, i] * DELTA_WINDOWS[:, j])
 
     return _solve_banded(band[1:-1].tolist(), right_side[1:-1].tolist())
 

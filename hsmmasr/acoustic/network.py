@@ -19,8 +19,8 @@ import numpy as np
 
 from ..kernels import simd
 from ..kernels.jit import kernel
-from ..kernels.products.matmul import Factor, matmul, rough_factor, rounded_up
-from ..runtime.shared import shared_property
+from ..kernels.products.matmul import Factor, matmul, quantize_factor, round_up_columns
+from ..runtime.threads import shared_property
 from .streams import LOG_ZERO
 
 # The frames between two steps. Neighbouring frames overlap, and training on a third of them costs a
@@ -48,14 +48,14 @@ def layer_sizes(
     dimension: int, width: int, blocks: int, classes: int
 ) -> list[tuple[int, int, int]]:
     """Return each layer's steps, inputs and outputs. Outputs are rounded up as `matmul` needs."""
-    width = rounded_up(width)
+    width = round_up_columns(width)
     hidden = _BLOCK_EXPANSION * width
 
     sizes = [(_INPUT_STEPS, dimension, width)]
     for _ in range(blocks):
         sizes.append((_BLOCK_STEPS, width, hidden))
         sizes.append((_BLOCK_STEPS, hidden, width))
-    sizes.append((_OUTPUT_STEPS, width, rounded_up(classes)))
+    sizes.append((_OUTPUT_STEPS, width, round_up_columns(classes)))
     return sizes
 
 
@@ -83,7 +83,7 @@ def step_factors(layer: np.ndarray, steps: int, *, transposed: bool = False) -> 
     That form may be quantized to 16 bits. Each factor is (inputs, outputs), unless `transposed`.
     """
     step_weights = layer[:-1].reshape(steps, -1, layer.shape[1])
-    return [rough_factor(weights.T if transposed else weights) for weights in step_weights]
+    return [quantize_factor(weights.T if transposed else weights) for weights in step_weights]
 
 
 @dataclass(frozen=True)
@@ -237,7 +237,7 @@ class NetworkPass:
 
         for step, weights in enumerate(factors):
             first = step * self._spacing
-            matmul(inputs[first : first + rows], weights, outputs, adds=True)
+            matmul(inputs[first : first + rows], weights, outputs, accumulate=True)
         return outputs
 
     def _backpropagate(
@@ -250,7 +250,7 @@ class NetworkPass:
         inputs = self._layer_inputs[index]
         width = inputs.shape[1]
         errors.sum(axis=0, out=gradient[-1])
-        errors_factor = rough_factor(errors) if self._factors else errors
+        errors_factor = quantize_factor(errors) if self._factors else errors
 
         # The first step overwrites its rows, and later steps add to theirs.
         input_errors = simd.aligned_empty(*inputs.shape)
@@ -260,7 +260,7 @@ class NetworkPass:
             rows = slice(first, first + len(errors))
             matmul(inputs[rows].T, errors_factor, gradient[step * width : (step + 1) * width])
             if index > 0:
-                matmul(errors, weights, input_errors[rows], adds=step > 0)
+                matmul(errors, weights, input_errors[rows], accumulate=step > 0)
         return input_errors
 
 
@@ -278,7 +278,7 @@ def _normalize_rows(values: np.ndarray, scales: np.ndarray, out: np.ndarray) -> 
         for offset in range(first, first + width, _LANES):
             vector = simd.load(values, offset, _LANES)
             squares = squares + vector * vector
-        scales[row] = 1 / np.sqrt(simd.total(squares) / width + _EPSILON)
+        scales[row] = 1 / np.sqrt(simd.reduce_sum(squares) / width + _EPSILON)
 
         for offset in range(first, first + width, _LANES):
             simd.store(out, offset, simd.load(values, offset, _LANES) * scales[row])
@@ -299,7 +299,7 @@ def _normalization_gradient(errors: np.ndarray, normalized: np.ndarray, scales: 
         for offset in range(first, first + width, _LANES):
             error = simd.load(errors, offset, _LANES)
             products = products + error * simd.load(normalized, offset, _LANES)
-        mean_product = simd.total(products) / width
+        mean_product = simd.reduce_sum(products) / width
 
         # Remove that part, since normalisation undoes any change of the row's length.
         for offset in range(first, first + width, _LANES):

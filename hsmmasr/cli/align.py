@@ -158,9 +158,9 @@ def _row(
 
 
 def _figures(alignment: Alignment, offset: float) -> dict[str, Any]:
-    from ..runtime.progress import some
+    from ..runtime.progress import abridged_list
 
-    marks = some(
+    marks = abridged_list(
         [f"{each.mark} {each.text} at {offset + each.start:.2f}" for each in alignment.marked]
     )
     return {

@@ -70,10 +70,10 @@ def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
     handler, level = _Messages(), log.level
     log.addHandler(handler)
     log.setLevel(logging.WARNING if quiet else logging.DEBUG if verbose else logging.INFO)
-    progress.draw_with(None if quiet else _Bars() if sys.stderr.isatty() else _line)
+    progress.set_progress_display(None if quiet else _Bars() if sys.stderr.isatty() else _line)
     try:
         yield
     finally:
-        progress.draw_with(None)
+        progress.set_progress_display(None)
         log.removeHandler(handler)
         log.setLevel(level)

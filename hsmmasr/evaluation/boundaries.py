@@ -17,7 +17,7 @@ from ..formats.corpora.corpus import PathLike
 from ..formats.language.arpabet import ARPABET_TO_IPA, STRESSED_ARPABET_TO_IPA, phone_in_ipa
 from ..formats.text import read_text
 from ..formats.transcripts.textgrid import read_textgrid
-from ..runtime.progress import log, some
+from ..runtime.progress import abridged_list, log
 from ..types.segment import Segment
 
 # What the names of such tiers hold in the output of common aligners.
@@ -141,7 +141,7 @@ def _paired_files(reference: Path, aligned: Path) -> Iterator[tuple[str, Path, P
             "%s: lacks %d of the reference's files, which are left out: %s",
             aligned,
             len(lacking),
-            some(lacking),
+            abridged_list(lacking),
         )
 
 
@@ -174,7 +174,7 @@ def _read(path: Path, names: dict[str, str | None]) -> dict[str, list[Segment]]:
             if (title == name if name else re.search(pattern, title.lower()))
         ]
         if name and not titles:
-            raise file_error(path, f"has no tier '{name}'; it has {some(list(tiers))}")
+            raise file_error(path, f"has no tier '{name}'; it has {abridged_list(list(tiers))}")
         segments = (each for title in sorted(titles) for each in tiers[title])
         found[kind] = [
             each
@@ -183,7 +183,8 @@ def _read(path: Path, names: dict[str, str | None]) -> dict[str, list[Segment]]:
         ]
     if not any(found.values()):
         raise file_error(
-            path, f"has no words or phones in a tier of such a name; it has {some(list(tiers))}"
+            path,
+            f"has no words or phones in a tier of such a name; it has {abridged_list(list(tiers))}",
         )
     return found
 

@@ -11,7 +11,7 @@ from ..errors import HsmmasrError
 from ..formats.results.line_pairing import assign_common_ids
 from ..formats.results.references import Transcripts
 from ..formats.results.segmentation import match_segmentations
-from ..runtime.progress import log, some
+from ..runtime.progress import abridged_list, log
 from ..text.abbreviations import expand_abbreviation
 from ..text.alternations import (
     Alternation,
@@ -242,7 +242,7 @@ def _pair(reference: ReferenceItems, hypothesis: ReferenceItems) -> tuple[list[s
 def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:
     extra = [name for name in system.words if name not in reference.words]
     if extra and len(extra) == len(system.words):
-        ids = f"{some(extra, 3)} against {some(list(reference.words), 3)}"
+        ids = f"{abridged_list(extra, 3)} against {abridged_list(list(reference.words), 3)}"
         doubt = (
             "; the first word of each line is taken for its id"
             if reference.lines or system.lines
@@ -256,12 +256,12 @@ def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:
             "%s: %d ids have no reference and are not scored: %s",
             system.source,
             len(extra),
-            some(extra),
+            abridged_list(extra),
         )
     if missing := [name for name in reference.words if name not in system.words]:
         log.warning(
             "%s: lacks %d ids, whose words count as deleted: %s",
             system.source,
             len(missing),
-            some(missing),
+            abridged_list(missing),
         )

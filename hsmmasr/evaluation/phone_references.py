@@ -11,7 +11,7 @@ from ..formats.results.references import Transcripts
 from ..lexicon.g2p import predict_pronunciations
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH, phone_ids
-from ..runtime.progress import log, some
+from ..runtime.progress import abridged_list, log
 from ..text.alternations import Alternation, ReferenceItems, has_alternations, parse_alternations
 from ..text.words import is_annotation
 
@@ -65,14 +65,14 @@ class PhoneReferences:
             log.warning(
                 "guessed the phones of %d words that the lexicon lacks: %s",
                 len(guesses),
-                some([*guesses]),
+                abridged_list([*guesses]),
             )
         left_out = [word for word in unknown if word not in guesses]
         if left_out:
             log.warning(
                 "%d words of the reference have no phones and are left out: %s",
                 len(left_out),
-                some(left_out),
+                abridged_list(left_out),
             )
 
     def _pronounced(self, items: ReferenceItems) -> tuple[str | Alternation, ...]:
@@ -112,7 +112,7 @@ def phone_spellings(hypotheses: Transcripts, lexicon: Lexicon) -> dict[str, str]
     if covered(spellings) < _MIN_PHONE_SHARE * tokens.total():
         others = [token for token, _ in tokens.most_common() if token not in spellings.values()]
         raise HsmmasrError(
-            f"{hypotheses.source}: holds {some(others, 5)}, which are not the model's phones; "
+            f"{hypotheses.source}: holds {abridged_list(others, 5)}, which are not the model's phones; "
             "give the output of `recognize --phones`, and its model with -m"
         )
     return spellings

@@ -14,7 +14,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from ..config.settings import SearchSettings
-from ..config.weights import rebalanced
+from ..config.weights import rebalance_weights
 from .development import DevelopmentSet, Recognized
 
 WEIGHTS = (
@@ -161,7 +161,10 @@ def _moved(start: SearchSettings, steps: dict[str, float], states: int) -> Searc
         else getattr(start, name)
         for name in WEIGHTS[:3]
     )
-    moved, penalty = rebalanced(start, lm_weight, duration_weight, states), start.insertion_penalty
+    moved, penalty = (
+        rebalance_weights(start, lm_weight, duration_weight, states),
+        start.insertion_penalty,
+    )
     if "insertion_penalty" in steps:
         penalty = moved.insertion_penalty + _STEPS["insertion_penalty"] * steps[
             "insertion_penalty"

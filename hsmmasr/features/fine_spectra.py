@@ -1,4 +1,4 @@
-"""Spectra that are coarse in frequency and fine in time, for placing boundaries."""
+"""Spectra that are coarse in frequency and fine in time, for placing the boundaries of phones."""
 
 from __future__ import annotations
 
@@ -8,39 +8,50 @@ import numpy as np
 
 from ..types.audio import Audio
 from .framing import fft_size, power_spectra
-from .mfcc import filter_bank
+from .mfcc import PREEMPHASIS, mel_filter_bank
 
-_WINDOW_SECONDS, _SHIFT_SECONDS, _BANDS = 0.01, 0.002, 16
-# Of each piece, so that a loud noise deafens only its own.
-_RANGE_DB, _PIECE_FRAMES = 70, 10_000
+# A longer window or shift would blur the boundaries, and so short a window resolves few bands.
+_WINDOW_SECONDS = 0.01
+_SHIFT_SECONDS = 0.002
+_BANDS = 16
+# Levels have a floor this far below the loudest in their piece of the recording.
+_RANGE_DB = 70
+# Each piece of this many frames has a floor of its own, so a loud noise masks only its own piece.
+_PIECE_FRAMES = 10_000
+# The power of digital silence, which has no logarithm.
+_MIN_POWER = 1e-20
 
 
 @dataclass(frozen=True)
 class FineSpectra:
-    """levels: (frames, bands) float16 logs of power. Frame t is centred at t / `rate` seconds."""
+    """The log mel spectra of a recording, at a high frame rate.
+
+    Attributes:
+        levels: Natural logarithms of power, as float16 of shape (frames, bands).
+        rate: The number of frames in a second. Frame t is centred at t / rate seconds.
+    """
 
     levels: np.ndarray
     rate: float
 
 
 def fine_spectra(audio: Audio) -> FineSpectra:
-    window, shift = (
-        np.hanning(round(_WINDOW_SECONDS * audio.rate)).astype(np.float32),
-        round(_SHIFT_SECONDS * audio.rate),
-    )
-    bank, pieces = filter_bank(audio.rate, fft_size(len(window)), _BANDS).T.astype(np.float32), []
-    for center in range(0, len(audio.samples), _PIECE_FRAMES * shift):
-        frames, first = (
-            min(_PIECE_FRAMES, (len(audio.samples) - center) // shift + 1),
-            center - len(window) // 2 - 1,
-        )
-        piece = audio.samples.take(
-            np.arange(first, first + (frames - 1) * shift + len(window) + 1), mode="clip"
-        )
-        powers = np.vstack(
-            [each @ bank for each in power_spectra(piece[1:] - 0.97 * piece[:-1], window, shift)]
-        )
-        pieces.append(
-            np.log(powers + powers.max() * 10 ** (-_RANGE_DB / 10) + 1e-20).astype(np.float16)
-        )
+    """Return the log mel spectra of a recording, with a frame every 2 ms."""
+    window = np.hanning(round(_WINDOW_SECONDS * audio.rate)).astype(np.float32)
+    shift = round(_SHIFT_SECONDS * audio.rate)
+    bank = mel_filter_bank(audio.rate, fft_size(len(window)), _BANDS).T.astype(np.float32)
+
+    pieces = []
+    for first_center in range(0, len(audio.samples), _PIECE_FRAMES * shift):
+        frames = min(_PIECE_FRAMES, (len(audio.samples) - first_center) // shift + 1)
+
+        # Pre-emphasis needs one sample more. Beyond the recording, its edge samples are repeated.
+        start = first_center - len(window) // 2 - 1
+        end = start + (frames - 1) * shift + len(window) + 1
+        samples = audio.samples.take(np.arange(start, end), mode="clip")
+        emphasized = samples[1:] - PREEMPHASIS * samples[:-1]
+
+        powers = np.vstack([block @ bank for block in power_spectra(emphasized, window, shift)])
+        floor = powers.max() * 10 ** (-_RANGE_DB / 10)
+        pieces.append(np.log(powers + floor + _MIN_POWER).astype(np.float16))
     return FineSpectra(np.vstack(pieces), audio.rate / shift)

@@ -1,117 +1,202 @@
-"""A pitch tracker after Boersma, "Accurate short-term analysis of the fundamental frequency and the
-harmonics-to-noise ratio of a sampled sound": peaks of each frame's autocorrelation, corrected for the window, are
-candidates, and the cheapest path through them and "unvoiced" is the contour.
+"""A pitch tracker.
+
+It follows Boersma, "Accurate short-term analysis of the fundamental frequency and the
+harmonics-to-noise ratio of a sampled sound". The peaks of each frame's autocorrelation, corrected
+for the window, are candidates for its F0, and "unvoiced" is one more candidate. The Viterbi
+algorithm finds the best path through the candidates, which is the contour.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..kernels.jit import kernel
 from ..types.audio import Audio
 from .framing import fft_size
 
+# Audio is tracked at this sample rate. A higher one would cost time in proportion.
 _RATE = 8000
-_PERIODS = 3
-_CANDIDATES = 6  # the first is "unvoiced"
+# A window holds this many periods of the lowest F0.
+_PERIODS_PER_WINDOW = 3
+# Each frame keeps this many candidates, including the unvoiced one.
+_CANDIDATES = 6
+_UNVOICED = 0
+# The strength of a slot that holds no candidate.
+_NO_CANDIDATE = -1e9
+# Autocorrelations are computed for this many frames at a time, which bounds their memory.
 _BLOCK_FRAMES = 256
+
+# A frame tends to be voiced if its autocorrelation has a peak above this.
 _VOICING_THRESHOLD = 0.45
+# A frame tends to be unvoiced if its amplitude is below this share of the recording's peak.
 _SILENCE_THRESHOLD = 0.03
+# Each octave below the highest F0 costs this, since multiples of a period correlate just as well.
 _OCTAVE_COST = 0.01
-_JUMP_COST = 0.35  # an octave, at 100 frames a second
-_SWITCH_COST = 0.14
+# A jump of an octave between frames costs this. A larger cost gives smoother contours.
+_JUMP_COST = 0.35
+# A change between voiced and unvoiced costs this. A larger cost gives fewer changes.
+_VOICING_CHANGE_COST = 0.14
+# Those two costs hold for frames this far apart, and are scaled for other frame rates.
+_COST_STEP_SECONDS = 0.01
 
 
 def track_pitch(audio: Audio, times: np.ndarray, lowest: float, highest: float) -> np.ndarray:
-    """F0 in hertz at evenly spaced times, 0 where unvoiced."""
-    signal = audio.resampled(_RATE).samples
-    length, lags = round(_PERIODS * _RATE / lowest), int(_RATE / lowest) + 2
-    size, window = fft_size(length + lags), np.hanning(length + 2)[1:-1].astype(np.float32)
-    of_window = np.correlate(window, window, "full")[length - 1 :][:lags]
+    """Return F0 in hertz at evenly spaced times, with 0 where the audio is unvoiced.
+
+    Args:
+        audio: The recording, at any sample rate.
+        times: The centres of the frames, in seconds.
+        lowest: The lowest F0 to look for, in hertz.
+        highest: The highest F0 to look for, in hertz.
+    """
+    frequencies, strengths = _find_candidates(audio, times, lowest, highest)
+
+    step = float(times[1] - times[0]) if len(times) > 1 else _COST_STEP_SECONDS
+    octaves = np.log2(np.maximum(frequencies, 1))
+    backpointers = np.zeros(strengths.shape, np.int8)
+    _choose_path(octaves, strengths.astype(np.float64), _COST_STEP_SECONDS / step, backpointers)
+
+    path = backpointers[:, 0]
+    return frequencies[np.arange(len(times)), path]
+
+
+def _find_candidates(
+    audio: Audio, times: np.ndarray, lowest: float, highest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the candidates' frequencies and strengths, each of shape (frames, _CANDIDATES)."""
+    length = round(_PERIODS_PER_WINDOW * _RATE / lowest)
+    lags = int(_RATE / lowest) + 2
+    size = fft_size(length + lags)
+
+    # The window alone makes the autocorrelation fall with the lag, which the correction undoes.
+    window = np.hanning(length + 2)[1:-1].astype(np.float32)
+    window_correlation = np.correlate(window, window, "full")[length - 1 :][:lags]
+    correction = window_correlation[0] / window_correlation
     # Fading out the top of the band keeps peaks round, so that a parabola finds their height.
     fade = (np.cos(np.linspace(0, np.pi / 2, size // 2 + 1)) ** 2).astype(np.float32)
+
+    # Scale the signal to a peak of 1, and find where the frame around each time starts.
+    signal = audio.resampled(_RATE).samples
     peak = max(signal.max() - signal.mean(), signal.mean() - signal.min(), np.float32(1e-20))
-    frames = np.lib.stride_tricks.sliding_window_view(
-        np.pad(signal / peak, length, mode="edge"), length
-    )
-    starts = np.minimum(
-        np.rint(times * _RATE).astype(np.int64) + length - length // 2, len(frames) - 1
-    )
-    frequencies, strengths = np.zeros((2, len(times), _CANDIDATES), np.float32)
+    all_frames = sliding_window_view(np.pad(signal / peak, length, mode="edge"), length)
+    padded_centers = np.rint(times * _RATE).astype(np.int64) + length
+    starts = np.minimum(padded_centers - length // 2, len(all_frames) - 1)
+
+    frequencies = np.zeros((len(times), _CANDIDATES), np.float32)
+    strengths = np.full((len(times), _CANDIDATES), _NO_CANDIDATE, np.float32)
     for first in range(0, len(times), _BLOCK_FRAMES):
         block = slice(first, first + _BLOCK_FRAMES)
-        pieces = frames[starts[block]]
-        pieces -= pieces.mean(axis=1, keepdims=True)
-        pieces *= window
-        spectra = np.fft.rfft(pieces, size, norm="ortho")
+        frames = all_frames[starts[block]]
+        frames -= frames.mean(axis=1, keepdims=True)
+        frames *= window
+
+        # The autocorrelation is the inverse transform of the power spectrum.
+        spectra = np.fft.rfft(frames, size, norm="ortho")
         correlation = np.fft.irfft(spectra * spectra.conj() * fade, norm="ortho")[:, :lags]
-        correlation = (
-            correlation / np.maximum(correlation[:, :1], 1e-20) * (of_window[0] / of_window)
-        )
-        loudness = np.abs(pieces[:, length // 3 : -length // 3]).max(axis=1)
-        quietness = np.maximum(2 - loudness * (1 + _VOICING_THRESHOLD) / _SILENCE_THRESHOLD, 0)
-        strengths[block, 0], strengths[block, 1:] = _VOICING_THRESHOLD + quietness, -1e9
-        _find_candidates(
+        correlation = correlation / np.maximum(correlation[:, :1], 1e-20) * correction
+
+        strengths[block, _UNVOICED] = _unvoiced_strengths(frames)
+        _pick_peaks(
             correlation, float(lowest), float(highest), frequencies[block], strengths[block]
         )
-    step = float(times[1] - times[0]) if len(times) > 1 else 0.01
-    chosen = np.zeros(strengths.shape, np.int8)
-    _choose_path(
-        np.log2(np.maximum(frequencies, 1)), strengths.astype(np.float64), 0.01 / step, chosen
-    )
-    return frequencies[np.arange(len(times)), chosen[:, 0]]
+    return frequencies, strengths
+
+
+def _unvoiced_strengths(frames: np.ndarray) -> np.ndarray:
+    """Return the strength of each frame's unvoiced candidate, which is higher in quiet frames."""
+    length = frames.shape[1]
+    middle_third = frames[:, length // 3 : -length // 3]
+    amplitudes = np.abs(middle_third).max(axis=1)
+    quietness = np.maximum(2 - amplitudes * (1 + _VOICING_THRESHOLD) / _SILENCE_THRESHOLD, 0)
+    return _VOICING_THRESHOLD + quietness
 
 
 @kernel
-def _find_candidates(
+def _pick_peaks(
     correlation: np.ndarray,
     lowest: float,
     highest: float,
     frequencies: np.ndarray,
     strengths: np.ndarray,
 ) -> None:
-    """Keep each frame's strongest peaks, strength = height − octave cost · log2(highest / frequency).
+    """Keep the strongest peaks of each frame's autocorrelation as its voiced candidates.
 
-    correlation: (frames, lags); frequencies and strengths: (frames, candidates), of which column 0 is left alone.
+    A peak's strength is its height − _OCTAVE_COST · log2(highest / frequency).
+
+    Args:
+        correlation: Normalized autocorrelations, of shape (frames, lags).
+        lowest: The lowest frequency to keep, in hertz.
+        highest: The highest frequency to keep, in hertz.
+        frequencies: A result, of shape (frames, _CANDIDATES). Column 0 is left alone.
+        strengths: A result of the same shape. Its other columns come in as _NO_CANDIDATE.
     """
+    shortest_lag = max(int(_RATE / highest), 1)
     for t in range(len(correlation)):
-        for lag in range(max(int(_RATE / highest), 1), correlation.shape[1] - 1):
-            before, height, after = (
-                correlation[t, lag - 1],
-                correlation[t, lag],
-                correlation[t, lag + 1],
-            )
-            if height > _VOICING_THRESHOLD / 2 and height > before and height >= after:
-                offset = 0.5 * (after - before) / (2 * height - before - after)
-                frequency, top = _RATE / (lag + offset), height + 0.25 * (after - before) * offset
-                strength = min(top, 1 / top) - _OCTAVE_COST * np.log2(highest / frequency)
-                weakest = 1
-                for k in range(2, _CANDIDATES):
-                    weakest = k if strengths[t, k] < strengths[t, weakest] else weakest
-                if lowest <= frequency <= highest and strength > strengths[t, weakest]:
-                    frequencies[t, weakest], strengths[t, weakest] = frequency, strength
+        for lag in range(shortest_lag, correlation.shape[1] - 1):
+            before = correlation[t, lag - 1]
+            middle = correlation[t, lag]
+            after = correlation[t, lag + 1]
+            if not (middle > _VOICING_THRESHOLD / 2 and middle > before and middle >= after):
+                continue
+
+            # A parabola through the three points gives the peak's lag and height.
+            offset = 0.5 * (after - before) / (2 * middle - before - after)
+            frequency = _RATE / (lag + offset)
+            height = middle + 0.25 * (after - before) * offset
+            # The window's correction can lift a peak above 1, and it is then reflected back.
+            strength = min(height, 1 / height) - _OCTAVE_COST * np.log2(highest / frequency)
+
+            # The peak replaces the weakest voiced candidate, if it is stronger.
+            weakest = 1
+            for k in range(2, _CANDIDATES):
+                if strengths[t, k] < strengths[t, weakest]:
+                    weakest = k
+            if lowest <= frequency <= highest and strength > strengths[t, weakest]:
+                frequencies[t, weakest] = frequency
+                strengths[t, weakest] = strength
 
 
 @kernel
-def _choose_path(octaves: np.ndarray, totals: np.ndarray, scale: float, chosen: np.ndarray) -> None:
-    """Viterbi: maximise Σ strength − scale · Σ (jump cost · octaves moved, or the cost of a change in voicing).
+def _choose_path(
+    octaves: np.ndarray, scores: np.ndarray, cost_scale: float, backpointers: np.ndarray
+) -> None:
+    """Find the path of candidates that maximizes Σ strength − cost_scale · Σ transition cost.
 
-    All arrays are (frames, candidates). `totals` comes in as the strengths; chosen[:, 0] goes out as the path.
+    All arrays have the shape (frames, _CANDIDATES).
+
+    Args:
+        octaves: The base-2 logarithm of each candidate's frequency.
+        scores: The candidates' strengths, which are replaced by the scores of their best paths.
+        cost_scale: The factor that adapts the costs to the frame rate.
+        backpointers: Scratch space, whose column 0 goes out as each frame's candidate on the path.
     """
-    for t in range(1, len(totals)):
+    # Extend the best path into each candidate k, from the candidates j of the frame before.
+    for t in range(1, len(scores)):
         for k in range(_CANDIDATES):
-            best = -np.inf
+            best_score = -np.inf
             for j in range(_CANDIDATES):
-                cost = (
-                    _JUMP_COST * abs(octaves[t, k] - octaves[t - 1, j])
-                    if j and k
-                    else _SWITCH_COST * (j != k)
-                )
-                if totals[t - 1, j] - scale * cost > best:
-                    best, chosen[t, k] = totals[t - 1, j] - scale * cost, j
-            totals[t, k] += best
-    state = 0
+                if j != _UNVOICED and k != _UNVOICED:
+                    cost = _JUMP_COST * abs(octaves[t, k] - octaves[t - 1, j])
+                elif j != k:
+                    cost = _VOICING_CHANGE_COST
+                else:
+                    cost = 0.0
+
+                score = scores[t - 1, j] - cost_scale * cost
+                if score > best_score:
+                    best_score = score
+                    backpointers[t, k] = j
+            scores[t, k] += best_score
+
+    # Find the best candidate of the last frame.
+    candidate = 0
     for k in range(_CANDIDATES):
-        state = k if totals[-1, k] > totals[-1, state] else state
-    for t in range(len(totals) - 1, -1, -1):
-        state, chosen[t, 0] = chosen[t, state], state
+        if scores[-1, k] > scores[-1, candidate]:
+            candidate = k
+
+    # Trace back. Each frame's backpointer is read before its column 0 is overwritten.
+    for t in range(len(scores) - 1, -1, -1):
+        previous = backpointers[t, candidate]
+        backpointers[t, 0] = candidate
+        candidate = previous

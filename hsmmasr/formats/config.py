@@ -5,7 +5,8 @@ from __future__ import annotations
 import tomllib
 from pathlib import Path
 
-from ..config.settings import Settings, flatten
+from ..config.fields import flatten
+from ..config.settings import Settings
 from ..errors import HsmmasrError, file_error
 from .text import read_text
 

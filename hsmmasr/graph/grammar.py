@@ -22,7 +22,7 @@ from ..lexicon.phones import FIRST_SPEECH
 from ..lexicon.pronunciations import Variants
 from ..lm.automaton import NgramAutomaton, build_automaton
 from ..lm.trie import END_LABEL, ngram_trie, prune_trie
-from ..runtime.progress import log, some
+from ..runtime.progress import abridged_list, log
 from .spelling import NEW_WORD, NewWordSpelling
 from .transducer import COST, EPSILON, ArcRow, Transducer, arc_rows
 
@@ -290,7 +290,7 @@ def _pronounceable_words(
             source,
             len(missing),
             len(missing) + len(entries),
-            some(missing),
+            abridged_list(missing),
         )
     return entries
 
@@ -305,7 +305,10 @@ def add_guessed_pronunciations(lexicon: Lexicon, words: Sequence[str], source: s
             phone_names = " ".join(lexicon.phones[phone] for phone in next(iter(variants)))
             examples.append(f"{word} ({phone_names})")
         log.warning(
-            "%s: guessed the pronunciations of %d words: %s", source, len(guesses), some(examples)
+            "%s: guessed the pronunciations of %d words: %s",
+            source,
+            len(guesses),
+            abridged_list(examples),
         )
     return lexicon.with_words(guesses)
 
@@ -332,5 +335,5 @@ def check_coverage(model: NgramModel, lexicon: Lexicon, source: str) -> None:
         raise HsmmasrError(
             f"{source}: the lexicon lacks {len(missing)} of its {len(probabilities)} words, "
             "so most of what it expects could not be recognized; "
-            f"give their pronunciations with --lexicon: {some(missing)}"
+            f"give their pronunciations with --lexicon: {abridged_list(missing)}"
         )

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from ..errors import HsmmasrError, file_error
 from ..formats.language.jsgf import JsgfGrammar, JsgfNode
 from ..lexicon.lexicon import Lexicon
-from ..runtime.progress import some
+from ..runtime.progress import abridged_list
 from .grammar import Grammar, add_guessed_pronunciations
 from .transducer import EPSILON, ArcRow, Transducer
 
@@ -54,7 +54,7 @@ def rule_grammar(rules: JsgfGrammar, lexicon: Lexicon) -> Grammar:
     if missing:
         raise file_error(
             rules.path,
-            f"has words without a pronunciation: {some(missing)}; spell them out or give --lexicon",
+            f"has words without a pronunciation: {abridged_list(missing)}; spell them out or give --lexicon",
         )
 
     spoken = {

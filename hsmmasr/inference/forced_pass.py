@@ -11,13 +11,13 @@ import numpy as np
 
 from ..adaptation.supervision import Supervision
 from ..errors import HsmmasrError, file_error
-from ..features.pipeline import check_length
+from ..features.analysis import check_length
 from ..graph.transcript import transcript_graph
 from ..lexicon.g2p import alternative_readings, predict_pronunciations
 from ..lexicon.lexicon import UNKNOWN_WORD, phones_in_braces
 from ..lexicon.pronunciations import Variants
 from ..model.model import Model
-from ..runtime.progress import log, some
+from ..runtime.progress import abridged_list, log
 from ..search.forced import Forced, Word, force
 from ..search.result import states_of
 from ..text.asides import LABEL, NOTE, OPTIONAL, Token
@@ -41,7 +41,7 @@ class ForcedPass:
         lexicon = self.model.lexicon
         tokens = Counter(token for each in utterances for token in lexicon.tokens(each.words or ()))
         if asides := [text for text, kind in tokens if kind in (NOTE, LABEL)]:
-            log.info("Set aside as speaker labels, time stamps or notes: %s", some(asides))
+            log.info("Set aside as speaker labels, time stamps or notes: %s", abridged_list(asides))
         counts = Counter(text for text, kind in tokens.elements() if kind not in (NOTE, LABEL))
         known = {
             word: lexicon.pronounce(word)
@@ -59,7 +59,9 @@ class ForcedPass:
             w for w in known if known[w] and needs_spoken_form(w) and lexicon.headword(w) is None
         ]:
             log.info(
-                "Read aloud in the language '%s': %s", lexicon.orthography.language, some(said)
+                "Read aloud in the language '%s': %s",
+                lexicon.orthography.language,
+                abridged_list(said),
             )
         for guessed, fate in (
             (True, "their pronunciations are guessed"),
@@ -69,7 +71,10 @@ class ForcedPass:
                 f"{word} ({counts[word]})" for word in unknown if (word in self._guesses) == guessed
             ]:
                 log.warning(
-                    "%d words are not in the lexicon, and %s: %s", len(listed), fate, some(listed)
+                    "%d words are not in the lexicon, and %s: %s",
+                    len(listed),
+                    fate,
+                    abridged_list(listed),
                 )
         advise_on_numerals(
             (word for word in unknown if word not in self._guesses), lexicon.orthography.language
@@ -107,7 +112,7 @@ class ForcedPass:
         them. Once the words are roughly placed, the means can be theirs alone.
         """
         front_end = self.model.front_end
-        loud = used = front_end.loud_frames(observed.analysis)
+        loud = used = front_end.find_speech_frames(observed.analysis)
         for _ in range(_RENORMALIZATIONS):
             own, rate = loud & forced.spoken, front_end.analyzer.frame_rate
             changed = np.convolve(own != used, np.ones(round(_INTERLUDE_SECONDS * rate)))

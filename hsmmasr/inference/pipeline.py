@@ -25,7 +25,7 @@ from ..graph.grammar import phone_pair_grammar
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..runtime.progress import log
-from ..runtime.shared import shared_property
+from ..runtime.threads import shared_property
 from ..search.decoder import Decoder, ScoreBlocks
 from ..search.lattice.assembly import empty_lattice
 from ..search.lattice.confidence import Judged
@@ -139,7 +139,7 @@ class Pipeline:
             beam=self.settings.beam * _LOOP_BEAM_SHARE,
             lattice_beam=self.settings.lattice_beam * _LOOP_BEAM_SHARE,
             max_active=min(self.settings.max_active, _LOOP_MAX_ACTIVE),
-            lm_weight=_LOOP_LM_WEIGHT * model.filler_handicap,
+            lm_weight=_LOOP_LM_WEIGHT * model.filler_penalty,
             insertion_penalty=0.0,
             rescore=0,
         )
@@ -275,7 +275,7 @@ class Pipeline:
             or self.graph.rejects
         ):
             for share in _PAUSE_COSTS:
-                blocks = partial(_costly_blocks, scores, self.graph, share * model.filler_handicap)
+                blocks = partial(_costly_blocks, scores, self.graph, share * model.filler_penalty)
                 recovered = _decoded(
                     scores,
                     empty.decoder.lattice(blocks)[0],

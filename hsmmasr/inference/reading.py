@@ -15,9 +15,9 @@ import numpy as np
 from ..adaptation import fmllr
 from ..adaptation.supervision import Supervision, speaker_transform
 from ..errors import HsmmasrError
+from ..features.analysis import Analysis, analyze, read_utterance_audio
 from ..features.fine_spectra import FineSpectra, fine_spectra
 from ..features.normalization import SpeechSum
-from ..features.pipeline import Analysis, analyze, played
 from ..features.transforms import apply_affine
 from ..formats.audio.in_memory import read_audio_data
 from ..formats.corpora.corpus import AudioLike
@@ -25,7 +25,7 @@ from ..model.model import Model
 from ..runtime.cluster import Cluster
 from ..runtime.parallel import Workers, ordered_map
 from ..runtime.progress import track
-from ..runtime.shared import shared_property
+from ..runtime.threads import shared_property
 from ..types.audio import Audio
 from ..types.result import Failure
 from ..types.utterance import Utterance
@@ -147,7 +147,9 @@ class FeatureReader:
     def _played(self, utterance: Utterance) -> Audio:
         altered = self._model.settings.augmentation
         telephone = bool(altered.telephone and (altered.copies or altered.network))
-        return played(utterance, self._model.front_end.analyzer.rate, telephone=telephone)
+        return read_utterance_audio(
+            utterance, self._model.front_end.analyzer.rate, telephone=telephone
+        )
 
     def _fine_spectra(self, audio: Audio) -> FineSpectra | None:
         return (

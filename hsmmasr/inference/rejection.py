@@ -69,7 +69,7 @@ def evidence(judged: Judged, route: np.ndarray, loop: Graph, free: Path) -> np.n
     )
     said, heard = phones != SILENCE, free_phones >= FIRST_SPEECH
     gaps, frames = (
-        (free_margins - margins) / model.filler_handicap,
+        (free_margins - margins) / model.filler_penalty,
         max(int((said | heard).sum()), 1),
     )
     width = round(_WINDOW_SECONDS * model.front_end.analyzer.frame_rate)
@@ -85,7 +85,7 @@ def evidence(judged: Judged, route: np.ndarray, loop: Graph, free: Path) -> np.n
             1,
             np.sqrt(max(gaps.sum() / frames, 0)),
             np.sqrt(max(np.convolve(gaps, np.ones(width)).max() / width, 0)),
-            np.sum(1 - margins[said] / model.filler_handicap) / max(said.sum(), 1),
+            np.sum(1 - margins[said] / model.filler_penalty) / max(said.sum(), 1),
             Levenshtein.normalized_distance(own, rival),
             np.sum(heard & ~said) / frames,
             np.sum(said & ~heard) / max(said.sum(), 1),

@@ -1,4 +1,8 @@
-"""Kernels' machine code on disk. This leans on Numba's private classes, so its user must expect it to fail."""
+"""Caching kernels' machine code on disk.
+
+This builds on private classes of Numba, so even importing it may fail under a new release. It is a
+module of its own so that `jit.kernel` can then do without it.
+"""
 
 from __future__ import annotations
 
@@ -9,31 +13,36 @@ from numba.core import caching, runtime
 from .sources import source_digest
 
 
-class _QuickCache(caching.FunctionCache):
-    """Before it loads a kernel, Numba imports all that compiling needs, and SciPy with it. That takes longer than
-    recognizing a minute of speech, and kernels that call no library can do without.
+class _FastLoadingCache(caching.FunctionCache):
+    """Numba's cache, without the imports that it makes before it loads a kernel.
+
+    Numba first imports all that compiling needs, and SciPy with it. That takes longer than
+    recognizing a minute of speech, and kernels that call no library can do without it.
     """
 
     def load_overload(self, *arguments: Any, **options: Any) -> Any:
         try:
-            runtime.rtsys.initialize(arguments[1])
+            target_context = arguments[1]
+            runtime.rtsys.initialize(target_context)
             return self._load_overload(*arguments, **options)
-        except (
-            AttributeError,
-            IndexError,
-            TypeError,
-            OSError,
-        ):  # another Numba, or a file in use: it knows what to do
+        except (AttributeError, IndexError, TypeError, OSError):
+            # Either Numba has changed, or the file is in use. Its own method handles both.
             return super().load_overload(*arguments, **options)
 
 
-def attach_cache(compiled: Any) -> None:
-    """Numba's own stamp covers the kernel's file alone, though its code holds subroutines and constants of others."""
-    function = compiled.py_func
-    cache = _QuickCache(function)
-    digest = source_digest(
-        function.__code__.co_filename, function.__globals__.get("__package__") or ""
-    )
-    # Reading the old stamp raises if Numba has moved it, where assigning alone would leave a cache that goes stale.
-    cache._cache_file._source_stamp = cache._cache_file._source_stamp, digest
-    compiled._cache = cache
+def attach_cache(dispatcher: Any) -> None:
+    """Give a Numba function a cache that goes out of date with any source that it depends on.
+
+    Numba's own stamp covers only the kernel's file, although its machine code also holds
+    subroutines and constants from other files.
+    """
+    function = dispatcher.py_func
+    cache = _FastLoadingCache(function)
+    package = function.__globals__.get("__package__") or ""
+    digest = source_digest(function.__code__.co_filename, package)
+
+    # Reading the old stamp raises if Numba has moved it. Assigning alone would succeed, and leave
+    # a cache that never notices a change.
+    index_file = cache._cache_file
+    index_file._source_stamp = (index_file._source_stamp, digest)
+    dispatcher._cache = cache

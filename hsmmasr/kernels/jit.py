@@ -1,6 +1,7 @@
-"""How kernels are compiled: cached on disk where possible, and free of the GIL.
+"""The decorators that compile kernels: free of the GIL, and cached on disk where possible.
 
-Whatever is private to Numba here only saves time, and is done without if a release changes it.
+Everything here that is private to Numba only saves time. If a release changes it, kernels are
+compiled without it.
 """
 
 from __future__ import annotations
@@ -14,11 +15,15 @@ import numba
 from ..runtime.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_NUMBA_CHANGED = ImportError, AttributeError, TypeError
-_KERNELS: set[Any] = set()
+
+# What using Numba's private parts raises once a release has changed them.
+_NUMBA_CHANGED = (ImportError, AttributeError, TypeError)
+# Every function that `kernel` has made, to tell ours from other libraries' Numba functions.
+_kernels: set[Any] = set()
 
 
-def _supported(**options: bool) -> dict[str, bool]:
+def _supported_options(**options: bool) -> dict[str, bool]:
+    """Return those of some private compiler options that the installed Numba has."""
     with suppress(*_NUMBA_CHANGED):
         from numba.core.cpu import CPUTargetOptions
 
@@ -26,60 +31,67 @@ def _supported(**options: bool) -> dict[str, bool]:
     return {}
 
 
-# Kernels work in their caller's arrays and allocate nothing. That lets reference counting (_nrt) go,
-# whose atomic operations would otherwise sit in the inner loops.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    # Division by zero gives an infinity or NaN, so that no division needs a test.
     "error_model": "numpy",
+    # Multiplications and additions may be fused, but not reordered.
     "fastmath": {"contract"},
-    **_supported(_nrt=False),
+    # Kernels work in their caller's arrays and allocate nothing. So they need no reference
+    # counting, whose atomic operations would otherwise sit in the inner loops.
+    **_supported_options(_nrt=False),
 }
-_INLINED = _supported(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_INLINE_OPTIONS = _supported_options(
+    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, on its first call. It must not allocate arrays."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    try:
+        from .cache import attach_cache
+
+        attach_cache(dispatcher)
+    except (*_NUMBA_CHANGED, OSError, RuntimeError) as error:
+        # Numba raises RuntimeError if no folder is writable.
+        log.debug("%s is not cached, so every process compiles it: %s", function.__name__, error)
+
+    _kernels.add(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call. It is inlined into them."""
+    return cast(Function, numba.njit(**_OPTIONS, **_INLINE_OPTIONS)(function))
+
+
+def has_feature(name: str) -> bool:
+    """Return whether kernels are known to be compiled with an LLVM feature, such as `avx2`."""
+    with suppress(*_NUMBA_CHANGED):
+        from numba.core import codegen, config
+
+        features = config.CPU_FEATURES
+        if features is None:
+            features = codegen.get_host_cpu_features()
+        return f"+{name}" in features.split(",")
+    return False
+
 
 with suppress(*_NUMBA_CHANGED):
     from numba.core import event
 
     class _CompilationNotice(event.Listener):
-        """Says once why a first run pauses."""
+        """A listener that tells the user, once, why a first run pauses."""
 
-        given = False
+        announced = False
 
-        def on_start(self, happening: Any) -> None:
-            if not self.given and happening.data.get("dispatcher") in _KERNELS:
-                self.given = True
+        def on_start(self, compilation: Any) -> None:
+            if not self.announced and compilation.data.get("dispatcher") in _kernels:
+                self.announced = True
                 log.info("Compiling kernels for this machine; later runs reuse them")
 
-        def on_end(self, happening: Any) -> None:
+        def on_end(self, compilation: Any) -> None:
             pass
 
     event.register("numba:compile", _CompilationNotice())
-
-
-def has_feature(name: str) -> bool:
-    """Whether kernels are known to be compiled for a processor with this LLVM feature."""
-    with suppress(*_NUMBA_CHANGED):
-        from numba.core import codegen, config
-
-        features = (
-            codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-        )
-        return f"+{name}" in features.split(",")
-    return False
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    try:
-        from .cache import attach_cache
-
-        attach_cache(compiled)
-    except (*_NUMBA_CHANGED, OSError, RuntimeError) as error:  # RuntimeError: no folder is writable
-        log.debug("%s is not cached, so every process compiles it: %s", function.__name__, error)
-    _KERNELS.add(compiled)
-    return cast(Function, compiled)
-
-
-def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS, **_INLINED)(function))

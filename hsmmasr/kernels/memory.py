@@ -1,7 +1,7 @@
 """Keeping the process's memory close to what is in use.
 
-The GNU C library keeps freed blocks of up to 32 MB for reuse, apart for each thread. Training's large arrays change
-their size whenever the model grows, so the blocks would pile up unused.
+The GNU C library keeps freed blocks of up to 32 MB for reuse, apart for each thread. Training's
+large arrays change their size whenever the model grows, so those blocks would pile up unused.
 """
 
 from __future__ import annotations
@@ -14,39 +14,62 @@ from collections.abc import Iterator
 
 import numpy as np
 
-# Smaller arrays are not worth the page faults.
+# Smaller arrays are not worth the page faults of memory that is mapped for them alone.
 LARGE_BYTES = 2**22
+# The length of each slice of `row_blocks`. More rows would make larger temporary arrays.
 _BLOCK_ROWS = 2048
-_LIBC = (
-    ctypes.CDLL(None)
-    if sys.platform == "linux" and hasattr(ctypes.CDLL(None), "gnu_get_libc_version")
-    else None
-)
+# The parameter of `mallopt` that limits the number of heaps, from glibc's malloc.h.
 _M_ARENA_MAX = -8
 
 
+def _load_glibc() -> ctypes.CDLL | None:
+    """Return the process's C library if that is GNU's."""
+    if sys.platform == "linux":
+        library = ctypes.CDLL(None)
+        if hasattr(library, "gnu_get_libc_version"):
+            return library
+    return None
+
+
+_GLIBC = _load_glibc()
+
+
 def paged_zeros(shape: tuple[int, ...], dtype: type | np.dtype = np.float64) -> np.ndarray:
-    """Zeros that, if they are many, take memory only where written to and give it back when they are dropped."""
+    """Return an array of zeros, which bypasses the heap if it is large.
+
+    A large one takes memory only where it is written to, and gives it back when it is dropped.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < LARGE_BYTES:
         return np.zeros(shape, dtype)
+
     try:
-        return np.ndarray(shape, dtype, mmap.mmap(-1, size, access=mmap.ACCESS_COPY))
+        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     except OSError:
         raise MemoryError from None
+    return np.ndarray(shape, dtype, buffer=pages)
 
 
 def return_freed_memory() -> None:
-    if _LIBC:
-        _LIBC.malloc_trim(ctypes.c_size_t(0))
+    """Give the heap's free blocks back to the operating system."""
+    if _GLIBC:
+        _GLIBC.malloc_trim(ctypes.c_size_t(0))
 
 
 def share_one_heap() -> None:
-    """Arrays are allocated under the GIL, so a heap for each thread saves no waiting. Affects the whole process."""
-    if _LIBC:
-        _LIBC.mallopt(_M_ARENA_MAX, 1)
+    """Make all threads of the whole process allocate from one heap.
+
+    Arrays are allocated under the GIL, so a heap for each thread would save no waiting.
+    """
+    if _GLIBC:
+        _GLIBC.mallopt(_M_ARENA_MAX, 1)
 
 
 def row_blocks(count: int) -> Iterator[slice]:
-    """Arithmetic on these makes small temporary arrays, where whole tables would make large ones."""
-    return (slice(first, first + _BLOCK_ROWS) for first in range(0, count, _BLOCK_ROWS))
+    """Yield slices that cover `count` rows.
+
+    Arithmetic on these blocks makes small temporary arrays, where a whole table would make large
+    ones.
+    """
+    for first in range(0, count, _BLOCK_ROWS):
+        yield slice(first, first + _BLOCK_ROWS)

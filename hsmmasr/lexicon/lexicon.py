@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
 from ..formats.language.lexicon import LexiconEntries
-from ..runtime.progress import some
-from ..runtime.shared import shared_property
+from ..runtime.progress import abridged_list
+from ..runtime.threads import shared_property
 from ..text.asides import Token
 from ..text.orthography import PLAIN_ORTHOGRAPHY, Orthography, has_dotless_i, looks_english
 from ..text.spoken_forms import spoken_forms
@@ -97,7 +97,7 @@ class Lexicon:
         ids = phone_ids(names, self.phones)
         missing = names - {*ids, *silence, NONSPEECH_NAMES[SILENCE]}
         if missing:
-            raise HsmmasrError(f"has phones that the model lacks: {some(sorted(missing))}")
+            raise HsmmasrError(f"has phones that the model lacks: {abridged_list(sorted(missing))}")
         stressed_names = {
             name for name, phone in ids.items() if phone != NOISE and name != self.phones[phone]
         }

@@ -1,4 +1,4 @@
-"""Everything that training produces."""
+"""The trained model, and the variants of it that alignment, first passes and phones use."""
 
 from __future__ import annotations
 
@@ -17,28 +17,54 @@ from ..acoustic.phone_durations import PhoneDurations
 from ..acoustic.scorer import ModelScorer
 from ..acoustic.streams import NO_GATE, FeatureStream
 from ..config.settings import Settings
-from ..config.weights import usual_phone_weights
+from ..config.weights import default_phone_weights
 from ..features.front_end import FrontEnd
 from ..formats.language.arpa import NgramModel
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH
-from ..runtime.shared import shared_property
+from ..runtime.threads import shared_property
 
-_HANDICAP_PER_DIMENSION = 0.22
-_MONOPHONE_WEIGHT, _NETWORK_WEIGHT = 0.8, 0.6
-# Beside those monophones. An encoder knows better which phone it hears, and cepstra where that begins.
-_ENCODER_WEIGHT, _CEPSTRA_WEIGHT = 0.04, 0.16
+# In nats for each feature dimension. This puts the filler's score between those of a right state
+# and of a wrong one.
+_FILLER_PENALTY_PER_DIMENSION = 0.22
+
+# In alignment, the monophones get this weight, and the streams of tied states share the rest.
+_ALIGNMENT_MONOPHONE_WEIGHT = 0.8
+# In alignment, the network gives at most this share of a score.
+_ALIGNMENT_NETWORK_WEIGHT = 0.6
+# A model with an encoder has these weights beside the monophones. The encoder knows better which
+# phone it hears, but the cepstra know better where that phone begins.
+_ALIGNMENT_ENCODER_WEIGHT = 0.04
+_ALIGNMENT_CEPSTRA_WEIGHT = 0.16
 
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """`language` serves recognition where no other is given. `phone_pairs[a, b]` says that phone b followed a in
-    training, pauses aside; index 0 stands for an utterance's ends. `training` holds facts for `info`.
-    After speaker-adaptive training, `acoustic` expects adapted features and `unadapted` serves the first pass.
-    With a `spelling` model, whose words are phones, `<unk>` in `language` stands for any word that it lacks.
-    `calibration` weighs each kind of evidence for a word's confidence.
-    `phone_language` is an n-gram model of phones, and `phone_search` holds the search settings that differ when
-    phones are recognized. `stretch` scales the durations for one utterance's speaking rate, and is never saved.
+    """Everything that training produces. It is made by `train` or `load_model`.
+
+    Its fields are internal, and may change between releases.
+
+    Attributes:
+        settings: The settings that it was trained with, including the tuned search weights.
+        front_end: What turns audio into its features.
+        lexicon: The phones, and the pronunciations of words.
+        acoustic: The output and duration distributions. After speaker-adaptive training, they
+            expect features that have been adapted to the speaker.
+        language: The language model that recognition uses where no other is given.
+        phone_pairs: Of shape (phones, phones). Entry [a, b] says whether phone b followed phone a
+            in training, pauses aside. Index 0 stands for the ends of an utterance.
+        training: Facts about the training run, which `hsmmasr info` shows.
+        unadapted: After speaker-adaptive training, the acoustic model for the first pass.
+        neural: The network, whose scores are mixed with those of the Gaussians.
+        monophones: The stream without context that keeps boundaries steady in alignment.
+        spelling: An n-gram model whose words are phones. With it, `<unk>` in `language` stands
+            for any word that `language` lacks.
+        phone_durations: The model of whole phones' durations, which rescores lattices.
+        calibration: The weight of each kind of evidence for a word's confidence.
+        phone_language: The n-gram model for phone recognition.
+        phone_search: The search settings that differ when phones are recognized.
+        stretch: The factor that scales durations to one utterance's speaking rate. It is never
+            saved.
     """
 
     settings: Settings
@@ -65,70 +91,13 @@ class Model:
             f"{phones} phones",
             f"{len(self.lexicon.words)} words",
             f"{tied_states} tied states",
+            f"{self.acoustic.durations.family} durations",
         ]
-        parts.append(f"{self.acoustic.durations.family} durations")
         if self.neural:
             parts.append("a network")
         if self.front_end.encoder:
             parts.append(f"the encoder {self.front_end.encoder.name}")
         return f"<hsmmasr.Model: {', '.join(parts)}>"
-
-    @shared_property
-    def _for_phones(self) -> Model:
-        changes = self.phone_search or usual_phone_weights(self.settings, self.filler_handicap)
-        settings = self.settings.updated({"search": changes})
-        # Whole phones' durations are modelled by their places in words, which a phone graph does not know.
-        return dataclasses.replace(self, settings=settings, phone_durations=None)
-
-    @property
-    def for_phones(self) -> Model:
-        """The model with its search settings for phones. One that was trained on phones has no others."""
-        return self if self.lexicon.units == "phones" else self._for_phones
-
-    @shared_property
-    def for_alignment(self) -> Model:
-        """The unadapted model, with the monophones that hold boundaries in place as its last and heaviest stream."""
-        model = dataclasses.replace(self.without_adaptation, monophones=None)
-        # A network keeps the words in place in noise, but only the second pass can undo its spill into pauses.
-        if model.neural and not self.front_end.encoder and self.settings.model.refine_boundaries:
-            share = min(self.settings.neural.weight, _NETWORK_WEIGHT)
-            model = dataclasses.replace(
-                model, settings=model.settings.updated({"neural.weight": share})
-            )
-        else:
-            model = dataclasses.replace(model, neural=None)
-        if self.monophones is None:
-            return model
-        lighter = (
-            dataclasses.replace(each, weight=self._weight_in_alignment(each))
-            for each in model.acoustic.streams
-        )
-        streams = *lighter, dataclasses.replace(self.monophones, weight=_MONOPHONE_WEIGHT)
-        return dataclasses.replace(
-            model, acoustic=dataclasses.replace(model.acoustic, streams=streams)
-        )
-
-    def _weight_in_alignment(self, stream: FeatureStream) -> float:
-        if self.front_end.encoder and stream.gate == NO_GATE:
-            return _CEPSTRA_WEIGHT if stream.start else stream.weight * _ENCODER_WEIGHT
-        return stream.weight * (1 - _MONOPHONE_WEIGHT)
-
-    @property
-    def adapts(self) -> bool:
-        """Whether recognition first finds a transform for each speaker."""
-        return self.unadapted is not None
-
-    @property
-    def without_adaptation(self) -> Model:
-        """The model for features that no speaker transform has touched."""
-        return self._first_pass or self
-
-    @shared_property
-    def _first_pass(self) -> Model | None:
-        """Never `self`: a model that held itself would outlive its last use."""
-        if self.unadapted is None:
-            return None
-        return dataclasses.replace(self, acoustic=self.unadapted, unadapted=None, neural=None)
 
     @property
     def skipped(self) -> list[str]:
@@ -136,36 +105,116 @@ class Model:
         return list(self.training.get("skipped", ()))
 
     @property
-    def graph_digest(self) -> str:
-        """A graph fits every model with the same digest."""
-        return hashlib.sha256(
-            repr((self.lexicon.phones, self.acoustic.tying_digest)).encode()
-        ).hexdigest()
+    def adapts(self) -> bool:
+        """Whether recognition first estimates a feature transform for each speaker."""
+        return self.unadapted is not None
 
     @property
-    def filler_handicap(self) -> float:
-        """How far below the best tied state the filler scores a frame: between a right state and a wrong one."""
-        return _HANDICAP_PER_DIMENSION * sum(
-            stream.weight * stream.dimension for stream in self.acoustic.streams
-        )
+    def graph_digest(self) -> str:
+        """A digest of the phones and their tying. A graph fits every model with the same digest."""
+        identity = (self.lexicon.phones, self.acoustic.tying_digest)
+        return hashlib.sha256(repr(identity).encode()).hexdigest()
+
+    @property
+    def filler_penalty(self) -> float:
+        """How far below the best tied state the filler scores each frame, in log likelihood."""
+        dimensions = sum(stream.weight * stream.dimension for stream in self.acoustic.streams)
+        return _FILLER_PENALTY_PER_DIMENSION * dimensions
 
     def scorer(self, senones: np.ndarray, *, coarse: bool = False) -> ModelScorer:
-        parts = self.acoustic, self.neural, self.settings.neural
-        return ModelScorer(*parts, senones, self.filler_handicap, coarse=coarse)
+        """Return a scorer of frames for a graph's senones and for the filler.
 
-    @property
-    def _durations(self) -> Durations:
-        durations = self.acoustic.durations
-        return durations if self.stretch == 1 else durations.stretched(self.stretch)
-
-    @cached_property
-    def wide_table(self) -> DurationTable:
-        """The durations that training and alignment allow."""
-        return self._durations.wide_table(self.settings.duration.training_bound)
+        A `coarse` scorer skips frames and interpolates, which is good enough for first passes.
+        """
+        return ModelScorer(
+            self.acoustic,
+            self.neural,
+            self.settings.neural,
+            senones,
+            self.filler_penalty,
+            coarse=coarse,
+        )
 
     @cached_property
     def duration_table(self) -> DurationTable:
-        """The durations that recognition allows."""
-        return self._durations.table(
-            self.settings.duration.bound, normalize=self.settings.duration.normalize
-        )
+        """The log probabilities of the durations that recognition allows."""
+        settings = self.settings.duration
+        return self._stretched_durations.table(settings.bound, normalize=settings.normalize)
+
+    @cached_property
+    def wide_table(self) -> DurationTable:
+        """The log probabilities of the wider range of durations for training and alignment."""
+        return self._stretched_durations.wide_table(self.settings.duration.training_bound)
+
+    @property
+    def _stretched_durations(self) -> Durations:
+        if self.stretch == 1:
+            return self.acoustic.durations
+        return self.acoustic.durations.stretched(self.stretch)
+
+    @property
+    def without_adaptation(self) -> Model:
+        """The model for features that have not been adapted to their speaker."""
+        return self._first_pass_model or self
+
+    @shared_property
+    def _first_pass_model(self) -> Model | None:
+        # Caching `self` here would make a cycle, and the model would outlive its last use.
+        if self.unadapted is None:
+            return None
+        return dataclasses.replace(self, acoustic=self.unadapted, unadapted=None, neural=None)
+
+    @property
+    def for_phones(self) -> Model:
+        """The model with its search settings for phone recognition.
+
+        A model that was trained on transcripts of phones has no other settings.
+        """
+        return self if self.lexicon.units == "phones" else self._phone_model
+
+    @shared_property
+    def _phone_model(self) -> Model:
+        changes = self.phone_search or default_phone_weights(self.settings, self.filler_penalty)
+        settings = self.settings.updated({"search": changes})
+        # Whole phones' durations depend on their places in words, which a phone graph lacks.
+        return dataclasses.replace(self, settings=settings, phone_durations=None)
+
+    @shared_property
+    def for_alignment(self) -> Model:
+        """The model for forced alignment.
+
+        It is the unadapted model, with the monophones as its last and heaviest stream, since they
+        hold the boundaries in place.
+        """
+        model = dataclasses.replace(self.without_adaptation, monophones=None)
+
+        # A network keeps the words in place in noise. But it lets them spill into pauses, which
+        # only the pass that refines boundaries can undo.
+        if model.neural and not self.front_end.encoder and self.settings.model.refine_boundaries:
+            network_weight = min(self.settings.neural.weight, _ALIGNMENT_NETWORK_WEIGHT)
+            settings = model.settings.updated({"neural.weight": network_weight})
+            model = dataclasses.replace(model, settings=settings)
+        else:
+            model = dataclasses.replace(model, neural=None)
+
+        if self.monophones is None:
+            return model
+
+        streams = [
+            dataclasses.replace(stream, weight=self._weight_in_alignment(stream))
+            for stream in model.acoustic.streams
+        ]
+        streams.append(dataclasses.replace(self.monophones, weight=_ALIGNMENT_MONOPHONE_WEIGHT))
+        acoustic = dataclasses.replace(model.acoustic, streams=tuple(streams))
+        return dataclasses.replace(model, acoustic=acoustic)
+
+    def _weight_in_alignment(self, stream: FeatureStream) -> float:
+        """Return the weight that a stream of tied states keeps beside the monophones."""
+        is_pitch = stream.gate != NO_GATE
+        if is_pitch or not self.front_end.encoder:
+            return stream.weight * (1 - _ALIGNMENT_MONOPHONE_WEIGHT)
+
+        # The encoder's columns come first, and the cepstra after them.
+        if stream.start == 0:
+            return stream.weight * _ALIGNMENT_ENCODER_WEIGHT
+        return _ALIGNMENT_CEPSTRA_WEIGHT

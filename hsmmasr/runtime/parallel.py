@@ -1,31 +1,38 @@
-"""An ordered map over threads. Kernels release the GIL, so threads scale and share one copy of the model."""
+"""A parallel map that keeps its order, over threads or over a cluster.
+
+Kernels release the GIL, so threads scale with the cores, and they share one copy of the model.
+"""
 
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from ..errors import HsmmasrError
-from .blas import serial_blas
 from .cluster import Cluster
+from .threads import serial_blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# A number of threads, None for one on each core, or a cluster.
+
+# A number of threads, None for one thread on each core, or a cluster.
 Workers = int | Cluster | None
+
+# This many tasks are submitted ahead for each thread. More would keep the threads busy past one
+# slow task, but hold more results in memory.
+_TASKS_PER_THREAD = 2
 
 
 def local_threads(jobs: Workers) -> int:
+    """Return how many threads to use on this machine. Beside a cluster, that is one a core."""
     if jobs is None or isinstance(jobs, Cluster):
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+
     if jobs < 1:
         raise HsmmasrError(f"jobs must be at least 1, not {jobs}")
     return jobs
@@ -34,35 +41,33 @@ def local_threads(jobs: Workers) -> int:
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], jobs: Workers
 ) -> Iterator[Result]:
-    """Results in the order of `items`, so that sums do not depend on `jobs`. Few are held at a time."""
+    """Yield `function(item)` for each item, computed in parallel.
+
+    Results come in the order of `items`, so that sums over them do not depend on `jobs`. Only a
+    few are held at a time.
+    """
     if isinstance(jobs, Cluster):
         yield from jobs.map(function, items)
     else:
         with serial_blas():
-            yield from _on_threads(function, items, local_threads(jobs))
+            yield from _map_on_threads(function, items, local_threads(jobs))
 
 
-def _on_threads(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int
+def _map_on_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:
-    if workers == 1:
+    if threads == 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(workers)
+
+    pool = ThreadPoolExecutor(threads)
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > 2 * workers:
+            if len(pending) > _TASKS_PER_THREAD * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-class PerThread(threading.local):
-    """Scratch space for each thread. A copy sent to another process starts empty."""
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return PerThread, ()

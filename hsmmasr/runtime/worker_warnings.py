@@ -1,4 +1,4 @@
-"""Warnings that a task logs in another process, carried back with its result so that the user sees them."""
+"""Carrying a task's warnings back from another process, so that the user sees them."""
 
 from __future__ import annotations
 
@@ -13,27 +13,32 @@ from dataclasses import dataclass, field
 from .progress import log
 
 
-def _this_process() -> tuple[str, int]:
+def _current_process() -> tuple[str, int]:
     return platform.node(), os.getpid()
 
 
 @dataclass(frozen=True)
 class WorkerWarnings:
-    """The level and the text of each warning of one task, and the host and id of the process that ran it."""
+    """The warnings of one task.
+
+    Attributes:
+        messages: The logging level and the text of each warning.
+        process: The host name and the id of the process that ran the task.
+    """
 
     messages: list[tuple[int, str]] = field(default_factory=list)
-    process: tuple[str, int] = field(default_factory=_this_process)
+    process: tuple[str, int] = field(default_factory=_current_process)
 
     def log_here(self) -> None:
-        """Log them again, unless the worker is a thread of this process, whose warnings have been heard already."""
-        if self.process == _this_process():
+        """Log the warnings in this process, unless the task ran in it and so has logged them."""
+        if self.process == _current_process():
             return
         for level, message in self.messages:
             log.log(level, "%s", message)
 
 
-class _Recorder(logging.Handler):
-    """Keeps each thread's warnings apart, since a worker runs several tasks at once."""
+class _WarningRecorder(logging.Handler):
+    """A handler that keeps each thread's warnings apart, since a worker runs tasks in parallel."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
@@ -45,7 +50,7 @@ class _Recorder(logging.Handler):
             warnings.messages.append((record.levelno, record.getMessage()))
 
 
-_recorder = _Recorder()
+_recorder = _WarningRecorder()
 _recorder_lock = threading.Lock()
 
 
@@ -57,6 +62,7 @@ def recorded_warnings() -> Iterator[WorkerWarnings]:
     with _recorder_lock:
         _recorder.by_thread[thread] = warnings
         log.addHandler(_recorder)
+
     try:
         yield warnings
     finally:

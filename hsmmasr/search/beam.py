@@ -155,7 +155,7 @@ def _largest(values: np.ndarray) -> np.float32:
     whole, peaks = len(values) - len(values) % 32, simd.splat(DEAD, 32)
     for at in range(0, whole, 32):
         peaks = simd.maximum(peaks, simd.load(values, at, 32))
-    peak = simd.largest(peaks)
+    peak = simd.reduce_max(peaks)
     for at in range(whole, len(values)):
         peak = max(peak, values[at])
     return peak
@@ -352,7 +352,7 @@ def _advance_lanes(
         paths + simd.load(weighted.leave, table, LANES),
         paths + simd.load(weighted.reach, table, LANES),
     )
-    age = simd.bit_length(simd.bits(reach > cutoff))
+    age = simd.bit_length(simd.mask_bits(reach > cutoff))
     d = LANES
     while d <= each["age"]:
         before, before_history = old, old_history
@@ -372,12 +372,12 @@ def _advance_lanes(
         )
         leaving_history = simd.where(exits > leaving, history, leaving_history)
         leaving, reach = simd.maximum(exits, leaving), simd.maximum(staying, reach)
-        within = simd.bit_length(simd.bits(staying > cutoff))
+        within = simd.bit_length(simd.mask_bits(staying > cutoff))
         age = d + within if within else age
         d += LANES
-    score = simd.largest(leaving)
-    winner = simd.lowest_bit(~simd.bits(score > leaving)) & (LANES - 1)
-    return score, simd.lane(leaving_history, winner), simd.largest(reach), age
+    score = simd.reduce_max(leaving)
+    winner = simd.lowest_bit(~simd.mask_bits(score > leaving)) & (LANES - 1)
+    return score, simd.lane(leaving_history, winner), simd.reduce_max(reach), age
 
 
 @subroutine

@@ -11,11 +11,10 @@ import numpy as np
 from ..acoustic.durations import DurationTable
 from ..acoustic.scorer import ModelScorer
 from ..config.settings import SearchSettings
-from ..config.weights import for_stretch
+from ..config.weights import scale_for_stretch
 from ..graph.graph import Graph
 from ..model.model import Model
-from ..runtime.parallel import PerThread
-from ..runtime.shared import shared_property
+from ..runtime.threads import PerThread, shared_property
 from .beam import WeightedGraph
 from .lattice.assembly import lattice_of_path
 from .lattice.lattice import Lattice
@@ -89,7 +88,7 @@ class Decoder:
         if step not in self._stretched:
             stretch = math.exp(step * _STRETCH_STEP)
             model = dataclasses.replace(self.model, stretch=stretch)
-            self._stretched[step] = self.changed(model, for_stretch(self.settings, stretch))
+            self._stretched[step] = self.changed(model, scale_for_stretch(self.settings, stretch))
         return self._stretched[step]
 
     def best_states(self, blocks: Iterable[np.ndarray]) -> States:

@@ -82,7 +82,7 @@ def force(
     coarse: bool = False,
 ) -> Forced:
     """The beam widens until the transcript's end is reached. With `strict`, every word is taken as spoken."""
-    unit, frame_rate = model.filler_handicap, model.front_end.analyzer.frame_rate
+    unit, frame_rate = model.filler_penalty, model.front_end.analyzer.frame_rate
     # Costs are paid once, and scores at every frame.
     per_event = unit * frame_rate / 100
     detours = None if strict else DetourCosts(_FILLER_COST * per_event, _SKIP_COST * per_event)

@@ -79,7 +79,7 @@ def phones_of_states(
 ) -> list[Phone]:
     labels, lengths = states.labels, states.ends - states.starts
     doubts = state_doubts(
-        1 - margins / lengths / model.filler_handicap, labels["duration"], lengths, model.wide_table
+        1 - margins / lengths / model.filler_penalty, labels["duration"], lengths, model.wide_table
     )
     cuts = [*np.flatnonzero(labels["state"] == 0).tolist(), len(labels)]
     columns = doubts, labels["phone"], labels["position"], states.starts, states.ends
@@ -129,7 +129,7 @@ def path_confidence(model: Model, graph: Graph, path: Path) -> float:
     """The confidence of a whole path, frame by frame. Speech that it takes for silence counts against it."""
     states, margins = (
         states_of(graph, path),
-        path.margins[graph.arcs["input"][path.arcs] > 0] / model.filler_handicap,
+        path.margins[graph.arcs["input"][path.arcs] > 0] / model.filler_penalty,
     )
     speech = states.labels["phone"] != SILENCE
     frames = max(int((states.ends - states.starts)[speech].sum()), 1)

@@ -320,7 +320,7 @@ def _largest(values: np.ndarray, count: int) -> float:
     for k in range(0, vector_end, LANES):
         peaks = simd.maximum(peaks, simd.load(values, k, LANES))
 
-    peak = simd.largest(peaks) if vector_end else -np.inf
+    peak = simd.reduce_max(peaks) if vector_end else -np.inf
     for k in range(vector_end, count):
         peak = max(peak, values[k])
     return peak
@@ -351,11 +351,11 @@ def _exponentiate(values: np.ndarray, count: int, peak: float) -> float:
         relative = simd.load(values, k, LANES) - peak
         matters = relative > _NEGLIGIBLE
         powers = simd.splat(0.0, LANES)
-        if simd.bits(matters):
+        if simd.mask_bits(matters):
             powers = simd.where(matters, _exp(relative), 0.0)
         simd.store(values, k, powers)
         sums = sums + powers
-    return simd.total(sums)
+    return simd.reduce_sum(sums)
 
 
 @subroutine

@@ -6,9 +6,10 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..config.fields import flatten
 from ..config.presets import AUGMENTED, SMALL_CORPUS, preset_settings
-from ..config.settings import Settings, flatten
-from ..config.weights import rebalanced
+from ..config.settings import Settings
+from ..config.weights import rebalance_weights
 from ..errors import HsmmasrError
 from ..features.augmentation import recorded_noises
 from ..formats.config import apply_config
@@ -35,7 +36,9 @@ def resolve_settings(
         given |= in_file
     settings = settings.updated(changes)
     if not settings.weighs_durations and "search.duration_weight" not in given:
-        plain = rebalanced(settings.search, settings.search.lm_weight, 1.0, settings.model.states)
+        plain = rebalance_weights(
+            settings.search, settings.search.lm_weight, 1.0, settings.model.states
+        )
         penalty = (
             settings.search if "search.insertion_penalty" in given else plain
         ).insertion_penalty

@@ -18,7 +18,7 @@ from ..distributions.duration_family import COUNT, SUM
 from ..errors import HsmmasrError
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import BEGIN, END, FIRST_SPEECH, INSIDE
-from ..runtime.progress import log, silenced, some
+from ..runtime.progress import abridged_list, log, silenced
 from ..types.utterance import Utterance
 from . import stages
 from .data import workspace
@@ -84,5 +84,5 @@ def with_joined_letters(
                 pressed_pairs(Run(Expectation(data, plain, threads), lexicon))
             )
     if joined := [name for name in lexicon.phones[FIRST_SPEECH:] if len(name) > 1]:
-        log.info("These letters are spoken as one sound: %s", some(joined, 40))
+        log.info("These letters are spoken as one sound: %s", abridged_list(joined, 40))
     return lexicon

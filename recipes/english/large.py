@@ -18,7 +18,7 @@ import soundfile
 import hsmmasr
 from hsmmasr import Model, Utterance
 from hsmmasr.config.settings import AugmentationSettings
-from hsmmasr.features.augmentation import Augmenter, tightly_cut
+from hsmmasr.features.augmentation import Augmenter, trim_silence
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from recipes.english import finishing, material
 from recipes.english.sources import RATE, Sources, samples_of
@@ -57,7 +57,7 @@ def altered(corpus: Sequence[Utterance], noises: Path, folder: Path) -> list[Utt
     corpus = list(corpus)
     for index in range(0, len(corpus), _ALTERED_EVERY):
         samples, path = samples_of(corpus[index]), folder / corpus[index].path.name
-        samples = augmenter(tightly_cut(samples, RATE) if augmenter.happens(0.5) else samples)
+        samples = augmenter(trim_silence(samples, RATE) if augmenter.happens(0.5) else samples)
         if not path.exists():  # written again, it would be encoded again
             soundfile.write(path, samples / max(np.abs(samples).max(), 1), RATE)
         corpus[index] = replace(corpus[index], path=path)

@@ -14,7 +14,7 @@ from typing import Any
 
 import hsmmasr
 from hsmmasr.config.presets import preset_settings
-from hsmmasr.config.weights import rebalanced
+from hsmmasr.config.weights import rebalance_weights
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser
 from recipes.oura2008 import histograms
@@ -130,7 +130,7 @@ def by_duration_weight(experiments: Experiments) -> Rows:
         (HSMM.name, experiments.model(HSMM)),
     ):
         for weight in (1, 2, 5, 10, 20, 40):
-            search = rebalanced(
+            search = rebalance_weights(
                 model.settings.search,
                 model.settings.search.lm_weight,
                 weight,

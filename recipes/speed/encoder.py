@@ -18,7 +18,7 @@ import torch
 import transformers
 
 import hsmmasr
-from hsmmasr.features.encoders.encoder import RATE, Encoder
+from hsmmasr.features.encoders.encoder import ENCODER_RATE, Encoder
 from hsmmasr.features.encoders.hub import load_encoder
 from hsmmasr.formats.audio.files import read_audio
 from recipes.experiment import make_parser, publish
@@ -35,7 +35,7 @@ def peer_of(name: str) -> Callable[[np.ndarray], object]:
     @torch.inference_mode()
     def encode(samples: np.ndarray) -> object:
         return layers(
-            extractor(samples, sampling_rate=RATE, return_tensors="pt")[
+            extractor(samples, sampling_rate=ENCODER_RATE, return_tensors="pt")[
                 extractor.model_input_names[0]
             ]
         )
@@ -56,12 +56,12 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     torch.set_num_threads(1)
     recordings = (read_audio(each.path) for each in hsmmasr.read_corpus(arguments.corpus)[:30])
-    speech = np.concatenate([each.resampled(RATE).samples for each in recordings])
+    speech = np.concatenate([each.resampled(ENCODER_RATE).samples for each in recordings])
     for name in arguments.encoders:
         works = peer_of(name), partial(ours, load_encoder(name))
         for seconds in SECONDS:
             times = cpu_seconds(
-                *(partial(work, speech[: seconds * RATE]) for work in works), runs=3
+                *(partial(work, speech[: seconds * ENCODER_RATE]) for work in works), runs=3
             )
             rows += beside(
                 f"{name}, {seconds} s", f"PyTorch {torch.__version__.split('+')[0]}", *times

@@ -20,7 +20,7 @@ from hsmmasr.features.mcep import MelCepstrum
 from hsmmasr.features.mfcc import Mfcc
 from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.results.table import Rows
-from hsmmasr.kernels.products.matmul import ROUGH, matmul
+from hsmmasr.kernels.products.matmul import QUANTIZED_BACKEND, matmul
 from hsmmasr.training.data.workspace import cached_data
 from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.expectation import Expectation
@@ -80,10 +80,10 @@ def rough_products() -> Rows:
     left, right = (
         np.random.default_rng(0).random(shape, np.float32) for shape in ((1000, 768), (768, 3072))
     )
-    works = (partial(matmul, left, right, rough=rough) for rough in (False, True))
+    works = (partial(matmul, left, right, quantized=rough) for rough in (False, True))
     return (
         beside("A matrix product in 16 bits", "BLAS in float32", *cpu_seconds(*works))
-        if ROUGH
+        if QUANTIZED_BACKEND
         else []
     )
 

@@ -52,7 +52,7 @@ def test_outputs_equal_their_formula_whatever_the_blocks_of_frames():
 def test_gradients_equal_finite_differences(monkeypatch):
     random = np.random.default_rng(2)
     layers, inputs, errors = random_layers(random), normal(random, 20, 5), normal(random, 8, 64)
-    monkeypatch.setattr("hsmmasr.kernels.products.matmul.ROUGH", None)
+    monkeypatch.setattr("hsmmasr.kernels.products.matmul.QUANTIZED_BACKEND", None)
     gradients = [np.empty_like(each) for each in layers]
     transposed = [
         step_factors(*pair, transposed=True)

@@ -4,7 +4,7 @@ import soundfile
 from scipy.signal import lfilter
 
 import hsmmasr
-from hsmmasr.features.pipeline import Analyzer
+from hsmmasr.features.analysis import Analyzer
 from hsmmasr.types.audio import Audio
 from tests.conftest import run
 

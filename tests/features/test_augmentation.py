@@ -6,8 +6,8 @@ import soundfile
 
 from hsmmasr import HsmmasrError
 from hsmmasr.config.settings import AugmentationSettings, FeatureSettings
-from hsmmasr.features.augmentation import Augmenter, active_level, recorded_noises, tightly_cut
-from hsmmasr.features.pipeline import Analyzer
+from hsmmasr.features.analysis import Analyzer
+from hsmmasr.features.augmentation import Augmenter, active_level, recorded_noises, trim_silence
 from hsmmasr.types.audio import Audio
 
 NOTHING = AugmentationSettings(noise=0, reverberation=0, telephone=0, gain=0, speed=0, cuts=0)
@@ -53,7 +53,7 @@ def test_the_telephone_takes_off_the_treble():
 
 
 def test_a_tight_cut_keeps_the_speech_alone(speech):
-    cut = tightly_cut(np.pad(speech, 16000), 16000)
+    cut = trim_silence(np.pad(speech, 16000), 16000)
     assert len(cut) < len(speech) and np.square(cut).sum() > 0.999 * np.square(speech).sum()
 
 
@@ -74,7 +74,10 @@ def test_recorded_noises_are_used_and_bad_ones_named(tmp_path):
 
 
 def test_half_a_second_of_speech_is_found_in_noise_as_loud_but_the_noise_alone_is_not(speech):
-    analyzer, word = Analyzer(FeatureSettings(sample_rate=16000)), tightly_cut(speech, 16000)[:8000]
+    analyzer, word = (
+        Analyzer(FeatureSettings(sample_rate=16000)),
+        trim_silence(speech, 16000)[:8000],
+    )
     noises = active_level(word, 16000) * np.random.default_rng(0).standard_normal(
         (20, 8000), np.float32
     )

@@ -6,12 +6,12 @@ import pytest
 import python_speech_features as reference
 
 from hsmmasr.config.settings import FeatureSettings
-from hsmmasr.features.deltas import with_deltas
+from hsmmasr.features.analysis import analyzer_for
 from hsmmasr.features.framing import fft_size, frame_count, power_spectra
 from hsmmasr.features.front_end import FrontEnd
 from hsmmasr.features.mcep import MelCepstrum
 from hsmmasr.features.mfcc import Mfcc
-from hsmmasr.features.pipeline import analyzer_for
+from hsmmasr.features.transforms import with_deltas
 from hsmmasr.types.audio import Audio
 
 

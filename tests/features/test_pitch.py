@@ -10,7 +10,7 @@ import hsmmasr
 from hsmmasr.acoustic.generation import most_likely_trajectory
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.features import pitch
-from hsmmasr.features.pitch_streams import WINDOWS, PitchRange, pitch_columns, pitch_moments
+from hsmmasr.features.pitch_streams import DELTA_WINDOWS, PitchRange, pitch_columns, pitch_moments
 from hsmmasr.formats.audio.f0 import read_f0
 from tests.conftest import run
 
@@ -76,7 +76,7 @@ def test_the_generated_contour_solves_the_normal_equations():
     rows, targets = [], []
     for t, k in itertools.product(range(30), range(3)):
         if k == 0 or np.pad(voiced, 1)[t : t + 3].all():
-            rows.append(np.pad(WINDOWS[k], (t, 29 - t))[1:-1] / np.sqrt(variances[t, k]))
+            rows.append(np.pad(DELTA_WINDOWS[k], (t, 29 - t))[1:-1] / np.sqrt(variances[t, k]))
             targets.append(means[t, k] / np.sqrt(variances[t, k]))
     np.testing.assert_allclose(
         most_likely_trajectory(means, variances, voiced), np.linalg.lstsq(rows, targets)[0]

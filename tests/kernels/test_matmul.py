@@ -17,7 +17,7 @@ def test_products_equal_numpy(rows, depth, columns):
     for factor in (left, np.asfortranarray(left)):
         np.testing.assert_allclose(matmul(factor, right), left @ right, atol=1e-4)
         np.testing.assert_allclose(
-            matmul(factor, right, old.copy(), adds=True), old + left @ right, atol=1e-4
+            matmul(factor, right, old.copy(), accumulate=True), old + left @ right, atol=1e-4
         )
     with pytest.raises(ValueError, match="cannot multiply"):
         matmul(left, right[:-1])
@@ -38,7 +38,7 @@ def in_whole_units(rows):
 @pytest.mark.parametrize(
     ("rows", "depth", "columns"), [(1, 32, 64), (48, 608, 192), (7, 38, 128), (200, 1000, 64)]
 )
-def test_rough_products_are_those_of_the_rounded_factors(kind, rounded, rows, depth, columns):
+def test_quantized_products_are_those_of_the_rounded_factors(kind, rounded, rows, depth, columns):
     if not kind.AVAILABLE:
         pytest.skip("not used on this processor")
     random = np.random.default_rng(0)
@@ -49,7 +49,7 @@ def test_rough_products_are_those_of_the_rounded_factors(kind, rounded, rows, de
     )
     expected = rounded(left) @ rounded(right.T.copy()).T
     for factor in (left, np.asfortranarray(left)):
-        errors = matmul(factor, right, old.copy(), adds=True, rough=True) - old - expected
+        errors = matmul(factor, right, old.copy(), accumulate=True, quantized=True) - old - expected
         # An element that lies midway may be rounded either way.
         assert (
             np.abs(errors).mean() < 0.1 * np.abs(left @ right - expected).mean()
@@ -57,10 +57,10 @@ def test_rough_products_are_those_of_the_rounded_factors(kind, rounded, rows, de
         )
 
 
-def test_rough_products_hold_at_any_scale():
+def test_quantized_products_hold_at_any_scale():
     scales = np.array([0, 1e-10, 1, 1e10], np.float32)
     left, right = np.outer(scales, np.ones(4096, np.float32)), np.full((4096, 64), -3, np.float32)
-    np.testing.assert_allclose(matmul(left, right, rough=True), left @ right, rtol=0.01)
+    np.testing.assert_allclose(matmul(left, right, quantized=True), left @ right, rtol=0.01)
 
 
 @pytest.mark.parametrize("shape", [(32, 38), (34, 64)])
@@ -68,4 +68,4 @@ def test_bfloat_pairs_lie_half_an_axis_apart(shape):
     values = normal(np.random.default_rng(0), *shape)
     for axis in (0, 1):
         low, high = np.split(as_bfloat(values).view(np.uint32), 2, axis)
-        assert np.array_equal(bfloat16._in_pairs(values, axis), low >> 16 | high)
+        assert np.array_equal(bfloat16._pack_pairs(values, axis), low >> 16 | high)

@@ -3,7 +3,7 @@ import time
 import threadpoolctl
 
 from hsmmasr.runtime.parallel import ordered_map
-from hsmmasr.runtime.shared import shared_property
+from hsmmasr.runtime.threads import shared_property
 
 
 def test_threads_that_come_together_share_one_value():

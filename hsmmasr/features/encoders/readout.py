@@ -1,4 +1,4 @@
-"""From an encoder's layers to a few hundred columns of features."""
+"""From the outputs of an encoder's layers to a few hundred columns of features."""
 
 from __future__ import annotations
 
@@ -8,12 +8,18 @@ import numpy as np
 
 from ...kernels.memory import row_blocks
 from ...types.audio import Audio
-from .encoder import RATE, Encoder
+from .encoder import ENCODER_RATE, Encoder
 
 
 @dataclass(frozen=True)
 class Readout:
-    """The `layers` side by side, times `matrix`, (layers · width, columns), plus `offset`."""
+    """An affine map from some of an encoder's layers, side by side, to features.
+
+    Attributes:
+        layers: The layers that it reads, counted from 1.
+        matrix: Of shape (layers · width, columns).
+        offset: Of shape (columns,).
+    """
 
     layers: tuple[int, ...]
     matrix: np.ndarray
@@ -21,35 +27,51 @@ class Readout:
 
     @property
     def columns(self) -> int:
+        """The number of features that it gives."""
         return len(self.offset)
 
     def __call__(self, hidden: np.ndarray) -> np.ndarray:
-        """(frames, layers, width) -> (frames, columns) float16, which halves what a long recording holds."""
-        return (
-            hidden.reshape(len(hidden), -1).astype(np.float32) @ self.matrix + self.offset
-        ).astype(np.float16)
+        """Map layers' outputs of shape (frames, layers, width) to features of (frames, columns).
+
+        The features are float16, which halves the memory that a long recording takes.
+        """
+        side_by_side = hidden.reshape(len(hidden), -1).astype(np.float32)
+        return (side_by_side @ self.matrix + self.offset).astype(np.float16)
 
     def encode(self, encoder: Encoder, audio: Audio) -> np.ndarray:
-        return np.vstack(
-            [self(block) for block in encoder.windows(audio.resampled(RATE).samples, self.layers)]
-        )
+        """Return a recording's features at the encoder's frame rate, of shape (frames, columns)."""
+        samples = audio.resampled(ENCODER_RATE).samples
+        return np.vstack([self(hidden) for hidden in encoder.windows(samples, self.layers)])
 
 
-def joined(
+def prepend_encoder_columns(
     encoder: Encoder, encoded: np.ndarray, others: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
-    """The encoder's columns, interpolated to the `times` of the `others`' frames, and then those. In float32."""
-    places = np.interp(times, encoder.centers(len(encoded)), np.arange(len(encoded)))
-    result = np.empty((len(others), encoded.shape[1] + others.shape[1]), np.float32)
-    result[:, encoded.shape[1] :] = others
+    """Return an encoder's features, interpolated to the frames of other features, and then those.
+
+    Args:
+        encoder: The encoder, which knows the times of its frames.
+        encoded: Its features, of shape (encoder frames, encoder columns).
+        others: The other features, of shape (frames, columns).
+        times: The times of their frames in seconds, of shape (frames,).
+
+    Returns:
+        Float32 of shape (frames, encoder columns + columns).
+    """
+    encoder_columns = encoded.shape[1]
+    features = np.empty((len(others), encoder_columns + others.shape[1]), np.float32)
+    features[:, encoder_columns:] = others
+
+    # Each time lies at a fractional position among the encoder's frames.
+    positions = np.interp(times, encoder.centers(len(encoded)), np.arange(len(encoded)))
     for rows in row_blocks(len(others)):
-        before = places[rows].astype(np.int64)
-        near = encoded[before[0] : before[-1] + 2].astype(np.float32)
-        left, right = (
-            near[before - before[0]],
-            near.take(before - before[0] + 1, axis=0, mode="clip"),
-        )
-        result[rows, : encoded.shape[1]] = left + (places[rows] - before).astype(np.float32)[
-            :, None
-        ] * (right - left)
-    return result
+        frames_before = positions[rows].astype(np.int64)
+        fractions = (positions[rows] - frames_before).astype(np.float32)[:, None]
+
+        # Only the encoder's frames that this block needs are widened to float32.
+        first = frames_before[0]
+        nearby = encoded[first : frames_before[-1] + 2].astype(np.float32)
+        before = nearby[frames_before - first]
+        after = nearby.take(frames_before - first + 1, axis=0, mode="clip")
+        features[rows, :encoder_columns] = before + fractions * (after - before)
+    return features

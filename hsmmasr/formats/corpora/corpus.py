@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import HsmmasrError, file_error
-from ...runtime.progress import log, some
+from ...runtime.progress import abridged_list, log
 from ...types.utterance import Utterance
 from ..audio.in_memory import AudioData
 from ..audio.media_types import is_media
@@ -191,7 +191,7 @@ def _check_tiers_exist(source: Path, selection: Selection, utterances: list[Utte
         return
 
     if selection.found or any(utterance.origin.fault for utterance in utterances):
-        names = some([repr(name) for name in missing])
+        names = abridged_list([repr(name) for name in missing])
         raise HsmmasrError(f"{source}: no transcript has the tier {names}")
     log.warning("%s: has no tiers, so --tier does not apply to it", source)
 
@@ -269,7 +269,7 @@ def _read_tree(root: Path, selection: Selection, *, with_transcripts: bool) -> l
             "%d recordings are not in %s and are left out: %s",
             len(unlisted),
             indices[0].name,
-            some(list(map(str, unlisted)), MAX_NAMED_FILES),
+            abridged_list(list(map(str, unlisted)), MAX_NAMED_FILES),
         )
     return utterances
 

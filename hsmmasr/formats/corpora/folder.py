@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import HsmmasrError, file_error
-from ...runtime.progress import log, some
+from ...runtime.progress import abridged_list, log
 from ...types.utterance import Origin, Utterance
 from ...types.words import split_words
 from ..audio.media_types import AUDIO_SUFFIXES, is_media
@@ -103,7 +103,7 @@ def recordings_among(files: Sequence[Path]) -> list[Path]:
         log.warning(
             "%d files are left out as second copies of the recordings beside them: %s",
             len(copies),
-            some(sorted(map(str, copies)), MAX_NAMED_FILES),
+            abridged_list(sorted(map(str, copies)), MAX_NAMED_FILES),
         )
     return [path for path in media if path not in copies]
 
@@ -319,7 +319,7 @@ def _read_transcript_lists(
                     listed.setdefault(recording, _ListedTranscript(path, split_words(text)))
 
         if absent := [name for name, _ in rows if name not in recordings_by_name]:
-            names = some(absent, MAX_NAMED_FILES)
+            names = abridged_list(absent, MAX_NAMED_FILES)
             log.warning("%s: %d of its lines have no recording: %s", path, len(absent), names)
     return listed
 
@@ -365,7 +365,11 @@ def _announce_splits(root: Path, recordings: Sequence[Path]) -> None:
     for recording in recordings:
         folders.update(recording.relative_to(root).parts[:-1])
     if splits := sorted(filter(_SPLIT_NAME.fullmatch, folders)):
-        log.info("%s: all its splits are taken: %s; name a folder to take one", root, some(splits))
+        log.info(
+            "%s: all its splits are taken: %s; name a folder to take one",
+            root,
+            abridged_list(splits),
+        )
 
 
 def _warn_of_second_transcripts(transcripts: dict[Path, list[Path]]) -> None:
@@ -373,7 +377,7 @@ def _warn_of_second_transcripts(transcripts: dict[Path, list[Path]]) -> None:
         f"{paths[0]}, not {paths[1].name}" for paths in transcripts.values() if len(paths) > 1
     ]
     if choices:
-        names = some(choices, MAX_NAMED_FILES)
+        names = abridged_list(choices, MAX_NAMED_FILES)
         log.warning("%d recordings have several transcripts; read is %s", len(choices), names)
 
 
@@ -381,5 +385,5 @@ def _warn_of_unused_texts(texts: set[Path]) -> None:
     """Warn of texts that match no recording. Tables are passed over, as they may be metadata."""
     unused = [str(path) for path in sorted(texts) if path.suffix.lower() not in (".csv", ".tsv")]
     if unused:
-        names = some(unused, MAX_NAMED_FILES)
+        names = abridged_list(unused, MAX_NAMED_FILES)
         log.warning("%d text files have no audio of the same name: %s", len(unused), names)

@@ -14,7 +14,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...runtime.progress import log, some
+from ...runtime.progress import abridged_list, log
 from .lhotse import lhotse_kind
 from .manifest import is_manifest, lists_transcripts
 
@@ -49,7 +49,7 @@ def find_indices(root: Path, files: Sequence[Path]) -> list[Path]:
             indexed_folders.add(folder)
 
     if indices:
-        names = some([path.relative_to(root).as_posix() for path in indices])
+        names = abridged_list([path.relative_to(root).as_posix() for path in indices])
         log.info(
             "%s: read through %s; name a split's file or folder to take only that", root, names
         )

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...errors import HsmmasrError
-from ...runtime.progress import some
+from ...runtime.progress import abridged_list
 from ...types.result import Result
 from ...types.segment import Segment
 
@@ -83,7 +83,7 @@ def check_arpabet(phones: Sequence[str]) -> None:
     others = [phone for phone in phones if phone.rstrip(_STRESS_DIGITS) not in ARPABET_TO_IPA]
     if others:
         raise HsmmasrError(
-            f"only ARPAbet can be written in IPA, and the model has other phones: {some(others)}"
+            f"only ARPAbet can be written in IPA, and the model has other phones: {abridged_list(others)}"
         )
 
 

@@ -16,7 +16,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ...errors import file_error
-from ...runtime.progress import log, some
+from ...runtime.progress import abridged_list, log
 from .ipa import split_ipa
 from .lexicon_rows import NUMBER, LexiconRow, read_lexicon_rows
 
@@ -236,5 +236,5 @@ def _warn_of_split_headwords(path: Path, entries: LexiconEntries) -> None:
         log.warning(
             "%s: has phones that look like words, %s; put a tab after a headword with spaces",
             path,
-            some(suspects, _MAX_EXAMPLES),
+            abridged_list(suspects, _MAX_EXAMPLES),
         )

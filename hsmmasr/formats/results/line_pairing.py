@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import HsmmasrError
-from ...runtime.progress import log, some
+from ...runtime.progress import abridged_list, log
 from ...types.words import split_words, words_by_line
 from .references import Transcripts
 from .sentences import are_sentences, first_fields, surely_have_ids
@@ -39,7 +39,9 @@ def assign_common_ids(reference: Transcripts, systems: Sequence[Transcripts]) ->
         _check_ids(sides)
         return sides
 
-    bare_sources = some([side.source for side, bare in zip(sides, is_bare, strict=True) if bare])
+    bare_sources = abridged_list(
+        [side.source for side, bare in zip(sides, is_bare, strict=True) if bare]
+    )
     with_blanks = []
     without_blanks = []
     for side, bare in zip(sides, is_bare, strict=True):
@@ -166,7 +168,9 @@ def _check_ids(sides: Sequence[Transcripts]) -> None:
 
     if all(_has_wordlike_ids(side) for side in sides):
         reference = sides[0]
-        examples = some([f"'{utterance_id}'" for utterance_id in reference.words], _EXAMPLE_IDS)
+        examples = abridged_list(
+            [f"'{utterance_id}'" for utterance_id in reference.words], _EXAMPLE_IDS
+        )
         log.warning(
             "%s: the first word of each line is taken for its id (%s); "
             "if it is spoken, number the lines of each file",

@@ -28,7 +28,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from ...errors import file_error
-from ...runtime.progress import log, some
+from ...runtime.progress import abridged_list, log
 from ...types.utterance import Turn
 from ...types.words import UNSPACED, clean_text
 from ..selection import Selection
@@ -216,12 +216,12 @@ def _announce_choice(path: Path, tiers: list[Tier], selected: list[Tier], roles:
         return
     taken = [tier.name for tier in selected]
     others = [f"{tier.name} ({roles[tier.name]})" for tier in tiers if tier.name not in taken]
-    remark = f"; not {some(others)}. --tier chooses otherwise" if others else ""
-    log.info("%s: speech is read from the tiers %s%s", path, some(taken), remark)
+    remark = f"; not {abridged_list(others)}. --tier chooses otherwise" if others else ""
+    log.info("%s: speech is read from the tiers %s%s", path, abridged_list(taken), remark)
 
 
 def _quoted_names(tiers: list[Tier]) -> str:
-    return some([f"'{tier.name}'" for tier in tiers], _MAX_NAMED_TIERS)
+    return abridged_list([f"'{tier.name}'" for tier in tiers], _MAX_NAMED_TIERS)
 
 
 def _assign_roles(tiers: Sequence[Tier]) -> _Roles:

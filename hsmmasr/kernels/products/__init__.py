@@ -1,1 +1,1 @@
-"""Matrix products. BLAS does those in float32; ours are for the 16-bit arithmetic that it lacks."""
+"""Matrix products. BLAS computes those in float32, and our kernels the quantized 16-bit ones."""

@@ -1,6 +1,10 @@
-"""Products whose factors are rounded to bfloat16, by the dot product of AVX-512 BF16. Sums stay float32.
+"""Matrix products whose factors are rounded to bfloat16, for processors with AVX-512 BF16.
 
-A 32-bit word holds two elements, half the inner axis apart.
+One instruction multiplies pairs of bfloat16 numbers, and adds both products of a pair to a float32
+sum. So the factors are packed into 32-bit words that each hold a pair. For a product of shapes
+(M, K) and (K, N), word k holds the elements k and k + K/2 of the inner axis.
+
+The result is computed in tiles of 6 rows by 64 columns, whose sums stay in registers.
 """
 
 from __future__ import annotations
@@ -19,130 +23,122 @@ from ..jit import has_feature, kernel, subroutine
 
 # LLVM's instruction took its present types in version 16.
 AVAILABLE = has_feature("avx512bf16") and llvmlite.binding.llvm_version_info >= (16,)
-# Six rows of so many sums nearly fill the registers.
-COLUMNS, _ROWS, _DEPTH = 64, 6, 128
+
+# A register holds this many 32-bit words, and so does a cache line.
+_LANES = 16
+# The sums of a tile of this size nearly fill the registers.
+_TILE_ROWS = 6
+_TILE_COLUMNS = 64
+# A panel of the right factor has this many rows of words, and stays in the first-level cache.
+_PANEL_DEPTH = 128
+# The left factor is prefetched this many rows ahead of the tile that is being computed.
+_PREFETCH_ROWS = 16
 
 
-def right_factor(right: np.ndarray) -> tuple[np.ndarray]:
-    return (_in_pairs(right, axis=0),)
+def quantize_right(right: np.ndarray) -> tuple[np.ndarray]:
+    """Return a right factor of shape (K, N) as words of shape (K/2, N)."""
+    return (_pack_pairs(right, axis=0),)
 
 
-def multiply(left: np.ndarray, right: tuple[np.ndarray], adds: bool, out: np.ndarray) -> None:
-    upright = left.flags.c_contiguous
-    stored = _in_pairs(left, axis=1) if upright else _in_pairs(left.T, axis=0)
-    down, across = (stored.shape[1], 1) if upright else (1, len(left))
-    _multiply(
-        stored, down, across, *right, simd.aligned_empty(_DEPTH, COLUMNS, np.uint32), adds, out
-    )
+def multiply(
+    left: np.ndarray, right: tuple[np.ndarray], out: np.ndarray, *, accumulate: bool
+) -> None:
+    """Write or add to `out` the product of a float32 matrix and a result of `quantize_right`."""
+    # A left factor that is a transposed view is packed as it lies, and read with other strides.
+    if left.flags.c_contiguous:
+        left_words = _pack_pairs(left, axis=1)
+        row_stride = left_words.shape[1]
+        depth_stride = 1
+    else:
+        left_words = _pack_pairs(left.T, axis=0)
+        row_stride = 1
+        depth_stride = len(left)
+
+    (right_words,) = right
+    panel = simd.aligned_empty(_PANEL_DEPTH, _TILE_COLUMNS, np.uint32)
+    _multiply(left_words, row_stride, depth_stride, right_words, panel, accumulate, out)
 
 
-def _in_pairs(matrix: np.ndarray, axis: int) -> np.ndarray:
-    result = simd.aligned_empty(len(matrix) // (2 - axis), matrix.shape[1] // (1 + axis), np.uint32)
-    _pair(np.ascontiguousarray(matrix), result.shape[1] if axis else result.size, result)
-    return result
+def _pack_pairs(matrix: np.ndarray, axis: int) -> np.ndarray:
+    """Return a matrix as words that each hold two elements, half of `axis` apart."""
+    rows, columns = matrix.shape
+    if axis == 0:
+        words = simd.aligned_empty(rows // 2, columns, np.uint32)
+        distance = words.size
+    else:
+        words = simd.aligned_empty(rows, columns // 2, np.uint32)
+        distance = columns // 2
 
-
-class _BFloat(ir.FloatType):
-    """llvmlite has no name for this type of LLVM's."""
-
-    def __str__(self) -> str:
-        return "bfloat"
-
-    def __new__(cls) -> _BFloat:
-        return object.__new__(cls)
-
-
-@intrinsic
-def _paired(typing: Any, low: Any, high: Any) -> Any:
-    """Two float32 vectors rounded to bfloat16, in the halves of uint32 lanes."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        integers = ir.VectorType(ir.IntType(32), low.lanes)
-        first, second = (
-            builder.add(builder.bitcast(each, integers), integers([1 << 15] * low.lanes))
-            for each in args
-        )
-        return builder.or_(
-            builder.lshr(first, integers([16] * low.lanes)),
-            builder.and_(second, integers([-1 << 16] * low.lanes)),
-        )
-
-    return simd.VectorType(types.uint32, low.lanes)(low, high), emit
-
-
-@intrinsic
-def _multiply_add(typing: Any, sums: Any, factors: Any, scalar: Any) -> Any:
-    """sums + factors · scalar, of `paired` numbers: both products are added. It needs AVX-512 BF16."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        vectors = [args[0], args[1], simd.widen(context, builder, args[2], scalar, factors)]
-        floats, halves = ir.VectorType(ir.FloatType(), 16), ir.VectorType(_BFloat(), 32)
-        signature = ir.FunctionType(floats, [floats, halves, halves])
-        function = cgutils.get_or_insert_function(
-            builder.module, signature, "llvm.x86.avx512bf16.dpbf16ps.512"
-        )
-        parts = []
-        for first in range(0, sums.lanes, 16):
-            own, *pairs = (
-                builder.shuffle_vector(each, each, simd.indices(range(first, first + 16)))
-                for each in vectors
-            )
-            parts.append(
-                builder.call(function, [own, *(builder.bitcast(each, halves) for each in pairs)])
-            )
-        while len(parts) > 1:
-            order = simd.indices(range(2 * parts[0].type.count))
-            parts = [
-                builder.shuffle_vector(*pair, order)
-                for pair in zip(parts[::2], parts[1::2], strict=True)
-            ]
-        return parts[0]
-
-    return sums(sums, factors, scalar), emit
+    _pack_runs(np.ascontiguousarray(matrix), distance, words)
+    return words
 
 
 @kernel
-def _pair(values: np.ndarray, run: int, out: np.ndarray) -> None:
-    """out.flat[r·run + k] = paired(values.flat[2r·run + k], values.flat[(2r + 1)·run + k]), for a run of 16 or more."""
-    for first in range(0, out.size, run):
-        for k in range(0, run, 16):
-            at = 2 * first + min(k, run - 16)
-            simd.store(
-                out, at - first, _paired(simd.load(values, at, 16), simd.load(values, at + run, 16))
-            )
+def _pack_runs(values: np.ndarray, run: int, words: np.ndarray) -> None:
+    """Pair each run of `run` values with the run that follows it.
+
+    words.flat[r·run + k] holds values.flat[2r·run + k] and values.flat[(2r + 1)·run + k].
+
+    Args:
+        values: Contiguous float32 of any shape.
+        run: The length of a run, at least 16.
+        words: Contiguous uint32, half as many as the values. This is the result.
+    """
+    for first_word in range(0, words.size, run):
+        for k in range(0, run, _LANES):
+            # The last vector of a run overlaps the one before, instead of passing the run's end.
+            source = 2 * first_word + min(k, run - _LANES)
+            low = simd.load(values, source, _LANES)
+            high = simd.load(values, source + run, _LANES)
+            simd.store(words, source - first_word, _pack_words(low, high))
 
 
 @kernel
 def _multiply(
     left: np.ndarray,
-    down: int,
-    across: int,
+    row_stride: int,
+    depth_stride: int,
     right: np.ndarray,
     panel: np.ndarray,
-    adds: bool,
+    accumulate: bool,
     out: np.ndarray,
 ) -> None:
-    """out[i, j] = Σ_k left.flat[i·down + k·across] · right[k, j], of pairs, plus its old value if `adds`.
+    """Compute out[i, j] = Σ_k left.flat[i·row_stride + k·depth_stride] · right[k, j].
 
-    right: (K, N); out: (M, N); panel: scratch for the part of `right` that stays in the first-level cache.
+    The product of two words is the dot product of their pairs.
+
+    Args:
+        left: M·K/2 words.
+        row_stride: The distance in `left` from one row to the next.
+        depth_stride: The distance in `left` from one word of a row to the next.
+        right: Words of shape (K/2, N).
+        panel: Scratch space for words, of shape (_PANEL_DEPTH, _TILE_COLUMNS).
+        accumulate: Whether the product is added to the old values of `out`.
+        out: The float32 result, of shape (M, N).
     """
     rows, columns = out.shape
-    for first in range(0, len(right), _DEPTH):
-        depth = min(_DEPTH, len(right) - first)
-        for column in range(0, columns, COLUMNS):
+    for first_k in range(0, len(right), _PANEL_DEPTH):
+        depth = min(_PANEL_DEPTH, len(right) - first_k)
+        left_start = first_k * depth_stride
+        # Later panels add to the sums of the earlier ones.
+        adds_to_out = accumulate or first_k > 0
+
+        for column in range(0, columns, _TILE_COLUMNS):
+            # Copy a panel of the right factor to contiguous memory.
             for k in range(depth):
-                simd.store(
-                    panel, k * COLUMNS, simd.load(right, (first + k) * columns + column, COLUMNS)
-                )
-            for row in range(0, rows, _ROWS):
-                _tile(
+                words = simd.load(right, (first_k + k) * columns + column, _TILE_COLUMNS)
+                simd.store(panel, k * _TILE_COLUMNS, words)
+
+            # Multiply every row of the left factor by that panel.
+            for row in range(0, rows, _TILE_ROWS):
+                _multiply_tile(
                     left,
-                    first * across,
-                    down,
-                    across,
+                    left_start,
+                    row_stride,
+                    depth_stride,
                     panel,
                     depth,
-                    adds or first > 0,
+                    adds_to_out,
                     out,
                     row,
                     column,
@@ -150,45 +146,129 @@ def _multiply(
 
 
 @subroutine
-def _tile(
-    left: np.ndarray, start: int, down: int, across: int, panel: np.ndarray, depth: int, adds: bool, out: np.ndarray,
-    row: int, column: int,
-) -> None:  # fmt: skip
-    """Six rows of sums. Past the end of `out`, its last row is simply worked out again."""
-    last, width = len(out) - 1, out.shape[1]
-    r0, r1, r2 = row, min(row + 1, last), min(row + 2, last)
-    r3, r4, r5 = min(row + 3, last), min(row + 4, last), min(row + 5, last)
-    s0 = s1 = s2 = s3 = s4 = s5 = simd.splat(np.float32(0), COLUMNS)
-    # What these sums are added to, and the left factor of the tiles to come, are seldom in the nearest cache.
-    for at in range(row * width + column, (r5 + 1) * width, width):
-        for line in range(0, COLUMNS, 16):
-            simd.prefetch(out, at + line)
-    ahead = (row + 16) * down
+def _multiply_tile(
+    left: np.ndarray,
+    left_start: int,
+    row_stride: int,
+    depth_stride: int,
+    panel: np.ndarray,
+    depth: int,
+    accumulate: bool,
+    out: np.ndarray,
+    row: int,
+    column: int,
+) -> None:
+    """Compute the tile of `out` that starts at (row, column), from `depth` rows of the panel.
+
+    The six rows are written out one by one, so that their sums stay in registers.
+    """
+    # Past the end of `out`, its last row is simply computed again.
+    last_row = len(out) - 1
+    row0 = row
+    row1 = min(row + 1, last_row)
+    row2 = min(row + 2, last_row)
+    row3 = min(row + 3, last_row)
+    row4 = min(row + 4, last_row)
+    row5 = min(row + 5, last_row)
+
+    # The tile of `out`, and the left factor of the tiles to come, are seldom in the nearest cache.
+    width = out.shape[1]
+    for row_start in range(row * width + column, (row5 + 1) * width, width):
+        for line in range(0, _TILE_COLUMNS, _LANES):
+            simd.prefetch(out, row_start + line)
+    prefetch_offset = (row + _PREFETCH_ROWS) * row_stride
+
+    # Add each row of the panel, times one word from each row of the left factor.
+    sums0 = sums1 = sums2 = sums3 = sums4 = sums5 = simd.splat(np.float32(0), _TILE_COLUMNS)
     for k in range(depth):
-        factors, at = simd.load(panel, k * COLUMNS, COLUMNS), start + k * across
-        simd.prefetch(left, at + ahead)
-        s0 = _multiply_add(s0, factors, simd.element(left, at + r0 * down))
-        s1 = _multiply_add(s1, factors, simd.element(left, at + r1 * down))
-        s2 = _multiply_add(s2, factors, simd.element(left, at + r2 * down))
-        s3 = _multiply_add(s3, factors, simd.element(left, at + r3 * down))
-        s4 = _multiply_add(s4, factors, simd.element(left, at + r4 * down))
-        s5 = _multiply_add(s5, factors, simd.element(left, at + r5 * down))
-    if adds:
-        s0, s1 = (
-            s0 + simd.load(out, r0 * width + column, s0),
-            s1 + simd.load(out, r1 * width + column, s1),
+        words = simd.load(panel, k * _TILE_COLUMNS, _TILE_COLUMNS)
+        offset = left_start + k * depth_stride
+        simd.prefetch(left, offset + prefetch_offset)
+        sums0 = _multiply_add(sums0, words, simd.element(left, offset + row0 * row_stride))
+        sums1 = _multiply_add(sums1, words, simd.element(left, offset + row1 * row_stride))
+        sums2 = _multiply_add(sums2, words, simd.element(left, offset + row2 * row_stride))
+        sums3 = _multiply_add(sums3, words, simd.element(left, offset + row3 * row_stride))
+        sums4 = _multiply_add(sums4, words, simd.element(left, offset + row4 * row_stride))
+        sums5 = _multiply_add(sums5, words, simd.element(left, offset + row5 * row_stride))
+
+    # All old values are read before any is written, since the last row may stand here twice.
+    if accumulate:
+        sums0 = sums0 + simd.load(out, row0 * width + column, _TILE_COLUMNS)
+        sums1 = sums1 + simd.load(out, row1 * width + column, _TILE_COLUMNS)
+        sums2 = sums2 + simd.load(out, row2 * width + column, _TILE_COLUMNS)
+        sums3 = sums3 + simd.load(out, row3 * width + column, _TILE_COLUMNS)
+        sums4 = sums4 + simd.load(out, row4 * width + column, _TILE_COLUMNS)
+        sums5 = sums5 + simd.load(out, row5 * width + column, _TILE_COLUMNS)
+
+    simd.store(out, row0 * width + column, sums0)
+    simd.store(out, row1 * width + column, sums1)
+    simd.store(out, row2 * width + column, sums2)
+    simd.store(out, row3 * width + column, sums3)
+    simd.store(out, row4 * width + column, sums4)
+    simd.store(out, row5 * width + column, sums5)
+
+
+@intrinsic
+def _pack_words(typing_context: Any, low: Any, high: Any) -> Any:
+    """Round two float32 vectors to bfloat16, and return them as the halves of uint32 words."""
+    lanes = low.lanes
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # A bfloat16 is the upper half of a float32. Adding half of its last place rounds to it.
+        integers = ir.VectorType(ir.IntType(32), lanes)
+        half_place = integers([1 << 15] * lanes)
+        low_bits = builder.add(builder.bitcast(args[0], integers), half_place)
+        high_bits = builder.add(builder.bitcast(args[1], integers), half_place)
+
+        low_half = builder.lshr(low_bits, integers([16] * lanes))
+        high_half = builder.and_(high_bits, integers([-1 << 16] * lanes))
+        return builder.or_(low_half, high_half)
+
+    return simd.VectorType(types.uint32, lanes)(low, high), codegen
+
+
+class _BFloatType(ir.FloatType):
+    """LLVM's type `bfloat`, for which llvmlite has no class."""
+
+    def __new__(cls) -> _BFloatType:
+        # The base class would return its one cached instance.
+        return object.__new__(cls)
+
+    def __str__(self) -> str:
+        return "bfloat"
+
+
+@intrinsic
+def _multiply_add(typing_context: Any, sums: Any, words: Any, word: Any) -> Any:
+    """Return `sums` plus, in each lane, the dot product of the pairs in `words` and in `word`."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floats = ir.VectorType(ir.FloatType(), _LANES)
+        bfloats = ir.VectorType(_BFloatType(), 2 * _LANES)
+        function_type = ir.FunctionType(floats, [floats, bfloats, bfloats])
+        dot_product = cgutils.get_or_insert_function(
+            builder.module, function_type, "llvm.x86.avx512bf16.dpbf16ps.512"
         )
-        s2, s3 = (
-            s2 + simd.load(out, r2 * width + column, s2),
-            s3 + simd.load(out, r3 * width + column, s3),
-        )
-        s4, s5 = (
-            s4 + simd.load(out, r4 * width + column, s4),
-            s5 + simd.load(out, r5 * width + column, s5),
-        )
-    simd.store(out, r0 * width + column, s0)
-    simd.store(out, r1 * width + column, s1)
-    simd.store(out, r2 * width + column, s2)
-    simd.store(out, r3 * width + column, s3)
-    simd.store(out, r4 * width + column, s4)
-    simd.store(out, r5 * width + column, s5)
+        repeated_word = simd.emit_broadcast(context, builder, args[2], word, words)
+
+        # The instruction takes one register at a time.
+        registers = []
+        for first in range(0, sums.lanes, _LANES):
+            mask = simd.shuffle_mask(range(first, first + _LANES))
+            old_sums = builder.shuffle_vector(args[0], args[0], mask)
+            right = builder.shuffle_vector(args[1], args[1], mask)
+            left = builder.shuffle_vector(repeated_word, repeated_word, mask)
+            operands = [old_sums, builder.bitcast(right, bfloats), builder.bitcast(left, bfloats)]
+            registers.append(builder.call(dot_product, operands))
+        return _emit_concatenation(builder, registers)
+
+    return sums(sums, words, word), codegen
+
+
+def _emit_concatenation(builder: Any, vectors: list[Any]) -> Any:
+    """Emit code that joins vectors of equal length into one. Their number is a power of two."""
+    while len(vectors) > 1:
+        mask = simd.shuffle_mask(range(2 * vectors[0].type.count))
+        pairs = zip(vectors[::2], vectors[1::2], strict=True)
+        vectors = [builder.shuffle_vector(first, second, mask) for first, second in pairs]
+    return vectors[0]

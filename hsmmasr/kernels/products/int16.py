@@ -1,8 +1,14 @@
-"""Products whose factors are rounded to 16-bit integers, which AVX2 multiplies twice as many of at a time.
+"""Matrix products whose factors are rounded to 16-bit integers, for processors with AVX2.
 
-Each row of the left factor and each column of the right one is scaled to a length just under 2¹⁵. No sum can then
-overflow 32 bits, and the error is about 10⁻⁵ of the product of the two lengths. A 32-bit word holds two elements, half
-the inner axis apart.
+AVX2 multiplies twice as many of those at a time as it does floats. Each row of the left factor and
+each column of the right one is scaled to a norm just under 2¹⁵. No sum can then overflow 32 bits,
+and the error is about 10⁻⁵ of the product of the two norms.
+
+The factors are packed into 32-bit words that each hold a pair of integers. For a product of shapes
+(M, K) and (K, N), word k holds the elements k and k + K/2 of the inner axis. The right factor is
+stored in panels of 16 columns, so that a tile reads its words in order.
+
+The result is computed in tiles of 6 rows by 16 columns, whose sums stay in registers.
 """
 
 from __future__ import annotations
@@ -18,202 +24,288 @@ from numba.extending import intrinsic
 from .. import simd
 from ..jit import has_feature, kernel, subroutine
 
-# With AVX-512, BLAS has vectors twice as long as these.
+# With AVX-512, BLAS has vectors twice as long as these, and nothing would be gained.
 AVAILABLE = has_feature("avx2") and not has_feature("avx512f")
-# Six rows of so many sums fill the registers.
-COLUMNS, _ROWS = 16, 6
-_LENGTH = 32000
-# Of the left factor, which stay in the second-level cache while the right one passes.
+
+# An AVX2 register holds this many 32-bit words.
+_REGISTER_LANES = 8
+# The sums of a tile of this size fill the registers.
+_TILE_ROWS = 6
+_TILE_COLUMNS = 16
+# Each row or column is scaled to this norm, which is just under 2¹⁵.
+_NORM = 32000
+# This is added to each squared norm, so that a row of zeros has a scale too.
+_MIN_SQUARED_NORM = 1e-30
+# Squares are summed, and words are packed, in vectors of these lengths.
+_SUM_LANES = 32
+_PACK_LANES = 16
+# Columns are quantized this many rows at a time, so that neither the matrix nor the panels are
+# traversed across their cache lines.
+_QUANTIZE_BLOCK_ROWS = 16
+# This many words of the left factor stay in the second-level cache while the right one passes.
 _BLOCK_WORDS = 40_000
 
 
-def right_factor(right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Panels of words, one for each COLUMNS columns, and each column's unit."""
-    if right.shape[1] % COLUMNS:
-        right = np.pad(right, ((0, 0), (0, -right.shape[1] % COLUMNS)))
-    words = simd.aligned_empty(right.shape[1] // COLUMNS, len(right) // 2 * COLUMNS, np.int32)
-    units = np.zeros(right.shape[1], np.float32)
-    _round_columns(np.ascontiguousarray(right), units, words)
-    return words, units
+def quantize_right(right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a right factor of shape (K, N) as panels of words, and the scale of each column."""
+    missing_columns = -right.shape[1] % _TILE_COLUMNS
+    if missing_columns:
+        right = np.pad(right, ((0, 0), (0, missing_columns)))
+
+    depth, columns = right.shape
+    panels = simd.aligned_empty(columns // _TILE_COLUMNS, depth // 2 * _TILE_COLUMNS, np.int32)
+    scales = np.zeros(columns, np.float32)
+    _quantize_columns(np.ascontiguousarray(right), scales, panels)
+    return panels, scales
 
 
 def multiply(
-    left: np.ndarray, right: tuple[np.ndarray, np.ndarray], adds: bool, out: np.ndarray
+    left: np.ndarray, right: tuple[np.ndarray, np.ndarray], out: np.ndarray, *, accumulate: bool
 ) -> None:
+    """Write or add to `out` the product of a float32 matrix and a result of `quantize_right`."""
     if left.flags.c_contiguous:
-        words, units = (
-            np.empty((len(left), left.shape[1] // 2), np.int32),
-            np.empty(len(left), np.float32),
-        )
-        _round_rows(left, units, words)
-        _multiply(words, units, 0, *right, adds, out)
+        rows, depth = left.shape
+        left_words = np.empty((rows, depth // 2), np.int32)
+        left_scales = np.empty(rows, np.float32)
+        _quantize_rows(left, left_scales, left_words)
+        panel_shift = 0
     else:
-        _multiply(*right_factor(left.T), COLUMNS.bit_length() - 1, *right, adds, out)
+        # The rows of a transposed view lie in memory as columns, so they become panels too.
+        left_words, left_scales = quantize_right(left.T)
+        panel_shift = _TILE_COLUMNS.bit_length() - 1
 
-
-@intrinsic
-def _paired(typing: Any, low: Any, high: Any) -> Any:
-    """Two float32 vectors of whole numbers, in the halves of int32 lanes."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        integers = ir.VectorType(ir.IntType(32), low.lanes)
-        first, second = (builder.fptosi(each, integers) for each in args)
-        return builder.or_(
-            builder.and_(first, integers([0xFFFF] * low.lanes)),
-            builder.shl(second, integers([16] * low.lanes)),
-        )
-
-    return simd.VectorType(types.int32, low.lanes)(low, high), emit
-
-
-@intrinsic
-def _multiply_add(typing: Any, sums: Any, factors: Any, scalar: Any) -> Any:
-    """sums + factors · scalar, of COLUMNS `_paired` numbers: both products are added."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        vectors, halves = (
-            [args[1], simd.widen(context, builder, args[2], scalar, factors)],
-            ir.VectorType(ir.IntType(16), 16),
-        )
-        signature = ir.FunctionType(ir.VectorType(ir.IntType(32), 8), [halves, halves])
-        function = cgutils.get_or_insert_function(
-            builder.module, signature, "llvm.x86.avx2.pmadd.wd"
-        )
-        parts = [
-            builder.call(
-                function,
-                [
-                    builder.bitcast(builder.shuffle_vector(each, each, lanes), halves)
-                    for each in vectors
-                ],
-            )
-            for lanes in (simd.indices(range(8)), simd.indices(range(8, 16)))
-        ]
-        return builder.add(args[0], builder.shuffle_vector(*parts, simd.indices(range(16))))
-
-    return sums(sums, factors, scalar), emit
-
-
-@intrinsic
-def _to_float(typing: Any, vector: Any) -> Any:
-    floats = simd.VectorType(types.float32, vector.lanes)
-    return floats(vector), lambda context, builder, _, args: builder.sitofp(
-        args[0], context.get_value_type(floats)
-    )
+    right_panels, right_scales = right
+    _multiply(left_words, left_scales, panel_shift, right_panels, right_scales, accumulate, out)
 
 
 @kernel
-def _round_rows(values: np.ndarray, units: np.ndarray, words: np.ndarray) -> None:
-    """units[i] = ‖values[i]‖ / _LENGTH, and words[i] the row in those units. values: (M, K); words: (M, K / 2)."""
-    half, whole = words.shape[1], values.shape[1] - values.shape[1] % 32
-    for row in range(len(values)):
-        line, squares, rest = values[row], simd.splat(np.float32(0), 32), np.float32(1e-30)
-        for at in range(0, whole, 32):
-            squares = squares + simd.load(line, at, 32) * simd.load(line, at, 32)
-        for at in range(whole, len(line)):
-            rest += line[at] * line[at]
-        units[row] = np.sqrt(simd.total(squares) + rest) / _LENGTH
-        scale = 1 / units[row]
-        for k in range(0, half, 16):
-            at = min(k, half - 16)
-            low, high = simd.load(line, at, 16) * scale, simd.load(line, half + at, 16) * scale
-            simd.store(words, row * half + at, _paired(simd.rounded(low), simd.rounded(high)))
+def _quantize_rows(values: np.ndarray, scales: np.ndarray, words: np.ndarray) -> None:
+    """Set scales[i] = ‖values[i]‖ / _NORM, and words[i] to values[i] / scales[i], rounded.
+
+    Args:
+        values: Float32 of shape (M, K).
+        scales: The float32 result, of shape (M,).
+        words: The int32 result, of shape (M, K/2).
+    """
+    half = words.shape[1]
+    vector_end = values.shape[1] - values.shape[1] % _SUM_LANES
+    for i in range(len(values)):
+        row = values[i]
+
+        # Find the row's norm, by vectors as far as they reach.
+        squares = simd.splat(np.float32(0), _SUM_LANES)
+        for k in range(0, vector_end, _SUM_LANES):
+            squares = squares + simd.load(row, k, _SUM_LANES) * simd.load(row, k, _SUM_LANES)
+        remainder = np.float32(_MIN_SQUARED_NORM)
+        for k in range(vector_end, len(row)):
+            remainder += row[k] * row[k]
+        scales[i] = np.sqrt(simd.reduce_sum(squares) + remainder) / _NORM
+
+        # Round and pack. The last vector overlaps the one before, instead of passing the end.
+        inverse_scale = 1 / scales[i]
+        for first in range(0, half, _PACK_LANES):
+            k = min(first, half - _PACK_LANES)
+            low = simd.load(row, k, _PACK_LANES) * inverse_scale
+            high = simd.load(row, half + k, _PACK_LANES) * inverse_scale
+            simd.store(words, i * half + k, _pack_words(simd.rint(low), simd.rint(high)))
 
 
 @kernel
-def _round_columns(values: np.ndarray, units: np.ndarray, words: np.ndarray) -> None:
-    """`_round_rows` for columns. values: (K, N); units: N zeros; words: (N / COLUMNS, K / 2 · COLUMNS)."""
-    half, width = len(values) // 2, values.shape[1]
+def _quantize_columns(values: np.ndarray, scales: np.ndarray, panels: np.ndarray) -> None:
+    """Set scales[j] = ‖values[:, j]‖ / _NORM, and pack values[:, j] / scales[j] into panels.
+
+    Args:
+        values: Float32 of shape (K, N), where N is a multiple of 16.
+        scales: The float32 result, of shape (N,). It must come in as zeros.
+        panels: The int32 result, of shape (N/16, K/2 · 16).
+    """
+    half = len(values) // 2
+    width = values.shape[1]
+
+    # Sum each column's squares in `scales`.
     for k in range(half):
-        for at in range(0, width, COLUMNS):
-            low, high = (
-                simd.load(values, k * width + at, COLUMNS),
-                simd.load(values, (half + k) * width + at, COLUMNS),
-            )
-            simd.store(units, at, simd.load(units, at, COLUMNS) + low * low + high * high)
-    for at in range(0, width, COLUMNS):
-        simd.store(units, at, simd.sqrt(simd.load(units, at, COLUMNS) + 1e-30) / _LENGTH)
-    for first in range(
-        0, half, 16
-    ):  # a few rows at a time, so that neither side is read across its lines
-        for at in range(0, width, COLUMNS):
-            scale = 1 / simd.load(units, at, COLUMNS)
-            for k in range(first, min(first + 16, half)):
-                low = simd.load(values, k * width + at, COLUMNS) * scale
-                high = simd.load(values, (half + k) * width + at, COLUMNS) * scale
-                simd.store(
-                    words, at * half + k * COLUMNS, _paired(simd.rounded(low), simd.rounded(high))
-                )
+        for column in range(0, width, _TILE_COLUMNS):
+            low = simd.load(values, k * width + column, _TILE_COLUMNS)
+            high = simd.load(values, (half + k) * width + column, _TILE_COLUMNS)
+            squares = simd.load(scales, column, _TILE_COLUMNS) + low * low + high * high
+            simd.store(scales, column, squares)
+
+    # Turn those sums into scales.
+    for column in range(0, width, _TILE_COLUMNS):
+        norms = simd.sqrt(simd.load(scales, column, _TILE_COLUMNS) + _MIN_SQUARED_NORM)
+        simd.store(scales, column, norms / _NORM)
+
+    # Round and pack.
+    for first in range(0, half, _QUANTIZE_BLOCK_ROWS):
+        for column in range(0, width, _TILE_COLUMNS):
+            inverse_scales = 1 / simd.load(scales, column, _TILE_COLUMNS)
+            for k in range(first, min(first + _QUANTIZE_BLOCK_ROWS, half)):
+                low = simd.load(values, k * width + column, _TILE_COLUMNS)
+                high = simd.load(values, (half + k) * width + column, _TILE_COLUMNS)
+                low = simd.rint(low * inverse_scales)
+                high = simd.rint(high * inverse_scales)
+                simd.store(panels, column * half + k * _TILE_COLUMNS, _pack_words(low, high))
 
 
 @kernel
 def _multiply(
-    left: np.ndarray, left_units: np.ndarray, shift: int, right: np.ndarray, right_units: np.ndarray, adds: bool,
+    left: np.ndarray,
+    left_scales: np.ndarray,
+    panel_shift: int,
+    right: np.ndarray,
+    right_scales: np.ndarray,
+    accumulate: bool,
     out: np.ndarray,
-) -> None:  # fmt: skip
-    """out[i, j] = left_units[i] · right_units[j] · Σ_k left(i, k) · right(k, j), plus its old value if `adds`.
+) -> None:
+    """Compute out[i, j] = left_scales[i] · right_scales[j] · Σ_k left(i, k) · right(k, j).
 
-    left: panels of 2^shift rows; right: (N / COLUMNS, K / 2 · COLUMNS); out: (M, N).
+    Args:
+        left: The left factor's words, in panels of 2^panel_shift rows.
+        left_scales: The scale of each of its M rows.
+        panel_shift: 0 for the layout of `_quantize_rows`, and 4 for that of `_quantize_columns`.
+        right: The right factor's panels, of shape (N/16, K/2 · 16).
+        right_scales: The scale of each of its N columns.
+        accumulate: Whether the product is added to the old values of `out`.
+        out: The float32 result, of shape (M, N).
     """
-    depth = right.shape[1] // COLUMNS
-    block = max(_BLOCK_WORDS // depth // _ROWS, 1) * _ROWS
-    for first in range(0, len(out), block):
-        for column in range(0, out.shape[1], COLUMNS):
-            panel, units = right[column // COLUMNS], simd.load(right_units, column, COLUMNS)
-            for row in range(first, min(first + block, len(out)), _ROWS):
-                _tile(left, left_units, shift, panel, units, adds, out, row, column)
+    depth = right.shape[1] // _TILE_COLUMNS
+    block_rows = max(_BLOCK_WORDS // depth // _TILE_ROWS, 1) * _TILE_ROWS
+
+    # Each block of rows meets every panel while it is in the cache.
+    for first_row in range(0, len(out), block_rows):
+        for column in range(0, out.shape[1], _TILE_COLUMNS):
+            panel = right[column // _TILE_COLUMNS]
+            scales = simd.load(right_scales, column, _TILE_COLUMNS)
+            for row in range(first_row, min(first_row + block_rows, len(out)), _TILE_ROWS):
+                _multiply_tile(
+                    left, left_scales, panel_shift, panel, scales, accumulate, out, row, column
+                )
 
 
 @subroutine
-def _tile(
-    left: np.ndarray, left_units: np.ndarray, shift: int, panel: np.ndarray, units: simd.Vector, adds: bool,
-    out: np.ndarray, row: int, column: int,
-) -> None:  # fmt: skip
-    """Six rows of sums. Past the end of `out`, its last row is worked out again and dropped."""
-    depth, last = len(panel) // COLUMNS, len(out) - 1
-    a0, a1 = _start(row, shift, depth), _start(min(row + 1, last), shift, depth)
-    a2, a3 = _start(min(row + 2, last), shift, depth), _start(min(row + 3, last), shift, depth)
-    a4, a5 = _start(min(row + 4, last), shift, depth), _start(min(row + 5, last), shift, depth)
-    s0 = s1 = s2 = s3 = s4 = s5 = simd.splat(np.int32(0), COLUMNS)
-    for at in range(row, row + _ROWS):
-        simd.prefetch(out, at * out.shape[1] + column)
-    step, at = 1 << shift, 0
-    for k in range(0, len(panel), COLUMNS):
-        factors = simd.load(panel, k, COLUMNS)
-        s0 = _multiply_add(s0, factors, simd.element(left, a0 + at))
-        s1 = _multiply_add(s1, factors, simd.element(left, a1 + at))
-        s2 = _multiply_add(s2, factors, simd.element(left, a2 + at))
-        s3 = _multiply_add(s3, factors, simd.element(left, a3 + at))
-        s4 = _multiply_add(s4, factors, simd.element(left, a4 + at))
-        s5 = _multiply_add(s5, factors, simd.element(left, a5 + at))
-        at += step
-    _write(s0, left_units, units, adds, out, row, column)
-    _write(s1, left_units, units, adds, out, row + 1, column)
-    _write(s2, left_units, units, adds, out, row + 2, column)
-    _write(s3, left_units, units, adds, out, row + 3, column)
-    _write(s4, left_units, units, adds, out, row + 4, column)
-    _write(s5, left_units, units, adds, out, row + 5, column)
-
-
-@subroutine
-def _start(row: int, shift: int, depth: int) -> int:
-    panel = row >> shift << shift
-    return panel * depth + row - panel
-
-
-@subroutine
-def _write(
-    sums: simd.Vector,
-    left_units: np.ndarray,
-    units: simd.Vector,
-    adds: bool,
+def _multiply_tile(
+    left: np.ndarray,
+    left_scales: np.ndarray,
+    panel_shift: int,
+    panel: np.ndarray,
+    panel_scales: simd.Vector,
+    accumulate: bool,
     out: np.ndarray,
     row: int,
     column: int,
 ) -> None:
+    """Compute the tile of `out` that starts at (row, column), from one panel of the right factor.
+
+    The six rows are written out one by one, so that their sums stay in registers.
+    """
+    # Past the end of `out`, its last row is computed again and then dropped.
+    depth = len(panel) // _TILE_COLUMNS
+    last_row = len(out) - 1
+    start0 = _row_start(row, panel_shift, depth)
+    start1 = _row_start(min(row + 1, last_row), panel_shift, depth)
+    start2 = _row_start(min(row + 2, last_row), panel_shift, depth)
+    start3 = _row_start(min(row + 3, last_row), panel_shift, depth)
+    start4 = _row_start(min(row + 4, last_row), panel_shift, depth)
+    start5 = _row_start(min(row + 5, last_row), panel_shift, depth)
+
+    for i in range(row, row + _TILE_ROWS):
+        simd.prefetch(out, i * out.shape[1] + column)
+
+    # Add each row of the panel, times one word from each row of the left factor.
+    sums0 = sums1 = sums2 = sums3 = sums4 = sums5 = simd.splat(np.int32(0), _TILE_COLUMNS)
+    depth_stride = 1 << panel_shift
+    offset = 0
+    for k in range(0, len(panel), _TILE_COLUMNS):
+        words = simd.load(panel, k, _TILE_COLUMNS)
+        sums0 = _multiply_add(sums0, words, simd.element(left, start0 + offset))
+        sums1 = _multiply_add(sums1, words, simd.element(left, start1 + offset))
+        sums2 = _multiply_add(sums2, words, simd.element(left, start2 + offset))
+        sums3 = _multiply_add(sums3, words, simd.element(left, start3 + offset))
+        sums4 = _multiply_add(sums4, words, simd.element(left, start4 + offset))
+        sums5 = _multiply_add(sums5, words, simd.element(left, start5 + offset))
+        offset += depth_stride
+
+    _write_sums(sums0, left_scales, panel_scales, accumulate, out, row, column)
+    _write_sums(sums1, left_scales, panel_scales, accumulate, out, row + 1, column)
+    _write_sums(sums2, left_scales, panel_scales, accumulate, out, row + 2, column)
+    _write_sums(sums3, left_scales, panel_scales, accumulate, out, row + 3, column)
+    _write_sums(sums4, left_scales, panel_scales, accumulate, out, row + 4, column)
+    _write_sums(sums5, left_scales, panel_scales, accumulate, out, row + 5, column)
+
+
+@subroutine
+def _row_start(row: int, panel_shift: int, depth: int) -> int:
+    """Return where a row's first word lies, in panels of 2^panel_shift rows of `depth` words."""
+    first_row_of_panel = row >> panel_shift << panel_shift
+    return first_row_of_panel * depth + row - first_row_of_panel
+
+
+@subroutine
+def _write_sums(
+    sums: simd.Vector,
+    left_scales: np.ndarray,
+    panel_scales: simd.Vector,
+    accumulate: bool,
+    out: np.ndarray,
+    row: int,
+    column: int,
+) -> None:
+    """Scale one row of a tile's integer sums, and write or add it to `out` if that has the row."""
     if row < len(out):
-        at, values = (
-            row * out.shape[1] + column,
-            _to_float(sums) * units * simd.element(left_units, row),
+        position = row * out.shape[1] + column
+        values = _to_float(sums) * panel_scales * simd.element(left_scales, row)
+        if accumulate:
+            values = values + simd.load(out, position, _TILE_COLUMNS)
+        simd.store(out, position, values)
+
+
+@intrinsic
+def _pack_words(typing_context: Any, low: Any, high: Any) -> Any:
+    """Return two float32 vectors of whole numbers as the 16-bit halves of int32 words."""
+    lanes = low.lanes
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(32), lanes)
+        low_half = builder.and_(builder.fptosi(args[0], integers), integers([0xFFFF] * lanes))
+        high_half = builder.shl(builder.fptosi(args[1], integers), integers([16] * lanes))
+        return builder.or_(low_half, high_half)
+
+    return simd.VectorType(types.int32, lanes)(low, high), codegen
+
+
+@intrinsic
+def _multiply_add(typing_context: Any, sums: Any, words: Any, word: Any) -> Any:
+    """Return `sums` plus, in each lane, the dot product of the pairs in `words` and `word`."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(32), _REGISTER_LANES)
+        halves = ir.VectorType(ir.IntType(16), 2 * _REGISTER_LANES)
+        dot_product = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(integers, [halves, halves]), "llvm.x86.avx2.pmadd.wd"
         )
-        simd.store(out, at, values + simd.load(out, at, COLUMNS) if adds else values)
+        repeated_word = simd.emit_broadcast(context, builder, args[2], word, words)
+
+        # The instruction takes one register at a time, and the vectors fill two.
+        registers = []
+        for first in (0, _REGISTER_LANES):
+            mask = simd.shuffle_mask(range(first, first + _REGISTER_LANES))
+            right = builder.shuffle_vector(args[1], args[1], mask)
+            left = builder.shuffle_vector(repeated_word, repeated_word, mask)
+            operands = [builder.bitcast(right, halves), builder.bitcast(left, halves)]
+            registers.append(builder.call(dot_product, operands))
+
+        products = builder.shuffle_vector(*registers, simd.shuffle_mask(range(_TILE_COLUMNS)))
+        return builder.add(args[0], products)
+
+    return sums(sums, words, word), codegen
+
+
+@intrinsic
+def _to_float(typing_context: Any, vector: Any) -> Any:
+    """Return an int32 vector in float32."""
+    floats = simd.VectorType(types.float32, vector.lanes)
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sitofp(args[0], context.get_value_type(floats))
+
+    return floats(vector), codegen

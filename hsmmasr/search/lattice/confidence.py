@@ -64,7 +64,7 @@ class Judged:
         graph = self.lattice.graph
         if self.weights.minimum_risk and not (graph.rejects or graph.letters):
             return least_risk_words(
-                self.lattice, self.scores / (_TEMPERATURE * self.model.filler_handicap)
+                self.lattice, self.scores / (_TEMPERATURE * self.model.filler_penalty)
             )
         return self.lattice.words_on(self.route)
 
@@ -72,7 +72,7 @@ class Judged:
     def posteriors(self) -> np.ndarray:
         """Of each link."""
         return link_posteriors(
-            self.lattice, self.scores / (_TEMPERATURE * self.model.filler_handicap)
+            self.lattice, self.scores / (_TEMPERATURE * self.model.filler_penalty)
         )
 
     @cached_property
@@ -81,7 +81,7 @@ class Judged:
 
     @cached_property
     def _flatter(self) -> np.ndarray:
-        scores = self.scores / (2 * _TEMPERATURE * self.model.filler_handicap)
+        scores = self.scores / (2 * _TEMPERATURE * self.model.filler_penalty)
         return word_posteriors(self.lattice, link_posteriors(self.lattice, scores))
 
     def confidences(self, chosen: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ class Judged:
         steps, owners = lattice.states_of(chosen)
         lengths, states = steps["end"] - steps["start"], np.bincount(owners)
         rows = lattice.graph.labels.table["duration"][lattice.graph.arcs["input"][steps["arc"]]]
-        deficits = 1 - steps["margin"] / lengths / model.filler_handicap
+        deficits = 1 - steps["margin"] / lengths / model.filler_penalty
         surprises = state_doubts(np.zeros(len(steps)), rows, lengths, model.wide_table)
         phones = states / model.acoustic.states
         columns = [

@@ -14,7 +14,7 @@ from ...lexicon.g2p import predict_pronunciations
 from ...lexicon.lexicon import Lexicon
 from ...lm.kneser_ney import estimate_ngrams
 from ...lm.open_vocabulary import MIN_NEW_WORD_SHARE, LanguageModel, new_word_share, spelling_model
-from ...runtime.progress import log, some
+from ...runtime.progress import abridged_list, log
 from ...text.words import folded_words
 from ...types.utterance import Utterance
 from ...types.words import split_words
@@ -61,7 +61,7 @@ def with_words_of(lexicon: Lexicon, sentences: Sequence[Sequence[str]]) -> Lexic
         log.warning(
             "%d words of the text have no pronunciation and are left out: %s",
             len(left_out),
-            some(left_out),
+            abridged_list(left_out),
         )
     return lexicon.with_words(added)
 

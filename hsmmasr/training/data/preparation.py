@@ -13,10 +13,10 @@ import numpy as np
 
 from ...config.settings import Settings
 from ...errors import HsmmasrError, file_error
+from ...features.analysis import Analysis, analyze, analyzer_for, check_length
 from ...features.front_end import FrontEnd
 from ...features.normalization import DIGITAL_SILENCE_DB, SpeechSum
-from ...features.pipeline import Analysis, analyze, analyzer_for, check_length
-from ...features.pitch_streams import typical_range
+from ...features.pitch_streams import typical_pitch_range
 from ...formats.audio.files import read_sample_rate
 from ...graph.transcript import transcript_graph
 from ...kernels.memory import paged_zeros
@@ -24,7 +24,7 @@ from ...lexicon.lexicon import UNKNOWN_WORD, Lexicon
 from ...lexicon.phones import CENTER, FIRST_SPEECH, LEFT, RIGHT
 from ...lexicon.pronunciations import Variants
 from ...runtime.parallel import Workers, ordered_map
-from ...runtime.progress import log, some, track
+from ...runtime.progress import abridged_list, log, track
 from ...text.spoken_forms import advise_on_numerals
 from ...text.words import is_annotation
 from ...types.utterance import Utterance
@@ -107,7 +107,7 @@ def pronunciations(corpus: Sequence[Utterance], lexicon: Lexicon) -> dict[str, V
     unknown = Counter(
         {word: n for word, n in counts.items() if found[word] is None and not is_annotation(word)}
     )
-    listed = some([f"{word} ({count})" for word, count in unknown.most_common()])
+    listed = abridged_list([f"{word} ({count})" for word, count in unknown.most_common()])
     if unknown.total() > counts.total() / 2:
         raise HsmmasrError(
             f"the lexicon lacks most words of the transcripts, so is it the right --lexicon? It lacks {listed}"
@@ -208,7 +208,7 @@ def _fit_front_end(
     settings: Settings, prepared: list[_Prepared], speakers: list[SpeechSum]
 ) -> FrontEnd:
     everyone = sum(speakers[1:], speakers[0])
-    pitch_range = typical_range(np.array([each.pitch for each in speakers]))
+    pitch_range = typical_pitch_range(np.array([each.pitch for each in speakers]))
     silence = np.zeros(settings.features.coefficients, np.float32)
     plain = FrontEnd(
         settings.features, everyone.total / everyone.count, silence, -np.inf, pitch_range

@@ -15,8 +15,8 @@ import numpy as np
 
 from ...config.settings import AugmentationSettings, Settings
 from ...errors import file_error
-from ...features.augmentation import Augmenter, tightly_cut
-from ...features.pipeline import played
+from ...features.analysis import read_utterance_audio
+from ...features.augmentation import Augmenter, trim_silence
 from ...types.audio import Audio
 from ...types.utterance import Utterance
 from .trellis import Trellis
@@ -93,7 +93,7 @@ class Shard:
 
     def audio(self, utterance: Utterance, rate: int, settings: AugmentationSettings) -> Audio:
         """As this shard hears it, which is the same each time."""
-        audio = played(utterance, rate, self.speed)
+        audio = read_utterance_audio(utterance, rate, self.speed)
         if not self.copy or len(audio.samples) < audio.rate / 4:
             return audio
         augmenter = Augmenter(
@@ -105,7 +105,7 @@ class Shard:
             Audio(audio.samples, round(audio.rate * augmenter.speed())).resampled(rate).samples
         )
         return Audio(
-            augmenter(tightly_cut(samples, rate) if augmenter.happens(settings.cuts) else samples),
+            augmenter(trim_silence(samples, rate) if augmenter.happens(settings.cuts) else samples),
             rate,
         )
 

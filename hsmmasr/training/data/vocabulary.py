@@ -16,7 +16,7 @@ from ...formats.corpora.sphinx import dictionary_beside
 from ...formats.language.lexicon import read_lexicon
 from ...lexicon.lexicon import Lexicon, are_phone_transcripts, lexicon_from_transcripts
 from ...lexicon.phones import FIRST_SPEECH, MAX_PHONES
-from ...runtime.progress import log, some
+from ...runtime.progress import abridged_list, log
 from ...text.asides import LABEL, NOTE
 from ...text.orthography import Orthography, language_code
 from ...text.tokenizer import Vocabulary, spoken_words
@@ -66,7 +66,7 @@ def _own_lexicon(corpus: Sequence[Utterance], settings: Settings) -> Lexicon:
     signs = (sign for word in inner for sign in word if not is_letter(sign, orthography))
     dropped = Counter(sign for sign in signs if sign not in "-." + JOINERS)
     if dropped:
-        listed = some([f"{sign} ({count})" for sign, count in dropped.most_common()])
+        listed = abridged_list([f"{sign} ({count})" for sign, count in dropped.most_common()])
         log.warning(
             "these signs inside words get no phone; if one is a sound, add it to lexicon.letters: %s",
             listed,

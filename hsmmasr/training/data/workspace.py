@@ -21,7 +21,7 @@ from ...errors import HsmmasrError, file_error
 from ...features.augmentation import noise_files
 from ...formats.archive import read_archive, write_archive
 from ...lexicon.lexicon import Lexicon
-from ...model.file import pack_front_end, unpack_front_end
+from ...model.front_end_file import pack_front_end, unpack_front_end
 from ...runtime.parallel import Workers
 from ...runtime.progress import log
 from ...types.utterance import Utterance

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from ...features.pipeline import analyzer_for
+from ...features.analysis import analyzer_for
 from ...lexicon.phones import FIRST_SPEECH
 from ...runtime.parallel import Workers, local_threads, ordered_map
 from ...runtime.progress import log

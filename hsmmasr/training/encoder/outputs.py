@@ -11,10 +11,10 @@ import numpy as np
 
 from ...config.settings import AugmentationSettings, FeatureSettings, Settings
 from ...errors import HsmmasrError
-from ...features.encoders.encoder import RATE, Encoder
+from ...features.analysis import analyzer_for
+from ...features.encoders.encoder import ENCODER_RATE, Encoder
 from ...features.encoders.hub import load_encoder
-from ...features.encoders.readout import Readout, joined
-from ...features.pipeline import analyzer_for
+from ...features.encoders.readout import Readout, prepend_encoder_columns
 from ...kernels.memory import paged_zeros
 from ...runtime.parallel import Workers, ordered_map
 from ...runtime.progress import track
@@ -84,7 +84,9 @@ class EncoderOutputs:
             zip(shard.split(features), shard.split(own), strict=True)
         ):
             encoded = readout(self.read((shard, index), readout.layers))
-            rows[:] = joined(self.encoder, encoded, others, analyzer.centers(len(rows)))
+            rows[:] = prepend_encoder_columns(
+                self.encoder, encoded, others, analyzer.centers(len(rows))
+            )
         shard.save(features_name(readout), features)
 
     def _name(self, place: Place, layer: int) -> str:
@@ -95,7 +97,7 @@ class EncoderOutputs:
         samples = (
             shard.audio(shard.utterances[place[1]], rate, self.augmentation)
             .resampled(rate)
-            .resampled(RATE)
+            .resampled(ENCODER_RATE)
             .samples
         )
         hidden = np.concatenate(list(self.encoder.windows(samples, layers)))

@@ -264,7 +264,7 @@ def _shift(
         leave = leave + terms * simd.load(tables.leave, table + d, LANES)
         stay = stay + terms * simd.load(tables.stay, table + d, LANES)
         carried = old
-    return simd.total(leave), simd.total(stay)
+    return simd.reduce_sum(leave), simd.reduce_sum(stay)
 
 
 @subroutine
@@ -291,10 +291,10 @@ def _log_dot(terms: np.ndarray, at: int, weights: np.ndarray, table: int, count:
         peaks = simd.maximum(
             peaks, simd.load(terms, at + d, LANES) + simd.load(weights, table + d, LANES)
         )
-    peak = simd.largest(peaks)
+    peak = simd.reduce_max(peaks)
     if peak == -np.inf:
         return peak
     for d in range(0, count, LANES):
         relative = simd.load(terms, at + d, LANES) + simd.load(weights, table + d, LANES) - peak
         sums = sums + simd.exp(relative, -_RANGE)
-    return peak + np.log(simd.total(sums))
+    return peak + np.log(simd.reduce_sum(sums))

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...config.settings import AugmentationSettings
+from ...features.analysis import read_utterance_audio
 from ...features.augmentation import Augmenter
 from ...features.front_end import FrontEnd
-from ...features.pipeline import played
 from ...features.transforms import apply_affine
 from ...lexicon.phones import SILENCE
 from ...types.audio import Audio
@@ -133,7 +133,8 @@ class Alteration:
         if not shard.holds("samples"):
             rate = self.front_end.analyzer.rate
             signals = [
-                played(each, rate, shard.speed).resampled(rate).samples for each in shard.utterances
+                read_utterance_audio(each, rate, shard.speed).resampled(rate).samples
+                for each in shard.utterances
             ]
             scaled = [
                 np.rint(each * (32767 / (np.abs(each).max() + 1e-9))).astype(np.int16)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...acoustic.acoustic_model import AcousticModel
 from ...acoustic.network import STEP_FRAMES, network_inputs
-from ...kernels.products.matmul import rounded_up
+from ...kernels.products.matmul import round_up_columns
 from ...runtime.parallel import ordered_map
 from ..configuration import alters_for_network
 from ..data.feature_transform import FeatureTransform
@@ -45,7 +45,10 @@ class Examples:
         self._shards, self._labels, self._transform, self._alter = shards, labels, transform, alter
         self._held: tuple[Sequence[int], np.ndarray, np.ndarray] | None = None
         every = np.concatenate([each[each >= 0] for each in labels])
-        self.frames, self.counts = len(every), np.bincount(every, minlength=rounded_up(states))
+        self.frames, self.counts = (
+            len(every),
+            np.bincount(every, minlength=round_up_columns(states)),
+        )
         self.bigram = _bigram_of(every, self.counts)
 
     def groups(self, random: np.random.Generator, dimension: int) -> list[list[int]]:

@@ -88,12 +88,12 @@ def _softmax(values: np.ndarray) -> None:
         peaks = simd.load(values, start, 16)
         for at in range(start, start + width, 16):
             peaks = simd.maximum(peaks, simd.load(values, at, 16))
-        peak, sums = simd.largest(peaks), simd.splat(np.float32(0), 16)
+        peak, sums = simd.reduce_max(peaks), simd.splat(np.float32(0), 16)
         for at in range(start, start + width, 16):
             share = simd.exp(simd.load(values, at, 16) - peak, _LOWEST_LOG)
             simd.store(values, at, share)
             sums = sums + share
-        scale = 1 / simd.total(sums)
+        scale = 1 / simd.reduce_sum(sums)
         for at in range(start, start + width, 16):
             simd.store(values, at, simd.load(values, at, 16) * scale)
 

@@ -58,17 +58,19 @@ def _add_scatters(state: LayerState, gradient: np.ndarray) -> None:
         state["inputs"][0] += part @ part.T
     if "outputs" in state:
         state["outputs"][0] *= _SCATTER_MOMENTUM
-        matmul(gradient.T, gradient, state["outputs"][0], adds=True, rough=True)
+        matmul(gradient.T, gradient, state["outputs"][0], accumulate=True, quantized=True)
 
 
 def _rotated(state: LayerState, matrix: np.ndarray, *, back: bool) -> np.ndarray:
     result, basis = np.empty_like(matrix), state["inputs"][1]
     result[-1] = matrix[-1]
     for part, rotated in zip(_by_step(state, matrix), _by_step(state, result), strict=True):
-        matmul(basis if back else basis.T, part, rotated, rough=True)
+        matmul(basis if back else basis.T, part, rotated, quantized=True)
     if "outputs" not in state:
         return result
-    return matmul(result, state["outputs"][1].T.copy() if back else state["outputs"][1], rough=True)
+    return matmul(
+        result, state["outputs"][1].T.copy() if back else state["outputs"][1], quantized=True
+    )
 
 
 @kernel

@@ -19,7 +19,7 @@ from hsmmasr import HsmmasrError
 from hsmmasr.features.encoders import hub, wav2vec2
 from hsmmasr.features.encoders.hub import Release, load_encoder
 from hsmmasr.features.encoders.readout import Readout
-from hsmmasr.model.encoder_file import pack_encoder, unpack_encoder
+from hsmmasr.model.front_end_file import pack_encoder, unpack_encoder
 
 WIDTH = 8
 CONFIG = {

@@ -5,8 +5,8 @@ from scipy.special import ndtr, softmax
 from hsmmasr.features.encoders import whisper
 from hsmmasr.features.encoders.encoder import Encoder
 from hsmmasr.features.encoders.hub import load_encoder
-from hsmmasr.features.encoders.operations import attention, gelu, standardized
-from hsmmasr.features.encoders.readout import joined
+from hsmmasr.features.encoders.operations import attention, gelu, standardize
+from hsmmasr.features.encoders.readout import prepend_encoder_columns
 from hsmmasr.formats.audio.files import read_audio
 from tests.test_compatibility import FIXTURES
 
@@ -27,7 +27,7 @@ def local_encoder():
                 0, 0 if "out_proj" in name else 0.2, size
             ).astype(np.float32)
     shape = {"layers": 2, "width": 16, "heads": 2}
-    return Encoder("local", "whisper", shape, whisper.prepared(weights, shape))
+    return Encoder("local", "whisper", shape, whisper.prepare_weights(weights, shape))
 
 
 def noise(seconds):
@@ -83,7 +83,7 @@ def test_a_short_recording_comes_out_nearly_as_if_it_were_padded():
         for name, each in encoder.weights.items()
     }
     padded, ours, without = (
-        standardized(
+        standardize(
             list(whisper.hidden_states(np.pad(samples, (0, zeros)), weights, encoder.shape))[-1][
                 :75
             ]
@@ -106,7 +106,7 @@ def test_frames_are_interpolated_to_the_times_of_the_cepstra():
         noise(1)[:9000].reshape(3000, 3),
         0.0125 + 0.01 * np.arange(6001),
     )
-    found = joined(encoder, values, np.ones((6001, 2)), times)
+    found = prepend_encoder_columns(encoder, values, np.ones((6001, 2)), times)
     expected = np.stack(
         [np.interp(times, 0.02 * np.arange(3000), each) for each in values.T], axis=1
     )
@@ -115,9 +115,9 @@ def test_frames_are_interpolated_to_the_times_of_the_cepstra():
     )
 
 
-def test_rough_products_hardly_change_the_frames():
+def test_quantized_products_hardly_change_the_frames():
     fast, exact = load_encoder("openai/whisper-tiny"), load_encoder("openai/whisper-tiny")
-    vars(exact)["_fast_weights"] = exact.weights
+    vars(exact)["_quantized_weights"] = exact.weights
     samples = np.sin(np.arange(16000, dtype=np.float32) ** 1.5 / 200)
     ours, theirs = (next(each.windows(samples, [4])).astype(np.float32) for each in (fast, exact))
     assert np.abs(ours - theirs).mean() < 0.02

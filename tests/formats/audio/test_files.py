@@ -10,7 +10,7 @@ import soxr
 
 from hsmmasr import HsmmasrError, Utterance
 from hsmmasr.config.settings import FeatureSettings
-from hsmmasr.features.pipeline import analyze, analyzer_for
+from hsmmasr.features.analysis import analyze, analyzer_for
 from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.audio.pipe import read_pipe
 from hsmmasr.types.audio import Audio
@@ -118,7 +118,7 @@ def test_long_audio_in_pieces_equals_the_whole(kind, monkeypatch):
         Audio(np.random.default_rng(0).normal(size=16123).astype(np.float32), 16000),
     )
     whole = analyzer(audio).cepstra
-    monkeypatch.setattr("hsmmasr.features.pipeline._PIECE_FRAMES", 7)
+    monkeypatch.setattr("hsmmasr.features.analysis._PIECE_FRAMES", 7)
     np.testing.assert_allclose(analyzer(audio).cepstra, whole, atol=2e-3)
 
 

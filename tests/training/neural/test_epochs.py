@@ -50,7 +50,7 @@ def test_the_losses_gradients_equal_sums_over_every_path():
 
 
 def test_a_step_of_the_optimizer_is_adam_in_its_bases(monkeypatch):
-    monkeypatch.setattr("hsmmasr.kernels.products.matmul.ROUGH", None)
+    monkeypatch.setattr("hsmmasr.kernels.products.matmul.QUANTIZED_BACKEND", None)
     random = np.random.default_rng(4)
     state = optimizer.new_state(normal(random, 2 * 5 + 1, 64), 5, rotates_outputs=True)
     first, second = normal(random, 2, 11, 64)
