@@ -1,7 +1,8 @@
 """Speech recognition, training and alignment with hidden semi-Markov models.
 
-The names in `__init__.pyi` are the public API; every module below is internal. They load on first use, so that the
-command line starts at once.
+Start with `Recognizer`, `Aligner` or `train`. The names in `__init__.pyi` are the public API, and
+every submodule is internal. Each name is imported on first use, so that the command line starts
+at once.
 """
 
 import lazy_loader

@@ -1,4 +1,4 @@
-"""Keyword search."""
+"""The index for keyword search, and its file."""
 
 from __future__ import annotations
 
@@ -24,99 +24,129 @@ from .types.utterance import Origin, Turn, Utterance
 from .types.words import clean_text
 
 FORMAT_VERSION = 1
+# No hit below this is listed, whatever is asked for. Confidences are given to four decimals.
+_LOWEST_CONFIDENCE = 1e-4
+# The finder packs an utterance's number and a time into one sort key, so times must be bounded.
+_MAX_SECONDS = 2**19
 
 
 class Index:
-    """What may have been said in some recordings. It is made by `Recognizer.index`, and needs no model or audio.
+    """What may have been said in some recordings, ready to be searched for keywords.
 
-    `utterances` are those that it covers, and `failures` those that could not be read.
+    An index is made by `Recognizer.index`. Searching it needs neither the model nor the audio.
+
+    Attributes:
+        utterances: The utterances that it covers.
+        failures: The utterances that could not be read.
     """
 
     def __init__(
-        self, utterances: Sequence[Utterance], entries: IndexEntries, lexicon: Lexicon, vocabulary: Sequence[str],
-        distances: np.ndarray, failures: Sequence[Failure] = (),
-    ) -> None:  # fmt: skip
-        self.utterances, self.failures = tuple(utterances), tuple(failures)
-        self._entries, self._lexicon, self._vocabulary, self._distances = (
-            entries,
-            lexicon,
-            vocabulary,
-            distances,
-        )
+        self,
+        utterances: Sequence[Utterance],
+        entries: IndexEntries,
+        lexicon: Lexicon,
+        vocabulary: Sequence[str],
+        distances: np.ndarray,
+        failures: Sequence[Failure] = (),
+    ) -> None:
+        """Wrap the entries of the utterances' lattices.
+
+        `vocabulary` lists the words of the graph that was searched. `distances` says how unlike
+        any two phones sound, and has shape (phones, phones).
+        """
+        self.utterances = tuple(utterances)
+        self.failures = tuple(failures)
+        self._entries = entries
+        self._lexicon = lexicon
+        self._vocabulary = vocabulary
+        self._distances = distances
 
     def __repr__(self) -> str:
         return f"<Index of {len(self.utterances)} utterances>"
-
-    @cached_property
-    def _finder(self) -> KeywordFinder:
-        return KeywordFinder(self._entries, self._lexicon, self._vocabulary, self._distances)
 
     def search(self, keywords: str | Iterable[str], *, min_confidence: float = 0.01) -> list[Hit]:
         """Find words and phrases, also those that the model has never seen.
 
         Args:
-            keywords: One or several. Any that cannot be pronounced are logged.
-            min_confidence: Leave out the places that are less likely than this to be right.
+            keywords: One word or phrase, or several. Any that cannot be pronounced are logged.
+            min_confidence: Leave out the hits that are less likely than this to be right.
 
         Returns:
-            The places, best first.
+            The hits, best first.
 
         Raises:
             HsmmasrError: `min_confidence` is not from 0 to 1, or no keyword can be pronounced.
         """
         if not 0 <= min_confidence <= 1:
             raise HsmmasrError(f"the least confidence must be from 0 to 1, not {min_confidence}")
-        wanted = dict.fromkeys(
-            map(without_threshold, [keywords] if isinstance(keywords, str) else keywords)
-        )
-        found = {
-            each: self._finder.find(clean_text(each).split(), max(min_confidence, 1e-4))
-            for each in wanted
-        }
-        if lost := [f"'{each}'" for each, postings in found.items() if postings is None]:
-            if len(lost) == len(found):
+        threshold = max(min_confidence, _LOWEST_CONFIDENCE)
+
+        if isinstance(keywords, str):
+            keywords = [keywords]
+        distinct_keywords = list(dict.fromkeys(map(without_threshold, keywords)))
+
+        hits = []
+        unpronounceable = []
+        for keyword in distinct_keywords:
+            postings = self._finder.find(clean_text(keyword).split(), threshold)
+            if postings is None:
+                unpronounceable.append(f"'{keyword}'")
+            else:
+                hits += self._hits_of(keyword, postings)
+
+        if unpronounceable:
+            examples = abridged_list(unpronounceable)
+            if len(unpronounceable) == len(distinct_keywords):
                 raise HsmmasrError(
-                    f"the model cannot pronounce {abridged_list(lost)}; spell it as the language does"
+                    f"the model cannot pronounce {examples}; spell it as the language does"
                 )
             log.warning(
                 "%d keywords cannot be pronounced, and are left out: %s",
-                len(lost),
-                abridged_list(lost),
+                len(unpronounceable),
+                examples,
             )
-        hits = [
+        return sorted(hits, key=lambda hit: -hit.confidence)
+
+    @cached_property
+    def _finder(self) -> KeywordFinder:
+        return KeywordFinder(self._entries, self._lexicon, self._vocabulary, self._distances)
+
+    def _hits_of(self, keyword: str, postings: np.ndarray) -> list[Hit]:
+        return [
             Hit(
-                self.utterances[utterance].id,
-                keyword,
-                round(start, 3),
-                round(end, 3),
-                round(confidence, 4),
+                id=self.utterances[utterance_number].id,
+                keyword=keyword,
+                start=round(start, 3),
+                end=round(end, 3),
+                confidence=round(confidence, 4),
             )
-            for keyword, postings in found.items()
-            for _, utterance, start, end, confidence in (
-                [] if postings is None else postings.tolist()
-            )
+            for _, utterance_number, start, end, confidence in postings.tolist()
         ]
-        return sorted(hits, key=lambda each: -each.confidence)
 
 
 def save_index(index: Index, path: PathLike) -> None:
     """Write an index as one file.
 
     Args:
-        index: What to write.
-        path: Where. What was there stays until the new file is whole.
+        index: The index to write.
+        path: The file. An existing one stays until the new one is whole.
 
     Raises:
         HsmmasrError: The file cannot be written.
     """
-    entries, (header, arrays) = index._entries, pack_lexicon(index._lexicon)
+    header, arrays = pack_lexicon(index._lexicon)
     header |= {
         "language": index._lexicon.language,
         "vocabulary": index._vocabulary,
-        "heard": entries.words,
+        "heard": index._entries.words,
+        "utterances": [_pack_utterance(utterance) for utterance in index.utterances],
     }
-    header["utterances"] = list(map(_packed, index.utterances))
-    arrays |= {"postings": entries.postings, "slots": entries.slots, "distances": index._distances}
+    arrays |= {
+        "postings": index._entries.postings,
+        "slots": index._entries.slots,
+        "distances": index._distances,
+    }
+
     make_room_for("index", Path(path))
     write_archive(Path(path), "index", FORMAT_VERSION, header, arrays, compress=False)
 
@@ -125,7 +155,7 @@ def load_index(path: PathLike) -> Index:
     """Read an index that this release or an earlier one saved.
 
     Args:
-        path: Its file.
+        path: The index's file.
 
     Returns:
         The index.
@@ -135,40 +165,47 @@ def load_index(path: PathLike) -> Index:
     """
     with read_archive(Path(path), "index", FORMAT_VERSION) as (header, arrays):
         lexicon = unpack_lexicon(header, arrays, header["language"])
-        utterances, phones = (
-            [_unpacked(*each) for each in header["utterances"]],
-            len(lexicon.phones),
-        )
+        utterances = [_unpack_utterance(*row) for row in header["utterances"]]
+        phone_count = len(lexicon.phones)
+
         entries = IndexEntries(
-            tuple(map(str, header["heard"])), arrays["postings"], arrays["slots"]
+            words=tuple(map(str, header["heard"])),
+            postings=arrays["postings"],
+            slots=arrays["slots"],
         )
-        for records, kind in ((entries.postings, POSTING), (entries.slots, SLOT)):
-            require(records.dtype == kind and records.ndim == 1, "entries")
-            require_indices(records["utterance"], 0, len(utterances), "entries")
-            require(
-                (
-                    (records["start"] >= 0)
-                    & (records["start"] <= records["end"])
-                    & (records["end"] < 2**19)
-                ).all(),
-                "times",
-            )
-        require_indices(entries.slots["phones"], 0, phones, "phones")
-        require(
-            arrays["distances"].shape == (phones, phones)
-            and arrays["distances"].dtype == np.float32,
-            "distances",
-        )
+        _check_records(entries.postings, POSTING, len(utterances))
+        _check_records(entries.slots, SLOT, len(utterances))
+        require_indices(entries.slots["phones"], 0, phone_count, "phones")
+
+        distances = arrays["distances"]
+        has_right_shape = distances.shape == (phone_count, phone_count)
+        require(has_right_shape and distances.dtype == np.float32, "distances")
+
         return Index(
-            utterances, entries, lexicon, tuple(map(str, header["vocabulary"])), arrays["distances"]
+            utterances=utterances,
+            entries=entries,
+            lexicon=lexicon,
+            vocabulary=tuple(map(str, header["vocabulary"])),
+            distances=distances,
         )
 
 
-def _packed(utterance: Utterance) -> list[Any]:
-    origin, path = utterance.origin, str(utterance.path.absolute())
+def _check_records(records: np.ndarray, dtype: np.dtype, utterance_count: int) -> None:
+    """Refuse postings or slots from a damaged file."""
+    require(records.dtype == dtype and records.ndim == 1, "entries")
+    require_indices(records["utterance"], 0, utterance_count, "entries")
+
+    starts = records["start"]
+    ends = records["end"]
+    require(((starts >= 0) & (starts <= ends) & (ends < _MAX_SECONDS)).all(), "times")
+
+
+def _pack_utterance(utterance: Utterance) -> list[Any]:
+    """Return what writing hits needs of an utterance, as the arguments of `_unpack_utterance`."""
+    origin = utterance.origin
     return [
         utterance.id,
-        path,
+        str(utterance.path.absolute()),
         utterance.start,
         utterance.end,
         origin.recording,
@@ -177,8 +214,8 @@ def _packed(utterance: Utterance) -> list[Any]:
     ]
 
 
-def _unpacked(
-    name: str,
+def _unpack_utterance(
+    utterance_id: str,
     path: str,
     start: float,
     end: float | None,
@@ -186,11 +223,16 @@ def _unpacked(
     side: str | None,
     is_turn: bool,
 ) -> Utterance:
+    """Rebuild an utterance from a file's row, whose values may be of any JSON type."""
     origin = Origin(
-        recording and str(recording),
-        side and str(side),
-        Turn("", start, end or start) if is_turn else None,
+        recording=str(recording) if recording else recording,
+        side=str(side) if side else side,
+        turn=Turn(text="", start=start, end=end or start) if is_turn else None,
     )
     return Utterance(
-        str(name), Path(path), start=float(start), end=end and float(end), origin=origin
+        id=str(utterance_id),
+        path=Path(path),
+        start=float(start),
+        end=float(end) if end else end,
+        origin=origin,
     )

@@ -1,4 +1,7 @@
-"""Recognition."""
+"""The recognizer, for files, corpora, live audio and keyword indexing.
+
+This module is the public face only. `inference/pipeline.py` does the work.
+"""
 
 from __future__ import annotations
 
@@ -24,31 +27,41 @@ from .stream import Stream
 from .types.result import Failure, Result
 from .types.utterance import Utterance
 
+# The longest N-best list that may be asked for. A longer one needs a wider lattice.
 _MAX_NBEST = 10_000
 
 
-class IndexingStopped(KeyboardInterrupt):
-    """Ctrl-C during indexing. `index` holds the recordings that were done."""
-
-    def __init__(self, index: Index) -> None:
-        super().__init__()
-        self.index = index
-
-
 class Recognizer:
-    """A model and a graph, loaded once. Safe to share between threads.
+    """Turns speech into words or phones, with a model and a graph that are loaded once.
+
+    A recognizer is safe to share between threads. Each search setting that is left out has the
+    value that is stored in the model.
 
     Args:
         model: A model or its path; by default, the English model that `graph` was built for.
         graph: A graph or its path; by default, that of the model's own language.
-        beam, max_active, duration_weight, lm_weight, insertion_penalty: Search settings; by default, the model's.
+        beam: Drop hypotheses this far below the best, in log likelihood.
+        max_active: Keep about this many hypotheses at most.
+        duration_weight: The weight of the duration scores.
+        lm_weight: The weight of the language model.
+        insertion_penalty: The cost of each word.
         rejection: With a JSGF grammar, a result less confident than this is rejected.
-        minimum_risk: Choose the words with the fewest expected errors, not the best path; by default, the model's way.
-        lattice_beam: How far below the best path those of a lattice may lie; by default, the model's.
+        minimum_risk: Choose the words with the fewest expected errors, and not the best path.
+        lattice_beam: Keep the paths of a lattice that lie at most this far below the best.
         ipa: Write the ARPAbet phones of an English model in IPA.
 
     Raises:
-        HsmmasrError: A file cannot be read, the graph is another model's, or a setting is out of range.
+        HsmmasrError: A file cannot be read, the graph is another model's, or a setting is out of
+            range.
+
+    Examples:
+        ```python
+        recognizer = hsmmasr.Recognizer()  # general English
+        result = recognizer.recognize("take.wav")
+        print(result.text)
+        for word in result.words:
+            print(word.text, word.start, word.end, word.confidence)
+        ```
     """
 
     def __init__(
@@ -72,7 +85,7 @@ class Recognizer:
         graph = as_graph(graph, model)
         model = model_for(model, graph)
 
-        given = {
+        search_arguments = {
             "beam": beam,
             "max_active": max_active,
             "duration_weight": duration_weight,
@@ -82,9 +95,9 @@ class Recognizer:
             "minimum_risk": minimum_risk,
             "lattice_beam": lattice_beam,
         }
-        settings = model.settings.updated(
-            {"search": {k: v for k, v in given.items() if v is not None}}
-        )
+        overrides = {name: value for name, value in search_arguments.items() if value is not None}
+        settings = model.settings.updated({"search": overrides})
+
         self._pipeline = Pipeline(model, graph, settings.search)
         self._ipa = ipa
 
@@ -99,11 +112,11 @@ class Recognizer:
         """Recognize one recording.
 
         Args:
-            audio: An audio file, open or by its path, an `Utterance`, bytes, or samples of shape (time,) or
-                (time, channels).
-            sample_rate: In hertz; for samples only.
+            audio: An audio file (a path, an open file or its bytes), an `Utterance`, or samples of
+                shape (time,) or (time, channels).
+            sample_rate: The rate in hertz, if `audio` is samples.
             nbest: How many distinct hypotheses to list.
-            lattice: Give the result its lattice.
+            lattice: Attach the word lattice to the result.
 
         Returns:
             The best hypothesis, with the times of its words and phones.
@@ -111,8 +124,9 @@ class Recognizer:
         Raises:
             HsmmasrError: The audio cannot be read, or is shorter than a frame.
         """
-        observed = self._pipeline.reader.read_alone(utterance_of(audio), audio, sample_rate)
-        return self._recognize(observed, _checked_count(nbest), lattice)
+        features = self._pipeline.reader.read_alone(utterance_of(audio), audio, sample_rate)
+        _check_nbest(nbest)
+        return self._recognize(features, nbest=nbest, lattice=lattice)
 
     def recognize_all(
         self,
@@ -122,31 +136,34 @@ class Recognizer:
         lattice: bool = False,
         jobs: Workers = None,
     ) -> Iterator[Result | Failure]:
-        """Recognize many recordings. Those of a named speaker are normalised and adapted together.
+        """Recognize many recordings.
+
+        The utterances of a named speaker are normalized and adapted together.
 
         Args:
             inputs: Audio files, folders, corpora or utterances.
-            nbest: How many distinct hypotheses to list for each.
-            lattice: Give each result its lattice.
-            jobs: Threads, by default one for each core, or a `Cluster`.
+            nbest: How many distinct hypotheses to list for each utterance.
+            lattice: Attach its word lattice to each result.
+            jobs: The number of threads, by default one for each core, or a `Cluster`.
 
         Returns:
-            In order, a `Result` for each, or a `Failure` where the recording cannot be read.
+            A `Result` for each utterance, in order, or a `Failure` where it cannot be read.
 
         Raises:
             HsmmasrError: A corpus's index cannot be read.
         """
-        recognize = partial(self._recognize, nbest=_checked_count(nbest), lattice=lattice)
+        _check_nbest(nbest)
+        recognize = partial(self._recognize, nbest=nbest, lattice=lattice)
         return self._pipeline.reader.for_each(as_utterances(inputs), recognize, "Recognizing", jobs)
 
     def index(
         self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: Workers = None
     ) -> Index:
-        """Recognize many recordings, and keep all that may have been said, to search it for keywords.
+        """Recognize many recordings, and keep all that may have been said for keyword search.
 
         Args:
             inputs: Audio files, folders, corpora or utterances.
-            jobs: Threads, by default one for each core, or a `Cluster`.
+            jobs: The number of threads, by default one for each core, or a `Cluster`.
 
         Returns:
             The index. Recordings that cannot be read are listed in its `failures`.
@@ -155,76 +172,95 @@ class Recognizer:
             HsmmasrError: A corpus's list of recordings cannot be read.
         """
         utterances = as_utterances(inputs)
+        reader = self._pipeline.reader
+
+        # The outcomes are collected one by one, so that an interruption keeps those that are done.
         outcomes: list[IndexEntries | Failure] = []
         try:
-            for outcome in self._pipeline.reader.for_each(
-                utterances, self._entries, "Indexing", jobs
-            ):
+            for outcome in reader.for_each(utterances, self._index_utterance, "Indexing", jobs):
                 outcomes.append(outcome)
         except KeyboardInterrupt:
-            raise IndexingStopped(self._index_of(utterances[: len(outcomes)], outcomes)) from None
-        return self._index_of(utterances, outcomes)
+            partial_index = self._assemble_index(utterances[: len(outcomes)], outcomes)
+            raise IndexingStopped(partial_index) from None
+        return self._assemble_index(utterances, outcomes)
 
     def stream(self, sample_rate: int, *, pause: float = 0.6) -> Stream:
         """Start live recognition.
 
         Args:
-            sample_rate: Of the audio to come, in hertz.
+            sample_rate: The rate of the audio to come, in hertz.
             pause: The seconds of silence that end an utterance.
 
         Returns:
-            A `Stream` to feed.
+            A `Stream` to feed with audio.
 
         Raises:
             HsmmasrError: Either number is out of range.
         """
-        return Stream(self._pipeline, sample_rate, pause, self._as_written)
+        return Stream(self._pipeline, sample_rate, pause, self._spell_phones)
 
-    def _recognize(self, observed: Observed, nbest: int, lattice: bool) -> Result:
-        return self._as_written(self._pipeline.recognize(observed, nbest=nbest, lattice=lattice))
+    def _recognize(self, features: Observed, *, nbest: int, lattice: bool) -> Result:
+        result = self._pipeline.recognize(features, nbest=nbest, lattice=lattice)
+        return self._spell_phones(result)
 
-    def _as_written(self, result: Result) -> Result:
+    def _spell_phones(self, result: Result) -> Result:
+        """Return the result with its phones in IPA if that was asked for, and else unchanged."""
         if not self._ipa:
             return result
         return result_in_ipa(result, words_are_phones=self._pipeline.graph.phones)
 
-    def _index_of(
+    def _index_utterance(self, features: Observed) -> IndexEntries:
+        """Return the words and phones that an utterance may hold, from its lattices."""
+        pipeline = self._pipeline
+        decoded = pipeline.decode(pipeline.score(features))
+        pipeline.warn_of_remark(decoded)
+        word_lattice = decoded.judged
+
+        # A closed vocabulary bends a new word's phones towards those of known words, so a free
+        # loop of phones is searched too.
+        phone_lattice = None
+        is_closed = not pipeline.graph.letters and pipeline.model.lexicon.units != "phones"
+        if is_closed and len(word_lattice.lattice.links) > 0:
+            phone_loop = pipeline.phone_loop.at_stretch(word_lattice.model.stretch)
+            lattice, _ = phone_loop.lattice(
+                lambda: phone_loop.scorer.blocks(decoded.observed.features)
+            )
+            phone_lattice = Judged(lattice, phone_loop.model, phone_loop.settings)
+
+        return build_index_entries(word_lattice, phone_lattice, decoded.clock)
+
+    def _assemble_index(
         self, utterances: list[Utterance], outcomes: list[IndexEntries | Failure]
     ) -> Index:
+        indexed_utterances = []
+        utterance_entries = []
+        failures = []
+        for utterance, outcome in zip(utterances, outcomes, strict=True):
+            if isinstance(outcome, Failure):
+                failures.append(outcome)
+            else:
+                indexed_utterances.append(utterance)
+                utterance_entries.append(outcome)
+
         model = self._pipeline.model
-        pairs = zip(utterances, outcomes, strict=True)
-        indexed = [utterance for utterance, outcome in pairs if isinstance(outcome, IndexEntries)]
-        entries = merge_entries(
-            [outcome for outcome in outcomes if isinstance(outcome, IndexEntries)]
-        )
-        failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
         return Index(
-            indexed,
-            entries,
-            model.lexicon,
-            self._pipeline.graph.words,
-            phone_distances(model),
-            failures,
+            utterances=indexed_utterances,
+            entries=merge_entries(utterance_entries),
+            lexicon=model.lexicon,
+            vocabulary=self._pipeline.graph.words,
+            distances=phone_distances(model),
+            failures=failures,
         )
 
-    def _entries(self, observed: Observed) -> IndexEntries:
-        pipeline = self._pipeline
-        decoded = pipeline.decode(pipeline.score(observed))
-        pipeline.warn_of_remark(decoded)
-        words = decoded.judged
 
-        # A closed vocabulary bends a new word's phones towards known words, so a phone loop is heard too.
-        phones = None
-        is_closed = not pipeline.graph.letters and pipeline.model.lexicon.units != "phones"
-        if is_closed and len(words.lattice.links):
-            loop = pipeline.phone_loop.at_stretch(words.model.stretch)
-            lattice, _ = loop.lattice(lambda: loop.scorer.blocks(decoded.observed.features))
-            phones = Judged(lattice, loop.model, loop.settings)
+class IndexingStopped(KeyboardInterrupt):
+    """Raised by Ctrl-C during indexing. Its `index` holds the recordings that were done."""
 
-        return build_index_entries(words, phones, decoded.clock)
+    def __init__(self, index: Index) -> None:
+        super().__init__()
+        self.index = index
 
 
-def _checked_count(nbest: int) -> int:
+def _check_nbest(nbest: int) -> None:
     if not 1 <= nbest <= _MAX_NBEST:
         raise HsmmasrError(f"nbest must be from 1 to {_MAX_NBEST}, not {nbest}")
-    return nbest

@@ -1,4 +1,4 @@
-"""Writing results to files, and drawing them, as the commands do."""
+"""Writing results to files and drawing them, as the commands do."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from .contour import Contour
 from .errors import HsmmasrError
-from .evaluation.plots import MAX_ROWS, ROW_SECONDS, plot_alignment, plot_pitch, save_figure
+from .evaluation.plots import MAX_PLOTTED_SECONDS, plot_alignment, plot_pitch, save_figure
 from .formats.audio.files import read_audio, read_duration
 from .formats.audio.in_memory import read_audio_data
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, read_corpus, utterance_of
@@ -37,7 +37,7 @@ from .types.utterance import Utterance
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Item = TypeVar("Item", Result, Alignment)
+_ResultOrAlignment = TypeVar("_ResultOrAlignment", Result, Alignment)
 Recordings = PathLike | Utterance | Iterable[PathLike | Utterance]
 
 
@@ -49,58 +49,64 @@ def save_results(
     format: str | None = None,
     clock: str | None = None,
 ) -> None:
-    """Write recognition results, alignments or keyword hits, as `recognize`, `align` and `search` do.
+    """Write results, alignments or keyword hits, as `recognize`, `align` and `search` do.
 
     No recording or transcript is replaced, and a file that has been edited is kept as a backup.
 
     Args:
-        results: One result or alignment, or several of one kind. Failures among them are passed over.
+        results: One result or alignment, or several items of one kind. Failures among them are
+            passed over.
         path: A file or, for the formats that hold one recording each, a folder.
-        recordings: The files, corpus or utterances that the results are of. With them, ELAN files link to
-            their audio, the turns of a recording are joined, and the transcript's own tiers are kept.
-        format: Any that the command takes; by default, the one that the suffix of `path` names. `slf` and
-            `openfst` write the results' lattices into a folder.
-        clock: `utterance` or `recording`, as for the commands.
+        recordings: The files, corpus or utterances that the results come from. With them, ELAN
+            files link to their audio, the turns of a recording are joined, and the transcript's
+            own tiers are kept.
+        format: Any format that the command takes; by default, the one that the suffix of `path`
+            names. `slf` and `openfst` write the results' lattices into a folder.
+        clock: What the times count from, `utterance` or `recording`, as for the commands.
 
     Raises:
-        HsmmasrError: The format does not suit the results, or `path` is an input or cannot be written.
+        HsmmasrError: The format does not suit the results, or `path` is an input or cannot be
+            written.
     """
-    given: Iterable[object] = results if isinstance(results, Iterable) else [results]
-    items = [item for item in given if not isinstance(item, Failure)]
+    outcomes: Iterable[object] = results if isinstance(results, Iterable) else [results]
+    items = [outcome for outcome in outcomes if not isinstance(outcome, Failure)]
     recognized = [item for item in items if isinstance(item, Result)]
-    aligned = [item for item in items if isinstance(item, Alignment)]
+    alignments = [item for item in items if isinstance(item, Alignment)]
     hits = [item for item in items if isinstance(item, Hit)]
-    if len(items) not in (len(recognized), len(aligned), len(hits)):
+    if len(items) not in (len(recognized), len(alignments), len(hits)):
         raise HsmmasrError("give results, alignments or hits, and only one kind at a time")
     if clock not in (None, "utterance", "recording"):
         raise HsmmasrError(f"the clock must be utterance or recording, not '{clock}'")
 
+    path = Path(path)
     outputs = Outputs()
-    names = list(dict.fromkeys(item.id for kind in (recognized, aligned, hits) for item in kind))
-    utterances = _utterances_named(
-        names, recordings, outputs, Path(path), with_transcripts=bool(aligned)
-    )
-    form = format and canonical_form(format)
+    ids = list(dict.fromkeys(item.id for item in hits or alignments or recognized))
+    if recordings is None:
+        # Each recording is then taken to lie beside the output.
+        utterances = [Utterance(name, path.parent / f"{name}.wav") for name in ids]
+    else:
+        utterances = _read_recordings(recordings, ids, outputs, with_transcripts=bool(alignments))
+    format_name = canonical_form(format) if format else None
 
     if hits:
-        _check_form(form, HIT_LIST_FORMS + HIT_TIER_FORMS)
-        HitWriter(outputs, utterances, Path(path), form, clock).write(hits)
-    elif aligned:
-        _check_form(form, FORM_SUFFIXES)
-        writer = AlignmentWriter(outputs, utterances, Path(path), [form] if form else [], clock)
-        for group, outcomes in completed_groups(writer.groups, _in_order_of(utterances, aligned)):
-            writer.write(group, outcomes)
-    elif form and form in LATTICE_SUFFIXES:
-        lattices = LatticeWriter(outputs, utterances, Path(path), form)
+        _check_format(format_name, HIT_LIST_FORMS + HIT_TIER_FORMS)
+        HitWriter(outputs, utterances, path, format_name, clock).write(hits)
+    elif alignments:
+        _check_format(format_name, FORM_SUFFIXES)
+        format_names = [format_name] if format_name else []
+        alignment_writer = AlignmentWriter(outputs, utterances, path, format_names, clock)
+        ordered_alignments = _in_corpus_order(alignments, utterances)
+        for group, group_outcomes in completed_groups(alignment_writer.groups, ordered_alignments):
+            alignment_writer.write(group, group_outcomes)
+    elif format_name and format_name in LATTICE_SUFFIXES:
+        lattice_writer = LatticeWriter(outputs, utterances, path, format_name)
         for result in recognized:
-            lattices.write(result)
+            lattice_writer.write(result)
     else:
-        _check_form(form, [*RESULT_FORMATTERS, *DRAFT_FORMS, *LATTICE_SUFFIXES])
-        list(
-            ResultWriter(outputs, utterances, Path(path), form, clock).write(
-                _in_order_of(utterances, recognized)
-            )
-        )
+        _check_format(format_name, [*RESULT_FORMATTERS, *DRAFT_FORMS, *LATTICE_SUFFIXES])
+        result_writer = ResultWriter(outputs, utterances, path, format_name, clock)
+        # The writer works as it is iterated. It yields only the failures, which are passed over.
+        list(result_writer.write(_in_corpus_order(recognized, utterances)))
 
 
 def plot(
@@ -110,66 +116,51 @@ def plot(
     *,
     path: PathLike | None = None,
 ) -> Figure:
-    """Draw an alignment or a result under its spectrogram, up to a minute of it, or draw a pitch contour.
+    """Draw an alignment or a result under its spectrogram, or draw a pitch contour.
+
+    Of an alignment or a result, at most the first minute is drawn.
 
     Args:
         item: What to draw.
         audio: The recording of an alignment or a result: a file, an `Utterance` or samples.
-        sample_rate: In hertz; for samples only.
+        sample_rate: The rate in hertz, if `audio` is samples.
         path: A picture to write as well, such as `take.png`.
 
     Returns:
         A Matplotlib figure, which a notebook shows.
 
     Raises:
-        HsmmasrError: Matplotlib is missing, the audio cannot be read, or the picture cannot be written.
+        HsmmasrError: Matplotlib is missing, the audio cannot be read, or the picture cannot be
+            written.
     """
     if isinstance(item, Contour):
         figure = plot_pitch(item.times, item.f0, item.natural, item.phones)
-    elif not isinstance(item, Alignment | Result):
+    elif isinstance(item, Alignment | Result):
+        if audio is None:
+            raise HsmmasrError("drawing an alignment or a result needs its audio")
+        signal = _audio_to_plot(audio, sample_rate)
+        figure = plot_alignment(_as_alignment(item, signal.seconds), signal)
+    else:
         raise HsmmasrError(
             f"cannot draw a {type(item).__name__}; give an alignment, a result or a contour"
         )
-    elif audio is None:
-        raise HsmmasrError("drawing an alignment or a result needs its audio")
-    else:
-        signal = _first_minute(audio, sample_rate)
-        if isinstance(item, Result):
-            item = Alignment(item.id, item.words, item.phones, (), (), (), signal.seconds)
-        figure = plot_alignment(item, signal)
 
     if path is not None:
         save_figure(figure, Path(path))
     return figure
 
 
-def _first_minute(audio: AudioLike, sample_rate: int | None) -> Audio:
-    if not isinstance(audio, str | os.PathLike | Utterance):
-        return read_audio_data(audio, sample_rate)
-
-    utterance = utterance_of(audio)
-    end = min(
-        utterance.end or read_duration(utterance.path), utterance.start + MAX_ROWS * ROW_SECONDS
-    )
-    return read_audio(utterance.path, utterance.start, end, channel=utterance.channel)
+def _check_format(format_name: str | None, allowed: Collection[str]) -> None:
+    if format_name and format_name not in allowed:
+        raise HsmmasrError(
+            f"these results can be written as {', '.join(allowed)}, not as '{format_name}'"
+        )
 
 
-def _check_form(form: str | None, forms: Collection[str]) -> None:
-    if form and form not in forms:
-        raise HsmmasrError(f"these results can be written as {', '.join(forms)}, not as '{form}'")
-
-
-def _utterances_named(
-    names: Sequence[str],
-    recordings: Recordings | None,
-    outputs: Outputs,
-    path: Path,
-    *,
-    with_transcripts: bool,
+def _read_recordings(
+    recordings: Recordings, ids: Sequence[str], outputs: Outputs, *, with_transcripts: bool
 ) -> list[Utterance]:
-    """Return the utterances with these ids. Without `recordings`, each is taken to lie beside the output."""
-    if recordings is None:
-        return [Utterance(name, path.parent / f"{name}.wav") for name in names]
+    """Return the utterances of `recordings`, which must include all of the results' `ids`."""
 
     def read() -> list[Utterance]:
         if with_transcripts and isinstance(recordings, str | os.PathLike):
@@ -177,24 +168,55 @@ def _utterances_named(
                 return read_corpus(recordings)
         return as_utterances(recordings)
 
-    with silenced():  # They have been read once already.
+    with silenced():  # The user saw any warnings when the recordings were first read.
         utterances = outputs.read(read)
-    if len(utterances) == len(names) == 1:
-        return [replace(utterances[0], id=names[0])]
 
-    known = {utterance.id for utterance in utterances}
-    if unknown := [name for name in names if name not in known]:
-        raise HsmmasrError(f"the recordings lack {abridged_list(unknown)}")
+    # One result and one recording belong together, whatever they are called.
+    if len(utterances) == len(ids) == 1:
+        return [replace(utterances[0], id=ids[0])]
+
+    available_ids = {utterance.id for utterance in utterances}
+    missing_ids = [name for name in ids if name not in available_ids]
+    if missing_ids:
+        raise HsmmasrError(f"the recordings lack {abridged_list(missing_ids)}")
     return utterances
 
 
-def _in_order_of(utterances: Sequence[Utterance], items: Sequence[Item]) -> list[Item | Failure]:
-    by_id = {item.id: item for item in items}
-    if len(by_id) < len(items):
+def _in_corpus_order(
+    items: Sequence[_ResultOrAlignment], utterances: Sequence[Utterance]
+) -> list[_ResultOrAlignment | Failure]:
+    """Return each utterance's item, or a `Failure` where it has none, as the writers expect."""
+    items_by_id = {item.id: item for item in items}
+    if len(items_by_id) < len(items):
         raise HsmmasrError(
             "several results have the same id; give each its own with dataclasses.replace"
         )
     return [
-        by_id.get(utterance.id) or Failure(utterance.id, "has no result")
+        items_by_id.get(utterance.id) or Failure(utterance.id, "has no result")
         for utterance in utterances
     ]
+
+
+def _audio_to_plot(audio: AudioLike, sample_rate: int | None) -> Audio:
+    """Return the signal. Of a file, only the part that fits into a plot is read."""
+    if not isinstance(audio, str | os.PathLike | Utterance):
+        return read_audio_data(audio, sample_rate)
+
+    utterance = utterance_of(audio)
+    utterance_end = utterance.end or read_duration(utterance.path)
+    end = min(utterance_end, utterance.start + MAX_PLOTTED_SECONDS)
+    return read_audio(utterance.path, utterance.start, end, channel=utterance.channel)
+
+
+def _as_alignment(item: Alignment | Result, seconds: float) -> Alignment:
+    if isinstance(item, Alignment):
+        return item
+    return Alignment(
+        id=item.id,
+        words=item.words,
+        phones=item.phones,
+        states=(),
+        pauses=(),
+        unexpected=(),
+        seconds=seconds,
+    )

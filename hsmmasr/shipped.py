@@ -1,9 +1,9 @@
-"""The English models in the package, by name."""
+"""The English models that come with the package, and how they are found by name."""
 
 from __future__ import annotations
 
-import dataclasses
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from .features.encoders.hub import Release, load_encoder
@@ -11,40 +11,56 @@ from .model.file import load_model
 from .model.model import Model
 
 FOLDER = Path(__file__).parent / "english"
-DEFAULT, LARGE = "english", "english-large"
-# Each model's `graph_digest`, so that a saved graph finds its model without any being read.
+DEFAULT = "english"
+LARGE = "english-large"
+# Each model's `graph_digest`, so that a saved graph finds its model without any model being read.
 DIGESTS = {
     DEFAULT: "c02a79b5d9f13103af02fd699c044f392ec360540473563a062eb920f4c45889",
     LARGE: "06c0998f5465962cebd87c3a1172e07a929d59d76fd06b316dc6f05d5475ab9e",
     "english-1": "af1c918afbb877543292bafa11f8e10195f51175f5fd4e9959c67df807aac5c0",
 }
-_ENCODER = "openai/whisper-small"
-# Other weights of the same shape would load, and give wrong words without a sign.
-_ENCODER_RELEASE = Release(
+
+_LARGE_ENCODER = "openai/whisper-small"
+# The release is pinned, since other weights of the same shape would load and silently give wrong
+# words.
+_LARGE_ENCODER_RELEASE = Release(
     revision="973afd24965f72e36ca33b3055d56a652f456b4d",
     digest="e3ebc498fe14a7d574ebc9820529dd19e46a81040ba9608005879892e64cd58b",
 )
 
 
 def is_shipped(path: str | os.PathLike[str]) -> bool:
-    """A user's file of the same name comes first."""
+    """Return whether a path names a shipped model. A user's file of that name comes first."""
     return os.fspath(path) in DIGESTS and not os.path.isfile(path)
 
 
-def name_for(digest: str) -> str:
-    """Of the model that a graph was built for, or else the default."""
-    return next((name for name, own in DIGESTS.items() if own == digest), DEFAULT)
+def name_for_digest(digest: str) -> str:
+    """Return the name of the shipped model that a graph was built for, or else the default's."""
+    for name, model_digest in DIGESTS.items():
+        if model_digest == digest:
+            return name
+    return DEFAULT
 
 
-def shipped_name(model: Model) -> str | None:
-    """Of the model, or of the one that it was tuned or adapted from, if that has the general language."""
-    return next((name for name in (DEFAULT, LARGE) if DIGESTS[name] == model.graph_digest), None)
+def general_english_name(model: Model) -> str | None:
+    """Return the name of the shipped model of general English that `model` is, if it is one.
+
+    A model that was tuned or adapted from such a model gives that name too.
+    """
+    for name in (DEFAULT, LARGE):
+        if DIGESTS[name] == model.graph_digest:
+            return name
+    return None
 
 
 def load_shipped(name: str) -> Model:
-    """The large model's file lacks its encoder, which the hub has, and its words, which the default model has."""
+    """Load a shipped model by its name."""
+    path = FOLDER / f"{name}.model"
     if name != LARGE:
-        return load_model(FOLDER / f"{name}.model")
-    model = load_model(FOLDER / f"{name}.model", load_encoder(_ENCODER, _ENCODER_RELEASE))
-    default = load_shipped(DEFAULT)
-    return dataclasses.replace(model, lexicon=default.lexicon, language=default.language)
+        return load_model(path)
+
+    # The large model's file leaves out its encoder, which comes from the hub, and its lexicon and
+    # language model, which are the default model's.
+    large_model = load_model(path, load_encoder(_LARGE_ENCODER, _LARGE_ENCODER_RELEASE))
+    default_model = load_shipped(DEFAULT)
+    return replace(large_model, lexicon=default_model.lexicon, language=default_model.language)

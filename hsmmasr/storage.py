@@ -1,4 +1,4 @@
-"""Saving and loading."""
+"""Saving and loading models and graphs."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from . import shipped
 from .formats.archive import read_archive_header
 from .formats.corpora.corpus import PathLike
 from .formats.outputs import make_room_for
-from .graph import graph as graph_file
 from .graph.graph import Graph
-from .model import file as model_file
+from .graph.graph import load_graph as read_graph_file
+from .graph.graph import save_graph as write_graph_file
+from .model.file import load_model as read_model_file
+from .model.file import save_model as write_model_file
 from .model.model import Model
 
 
@@ -18,21 +20,23 @@ def save_model(model: Model, path: PathLike) -> None:
     """Write a model as one file.
 
     Args:
-        model: What to write.
-        path: Where. What was there stays until the new file is whole. A file of another kind is kept as a backup.
+        model: The model to write.
+        path: The file. An existing one stays until the new one is whole, and is kept as a backup if
+            it is not a model.
 
     Raises:
         HsmmasrError: The file cannot be written.
     """
     make_room_for("model", Path(path))
-    model_file.save_model(model, Path(path))
+    write_model_file(model, Path(path))
 
 
 def load_model(path: PathLike) -> Model:
     """Read a model that this release or an earlier one saved.
 
     Args:
-        path: Its file, or the name of a model in the package: `english`, `english-large` or `english-1`.
+        path: The model's file, or the name of a model in the package: `english`, `english-large`
+            or `english-1`.
 
     Returns:
         The model.
@@ -40,32 +44,31 @@ def load_model(path: PathLike) -> Model:
     Raises:
         HsmmasrError: The file is missing, damaged, of another kind, or from a later release.
     """
-    return (
-        shipped.load_shipped(str(path))
-        if shipped.is_shipped(path)
-        else model_file.load_model(Path(path))
-    )
+    if shipped.is_shipped(path):
+        return shipped.load_shipped(str(path))
+    return read_model_file(Path(path))
 
 
 def save_graph(graph: Graph, path: PathLike) -> None:
     """Write a graph as one file.
 
     Args:
-        graph: What to write.
-        path: Where. What was there stays until the new file is whole. A file of another kind is kept as a backup.
+        graph: The graph to write.
+        path: The file. An existing one stays until the new one is whole, and is kept as a backup if
+            it is not a graph.
 
     Raises:
         HsmmasrError: The file cannot be written.
     """
     make_room_for("graph", Path(path))
-    graph_file.save_graph(graph, Path(path))
+    write_graph_file(graph, Path(path))
 
 
 def load_graph(path: PathLike) -> Graph:
     """Read a graph that this release or an earlier one saved.
 
     Args:
-        path: Its file.
+        path: The graph's file.
 
     Returns:
         The graph.
@@ -73,18 +76,24 @@ def load_graph(path: PathLike) -> Graph:
     Raises:
         HsmmasrError: The file is missing, damaged, of another kind, or from a later release.
     """
-    return graph_file.load_graph(Path(path))
+    return read_graph_file(Path(path))
 
 
 def as_model(model: Model | PathLike | None, graph: Graph | PathLike | None = None) -> Model:
-    """None stands for the English model in the package: the one that `graph` was built for, or the default."""
+    """Return the model that an argument stands for, loading it if need be.
+
+    None stands for an English model in the package: the one that `graph` was built for, or else
+    the default one.
+    """
+    if isinstance(model, Model):
+        return model
     if model is not None:
-        return model if isinstance(model, Model) else load_model(model)
+        return load_model(model)
     if graph is None:
         return shipped.load_shipped(shipped.DEFAULT)
-    digest = (
-        graph.model_digest
-        if isinstance(graph, Graph)
-        else read_archive_header(Path(graph)).get("model_digest")
-    )
-    return shipped.load_shipped(shipped.name_for(str(digest)))
+
+    if isinstance(graph, Graph):
+        digest = graph.model_digest
+    else:
+        digest = str(read_archive_header(Path(graph)).get("model_digest"))
+    return shipped.load_shipped(shipped.name_for_digest(digest))

@@ -1,10 +1,14 @@
-"""Recognition of audio that is still arriving."""
+"""Live recognition, of audio that is still arriving.
+
+The endpointer takes the audio in blocks of a tenth of a second, and finds where utterances end.
+The blocks of the utterance in progress pass through feature extraction and the beam search a few
+at a time, so that little work is left when it ends.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,18 +22,46 @@ from .inference.pipeline import Pipeline
 from .inference.reading import Observed
 from .search.result import make_result
 from .types.result import Result
+from .types.segment import Segment
 
-# In the endpointer's blocks. Means need some speech, so the search starts late; an encoder repeats its context.
-_FIRST_STEP, _STEP, _ENCODED_STEP = 12, 3, 12
+# Cepstral means need some speech, so the search of an utterance starts only after so many blocks.
+_BLOCKS_BEFORE_SEARCH = 12
+# The search then advances, and the partial result is renewed, whenever so many blocks are new.
+_BLOCKS_PER_UPDATE = 3
+# An encoder processes its context again with each update, so it gets fewer updates.
+_BLOCKS_PER_ENCODER_UPDATE = 12
+# An utterance of fewer blocks gives no result.
+_MIN_UTTERANCE_BLOCKS = 2
+# The range of the pause that ends an utterance. The shortest is one block.
+_MIN_PAUSE_SECONDS = 0.1
+_MAX_PAUSE_SECONDS = 10
 
 
 class Stream:
-    """Made by `Recognizer.stream`. Feed it with `accept`, and call `finish` at the end. Not for several threads.
+    """Recognizes audio as it arrives. It is made by `Recognizer.stream`.
 
-    Audio is cut into utterances at pauses. Each gets a final result, with times counted from the start of the stream,
-    and `partial` is the best guess at the one in progress. Frames are searched as they come, normalised and adapted by
-    what has been heard so far, and at the speaking rate of the utterance before. One that turns out to have another
-    rate is searched again when it ends. Results do not depend on how the audio was chunked, and memory does not grow.
+    Feed it with `accept`, and call `finish` at the end. A stream is not for several threads.
+
+    The audio is cut into utterances at pauses. Each gets a final result, with times counted from
+    the start of the stream. Frames are searched as they come. They are normalized and adapted by
+    the speech so far, and searched at the speaking rate of the previous utterance. An utterance
+    that turns out to have another rate is searched again when it ends.
+
+    Results do not depend on how the audio was chunked, and memory does not grow.
+
+    Attributes:
+        partial: The best guess at the utterance in progress, or None.
+
+    Examples:
+        ```python
+        stream = hsmmasr.Recognizer().stream(16000)
+        for chunk in microphone_chunks:
+            for result in stream.accept(chunk):
+                print("final:", result.text)
+            if stream.partial:
+                print("so far:", stream.partial.text)
+        last_results = stream.finish()
+        ```
     """
 
     def __init__(
@@ -37,42 +69,50 @@ class Stream:
         pipeline: Pipeline,
         sample_rate: int,
         pause: float,
-        as_written: Callable[[Result], Result],
+        postprocess: Callable[[Result], Result],
     ) -> None:
+        """Start a stream. Every result, partial or final, passes through `postprocess`."""
         sample_rate = checked_rate(sample_rate)
-        if not 0.1 <= pause <= 10:
+        if not _MIN_PAUSE_SECONDS <= pause <= _MAX_PAUSE_SECONDS:
             raise HsmmasrError(
-                f"the pause that ends an utterance must be from 0.1 to 10 seconds, not {pause}"
+                "the pause that ends an utterance must be "
+                f"from {_MIN_PAUSE_SECONDS} to {_MAX_PAUSE_SECONDS} seconds, not {pause}"
             )
+
         self._pipeline = pipeline
-        self._as_written = as_written
+        self._postprocess = postprocess
         self._endpointer = Endpointer(sample_rate, pause)
         self._reader = LiveReader(pipeline.model, sample_rate)
-        self._search = LiveSearch(
-            pipeline.decoder, pipeline.phone_loop if pipeline.graph.rejects else None
-        )
-        self._stretch = 1.0
+        phone_loop = pipeline.phone_loop if pipeline.graph.rejects else None
+        self._search = LiveSearch(pipeline.decoder, phone_loop)
         self._audio = LiveAudioBuffer(sample_rate, self._endpointer.block)
-        self._finished = self._blocks_read = 0
-        self._start = 0.0
+
+        self._result_count = 0
+        # How many times as long as the model expects the previous utterance took.
+        self._stretch = 1.0
+
+        # The state of the utterance in progress.
+        self._start_seconds = 0.0
+        self._blocks_searched = 0
         self.partial: Result | None = None
 
     def accept(self, samples: Samples) -> list[Result]:
         """Take in more audio.
 
         Args:
-            samples: An array or a list of shape (time,) or (time, channels), or the bytes of 16-bit mono samples.
+            samples: An array or a list of shape (time,) or (time, channels), or the bytes of 16-bit
+                mono samples.
 
         Returns:
-            The results of the utterances that ended within them.
+            The results of the utterances that ended within these samples.
 
         Raises:
             HsmmasrError: The samples have another form, or are not finite.
         """
         results = []
         for block in self._audio.push(samples):
-            results += self._final(partial(self._endpointer.push, block))
-            self._follow()
+            results += self._push_block(block)
+            self._update_partial()
         return results
 
     def finish(self) -> list[Result]:
@@ -83,78 +123,103 @@ class Stream:
         """
         results = []
         for block in self._audio.flush():
-            results += self._final(partial(self._endpointer.push, block))
-        return results + self._final(self._endpointer.flush)
+            results += self._push_block(block)
 
-    def _final(self, cut: Callable[[], list[np.ndarray]]) -> list[Result]:
-        """The result of the utterance that `cut` gives, if it gives one."""
-        self._start, blocks = self._endpointer.start, cut()
-        if blocks and len(blocks) < self._blocks_read:
-            # The search has run on into the next speaker's words, and cannot go back.
-            self._blocks_read = 0
-
-        results = []
-        if sum(map(len, blocks)) >= 2 * self._endpointer.block:
-            observed = self._read(blocks, last=True)
-            results = [self._result(observed)] if observed.has_speech else []
-        if not self._endpointer.speaking:
-            self.partial, self._blocks_read = None, 0
-        results = [self._placed(each) for each in results if each.words or each.rejected]
-        self._finished += len(results)
-        return results
-
-    def _result(self, observed: Observed) -> Result:
-        pipeline = self._pipeline
-        utterance = dataclasses.replace(observed.utterance, id=self._name)
-        observed = dataclasses.replace(observed, utterance=utterance)
-        decoded = pipeline.decode(self._search.scores(observed), self._search)
-
-        judged = decoded.judged
-        best_path = judged.lattice.path(judged.route, judged.weights)
-        self._reader.learn(decoded.observed, pipeline.graph, best_path, last=True)
-        if decoded.has_words and not decoded.is_recovered:
-            self._stretch = judged.model.stretch * decoded.observed.analysis.tempo
-        return pipeline.answer(decoded)
+        self._start_seconds = self._endpointer.start
+        return results + self._finalize(self._endpointer.flush())
 
     @property
-    def _name(self) -> str:
-        return f"stream-{self._finished + 1}"
+    def _utterance_id(self) -> str:
+        return f"stream-{self._result_count + 1}"
 
-    def _follow(self) -> None:
+    def _push_block(self, block: np.ndarray) -> list[Result]:
+        """Give the endpointer a block, and return the result of an utterance that it ends."""
+        # Read the start first: once an utterance has ended, the endpointer gives the next one's.
+        self._start_seconds = self._endpointer.start
+        return self._finalize(self._endpointer.push(block))
+
+    def _finalize(self, blocks: list[np.ndarray]) -> list[Result]:
+        """Return the result, if any, of an ended utterance. `blocks` is empty if none has ended."""
+        if blocks and len(blocks) < self._blocks_searched:
+            # The search has run on into the next speaker's words. It cannot go back, so it starts
+            # the utterance again.
+            self._blocks_searched = 0
+
+        result = None
+        sample_count = sum(len(block) for block in blocks)
+        if sample_count >= _MIN_UTTERANCE_BLOCKS * self._endpointer.block:
+            features = self._search_new_blocks(blocks, last=True)
+            if features.has_speech:
+                result = self._final_result(features)
+
+        if not self._endpointer.speaking:
+            self.partial = None
+            self._blocks_searched = 0
+
+        if result is None or not (result.words or result.rejected):
+            return []
+        result = self._on_stream_clock(result)
+        self._result_count += 1
+        return [result]
+
+    def _final_result(self, features: Observed) -> Result:
+        """Finish an utterance's search, and learn the speaker's transform and rate from it."""
+        pipeline = self._pipeline
+        features = replace(features, utterance=replace(features.utterance, id=self._utterance_id))
+        decoded = pipeline.decode(self._search.scores(features), self._search)
+
+        scored_lattice = decoded.judged
+        best_path = scored_lattice.lattice.path(scored_lattice.route, scored_lattice.weights)
+        self._reader.learn(decoded.observed, pipeline.graph, best_path, last=True)
+        if decoded.has_words and not decoded.is_recovered:
+            self._stretch = scored_lattice.model.stretch * decoded.observed.analysis.tempo
+
+        return pipeline.answer(decoded)
+
+    def _update_partial(self) -> None:
+        """Advance the search of the utterance in progress, if enough of its audio is new."""
         model = self._pipeline.model
         graph = self._pipeline.graph
         blocks = self._endpointer.heard
-        due = self._blocks_read + (_ENCODED_STEP if model.front_end.encoder else _STEP)
-        if not self._endpointer.speaking or len(blocks) < max(due, _FIRST_STEP):
+
+        interval = _BLOCKS_PER_ENCODER_UPDATE if model.front_end.encoder else _BLOCKS_PER_UPDATE
+        blocks_needed = max(self._blocks_searched + interval, _BLOCKS_BEFORE_SEARCH)
+        if not self._endpointer.speaking or len(blocks) < blocks_needed:
             return
 
-        observed = self._read(blocks, last=False)
+        features = self._search_new_blocks(blocks, last=False)
         path = self._search.partial_path()
-        self._reader.learn(observed, graph, path, last=False)
-        self.partial = self._placed(
-            make_result("", self._search.decoder.model, graph, path, observed.clock(model))
-        )
+        self._reader.learn(features, graph, path, last=False)
 
-    def _read(self, blocks: list[np.ndarray], *, last: bool) -> Observed:
-        """Take those of the utterance's blocks that are new through the search."""
-        if not self._blocks_read:
+        result = make_result("", self._search.decoder.model, graph, path, features.clock(model))
+        self.partial = self._on_stream_clock(result)
+
+    def _search_new_blocks(self, blocks: list[np.ndarray], *, last: bool) -> Observed:
+        """Search those of an utterance's blocks that are new, and return its features so far."""
+        if self._blocks_searched == 0:
             self._reader.begin()
             self._search.begin(self._stretch)
-        fresh = np.concatenate([np.zeros(0, np.float32), *blocks[self._blocks_read :]])
-        observed = self._reader.extend(fresh, last=last)
-        self._blocks_read = len(blocks)
-        self._search.follow(self._reader.features, last=last)
-        return observed
 
-    def _placed(self, result: Result) -> Result:
-        start = self._start
-        words, phones = (
-            tuple(
-                dataclasses.replace(each, start=each.start + start, end=each.end + start)
-                for each in tier
-            )
-            for tier in (result.words, result.phones)
+        # The empty array covers the case that no block is new.
+        new_samples = np.concatenate([np.zeros(0, np.float32), *blocks[self._blocks_searched :]])
+        features = self._reader.extend(new_samples, last=last)
+        self._blocks_searched = len(blocks)
+        self._search.follow(self._reader.features, last=last)
+        return features
+
+    def _on_stream_clock(self, result: Result) -> Result:
+        """Return a result as the user gets it: named, and timed from the start of the stream."""
+        result = replace(
+            result,
+            id=self._utterance_id,
+            words=_shift_segments(result.words, self._start_seconds),
+            phones=_shift_segments(result.phones, self._start_seconds),
         )
-        return self._as_written(
-            dataclasses.replace(result, id=self._name, words=words, phones=phones)
-        )
+        return self._postprocess(result)
+
+
+def _shift_segments(segments: tuple[Segment, ...], seconds: float) -> tuple[Segment, ...]:
+    return tuple(
+        replace(segment, start=segment.start + seconds, end=segment.end + seconds)
+        for segment in segments
+    )

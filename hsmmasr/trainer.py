@@ -16,9 +16,8 @@ import numpy as np
 from . import __version__
 from .config.settings import Settings
 from .errors import HsmmasrError
-from .evaluation.assessment import assessment
-from .evaluation.development import examples_for, read_examples
-from .evaluation.tuned_models import tunable_settings, with_tuned_search
+from .evaluation.development import make_examples, read_examples
+from .evaluation.tuned_models import assess_model, tunable_settings, with_tuned_search
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus, read_corpus
 from .formats.language.arpa import read_arpa
 from .graph import openfst
@@ -203,7 +202,7 @@ def train(
     model = dataclasses.replace(
         model, training=_facts(start.run, system, utterances, wrong) | model.training
     )
-    for line in assessment(model, own_language=lm is None):
+    for line in assess_model(model, own_language=lm is None):
         log.info("%s", line)
     return model
 
@@ -351,7 +350,7 @@ def _with_tuned_phones(model: Model, dev: Sequence[Observed], threads: int) -> M
     graph = compile_graph(model, phone_ngram_grammar(model.phone_language, model.lexicon))
     pipeline = Pipeline(model.for_phones, graph, model.for_phones.settings.search)
     with silenced():  # Unknown words have been listed already.
-        examples = examples_for(pipeline, sample)
+        examples = make_examples(pipeline, sample)
     return with_tuned_search(
         model, pipeline, examples, tunable_settings(model.settings, ()), threads
     )

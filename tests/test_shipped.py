@@ -119,6 +119,10 @@ def test_the_large_model_takes_its_encoder_from_the_hub_and_its_words_from_the_d
     large = hsmmasr.load_model("english-large")
     assert asked == [large.front_end.encoder.name] == ["openai/whisper-small"]
     assert len(large.front_end.encoder.weights) == max(large.front_end.readout.layers)
-    assert shipped.name_for(large.graph_digest) == shipped.shipped_name(large) == "english-large"
+    assert (
+        shipped.name_for_digest(large.graph_digest)
+        == shipped.general_english_name(large)
+        == "english-large"
+    )
     assert large.lexicon.words.keys() == english.lexicon.words.keys()
     assert large.language.vocabulary == english.language.vocabulary

@@ -12,6 +12,7 @@ from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr adapt`."""
     parser.add_argument("corpus", type=Path, metavar="CORPUS", help="recordings of the one speaker")
     options.add_model(parser)
     parser.add_argument(
@@ -22,23 +23,27 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_language_code(parser)
     options.add_jobs(parser, cluster=False)
+    options.add_tier(parser)
+    options.add_channel(parser)
 
 
 def run(arguments: Namespace) -> int:
+    """Adapt the model and save it."""
     from .. import adapt, read_corpus, save_model
     from ..runtime.progress import log
 
-    files.claim_apart_from(arguments, arguments.output, arguments.corpus)
+    files.check_output_spares_corpora(arguments, arguments.output, arguments.corpus)
     corpus = read_corpus(arguments.corpus, tiers=arguments.tier, channel=arguments.channel)
+
     model = adapt(
         arguments.model, corpus, arguments.graph, language=arguments.language, jobs=arguments.jobs
     )
     save_model(model, arguments.output)
-    minutes, stretch = model.training["adapted_minutes"], model.training["stretch"]
+
     log.info(
         "Wrote %s, adapted on %.1f minutes; durations are scaled by %.2f",
         arguments.output,
-        minutes,
-        stretch,
+        model.training["adapted_minutes"],
+        model.training["stretch"],
     )
-    return options.exit_status(1, len(model.skipped))
+    return options.exit_status(done=1, failed=len(model.skipped))

@@ -1,26 +1,31 @@
 """Find the times of the words, phones and states of transcripts.
 
-Writes a file for each recording, and confidence.csv, which lists the most doubtful utterances first.
+Writes a file for each recording, and confidence.csv, which lists the most doubtful utterances
+first.
 """
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
 from ..formats.results.forms import FORM_SUFFIXES, canonical_form
-from ..types.alignment import Alignment
 from . import files, options
 
 if TYPE_CHECKING:
+    from ..evaluation.confidence_table import ConfidenceTable
     from ..formats.results.groups import UtteranceGroup
+    from ..formats.results.saving import AlignmentWriter
+    from ..types.alignment import Alignment
     from ..types.result import Failure
     from ..types.utterance import Utterance
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr align`."""
     parser.add_argument("corpus", type=Path, metavar="CORPUS", help="a corpus, or one audio file")
     parser.add_argument(
         "text",
@@ -66,106 +71,106 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_language_code(parser)
     options.add_jobs(parser)
+    options.add_tier(parser)
+    options.add_channel(parser)
+    options.add_clock(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from .. import Aligner, Failure, plot
+    """Align the corpus, and write each recording's files as soon as it is done."""
+    from .. import Aligner, Failure
+    from ..evaluation.confidence_table import ConfidenceTable
     from ..formats.atomic import path_for_id
     from ..formats.corpora.corpus import read_corpus_or_recording
     from ..formats.outputs import write_output
     from ..formats.results.groups import completed_groups
     from ..formats.results.saving import AlignmentWriter
-    from ..formats.results.table import format_csv
+    from ..formats.selection import Selection
     from ..runtime.progress import log
 
-    outputs = files.outputs_of(arguments)
+    outputs = files.guarded_outputs(arguments)
+    selection = Selection.of(arguments.tier, arguments.channel)
     utterances = outputs.read(
-        lambda: read_corpus_or_recording(
-            arguments.corpus, arguments.text, options.selection_of(arguments)
-        )
+        lambda: read_corpus_or_recording(arguments.corpus, arguments.text, selection)
     )
-    writer = AlignmentWriter(
-        outputs, utterances, arguments.output, arguments.format or [], arguments.clock
-    )
-    table = outputs.claim(writer.folder / "confidence.csv") if len(utterances) > 1 else None
-    pictures = {}
+
+    # Every output is claimed now, so that a clash is reported before the work starts.
+    formats = arguments.format or []
+    writer = AlignmentWriter(outputs, utterances, arguments.output, formats, arguments.clock)
+    table_path = None
+    if len(utterances) > 1:
+        table_path = outputs.claim(writer.folder / "confidence.csv")
+    picture_paths = {}
     if arguments.plot:
-        pictures = {
-            each.id: outputs.claim(path_for_id(writer.folder, each.id, ".png"))
-            for each in utterances
-        }
+        for utterance in utterances:
+            picture_paths[utterance.id] = outputs.claim(
+                path_for_id(writer.folder, utterance.id, ".png")
+            )
 
-    given = {
-        name: getattr(arguments, name)
-        for name in ("lexicon", "strict", "language", "ipa", "refine")
-    }
-    aligner = Aligner(arguments.model, **given)
-    all_outcomes = aligner.align_all(utterances, jobs=options.workers_of(arguments))
-    report_file = log.info if len(writer.groups) == 1 else log.debug
+    aligner = Aligner(
+        arguments.model,
+        lexicon=arguments.lexicon,
+        strict=arguments.strict,
+        language=arguments.language,
+        ipa=arguments.ipa,
+        refine=arguments.refine,
+    )
+    all_outcomes = aligner.align_all(utterances, jobs=options.open_workers(arguments))
 
-    rows: list[dict[str, Any]] = []
+    table = ConfidenceTable()
     try:
         for group, outcomes in completed_groups(writer.groups, all_outcomes):
             members = [utterances[index] for index in group.members]
             try:
-                for path in writer.write(group, outcomes):
-                    report_file("Wrote %s", path)
-                for utterance, outcome in zip(members, outcomes, strict=True):
-                    if pictures and isinstance(outcome, Alignment):
-                        plot(outcome, utterance, path=pictures[utterance.id])
+                _write_recording(writer, group, members, outcomes, picture_paths)
             except HsmmasrError as error:
                 outcomes = [Failure(utterance.id, str(error)) for utterance in members]
-            rows += [
-                _row(utterance, outcome, group)
-                for utterance, outcome in zip(members, outcomes, strict=True)
-            ]
-    finally:  # A run that is stopped lists what it has done.
-        if table and any("failure" not in row for row in rows):
-            write_output(table, format_csv(sorted(rows, key=lambda row: row["confidence"])))
 
-    failed = sum("failure" in row for row in rows)
-    noun = "recordings" if len(writer.groups) == len(rows) else "utterances"
-    if len(utterances) > max(failed, 1):
-        log.info(
-            "Aligned %d of %d %s into %s",
-            len(utterances) - failed,
-            len(utterances),
-            noun,
-            writer.folder,
-        )
-    if marked := [row["marks"] for row in rows if row.get("marks")]:
-        log.info(
-            "Marked: %s",
-            marked[0] if len(rows) == 1 else f"spans of {len(marked)} {noun}, in confidence.csv",
-        )
-    return options.exit_status(len(utterances) - failed, failed)
+            for utterance, outcome in zip(members, outcomes, strict=True):
+                table.add(utterance, outcome, on_recording_clock=group.timed)
+                if isinstance(outcome, Failure):
+                    log.error("%s", outcome.message)
+    finally:
+        # A run that is stopped still lists what it has done.
+        if table_path and table.count_failures() < len(table.rows):
+            write_output(table_path, table.as_csv())
+
+    failed = table.count_failures()
+    _log_summary(writer, table, len(utterances))
+    return options.exit_status(done=len(utterances) - failed, failed=failed)
 
 
-def _row(
-    utterance: Utterance, outcome: Alignment | Failure, group: UtteranceGroup
-) -> dict[str, Any]:
-    """Return an utterance's row of confidence.csv. A failure is also reported."""
+def _write_recording(
+    writer: AlignmentWriter,
+    group: UtteranceGroup,
+    utterances: Sequence[Utterance],
+    outcomes: Sequence[Alignment | Failure],
+    picture_paths: Mapping[str, Path],
+) -> None:
+    """Write the files of one recording, and the pictures of its utterances if there are paths."""
+    from .. import Alignment, plot
     from ..runtime.progress import log
 
-    row: dict[str, Any] = {"id": utterance.id}
-    if group.timed:
-        row |= {"start": utterance.start, "speaker": utterance.speaker}
-    if isinstance(outcome, Alignment):
-        return row | _figures(outcome, utterance.start if group.timed else 0.0)
+    # The files of a whole corpus are only listed with --verbose.
+    log_path = log.info if len(writer.groups) == 1 else log.debug
+    for path in writer.write(group, outcomes):
+        log_path("Wrote %s", path)
 
-    log.error("%s", outcome.message)
-    return row | {"confidence": 0.0, "failure": outcome.message}
+    for utterance, outcome in zip(utterances, outcomes, strict=True):
+        if picture_paths and isinstance(outcome, Alignment):
+            plot(outcome, utterance, path=picture_paths[utterance.id])
 
 
-def _figures(alignment: Alignment, offset: float) -> dict[str, Any]:
-    from ..runtime.progress import abridged_list
+def _log_summary(writer: AlignmentWriter, table: ConfidenceTable, utterance_count: int) -> None:
+    from ..runtime.progress import log
 
-    marks = abridged_list(
-        [f"{each.mark} {each.text} at {offset + each.start:.2f}" for each in alignment.marked]
-    )
-    return {
-        "confidence": alignment.confidence,
-        "seconds": round(alignment.seconds, 2),
-        "words": len(alignment.words),
-        "marks": marks,
-    }
+    noun = "recordings" if len(writer.groups) == len(table.rows) else "utterances"
+    aligned_count = utterance_count - table.count_failures()
+    if utterance_count > 1 and aligned_count > 0:
+        log.info("Aligned %d of %d %s into %s", aligned_count, utterance_count, noun, writer.folder)
+
+    marks = table.list_marks()
+    if marks and len(table.rows) == 1:
+        log.info("Marked: %s", marks[0])
+    elif marks:
+        log.info("Marked: spans of %d %s, in confidence.csv", len(marks), noun)

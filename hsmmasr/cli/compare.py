@@ -8,38 +8,63 @@ from pathlib import Path
 
 from . import options
 
-_LEVEL = 0.05
+# A difference with a smaller p-value is called significant.
+_SIGNIFICANCE_LEVEL = 0.05
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr compare`."""
     options.add_scoring(parser)
     parser.add_argument(
         "first", type=Path, metavar="FIRST", help="one system's output, usually the baseline's"
     )
     parser.add_argument("second", type=Path, metavar="SECOND", help="the other's")
+    options.add_tier(parser)
 
 
 def run(arguments: Namespace) -> int:
+    """Compare the two systems and print the outcome."""
     from .. import compare
 
-    result = compare(
-        arguments.reference, arguments.first, arguments.second, **options.scoring_of(arguments)
+    comparison = compare(
+        arguments.reference,
+        arguments.first,
+        arguments.second,
+        exact=arguments.exact,
+        characters=arguments.characters,
+        phone_map=arguments.phone_map,
+        ignore=arguments.ignore,
+        language=arguments.language,
+        phones=arguments.phones,
+        model=arguments.model,
+        tiers=arguments.tier,
     )
-    significant = result.p_value < _LEVEL
+    is_significant = comparison.p_value < _SIGNIFICANCE_LEVEL
+
     if arguments.json:
-        figures = {
-            name: getattr(result, name)
-            for name in ("difference", "interval", "relative_reduction", "p_value")
+        report = {
+            "first": comparison.first.as_object(),
+            "second": comparison.second.as_object(),
+            "difference": comparison.difference,
+            "interval": comparison.interval,
+            "relative_reduction": comparison.relative_reduction,
+            "p_value": comparison.p_value,
+            "significant": is_significant,
         }
-        systems = {"first": result.first.as_object(), "second": result.second.as_object()}
-        print(json.dumps({**systems, **figures, "significant": significant}))
+        print(json.dumps(report))
         return options.ALL_DONE
-    print(f"{arguments.first}: {result.first}\n{arguments.second}: {result.second}")
-    low, high = result.interval
+
+    low, high = comparison.interval
+    direction = "fewer" if comparison.difference >= 0 else "more"
+    significance = "significant" if is_significant else "not significant"
+    print(f"{arguments.first}: {comparison.first}")
+    print(f"{arguments.second}: {comparison.second}")
     print(
-        f"First less second: {result.difference:+.2f} points (95% interval {low:+.2f} to {high:+.2f})"
+        f"First less second: {comparison.difference:+.2f} points "
+        f"(95% interval {low:+.2f} to {high:+.2f})"
     )
-    change = f"{abs(result.relative_reduction):.1f}% {'fewer' if result.difference >= 0 else 'more'} errors"
-    verdict = "significant" if significant else "not significant"
-    print(f"The second makes {change}; p = {result.p_value:.4f}, {verdict} at the 5% level")
+    print(
+        f"The second makes {abs(comparison.relative_reduction):.1f}% {direction} errors; "
+        f"p = {comparison.p_value:.4f}, {significance} at the {_SIGNIFICANCE_LEVEL:.0%} level"
+    )
     return options.ALL_DONE

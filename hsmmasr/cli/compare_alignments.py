@@ -8,10 +8,12 @@ from pathlib import Path
 
 from . import options
 
-_WORST_FILES = 5
+# The text names this many files with the largest errors. JSON lists them all.
+_WORST_FILES_SHOWN = 5
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr compare-alignments`."""
     parser.add_argument(
         "reference",
         type=Path,
@@ -33,20 +35,31 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    """Print a table of the boundary errors of words and phones, and the worst files."""
     from .. import compare_alignments
     from ..formats.results.table import format_columns
 
-    tiers = {"word_tier": arguments.word_tier, "phone_tier": arguments.phone_tier}
-    report = compare_alignments(arguments.reference, arguments.aligned, **tiers)
+    report = compare_alignments(
+        arguments.reference,
+        arguments.aligned,
+        word_tier=arguments.word_tier,
+        phone_tier=arguments.phone_tier,
+    )
     if arguments.json:
         print(json.dumps(report, ensure_ascii=False))
         return options.ALL_DONE
-    files = {kind: list(figures.pop("files").items()) for kind, figures in report.items()}
-    print(format_columns([{"tier": kind} | figures for kind, figures in report.items()]))
-    for kind, means in files.items():
-        if len(means) > 1:
+
+    rows = []
+    file_means_by_tier = {}
+    for tier, summary in report.items():
+        file_means_by_tier[tier] = summary.pop("files")
+        rows.append({"tier": tier, **summary})
+    print(format_columns(rows))
+
+    for tier, file_means in file_means_by_tier.items():
+        if len(file_means) > 1:
+            worst_files = list(file_means.items())[:_WORST_FILES_SHOWN]
             print(
-                f"Worst {kind}:",
-                ", ".join(f"{name} ({mean:g} ms)" for name, mean in means[:_WORST_FILES]),
+                f"Worst {tier}:", ", ".join(f"{name} ({mean:g} ms)" for name, mean in worst_files)
             )
     return options.ALL_DONE

@@ -1,4 +1,4 @@
-"""Standard error: messages, and progress bars where it is a terminal."""
+"""Reporting on standard error: log messages, and progress bars if it is a terminal."""
 
 from __future__ import annotations
 
@@ -9,43 +9,72 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ..runtime import progress
-from ..runtime.progress import log
+from ..runtime.progress import log, set_progress_display
 
 
-class _Messages(logging.Handler):
+@contextmanager
+def console_reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
+    """Show the package's messages and progress within the block, and print results in UTF-8."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+
+    previous_level = log.level
+    handler = _StderrHandler()
+    log.addHandler(handler)
+
+    if quiet:
+        log.setLevel(logging.WARNING)
+        set_progress_display(None)
+    else:
+        log.setLevel(logging.DEBUG if verbose else logging.INFO)
+        set_progress_display(_ProgressBars() if sys.stderr.isatty() else _announce_step)
+
+    try:
+        yield
+    finally:
+        set_progress_display(None)
+        log.removeHandler(handler)
+        log.setLevel(previous_level)
+
+
+class _StderrHandler(logging.Handler):
+    """Prints log messages. Each warning or error is labelled as such, and printed only once."""
+
     def __init__(self) -> None:
         super().__init__()
-        self._shown: set[str] = set()
+        self._printed_warnings: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.levelno >= logging.WARNING:
             message = f"{record.levelname.lower()}: {message}"
-            if message in self._shown:  # a file may be read in several passes
+            if message in self._printed_warnings:  # A file may be read in several passes.
                 return
-            self._shown.add(message)
+            self._printed_warnings.add(message)
+
         with suppress(OSError):  # The terminal may have been closed.
             print(message, file=sys.stderr, flush=True)
 
 
-class _Bars:
-    """One display, so that a step's own bar comes under its stage's."""
+class _ProgressBars:
+    """Draws a bar for each running loop, in one display, so that an inner loop's comes below."""
 
     def __init__(self) -> None:
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
 
-        columns = *Progress.get_default_columns(), MofNCompleteColumn()
-        # Results for a terminal must pass above the bar; those for a file or a pipe must stay on standard output.
         self._display = Progress(
-            *columns,
+            *Progress.get_default_columns(),
+            MofNCompleteColumn(),
             console=Console(stderr=True, soft_wrap=True),
             transient=True,
+            # Results for a terminal must pass above the bar. Those for a file or a pipe must stay
+            # on standard output.
             redirect_stdout=sys.stdout.isatty(),
         )
 
     def __call__(self, items: Iterable[Any], description: str, total: int) -> Iterator[Any]:
+        """Yield the items, advancing a bar after each."""
         task = self._display.add_task(description, total=total)
         self._display.start()
         try:
@@ -58,22 +87,7 @@ class _Bars:
                 self._display.stop()
 
 
-def _line(items: Iterable[Any], description: str, total: int) -> Iterator[Any]:
+def _announce_step(items: Iterable[Any], description: str, total: int) -> Iterator[Any]:
+    """Log one line in place of a progress bar."""
     log.info("%s ...", description)
     return iter(items)
-
-
-@contextmanager
-def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
-    handler, level = _Messages(), log.level
-    log.addHandler(handler)
-    log.setLevel(logging.WARNING if quiet else logging.DEBUG if verbose else logging.INFO)
-    progress.set_progress_display(None if quiet else _Bars() if sys.stderr.isatty() else _line)
-    try:
-        yield
-    finally:
-        progress.set_progress_display(None)
-        log.removeHandler(handler)
-        log.setLevel(level)

@@ -11,6 +11,7 @@ SAMPLE = Path(__file__).parent.parent / "sample"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr demo`."""
     parser.add_argument(
         "-o", "--output", type=Path, metavar="MODEL", help="keep the model in this file"
     )
@@ -18,23 +19,31 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    """Train on the sample, and print each test recording's transcript, its result and the score."""
     from .. import Recognizer, Result, read_corpus, save_model, score, train
     from ..runtime.progress import log
 
+    train_folder = SAMPLE / "train"
+    test_folder = SAMPLE / "test"
     if arguments.output:
-        files.claim_apart_from(arguments, arguments.output, SAMPLE / "train", SAMPLE / "test")
+        files.check_output_spares_corpora(arguments, arguments.output, train_folder, test_folder)
 
     log.info("Telephone prompts spoken by Allison Smith (CC BY-SA 3.0), in %s", SAMPLE)
-    model = train(SAMPLE / "train", lexicon=SAMPLE / "lexicon.txt", jobs=arguments.jobs)
+    model = train(train_folder, lexicon=SAMPLE / "lexicon.txt", jobs=arguments.jobs)
     if arguments.output:
         save_model(model, arguments.output)
-    spoken = {each.id: " ".join(each.words or ()) for each in read_corpus(SAMPLE / "test")}
-    outcomes = list(Recognizer(model).recognize_all(SAMPLE / "test", jobs=arguments.jobs))
+
+    references = {
+        utterance.id: " ".join(utterance.words or ()) for utterance in read_corpus(test_folder)
+    }
+    outcomes = list(Recognizer(model).recognize_all(test_folder, jobs=arguments.jobs))
     for outcome in outcomes:
-        heard = outcome.text if isinstance(outcome, Result) else outcome.message
-        print(f"{outcome.id}\n  spoken: {spoken[outcome.id]}\n  heard:  {heard}")
-    print(
-        f"\nTrained on {model.training['minutes']:.0f} minutes, tested on {len(spoken)} other recordings."
-    )
-    print(score(spoken, outcomes))
+        hypothesis = outcome.text if isinstance(outcome, Result) else outcome.message
+        print(outcome.id)
+        print(f"  spoken: {references[outcome.id]}")
+        print(f"  heard:  {hypothesis}")
+
+    minutes = model.training["minutes"]
+    print(f"\nTrained on {minutes:.0f} minutes, tested on {len(references)} other recordings.")
+    print(score(references, outcomes))
     return options.ALL_DONE

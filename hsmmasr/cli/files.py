@@ -1,4 +1,4 @@
-"""The files that a command line names: its wildcards, its inputs and its outputs."""
+"""The files that a command line names: expanding wildcards, and keeping outputs off inputs."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import os
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,73 +17,96 @@ if TYPE_CHECKING:
     from ..formats.outputs import Outputs
 
 # The arguments that name what is written. Every other path is an input.
-_WRITTEN = frozenset({"output", "plot", "guesses", "save_index", "lattices", "openfst", "work"})
+_OUTPUT_ARGUMENTS = frozenset(
+    {"output", "plot", "guesses", "save_index", "lattices", "openfst", "work"}
+)
+# These name folders that may be the same as another output.
+_SHAREABLE_OUTPUTS = frozenset({"work", "lattices"})
 
 
 def expand_wildcards(arguments: Namespace) -> None:
     """Replace patterns such as `*.wav` by the files that match, since Windows's shells do not."""
     for name, value in vars(arguments).items():
-        if name in _WRITTEN:
+        if name in _OUTPUT_ARGUMENTS:
             continue
 
         if isinstance(value, Path):
-            first, *others = _matches(value)
-            if others:
+            matches = _matching_paths(value)
+            if len(matches) > 1:
                 raise HsmmasrError(
-                    f"{value}: matches {1 + len(others)} files, and one file or a folder is needed"
+                    f"{value}: matches {len(matches)} files, and one file or a folder is needed"
                 )
-            setattr(arguments, name, first)
+            setattr(arguments, name, matches[0])
         elif isinstance(value, list) and all(isinstance(item, Path) for item in value):
-            setattr(arguments, name, [match for path in value for match in _matches(path)])
+            matches = []
+            for pattern in value:
+                matches += _matching_paths(pattern)
+            setattr(arguments, name, matches)
 
 
-def outputs_of(arguments: Namespace, *, may_replace: str = "") -> Outputs:
-    """Return the command's outputs, which refuse every input but the argument `may_replace`."""
+def guarded_outputs(arguments: Namespace, *, may_replace: str = "") -> Outputs:
+    """Return the `Outputs` of a command, which refuse to overwrite any input that it names.
+
+    `may_replace` is the name of an input argument that may be overwritten all the same.
+    """
     from ..formats.outputs import Outputs
 
-    written = [
-        os.path.realpath(path)
-        for name, path in _paths(arguments)
-        if name in _WRITTEN - {"work", "lattices"}
-    ]
-    if len(set(written)) < len(written):
+    input_paths = []
+    output_paths = []
+    for name, path in _path_arguments(arguments):
+        if name in _OUTPUT_ARGUMENTS:
+            if name not in _SHAREABLE_OUTPUTS:
+                output_paths.append(os.path.realpath(path))
+        elif name != may_replace:
+            input_paths.append(path)
+
+    if len(set(output_paths)) < len(output_paths):
         raise HsmmasrError("two outputs have the same name")
-    return Outputs(
-        path for name, path in _paths(arguments) if name not in _WRITTEN and name != may_replace
-    )
+    return Outputs(input_paths)
 
 
-def claim_apart_from(arguments: Namespace, output: Path, *corpora: Path | None) -> Path:
-    """Claim the output of a command that reads its corpora only as part of the work."""
-    outputs = outputs_of(arguments)
+def check_output_spares_corpora(arguments: Namespace, output: Path, *corpora: Path | None) -> None:
+    """Refuse an output that cannot be written, or would replace an input or a file of the corpora.
+
+    This is for commands that leave the reading of their corpora to a public function.
+    """
+    outputs = guarded_outputs(arguments)
+
+    # Only a file that exists can belong to a corpus, so the corpora are seldom read here.
     if output.exists():
-        from functools import partial
-
         from ..formats.corpora.corpus import read_corpus
         from ..formats.corpora.sphinx import dictionary_beside
         from ..runtime.progress import silenced
 
-        for corpus in filter(None, corpora):
-            with (
-                silenced(),
-                suppress(HsmmasrError),
-            ):  # The work will read it again, and report its faults.
+        for corpus in corpora:
+            if corpus is None:
+                continue
+            # The command will read the corpus again, and report its faults then.
+            with silenced(), suppress(HsmmasrError):
                 outputs.read(partial(read_corpus, corpus, tiers=arguments.tier))
                 outputs.protect(dictionary_beside(corpus))
-    return outputs.claim(output)
+
+    outputs.claim(output)
 
 
-def _paths(arguments: Namespace) -> Iterator[tuple[str, Path]]:
+def _path_arguments(arguments: Namespace) -> Iterator[tuple[str, Path]]:
+    """Yield each path on the command line, with the name of its argument."""
     for name, value in vars(arguments).items():
-        for item in value if isinstance(value, list) else [value]:
+        items = value if isinstance(value, list) else [value]
+        for item in items:
             if isinstance(item, Path):
                 yield name, item
 
 
-def _matches(pattern: Path) -> list[Path]:
-    """Return the path itself if it exists or matches nothing. Brackets are first taken as a part of the name."""
+def _matching_paths(pattern: Path) -> list[Path]:
+    """Return the paths that match a pattern, or the pattern itself if it exists or none match."""
     text = os.fspath(pattern)
-    if os.path.lexists(text) or not {"*", "?", "["} & set(text):
+    has_wildcards = any(character in text for character in "*?[")
+    if os.path.lexists(text) or not has_wildcards:
         return [pattern]
-    names = glob.glob(text.replace("[", "[[]"), recursive=True) or glob.glob(text, recursive=True)
+
+    # Brackets are first taken as a part of the name, and only then as a set of characters.
+    names = glob.glob(text.replace("[", "[[]"), recursive=True)
+    if not names:
+        names = glob.glob(text, recursive=True)
     return [Path(name) for name in sorted(names)] or [pattern]

@@ -9,6 +9,7 @@ from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr graph`."""
     options.add_model(parser)
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="GRAPH", help="the graph file to write"
@@ -24,20 +25,34 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="compile all of a large n-gram model with OpenFst, as --openfst does",
     )
-    options.add_language(parser, saved_graph=False)
+    options.add_graph_sources(parser, saved_graph=False)
 
 
 def run(arguments: Namespace) -> int:
+    """Build the graph and save it."""
     from .. import build_graph, save_graph
     from ..runtime.progress import log
 
-    files.outputs_of(arguments).claim(arguments.output)
-    language = options.language_of(arguments)
+    files.guarded_outputs(arguments).claim(arguments.output)
+
     graph = build_graph(
-        arguments.model, **language, static=arguments.static, openfst=arguments.openfst
+        arguments.model,
+        lm=arguments.lm,
+        grammar=arguments.grammar,
+        words=arguments.words,
+        phones=arguments.phones,
+        lexicon=arguments.lexicon,
+        language=arguments.language,
+        static=arguments.static,
+        openfst=arguments.openfst,
     )
     save_graph(graph, arguments.output)
 
-    sizes = len(graph.words), len(graph.finals), len(graph.arcs)
-    log.info("Wrote %s: %d words, %d states, %d arcs", arguments.output, *sizes)
+    log.info(
+        "Wrote %s: %d words, %d states, %d arcs",
+        arguments.output,
+        len(graph.words),
+        len(graph.finals),
+        len(graph.arcs),
+    )
     return options.ALL_DONE

@@ -13,6 +13,7 @@ from . import options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr lm`."""
     parser.add_argument(
         "texts", type=Path, nargs="+", metavar="TEXT", help="a text file, or a corpus"
     )
@@ -31,20 +32,27 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--exact", action="store_true", help="keep letter case and punctuation")
     options.add_language_code(parser)
+    options.add_tier(parser)
 
 
 def run(arguments: Namespace) -> int:
+    """Write the language model, and print its sizes and its perplexity."""
     from .. import build_lm
 
-    given = {
-        name: getattr(arguments, name)
-        for name in ("order", "vocabulary", "test", "exact", "language")
-    }
-    facts = build_lm(arguments.texts, arguments.output, tiers=arguments.tier, **given)
-    print(", ".join(f"{count} {order}-grams" for order, count in enumerate(facts["ngrams"], 1)))
+    report = build_lm(
+        arguments.texts,
+        arguments.output,
+        order=arguments.order,
+        vocabulary=arguments.vocabulary,
+        test=arguments.test,
+        exact=arguments.exact,
+        language=arguments.language,
+        tiers=arguments.tier,
+    )
+
+    print(", ".join(f"{count} {order}-grams" for order, count in enumerate(report["ngrams"], 1)))
     print(
-        "Perplexity {perplexity:.2f} on {measured_on}: {words} words, {unknown} unknown and not scored".format(
-            **facts
-        )
+        f"Perplexity {report['perplexity']:.2f} on {report['measured_on']}: "
+        f"{report['words']} words, {report['unknown']} unknown and not scored"
     )
     return options.ALL_DONE

@@ -12,6 +12,7 @@ from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr pitch`."""
     options.add_model(parser)
     text = parser.add_mutually_exclusive_group(required=True)
     text.add_argument("--text", help="words, or phones for a model trained on phones")
@@ -28,36 +29,31 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    """Generate the contour, write it as a table, and draw it if that is asked for."""
     from .. import generate_pitch, plot
+    from ..contour import contour_table
     from ..evaluation.plots import check_picture
     from ..formats.corpora.recording import read_transcript, whole_recording
     from ..formats.results.saving import write_or_print
     from ..formats.results.table import format_table
     from ..storage import as_model
 
-    outputs = files.outputs_of(arguments)
+    outputs = files.guarded_outputs(arguments)
     if arguments.audio:
+        # Listing the recording protects the files that belong to it, such as its transcript.
         outputs.read(lambda: [whole_recording(arguments.audio)])
-    for path in filter(None, (arguments.output, arguments.plot)):
-        outputs.claim(path)
+    if arguments.output:
+        outputs.claim(arguments.output)
     if arguments.plot:
+        outputs.claim(arguments.plot)
         check_picture(arguments.plot)
 
-    text = " ".join(read_transcript(arguments.text_file)) if arguments.text_file else arguments.text
+    text = arguments.text
+    if arguments.text_file:
+        text = " ".join(read_transcript(arguments.text_file))
     contour = generate_pitch(as_model(arguments.model), text, arguments.audio)
-    rows = [
-        {"time": round(time, 4), "phone": "", "f0": round(f0, 2)}
-        for time, f0 in zip(contour.times.tolist(), contour.f0.tolist(), strict=True)
-    ]
-    for phone in contour.phones:
-        for row in rows[slice(*contour.times.searchsorted([phone.start, phone.end]))]:
-            row["phone"] = phone.text
-    if contour.natural is not None:
-        rows = [
-            row | {"natural_f0": round(f0, 2)}
-            for row, f0 in zip(rows, contour.natural.tolist(), strict=True)
-        ]
-    write_or_print(arguments.output, format_table(rows, arguments.output))
+
+    write_or_print(arguments.output, format_table(contour_table(contour), arguments.output))
     if arguments.plot:
         plot(contour, path=arguments.plot)
     return options.ALL_DONE

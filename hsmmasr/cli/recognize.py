@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,8 +21,13 @@ if TYPE_CHECKING:
     from ..types.result import Failure
     from ..types.utterance import Utterance
 
+_FORMATS = [*RESULT_FORMATTERS, *DRAFT_FORMS]
+# An output with one of these suffixes gets plain text, which deserves a warning.
+_UNSUPPORTED_FORMATS = ("csv", "tsv", "lab", "stm", "cha", "docx", "xlsx")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr recognize`."""
     parser.add_argument(
         "inputs",
         type=Path,
@@ -34,8 +39,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         type=canonical_form,
-        choices=[*RESULT_FORMATTERS, *DRAFT_FORMS],
-        help="json and ctm hold times; the last four are drafts to correct (default: what -o names, or text)",
+        choices=_FORMATS,
+        help="json and ctm hold times; the last four are drafts to correct "
+        "(default: what -o names, or text)",
     )
     parser.add_argument(
         "-o",
@@ -60,6 +66,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--ipa", action="store_true", help="write English phones in IPA, not ARPAbet"
     )
+
     lattices = parser.add_argument_group("lattices")
     lattices.add_argument(
         "--lattices", type=Path, metavar="FOLDER", help="also write each utterance's word lattice"
@@ -75,6 +82,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="choose the words with the fewest expected errors",
     )
+
     live = parser.add_argument_group("standard input")
     live.add_argument(
         "--rate",
@@ -92,105 +100,127 @@ def add_arguments(parser: ArgumentParser) -> None:
     live.add_argument(
         "--partials", action="store_true", help="show guesses on standard error as they change"
     )
+
     options.add_jobs(parser)
-    options.add_language(parser, saved_graph=True)
-    options.add_search(parser)
+    options.add_graph_sources(parser, saved_graph=True)
+    options.add_search_settings(parser)
+    options.add_tier(parser)
+    options.add_channel(parser)
+    options.add_clock(parser)
 
 
 def run(arguments: Namespace) -> int:
+    """Recognize the inputs or standard input, and write each result as soon as it is known."""
     from .. import Recognizer
     from ..formats.corpora.corpus import read_inputs
     from ..formats.results.saving import LatticeWriter, ResultWriter
+    from ..formats.selection import Selection
     from ..runtime.progress import log
-    from ..storage import as_model
 
     is_live = Path("-") in arguments.inputs
-    form = (
-        arguments.format
-        or form_from_suffix(arguments.output, [*RESULT_FORMATTERS, *DRAFT_FORMS])
-        or "text"
-    )
-    _check_arguments(arguments, form, is_live)
+    format_name = arguments.format or form_from_suffix(arguments.output, _FORMATS) or "text"
+    _check_arguments(arguments, format_name, is_live=is_live)
 
-    outputs = files.outputs_of(arguments)
-    utterances = (
-        []
-        if is_live
-        else outputs.read(lambda: read_inputs(arguments.inputs, options.selection_of(arguments)))
-    )
-    writer = ResultWriter(outputs, utterances, arguments.output, form, arguments.clock)
-    lattices = None
+    outputs = files.guarded_outputs(arguments)
+    utterances = []
+    if not is_live:
+        selection = Selection.of(arguments.tier, arguments.channel)
+        utterances = outputs.read(lambda: read_inputs(arguments.inputs, selection))
+
+    # The writers claim their files now, so that a clash is reported before the work starts.
+    writer = ResultWriter(outputs, utterances, arguments.output, format_name, arguments.clock)
+    lattice_writer = None
     if arguments.lattices:
-        lattices = LatticeWriter(outputs, utterances, arguments.lattices, arguments.lattice_format)
+        lattice_writer = LatticeWriter(
+            outputs, utterances, arguments.lattices, arguments.lattice_format
+        )
 
-    model = as_model(arguments.model, arguments.graph)
-    graph = options.graph_of(arguments, model)
-    given = {
-        name: getattr(arguments, name)
-        for name in ("rejection", "minimum_risk", "lattice_beam", "ipa")
-    }
-    recognizer = Recognizer(model, graph, **given, **options.search_of(arguments))
-
-    outcomes = (
-        _listen(recognizer, arguments)
-        if is_live
-        else _recognize(recognizer, utterances, lattices, arguments)
+    model, graph = options.load_model_and_graph(arguments)
+    recognizer = Recognizer(
+        model,
+        graph,
+        beam=arguments.beam,
+        max_active=arguments.max_active,
+        duration_weight=arguments.duration_weight,
+        lm_weight=arguments.lm_weight,
+        insertion_penalty=arguments.insertion_penalty,
+        rejection=arguments.rejection,
+        minimum_risk=arguments.minimum_risk,
+        lattice_beam=arguments.lattice_beam,
+        ipa=arguments.ipa,
     )
+
+    outcomes: Iterator[Result | Failure]
+    if is_live:
+        outcomes = _recognize_standard_input(recognizer, arguments)
+    else:
+        outcomes = _recognize_files(recognizer, utterances, lattice_writer, arguments)
+
     failed = 0
     for failure in writer.write(outcomes):
         log.error("%s", failure.message)
         failed += 1
-    return options.exit_status(len(utterances) - failed, failed)
+    return options.exit_status(done=len(utterances) - failed, failed=failed)
 
 
-def _check_arguments(arguments: Namespace, form: str, is_live: bool) -> None:
+def _check_arguments(arguments: Namespace, format_name: str, *, is_live: bool) -> None:
+    """Refuse arguments that do not go together, and warn of a misleading output suffix."""
     from ..runtime.progress import log
 
-    if arguments.nbest > 1 and form not in ("text", "json"):
-        raise HsmmasrError(f"{form} holds one hypothesis an utterance; --nbest needs text or json")
+    if arguments.nbest > 1 and format_name not in ("text", "json"):
+        raise HsmmasrError(
+            f"{format_name} holds one hypothesis an utterance; --nbest needs text or json"
+        )
     if is_live and (len(arguments.inputs) > 1 or arguments.nbest > 1 or arguments.lattices):
         raise HsmmasrError("standard input goes alone, without other inputs, --nbest or --lattices")
-    if is_live and form in DRAFT_FORMS:
-        raise HsmmasrError(f"{form} is written for files, not for standard input")
+    if is_live and format_name in DRAFT_FORMS:
+        raise HsmmasrError(f"{format_name} is written for files, not for standard input")
 
-    other_form = form_from_suffix(
-        arguments.output, ("csv", "tsv", "lab", "stm", "cha", "docx", "xlsx")
-    )
-    if other_form and not arguments.format:
+    unsupported_format = form_from_suffix(arguments.output, _UNSUPPORTED_FORMATS)
+    if unsupported_format and not arguments.format:
         log.warning(
             "%s: results cannot be written as %s, so it gets plain text",
             arguments.output,
-            other_form,
+            unsupported_format,
         )
 
 
-def _recognize(
+def _recognize_files(
     recognizer: Recognizer,
     utterances: list[Utterance],
-    lattices: LatticeWriter | None,
+    lattice_writer: LatticeWriter | None,
     arguments: Namespace,
 ) -> Iterator[Result | Failure]:
-    jobs = options.workers_of(arguments)
-    for outcome in recognizer.recognize_all(
-        utterances, nbest=arguments.nbest, lattice=bool(lattices), jobs=jobs
-    ):
+    """Yield each utterance's outcome, and then write its lattice if there is a writer for it."""
+    outcomes = recognizer.recognize_all(
+        utterances,
+        nbest=arguments.nbest,
+        lattice=lattice_writer is not None,
+        jobs=options.open_workers(arguments),
+    )
+    for outcome in outcomes:
         # The result goes first, so that a stopped run has no lattice without its words.
         yield outcome
-        if lattices and isinstance(outcome, Result):
-            lattices.write(outcome)
+        if lattice_writer and isinstance(outcome, Result):
+            lattice_writer.write(outcome)
 
 
-def _listen(recognizer: Recognizer, arguments: Namespace) -> Iterator[Result]:
-    """Ctrl-C is how live input ends, so it loses nothing."""
+def _recognize_standard_input(recognizer: Recognizer, arguments: Namespace) -> Iterator[Result]:
+    """Yield the result of each utterance of live audio as it ends."""
     from ..formats.audio.channels import select_channel
     from ..formats.audio.pipe import read_pipe
 
-    rate, blocks = read_pipe(sys.stdin.buffer, arguments.rate)
-    stream, shown = recognizer.stream(rate, pause=arguments.pause), ""
-    with contextlib.suppress(KeyboardInterrupt):
+    sample_rate, blocks = read_pipe(sys.stdin.buffer, arguments.rate)
+    stream = recognizer.stream(sample_rate, pause=arguments.pause)
+
+    # Ctrl-C is the usual way to end live input, so the last utterance is still finished.
+    last_partial = ""
+    with suppress(KeyboardInterrupt):
         for block in blocks:
             yield from stream.accept(select_channel(block, arguments.channel))
-            if arguments.partials and stream.partial and stream.partial.text not in ("", shown):
-                shown = stream.partial.text
-                print(f"... {shown}", file=sys.stderr, flush=True)
+
+            partial = stream.partial
+            if arguments.partials and partial and partial.text not in ("", last_partial):
+                last_partial = partial.text
+                print(f"... {last_partial}", file=sys.stderr, flush=True)
     yield from stream.finish()

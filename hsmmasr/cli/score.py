@@ -10,6 +10,7 @@ from . import options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr score`."""
     options.add_scoring(parser)
     parser.add_argument(
         "hypothesis", type=Path, metavar="HYPOTHESIS", help="the output of `recognize`"
@@ -21,31 +22,32 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--confusions", type=int, default=0, metavar="N", help="list the N commonest errors"
     )
+    options.add_tier(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from .. import ErrorCounts, score_report
-    from ..evaluation.details import format_alignment
-    from ..formats.results.table import format_columns
+    """Score the hypothesis and print the report."""
+    from .. import score_report
+    from ..evaluation.details import format_score_report
 
-    wanted = {name: getattr(arguments, name) for name in ("speakers", "alignments", "confusions")}
     report = score_report(
-        arguments.reference, arguments.hypothesis, **wanted, **options.scoring_of(arguments)
+        arguments.reference,
+        arguments.hypothesis,
+        confusions=arguments.confusions,
+        speakers=arguments.speakers,
+        alignments=arguments.alignments,
+        exact=arguments.exact,
+        characters=arguments.characters,
+        phone_map=arguments.phone_map,
+        ignore=arguments.ignore,
+        language=arguments.language,
+        phones=arguments.phones,
+        model=arguments.model,
+        tiers=arguments.tier,
     )
+
     if arguments.json:
         print(json.dumps(report, ensure_ascii=False))
-        return options.ALL_DONE
-
-    sections = [
-        f"{name}\n{format_alignment(pairs)}" for name, pairs in report.get("alignments", {}).items()
-    ]
-    sections += [format_columns(report.get(table, [])) for table in ("confusions", "speakers")]
-
-    total = ErrorCounts(
-        **{name: report[name] for name in ("correct", "substituted", "deleted", "inserted")}
-    )
-    low, high = report["interval"]
-    interval = f"95% interval of the error rate: {low:.2f}% to {high:.2f}%, over {report['utterances']} utterances"
-    sections.append(f"{total}\n{interval}")
-    print("\n\n".join(filter(None, sections)))
+    else:
+        print(format_score_report(report))
     return options.ALL_DONE

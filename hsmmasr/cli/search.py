@@ -1,6 +1,7 @@
 """Find words and phrases in recordings, also those that the model has never seen.
 
-Each place is listed with the probability that it is right, best first. Save an index to ask again at once.
+Each place is listed with the probability that it is right, best first. Save an index to ask again
+at once.
 """
 
 from __future__ import annotations
@@ -18,10 +19,9 @@ if TYPE_CHECKING:
     from ..index import Index
     from ..types.utterance import Utterance
 
-_LISTS, _MARKED = ("json", "csv"), ("textgrid", "eaf")
-
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr search`."""
     parser.add_argument(
         "inputs",
         type=Path,
@@ -55,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         type=canonical_form,
-        choices=[*_LISTS, *_MARKED],
+        choices=["json", "csv", "textgrid", "eaf"],
         help="default: json lines, or what -o names",
     )
     parser.add_argument(
@@ -66,51 +66,49 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="write here; a folder for textgrid or eaf of several recordings",
     )
     options.add_jobs(parser)
-    options.add_language(parser, saved_graph=True)
-    options.add_search(parser)
+    options.add_graph_sources(parser, saved_graph=True)
+    options.add_search_settings(parser)
+    options.add_tier(parser)
+    options.add_channel(parser)
+    options.add_clock(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from .. import load_index, save_index
-    from ..formats.archive import archive_kind
+    """Index the recordings or load a saved index, and write the keywords' hits."""
     from ..formats.corpora.corpus import read_inputs
     from ..formats.language.word_list import read_phrases
-    from ..formats.outputs import back_up
     from ..formats.results.saving import HitWriter
+    from ..formats.selection import Selection
     from ..recognizer import IndexingStopped
     from ..runtime.progress import log
 
-    keywords = [
-        *arguments.wanted,
-        *(read_phrases(arguments.keywords) if arguments.keywords else ()),
-    ]
+    keywords = list(arguments.wanted)
+    if arguments.keywords:
+        keywords += read_phrases(arguments.keywords)
     if not keywords and not arguments.save_index:
         raise HsmmasrError("say what to find with --for or --keywords, or give --save-index")
     if not 0 <= arguments.min_confidence <= 1:
         raise HsmmasrError(f"--min-confidence must be from 0 to 1, not {arguments.min_confidence}")
-    saved = [path for path in arguments.inputs if path.is_file() and archive_kind(path)]
-    if saved and len(arguments.inputs) > 1:
-        raise HsmmasrError(f"{saved[0]}: a saved index goes alone, without other inputs")
-    index = load_index(saved[0]) if saved else None
 
-    outputs = files.outputs_of(arguments)
-    utterances = outputs.read(
-        lambda: (
-            index.utterances
-            if index
-            else read_inputs(arguments.inputs, options.selection_of(arguments))
-        )
-    )
+    saved_index = _load_saved_index(arguments.inputs)
+    outputs = files.guarded_outputs(arguments)
+    if saved_index:
+        utterances = outputs.read(lambda: saved_index.utterances)
+    else:
+        selection = Selection.of(arguments.tier, arguments.channel)
+        utterances = outputs.read(lambda: read_inputs(arguments.inputs, selection))
+
     writer = HitWriter(outputs, utterances, arguments.output, arguments.format, arguments.clock)
     if arguments.save_index:
         outputs.claim(arguments.save_index)
 
-    stopped = None
+    # An interruption is put off until the recordings that were done have been saved and searched.
+    interruption = None
     try:
-        index = index or _indexed(arguments, utterances)
-    except IndexingStopped as interruption:
-        stopped = interruption
-        index = interruption.index
+        index = saved_index or _build_index(arguments, utterances)
+    except IndexingStopped as stopped:
+        interruption = stopped
+        index = stopped.index
         log.warning(
             "stopped after %d of %d recordings, which are kept",
             len(index.utterances),
@@ -120,25 +118,51 @@ def run(arguments: Namespace) -> int:
     for failure in index.failures:
         log.error("%s", failure.message)
     if arguments.save_index and index.utterances:
-        if stopped and arguments.save_index.exists():
-            back_up(
-                arguments.save_index, "may hold more recordings than the index of a stopped run"
-            )
-        save_index(index, arguments.save_index)
-        log.info("Wrote %s: %d recordings", arguments.save_index, len(index.utterances))
+        _save(index, arguments.save_index, is_partial=interruption is not None)
     if keywords and index.utterances:
         writer.write(index.search(keywords, min_confidence=arguments.min_confidence))
-    if stopped:
-        raise stopped
-    return options.exit_status(len(index.utterances), len(index.failures))
+
+    if interruption:
+        raise interruption
+    return options.exit_status(done=len(index.utterances), failed=len(index.failures))
 
 
-def _indexed(arguments: Namespace, utterances: Sequence[Utterance]) -> Index:
+def _load_saved_index(inputs: Sequence[Path]) -> Index | None:
+    """Return the index that the inputs name, or None if they are recordings."""
+    from .. import load_index
+    from ..formats.archive import archive_kind
+
+    archives = [path for path in inputs if path.is_file() and archive_kind(path)]
+    if not archives:
+        return None
+    if len(inputs) > 1:
+        raise HsmmasrError(f"{archives[0]}: a saved index goes alone, without other inputs")
+    return load_index(archives[0])
+
+
+def _build_index(arguments: Namespace, utterances: Sequence[Utterance]) -> Index:
     from .. import Recognizer
-    from ..storage import as_model
 
-    model = as_model(arguments.model, arguments.graph)
+    model, graph = options.load_model_and_graph(arguments)
     recognizer = Recognizer(
-        model, options.graph_of(arguments, model), **options.search_of(arguments)
+        model,
+        graph,
+        beam=arguments.beam,
+        max_active=arguments.max_active,
+        duration_weight=arguments.duration_weight,
+        lm_weight=arguments.lm_weight,
+        insertion_penalty=arguments.insertion_penalty,
     )
-    return recognizer.index(utterances, jobs=options.workers_of(arguments))
+    return recognizer.index(utterances, jobs=options.open_workers(arguments))
+
+
+def _save(index: Index, path: Path, *, is_partial: bool) -> None:
+    """Save an index. One from a stopped run keeps the file that it replaces as a backup."""
+    from .. import save_index
+    from ..formats.outputs import back_up
+    from ..runtime.progress import log
+
+    if is_partial and path.exists():
+        back_up(path, "may hold more recordings than the index of a stopped run")
+    save_index(index, path)
+    log.info("Wrote %s: %d recordings", path, len(index.utterances))

@@ -1,7 +1,7 @@
 """Measure errors and speed under every combination of search settings.
 
-Each row has the errors that `recognize` and then `score` give. The real-time factor is CPU time over the audio's
-length.
+Each row has the errors that `recognize` and then `score` give. The real-time factor is CPU time
+over the audio's length.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr sweep`."""
     parser.add_argument("corpus", type=Path, metavar="CORPUS", help="recordings with transcripts")
     options.add_model(parser)
     parser.add_argument(
@@ -22,39 +23,45 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE.png", help="draw the errors against the time"
     )
     options.add_jobs(parser, cluster=False)
-    options.add_language(parser, saved_graph=True)
-    options.add_search(parser, several=True)
+    options.add_graph_sources(parser, saved_graph=True)
+    options.add_search_settings(parser, several=True)
+    options.add_tier(parser)
+    options.add_channel(parser)
 
 
 def run(arguments: Namespace) -> int:
+    """Run the sweep, print its table, and write the table and the plot if they are asked for."""
     from .. import read_corpus, sweep
     from ..formats.outputs import write_output
     from ..formats.results.table import format_columns, format_table
-    from ..storage import as_model
 
-    outputs = files.outputs_of(arguments)
+    outputs = files.guarded_outputs(arguments)
     corpus = outputs.read(
         lambda: read_corpus(arguments.corpus, tiers=arguments.tier, channel=arguments.channel)
     )
-    for path in filter(None, (arguments.output, arguments.plot)):
-        outputs.claim(path)
+    if arguments.output:
+        outputs.claim(arguments.output)
+    if arguments.plot:
+        outputs.claim(arguments.plot)
 
-    model = as_model(arguments.model, arguments.graph)
-    graph = options.graph_of(arguments, model)
-    if graph.phones:
-        model = options.with_added_words(arguments, model)
-
-    values = options.search_of(arguments)
+    model, graph = options.load_model_and_graph(arguments)
     rows = sweep(
-        model,
+        options.with_reference_lexicon(arguments, model, graph),
         corpus,
         graph,
-        **values,
+        beam=arguments.beam or (),
+        max_active=arguments.max_active or (),
+        duration_weight=arguments.duration_weight or (),
+        lm_weight=arguments.lm_weight or (),
+        insertion_penalty=arguments.insertion_penalty or (),
         language=arguments.language,
         plot=arguments.plot,
         jobs=arguments.jobs,
     )
+
     print(format_columns(rows))
     if arguments.output:
         write_output(arguments.output, format_table(rows, arguments.output))
-    return options.exit_status(int(rows[0]["utterances"]), len(corpus) - int(rows[0]["utterances"]))
+
+    used = int(rows[0]["utterances"])
+    return options.exit_status(done=used, failed=len(corpus) - used)

@@ -14,6 +14,7 @@ from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr train`."""
     parser.add_argument(
         "corpus",
         type=Path,
@@ -83,47 +84,70 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_language_code(parser)
     options.add_jobs(parser)
+    options.add_tier(parser)
+    options.add_channel(parser)
+    options.add_clock(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from ..runtime.progress import log
+    """Train the model and save it. The work folder stays if the run can be resumed."""
+    settings = _setting_overrides(arguments)
+    files.check_output_spares_corpora(arguments, arguments.output, arguments.corpus, arguments.dev)
 
-    settings = {"lexicon.language": arguments.language} if arguments.language else {}
-    for assignment in arguments.set:
-        key, equals, value = assignment.partition("=")
-        if not equals:
-            raise HsmmasrError(f"--set takes KEY=VALUE, not '{assignment}'")
-        settings[key.strip()] = value
-    files.claim_apart_from(arguments, arguments.output, arguments.corpus, arguments.dev)
+    # These take a while to import, so the arguments are checked first.
     from .. import save_model, train
     from ..kernels.memory import share_one_heap
+    from ..runtime.progress import log
     from ..training.data.workspace import discard
 
     share_one_heap()
-    names = ("lexicon", "lm", "dev", "preset", "config", "encoder", "text", "augment", "noise")
-    work = arguments.work or arguments.output.with_name(f"{arguments.output.name}.work")
+    work_folder = arguments.work or arguments.output.with_name(f"{arguments.output.name}.work")
     try:
         model = train(
             arguments.corpus,
+            lexicon=arguments.lexicon,
+            lm=arguments.lm,
+            dev=arguments.dev,
+            preset=arguments.preset,
+            config=arguments.config,
             settings=settings,
-            work=work,
+            encoder=arguments.encoder,
+            text=arguments.text,
+            augment=arguments.augment,
+            noise=arguments.noise,
+            work=work_folder,
+            jobs=options.open_workers(arguments),
             tiers=arguments.tier,
             channel=arguments.channel,
-            jobs=options.workers_of(arguments),
-            **{name: getattr(arguments, name) for name in names},
         )
     except HsmmasrError:
-        if not any(work.glob("*/index")):  # nothing to resume from
-            discard(work)
+        is_resumable = any(work_folder.glob("*/index"))
+        if not is_resumable:
+            discard(work_folder)
         raise
+
     save_model(model, arguments.output)
     if not arguments.work:
-        discard(work)
-    facts = model.training
+        discard(work_folder)
+
     log.info(
         "Wrote %s, trained on %d recordings, %.1f minutes",
         arguments.output,
-        facts["utterances"],
-        facts["minutes"],
+        model.training["utterances"],
+        model.training["minutes"],
     )
-    return options.exit_status(1, len(model.skipped))
+    return options.exit_status(done=1, failed=len(model.skipped))
+
+
+def _setting_overrides(arguments: Namespace) -> dict[str, str]:
+    """Return the settings that --language and --set give, by their dotted names."""
+    settings = {}
+    if arguments.language:
+        settings["lexicon.language"] = arguments.language
+
+    for assignment in arguments.set:
+        key, equals_sign, value = assignment.partition("=")
+        if not equals_sign:
+            raise HsmmasrError(f"--set takes KEY=VALUE, not '{assignment}'")
+        settings[key.strip()] = value
+    return settings

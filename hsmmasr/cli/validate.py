@@ -6,15 +6,16 @@ Without -m, English text is checked against the English model, and any other for
 
 from __future__ import annotations
 
-import dataclasses
 import json
 from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
 from pathlib import Path
 
 from . import files, options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the arguments of `hsmmasr validate`."""
     parser.add_argument("corpus", type=Path, metavar="CORPUS")
     parser.add_argument(
         "--lexicon",
@@ -37,18 +38,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     options.add_language_code(parser)
     options.add_jobs(parser, cluster=False)
+    options.add_tier(parser)
+    options.add_channel(parser)
+    options.add_clock(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from .. import validate
+    """Print the findings, and write the guessed pronunciations if they are asked for."""
     from ..formats.outputs import write_output
-    from ..text.symbols import SYMBOLS
-    from ..text.words import trim_punctuation
+    from ..validator import format_findings, format_guesses, validate
 
     if arguments.guesses:
-        files.claim_apart_from(arguments, arguments.guesses, arguments.corpus)
+        files.check_output_spares_corpora(arguments, arguments.guesses, arguments.corpus)
 
-    found = validate(
+    findings = validate(
         arguments.corpus,
         model=arguments.model,
         lexicon=arguments.lexicon,
@@ -57,32 +60,15 @@ def run(arguments: Namespace) -> int:
         tiers=arguments.tier,
         channel=arguments.channel,
     )
+
     if arguments.guesses:
-        guesses = (
-            (trim_punctuation(word, keep=SYMBOLS + "-"), guess)
-            for word, (_, guess) in found.unknown.items()
-        )
-        lines = (
-            f"{word} {guess} # guessed\n" for word, guess in guesses if guess and " " not in word
-        )
-        write_output(arguments.guesses, "".join(dict.fromkeys(lines)))
+        write_output(arguments.guesses, format_guesses(findings))
     if arguments.json:
-        print(json.dumps(dataclasses.asdict(found), ensure_ascii=False))
+        print(json.dumps(asdict(findings), ensure_ascii=False))
     else:
-        unknown = [
-            f"{count:5} {word}" + (f"  (guessed: {guess})" if guess else "")
-            for word, (count, guess) in found.unknown.items()
-        ]
-        print(
-            f"{found.recordings} recordings, {found.speakers} named speakers, {found.minutes:.1f} usable minutes"
-        )
-        sections = {
-            "Unusable recordings": found.faults,
-            "Worth a look": found.remarks,
-            "Unknown words": unknown,
-        }
-        for title, items in (sections | {"Phones that never occur": found.unused_phones}).items():
-            print(f"{title}: {len(items) or 'none'}", *(f"  {item}" for item in items), sep="\n")
+        print(format_findings(findings))
+
     return options.exit_status(
-        found.recordings - len(found.faults), len(found.faults) + len(found.unknown)
+        done=findings.recordings - len(findings.faults),
+        failed=len(findings.faults) + len(findings.unknown),
     )

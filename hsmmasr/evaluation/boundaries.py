@@ -1,11 +1,11 @@
-"""How far the boundaries of alignments lie from those that a person placed."""
+"""Measuring how far the boundaries of alignments lie from those that a person placed."""
 
 from __future__ import annotations
 
 import json
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +20,23 @@ from ..formats.transcripts.textgrid import read_textgrid
 from ..runtime.progress import abridged_list, log
 from ..types.segment import Segment
 
-# What the names of such tiers hold in the output of common aligners.
-_TIER_NAMES = {
+# For each kind of tier, a pattern for the names that common aligners give it.
+_TIER_PATTERNS = {
     "words": r"word|\bwrd\b|^ort",
     "phones": r"phon[e]?s?\b|phoneme|segment|\bphn\b|^mau$",
 }
-_PAUSES = {"", "sil", "sp", "spn", "pau", "h#", "<p:>", "<sil>", "<eps>", "<unexpected>"}
-_SUFFIXES = ".json", ".textgrid"
-_TOLERANCES_MS = 10, 20, 25, 50, 100
-# One phone in alphabets that mark stress and those that do not.
-_UNSTRESSED = {
-    stressed: ARPABET_TO_IPA[name] for name, stressed in STRESSED_ARPABET_TO_IPA.items()
-} | {
+_PAUSE_LABELS = {"", "sil", "sp", "spn", "pau", "h#", "<p:>", "<sil>", "<eps>", "<unexpected>"}
+# Where a folder has both files of a name, the later suffix wins: people correct the TextGrid.
+_ALIGNMENT_SUFFIXES = (".json", ".textgrid")
+# The report gives the percentage of boundaries within each of these.
+_TOLERANCES_MS = (10, 20, 25, 50, 100)
+
+# IPA's marks of primary and secondary stress, and the tie bar of affricates.
+_IPA_MARKS = re.compile("[ˈˌ\u0361]")
+# Symbols that count as another. Some alphabets have separate vowels for stressed syllables, and
+# some write g and r as plain letters.
+_EQUIVALENT_PHONES = {
+    **{stressed: ARPABET_TO_IPA[name] for name, stressed in STRESSED_ARPABET_TO_IPA.items()},
     "g": ARPABET_TO_IPA["G"],
     "r": ARPABET_TO_IPA["R"],
 }
@@ -46,157 +51,199 @@ def compare_alignments(
 ) -> dict[str, dict[str, Any]]:
     """Measure the errors of aligned boundaries, at the start and the end of each word and phone.
 
-    Labels are paired by their text alone, so that times cannot flatter the pairing. Letter case, punctuation, stress
-    digits and the choice between ARPAbet and IPA do not count.
+    Labels are paired by their text alone, so that times cannot flatter the pairing. Letter case,
+    punctuation, stress digits and the choice between ARPAbet and IPA do not count.
 
     Args:
         reference: A corrected TextGrid, or a folder of them. JSON as `align` writes it serves too.
         aligned: The aligner's TextGrid or JSON file, or a folder of files with the same names.
-        word_tier, phone_tier: The reference's tiers; by default, those whose names say so.
+        word_tier: The reference's tier of words; by default, any whose name says so.
+        phone_tier: The reference's tier of phones; by default, any whose name says so.
 
     Returns:
-        For `words` and `phones`, where both sides have them: the number of `boundaries`, the `unpaired` labels of the
-        reference, `mean_ms`, `median_ms`, the median signed error `bias_ms`, percentages such as `within_20_ms`, and
-        the mean of each of the `files`, worst first.
+        A summary for `words` and one for `phones`, where both sides have them. Each has the number
+        of `boundaries`, the number of the reference's labels that are `unpaired`, `mean_ms`,
+        `median_ms`, the median signed error `bias_ms`, percentages such as `within_20_ms`, and the
+        mean error of each of the `files`, worst first.
 
     Raises:
         HsmmasrError: A file cannot be read, or no labels can be paired.
     """
-    errors: dict[str, dict[str, np.ndarray]] = {kind: {} for kind in _TIER_NAMES}
-    for name, true_path, found_path in _paired_files(Path(reference), Path(aligned)):
-        true, found = (
-            _read(true_path, {"words": word_tier, "phones": phone_tier}),
-            _read(found_path, {}),
-        )
-        for kind in (kind for kind in _TIER_NAMES if true[kind]):
-            errors[kind][name] = boundary_errors(true[kind], found[kind], phones=kind == "phones")
-    report = {
-        kind: _summary(own)
-        for kind, own in errors.items()
-        if any(np.isfinite(k).any() for k in own.values())
-    }
+    reference_tier_names = {"words": word_tier, "phones": phone_tier}
+    errors: dict[str, dict[str, np.ndarray]] = {kind: {} for kind in _TIER_PATTERNS}
+    for name, reference_path, aligned_path in _pair_files(Path(reference), Path(aligned)):
+        reference_tiers = _read_segments(reference_path, reference_tier_names)
+        aligned_tiers = _read_segments(aligned_path, {})
+        for kind, segments in reference_tiers.items():
+            if segments:
+                are_phones = kind == "phones"
+                errors[kind][name] = boundary_errors(
+                    segments, aligned_tiers[kind], phones=are_phones
+                )
+
+    report = {}
+    for kind, errors_by_file in errors.items():
+        if any(np.isfinite(file_errors).any() for file_errors in errors_by_file.values()):
+            report[kind] = _summarize(errors_by_file)
     if not report:
         raise HsmmasrError(f"{reference}: none of its words or phones is in {aligned}")
     return report
 
 
 def boundary_errors(
-    true: Sequence[Segment], found: Sequence[Segment], *, phones: bool
+    reference: Sequence[Segment], aligned: Sequence[Segment], *, phones: bool
 ) -> np.ndarray:
-    """(labels of `true`, 2) in milliseconds: found less true, at the start and the end. NaN where there is no pair."""
-    errors = np.full((len(true), 2), np.nan)
-    labels = ([_folded(each.text, phones) for each in tier] for tier in (true, found))
-    for block in Indel.editops(*labels).as_matching_blocks():
-        for row, own in enumerate(found[block.b : block.b + block.size], block.a):
-            errors[row] = own.start - true[row].start, own.end - true[row].end
+    """Return the error at the start and the end of each reference segment, of shape (segments, 2).
+
+    An error is the aligned time less the reference's, in milliseconds. Segments are paired along
+    the longest common subsequence of their labels, and one without a partner gets NaN.
+    """
+    normalize = _normalize_phone if phones else _normalize_word
+    reference_labels = [normalize(segment.text) for segment in reference]
+    aligned_labels = [normalize(segment.text) for segment in aligned]
+
+    errors = np.full((len(reference), 2), np.nan)
+    for match in Indel.editops(reference_labels, aligned_labels).as_matching_blocks():
+        for offset in range(match.size):
+            row = match.a + offset
+            partner = aligned[match.b + offset]
+            errors[row, 0] = partner.start - reference[row].start
+            errors[row, 1] = partner.end - reference[row].end
     return (1000 * errors).round(3)
 
 
-def _folded(label: str, phone: bool) -> str:
+def _normalize_word(label: str) -> str:
+    """Return a word without case and punctuation, unless nothing would be left of it."""
     label = unicodedata.normalize("NFC", label.strip())
-    if not phone:
-        return re.sub(r"\W", "", label.casefold()) or label
-    label = re.sub("[ˈˌ\u0361]", "", phone_in_ipa(label))
-    return _UNSTRESSED.get(label, label)
+    return re.sub(r"\W", "", label.casefold()) or label
 
 
-def _summary(by_file: dict[str, np.ndarray]) -> dict[str, Any]:
-    every = np.vstack(list(by_file.values()))
-    errors = every[np.isfinite(every)]
-    figures = {
-        "mean_ms": np.abs(errors).mean(),
-        "median_ms": np.median(np.abs(errors)),
-        "bias_ms": np.median(errors),
+def _normalize_phone(label: str) -> str:
+    """Return a phone in IPA, without any sign of stress."""
+    label = unicodedata.normalize("NFC", label.strip())
+    symbol = _IPA_MARKS.sub("", phone_in_ipa(label))
+    return _EQUIVALENT_PHONES.get(symbol, symbol)
+
+
+def _summarize(errors_by_file: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """Return the summary of one kind of tier, as `compare_alignments` describes it."""
+    segment_errors = np.vstack(list(errors_by_file.values()))
+    signed_errors = segment_errors[np.isfinite(segment_errors)]
+    absolute_errors = np.abs(signed_errors)
+
+    summary: dict[str, Any] = {
+        "boundaries": len(signed_errors),
+        "unpaired": len(segment_errors) - len(signed_errors) // 2,
+        "mean_ms": round(float(absolute_errors.mean()), 1),
+        "median_ms": round(float(np.median(absolute_errors)), 1),
+        "bias_ms": round(float(np.median(signed_errors)), 1),
     }
-    figures |= {
-        f"within_{limit}_ms": 100 * np.mean(np.abs(errors) <= limit) for limit in _TOLERANCES_MS
-    }
-    means = {
-        name: round(float(np.nanmean(np.abs(own))), 1)
-        for name, own in by_file.items()
-        if np.isfinite(own).any()
-    }
-    counts = {"boundaries": len(errors), "unpaired": len(every) - len(errors) // 2}
-    worst_first = dict(sorted(means.items(), key=lambda pair: -pair[1]))
-    return (
-        counts
-        | {name: round(float(value), 1) for name, value in figures.items()}
-        | {"files": worst_first}
-    )
+    for tolerance in _TOLERANCES_MS:
+        share = np.mean(absolute_errors <= tolerance)
+        summary[f"within_{tolerance}_ms"] = round(float(100 * share), 1)
+
+    file_means = {}
+    for name, file_errors in errors_by_file.items():
+        if np.isfinite(file_errors).any():
+            file_means[name] = round(float(np.nanmean(np.abs(file_errors))), 1)
+    summary["files"] = dict(sorted(file_means.items(), key=lambda item: -item[1]))
+    return summary
 
 
-def _paired_files(reference: Path, aligned: Path) -> Iterator[tuple[str, Path, Path]]:
-    true, found = _files(reference), _files(aligned)
+def _pair_files(reference: Path, aligned: Path) -> Iterator[tuple[str, Path, Path]]:
+    """Yield each reference file's name and path, and the path of the aligner's file for it."""
+    reference_files = _alignment_files(reference)
+    aligned_files = _alignment_files(aligned)
     if reference.is_file() and aligned.is_file():
-        found = dict.fromkeys(true, aligned)
-    lacking = []
-    for name, path in true.items():
-        alike = [own for own in found.values() if name not in found and own.stem == path.stem]
-        if name in found or len(alike) == 1:
-            yield name, path, found.get(name) or alike[0]
+        # Two single files belong together, whatever they are called.
+        aligned_files = dict.fromkeys(reference_files, aligned)
+
+    unmatched = []
+    for name, reference_path in reference_files.items():
+        if name in aligned_files:
+            yield name, reference_path, aligned_files[name]
+            continue
+
+        # The folders may be nested differently, so a file name that is unique serves too.
+        namesakes = [path for path in aligned_files.values() if path.stem == reference_path.stem]
+        if len(namesakes) == 1:
+            yield name, reference_path, namesakes[0]
         else:
-            lacking.append(name)
-    if lacking:
+            unmatched.append(name)
+
+    if unmatched:
         log.warning(
             "%s: lacks %d of the reference's files, which are left out: %s",
             aligned,
-            len(lacking),
-            abridged_list(lacking),
+            len(unmatched),
+            abridged_list(unmatched),
         )
 
 
-def _files(path: Path) -> dict[str, Path]:
-    """By their names within the folder. Where there are both, the TextGrid is the one that people correct."""
+def _alignment_files(path: Path) -> dict[str, Path]:
+    """Return a folder's TextGrid and JSON files, or one file, by relative path without suffix."""
     if not path.exists():
         raise file_error(path, "no such file or folder")
     if not path.is_dir():
         return {path.stem: path}
-    every = sorted(each for each in path.rglob("[!.]*") if each.is_file())
-    files = (each for suffix in _SUFFIXES for each in every if each.suffix.lower() == suffix)
-    found = {
-        unicodedata.normalize("NFC", each.relative_to(path).with_suffix("").as_posix()): each
-        for each in files
-    }
-    if not found:
+
+    visible_files = sorted(file for file in path.rglob("[!.]*") if file.is_file())
+    files = {}
+    for suffix in _ALIGNMENT_SUFFIXES:
+        for file in visible_files:
+            if file.suffix.lower() == suffix:
+                name = file.relative_to(path).with_suffix("").as_posix()
+                files[unicodedata.normalize("NFC", name)] = file
+
+    if not files:
         raise file_error(path, "holds no TextGrid or JSON files")
-    return found
+    return files
 
 
-def _read(path: Path, names: dict[str, str | None]) -> dict[str, list[Segment]]:
-    """The tiers of several speakers come one after the other, by name, so that their turns need not overlap alike."""
-    tiers = _json_tiers(path) if path.suffix.lower() == ".json" else read_textgrid(path)
-    found = {}
-    for kind, pattern in _TIER_NAMES.items():
-        name = names.get(kind)
-        titles = [
-            title
-            for title in tiers
-            if (title == name if name else re.search(pattern, title.lower()))
-        ]
-        if name and not titles:
-            raise file_error(path, f"has no tier '{name}'; it has {abridged_list(list(tiers))}")
-        segments = (each for title in sorted(titles) for each in tiers[title])
-        found[kind] = [
-            each
-            for each in segments
-            if each.end > each.start and each.text.strip().lower() not in _PAUSES
-        ]
-    if not any(found.values()):
+def _read_segments(path: Path, tier_names: Mapping[str, str | None]) -> dict[str, list[Segment]]:
+    """Return a file's `words` and `phones`, from the tiers that are named or else look the part."""
+    tiers = _read_json_tiers(path) if path.suffix.lower() == ".json" else read_textgrid(path)
+
+    segments: dict[str, list[Segment]] = {}
+    for kind, pattern in _TIER_PATTERNS.items():
+        requested_name = tier_names.get(kind)
+        if not requested_name:
+            names = [name for name in tiers if re.search(pattern, name.lower())]
+        elif requested_name in tiers:
+            names = [requested_name]
+        else:
+            raise file_error(
+                path, f"has no tier '{requested_name}'; it has {abridged_list(list(tiers))}"
+            )
+
+        # Several speakers' tiers come one after the other, by name. Ordering their segments by
+        # time would differ between the two files wherever the speakers overlap.
+        segments[kind] = []
+        for name in sorted(names):
+            segments[kind] += [segment for segment in tiers[name] if _is_speech(segment)]
+
+    if not any(segments.values()):
         raise file_error(
             path,
             f"has no words or phones in a tier of such a name; it has {abridged_list(list(tiers))}",
         )
-    return found
+    return segments
 
 
-def _json_tiers(path: Path) -> dict[str, list[Segment]]:
+def _is_speech(segment: Segment) -> bool:
+    return segment.end > segment.start and segment.text.strip().lower() not in _PAUSE_LABELS
+
+
+def _read_json_tiers(path: Path) -> dict[str, list[Segment]]:
+    """Return the JSON that `align` writes as a TextGrid's tiers, named "speaker - kind"."""
     tiers: dict[str, list[Segment]] = {}
     try:
-        record = json.loads(read_text(path))
-        for kind in _TIER_NAMES:
-            for each in record.get(kind, ()):
-                segment = Segment(str(each["text"]), float(each["start"]), float(each["end"]))
-                tiers.setdefault(f"{each.get('speaker') or ''} - {kind}", []).append(segment)
+        alignment = json.loads(read_text(path))
+        for kind in _TIER_PATTERNS:
+            for entry in alignment.get(kind, ()):
+                segment = Segment(str(entry["text"]), float(entry["start"]), float(entry["end"]))
+                speaker = entry.get("speaker") or ""
+                tiers.setdefault(f"{speaker} - {kind}", []).append(segment)
     except (ValueError, LookupError, TypeError, AttributeError):
         raise file_error(path, "is not an alignment in JSON") from None
     return tiers

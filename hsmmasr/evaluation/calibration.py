@@ -1,4 +1,4 @@
-"""Making confidences probabilities, and measuring how well they are."""
+"""Calibrating word confidences into probabilities, and measuring how well calibrated they are."""
 
 from __future__ import annotations
 
@@ -8,72 +8,120 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from ..search.lattice.confidence import USUAL_CALIBRATION, Judged
+from .error_counts import as_token_ids
 
-# How firmly a weight is held to its usual value, for evidence of unit spread, and the constant.
-_PULL, _PULL_ON_CONSTANT = 4.0, 0.5
-_BINS = 10
+# The precision of the Gaussian prior on each weight, for a feature of unit variance. A larger one
+# holds the weights closer to their usual values.
+_WEIGHT_PRIOR_PRECISION = 4.0
+# The same for the intercept, which is held more loosely.
+_INTERCEPT_PRIOR_PRECISION = 0.5
+# This floor leaves a prior on the weight of a feature that does not vary.
+_MIN_FEATURE_VARIANCE = 1e-3
+# Newton's method always takes this many steps.
+_NEWTON_STEPS = 30
+# This floor on p(1 − p) keeps a step short where the start is sure and wrong.
+_MIN_CURVATURE = 0.05
+
+# The calibration error compares confidence and accuracy in this many equal bins.
+_CONFIDENCE_BINS = 10
+# The cross entropy keeps probabilities this far from 0 and 1, so that it stays finite.
+_MIN_PROBABILITY = 1e-4
 
 
-def right_words(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarray:
-    """Which words of the hypothesis are right, in an alignment with the fewest errors."""
-    ids: dict[str, int] = {}
-    numbered = (
-        [ids.setdefault(word, len(ids)) for word in words] for words in (reference, hypothesis)
-    )
-    right = np.ones(len(hypothesis), bool)
-    right[[edit.dest_pos for edit in Levenshtein.editops(*numbered) if edit.tag != "delete"]] = (
-        False
-    )
-    return right
+def mark_correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarray:
+    """Return whether each word of the hypothesis is correct, in an alignment with fewest errors."""
+    reference_ids, hypothesis_ids = as_token_ids(reference, hypothesis)
+
+    is_correct = np.ones(len(hypothesis), bool)
+    for edit in Levenshtein.editops(reference_ids, hypothesis_ids):
+        if edit.tag != "delete":
+            is_correct[edit.dest_pos] = False
+    return is_correct
 
 
-def calibration_of(
-    judged: Sequence[Judged], references: Sequence[Sequence[str]]
+def fit_calibration(
+    lattices: Sequence[Judged], references: Sequence[Sequence[str]]
 ) -> dict[str, float]:
-    """The weight of each kind of evidence, from the results of lattices and what was really said."""
-    evidence, right = [], []
-    for each, reference in zip(judged, references, strict=True):
-        evidence.append(each.evidence(each.said))
-        heard = (
-            "".join(each.model.lexicon.canonical([word]))
-            for word in each.lattice.words_of(each.said)
-        )
-        right.append(right_words(reference, list(heard)))
-    weights = calibrated(
-        np.vstack(evidence), np.concatenate(right), np.array(list(USUAL_CALIBRATION.values()))
+    """Return the weight of each confidence feature, fitted to lattices and their references."""
+    features = []
+    is_correct = []
+    for scored_lattice, reference in zip(lattices, references, strict=True):
+        hypothesis_links = scored_lattice.said
+        features.append(scored_lattice.evidence(hypothesis_links))
+
+        # Each word stays one token, since it has one row of features.
+        lexicon = scored_lattice.model.lexicon
+        words = scored_lattice.lattice.words_of(hypothesis_links)
+        hypothesis = ["".join(lexicon.canonical([word])) for word in words]
+        is_correct.append(mark_correct_words(reference, hypothesis))
+
+    usual_weights = np.array(list(USUAL_CALIBRATION.values()))
+    weights = fit_logistic_regression(
+        np.vstack(features), np.concatenate(is_correct), usual_weights
     )
     return dict(zip(USUAL_CALIBRATION, weights.round(4).tolist(), strict=True))
 
 
-def calibrated(evidence: np.ndarray, right: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """Logistic regression by Newton's method, with a Gaussian prior at `usual`. The first column is constant."""
-    if not len(right):
-        return usual
-    mean = np.append(0, evidence[:, 1:].mean(axis=0))
-    centred, start = evidence - mean, usual + (mean @ usual) * (np.arange(len(usual)) == 0)
-    pull = np.append(_PULL_ON_CONSTANT, _PULL * np.maximum(evidence[:, 1:].var(axis=0), 1e-3))
-    weights = start
-    for _ in range(30):
-        chances = 0.5 + 0.5 * np.tanh(centred @ weights / 2)
-        slope = centred.T @ (right - chances) - pull * (weights - start)
-        # The floor keeps a step short where the start is sure and wrong.
-        curvature = (centred.T * np.maximum(chances * (1 - chances), 0.05)) @ centred + np.diag(
-            pull
-        )
-        weights = weights + np.linalg.solve(curvature, slope)
-    return weights - (mean @ weights) * (np.arange(len(usual)) == 0)
+def fit_logistic_regression(
+    features: np.ndarray, labels: np.ndarray, prior_weights: np.ndarray
+) -> np.ndarray:
+    """Return the MAP weights of a logistic regression, found by Newton's method.
+
+    Args:
+        features: The inputs, of shape (examples, features). The first column is all ones.
+        labels: The boolean outcomes, of shape (examples,).
+        prior_weights: The mean of the Gaussian prior, of shape (features,).
+    """
+    if len(labels) == 0:
+        return prior_weights
+    targets = np.asarray(labels, np.float64)
+
+    # Centre the features, and move the difference that this makes into the intercept.
+    feature_means = np.append(0, features[:, 1:].mean(axis=0))
+    centred = features - feature_means
+    intercept_axis = np.eye(len(prior_weights))[0]
+    prior_mean = prior_weights + (feature_means @ prior_weights) * intercept_axis
+
+    variances = np.maximum(features[:, 1:].var(axis=0), _MIN_FEATURE_VARIANCE)
+    prior_precision = np.append(_INTERCEPT_PRIOR_PRECISION, _WEIGHT_PRIOR_PRECISION * variances)
+
+    weights = prior_mean
+    for _ in range(_NEWTON_STEPS):
+        # This form of the logistic function cannot overflow.
+        probabilities = 0.5 + 0.5 * np.tanh(centred @ weights / 2)
+        gradient = centred.T @ (targets - probabilities) - prior_precision * (weights - prior_mean)
+
+        curvatures = np.maximum(probabilities * (1 - probabilities), _MIN_CURVATURE)
+        hessian = (centred.T * curvatures) @ centred + np.diag(prior_precision)
+        weights = weights + np.linalg.solve(hessian, gradient)
+
+    # Return to the features as they were given.
+    return weights - (feature_means @ weights) * intercept_axis
 
 
-def calibration_error(confidences: np.ndarray, right: np.ndarray) -> float:
-    """How far the confidence lies from the share of right words, on average over the words, in ten equal bins."""
-    bins = np.minimum((confidences * _BINS).astype(np.int64), _BINS - 1)
-    return float(np.abs(np.bincount(bins, confidences - right)).sum() / max(len(right), 1))
+def calibration_error(confidences: np.ndarray, is_correct: np.ndarray) -> float:
+    """Return the expected calibration error.
+
+    That is the gap between the mean confidence and the share of correct words in each bin of
+    confidence, averaged over the words.
+    """
+    bins = np.minimum((confidences * _CONFIDENCE_BINS).astype(np.int64), _CONFIDENCE_BINS - 1)
+    overconfidence = np.where(is_correct, confidences - 1, confidences)
+    bin_gaps = np.abs(np.bincount(bins, weights=overconfidence))
+    return float(bin_gaps.sum() / max(len(is_correct), 1))
 
 
-def normalized_cross_entropy(confidences: np.ndarray, right: np.ndarray) -> float:
-    """NIST's measure: 0 for giving every word the share that is right, and 1 for knowing which are."""
+def normalized_cross_entropy(confidences: np.ndarray, is_correct: np.ndarray) -> float:
+    """Return NIST's measure of confidences.
 
-    def entropy(chances: np.ndarray) -> float:
-        return float(-np.log(np.clip(np.where(right, chances, 1 - chances), 1e-4, 1 - 1e-4)).sum())
+    It is 0 if every word gets the overall share of correct words, and 1 if the confidences tell
+    exactly which words are correct.
+    """
 
-    return 1 - entropy(confidences) / entropy(np.full(len(right), right.mean()))
+    def cross_entropy(probabilities: np.ndarray) -> float:
+        likelihoods = np.where(is_correct, probabilities, 1 - probabilities)
+        likelihoods = np.clip(likelihoods, _MIN_PROBABILITY, 1 - _MIN_PROBABILITY)
+        return float(-np.log(likelihoods).sum())
+
+    baseline = np.full(len(is_correct), is_correct.mean())
+    return 1 - cross_entropy(confidences) / cross_entropy(baseline)

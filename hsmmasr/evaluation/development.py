@@ -20,34 +20,48 @@ from ..search.lattice.paths import best_routes_under
 from ..text.alternations import ReferenceItems
 from ..types.result import Failure
 from ..types.utterance import Utterance
-from .alternatives import resolved
-from .error_counts import count_errors
+from .alternatives import resolve_alternatives
+from .error_counts import ErrorCounts, count_errors
 from .phone_references import PhoneReferences
 
 # Held-out speech has the tempo of the training speech, and users' speech often does not. So each
 # utterance is also tried at one of these.
-_OTHER_TEMPOS = 0.8, 1.25
+_OTHER_TEMPOS = (0.8, 1.25)
 
 
 @dataclass(frozen=True)
-class Example:
-    """An utterance with its reference: words as the lexicon writes them, or phones."""
+class DevelopmentExample:
+    """An utterance of the development set.
+
+    Attributes:
+        observed: The utterance's features.
+        reference: Its words as the lexicon writes them, or its phones if the graph is of phones.
+    """
 
     observed: Observed
     reference: ReferenceItems
 
 
 @dataclass(frozen=True)
-class Recognized:
-    """An example's lattice, with the reading of its reference that fits the best path.
+class RecognizedExample:
+    """The outcome of searching one example.
 
-    The weights have no say in the words of an utterance in which the ordinary search found none.
+    Attributes:
+        scored_lattice: The lattice, under the weights that it was searched with.
+        reference: The reading of the reference that fits the hypothesis best.
+        hypothesis: The words that the recognizer answered with.
+        depends_on_weights: Whether other weights could change the hypothesis. They cannot if the
+            ordinary search found no words.
     """
 
-    judged: Judged
+    scored_lattice: Judged
     reference: list[str]
     hypothesis: list[str]
     depends_on_weights: bool
+
+    def error_counts(self) -> ErrorCounts:
+        """Count the errors of the hypothesis."""
+        return count_errors(self.reference, self.hypothesis)
 
 
 def read_examples(
@@ -55,120 +69,138 @@ def read_examples(
     corpus: Sequence[Utterance],
     jobs: int | None,
     encoded: Mapping[str, np.ndarray] | None = None,
-) -> list[Example]:
-    """Read the utterances that have a transcript. `encoded` has an encoder's columns, by id, where they are known."""
+) -> list[DevelopmentExample]:
+    """Read the utterances that have a transcript, and warn of those that cannot be used.
 
-    def with_transcript(observed: Observed) -> Observed:
-        if observed.utterance.words is None:
-            raise HsmmasrError(f"{observed.utterance.path}: has no transcript")
-        return observed
-
+    `encoded` has an encoder's feature columns by utterance id, where they have been computed.
+    """
+    outcomes = pipeline.reader.for_each(
+        corpus, _require_transcript, "Reading the development set", jobs, encoded
+    )
     utterances = []
-    for outcome in pipeline.reader.for_each(
-        corpus, with_transcript, "Reading the development set", jobs, encoded
-    ):
+    for outcome in outcomes:
         if isinstance(outcome, Failure):
             log.warning("skipped %s", outcome.message)
         else:
             utterances.append(outcome)
+
     if not utterances:
         raise HsmmasrError("no development recording has a transcript and can be read")
-    return examples_for(pipeline, utterances)
+    return make_examples(pipeline, utterances)
 
 
-def examples_for(pipeline: Pipeline, utterances: Sequence[Observed]) -> list[Example]:
+def make_examples(pipeline: Pipeline, utterances: Sequence[Observed]) -> list[DevelopmentExample]:
     """Give each utterance its reference, in the units of the pipeline's graph."""
     lexicon = pipeline.model.lexicon
-    transcripts = [observed.utterance.words or () for observed in utterances]
+    transcripts = [features.utterance.words or () for features in utterances]
+
     if pipeline.graph.phones:
-        references = list(map(PhoneReferences(lexicon, transcripts), transcripts))
+        phone_references = PhoneReferences(lexicon, transcripts)
+        references = [phone_references.to_phones(words) for words in transcripts]
     else:
         references = [lexicon.canonical(lexicon.spoken(words)) for words in transcripts]
+
     return [
-        Example(observed, reference)
-        for observed, reference in zip(utterances, references, strict=True)
+        DevelopmentExample(features, reference)
+        for features, reference in zip(utterances, references, strict=True)
     ]
+
+
+def _require_transcript(features: Observed) -> Observed:
+    if features.utterance.words is None:
+        raise HsmmasrError(f"{features.utterance.path}: has no transcript")
+    return features
 
 
 class DevelopmentSet:
     """Recognizes the same examples under one set of weights after another."""
 
-    def __init__(self, pipeline: Pipeline, examples: Sequence[Example], jobs: int | None) -> None:
+    def __init__(
+        self, pipeline: Pipeline, examples: Sequence[DevelopmentExample], jobs: int | None
+    ) -> None:
         self.pipeline = pipeline
         self._examples = examples
         self._jobs = jobs
 
     def recognize(
         self, settings: SearchSettings, *, other_tempos: bool = False
-    ) -> list[Recognized]:
+    ) -> list[RecognizedExample]:
         """Recognize each example, and with `other_tempos` a slower or faster copy of it too."""
         pipeline = self.pipeline.with_settings(settings)
 
-        def recognize_example(index: int) -> list[Recognized]:
+        def recognize_versions(index: int) -> list[RecognizedExample]:
             example = self._examples[index]
             versions = [example.observed]
             if other_tempos:
                 tempo = _OTHER_TEMPOS[index % len(_OTHER_TEMPOS)]
                 versions.append(example.observed.at_tempo(pipeline.model, tempo))
             return [
-                self._recognized(pipeline, example, pipeline.score(observed))
-                for observed in versions
+                self._decode(pipeline, example, pipeline.score(version)) for version in versions
             ]
 
         count = len(self._examples)
-        outcomes = ordered_map(recognize_example, range(count), self._jobs)
-        tracked = track(outcomes, "Recognizing the development set", count)
-        return [version for versions in tracked for version in versions]
+        outcomes = ordered_map(recognize_versions, range(count), self._jobs)
+        recognized = []
+        for versions in track(outcomes, "Recognizing the development set", count):
+            recognized += versions
+        return recognized
 
-    def search_errors(self, candidates: Sequence[SearchSettings]) -> list[int]:
-        """Return the errors of a search under each of the candidates, for settings that change the lattices."""
+    def errors_by_searching(self, candidates: Sequence[SearchSettings]) -> list[int]:
+        """Return the whole set's errors under each candidate, from a new search for each.
+
+        This is for settings that change which paths a lattice holds.
+        """
         pipelines = [self.pipeline.with_settings(settings) for settings in candidates]
 
-        def errors_of(example: Example) -> list[int]:
+        def errors_of(example: DevelopmentExample) -> list[int]:
             scores = self.pipeline.score(example.observed)
-            counts = []
-            for pipeline in pipelines:
-                recognized = self._recognized(pipeline, example, scores)
-                counts.append(count_errors(recognized.reference, recognized.hypothesis).errors)
-            return counts
+            return [
+                self._decode(pipeline, example, scores).error_counts().errors
+                for pipeline in pipelines
+            ]
 
         outcomes = ordered_map(errors_of, self._examples, self._jobs)
-        tracked = track(outcomes, f"Trying {len(candidates)} settings", len(self._examples))
-        return np.sum(list(tracked), axis=0).tolist()
+        errors = list(track(outcomes, f"Trying {len(candidates)} settings", len(self._examples)))
+        return np.sum(errors, axis=0).tolist()
 
-    def errors_under(
-        self, recognized: Recognized, candidates: Sequence[SearchSettings]
+    def errors_by_rescoring(
+        self, example: RecognizedExample, candidates: Sequence[SearchSettings]
     ) -> list[int]:
-        """Return the errors of the lattice's best path under each of the candidates, without searching again."""
-        lattice = recognized.judged.lattice
-        if not recognized.depends_on_weights:
-            return [count_errors(recognized.reference, recognized.hypothesis).errors] * len(
-                candidates
-            )
+        """Return the errors of one lattice's best path under each candidate, without a search."""
+        if not example.depends_on_weights:
+            return [example.error_counts().errors] * len(candidates)
+        lattice = example.scored_lattice.lattice
 
+        # Many candidates choose the same path. Its links are passed as bytes, which can be hashed.
         @functools.cache
-        def errors_of(route: bytes) -> int:
-            words = lattice.words_of(np.frombuffer(route, np.int64))
-            return count_errors(recognized.reference, self._tokens(words)).errors
+        def errors_of(path_links: bytes) -> int:
+            words = lattice.words_of(np.frombuffer(path_links, np.int64))
+            return count_errors(example.reference, self._tokens_of(words)).errors
 
-        # The best path stays the same when the acoustic scores shrink instead of all the weights growing.
-        slowness = max(recognized.judged.model.stretch, 1.0)
-        return [
-            errors_of(route.tobytes())
-            for route in best_routes_under(lattice, candidates, 1 / slowness)
-        ]
+        # For slow speech, all weights grow with the stretch. Shrinking the acoustic scores instead
+        # gives the same best path.
+        acoustic_scale = 1 / max(example.scored_lattice.model.stretch, 1.0)
+        best_paths = best_routes_under(lattice, candidates, acoustic_scale)
+        return [errors_of(path.tobytes()) for path in best_paths]
 
-    def _recognized(self, pipeline: Pipeline, example: Example, scores: FrameScores) -> Recognized:
+    def _decode(
+        self, pipeline: Pipeline, example: DevelopmentExample, scores: FrameScores
+    ) -> RecognizedExample:
         decoded = pipeline.decode(scores)
-        with silenced():  # A rejection is no news here.
+        with silenced():  # A rejection needs no message here.
             result = pipeline.answer(decoded)
 
-        hypothesis = self._tokens([word.text for word in result.words])
-        reference, _ = resolved(example.reference, hypothesis)
-        depends_on_weights = example.observed.has_speech and not decoded.is_recovered
-        return Recognized(decoded.judged, reference, hypothesis, depends_on_weights)
+        hypothesis = self._tokens_of([word.text for word in result.words])
+        reference, _ = resolve_alternatives(example.reference, hypothesis)
+        return RecognizedExample(
+            scored_lattice=decoded.judged,
+            reference=reference,
+            hypothesis=hypothesis,
+            depends_on_weights=example.observed.has_speech and not decoded.is_recovered,
+        )
 
-    def _tokens(self, words: list[str]) -> list[str]:
+    def _tokens_of(self, words: list[str]) -> list[str]:
+        """Return recognized words as the references write them."""
         if self.pipeline.graph.phones:
             return words
         return self.pipeline.model.lexicon.canonical(words)

@@ -1,4 +1,9 @@
-"""Pairing hypotheses with their references, as the tokens that are to be compared."""
+"""Pairing hypotheses with their references, as the tokens that are to be compared.
+
+The reference and each system's hypotheses are the *sides* of a comparison. They are matched by
+utterance, and normalized in the same way. Where the reference allows several readings, the one
+closest to the hypothesis is taken.
+"""
 
 from __future__ import annotations
 
@@ -24,18 +29,34 @@ from ..text.orthography import Orthography
 from ..text.spoken_forms import spoken_forms
 from ..text.tokenizer import Vocabulary, spoken_words
 from ..text.words import folded_words, folding_would_merge_phones, look_like_phones, without_joiners
-from .alternatives import resolved
-from .spacing import unsegmented_side, unspaced_characters, warn_of_spacing
+from .alternatives import resolve_alternatives
+from .spacing import find_unsegmented_side, split_unspaced_characters, warn_of_spacing
 
 if TYPE_CHECKING:
     from ..lexicon.lexicon import Lexicon
 
-Pairs = dict[str, tuple[list[str], list[str]]]
+# The tokens of each utterance's reference and of its hypothesis, by utterance id.
+TokenPairs = dict[str, tuple[list[str], list[str]]]
+# Turns one written word into the tokens that are counted.
+_WordTokenizer = Callable[[str], list[str]]
+
+# A hypothesis is only suspected of being phones if it has this many tokens for each word.
+_MIN_PHONES_PER_WORD = 2
 
 
 @dataclass(frozen=True)
-class Tokenization:
-    """How both sides become tokens. With a `lexicon`, the hypotheses are its phones."""
+class TokenizationRules:
+    """How all sides become tokens.
+
+    Attributes:
+        exact: Whether letter case and punctuation count.
+        characters: Whether the tokens are characters, and not words.
+        mapping: The tokens that replace a token.
+        ignore: The tokens to leave out, before or after the mapping.
+        language: The language in which numerals, symbols and abbreviations match their spoken
+            forms, or "" if they do not.
+        lexicon: If the hypotheses are phones, the lexicon that turns the reference into phones.
+    """
 
     exact: bool
     characters: bool
@@ -44,224 +65,308 @@ class Tokenization:
     language: str = ""
     lexicon: Lexicon | None = None
 
-    def rewritten(self, words: Sequence[str]) -> list[str]:
-        mapped = (
-            new
-            for word in words
-            if word not in self.ignore
-            for new in self.mapping.get(word, (word,))
-        )
-        return [word for word in mapped if word not in self.ignore]
+    def map_and_filter(self, tokens: Sequence[str]) -> list[str]:
+        """Apply `mapping` and `ignore` to a sequence of tokens."""
+        mapped: list[str] = []
+        for token in tokens:
+            if token not in self.ignore:
+                mapped += self.mapping.get(token, (token,))
+        return [token for token in mapped if token not in self.ignore]
 
 
-def paired(
-    reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization
-) -> list[Pairs]:
-    """For each system, every reference with its hypothesis. A missing hypothesis counts as empty."""
+def pair_transcripts(
+    reference: Transcripts, systems: Sequence[Transcripts], rules: TokenizationRules
+) -> list[TokenPairs]:
+    """Return, for each system, the tokens of every reference and its hypothesis.
+
+    A missing hypothesis counts as empty.
+    """
     reference, *systems = assign_common_ids(reference, systems)
     reference, systems = match_segmentations(reference, systems)
     for system in systems:
-        _report_unmatched(reference, system)
+        _report_unmatched_ids(reference, system)
+
     if rules.lexicon:
-        return _paired_phones(reference, systems, rules, rules.lexicon)
+        return _pair_phones(reference, systems, rules, rules.lexicon)
+    return _pair_words(reference, systems, rules)
 
-    sides, marked_up = (reference, *systems), reference.nist or not rules.exact
-    unsegmented = None if rules.exact else unsegmented_side(sides)
-    if unsegmented is None:
-        for system in systems:
-            _warn_of_phones(reference, system)
-    elif not rules.characters:
-        counted = "each character of its script counts as a word, as with --characters"
-        log.warning("%s: has no spaces between its words, so %s", unsegmented.source, counted)
 
-    texts = [{name: _parsed(each, name, rules, marked_up) for name in each.words} for each in sides]
+def _pair_words(
+    reference: Transcripts, systems: Sequence[Transcripts], rules: TokenizationRules
+) -> list[TokenPairs]:
+    """Pair the sides as words, or as characters where the rules or the script call for that."""
+    sides = (reference, *systems)
+    unsegmented_side = None if rules.exact else find_unsegmented_side(sides)
+    is_unsegmented = unsegmented_side is not None
+    _warn_of_units(reference, systems, unsegmented_side, rules)
+
+    has_markup = reference.nist or not rules.exact
+    texts = [_parse_side(side, rules, has_markup=has_markup) for side in sides]
+
+    # Letter case counts where it tells phones apart. In unsegmented text, though, short tokens are
+    # characters and not phones.
     exact = rules.exact
-    if unsegmented is None:  # Otherwise short tokens are characters, and not phones.
-        exact = exact or any(
-            folding_would_merge_phones(map(first_reading, each.values())) for each in texts
-        )
-    written = [{word for words in each.words.values() for word in words} for each in sides]
-    orthography = Orthography.of(written[0], rules.language)
-    # In NIST's formats everything is a word, as it is to sclite.
+    if not exact and not is_unsegmented:
+        exact = any(folding_would_merge_phones(map(first_reading, text.values())) for text in texts)
+
+    # Set aside what was not spoken. In NIST's formats everything is a word, as it is to sclite.
+    orthography = Orthography.of(_written_words(reference), rules.language)
     if not exact and not reference.nist:
         vocabulary = Vocabulary(orthography)
-        texts = [
-            {name: _parsed(each, name, rules, True, vocabulary) for name in each.words}
-            for each in sides
-        ]
-    # Capitals, Swiss spelling and models of format 1 have no ß, so it counts only where every side writes it.
-    sharp_s = all(any("ß" in word for word in each) for each in written)
+        texts = [_parse_side(side, rules, has_markup=True, vocabulary=vocabulary) for side in sides]
 
-    @functools.cache
-    def tokens(word: str) -> list[str]:
-        folded = (
-            each if sharp_s else each.casefold() for each in folded_words([word], orthography)
-        )
-        kept = (
-            [word]
-            if exact
-            else [without_joiners(each).replace("ς", "σ").replace("ʼ", "'") for each in folded]
-        )
-        if rules.characters:
-            return list("".join(kept))
-        if unsegmented:
-            return [piece for token in kept for piece in unspaced_characters(token)]
-        return kept
-
-    said, *heard = (
-        {
-            name: _in_tokens(items, tokens, "" if exact else rules.language)
-            for name, items in each.items()
-        }
-        for each in texts
+    tokenize = _make_word_tokenizer(
+        sides, orthography, exact=exact, characters=rules.characters, is_unsegmented=is_unsegmented
     )
-    results = [
-        {name: _pair(items, own.get(name, ())) for name, items in said.items()} for own in heard
-    ]
-    for system, pairs in zip(systems, results, strict=True):
+    language = "" if exact else rules.language
+    reference_text, *system_texts = [_tokenize_side(text, tokenize, language) for text in texts]
+
+    system_pairs = []
+    for system, system_text in zip(systems, system_texts, strict=True):
+        pairs = {
+            utterance_id: _resolve_both_sides(items, system_text.get(utterance_id, ()))
+            for utterance_id, items in reference_text.items()
+        }
+        system_pairs.append(pairs)
+
         warn_of_spacing(system.source, pairs.values())
         if not exact and not rules.language:
             _warn_of_abbreviations(system.source, pairs)
-    return results
+    return system_pairs
 
 
-def _paired_phones(
-    reference: Transcripts, systems: Sequence[Transcripts], rules: Tokenization, lexicon: Lexicon
-) -> list[Pairs]:
-    # It imports the kernels of letter-to-sound rules, which the scoring of words does not wait for.
-    from .phone_references import PhoneReferences, phone_spellings
+def _pair_phones(
+    reference: Transcripts,
+    systems: Sequence[Transcripts],
+    rules: TokenizationRules,
+    lexicon: Lexicon,
+) -> list[TokenPairs]:
+    """Pair hypotheses of phones with the closest pronunciations of the reference's words."""
+    # This loads the kernels of the letter-to-sound rules, which scoring words need not wait for.
+    from .phone_references import PhoneReferences, detect_phone_spellings
 
-    in_phones = PhoneReferences(lexicon, reference.words.values())
-    references = {name: in_phones(words) for name, words in reference.words.items()}
+    phone_references = PhoneReferences(lexicon, reference.words.values())
+    reference_phones = {
+        utterance_id: phone_references.to_phones(words)
+        for utterance_id, words in reference.words.items()
+    }
 
-    def pairs_of(system: Transcripts) -> Pairs:
-        spellings = phone_spellings(system, lexicon)
+    def pair_system(system: Transcripts) -> TokenPairs:
+        spellings = detect_phone_spellings(system, lexicon)
 
-        def tokens(phone: str) -> list[str]:
-            return rules.rewritten([spellings.get(phone, phone)])
+        def respell(phone: str) -> list[str]:
+            return rules.map_and_filter([spellings.get(phone, phone)])
 
-        return {
-            name: resolved(
-                _in_tokens(items, tokens, ""), rules.rewritten(system.words.get(name, ()))
-            )
-            for name, items in references.items()
-        }
+        pairs = {}
+        for utterance_id, phones in reference_phones.items():
+            reference_items = _tokenize_items(phones, respell)
+            hypothesis = rules.map_and_filter(system.words.get(utterance_id, ()))
+            pairs[utterance_id] = resolve_alternatives(reference_items, hypothesis)
+        return pairs
 
-    return [pairs_of(system) for system in systems]
-
-
-def _warn_of_phones(reference: Transcripts, system: Transcripts) -> None:
-    """Phones scored against words give several errors for each word, and mean nothing."""
-    words = [word.casefold() for text in reference.words.values() for word in text]
-    tokens = [token.casefold() for text in system.words.values() for token in text]
-    if len(tokens) < 2 * len(words) or not look_like_phones(tokens):
-        return
-
-    vocabulary = set(words)
-    if sum(token not in vocabulary for token in tokens) > len(tokens) / 2:
-        log.warning(
-            "%s: seems to hold phones, and the reference words; add --phones and the model",
-            system.source,
-        )
+    return [pair_system(system) for system in systems]
 
 
-def _warn_of_abbreviations(source: str, pairs: Pairs) -> None:
-    """Point to `--language` where one side abbreviates an English word that the other spells out."""
-    for reference, hypothesis in pairs.values():
-        differing = set(reference) ^ set(hypothesis)
-        for word in sorted(differing):
-            if spelled_out := differing.intersection(expand_abbreviation(word, "en")):
-                advice = "with --language en they are the same"
-                log.warning(
-                    "%s: '%s' for '%s' counts as an error; %s",
-                    source,
-                    word,
-                    min(spelled_out),
-                    advice,
-                )
-                return
-
-
-def _parsed(
-    source: Transcripts,
-    name: str,
-    rules: Tokenization,
-    marked_up: bool,
+def _parse_side(
+    side: Transcripts,
+    rules: TokenizationRules,
+    *,
+    has_markup: bool,
     vocabulary: Vocabulary | None = None,
-) -> ReferenceItems:
-    """With a `vocabulary`, what was not spoken is set aside."""
-    words: Sequence[str] = source.words[name]
-    if rules.mapping or not rules.ignore.isdisjoint(words):
-        words = rules.rewritten(words)
-    if vocabulary and not has_alternations(words):
-        words = spoken_words(words, vocabulary)
-    try:
-        return parse_alternations(words) if marked_up else words
-    except HsmmasrError as error:
-        raise HsmmasrError(f"{source.source}: in '{name}', {error}") from None
+) -> dict[str, ReferenceItems]:
+    """Return the words and choices of each utterance of one side, by utterance id.
+
+    With `has_markup`, braces and parentheses are NIST's notation for alternatives and optional
+    words. With a `vocabulary`, labels and notes that were not spoken are set aside.
+    """
+    text: dict[str, ReferenceItems] = {}
+    words: Sequence[str]
+    for utterance_id, words in side.words.items():
+        if rules.mapping or not rules.ignore.isdisjoint(words):
+            words = rules.map_and_filter(words)
+        if vocabulary and not has_alternations(words):
+            words = spoken_words(words, vocabulary)
+
+        try:
+            text[utterance_id] = parse_alternations(words) if has_markup else words
+        except HsmmasrError as error:
+            raise HsmmasrError(f"{side.source}: in '{utterance_id}', {error}") from None
+    return text
 
 
-def _in_tokens(
-    items: ReferenceItems, tokens: Callable[[str], list[str]], language: str
+def _written_words(side: Transcripts) -> set[str]:
+    return {word for words in side.words.values() for word in words}
+
+
+def _make_word_tokenizer(
+    sides: Sequence[Transcripts],
+    orthography: Orthography,
+    *,
+    exact: bool,
+    characters: bool,
+    is_unsegmented: bool,
+) -> _WordTokenizer:
+    """Return the function that normalizes a word and cuts it into the tokens that are counted."""
+    # Capitals, Swiss spelling and models of format 1 have no ß, so it only differs from ss where
+    # every side writes it.
+    keeps_sharp_s = all("ß" in "".join(_written_words(side)) for side in sides)
+
+    def normalize(word: str) -> str:
+        if not keeps_sharp_s:
+            word = word.casefold()
+        # Neither a final sigma nor the form of an apostrophe makes another word.
+        return without_joiners(word).replace("ς", "σ").replace("ʼ", "'")
+
+    @functools.cache
+    def tokenize(word: str) -> list[str]:
+        if exact:
+            tokens = [word]
+        else:
+            tokens = [normalize(part) for part in folded_words([word], orthography)]
+
+        if characters:
+            return list("".join(tokens))
+        if is_unsegmented:
+            return [piece for token in tokens for piece in split_unspaced_characters(token)]
+        return tokens
+
+    return tokenize
+
+
+def _tokenize_side(
+    text: Mapping[str, ReferenceItems], tokenize: _WordTokenizer, language: str
+) -> dict[str, ReferenceItems]:
+    return {
+        utterance_id: _tokenize_items(items, tokenize, language)
+        for utterance_id, items in text.items()
+    }
+
+
+def _tokenize_items(
+    items: ReferenceItems, tokenize: _WordTokenizer, language: str = ""
 ) -> tuple[str | Alternation, ...]:
-    found: list[str | Alternation] = []
+    """Tokenize each word, also within choices.
+
+    With a `language`, a numeral, a symbol or an abbreviation becomes a choice between its written
+    form and its spoken forms.
+    """
+    tokens: list[str | Alternation] = []
     for item in items:
         if isinstance(item, Alternation):
-            found.append(
-                Alternation(
-                    tuple(_in_tokens(each, tokens, language) for each in item.alternatives),
-                    item.is_optional,
-                )
+            alternatives = tuple(
+                _tokenize_items(alternative, tokenize, language)
+                for alternative in item.alternatives
             )
+            tokens.append(Alternation(alternatives, is_optional=item.is_optional))
         elif language and (
             forms := spoken_forms(item, language) or expand_abbreviation(item, language)
         ):
-            readings = [[item], *(form.replace("\xad", "").split() for form in forms)]
-            found.append(
-                Alternation(
-                    tuple(filter(None, (_in_tokens(each, tokens, "") for each in readings)))
-                )
-            )
+            readings = [[item]]
+            readings += [form.replace("\N{SOFT HYPHEN}", "").split() for form in forms]
+            tokenized_readings = [_tokenize_items(reading, tokenize) for reading in readings]
+            tokens.append(Alternation(tuple(reading for reading in tokenized_readings if reading)))
         else:
-            found += tokens(item)
-    return tuple(found)
+            tokens += tokenize(item)
+    return tuple(tokens)
 
 
-def _pair(reference: ReferenceItems, hypothesis: ReferenceItems) -> tuple[list[str], list[str]]:
-    """A hypothesis seldom has alternatives of its own. It chooses first."""
-    heard, _ = resolved(hypothesis, first_reading(reference))
-    excused = [
-        word
-        for word in heard
-        if word[0] + word[-1] == "()" and word not in first_reading(hypothesis)
-    ]
-    said, heard = resolved(reference, [word for word in heard if word not in excused])
-    return said + excused, heard + excused
+def _resolve_both_sides(
+    reference: ReferenceItems, hypothesis: ReferenceItems
+) -> tuple[list[str], list[str]]:
+    """Return the closest readings of a reference and its hypothesis.
+
+    A hypothesis seldom has alternatives of its own. It chooses first, against the reference's first
+    reading, and the reference then chooses against that.
+    """
+    hypothesis_reading, _ = resolve_alternatives(hypothesis, first_reading(reference))
+
+    # Optional words that the hypothesis dropped have come back in parentheses. They count as
+    # correct, so they are taken out of the alignment and then added to both sides.
+    dropped_words = []
+    for word in hypothesis_reading:
+        if word[0] == "(" and word[-1] == ")" and word not in first_reading(hypothesis):
+            dropped_words.append(word)
+    kept_words = [word for word in hypothesis_reading if word not in dropped_words]
+
+    reference_tokens, hypothesis_tokens = resolve_alternatives(reference, kept_words)
+    return reference_tokens + dropped_words, hypothesis_tokens + dropped_words
 
 
-def _report_unmatched(reference: Transcripts, system: Transcripts) -> None:
-    extra = [name for name in system.words if name not in reference.words]
-    if extra and len(extra) == len(system.words):
-        ids = f"{abridged_list(extra, 3)} against {abridged_list(list(reference.words), 3)}"
-        doubt = (
-            "; the first word of each line is taken for its id"
-            if reference.lines or system.lines
-            else ""
+def _report_unmatched_ids(reference: Transcripts, system: Transcripts) -> None:
+    """Warn of utterances that only one side has, and refuse sides that share none."""
+    extra_ids = [name for name in system.words if name not in reference.words]
+    missing_ids = [name for name in reference.words if name not in system.words]
+
+    if extra_ids and len(extra_ids) == len(system.words):
+        message = (
+            f"{system.source}: none of its ids is in {reference.source}: "
+            f"{abridged_list(extra_ids, 3)} against {abridged_list(list(reference.words), 3)}"
         )
-        raise HsmmasrError(
-            f"{system.source}: none of its ids is in {reference.source}: {ids}{doubt}"
-        )
-    if extra:
+        if reference.lines or system.lines:
+            message += "; the first word of each line is taken for its id"
+        raise HsmmasrError(message)
+
+    if extra_ids:
         log.warning(
             "%s: %d ids have no reference and are not scored: %s",
             system.source,
-            len(extra),
-            abridged_list(extra),
+            len(extra_ids),
+            abridged_list(extra_ids),
         )
-    if missing := [name for name in reference.words if name not in system.words]:
+    if missing_ids:
         log.warning(
             "%s: lacks %d ids, whose words count as deleted: %s",
             system.source,
-            len(missing),
-            abridged_list(missing),
+            len(missing_ids),
+            abridged_list(missing_ids),
         )
+
+
+def _warn_of_units(
+    reference: Transcripts,
+    systems: Sequence[Transcripts],
+    unsegmented_side: Transcripts | None,
+    rules: TokenizationRules,
+) -> None:
+    """Warn if a side is not made of words, but of unsegmented text or of phones."""
+    if unsegmented_side is None:
+        for system in systems:
+            if _holds_phones_for_words(reference, system):
+                log.warning(
+                    "%s: seems to hold phones, and the reference words; add --phones and the model",
+                    system.source,
+                )
+    elif not rules.characters:
+        log.warning(
+            "%s: has no spaces between its words, "
+            "so each character of its script counts as a word, as with --characters",
+            unsegmented_side.source,
+        )
+
+
+def _holds_phones_for_words(reference: Transcripts, system: Transcripts) -> bool:
+    """Return whether phones are being scored against words, whose errors would mean nothing."""
+    words = [word.casefold() for text in reference.words.values() for word in text]
+    tokens = [token.casefold() for text in system.words.values() for token in text]
+    if len(tokens) < _MIN_PHONES_PER_WORD * len(words) or not look_like_phones(tokens):
+        return False
+
+    vocabulary = set(words)
+    foreign_tokens = [token for token in tokens if token not in vocabulary]
+    return len(foreign_tokens) > len(tokens) / 2
+
+
+def _warn_of_abbreviations(source: str, pairs: TokenPairs) -> None:
+    """Point to `--language` if one side abbreviates an English word that the other spells out."""
+    for reference, hypothesis in pairs.values():
+        unshared_words = set(reference) ^ set(hypothesis)
+        for word in sorted(unshared_words):
+            full_forms = unshared_words.intersection(expand_abbreviation(word, "en"))
+            if full_forms:
+                log.warning(
+                    "%s: '%s' for '%s' counts as an error; with --language en they are the same",
+                    source,
+                    word,
+                    min(full_forms),
+                )
+                return

@@ -17,73 +17,100 @@ from ..text.words import is_annotation
 
 # A text in which a smaller share of the tokens are the model's phones is taken for words.
 _MIN_PHONE_SHARE = 0.8
-_PAUSES = frozenset({"sil", "sp", "pau", "<sil>", "h#"})
+_PAUSE_LABELS = frozenset({"sil", "sp", "pau", "<sil>", "h#"})
 
 
 class PhoneReferences:
-    """Turns the references of one corpus into phones. References that are phones already stay as they are."""
+    """Turns the references of one corpus into phones.
+
+    It sees all the references first, to decide whether they are phones already, and to guess the
+    pronunciations of the words that the lexicon lacks.
+    """
 
     def __init__(self, lexicon: Lexicon, references: Iterable[Sequence[str]]) -> None:
         references = list(references)
-        tokens = Counter(
-            token for words in references for token in words if token.lower() not in _PAUSES
-        )
+        token_counts: Counter[str] = Counter()
+        for tokens in references:
+            token_counts.update(token for token in tokens if token.lower() not in _PAUSE_LABELS)
+
         self._lexicon = lexicon
-        self._phone_ids = phone_ids(set(tokens), lexicon.phones)
-
-        # Spelled letters such as B and D are both, so the reading that covers more of the text wins.
-        phones = sum(count for token, count in tokens.items() if token in self._phone_ids)
-        headwords = sum(count for token, count in tokens.items() if lexicon.headword(token))
-        mostly_phones = phones > max(_MIN_PHONE_SHARE * tokens.total(), headwords)
-        self._are_phones = lexicon.units == "phones" or mostly_phones
+        self._phone_ids = phone_ids(set(token_counts), lexicon.phones)
+        self._are_phones = lexicon.units == "phones" or self._are_mostly_phones(token_counts)
         if not self._are_phones:
-            self._add_unknown_words(word for words in references for word in lexicon.spoken(words))
+            self._guess_unknown_words(references)
 
-    def __call__(self, words: Sequence[str]) -> ReferenceItems:
-        """Return one reference as phones, with a choice wherever a word has several pronunciations."""
+    def to_phones(self, words: Sequence[str]) -> ReferenceItems:
+        """Return a reference as phones, with a choice where a word has several pronunciations."""
         if self._are_phones:
             return [self._phone_name(token) for token in words if self._is_speech(token)]
-        if has_alternations(words):
-            return self._pronounced(parse_alternations(words))
-        return self._pronounced(parse_alternations(self._lexicon.spoken(words)))
+
+        if not has_alternations(words):
+            words = self._lexicon.spoken(words)
+        return self._pronounce_items(parse_alternations(words))
+
+    def _are_mostly_phones(self, token_counts: Counter[str]) -> bool:
+        """Return whether the tokens are phones rather than words.
+
+        Spelled letters such as B and D are both, so the reading that covers more of the text wins.
+        """
+        phone_count = 0
+        word_count = 0
+        for token, count in token_counts.items():
+            if token in self._phone_ids:
+                phone_count += count
+            if self._lexicon.headword(token):
+                word_count += count
+        return phone_count > max(_MIN_PHONE_SHARE * token_counts.total(), word_count)
 
     def _is_speech(self, token: str) -> bool:
         if token in self._phone_ids:
             return self._phone_ids[token] >= FIRST_SPEECH
-        return token.lower() not in _PAUSES
+        return token.lower() not in _PAUSE_LABELS
 
     def _phone_name(self, token: str) -> str:
-        return self._lexicon.phones[self._phone_ids[token]] if token in self._phone_ids else token
+        """Return the model's name for a phone of the reference, if the model has that phone."""
+        if token not in self._phone_ids:
+            return token
+        return self._lexicon.phones[self._phone_ids[token]]
 
-    def _add_unknown_words(self, words: Iterable[str]) -> None:
-        spoken = (word for word in dict.fromkeys(words) if not is_annotation(word))
-        unknown = [word for word in spoken if self._lexicon.pronounce(word) is None]
-        guesses = predict_pronunciations(self._lexicon, unknown)
+    def _guess_unknown_words(self, references: Sequence[Sequence[str]]) -> None:
+        """Add guessed pronunciations to the lexicon, and tell the user which words they are for."""
+        words: list[str] = []
+        for reference in references:
+            words += self._lexicon.spoken(reference)
+        unknown_words = [
+            word
+            for word in dict.fromkeys(words)
+            if not is_annotation(word) and self._lexicon.pronounce(word) is None
+        ]
+
+        guesses = predict_pronunciations(self._lexicon, unknown_words)
         self._lexicon = self._lexicon.with_words(guesses)
-
         if guesses:
             log.warning(
                 "guessed the phones of %d words that the lexicon lacks: %s",
                 len(guesses),
-                abridged_list([*guesses]),
-            )
-        left_out = [word for word in unknown if word not in guesses]
-        if left_out:
-            log.warning(
-                "%d words of the reference have no phones and are left out: %s",
-                len(left_out),
-                abridged_list(left_out),
+                abridged_list(list(guesses)),
             )
 
-    def _pronounced(self, items: ReferenceItems) -> tuple[str | Alternation, ...]:
+        unguessed_words = [word for word in unknown_words if word not in guesses]
+        if unguessed_words:
+            log.warning(
+                "%d words of the reference have no phones and are left out: %s",
+                len(unguessed_words),
+                abridged_list(unguessed_words),
+            )
+
+    def _pronounce_items(self, items: ReferenceItems) -> tuple[str | Alternation, ...]:
+        """Replace each word by its phones, also within choices."""
         phones: list[str | Alternation] = []
         for item in items:
             if isinstance(item, str):
-                alternatives = self._pronunciations(item)
+                alternatives = self._pronunciations_of(item)
             else:
-                alternatives = [self._pronounced(alternative) for alternative in item.alternatives]
+                alternatives = [self._pronounce_items(words) for words in item.alternatives]
                 if item.is_optional:
-                    alternatives.append(())
+                    alternatives.append(())  # An optional word may have no phones at all.
 
             if len(alternatives) == 1:
                 phones += alternatives[0]
@@ -91,28 +118,37 @@ class PhoneReferences:
                 phones.append(Alternation(tuple(alternatives)))
         return tuple(phones)
 
-    def _pronunciations(self, word: str) -> list[tuple[str | Alternation, ...]]:
-        names = self._lexicon.phones
-        variants = self._lexicon.pronounce(word) or {}
-        return [
-            tuple(names[phone] for phone in phones if phone >= FIRST_SPEECH) for phones in variants
-        ]
+    def _pronunciations_of(self, word: str) -> list[tuple[str | Alternation, ...]]:
+        """Return each of a word's pronunciations as the names of its speech phones."""
+        phone_names = self._lexicon.phones
+        pronunciations: list[tuple[str | Alternation, ...]] = []
+        for phones in self._lexicon.pronounce(word) or ():
+            names = tuple(phone_names[phone] for phone in phones if phone >= FIRST_SPEECH)
+            pronunciations.append(names)
+        return pronunciations
 
 
-def phone_spellings(hypotheses: Transcripts, lexicon: Lexicon) -> dict[str, str]:
-    """Return how the hypotheses write each of the model's phones: by its own name, or in IPA."""
-    tokens = Counter(token for words in hypotheses.words.values() for token in words)
-    own = {name: name for name in lexicon.phones[FIRST_SPEECH:]}
-    ipa = {name: phone_in_ipa(name) for name in own}
+def detect_phone_spellings(hypotheses: Transcripts, lexicon: Lexicon) -> dict[str, str]:
+    """Return how the hypotheses write each of the model's phones: by its own name, or in IPA.
 
-    def covered(spellings: dict[str, str]) -> int:
-        return sum(tokens[symbol] for symbol in set(spellings.values()))
+    Raises:
+        HsmmasrError: Too many of the hypotheses' tokens are phones in neither spelling.
+    """
+    token_counts = Counter(token for tokens in hypotheses.words.values() for token in tokens)
 
-    spellings = max(own, ipa, key=covered)
-    if covered(spellings) < _MIN_PHONE_SHARE * tokens.total():
-        others = [token for token, _ in tokens.most_common() if token not in spellings.values()]
+    def tokens_covered(spellings: dict[str, str]) -> int:
+        return sum(token_counts[symbol] for symbol in set(spellings.values()))
+
+    phone_names = lexicon.phones[FIRST_SPEECH:]
+    model_spellings = {name: name for name in phone_names}
+    ipa_spellings = {name: phone_in_ipa(name) for name in phone_names}
+    spellings = max(model_spellings, ipa_spellings, key=tokens_covered)
+
+    if tokens_covered(spellings) < _MIN_PHONE_SHARE * token_counts.total():
+        symbols = set(spellings.values())
+        other_tokens = [token for token, _ in token_counts.most_common() if token not in symbols]
         raise HsmmasrError(
-            f"{hypotheses.source}: holds {abridged_list(others, 5)}, which are not the model's phones; "
-            "give the output of `recognize --phones`, and its model with -m"
+            f"{hypotheses.source}: holds {abridged_list(other_tokens, 5)}, which are not the model's "
+            "phones; give the output of `recognize --phones`, and its model with -m"
         )
     return spellings

@@ -1,4 +1,4 @@
-"""Recognizing one corpus under many search settings, with the results and the time of each."""
+"""Recognizing one corpus under many search settings, and timing each."""
 
 from __future__ import annotations
 
@@ -15,16 +15,17 @@ from ..types.utterance import Utterance
 
 @dataclass
 class Trial:
-    """What one pipeline made of a corpus. Times are CPU seconds.
+    """The results and the cost of recognizing a corpus under one set of search settings.
 
     Attributes:
         results: The result of each utterance that could be read.
-        failures: The utterances that could not.
-        search_seconds: From the acoustic scores to the results.
-        shared_seconds: Reading, analysis, adaptation and acoustic scores, which several trials may share.
+        failures: The utterances that could not be read.
+        search_seconds: The CPU time from the acoustic scores to the results.
+        shared_seconds: The CPU time of reading, analysis, adaptation and acoustic scoring, which
+            several trials may share.
         audio_seconds: The length of the utterances.
-        frames: The frames that were searched.
-        active_arcs: The live arcs of the search, summed over those frames.
+        frames: The number of frames that were searched.
+        active_arcs: The number of active arcs, summed over those frames.
     """
 
     results: list[Result] = field(default_factory=list)
@@ -36,6 +37,7 @@ class Trial:
     active_arcs: float = 0.0
 
     def add(self, other: Trial) -> None:
+        """Add the results and the search effort of further utterances."""
         self.results += other.results
         self.search_seconds += other.search_seconds
         self.audio_seconds += other.audio_seconds
@@ -56,48 +58,51 @@ def run_trials(
     # A speaker's transform comes from a first search, so each setting has features of its own.
     trials = []
     for number, pipeline in enumerate(pipelines, 1):
-        trials += _run_on_shared_scores(
-            [pipeline], corpus, jobs, f"Recognizing, {number} of {len(pipelines)}"
-        )
+        description = f"Recognizing, {number} of {len(pipelines)}"
+        trials += _run_on_shared_scores([pipeline], corpus, jobs, description)
     return trials
 
 
 def _run_on_shared_scores(
     pipelines: Sequence[Pipeline], corpus: Sequence[Utterance], jobs: int | None, description: str
 ) -> list[Trial]:
-    started = time.process_time()
+    """Read and score each utterance once, with the first pipeline, and search it with every one."""
+    start_time = time.process_time()
     trials = [Trial() for _ in pipelines]
     failures = []
 
-    for outcome in pipelines[0].reader.for_each(
-        corpus, partial(_try_utterance, pipelines), description, jobs
-    ):
+    search_utterance = partial(_search_with_each, pipelines)
+    for outcome in pipelines[0].reader.for_each(corpus, search_utterance, description, jobs):
         if isinstance(outcome, Failure):
             failures.append(outcome)
             continue
-        for trial, part in zip(trials, outcome, strict=True):
-            trial.add(part)
+        for trial, utterance_trial in zip(trials, outcome, strict=True):
+            trial.add(utterance_trial)
 
-    searching = sum(trial.search_seconds for trial in trials)
-    shared_seconds = max(time.process_time() - started - searching, 0.0)
+    # Whatever time no search took was spent on the work that they share.
+    total_seconds = time.process_time() - start_time
+    search_seconds = sum(trial.search_seconds for trial in trials)
     for trial in trials:
         trial.failures = failures
-        trial.shared_seconds = shared_seconds
+        trial.shared_seconds = max(total_seconds - search_seconds, 0.0)
     return trials
 
 
-def _try_utterance(pipelines: Sequence[Pipeline], observed: Observed) -> list[Trial]:
-    scores = pipelines[0].score(observed)
+def _search_with_each(pipelines: Sequence[Pipeline], features: Observed) -> list[Trial]:
+    """Return each pipeline's trial on a single utterance."""
+    scores = pipelines[0].score(features)
 
     trials = []
     for pipeline in pipelines:
-        started = time.thread_time()
+        # Other utterances are searched at the same time, so only this thread's time counts.
+        start_time = time.thread_time()
         decoded = pipeline.decode(scores)
-        trial = Trial(audio_seconds=observed.analysis.seconds)
-        if observed.has_speech:
+
+        trial = Trial(audio_seconds=features.analysis.seconds)
+        if features.has_speech:
             trial.frames = len(decoded.observed.features)
             trial.active_arcs = decoded.decoder.search.mean_active * trial.frames
         trial.results = [pipeline.answer(decoded)]
-        trial.search_seconds = time.thread_time() - started
+        trial.search_seconds = time.thread_time() - start_time
         trials.append(trial)
     return trials

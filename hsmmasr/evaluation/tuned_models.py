@@ -1,4 +1,7 @@
-"""Storing in a model what held-out speech says of it: weights, calibration and error rates."""
+"""Storing in a model what held-out speech says of it, and reporting that to the user.
+
+A tuned model has new search weights, a calibration of its confidences, and its error rates.
+"""
 
 from __future__ import annotations
 
@@ -7,116 +10,191 @@ from dataclasses import asdict, replace
 
 from ..config.settings import SearchSettings, Settings
 from ..errors import HsmmasrError
+from ..graph.graph import Graph
 from ..inference.pipeline import Pipeline
 from ..model.model import Model
 from ..runtime.progress import log
 from ..text.alternations import first_reading
-from .calibration import calibration_of
-from .development import DevelopmentSet, Example, Recognized
+from .calibration import fit_calibration
+from .development import DevelopmentExample, DevelopmentSet, RecognizedExample
 from .error_counts import ErrorCounts, count_errors
-from .tuning import BEAMS, WEIGHTS, tune_weights
+from .tuning import BEAM_NAMES, WEIGHT_NAMES, tune_weights
+
+# Below this error rate, in percent, the user gets no advice on how to improve the model.
+_GOOD_ERROR_RATE = 5.0
+# If a higher percentage of the held-out words are out of vocabulary, more text is advised.
+_HIGH_NEW_WORD_RATE = 5.0
+# With fewer minutes of training speech, more speech is advised.
+_AMPLE_MINUTES = 120
 
 
 def tunable_settings(settings: Settings, fixed: Collection[str]) -> list[str]:
-    """Return the names of the search settings that tuning may change, given those that the user has `fixed`."""
-    names = list(WEIGHTS)
+    """Return the names of the search settings that tuning may change, less the `fixed` ones."""
+    names = list(WEIGHT_NAMES)
     if not settings.weighs_durations:
         names.remove("duration_weight")
     if settings.encoder.name:
-        # The size of an encoder's scores depends on the encoder and the language, so no one beam suits them all.
-        names += BEAMS
+        # The size of an encoder's scores depends on the encoder and the language, so no one beam
+        # suits them all.
+        names += BEAM_NAMES
     return [name for name in names if name not in fixed]
+
+
+def tunes_phone_weights(model: Model, graph: Graph) -> bool:
+    """Return whether tuning with a graph sets the separate weights that a model keeps for phones.
+
+    A model that was trained on transcripts of phones has only one set of weights.
+    """
+    return graph.phones and model.lexicon.units != "phones"
 
 
 def with_tuned_search(
     model: Model,
     pipeline: Pipeline,
-    examples: Sequence[Example],
+    examples: Sequence[DevelopmentExample],
     names: Collection[str],
     jobs: int | None,
 ) -> Model:
-    """Return the model with the settings in `names` tuned for the pipeline's graph, and the pipeline's others."""
+    """Return the model with the search settings in `names` tuned for the pipeline's graph.
+
+    Its other search settings become the pipeline's.
+    """
     _check_vocabulary(pipeline, examples)
     dev = DevelopmentSet(pipeline, examples, jobs)
     search = tune_weights(dev, names)
 
     recognized = dev.recognize(search)
-    errors = sum(
-        (count_errors(each.reference, each.hypothesis) for each in recognized), ErrorCounts()
-    )
-    _report(pipeline, search, len(examples), errors)
+    errors = sum((example.error_counts() for example in recognized), ErrorCounts())
+    _log_tuned_weights(pipeline, search, len(examples), errors)
 
-    if pipeline.graph.phones and model.lexicon.units != "phones":
-        for_words = asdict(model.settings.search)
-        for_phones = {
-            name: value for name, value in asdict(search).items() if value != for_words[name]
-        }
-        # These must not follow when the weights for words are tuned again.
-        for_phones |= {
-            name: getattr(search, name)
-            for name in ("lm_weight", "duration_weight", "insertion_penalty")
-        }
+    if tunes_phone_weights(model, pipeline.graph):
         facts = {
             "phones_tuned_on": len(examples),
             "tuned_phone_error_rate": round(errors.error_rate, 2),
         }
-        return replace(model, phone_search=for_phones, training=model.training | facts)
+        phone_search = _phone_overrides(search, model.settings.search)
+        return replace(model, phone_search=phone_search, training=model.training | facts)
 
-    calibration = calibration_of(
-        [each.judged for each in recognized], [each.reference for each in recognized]
-    )
+    lattices = [example.scored_lattice for example in recognized]
+    references = [example.reference for example in recognized]
+    calibration = fit_calibration(lattices, references)
     return replace(
         model,
         settings=replace(model.settings, search=search),
         calibration=(model.calibration or {}) | calibration,
-        training=model.training | _facts(pipeline, recognized, errors),
+        training=model.training | _held_out_facts(pipeline, recognized, errors),
     )
 
 
-def _check_vocabulary(pipeline: Pipeline, examples: Sequence[Example]) -> None:
-    """Refuse references of which no word can be recognized: their errors would drive the weights anywhere."""
+def assess_model(model: Model, *, own_language: bool) -> list[str]:
+    """Return the lines that end a training: how well the model did, and what would help most.
+
+    `own_language` says that training estimated the language model, and was not given one.
+    """
+    facts = model.training
+    if "tuned_on" not in facts:
+        return [
+            "No speech was held out, so the errors are unknown; "
+            "measure them with `recognize` and `score`"
+        ]
+
+    error_rate = facts["tuned_error_rate"]
+    new_word_rate = facts["tuned_new_word_rate"]
+    summary = f"On {facts['tuned_on']} held-out recordings: {error_rate:.1f}% "
+    if model.lexicon.units == "phones":
+        summary += "phone errors"
+    else:
+        summary += f"word errors and {facts['tuned_letter_error_rate']:.1f}% letter errors"
+        if new_word_rate:
+            summary += f"; {new_word_rate:.1f}% of their words were new"
+
+    if error_rate < _GOOD_ERROR_RATE:
+        return [summary]
+    remedies = _remedies(model, own_language=own_language)
+    return [summary, f"Most likely to help: {'; then '.join(remedies)}"]
+
+
+def _remedies(model: Model, *, own_language: bool) -> list[str]:
+    """Return the changes that would most likely lower a tuned model's errors, best first."""
+    remedies = []
+    if not model.front_end.encoder:
+        remedies.append("a pretrained encoder (--preset pretrained)")
+
+    has_many_new_words = model.training["tuned_new_word_rate"] > _HIGH_NEW_WORD_RATE
+    has_closed_vocabulary = not model.spelling and model.lexicon.units != "phones"
+    if own_language and (has_many_new_words or has_closed_vocabulary):
+        remedies.append("more text in the language (--text FILE)")
+    elif has_many_new_words:
+        remedies.append("a language model with more words")
+
+    if model.training["minutes"] < _AMPLE_MINUTES or not remedies:
+        remedies.append("more transcribed speech")
+    return remedies
+
+
+def _check_vocabulary(pipeline: Pipeline, examples: Sequence[DevelopmentExample]) -> None:
+    """Refuse references with no word of the graph, which would drive the weights anywhere."""
     graph = pipeline.graph
-    spoken = {word for example in examples for word in first_reading(example.reference)}
-    known = set(graph.words if graph.phones else pipeline.model.lexicon.canonical(graph.words))
-    if spoken and not graph.letters and spoken.isdisjoint(known):
+    reference_words: set[str] = set()
+    for example in examples:
+        reference_words.update(first_reading(example.reference))
+
+    vocabulary = graph.words if graph.phones else pipeline.model.lexicon.canonical(graph.words)
+    can_spell_new_words = bool(graph.letters)
+    if reference_words and not can_spell_new_words and reference_words.isdisjoint(vocabulary):
         raise HsmmasrError(
             "none of the transcripts' words is in the language that they are to be recognized with"
         )
 
 
-def _report(
-    pipeline: Pipeline, search: SearchSettings, recordings: int, errors: ErrorCounts
-) -> None:
-    names = ["lm_weight", "duration_weight", "insertion_penalty"]
-    if pipeline.model.phone_durations:
-        names.insert(2, "phone_duration_weight")
-    if pipeline.graph.letters:
-        names.append("new_word_penalty")
+def _phone_overrides(phone_search: SearchSettings, word_search: SearchSettings) -> dict[str, float]:
+    """Return the settings that a model stores for phones, on top of those for words."""
+    word_values = asdict(word_search)
+    overrides = {
+        name: value for name, value in asdict(phone_search).items() if value != word_values[name]
+    }
 
-    values = ", ".join(f"{name.replace('_', ' ')} {getattr(search, name):g}" for name in names)
-    purpose = " for phones" if pipeline.graph.phones else ""
+    # These are stored even if they are equal, or they would follow the next tuning for words.
+    overrides["lm_weight"] = phone_search.lm_weight
+    overrides["duration_weight"] = phone_search.duration_weight
+    overrides["insertion_penalty"] = phone_search.insertion_penalty
+    return overrides
+
+
+def _log_tuned_weights(
+    pipeline: Pipeline, search: SearchSettings, recording_count: int, errors: ErrorCounts
+) -> None:
+    weights = [f"lm weight {search.lm_weight:g}", f"duration weight {search.duration_weight:g}"]
+    if pipeline.model.phone_durations:
+        weights.append(f"phone duration weight {search.phone_duration_weight:g}")
+    weights.append(f"insertion penalty {search.insertion_penalty:g}")
+    if pipeline.graph.letters:
+        weights.append(f"new word penalty {search.new_word_penalty:g}")
+
     log.info(
         "Tuned%s on %d recordings, with %.1f%% errors: %s",
-        purpose,
-        recordings,
+        " for phones" if pipeline.graph.phones else "",
+        recording_count,
         errors.error_rate,
-        values,
+        ", ".join(weights),
     )
 
 
-def _facts(
-    pipeline: Pipeline, recognized: Sequence[Recognized], errors: ErrorCounts
+def _held_out_facts(
+    pipeline: Pipeline, recognized: Sequence[RecognizedExample], errors: ErrorCounts
 ) -> dict[str, float]:
+    """Return the rates of word errors, letter errors and new words, for `Model.training`."""
     letter_errors = ErrorCounts()
-    for utterance in recognized:
-        letter_errors += count_errors("".join(utterance.reference), "".join(utterance.hypothesis))
+    reference_words = []
+    for example in recognized:
+        letter_errors += count_errors("".join(example.reference), "".join(example.hypothesis))
+        reference_words += example.reference
 
-    known = set(pipeline.model.lexicon.canonical(pipeline.graph.words))
-    spoken = [word for utterance in recognized for word in utterance.reference]
-    new_words = sum(word not in known for word in spoken)
+    vocabulary = set(pipeline.model.lexicon.canonical(pipeline.graph.words))
+    new_words = [word for word in reference_words if word not in vocabulary]
     return {
         "tuned_on": len(recognized),
         "tuned_error_rate": round(errors.error_rate, 2),
         "tuned_letter_error_rate": round(letter_errors.error_rate, 2),
-        "tuned_new_word_rate": round(100 * new_words / max(len(spoken), 1), 2),
+        "tuned_new_word_rate": round(100 * len(new_words) / max(len(reference_words), 1), 2),
     }

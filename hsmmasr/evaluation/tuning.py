@@ -1,173 +1,296 @@
-"""Choosing the weights of the language model and the durations, and the penalties, on held-out speech.
+"""Choosing the search's weights and penalties on held-out speech.
 
-Error counts are a noisy, stepped function of the weights, and the single best point of a grid is mostly luck.
-So a quadratic surface is fitted to all the points tried, and its lowest point is taken. The speech is searched at a
-centre, and the points around that are tried on its lattices.
+Error counts are a noisy, stepped function of the weights, and the single best point of a grid is
+mostly luck. So a quadratic surface is fitted to all the points tried, and its lowest point is
+taken. The speech is searched once at a centre, and the points around it are tried by rescoring the
+lattices.
+
+A *point* has a coordinate for each weight that is tuned. It counts *steps* from the starting
+settings, which are the origin.
 """
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..config.settings import SearchSettings
 from ..config.weights import rebalance_weights
-from .development import DevelopmentSet, Recognized
+from .development import DevelopmentSet, RecognizedExample
 
-WEIGHTS = (
+WEIGHT_NAMES = (
     "lm_weight",
     "duration_weight",
     "phone_duration_weight",
     "insertion_penalty",
     "new_word_penalty",
 )
-BEAMS = ("beam", "lattice_beam")
-# One step multiplies the LM weight by 1.4 or a duration weight by 1.7, or adds 1.5 LM weights to the penalty.
-_STEPS = {
-    "lm_weight": 1.4,
-    "duration_weight": 1.7,
-    "phone_duration_weight": 1.7,
-    "insertion_penalty": 1.5,
-}
+BEAM_NAMES = ("beam", "lattice_beam")
+
+# One step multiplies a weight by its factor.
+_STEP_FACTORS = {"lm_weight": 1.4, "duration_weight": 1.7, "phone_duration_weight": 1.7}
+# One step adds this many LM weights to the insertion penalty.
+_PENALTY_STEP = 1.5
 # A phone is a fraction of a word, and so is a step in its penalty.
 _PHONE_PENALTY_SHARE = 0.4
-# For each axis, beside the corners and the centre.
-_FURTHER_POINTS = 16
-_ROUNDS = 6
-# How many steps the centre may move before the speech is searched again. The LM weight changes what the beam loses.
-_LM_REACH, _OTHER_REACH = 0.5, 1.3
-# In LM weights, from the penalty so far.
-_NEW_WORD_STEPS = -3.0, -1.5, 0.0, 1.5, 3.0, 6.0
-_NEW_WORD_PULL = 0.25
-_CLOSED = 10000.0
-# A move of one step from the starting weights has to save this many errors, and a move of two steps four
-# times as many. It keeps the weights near the preset's when the errors say little.
-_PULL = 1.0
-# No move is made for fewer errors than this.
+# A smaller weight is raised to this before it is multiplied, so that it can leave zero.
+_MIN_WEIGHT = 0.1
+# The limits of the settings. At the highest new-word penalty, no new word is ever spelled.
+_MAX_WEIGHT = 1000
+_MAX_PENALTY = 10000.0
+
+# How many steps the centre may move before the speech is searched again. The LM weight changes what
+# the beam loses, so its lattices serve for a shorter way.
+_LATTICE_REACH = 1.3
+_LATTICE_REACH_OF_LM_WEIGHT = 0.5
+
+# The most rounds of trying points and moving the centre.
+_MAX_ROUNDS = 6
+# Each round tries the corners of a cube that reaches this many steps from the centre.
+_CORNER_RADIUS = 0.8
+# It also tries this many random points for each weight.
+_RANDOM_POINTS_PER_AXIS = 16
+# The random points, and the centre's next move, lie within this many steps on each axis.
+_ROUND_RADIUS = 1.2
+# The move is chosen from a grid with this many values on each axis. It is odd, to include no move.
+_MOVES_PER_AXIS = 13
+# A move of fewer steps on every axis ends well within the points tried, so it is the last.
+_FINAL_MOVE_RADIUS = 0.9
+# A point's weight in the fit falls off as a Gaussian of this many steps from the centre.
+_FIT_RADIUS = 2
+# The ridge on the surface's slopes and curvatures. A larger one would flatten the surface.
+_RIDGE = 0.05
+# A move of one step from the starting weights has to save this many errors, and a move of two steps
+# four times as many. It keeps the weights near the preset's when the errors say little.
+_ERRORS_PER_SQUARED_STEP = 1.0
+# No move is made that saves fewer errors than this.
 _MIN_GAIN = 1.0
+
+# The new-word penalties that are tried, in LM weights from the penalty so far.
+_NEW_WORD_STEPS = (-3.0, -1.5, 0.0, 1.5, 3.0, 6.0)
+# A change of that penalty by one LM weight has to save this many errors.
+_ERRORS_PER_NEW_WORD_STEP = 0.25
+# The errors at neighbouring penalties are averaged with these weights, to steady each other.
+_SMOOTHING_KERNEL = (0.25, 0.5, 0.25)
 
 
 def tune_weights(dev: DevelopmentSet, names: Collection[str]) -> SearchSettings:
-    """Return the search settings with the weights in `names` tuned. Beams in `names` grow with the LM weight."""
-    model = dev.pipeline.model
-    graph = dev.pipeline.graph
-    start = dev.pipeline.settings
-    axes = [name for name in _STEPS if name in names]
-    if not model.phone_durations and "phone_duration_weight" in axes:
-        axes.remove("phone_duration_weight")
-    reach = [_LM_REACH if name == "lm_weight" else _OTHER_REACH for name in axes]
+    """Return the pipeline's search settings with the weights in `names` tuned.
 
-    def settings_at(point: np.ndarray) -> SearchSettings:
-        steps = dict(zip(axes, point, strict=True))
-        if graph.phones and "insertion_penalty" in steps:
+    Beams in `names` are not tuned by themselves, but grow with the LM weight.
+    """
+    objective = _TuningObjective(dev, names)
+    best_point = minimize_noisy(objective.errors_at, len(objective.axes), _RANDOM_POINTS_PER_AXIS)
+    settings = objective.settings_at(best_point)
+
+    if dev.pipeline.graph.letters and "new_word_penalty" in names:
+        settings = _tune_new_word_penalty(dev, settings)
+    return settings
+
+
+class _TuningObjective:
+    """The development set's errors as a function of a point.
+
+    Attributes:
+        axes: The name of the setting that each of a point's coordinates moves.
+    """
+
+    def __init__(self, dev: DevelopmentSet, names: Collection[str]) -> None:
+        self._dev = dev
+        self._beam_names = [name for name in BEAM_NAMES if name in names]
+
+        self.axes = [name for name in (*_STEP_FACTORS, "insertion_penalty") if name in names]
+        if not dev.pipeline.model.phone_durations and "phone_duration_weight" in self.axes:
+            self.axes.remove("phone_duration_weight")
+
+        # The lattices of the latest search, its point, and how far from there they serve.
+        self._recognized: list[RecognizedExample] = []
+        self._searched_point = np.zeros(len(self.axes))
+        self._reach = [
+            _LATTICE_REACH_OF_LM_WEIGHT if name == "lm_weight" else _LATTICE_REACH
+            for name in self.axes
+        ]
+
+    def settings_at(self, point: np.ndarray) -> SearchSettings:
+        """Return the search settings that a point, of shape (axes,), stands for."""
+        pipeline = self._dev.pipeline
+        start = pipeline.settings
+
+        steps = dict(zip(self.axes, point, strict=True))
+        if pipeline.graph.phones and "insertion_penalty" in steps:
             steps["insertion_penalty"] *= _PHONE_PENALTY_SHARE
-        moved = _moved(start, steps, model.acoustic.states)
+        settings = _take_steps(start, steps, pipeline.model.acoustic.states)
 
-        # A word's cost is paid early, so under a fixed beam a heavier language model would only seem worse.
-        widening = max(moved.lm_weight / max(start.lm_weight, 1), 1)
-        beams = {name: round(getattr(moved, name) * widening, 2) for name in BEAMS if name in names}
-        return dataclasses.replace(moved, **beams)
+        # A word's cost is paid early, so under a fixed beam a heavier language model would only
+        # seem worse.
+        widening = max(settings.lm_weight / max(start.lm_weight, 1), 1)
+        beams = {name: round(getattr(settings, name) * widening, 2) for name in self._beam_names}
+        return replace(settings, **beams)
 
-    lattices: list[Recognized] = []
-    searched_at = np.zeros(len(axes))
+    def errors_at(self, center: np.ndarray, points: np.ndarray) -> list[int]:
+        """Return the errors at each of the points, on lattices from a search near `center`."""
+        is_out_of_reach = (np.abs(center - self._searched_point) > self._reach).any()
+        if not self._recognized or is_out_of_reach:
+            self._search_at(center)
 
-    def errors(center: np.ndarray, points: np.ndarray) -> list[int]:
-        nonlocal searched_at
-        if not lattices or (np.abs(center - searched_at) > reach).any():
-            lattices.clear()
-            other_tempos = model.settings.duration.speaking_rate and not graph.phones
-            lattices.extend(dev.recognize(settings_at(center), other_tempos=other_tempos))
-            searched_at = center
+        candidates = [self.settings_at(point) for point in points]
+        errors = [
+            self._dev.errors_by_rescoring(example, candidates) for example in self._recognized
+        ]
+        return np.sum(errors, axis=0).tolist()
 
-        candidates = [settings_at(point) for point in points]
-        return np.sum(
-            [dev.errors_under(lattice, candidates) for lattice in lattices], axis=0
-        ).tolist()
+    def _search_at(self, point: np.ndarray) -> None:
+        pipeline = self._dev.pipeline
+        other_tempos = pipeline.model.settings.duration.speaking_rate and not pipeline.graph.phones
 
-    best = settings_at(minimize_noisy(errors, len(axes), _FURTHER_POINTS))
-    if graph.letters and "new_word_penalty" in names:
-        best = _with_new_word_penalty(best, dev)
-    return best
+        self._recognized = []  # Free the old lattices before the new ones are made.
+        self._recognized = self._dev.recognize(self.settings_at(point), other_tempos=other_tempos)
+        self._searched_point = point
 
 
-def _with_new_word_penalty(start: SearchSettings, dev: DevelopmentSet) -> SearchSettings:
-    """It sets the share of new words, down to none where they only add errors. Neighbours' counts steady each other."""
-    center = start.new_word_penalty if start.new_word_penalty < _CLOSED else 0.0
-    penalties = [*(round(center + step * start.lm_weight, 2) for step in _NEW_WORD_STEPS), _CLOSED]
+def _take_steps(
+    start: SearchSettings, steps: Mapping[str, float], states_per_phone: int
+) -> SearchSettings:
+    """Return the settings that lie the given number of steps from `start`, for each name."""
+
+    def stepped_weight(name: str) -> float:
+        weight: float = getattr(start, name)
+        if name not in steps:
+            return weight
+        weight = max(weight, _MIN_WEIGHT) * _STEP_FACTORS[name] ** steps[name]
+        return round(float(min(weight, _MAX_WEIGHT)), 2)
+
+    # Rebalancing moves the penalty with these two weights, so that their steps run along the valley
+    # of the errors and not across it.
+    settings = rebalance_weights(
+        start, stepped_weight("lm_weight"), stepped_weight("duration_weight"), states_per_phone
+    )
+
+    if "insertion_penalty" in steps:
+        change = _PENALTY_STEP * steps["insertion_penalty"] * max(start.lm_weight, 1)
+        penalty = settings.insertion_penalty + change
+    else:
+        penalty = start.insertion_penalty  # A fixed penalty is not rebalanced either.
+
+    return replace(
+        settings,
+        phone_duration_weight=stepped_weight("phone_duration_weight"),
+        insertion_penalty=round(float(np.clip(penalty, -_MAX_PENALTY, _MAX_PENALTY)), 2),
+    )
+
+
+def _tune_new_word_penalty(dev: DevelopmentSet, start: SearchSettings) -> SearchSettings:
+    """Return the settings with the best penalty for spelling a word that the lexicon lacks.
+
+    The penalty sets the share of such words, down to none where they only add errors.
+    """
+    center = start.new_word_penalty if start.new_word_penalty < _MAX_PENALTY else 0.0
+    penalties = [round(center + step * start.lm_weight, 2) for step in _NEW_WORD_STEPS]
     candidates = [
-        dataclasses.replace(start, new_word_penalty=min(each, _CLOSED)) for each in penalties
+        replace(start, new_word_penalty=min(penalty, _MAX_PENALTY)) for penalty in penalties
     ]
-    *counts, closed = dev.search_errors(candidates)
+    closed_vocabulary = replace(start, new_word_penalty=_MAX_PENALTY)
 
-    smooth = np.convolve(np.pad(counts, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-    smooth += _NEW_WORD_PULL * np.abs(_NEW_WORD_STEPS)
-    return candidates[-1 if closed < min(counts) else int(smooth.argmin())]
+    *errors, closed_errors = dev.errors_by_searching([*candidates, closed_vocabulary])
+    if closed_errors < min(errors):
+        return closed_vocabulary
+
+    smoothed_errors = np.convolve(np.pad(errors, 1, "edge"), _SMOOTHING_KERNEL, "valid")
+    costs = smoothed_errors + _ERRORS_PER_NEW_WORD_STEP * np.abs(_NEW_WORD_STEPS)
+    return candidates[int(costs.argmin())]
 
 
 def minimize_noisy(
-    errors: Callable[[np.ndarray, np.ndarray], Sequence[float]], dimensions: int, further: int = 0
+    errors_at: Callable[[np.ndarray, np.ndarray], Sequence[float]],
+    dimensions: int,
+    random_points_per_axis: int = 0,
 ) -> np.ndarray:
-    """Try a design of points around the centre, move to the fitted minimum, and repeat while that is far away.
+    """Return the point near the origin at which a noisy count of errors is expected to be lowest.
 
-    `errors` takes the centre and the points. Each design has `further` random points for each dimension.
+    Each round tries points around the centre, fits a quadratic surface to all points so far, and
+    moves the centre to its minimum. Rounds go on while the moves are long.
+
+    Args:
+        errors_at: Takes the centre, of shape (dimensions,), and points around it, of shape
+            (points, dimensions). It returns the errors at each of the points.
+        dimensions: The number of coordinates.
+        random_points_per_axis: The random points that each round tries for each dimension, beside
+            the centre and the corners.
     """
-    center, points, values = np.zeros(dimensions), np.zeros((0, dimensions)), np.zeros(0)
-    if not dimensions:
+    center = np.zeros(dimensions)
+    if dimensions == 0:
         return center
-    corners = 0.8 * np.array(list(itertools.product((-1, 1), repeat=dimensions)))
-    axes = np.vstack([np.eye(dimensions), -np.eye(dimensions)])
-    offsets = np.array(list(itertools.product(np.linspace(-1.2, 1.2, 13), repeat=dimensions)))
-    random, moved_terms = np.random.default_rng(0), _quadratic_terms(offsets)
-    for round_number in range(_ROUNDS):
-        scattered = random.uniform(-1.2, 1.2, (further * dimensions, dimensions))
-        fresh = center + np.vstack(
-            [corners, scattered, np.zeros(dimensions), *([] if round_number else [1.2 * axes])]
+
+    move_values = np.linspace(-_ROUND_RADIUS, _ROUND_RADIUS, _MOVES_PER_AXIS)
+    moves = np.array(list(itertools.product(move_values, repeat=dimensions)))
+    move_terms = _quadratic_terms(moves)
+    no_move = len(moves) // 2
+
+    random = np.random.default_rng(0)
+    points = np.zeros((0, dimensions))
+    errors = np.zeros(0)
+    for round_number in range(_MAX_ROUNDS):
+        offsets = _trial_offsets(
+            random, dimensions, random_points_per_axis, with_axis_ends=round_number == 0
         )
-        points, values = np.vstack([points, fresh]), np.append(values, errors(center, fresh))
-        # Points that are far off, or far worse than chance explains, say little about the valley's floor.
-        excess = (values - values.min()) / (2 * np.sqrt(values.min() + 1))
-        trust = np.exp(-np.square(points - center).sum(axis=1) / 8) / np.sqrt(1 + excess**2)
-        terms = _quadratic_terms(points - center)
-        ridge = 0.05 * np.diag([0] + [1] * (terms.shape[1] - 1))
-        fit = np.linalg.lstsq(
-            np.vstack([terms * trust[:, None], ridge]), np.append(values * trust, ridge[0])
-        )[0]
-        pull = _PULL * np.square(center + offsets).sum(axis=1)
-        expected = moved_terms @ fit + pull
-        if expected[len(offsets) // 2] - expected.min() < _MIN_GAIN:
+        new_points = center + offsets
+        points = np.vstack([points, new_points])
+        errors = np.append(errors, errors_at(center, new_points))
+
+        coefficients = _fit_quadratic(points - center, errors)
+        distance_costs = _ERRORS_PER_SQUARED_STEP * np.square(center + moves).sum(axis=1)
+        expected_errors = move_terms @ coefficients + distance_costs
+        if expected_errors[no_move] - expected_errors.min() < _MIN_GAIN:
             break
 
-        move = offsets[expected.argmin()]
-        center = center + move
-        if np.abs(move).max() < 0.9:
+        best_move = moves[expected_errors.argmin()]
+        center = center + best_move
+        if np.abs(best_move).max() < _FINAL_MOVE_RADIUS:
             break
     return center
 
 
+def _trial_offsets(
+    random: np.random.Generator, dimensions: int, points_per_axis: int, *, with_axis_ends: bool
+) -> np.ndarray:
+    """Return the points that one round tries, from the centre, of shape (points, dimensions)."""
+    corners = _CORNER_RADIUS * np.array(list(itertools.product((-1, 1), repeat=dimensions)))
+    random_count = points_per_axis * dimensions
+    random_points = random.uniform(-_ROUND_RADIUS, _ROUND_RADIUS, (random_count, dimensions))
+
+    offsets = [corners, random_points, np.zeros(dimensions)]
+    if with_axis_ends:
+        unit_vectors = np.eye(dimensions)
+        offsets.append(_ROUND_RADIUS * np.vstack([unit_vectors, -unit_vectors]))
+    return np.vstack(offsets)
+
+
+def _fit_quadratic(offsets: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return the coefficients of `_quadratic_terms`, by weighted ridge regression on the errors.
+
+    `offsets` are the points less the centre, of shape (points, dimensions).
+    """
+    # Points that are far off, or far worse than chance explains, say little about the valley's
+    # floor. By chance, a count of errors varies by about its square root.
+    excess = (errors - errors.min()) / (2 * np.sqrt(errors.min() + 1))
+    closeness = np.exp(-np.square(offsets).sum(axis=1) / (2 * _FIT_RADIUS**2))
+    point_weights = closeness / np.sqrt(1 + excess**2)
+
+    terms = _quadratic_terms(offsets)
+    term_count = terms.shape[1]
+    ridge = _RIDGE * np.eye(term_count)
+    ridge[0, 0] = 0  # The constant is free.
+
+    design = np.vstack([terms * point_weights[:, None], ridge])
+    targets = np.append(errors * point_weights, np.zeros(term_count))
+    return np.linalg.lstsq(design, targets)[0]
+
+
 def _quadratic_terms(points: np.ndarray) -> np.ndarray:
-    padded = np.hstack([np.ones((len(points), 1)), points])
-    first, second = np.triu_indices(padded.shape[1])
-    return padded[:, first] * padded[:, second]
-
-
-def _moved(start: SearchSettings, steps: dict[str, float], states: int) -> SearchSettings:
-    """Steps in the first two weights are rebalanced, to run along the valley of the errors and not across it."""
-    lm_weight, duration_weight, phone_weight = (
-        round(float(min(max(getattr(start, name), 0.1) * _STEPS[name] ** steps[name], 1000)), 2)
-        if name in steps
-        else getattr(start, name)
-        for name in WEIGHTS[:3]
-    )
-    moved, penalty = (
-        rebalance_weights(start, lm_weight, duration_weight, states),
-        start.insertion_penalty,
-    )
-    if "insertion_penalty" in steps:
-        penalty = moved.insertion_penalty + _STEPS["insertion_penalty"] * steps[
-            "insertion_penalty"
-        ] * max(start.lm_weight, 1)
-    penalty = round(float(np.clip(penalty, -10000, 10000)), 2)
-    return dataclasses.replace(moved, phone_duration_weight=phone_weight, insertion_penalty=penalty)
+    """Return 1, each x_i and each x_i·x_j with i ≤ j for every point, of shape (points, terms)."""
+    with_constant = np.hstack([np.ones((len(points), 1)), points])
+    i, j = np.triu_indices(with_constant.shape[1])
+    return with_constant[:, i] * with_constant[:, j]

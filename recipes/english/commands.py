@@ -19,7 +19,7 @@ import soundfile
 
 import hsmmasr
 from hsmmasr import Utterance
-from hsmmasr.evaluation.calibration import calibrated
+from hsmmasr.evaluation.calibration import fit_logistic_regression
 from hsmmasr.features.augmentation import active_level
 from hsmmasr.inference.pipeline import Pipeline
 from hsmmasr.inference.rejection import USUAL_WEIGHTS, evidence, plainest_route
@@ -195,7 +195,7 @@ def judged_trials(model: hsmmasr.Model, trials: Sequence[Trial]) -> tuple[np.nda
 
 
 def fitted_weights(rows: np.ndarray, right: np.ndarray) -> dict[str, float]:
-    weights = calibrated(rows, right, np.zeros(rows.shape[1]))
+    weights = fit_logistic_regression(rows, right, np.zeros(rows.shape[1]))
     return dict(zip(USUAL_WEIGHTS, weights.round(2).tolist(), strict=True))
 
 

@@ -18,7 +18,7 @@ import numpy as np
 import soundfile
 
 import hsmmasr
-from hsmmasr.evaluation.development import Example, read_examples
+from hsmmasr.evaluation.development import DevelopmentExample, read_examples
 from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.results.table import Rows
 from hsmmasr.inference.pipeline import Pipeline
@@ -48,7 +48,10 @@ def oracle_errors(lattice: Lattice, reference: Sequence[str]) -> int:
 
 
 def densities(
-    model: hsmmasr.Model, graph: hsmmasr.Graph, examples: Sequence[Example], beams: Sequence[float]
+    model: hsmmasr.Model,
+    graph: hsmmasr.Graph,
+    examples: Sequence[DevelopmentExample],
+    beams: Sequence[float],
 ) -> Rows:
     """Times include rescoring with the whole language model and the phones' durations."""
     decoder, plain, totals = (

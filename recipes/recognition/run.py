@@ -16,7 +16,11 @@ from typing import Any
 import numpy as np
 
 import hsmmasr
-from hsmmasr.evaluation.calibration import calibration_error, normalized_cross_entropy, right_words
+from hsmmasr.evaluation.calibration import (
+    calibration_error,
+    mark_correct_words,
+    normalized_cross_entropy,
+)
 from hsmmasr.evaluation.comparison import error_interval
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
@@ -41,7 +45,9 @@ def judged(experiments: Experiments, model: hsmmasr.Model, split: str) -> dict[s
         found["words"].append(counts.reference_length)
         found["errors"].append(counts.errors)
         found["confidences"] += [confidence for _, confidence in heard.get(utterance.id, ())]
-        found["right"] += list(right_words(*map(model.lexicon.canonical, (utterance.words, words))))
+        found["right"] += list(
+            mark_correct_words(*map(model.lexicon.canonical, (utterance.words, words)))
+        )
     return {name: np.array(values) for name, values in found.items()}
 
 

@@ -3,15 +3,21 @@ import pytest
 from scipy.special import expit
 
 from hsmmasr.evaluation.calibration import (
-    calibrated,
     calibration_error,
+    fit_logistic_regression,
+    mark_correct_words,
     normalized_cross_entropy,
-    right_words,
 )
 
 
 def test_right_words_are_those_that_the_alignment_matches():
-    assert right_words(list("abcde"), list("xabye")).tolist() == [False, True, True, False, True]
+    assert mark_correct_words(list("abcde"), list("xabye")).tolist() == [
+        False,
+        True,
+        True,
+        False,
+        True,
+    ]
 
 
 def test_the_regression_finds_the_true_weights_from_a_bad_start_and_stays_put_without_data():
@@ -22,9 +28,9 @@ def test_the_regression_finds_the_true_weights_from_a_bad_start_and_stays_put_wi
     )
     evidence = np.column_stack([np.ones(40000), random.normal(size=(40000, 2)) * [1, 3] + [0, 4]])
     right = random.random(len(evidence)) < expit(evidence @ true)
-    np.testing.assert_allclose(calibrated(evidence, right, usual), true, atol=0.1)
-    assert calibrated(evidence[:0], right[:0], usual) is usual
-    assert np.abs(calibrated(evidence[:20], np.ones(20, bool), true) - true).max() < 5
+    np.testing.assert_allclose(fit_logistic_regression(evidence, right, usual), true, atol=0.1)
+    assert fit_logistic_regression(evidence[:0], right[:0], usual) is usual
+    assert np.abs(fit_logistic_regression(evidence[:20], np.ones(20, bool), true) - true).max() < 5
 
 
 def test_the_measures():

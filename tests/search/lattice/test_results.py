@@ -9,7 +9,11 @@ import numpy as np
 import pytest
 
 import hsmmasr
-from hsmmasr.evaluation.calibration import calibration_error, normalized_cross_entropy, right_words
+from hsmmasr.evaluation.calibration import (
+    calibration_error,
+    mark_correct_words,
+    normalized_cross_entropy,
+)
 from hsmmasr.formats.results.lattice import format_lattice
 from tests.conftest import run
 from tests.test_compatibility import FIXTURES
@@ -113,7 +117,7 @@ def test_confidences_are_probabilities_on_unseen_speech(model, prompts, minimum_
     heard = ([word.text for word in result.words] for result in results)
     right = np.concatenate(
         [
-            right_words(model.lexicon.canonical(u.words), own)
+            mark_correct_words(model.lexicon.canonical(u.words), own)
             for u, own in zip(corpus, heard, strict=True)
         ]
     )
