@@ -9,7 +9,7 @@ from .formats.corpora.corpus import AudioLike, CorpusLike, PathLike, as_corpus, 
 from .formats.language.arpabet import check_arpabet, tier_in_ipa
 from .graph_builder import extended_lexicon
 from .inference.forced_pass import ForcedPass
-from .inference.reading import Observed
+from .inference.reading import UtteranceFeatures
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
@@ -113,7 +113,7 @@ class Aligner:
         self._forced_pass.prepare(utterances)
         return self._forced_pass.reader.for_each(utterances, self._align, "Aligning", jobs)
 
-    def _align(self, features: Observed) -> Alignment:
+    def _align(self, features: UtteranceFeatures) -> Alignment:
         model = self._forced_pass.model
         utterance = features.utterance
         forced_path = self._forced_pass.force(features)

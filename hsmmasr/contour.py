@@ -18,11 +18,11 @@ from .formats.audio.files import read_audio
 from .formats.audio.in_memory import AudioData, read_audio_data
 from .formats.corpora.corpus import PathLike, utterance_of
 from .inference.forced_pass import ForcedPass
-from .inference.reading import Observed
+from .inference.reading import UtteranceFeatures
 from .lexicon.phones import SILENCE, SINGLE, context, positions
 from .model.model import Model
-from .search.forced import Word
-from .search.result import states_of
+from .search.forced import TranscriptWord
+from .search.path import states_of
 from .storage import as_model
 from .types.segment import Segment
 from .types.utterance import Utterance
@@ -180,7 +180,9 @@ def contour_table(contour: Contour) -> list[dict[str, Any]]:
     return rows
 
 
-def _aligned_states(model: Model, forced_pass: ForcedPass, features: Observed) -> _StateSequence:
+def _aligned_states(
+    model: Model, forced_pass: ForcedPass, features: UtteranceFeatures
+) -> _StateSequence:
     """Return the states and durations that forced alignment finds in a recording."""
     forced_path = forced_pass.force(features)
     states = states_of(forced_path.graph, forced_path.path)
@@ -192,7 +194,7 @@ def _aligned_states(model: Model, forced_pass: ForcedPass, features: Observed) -
     )
 
 
-def _predicted_states(model: Model, words: Sequence[Word]) -> _StateSequence:
+def _predicted_states(model: Model, words: Sequence[TranscriptWord]) -> _StateSequence:
     """Return the states of the words' likeliest pronunciations, each with its mean duration."""
     acoustic = model.acoustic
     contexts = _phone_contexts(model, words)
@@ -210,7 +212,7 @@ def _predicted_states(model: Model, words: Sequence[Word]) -> _StateSequence:
     return _StateSequence(phones=phones, senones=acoustic.senones(contexts), durations=durations)
 
 
-def _phone_contexts(model: Model, words: Sequence[Word]) -> np.ndarray:
+def _phone_contexts(model: Model, words: Sequence[TranscriptWord]) -> np.ndarray:
     """Return a row (left, phone, right, position in word) for each phone and pause of the words."""
     pause = (SILENCE, SINGLE)
     sequence = [pause]

@@ -15,13 +15,13 @@ from .graph.graph import Graph
 from .graph_builder import as_graph
 from .index import Index
 from .inference.pipeline import Pipeline, model_for
-from .inference.reading import Observed
+from .inference.reading import UtteranceFeatures
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
 from .search.keywords.entries import IndexEntries, merge_entries
 from .search.keywords.indexing import build_index_entries, phone_distances
-from .search.lattice.confidence import Judged
+from .search.lattice.confidence import ScoredLattice
 from .storage import as_model
 from .stream import Stream
 from .types.result import Failure, Result
@@ -199,7 +199,7 @@ class Recognizer:
         """
         return Stream(self._pipeline, sample_rate, pause, self._spell_phones)
 
-    def _recognize(self, features: Observed, *, nbest: int, lattice: bool) -> Result:
+    def _recognize(self, features: UtteranceFeatures, *, nbest: int, lattice: bool) -> Result:
         result = self._pipeline.recognize(features, nbest=nbest, lattice=lattice)
         return self._spell_phones(result)
 
@@ -209,11 +209,11 @@ class Recognizer:
             return result
         return result_in_ipa(result, words_are_phones=self._pipeline.graph.phones)
 
-    def _index_utterance(self, features: Observed) -> IndexEntries:
+    def _index_utterance(self, features: UtteranceFeatures) -> IndexEntries:
         """Return the words and phones that an utterance may hold, from its lattices."""
         pipeline = self._pipeline
         decoded = pipeline.decode(pipeline.score(features))
-        pipeline.warn_of_remark(decoded)
+        pipeline.log_warning(decoded)
         word_lattice = decoded.judged
 
         # A closed vocabulary bends a new word's phones towards those of known words, so a free
@@ -225,7 +225,7 @@ class Recognizer:
             lattice, _ = phone_loop.lattice(
                 lambda: phone_loop.scorer.blocks(decoded.observed.features)
             )
-            phone_lattice = Judged(lattice, phone_loop.model, phone_loop.settings)
+            phone_lattice = ScoredLattice(lattice, phone_loop.model, phone_loop.settings)
 
         return build_index_entries(word_lattice, phone_lattice, decoded.clock)
 

@@ -19,7 +19,7 @@ from .formats.audio.samples import Samples, checked_rate
 from .inference.live_reading import LiveReader
 from .inference.live_search import LiveSearch
 from .inference.pipeline import Pipeline
-from .inference.reading import Observed
+from .inference.reading import UtteranceFeatures
 from .search.result import make_result
 from .types.result import Result
 from .types.segment import Segment
@@ -162,14 +162,14 @@ class Stream:
         self._result_count += 1
         return [result]
 
-    def _final_result(self, features: Observed) -> Result:
+    def _final_result(self, features: UtteranceFeatures) -> Result:
         """Finish an utterance's search, and learn the speaker's transform and rate from it."""
         pipeline = self._pipeline
         features = replace(features, utterance=replace(features.utterance, id=self._utterance_id))
         decoded = pipeline.decode(self._search.scores(features), self._search)
 
         scored_lattice = decoded.judged
-        best_path = scored_lattice.lattice.path(scored_lattice.route, scored_lattice.weights)
+        best_path = scored_lattice.lattice.path(scored_lattice.best_path, scored_lattice.weights)
         self._reader.learn(decoded.observed, pipeline.graph, best_path, last=True)
         if decoded.has_words and not decoded.is_recovered:
             self._stretch = scored_lattice.model.stretch * decoded.observed.analysis.tempo
@@ -194,7 +194,7 @@ class Stream:
         result = make_result("", self._search.decoder.model, graph, path, features.clock(model))
         self.partial = self._on_stream_clock(result)
 
-    def _search_new_blocks(self, blocks: list[np.ndarray], *, last: bool) -> Observed:
+    def _search_new_blocks(self, blocks: list[np.ndarray], *, last: bool) -> UtteranceFeatures:
         """Search those of an utterance's blocks that are new, and return its features so far."""
         if self._blocks_searched == 0:
             self._reader.begin()

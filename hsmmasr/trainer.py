@@ -24,7 +24,7 @@ from .graph import openfst
 from .graph.compile import compile_graph
 from .graph.grammar import Grammar, check_coverage, ngram_grammar, phone_ngram_grammar
 from .inference.pipeline import Pipeline
-from .inference.reading import Observed, portable
+from .inference.reading import UtteranceFeatures, with_portable_paths
 from .lexicon.lexicon import Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .lm.open_vocabulary import LanguageModel
@@ -151,7 +151,7 @@ def train(
         preset, config, settings or {}, augment=augment or noise is not None
     )
     tiers = [tiers] if isinstance(tiers, str) else list(tiers)
-    utterances = portable(_read(corpus, tiers, channel), jobs)
+    utterances = with_portable_paths(_read(corpus, tiers, channel), jobs)
     if not any(each.words for each in utterances):
         name = os.fspath(corpus) if isinstance(corpus, str | os.PathLike) else "the corpus"
         raise HsmmasrError(f"{name}: holds no transcripts")
@@ -340,7 +340,7 @@ def _tune(
     return Tuning(model.settings.search, model.phone_search, model.calibration, model.training)
 
 
-def _with_tuned_phones(model: Model, dev: Sequence[Observed], threads: int) -> Model:
+def _with_tuned_phones(model: Model, dev: Sequence[UtteranceFeatures], threads: int) -> Model:
     """Tune the weights for phones. Those that the user named were meant for words, and fix nothing here."""
     if model.lexicon.units == "phones" or model.phone_language is None:
         return model

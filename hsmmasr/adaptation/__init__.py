@@ -1,1 +1,4 @@
-"""What is estimated of a speaker: means, fMLLR, MAP and speaking rate. Training and recognition both use it."""
+"""Estimates of what sets a speaker apart: an fMLLR transform, MAP means and the speaking rate.
+
+Training and recognition both use these. The package only estimates; `inference` decides when.
+"""

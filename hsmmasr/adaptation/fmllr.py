@@ -1,8 +1,18 @@
-"""One affine transform of the features for each speaker (fMLLR; Gales, "Maximum likelihood linear transformations
-for HMM-based speech recognition").
+"""Feature-space maximum likelihood linear regression (fMLLR): an affine transform for each speaker.
 
-With ξ = [x 1] and w_i row i of the transform, it maximises n·log|det A| + Σ_i (w_i·k_i − ½ w_i G_i w_i), where
-G_i = Σ γ ξ ξᵀ / σ²_i and k_i = Σ γ μ_i ξ / σ²_i.
+The method is that of Gales, "Maximum likelihood linear transformations for HMM-based speech
+recognition". A frame x becomes A·x + b = W·ξ, where W = [A b] and ξ = [x 1]. With diagonal
+covariances, the likelihood of the transformed frames is largest where the rows w_i of W maximise
+
+    n·log|det A| + Σ_i (w_i·k_i − ½ w_i G_i w_iᵀ)
+
+    G_i = Σ γ ξ ξᵀ / σ²_i        k_i = Σ γ μ_i ξ / σ²_i        n = Σ γ
+
+The sums run over frames and Gaussians, and γ is a Gaussian's posterior at a frame. The steps are
+`frame_targets`, `transform_statistics`, `with_prior` and `estimate_transform`.
+
+For D dimensions, the *statistics* are one array of shape (D, D + 3, D + 1), so that they can simply
+be added. For each i, it holds the D + 1 rows of G_i, then k_i, and then a row filled with n.
 """
 
 from __future__ import annotations
@@ -15,15 +25,36 @@ from ..acoustic.statistics import POSTERIOR_FLOOR
 from ..kernels.jit import kernel
 from ..lexicon.phones import FIRST_SPEECH
 
+# The places of G_i, k_i and n in statistics[i].
+_G_ROWS = slice(None, -2)
+_K_ROW = -2
+_COUNT_ROW = -1
+
+# Each row's optimum depends on the other rows, so all are updated in turn so many times.
 _SWEEPS = 20
+# With this many frames of speech the prior counts twice, and with fewer it counts more still.
 _SCANT_FRAMES = 500
+# The products for G_i are formed for so many frames at a time, which bounds their memory.
 _BLOCK_FRAMES = 512
+# This is added to the diagonal of each G_i, so that it can always be inverted.
+_RIDGE = 1e-8
 
 
 def frame_targets(
     model: AcousticModel, features: np.ndarray, occupancies: np.ndarray, senones: np.ndarray
 ) -> np.ndarray:
-    """For each frame, Σ γ·[1, 1/σ², μ/σ²] over the components of the first stream, scored on `features`."""
+    """Return each frame's Σ γ·[1, 1/σ², μ/σ²] over the Gaussians of the first stream.
+
+    Args:
+        model: The model that the speaker is to be fitted to.
+        features: (frames, columns) The features that give the Gaussians their posteriors. They may
+            have been adapted already.
+        occupancies: Records of each frame's posteriors of rows of `senones`.
+        senones: (rows, streams) The tied states.
+
+    Returns:
+        An array of shape (frames, 1 + 2·D).
+    """
     mixtures = model.streams[0].mixtures
     targets = np.zeros((len(features), 1 + 2 * mixtures.means.shape[1]))
     for block in component_occupancies(model, 0, features, occupancies, senones, POSTERIOR_FLOOR):
@@ -33,135 +64,184 @@ def frame_targets(
 
 @kernel
 def _add_targets(
-    records: np.ndarray, means: np.ndarray, variances: np.ndarray, targets: np.ndarray
+    occupancies: np.ndarray, means: np.ndarray, variances: np.ndarray, targets: np.ndarray
 ) -> None:
-    """targets[frame] += γ·[1, 1/σ², μ/σ²] of each record's component. means, variances: (components, dimension)."""
-    size = means.shape[1]
-    for k in range(len(records)):
-        row, component, weight = (
-            targets[records[k]["frame"]],
-            records[k]["node"],
-            np.float64(records[k]["weight"]),
-        )
-        row[0] += weight
-        precisions, pulls, mean, variance = (
-            row[1:],
-            row[1 + size :],
-            means[component],
-            variances[component],
-        )
-        for d in range(size):
-            precision = weight / variance[d]
+    """Add γ·[1, 1/σ², μ/σ²] of each occupancy's Gaussian to its frame's row of `targets`.
+
+    `means` and `variances` have the shape (Gaussians, D), and `targets` (frames, 1 + 2·D).
+    """
+    dimension = means.shape[1]
+    for k in range(len(occupancies)):
+        posterior = np.float64(occupancies[k]["weight"])
+        mean = means[occupancies[k]["node"]]
+        variance = variances[occupancies[k]["node"]]
+
+        row = targets[occupancies[k]["frame"]]
+        precisions = row[1:]
+        scaled_means = row[1 + dimension :]
+
+        row[0] += posterior
+        for d in range(dimension):
+            precision = posterior / variance[d]
             precisions[d] += precision
-            pulls[d] += precision * mean[d]
+            scaled_means[d] += precision * mean[d]
 
 
 def transform_statistics(unadapted: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """(dimension, dimension + 3, dimension + 1): for each i, the rows of G_i, then k_i, then a row of n."""
-    size = targets.shape[1] // 2
-    used = np.flatnonzero(targets[:, 0] > POSTERIOR_FLOOR)
-    extended = np.ones((size + 1, len(used)), np.float32)
-    extended[:-1], targets = unadapted[used, :size].T, targets[used].astype(np.float32)
-    first, second = np.triu_indices(size + 1)
-    upper, products = (
-        np.zeros((len(first), size)),
-        np.empty((len(first), _BLOCK_FRAMES), np.float32),
-    )
-    for start in range(0, len(used), _BLOCK_FRAMES):
-        block, row = extended[:, start : start + _BLOCK_FRAMES], 0
-        for i in range(size + 1):
-            np.multiply(
-                block[i:], block[i], out=products[row : row + size + 1 - i, : block.shape[1]]
-            )
-            row += size + 1 - i
-        upper += (
-            products[:, : block.shape[1]] @ targets[start : start + _BLOCK_FRAMES, 1 : 1 + size]
-        )
-    statistics = np.empty((size, size + 3, size + 1))
-    statistics[:, first, second] = statistics[:, second, first] = upper.T
-    statistics[:, -2], statistics[:, -1] = (
-        (extended @ targets[:, 1 + size :]).T,
-        targets[:, 0].sum(dtype=np.float64),
-    )
+    """Return the statistics of unadapted frames, given the frames' `targets`."""
+    dimension = targets.shape[1] // 2
+    used_frames = np.flatnonzero(targets[:, 0] > POSTERIOR_FLOOR)
+    targets = targets[used_frames].astype(np.float32)
+    precisions = targets[:, 1 : 1 + dimension]
+    scaled_means = targets[:, 1 + dimension :]
+
+    # This has a column ξ for each frame.
+    extended = np.ones((dimension + 1, len(used_frames)), np.float32)
+    extended[:-1] = unadapted[used_frames, :dimension].T
+
+    statistics = np.empty((dimension, dimension + 3, dimension + 1))
+    rows, columns = np.triu_indices(dimension + 1)
+    triangles = _upper_triangles(extended, precisions)
+    statistics[:, rows, columns] = triangles
+    statistics[:, columns, rows] = triangles
+    statistics[:, _K_ROW] = (extended @ scaled_means).T
+    statistics[:, _COUNT_ROW] = targets[:, 0].sum(dtype=np.float64)
     return statistics
 
 
-def identity_statistics(model: AcousticModel) -> np.ndarray:
-    """One frame's worth of speech drawn from the model itself, for which the best transform is the identity.
+def _upper_triangles(extended: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    """Return the upper triangle of each G_i as a row, in the order of `np.triu_indices`.
 
-    Added to a speaker's statistics, they hold the transform back by as much as the speech is short.
+    `extended` has the shape (D + 1, frames), and `precisions` (frames, D). All G_i weigh the same
+    products ξ_j·ξ_k, so these are formed once, and one matrix product sums them for every i.
+    """
+    size, frame_count = extended.shape
+    triangle_size = size * (size + 1) // 2
+    sums = np.zeros((triangle_size, precisions.shape[1]))
+    buffer = np.empty((triangle_size, _BLOCK_FRAMES), np.float32)
+
+    for start in range(0, frame_count, _BLOCK_FRAMES):
+        block = extended[:, start : start + _BLOCK_FRAMES]
+        products = buffer[:, : block.shape[1]]
+        row = 0
+        for j in range(size):
+            np.multiply(block[j:], block[j], out=products[row : row + size - j])
+            row += size - j
+        sums += products @ precisions[start : start + _BLOCK_FRAMES]
+    return sums.T
+
+
+def identity_statistics(model: AcousticModel) -> np.ndarray:
+    """Return the expected statistics of one frame of speech that is drawn from the model itself.
+
+    The best transform for them is the identity. So, added to a speaker's statistics, they hold the
+    transform near the identity, and the more so the less speech there is.
     """
     stream = model.streams[0]
-    mixtures, size = stream.mixtures, stream.dimension
-    speech = stream.tree.phones_of_leaves[mixtures.owners] >= FIRST_SPEECH
-    weights = np.exp(mixtures.log_weights) * speech
+    mixtures = stream.mixtures
+    dimension = stream.dimension
+
+    # Each Gaussian of speech has its mixture weight's share of the frame.
+    is_speech = stream.tree.phones_of_leaves[mixtures.owners] >= FIRST_SPEECH
+    weights = np.where(is_speech, np.exp(mixtures.log_weights), 0)
     precisions = (weights / weights.sum())[:, None] / mixtures.variances
-    means = np.hstack([mixtures.means, np.ones((len(weights), 1))])
-    statistics = np.ones((size, size + 3, size + 1))
-    for i in range(size):
-        statistics[i, :-2] = (means * precisions[:, [i]]).T @ means + np.diag(
-            [*precisions[:, i] @ mixtures.variances, 0]
-        )
-    statistics[:, -2] = (precisions * mixtures.means).T @ means
+    extended_means = np.hstack([mixtures.means, np.ones((len(weights), 1))])
+
+    # Under a Gaussian, the expected ξ ξᵀ is that of its mean plus its covariance. The count is 1.
+    statistics = np.ones((dimension, dimension + 3, dimension + 1))
+    for i in range(dimension):
+        from_means = (extended_means * precisions[:, [i]]).T @ extended_means
+        from_variances = np.diag([*(precisions[:, i] @ mixtures.variances), 0])
+        statistics[i, _G_ROWS] = from_means + from_variances
+    statistics[:, _K_ROW] = (precisions * mixtures.means).T @ extended_means
     return statistics
 
 
 def with_prior(statistics: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """With seconds of speech a full transform would fit the words and not the voice, so the prior then grows."""
-    return statistics + prior * (1 + _SCANT_FRAMES / (statistics[0, -1, 0] + 1))
+    """Add a prior, which is some multiple of `identity_statistics`, to a speaker's statistics.
+
+    With only seconds of speech, a full transform would fit the words and not the voice, so the
+    prior then counts for more.
+    """
+    frames = statistics[0, _COUNT_ROW, 0]
+    return statistics + prior * (1 + _SCANT_FRAMES / (frames + 1))
 
 
 def estimate_transform(statistics: np.ndarray) -> np.ndarray:
-    """[A b], (dimension, dimension + 1)."""
-    size = len(statistics)
-    transform, inverse = np.eye(size, size + 1), np.eye(size)
-    inverses = np.linalg.inv(statistics[:, :-2] + 1e-8 * np.eye(size + 1))
-    free = (inverses @ statistics[:, -2, :, None])[..., 0]
-    _sweep_rows(
-        inverses,
-        np.ascontiguousarray(free),
-        statistics[0, -1, 0],
-        transform,
-        inverse,
-        np.empty((3, size + 1)),
+    """Return the best transform [A b] for these statistics, of shape (D, D + 1)."""
+    dimension = len(statistics)
+    g_inverses = np.linalg.inv(statistics[:, _G_ROWS] + _RIDGE * np.eye(dimension + 1))
+    least_squares = (g_inverses @ statistics[:, _K_ROW, :, None])[..., 0]
+
+    transform = np.eye(dimension, dimension + 1)
+    _optimize_rows(
+        g_inverses=g_inverses,
+        least_squares=np.ascontiguousarray(least_squares),
+        count=statistics[0, _COUNT_ROW, 0],
+        transform=transform,
+        a_inverse=np.eye(dimension),
+        scratch=np.empty((3, dimension + 1)),
     )
     return transform
 
 
 @kernel
-def _sweep_rows(
-    inverses: np.ndarray,
-    free: np.ndarray,
+def _optimize_rows(
+    g_inverses: np.ndarray,
+    least_squares: np.ndarray,
     count: float,
     transform: np.ndarray,
-    inverse: np.ndarray,
+    a_inverse: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Set each row in turn to w_i = α·G_i⁻¹p + G_i⁻¹k_i, where p is column i of A⁻¹ and α > 0 solves
-    α²·pG⁻¹p + α·pG⁻¹k = n.
+    """Set each row of the transform in turn to its optimum, given the other rows.
 
-    inverses: (D, D + 1, D + 1) of G_i; free: (D, D + 1) of G_i⁻¹k_i; `inverse` is kept equal to A⁻¹.
+        w_i = α·G_i⁻¹p + G_i⁻¹k_i,  where α > 0 solves  α²·pᵀG_i⁻¹p + α·pᵀG_i⁻¹k_i = n
+
+    Here p is column i of A⁻¹, which is proportional to the cofactors of row i.
+
+    Args:
+        g_inverses: (D, D + 1, D + 1) Each G_i⁻¹.
+        least_squares: (D, D + 1) Each G_i⁻¹k_i, which would be the row without the determinant.
+        count: n.
+        transform: (D, D + 1) The transform, which is updated.
+        a_inverse: (D, D) A⁻¹, which is kept up to date.
+        scratch: (3, D + 1) Room for three vectors.
     """
-    size = len(transform)
-    column, direction, change = scratch[0], scratch[1], scratch[2]
-    for step in range(_SWEEPS * size):
-        i = step % size
+    dimension = len(transform)
+    p = scratch[0]
+    direction = scratch[1]
+    change = scratch[2]
+
+    for step in range(_SWEEPS * dimension):
+        i = step % dimension
+
+        # Take p, and the direction G_i⁻¹p.
         direction[:] = 0
-        for j in range(size):
-            column[j] = inverse[j, i]
-            for k in range(size + 1):
-                direction[k] += column[j] * inverses[i, j, k]
-        square = linear = 0.0
-        for j in range(size):
-            square, linear = square + column[j] * direction[j], linear + column[j] * free[i, j]
-        alpha = (np.sqrt(linear * linear + 4 * square * count) - linear) / (2 * square)
+        for j in range(dimension):
+            p[j] = a_inverse[j, i]
+            for k in range(dimension + 1):
+                direction[k] += p[j] * g_inverses[i, j, k]
+
+        # Solve the quadratic for α.
+        quadratic = 0.0
+        linear = 0.0
+        for j in range(dimension):
+            quadratic += p[j] * direction[j]
+            linear += p[j] * least_squares[i, j]
+        alpha = (np.sqrt(linear * linear + 4 * quadratic * count) - linear) / (2 * quadratic)
+
+        # Write the new row, and multiply its change in A by A⁻¹.
         change[:] = 0
-        for j in range(size + 1):
-            value = alpha * direction[j] + free[i, j]
-            for k in range(size if j < size else 0):
-                change[k] += (value - transform[i, j]) * inverse[j, k]
+        for j in range(dimension + 1):
+            value = alpha * direction[j] + least_squares[i, j]
+            if j < dimension:  # The last column is b.
+                for k in range(dimension):
+                    change[k] += (value - transform[i, j]) * a_inverse[j, k]
             transform[i, j] = value
-        for j in range(size):  # Sherman and Morrison's formula for a changed row
-            factor = column[j] / (1 + change[i])
-            for k in range(size):
-                inverse[j, k] -= factor * change[k]
+
+        # Update A⁻¹ by Sherman and Morrison's formula for a changed row.
+        for j in range(dimension):
+            factor = p[j] / (1 + change[i])
+            for k in range(dimension):
+                a_inverse[j, k] -= factor * change[k]

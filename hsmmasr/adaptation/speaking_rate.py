@@ -13,23 +13,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..lexicon.phones import FIRST_SPEECH
-from ..search.result import States
+from ..search.path import StateSegments
 
-# Below the first, phones would need less than a frame for each state.
-_STRETCH_LIMITS = 0.55, 2.5
+# Below this stretch, phones would need less than a frame for each state.
+_MIN_STRETCH = 0.55
+# Slower speech than this is taken to have this stretch.
+_MAX_STRETCH = 2.5
 # So many frames at the model's own rate are added, which keeps a single phone from deciding.
 _PRIOR_FRAMES = 20
-# A mean over frames favours the phones that happen to be long. At the model's own rate that adds half
-# the squared coefficient of variation of a phone's duration, which is about a third.
+# A mean over frames favours the phones that happen to be long. At the model's own rate, that adds
+# half the square of a phone duration's coefficient of variation, which is about a third.
 _LENGTH_BIAS = 0.05
 
 
-def estimate_stretch(paths: Sequence[States], mean_durations: np.ndarray) -> float:
+def estimate_stretch(paths: Sequence[StateSegments], mean_durations: np.ndarray) -> float:
     """Return the stretch of the speech along some paths.
 
-    It is the geometric mean, over the frames of speech, of the duration of the frame's phone divided
-    by its expected duration. A mean over frames gives little weight to the short phones that a search
-    inserts into slow speech. `mean_durations` has the mean of each tied duration state, in frames.
+    It is the geometric mean, over the frames of speech, of the duration of the frame's phone
+    divided by its expected duration. A mean over frames gives little weight to the short phones
+    that a search inserts into slow speech. `mean_durations` has the mean of each tied duration
+    state, in frames.
     """
     total_frames = float(_PRIOR_FRAMES)
     total_log_ratio = 0.0
@@ -37,12 +40,12 @@ def estimate_stretch(paths: Sequence[States], mean_durations: np.ndarray) -> flo
     for states in paths:
         is_speech = states.labels["phone"] >= FIRST_SPEECH
         labels = states.labels[is_speech]
-        lengths = (states.ends - states.starts)[is_speech]
         phone_of_state = np.cumsum(labels["state"] == 0) - 1
 
-        observed = np.bincount(phone_of_state, lengths)
+        durations = np.bincount(phone_of_state, states.lengths[is_speech])
         expected = np.bincount(phone_of_state, mean_durations[labels["duration"]])
-        total_frames += float(observed.sum())
-        total_log_ratio += float(observed @ (np.log(observed / expected) - _LENGTH_BIAS))
+        total_frames += float(durations.sum())
+        total_log_ratio += float(durations @ (np.log(durations / expected) - _LENGTH_BIAS))
 
-    return float(np.clip(math.exp(total_log_ratio / total_frames), *_STRETCH_LIMITS))
+    stretch = math.exp(total_log_ratio / total_frames)
+    return float(np.clip(stretch, _MIN_STRETCH, _MAX_STRETCH))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from ..search.lattice.confidence import USUAL_CALIBRATION, Judged
+from ..search.lattice.confidence import DEFAULT_CALIBRATION, ScoredLattice
 from .error_counts import as_token_ids
 
 # The precision of the Gaussian prior on each weight, for a feature of unit variance. A larger one
@@ -40,7 +40,7 @@ def mark_correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> n
 
 
 def fit_calibration(
-    lattices: Sequence[Judged], references: Sequence[Sequence[str]]
+    lattices: Sequence[ScoredLattice], references: Sequence[Sequence[str]]
 ) -> dict[str, float]:
     """Return the weight of each confidence feature, fitted to lattices and their references."""
     features = []
@@ -55,11 +55,11 @@ def fit_calibration(
         hypothesis = ["".join(lexicon.canonical([word])) for word in words]
         is_correct.append(mark_correct_words(reference, hypothesis))
 
-    usual_weights = np.array(list(USUAL_CALIBRATION.values()))
+    usual_weights = np.array(list(DEFAULT_CALIBRATION.values()))
     weights = fit_logistic_regression(
         np.vstack(features), np.concatenate(is_correct), usual_weights
     )
-    return dict(zip(USUAL_CALIBRATION, weights.round(4).tolist(), strict=True))
+    return dict(zip(DEFAULT_CALIBRATION, weights.round(4).tolist(), strict=True))
 
 
 def fit_logistic_regression(

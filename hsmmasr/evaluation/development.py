@@ -11,12 +11,12 @@ import numpy as np
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
 from ..inference.pipeline import Pipeline
-from ..inference.reading import Observed
+from ..inference.reading import UtteranceFeatures
 from ..inference.scores import FrameScores
 from ..runtime.parallel import ordered_map
 from ..runtime.progress import log, silenced, track
-from ..search.lattice.confidence import Judged
-from ..search.lattice.paths import best_routes_under
+from ..search.lattice.confidence import ScoredLattice
+from ..search.lattice.paths import best_paths_under
 from ..text.alternations import ReferenceItems
 from ..types.result import Failure
 from ..types.utterance import Utterance
@@ -38,7 +38,7 @@ class DevelopmentExample:
         reference: Its words as the lexicon writes them, or its phones if the graph is of phones.
     """
 
-    observed: Observed
+    observed: UtteranceFeatures
     reference: ReferenceItems
 
 
@@ -54,7 +54,7 @@ class RecognizedExample:
             ordinary search found no words.
     """
 
-    scored_lattice: Judged
+    scored_lattice: ScoredLattice
     reference: list[str]
     hypothesis: list[str]
     depends_on_weights: bool
@@ -89,7 +89,9 @@ def read_examples(
     return make_examples(pipeline, utterances)
 
 
-def make_examples(pipeline: Pipeline, utterances: Sequence[Observed]) -> list[DevelopmentExample]:
+def make_examples(
+    pipeline: Pipeline, utterances: Sequence[UtteranceFeatures]
+) -> list[DevelopmentExample]:
     """Give each utterance its reference, in the units of the pipeline's graph."""
     lexicon = pipeline.model.lexicon
     transcripts = [features.utterance.words or () for features in utterances]
@@ -106,7 +108,7 @@ def make_examples(pipeline: Pipeline, utterances: Sequence[Observed]) -> list[De
     ]
 
 
-def _require_transcript(features: Observed) -> Observed:
+def _require_transcript(features: UtteranceFeatures) -> UtteranceFeatures:
     if features.utterance.words is None:
         raise HsmmasrError(f"{features.utterance.path}: has no transcript")
     return features
@@ -180,7 +182,7 @@ class DevelopmentSet:
         # For slow speech, all weights grow with the stretch. Shrinking the acoustic scores instead
         # gives the same best path.
         acoustic_scale = 1 / max(example.scored_lattice.model.stretch, 1.0)
-        best_paths = best_routes_under(lattice, candidates, acoustic_scale)
+        best_paths = best_paths_under(lattice, candidates, acoustic_scale)
         return [errors_of(path.tobytes()) for path in best_paths]
 
     def _decode(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from ..inference.pipeline import Pipeline
-from ..inference.reading import Observed
+from ..inference.reading import UtteranceFeatures
 from ..types.result import Failure, Result
 from ..types.utterance import Utterance
 
@@ -88,7 +88,7 @@ def _run_on_shared_scores(
     return trials
 
 
-def _search_with_each(pipelines: Sequence[Pipeline], features: Observed) -> list[Trial]:
+def _search_with_each(pipelines: Sequence[Pipeline], features: UtteranceFeatures) -> list[Trial]:
     """Return each pipeline's trial on a single utterance."""
     scores = pipelines[0].score(features)
 

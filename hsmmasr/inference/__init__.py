@@ -2,4 +2,13 @@
 
 `pipeline.py` has these steps in order. Recognition of files and of live audio, keyword indexing,
 sweeps and tuning all go through it, so they give the same words at the same settings.
+
+    reading.py        Features, with each speaker's means and transform.
+    first_pass.py     A quick recognition, from which a speaker's transform is estimated.
+    scores.py         Acoustic scores, kept for the several searches of one utterance.
+    rate_search.py    A quick search for the speaking rate.
+    rejection.py      Whether a grammar's nearest sentence is what was spoken.
+    live_reading.py   The features of live audio.
+    live_search.py    The searches that keep up with live audio.
+    forced_pass.py    The way from a recording with a transcript to its alignment.
 """

@@ -1,41 +1,42 @@
-"""Recognition as the supervision for adapting to a speaker."""
+"""A quick first recognition, whose best path is the supervision for adapting to a speaker."""
 
 from __future__ import annotations
 
-import dataclasses
+from dataclasses import replace
 
 from ..adaptation.supervision import Supervision
 from ..config.settings import SearchSettings
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..search.decoder import Decoder
-from ..search.result import states_of
-from .reading import Observed
+from .reading import UtteranceFeatures
 
-# A few search errors hardly move a transform.
-_NARROWING = 0.85
+# A few search errors hardly move a transform, so the first pass gets this share of the beam.
+_BEAM_SHARE = 0.85
+# For the same reason, it has at most so many active arcs.
 _MAX_ACTIVE = 2000
-# A shorter recording has few frames to spare, and little time to save.
-_COARSE_SECONDS = 3
+# Only a longer recording than this is scored coarsely. A short one has few frames to spare, and
+# little time to save.
+_MIN_COARSE_SECONDS = 3
 
 
 class FirstPass:
+    """Finds the states of an utterance that has no transcript."""
+
     def __init__(self, model: Model, graph: Graph, settings: SearchSettings) -> None:
-        narrow = dataclasses.replace(
+        narrow_settings = replace(
             settings,
-            beam=settings.beam * _NARROWING,
+            beam=settings.beam * _BEAM_SHARE,
             max_active=min(settings.max_active, _MAX_ACTIVE),
         )
-        self._adapted, self._unadapted = (
-            Decoder(each, graph, narrow) for each in (model, model.without_adaptation)
-        )
+        self._adapted = Decoder(model, graph, narrow_settings)
+        self._unadapted = Decoder(model.without_adaptation, graph, narrow_settings)
 
-    def __call__(self, observed: Observed) -> Supervision:
+    def __call__(self, observed: UtteranceFeatures) -> Supervision:
+        """Recognize an utterance, with the unadapted model until its speaker has a transform."""
         decoder = self._unadapted if observed.speaker.transform is None else self._adapted
-        scorer = (
-            decoder.coarse_scorer if observed.analysis.seconds > _COARSE_SECONDS else decoder.scorer
-        )
+        is_long = observed.analysis.seconds > _MIN_COARSE_SECONDS
+        scorer = decoder.coarse_scorer if is_long else decoder.scorer
+
         path, _ = decoder.decode_scores(lambda: scorer.blocks(observed.features))
-        return Supervision(
-            observed.unadapted, states_of(decoder.graph, path), decoder.graph.labels.senones
-        )
+        return Supervision.from_path(observed.unadapted, decoder.graph, path)

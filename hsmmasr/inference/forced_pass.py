@@ -1,4 +1,8 @@
-"""Following transcripts through their recordings, for alignment, adaptation and pitch."""
+"""Following transcripts through their recordings, for alignment, adaptation and pitch.
+
+This module turns a transcript as people write it into words with pronunciations, and reads the
+features. The search itself is in `search/forced.py`.
+"""
 
 from __future__ import annotations
 
@@ -18,137 +22,187 @@ from ..lexicon.lexicon import UNKNOWN_WORD, phones_in_braces
 from ..lexicon.pronunciations import Variants
 from ..model.model import Model
 from ..runtime.progress import abridged_list, log
-from ..search.forced import Forced, Word, force
-from ..search.result import states_of
+from ..search.forced import ForcedPath, TranscriptWord, force_align
 from ..text.asides import LABEL, NOTE, OPTIONAL, Token
 from ..text.spoken_forms import advise_on_numerals, needs_spoken_form
 from ..types.segment import GUESSED, UNKNOWN
 from ..types.utterance import Utterance, describe_location
-from .reading import FeatureReader, Observed
+from .reading import FeatureReader, UtteranceFeatures
 
-_RENORMALIZATIONS, _INTERLUDE_SECONDS = 2, 3
+# The features' means are taken again, and the transcript is aligned again, at most so many times.
+_MAX_RENORMALIZATIONS = 2
+# That is done only if, in some window of this length, half the frames would enter or leave them.
+_INTERLUDE_SECONDS = 3
+
+# The kinds of token that are written in a transcript, but not spoken.
+_UNSPOKEN_KINDS = (NOTE, LABEL)
+# Letters that are joined by an ampersand or by full stops, as in R&D or U.N.H.C.R.
+_INITIALISM = re.compile(r"[^\W\d](&|\.[^\W\d]\.)[^\W\d]")
 
 
 class ForcedPass:
+    """Aligns utterances with their transcripts. Call `prepare` first to guess unknown words.
+
+    With `strict`, a transcript is taken to be exactly what was spoken. With `fine`, the reader also
+    gives the fine spectra with which boundaries are refined.
+    """
+
     def __init__(self, model: Model, strict: bool, *, fine: bool = False) -> None:
-        self.model, self._strict = model.for_alignment, strict
-        # A recording may hold several speakers, and adapting to them would hardly move its boundaries.
-        self.reader = FeatureReader(self.model, None, fine=fine)
+        self.model = model.for_alignment
+        # Nothing is adapted: a recording may hold several speakers, and adapting to them would
+        # hardly move its boundaries.
+        self.reader = FeatureReader(self.model, supervise=None, fine=fine)
+        self._strict = strict
         self._guesses: dict[str, Variants] = {}
 
     def prepare(self, utterances: Sequence[Utterance]) -> None:
-        """Guess the unknown words, and list them and what is set aside before the work starts."""
+        """Guess how unknown words sound, and tell the user about them before the work starts."""
         lexicon = self.model.lexicon
-        tokens = Counter(token for each in utterances for token in lexicon.tokens(each.words or ()))
-        if asides := [text for text, kind in tokens if kind in (NOTE, LABEL)]:
-            log.info("Set aside as speaker labels, time stamps or notes: %s", abridged_list(asides))
-        counts = Counter(text for text, kind in tokens.elements() if kind not in (NOTE, LABEL))
-        known = {
+        counts = self._count_words(utterances)
+        pronunciations = {
             word: lexicon.pronounce(word)
             for word, _ in counts.most_common()
             if word not in self._guesses
         }
-        unknown = [
+
+        # An initialism's parts are in the lexicon, but reading them one by one is only a guess.
+        unknown_words = []
+        for word, variants in pronunciations.items():
+            if variants is None or self._is_initialism(word):
+                unknown_words.append(word)
+                if variants:
+                    self._guesses[word] = variants
+        self._guesses |= predict_pronunciations(lexicon, unknown_words)
+
+        read_aloud = [
             word
-            for word, variants in known.items()
-            if variants is None or self._is_initialism(word)
+            for word, variants in pronunciations.items()
+            if variants and needs_spoken_form(word) and lexicon.headword(word) is None
         ]
-        guesses = {word: variants for word in unknown if (variants := known[word])}
-        self._guesses |= guesses | predict_pronunciations(lexicon, unknown)
-        if said := [
-            w for w in known if known[w] and needs_spoken_form(w) and lexicon.headword(w) is None
-        ]:
-            log.info(
-                "Read aloud in the language '%s': %s",
-                lexicon.orthography.language,
-                abridged_list(said),
-            )
-        for guessed, fate in (
-            (True, "their pronunciations are guessed"),
-            (False, "a filler stands in for them"),
-        ):
-            if listed := [
-                f"{word} ({counts[word]})" for word in unknown if (word in self._guesses) == guessed
-            ]:
-                log.warning(
-                    "%d words are not in the lexicon, and %s: %s",
-                    len(listed),
-                    fate,
-                    abridged_list(listed),
-                )
-        advise_on_numerals(
-            (word for word in unknown if word not in self._guesses), lexicon.orthography.language
-        )
+        language = lexicon.orthography.language
+        if read_aloud:
+            log.info("Read aloud in the language '%s': %s", language, abridged_list(read_aloud))
 
-    def _is_initialism(self, word: str) -> bool:
-        """Such as R&D or U.N.H.C.R.: its parts are known, but not that they are said one by one."""
-        return (
-            bool(re.search(r"[^\W\d](&|\.[^\W\d]\.)[^\W\d]", word))
-            and self.model.lexicon.headword(word) is None
-        )
+        guessed = [word for word in unknown_words if word in self._guesses]
+        not_guessed = [word for word in unknown_words if word not in self._guesses]
+        _warn_of_unknown_words(guessed, counts, "their pronunciations are guessed")
+        _warn_of_unknown_words(not_guessed, counts, "a filler stands in for them")
+        advise_on_numerals(not_guessed, language)
 
-    def supervise(self, observed: Observed) -> Supervision:
-        forced = self.force(observed)
-        return Supervision(
-            observed.unadapted, states_of(forced.graph, forced.path), forced.graph.labels.senones
-        )
+    def force(self, observed: UtteranceFeatures) -> ForcedPath:
+        """Return the best path through an utterance's transcript.
 
-    def force(self, observed: Observed) -> Forced:
+        Raises:
+            HsmmasrError: If the utterance has no transcript, or one that does not fit it.
+        """
         utterance = observed.utterance
         if utterance.words is None:
             raise file_error(utterance.path, "has no transcript")
+
         transcript = transcript_graph([word.variants for word in self.words(utterance.words)])
-        check_length(
-            utterance, observed.analysis, transcript.fewest_phones * self.model.acoustic.states
-        )
+        fewest_frames = transcript.fewest_phones * self.model.acoustic.states
+        check_length(utterance, observed.analysis, fewest_frames)
+
         try:
-            forced = force(self.model, observed.unadapted, transcript, strict=self._strict)
-            return forced if self._strict else self._without_interludes(observed, forced)
+            forced = force_align(self.model, observed.unadapted, transcript, strict=self._strict)
+            if not self._strict:
+                forced = self._realign_without_interludes(observed, forced)
         except HsmmasrError as error:
             raise file_error(describe_location(utterance), str(error)) from None
-
-    def _without_interludes(self, observed: Observed, forced: Forced) -> Forced:
-        """Loud noise and music pass for speech in the means that are taken off the features, and spoil the speech near
-        them. Once the words are roughly placed, the means can be theirs alone.
-        """
-        front_end = self.model.front_end
-        loud = used = front_end.find_speech_frames(observed.analysis)
-        for _ in range(_RENORMALIZATIONS):
-            own, rate = loud & forced.spoken, front_end.analyzer.frame_rate
-            changed = np.convolve(own != used, np.ones(round(_INTERLUDE_SECONDS * rate)))
-            if changed.max() < _INTERLUDE_SECONDS * rate / 2 or not own.any():
-                break
-            features, used = front_end.features(observed.analysis.with_speech(own)), own
-            with contextlib.suppress(HsmmasrError):
-                forced = force(self.model, features, forced.transcript)
         return forced
 
-    def words(self, written: Sequence[str]) -> list[Word]:
-        """What is set aside stays among them, as silent words."""
-        capitals_count = any(word.islower() for word in written)
+    def supervise(self, observed: UtteranceFeatures) -> Supervision:
+        """Return an utterance's aligned states, for adapting to its speaker."""
+        forced = self.force(observed)
+        return Supervision.from_path(observed.unadapted, forced.graph, forced.path)
+
+    def words(self, written: Sequence[str]) -> list[TranscriptWord]:
+        """Return a transcript's words with their pronunciations. Notes and labels are silent."""
+        # Capitals suggest an initialism only in a text that is not all capitals.
+        has_lower_case = any(word.islower() for word in written)
         tokens = self.model.lexicon.tokens(written)
-        words = {token: self._word(token, capitals_count) for token in set(tokens)}
+        words = {token: self._word(token, has_lower_case=has_lower_case) for token in set(tokens)}
         return [words[token] for token in tokens]
 
-    def _word(self, token: Token, capitals_count: bool) -> Word:
-        lexicon, (text, kind) = self.model.lexicon, token
-        if kind in (NOTE, LABEL):
-            return Word(text, {(): 1.0})
-        absent: Variants = {(): 1.0} if kind == OPTIONAL else {}
-        guess, known = self._guesses.get(text), lexicon.pronounce(text)
-        if guess or not known:
-            return Word(text, (guess or UNKNOWN_WORD) | absent, GUESSED if guess else UNKNOWN)
+    def _count_words(self, utterances: Sequence[Utterance]) -> Counter[str]:
+        """Count the transcripts' spoken words, and tell the user what else was set aside."""
+        tokens: Counter[Token] = Counter()
+        for utterance in utterances:
+            tokens.update(self.model.lexicon.tokens(utterance.words or ()))
+
+        asides = [text for text, kind in tokens if kind in _UNSPOKEN_KINDS]
+        if asides:
+            log.info("Set aside as speaker labels, time stamps or notes: %s", abridged_list(asides))
+        return Counter(text for text, kind in tokens.elements() if kind not in _UNSPOKEN_KINDS)
+
+    def _is_initialism(self, word: str) -> bool:
+        """Return whether a word is an initialism that the lexicon does not list as a whole."""
+        return bool(_INITIALISM.search(word)) and self.model.lexicon.headword(word) is None
+
+    def _word(self, token: Token, *, has_lower_case: bool) -> TranscriptWord:
+        """Return a token with all the ways in which it may be pronounced."""
+        lexicon = self.model.lexicon
+        text, kind = token
+        if kind in _UNSPOKEN_KINDS:
+            return TranscriptWord(text, variants={(): 1.0})
+
+        # An optional word also has the empty pronunciation.
+        absence: Variants = {(): 1.0} if kind == OPTIONAL else {}
+        guess = self._guesses.get(text)
+        if guess:
+            return TranscriptWord(text, variants=guess | absence, mark=GUESSED)
+        variants = lexicon.pronounce(text)
+        if not variants:
+            return TranscriptWord(text, variants=UNKNOWN_WORD | absence, mark=UNKNOWN)
+
         headword = lexicon.headword(text)
         if headword is None:
+            # Phones that the user wrote in braces keep the user's names.
             symbols = phones_in_braces(text)
-            return Word(
-                text, known | absent, phone_names=dict.fromkeys(known, symbols) if symbols else {}
-            )
-        further = {
-            k: p
-            for k, p in alternative_readings(lexicon, text, capitals_count).items()
-            if k not in known
-        }
-        return Word(
-            text, known | further | absent, phone_names=lexicon.phone_names.get(headword, {})
+            phone_names = dict.fromkeys(variants, symbols) if symbols else {}
+            return TranscriptWord(text, variants=variants | absence, phone_names=phone_names)
+
+        # A word of the lexicon may still be an abbreviation or an initialism here.
+        readings = alternative_readings(lexicon, text, has_lower_case)
+        others = {phones: weight for phones, weight in readings.items() if phones not in variants}
+        return TranscriptWord(
+            text,
+            variants=variants | others | absence,
+            phone_names=lexicon.phone_names.get(headword, {}),
+        )
+
+    def _realign_without_interludes(
+        self, recording: UtteranceFeatures, forced: ForcedPath
+    ) -> ForcedPath:
+        """Align again, with the features' means taken over the words alone.
+
+        Loud noise and music pass for speech in the means that are subtracted from the features,
+        and so spoil the speech near them. A first alignment shows where the words really are.
+        """
+        front_end = self.model.front_end
+        window_frames = _INTERLUDE_SECONDS * front_end.analyzer.frame_rate
+        is_loud = front_end.find_speech_frames(recording.analysis)
+        is_in_means = is_loud
+
+        for _ in range(_MAX_RENORMALIZATIONS):
+            is_speech = is_loud & forced.word_frames
+            changes = np.convolve(is_speech != is_in_means, np.ones(round(window_frames)))
+            if changes.max() < window_frames / 2 or not is_speech.any():
+                break
+
+            is_in_means = is_speech
+            features = front_end.features(recording.analysis.with_speech(is_speech))
+            with contextlib.suppress(HsmmasrError):  # The earlier alignment then stands.
+                forced = force_align(self.model, features, forced.transcript)
+        return forced
+
+
+def _warn_of_unknown_words(words: Sequence[str], counts: Counter[str], consequence: str) -> None:
+    if words:
+        listed = [f"{word} ({counts[word]})" for word in words]
+        log.warning(
+            "%d words are not in the lexicon, and %s: %s",
+            len(listed),
+            consequence,
+            abridged_list(listed),
         )

@@ -1,4 +1,14 @@
-"""From utterances to the features that a model expects, with whatever it needs to know of their speakers."""
+"""From utterances to the features that a model expects, normalised and adapted to their speakers.
+
+Some models subtract each speaker's cepstral means, and some apply a speaker's fMLLR transform. For
+a corpus with named speakers, `FeatureReader.for_each` then makes up to three passes:
+
+1. It analyses every recording, and sums each speaker's speech frames for the means.
+2. It recognizes a sample of each speaker's recordings, and estimates the transform.
+3. It computes each utterance's features, and hands them to the caller's function.
+
+An utterance without a named speaker is its own speaker.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +22,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..adaptation import fmllr
+from ..adaptation.fmllr import identity_statistics
 from ..adaptation.supervision import Supervision, speaker_transform
 from ..errors import HsmmasrError
 from ..features.analysis import Analysis, analyze, read_utterance_audio
@@ -31,22 +41,42 @@ from ..types.result import Failure
 from ..types.utterance import Utterance
 
 Outcome = TypeVar("Outcome")
-# A transform has 1,500 numbers; more speech than this changes it little.
-_ADAPTATION_SECONDS, _EARLY_SECONDS = 120, 25
-# Cepstra take 20 MB an hour.
+
+# A transform is estimated from about this much speech. It has 1,500 numbers, and more speech
+# changes them little.
+_ADAPTATION_SECONDS = 120
+# A pass before the last has to find only an approximate transform, for which this much will do.
+_EARLY_PASS_SECONDS = 25
+# The analyses of so much audio are kept from one pass to the next. Cepstra take 20 MB an hour.
 _KEPT_SECONDS = 4 * 3600
 
 
 @dataclass(frozen=True)
 class Speaker:
-    """What is known of a speaker: the sums of their speech frames, and their fMLLR transform."""
+    """What has been estimated of a speaker.
+
+    Attributes:
+        sums: The sums over their speech frames, which give the cepstral means. Without these, each
+            recording has its own means.
+        transform: (dimension, dimension + 1) Their fMLLR transform, if any.
+    """
 
     sums: SpeechSum | None = None
     transform: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
-class Observed:
+class UtteranceFeatures:
+    """An utterance's features, and what they were made from.
+
+    Attributes:
+        utterance: Its id, its file and any transcript.
+        analysis: Its cepstra and pitch, before normalisation.
+        unadapted: (frames, dimension) Its features before the speaker's transform.
+        speaker: Its speaker's means and transform.
+        fine: Its spectra at a fine frame rate, if boundaries are to be refined.
+    """
+
     utterance: Utterance
     analysis: Analysis
     unadapted: np.ndarray
@@ -55,228 +85,303 @@ class Observed:
 
     @cached_property
     def features(self) -> np.ndarray:
-        return (
-            self.unadapted
-            if self.speaker.transform is None
-            else apply_affine(self.speaker.transform, self.unadapted)
-        )
+        """The features after any transform of the speaker's, of shape (frames, dimension)."""
+        if self.speaker.transform is None:
+            return self.unadapted
+        return apply_affine(self.speaker.transform, self.unadapted)
 
     @property
     def has_speech(self) -> bool:
+        """Whether any frame has passed for speech."""
         return self.analysis.speech.count > 0
 
     def clock(self, model: Model) -> Callable[[int], float]:
-        """From a frame to the time at which it begins."""
-        boundary_time = model.front_end.analyzer.boundary_time
+        """Return the function from a frame to the time in seconds at which it begins."""
         return partial(
-            boundary_time,
+            model.front_end.analyzer.boundary_time,
             frames=len(self.unadapted),
             seconds=self.analysis.seconds,
             tempo=self.analysis.tempo,
         )
 
-    def at_tempo(self, model: Model, tempo: float) -> Observed:
-        """Return the features of the same speech at `tempo` times its speed. Its clock stays the recording's."""
+    def at_tempo(self, model: Model, tempo: float) -> UtteranceFeatures:
+        """Return the same speech at `tempo` times its speed. Its clock keeps the original times."""
         analysis = self.analysis.at_tempo(tempo)
-        return replace(
-            self, analysis=analysis, unadapted=model.front_end.features(analysis, self.speaker.sums)
-        )
+        unadapted = model.front_end.features(analysis, self.speaker.sums)
+        return replace(self, analysis=analysis, unadapted=unadapted)
 
 
-class _Source(NamedTuple):
-    """The arguments of `FeatureReader.read`."""
+# A function that finds an utterance's states, by recognizing it or by aligning its transcript.
+Supervisor = Callable[[UtteranceFeatures], Supervision]
+
+
+class _ReadJob(NamedTuple):
+    """An utterance to be read, with whatever is known of it already.
+
+    Attributes:
+        utterance: The utterance.
+        speaker: Its speaker, or None if it is its own.
+        analysis: Its analysis, if an earlier pass has kept that.
+        encoded: The encoder's output for it, if the caller has that.
+    """
 
     utterance: Utterance
-    known: Analysis | None
+    speaker: Speaker | None
+    analysis: Analysis | None
     encoded: np.ndarray | None
 
 
-def portable(utterances: Sequence[Utterance], jobs: Workers) -> list[Utterance]:
-    """A cluster's workers have working folders of their own."""
-    remote = isinstance(jobs, Cluster)
-    return [replace(each, path=each.path.absolute()) if remote else each for each in utterances]
-
-
-# Finds an utterance's states by recognizing it. Without a transform it uses the unadapted model.
-Supervisor = Callable[[Observed], Supervision]
+def with_portable_paths(utterances: Sequence[Utterance], jobs: Workers) -> list[Utterance]:
+    """Make the paths absolute for a cluster, whose workers have working folders of their own."""
+    if not isinstance(jobs, Cluster):
+        return list(utterances)
+    return [replace(utterance, path=utterance.path.absolute()) for utterance in utterances]
 
 
 class FeatureReader:
-    """An utterance without a speaker is its own speaker. Without `supervise`, nothing is adapted.
+    """Reads utterances into the features of one model.
 
-    With `fine`, what is read has its fine spectra too.
+    `supervise` finds the states from which a speaker's transform is estimated. Without it, nothing
+    is adapted. With `fine`, the features come with their fine spectra.
     """
 
     def __init__(self, model: Model, supervise: Supervisor | None, *, fine: bool = False) -> None:
-        self._model, self._supervise, self._fine = model, supervise, fine
+        self._model = model
+        self._supervise = supervise
+        self._fine = fine
         self._adapts = supervise is not None and model.adapts
+
+    def for_each(
+        self,
+        utterances: Sequence[Utterance],
+        work: Callable[[UtteranceFeatures], Outcome],
+        description: str,
+        jobs: Workers,
+        encoded: Mapping[str, np.ndarray] | None = None,
+    ) -> Iterator[Outcome | Failure]:
+        """Apply `work` to each utterance's features, and yield the outcomes in order.
+
+        An utterance that fails yields a `Failure`, and the others go on. `description` labels the
+        progress bar. `encoded` has the encoder's output for any utterances, by their ids.
+        """
+        utterances = with_portable_paths(utterances, jobs)
+        encoder_outputs = dict(encoded or {})
+        speakers, analyses = self._estimate_speakers(utterances, encoder_outputs, jobs)
+
+        # What was kept for an utterance is let go as soon as its job has it.
+        read_jobs = (
+            _ReadJob(
+                utterance=utterance,
+                speaker=speakers.get(utterance.speaker),
+                analysis=analyses.pop(utterance, None),
+                encoded=encoder_outputs.pop(utterance.id, None),
+            )
+            for utterance in utterances
+        )
+        outcomes = ordered_map(partial(self._read_and_apply, work), read_jobs, jobs)
+        return track(outcomes, description, len(utterances))
 
     def read_alone(
         self, utterance: Utterance, audio: AudioLike | None = None, sample_rate: int | None = None
-    ) -> Observed:
-        """One utterance by itself: from its file, unless `audio` holds its samples."""
+    ) -> UtteranceFeatures:
+        """Read an utterance as its own speaker: from its file, unless `audio` holds its samples."""
         if audio is None or isinstance(audio, str | os.PathLike | Utterance):
-            observed = self.read(utterance, Speaker())
+            recording = self.read(utterance, Speaker())
         else:
-            observed = self.read_samples(utterance, read_audio_data(audio, sample_rate))
-        return self._self_adapted(observed)
+            recording = self._read_samples(utterance, read_audio_data(audio, sample_rate))
+        return self._adapt_to_itself(recording)
 
     def read(
-        self, utterance: Utterance, speaker: Speaker, known: Analysis | None = None, encoded: np.ndarray | None = None
-    ) -> Observed:  # fmt: skip
-        """What an earlier reading has found is not found again: its analysis, or the encoder's columns alone."""
+        self,
+        utterance: Utterance,
+        speaker: Speaker,
+        known: Analysis | None = None,
+        encoded: np.ndarray | None = None,
+    ) -> UtteranceFeatures:
+        """Read an utterance of this speaker.
+
+        An analysis in `known`, or the encoder's output in `encoded`, is not computed again.
+        """
         front_end = self._model.front_end
-        audio = cache(partial(self._played, utterance))
-        analysis = known or analyze(front_end.analyzer, utterance, audio=audio())
+        # The audio is loaded at most once, and only if something needs it.
+        load_audio = cache(partial(self._load_audio, utterance))
+
+        analysis = known or analyze(front_end.analyzer, utterance, audio=load_audio())
         if front_end.encoder and analysis.encoded is None:
-            analysis = replace(
-                analysis, encoded=front_end.encoded(audio()) if encoded is None else encoded
-            )
-        fine = self._fine_spectra(audio()) if self._fine else None
-        return Observed(
-            utterance, analysis, front_end.features(analysis, speaker.sums), speaker, fine
-        )
+            if encoded is None:
+                encoded = front_end.encoded(load_audio())
+            analysis = replace(analysis, encoded=encoded)
+        fine = self._fine_spectra(load_audio()) if self._fine else None
 
-    def read_samples(self, utterance: Utterance, audio: Audio) -> Observed:
-        front_end = self._model.front_end
-        analysis = replace(front_end.analyzer(audio), encoded=front_end.encoded(audio))
-        return Observed(
-            utterance, analysis, front_end.features(analysis), Speaker(), self._fine_spectra(audio)
+        return UtteranceFeatures(
+            utterance=utterance,
+            analysis=analysis,
+            unadapted=front_end.features(analysis, speaker.sums),
+            speaker=speaker,
+            fine=fine,
         )
-
-    def _played(self, utterance: Utterance) -> Audio:
-        altered = self._model.settings.augmentation
-        telephone = bool(altered.telephone and (altered.copies or altered.network))
-        return read_utterance_audio(
-            utterance, self._model.front_end.analyzer.rate, telephone=telephone
-        )
-
-    def _fine_spectra(self, audio: Audio) -> FineSpectra | None:
-        return (
-            fine_spectra(audio.resampled(self._model.front_end.analyzer.rate))
-            if self._fine
-            else None
-        )
-
-    def for_each(
-        self, utterances: Sequence[Utterance], work: Callable[[Observed], Outcome], description: str, jobs: Workers,
-        encoded: Mapping[str, np.ndarray] | None = None,
-    ) -> Iterator[Outcome | Failure]:  # fmt: skip
-        """In the utterances' order. One failure costs only its own result. `encoded` is as for `read`, by id."""
-        utterances, columns = portable(utterances, jobs), dict(encoded or {})
-        analyses: dict[Utterance, Analysis] = {}
-        speakers = self._speakers(utterances, analyses, columns, jobs)
-        items = (
-            (
-                _Source(each, analyses.pop(each, None), columns.pop(each.id, None)),
-                speakers.get(each.speaker),
-            )
-            for each in utterances
-        )
-        return track(
-            ordered_map(partial(self._attempt, work), items, jobs), description, len(utterances)
-        )
-
-    def _attempt(
-        self, work: Callable[[Observed], Outcome], item: tuple[_Source, Speaker | None]
-    ) -> Outcome | Failure:
-        (utterance, known, encoded), speaker = item
-        try:
-            observed = self.read(utterance, speaker or Speaker(), known, encoded)
-            return work(observed if speaker else self._self_adapted(observed))
-        except HsmmasrError as error:
-            return Failure(utterance.id, str(error))
-
-    def _self_adapted(self, observed: Observed) -> Observed:
-        if not self._adapts:
-            return observed
-        return replace(observed, speaker=self._adapted([observed], observed.speaker))
-
-    def _speakers(
-        self, utterances: Sequence[Utterance], analyses: dict[Utterance, Analysis], encoded: Mapping[str, np.ndarray],
-        jobs: Workers,
-    ) -> dict[str | None, Speaker]:  # fmt: skip
-        """What has to be analysed for this is added to `analyses`, up to a few hours of it."""
-        named, rate = (
-            [each for each in utterances if each.speaker is not None],
-            self._model.front_end.analyzer.frame_rate,
-        )
-        if not named or not (self._adapts or self._model.settings.features.uses_speakers):
-            return {}
-        sums: dict[str | None, SpeechSum] = {}
-        samples: dict[str | None, list[Utterance]] = defaultdict(list)
-        seconds = 0.0
-        for each, analysis in zip(named, ordered_map(self.analysis_of, named, jobs), strict=True):
-            if analysis is not None:
-                before, seconds = sums.get(each.speaker), seconds + analysis.seconds
-                sums[each.speaker] = before + analysis.speech if before else analysis.speech
-                analyses |= {each: analysis} if seconds < _KEPT_SECONDS else {}
-                if not before or before.count < _ADAPTATION_SECONDS * rate:
-                    samples[each.speaker].append(each)
-        if not self._adapts:
-            return {name: Speaker(own) for name, own in sums.items()}
-        items = [
-            (
-                [_Source(each, analyses.get(each), encoded.get(each.id)) for each in samples[name]],
-                Speaker(own),
-            )
-            for name, own in sums.items()
-        ]
-        adapted, speakers = ordered_map(self._adapted_speaker, items, jobs), {}
-        for name, (speaker, found) in zip(
-            sums, track(adapted, "Adapting to speakers", len(sums)), strict=True
-        ):
-            speakers[name] = speaker
-            analyses |= found
-        return speakers
 
     def analysis_of(self, utterance: Utterance) -> Analysis | None:
+        """Return an utterance's analysis, or None if it cannot be read."""
         try:
-            return analyze(self._model.front_end.analyzer, utterance, audio=self._played(utterance))
+            audio = self._load_audio(utterance)
+            return analyze(self._model.front_end.analyzer, utterance, audio=audio)
         except HsmmasrError:
-            return None  # reported when its turn comes
+            return None  # The error is reported when the utterance's own turn comes.
 
-    def _adapted_speaker(
-        self, item: tuple[list[_Source], Speaker]
-    ) -> tuple[Speaker, dict[Utterance, Analysis]]:
-        """With the analyses that cost an encoder's work."""
-        sample, speaker = item
-        recordings = [
-            self.read(utterance, speaker, known, encoded) for utterance, known, encoded in sample
-        ]
-        encoded = {
-            each.utterance: each.analysis
-            for each in recordings
-            if each.analysis.encoded is not None
-        }
-        return self._adapted(recordings, speaker), encoded
-
-    def fitted(self, speaker: Speaker, supervisions: Sequence[Supervision]) -> Speaker:
-        """Return the speaker with a transform fitted to these paths."""
+    def fit_transform(self, speaker: Speaker, supervisions: Sequence[Supervision]) -> Speaker:
+        """Return the speaker with a transform that is fitted to these supervisions."""
         transform = speaker_transform(
-            self._model.acoustic, supervisions, self._prior, speaker.transform
+            self._model.acoustic, supervisions, self._transform_prior, speaker.transform
         )
         return replace(speaker, transform=transform)
 
     @shared_property
-    def _prior(self) -> np.ndarray:
-        return self._model.settings.transform.prior_frames * fmllr.identity_statistics(
-            self._model.acoustic
+    def _transform_prior(self) -> np.ndarray:
+        prior_frames = self._model.settings.transform.prior_frames
+        return prior_frames * identity_statistics(self._model.acoustic)
+
+    def _read_samples(self, utterance: Utterance, audio: Audio) -> UtteranceFeatures:
+        front_end = self._model.front_end
+        analysis = replace(front_end.analyzer(audio), encoded=front_end.encoded(audio))
+        return UtteranceFeatures(
+            utterance=utterance,
+            analysis=analysis,
+            unadapted=front_end.features(analysis),
+            speaker=Speaker(),
+            fine=self._fine_spectra(audio) if self._fine else None,
         )
 
-    def _adapted(self, recordings: list[Observed], speaker: Speaker) -> Speaker:
-        """An early pass only has to find a rough transform, for which less speech will do."""
+    def _load_audio(self, utterance: Utterance) -> Audio:
+        augmentation = self._model.settings.augmentation
+        trained_on_telephone = bool(
+            augmentation.telephone and (augmentation.copies or augmentation.network)
+        )
+        rate = self._model.front_end.analyzer.rate
+        return read_utterance_audio(utterance, rate, telephone=trained_on_telephone)
+
+    def _fine_spectra(self, audio: Audio) -> FineSpectra:
+        return fine_spectra(audio.resampled(self._model.front_end.analyzer.rate))
+
+    def _read_and_apply(
+        self, work: Callable[[UtteranceFeatures], Outcome], job: _ReadJob
+    ) -> Outcome | Failure:
+        try:
+            recording = self._read_job(job)
+            if job.speaker is None:
+                recording = self._adapt_to_itself(recording)
+            return work(recording)
+        except HsmmasrError as error:
+            return Failure(job.utterance.id, str(error))
+
+    def _read_job(self, job: _ReadJob) -> UtteranceFeatures:
+        return self.read(job.utterance, job.speaker or Speaker(), job.analysis, job.encoded)
+
+    def _estimate_speakers(
+        self, utterances: Sequence[Utterance], encoded: Mapping[str, np.ndarray], jobs: Workers
+    ) -> tuple[dict[str | None, Speaker], dict[Utterance, Analysis]]:
+        """Return the named speakers by their names, and the analyses that were kept on the way."""
+        named = [utterance for utterance in utterances if utterance.speaker is not None]
+        if not named or not (self._adapts or self._model.settings.features.uses_speakers):
+            return {}, {}
+
+        sums, samples, analyses = self._sum_speech(named, jobs)
+        speakers = {name: Speaker(sums=speech) for name, speech in sums.items()}
+        if not self._adapts:
+            return speakers, analyses
+
+        sample_jobs = []
+        for name, speaker in speakers.items():
+            read_jobs = [
+                _ReadJob(
+                    utterance=utterance,
+                    speaker=speaker,
+                    analysis=analyses.get(utterance),
+                    encoded=encoded.get(utterance.id),
+                )
+                for utterance in samples[name]
+            ]
+            sample_jobs.append(read_jobs)
+
+        outcomes = ordered_map(self._adapt_to_sample, sample_jobs, jobs)
+        outcomes = track(outcomes, "Adapting to speakers", len(sums))
+        for name, (speaker, encoded_analyses) in zip(sums, outcomes, strict=True):
+            speakers[name] = speaker
+            analyses |= encoded_analyses
+        return speakers, analyses
+
+    def _sum_speech(
+        self, utterances: Sequence[Utterance], jobs: Workers
+    ) -> tuple[
+        dict[str | None, SpeechSum], dict[str | None, list[Utterance]], dict[Utterance, Analysis]
+    ]:
+        """Analyse utterances that have named speakers.
+
+        Returns:
+            The sums over each speaker's speech; each speaker's first utterances, as a sample that
+            is long enough to adapt to; and as many of the analyses as may be kept.
+        """
+        sample_frames = _ADAPTATION_SECONDS * self._model.front_end.analyzer.frame_rate
+        sums: dict[str | None, SpeechSum] = {}
+        samples: dict[str | None, list[Utterance]] = defaultdict(list)
+        kept_analyses = {}
+        total_seconds = 0.0
+
+        analyses = ordered_map(self.analysis_of, utterances, jobs)
+        for utterance, analysis in zip(utterances, analyses, strict=True):
+            if analysis is None:
+                continue
+
+            total_seconds += analysis.seconds
+            if total_seconds < _KEPT_SECONDS:
+                kept_analyses[utterance] = analysis
+
+            name = utterance.speaker
+            earlier = sums.get(name)
+            if earlier is None or earlier.count < sample_frames:
+                samples[name].append(utterance)
+            sums[name] = analysis.speech if earlier is None else earlier + analysis.speech
+
+        return sums, samples, kept_analyses
+
+    def _adapt_to_sample(
+        self, sample: Sequence[_ReadJob]
+    ) -> tuple[Speaker, dict[Utterance, Analysis]]:
+        """Return the sample's speaker with a transform, and the analyses that used an encoder.
+
+        Those analyses are too costly to be made again.
+        """
+        recordings = [self._read_job(job) for job in sample]
+        encoded_analyses = {
+            recording.utterance: recording.analysis
+            for recording in recordings
+            if recording.analysis.encoded is not None
+        }
+        return self._adapt(recordings[0].speaker, recordings), encoded_analyses
+
+    def _adapt_to_itself(self, recording: UtteranceFeatures) -> UtteranceFeatures:
+        if not self._adapts:
+            return recording
+        return replace(recording, speaker=self._adapt(recording.speaker, [recording]))
+
+    def _adapt(self, speaker: Speaker, recordings: Sequence[UtteranceFeatures]) -> Speaker:
+        """Return the speaker with a transform. Each pass recognizes with that of the one before."""
         assert self._supervise is not None
-        rate = self._model.front_end.analyzer.frame_rate
-        for later in reversed(range(self._model.settings.transform.passes)):
-            supervisions, frames = [], 0.0
-            for observed in (each for each in recordings if each.analysis.speech.count):
-                with contextlib.suppress(HsmmasrError):  # reported when its turn comes
-                    supervisions.append(self._supervise(replace(observed, speaker=speaker)))
-                if (
-                    later
-                    and (frames := frames + observed.analysis.speech.count) > _EARLY_SECONDS * rate
-                ):
+        passes = self._model.settings.transform.passes
+        early_pass_frames = _EARLY_PASS_SECONDS * self._model.front_end.analyzer.frame_rate
+
+        for number in range(1, passes + 1):
+            supervisions = []
+            speech_frames = 0.0
+            for recording in recordings:
+                if not recording.has_speech:
+                    continue
+                # An error is reported when the utterance's own turn comes.
+                with contextlib.suppress(HsmmasrError):
+                    supervisions.append(self._supervise(replace(recording, speaker=speaker)))
+
+                speech_frames += recording.analysis.speech.count
+                if number < passes and speech_frames > early_pass_frames:
                     break
-            speaker = self.fitted(speaker, supervisions)
+            speaker = self.fit_transform(speaker, supervisions)
         return speaker

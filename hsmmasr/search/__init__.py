@@ -1,1 +1,16 @@
-"""Beam search over a graph."""
+"""Finding the best paths through a graph, given the acoustic scores of an utterance.
+
+A good order to read this package in:
+
+    beam.py             How the beam search works, and its kernel.
+    structures.py       The records and arrays that the kernel works on.
+    search.py           One utterance's search, which drives the kernel and enlarges its arrays.
+    tokens.py           Garbage collection of tokens, and the traceback.
+    decoder.py          A model, a graph and settings together: scores in, paths or lattices out.
+    path.py, result.py  From a path to states, phones and words, with times and confidences.
+    lattice/            Making lattices, rescoring them, and choosing words from them.
+
+`forced.py` runs the same search over the graph of one transcript, with help from `background.py`
+and `boundaries.py`. `nbest_rescoring.py` is the two-pass baseline of Oura et al., and `keywords/`
+searches lattices for keywords.
+"""

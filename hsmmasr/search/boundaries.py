@@ -1,8 +1,16 @@
-"""A second pass that places each boundary between phones to the millisecond.
+"""A second pass of alignment, which places each boundary between phones to the millisecond.
 
-The first pass says which phone is where, from frames that are 25 ms wide and see their neighbours. Here the two
-phones' own middles, in this very recording, are the model of their boundary: it lies where the spectrum turns from one
-to the other. The estimate is a posterior mean, with the first pass as the prior.
+The first pass says which phone is where, but its frames are 25 ms wide and see their neighbours.
+The second pass needs no trained model. It takes the spectra of the two phones' middles in this very
+recording, and finds where the spectrum turns from one to the other.
+
+Let p(t), from 0 to 1, be how far the spectrum at time t has moved from the left phone's towards the
+right one's. A boundary at time b then has
+
+    log P(b) = sharpness · ∫ (1 − 2·p(t)) dt up to b  +  log prior(b)
+
+up to a constant, where the prior is a Gaussian at the first pass's boundary. The estimate is the
+posterior mean of b.
 """
 
 from __future__ import annotations
@@ -11,54 +19,88 @@ import numpy as np
 
 from ..features.fine_spectra import FineSpectra
 
-# In seconds. The first pass spills into a pause by about the width of its frames, and is less sure there.
-_DEVIATION, _PAUSE_DEVIATION, _SPILL = 0.015, 0.02, 0.02
-# Only so much of a long phone is looked at.
-_REACH = 0.12
-# The log likelihood that a second of one phone, heard as the other, costs.
+# The prior's standard deviation, in seconds.
+_PRIOR_DEVIATION = 0.015
+# The same beside a pause, where the first pass is less sure.
+_PAUSE_PRIOR_DEVIATION = 0.02
+# The first pass lets speech spill into a pause by about the width of its frames, in seconds.
+_PAUSE_SPILL = 0.02
+# Only this many seconds of a long phone are looked at.
+_MAX_PHONE_SECONDS = 0.12
+# The log likelihood that it costs to take a second of one phone for the other.
 _SHARPNESS = 250.0
+# A boundary stays this many seconds short of the right phone's middle, so two cannot coincide.
+_MIN_GAP_SECONDS = 1e-3
+# This prevents a division by zero where the two phones have the same spectrum.
+_MIN_SQUARED_DISTANCE = 1e-9
 
 
 def refined_boundaries(spectra: FineSpectra, times: np.ndarray, pauses: np.ndarray) -> np.ndarray:
-    """times: (n + 1,), the ends of n phones in seconds; pauses: (n,). A boundary stays short of either phone's middle.
+    """Return better boundaries between phones. Each stays short of either phone's middle.
 
-    With p(t) in [0, 1] the way of frame t from the left phone's spectrum to the right one's, a boundary at b has
-    log P(b) = sharpness · ∫ (1 − 2·p(t)) dt up to b, plus the log of a Gaussian prior.
+    Args:
+        spectra: The recording's spectra, at a fine frame rate.
+        times: (phones + 1,) The first pass's boundaries, in seconds. The first and last stay.
+        pauses: (phones,) Which of the phones are pauses.
     """
-    result, rate = times.astype(np.float64), spectra.rate
+    refined = times.astype(np.float64)
     for k in np.flatnonzero(~(pauses[:-1] & pauses[1:])) + 1:
-        before, after = min(times[k] - times[k - 1], _REACH), min(times[k + 1] - times[k], _REACH)
-        edges = np.rint(
-            rate
-            * (
-                times[k]
-                + np.array([-0.75, -0.25, 0, 0]) * before
-                + np.array([0, 0, 0.25, 0.75]) * after
-            )
-        )
-        first, left_end, right_start, last = edges.astype(int).tolist()
-        levels = spectra.levels[first : last + 1].astype(np.float32)
-        frames = np.arange(
-            int(rate * (times[k] - before / 2)) + 1, int(rate * (times[k] + after / 2 - 1e-3)) + 1
-        )
-        if len(levels) <= last - first or len(frames) < 2:
+        left_seconds = min(times[k] - times[k - 1], _MAX_PHONE_SECONDS)
+        right_seconds = min(times[k + 1] - times[k], _MAX_PHONE_SECONDS)
+        transition = _transition(spectra, times[k], left_seconds, right_seconds)
+        if transition is None:
             continue
-        left, right = (
-            levels[: left_end + 1 - first].mean(axis=0),
-            levels[right_start - first :].mean(axis=0),
+        frames, progress = transition
+
+        # The integral of 1 − 2·p runs up to the middle of each frame.
+        integrals = np.cumsum(1 - 2 * progress) - (0.5 - progress)
+        log_prior = _log_prior(
+            frames / spectra.rate - times[k], after_pause=pauses[k - 1], before_pause=pauses[k]
         )
-        way = np.clip(
-            (levels[frames - first] - left)
-            @ (right - left)
-            / (np.square(right - left).sum() + 1e-9),
-            0,
-            1,
-        )
-        inward = int(pauses[k - 1]) - int(pauses[k])
-        offsets = (frames / rate - times[k] - inward * _SPILL) / (
-            _PAUSE_DEVIATION if inward else _DEVIATION
-        )
-        scores = _SHARPNESS / rate * (np.cumsum(1 - 2 * way) - (0.5 - way)) - np.square(offsets) / 2
-        weights = np.exp(scores - scores.max())
-        result[k] = round(float(weights @ frames / weights.sum() / rate), 4)
-    return result
+        log_posterior = _SHARPNESS / spectra.rate * integrals + log_prior
+
+        weights = np.exp(log_posterior - log_posterior.max())
+        refined[k] = round(float(weights @ frames / weights.sum() / spectra.rate), 4)
+    return refined
+
+
+def _transition(
+    spectra: FineSpectra, time: float, left_seconds: float, right_seconds: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the fine frames to which a boundary may move, and p(t) at each of them.
+
+    Returns None if there is no choice, or if the recording ends too early.
+    """
+    rate = spectra.rate
+
+    # Each phone is represented by its middle half.
+    left_offsets = np.array([-0.75, -0.25]) * left_seconds
+    right_offsets = np.array([0.25, 0.75]) * right_seconds
+    edges = np.rint(rate * (time + np.append(left_offsets, right_offsets)))
+    first, left_last, right_first, last = edges.astype(int).tolist()
+    levels = spectra.levels[first : last + 1].astype(np.float32)
+
+    earliest = int(rate * (time - left_seconds / 2)) + 1
+    latest = int(rate * (time + right_seconds / 2 - _MIN_GAP_SECONDS))
+    frames = np.arange(earliest, latest + 1)
+    if len(levels) <= last - first or len(frames) < 2:
+        return None
+
+    # Project each frame's spectrum onto the line from the left phone's to the right one's.
+    left_spectrum = levels[: left_last + 1 - first].mean(axis=0)
+    right_spectrum = levels[right_first - first :].mean(axis=0)
+    direction = right_spectrum - left_spectrum
+    projections = (levels[frames - first] - left_spectrum) @ direction
+    progress = projections / (np.square(direction).sum() + _MIN_SQUARED_DISTANCE)
+    return frames, np.clip(progress, 0, 1)
+
+
+def _log_prior(moves: np.ndarray, *, after_pause: bool, before_pause: bool) -> np.ndarray:
+    """Return the log prior, up to a constant, of moving a boundary later by `moves` seconds."""
+    if after_pause:
+        deviations = (moves - _PAUSE_SPILL) / _PAUSE_PRIOR_DEVIATION
+    elif before_pause:
+        deviations = (moves + _PAUSE_SPILL) / _PAUSE_PRIOR_DEVIATION
+    else:
+        deviations = moves / _PRIOR_DEVIATION
+    return -np.square(deviations) / 2

@@ -1,10 +1,14 @@
-"""Features in, best paths or lattices out, with wider limits for an utterance that no path survives."""
+"""The decoder: acoustic scores in, best paths or lattices out.
+
+It holds what the searches of many utterances share. If no path reaches the end of a sentence, it
+searches again with a wider beam, and then with wider duration bounds too.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,205 +19,220 @@ from ..config.weights import scale_for_stretch
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..runtime.threads import PerThread, shared_property
-from .beam import WeightedGraph
-from .lattice.assembly import lattice_of_path
-from .lattice.lattice import Lattice
-from .lattice.paths import best_routes
-from .lattice.rescoring import rescored
-from .lattice.sections import MAX_TAILS, Extent, LatticeSearch
-from .prefix_tree import prefix_tree
-from .result import States, states_along
-from .search import Path, weigh_graph
+from .lattice.lattice import WordLattice
+from .lattice.paths import nbest_paths
+from .lattice.rescoring import rescore_lattice
+from .lattice.sections import DEFAULT_MAX_SUFFIXES, LatticeLimits, LatticeSearch
+from .path import GraphPath, StateSegments, states_along
+from .structures import WeightedGraph, weigh_graph
 
-# In log stretch. Each step needs tables of its own, and finer ones give the same words.
-_STRETCH_STEP = 0.05
-_WIDENING = 3
-# An N-best list widens its lattice up to this many times the search's beam, or this much in log likelihood.
-_WIDEST_LATTICE = 2, 1e5
-_MOST_TAILS = 256
-_UNFINISHED = "no path reached the end of a sentence, so this is the best unfinished one"
-
+# A function that gives an utterance's scores in blocks of shape (frames, senones + 1). It is a
+# function because a search may have to be repeated, and the scores may be too large to keep.
 ScoreBlocks = Callable[[], Iterable[np.ndarray]]
+
+UNFINISHED_WARNING = "no path reached the end of a sentence, so this is the best unfinished one"
+_WIDER_BEAM_WARNING = "no path survived, so the beam was widened"
+_WIDER_BOUNDS_WARNING = "no path survived, so the beam and the duration bounds were widened"
+
+# Log stretches are rounded to multiples of this. Each step needs duration tables of its own, and
+# finer steps give the same words.
+_STRETCH_STEP = 0.05
+# A repeated search multiplies the beam and `max_active` by this.
+_RETRY_WIDENING = 3
+# An N-best list stops widening its lattice at this many times the search's beam.
+_NBEST_BEAM_FACTOR = 2
+# It also stops at this width in log likelihood, since the search's beam may be infinite.
+_NBEST_WIDEST_BEAM = 1e5
+# For an N-best list, a token may have as many word suffixes as the list is long, up to this many.
+_NBEST_MAX_SUFFIXES = 256
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """The limits of one try at searching an utterance.
+
+    Attributes:
+        weighted: The graph with its weighted duration scores.
+        durations: The same duration scores without their weight.
+        settings: The beams and the weights.
+        warning: What to tell the user if it takes this try to find a path.
+    """
+
+    weighted: WeightedGraph
+    durations: DurationTable
+    settings: SearchSettings
+    warning: str | None = None
 
 
 class Decoder:
-    """Safe to share between threads. Methods return, beside paths, what had to be done to find one.
+    """A model, a graph and search settings. It is safe to share between threads.
 
-    A `sibling` has the same graph and the same output distributions. It lends its scorer and its working memory.
+    Beside a path or a lattice, its methods return a warning that says which limits had to be
+    relaxed, or None. Those that take a `search` use this thread's own by default.
+
+    A `sibling` is a decoder with the same graph and the same output distributions. It lends its
+    scorer and its working memory.
     """
 
     def __init__(
         self, model: Model, graph: Graph, settings: SearchSettings, sibling: Decoder | None = None
     ) -> None:
-        self.model, self.graph, self.settings = model, graph, settings
-        self._stretched: dict[int, Decoder] = {}
-        self._sibling = sibling
         if sibling is None:
             graph.check_fits(model)
-        self._local: PerThread = sibling._local if sibling else PerThread()
+
+        self.model = model
+        self.graph = graph
+        self.settings = settings
+        self._sibling = sibling
+        self._per_thread: PerThread = sibling._per_thread if sibling else PerThread()
+        self._by_stretch_step: dict[int, Decoder] = {}
 
     @shared_property
     def weighted(self) -> WeightedGraph:
-        return weigh_graph(
-            self.graph, self.model.duration_table.scaled(self.settings.duration_weight)
-        )
+        """The graph with the model's duration scores, times the duration weight."""
+        durations = self.model.duration_table.scaled(self.settings.duration_weight)
+        return weigh_graph(self.graph, durations)
 
     @shared_property
     def scorer(self) -> ModelScorer:
-        return (
-            self._sibling.scorer if self._sibling else self.model.scorer(self.graph.labels.senones)
-        )
+        """The scorer of the senones that the graph uses."""
+        if self._sibling:
+            return self._sibling.scorer
+        return self.model.scorer(self.graph.labels.senones)
 
     @shared_property
     def coarse_scorer(self) -> ModelScorer:
+        """A faster scorer that skips frames, for first passes."""
         return self.model.scorer(self.graph.labels.senones, coarse=True)
 
     @property
     def search(self) -> LatticeSearch:
-        """This thread's search."""
-        if not hasattr(self._local, "search"):
-            self._local.search = LatticeSearch(self.graph)
-        return self._local.search
+        """This thread's search, whose arrays are reused from one utterance to the next."""
+        if not hasattr(self._per_thread, "search"):
+            self._per_thread.search = LatticeSearch(self.graph)
+        return self._per_thread.search
 
-    def changed(self, model: Model, settings: SearchSettings) -> Decoder:
-        """Return a decoder with other settings, and with a model that may differ in its durations."""
-        return Decoder(model, self.graph, settings, sibling=self)
+    def variant(self, model: Model, settings: SearchSettings) -> Decoder:
+        """Return a sibling with other settings, whose model may differ in its durations."""
+        return type(self)(model, self.graph, settings, sibling=self)
 
     def at_stretch(self, stretch: float) -> Decoder:
-        """Return the decoder for speech whose states last `stretch` times as long as the model expects."""
+        """Return the decoder for speech whose states last `stretch` times as long as usual."""
         step = round(math.log(stretch) / _STRETCH_STEP)
         if step == 0:
             return self
 
-        if step not in self._stretched:
-            stretch = math.exp(step * _STRETCH_STEP)
-            model = dataclasses.replace(self.model, stretch=stretch)
-            self._stretched[step] = self.changed(model, scale_for_stretch(self.settings, stretch))
-        return self._stretched[step]
+        if step not in self._by_stretch_step:
+            rounded = math.exp(step * _STRETCH_STEP)
+            model = replace(self.model, stretch=rounded)
+            self._by_stretch_step[step] = self.variant(
+                model, scale_for_stretch(self.settings, rounded)
+            )
+        return self._by_stretch_step[step]
 
-    def best_states(self, blocks: Iterable[np.ndarray]) -> States:
-        """Return the states of a single search's best path, whether or not it reaches the end of a sentence."""
-        search = self.search
-        search.begin(self.weighted, self.settings, None)
-        for block in blocks:
-            search.take(block)
-        tokens = search.best_tokens()
-        return states_along(self.graph, tokens["arc"], tokens["frame"])
-
-    def decode(self, features: np.ndarray) -> tuple[Path, str | None]:
+    def decode(self, features: np.ndarray) -> tuple[GraphPath, str | None]:
+        """Score features of shape (frames, dimension), and return the best path and any warning."""
         return self.decode_scores(lambda: self.scorer.blocks(features))
 
     def decode_scores(
         self, blocks: ScoreBlocks, search: LatticeSearch | None = None
-    ) -> tuple[Path, str | None]:
-        """The best path through the graph, with no lattice and nothing that rescores one."""
-        return self._search(blocks, search or self.search)[:2]
+    ) -> tuple[GraphPath, str | None]:
+        """Return the best path and any warning. No lattice is made, so nothing is rescored."""
+        path, attempt = self._search_until_complete(blocks, search or self.search)
+        return path, attempt.warning
+
+    def best_states(self, blocks: Iterable[np.ndarray]) -> StateSegments:
+        """Search just once, and return the best path's states even if it is not complete."""
+        search = self.search
+        search.begin(self.weighted, self.settings, lattice_limits=None)
+        for block in blocks:
+            search.accept_scores(block)
+
+        tokens = search.best_tokens()
+        return states_along(self.graph, tokens["arc"], tokens["frame"])
 
     def lattice(
-        self, blocks: ScoreBlocks, search: LatticeSearch | None = None, extent: Extent | None = None
-    ) -> tuple[Lattice, str | None]:
-        """With all its scores: the whole language model's, and the phones' durations'."""
-        search, settings = search or self.search, self.settings
-        if settings.rescore and not extent:
-            extent = Extent(settings.lattice_beam)
-            lattice, remark = self._lattice_of_rescored_list(
-                np.vstack(list(blocks())), search, extent
-            )
-        else:
-            extent = extent or Extent(settings.lattice_beam)
-            path, remark, table = self._search(blocks, search, extent)
-            lattice = search.lattice(path, table)
-        return rescored(lattice, self.model, settings, extent.beam), remark
+        self,
+        blocks: ScoreBlocks,
+        search: LatticeSearch | None = None,
+        limits: LatticeLimits | None = None,
+    ) -> tuple[WordLattice, str | None]:
+        """Return the utterance's lattice and any warning.
 
-    def _lattice_of_rescored_list(
-        self, scores: np.ndarray, search: LatticeSearch, extent: Extent
-    ) -> tuple[Lattice, str | None]:
-        """Return a lattice of the HMM's N best hypotheses, each aligned again under the explicit durations."""
-        paths = self.first_pass.best_paths(scores, self.settings.rescore, search)
-        if not paths[0].complete:
-            filler = np.append(0, np.cumsum(scores[:, -1], dtype=float))
-            return lattice_of_path(
-                self.graph, paths[0], self.first_pass.model.duration_table, filler
-            ), _UNFINISHED
+        The lattice is rescored with the whole language model and with the phones' durations, where
+        there are such models. Without `limits`, it is as wide as the settings' lattice beam.
+        """
+        limits = limits or LatticeLimits(self.settings.lattice_beam)
+        lattice, warning = self._search_for_lattice(blocks, search or self.search, limits)
+        return rescore_lattice(lattice, self.model, self.settings, limits.beam), warning
 
-        tree, original_arcs = prefix_tree(self.graph, paths)
-        tree_search = LatticeSearch(tree)
-        path, remark, table = self._search(lambda: [scores], tree_search, extent)
-        lattice = tree_search.lattice(path, table)
-        lattice.steps["arc"] = original_arcs[lattice.steps["arc"]]
-        return dataclasses.replace(lattice, graph=self.graph), remark
-
-    def best_routes(
+    def nbest_paths(
         self, scores: np.ndarray, count: int, search: LatticeSearch | None = None
-    ) -> tuple[Lattice, list[np.ndarray], str | None]:
-        """Up to `count` paths with distinct words, best first. The lattice widens until no better one lies outside."""
-        beam, widest = (
-            self.settings.lattice_beam,
-            min(_WIDEST_LATTICE[0] * self.settings.beam, _WIDEST_LATTICE[1]),
-        )
+    ) -> tuple[WordLattice, list[np.ndarray], str | None]:
+        """Return a lattice, up to `count` of its paths with distinct words, and any warning.
+
+        The paths come best first. The lattice is widened until no better one can lie outside it.
+        """
+        beam = self.settings.lattice_beam
+        widest_beam = min(_NBEST_BEAM_FACTOR * self.settings.beam, _NBEST_WIDEST_BEAM)
+        max_suffixes = min(max(count, DEFAULT_MAX_SUFFIXES), _NBEST_MAX_SUFFIXES)
+
         while True:
-            lattice, remark = self.lattice(
-                lambda: [scores], search, Extent(beam, min(max(count, MAX_TAILS), _MOST_TAILS))
-            )
-            totals = lattice.scores(self.settings)
-            routes = best_routes(lattice, totals, count)
-            inside = (
-                len(routes) == count and totals[routes[0]].sum() - totals[routes[-1]].sum() <= beam
-            )
-            if inside or beam >= widest or not lattice.complete:
-                return lattice, routes, remark
+            limits = LatticeLimits(beam=beam, max_suffixes=max_suffixes)
+            lattice, warning = self.lattice(lambda: [scores], search, limits)
+            link_scores = lattice.scores(self.settings)
+            paths = nbest_paths(lattice, link_scores, count)
+
+            spread = link_scores[paths[0]].sum() - link_scores[paths[-1]].sum()
+            is_wide_enough = len(paths) == count and spread <= beam
+            if is_wide_enough or beam >= widest_beam or not lattice.complete:
+                return lattice, paths, warning
             beam *= 2
 
-    def best_paths(
-        self, scores: np.ndarray, count: int, search: LatticeSearch | None = None
-    ) -> list[Path]:
-        lattice, routes, _ = self.best_routes(scores, count, search)
-        return [lattice.path(route, self.settings) for route in routes]
+    def _search_for_lattice(
+        self, blocks: ScoreBlocks, search: LatticeSearch, limits: LatticeLimits
+    ) -> tuple[WordLattice, str | None]:
+        """Return the lattice before any rescoring, and any warning."""
+        path, attempt = self._search_until_complete(blocks, search, limits)
+        return search.lattice(path, attempt.durations), attempt.warning
 
-    @shared_property
-    def first_pass(self) -> Decoder:
-        """The HMM with this model's outputs and mean durations, whose hypotheses `search.rescore` chooses among."""
-        acoustic, settings = self.model.acoustic, self.settings
-        hmm = dataclasses.replace(acoustic, durations=acoustic.durations.as_geometric())
-        weight, penalty = settings.first_pass_lm_weight, settings.first_pass_penalty
-        plain = dataclasses.replace(
-            settings, rescore=0, duration_weight=1.0, lm_weight=weight, insertion_penalty=penalty
-        )
-        graph = dataclasses.replace(
-            self.graph, language=None
-        )  # its paths must stay paths of the graph
-        return Decoder(
-            dataclasses.replace(self.model, acoustic=hmm, phone_durations=None), graph, plain
-        )
-
-    @shared_property
-    def _unbounded(self) -> WeightedGraph:
-        return weigh_graph(self.graph, self.model.wide_table.scaled(self.settings.duration_weight))
-
-    def _search(
-        self, blocks: ScoreBlocks, search: LatticeSearch, extent: Extent | None = None
-    ) -> tuple[Path, str | None, DurationTable]:
-        for weighted, table, settings, remark in self._attempts():
-            search.begin(
-                weighted._replace(first=search.graph.first, arcs=search.graph.arcs),
-                settings,
-                extent,
-            )
+    def _search_until_complete(
+        self, blocks: ScoreBlocks, search: LatticeSearch, limits: LatticeLimits | None = None
+    ) -> tuple[GraphPath, _Attempt]:
+        """Return the first complete path, or else the last unfinished one, with its attempt."""
+        for attempt in self._attempts():
+            # The search may be over another graph with the same labels, as in N-best rescoring.
+            weighted = attempt.weighted._replace(first=search.graph.first, arcs=search.graph.arcs)
+            search.begin(weighted, attempt.settings, limits)
             for block in blocks():
-                search.take(block)
+                search.accept_scores(block)
+
             path = search.best_path()
             if path.complete:
-                return path, remark, table
-        return path, _UNFINISHED, table
+                return path, attempt
+        return path, replace(attempt, warning=UNFINISHED_WARNING)
 
-    def _attempts(
-        self,
-    ) -> Iterator[tuple[WeightedGraph, DurationTable, SearchSettings, str | None]]:
-        settings, table = self.settings, self.model.duration_table
-        yield self.weighted, table, settings, None
-        wider = dataclasses.replace(
-            settings, beam=settings.beam * _WIDENING, max_active=settings.max_active * _WIDENING
+    def _attempts(self) -> Iterator[_Attempt]:
+        """Yield ever wider limits. Each is worked out only when the one before has failed."""
+        usual = _Attempt(
+            weighted=self.weighted, durations=self.model.duration_table, settings=self.settings
         )
-        yield self.weighted, table, wider, "no path survived, so the beam was widened"
-        remark = "no path survived, so the beam and the duration bounds were widened"
-        yield self._unbounded, self.model.wide_table, wider, remark
+        yield usual
+
+        wider_settings = replace(
+            self.settings,
+            beam=self.settings.beam * _RETRY_WIDENING,
+            max_active=self.settings.max_active * _RETRY_WIDENING,
+        )
+        yield replace(usual, settings=wider_settings, warning=_WIDER_BEAM_WARNING)
+
+        yield _Attempt(
+            weighted=self._weighted_with_wide_bounds,
+            durations=self.model.wide_table,
+            settings=wider_settings,
+            warning=_WIDER_BOUNDS_WARNING,
+        )
+
+    @shared_property
+    def _weighted_with_wide_bounds(self) -> WeightedGraph:
+        return weigh_graph(self.graph, self.model.wide_table.scaled(self.settings.duration_weight))

@@ -1,14 +1,18 @@
-"""Forced alignment: the beam search over the graph of one transcript."""
+"""Forced alignment: the beam search over the graph of one transcript.
+
+Real transcripts are seldom exact. So unless the alignment is strict, the graph has two detours: a
+filler covers speech that the transcript lacks, and a skip passes over a word that was not spoken.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..acoustic.durations import DurationTable
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
 from ..features.fine_spectra import FineSpectra
@@ -22,164 +26,264 @@ from ..types.alignment import Alignment
 from ..types.segment import DOUBTFUL, MISSING, UNEXPECTED, Segment
 from .background import with_background
 from .boundaries import refined_boundaries
-from .result import Clock, Phone, phones_of, states_of, word_segment
-from .search import Path, Search, weigh_graph
+from .path import GraphPath, StateSegments, states_of
+from .result import Clock, PathPhone, phones_of, word_segment
+from .search import Search
+from .structures import weigh_graph
 
-# In units of the filler's handicap, so that they follow the size of the model's scores.
+# The next four are in units of the filler's penalty, so that they follow the size of the model's
+# scores, and they hold at this frame rate.
+_REFERENCE_FRAME_RATE = 100
+# The cost of entering the filler.
 _FILLER_COST = 8.0
+# The cost of skipping a word.
 _SKIP_COST = 9.0
+# The weight of the duration scores.
 _DURATION_WEIGHT = 0.25
-# An unknown word is known to be there, so its filler is spared this much of the handicap.
-_UNKNOWN_WORD_RELIEF = 0.5
-_BEAMS = 40, 200, 1000
+# The beams that are tried, in turn.
+_BEAMS = (40, 200, 1000)
+
+# The limit on active arcs, under any of the beams.
 _MAX_ACTIVE = 20000
-# A network's scores lie closer to the best state's, for wrong words as for right ones.
-_DOUBT_BELOW, _NETWORK_DOUBT_BELOW = 0.2, 0.8
-_SHORTEST_SPEECH_SECONDS = 0.08
-_PAUSE, _FILLER = -1, -2
-_EXTRA_SPEECH = "<unexpected>"
+# An unknown word is certain to be there, so its filler is spared this share of the penalty.
+_UNKNOWN_WORD_RELIEF = 0.5
+# A word with a lower confidence is marked as doubtful.
+_MIN_CONFIDENCE = 0.2
+# The same for a network, whose scores lie closer to the best senone's even for wrong words.
+_MIN_NETWORK_CONFIDENCE = 0.8
+# A filler that is shorter than this is too short for a syllable, and has covered a click.
+_MIN_SPEECH_SECONDS = 0.08
+
+# What a phone belongs to, in place of the index of a word.
+_PAUSE = -1
+_FILLER = -2
 
 
 @dataclass(frozen=True)
-class Word:
-    """A word as the user wrote it, and how it may sound. `phone_names` take the place of the model's."""
+class TranscriptWord:
+    """A word of a transcript, and how it may sound.
+
+    Attributes:
+        text: The word as the user wrote it.
+        variants: Its pronunciations with their weights. The empty one lets the word be absent.
+        mark: Why the word needs a second look, such as GUESSED, or empty.
+        phone_names: For a pronunciation, the names to show in place of the model's phones.
+    """
 
     text: str
     variants: Variants
     mark: str = ""
-    phone_names: Mapping[tuple[int, ...], Sequence[str]] = dataclasses.field(default_factory=dict)
+    phone_names: Mapping[tuple[int, ...], Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Forced:
+class ForcedPath:
+    """The best path through the search graph that was made from a transcript's graph."""
+
     transcript: TranscriptGraph
     graph: Graph
-    path: Path
+    path: GraphPath
 
     @property
     def nodes(self) -> np.ndarray:
-        """The transcript graph's node of each phone on the path, or -1 for a filler."""
+        """The transcript graph's node for each phone on the path, or -1 for a filler."""
         arcs = self.graph.arcs[self.path.arcs]
-        arcs = arcs[arcs["input"] > 0]
-        return arcs["output"][self.graph.labels.table["state"][arcs["input"]] == 0] - 1
+        emitting = arcs[arcs["input"] > 0]
+        starts_phone = self.graph.labels.table["state"][emitting["input"]] == 0
+        return emitting["output"][starts_phone] - 1
 
     @property
-    def spoken(self) -> np.ndarray:
-        """Which frames belong to the transcript's words."""
-        states, nodes = states_of(self.graph, self.path), self.nodes
-        in_word = (nodes >= 0) & (self.transcript.words[nodes] >= 0)
-        return np.repeat(
-            in_word[np.cumsum(states.labels["state"] == 0) - 1], states.ends - states.starts
-        )
+    def word_frames(self) -> np.ndarray:
+        """A mask of shape (frames,), of the frames that belong to the transcript's words."""
+        states = states_of(self.graph, self.path)
+        nodes = self.nodes
+        is_in_word = (nodes >= 0) & (self.transcript.words[nodes] >= 0)
+        phone_of_state = np.cumsum(states.labels["state"] == 0) - 1
+        return np.repeat(is_in_word[phone_of_state], states.lengths)
 
 
-def force(
+def force_align(
     model: Model,
     features: np.ndarray,
     transcript: TranscriptGraph,
     *,
     strict: bool = False,
     coarse: bool = False,
-) -> Forced:
-    """The beam widens until the transcript's end is reached. With `strict`, every word is taken as spoken."""
-    unit, frame_rate = model.filler_penalty, model.front_end.analyzer.frame_rate
-    # Costs are paid once, and scores at every frame.
-    per_event = unit * frame_rate / 100
-    detours = None if strict else DetourCosts(_FILLER_COST * per_event, _SKIP_COST * per_event)
+) -> ForcedPath:
+    """Find the best path through a transcript, widening the beam until one reaches its end.
+
+    With `strict`, every word is taken as spoken, and nothing else is. With `coarse`, only some
+    frames are scored, which is faster.
+
+    Raises:
+        HsmmasrError: If no path reaches the end under the widest beam.
+    """
+    filler_penalty = model.filler_penalty
+    frame_rate = model.front_end.analyzer.frame_rate
+    # Costs are paid once, and acoustic scores at every frame, so costs follow the frame rate.
+    cost_unit = filler_penalty * frame_rate / _REFERENCE_FRAME_RATE
+
+    detours = None
+    if not strict:
+        detours = DetourCosts(filler=_FILLER_COST * cost_unit, skip=_SKIP_COST * cost_unit)
     graph = alignment_graph(model.acoustic, transcript, detours)
-    weight = _DURATION_WEIGHT * per_event if model.settings.weighs_durations else 1.0
-    table = model.wide_table.scaled(weight)
-    noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
-    table = dataclasses.replace(
-        table, log_stay=table.log_stay + noise * _UNKNOWN_WORD_RELIEF * unit
-    )
-    weighted, search = weigh_graph(graph, table), Search(graph)
-    scorer, pauses = model.scorer(graph.labels.senones, coarse=coarse), graph.labels.pause_senones
+
+    duration_weight = _DURATION_WEIGHT * cost_unit if model.settings.weighs_durations else 1.0
+    weighted = weigh_graph(graph, _alignment_durations(model, duration_weight))
+    search = Search(graph)
+    scorer = model.scorer(graph.labels.senones, coarse=coarse)
+    pause_senones = graph.labels.pause_senones
+
     for beam in _BEAMS:
-        search.start(weighted, SearchSettings(beam * per_event, _MAX_ACTIVE, weight, 1.0, 0.0))
+        settings = SearchSettings(
+            beam=beam * cost_unit,
+            max_active=_MAX_ACTIVE,
+            duration_weight=duration_weight,
+            lm_weight=1.0,
+            insertion_penalty=0.0,
+        )
+        search.start(weighted, settings)
+
         blocks = scorer.blocks(features)
-        for block in blocks if strict else with_background(blocks, pauses, unit, frame_rate):
+        if not strict:
+            blocks = with_background(blocks, pause_senones, filler_penalty, frame_rate)
+        for block in blocks:
             search.advance(block)
+
         path = search.best_path()
-        # A path that ends well behind the leader has rushed or skipped to get there, and a better one may be lost.
-        if path.complete and (
-            beam == _BEAMS[-1]
-            or search.best_path(prefer_final=False).score - path.score < beam * per_event / 2
-        ):
-            return Forced(transcript, graph, path)
+        if not path.complete:
+            continue
+
+        # A path that ends well behind the best unfinished one has rushed or skipped to get there,
+        # and a better one may have been pruned.
+        deficit = search.best_path(prefer_final=False).score - path.score
+        if deficit < settings.beam / 2 or beam == _BEAMS[-1]:
+            return ForcedPath(transcript=transcript, graph=graph, path=path)
+
     raise HsmmasrError("its transcript does not fit it; check that they belong together")
 
 
-def refined_clock(forced: Forced, clock: Clock, spectra: FineSpectra) -> Clock:
-    """Phones begin where the second pass puts them, and their states keep their shares."""
+def _alignment_durations(model: Model, weight: float) -> DurationTable:
+    """Return the weighted duration scores, with a bonus for each frame of an unknown word."""
+    table = model.wide_table.scaled(weight)
+    is_noise = model.acoustic.durations.tree.phones_of_leaves == NOISE
+    bonus = np.where(is_noise, _UNKNOWN_WORD_RELIEF * model.filler_penalty, 0.0)
+    return replace(table, log_stay=table.log_stay + bonus)
+
+
+def refined_clock(forced: ForcedPath, clock: Clock, spectra: FineSpectra) -> Clock:
+    """Return a clock by which each phone begins where `refined_boundaries` puts it.
+
+    The frames in between are spaced evenly, so a phone's states keep their shares of it.
+    """
     states = states_of(forced.graph, forced.path)
-    silent = states.labels["phone"] == SILENCE
-    firsts = (states.labels["state"] == 0) & ~(silent & np.append(False, silent[:-1]))
-    frames = np.append(states.starts[firsts], states.ends[-1])
-    times = refined_boundaries(spectra, np.array(list(map(clock, frames.tolist()))), silent[firsts])
-    every = np.interp(np.arange(frames[-1] + 1), frames, times).round(4)
-    every[-1] = times[-1]
-    return lambda frame: float(every[frame])
+    is_silent = states.labels["phone"] == SILENCE
+    continues_pause = is_silent & np.append(False, is_silent[:-1])
+    starts_phone = (states.labels["state"] == 0) & ~continues_pause
 
+    boundary_frames = np.append(states.starts[starts_phone], states.ends[-1])
+    first_pass_times = np.array([clock(frame) for frame in boundary_frames.tolist()])
+    times = refined_boundaries(spectra, first_pass_times, is_silent[starts_phone])
 
-def _renamed(phones: list[Phone], word: Word) -> list[Phone]:
-    names = word.phone_names.get(tuple(each.phone for each in phones), ())
-    segments = (
-        dataclasses.replace(each.segment, text=name)
-        for each, name in zip(phones, names, strict=False)
-    )
-    return [
-        dataclasses.replace(each, segment=own) for each, own in zip(phones, segments, strict=False)
-    ] or phones
+    frame_times = np.interp(np.arange(boundary_frames[-1] + 1), boundary_frames, times).round(4)
+    frame_times[-1] = times[-1]  # The recording's end is not rounded.
+    return lambda frame: float(frame_times[frame])
 
 
 def make_alignment(
-    name: str, model: Model, words: Sequence[Word], forced: Forced, clock: Clock, seconds: float
+    name: str,
+    model: Model,
+    words: Sequence[TranscriptWord],
+    forced: ForcedPath,
+    clock: Clock,
+    seconds: float,
 ) -> Alignment:
-    phones, nodes, states = (
-        phones_of(model, forced.graph, forced.path, clock),
-        forced.nodes,
-        states_of(forced.graph, forced.path),
-    )
-    owners = np.where(nodes >= 0, forced.transcript.words[nodes], _FILLER).tolist()
-    # A filler too short for a syllable has covered a click.
-    owners = [
-        _PAUSE
-        if owner == _FILLER and phone.segment.end - phone.segment.start < _SHORTEST_SPEECH_SECONDS
-        else owner
-        for owner, phone in zip(owners, phones, strict=True)
-    ]
-    spoken: dict[int, list[Phone]] = {}
-    unexpected, pauses = [], []
-    for owner, group in itertools.groupby(zip(owners, phones, strict=True), lambda pair: pair[0]):
+    """Return the tiers of words, phones and states for the utterance `name`, `seconds` long."""
+    phones_by_word: dict[int, list[PathPhone]] = {}
+    pauses = []
+    unexpected = []
+
+    phones = phones_of(model, forced.graph, forced.path, clock)
+    owned_phones = zip(_phone_owners(forced, phones), phones, strict=True)
+    for owner, group in itertools.groupby(owned_phones, key=lambda pair: pair[0]):
         members = [phone for _, phone in group]
-        span = members[0].segment.start, members[-1].segment.end
+        start = members[0].segment.start
+        end = members[-1].segment.end
+
         if owner == _FILLER:
-            unexpected.append(Segment(_EXTRA_SPEECH, *span, 0.0, UNEXPECTED))
-        elif owner == _PAUSE:
-            pauses.append(Segment("sil", *span))
-        else:
-            spoken[owner] = _renamed(members, words[owner])
-    tier, now = [], 0.0
-    for index, word in enumerate(words):
-        if index in spoken:
-            segment = word_segment(word.text, spoken[index], word.mark)
-            doubtful = not word.mark and (segment.confidence or 0) < (
-                _NETWORK_DOUBT_BELOW if model.neural else _DOUBT_BELOW
+            unexpected.append(
+                Segment(text="<unexpected>", start=start, end=end, confidence=0.0, mark=UNEXPECTED)
             )
-            tier.append(dataclasses.replace(segment, mark=DOUBTFUL) if doubtful else segment)
-            now = segment.end
-        elif () not in word.variants:
-            tier.append(Segment(word.text, now, now, 0.0, MISSING))
-    speech = [phone for members in spoken.values() for phone in members]
-    state_tier = [
-        Segment(f"{phone.segment.text}[{k + 1}]", clock(int(start)), clock(int(end)))
-        for phone in speech
-        for k, (start, end) in enumerate(
-            zip(states.starts[phone.states], states.ends[phone.states], strict=True)
-        )
-    ]
-    segments = tuple(phone.segment for phone in speech)
+        elif owner == _PAUSE:
+            pauses.append(Segment(text="sil", start=start, end=end))
+        else:
+            phones_by_word[owner] = _with_phone_names(members, words[owner])
+
+    word_phones = list(itertools.chain.from_iterable(phones_by_word.values()))
     return Alignment(
-        name, tuple(tier), segments, tuple(state_tier), tuple(pauses), tuple(unexpected), seconds
+        id=name,
+        words=_word_tier(model, words, phones_by_word),
+        phones=tuple(phone.segment for phone in word_phones),
+        states=_state_tier(word_phones, states_of(forced.graph, forced.path), clock),
+        pauses=tuple(pauses),
+        unexpected=tuple(unexpected),
+        seconds=seconds,
     )
+
+
+def _phone_owners(forced: ForcedPath, phones: list[PathPhone]) -> list[int]:
+    """Return for each phone the index of its word, or _PAUSE or _FILLER."""
+    nodes = forced.nodes
+    owners = np.where(nodes >= 0, forced.transcript.words[nodes], _FILLER).tolist()
+
+    for index, phone in enumerate(phones):
+        is_short = phone.segment.end - phone.segment.start < _MIN_SPEECH_SECONDS
+        if owners[index] == _FILLER and is_short:
+            owners[index] = _PAUSE
+    return owners
+
+
+def _with_phone_names(phones: list[PathPhone], word: TranscriptWord) -> list[PathPhone]:
+    """Return a word's phones under the word's own names for them, if it has any."""
+    names = word.phone_names.get(tuple(phone.phone for phone in phones))
+    if not names:
+        return phones
+    return [
+        replace(phone, segment=replace(phone.segment, text=name))
+        for phone, name in zip(phones, names, strict=False)
+    ]
+
+
+def _word_tier(
+    model: Model, words: Sequence[TranscriptWord], phones_by_word: Mapping[int, list[PathPhone]]
+) -> tuple[Segment, ...]:
+    """Return the words' segments. A skipped word gets one of no length, unless optional."""
+    min_confidence = _MIN_NETWORK_CONFIDENCE if model.neural else _MIN_CONFIDENCE
+    tier = []
+    last_end = 0.0
+
+    for index, word in enumerate(words):
+        if index in phones_by_word:
+            segment = word_segment(word.text, phones_by_word[index], word.mark)
+            if not word.mark and (segment.confidence or 0) < min_confidence:
+                segment = replace(segment, mark=DOUBTFUL)
+            tier.append(segment)
+            last_end = segment.end
+        elif () not in word.variants:
+            tier.append(
+                Segment(text=word.text, start=last_end, end=last_end, confidence=0.0, mark=MISSING)
+            )
+    return tuple(tier)
+
+
+def _state_tier(
+    phones: list[PathPhone], states: StateSegments, clock: Clock
+) -> tuple[Segment, ...]:
+    """Return a segment for each state of these phones, with a name such as "AA[2]"."""
+    tier = []
+    for phone in phones:
+        spans = zip(states.starts[phone.states], states.ends[phone.states], strict=True)
+        for number, (start, end) in enumerate(spans, start=1):
+            text = f"{phone.segment.text}[{number}]"
+            tier.append(Segment(text=text, start=clock(int(start)), end=clock(int(end))))
+    return tuple(tier)

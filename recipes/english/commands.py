@@ -22,7 +22,11 @@ from hsmmasr import Utterance
 from hsmmasr.evaluation.calibration import fit_logistic_regression
 from hsmmasr.features.augmentation import active_level
 from hsmmasr.inference.pipeline import Pipeline
-from hsmmasr.inference.rejection import USUAL_WEIGHTS, evidence, plainest_route
+from hsmmasr.inference.rejection import (
+    DEFAULT_REJECTION_WEIGHTS,
+    path_without_unsure_words,
+    rejection_evidence,
+)
 from hsmmasr.types.audio import Audio
 from recipes import corpora
 from recipes.english.sources import RATE, TEST_NOISES, Sources, plain_words, samples_of
@@ -186,9 +190,11 @@ def judged_trials(model: hsmmasr.Model, trials: Sequence[Trial]) -> tuple[np.nda
             decoded = pipeline.decode(pipeline.score(pipeline.reader.read_alone(clip)))
             judged = decoded.judged
             if judged.lattice.complete and decoded.has_words:
-                route = plainest_route(judged)
+                route = path_without_unsure_words(judged)
                 rows.append(
-                    evidence(judged, route, pipeline.phone_loop.graph, pipeline.free_path(decoded))
+                    rejection_evidence(
+                        judged, route, pipeline.phone_loop.graph, pipeline.phone_loop_path(decoded)
+                    )
                 )
                 right.append(tuple(judged.lattice.words_of(route)) == clip.words)
     return np.array(rows), np.array(right)
@@ -196,7 +202,7 @@ def judged_trials(model: hsmmasr.Model, trials: Sequence[Trial]) -> tuple[np.nda
 
 def fitted_weights(rows: np.ndarray, right: np.ndarray) -> dict[str, float]:
     weights = fit_logistic_regression(rows, right, np.zeros(rows.shape[1]))
-    return dict(zip(USUAL_WEIGHTS, weights.round(2).tolist(), strict=True))
+    return dict(zip(DEFAULT_REJECTION_WEIGHTS, weights.round(2).tolist(), strict=True))
 
 
 def heard_by(system: str, trials: Sequence[Trial]) -> Iterator[dict[str, str]]:

@@ -23,14 +23,14 @@ from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.results.table import Rows
 from hsmmasr.inference.pipeline import Pipeline
 from hsmmasr.search.decoder import Decoder
-from hsmmasr.search.lattice.lattice import Lattice
-from hsmmasr.search.lattice.sections import Extent
+from hsmmasr.search.lattice.lattice import WordLattice
+from hsmmasr.search.lattice.sections import LatticeLimits
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 from recipes.speed.timing import HSMMASR, machine, measure
 
 
-def oracle_errors(lattice: Lattice, reference: Sequence[str]) -> int:
+def oracle_errors(lattice: WordLattice, reference: Sequence[str]) -> int:
     """The fewest errors of any path."""
     said, places = np.array([word.lower() for word in reference]), np.arange(len(reference) + 1)
     distances = np.full((len(lattice.frames), len(places)), 10**6)
@@ -66,7 +66,7 @@ def densities(
         plain += time.thread_time() - started
         for beam, row in zip(beams, totals, strict=True):
             started = time.thread_time()
-            lattice = decoder.lattice(blocks, None, Extent(beam))[0]
+            lattice = decoder.lattice(blocks, None, LatticeLimits(beam))[0]
             row += (
                 time.thread_time() - started,
                 np.count_nonzero(lattice.links["word"]),

@@ -28,7 +28,7 @@ from hsmmasr.graph.export import expanded_graph
 from hsmmasr.graph.openfst.binary import to_vector_format
 from hsmmasr.inference.pipeline import Pipeline
 from hsmmasr.search.decoder import Decoder
-from hsmmasr.search.result import words_of
+from hsmmasr.search.path import words_of
 from recipes import corpora
 from recipes.experiment import Experiments, System, make_parser, publish
 from recipes.speed.timing import beside

@@ -21,7 +21,7 @@ from hsmmasr.graph.transducer import Transducer
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from hsmmasr.lm.open_vocabulary import spelling_model
 from hsmmasr.search.decoder import Decoder
-from hsmmasr.search.result import states_of, words_of
+from hsmmasr.search.path import states_of, words_of
 from tests.conftest import run
 from tests.synthetic import random_model, wrap
 

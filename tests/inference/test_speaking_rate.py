@@ -10,7 +10,7 @@ import hsmmasr
 from hsmmasr.adaptation.speaking_rate import estimate_stretch
 from hsmmasr.config.presets import preset_settings
 from hsmmasr.graph.labels import LABEL
-from hsmmasr.search.result import States
+from hsmmasr.search.path import StateSegments
 from tests.tempo import at_tempo, corpus_at_tempo
 
 
@@ -71,7 +71,7 @@ def test_the_stretch_equals_its_definition():
     labels["state"] = 0, 1, 0, 1, 0, 1
     labels["duration"] = 0, 0, 1, 2, 2, 1
     ends = np.cumsum([90, 70, 10, 14, 3, 3])
-    states = States(labels, np.append(0, ends[:-1]), ends)
+    states = StateSegments(labels, np.append(0, ends[:-1]), ends)
 
     log_stretch = (24 * (math.log(24 / 8) - 0.05) + 6 * (math.log(6 / 8) - 0.05)) / (24 + 6 + 20)
     assert estimate_stretch([states], np.array([10.0, 3.0, 5.0])) == pytest.approx(

@@ -14,7 +14,8 @@ from hsmmasr.graph.transducer import Transducer, arc_rows
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.lattice.sections import LatticeSearch
-from hsmmasr.search.result import make_result, states_of, words_of
+from hsmmasr.search.path import states_of, words_of
+from hsmmasr.search.result import make_result
 from tests.synthetic import FAMILIES, random_model, wrap
 
 fst = pytest.importorskip("pywrapfst")
@@ -176,10 +177,10 @@ def test_arrays_grow_without_changing_the_result():
     random, model, _, graph = setup(2, "gaussian", longest=16)
     scores, decoder = random_scores(random, graph, 300), Decoder(model, graph, EXACT)
     cramped = LatticeSearch(graph)
-    work = cramped._work
-    small = {name: getattr(work, name)[:, :16].copy() for name in ("scores", "histories")}
-    cramped._work = work._replace(
-        live=work.live[:2].copy(),
+    work = cramped._workspace
+    small = {name: getattr(work, name)[:, :16].copy() for name in ("lane_scores", "lane_tokens")}
+    cramped._workspace = work._replace(
+        active_arcs=work.active_arcs[:2].copy(),
         entries=work.entries[:2].copy(),
         tokens=work.tokens[:20].copy(),
         **small,

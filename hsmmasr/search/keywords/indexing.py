@@ -6,8 +6,8 @@ import numpy as np
 
 from ...lexicon.phones import FIRST_SPEECH, MAX_PHONES, SILENCE
 from ...model.model import Model
-from ..lattice.confidence import Judged
-from ..lattice.lattice import ranges
+from ..lattice.confidence import ScoredLattice
+from ..lattice.lattice import concatenated_ranges
 from ..result import Clock
 from .entries import PHONES_PER_SLOT, POSTING, SLOT, IndexEntries
 
@@ -20,7 +20,9 @@ _MIN_TOTAL_WEIGHT = 1e-30
 _MIN_MEAN_DISTANCE = 1e-9
 
 
-def build_index_entries(judged: Judged, phones: Judged | None, clock: Clock) -> IndexEntries:
+def build_index_entries(
+    judged: ScoredLattice, phones: ScoredLattice | None, clock: Clock
+) -> IndexEntries:
     """Return the postings and the slots of one utterance.
 
     Args:
@@ -47,7 +49,7 @@ def build_index_entries(judged: Judged, phones: Judged | None, clock: Clock) -> 
     return IndexEntries(words, postings, _build_slots(judged, phones, times))
 
 
-def _distinct_word_links(scored: Judged) -> np.ndarray:
+def _distinct_word_links(scored: ScoredLattice) -> np.ndarray:
     """Return the links that get postings, likeliest first.
 
     A link is left out if a likelier one with the same word covers its middle.
@@ -70,7 +72,9 @@ def _distinct_word_links(scored: Judged) -> np.ndarray:
     return np.array(kept, np.int64)
 
 
-def _build_slots(word_lattice: Judged, phone_loop: Judged | None, times: np.ndarray) -> np.ndarray:
+def _build_slots(
+    word_lattice: ScoredLattice, phone_loop: ScoredLattice | None, times: np.ndarray
+) -> np.ndarray:
     """Return an utterance's slots. `times` has the time of each frame.
 
     The slots are the phones on the best path of the phone loop, or else of the word lattice.
@@ -83,7 +87,9 @@ def _build_slots(word_lattice: Judged, phone_loop: Judged | None, times: np.ndar
         weighted_lattices = [(word_lattice, 1.0)]
 
     pivot_phones = pivot.lattice.phones
-    best_phones = ranges(pivot_phones.first[pivot.route], pivot_phones.first[pivot.route + 1])
+    best_phones = concatenated_ranges(
+        pivot_phones.first[pivot.best_path], pivot_phones.first[pivot.best_path + 1]
+    )
     slot_ends = pivot_phones.ends[best_phones]
     slots = np.zeros(len(best_phones), SLOT)
     slots["start"] = times[pivot_phones.starts[best_phones]]

@@ -1,8 +1,9 @@
 """The probability that a word of a lattice is right.
 
-A word's *posterior* is that of all paths which have it at its middle (Wessel, Schlüter, Macherey and Ney, "Confidence
-measures for large vocabulary continuous speech recognition"). It knows only the rivals that the lattice has, so a
-logistic regression, fitted on held-out speech, weighs it with what else is known.
+A word's *posterior* is the probability of all paths that have the same word at its middle frame
+(Wessel, Schlüter, Macherey and Ney, "Confidence measures for large vocabulary continuous speech
+recognition"). It reflects only the competitors that are in the lattice. So a logistic regression,
+fitted on held-out speech, combines it with other evidence, such as the word's fit and durations.
 """
 
 from __future__ import annotations
@@ -14,18 +15,14 @@ import numpy as np
 
 from ...config.settings import SearchSettings
 from ...model.model import Model
-from ..confidence import state_doubts
-from .lattice import Lattice
-from .paths import best_route, link_posteriors
-from .risk import least_risk_words
+from ..result import acoustic_misfits, duration_misfits
+from .lattice import WordLattice
+from .paths import best_path, link_posteriors
+from .risk import minimum_risk_words
 
-# Frames overlap, so their scores are far too sure. Posteriors are taken at this many times the filler's handicap, and
-# once more at twice that, where distant rivals count.
-_TEMPERATURE = 2.0
-_SUREST = 1e-3
-# The kinds of evidence, and their weights in a model that was not calibrated: a fit to seven models' development
-# sets, in three languages.
-USUAL_CALIBRATION = {
+# The kinds of evidence, and their weights in a model that was not calibrated. These are a fit to
+# seven models' development sets, in three languages. Model files store weights by the same names.
+DEFAULT_CALIBRATION = {
     "constant": 0.39,
     "posterior": 0.39,
     "flatter posterior": 0.18,
@@ -38,111 +35,148 @@ USUAL_CALIBRATION = {
     "spelled": -0.73,
 }
 
+# Frames overlap, so their scores are far too sure. For posteriors, they are divided by this many
+# times the filler's penalty.
+_TEMPERATURE = 2.0
+# This is added to both sides of the odds, so that a posterior of 0 or 1 has finite log odds.
+_ODDS_SMOOTHING = 1e-3
+# These three limits keep one extreme value from outweighing the other evidence.
+_MAX_ACOUSTIC_MISFIT = 3
+_MIN_PHONE_DURATION_SCORE = -5
+_MIN_LANGUAGE_SCORE = -20
+
 
 @dataclass(frozen=True)
-class Judged:
-    """A lattice under a model's weights."""
+class ScoredLattice:
+    """A lattice with the model and the weights that give it scores, posteriors and a hypothesis."""
 
-    lattice: Lattice
+    lattice: WordLattice
     model: Model
     weights: SearchSettings
 
     @cached_property
     def scores(self) -> np.ndarray:
+        """Each link's weighted score, of shape (links,)."""
         return self.lattice.scores(self.weights)
 
     @cached_property
-    def route(self) -> np.ndarray:
-        return best_route(self.lattice, self.scores)
+    def best_path(self) -> np.ndarray:
+        """The links of the path with the highest score, pauses included."""
+        return best_path(self.lattice, self.scores)
 
     @cached_property
     def said(self) -> np.ndarray:
-        """A link for each word of the result. Only the best path is sure to be a sentence of a grammar.
+        """The recognizer's answer, as a link for each word.
 
-        A new word's probability is spread over its near spellings, so minimum risk would leave a likelier scrap of it.
+        These are the words of minimum Bayes risk if the settings ask for them, and otherwise the
+        best path's. Two kinds of graph always get the best path. Under a grammar, only a path is
+        sure to be a sentence. In an open vocabulary, a new word's probability is spread over its
+        near spellings, so minimum risk would leave only a likelier scrap of it.
         """
         graph = self.lattice.graph
         if self.weights.minimum_risk and not (graph.rejects or graph.letters):
-            return least_risk_words(
-                self.lattice, self.scores / (_TEMPERATURE * self.model.filler_penalty)
-            )
-        return self.lattice.words_on(self.route)
+            return minimum_risk_words(self.lattice, self._tempered_scores(_TEMPERATURE))
+        return self.lattice.without_pauses(self.best_path)
 
     @cached_property
     def posteriors(self) -> np.ndarray:
-        """Of each link."""
-        return link_posteriors(
-            self.lattice, self.scores / (_TEMPERATURE * self.model.filler_penalty)
-        )
+        """Each link's posterior probability, of shape (links,)."""
+        return link_posteriors(self.lattice, self._tempered_scores(_TEMPERATURE))
 
     @cached_property
     def word_posteriors(self) -> np.ndarray:
+        """The posterior of each link's word at the link's middle frame, of shape (links,)."""
         return word_posteriors(self.lattice, self.posteriors)
 
-    @cached_property
-    def _flatter(self) -> np.ndarray:
-        scores = self.scores / (2 * _TEMPERATURE * self.model.filler_penalty)
-        return word_posteriors(self.lattice, link_posteriors(self.lattice, scores))
-
     def confidences(self, chosen: np.ndarray) -> np.ndarray:
-        """Of the links `chosen`, which are words."""
-        calibration = self.model.calibration or USUAL_CALIBRATION
-        weights = np.array([calibration.get(name, 0.0) for name in USUAL_CALIBRATION])
-        return 0.5 + 0.5 * np.tanh(self.evidence(chosen) @ weights / 2)
+        """Return the probability that each of the links `chosen` is a right word."""
+        calibration = self.model.calibration or DEFAULT_CALIBRATION
+        weights = np.array([calibration.get(name, 0.0) for name in DEFAULT_CALIBRATION])
+        log_odds = self.evidence(chosen) @ weights
+        return 0.5 + 0.5 * np.tanh(log_odds / 2)  # The logistic function, safe from overflow.
 
     def evidence(self, chosen: np.ndarray) -> np.ndarray:
-        """A row for each link, and a column for each kind in `USUAL_CALIBRATION`."""
-        lattice, model, links = self.lattice, self.model, self.lattice.links[chosen]
+        """Return the regression's inputs for some links that are words.
+
+        There is a row for each link, and a column for each name in DEFAULT_CALIBRATION.
+        """
         if not len(chosen):
-            return np.zeros((0, len(USUAL_CALIBRATION)))
-        steps, owners = lattice.states_of(chosen)
-        lengths, states = steps["end"] - steps["start"], np.bincount(owners)
-        rows = lattice.graph.labels.table["duration"][lattice.graph.arcs["input"][steps["arc"]]]
-        deficits = 1 - steps["margin"] / lengths / model.filler_penalty
-        surprises = state_doubts(np.zeros(len(steps)), rows, lengths, model.wide_table)
-        phones = states / model.acoustic.states
-        columns = [
-            np.ones(len(links)),
-            _log_odds(self.word_posteriors[chosen]),
-            _log_odds(self._flatter[chosen]),
-            self._around(links),
-            np.bincount(owners, np.minimum(deficits, 3)) / states,
-            np.bincount(owners, surprises) / states,
-            np.maximum(links["phone_durations"] / phones, -5),
-            np.log(phones),
-            np.maximum(links["language"], -20),
-            links["new"],
-        ]
-        return np.stack(columns, axis=1)
+            return np.zeros((0, len(DEFAULT_CALIBRATION)))
 
-    def _around(self, links: np.ndarray) -> np.ndarray:
-        """Errors come in runs: the mean posterior of the best path's words just before and just after."""
-        frames, spoken = self.lattice.frames, self.lattice.words_on(self.route)
-        middles = (
-            frames[self.lattice.links["source"][spoken]]
-            + frames[self.lattice.links["target"][spoken]]
-        ) / 2
-        padded = np.concatenate([[1], self._flatter[spoken], [1]])
-        before, after = (
-            np.searchsorted(middles, frames[links[edge]]) for edge in ("source", "target")
+        model = self.model
+        graph = self.lattice.graph
+        links = self.lattice.links[chosen]
+        steps, owners = self.lattice.emitting_steps(chosen)
+        state_counts = np.bincount(owners)
+        phone_counts = state_counts / model.acoustic.states
+
+        lengths = steps["end"] - steps["start"]
+        duration_rows = graph.labels.table["duration"][graph.arcs["input"][steps["arc"]]]
+        acoustic = np.minimum(
+            acoustic_misfits(model, steps["margin"], lengths), _MAX_ACOUSTIC_MISFIT
         )
-        return (padded[before] + padded[after + 1]) / 2
+        durations = duration_misfits(model.wide_table, duration_rows, lengths)
+        phone_durations = links["phone_durations"] / phone_counts
+
+        columns = {
+            "constant": np.ones(len(links)),
+            "posterior": _log_odds(self.word_posteriors[chosen]),
+            "flatter posterior": _log_odds(self._flatter_posteriors[chosen]),
+            "neighbours": self._neighbour_posteriors(links),
+            "frames": np.bincount(owners, acoustic) / state_counts,
+            "state durations": np.bincount(owners, durations) / state_counts,
+            "phone durations": np.maximum(phone_durations, _MIN_PHONE_DURATION_SCORE),
+            "length": np.log(phone_counts),
+            "language": np.maximum(links["language"], _MIN_LANGUAGE_SCORE),
+            "spelled": links["new"],
+        }
+        return np.stack([columns[name] for name in DEFAULT_CALIBRATION], axis=1)
+
+    def _tempered_scores(self, temperature: float) -> np.ndarray:
+        return self.scores / (temperature * self.model.filler_penalty)
+
+    @cached_property
+    def _flatter_posteriors(self) -> np.ndarray:
+        """The word posteriors at twice the temperature, where distant competitors count too."""
+        posteriors = link_posteriors(self.lattice, self._tempered_scores(2 * _TEMPERATURE))
+        return word_posteriors(self.lattice, posteriors)
+
+    def _neighbour_posteriors(self, links: np.ndarray) -> np.ndarray:
+        """Return the mean posterior of the best path's words just before and after each link.
+
+        Errors come in runs, so unsure neighbours count against a word.
+        """
+        frames = self.lattice.frames
+        best_words = self.lattice.without_pauses(self.best_path)
+        best_links = self.lattice.links[best_words]
+        middles = (frames[best_links["source"]] + frames[best_links["target"]]) / 2
+
+        # The start and the end of the utterance count as certain neighbours.
+        posteriors = np.concatenate([[1], self._flatter_posteriors[best_words], [1]])
+        before = np.searchsorted(middles, frames[links["source"]])
+        after = np.searchsorted(middles, frames[links["target"]]) + 1
+        return (posteriors[before] + posteriors[after]) / 2
 
 
-def word_posteriors(lattice: Lattice, posteriors: np.ndarray) -> np.ndarray:
-    """For each link, the sum over the links with its word that cover its middle frame."""
-    links, frames = lattice.links, lattice.frames
-    starts, ends = (
-        links["word"].astype(np.int64) * (frames[-1] + 1) + frames[links[edge]]
-        for edge in ("source", "target")
-    )
-    moments = np.append(starts, ends)
-    order = np.argsort(moments, kind="stable")
-    open_at = np.cumsum(np.append(posteriors, -posteriors)[order])
-    return np.clip(
-        open_at[np.searchsorted(moments[order], (starts + ends) // 2, "right") - 1], 0, 1
-    )
+def word_posteriors(lattice: WordLattice, posteriors: np.ndarray) -> np.ndarray:
+    """For each link, sum the `posteriors` of the links with its word that cover its middle."""
+    links = lattice.links
+    frames = lattice.frames
+
+    # Give each word a stretch of one long time axis, so that a single sweep serves all words.
+    offsets = links["word"].astype(np.int64) * (frames[-1] + 1)
+    starts = offsets + frames[links["source"]]
+    ends = offsets + frames[links["target"]]
+
+    # A link adds its posterior where it starts, and takes it away where it ends.
+    event_times = np.append(starts, ends)
+    order = np.argsort(event_times, kind="stable")
+    running_sums = np.cumsum(np.append(posteriors, -posteriors)[order])
+
+    middles = (starts + ends) // 2
+    last_events = np.searchsorted(event_times[order], middles, side="right") - 1
+    return np.clip(running_sums[last_events], 0, 1)
 
 
 def _log_odds(probabilities: np.ndarray) -> np.ndarray:
-    return np.log((probabilities + _SUREST) / (1 - probabilities + _SUREST))
+    return np.log((probabilities + _ODDS_SMOOTHING) / (1 - probabilities + _ODDS_SMOOTHING))

@@ -1,9 +1,12 @@
-"""The lattice of one utterance, as arrays."""
+"""The word lattice of one utterance, as arrays.
+
+A node is a point in time, and a link between two nodes is a word or a pause. Throughout this
+package, a *path* through a lattice is an array with the indices of its links.
+"""
 
 from __future__ import annotations
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,100 +14,50 @@ import numpy as np
 from ...config.settings import SearchSettings
 from ...graph.graph import Graph
 from ...kernels.jit import kernel
-from ..search import Path
+from ..path import GraphPath
 
-# A link is a word, or a pause if `word` is 0. It went through steps[first:end]. Its scores are natural logs without
-# weights: of the frames, of its states' durations, of its phones' durations, and of L and G. `new` marks one spelled.
 LINK = np.dtype(
-    [(name, np.int32) for name in ("source", "target", "word", "first", "end", "new")]
-    + [
-        (name, np.float64)
-        for name in ("acoustic", "state_durations", "phone_durations", "language")
+    [
+        # The nodes that the link joins.
+        ("source", np.int32),
+        ("target", np.int32),
+        # Its word, for `WordLattice.text_of`, or 0 for a pause.
+        ("word", np.int32),
+        # It went through the graph by steps[first:end].
+        ("first", np.int32),
+        ("end", np.int32),
+        # 1 if the word was spelled, in an open vocabulary.
+        ("new", np.int32),
+        # Its scores, as natural logs without weights: of its frames, of its states' durations, of
+        # its phones' durations, and of the lexicon and the language model.
+        ("acoustic", np.float64),
+        ("state_durations", np.float64),
+        ("phone_durations", np.float64),
+        ("language", np.float64),
     ]
 )
-# An arc of the graph, the frames that it took, and how much better than the filler it scored them.
-STEP = np.dtype([("arc", np.int32), ("start", np.int32), ("end", np.int32), ("margin", np.float32)])
 
-
-@dataclass(frozen=True)
-class Lattice:
-    """Node k lies at the frame boundary frames[k], in order of time. Paths run from the first node to the last, and
-    links are sorted by their source. Word k is words[k − 1]. One that is not `complete` ends in no final state.
-    """
-
-    graph: Graph
-    links: np.ndarray
-    frames: np.ndarray
-    steps: np.ndarray
-    spelled: tuple[str, ...] = ()  # the new words, which follow the graph's
-    complete: bool = True
-
-    def text_of(self, word: int) -> str:
-        known = len(self.graph.words)
-        return self.graph.words[word - 1] if word <= known else self.spelled[word - 1 - known]
-
-    def words_on(self, route: np.ndarray) -> np.ndarray:
-        """Its links that are no pauses."""
-        return route[self.links["word"][route] > 0]
-
-    def words_of(self, route: np.ndarray) -> list[str]:
-        """A route is the links of a path."""
-        return [self.text_of(word) for word in self.links["word"][route].tolist() if word]
-
-    def scores(self, weights: SearchSettings) -> np.ndarray:
-        return np.array(link_weights(weights)) @ self.parts
-
-    @property
-    def parts(self) -> np.ndarray:
-        """(6, links), of which `link_weights` make the scores."""
-        links = self.links
-        own = (
-            links[name] for name in ("acoustic", "state_durations", "phone_durations", "language")
-        )
-        return np.array([*own, links["word"] > 0, links["new"]], np.float64)
-
-    def path(self, route: np.ndarray, weights: SearchSettings) -> Path:
-        steps = self.steps[ranges(self.links["first"][route], self.links["end"][route])]
-        score = float(self.scores(weights)[route].sum())
-        return Path(
-            steps["arc"], steps["end"], steps["margin"].astype(np.float64), score, self.complete
-        )
-
-    def states_of(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The steps of those links that took frames, and each one's index in `chosen`."""
-        links = self.links[chosen]
-        steps = self.steps[ranges(links["first"], links["end"])]
-        emits = steps["end"] > steps["start"]
-        return steps[emits], np.repeat(np.arange(len(links)), links["end"] - links["first"])[emits]
-
-    def with_links(self, links: np.ndarray, frames: np.ndarray | None = None) -> Lattice:
-        """Nodes that the links do not touch are dropped, and the others put in order of time."""
-        frames = self.frames if frames is None else frames
-        used = np.zeros(len(frames), bool)
-        used[links["source"]] = used[links["target"]] = True
-        order = np.flatnonzero(used)[np.argsort(frames[used], kind="stable")]
-        number = np.zeros(len(frames), np.int32)
-        number[order] = np.arange(len(order))
-        links = links.take(np.argsort(number[links["source"]], kind="stable"))
-        links["source"], links["target"] = number[links["source"]], number[links["target"]]
-        return dataclasses.replace(self, links=links, frames=frames[order])
-
-    @cached_property
-    def phones(self) -> LinkPhones:
-        steps = ranges(self.links["first"], self.links["end"])
-        owners = np.repeat(np.arange(len(self.links)), self.links["end"] - self.links["first"])
-        inputs, table = self.graph.arcs["input"][self.steps["arc"][steps]], self.graph.labels.table
-        opens = np.flatnonzero((inputs > 0) & (table["state"][inputs] == 0))
-        owners, starts = owners[opens], self.steps["start"][steps[opens]]
-        first = np.searchsorted(owners, np.arange(len(self.links) + 1))
-        ends = np.append(starts[1:], 0)
-        ends[first[1:] - 1] = self.frames[self.links["target"]]
-        return LinkPhones(first, owners, table["phone"][inputs[opens]], starts, ends)
+STEP = np.dtype(
+    [
+        ("arc", np.int32),  # An arc of the graph.
+        ("start", np.int32),  # The frame boundary at which it was entered.
+        ("end", np.int32),  # The frame boundary at which it was left.
+        ("margin", np.float32),  # How much better than the filler it scored those frames.
+    ]
+)
 
 
 @dataclass(frozen=True)
 class LinkPhones:
-    """The phones of all links, end to end. Link k has those from first[k] to first[k + 1], and at least one."""
+    """The phones of all of a lattice's links, end to end.
+
+    Attributes:
+        first: (links + 1,) Link k has the phones from first[k] to first[k + 1], and at least one.
+        links: (phones,) The link that each phone belongs to.
+        phones: (phones,) Each phone's index in the lexicon's phones.
+        starts: (phones,) Each phone's first frame.
+        ends: (phones,) The frame after its last.
+    """
 
     first: np.ndarray
     links: np.ndarray
@@ -112,20 +65,155 @@ class LinkPhones:
     starts: np.ndarray
     ends: np.ndarray
 
+    @property
+    def initials(self) -> np.ndarray:
+        """The first phone of each link."""
+        return self.phones[self.first[:-1]]
 
-def link_weights(weights: SearchSettings) -> tuple[float, ...]:
-    penalties = -weights.insertion_penalty, -weights.new_word_penalty
+    @property
+    def finals(self) -> np.ndarray:
+        """The last phone of each link."""
+        return self.phones[self.first[1:] - 1]
+
+
+@dataclass(frozen=True)
+class WordLattice:
+    """A lattice in frames and word labels. Every path runs from the first node to the last.
+
+    Attributes:
+        graph: The graph that was searched.
+        links: (links,) of LINK, sorted by their source, which is a topological order.
+        frames: (nodes,) The frame boundary at which each node lies, in order of time.
+        steps: (steps,) of STEP. Copies of a link share their steps.
+        spelled: The new words, whose labels follow those of the graph's words.
+        complete: Whether the paths end in a final state of the graph.
+    """
+
+    graph: Graph
+    links: np.ndarray
+    frames: np.ndarray
+    steps: np.ndarray
+    spelled: tuple[str, ...] = ()
+    complete: bool = True
+
+    def text_of(self, word: int) -> str:
+        """Return the text of a word label. Labels count from 1."""
+        vocabulary_size = len(self.graph.words)
+        if word <= vocabulary_size:
+            return self.graph.words[word - 1]
+        return self.spelled[word - 1 - vocabulary_size]
+
+    def words_of(self, link_indices: np.ndarray) -> list[str]:
+        """Return the words of some links, such as those of a path. Pauses are left out."""
+        return [self.text_of(word) for word in self.links["word"][link_indices].tolist() if word]
+
+    def without_pauses(self, link_indices: np.ndarray) -> np.ndarray:
+        """Return those of the links that are words."""
+        return link_indices[self.links["word"][link_indices] > 0]
+
+    def scores(self, weights: SearchSettings) -> np.ndarray:
+        """Return each link's total score under these weights and penalties, of shape (links,)."""
+        return np.array(term_weights(weights)) @ self.score_terms()
+
+    def score_terms(self) -> np.ndarray:
+        """Return the terms of the links' scores, of shape (6, links), as `term_weights` orders."""
+        links = self.links
+        terms = [
+            links["acoustic"],
+            links["state_durations"],
+            links["phone_durations"],
+            links["language"],
+            links["word"] > 0,
+            links["new"],
+        ]
+        return np.array(terms, np.float64)
+
+    def path(self, link_indices: np.ndarray, weights: SearchSettings) -> GraphPath:
+        """Return the path through the graph that a path through the lattice stands for."""
+        links = self.links[link_indices]
+        steps = self.steps[concatenated_ranges(links["first"], links["end"])]
+        return GraphPath(
+            arcs=steps["arc"],
+            ends=steps["end"],
+            margins=steps["margin"].astype(np.float64),
+            score=float(self.scores(weights)[link_indices].sum()),
+            complete=self.complete,
+        )
+
+    def emitting_steps(self, link_indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the links' steps that took frames, and for each its place in `link_indices`."""
+        step_indices, owners = steps_of_links(self.links[link_indices])
+        steps = self.steps[step_indices]
+        is_emitting = steps["end"] > steps["start"]
+        return steps[is_emitting], owners[is_emitting]
+
+    def with_links(self, links: np.ndarray, frames: np.ndarray | None = None) -> WordLattice:
+        """Return a lattice with other links, between nodes at `frames` or at the present ones.
+
+        Nodes that no link touches are dropped. The others, and the links, are put in order.
+        """
+        if frames is None:
+            frames = self.frames
+
+        is_used = np.zeros(len(frames), bool)
+        is_used[links["source"]] = True
+        is_used[links["target"]] = True
+        kept_nodes = np.flatnonzero(is_used)[np.argsort(frames[is_used], kind="stable")]
+        new_index = np.zeros(len(frames), np.int32)
+        new_index[kept_nodes] = np.arange(len(kept_nodes))
+
+        links = links.take(np.argsort(new_index[links["source"]], kind="stable"))
+        links["source"] = new_index[links["source"]]
+        links["target"] = new_index[links["target"]]
+        return replace(self, links=links, frames=frames[kept_nodes])
+
+    @cached_property
+    def phones(self) -> LinkPhones:
+        """The phones of all links, with their frames."""
+        label_table = self.graph.labels.table
+        step_indices, link_of_step = steps_of_links(self.links)
+        inputs = self.graph.arcs["input"][self.steps["arc"][step_indices]]
+
+        # A phone begins at each step that is the first state of one.
+        first_states = np.flatnonzero((inputs > 0) & (label_table["state"][inputs] == 0))
+        link_of_phone = link_of_step[first_states]
+        starts = self.steps["start"][step_indices[first_states]]
+        first = np.searchsorted(link_of_phone, np.arange(len(self.links) + 1))
+
+        # It ends where the next one begins, or with its link.
+        ends = np.append(starts[1:], 0)
+        ends[first[1:] - 1] = self.frames[self.links["target"]]
+
+        return LinkPhones(
+            first=first,
+            links=link_of_phone,
+            phones=label_table["phone"][inputs[first_states]],
+            starts=starts,
+            ends=ends,
+        )
+
+
+def term_weights(settings: SearchSettings) -> tuple[float, ...]:
+    """Return the weight of each row of `WordLattice.score_terms`. The acoustic score's is first."""
     return (
         1.0,
-        weights.duration_weight,
-        weights.phone_duration_weight,
-        weights.lm_weight,
-        *penalties,
+        settings.duration_weight,
+        settings.phone_duration_weight,
+        settings.lm_weight,
+        -settings.insertion_penalty,
+        -settings.new_word_penalty,
     )
 
 
-def ranges(firsts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The numbers from firsts[0] to ends[0], then from firsts[1] to ends[1], and so on."""
+def steps_of_links(links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the indices of these links' steps, end to end, and each step's index in `links`."""
+    step_indices = concatenated_ranges(links["first"], links["end"])
+    owners = np.repeat(np.arange(len(links)), links["end"] - links["first"])
+    return step_indices, owners
+
+
+def concatenated_ranges(firsts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return range(firsts[0], ends[0]), then range(firsts[1], ends[1]), and so on, in one array."""
     numbers = np.empty((ends - firsts).sum(), np.int64)
     _fill_ranges(firsts.astype(np.int64), ends.astype(np.int64), numbers)
     return numbers
@@ -133,8 +221,10 @@ def ranges(firsts: np.ndarray, ends: np.ndarray) -> np.ndarray:
 
 @kernel
 def _fill_ranges(firsts: np.ndarray, ends: np.ndarray, numbers: np.ndarray) -> None:
-    at = 0
+    """Write the ranges into `numbers`, and never past its end."""
+    position = 0
     for k in range(len(firsts)):
-        for number in range(firsts[k], min(ends[k], firsts[k] + len(numbers) - at)):
-            numbers[at] = number
-            at += 1
+        room = len(numbers) - position
+        for number in range(firsts[k], min(ends[k], firsts[k] + room)):
+            numbers[position] = number
+            position += 1

@@ -1,4 +1,8 @@
-"""Paths through a lattice: the best, the N best, and each link's share of them all."""
+"""Paths through a lattice: the best one, the N best, pruning, and each link's posterior.
+
+A path is an array with the indices of its links. `scores` always has the shape (links,), and a
+path's score is the sum of its links'. All the functions build on one forward-backward sweep.
+"""
 
 from __future__ import annotations
 
@@ -10,153 +14,209 @@ import numpy as np
 
 from ...config.settings import SearchSettings
 from ...kernels.jit import kernel, subroutine
-from .lattice import Lattice, link_weights
+from .lattice import WordLattice, term_weights
 
-# Sums of the same scores in another order differ by less.
-_ROUNDING = 1e-6
+# Sums of the same scores in another order differ by less than this.
+_ROUNDING_ERROR = 1e-6
+# Losses are rounded to as many decimals, so that such sums count as ties.
+_LOSS_DECIMALS = 6
 
 
-def sweeps(
-    lattice: Lattice, scores: np.ndarray, *, add: bool = False
+def node_scores(
+    lattice: WordLattice, scores: np.ndarray, *, sum_paths: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each node, the best score from the start and to the end, or with `add` the log of the sum over paths."""
-    forward, backward = np.full((2, len(lattice.frames)), -np.inf)
-    _sweep(lattice.links, np.ascontiguousarray(scores, np.float64), add, forward, backward)
+    """Return each node's forward score, from the start, and its backward score, to the end.
+
+    These are the best path's scores or, with `sum_paths`, the log of the sum over all paths.
+    """
+    forward = np.full(len(lattice.frames), -np.inf)
+    backward = np.full(len(lattice.frames), -np.inf)
+    _sweep(lattice.links, np.ascontiguousarray(scores, np.float64), sum_paths, forward, backward)
     return forward, backward
 
 
-def best_route(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
-    route = np.empty(len(lattice.frames), np.int64)
-    return route[
-        : _descend(
-            lattice.links,
-            np.ascontiguousarray(scores, np.float64),
-            sweeps(lattice, scores)[1],
-            route,
-        )
-    ]
+def best_path(lattice: WordLattice, scores: np.ndarray) -> np.ndarray:
+    """Return the links of the path with the highest score."""
+    _, backward = node_scores(lattice, scores)
+    path = np.empty(len(lattice.frames), np.int64)
+    length = _trace_best(lattice.links, np.ascontiguousarray(scores, np.float64), backward, path)
+    return path[:length]
 
 
-def best_routes_under(
-    lattice: Lattice, candidates: Sequence[SearchSettings], acoustic_scale: float = 1.0
+def best_paths_under(
+    lattice: WordLattice, candidates: Sequence[SearchSettings], acoustic_scale: float = 1.0
 ) -> list[np.ndarray]:
-    """The best route under each set of weights."""
-    weights = np.array([link_weights(settings) for settings in candidates])
+    """Return the best path under each candidate's weights, with the acoustic scores scaled."""
+    weights = np.array([term_weights(settings) for settings in candidates])
     weights[:, 0] *= acoustic_scale
-    scores = weights @ lattice.parts
+    scores = weights @ lattice.score_terms()
 
-    nodes = len(lattice.frames)
-    routes, lengths = (
-        np.empty((len(candidates), nodes), np.int64),
-        np.empty(len(candidates), np.int64),
-    )
-    _descend_all(lattice.links, scores, np.empty((2, nodes)), routes, lengths)
-    return [route[:length] for route, length in zip(routes, lengths.tolist(), strict=True)]
+    node_count = len(lattice.frames)
+    paths = np.empty((len(candidates), node_count), np.int64)
+    lengths = np.empty(len(candidates), np.int64)
+    _trace_best_of_rows(lattice.links, scores, np.empty((2, node_count)), paths, lengths)
+    return [path[:length] for path, length in zip(paths, lengths.tolist(), strict=True)]
 
 
-def link_posteriors(lattice: Lattice, scores: np.ndarray) -> np.ndarray:
-    """`scores` are log probabilities, up to a constant."""
-    forward, backward = sweeps(lattice, scores, add=True)
-    return np.exp(
-        forward[lattice.links["source"]] + scores + backward[lattice.links["target"]] - backward[0]
-    )
+def link_posteriors(lattice: WordLattice, scores: np.ndarray) -> np.ndarray:
+    """Return each link's posterior, if paths' scores are log probabilities up to a constant."""
+    links = lattice.links
+    forward, backward = node_scores(lattice, scores, sum_paths=True)
+    return np.exp(forward[links["source"]] + scores + backward[links["target"]] - backward[0])
 
 
-def within_beam(lattice: Lattice, scores: np.ndarray, beam: float) -> Lattice:
-    """The links of the paths that score at most `beam` below the best."""
-    forward, backward = sweeps(lattice, scores)
-    through = forward[lattice.links["source"]] + scores + backward[lattice.links["target"]]
-    return lattice.with_links(
-        lattice.links[np.isfinite(through) & (through >= backward[0] - beam - _ROUNDING)]
-    )
+def prune_lattice(lattice: WordLattice, scores: np.ndarray, beam: float) -> WordLattice:
+    """Return the lattice of the links on paths that score at most `beam` below the best."""
+    links = lattice.links
+    forward, backward = node_scores(lattice, scores)
+    best_through = forward[links["source"]] + scores + backward[links["target"]]
+    cutoff = backward[0] - beam - _ROUNDING_ERROR
+    return lattice.with_links(links[np.isfinite(best_through) & (best_through >= cutoff)])
 
 
-def best_routes(lattice: Lattice, scores: np.ndarray, count: int) -> list[np.ndarray]:
-    """Up to `count` with distinct words, best first, by an A* search that knows the best score of what remains."""
-    links, remaining = lattice.links, sweeps(lattice, scores)[1]
-    first = np.searchsorted(links["source"], np.arange(len(remaining) + 1)).tolist()
-    losses = np.maximum(remaining[links["source"]] - scores - remaining[links["target"]], 0).round(
-        6
-    )
-    order = np.lexsort((losses, links["source"]))
-    targets, words, losses = (
-        each[order].tolist() for each in (links["target"], links["word"], losses)
-    )
-    # A text is a number, for its last word and the text before. An entry offers a link, and then its next sibling.
-    texts: dict[tuple[int, int], int] = {}
-    seen: list[set[int]] = [set() for _ in remaining]
-    routes: list[np.ndarray] = []
-    taken, turn = [(-1, -1)], itertools.count(0, -1)
-    heap = [(0.0, 0, 0, 0, 0)] if len(links) else []
-    while heap and len(routes) < count:
-        loss, _, link, before, text = heapq.heappop(heap)
-        if link + 1 < first[links["source"].item(order.item(link)) + 1]:
-            heapq.heappush(
-                heap, (loss - losses[link] + losses[link + 1], next(turn), link + 1, before, text)
-            )
+def nbest_paths(lattice: WordLattice, scores: np.ndarray, count: int) -> list[np.ndarray]:
+    """Return up to `count` paths with distinct words, best first, or else one empty path.
+
+    This is an A* search, whose heuristic is the exact backward score. A link's *loss* is how much
+    worse it is than the best way on from its source, so the losses along a path add up to its
+    distance from the best path. Each node's links are sorted by loss, and a link is queued only
+    once the one before it has been taken.
+    """
+    links = lattice.links
+    _, backward = node_scores(lattice, scores)
+    last_node = len(backward) - 1
+    link_losses = backward[links["source"]] - scores - backward[links["target"]]
+    link_losses = np.maximum(link_losses, 0).round(_LOSS_DECIMALS)
+
+    # From here on, a link is known by its position in this order.
+    order = np.lexsort((link_losses, links["source"]))
+    first_link = np.searchsorted(links["source"], np.arange(len(backward) + 1)).tolist()
+    sources = links["source"][order].tolist()
+    targets = links["target"][order].tolist()
+    words = links["word"][order].tolist()
+    losses = link_losses[order].tolist()
+
+    # A word sequence is numbered by the sequence before it and its last word. The empty one is 0.
+    sequence_ids: dict[tuple[int, int], int] = {}
+    sequences_at: list[set[int]] = [set() for _ in backward]
+    # A partial path is its last link and the index of the one before. The empty one comes first.
+    partial_paths = [(-1, -1)]
+
+    # An entry is (loss, tie-breaker, link, partial path before it, that path's word sequence).
+    # Of entries with equal losses, the newest comes first.
+    tie_breakers = itertools.count(0, -1)
+    queue = [(0.0, 0, 0, 0, 0)] if len(links) else []
+
+    paths: list[np.ndarray] = []
+    while queue and len(paths) < count:
+        loss, _, link, parent, sequence = heapq.heappop(queue)
+
+        # Queue the next best link from the same node.
+        if link + 1 < first_link[sources[link] + 1]:
+            next_loss = loss - losses[link] + losses[link + 1]
+            heapq.heappush(queue, (next_loss, next(tie_breakers), link + 1, parent, sequence))
+
+        # Take the link. Whatever follows, a node's later sequences lose to its first `count`.
         node = targets[link]
-        text = texts.setdefault((text, words[link]), len(texts) + 1) if words[link] else text
-        # A node's later texts lose to its first N whatever comes after them.
-        if text in seen[node] or len(seen[node]) == count:
+        if words[link]:
+            sequence = sequence_ids.setdefault((sequence, words[link]), len(sequence_ids) + 1)
+        if sequence in sequences_at[node] or len(sequences_at[node]) == count:
             continue
-        seen[node].add(text)
-        taken.append((link, before))
-        if node == len(remaining) - 1:
-            routes.append(order[_chain(taken)])
+        sequences_at[node].add(sequence)
+        partial_paths.append((link, parent))
+
+        # Finish the path, or queue the best link onwards, which adds no loss.
+        newest = len(partial_paths) - 1
+        if node == last_node:
+            paths.append(order[_links_of_partial_path(partial_paths, newest)])
         else:
-            heapq.heappush(heap, (loss, next(turn), first[node], len(taken) - 1, text))
-    return routes or [np.zeros(0, np.int64)]
+            heapq.heappush(queue, (loss, next(tie_breakers), first_link[node], newest, sequence))
+
+    return paths or [np.zeros(0, np.int64)]
 
 
-def _chain(taken: list[tuple[int, int]]) -> list[int]:
-    links, at = [], len(taken) - 1
-    while at:
-        link, at = taken[at]
+def _links_of_partial_path(partial_paths: list[tuple[int, int]], index: int) -> list[int]:
+    links = []
+    while index:
+        link, index = partial_paths[index]
         links.append(link)
     return links[::-1]
 
 
 @kernel
 def _sweep(
-    links: np.ndarray, scores: np.ndarray, add: bool, forward: np.ndarray, backward: np.ndarray
+    links: np.ndarray,
+    scores: np.ndarray,
+    sum_paths: bool,
+    forward: np.ndarray,
+    backward: np.ndarray,
 ) -> None:
-    """forward[n] = ⊕ forward[source] + score over the links into n, and backward[n] likewise from the last node."""
-    forward[0] = backward[len(backward) - 1] = 0
+    """Fill `forward` and `backward`, which have the shape (nodes,) and hold -inf at first.
+
+        forward[n]  = ⊕ (forward[source] + score)   over the links into n
+        backward[n] = ⊕ (backward[target] + score)  over the links out of n
+
+    Here ⊕ is the maximum or, with `sum_paths`, the log of the sum of exponentials.
+    """
+    # The links are in topological order, so one pass in each direction is enough.
+    forward[0] = 0
     for k in range(len(links)):
-        source, target = links[k]["source"], links[k]["target"]
-        forward[target] = _combined(forward[target], forward[source] + scores[k], add)
+        source = links[k]["source"]
+        target = links[k]["target"]
+        forward[target] = _combine(forward[target], forward[source] + scores[k], sum_paths)
+
+    backward[len(backward) - 1] = 0
     for k in range(len(links) - 1, -1, -1):
-        source, target = links[k]["source"], links[k]["target"]
-        backward[source] = _combined(backward[source], backward[target] + scores[k], add)
+        source = links[k]["source"]
+        target = links[k]["target"]
+        backward[source] = _combine(backward[source], backward[target] + scores[k], sum_paths)
 
 
 @subroutine
-def _combined(one: float, other: float, add: bool) -> float:
-    high, low = max(one, other), min(one, other)
-    return high + np.log1p(np.exp(low - high)) if add and low > -np.inf else high
+def _combine(one: float, other: float, sum_paths: bool) -> float:
+    """Return the larger of two log scores or, with `sum_paths`, the log of their sum."""
+    high = max(one, other)
+    low = min(one, other)
+    if sum_paths and low > -np.inf:
+        return high + np.log1p(np.exp(low - high))
+    return high
 
 
 @kernel
-def _descend(
-    links: np.ndarray, scores: np.ndarray, remaining: np.ndarray, route: np.ndarray
+def _trace_best(
+    links: np.ndarray, scores: np.ndarray, backward: np.ndarray, path: np.ndarray
 ) -> int:
-    """From the start, take each node's first link that keeps the best score. Returns how many were written."""
-    node, length = 0, 0
+    """Write the best path into `path`, of shape (nodes,), and return its length.
+
+    From the start on, it takes each node's first link that attains the node's backward score.
+    """
+    node = 0
+    length = 0
     for k in range(len(links)):
-        if (
-            links[k]["source"] == node
-            and remaining[links[k]["target"]] + scores[k] >= remaining[node]
-        ):
-            node, route[length], length = links[k]["target"], k, length + 1
+        target = links[k]["target"]
+        if links[k]["source"] == node and backward[target] + scores[k] >= backward[node]:
+            path[length] = k
+            length += 1
+            node = target
     return length
 
 
 @kernel
-def _descend_all(
-    links: np.ndarray, scores: np.ndarray, sums: np.ndarray, routes: np.ndarray, lengths: np.ndarray
-) -> None:  # fmt: skip
-    """`_sweep` and `_descend` for each row. scores: (rows, links); sums: (2, nodes) scratch; routes: (rows, nodes)."""
+def _trace_best_of_rows(
+    links: np.ndarray,
+    scores: np.ndarray,
+    scratch: np.ndarray,
+    paths: np.ndarray,
+    lengths: np.ndarray,
+) -> None:
+    """Write the best path under each row of `scores` into `paths`, and its length into `lengths`.
+
+    The shapes are (rows, links) for `scores`, (2, nodes) for `scratch`, (rows, nodes) for `paths`
+    and (rows,) for `lengths`.
+    """
+    forward = scratch[0]
+    backward = scratch[1]
     for row in range(len(scores)):
-        sums[:] = -np.inf
-        _sweep(links, scores[row], False, sums[0], sums[1])
-        lengths[row] = _descend(links, scores[row], sums[1], routes[row])
+        scratch[:] = -np.inf
+        _sweep(links, scores[row], sum_paths=False, forward=forward, backward=backward)
+        lengths[row] = _trace_best(links, scores[row], backward, paths[row])

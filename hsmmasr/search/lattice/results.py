@@ -1,19 +1,22 @@
-"""From a lattice to what users get: results, and the lattice itself in words and seconds."""
+"""From a scored lattice to what users get: a `Result`, and a `Lattice` in words and seconds."""
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
 
-from ...types import lattice as public
+from ...types.lattice import Lattice, Link
 from ...types.result import Result
 from ...types.segment import Segment
-from ..result import Clock, States, mark_of, path_confidence, phones_of_states
-from .confidence import Judged
+from ..path import StateSegments
+from ..result import Clock, path_confidence, phones_of_states, word_mark
+from .confidence import ScoredLattice
 
-_WEIGHTS = (
+# The search settings that a link's score is summed with.
+_WEIGHT_NAMES = (
     "lm_weight",
     "duration_weight",
     "phone_duration_weight",
@@ -22,71 +25,125 @@ _WEIGHTS = (
 )
 
 
-def result_of(name: str, judged: Judged, clock: Clock, route: np.ndarray | None = None) -> Result:
-    """Of the lattice's own choice of words, or of a `route`."""
-    lattice, model, graph = judged.lattice, judged.model, judged.lattice.graph
-    said = judged.said if route is None else lattice.words_on(route)
-    path, (steps, owners) = (
-        lattice.path(judged.route if route is None else route, judged.weights),
-        lattice.states_of(said),
-    )
-    states = States(
-        graph.labels.table[graph.arcs["input"][steps["arc"]]], steps["start"], steps["end"]
-    )
-    by_word: list[list[Segment]] = [[] for _ in said]
-    for phone in phones_of_states(model, states, steps["margin"], clock):
-        by_word[owners[phone.states.start]].append(phone.segment)
+def lattice_result(
+    name: str, scored: ScoredLattice, clock: Clock, path: np.ndarray | None = None
+) -> Result:
+    """Return the result of the utterance `name`: the lattice's own answer, or that of a `path`."""
+    lattice = scored.lattice
+    if path is None:
+        word_links = scored.said
+        path = scored.best_path
+    else:
+        word_links = lattice.without_pauses(path)
+
+    texts = lattice.words_of(word_links)
+    phones_by_word = _phones_by_word(scored, word_links, clock)
+    confidences = scored.confidences(word_links).round(4).tolist()
+
+    words = []
     phones: list[Segment] = []
-    words, confidences = [], judged.confidences(said).round(4).tolist()
-    for text, own, confidence in zip(lattice.words_of(said), by_word, confidences, strict=True):
-        phones += (placed := _from(own, phones[-1].end if phones else 0.0))
-        words.append(
-            Segment(text, placed[0].start, placed[-1].end, confidence, mark_of(graph, text))
+    last_end = 0.0
+    for text, word_phones, confidence in zip(texts, phones_by_word, confidences, strict=True):
+        word_phones = _squeeze_after(word_phones, last_end)
+        last_end = word_phones[-1].end
+        phones += word_phones
+        word = Segment(
+            text=text,
+            start=word_phones[0].start,
+            end=last_end,
+            confidence=confidence,
+            mark=word_mark(lattice.graph, text),
         )
-    overall = round(fmean(confidences), 4) if words else path_confidence(model, graph, path)
-    return Result(name, tuple(words), tuple(phones), path.score, overall)
+        words.append(word)
+
+    graph_path = lattice.path(path, scored.weights)
+    if words:
+        overall_confidence = round(fmean(confidences), 4)
+    else:
+        overall_confidence = path_confidence(scored.model, lattice.graph, graph_path)
+
+    return Result(
+        id=name,
+        words=tuple(words),
+        phones=tuple(phones),
+        score=graph_path.score,
+        confidence=overall_confidence,
+    )
 
 
-def _from(phones: list[Segment], time: float) -> list[Segment]:
-    """A word that begins before `time` is squeezed."""
-    start, end = phones[0].start, phones[-1].end
-    if start >= time:
+def _phones_by_word(
+    scored: ScoredLattice, word_links: np.ndarray, clock: Clock
+) -> list[list[Segment]]:
+    """Return the phones of each of these links, with times and confidences."""
+    graph = scored.lattice.graph
+    steps, word_of_step = scored.lattice.emitting_steps(word_links)
+    labels = graph.labels.table[graph.arcs["input"][steps["arc"]]]
+    states = StateSegments(labels=labels, starts=steps["start"], ends=steps["end"])
+
+    phones_by_word: list[list[Segment]] = [[] for _ in word_links]
+    for phone in phones_of_states(scored.model, states, steps["margin"], clock):
+        phones_by_word[word_of_step[phone.states.start]].append(phone.segment)
+    return phones_by_word
+
+
+def _squeeze_after(phones: list[Segment], earliest: float) -> list[Segment]:
+    """Squeeze a word's phones evenly, if that is needed for it to start no sooner than `earliest`.
+
+    Words of minimum Bayes risk may come from different paths, and so may overlap.
+    """
+    start = phones[0].start
+    end = phones[-1].end
+    if start >= earliest:
         return phones
-    edges = np.interp([*(each.start for each in phones), end], [start, end], [time, end]).tolist()
+
+    old_times = [*(phone.start for phone in phones), end]
+    new_times = np.interp(old_times, [start, end], [earliest, end]).tolist()
     return [
-        replace(each, start=low, end=high)
-        for each, low, high in zip(phones, edges, edges[1:], strict=False)
+        replace(phone, start=new_start, end=new_end)
+        for phone, (new_start, new_end) in zip(phones, itertools.pairwise(new_times), strict=True)
     ]
 
 
-def public_lattice(judged: Judged, clock: Clock) -> public.Lattice:
-    lattice, names, links = judged.lattice, judged.model.lexicon.phones, []
-    if len(lattice.links):
-        own, first = lattice.phones, lattice.phones.first.tolist()
-        timed = zip(own.phones.tolist(), own.starts.tolist(), own.ends.tolist(), strict=True)
-        phones = [Segment(names[phone], clock(start), clock(end)) for phone, start, end in timed]
-        rows = zip(
-            lattice.links.tolist(), judged.scores.tolist(), judged.posteriors.tolist(), strict=True
+def public_lattice(scored: ScoredLattice, clock: Clock) -> Lattice:
+    """Return the lattice with texts in place of labels, and seconds in place of frames."""
+    return Lattice(
+        times=tuple(clock(frame) for frame in scored.lattice.frames.tolist()),
+        links=_public_links(scored, clock),
+        weights={name: getattr(scored.weights, name) for name in _WEIGHT_NAMES},
+    )
+
+
+def _public_links(scored: ScoredLattice, clock: Clock) -> tuple[Link, ...]:
+    lattice = scored.lattice
+    if not len(lattice.links):
+        return ()
+
+    phone_names = scored.model.lexicon.phones
+    phones = lattice.phones
+    first_phone = phones.first.tolist()
+    spans = zip(phones.phones.tolist(), phones.starts.tolist(), phones.ends.tolist(), strict=True)
+    segments = [
+        Segment(text=phone_names[phone], start=clock(start), end=clock(end))
+        for phone, start, end in spans
+    ]
+
+    scores = scored.scores.tolist()
+    posteriors = scored.posteriors.tolist()
+
+    links = []
+    for k, row in enumerate(lattice.links.tolist()):
+        source, target, word, *_, acoustic, state_durations, phone_durations, language = row
+        link = Link(
+            source=source,
+            target=target,
+            word=lattice.text_of(word) if word else "",
+            phones=tuple(segments[first_phone[k] : first_phone[k + 1]]),
+            acoustic=acoustic,
+            state_durations=state_durations,
+            phone_durations=phone_durations,
+            language=language,
+            score=scores[k],
+            posterior=min(posteriors[k], 1),
         )
-        for k, ((source, target, word, _, _, _, *parts), score, posterior) in enumerate(rows):
-            text, said = (
-                lattice.text_of(word) if word else "",
-                tuple(phones[first[k] : first[k + 1]]),
-            )
-            acoustic, states, whole, language = parts
-            links.append(
-                public.Link(
-                    source,
-                    target,
-                    text,
-                    said,
-                    acoustic,
-                    states,
-                    whole,
-                    language,
-                    score,
-                    min(posterior, 1),
-                )
-            )
-    weights = {name: getattr(judged.weights, name) for name in _WEIGHTS}
-    return public.Lattice(tuple(map(clock, lattice.frames.tolist())), tuple(links), weights)
+        links.append(link)
+    return tuple(links)

@@ -1,7 +1,12 @@
-"""A search that also yields a lattice, in bounded memory.
+"""A beam search that also yields a lattice, in bounded memory.
 
-Tokens and frame scores are kept for the backward pass. When they grow too many, the links that start well before the
-newest frame are found at once, and their tokens dropped. Sections join at nodes with the same frame and graph state.
+The backward pass needs the search's tokens and the frames' scores, so both are kept. In a long
+recording they would grow without bound, so it is done in overlapping *sections*. When a section is
+full, the backward pass runs from its newest frame, and keeps the links that start before the
+overlap. Their tokens are then dropped. Sections join at nodes with the same frame and graph state.
+
+    section 1   |──────── links start here ────────|─ overlap ─|
+    section 2                                      |──────── links start here ──── ...
 """
 
 from __future__ import annotations
@@ -14,163 +19,290 @@ from ...acoustic.durations import DurationTable
 from ...acoustic.scorer import BLOCK_FRAMES
 from ...config.settings import SearchSettings
 from ...graph.graph import Graph
-from ..beam import WeightedGraph
-from ..search import Path, Search
-from . import backward
-from .assembly import NO_LINKS, RawLinks, assembled, joined, links_of_path, node_keys
-from .backward import FULL, LINKS, SLOTS, Pruning, Trail, Work
-from .lattice import STEP, Lattice
+from ..path import GraphPath
+from ..search import Search
+from ..structures import WeightedGraph
+from .assembly import (
+    NO_LINKS,
+    RawLinks,
+    assemble_lattice,
+    end_key,
+    join_sections,
+    key_frames,
+    links_of_path,
+    node_keys,
+)
+from .backward import (
+    LINK_COUNT,
+    OVERFLOW,
+    SLOT,
+    SLOT_COUNT,
+    SUFFIX,
+    BackwardWorkspace,
+    SearchHistory,
+    SuffixPruning,
+    find_links,
+    trace_links,
+)
+from .lattice import STEP, WordLattice
 
-MAX_TAILS = 48
-_MAX_TOKENS, _MAX_FRAMES = 3 * 2**20, 4096
+# How many word suffixes a token keeps. More give a denser lattice and a slower backward pass.
+DEFAULT_MAX_SUFFIXES = 48
+# A section is closed when it has this many frames, which is 41 seconds at the usual frame rate.
+_MAX_FRAMES = 4096
+# It is closed earlier if it has more tokens than this, which take about 100 MB.
+_MAX_TOKENS = 3 * 2**20
 # What comes this much later hardly changes which links are worth keeping.
 _OVERLAP_FRAMES = 200
+# The backward pass starts with room for so many suffixes.
+_INITIAL_SUFFIXES = 2**16
+# The factor by which that room grows whenever the pass overflows and has to be repeated.
+_SUFFIX_GROWTH = 4
+# Its workspace serves at least so many tokens, so that it is seldom allocated again.
+_MIN_SLOT_MAP_SIZE = 2**20
 
 
 @dataclass(frozen=True)
-class Extent:
-    """How much a lattice holds: paths within `beam` of the best, and at most `max_tails` words from each token."""
+class LatticeLimits:
+    """How much a lattice holds.
+
+    Attributes:
+        beam: How far below the best path a path may score.
+        max_suffixes: The most words, or ends of words, that may start at one token.
+        all_times: Whether a word keeps all its end times, which makes the lattice exact.
+    """
 
     beam: float
-    max_tails: int = MAX_TAILS
+    max_suffixes: int = DEFAULT_MAX_SUFFIXES
     all_times: bool = False
 
 
 class LatticeSearch(Search):
+    """A search that can keep what a lattice needs.
+
+    For each utterance, call `begin`, then `accept_scores` for each block, and then `best_path` and
+    `lattice`.
+    """
+
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
+        # The scores and shifts of the open section's frames. They are allocated on first use.
         self._scores = np.empty((0, len(graph.labels.senones) + 1), np.float32)
         self._shifts = np.empty(0, np.float32)
-        self._tails = 2**16
-        self._work_back: Work | None = None
+        self._suffix_capacity = _INITIAL_SUFFIXES
+        self._backward_workspace: BackwardWorkspace | None = None
 
     def begin(
-        self, weighted: WeightedGraph, settings: SearchSettings, extent: Extent | None
+        self,
+        weighted: WeightedGraph,
+        settings: SearchSettings,
+        lattice_limits: LatticeLimits | None,
     ) -> None:
-        """Without an `extent`, this is a plain search."""
-        self.start(weighted, settings, lattice_beam=extent.beam if extent else 0)
-        self._extent, self._first_frame, self._rows = extent, 0, 0
-        self._sections: list[RawLinks] = []
-        if extent:
+        """Begin an utterance. Without `lattice_limits`, only its best path can be asked for."""
+        self.start(weighted, settings, lattice_beam=lattice_limits.beam if lattice_limits else 0)
+        self._lattice_limits = lattice_limits
+        self._closed_sections: list[RawLinks] = []
+        self._section_start = 0
+        self._section_frames = 0
+        if lattice_limits:
             self.reserve_tokens(_MAX_TOKENS + _MAX_TOKENS // 2)
 
-    def take(self, scores: np.ndarray) -> None:
-        """As `advance`."""
-        if not self._extent:
+    def accept_scores(self, scores: np.ndarray) -> None:
+        """Search some more frames as `advance` does, and keep their scores for the lattice."""
+        if not self._lattice_limits:
             self.advance(scores)
             return
+
         if not len(self._scores):
             self._scores = np.empty((_MAX_FRAMES + BLOCK_FRAMES, self._scores.shape[1]), np.float32)
             self._shifts = np.empty(len(self._scores), np.float32)
-        for first in range(0, len(scores), BLOCK_FRAMES):
-            if self._rows >= _MAX_FRAMES or (
-                len(self.tokens) > _MAX_TOKENS and self._rows > 2 * _OVERLAP_FRAMES
-            ):
-                self._close_section()
-            block = scores[first : first + BLOCK_FRAMES]
-            rows = slice(self._rows, self._rows + len(block))
-            self._shifts[rows] = self.advance(block)
-            self._scores[rows], self._rows = block, rows.stop
 
-    def lattice(self, best: Path, table: DurationTable) -> Lattice:
-        """After the last frame. `table` holds the search's durations without their weight."""
-        parts = self._sections
-        if best.complete:
-            ends = np.arange(self.first_token_at(self._first_frame + self._rows), len(self.tokens))
-            costs = self.graph.finals[self.tokens["state"][ends]]
-            final = np.isfinite(costs)
-            parts = [
-                *parts,
-                self._links(
-                    ends[final], -self.limits.lm_weight * costs[final], best, len(self.tokens)
-                ),
-            ]
-        # A link that is longer than the overlap is in no section, so the best path bridges them.
-        raw = (
-            joined(parts, links_of_path(self.graph, best))
-            if self._sections or not best.complete
-            else parts[0]
+        for first in range(0, len(scores), BLOCK_FRAMES):
+            if self._is_section_full():
+                self._close_section()
+
+            block = scores[first : first + BLOCK_FRAMES]
+            rows = slice(self._section_frames, self._section_frames + len(block))
+            self._shifts[rows] = self.advance(block)
+            self._scores[rows] = block
+            self._section_frames += len(block)
+
+    def lattice(self, best_path: GraphPath, durations: DurationTable) -> WordLattice:
+        """Return the utterance's lattice, after its last frame.
+
+        `durations` holds the search's duration scores without their weight.
+        """
+        sections = list(self._closed_sections)
+        if best_path.complete:
+            sections.append(self._last_section(best_path))
+
+        if best_path.complete and not self._closed_sections:
+            links = sections[0]
+        else:
+            # A link that is longer than the overlap may be in no section. The best path bridges it.
+            links = join_sections(sections, links_of_path(self.graph, best_path))
+
+        _, filler_sums = self.running_sums()
+        return assemble_lattice(
+            self.graph, links, durations, filler_sums, complete=best_path.complete
         )
-        return assembled(self.graph, raw, table, self.running_sums()[1], complete=best.complete)
+
+    @property
+    def _current_frame(self) -> int:
+        return self._section_start + self._section_frames
+
+    def _newest_tokens(self) -> np.ndarray:
+        """Return the indices of the tokens at the current frame boundary."""
+        return np.arange(self.first_token_at(self._current_frame), len(self.tokens))
+
+    def _is_section_full(self) -> bool:
+        if self._section_frames >= _MAX_FRAMES:
+            return True
+        # Closing a section that is little more than its overlap would free next to nothing.
+        return len(self.tokens) > _MAX_TOKENS and self._section_frames > 2 * _OVERLAP_FRAMES
 
     def _close_section(self) -> None:
-        now = self._first_frame + self._rows
-        cut, ends = now - _OVERLAP_FRAMES, np.arange(self.first_token_at(now), len(self.tokens))
-        if len(ends):
-            best = self.best_path(prefer_final=False)
-            links = self._links(
-                ends, np.zeros(len(ends), np.float32), best, self.first_token_at(cut)
+        """Find the links that start before the overlap, and then keep nothing but the overlap."""
+        overlap_start = self._current_frame - _OVERLAP_FRAMES
+
+        # The utterance goes on, so a path may end at any of the newest tokens.
+        end_tokens = self._newest_tokens()
+        links = NO_LINKS
+        if len(end_tokens):
+            links = self._section_links(
+                end_tokens=end_tokens,
+                end_scores=np.zeros(len(end_tokens), np.float32),
+                best_path=self.best_path(prefer_final=False),
+                token_limit=self.first_token_at(overlap_start),
             )
-            self._sections.append(links.chosen(links.targets >> 32 < now))
-        else:
-            self._sections.append(NO_LINKS)
-        self.forget_before(cut)
-        for rows in (self._scores, self._shifts):
-            rows[:_OVERLAP_FRAMES] = rows[self._rows - _OVERLAP_FRAMES : self._rows]
-        self._first_frame, self._rows = cut, _OVERLAP_FRAMES
+            # A link that runs up to the current frame is a word that has been cut off.
+            links = links.select(key_frames(links.targets) < self._current_frame)
+        self._closed_sections.append(links)
 
-    def _links(
-        self, ends: np.ndarray, endings: np.ndarray, best: Path, last_token: int
+        self.forget_before(overlap_start)
+        overlap = slice(self._section_frames - _OVERLAP_FRAMES, self._section_frames)
+        self._scores[:_OVERLAP_FRAMES] = self._scores[overlap]
+        self._shifts[:_OVERLAP_FRAMES] = self._shifts[overlap]
+        self._section_start = overlap_start
+        self._section_frames = _OVERLAP_FRAMES
+
+    def _last_section(self, best_path: GraphPath) -> RawLinks:
+        """Return the open section's links on the paths that end in a final state."""
+        end_tokens = self._newest_tokens()
+        final_costs = self.graph.finals[self.tokens["state"][end_tokens]]
+        is_final = np.isfinite(final_costs)
+        return self._section_links(
+            end_tokens=end_tokens[is_final],
+            end_scores=-self.limits.lm_weight * final_costs[is_final],
+            best_path=best_path,
+            token_limit=len(self.tokens),
+        )
+
+    def _section_links(
+        self, end_tokens: np.ndarray, end_scores: np.ndarray, best_path: GraphPath, token_limit: int
     ) -> RawLinks:
-        """Those that start before `last_token`, and that the start, an earlier section or the `best` path leads to."""
-        work, tokens = self._swept(ends, endings), self.tokens
-        reached = np.zeros(work.counts[SLOTS], bool)
-        if self._sections:
-            known = [self._sections[-1].targets, links_of_path(self.graph, best).sources]
-            starts = np.unique(work.tails["token"][work.links[: work.counts[LINKS]]])
-            reached[work.slot_of_token[starts]] = np.isin(self._keys(starts), np.concatenate(known))
-        else:
-            reached[work.slot_of_token[0]] = True
-        sizes, chain = np.empty(work.counts[LINKS], np.int32), work.ready
-        while (count := backward.follow_links(work, reached, last_token, chain, sizes)) > len(
-            chain
-        ):
-            chain = np.empty(count, np.int32)
-        tails, first = work.tails.take(chain[:count]), np.append(0, np.cumsum(sizes[sizes > 0]))
-        rests, steps = work.tails.take(tails["rest"]), np.empty(count, STEP)
-        steps["arc"], steps["start"], steps["end"] = (
-            tails["arc"],
-            *tokens["frame"][[tails["token"], rests["token"]],],
-        )
-        steps["margin"] = self.margins(
-            steps["arc"], steps["start"], steps["end"], tails["score"] - rests["score"]
-        )
-        sources, targets = (
-            self._keys(tails["token"][first[:-1]]),
-            self._keys(rests["token"][first[1:] - 1]),
-        )
-        last = (self._first_frame + self._rows) << 32
-        return RawLinks(sources, np.minimum(targets, last), first, steps)
+        """Return the open section's links that can be reached and start before `token_limit`."""
+        workspace = self._run_backward_pass(end_tokens, end_scores)
+        reached = self._entry_slots(workspace, best_path)
 
-    def _keys(self, tokens: np.ndarray) -> np.ndarray:
+        # List a suffix for each arc of each link. The stack of ready slots is free to hold them.
+        sizes = np.empty(workspace.counts[LINK_COUNT], np.int32)
+        indices = workspace.ready
+        step_count = trace_links(workspace, reached, token_limit, indices, sizes)
+        while step_count > len(indices):
+            indices = np.empty(step_count, np.int32)
+            step_count = trace_links(workspace, reached, token_limit, indices, sizes)
+
+        # An arc runs from its suffix's token to that of the rest, and gains their difference in β.
+        suffixes = workspace.suffixes.take(indices[:step_count])
+        rests = workspace.suffixes.take(suffixes["rest"])
+        steps = np.empty(step_count, STEP)
+        steps["arc"] = suffixes["arc"]
+        steps["start"] = self.tokens["frame"][suffixes["token"]]
+        steps["end"] = self.tokens["frame"][rests["token"]]
+        gains = suffixes["score"] - rests["score"]
+        steps["margin"] = self.margins(steps["arc"], steps["start"], steps["end"], gains)
+
+        first = np.append(0, np.cumsum(sizes[sizes > 0]))
+        sources = self._node_keys(suffixes["token"][first[:-1]])
+        targets = self._node_keys(rests["token"][first[1:] - 1])
+        # All paths end in one node, whatever their graph state.
+        targets = np.minimum(targets, end_key(self._current_frame))
+        return RawLinks(sources=sources, targets=targets, first=first, steps=steps)
+
+    def _entry_slots(self, workspace: BackwardWorkspace, best_path: GraphPath) -> np.ndarray:
+        """Return a mask of the slots at which paths enter the open section.
+
+        In the first section that is the start. In a later one, it is any node that the section
+        before or the best path leads to.
+        """
+        is_entry = np.zeros(workspace.counts[SLOT_COUNT], bool)
+        if not self._closed_sections:
+            is_entry[workspace.slot_of_token[0]] = True
+            return is_entry
+
+        entry_keys = np.concatenate(
+            [self._closed_sections[-1].targets, links_of_path(self.graph, best_path).sources]
+        )
+        links = workspace.links[: workspace.counts[LINK_COUNT]]
+        tokens = np.unique(workspace.suffixes["token"][links])
+        is_entry[workspace.slot_of_token[tokens]] = np.isin(self._node_keys(tokens), entry_keys)
+        return is_entry
+
+    def _node_keys(self, tokens: np.ndarray) -> np.ndarray:
         return node_keys(self.tokens["frame"][tokens], self.tokens["state"][tokens])
 
-    def _swept(self, ends: np.ndarray, endings: np.ndarray) -> Work:
-        assert self._extent
-        tokens, rows, extent = self.tokens, self._rows, self._extent
-        trail = Trail(
-            tokens,
-            self.rivals,
-            self._scores,
-            self._shifts,
-            self._first_frame,
-            self.graph.labels.table,
+    def _run_backward_pass(
+        self, end_tokens: np.ndarray, end_scores: np.ndarray
+    ) -> BackwardWorkspace:
+        """Find the open section's links, with ever larger arrays until they fit."""
+        limits = self._lattice_limits
+        assert limits is not None
+
+        history = SearchHistory(
+            graph=self.weighted,
+            state_labels=self.graph.labels.table,
+            limits=self.limits,
+            tokens=self.tokens,
+            competitors=self.competitors,
+            scores=self._scores,
+            shifts=self._shifts,
+            first_frame=self._section_start,
         )
-        floor = np.float32((tokens["score"][ends] + endings).max() - extent.beam)
-        pruning = Pruning(floor, extent.max_tails, extent.all_times)
+        best_score = (self.tokens["score"][end_tokens] + end_scores).max()
+        pruning = SuffixPruning(
+            floor=np.float32(best_score - limits.beam),
+            max_suffixes=limits.max_suffixes,
+            all_times=limits.all_times,
+        )
+
         while True:
-            work, size = self._work_back, self._tails
-            if work is None or len(work.tails) < size or len(work.slot_of_token) < len(tokens):
-                work = self._work_back = Work(
-                    np.zeros(FULL + 1, np.int64),
-                    np.empty(size, backward.TAIL),
-                    np.empty(size, backward.SLOT),
-                    np.zeros(max(2 * len(tokens), 2**20), np.uint32),
-                    np.empty(_MAX_FRAMES + BLOCK_FRAMES + 1, np.int32),
-                    *np.empty((2, size), np.int32),
-                )
-            work = work._replace(first_slot=work.first_slot[: rows + 1])
-            backward.find_links(self.weighted, self.limits, trail, pruning, ends, endings, work)
-            if not work.counts[FULL]:
-                return work
-            self._tails *= 4
+            workspace = self._reserve_backward_workspace()
+            find_links(history, pruning, workspace, end_tokens, end_scores)
+            if not workspace.counts[OVERFLOW]:
+                return workspace
+            self._suffix_capacity *= _SUFFIX_GROWTH
+
+    def _reserve_backward_workspace(self) -> BackwardWorkspace:
+        """Return a workspace for the open section. The last one is reused if it is large enough."""
+        workspace = self._backward_workspace
+        capacity = self._suffix_capacity
+        token_count = len(self.tokens)
+
+        if (
+            workspace is None
+            or len(workspace.suffixes) < capacity
+            or len(workspace.slot_of_token) < token_count
+        ):
+            workspace = BackwardWorkspace(
+                counts=np.zeros(OVERFLOW + 1, np.int64),
+                suffixes=np.empty(capacity, SUFFIX),
+                slots=np.empty(capacity, SLOT),
+                slot_of_token=np.zeros(max(2 * token_count, _MIN_SLOT_MAP_SIZE), np.uint32),
+                first_slot=np.empty(_MAX_FRAMES + BLOCK_FRAMES + 1, np.int32),
+                ready=np.empty(capacity, np.int32),
+                links=np.empty(capacity, np.int32),
+            )
+            self._backward_workspace = workspace
+
+        return workspace._replace(first_slot=workspace.first_slot[: self._section_frames + 1])

@@ -17,8 +17,8 @@ from ...lexicon.pronunciations import Variants
 from ...model.model import Model
 from ...runtime.parallel import ordered_map
 from ...runtime.progress import track
-from ...search.forced import force
-from ...search.result import States, states_of
+from ...search.forced import force_align
+from ...search.path import StateSegments, states_of
 from ..data.feature_transform import FeatureTransform
 from ..data.shards import Shard
 from ..estep.collectors import Aligned
@@ -28,7 +28,7 @@ from ..run import Run, System
 _MAX_HOURS = 4
 
 
-def aligned_states(run: Run, system: System, model: Model | None) -> list[States]:
+def aligned_states(run: Run, system: System, model: Model | None) -> list[StateSegments]:
     """For each utterance that fits its transcript and is not held out, of at most a few hours.
 
     With a `model`, its network scores the frames too.
@@ -67,7 +67,7 @@ def _units(aligned: Aligned) -> np.ndarray:
     return aligned.corpus_units[aligned.trellis.units]
 
 
-def _states(units: np.ndarray, contexts: np.ndarray, states: int) -> States:
+def _states(units: np.ndarray, contexts: np.ndarray, states: int) -> StateSegments:
     """A record for each phone, from each frame's unit. A phone begins where the state falls back: the likeliest node
     may pass over a short state, or to the same phone in another context.
     """
@@ -76,7 +76,7 @@ def _states(units: np.ndarray, contexts: np.ndarray, states: int) -> States:
     )
     labels, own = np.zeros(len(starts), LABEL), contexts[units[starts] // states]
     labels["phone"], labels["position"] = own[:, CENTER], own[:, POSITION]
-    return States(labels, starts, np.append(starts[1:], len(units)))
+    return StateSegments(labels, starts, np.append(starts[1:], len(units)))
 
 
 def _align_shard(
@@ -85,13 +85,13 @@ def _align_shard(
     transform: FeatureTransform,
     words: Mapping[str, Variants],
     stride: int,
-) -> list[States]:
+) -> list[StateSegments]:
     found = []
     for utterance, features in list(
         zip(shard.utterances, shard.split(transform(shard)), strict=True)
     )[::stride]:
         with contextlib.suppress(HsmmasrError):
-            forced = force(
+            forced = force_align(
                 model,
                 features,
                 transcript_graph([words[each] for each in utterance.words or ()]),

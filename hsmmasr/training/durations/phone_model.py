@@ -21,7 +21,7 @@ from ...acoustic.phone_durations import (
 )
 from ...acoustic.statistics import add_rows
 from ...lexicon.phones import BEGIN, FIRST_SPEECH, SINGLE
-from ...search.result import States
+from ...search.path import StateSegments
 
 _WIDTH, _BATCH, _EPOCHS, _MOST_STEPS = 64, 512, 8, 3000
 _RATE, _WARM_UP, _DECAY, _DROPOUT = 0.006, 0.1, 0.05, 0.1
@@ -31,7 +31,7 @@ _FEWEST_PHONES = 2000
 
 
 def train_phone_durations(
-    alignments: Sequence[States], phones: int, seed: int = 0
+    alignments: Sequence[StateSegments], phones: int, seed: int = 0
 ) -> PhoneDurations | None:
     """By Adam on the log likelihood. None where there is too little speech."""
     utterances = [words_of_states(each, phones) for each in alignments]
@@ -96,7 +96,7 @@ def train_phone_durations(
     return replace(model, usual=float(np.mean(fits[-len(fits) // 10 :])))
 
 
-def words_of_states(states: States, phones: int) -> WordPhones:
+def words_of_states(states: StateSegments, phones: int) -> WordPhones:
     opens = np.flatnonzero(states.labels["state"] == 0)
     names, starts = states.labels["phone"][opens], states.starts[opens]
     first = np.append(

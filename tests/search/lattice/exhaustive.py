@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from hsmmasr.search.decoder import Decoder
-from hsmmasr.search.lattice.sections import Extent
+from hsmmasr.search.lattice.sections import LatticeLimits
 from tests.search.test_search import EXACT, random_scores, setup
 
 
@@ -57,7 +57,7 @@ def small_lattice(seed, frames=24, beam=7):
     """A model, a lattice whose paths can be listed, and its links' scores."""
     random, model, _, graph = setup(seed, "gaussian")
     scores = random_scores(random, graph, frames) / 3
-    lattice = Decoder(model, graph, EXACT).lattice(lambda: [scores], None, Extent(beam))[0]
+    lattice = Decoder(model, graph, EXACT).lattice(lambda: [scores], None, LatticeLimits(beam))[0]
     assert len(lattice.links) > 8
     return model, lattice, lattice.scores(EXACT)
 

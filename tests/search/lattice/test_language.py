@@ -13,7 +13,7 @@ from hsmmasr.graph.direct.builder import direct_graph
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from hsmmasr.lm.perplexity import perplexity
 from hsmmasr.search.decoder import Decoder
-from hsmmasr.search.lattice.sections import Extent
+from hsmmasr.search.lattice.sections import LatticeLimits
 from tests.search.lattice.exhaustive import lattice_sentences, sentence_scores
 from tests.search.test_search import EXACT, WORDS, random_scores, setup
 
@@ -57,7 +57,7 @@ def test_rescoring_gives_each_sentence_the_whole_models_probability(
     graph = hsmmasr.load_graph(tmp_path / "graph")
     scores = random_scores(random, graph, 18)
     lattice = Decoder(model, graph, EXACT).lattice(
-        lambda: [scores], None, Extent(60, 10**6, all_times=True)
+        lambda: [scores], None, LatticeLimits(60, 10**6, all_times=True)
     )[0]
 
     loop = grammars.word_loop(list(WORDS), model.lexicon, "test")

@@ -4,8 +4,8 @@ from rapidfuzz.distance import Levenshtein
 from scipy.special import softmax
 
 from hsmmasr.search.lattice import risk
-from hsmmasr.search.lattice.lattice import LINK, STEP, Lattice
-from hsmmasr.search.lattice.paths import best_route
+from hsmmasr.search.lattice.lattice import LINK, STEP, WordLattice
+from hsmmasr.search.lattice.paths import best_path
 from tests.search.lattice.exhaustive import all_routes, small_lattice
 
 
@@ -22,22 +22,24 @@ def separate_paths(sentences, repeats=1):
             ]
             frames += [30 * repeat + 10, 30 * repeat + 20]
         frames.append(30 * repeat + 30)
-    return Lattice(None, None, np.array(frames), np.zeros(0, STEP)).with_links(np.array(rows, LINK))
+    return WordLattice(None, None, np.array(frames), np.zeros(0, STEP)).with_links(
+        np.array(rows, LINK)
+    )
 
 
 @pytest.mark.parametrize("repeats", [1, 100])
 def test_each_word_is_the_likeliest_at_its_place_though_no_path_has_them_all(repeats):
     lattice = separate_paths({(1, 2, 3): 0.4, (4, 5, 3): 0.3, (1, 5, 6): 0.3}, repeats)
     words, scores = lattice.links["word"], lattice.links["acoustic"]
-    assert words[best_route(lattice, scores)].tolist() == [1, 2, 3] * repeats
-    assert words[risk.least_risk_words(lattice, scores)].tolist() == [1, 5, 3] * repeats
+    assert words[best_path(lattice, scores)].tolist() == [1, 2, 3] * repeats
+    assert words[risk.minimum_risk_words(lattice, scores)].tolist() == [1, 5, 3] * repeats
 
 
 def test_the_posteriors_of_places_are_those_of_each_path_aligned_by_itself():
     lattice = separate_paths({(1, 2, 3): 0.5, (1, 0, 3): 0.3, (4, 1, 2): 0.2})
     links = lattice.links
     shares = np.where(links["target"] == len(lattice.frames) - 1, np.exp(3 * links["acoustic"]), 1)
-    found = risk.place_posteriors(
+    found = risk.position_posteriors(
         links, shares, np.array([0, 1, 0, 2, 0, 3, 0], np.int32), len(lattice.frames), 5
     )
     expected = np.zeros((7, 5))
@@ -47,7 +49,7 @@ def test_the_posteriors_of_places_are_those_of_each_path_aligned_by_itself():
         (0.2, [4, 1, 0, 2, 0, 0, 0]),
     ):
         expected[range(7), row] += chance
-    np.testing.assert_allclose(found["total"], expected)
+    np.testing.assert_allclose(found["posterior"], expected)
 
 
 def test_the_expected_errors_over_all_paths_fall():
@@ -59,7 +61,7 @@ def test_the_expected_errors_over_all_paths_fall():
             softmax([scores[route].sum() for route in routes]),
             list(map(lattice.words_of, routes)),
         )
-        choices = best_route(lattice, scores), risk.least_risk_words(lattice, scores)
+        choices = best_path(lattice, scores), risk.minimum_risk_words(lattice, scores)
         best, least = (
             chances @ [Levenshtein.distance(lattice.words_of(own), each) for each in said]
             for own in choices

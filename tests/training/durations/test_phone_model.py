@@ -13,7 +13,7 @@ from hsmmasr.acoustic.phone_durations import (
 )
 from hsmmasr.graph.labels import LABEL
 from hsmmasr.lexicon.phones import SILENCE, positions
-from hsmmasr.search.result import States
+from hsmmasr.search.path import StateSegments
 from hsmmasr.training.durations.phone_model import gradients, train_phone_durations, words_of_states
 
 PHONES = 6
@@ -39,7 +39,7 @@ def utterance(random, tempo, lengthening=2.0):
         rows.append((0, 0, SILENCE, positions(1)[0], 0))
         lengths.append(20)
     ends = np.cumsum(np.rint(lengths).astype(int))
-    return States(np.array(rows, LABEL), np.append(0, ends[:-1]), ends)
+    return StateSegments(np.array(rows, LABEL), np.append(0, ends[:-1]), ends)
 
 
 @pytest.fixture(scope="module")
