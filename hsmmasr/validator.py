@@ -31,7 +31,7 @@ from .text.spoken_forms import advise_on_numerals
 from .text.symbols import SYMBOLS
 from .text.words import look_like_phones, trim_punctuation
 from .training.data.preparation import choose_sample_rate
-from .training.data.vocabulary import lexicon_for, make_lexicon
+from .training.data.vocabulary import find_lexicon_file, make_lexicon
 from .types.utterance import Utterance, describe_location
 
 # Whether a corpus is English is judged on at most this many utterances, evenly spaced.
@@ -143,7 +143,7 @@ def validate(
     with collected_warnings() as warnings:
         utterances = listed_utterances(corpus, Selection.of(tiers, channel))
         if model is None:
-            lexicon = lexicon_for(corpus, lexicon)
+            lexicon = find_lexicon_file(corpus, lexicon)
         full_lexicon, settings = _lexicon_and_settings(utterances, model, lexicon, language)
         findings = _inspect_corpus(utterances, full_lexicon, settings, jobs)
 

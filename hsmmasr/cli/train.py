@@ -98,7 +98,7 @@ def run(arguments: Namespace) -> int:
     from .. import save_model, train
     from ..kernels.memory import share_one_heap
     from ..runtime.progress import log
-    from ..training.data.workspace import discard
+    from ..training.data.work_folder import discard_work_folder
 
     share_one_heap()
     work_folder = arguments.work or arguments.output.with_name(f"{arguments.output.name}.work")
@@ -123,12 +123,12 @@ def run(arguments: Namespace) -> int:
     except HsmmasrError:
         is_resumable = any(work_folder.glob("*/index"))
         if not is_resumable:
-            discard(work_folder)
+            discard_work_folder(work_folder)
         raise
 
     save_model(model, arguments.output)
     if not arguments.work:
-        discard(work_folder)
+        discard_work_folder(work_folder)
 
     log.info(
         "Wrote %s, trained on %d recordings, %.1f minutes",

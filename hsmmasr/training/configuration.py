@@ -1,4 +1,4 @@
-"""From a preset, a file, single settings and the size of the corpus to the settings of a training run."""
+"""The settings of a training run, from a preset, the user's choices and the size of the corpus."""
 
 from __future__ import annotations
 
@@ -17,81 +17,109 @@ from ..formats.corpora.corpus import PathLike
 from ..formats.language.questions import read_questions
 from ..runtime.progress import log
 
-# Someone who chooses other trees or another way of training wants that method, not a mix with the small corpus's.
-_METHODS = "tree.structures", "annealing.temperatures", "model.context", "duration.tying"
-_MOST_EPOCHS = 40
+# These settings choose a method of training. Someone who changes one wants that method, not a mix
+# of it with the method for small corpora.
+_METHOD_KEYS = ("tree.structures", "annealing.temperatures", "model.context", "duration.tying")
+# However little speech there is, the network's epochs are not raised beyond this.
+_MAX_RAISED_EPOCHS = 40
+# The rate at which recordings of noise are read in order to check them. Any rate would do.
+_NOISE_CHECK_RATE = 16000
 
 
 def resolve_settings(
-    preset: str, config: PathLike | None, changes: Mapping[str, Any], *, augment: bool = False
+    preset: str, config: PathLike | None, overrides: Mapping[str, Any], *, augment: bool = False
 ) -> tuple[Settings, set[str]]:
-    """Return the settings, and the keys that the user named. Nothing in training changes the values of those."""
+    """Apply a file of settings and then single settings to a preset, and check the result.
+
+    Returns:
+        The settings, and the keys that the user chose. Nothing in training changes those.
+
+    Raises:
+        HsmmasrError: A setting is wrong, or names a file that cannot be read.
+    """
     settings = preset_settings(preset)
     if augment:
         settings = settings.updated(AUGMENTED)
 
-    given = set(dict(flatten(changes)))
+    user_keys = set(dict(flatten(overrides)))
     if config is not None:
-        settings, in_file = apply_config(settings, Path(config))
-        given |= in_file
-    settings = settings.updated(changes)
-    if not settings.weighs_durations and "search.duration_weight" not in given:
-        plain = rebalance_weights(
-            settings.search, settings.search.lm_weight, 1.0, settings.model.states
-        )
-        penalty = (
-            settings.search if "search.insertion_penalty" in given else plain
-        ).insertion_penalty
-        settings = settings.updated(
-            {"search.duration_weight": 1.0, "search.insertion_penalty": penalty}
-        )
+        settings, keys_in_file = apply_config(settings, Path(config))
+        user_keys |= keys_in_file
+    settings = settings.updated(overrides)
+
+    if not settings.weighs_durations and "search.duration_weight" not in user_keys:
+        settings = _with_unit_duration_weight(settings, user_keys)
     if settings.augmentation.copies and settings.features.sidecars:
         raise HsmmasrError(
             "altered copies need their pitch tracked; set features.pitch_source=tracker"
         )
-    recorded_noises(
-        settings.augmentation.noises, 16000
-    )  # a file that cannot be read is told of now
+
+    # Read the files that the settings name, so that a bad one is reported before any training.
+    recorded_noises(settings.augmentation.noises, _NOISE_CHECK_RATE)
     if settings.tree.questions:
-        read_questions(
-            Path(settings.tree.questions), announce=True
-        )  # now, not after the monophones
-    return settings, given
+        read_questions(Path(settings.tree.questions), announce=True)
+    return settings, user_keys
 
 
-def alters_for_network(settings: Settings) -> bool:
-    """Whether each epoch alters the speech anew. An encoder is too slow for that, so its network hears the copies."""
+def _with_unit_duration_weight(settings: Settings, user_keys: Collection[str]) -> Settings:
+    """Set the duration weight to 1, and rebalance the insertion penalty unless the user set it."""
+    search = settings.search
+    penalty = search.insertion_penalty
+    if "search.insertion_penalty" not in user_keys:
+        penalty = rebalance_weights(
+            search, search.lm_weight, 1.0, settings.model.states
+        ).insertion_penalty
+    return settings.updated({"search.duration_weight": 1.0, "search.insertion_penalty": penalty})
+
+
+def augments_on_the_fly(settings: Settings) -> bool:
+    """Return whether the network's speech is augmented anew in each epoch.
+
+    An encoder is too slow for that, so its network is trained on the Gaussians' fixed copies.
+    """
     return bool(settings.augmentation.network) and not settings.encoder.name
 
 
-def sized_settings(
-    settings: Settings, preset: str, seconds: float, named: Collection[str]
+def settings_for_corpus_size(
+    settings: Settings, preset: str, seconds: float, user_keys: Collection[str]
 ) -> Settings:
-    """Return the settings for this much speech. Those that the user has `named` keep their values."""
-    values = settings.flat()
-    preset_values = preset_settings(preset).flat()
+    """Fit the settings to this much speech, and log what changed. The `user_keys` stay as set."""
     changes: dict[str, Any] = {}
-
     is_small = seconds < 60 * settings.training.small_minutes
-    if is_small and all(values[key] == preset_values[key] for key in _METHODS):
+    if is_small and _keeps_method_of(preset, settings):
         changes |= SMALL_CORPUS
 
-    neural = settings.neural
-    versions = len(settings.training.speeds) if alters_for_network(settings) else settings.versions
-    hours = seconds * versions / 3600
-    epochs = max(neural.epochs, min(round(neural.min_hours / hours), _MOST_EPOCHS))
-    epochs = min(epochs, max(1, round(neural.max_hours / hours)))
-    if neural.epochs and epochs != neural.epochs:
+    epochs = _epochs_for(seconds, settings)
+    if settings.neural.epochs and epochs != settings.neural.epochs:
         changes["neural.epochs"] = epochs
+    changes = {key: value for key, value in changes.items() if key not in user_keys}
 
-    changes = {key: value for key, value in changes.items() if key not in named}
-    chosen = (
-        ", ".join(f"{key}={value}" for key, value in changes.items()) or "the settings as they are"
+    explanation = ""
+    if "tree.structures" in changes:
+        explanation = "mixing several trees, unless training.small_minutes=0: "
+    listing = ", ".join(f"{key}={value}" for key, value in changes.items())
+    log.info(
+        "Chosen for %.1f minutes of speech: %s%s",
+        seconds / 60,
+        explanation,
+        listing or "the settings as they are",
     )
-    method = (
-        "mixing several trees, unless training.small_minutes=0: "
-        if "tree.structures" in changes
-        else ""
-    )
-    log.info("Chosen for %.1f minutes of speech: %s%s", seconds / 60, method, chosen)
     return settings.updated(changes)
+
+
+def _keeps_method_of(preset: str, settings: Settings) -> bool:
+    """Return whether the settings train by the same method as the preset that they came from."""
+    values = settings.flat()
+    preset_values = preset_settings(preset).flat()
+    return all(values[key] == preset_values[key] for key in _METHOD_KEYS)
+
+
+def _epochs_for(seconds: float, settings: Settings) -> int:
+    """Return the epochs with which the network hears from `min_hours` to `max_hours` of speech."""
+    neural = settings.neural
+    versions = len(settings.training.speeds) if augments_on_the_fly(settings) else settings.versions
+    hours_per_epoch = seconds * versions / 3600
+
+    fewest = min(round(neural.min_hours / hours_per_epoch), _MAX_RAISED_EPOCHS)
+    most = max(1, round(neural.max_hours / hours_per_epoch))
+    return min(max(neural.epochs, fewest), most)

@@ -1,17 +1,16 @@
-"""Finding the letters that are spoken as one sound.
+"""Finding the letters that are spoken as one sound, where letters serve as phones.
 
-A phone lasts at least a frame for each of its states. The letters of a digraph, and a silent letter with its neighbour,
-have the time of one sound between them, so both are pressed against that limit wherever they meet.
+A phone lasts at least one frame for each of its states. The letters of a digraph, or a silent
+letter and its neighbour, have only the time of one sound between them. Wherever they meet, both are
+therefore squeezed against that limit, which shows in the durations of monophones.
 """
 
 from __future__ import annotations
 
-import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from ..config.settings import Settings
 from ..distributions.duration_family import COUNT, SUM
@@ -21,68 +20,94 @@ from ..lexicon.phones import BEGIN, END, FIRST_SPEECH, INSIDE
 from ..runtime.progress import abridged_list, log, silenced
 from ..types.utterance import Utterance
 from . import stages
-from .data import workspace
+from .data.work_folder import claim_work_folder, load_or_prepare_data
 from .estep.collectors import untied_statistics
-from .estep.expectation import Expectation
-from .run import Run
+from .estep.corpus_pass import EStep
+from .run import TrainingRun
 
-# A pair is joined if it lasts, on average, less than this many times the shortest that it can.
-_PRESSED = 1.5
+# A pair is joined if, on average, it lasts less than this many times the shortest that it can.
+_MAX_DURATION_RATIO = 1.5
+# A pair that occurs less often is never joined.
 _MIN_OCCURRENCES = 25
+# No unit grows beyond this many letters.
 _MAX_LETTERS = 4
-# About a quarter of an hour.
+# Monophones are trained on this many letters, which are about a quarter of an hour of speech.
 _SAMPLE_LETTERS = 10000
+# The message names at most this many joined units.
+_MAX_UNITS_LISTED = 40
 
 
-def pressed_pairs(run: Run) -> list[str]:
-    """Train monophones, and give the pairs of units within words that are better off as one."""
-    model, contexts, names = (
-        stages.train_monophones(run).model,
-        run.data.contexts,
-        run.lexicon.phones,
-    )
-    moments = (
-        run.expectation(model, [untied_statistics])
-        .sums["untied_durations"]
-        .reshape(len(contexts), model.states, -1)
-    )
-    # For each pair: the occurrences and the frames of its first unit, and of its second.
-    sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros((2, 2)))
-    for (left, phone, right, position), own in zip(contexts.tolist(), moments, strict=True):
-        if position in (BEGIN, INSIDE):
-            sums[phone, right][0] += own[0, COUNT], own[:, SUM].sum()
-        if position in (INSIDE, END):
-            sums[left, phone][1] += own[0, COUNT], own[:, SUM].sum()
-    pairs = (
-        names[first] + names[second]
-        for (first, second), own in sorted(sums.items())
-        if own[0, 0] >= _MIN_OCCURRENCES
-        and own[:, 1].sum() / own[0, 0] < _PRESSED * 2 * model.states
-    )
-    return [pair for pair in pairs if len(pair) <= _MAX_LETTERS]
+@dataclass
+class _LetterPairCounts:
+    """The expected occurrences of two units in a row within a word, and the frames of each."""
+
+    occurrences: float = 0.0
+    first_frames: float = 0.0
+    second_frames: float = 0.0
+
+    @property
+    def mean_frames(self) -> float:
+        return (self.first_frames + self.second_frames) / self.occurrences
 
 
 def with_joined_letters(
     lexicon: Lexicon, corpus: Sequence[Utterance], settings: Settings, threads: int
 ) -> Lexicon:
-    sample = corpus[
-        :: max(
-            1,
-            round(sum(len(word) for each in corpus for word in each.words or ()) / _SAMPLE_LETTERS),
-        )
-    ]
-    plain = Settings(
-        dataclasses.replace(settings.features, pitch=False),
+    """Return a lexicon of letters with a unit for each group that is spoken as one sound.
+
+    Each round trains monophones on a sample of the corpus, and joins pairs of the present units.
+    """
+    letter_count = sum(len(word) for utterance in corpus for word in utterance.words or ())
+    sample = corpus[:: max(1, round(letter_count / _SAMPLE_LETTERS))]
+    trial_settings = Settings(
+        features=replace(settings.features, pitch=False),
         model=settings.model,
         duration=settings.duration,
     )
+
     for _ in range(settings.lexicon.joining_rounds):
-        # Whatever is wrong with the corpus shows in training itself.
-        with workspace.claimed(None) as folder, silenced(), suppress(HsmmasrError):
-            data, _ = workspace.cached_data(sample, set(), lexicon, plain, folder, threads)
-            lexicon = lexicon.with_units(
-                pressed_pairs(Run(Expectation(data, plain, threads), lexicon))
-            )
-    if joined := [name for name in lexicon.phones[FIRST_SPEECH:] if len(name) > 1]:
-        log.info("These letters are spoken as one sound: %s", abridged_list(joined, 40))
+        # Whatever is wrong with the corpus will be reported by the training itself.
+        with claim_work_folder(None) as folder, silenced(), suppress(HsmmasrError):
+            data, _ = load_or_prepare_data(sample, set(), lexicon, trial_settings, folder, threads)
+            run = TrainingRun(EStep(data, trial_settings, threads), lexicon)
+            lexicon = lexicon.with_units(find_pairs_to_join(run))
+
+    joined = [unit for unit in lexicon.phones[FIRST_SPEECH:] if len(unit) > 1]
+    if joined:
+        log.info(
+            "These letters are spoken as one sound: %s", abridged_list(joined, _MAX_UNITS_LISTED)
+        )
     return lexicon
+
+
+def find_pairs_to_join(run: TrainingRun) -> list[str]:
+    """Train monophones, and return the pairs of units within words that are better off as one."""
+    units = run.lexicon.phones
+    max_mean_frames = _MAX_DURATION_RATIO * 2 * run.settings.model.states
+
+    pairs = []
+    for (first, second), counts in sorted(_count_pairs(run).items()):
+        letters = units[first] + units[second]
+        is_short = counts.occurrences >= _MIN_OCCURRENCES and counts.mean_frames < max_mean_frames
+        if is_short and len(letters) <= _MAX_LETTERS:
+            pairs.append(letters)
+    return pairs
+
+
+def _count_pairs(run: TrainingRun) -> dict[tuple[int, int], _LetterPairCounts]:
+    """Train monophones, and measure each pair of units within words in their alignments."""
+    model = stages.train_monophones(run).model
+    contexts = run.data.contexts
+    statistics = run.estep(model, [untied_statistics])
+    moments = statistics.sums["untied_durations"].reshape(len(contexts), model.states, -1)
+
+    pairs: dict[tuple[int, int], _LetterPairCounts] = defaultdict(_LetterPairCounts)
+    for context, state_moments in zip(contexts.tolist(), moments, strict=True):
+        left, unit, right, position = context
+        frames = state_moments[:, SUM].sum()
+        if position in (BEGIN, INSIDE):
+            pairs[unit, right].occurrences += state_moments[0, COUNT]
+            pairs[unit, right].first_frames += frames
+        if position in (INSIDE, END):
+            pairs[left, unit].second_frames += frames
+    return pairs

@@ -1,133 +1,108 @@
-"""The stages of training, in order."""
+"""The stages of training after the monophones, in order.
+
+To add a stage, write a function in `stages` that runs its steps under a checkpoint, and call it
+here. A stage for the Gaussians takes an `AcousticSystem` and returns the next. A later one, such as
+one that fine-tunes the encoder, takes the `ModelDraft` and returns it with its changed parts.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from functools import cache, partial
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-
-from ..config.settings import SearchSettings
-from ..lexicon.lexicon import Lexicon
 from ..lm.open_vocabulary import LanguageModel
 from ..model.model import Model
 from . import stages
-from .decoding_models import decoding_models
-from .neural.epochs import NetworkState, finished_network
-from .run import PassRecord, Run, System
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """What held-out speech says of a model: the search settings for words and phones, the calibration, and facts."""
-
-    search: SearchSettings
-    phone_search: dict[str, float] | None
-    calibration: dict[str, float] | None
-    facts: dict[str, Any]
-
-
-# Takes a model, and its encoder's columns for the utterances that have been encoded already.
-Tuner = Callable[[Model, dict[str, np.ndarray]], Tuning]
+from .assembly import ModelDraft, PhoneModels
+from .run import AcousticSystem, TrainingRun
+from .tuning import Tuner
 
 
 def run_recipe(
-    run: Run, monophones: System, language: LanguageModel, tune: Tuner | None
-) -> tuple[Model, System]:
-    """Go on from the monophones. Return the finished model, and the system that it was made from."""
-    settings, tuning = run.settings, None
+    run: TrainingRun, monophones: AcousticSystem, language: LanguageModel, tuner: Tuner | None
+) -> tuple[Model, AcousticSystem]:
+    """Train a whole model, starting from monophones.
 
-    system = on_cepstra = stages.train_triphones(run, monophones)
-    if run.encoder:
+    Args:
+        run: The data, the settings and the checkpoints.
+        monophones: The result of `stages.train_monophones`.
+        language: The language model to store in the model.
+        tuner: Tunes the search weights, or None to leave them as they are. If the data has held-out
+            shards, it must tune on those.
+
+    Returns:
+        The finished model, and the system of Gaussians that it was made from.
+    """
+    settings = run.settings
+
+    # Stage 1: Grow decision trees, and train the tied triphones.
+    triphones = stages.train_triphones(run, monophones)
+    system = triphones
+
+    # Stage 2: Move to better features than cepstra and their deltas.
+    if run.encoder_cache:
         system = stages.train_on_encoder(run, system)
     elif settings.transform.splice:
         system = stages.train_lda_mllt(run, system)
+
+    # Stage 3: Give each speaker an fMLLR transform.
     if settings.transform.speakers:
         system = stages.train_speaker_adaptive(run, system)
+
+    # Stage 4: Split the Gaussians into mixtures.
     if settings.mixture.components != 1:
         system = stages.grow_mixtures(run, system)
-    lexicon = (
-        stages.learn_pronunciations(run, system)
-        if settings.lexicon.learn_probabilities
-        else run.lexicon
+
+    # Stage 5: Learn the probabilities of pronunciations and of pauses.
+    lexicon = run.lexicon
+    if settings.lexicon.learn_probabilities:
+        lexicon = stages.learn_pronunciations(run, system)
+
+    # Stage 6: Train the neural network on the Gaussians' alignments.
+    draft = ModelDraft(
+        run=run,
+        system=system,
+        lexicon=lexicon,
+        language=language,
+        encoder=run.encoder_cache.encoder if run.encoder_cache else None,
+        network=stages.train_network(run, system),
     )
-    network = stages.train_network(run, system, None, held_out=False)
 
-    # Held-out utterances serve for tuning first, and then join in. The models of phones stay as they were tuned.
-    if tune and any(shard.held_out for shard in run.data.shards):
-        early = cache(partial(_assemble, run, system, lexicon, language, network, held_out=False))
-        phones = stages.learn_phone_models(run, system, early)
-        tuning = run.checkpoints.once(
-            "Tuning", lambda: tune(phones.added_to(early()), run.encoded(system))
-        )
-        early.cache_clear()
+    # Stage 7: Finish training, and tune the search on speech that the model has not heard.
+    if tuner is not None and run.data.has_held_out:
+        # Tune on the held-out shards first, and let them join in afterwards. The models of phones
+        # stay as they were tuned.
+        phone_models = stages.learn_phone_models(draft)
+        tuning = stages.tune_on_held_out(draft, phone_models, tuner)
+        draft = stages.finish_on_all_shards(draft)
+        model = _complete_model(draft, phone_models, triphones)
+        model = tuning.applied_to(model)
+    else:
+        # Finish training first, and tune on the development set, if there is one, at the end.
+        draft = stages.finish_on_all_shards(draft)
+        phone_models = stages.learn_phone_models(draft)
+        model = _complete_model(draft, phone_models, triphones)
+        if tuner is not None:
+            tuning = stages.tune_on_dev_set(run, model, tuner)
+            model = tuning.applied_to(model)
 
-    system = stages.run_final_passes(run, system)
-    network = stages.train_network(run, system, network, held_out=True)
-    model = _assemble(run, system, lexicon, language, network, held_out=True)
-    if not tuning:
-        phones = stages.learn_phone_models(run, system, lambda: model)
-    model = phones.added_to(model)
-    if settings.model.alignment_components and settings.model.context == "triphone":
-        if (
-            system.readout
-        ):  # an encoder's frames are coarse and see far to either side, so its boundaries drift
-            for_alignment = replace(
-                stages.train_alignment_model(run, on_cepstra, on_cepstra.model),
-                start=system.readout.columns,
-            )
-        else:
-            for_alignment = stages.train_alignment_model(
-                run, system, model.unadapted or system.model
-            )
-        model = replace(model, monophones=for_alignment)
-
-    if tune and not tuning:
-        tuning = run.checkpoints.once("Tuning", lambda: tune(model, {}))
-    if tuning:
-        model = replace(
-            model, settings=replace(settings, search=tuning.search), calibration=tuning.calibration
-        )
-        model = replace(
-            model, phone_search=tuning.phone_search, training=model.training | tuning.facts
-        )
-    return model, system
+    return model, draft.system
 
 
-def _assemble(
-    run: Run,
-    system: System,
-    lexicon: Lexicon,
-    language: LanguageModel,
-    network: NetworkState | None,
-    *,
-    held_out: bool,
+def _complete_model(
+    draft: ModelDraft, phone_models: PhoneModels, cepstral_triphones: AcousticSystem
 ) -> Model:
-    decoding = decoding_models(run, system, held_out=held_out)
-    encoder = (
-        run.encoder.encoder.truncated(max(system.readout.layers))
-        if run.encoder and system.readout
-        else None
-    )
-    epochs = (
-        [PassRecord("neural", round(each, 7)) for each in network.objectives] if network else []
-    )
-    return Model(
-        run.settings,
-        replace(
-            run.data.front_end,
-            projection=system.projection,
-            encoder=encoder,
-            readout=system.readout,
-        ),
-        lexicon,
-        replace(decoding.acoustic),  # what the copy caches for decoding does not stay in the system
-        language.words,
-        run.data.phone_pairs(),
-        training={"passes": [asdict(each) for each in (*system.passes, *epochs)]},
-        unadapted=decoding.unadapted,
-        spelling=language.spelling,
-        neural=finished_network(network) if network else None,
-    )
+    """Assemble the final model, and train the monophones that steady its alignments."""
+    run = draft.run
+    system = draft.system
+    model = phone_models.added_to(draft.assemble())
+    if not run.settings.model.alignment_components or run.settings.model.context != "triphone":
+        return model
+
+    if system.readout is None:
+        monophones = stages.train_alignment_model(run, system, model.unadapted or system.model)
+    else:
+        # An encoder's frames are coarse and see far to either side, so its boundaries drift. These
+        # monophones read the cepstra instead, whose columns follow the encoder's.
+        monophones = stages.train_alignment_model(run, cepstral_triphones, cepstral_triphones.model)
+        monophones = replace(monophones, start=system.readout.columns)
+    return replace(model, monophones=monophones)

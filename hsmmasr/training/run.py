@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -16,22 +17,32 @@ from ..lexicon.lexicon import UNKNOWN_WORD, Lexicon
 from ..lexicon.pronunciations import Variants
 from ..runtime.progress import log
 from .checkpoints import Checkpoints
-from .data.feature_transform import FeatureTransform
 from .data.preparation import TrainingData
-from .encoder.outputs import EncoderOutputs, features_name, places_of
-from .estep.expectation import Expectation
+from .data.shards import FeatureTransform
+from .encoder.outputs import EncoderCache, readout_array_name
+from .estep.corpus_pass import EStep
 from .mstep.variational import Priors
 from .tying.tying import repetition_factor
 
-# Monophones have few parameters, and their first passes prune little: this much speech is enough for them.
+# A pass's objective is recorded to this many decimal places.
+OBJECTIVE_DECIMALS = 7
+
+# Monophones have few parameters, and their first passes prune little, so they see only this much.
 _MONOPHONE_SECONDS = 1200
-# The passes from a flat start prune next to nothing, and learn only blurred phones.
-_FLAT_SECONDS = 600
+# Passes from a flat start prune next to nothing and learn only blurred phones, so they see less.
+_FLAT_START_SECONDS = 600
 
 
 @dataclass(frozen=True)
 class PassRecord:
-    """`objective` is for a frame, and `posterior` is that of each tree over the spectrum."""
+    """One pass of training, as it is saved in `Model.training`.
+
+    Attributes:
+        stage: The name of the stage.
+        objective: What the pass maximises, for each frame, or None where that is not known.
+        beta: The inverse temperature.
+        posterior: The posterior probability of each of the trees over the spectrum.
+    """
 
     stage: str
     objective: float | None
@@ -40,12 +51,23 @@ class PassRecord:
 
 
 @dataclass(frozen=True)
-class System:
-    """A model in training, with the transforms of the features that it expects.
+class AcousticSystem:
+    """An acoustic model in training, with the transforms of the features that it expects.
 
-    `speaker_transforms` has one for each of the data's speakers. Under Bayes, `complexities` are known only for a
-    model that came straight from an update. `failed`, `too_long` and `phone_frames` are those of the last pass.
-    `band` names the shards' arrays that the next pass keeps within.
+    Attributes:
+        model: The Gaussians, the durations and their trees.
+        projection: The LDA and MLLT transform, once there is one.
+        readout: The projection of an encoder's layers, once the model reads those.
+        speaker_transforms: (speakers, dimension, dimension + 1), the fMLLR transforms, in the order
+            of `TrainingData.speaker_numbers`.
+        priors: The priors of variational Bayes.
+        complexities: Under Bayes, the cost of each stream's parameters and then of the durations'.
+            They are known only for a model that came straight from an update.
+        passes: A record of each pass so far.
+        failed: The ids of the utterances that the last pass could not align.
+        too_long: The ids of those among them that needed too much memory.
+        phone_frames: (phones,), the expected number of each phone's frames in the last pass.
+        band: The name of the shards' band that the next pass keeps to, or "" for none.
     """
 
     model: AcousticModel
@@ -56,78 +78,106 @@ class System:
     complexities: list[float] | None = None
     passes: tuple[PassRecord, ...] = ()
     failed: list[str] = field(default_factory=list)
-    phone_frames: np.ndarray = field(default_factory=lambda: np.zeros(0))
     too_long: list[str] = field(default_factory=list)
+    phone_frames: np.ndarray = field(default_factory=lambda: np.zeros(0))
     band: str = ""
 
 
 @dataclass(frozen=True)
-class Run:
-    """All that stays the same from stage to stage."""
+class TrainingRun:
+    """All that stays the same from stage to stage.
 
-    expectation: Expectation
+    Attributes:
+        estep: Runs passes over the corpus. It also holds the data, the settings and the workers.
+        lexicon: The pronunciations that the transcripts' graphs were built from.
+        checkpoints: Where the stages save their results; by default, nowhere.
+        encoder_cache: The pretrained encoder and its outputs, if there is one.
+    """
+
+    estep: EStep
     lexicon: Lexicon
     checkpoints: Checkpoints = field(default_factory=lambda: Checkpoints(None))
-    encoder: EncoderOutputs | None = None
+    encoder_cache: EncoderCache | None = None
 
     @property
     def data(self) -> TrainingData:
-        return self.expectation.data
+        """The prepared corpus."""
+        return self.estep.data
 
     @property
     def settings(self) -> Settings:
-        return self.expectation.settings
+        """The settings, fitted to the size of the corpus."""
+        return self.estep.settings
 
     @property
     def monophone_stride(self) -> int:
-        return max(1, round(self.data.seconds * self.settings.versions / _MONOPHONE_SECONDS))
+        """The spacing of the utterances that monophones are trained on."""
+        return self._stride_for(_MONOPHONE_SECONDS)
 
     @property
-    def flat_stride(self) -> int:
-        return max(1, round(self.data.seconds * self.settings.versions / _FLAT_SECONDS))
+    def flat_start_stride(self) -> int:
+        """The spacing of the utterances in the first passes from a flat start."""
+        return self._stride_for(_FLAT_START_SECONDS)
 
     @cached_property
-    def words(self) -> dict[str, Variants]:
-        texts = (
-            word
-            for shard in self.data.shards
-            for each in shard.utterances
-            for word in each.words or ()
-        )
-        return {text: self.lexicon.pronounce(text) or UNKNOWN_WORD for text in dict.fromkeys(texts)}
+    def pronunciations(self) -> dict[str, Variants]:
+        """The pronunciations of each word in the shards' transcripts."""
+        pronunciations = {}
+        for shard in self.data.shards:
+            for utterance in shard.utterances:
+                for word in utterance.words or ():
+                    if word not in pronunciations:
+                        pronunciations[word] = self.lexicon.pronounce(word) or UNKNOWN_WORD
+        return pronunciations
 
     @cached_property
     def repetition(self) -> float:
-        first = {text: next(iter(variants)) for text, variants in self.words.items()}
-        utterances = (
-            each for shard in self.data.shards if shard.original for each in shard.utterances
-        )
-        factor = repetition_factor(
-            [phone for word in each.words or () for phone in first[word]] for each in utterances
-        )
+        """The factor by which repeats in the transcripts raise the MDL weight of the trees."""
+        factor = repetition_factor(self._phone_sequences())
         log.debug("repeats in the transcripts multiply the MDL weight by %.2f", factor)
         return factor
 
     @cached_property
-    def families(self) -> list[list[int]]:
-        return letter_families(self.lexicon.phones) if self.lexicon.units == "letters" else []
+    def related_letters(self) -> list[list[int]]:
+        """The families of letters that lend one another data. A lexicon of phones has none."""
+        if self.lexicon.units != "letters":
+            return []
+        return letter_families(self.lexicon.phones)
 
-    def transform(self, system: System, *, adapted: bool = True) -> FeatureTransform:
-        """From the shards to the features that the system's model expects, or to those before speakers' transforms."""
-        source = features_name(system.readout) if system.readout else "features"
-        if system.speaker_transforms is None or not adapted:
-            return FeatureTransform(system.projection, None, source, system.band)
-        by_speaker = dict(zip(self.data.speakers(), system.speaker_transforms, strict=True))
-        return FeatureTransform(system.projection, by_speaker, source, system.band)
+    def first_pronunciation(self, word: str) -> tuple[int, ...]:
+        """Return the phones of the first pronunciation of a word in the transcripts."""
+        return next(iter(self.pronunciations[word]))
 
-    def encoded(self, system: System) -> dict[str, np.ndarray]:
-        """The encoder's columns for the held-out utterances, by id, so that tuning need not encode them again."""
-        if not (self.encoder and system.readout):
-            return {}
-        places = places_of(
-            [shard for shard in self.data.shards if shard.held_out and shard.original]
+    def feature_transform(
+        self, system: AcousticSystem, *, adapted: bool = True
+    ) -> FeatureTransform:
+        """Return the transform from the shards to the features that the system's model expects.
+
+        Unless `adapted`, it stops short of the speakers' transforms.
+        """
+        by_speaker = None
+        if adapted and system.speaker_transforms is not None:
+            speakers = self.data.speaker_numbers()
+            by_speaker = dict(zip(speakers, system.speaker_transforms, strict=True))
+
+        return FeatureTransform(
+            projection=system.projection,
+            speaker_transforms=by_speaker,
+            source=readout_array_name(system.readout) if system.readout else "features",
+            band=system.band,
         )
-        readout, read = system.readout, self.encoder.read
-        return {
-            shard.utterances[k].id: readout(read((shard, k), readout.layers)) for shard, k in places
-        }
+
+    def _stride_for(self, seconds: float) -> int:
+        """Return the spacing of utterances that leaves about so much speech, copies included."""
+        return max(1, round(self.data.seconds * self.settings.versions / seconds))
+
+    def _phone_sequences(self) -> Iterator[list[int]]:
+        """Yield the phones of each transcript, by its words' first pronunciations."""
+        for shard in self.data.shards:
+            if not shard.is_original:
+                continue
+            for utterance in shard.utterances:
+                phones: list[int] = []
+                for word in utterance.words or ():
+                    phones += self.first_pronunciation(word)
+                yield phones

@@ -1,12 +1,12 @@
-"""Initialisation from time labels by segmental k-means, the baseline that annealing is meant to replace.
+"""Initialisation from time labels by segmental k-means, the baseline that annealing is to replace.
 
-Each labelled phone is cut evenly into states. Then states are estimated and the cuts moved, in turn, while the
-phones' own boundaries stay where the labels put them.
+Each labelled phone is cut evenly into states. Then the states are estimated and the cuts are moved,
+in turn, while the phones' own boundaries stay where the labels put them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -27,27 +27,34 @@ from ..types.segment import Segment
 from ..types.utterance import Utterance
 from .data.preparation import TrainingData
 from .data.shards import Shard
+from .data.trellis import EDGE_KINDS
 from .mstep.update import update_model
 
+# The states are estimated this many times, first from even cuts and then from moved ones.
 _ROUNDS = 4
-_SUFFIXES = (".lab", ".TextGrid", ".textgrid")
+_LABEL_SUFFIXES = (".lab", ".TextGrid", ".textgrid")
 
 
-def label_file(folder: Path, utterance: Utterance) -> Path | None:
-    names = (
-        f"{name}{suffix}" for name in (utterance.id, utterance.path.stem) for suffix in _SUFFIXES
-    )
-    return next((folder / name for name in names if (folder / name).is_file()), None)
+def find_label_file(folder: Path, utterance: Utterance) -> Path | None:
+    """Return the label file that is named after the utterance, or else after its recording."""
+    for name in (utterance.id, utterance.path.stem):
+        for suffix in _LABEL_SUFFIXES:
+            path = folder / f"{name}{suffix}"
+            if path.is_file():
+                return path
+    return None
 
 
 def read_phone_labels(path: Path) -> list[Segment]:
+    """Read phones with their times from HTK or Festival labels, or from a TextGrid."""
     if path.suffix == ".lab":
         labels = parse_timed_labels(read_text(path))
     else:
         tiers = read_textgrid(path)
-        labels = find_tier(tiers, "phon", "seg") or (
-            next(iter(tiers.values())) if len(tiers) == 1 else None
-        )
+        labels = find_tier(tiers, "phon", "seg")
+        if not labels:
+            labels = next(iter(tiers.values())) if len(tiers) == 1 else None
+
     if labels is None:
         raise file_error(
             path,
@@ -59,100 +66,135 @@ def read_phone_labels(path: Path) -> list[Segment]:
 def initialize_from_labels(
     model: AcousticModel, data: TrainingData, phones: Sequence[str], settings: Settings
 ) -> AcousticModel:
-    """`model` has monophone trees. Recordings without a label file are left out here, and trained on later."""
-    ids = dict.fromkeys(("", "<sil>", *settings.lexicon.silence.split()), SILENCE)
-    ids |= {name: index for index, name in enumerate(phones) if index >= FIRST_SPEECH}
-    shards = [shard for shard in data.shards if not shard.held_out and shard.original]
-    labelled = [(shard, _segments(shard, data, ids, settings)) for shard in shards]
-    if not any(len(segments) for _, segments in labelled):
+    """Estimate a monophone model from the label files in the folder `training.labels`.
+
+    Recordings without a label file are left out here, and are trained on later.
+    """
+    phone_ids = dict.fromkeys(("", "<sil>", *settings.lexicon.silence.split()), SILENCE)
+    phone_ids |= {name: index for index, name in enumerate(phones) if index >= FIRST_SPEECH}
+
+    shards = [shard for shard in data.shards if not shard.held_out and shard.is_original]
+    shard_segments = [_read_segments(shard, data, phone_ids, settings) for shard in shards]
+    if not any(len(segments) for segments in shard_segments):
         raise HsmmasrError(
             f"{settings.training.labels}: holds no label file named after a recording of the corpus"
         )
-    monophones = np.array([(SILENCE, phone, SILENCE, SINGLE) for phone in range(len(phones))])
+
+    contexts = np.array([(SILENCE, phone, SILENCE, SINGLE) for phone in range(len(phones))])
     for round_number in range(_ROUNDS):
-        scorer = (
-            GaussianScorer(model.streams, model.bank, model.senones(monophones))
-            if round_number
-            else None
-        )
-        parts = [
-            _statistics(model, shard.load("features"), segments, scorer)
-            for shard, segments in labelled
-        ]
-        model = update_model(
-            model,
-            {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]},
-            settings,
-        )
+        scorer = None
+        if round_number > 0:
+            scorer = GaussianScorer(model.streams, model.bank, model.senones(contexts))
+
+        shard_sums = []
+        for shard, segments in zip(shards, shard_segments, strict=True):
+            shard_sums.append(_shard_statistics(model, shard, segments, scorer))
+        sums = {name: np.sum([part[name] for part in shard_sums], axis=0) for name in shard_sums[0]}
+        model = update_model(model, sums, settings)
     return model
 
 
-def _segments(
-    shard: Shard, data: TrainingData, ids: dict[str, int], settings: Settings
+def _read_segments(
+    shard: Shard, data: TrainingData, phone_ids: Mapping[str, int], settings: Settings
 ) -> np.ndarray:
-    """Rows of first frame, end frame and phone, for the labels long enough to hold every state."""
-    rows, offset = [], 0
-    for utterance, frames in zip(shard.utterances, shard.frames, strict=True):
-        path = label_file(Path(settings.training.labels), utterance)
+    """Return the shard's labelled phones, as rows of a first frame, an end frame and a phone.
+
+    Labels that are too short to give every state a frame are left out.
+    """
+    rows = []
+    offsets = np.cumsum([0, *shard.frames[:-1]])
+    for utterance, frames, offset in zip(shard.utterances, shard.frames, offsets, strict=True):
+        path = find_label_file(Path(settings.training.labels), utterance)
         if path is None:
             log.debug("%s: has no label file", utterance.path)
-        centers = data.front_end.analyzer.centers(frames) + (
-            utterance.start if path and path.stem != utterance.id else 0
-        )
-        for label in read_phone_labels(path) if path else ():
-            if label.text.strip() not in ids:
+            continue
+
+        # A file that is named after the whole recording counts time from the recording's start.
+        frame_times = data.front_end.analyzer.centers(frames)
+        if path.stem != utterance.id:
+            frame_times = frame_times + utterance.start
+
+        for label in read_phone_labels(path):
+            name = label.text.strip()
+            if name not in phone_ids:
                 raise file_error(str(path), f"'{label.text}' is not a phone of the lexicon")
-            first, end = np.searchsorted(centers, [label.start, label.end])
+            first, end = np.searchsorted(frame_times, [label.start, label.end])
             if end - first >= settings.model.states:
-                rows.append((offset + first, offset + end, ids[label.text.strip()]))
-        offset += frames
+                rows.append((offset + first, offset + end, phone_ids[name]))
     return np.array(rows, np.int64).reshape(-1, 3)
 
 
-def _statistics(
-    model: AcousticModel, features: np.ndarray, segments: np.ndarray, scorer: GaussianScorer | None
+def _shard_statistics(
+    model: AcousticModel, shard: Shard, segments: np.ndarray, scorer: GaussianScorer | None
 ) -> dict[str, np.ndarray]:
-    states, leaves = model.states, len(model.durations.loops)
-    cuts = segments[:, :1] + (segments[:, 1:2] - segments[:, :1]) * np.arange(states + 1) // states
-    if scorer and len(segments):
-        longest = int((segments[:, 1] - segments[:, 0]).max())
-        move_cuts(scorer(features), segments[:, 2] * states, cuts, np.empty((longest, states)))
-    lengths, units = (
-        np.diff(cuts).reshape(-1),
-        (segments[:, 2:] * states + np.arange(states)).reshape(-1),
-    )
+    """Cut each segment into states, and return the statistics that `tied_statistics` would.
+
+    The cuts are even without a `scorer`, and the best under its scores with one.
+    """
+    features = shard.load("features")
+    states = model.states
+    first_frames, end_frames, phones = segments.T
+    phone_lengths = end_frames - first_frames
+    first_leaves = phones * states
+
+    cuts = first_frames[:, None] + phone_lengths[:, None] * np.arange(states + 1) // states
+    if scorer is not None and len(segments):
+        scratch = np.empty((int(phone_lengths.max()), states))
+        move_cuts(scorer(features), first_leaves, cuts, scratch)
+
+    # Each frame belongs wholly to one state.
+    starts = cuts[:, :-1].reshape(-1)
+    lengths = np.diff(cuts).reshape(-1)
+    leaves = (first_leaves[:, None] + np.arange(states)).reshape(-1)
+    first_records = np.cumsum(lengths) - lengths
     occupancies = np.ones(lengths.sum(), OCCUPANCY)
-    occupancies["node"] = np.repeat(units, lengths)
-    occupancies["frame"] = np.arange(lengths.sum()) + np.repeat(
-        cuts[:, :-1].reshape(-1) - np.cumsum(lengths) + lengths, lengths
-    )
+    occupancies["node"] = np.repeat(leaves, lengths)
+    occupancies["frame"] = np.arange(lengths.sum()) + np.repeat(starts - first_records, lengths)
+
+    leaf_count = len(model.durations.loops)
     sums = {
-        "durations": sum_rows(moments_of(lengths.astype(np.float64)), units, leaves),
-        "pauses": np.zeros(3),
+        "durations": sum_rows(moments_of(lengths.astype(np.float64)), leaves, leaf_count),
+        "pauses": np.zeros(EDGE_KINDS),
     }
     for index, stream in enumerate(model.streams):
         sums[f"stream{index}"] = single_statistics(
-            features, occupancies, np.arange(leaves), leaves, stream.columns, stream.gate
+            features, occupancies, np.arange(leaf_count), leaf_count, stream.columns, stream.gate
         )
     return sums
 
 
 @kernel
 def move_cuts(scores: np.ndarray, columns: np.ndarray, cuts: np.ndarray, best: np.ndarray) -> None:
-    """Viterbi within each segment k: maximise Σ_s Σ_(t in cuts[k, s] .. cuts[k, s + 1]) scores[t, columns[k] + s].
+    """Move the cuts between the states of each segment k, by Viterbi, to maximise
 
-    scores: (frames, senones); cuts: (segments, states + 1), whose ends stay; best: (longest segment, states) scratch.
+        Σ_s Σ_(cuts[k, s] ≤ t < cuts[k, s + 1]) scores[t, columns[k] + s]
+
+    Args:
+        scores: (frames, senones), the log output densities.
+        columns: (segments,), the senone of each segment's first state.
+        cuts: (segments, states + 1), changed in place. The first and the last of a row stay.
+        best: (longest segment, states), scratch space.
     """
     states = cuts.shape[1] - 1
     for k in range(len(cuts)):
-        first, length = cuts[k, 0], cuts[k, states] - cuts[k, 0]
-        for t in range(length):
+        first = cuts[k, 0]
+        length = cuts[k, states] - first
+
+        # Every path starts in the first state.
+        best[0, 0] = scores[first, columns[k]]
+        for state in range(1, states):
+            best[0, state] = -np.inf
+
+        # best[t, s] is the score of the best path that is in state s at the segment's frame t.
+        for t in range(1, length):
             for state in range(states):
-                stay = best[t - 1, state] if t else (-np.inf if state else 0.0)
-                enter = best[t - 1, state - 1] if t and state else -np.inf
+                stay = best[t - 1, state]
+                enter = best[t - 1, state - 1] if state > 0 else -np.inf
                 best[t, state] = max(stay, enter) + scores[first + t, columns[k] + state]
+
+        # Trace back from the last state, and cut wherever the best path entered one.
         state = states - 1
         for t in range(length - 1, 0, -1):
-            if state and best[t - 1, state - 1] >= best[t - 1, state]:
+            if state > 0 and best[t - 1, state - 1] >= best[t - 1, state]:
                 cuts[k, state] = first + t
                 state -= 1

@@ -1,18 +1,21 @@
 """Finding the recordings whose transcripts belong to other recordings.
 
-A recording's *deficit* is how far its log likelihood under its transcript lies below the sum, over its frames, of
-the best score of any state. A wrong transcript has a large one, but so has an odd voice or a noisy room. So the
-check has three steps, each on fewer recordings than the last:
+A recording's *deficit* is how far its log likelihood under its transcript lies below the sum, over
+its frames, of the best score of any state. A wrong transcript has a large one, but so has an odd
+voice or a noisy room. So the check has three steps, each on fewer recordings than the last:
 
-1. Training's own monophones pick as suspects the recordings with a large deficit for each frame of speech.
-2. Monophones with mixtures, trained without the suspects so that they cannot learn them by heart, measure them again.
-3. What still stands out is aligned with its frames in reverse order. That makes any transcript wrong, and keeps the
-   voice and the room. A transcript is wrong if it does not fit much better forwards than backwards.
+1. Training's own monophones pick as suspects the recordings with a large deficit for each frame of
+   speech.
+2. Monophones with mixtures measure the suspects again. They are trained without the suspects, so
+   that they cannot learn them by heart.
+3. What still stands out is aligned with its frames in reverse order. That makes any transcript
+   wrong, and keeps the voice and the room. A transcript is wrong if it does not fit much better
+   forwards than backwards.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import median
@@ -23,154 +26,192 @@ from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.gaussians import GaussianScorer
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
 from ..types.utterance import Utterance
-from .alignment_model import alignment_monophones
-from .data.feature_transform import FeatureTransform
-from .data.shards import Shard
-from .estep.collectors import Aligned, Rows, Sums
-from .run import Run, System
+from .alignment_model import train_alignment_monophones
+from .data.shards import FeatureTransform, Shard
+from .estep.collectors import AlignedShard, ShardStatistics, SparseRows
+from .run import AcousticSystem, TrainingRun
 
-# These three were chosen on the training splits of four corpora, clean and with transcripts moved. The first two
-# are multiples of the corpus's median deficit for a frame. Few wrong transcripts lie below either.
+# The next three were chosen on the training splits of four corpora, clean and with transcripts
+# moved. The first two are multiples of the corpus's median deficit for a frame, for steps 1 and 2.
+# Few wrong transcripts lie below either.
 _SUSPECT_DEFICIT = 1.5
 _OUTLYING_DEFICIT = 2.5
-# The deficit forwards over that backwards is about 0.3 for a right transcript, and 0.6 to 1 for a wrong one.
+# The deficit forwards over that backwards is about 0.3 for a right transcript, and 0.6 to 1 for a
+# wrong one.
 _WRONG_RATIO = 0.6
 
 # A median of fewer recordings says little.
 _MIN_RECORDINGS = 10
-# Enough to tell the median of the second step to within a few percent.
+# This many are enough to tell the median of the second step to within a few percent.
 _REFERENCE_RECORDINGS = 100
-# One short word, such as "no" or a letter's name, often fits badly though it is right. So a recording is judged
-# only if its transcript has this many phones, or if it has this much speech.
+# One short word, such as "no" or a letter's name, often fits badly though it is right. So a
+# recording is judged only if its transcript has this many phones, or if it has this much speech.
 _MIN_PHONES = 5
 _MIN_SPEECH_SECONDS = 1.2
-# Noises and unknown words fit badly and alike in both directions, so a transcript with more of them is not judged.
+# Noises and unknown words fit badly and alike in both directions, so a transcript with a larger
+# share of them is not judged.
 _MAX_NOISE_SHARE = 1 / 3
-# Mixtures that are sharper than single Gaussians, and still train in about a second.
+# These give mixtures that are sharper than single Gaussians, and still train in about a second.
 _MIXTURE_SETTINGS = {"model.alignment_components": 8, "mixture.frames_per_gaussian": 50.0}
 
 
 @dataclass(frozen=True)
-class _Fit:
-    """A recording's deficit, and the number of its frames that hold speech by its transcript or by their sound."""
+class _TranscriptFit:
+    """How well a transcript fits its recording.
+
+    Attributes:
+        deficit: How far the transcript's log likelihood lies below that of the best states.
+        speech_frames: The number of frames that hold speech, by the transcript or by their sound.
+    """
 
     deficit: float
     speech_frames: float
 
     @property
     def frame_deficit(self) -> float:
+        """The deficit for each frame of speech."""
         return self.deficit / max(self.speech_frames, 1.0)
 
 
 class _ReversedFrames(FeatureTransform):
-    """Each utterance's frames from last to first. The frames themselves, deltas included, stay as they are."""
+    """Reverses the order of each utterance's frames. The frames, deltas included, are unchanged."""
 
     def __call__(self, shard: Shard) -> np.ndarray:
-        return np.vstack([frames[::-1] for frames in shard.split(super().__call__(shard))])
+        utterances = shard.split(super().__call__(shard))
+        return np.vstack([frames[::-1] for frames in utterances])
 
 
-def wrong_transcripts(run: Run, monophones: System) -> list[str]:
-    """Return the ids of the utterances that do not say what their transcripts do, held-out ones included."""
-    originals = [shard for shard in run.data.shards if shard.original]
+def find_wrong_transcripts(run: TrainingRun, monophones: AcousticSystem) -> list[str]:
+    """Return the ids of the utterances, held out or not, that do not say what their text does."""
+    originals = [shard for shard in run.data.shards if shard.is_original]
     utterances = {utterance.id: utterance for shard in originals for utterance in shard.utterances}
     if len(utterances) < _MIN_RECORDINGS:
         return []
 
-    fits = _fits(run, monophones.model, run.transform(monophones), utterances)
+    # Step 1: Pick the suspects with training's monophones.
+    fits = _measure_fits(run, monophones.model, run.feature_transform(monophones), utterances)
     if len(fits) < _MIN_RECORDINGS:
         return []
-    limit = _SUSPECT_DEFICIT * median(fit.frame_deficit for fit in fits.values())
-    trusted = [name for name, fit in fits.items() if fit.frame_deficit <= limit]
-    suspects = [
-        name
-        for name, fit in fits.items()
-        if fit.frame_deficit > limit and _can_be_judged(run, utterances[name], fit)
-    ]
+    trusted, suspects = _find_suspects(run, fits, utterances)
     if not suspects:
         return []
 
+    # Step 2: Measure them again, beside a sample of all recordings, with sharper models.
     mixtures = _train_mixtures(run, monophones.model, trusted)
     reference = list(fits)[:: max(1, len(fits) // _REFERENCE_RECORDINGS)]
-    forwards = _fits(run, mixtures, FeatureTransform(), [*reference, *suspects])
-    limit = _OUTLYING_DEFICIT * median(
-        forwards[name].frame_deficit for name in reference if name in forwards
-    )
-    outliers = [
-        name for name in suspects if name in forwards and forwards[name].frame_deficit > limit
-    ]
+    forwards = _measure_fits(run, mixtures, FeatureTransform(), [*reference, *suspects])
+    deficits = {name: fit.frame_deficit for name, fit in forwards.items()}
+    limit = _OUTLYING_DEFICIT * median(deficits[name] for name in reference if name in deficits)
+    outliers = [name for name in suspects if name in deficits and deficits[name] > limit]
     if not outliers:
         return []
 
-    backwards = _fits(run, mixtures, _ReversedFrames(), outliers)
+    # Step 3: Compare the outliers with their own frames in reverse.
+    backwards = _measure_fits(run, mixtures, _ReversedFrames(), outliers)
     return [
         name
-        for name, fit in backwards.items()
-        if forwards[name].deficit > _WRONG_RATIO * fit.deficit
+        for name, reversed_fit in backwards.items()
+        if forwards[name].deficit > _WRONG_RATIO * reversed_fit.deficit
     ]
 
 
-def _can_be_judged(run: Run, utterance: Utterance, fit: _Fit) -> bool:
-    pronunciations = [next(iter(run.words[word])) for word in utterance.words or ()]
-    phone_counts = [sum(phone >= FIRST_SPEECH for phone in phones) for phones in pronunciations]
-    if not phone_counts or phone_counts.count(0) > _MAX_NOISE_SHARE * len(phone_counts):
+def _find_suspects(
+    run: TrainingRun, fits: Mapping[str, _TranscriptFit], utterances: Mapping[str, Utterance]
+) -> tuple[list[str], list[str]]:
+    """Return the ids of the trusted utterances, and of the suspects that can be judged."""
+    limit = _SUSPECT_DEFICIT * median(fit.frame_deficit for fit in fits.values())
+    trusted = []
+    suspects = []
+    for name, fit in fits.items():
+        if fit.frame_deficit <= limit:
+            trusted.append(name)
+        elif _can_be_judged(run, utterances[name], fit):
+            suspects.append(name)
+    return trusted, suspects
+
+
+def _can_be_judged(run: TrainingRun, utterance: Utterance, fit: _TranscriptFit) -> bool:
+    """Return whether an utterance has enough real speech for its deficit to mean anything."""
+    phone_counts = []
+    for word in utterance.words or ():
+        speech_phones = [phone for phone in run.first_pronunciation(word) if phone >= FIRST_SPEECH]
+        phone_counts.append(len(speech_phones))
+
+    noise_words = phone_counts.count(0)
+    if not phone_counts or noise_words > _MAX_NOISE_SHARE * len(phone_counts):
         return False
 
     speech_seconds = fit.speech_frames / run.data.front_end.analyzer.frame_rate
     return sum(phone_counts) >= _MIN_PHONES or speech_seconds >= _MIN_SPEECH_SECONDS
 
 
-def _train_mixtures(run: Run, monophones: AcousticModel, trusted: list[str]) -> AcousticModel:
-    expectation = replace(run.expectation, settings=run.settings.updated(_MIXTURE_SETTINGS))
-    choose = partial(_indices_of, ids=frozenset(trusted[:: run.flat_stride]))
-    return alignment_monophones(expectation, monophones, FeatureTransform(), choose)
+def _train_mixtures(
+    run: TrainingRun, monophones: AcousticModel, trusted: Sequence[str]
+) -> AcousticModel:
+    """Train monophones with mixtures on a sample of the trusted utterances."""
+    estep = replace(run.estep, settings=run.settings.updated(_MIXTURE_SETTINGS))
+    select = partial(_select_by_id, ids=frozenset(trusted[:: run.flat_start_stride]))
+    return train_alignment_monophones(estep, monophones, FeatureTransform(), select)
 
 
-def _indices_of(shard: Shard, ids: Collection[str]) -> np.ndarray:
-    """Choose those utterances as they were recorded, and none of their altered copies."""
+def _select_by_id(shard: Shard, ids: Collection[str]) -> np.ndarray:
+    """Select those utterances as they were recorded, and none of their augmented copies."""
     indices = [
         index
         for index, utterance in enumerate(shard.utterances)
-        if shard.original and utterance.id in ids
+        if shard.is_original and utterance.id in ids
     ]
     return np.array(indices, np.int64)
 
 
-def _fits(
-    run: Run, model: AcousticModel, transform: FeatureTransform, ids: Collection[str]
-) -> dict[str, _Fit]:
+def _measure_fits(
+    run: TrainingRun, model: AcousticModel, transform: FeatureTransform, ids: Collection[str]
+) -> dict[str, _TranscriptFit]:
     """Align those utterances. One that no path fits is left out here, and training reports it."""
     rows = {name: row for row, name in enumerate(dict.fromkeys(ids))}
-    collect = partial(_collect_fits, rows=rows)
-    choose = partial(_indices_of, ids=rows)
-    table = run.expectation(model, [collect], transform, held_out=True, choose=choose).sums["fits"]
-    return {name: _Fit(*table[row]) for name, row in rows.items() if np.isfinite(table[row, 0])}
+    statistics = run.estep(
+        model,
+        [partial(_collect_fits, rows=rows)],
+        transform,
+        include_held_out=True,
+        select=partial(_select_by_id, ids=rows),
+    )
+
+    fits = {}
+    for name, row in rows.items():
+        deficit, speech_frames = statistics.sums["fits"][row]
+        if np.isfinite(deficit):
+            fits[name] = _TranscriptFit(deficit, speech_frames)
+    return fits
 
 
-def _collect_fits(aligned: Aligned, rows: Mapping[str, int]) -> Sums:
-    """A collector of `fits`, which has the fields of a `_Fit` in each utterance's row."""
+def _collect_fits(aligned: AlignedShard, rows: Mapping[str, int]) -> ShardStatistics:
+    """Collect `fits`, which has each utterance's deficit and frames of speech in its row."""
     shard = aligned.shard
     model = aligned.model
-    spectrum = model.streams[0]
-    silence_states = np.flatnonzero(spectrum.tree.phones_of_leaves == SILENCE)
-    # In a monophone model every stream numbers its states alike.
+
+    # The scorer gives the states of silence, and then the best of all states. In a monophone model,
+    # every stream numbers its states alike.
+    silence_states = np.flatnonzero(model.streams[0].tree.phones_of_leaves == SILENCE)
     scorer = GaussianScorer(
         model.streams, model.bank, silence_states[:, None] + model.first_densities
     )
 
     occupancies = aligned.speech_occupancies()
     speech_posteriors = shard.split(
-        np.bincount(occupancies["frame"], occupancies["weight"], len(aligned.features))
+        np.bincount(occupancies["frame"], occupancies["weight"], minlength=len(aligned.features))
     )
     features = shard.split(aligned.features)
 
-    indices = _indices_of(shard, rows)
+    indices = _select_by_id(shard, rows)
     fits = []
     for index, log_likelihood in zip(indices, aligned.posteriors.log_likelihoods, strict=True):
         scores = scorer(features[index])
-        best = scores[:, -1]
-        sounds_like_speech = best > scores[:, :-1].max(axis=1)
+        best_scores = scores[:, -1]
+        sounds_like_speech = best_scores > scores[:, :-1].max(axis=1)
         speech_frames = np.maximum(speech_posteriors[index], sounds_like_speech).sum()
-        fits.append((best.sum(dtype=np.float64) - log_likelihood, speech_frames))
+        deficit = best_scores.sum(dtype=np.float64) - log_likelihood
+        fits.append((deficit, speech_frames))
 
     shard_rows = np.array([rows[shard.utterances[index].id] for index in indices])
-    return {"fits": Rows(shard_rows, np.array(fits), len(rows))}
+    return {"fits": SparseRows(shard_rows, np.array(fits), len(rows))}

@@ -21,9 +21,9 @@ from hsmmasr.features.mfcc import Mfcc
 from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.results.table import Rows
 from hsmmasr.kernels.products.matmul import QUANTIZED_BACKEND, matmul
-from hsmmasr.training.data.workspace import cached_data
+from hsmmasr.training.data.work_folder import load_or_prepare_data
 from hsmmasr.training.estep.collectors import tied_statistics
-from hsmmasr.training.estep.expectation import Expectation
+from hsmmasr.training.estep.corpus_pass import EStep
 from recipes.experiment import make_parser, publish
 from recipes.speed.timing import beside, cpu_seconds, measure
 
@@ -111,9 +111,9 @@ def main() -> None:
                 settings={"training.tune": False},
                 work=folder,
             )
-            data, _ = cached_data(corpus, set(), model.lexicon, model.settings, folder, 1)
+            data, _ = load_or_prepare_data(corpus, set(), model.lexicon, model.settings, folder, 1)
             passes.append(
-                partial(Expectation(data, model.settings, 1), model.acoustic, [tied_statistics])
+                partial(EStep(data, model.settings, 1), model.acoustic, [tied_statistics])
             )
         rows += beside("An HSMM's training pass", "Our HMM's", *cpu_seconds(*passes))
         rows += scoring(model, np.vstack([shard.load("features") for shard in data.shards]))

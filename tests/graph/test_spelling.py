@@ -15,7 +15,7 @@ from hsmmasr.lm.kneser_ney import estimate_ngrams
 from hsmmasr.lm.open_vocabulary import spelling_model
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.result import make_result
-from hsmmasr.training.data.language import own_language, with_words_of
+from hsmmasr.training.data.language import estimate_language_model, extend_lexicon
 from hsmmasr.training.data.vocabulary import make_lexicon
 from tests.conftest import run
 from tests.graph.test_grammar import arpa_cost
@@ -83,8 +83,8 @@ def test_an_open_model_is_a_distribution():
 
 def language_of(sentences, text=()):
     corpus = [hsmmasr.Utterance(str(k), "unread.wav", each) for k, each in enumerate(sentences)]
-    lexicon = with_words_of(make_lexicon(corpus, None, Settings()), text)
-    return own_language(corpus, text, lexicon, LexiconSettings())
+    lexicon = extend_lexicon(make_lexicon(corpus, None, Settings()), text)
+    return estimate_language_model(corpus, text, lexicon, LexiconSettings())
 
 
 def test_commands_stay_closed_and_varied_text_opens():

@@ -12,7 +12,7 @@ from hsmmasr.acoustic.streams import Mixtures
 from hsmmasr.config.settings import MixtureSettings, Settings
 from hsmmasr.kernels import memory
 from hsmmasr.training.estep.collectors import tied_statistics
-from hsmmasr.training.estep.expectation import Expectation
+from hsmmasr.training.estep.corpus_pass import EStep
 from hsmmasr.training.mstep.splitting import split_mixtures, with_split_mixtures
 from hsmmasr.training.mstep.update import update_model
 from tests.synthetic import random_model, sampled_corpus
@@ -30,7 +30,7 @@ def test_a_pass_is_the_same_in_the_forms_that_large_models_take(tmp_path, monkey
     model = random_model(random)
     transcripts = [[{(int(phone),): 1.0} for phone in random.integers(2, 5, 6)] for _ in range(40)]
     data = sampled_corpus(random, tmp_path, model, transcripts, lambda _: random.integers(1, 7))
-    expectation = Expectation(dataclasses.replace(data, shards=data.shards * 3), settings, 2)
+    expectation = EStep(dataclasses.replace(data, shards=data.shards * 3), settings, 2)
     model = with_split_mixtures(
         model, expectation(model, [tied_statistics]).sums, MixtureSettings(components=3), 1
     )

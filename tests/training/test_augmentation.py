@@ -4,7 +4,7 @@ import soundfile
 
 import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
-from hsmmasr.training.neural.alteration import Alteration
+from hsmmasr.training.neural.augmentation import OnTheFlyAugmentation
 from tests.conftest import run
 
 PLAIN = {
@@ -40,14 +40,14 @@ def test_augmented_training_holds_up_in_noise(small_corpus, prompts, unseen_erro
 def test_the_network_hears_other_speech_in_each_epoch_under_labels_that_fit(
     tiny_corpus, monkeypatch
 ):
-    heard, alter = [], Alteration.__call__
+    heard, alter = [], OnTheFlyAugmentation.__call__
 
     def recorded(self, shard, labels, random):
         features, own = alter(self, shard, labels, random)
         heard.append((shard.folder.name, features[:, 0].copy(), self.phones[own]))
         return features, own
 
-    monkeypatch.setattr(Alteration, "__call__", recorded)
+    monkeypatch.setattr(OnTheFlyAugmentation, "__call__", recorded)
     settings = PLAIN | {
         "neural.epochs": 2,
         "neural.blocks": 1,

@@ -9,7 +9,7 @@ import pytest
 
 import hsmmasr
 from hsmmasr.training import checkpoints
-from hsmmasr.training.data import workspace
+from hsmmasr.training.data import work_folder
 from tests.cli.test_limits import QUICK, posix_only
 from tests.conftest import run
 
@@ -141,7 +141,7 @@ def test_changes_are_noticed(change, tiny_corpus, unbroken, tmp_path, monkeypatc
 
 
 def test_a_second_run_on_one_output_is_turned_away(tiny_corpus, tmp_path):
-    with workspace.claimed(tmp_path / "model.work"):
+    with work_folder.claim_work_folder(tmp_path / "model.work"):
         result = run("train", tiny_corpus, "-o", tmp_path / "model")
         assert (
             result.status == 2

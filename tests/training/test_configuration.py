@@ -2,12 +2,12 @@ import pytest
 
 from hsmmasr.config.presets import SMALL_CORPUS, preset_settings
 from hsmmasr.evaluation.tuned_models import tunable_settings
-from hsmmasr.training.configuration import resolve_settings, sized_settings
+from hsmmasr.training.configuration import resolve_settings, settings_for_corpus_size
 
 
 def sized(preset, seconds, changes):
     settings, named = resolve_settings(preset, None, changes)
-    return sized_settings(settings, preset, seconds, named)
+    return settings_for_corpus_size(settings, preset, seconds, named)
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ from hsmmasr.acoustic.tree import Forest
 from hsmmasr.config.settings import Settings
 from hsmmasr.lexicon.letters import letter_families
 from hsmmasr.lexicon.lexicon import lexicon_from_transcripts
-from hsmmasr.training.estep.expectation import Expectation
-from hsmmasr.training.letter_units import pressed_pairs
+from hsmmasr.training.estep.corpus_pass import EStep
+from hsmmasr.training.letter_units import find_pairs_to_join
 from hsmmasr.training.mstep.update import share_letter_statistics
-from hsmmasr.training.run import Run
+from hsmmasr.training.run import TrainingRun
 from tests.synthetic import random_model, sampled_corpus, wrap
 
 
@@ -26,11 +26,11 @@ def test_letters_that_share_the_time_of_one_sound_are_found(tmp_path):
     words = [(4, 2, 3, 5), (2, 3, 4), (5, 4), (5, 2, 3)]
     texts = [[{words[k]: 1.0} for k in random.integers(4, size=3)] for _ in range(60)]
     data = sampled_corpus(random, tmp_path, source, texts, lambda leaf: 1 if leaf in (2, 3) else 5)
-    run = Run(
-        Expectation(data, Settings().updated({"model.states": 1}), 1),
+    run = TrainingRun(
+        EStep(data, Settings().updated({"model.states": 1}), 1),
         wrap(source, {"a": {(2,): 1.0}}).lexicon,
     )
-    assert pressed_pairs(run) == ["ab"]
+    assert find_pairs_to_join(run) == ["ab"]
 
 
 def test_joined_letters_spell_known_and_new_words_and_an_unseen_accent_falls_back():

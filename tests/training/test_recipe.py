@@ -8,10 +8,10 @@ from hsmmasr.acoustic.tree import Forest
 from hsmmasr.config.settings import Settings
 from hsmmasr.lm.open_vocabulary import LanguageModel
 from hsmmasr.training.estep.collectors import tied_statistics
-from hsmmasr.training.estep.expectation import Expectation
+from hsmmasr.training.estep.corpus_pass import EStep
 from hsmmasr.training.mstep.update import update_model
 from hsmmasr.training.recipe import run_recipe
-from hsmmasr.training.run import Run
+from hsmmasr.training.run import TrainingRun
 from hsmmasr.training.stages import train_monophones
 from tests.synthetic import FAMILIES, random_model, sampled_corpus, wrap
 
@@ -39,7 +39,7 @@ def test_unpruned_em_never_lowers_the_likelihood(family, tmp_path):
     )
     settings, model, totals = Settings().updated(PURE_EM), random_model(random, family), []
     for _ in range(15):
-        statistics = Expectation(data, settings, 1)(model, [tied_statistics])
+        statistics = EStep(data, settings, 1)(model, [tied_statistics])
         totals.append(statistics.log_likelihood)
         model = update_model(model, statistics.sums, settings)
     assert np.diff(totals).min() > -1e-3 and totals[-1] > totals[0] + 100
@@ -73,7 +73,7 @@ def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
         "model.states": 2,
     }
     whole = wrap(source, {"a": {(2,): 1.0}})
-    run = Run(Expectation(data, Settings().updated(changes), 1), whole.lexicon)
+    run = TrainingRun(EStep(data, Settings().updated(changes), 1), whole.lexicon)
     model, _ = run_recipe(run, train_monophones(run), LanguageModel(whole.language), None)
     mean, deviation = model.acoustic.durations.mean_and_deviation()
     np.testing.assert_allclose(mean[4:], truth[4:, 0], rtol=0.06)

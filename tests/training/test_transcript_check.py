@@ -120,7 +120,7 @@ def test_a_resumed_run_leaves_out_the_same_without_checking_again(
     def check_again(*arguments: object) -> NoReturn:
         pytest.fail("the transcripts were checked again")
 
-    monkeypatch.setattr("hsmmasr.training.stages.wrong_transcripts", check_again)
+    monkeypatch.setattr("hsmmasr.training.stages.find_wrong_transcripts", check_again)
     # Without its later checkpoints, the folder is that of a run that was stopped after the check.
     for path in checked.work.rglob("*.checkpoint"):
         if path.stem not in ("monophones", "checking-transcripts"):

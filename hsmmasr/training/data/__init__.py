@@ -1,1 +1,1 @@
-"""From a corpus to shards on disk."""
+"""From a corpus to training data: its lexicon, its language model, and shards on disk."""

@@ -1,4 +1,4 @@
-"""The language model that a training run estimates from its transcripts and any further text."""
+"""The language model of a training run: the user's, or one estimated from the transcripts."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from pathlib import Path
 from ...config.settings import LexiconSettings
 from ...errors import HsmmasrError, file_error
 from ...formats.corpora.corpus import PathLike
+from ...formats.language.arpa import NgramModel, read_arpa
 from ...formats.text import read_lines
+from ...graph.grammar import check_coverage
 from ...lexicon.g2p import predict_pronunciations
 from ...lexicon.lexicon import Lexicon
 from ...lm.kneser_ney import estimate_ngrams
@@ -19,45 +21,53 @@ from ...text.words import folded_words
 from ...types.utterance import Utterance
 from ...types.words import split_words
 
-_OWN_LANGUAGE_ORDER = 3
+# The model that is estimated from the transcripts is a trigram model.
+_NGRAM_ORDER = 3
+
+
+def read_language_model(path: PathLike, lexicon: Lexicon) -> LanguageModel:
+    """Read the user's ARPA file, and check that the lexicon has enough of its words."""
+    language = LanguageModel(read_arpa(Path(path)))
+    check_coverage(language.words, lexicon, os.fspath(path))
+    return language
 
 
 def read_extra_text(
     paths: PathLike | Sequence[PathLike], lexicon: Lexicon
 ) -> list[tuple[str, ...]]:
-    """The sentences of text files that have one on each line. A word list is sentences of one word."""
+    """Return the spoken words of each line of some text files.
+
+    A list of words is read as sentences of one word.
+    """
+    if isinstance(paths, str | os.PathLike):
+        paths = [paths]
+
     sentences = []
-    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        own = [
-            words
-            for _, line in read_lines(path)
-            if (words := tuple(lexicon.spoken(split_words(line))))
-        ]
-        if not own:
+    for path in map(Path, paths):
+        lines = [tuple(lexicon.spoken(split_words(line))) for _, line in read_lines(path)]
+        if not any(lines):
             raise file_error(path, "holds no words")
-        sentences += own
+        sentences += [words for words in lines if words]
     return sentences
 
 
-def with_words_of(lexicon: Lexicon, sentences: Sequence[Sequence[str]]) -> Lexicon:
-    """With the words that it lacks, as far as they can be spelled or their pronunciations predicted."""
+def extend_lexicon(lexicon: Lexicon, sentences: Sequence[Sequence[str]]) -> Lexicon:
+    """Return the lexicon with the sentences' new words, where it can spell or predict them."""
     if not sentences:
         return lexicon
-    lacking = sorted(
-        set(lexicon.canonical({word for each in sentences for word in each})) - {*lexicon.words}
-    )
+
+    words = {word for sentence in sentences for word in sentence}
+    missing = sorted(set(lexicon.canonical(words)) - set(lexicon.words))
     if lexicon.units == "letters":
-        added = {word: variants for word in lacking if (variants := lexicon.pronounce(word))}
+        spellings = {word: lexicon.pronounce(word) for word in missing}
+        added = {word: variants for word, variants in spellings.items() if variants}
     else:
-        lacking = sorted(
-            {
-                each
-                for each in folded_words(lacking, lexicon.orthography)
-                if lexicon.pronounce(each) is None
-            }
-        )
-        added = predict_pronunciations(lexicon, lacking)
-    if left_out := [word for word in lacking if word not in added]:
+        folded = folded_words(missing, lexicon.orthography)
+        missing = sorted({word for word in folded if lexicon.pronounce(word) is None})
+        added = predict_pronunciations(lexicon, missing)
+
+    left_out = [word for word in missing if word not in added]
+    if left_out:
         log.warning(
             "%d words of the text have no pronunciation and are left out: %s",
             len(left_out),
@@ -66,47 +76,70 @@ def with_words_of(lexicon: Lexicon, sentences: Sequence[Sequence[str]]) -> Lexic
     return lexicon.with_words(added)
 
 
-def own_language(
-    corpus: Sequence[Utterance], text: Sequence[Sequence[str]], lexicon: Lexicon, settings: LexiconSettings,
-    left_out: Collection[str] = (),
-) -> LanguageModel:  # fmt: skip
-    """Of the transcripts and the further `text`.
+def estimate_language_model(
+    corpus: Sequence[Utterance],
+    extra_text: Sequence[Sequence[str]],
+    lexicon: Lexicon,
+    settings: LexiconSettings,
+    held_out_ids: Collection[str] = (),
+) -> LanguageModel:
+    """Estimate an n-gram model from the transcripts and any further text.
 
-    Tuning on transcripts that are in it would trust it too much, so they can be left out. A closed vocabulary still
-    takes their words.
+    Args:
+        corpus: The utterances, with their transcripts.
+        extra_text: Further sentences. One of a single word only adds that word to the vocabulary.
+        lexicon: Words that it lacks are dropped.
+        settings: They say whether a model of letters has an open vocabulary.
+        held_out_ids: The utterances whose transcripts to leave out, since tuning on sentences that
+            the model has seen would trust it too much. A closed vocabulary still takes their words.
     """
+    transcripts = {
+        utterance.id: _words_in_lexicon(utterance.words or (), lexicon) for utterance in corpus
+    }
+    lines = [_words_in_lexicon(line, lexicon) for line in extra_text]
+    # As sentences, the entries of a word list would teach the model that every word stands alone.
+    listed_words = [line[0] for line in lines if len(line) == 1]
+    extra_sentences = [line for line in lines if len(line) > 1]
 
-    def known(words: Sequence[str]) -> list[str]:
-        return [word for word in lexicon.canonical(words) if word in lexicon.words]
-
-    texts = {each.id: known(each.words or ()) for each in corpus}
-    lines = list(map(known, text))
-    # As sentences, the entries of a word list would teach that every word stands alone.
-    listed, further = (
-        [each[0] for each in lines if len(each) == 1],
-        [each for each in lines if len(each) > 1],
-    )
-    sentences = [words for name, words in texts.items() if words and name not in left_out]
+    sentences = [
+        words
+        for utterance_id, words in transcripts.items()
+        if words and utterance_id not in held_out_ids
+    ]
     if not sentences:
         raise HsmmasrError("the lexicon has none of the transcripts' words")
-    sentences += further
-    needed = (
-        settings.vocabulary == "auto"
-        and new_word_share([*texts.values(), *further]) >= MIN_NEW_WORD_SHARE
-    )
-    if lexicon.units != "letters" or not (needed or settings.vocabulary == "open"):
-        every = [*(word for words in texts.values() for word in words), *listed]
-        return LanguageModel(estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, every))
-    model = estimate_ngrams(sentences, _OWN_LANGUAGE_ORDER, listed, open_vocabulary=True)
-    spelled = (
-        phones
-        for word in model.vocabulary
-        if word in lexicon.words
-        for phones in lexicon.words[word]
-    )
-    return LanguageModel(
-        model,
-        spelling_model(
-            ([lexicon.phones[k] for k in each] for each in spelled), settings.spelling_order
-        ),
-    )
+    sentences += extra_sentences
+
+    if _uses_open_vocabulary([*transcripts.values(), *extra_sentences], lexicon, settings):
+        ngrams = estimate_ngrams(sentences, _NGRAM_ORDER, listed_words, open_vocabulary=True)
+        return LanguageModel(
+            ngrams, _estimate_spelling_model(ngrams, lexicon, settings.spelling_order)
+        )
+
+    transcript_words = [word for words in transcripts.values() for word in words]
+    return LanguageModel(estimate_ngrams(sentences, _NGRAM_ORDER, transcript_words + listed_words))
+
+
+def _words_in_lexicon(words: Sequence[str], lexicon: Lexicon) -> list[str]:
+    return [word for word in lexicon.canonical(words) if word in lexicon.words]
+
+
+def _uses_open_vocabulary(
+    sentences: Sequence[Sequence[str]], lexicon: Lexicon, settings: LexiconSettings
+) -> bool:
+    """Return whether the model is to spell the words that it lacks. Only one of letters can."""
+    if lexicon.units != "letters":
+        return False
+    if settings.vocabulary == "auto":
+        return new_word_share(sentences) >= MIN_NEW_WORD_SHARE
+    return settings.vocabulary == "open"
+
+
+def _estimate_spelling_model(ngrams: NgramModel, lexicon: Lexicon, order: int) -> NgramModel:
+    """Estimate an n-gram model of letters from the words of the vocabulary."""
+    spellings = []
+    for word in ngrams.vocabulary:
+        if word in lexicon.words:
+            for phones in lexicon.words[word]:
+                spellings.append([lexicon.phones[phone] for phone in phones])
+    return spelling_model(spellings, order)

@@ -1,15 +1,15 @@
-"""The lexicon that a training run starts from."""
+"""The lexicon that a training run starts from: the user's, or one made from the transcripts."""
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from ...config.settings import Settings
+from ...config.settings import LexiconSettings, Settings
 from ...errors import HsmmasrError
 from ...formats.corpora.corpus import CorpusLike, PathLike
 from ...formats.corpora.sphinx import dictionary_beside
@@ -24,79 +24,112 @@ from ...text.unspaced import lacks_spaces
 from ...text.words import JOINERS, is_annotation, is_letter, trim_punctuation
 from ...types.utterance import Utterance
 
-
-def lexicon_for(corpus: CorpusLike, given: PathLike | None) -> PathLike | None:
-    """A Sphinx corpus brings its own."""
-    return (
-        dictionary_beside(Path(corpus))
-        if given is None and isinstance(corpus, str | os.PathLike)
-        else given
-    )
+# Nobody expects these signs to be sounds, so they are dropped from a word without a warning.
+_SILENT_SIGNS = "-." + JOINERS
 
 
-def tokenized(corpus: Sequence[Utterance], lexicon: Lexicon) -> list[Utterance]:
-    """With the words that are spoken, and notes such as [laughter], which are trained as noise."""
-
-    def words(written: Sequence[str]) -> tuple[str, ...]:
-        tokens = (token for token in lexicon.tokens(written) if token.kind != LABEL)
-        return tuple(text for text, kind in tokens if kind != NOTE or is_annotation(text))
-
-    return [dataclasses.replace(each, words=each.words and words(each.words)) for each in corpus]
-
-
-def _own_lexicon(corpus: Sequence[Utterance], settings: Settings) -> Lexicon:
-    written, chosen = [word for each in corpus for word in each.words or ()], settings.lexicon
-    if are_phone_transcripts(written, chosen.units, chosen.silence.split()):
-        return lexicon_from_transcripts(written, "phones", chosen.silence.split())
-    orthography = Orthography.of(
-        set(written), language_code(chosen.language), "".join(chosen.letters.split())
-    )
-    tokens = [
-        word for each in corpus for word in spoken_words(each.words or (), Vocabulary(orthography))
-    ]
-    if lacks_spaces(tokens):
-        log.warning(
-            "the transcripts need spaces between words, or a --lexicon to cut them by; each clause is one word"
-        )
-    inner = (
-        trim_punctuation(word)
-        for word in tokens
-        if not word.isalpha() and not re.search(r"[\d\s]", word)
-    )
-    signs = (sign for word in inner for sign in word if not is_letter(sign, orthography))
-    dropped = Counter(sign for sign in signs if sign not in "-." + JOINERS)
-    if dropped:
-        listed = abridged_list([f"{sign} ({count})" for sign, count in dropped.most_common()])
-        log.warning(
-            "these signs inside words get no phone; if one is a sound, add it to lexicon.letters: %s",
-            listed,
-        )
-    return lexicon_from_transcripts(tokens, "letters", (), orthography)
+def find_lexicon_file(corpus: CorpusLike, path: PathLike | None) -> PathLike | None:
+    """Return the lexicon that the user named, or else the one that comes with a Sphinx corpus."""
+    if path is None and isinstance(corpus, str | os.PathLike):
+        return dictionary_beside(Path(corpus))
+    return path
 
 
 def make_lexicon(corpus: Sequence[Utterance], path: PathLike | None, settings: Settings) -> Lexicon:
-    silence = settings.lexicon.silence.split()
+    """Read the lexicon at `path` or make one from the transcripts, and count its words' uses.
+
+    Raises:
+        HsmmasrError: The file cannot be read, or the lexicon has no phones or too many.
+    """
     if path is not None:
-        lexicon = Lexicon.from_entries(read_lexicon(Path(path)), silence)
+        entries = read_lexicon(Path(path))
+        lexicon = Lexicon.from_entries(entries, settings.lexicon.silence.split())
     else:
-        lexicon = _own_lexicon(corpus, settings)
-        meaning = (
-            "letters serve as phones"
-            if lexicon.units == "letters"
-            else "the transcripts are read as phones"
+        lexicon = _derive_lexicon(corpus, settings.lexicon)
+        if lexicon.units == "letters":
+            explanation = "letters serve as phones"
+        else:
+            explanation = "the transcripts are read as phones"
+        log.info("No lexicon: %s (set lexicon.units to change that)", explanation)
+
+    _check_phone_count(lexicon, path)
+    lexicon = replace(lexicon, language=language_code(settings.lexicon.language))
+
+    spoken = (word for utterance in corpus for word in lexicon.spoken(utterance.words or ()))
+    uses = Counter(lexicon.canonical(spoken))
+    counts = {word: count for word, count in uses.items() if word in lexicon.words}
+    return replace(lexicon, counts=counts)
+
+
+def tokenize_transcripts(corpus: Sequence[Utterance], lexicon: Lexicon) -> list[Utterance]:
+    """Return the utterances with their transcripts as training reads them.
+
+    That is the spoken words, and notes such as [laughter], which are trained as noise. Labels and
+    other notes are dropped.
+    """
+    return [_tokenize(utterance, lexicon) for utterance in corpus]
+
+
+def _tokenize(utterance: Utterance, lexicon: Lexicon) -> Utterance:
+    if not utterance.words:
+        return utterance
+
+    words = []
+    for text, kind in lexicon.tokens(utterance.words):
+        is_silent = kind == LABEL or (kind == NOTE and not is_annotation(text))
+        if not is_silent:
+            words.append(text)
+    return replace(utterance, words=tuple(words))
+
+
+def _derive_lexicon(corpus: Sequence[Utterance], settings: LexiconSettings) -> Lexicon:
+    """Make a lexicon whose phones are the transcripts' own symbols, or their words' letters."""
+    written = [word for utterance in corpus for word in utterance.words or ()]
+    silence = settings.silence.split()
+    if are_phone_transcripts(written, settings.units, silence):
+        return lexicon_from_transcripts(written, "phones", silence)
+
+    extra_letters = "".join(settings.letters.split())
+    orthography = Orthography.of(set(written), language_code(settings.language), extra_letters)
+    words: list[str] = []
+    for utterance in corpus:
+        words += spoken_words(utterance.words or (), Vocabulary(orthography))
+
+    if lacks_spaces(words):
+        log.warning(
+            "the transcripts need spaces between words, or a --lexicon to cut them by; "
+            "each clause is one word"
         )
-        log.info("No lexicon: %s (set lexicon.units to change that)", meaning)
-    if len(lexicon.phones) == FIRST_SPEECH:
-        raise HsmmasrError(f"{path or 'the transcripts'}: holds no phones but silence")
-    if len(lexicon.phones) > MAX_PHONES:
-        cause = f"has {len(lexicon.phones)} {'phones' if path else 'letters'}, more than the limit of {MAX_PHONES}"
+    _warn_of_dropped_signs(words, orthography)
+    return lexicon_from_transcripts(words, "letters", (), orthography)
+
+
+def _warn_of_dropped_signs(words: Sequence[str], orthography: Orthography) -> None:
+    """Warn of the signs inside words that are not letters, since one of them may be a sound."""
+    dropped: Counter[str] = Counter()
+    for word in words:
+        if word.isalpha() or re.search(r"[\d\s]", word):
+            continue
+        for sign in trim_punctuation(word):
+            if not is_letter(sign, orthography) and sign not in _SILENT_SIGNS:
+                dropped[sign] += 1
+
+    if dropped:
+        log.warning(
+            "these signs inside words get no phone; "
+            "if one is a sound, add it to lexicon.letters: %s",
+            abridged_list([f"{sign} ({count})" for sign, count in dropped.most_common()]),
+        )
+
+
+def _check_phone_count(lexicon: Lexicon, path: PathLike | None) -> None:
+    source = path or "the transcripts"
+    count = len(lexicon.phones)
+    if count == FIRST_SPEECH:
+        raise HsmmasrError(f"{source}: holds no phones but silence")
+    if count > MAX_PHONES:
+        units = "phones" if path else "letters"
         raise HsmmasrError(
-            f"{path or 'the transcripts'}: {cause}; a script without an alphabet needs a lexicon"
+            f"{source}: has {count} {units}, more than the limit of {MAX_PHONES}; "
+            "a script without an alphabet needs a lexicon"
         )
-    lexicon = dataclasses.replace(lexicon, language=language_code(settings.lexicon.language))
-    counts = Counter(
-        lexicon.canonical(word for each in corpus for word in lexicon.spoken(each.words or ()))
-    )
-    return dataclasses.replace(
-        lexicon, counts={word: count for word, count in counts.items() if word in lexicon.words}
-    )

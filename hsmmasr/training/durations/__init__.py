@@ -1,1 +1,1 @@
-"""Durations as recognition sees them: under its own scores, and for whole phones."""
+"""The model of whole phones' durations, and the alignments that it is trained on."""

@@ -1,1 +1,1 @@
-"""Putting a frozen encoder under the HSMM: its outputs on disk, the choice of its layers, and their projection."""
+"""A frozen encoder under the HSMM: its outputs on disk, the choice of layers, their projection."""

@@ -1,4 +1,4 @@
-"""An encoder's outputs for the training corpus, on disk, so that each recording is encoded once."""
+"""An encoder's outputs for the training corpus, on disk so that a recording is encoded once."""
 
 from __future__ import annotations
 
@@ -20,13 +20,29 @@ from ...runtime.parallel import Workers, ordered_map
 from ...runtime.progress import track
 from ..data.shards import Shard
 
-# A shard, and an utterance's index in it.
-Place = tuple[Shard, int]
+# The number of hexadecimal digits of a digest that an array's name has.
+_DIGEST_LENGTH = 12
 
 
 @dataclass(frozen=True)
-class EncoderOutputs:
-    """A file for each layer of each utterance, in its shard's folder. `digest` tells encoders apart."""
+class ShardUtterance:
+    """One utterance, as a shard and its index there."""
+
+    shard: Shard
+    index: int
+
+
+@dataclass(frozen=True)
+class EncoderCache:
+    """An encoder, with an array for each layer of each utterance in that utterance's shard.
+
+    Attributes:
+        encoder: The encoder.
+        digest: A digest of its weights. It is part of the arrays' names, so that the outputs of an
+            encoder with other weights are never taken for this one's.
+        features: The settings of the shards' own features.
+        augmentation: The settings of the shards' augmented copies.
+    """
 
     encoder: Encoder
     digest: str
@@ -34,97 +50,122 @@ class EncoderOutputs:
     augmentation: AugmentationSettings
 
     @classmethod
-    def of(cls, encoder: Encoder, settings: Settings) -> EncoderOutputs:
+    def for_encoder(cls, encoder: Encoder, settings: Settings) -> EncoderCache:
+        """Return the cache of an encoder's outputs, for shards prepared with these settings."""
         digest = hashlib.sha256(repr(encoder.shape).encode())
         for name in sorted(encoder.weights):
             digest.update(np.ascontiguousarray(encoder.weights[name]).data)
-        return cls(encoder, digest.hexdigest()[:12], settings.features, settings.augmentation)
+        return cls(
+            encoder=encoder,
+            digest=digest.hexdigest()[:_DIGEST_LENGTH],
+            features=settings.features,
+            augmentation=settings.augmentation,
+        )
 
-    def without_weights(self) -> EncoderOutputs:
-        """Enough to read what has been encoded, and far less to send to a cluster."""
+    def without_weights(self) -> EncoderCache:
+        """Return a copy that can only read what has been encoded. It is far less to send around."""
         return replace(self, encoder=replace(self.encoder, weights={}))
 
-    def compute(
-        self, places: Sequence[Place], layers: Sequence[int], title: str, jobs: Workers
+    def encode(
+        self, utterances: Sequence[ShardUtterance], layers: Sequence[int], title: str, jobs: Workers
     ) -> None:
-        """Whatever an earlier call or an earlier run has not."""
-        due = [
-            place
-            for place in places
-            if not all(place[0].holds(self._name(place, each)) for each in layers)
-        ]
-        for _ in (
-            track(ordered_map(partial(self._encode, layers=layers), due, jobs), title, len(due))
-            if due
-            else ()
-        ):
-            pass
+        """Save these layers of the utterances that lack any, under a progress bar with a title."""
+        missing = [utterance for utterance in utterances if not self._has(utterance, layers)]
+        if missing:
+            results = ordered_map(partial(self._encode_one, layers=layers), missing, jobs)
+            list(track(results, title, len(missing)))
 
-    def read(self, place: Place, layers: Sequence[int]) -> np.ndarray:
-        """(frames, layers, width) float16."""
-        return np.stack([place[0].load(self._name(place, each)) for each in layers], axis=1)
+    def read(self, utterance: ShardUtterance, layers: Sequence[int]) -> np.ndarray:
+        """Return an utterance's saved outputs, as float16 of shape (frames, layers, width)."""
+        outputs = [utterance.shard.load(self._array_name(utterance, layer)) for layer in layers]
+        return np.stack(outputs, axis=1)
 
-    def labelled(
-        self, place: Place, layers: Sequence[int], labels: np.ndarray
+    def read_with_labels(
+        self, utterance: ShardUtterance, layers: Sequence[int], labels: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The frames as float32 rows, and for each the nearest of `labels`, which come at the features' rate."""
-        hidden, analyzer = self.read(place, layers), analyzer_for(self.features)
-        nearest = np.rint(
-            (self.encoder.centers(len(hidden)) - analyzer.centers(1)) * analyzer.frame_rate
-        )
-        return hidden.reshape(len(hidden), -1).astype(np.float32), labels.take(
-            nearest.astype(np.int64), mode="clip"
-        )
+        """Return an utterance's outputs as float32 rows, and the label that is nearest to each.
 
-    def write_features(self, shard: Shard, readout: Readout) -> None:
-        """The readout's columns, followed by the shard's own."""
-        own, analyzer = shard.load("features"), analyzer_for(self.features)
-        features = paged_zeros((len(own), readout.columns + own.shape[1]), np.float32)
-        for index, (rows, others) in enumerate(
-            zip(shard.split(features), shard.split(own), strict=True)
-        ):
-            encoded = readout(self.read((shard, index), readout.layers))
+        `labels` has one for each frame of the cepstra, whose rate is not the encoder's.
+        """
+        outputs = self.read(utterance, layers)
+        analyzer = analyzer_for(self.features)
+        seconds = self.encoder.centers(len(outputs)) - analyzer.centers(1)
+        nearest = np.rint(seconds * analyzer.frame_rate).astype(np.int64)
+
+        rows = outputs.reshape(len(outputs), -1).astype(np.float32)
+        return rows, labels.take(nearest, mode="clip")
+
+    def project_utterances(
+        self, shards: Sequence[Shard], readout: Readout
+    ) -> dict[str, np.ndarray]:
+        """Return the readout's features for each utterance of the shards, by its id."""
+        features = {}
+        for utterance in utterances_in(shards):
+            utterance_id = utterance.shard.utterances[utterance.index].id
+            features[utterance_id] = readout(self.read(utterance, readout.layers))
+        return features
+
+    def save_features(self, shard: Shard, readout: Readout) -> None:
+        """Save an array with the readout's columns, followed by the shard's own features."""
+        analyzer = analyzer_for(self.features)
+        cepstral = shard.load("features")
+        features = paged_zeros((len(cepstral), readout.columns + cepstral.shape[1]), np.float32)
+
+        utterance_rows = zip(shard.split(features), shard.split(cepstral), strict=True)
+        for index, (rows, cepstral_rows) in enumerate(utterance_rows):
+            encoded = readout(self.read(ShardUtterance(shard, index), readout.layers))
             rows[:] = prepend_encoder_columns(
-                self.encoder, encoded, others, analyzer.centers(len(rows))
+                self.encoder, encoded, cepstral_rows, analyzer.centers(len(rows))
             )
-        shard.save(features_name(readout), features)
+        shard.save(readout_array_name(readout), features)
 
-    def _name(self, place: Place, layer: int) -> str:
-        return f"encoder-{self.digest}-{place[1]}-{layer}"
+    def _array_name(self, utterance: ShardUtterance, layer: int) -> str:
+        return f"encoder-{self.digest}-{utterance.index}-{layer}"
 
-    def _encode(self, place: Place, layers: Sequence[int]) -> None:
-        shard, rate = place[0], self.features.sample_rate
-        samples = (
-            shard.audio(shard.utterances[place[1]], rate, self.augmentation)
-            .resampled(rate)
-            .resampled(ENCODER_RATE)
-            .samples
-        )
-        hidden = np.concatenate(list(self.encoder.windows(samples, layers)))
+    def _has(self, utterance: ShardUtterance, layers: Sequence[int]) -> bool:
+        shard = utterance.shard
+        return all(shard.has_array(self._array_name(utterance, layer)) for layer in layers)
+
+    def _encode_one(self, utterance: ShardUtterance, layers: Sequence[int]) -> None:
+        # The audio goes through the model's sample rate, as it will in recognition.
+        shard = utterance.shard
+        model_rate = self.features.sample_rate
+        audio = shard.audio(shard.utterances[utterance.index], model_rate, self.augmentation)
+        samples = audio.resampled(model_rate).resampled(ENCODER_RATE).samples
+
+        outputs = np.concatenate(list(self.encoder.windows(samples, layers)))
         for position, layer in enumerate(layers):
-            shard.save(self._name(place, layer), hidden[:, position])
+            shard.save(self._array_name(utterance, layer), outputs[:, position])
 
 
-def places_of(shards: Sequence[Shard]) -> list[Place]:
-    return [(shard, index) for shard in shards for index in range(len(shard.utterances))]
+def load_encoder_cache(settings: Settings) -> EncoderCache | None:
+    """Load the encoder that the settings name, downloading it if need be, or return None.
 
-
-def features_name(readout: Readout) -> str:
-    return f"features-{hashlib.sha256(readout.matrix.tobytes()).hexdigest()[:12]}"
-
-
-def encoder_outputs(settings: Settings) -> EncoderOutputs | None:
-    """For the encoder that the settings name, which is downloaded if need be."""
+    Raises:
+        HsmmasrError: The encoder cannot be loaded, or the settings do not suit it.
+    """
     if not settings.encoder.name:
         return None
     if settings.transform.splice:
         raise HsmmasrError("an encoder takes the place of spliced frames; set transform.splice=0")
-    encoder, highest = (
-        load_encoder(settings.encoder.name),
-        max(settings.encoder.layer_numbers, default=0),
-    )
+
+    encoder = load_encoder(settings.encoder.name)
+    highest = max(settings.encoder.layer_numbers, default=0)
     if highest > encoder.depth:
         raise HsmmasrError(
             f"{encoder.name}: has {encoder.depth} layers, so encoder.layers cannot name {highest}"
         )
-    return EncoderOutputs.of(encoder.truncated(highest or encoder.depth), settings)
+    return EncoderCache.for_encoder(encoder.truncated(highest or encoder.depth), settings)
+
+
+def utterances_in(shards: Sequence[Shard]) -> list[ShardUtterance]:
+    """Return all the utterances of the shards, in order."""
+    return [
+        ShardUtterance(shard, index) for shard in shards for index in range(len(shard.utterances))
+    ]
+
+
+def readout_array_name(readout: Readout) -> str:
+    """Return the name under which shards hold the features that a readout gives."""
+    digest = hashlib.sha256(readout.matrix.tobytes()).hexdigest()
+    return f"features-{digest[:_DIGEST_LENGTH]}"

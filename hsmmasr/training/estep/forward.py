@@ -1,7 +1,7 @@
-"""The forward pass.
+"""The forward pass over one utterance, in the notation of the `forward_backward` module.
 
-A live state keeps the terms of its exit's sum as a vector over d, so a frame costs it a shift, a product and two dot
-products.
+Each active state keeps the terms of α's sum as a vector over the duration d. A frame then costs it
+one shift, one product and two dot products.
 """
 
 from __future__ import annotations
@@ -13,288 +13,442 @@ from ...kernels import simd
 from ...kernels.jit import subroutine
 from ..data.trellis import Trellis
 from . import masses, pruning
-from .arrays import DONE, LANES, NEED_CELLS, NEED_LOGS, NEED_POOL, Tables, Units, Workspace
+from .arrays import (
+    DONE,
+    LANES,
+    NEED_CELLS,
+    NEED_LOGS,
+    NEED_POOL,
+    NO_CELL,
+    DurationArrays,
+    ForwardBackwardWorkspace,
+    TiedUnits,
+)
 
-_TINY = 1e-290  # below this, arithmetic would soon be denormal and slow
-_RANGE = 600.0  # how far below 1, as a logarithm, a rescaled mass is safe from `_TINY`
+# Smaller probabilities count as zero. Arithmetic on them would soon be denormal, and so slow.
+_TINY = 1e-290
+# A rescaled probability is safe from `_TINY` as long as its logarithm is above this.
+_LOWEST_LOG = -600.0
+# What a step returns in place of a cell's index when an array is full.
+_NO_ROOM = -1
 
 
 @subroutine
 def forward(
-    features: np.ndarray, trellis: Trellis, utterance: int, bank: GaussianBank, units: Units, tables: Tables,
-    beta: float, beam: float, logs: bool, work: Workspace,
-) -> tuple[int, float, float]:  # fmt: skip
-    """Fill the cells. Returns a status, the log likelihood, and the log of the mass given up to end in time."""
-    cells = work.cells
-    first_frame, end_frame = trellis.first_frame[utterance], trellis.first_frame[utterance + 1]
-    start, best = cells[0], masses.of(1.0, logs)
-    start["age"], start["node"], start["exit"], start["staying"] = (
-        0,
-        trellis.first_node[utterance],
-        best,
-        masses.zero(logs),
-    )
-    work.scored[:] = -1
-    before, first, total, hurried = 0, 1, 0.0, 0.0
-    ahead, behind, waiting = pruning.narrowings(beam, logs)
-    work.cutoffs[0]["ahead"] = work.cutoffs[0]["behind"] = work.cutoffs[0]["waiting"] = ahead
+    features: np.ndarray,
+    trellis: Trellis,
+    utterance: int,
+    bank: GaussianBank,
+    units: TiedUnits,
+    durations: DurationArrays,
+    inverse_temperature: float,
+    beam: float,
+    logs: bool,
+    workspace: ForwardBackwardWorkspace,
+) -> tuple[int, float, float]:
+    """Compute α for one utterance of the trellis, into the workspace's cells.
+
+    `features` has the shape (frames of the batch, columns).
+
+    Returns:
+        A status from `arrays`; log P(o), which is −inf if no path fits; and the hurry cost, the log
+        of the mass that was given up because it could not have reached the end in time.
+    """
+    cells = workspace.cells
+    first_frame = trellis.first_frame[utterance]
+    end_frame = trellis.first_frame[utterance + 1]
+    relative_cutoffs = pruning.relative_cutoffs(beam, logs)
+    _start_utterance(trellis.first_node[utterance], relative_cutoffs, logs, workspace)
+
+    # The last frame's cells run from `previous_first` to `first`, and this frame's on to `end`.
+    previous_first = 0
+    first = 1
+    leader_mass = masses.from_probability(1.0, logs)
+    log_scale = 0.0  # The log of all that the masses have been divided by.
+    hurry_cost = 0.0
+
     for frame in range(first_frame, end_frame):
-        t, left = frame - first_frame, end_frame - frame
-        work.first_cell[t] = first
-        least, most = work.band[frame, 0], min(work.band[frame, 1], left)
-        end = _propagate(trellis, work, before, first, least, most, work.cutoffs[t], logs)
-        if end < 0:
+        t = frame - first_frame
+        frames_left = end_frame - frame
+        workspace.first_cell[t] = first
+
+        # 1. Prune the last frame's states, and compute e_t(j) from those that survive.
+        end = _propagate(trellis, frame, t, frames_left, previous_first, first, logs, workspace)
+        if end == _NO_ROOM:
             return NEED_CELLS, 0.0, 0.0
         if end == first:
             return DONE, -np.inf, 0.0
-        if end - first + LANES > len(work.outputs):
+        if end - first + LANES > len(workspace.outputs):
             return NEED_POOL, 0.0, 0.0
+
+        # 2. Compute b_j(o_t) for the active states, and rescale it.
         if t % TILE_FRAMES == 0:
-            fill_tile(features, frame, end_frame, work.tile)
-        peak = _score_cells(trellis, bank, units, beta, work, first, end, t)
-        total += peak + masses.log(best, logs)
-        _rescale_outputs(work.outputs, end - first, peak, best, logs)
-        most = work.band[min(frame + 1, end_frame - 1), 1]
-        leader, best, unhurried = _advance(
-            trellis, units, tables, work, first, end, t % 2, left, most, logs
+            fill_tile(features, frame, end_frame, workspace.tile)
+        peak = _score_cells(trellis, bank, units, inverse_temperature, t, first, end, workspace)
+        log_scale += peak + masses.to_log(leader_mass, logs)
+        _rescale_outputs(workspace.outputs, end - first, peak, leader_mass, logs)
+
+        # 3. Take the frame into each state, which gives α_t(j).
+        next_max_remaining = workspace.band[min(frame + 1, end_frame - 1), 1]
+        leader, leader_mass, unhurried_mass = _advance(
+            trellis,
+            units,
+            durations,
+            t,
+            first,
+            end,
+            frames_left,
+            next_max_remaining,
+            logs,
+            workspace,
         )
-        if leader < 0:
+        if leader == _NO_ROOM:
             return NEED_POOL, 0.0, 0.0
-        cutoff, leading = work.cutoffs[t + 1], cells[leader]
-        cutoff["ahead"], cutoff["remaining"] = (
-            masses.times(best, ahead, logs),
-            trellis.remaining[leading["node"]],
+
+        # 4. Set the cutoffs by which the next frame prunes these states.
+        cutoffs = workspace.cutoffs[t + 1]
+        pruning.set_cutoffs(
+            cutoffs, relative_cutoffs, cells[leader], leader_mass, trellis.remaining, logs
         )
-        cutoff["behind"] = masses.times(best, waiting if leading["age"] == 0 else behind, logs)
-        cutoff["waiting"] = masses.times(best, waiting, logs)
-        if not logs and not cutoff["waiting"] > np.exp(-_RANGE):
+        if not logs and not cutoffs["pause"] > np.exp(_LOWEST_LOG):
             return NEED_LOGS, 0.0, 0.0
-        if not best > -np.inf:
+        if not leader_mass > -np.inf:
             return DONE, -np.inf, 0.0
-        if unhurried > best:
-            hurried += masses.log(masses.over(unhurried, best, logs), logs)
-        before, first = first, end
-    work.first_cell[end_frame - first_frame] = first
-    return DONE, total + masses.log(ending_mass(trellis, cells, before, first, logs), logs), hurried
+        if unhurried_mass > leader_mass:
+            hurry_cost += masses.to_log(masses.divide(unhurried_mass, leader_mass, logs), logs)
+
+        previous_first = first
+        first = end
+
+    workspace.first_cell[end_frame - first_frame] = first
+    total = final_mass(trellis, cells, previous_first, first, logs)
+    return DONE, log_scale + masses.to_log(total, logs), hurry_cost
 
 
 @subroutine
-def ending_mass(trellis: Trellis, cells: np.ndarray, first: int, end: int, logs: bool) -> float:
-    """The mass with which the last frame's cells end the utterance."""
-    ending = masses.zero(logs)
+def final_mass(trellis: Trellis, cells: np.ndarray, first: int, end: int, logs: bool) -> float:
+    """Return the rescaled P(o) = Σ_j α_T(j) · final(j), from the last frame's range of cells."""
+    total = masses.zero(logs)
     for index in range(first, end):
-        ending = masses.plus(
-            ending,
-            masses.part(cells[index]["exit"], trellis.final[cells[index]["node"]], logs),
-            logs,
-        )
-    return ending
+        cell = cells[index]
+        ending = masses.scale(cell["exit"], trellis.final[cell["node"]], logs)
+        total = masses.add(total, ending, logs)
+    return total
+
+
+@subroutine
+def _start_utterance(
+    start_node: int,
+    relative_cutoffs: pruning.RelativeCutoffs,
+    logs: bool,
+    workspace: ForwardBackwardWorkspace,
+) -> None:
+    """Put all the mass on leaving the start node, and forget the last utterance's scores."""
+    start = workspace.cells[0]
+    start["node"] = start_node
+    start["age"] = 0
+    start["exit"] = masses.from_probability(1.0, logs)
+    start["staying"] = masses.zero(logs)
+
+    cutoffs = workspace.cutoffs[0]
+    cutoffs["ahead"] = relative_cutoffs.ahead
+    cutoffs["behind"] = relative_cutoffs.ahead
+    cutoffs["pause"] = relative_cutoffs.ahead
+
+    workspace.scored_from[:] = -1
 
 
 @subroutine
 def _propagate(
     trellis: Trellis,
-    work: Workspace,
-    before: int,
+    frame: int,
+    t: int,
+    frames_left: int,
+    previous_first: int,
     first: int,
-    least: int,
-    most: int,
-    cutoff: np.void,
     logs: bool,
+    workspace: ForwardBackwardWorkspace,
 ) -> int:
-    """Make a frame's cells, from `first` on, out of the last frame's. Returns their end, or -1 without room.
+    """Open a frame's cells, from `first` on, and compute e_t(j) = Σ_i α_(t−1)(i) · a_ij in them.
 
-    `least` and `most` bound their `remaining`.
+    `frame` counts from the start of the batch, and `t` from that of the utterance.
+
+    Returns:
+        The end of the new cells, or _NO_ROOM.
     """
-    cells, end, zero = work.cells, first, masses.zero(logs)
-    if first + (first - before) > len(cells):
-        return -1
-    for index in range(before, first):
-        old = cells[index]
-        if old["staying"] >= pruning.cutoff_for(
-            cutoff, trellis.remaining[old["node"]], old["age"] == 0
-        ):
-            _open_cell(work, end, old["node"], index, zero)
+    cells = workspace.cells
+    cutoffs = workspace.cutoffs[t]
+    zero = masses.zero(logs)
+    if first + (first - previous_first) > len(cells):
+        return _NO_ROOM
+
+    # A state goes on if the mass that stays in it is within the beam.
+    end = first
+    for index in range(previous_first, first):
+        source = cells[index]
+        if source["staying"] >= pruning.cutoff_for(cutoffs, source, trellis.remaining):
+            _open_cell(workspace, end, source["node"], index, zero)
             end += 1
-    for index in range(before, first):
-        old = cells[index]
-        if old["exit"] < pruning.cutoff_for(
-            cutoff, trellis.remaining[old["node"]], old["age"] == 0
-        ):
-            old["exit"] = zero  # so that the backward pass sees the same paths
+
+    # A state can be entered only if it lies within the band, and the end is in reach from it.
+    min_remaining = workspace.band[frame, 0]
+    max_remaining = min(workspace.band[frame, 1], frames_left)
+
+    # The mass that leaves a state enters its successors, if that mass is within the beam.
+    for index in range(previous_first, first):
+        source = cells[index]
+        if source["exit"] < pruning.cutoff_for(cutoffs, source, trellis.remaining):
+            source["exit"] = zero  # The backward pass must see the same paths.
             continue
-        for edge in range(trellis.first_edge[old["node"]], trellis.first_edge[old["node"] + 1]):
+
+        node = source["node"]
+        for edge in range(trellis.first_edge[node], trellis.first_edge[node + 1]):
             target = trellis.targets[edge]
-            if not least <= trellis.remaining[target] <= most:
+            if not min_remaining <= trellis.remaining[target] <= max_remaining:
                 continue
-            known = work.cell_of_node[target]
-            if not (first <= known < end and cells[known]["node"] == target):
+
+            target_cell = workspace.cell_of_node[target]
+            if not (first <= target_cell < end and cells[target_cell]["node"] == target):
                 if end == len(cells):
-                    return -1
-                _open_cell(work, end, target, -1, zero)
-                known = end
+                    return _NO_ROOM
+                _open_cell(workspace, end, target, NO_CELL, zero)
+                target_cell = end
                 end += 1
-            arriving = masses.part(old["exit"], trellis.probabilities[edge], logs)
-            cells[known]["entry"] = masses.plus(cells[known]["entry"], arriving, logs)
+
+            arriving = masses.scale(source["exit"], trellis.probabilities[edge], logs)
+            cells[target_cell]["entry"] = masses.add(cells[target_cell]["entry"], arriving, logs)
     return end
 
 
 @subroutine
-def _open_cell(work: Workspace, index: int, node: int, previous: int, zero: float) -> None:
-    cell = work.cells[index]
-    cell["node"], cell["previous"] = node, previous
-    cell["entry"], cell["occupied"], cell["entered"] = zero, 0.0, 0.0
-    work.cell_of_node[node] = index
+def _open_cell(
+    workspace: ForwardBackwardWorkspace, index: int, node: int, previous: int, zero: float
+) -> None:
+    """Make cell `index` the node's cell for this frame, with no mass entering it yet."""
+    cell = workspace.cells[index]
+    cell["node"] = node
+    cell["previous"] = previous
+    cell["entry"] = zero
+    cell["occupancy"] = 0.0
+    cell["entry_posterior"] = 0.0
+    workspace.cell_of_node[node] = index
 
 
 @subroutine
 def _score_cells(
     trellis: Trellis,
     bank: GaussianBank,
-    units: Units,
-    beta: float,
-    work: Workspace,
+    units: TiedUnits,
+    inverse_temperature: float,
+    t: int,
     first: int,
     end: int,
-    t: int,
+    workspace: ForwardBackwardWorkspace,
 ) -> float:
-    """work.outputs = beta · log b of each cell. Returns the largest."""
-    zero = simd.splat(np.float32(0), TILE_FRAMES)
-    step, peak = t % TILE_FRAMES, -np.inf
+    """Write each cell's tempered log b_j(o_t) to `workspace.outputs`, and return the largest."""
+    zeros = simd.splat(np.float32(0), TILE_FRAMES)
+    place_in_tile = t % TILE_FRAMES
+    tile_start = t - place_in_tile
+
+    peak = -np.inf
     for index in range(first, end):
-        unit = trellis.units[work.cells[index]["node"]]
+        unit = trellis.units[workspace.cells[index]["node"]]
         score = 0.0
         for stream in range(units.senones.shape[1]):
             density = units.senones[unit, stream]
-            if work.scored[density] != t - step:
-                work.scored[density] = t - step
-                simd.store(
-                    work.scores,
-                    density * TILE_FRAMES,
-                    density_scores(bank, density, work.tile, zero),
-                )
-            score += work.scores[density, step]
-        work.outputs[index - first] = beta * score
-        peak = max(peak, beta * score)
+            # The first cell that needs a density has it scored on the tile's frames all at once.
+            if workspace.scored_from[density] != tile_start:
+                workspace.scored_from[density] = tile_start
+                tile_scores = density_scores(bank, density, workspace.tile, zeros)
+                simd.store(workspace.scores, density * TILE_FRAMES, tile_scores)
+            score += workspace.scores[density, place_in_tile]
+
+        tempered = inverse_temperature * score
+        workspace.outputs[index - first] = tempered
+        peak = max(peak, tempered)
     return peak
 
 
 @subroutine
-def _rescale_outputs(outputs: np.ndarray, count: int, peak: float, best: float, logs: bool) -> None:
-    """Turn log scores into masses, divided by exp(peak) and by the last frame's best mass."""
-    scale = masses.over(masses.of(1.0, logs), best, logs)
-    for at in range(0, count, LANES):
-        relative = simd.load(outputs, at, LANES) - peak
+def _rescale_outputs(
+    outputs: np.ndarray, count: int, peak: float, leader_mass: float, logs: bool
+) -> None:
+    """Turn the first `count` log scores into masses, divided by exp(peak) and by `leader_mass`."""
+    scale = masses.divide(masses.from_probability(1.0, logs), leader_mass, logs)
+    for start in range(0, count, LANES):
+        relative = simd.load(outputs, start, LANES) - peak
         if logs:
-            simd.store(outputs, at, relative + scale)
+            simd.store(outputs, start, relative + scale)
         else:
-            simd.store(
-                outputs,
-                at,
-                simd.where(relative > -_RANGE, simd.exp(relative, -_RANGE), 0.0) * scale,
-            )
+            densities = simd.where(relative > _LOWEST_LOG, simd.exp(relative, _LOWEST_LOG), 0.0)
+            simd.store(outputs, start, densities * scale)
 
 
 @subroutine
 def _advance(
-    trellis: Trellis, units: Units, tables: Tables, work: Workspace, first: int, end: int, side: int, left: int,
-    most: int, logs: bool,
-) -> tuple[int, float, float]:  # fmt: skip
-    """Take the frame into each cell. Returns the cell with the largest mass that can still end in time (-1 without
-    room), that mass, and the largest of all. A state stays only if its `remaining` is at `most` that.
+    trellis: Trellis,
+    units: TiedUnits,
+    durations: DurationArrays,
+    t: int,
+    first: int,
+    end: int,
+    frames_left: int,
+    next_max_remaining: int,
+    logs: bool,
+    workspace: ForwardBackwardWorkspace,
+) -> tuple[int, float, float]:
+    """Compute the mass that leaves each of a frame's cells, α_t(j), and the mass that stays in it.
+
+    Returns:
+        The leader, which is the cell with the largest mass that can still reach the end in time, or
+        _NO_ROOM; the leader's mass; and the largest mass that would stay if time were no limit.
     """
-    cells, pool, zero = work.cells, work.pool, masses.zero(logs)
-    room = pool.shape[1]
-    at, leader, best, unhurried = side * room, first, zero, zero
+    cells = workspace.cells
+    pool = workspace.pool
+    zero = masses.zero(logs)
+
+    # This frame's vectors go to one half of the pool, while the last frame's are in the other.
+    offset = (t % 2) * pool.shape[1]
+    pool_end = offset + pool.shape[1]
+
+    leader = first
+    leader_mass = zero
+    unhurried_mass = zero
     for index in range(first, end):
-        cell, output = cells[index], work.outputs[index - first]
-        node, previous = cell["node"], cell["previous"]
+        cell = cells[index]
+        node = cell["node"]
+        previous = cell["previous"]
+        output = workspace.outputs[index - first]
         row = units.durations[trellis.units[node]]
-        table, width = tables.first[row], tables.first[row + 1] - tables.first[row]
-        if width == 0:
-            mass = masses.plus(
-                cell["entry"], cells[previous]["staying"] if previous >= 0 else zero, logs
-            )
-            mass, cell["age"] = masses.times(mass, output, logs), 0
-            leaving = masses.part(mass, tables.loop_leave[row], logs)
-            staying = masses.part(mass, tables.loop_stay[row], logs)
+        row_start = durations.first[row]
+        row_length = durations.first[row + 1] - row_start
+
+        if row_length == 0:
+            # A geometric state is an HMM's state with a self-loop, and needs no vector.
+            stayed = cells[previous]["staying"] if previous >= 0 else zero
+            mass = masses.multiply(masses.add(cell["entry"], stayed, logs), output, logs)
+            leaving = masses.scale(mass, durations.loop_leave[row], logs)
+            staying = masses.scale(mass, durations.loop_stay[row], logs)
+            cell["age"] = 0
         else:
-            source, age = (
-                (cells[previous]["offset"], cells[previous]["age"]) if previous >= 0 else (0, 0)
-            )
-            new_age = min(age + 1, width)
-            if at + new_age + LANES > (side + 1) * room:
-                return -1, zero, zero
-            cell["offset"], cell["age"] = at, new_age
+            # Any other state's vector grows by one term a frame, up to its longest duration.
+            old_offset = 0
+            old_age = 0
+            if previous >= 0:
+                old_offset = cells[previous]["offset"]
+                old_age = cells[previous]["age"]
+            age = min(old_age + 1, row_length)
+            if offset + age + LANES > pool_end:
+                return _NO_ROOM, zero, zero
+
+            cell["offset"] = offset
+            cell["age"] = age
+            entry = cell["entry"]
             if logs:
-                leaving, staying = _shift_logs(
-                    pool, source, age, at, new_age, cell["entry"], output, tables, table
+                leaving, staying = _shift_log_vector(
+                    pool, old_offset, old_age, offset, age, entry, output, durations, row_start
                 )
             else:
-                leaving, staying = _shift(
-                    pool, source, age, at, new_age, cell["entry"], output, tables, table
+                leaving, staying = _shift_vector(
+                    pool, old_offset, old_age, offset, age, entry, output, durations, row_start
                 )
-            at += (new_age + LANES - 1) & -LANES
-        if trellis.remaining[node] > most:
+            offset += (age + LANES - 1) & -LANES  # Rounded up to whole SIMD vectors.
+
+        # No mass stays where it would fall behind the band, or could not reach the end in time.
+        if trellis.remaining[node] > next_max_remaining:
             staying = zero
-        if left > 1:
-            unhurried = max(unhurried, staying)
-        if trellis.remaining[node] >= left:
+        if frames_left > 1:
+            unhurried_mass = max(unhurried_mass, staying)
+        if trellis.remaining[node] >= frames_left:
             staying = zero
-        cell["output"], cell["exit"], cell["staying"] = output, leaving, staying
-        if max(leaving, staying) > best:
-            leader, best = index, max(leaving, staying)
-    return leader, best, unhurried
+
+        cell["output"] = output
+        cell["exit"] = leaving
+        cell["staying"] = staying
+        if max(leaving, staying) > leader_mass:
+            leader = index
+            leader_mass = max(leaving, staying)
+    return leader, leader_mass, unhurried_mass
 
 
 @subroutine
-def _shift(
-    pool: np.ndarray, source: int, age: int, at: int, new_age: int, entry: float, output: float, tables: Tables,
-    table: int,
-) -> tuple[float, float]:  # fmt: skip
-    """Write a state's vector, a frame older, from `source` to `at`. Returns the masses that leave and that stay."""
-    zero = simd.splat(0.0, LANES)
-    carried, leave, stay = simd.splat(entry, LANES), zero, zero
-    for d in range(0, new_age, LANES):
-        old = simd.load(pool, source + d, LANES) if d < age else zero
-        terms = simd.shift_in(carried, old) * output
+def _shift_vector(
+    pool: np.ndarray,
+    old_offset: int,
+    old_age: int,
+    offset: int,
+    age: int,
+    entry: float,
+    output: float,
+    durations: DurationArrays,
+    row_start: int,
+) -> tuple[float, float]:
+    """Write a state's vector for this frame to `offset` in the pool, from that at `old_offset`.
+
+        v_t(j, 1) = e_t(j) · b_j(o_t)
+        v_t(j, d) = v_(t−1)(j, d − 1) · b_j(o_t)
+
+    Returns:
+        The mass that leaves, Σ_d v_t(j, d) · p_j(d), and the mass that stays,
+        Σ_d v_t(j, d) · Σ_(k > d) p_j(k).
+    """
+    zeros = simd.splat(0.0, LANES)
+    carried = simd.splat(entry, LANES)  # Its last lane is shifted into the next SIMD vector.
+    leaving = zeros
+    staying = zeros
+    for d in range(0, age, LANES):
+        old_terms = simd.load(pool, old_offset + d, LANES) if d < old_age else zeros
+        terms = simd.shift_in(carried, old_terms) * output
         # Terms past the longest duration take no part in the rescaling, so they could overflow.
         terms = simd.where(terms > _TINY, simd.minimum(terms, 1 / _TINY), 0.0)
-        simd.store(pool, at + d, terms)
-        leave = leave + terms * simd.load(tables.leave, table + d, LANES)
-        stay = stay + terms * simd.load(tables.stay, table + d, LANES)
-        carried = old
-    return simd.reduce_sum(leave), simd.reduce_sum(stay)
+        simd.store(pool, offset + d, terms)
+
+        leaving = leaving + terms * simd.load(durations.leave, row_start + d, LANES)
+        staying = staying + terms * simd.load(durations.stay, row_start + d, LANES)
+        carried = old_terms
+    return simd.reduce_sum(leaving), simd.reduce_sum(staying)
 
 
 @subroutine
-def _shift_logs(
-    pool: np.ndarray, source: int, age: int, at: int, new_age: int, entry: float, output: float, tables: Tables,
-    table: int,
-) -> tuple[float, float]:  # fmt: skip
-    """`_shift` for logarithms."""
+def _shift_log_vector(
+    pool: np.ndarray,
+    old_offset: int,
+    old_age: int,
+    offset: int,
+    age: int,
+    entry: float,
+    output: float,
+    durations: DurationArrays,
+    row_start: int,
+) -> tuple[float, float]:
+    """Do what `_shift_vector` does, for masses that are logarithms."""
+    impossible = simd.splat(-np.inf, LANES)
     carried = simd.splat(entry, LANES)
-    for d in range(0, new_age, LANES):
-        old = simd.load(pool, source + d, LANES) if d < age else simd.splat(-np.inf, LANES)
-        simd.store(pool, at + d, simd.shift_in(carried, old) + output)
-        carried = old
-    return _log_dot(pool, at, tables.log_leave, table, new_age), _log_dot(
-        pool, at, tables.log_stay, table, new_age
-    )
+    for d in range(0, age, LANES):
+        old_terms = simd.load(pool, old_offset + d, LANES) if d < old_age else impossible
+        simd.store(pool, offset + d, simd.shift_in(carried, old_terms) + output)
+        carried = old_terms
+
+    leaving = _log_dot(pool, offset, durations.log_leave, row_start, age)
+    staying = _log_dot(pool, offset, durations.log_stay, row_start, age)
+    return leaving, staying
 
 
 @subroutine
-def _log_dot(terms: np.ndarray, at: int, weights: np.ndarray, table: int, count: int) -> float:
-    """log Σ_d exp(terms[at + d] + weights[table + d]), over whole vectors."""
-    peaks, sums = simd.splat(-np.inf, LANES), simd.splat(0.0, LANES)
+def _log_dot(a: np.ndarray, a_start: int, b: np.ndarray, b_start: int, count: int) -> float:
+    """Return log Σ_d exp(a[a_start + d] + b[b_start + d]), with `count` rounded up to LANES."""
+    # Find the largest term.
+    peaks = simd.splat(-np.inf, LANES)
     for d in range(0, count, LANES):
-        peaks = simd.maximum(
-            peaks, simd.load(terms, at + d, LANES) + simd.load(weights, table + d, LANES)
-        )
+        terms = simd.load(a, a_start + d, LANES) + simd.load(b, b_start + d, LANES)
+        peaks = simd.maximum(peaks, terms)
     peak = simd.reduce_max(peaks)
     if peak == -np.inf:
         return peak
+
+    # Sum the terms relative to it.
+    sums = simd.splat(0.0, LANES)
     for d in range(0, count, LANES):
-        relative = simd.load(terms, at + d, LANES) + simd.load(weights, table + d, LANES) - peak
-        sums = sums + simd.exp(relative, -_RANGE)
+        terms = simd.load(a, a_start + d, LANES) + simd.load(b, b_start + d, LANES)
+        sums = sums + simd.exp(terms - peak, _LOWEST_LOG)
     return peak + np.log(simd.reduce_sum(sums))

@@ -1,4 +1,8 @@
-"""Arithmetic on masses, which are probabilities or, with `logs`, their logarithms. Both compare the same way."""
+"""Arithmetic on masses, so that one forward-backward kernel serves two representations.
+
+A mass is a rescaled probability or, where `logs` is true, the logarithm of one. The logarithm is
+monotonic, so masses are compared with `<` and `max` in either case.
+"""
 
 from __future__ import annotations
 
@@ -6,61 +10,75 @@ import numpy as np
 
 from ...kernels.jit import subroutine
 
+# A term whose logarithm lies this far below another's is lost in float64's rounding of their sum.
+_NEGLIGIBLE_LOG_RATIO = 40
+
 
 @subroutine
 def zero(logs: bool) -> float:
+    """Return the mass of an impossible event."""
     return -np.inf if logs else 0.0
 
 
 @subroutine
-def of(value: float, logs: bool) -> float:
-    """The mass of a probability."""
-    return np.log(value) if logs else value
+def from_probability(probability: float, logs: bool) -> float:
+    """Return the mass that stands for a probability."""
+    return np.log(probability) if logs else probability
 
 
 @subroutine
-def probability(mass: float, logs: bool) -> float:
+def to_probability(mass: float, logs: bool) -> float:
+    """Return the probability that a mass stands for."""
     return np.exp(mass) if logs else mass
 
 
 @subroutine
-def log(mass: float, logs: bool) -> float:
+def from_log(log_probability: float, logs: bool) -> float:
+    """Return the mass that stands for a log probability."""
+    return log_probability if logs else np.exp(log_probability)
+
+
+@subroutine
+def to_log(mass: float, logs: bool) -> float:
+    """Return the log probability that a mass stands for."""
     return mass if logs else np.log(mass)
 
 
 @subroutine
-def plus(a: float, b: float, logs: bool) -> float:
+def add(a: float, b: float, logs: bool) -> float:
+    """Return the mass a + b."""
     if not logs:
         return a + b
-    low, high = min(a, b), max(a, b)
-    return high + np.log1p(np.exp(low - high)) if low > high - 40 else high
+
+    low = min(a, b)
+    high = max(a, b)
+    if low > high - _NEGLIGIBLE_LOG_RATIO:
+        return high + np.log1p(np.exp(low - high))
+    return high
 
 
 @subroutine
-def times(a: float, b: float, logs: bool) -> float:
+def multiply(a: float, b: float, logs: bool) -> float:
+    """Return the mass a · b."""
     return a + b if logs else a * b
 
 
 @subroutine
-def over(a: float, b: float, logs: bool) -> float:
+def divide(a: float, b: float, logs: bool) -> float:
+    """Return the mass a / b."""
     return a - b if logs else a / b
 
 
 @subroutine
-def part(mass: float, share: float, logs: bool) -> float:
-    """A mass times a probability."""
+def scale(mass: float, probability: float, logs: bool) -> float:
+    """Return a mass multiplied by a plain probability."""
     if logs:
-        return mass if share == 1 else mass + np.log(share)
-    return mass * share
+        # Most transitions are certain, and need no logarithm.
+        return mass if probability == 1 else mass + np.log(probability)
+    return mass * probability
 
 
 @subroutine
 def ratio(a: float, b: float, logs: bool) -> float:
-    """a ÷ b as a probability."""
+    """Return a / b as a plain probability."""
     return np.exp(a - b) if logs else a / b
-
-
-@subroutine
-def exp(logarithm: float, logs: bool) -> float:
-    """The mass of a log probability."""
-    return logarithm if logs else np.exp(logarithm)

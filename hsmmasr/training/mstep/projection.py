@@ -11,7 +11,7 @@ import numpy as np
 
 from ...acoustic.statistics import single_statistics, split_statistics
 from ...features.transforms import Projection, splice
-from ..estep.collectors import Aligned, Rows, Sums
+from ..estep.collectors import AlignedShard, ShardStatistics, SparseRows
 
 # LDA keeps as many dimensions as the cepstra and their two deltas had.
 _DIMENSIONS_PER_COEFFICIENT = 3
@@ -27,7 +27,7 @@ _MLLT_ROUNDS = 20
 _ROW_SWEEPS = 3
 
 
-def lda_statistics(aligned: Aligned, coefficients: int, context: int) -> Sums:
+def lda_statistics(aligned: AlignedShard, coefficients: int, context: int) -> ShardStatistics:
     """Collect a shard's statistics for `lda_projection`.
 
     A vector x holds the first `coefficients` features of a frame and of `context` frames on either
@@ -70,7 +70,7 @@ def lda_projection(sums: dict[str, np.ndarray], coefficients: int) -> Projection
     return Projection(matrix=np.ascontiguousarray(matrix), coefficients=coefficients)
 
 
-def mllt_statistics(aligned: Aligned, projection: Projection) -> Sums:
+def mllt_statistics(aligned: AlignedShard, projection: Projection) -> ShardStatistics:
     """Collect a shard's statistics for `mllt_projection`.
 
     The entry "scatters" has Σ γ·[x 1][x 1]ᵀ of each class, where x is a projected frame.
@@ -96,7 +96,7 @@ def mllt_statistics(aligned: Aligned, projection: Projection) -> Sums:
         scatters[k] = class_rows.T @ class_rows
 
     class_count = aligned.model.streams[0].tree.leaf_count
-    return {"scatters": Rows(seen_classes, scatters, class_count)}
+    return {"scatters": SparseRows(seen_classes, scatters, class_count)}
 
 
 def mllt_projection(projection: Projection, scatters: np.ndarray) -> Projection:

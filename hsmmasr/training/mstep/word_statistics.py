@@ -16,7 +16,7 @@ from ...graph.transcript import NO_PAUSE, PAUSE, transcript_graph
 from ...lexicon.lexicon import Lexicon
 from ...lexicon.phones import END, POSITION
 from ...lexicon.pronunciations import Variants
-from ..estep.collectors import Aligned, Sums
+from ..estep.collectors import AlignedShard, ShardStatistics
 
 # An edge of a transcript's graph is PLAIN, PAUSE or NO_PAUSE.
 _EDGE_KINDS = 3
@@ -31,7 +31,7 @@ _DECIMALS = 4
 _MIN_PRONUNCIATION_PROBABILITY = 1e-4
 
 
-def word_statistics(aligned: Aligned, words: Mapping[str, Variants]) -> Sums:
+def word_statistics(aligned: AlignedShard, words: Mapping[str, Variants]) -> ShardStatistics:
     """Collect how often, in a shard, each pronunciation is left by each kind of edge.
 
     The entry "words" has a row for each pronunciation of `words`, in their order.

@@ -1,1 +1,1 @@
-"""Training the time-delay network."""
+"""Training the time-delay network on the HSMM's alignments. `epochs` has the training loop."""

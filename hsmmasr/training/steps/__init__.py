@@ -1,1 +1,5 @@
-"""What stages are made of. A step takes a `System` and gives the next, most after one pass over the corpus."""
+"""The steps that stages are made of.
+
+A step takes an `AcousticSystem` and returns the next, most often after one pass over the corpus.
+The network's step does the same with the network's state. A checkpoint is saved after each step.
+"""

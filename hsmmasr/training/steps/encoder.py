@@ -1,7 +1,8 @@
-"""The step that moves a system onto an encoder's features."""
+"""The step that moves a system onto a pretrained encoder's features."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,75 +10,102 @@ import numpy as np
 
 from ...features.encoders.readout import Readout
 from ...lexicon.phones import FIRST_SPEECH
-from ...runtime.parallel import ordered_map
-from ..data.feature_transform import FeatureTransform
-from ..encoder.discriminant import ClassSums, Labels, class_sums, discriminants
+from ...runtime.parallel import Workers, ordered_map
+from ..data.shards import FeatureTransform, Shard
+from ..encoder.discriminant import ClassSums, FrameClasses, estimate_lda, gather_class_sums
 from ..encoder.layers import choose_layers
-from ..encoder.outputs import features_name, places_of
-from ..estep.frame_labels import frame_labels
+from ..encoder.outputs import EncoderCache, readout_array_name, utterances_in
+from ..estep.frame_labels import NO_LABEL, frame_labels
 from ..flat_start import flat_encoder_streams
-from ..run import Run, System
-from .trees import cluster
+from ..run import AcousticSystem, TrainingRun
+from .trees import grow_trees
 
-# Pauses can be half of a corpus, and would take the best directions for themselves.
-_PAUSE_EVERY = 6
+# LDA sees only one in so many pairs of frames of a pause. Pauses can be half of a corpus, and would
+# otherwise take the best directions for themselves.
+_PAUSE_STRIDE = 6
 
 
-def fit_readout(run: Run, system: System, *, last: bool) -> System:
-    """A projection of the encoder's layers and trees for its features, both from the present model's alignments."""
-    outputs, settings, shards, jobs = (
-        run.encoder,
-        run.settings.encoder,
-        run.data.shards,
-        run.expectation.jobs,
-    )
-    assert outputs is not None
-    tree, fitted = system.model.streams[0].tree, [shard for shard in shards if not shard.held_out]
-    states = frame_labels(run.expectation, system.model, run.transform(system), held_out=False)
-    for each in states:
-        each[
-            (tree.phones_of_leaves[each] < FIRST_SPEECH)
-            & (np.arange(len(each)) // 2 % _PAUSE_EVERY > 0)
-        ] = -1
+def fit_readout(run: TrainingRun, system: AcousticSystem, *, last_round: bool) -> AcousticSystem:
+    """Estimate a projection of the encoder's layers, and trees for the features that it gives.
 
-    def by_utterance(classes: np.ndarray) -> Labels:
-        return {
-            shard.folder: shard.split(np.append(classes, -1)[each])
-            for shard, each in zip(fitted, states, strict=True)
-        }
+    Both come from the system's present alignments. The projection is LDA, with the tied states as
+    its classes.
+    """
+    cache = run.encoder_cache
+    assert cache is not None
+    settings = run.settings
+    jobs = run.estep.jobs
+    tree = system.model.streams[0].tree
+    shards = run.data.training_shards(include_held_out=False)
+    tied_states = _label_frames(run, system)
 
-    layers = system.readout.layers if system.readout else settings.layer_numbers
-    layers = layers or choose_layers(
-        outputs, fitted, by_utterance(tree.roots_of_leaves), system.model.states, jobs
-    )
-    outputs.compute(places_of(shards), layers, "Encoding", jobs)
+    # Choose the layers, unless the settings or an earlier round have, and encode the corpus.
+    layers = system.readout.layers if system.readout else settings.encoder.layer_numbers
+    if not layers:
+        phone_states = _frame_classes(shards, tied_states, tree.roots_of_leaves)
+        layers = choose_layers(cache, shards, phone_states, system.model.states, jobs)
+    cache.encode(utterances_in(run.data.shards), layers, "Encoding", jobs)
+    cache = cache.without_weights()
 
-    outputs = outputs.without_weights()
-    sums = ClassSums.empty(tree.leaf_count, len(layers) * outputs.encoder.width)
-    gather = partial(
-        class_sums,
-        outputs,
-        layers=layers,
-        labels=by_utterance(np.arange(tree.leaf_count)),
-        classes=tree.leaf_count,
-    )
-    for part in ordered_map(gather, [places_of([shard]) for shard in fitted], jobs):
-        sums.add(part)
-    wide = last and run.settings.neural.epochs
-    readout = Readout(
-        layers,
-        *discriminants(sums, max(settings.dimension, settings.network_dimension if wide else 0)),
-    )
-    for _ in ordered_map(partial(outputs.write_features, readout=readout), shards, jobs):
-        pass
+    # Estimate the projection. The last one has further columns, which only the network reads.
+    classes = _frame_classes(shards, tied_states, np.arange(tree.leaf_count))
+    sums = _sum_over_shards(cache, shards, layers, classes, tree.leaf_count, jobs)
+    columns = settings.encoder.dimension
+    if last_round and settings.neural.epochs:
+        columns = max(columns, settings.encoder.network_dimension)
+    matrix, offset = estimate_lda(sums, columns)
+    readout = Readout(layers=layers, matrix=matrix, offset=offset)
 
-    target = FeatureTransform(source=features_name(readout))
-    streams = flat_encoder_streams(run.data, run.settings, target.source, readout.columns)
-    system = cluster(
+    # Save the new features with every shard, and grow trees for them.
+    list(ordered_map(partial(cache.save_features, readout=readout), run.data.shards, jobs))
+    source = readout_array_name(readout)
+    system = grow_trees(
         run,
         system,
-        last=last and not run.settings.transform.speakers,
-        target=target,
-        streams=streams,
+        all_structures=last_round and not settings.transform.speakers,
+        new_features=FeatureTransform(source=source),
+        new_streams=flat_encoder_streams(run.data, settings, source, readout.columns),
     )
     return replace(system, readout=readout)
+
+
+def _label_frames(run: TrainingRun, system: AcousticSystem) -> list[np.ndarray]:
+    """Return each training shard's tied states by frame, with most of the pauses left out."""
+    phone_of_state = system.model.streams[0].tree.phones_of_leaves
+    transform = run.feature_transform(system)
+    shard_labels = frame_labels(run.estep, system.model, transform, include_held_out=False)
+
+    for labels in shard_labels:
+        is_pause = phone_of_state[labels] < FIRST_SPEECH
+        pair_numbers = np.arange(len(labels)) // 2
+        labels[is_pause & (pair_numbers % _PAUSE_STRIDE != 0)] = NO_LABEL
+    return shard_labels
+
+
+def _frame_classes(
+    shards: Sequence[Shard], tied_states: Sequence[np.ndarray], class_of_state: np.ndarray
+) -> FrameClasses:
+    """Map each shard's tied states to classes, and split them by utterance."""
+    lookup = np.append(class_of_state, NO_LABEL)  # As an index, NO_LABEL picks this last entry.
+    return {
+        shard.folder: shard.split(lookup[states])
+        for shard, states in zip(shards, tied_states, strict=True)
+    }
+
+
+def _sum_over_shards(
+    cache: EncoderCache,
+    shards: Sequence[Shard],
+    layers: Sequence[int],
+    classes: FrameClasses,
+    class_count: int,
+    jobs: Workers,
+) -> ClassSums:
+    """Gather the statistics for LDA from the shards in parallel."""
+    gather = partial(
+        gather_class_sums, cache, layers=layers, classes=classes, class_count=class_count
+    )
+    sums = ClassSums.empty(class_count, len(layers) * cache.encoder.width)
+    for shard_sums in ordered_map(gather, [utterances_in([shard]) for shard in shards], jobs):
+        sums.add(shard_sums)
+    return sums

@@ -1,80 +1,97 @@
-"""The step that grows new trees."""
+"""The step that grows new decision trees."""
 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...acoustic.streams import FeatureStream
-from ..data.feature_transform import FeatureTransform
 from ..data.preparation import TrainingData
-from ..data.shards import Shard
-from ..estep.collectors import untied_statistics
-from ..estep.expectation import Choice, nothing_to_train_on
+from ..data.shards import FeatureTransform, Shard
+from ..estep.collectors import Collector, untied_statistics
+from ..estep.corpus_pass import UtteranceSelector, nothing_aligned_error
 from ..mstep.annealing import with_scheduled_posterior
-from ..run import Run, System
+from ..run import AcousticSystem, TrainingRun
 from ..tying.tying import StateTying
-from .em import restructured
+from .em import with_restructured_model
 
 
-def cluster(
-    run: Run,
-    system: System,
+def grow_trees(
+    run: TrainingRun,
+    system: AcousticSystem,
     *,
-    last: bool,
-    target: FeatureTransform | None = None,
-    streams: Sequence[FeatureStream] = (),
-) -> System:
-    """With `target`, the new model is for those features, in `streams` if they are laid out otherwise.
+    all_structures: bool,
+    new_features: FeatureTransform | None = None,
+    new_streams: Sequence[FeatureStream] = (),
+) -> AcousticSystem:
+    """Tie the states anew, from the statistics of every context under the system's alignments.
 
-    The last trees include all structures.
+    Args:
+        run: The training run.
+        system: The system that aligns the corpus.
+        all_structures: Whether to grow all the trees that `tree.structures` names. One is enough
+            where a later step will replace it.
+        new_features: The features that the new model is for, if they are not the system's.
+        new_streams: The streams over those features, if their columns are laid out otherwise.
     """
-    folds = run.settings.tree.folds if run.settings.cross_validates else 1
-    collect, transform = (
-        partial(untied_statistics, transform=target, streams=streams),
-        run.transform(system),
-    )
-    parts = [
-        run.expectation(system.model, [collect], transform, choose=each)
-        for each in _folds(run.data, folds)
+    collect = partial(untied_statistics, transform=new_features, streams=new_streams)
+    tying = _gather_for_tying(run, system, collect)
+
+    structures = run.settings.tree.structures.split() if all_structures else []
+    template = replace(system.model, streams=tuple(new_streams) or system.model.streams)
+    model = tying.tie(template, structures)
+    if structures:
+        model = with_scheduled_posterior(model, 1.0, run.settings)
+    return with_restructured_model(run, system, model)
+
+
+def _gather_for_tying(run: TrainingRun, system: AcousticSystem, collect: Collector) -> StateTying:
+    """Collect each fold's statistics. They are large, and only the result's copy outlives this."""
+    fold_count = run.settings.tree.folds if run.settings.cross_validates else 1
+    transform = run.feature_transform(system)
+    folds = [
+        run.estep(system.model, [collect], transform, select=select)
+        for select in _fold_selectors(run.data, fold_count)
     ]
-    sums = [part.sums for part in parts if part.frames]
-    if not sums:
-        raise nothing_to_train_on(*parts)
-    structures = run.settings.tree.structures.split() if last else []
-    tying = StateTying(run.data.contexts, sums, run.lexicon.phones, run.settings, run.repetition)
-    del parts, sums  # `tying` has its own copy
-    model = tying.tie(
-        replace(system.model, streams=tuple(streams) or system.model.streams), structures
-    )
-    return restructured(
-        run, system, with_scheduled_posterior(model, 1.0, run.settings) if structures else model
+
+    fold_sums = [fold.sums for fold in folds if fold.frames]
+    if not fold_sums:
+        raise nothing_aligned_error(*folds)
+    return StateTying(
+        run.data.contexts, fold_sums, run.lexicon.phones, run.settings, run.repetition
     )
 
 
-def _folds(data: TrainingData, count: int) -> list[Choice]:
-    """Folds of whole speakers keep trees from splitting on what only some speakers do."""
-    names = sorted(
-        {
-            each.speaker or each.id
-            for shard in data.shards
-            if not shard.held_out
-            for each in shard.utterances
-        }
-    )
-    fold_of = (
-        {name: index % count for index, name in enumerate(names)} if len(names) >= count else {}
-    )
+def _fold_selectors(data: TrainingData, fold_count: int) -> list[UtteranceSelector]:
+    """Return a selector for each fold of cross-validation.
 
-    def members(shard: Shard, fold: int) -> np.ndarray:
-        own = [
-            fold_of.get(each.speaker or each.id, zlib.crc32(each.id.encode()) % count)
-            for each in shard.utterances
-        ]
-        return np.flatnonzero(np.equal(own, fold))
+    Where there are enough speakers, each goes whole into one fold. That keeps the trees from
+    splitting on what only some speakers do.
+    """
+    speakers = set()
+    for shard in data.training_shards(include_held_out=False):
+        speakers |= {utterance.speaker or utterance.id for utterance in shard.utterances}
 
-    return [partial(members, fold=fold) for fold in range(count)]
+    speaker_folds = {}
+    if len(speakers) >= fold_count:
+        speaker_folds = {name: index % fold_count for index, name in enumerate(sorted(speakers))}
+
+    return [
+        partial(_select_fold, fold=fold, fold_count=fold_count, speaker_folds=speaker_folds)
+        for fold in range(fold_count)
+    ]
+
+
+def _select_fold(
+    shard: Shard, fold: int, fold_count: int, speaker_folds: Mapping[str, int]
+) -> np.ndarray:
+    """Select a fold's utterances. One whose speaker has no fold is placed by a hash of its id."""
+    folds = []
+    for utterance in shard.utterances:
+        hashed_fold = zlib.crc32(utterance.id.encode()) % fold_count
+        folds.append(speaker_folds.get(utterance.speaker or utterance.id, hashed_fold))
+    return np.flatnonzero(np.equal(folds, fold))

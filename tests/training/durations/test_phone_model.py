@@ -14,7 +14,11 @@ from hsmmasr.acoustic.phone_durations import (
 from hsmmasr.graph.labels import LABEL
 from hsmmasr.lexicon.phones import SILENCE, positions
 from hsmmasr.search.path import StateSegments
-from hsmmasr.training.durations.phone_model import gradients, train_phone_durations, words_of_states
+from hsmmasr.training.durations.phone_model import (
+    group_into_words,
+    objective_and_gradients,
+    train_phone_durations,
+)
 
 PHONES = 6
 
@@ -52,7 +56,7 @@ def trained():
 
 def mean_score(model, **how):
     random = np.random.default_rng(1)
-    utterances = [words_of_states(utterance(random, **how), PHONES) for _ in range(30)]
+    utterances = [group_into_words(utterance(random, **how), PHONES) for _ in range(30)]
     return np.mean(
         [
             model.scores(each, each.said).sum() / np.count_nonzero(each.said.phones)
@@ -76,7 +80,7 @@ def test_the_density_is_students():
 
 def test_gradients_equal_finite_differences(trained):
     random = np.random.default_rng(2)
-    words = words_of_states(utterance(random, 1), PHONES)
+    words = group_into_words(utterance(random, 1), PHONES)
     categories, numbers, logs = phone_duration_inputs(
         words, words.said, trained.means, trained.words
     )
@@ -86,10 +90,10 @@ def test_gradients_equal_finite_differences(trained):
     )
     weights = [each.astype(float) for each in (trained.embeddings, *trained.layers)]
     model = dataclasses.replace(trained, embeddings=weights[0], layers=tuple(weights[1:]))
-    before, slopes = gradients(model, inputs, kept)
+    before, slopes = objective_and_gradients(model, inputs, kept)
     for values, slope in zip(weights, slopes, strict=True):
         values += (step := 1e-7 * random.normal(size=values.shape))
-        assert gradients(model, inputs, kept)[0] - before == pytest.approx(
+        assert objective_and_gradients(model, inputs, kept)[0] - before == pytest.approx(
             (slope * step).sum(), rel=1e-3
         )
         values -= step
@@ -106,7 +110,7 @@ def test_too_little_speech_gives_no_model():
 def test_geometric_durations_and_the_papers_system_have_none(
     preset, settings, small_corpus, monkeypatch
 ):
-    monkeypatch.setattr("hsmmasr.training.durations.phone_model._FEWEST_PHONES", 0)
+    monkeypatch.setattr("hsmmasr.training.durations.phone_model._MIN_PHONES", 0)
     quick = {
         "training.tune": False,
         "model.context": "monophone",

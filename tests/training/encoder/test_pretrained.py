@@ -10,7 +10,7 @@ import soundfile
 import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.features.encoders.encoder import Encoder
-from hsmmasr.training.encoder.discriminant import ClassSums, classified, discriminants
+from hsmmasr.training.encoder.discriminant import ClassSums, classify_frames, estimate_lda
 from tests.conftest import run
 from tests.training.test_checkpoints import interrupt_at
 
@@ -130,9 +130,9 @@ def test_discriminants_find_the_direction_that_tells_classes_apart():
     ).astype(np.float32)
     sums = ClassSums.empty(3, 6)
     sums.add_frames(frames, labels)
-    matrix, offset = discriminants(sums, 2)
+    matrix, offset = estimate_lda(sums, 2)
     assert abs(np.corrcoef((frames @ matrix + offset)[:, 0], labels)[0, 1]) > 0.97
     assert (
         abs((frames @ matrix + offset).mean(axis=0)).max() < 1e-3
-        and np.mean(classified(sums, frames) == labels) > 0.98
+        and np.mean(classify_frames(sums, frames) == labels) > 0.98
     )

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hsmmasr.training.estep.arrays import NO_LIMIT
-from hsmmasr.training.estep.bands import band_of
-from hsmmasr.training.estep.forward_backward import forward_backward, make_tables
+from hsmmasr.training.estep.bands import compute_band
+from hsmmasr.training.estep.forward_backward import duration_arrays, forward_backward
 from tests.synthetic import random_model
 from tests.training.estep.test_forward_backward import WORDS, dense, prepare
 
@@ -18,7 +18,7 @@ def test_a_band_equals_its_definition():
             remaining[own & (frames <= t + 3)].min(),
             remaining[own & (frames >= t - 3)].max(),
         )
-    np.testing.assert_array_equal(band_of(frames, remaining, first_frame, 3), expected)
+    np.testing.assert_array_equal(compute_band(frames, remaining, first_frame, 3), expected)
 
 
 @pytest.fixture(scope="module")
@@ -29,14 +29,16 @@ def case():
         random.normal(size=(700, 3)).astype(np.float32),
         prepare(model, [WORDS * 9] * 2, [350] * 2),
     )
-    inputs = features, trellis, model.bank, units, make_tables(model.durations.wide_table(10))
+    inputs = features, trellis, model.bank, units, duration_arrays(model.durations.wide_table(10))
     return inputs, forward_backward(*inputs, floor=1e-6)
 
 
 def test_a_pass_within_its_own_band_finds_the_same(case):
     inputs, whole = case
     trellis, records = inputs[1], whole.occupancies
-    band = band_of(records["frame"], trellis.remaining[records["node"]], trellis.first_frame, 1)
+    band = compute_band(
+        records["frame"], trellis.remaining[records["node"]], trellis.first_frame, 1
+    )
     found, shape = forward_backward(*inputs, floor=1e-6, band=band), (700, len(trellis.units))
     np.testing.assert_allclose(found.log_likelihoods, whole.log_likelihoods, atol=1e-3)
     np.testing.assert_allclose(dense(found, *shape), dense(whole, *shape), atol=1e-3)

@@ -5,8 +5,8 @@ from scipy.special import logsumexp, softmax
 from hsmmasr.distributions.duration_family import moments_of
 from hsmmasr.graph.transcript import pause_weights, transcript_graph
 from hsmmasr.training.data.trellis import build_trellis
-from hsmmasr.training.estep.arrays import Units
-from hsmmasr.training.estep.forward_backward import forward_backward, make_tables
+from hsmmasr.training.estep.arrays import TiedUnits
+from hsmmasr.training.estep.forward_backward import duration_arrays, forward_backward
 from tests.synthetic import FAMILIES, density_scores, random_model
 
 WORDS = [{(2,): 1.0, (3, 4): 0.5}, {(4,): 1.0}]
@@ -17,7 +17,7 @@ def prepare(model, transcripts, frames):
         [transcript_graph(words) for words in transcripts], frames, model.states
     )
     trellis = trellis._replace(probabilities=trellis.probabilities * pause_weights(0.3)[kinds])
-    return trellis, Units(model.senones(contexts), model.duration_leaves(contexts)), contexts
+    return trellis, TiedUnits(model.senones(contexts), model.duration_leaves(contexts)), contexts
 
 
 def segmentations(trellis, node, frame, frames):
@@ -76,7 +76,13 @@ def test_posteriors_equal_a_sum_over_all_segmentations(family, states, frames, s
     )
 
     found = forward_backward(
-        features, trellis, model.bank, units, make_tables(table), beta=beta, floor=0
+        features,
+        trellis,
+        model.bank,
+        units,
+        duration_arrays(table),
+        inverse_temperature=beta,
+        floor=0,
     )
 
     assert found.log_likelihoods[0] == pytest.approx(total, abs=1e-4)
@@ -91,7 +97,7 @@ def test_long_batches_match_single_utterances_and_pruning_changes_little():
     model = random_model(random, states=3, longest=12)
     transcripts, frames = [WORDS * 40, WORDS, WORDS * 9], [1500, 5, 333]
     features = random.normal(size=(sum(frames), 3)).astype(np.float32)
-    tables = make_tables(model.durations.wide_table(10))
+    tables = duration_arrays(model.durations.wide_table(10))
     trellis, units, _ = prepare(model, transcripts, frames)
     exact = forward_backward(features, trellis, model.bank, units, tables, floor=0)
     pruned = forward_backward(features, trellis, model.bank, units, tables, beam=100)

@@ -6,8 +6,8 @@ from hsmmasr.acoustic.gaussians import DENSITY, GaussianBank
 from hsmmasr.distributions.duration_family import moments_of
 from hsmmasr.training.data.trellis import Trellis
 from hsmmasr.training.estep import forward_backward as module
-from hsmmasr.training.estep.arrays import Units
-from hsmmasr.training.estep.forward_backward import forward_backward, make_tables
+from hsmmasr.training.estep.arrays import TiedUnits
+from hsmmasr.training.estep.forward_backward import duration_arrays, forward_backward
 from tests import log_domain
 
 LONGEST = 40
@@ -43,11 +43,11 @@ class Line:
         densities["count"], densities["gate"], densities["weight"] = 1, numbers, 1
         bank, units = (
             GaussianBank(densities, np.zeros(1, np.float32), np.zeros(1, np.float32)),
-            Units(numbers[:, None].copy(), numbers),
+            TiedUnits(numbers[:, None].copy(), numbers),
         )
         features = np.tile(self.scores, (copies, 1))
         return forward_backward(
-            features, trellis, bank, units, make_tables(self.table), beam=beam, floor=1e-9
+            features, trellis, bank, units, duration_arrays(self.table), beam=beam, floor=1e-9
         )
 
     def assert_exact(self, found):

@@ -8,7 +8,7 @@ from hsmmasr.config.presets import preset_settings
 from hsmmasr.config.settings import NeuralSettings
 from hsmmasr.training.neural import epochs as neural
 from hsmmasr.training.neural import losses, optimizer
-from hsmmasr.training.neural.examples import Examples
+from hsmmasr.training.neural.examples import NetworkExamples
 from hsmmasr.training.neural.losses import SEQUENCES
 
 
@@ -39,11 +39,11 @@ def test_the_losses_gradients_equal_sums_over_every_path():
         return sums / sums[0].sum()
 
     plain = outputs.copy()
-    assert losses.to_errors(plain, nearby, None) == pytest.approx(
+    assert losses.replace_by_gradient(plain, nearby, None) == pytest.approx(
         np.log(posteriors[range(len(outputs)), nearby[:, 1]]).mean(), abs=1e-5
     )
     np.testing.assert_allclose(plain, cross_entropy, atol=1e-5)
-    losses.to_errors(outputs, nearby, bigram)
+    losses.replace_by_gradient(outputs, nearby, bigram)
     for rows in np.arange(len(outputs)).reshape(steps, SEQUENCES).T:
         mmi = occupancies(rows, [range(used)] * steps) - occupancies(rows, map(set, nearby[rows]))
         np.testing.assert_allclose(outputs[rows], 0.2 * cross_entropy[rows] + 0.8 * mmi, atol=2e-3)
@@ -56,7 +56,7 @@ def test_a_step_of_the_optimizer_is_adam_in_its_bases(monkeypatch):
     first, second = normal(random, 2, 11, 64)
     optimizer.take_step(state, first, 1, 0.1, 0.5)
     scatter = sum(each @ each.T for each in first[:-1].reshape(2, 5, 64))
-    inputs, outputs = state["inputs"][1], state["outputs"][1]
+    inputs, outputs = state.input_basis.vectors, state.output_basis.vectors
     np.testing.assert_allclose(
         inputs.T @ scatter @ inputs, np.diag(np.linalg.eigvalsh(scatter)), atol=1e-3
     )
@@ -64,13 +64,13 @@ def test_a_step_of_the_optimizer_is_adam_in_its_bases(monkeypatch):
     left[:-1, :-1] = np.kron(np.eye(2), inputs)
     rotated, weights = (
         left.T @ second @ outputs,
-        state["weights"] * np.append([0.95] * 10, 1)[:, None],
+        state.weights * np.append([0.95] * 10, 1)[:, None],
     )
-    mean = (0.9 * state["moments"][0] + 0.1 * rotated) / (1 - 0.9**2)
-    square = (0.99 * state["moments"][1] + 0.01 * rotated**2) / (1 - 0.99**2)
+    mean = (0.9 * state.moments[0] + 0.1 * rotated) / (1 - 0.9**2)
+    square = (0.99 * state.moments[1] + 0.01 * rotated**2) / (1 - 0.99**2)
     optimizer.take_step(state, second, 2, 0.1, 0.5)
     np.testing.assert_allclose(
-        state["weights"], weights - 0.1 * left @ (mean / np.sqrt(square)) @ outputs.T, atol=2e-3
+        state.weights, weights - 0.1 * left @ (mean / np.sqrt(square)) @ outputs.T, atol=2e-3
     )
 
 
@@ -90,7 +90,9 @@ def test_training_learns_classes_that_only_context_tells_apart(held, monkeypatch
 
     def trained(threads):
         state = neural.initial_state(features, 9, settings)
-        examples = Examples(range(4), by_shard, lambda shard: np.split(features, 3)[shard], 9)
+        examples = NetworkExamples(
+            range(4), by_shard, lambda shard: np.split(features, 3)[shard], 9
+        )
         for _ in range(settings.epochs):
             neural.train_epoch(state, examples, settings, threads)
         return neural.finished_network(state)(features, 0, 3000)
@@ -101,17 +103,17 @@ def test_training_learns_classes_that_only_context_tells_apart(held, monkeypatch
 
 
 def test_the_last_part_of_training_is_by_mmi(monkeypatch):
-    random, by_mmi, to_errors = np.random.default_rng(6), [], losses.to_errors
+    random, by_mmi, to_errors = np.random.default_rng(6), [], losses.replace_by_gradient
     monkeypatch.setattr(
         losses,
-        "to_errors",
+        "replace_by_gradient",
         lambda *inputs: by_mmi.append(inputs[2] is not None) or to_errors(*inputs),
     )
     settings = dataclasses.replace(preset_settings("accurate").neural, epochs=5, blocks=1, width=64)
     features, labels = normal(random, 6000, 3), random.integers(3, size=1000).repeat(6)
     state, examples = (
         neural.initial_state(features, 3, settings),
-        Examples([0], [labels], lambda _: features, 3),
+        NetworkExamples([0], [labels], lambda _: features, 3),
     )
     for _ in range(settings.epochs):
         neural.train_epoch(state, examples, settings, 1)

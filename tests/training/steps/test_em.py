@@ -18,12 +18,12 @@ from hsmmasr.formats.results.forms import FORM_SUFFIXES
 from hsmmasr.formats.results.writers import format_document
 from hsmmasr.lexicon.phones import LEFT, RIGHT
 from hsmmasr.training.estep.collectors import tied_statistics
-from hsmmasr.training.estep.expectation import Expectation
+from hsmmasr.training.estep.corpus_pass import EStep
 from hsmmasr.training.mstep import annealing
 from hsmmasr.training.mstep.annealing import Temperature
 from hsmmasr.training.mstep.update import update_model
 from hsmmasr.training.mstep.variational import bayes_update, make_priors
-from hsmmasr.training.run import Run, System
+from hsmmasr.training.run import AcousticSystem, TrainingRun
 from hsmmasr.training.segmental_kmeans import move_cuts
 from hsmmasr.training.steps.em import anneal, reestimate
 from hsmmasr.training.tying.clustering import grow_state_trees
@@ -40,8 +40,10 @@ class Steps:
         self.settings = Settings().updated(
             PURE_EM | {key.replace("__", "."): value for key, value in changes.items()}
         )
-        self.run = Run(Expectation(data, self.settings, 1), wrap(model, {"a": {(2,): 1.0}}).lexicon)
-        self.system = System(model)
+        self.run = TrainingRun(
+            EStep(data, self.settings, 1), wrap(model, {"a": {(2,): 1.0}}).lexicon
+        )
+        self.system = AcousticSystem(model)
 
     def reestimate(self, stage):
         self.system = reestimate(self.run, self.system, stage=stage)
@@ -195,7 +197,7 @@ def test_bayes_tends_to_maximum_likelihood_as_data_grow(family, data):
         single_gaussians(random_model(np.random.default_rng(7), family)),
         Settings().updated(PURE_EM),
     )
-    sums = Expectation(data, settings, 1)(model, [tied_statistics]).sums
+    sums = EStep(data, settings, 1)(model, [tied_statistics]).sums
     best, gaps = update_model(model, sums, settings), []
     seen, timed = sums["stream0"][:, 0] > 1, sums["durations"][:, 0] > 1
     for copies in (1, 100, 10000):
@@ -258,7 +260,7 @@ def test_pruning_does_not_undo_a_high_temperature(data):
     model, totals = random_model(np.random.default_rng(9)), []
     for beam in ("inf", 30):
         settings = Settings().updated(PURE_EM | {"training.beam": beam})
-        totals.append(Expectation(data, settings, 1)(model, [tied_statistics], beta=0.01))
+        totals.append(EStep(data, settings, 1)(model, [tied_statistics], inverse_temperature=0.01))
     assert totals[0].log_likelihood == pytest.approx(totals[1].log_likelihood, abs=1e-3)
     np.testing.assert_allclose(
         totals[0].sums["durations"], totals[1].sums["durations"], rtol=0.02, atol=0.01
