@@ -214,7 +214,7 @@ class Recognizer:
         pipeline = self._pipeline
         decoded = pipeline.decode(pipeline.score(features))
         pipeline.log_warning(decoded)
-        word_lattice = decoded.judged
+        word_lattice = decoded.scored_lattice
 
         # A closed vocabulary bends a new word's phones towards those of known words, so a free
         # loop of phones is searched too.
@@ -223,7 +223,7 @@ class Recognizer:
         if is_closed and len(word_lattice.lattice.links) > 0:
             phone_loop = pipeline.phone_loop.at_stretch(word_lattice.model.stretch)
             lattice, _ = phone_loop.lattice(
-                lambda: phone_loop.scorer.blocks(decoded.observed.features)
+                lambda: phone_loop.scorer.blocks(decoded.recording.features)
             )
             phone_lattice = ScoredLattice(lattice, phone_loop.model, phone_loop.settings)
 

@@ -168,11 +168,11 @@ class Stream:
         features = replace(features, utterance=replace(features.utterance, id=self._utterance_id))
         decoded = pipeline.decode(self._search.scores(features), self._search)
 
-        scored_lattice = decoded.judged
+        scored_lattice = decoded.scored_lattice
         best_path = scored_lattice.lattice.path(scored_lattice.best_path, scored_lattice.weights)
-        self._reader.learn(decoded.observed, pipeline.graph, best_path, last=True)
+        self._reader.learn(decoded.recording, pipeline.graph, best_path, last=True)
         if decoded.has_words and not decoded.is_recovered:
-            self._stretch = scored_lattice.model.stretch * decoded.observed.analysis.tempo
+            self._stretch = scored_lattice.model.stretch * decoded.recording.analysis.tempo
 
         return pipeline.answer(decoded)
 
@@ -180,7 +180,7 @@ class Stream:
         """Advance the search of the utterance in progress, if enough of its audio is new."""
         model = self._pipeline.model
         graph = self._pipeline.graph
-        blocks = self._endpointer.heard
+        blocks = self._endpointer.utterance_blocks
 
         interval = _BLOCKS_PER_ENCODER_UPDATE if model.front_end.encoder else _BLOCKS_PER_UPDATE
         blocks_needed = max(self._blocks_searched + interval, _BLOCKS_BEFORE_SEARCH)

@@ -229,7 +229,7 @@ class _SearchTuner:
             pipeline = Pipeline(model, compile_graph(model, grammar), model.settings.search)
             examples = read_examples(pipeline, tuning_set.utterances, self.threads, encoded)
             model = with_tuned_search(model, pipeline, examples, tuning_set.weights, self.threads)
-            model = self._tune_for_phones(model, [example.observed for example in examples])
+            model = self._tune_for_phones(model, [example.recording for example in examples])
         except HsmmasrError as error:
             # A failure here is not worth losing the trained model for.
             log.warning("the search weights are not tuned: %s", error)

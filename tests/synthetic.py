@@ -4,10 +4,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from hsmmasr.acoustic.acoustic_model import AcousticModel
-from hsmmasr.acoustic.durations import Durations, estimate_parameters
+from hsmmasr.acoustic.durations import Durations
 from hsmmasr.acoustic.streams import LOG_ZERO, FeatureStream, Mixtures
 from hsmmasr.acoustic.tree import Forest, question_width
 from hsmmasr.config.settings import Settings
+from hsmmasr.distributions import durations as duration_families
 from hsmmasr.distributions.duration_family import moments_of
 from hsmmasr.features.front_end import FrontEnd
 from hsmmasr.graph.transcript import transcript_graph
@@ -63,8 +64,8 @@ def random_model(random, family="gaussian", phones=5, states=2, dimension=3, lon
     )
     parameters = np.where(
         loops[:, None],
-        estimate_parameters("geometric", moments, 0.5),
-        estimate_parameters(family, moments, 0.5),
+        duration_families.FAMILIES["geometric"].estimate(moments, 0.5),
+        duration_families.FAMILIES[family].estimate(moments, 0.5),
     )
     return AcousticModel((stream,), Durations(family, tree, parameters, loops), 0.3)
 
@@ -97,12 +98,12 @@ def wrap(acoustic, words, **settings):
     chosen = Settings().updated({"features.sample_rate": 8000, **settings})
     front_end = FrontEnd(chosen.features, np.zeros(13), np.zeros(13, np.float32), -10.0)
     return Model(
-        chosen,
-        front_end,
-        lexicon,
-        acoustic,
-        estimate_ngrams([list(words)], 2),
-        np.ones((phones, phones), bool),
+        settings=chosen,
+        front_end=front_end,
+        lexicon=lexicon,
+        acoustic=acoustic,
+        language=estimate_ngrams([list(words)], 2),
+        phone_pairs=np.ones((phones, phones), bool),
     )
 
 

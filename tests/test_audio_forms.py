@@ -1,4 +1,4 @@
-"""Recognition and alignment take audio in every form that `formats.audio.given` reads."""
+"""Recognition and alignment take audio in every form that `formats.audio.in_memory` reads."""
 
 import io
 

@@ -24,16 +24,6 @@ _MIN_SEGMENTS = 1e-3
 _PLACEHOLDER_MEAN = 2.0
 
 
-def estimate_parameters(family: str, moments: np.ndarray, variance_floor: float) -> np.ndarray:
-    """Return the named family's maximum-likelihood parameters; see `DurationFamily.estimate`."""
-    return FAMILIES[family].estimate(moments, variance_floor)
-
-
-def mean_and_deviation(family: str, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the standard deviation of d under the named family."""
-    return FAMILIES[family].mean_and_deviation(parameters)
-
-
 @dataclass(frozen=True)
 class DurationTable:
     """The log p(d) of each tied state, which is all that the kernels see of a family.

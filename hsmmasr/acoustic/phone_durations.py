@@ -60,14 +60,14 @@ class WordPhones(NamedTuple):
     """Words and pauses with their timed phones. They need not be consecutive, as in a lattice.
 
     Attributes:
-        said: The phones of all the words, one word after another.
+        segments: The phones of all the words, one word after another.
         first: Word k has the phones from first[k] up to first[k + 1], (words + 1,).
         left: The phone before each word, (words,). A number beyond the phone set stands for an end
             of the utterance.
         right: The phone after each word, likewise.
     """
 
-    said: TimedPhones
+    segments: TimedPhones
     first: np.ndarray
     left: np.ndarray
     right: np.ndarray
@@ -79,12 +79,12 @@ class PhoneDurationInputs(NamedTuple):
     Attributes:
         categories: The rows of the embeddings to add up, (n, categorical inputs).
         numbers: The numeric inputs, (n, NUMERIC_INPUTS).
-        logs: The log of each phone's duration in frames, (n,).
+        log_durations: The log of each phone's duration in frames, (n,).
     """
 
     categories: np.ndarray
     numbers: np.ndarray
-    logs: np.ndarray
+    log_durations: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -106,25 +106,25 @@ class PhoneDurations:
     layers: tuple[np.ndarray, np.ndarray, np.ndarray]
     usual: float = 0.0
 
-    def scores(self, words: WordPhones, heard: TimedPhones, stretch: float = 1.0) -> np.ndarray:
+    def scores(self, words: WordPhones, path: TimedPhones, stretch: float = 1.0) -> np.ndarray:
         """Return Σ (log p(d) − usual) over each word's phones, of shape (words,).
 
         The usual log density is subtracted so that a word gains nothing by having few phones.
 
         Args:
             words: The words to score.
-            heard: One path through the utterance, on which the tempo is measured.
+            path: One path through the utterance, on which the tempo is measured.
             stretch: All durations are first divided by this.
         """
         log_stretch = np.float32(np.log(stretch))
-        inputs = phone_duration_inputs(words, heard, self.means + log_stretch, self.words)
+        inputs = phone_duration_inputs(words, path, self.means + log_stretch, self.words)
 
         hidden = np.maximum(self.first_layer(inputs), 0)
         hidden = np.maximum(_affine(hidden, self.layers[1]), 0)
         outputs = _affine(hidden, self.layers[2])
-        log_densities = phone_log_densities(outputs, inputs.logs - log_stretch)
+        log_densities = phone_log_densities(outputs, inputs.log_durations - log_stretch)
 
-        is_speech = words.said.phones >= FIRST_SPEECH
+        is_speech = words.segments.phones >= FIRST_SPEECH
         word_indices = _word_of_each_phone(words)[is_speech]
         return np.bincount(word_indices, log_densities - self.usual, minlength=len(words.left))
 
@@ -170,24 +170,24 @@ def category_sizes(phones: int, words: int) -> list[int]:
 def word_keys(words: WordPhones) -> np.ndarray:
     """Return a number for each phone that identifies its word's pronunciation and its place."""
     sizes = np.diff(words.first)
-    keys = pronunciation_keys(np.zeros(len(sizes), np.int64), words.said.phones, words.first)
+    keys = pronunciation_keys(np.zeros(len(sizes), np.int64), words.segments.phones, words.first)
 
     # This adds each phone's place in its word to the word's key.
     return np.repeat(keys - words.first[:-1], sizes) + np.arange(words.first[-1])
 
 
 def phone_duration_inputs(
-    words: WordPhones, heard: TimedPhones, means: np.ndarray, common: np.ndarray
+    words: WordPhones, path: TimedPhones, means: np.ndarray, common: np.ndarray
 ) -> PhoneDurationInputs:
     """Return the network's inputs for each phone of `words` that is speech.
 
     Args:
         words: The words.
-        heard: One path through the utterance, on which the tempo is measured.
+        path: One path through the utterance, on which the tempo is measured.
         means: Each phone's mean log duration, for the whole phone set.
         common: The sorted `word_keys` of the phones of common words.
     """
-    phones, starts, ends = words.said
+    phones, starts, ends = words.segments
     positions = np.arange(len(phones))
     word_indices = _word_of_each_phone(words)
     log_durations = np.log(ends - starts)
@@ -202,7 +202,7 @@ def phone_duration_inputs(
 
     word_starts = starts[words.first[:-1]]
     word_ends = ends[words.first[1:] - 1]
-    tempos = _tempos(heard, means, word_starts, word_ends)
+    tempos = _tempos(path, means, word_starts, word_ends)
     numbers = np.column_stack([*columns, tempos[word_indices]])
 
     categories = _categorical_inputs(words, len(means), common)
@@ -210,7 +210,7 @@ def phone_duration_inputs(
     return PhoneDurationInputs(
         categories=categories[is_speech].astype(np.int32),
         numbers=numbers[is_speech].astype(np.float32),
-        logs=log_durations[is_speech].astype(np.float32),
+        log_durations=log_durations[is_speech].astype(np.float32),
     )
 
 
@@ -220,7 +220,7 @@ def _word_of_each_phone(words: WordPhones) -> np.ndarray:
 
 def _categorical_inputs(words: WordPhones, phone_count: int, common: np.ndarray) -> np.ndarray:
     """Return each phone's rows of the embeddings, in the order of `category_sizes`."""
-    phones = words.said.phones
+    phones = words.segments.phones
     positions = np.arange(len(phones))
     word_indices = _word_of_each_phone(words)
     phones_before = positions - words.first[word_indices]

@@ -33,7 +33,7 @@ class ModelScorer:
         network: The model's network, if it has one.
         settings: What share of the score the network takes over, and from which streams.
         senones: The senones to score, (senones, streams).
-        handicap: The filler's penalty: how far below the best senone it scores each frame.
+        filler_penalty: The filler's penalty: how far below the best senone it scores each frame.
         coarse: Whether to score only every third frame, and interpolate between those. That adds
             some errors, so it serves only first passes.
     """
@@ -44,11 +44,11 @@ class ModelScorer:
         network: TimeDelayNetwork | None,
         settings: NeuralSettings,
         senones: np.ndarray,
-        handicap: float,
+        filler_penalty: float,
         *,
         coarse: bool = False,
     ) -> None:
-        self._filler_penalty = handicap
+        self._filler_penalty = filler_penalty
         self._stride = STEP_FRAMES if coarse else 1
         self._network = network if settings.weight else None
         self._network_share = settings.weight if network else 0.0

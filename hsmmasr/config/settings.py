@@ -16,6 +16,13 @@ from ..errors import HsmmasrError
 from .fields import choice, flatten, number, parse_value, spaced_list
 
 
+def _duration_family_names() -> list[str]:
+    # The families need NumPy, which `--help` should not wait for.
+    from ..distributions.durations import FAMILIES
+
+    return list(FAMILIES)
+
+
 @dataclass(frozen=True)
 class FeatureSettings:
     """These settings say how audio becomes a sequence of feature vectors."""
@@ -178,9 +185,7 @@ class ModelSettings:
 class DurationSettings:
     """These settings describe p(d), the probability that a state lasts for d frames."""
 
-    family: str = choice(
-        "gaussian", among=("gaussian", "geometric", "lognormal", "gamma", "poisson")
-    )
+    family: str = choice("gaussian", among=_duration_family_names)
     """Each state's duration has a distribution of this family. Geometric durations make the model
     an ordinary HMM."""
 

@@ -46,7 +46,7 @@ def fit_calibration(
     features = []
     is_correct = []
     for scored_lattice, reference in zip(lattices, references, strict=True):
-        hypothesis_links = scored_lattice.said
+        hypothesis_links = scored_lattice.hypothesis
         features.append(scored_lattice.evidence(hypothesis_links))
 
         # Each word stays one token, since it has one row of features.

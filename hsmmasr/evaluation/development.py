@@ -34,11 +34,11 @@ class DevelopmentExample:
     """An utterance of the development set.
 
     Attributes:
-        observed: The utterance's features.
+        recording: The utterance's features.
         reference: Its words as the lexicon writes them, or its phones if the graph is of phones.
     """
 
-    observed: UtteranceFeatures
+    recording: UtteranceFeatures
     reference: ReferenceItems
 
 
@@ -132,10 +132,10 @@ class DevelopmentSet:
 
         def recognize_versions(index: int) -> list[RecognizedExample]:
             example = self._examples[index]
-            versions = [example.observed]
+            versions = [example.recording]
             if other_tempos:
                 tempo = _OTHER_TEMPOS[index % len(_OTHER_TEMPOS)]
-                versions.append(example.observed.at_tempo(pipeline.model, tempo))
+                versions.append(example.recording.at_tempo(pipeline.model, tempo))
             return [
                 self._decode(pipeline, example, pipeline.score(version)) for version in versions
             ]
@@ -155,7 +155,7 @@ class DevelopmentSet:
         pipelines = [self.pipeline.with_settings(settings) for settings in candidates]
 
         def errors_of(example: DevelopmentExample) -> list[int]:
-            scores = self.pipeline.score(example.observed)
+            scores = self.pipeline.score(example.recording)
             return [
                 self._decode(pipeline, example, scores).error_counts().errors
                 for pipeline in pipelines
@@ -195,10 +195,10 @@ class DevelopmentSet:
         hypothesis = self._tokens_of([word.text for word in result.words])
         reference, _ = resolve_alternatives(example.reference, hypothesis)
         return RecognizedExample(
-            scored_lattice=decoded.judged,
+            scored_lattice=decoded.scored_lattice,
             reference=reference,
             hypothesis=hypothesis,
-            depends_on_weights=example.observed.has_speech and not decoded.is_recovered,
+            depends_on_weights=example.recording.has_speech and not decoded.is_recovered,
         )
 
     def _tokens_of(self, words: list[str]) -> list[str]:

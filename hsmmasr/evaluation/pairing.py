@@ -100,7 +100,7 @@ def _pair_words(
     is_unsegmented = unsegmented_side is not None
     _warn_of_units(reference, systems, unsegmented_side, rules)
 
-    has_markup = reference.nist or not rules.exact
+    has_markup = reference.is_nist or not rules.exact
     texts = [_parse_side(side, rules, has_markup=has_markup) for side in sides]
 
     # Letter case counts where it tells phones apart. In unsegmented text, though, short tokens are
@@ -111,7 +111,7 @@ def _pair_words(
 
     # Set aside what was not spoken. In NIST's formats everything is a word, as it is to sclite.
     orthography = Orthography.of(_written_words(reference), rules.language)
-    if not exact and not reference.nist:
+    if not exact and not reference.is_nist:
         vocabulary = Vocabulary(orthography)
         texts = [_parse_side(side, rules, has_markup=True, vocabulary=vocabulary) for side in sides]
 

@@ -100,7 +100,7 @@ def _search_with_each(pipelines: Sequence[Pipeline], features: UtteranceFeatures
 
         trial = Trial(audio_seconds=features.analysis.seconds)
         if features.has_speech:
-            trial.frames = len(decoded.observed.features)
+            trial.frames = len(decoded.recording.features)
             trial.active_arcs = decoded.decoder.search.mean_active * trial.frames
         trial.results = [pipeline.answer(decoded)]
         trial.search_seconds = time.thread_time() - start_time

@@ -110,7 +110,7 @@ class Endpointer:
         return self._dropped_blocks * self.block / self._rate
 
     @property
-    def heard(self) -> list[np.ndarray]:
+    def utterance_blocks(self) -> list[np.ndarray]:
         """The blocks of the utterance in progress.
 
         The list only grows, unless its last blocks turn out to begin a much quieter voice.

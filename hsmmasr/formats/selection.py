@@ -21,14 +21,14 @@ class Selection:
         channel: The audio channel to read where the corpus names none, counting from 0.
         required: Whether a transcript must have one of the `tiers`. If it need not, the readers
             decide for a transcript that has none of them.
-        found: The tiers that the readers have met so far. They add to this set, so that a
+        seen_tiers: The tiers that the readers have met so far. They add to this set, so that a
             misspelled name can be reported once for a whole corpus.
     """
 
     tiers: tuple[str, ...] = ()
     channel: int | None = None
     required: bool = True
-    found: set[str] = field(default_factory=set)
+    seen_tiers: set[str] = field(default_factory=set)
 
     @classmethod
     def of(cls, tiers: str | Iterable[str] = (), channel: int | None = None) -> Selection:

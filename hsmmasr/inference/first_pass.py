@@ -32,11 +32,11 @@ class FirstPass:
         self._adapted = Decoder(model, graph, narrow_settings)
         self._unadapted = Decoder(model.without_adaptation, graph, narrow_settings)
 
-    def __call__(self, observed: UtteranceFeatures) -> Supervision:
+    def __call__(self, recording: UtteranceFeatures) -> Supervision:
         """Recognize an utterance, with the unadapted model until its speaker has a transform."""
-        decoder = self._unadapted if observed.speaker.transform is None else self._adapted
-        is_long = observed.analysis.seconds > _MIN_COARSE_SECONDS
+        decoder = self._unadapted if recording.speaker.transform is None else self._adapted
+        is_long = recording.analysis.seconds > _MIN_COARSE_SECONDS
         scorer = decoder.coarse_scorer if is_long else decoder.scorer
 
-        path, _ = decoder.decode_scores(lambda: scorer.blocks(observed.features))
-        return Supervision.from_path(observed.unadapted, decoder.graph, path)
+        path, _ = decoder.decode_scores(lambda: scorer.blocks(recording.features))
+        return Supervision.from_path(recording.unadapted, decoder.graph, path)

@@ -47,7 +47,7 @@ class ForcedPass:
     gives the fine spectra with which boundaries are refined.
     """
 
-    def __init__(self, model: Model, strict: bool, *, fine: bool = False) -> None:
+    def __init__(self, model: Model, *, strict: bool, fine: bool = False) -> None:
         self.model = model.for_alignment
         # Nothing is adapted: a recording may hold several speakers, and adapting to them would
         # hardly move its boundaries.
@@ -89,32 +89,32 @@ class ForcedPass:
         _warn_of_unknown_words(not_guessed, counts, "a filler stands in for them")
         advise_on_numerals(not_guessed, language)
 
-    def force(self, observed: UtteranceFeatures) -> ForcedPath:
+    def force(self, recording: UtteranceFeatures) -> ForcedPath:
         """Return the best path through an utterance's transcript.
 
         Raises:
             HsmmasrError: If the utterance has no transcript, or one that does not fit it.
         """
-        utterance = observed.utterance
+        utterance = recording.utterance
         if utterance.words is None:
             raise file_error(utterance.path, "has no transcript")
 
         transcript = transcript_graph([word.variants for word in self.words(utterance.words)])
         fewest_frames = transcript.fewest_phones * self.model.acoustic.states
-        check_length(utterance, observed.analysis, fewest_frames)
+        check_length(utterance, recording.analysis, fewest_frames)
 
         try:
-            forced = force_align(self.model, observed.unadapted, transcript, strict=self._strict)
+            forced = force_align(self.model, recording.unadapted, transcript, strict=self._strict)
             if not self._strict:
-                forced = self._realign_without_interludes(observed, forced)
+                forced = self._realign_without_interludes(recording, forced)
         except HsmmasrError as error:
             raise file_error(describe_location(utterance), str(error)) from None
         return forced
 
-    def supervise(self, observed: UtteranceFeatures) -> Supervision:
+    def supervise(self, recording: UtteranceFeatures) -> Supervision:
         """Return an utterance's aligned states, for adapting to its speaker."""
-        forced = self.force(observed)
-        return Supervision.from_path(observed.unadapted, forced.graph, forced.path)
+        forced = self.force(recording)
+        return Supervision.from_path(recording.unadapted, forced.graph, forced.path)
 
     def words(self, written: Sequence[str]) -> list[TranscriptWord]:
         """Return a transcript's words with their pronunciations. Notes and labels are silent."""

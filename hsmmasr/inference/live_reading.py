@@ -99,7 +99,7 @@ class LiveReader:
         )
 
     def learn(
-        self, observed: UtteranceFeatures, graph: Graph, path: GraphPath, *, last: bool
+        self, recording: UtteranceFeatures, graph: Graph, path: GraphPath, *, last: bool
     ) -> None:
         """Adapt to the speaker from a path through the utterance so far, if a fit is due.
 
@@ -107,7 +107,7 @@ class LiveReader:
         """
         if not self._model.adapts or not path.ends.any():
             return
-        supervision = Supervision.from_path(observed.unadapted, graph, path)
+        supervision = Supervision.from_path(recording.unadapted, graph, path)
 
         if last:
             self._remember(supervision)

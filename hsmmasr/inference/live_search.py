@@ -47,9 +47,9 @@ class LiveSearch:
         """Return the best path so far, which may end anywhere."""
         return self._words.search.best_path(prefer_final=False)
 
-    def scores(self, observed: UtteranceFeatures) -> FrameScores:
+    def scores(self, recording: UtteranceFeatures) -> FrameScores:
         """Return the scores of the finished utterance."""
-        return FrameScores(self.decoder.scorer, observed, self._words.blocks)
+        return FrameScores(self.decoder.scorer, recording, self._words.blocks)
 
     def lattice(self) -> WordLattice:
         """Return the rescored lattice of the finished utterance."""

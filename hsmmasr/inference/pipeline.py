@@ -70,17 +70,17 @@ class DecodedUtterance:
     """The outcome of searching one utterance.
 
     Attributes:
-        observed: The features that were searched. Very slow or fast speech has been brought to the
+        recording: The features that were searched. Very slow or fast speech has been brought to the
             usual tempo.
-        judged: The rescored lattice, under the weights that it was searched with.
+        scored_lattice: The rescored lattice, under the weights that it was searched with.
         decoder: The decoder that made it, at the utterance's speaking rate.
         blocks: The scores that were searched.
         warning: What had to be relaxed to find a path, if anything.
         phone_loop_path: The best path of the phone loop, if live recognition has found it already.
     """
 
-    observed: UtteranceFeatures
-    judged: ScoredLattice
+    recording: UtteranceFeatures
+    scored_lattice: ScoredLattice
     decoder: Decoder
     blocks: ScoreBlocks
     warning: str | None = None
@@ -89,12 +89,12 @@ class DecodedUtterance:
     @property
     def clock(self) -> Clock:
         """The function from this utterance's frames to seconds."""
-        return self.observed.clock(self.decoder.model)
+        return self.recording.clock(self.decoder.model)
 
     @property
     def has_words(self) -> bool:
         """Whether the best path holds anything but pauses."""
-        return len(self.judged.lattice.without_pauses(self.judged.best_path)) > 0
+        return len(self.scored_lattice.lattice.without_pauses(self.scored_lattice.best_path)) > 0
 
     @property
     def is_recovered(self) -> bool:
@@ -154,22 +154,22 @@ class Pipeline:
         return Decoder(replace(model, phone_durations=None), direct_graph(model, grammar), settings)
 
     def recognize(
-        self, observed: UtteranceFeatures, *, nbest: int = 1, lattice: bool = False
+        self, recording: UtteranceFeatures, *, nbest: int = 1, lattice: bool = False
     ) -> Result:
         """Return an utterance's result, with `nbest` hypotheses and, if asked for, its lattice."""
-        decoded = self.decode(self.score(observed))
+        decoded = self.decode(self.score(recording))
         self.log_warning(decoded)
 
         result = self.answer(decoded)
         if nbest > 1:
             result = replace(result, nbest=(result, *self._runners_up(decoded, result, nbest - 1)))
         if lattice:
-            result = replace(result, lattice=public_lattice(decoded.judged, decoded.clock))
+            result = replace(result, lattice=public_lattice(decoded.scored_lattice, decoded.clock))
         return result
 
-    def score(self, observed: UtteranceFeatures) -> FrameScores:
+    def score(self, recording: UtteranceFeatures) -> FrameScores:
         """Score every senone of the graph at every frame."""
-        return FrameScores(self.decoder.scorer, observed)
+        return FrameScores(self.decoder.scorer, recording)
 
     def decode(self, scores: FrameScores, live: LiveSearch | None = None) -> DecodedUtterance:
         """Search an utterance at its own speaking rate. One without speech gets an empty lattice.
@@ -197,18 +197,18 @@ class Pipeline:
 
     def answer(self, decoded: DecodedUtterance) -> Result:
         """Choose the words to answer with or, under a grammar, perhaps reject the utterance."""
-        name = decoded.observed.utterance.id
-        if not decoded.observed.has_speech:
-            confidence = self._silence_confidence(decoded.observed)
+        name = decoded.recording.utterance.id
+        if not decoded.recording.has_speech:
+            confidence = self._silence_confidence(decoded.recording)
             return Result(id=name, words=(), phones=(), score=0.0, confidence=confidence)
         if self.graph.rejects:
             return self._accept_or_reject(decoded)
-        return lattice_result(name, decoded.judged, decoded.clock)
+        return lattice_result(name, decoded.scored_lattice, decoded.clock)
 
     def log_warning(self, decoded: DecodedUtterance) -> None:
         """Tell the user what had to be relaxed. Under a grammar, that is left to the rejection."""
         if decoded.warning and not self.graph.rejects:
-            log.warning("%s: %s", decoded.observed.utterance.id, decoded.warning)
+            log.warning("%s: %s", decoded.recording.utterance.id, decoded.warning)
 
     def phone_loop_path(self, decoded: DecodedUtterance) -> GraphPath:
         """Return the phone loop's best path, with which a grammar's sentence is compared."""
@@ -216,7 +216,7 @@ class Pipeline:
             return decoded.phone_loop_path
 
         phone_loop = self.phone_loop.at_stretch(decoded.decoder.model.stretch)
-        path, _ = phone_loop.decode(decoded.observed.features)
+        path, _ = phone_loop.decode(decoded.recording.features)
         return path
 
     @shared_property
@@ -247,7 +247,7 @@ class Pipeline:
         """
         if self.graph.rejects:
             decoded = _search_blocks(scores, decoder, partial(scores.lenient_blocks, self.graph))
-            if decoded.judged.lattice.complete and decoded.has_words:
+            if decoded.scored_lattice.lattice.complete and decoded.has_words:
                 return decoded
         return _search_blocks(scores, decoder, scores.blocks)
 
@@ -291,8 +291,8 @@ class Pipeline:
 
     def _accept_or_reject(self, decoded: DecodedUtterance) -> Result:
         """Return a grammar's nearest sentence, or a rejection if something else is more likely."""
-        name = decoded.observed.utterance.id
-        scored = decoded.judged
+        name = decoded.recording.utterance.id
+        scored = decoded.scored_lattice
 
         if len(scored.lattice.links):
             path = path_without_unsure_words(scored)
@@ -316,7 +316,7 @@ class Pipeline:
 
     def _runners_up(self, decoded: DecodedUtterance, best: Result, count: int) -> list[Result]:
         """Return up to `count` results with other words than `best`, from a wider lattice."""
-        if best.rejected or not decoded.observed.has_speech:
+        if best.rejected or not decoded.recording.has_speech:
             return []
 
         decoder = decoded.decoder
@@ -358,8 +358,8 @@ def _with_lattice(
 ) -> DecodedUtterance:
     """Return the outcome in which `decoder` has made `lattice` from `blocks`."""
     return DecodedUtterance(
-        observed=scores.recording,
-        judged=ScoredLattice(lattice, decoder.model, decoder.settings),
+        recording=scores.recording,
+        scored_lattice=ScoredLattice(lattice, decoder.model, decoder.settings),
         decoder=decoder,
         blocks=blocks,
         warning=warning,

@@ -195,18 +195,18 @@ class FeatureReader:
         self,
         utterance: Utterance,
         speaker: Speaker,
-        known: Analysis | None = None,
+        analysis: Analysis | None = None,
         encoded: np.ndarray | None = None,
     ) -> UtteranceFeatures:
         """Read an utterance of this speaker.
 
-        An analysis in `known`, or the encoder's output in `encoded`, is not computed again.
+        An analysis in `analysis`, or the encoder's output in `encoded`, is not computed again.
         """
         front_end = self._model.front_end
         # The audio is loaded at most once, and only if something needs it.
         load_audio = cache(partial(self._load_audio, utterance))
 
-        analysis = known or analyze(front_end.analyzer, utterance, audio=load_audio())
+        analysis = analysis or analyze(front_end.analyzer, utterance, audio=load_audio())
         if front_end.encoder and analysis.encoded is None:
             if encoded is None:
                 encoded = front_end.encoded(load_audio())

@@ -51,11 +51,11 @@ def path_without_unsure_words(scored: ScoredLattice) -> np.ndarray:
     If that would be none, or the grammar has no such sentence, return the best path itself.
     """
     lattice = scored.lattice
-    is_sure = scored.confidences(scored.said) >= _MIN_WORD_CONFIDENCE
+    is_sure = scored.confidences(scored.hypothesis) >= _MIN_WORD_CONFIDENCE
     if is_sure.all() or not is_sure.any():
         return scored.best_path
 
-    sure_words = lattice.words_of(scored.said[is_sure])
+    sure_words = lattice.words_of(scored.hypothesis[is_sure])
     for path in nbest_paths(lattice, scored.scores, _NBEST_COUNT):
         if lattice.words_of(path) == sure_words:
             return path

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..acoustic.durations import Durations, mean_and_deviation
+from ..acoustic.durations import Durations
 from ..acoustic.network import TimeDelayNetwork, layer_sizes
 from ..acoustic.phone_durations import NUMERIC_INPUTS, PhoneDurations, category_sizes
 from ..acoustic.streams import NO_GATE, FeatureStream, Mixtures
 from ..acoustic.tree import Forest, question_width
 from ..config.settings import Settings
+from ..distributions.durations import FAMILIES
 from ..formats.archive import Arrays, require, require_indices, require_offsets
 from .packing import narrow_if_lossless, pack_record, unpack_record
 
@@ -133,7 +134,7 @@ def _check_duration_parameters(family: str, parameters: np.ndarray, loops: np.nd
     require((parameters[loops, 0] > 1).all(), "durations")
 
     with np.errstate(all="ignore"):
-        mean, deviation = mean_and_deviation(family, parameters[~loops])
+        mean, deviation = FAMILIES[family].mean_and_deviation(parameters[~loops])
     require(((mean > 0) & (mean < _MAX_DURATION_FRAMES)).all(), "durations")
     require(((deviation > 0) & (deviation < _MAX_DURATION_FRAMES)).all(), "durations")
 

@@ -38,7 +38,7 @@ _ALIGNMENT_ENCODER_WEIGHT = 0.04
 _ALIGNMENT_CEPSTRA_WEIGHT = 0.16
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class Model:
     """Everything that training produces. It is made by `train` or `load_model`.
 

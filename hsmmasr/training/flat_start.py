@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..acoustic.durations import Durations, estimate_parameters
+from ..acoustic.durations import Durations
 from ..acoustic.streams import FeatureStream, Mixtures
 from ..acoustic.tree import Forest
 from ..config.settings import Settings
+from ..distributions.durations import FAMILIES
 from ..lexicon.phones import FIRST_SPEECH
 from .data.preparation import TrainingData
 
@@ -133,7 +134,7 @@ def _flat_durations(tree: Forest, data: TrainingData, settings: Settings, family
     floor = settings.duration.variance_floor
     parameters = np.where(
         loops[:, None],
-        estimate_parameters("geometric", moments, floor),
-        estimate_parameters(family, moments, floor),
+        FAMILIES["geometric"].estimate(moments, floor),
+        FAMILIES[family].estimate(moments, floor),
     )
     return Durations(family=family, tree=tree, parameters=parameters, loops=loops)

@@ -188,7 +188,7 @@ def judged_trials(model: hsmmasr.Model, trials: Sequence[Trial]) -> tuple[np.nda
         pipeline = Pipeline(model, graphs[trial.grammar], model.settings.search)
         for clip in trial.clips:
             decoded = pipeline.decode(pipeline.score(pipeline.reader.read_alone(clip)))
-            judged = decoded.judged
+            judged = decoded.scored_lattice
             if judged.lattice.complete and decoded.has_words:
                 route = path_without_unsure_words(judged)
                 rows.append(

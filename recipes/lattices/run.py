@@ -59,9 +59,9 @@ def densities(
         0.0,
         np.zeros((len(beams), 3)),
     )
-    decoder.lattice(lambda: decoder.scorer.blocks(examples[0].observed.features))
+    decoder.lattice(lambda: decoder.scorer.blocks(examples[0].recording.features))
     for example in examples:
-        blocks, started = [decoder.scorer(example.observed.features)].copy, time.thread_time()
+        blocks, started = [decoder.scorer(example.recording.features)].copy, time.thread_time()
         decoder.decode_scores(blocks)
         plain += time.thread_time() - started
         for beam, row in zip(beams, totals, strict=True):

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import hsmmasr
-from hsmmasr.acoustic import durations
+from hsmmasr.distributions import durations
+from hsmmasr.distributions.duration_family import moments_of
 
 FAMILIES = ("geometric", "gaussian", "gamma", "lognormal", "poisson")
 _PHONES = 3
@@ -38,16 +39,14 @@ def draw(lengths: dict[str, list[int]]) -> tuple[list[dict[str, Any]], Figure]:
         longest, frames = int(np.percentile(values, 99)) + 3, np.array(values)
         grid, moments = (
             np.arange(1, longest + 1),
-            durations.moments_of(frames.astype(float)).sum(axis=0, keepdims=True),
+            moments_of(frames.astype(float)).sum(axis=0, keepdims=True),
         )
         axes.bar(grid, np.bincount(frames, minlength=longest + 1)[grid] / len(frames), color="0.85")
         rows.append({"state": name, "segments": len(frames)})
         for family in FAMILIES:
-            log_p = durations.log_density(
-                family,
-                durations.estimate_parameters(family, moments, 0.1),
-                max(longest, frames.max()),
-            )[0]
+            distribution = durations.FAMILIES[family]
+            parameters = distribution.estimate(moments, 0.1)
+            log_p = distribution.log_density(parameters, max(longest, frames.max()))[0]
             axes.plot(grid, np.exp(log_p[:longest]), label=family)
             rows[-1][family] = round(float(log_p[frames - 1].mean()), 3)
         axes.set_title(name, parse_math=False)

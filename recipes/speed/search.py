@@ -120,7 +120,10 @@ def rows_of(experiments: Experiments, every: int, beams: list[float]) -> list[di
     examples = read_examples(
         Pipeline(hsmm, graph, hsmm.settings.search), experiments.task.dev[::every], None
     )
-    scored, rows = [(scorer(each.observed.features), list(each.reference)) for each in examples], []
+    scored, rows = (
+        [(scorer(each.recording.features), list(each.reference)) for each in examples],
+        [],
+    )
     own = ladder("hsmmasr, HSMM", ours(hsmm, graph), scored, beams)
     seconds, hmm_level = (
         time_to_reach(own, own[-1][0]),

@@ -39,8 +39,8 @@ class Cost:
 def machine() -> dict[str, str]:
     """Columns for a results file: the processor, and the kernels that BLAS and our own products use on it."""
     script = (
-        "import llvmlite.binding, numpy, threadpoolctl; from hsmmasr.kernels.products.matmul import ROUGH; "
-        "print(llvmlite.binding.get_host_cpu_name(), ROUGH.__name__.split('.')[-1] if ROUGH else 'float32', "
+        "import llvmlite.binding, numpy, threadpoolctl; from hsmmasr.kernels.products.matmul import QUANTIZED_BACKEND; "
+        "print(llvmlite.binding.get_host_cpu_name(), QUANTIZED_BACKEND.__name__.split('.')[-1] if QUANTIZED_BACKEND else 'float32', "
         "*(each.get('architecture') for each in threadpoolctl.threadpool_info()))"
     )
     processor, rough, *blas = measure([sys.executable, "-c", script]).output.split()

@@ -264,7 +264,7 @@ def test_ctrl_c_keeps_the_results_that_were_done(command, monkeypatch):
     decode = Pipeline.decode
 
     def interrupted(self, scores):
-        if scores.observed.utterance.id == "c":
+        if scores.recording.utterance.id == "c":
             raise KeyboardInterrupt
         return decode(self, scores)
 

@@ -4,8 +4,8 @@ import itertools
 import numpy as np
 import pytest
 
-from hsmmasr.acoustic.durations import bounds
 from hsmmasr.config.settings import SearchSettings
+from hsmmasr.distributions.durations import FAMILIES as DURATION_FAMILIES
 from hsmmasr.graph.compile import build_components, compile_graph
 from hsmmasr.graph.export import expanded_graph
 from hsmmasr.graph.grammar import ngram_grammar, phone_pair_grammar, word_loop
@@ -148,7 +148,9 @@ def test_long_pruned_search_keeps_durations_in_bounds_and_its_score_true(family,
     path, remark = Decoder(model, graph, settings).decode_scores(lambda: [scores], search)
     states, durations = states_of(graph, path), model.acoustic.durations
     lengths, rows = states.ends - states.starts, states.labels["duration"]
-    low, high = bounds(family, durations.parameters[rows], model.settings.duration.bound)
+    low, high = DURATION_FAMILIES[family].bounds(
+        durations.parameters[rows], model.settings.duration.bound
+    )
     speech = ~durations.loops[rows]
 
     assert remark is None and speech.sum() > 100 and search.mean_active < 44

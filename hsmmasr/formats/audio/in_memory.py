@@ -22,19 +22,19 @@ AudioData = Samples | BinaryIO
 _UNNAMED = "audio"
 
 
-def read_audio_data(given: AudioData, sample_rate: int | None) -> Audio:
+def read_audio_data(source: AudioData, sample_rate: int | None) -> Audio:
     """Return the mono audio of a whole recording that is not named by a path.
 
     It may be an array or a list of samples, the bytes of an audio file, the bytes of headerless
     16-bit mono samples, or an open file of either kind of bytes. All but an audio file need the
     `sample_rate`.
     """
-    contents: Any = _read_open_file(given) if hasattr(given, "read") else given
+    contents: Any = _read_open_file(source) if hasattr(source, "read") else source
 
     data = as_bytes(contents)
     if data is not None:
         if is_encoded(data):
-            return _decode_file_bytes(data, _name_for_messages(given))
+            return _decode_file_bytes(data, _name_for_messages(source))
         if sample_rate is None:
             raise HsmmasrError(
                 "the bytes are not those of an audio file; "

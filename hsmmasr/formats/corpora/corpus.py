@@ -126,7 +126,7 @@ def read_corpus_or_recording(
 ) -> list[Utterance]:
     """Read a corpus, or one audio file whose transcript is the file `text` or lies beside it."""
     # The readers note the tiers that they meet in this copy.
-    selection = replace(selection or Selection(), found=set())
+    selection = replace(selection or Selection(), seen_tiers=set())
     if not path.exists():
         raise file_error(path, "no such file or folder")
 
@@ -186,11 +186,11 @@ def _require_transcript_beside(audio: Path) -> Path:
 
 def _check_tiers_exist(source: Path, selection: Selection, utterances: list[Utterance]) -> None:
     """Refuse a tier that no transcript has. If the corpus has no tiers at all, only warn."""
-    missing = [name for name in selection.tiers if name not in selection.found]
+    missing = [name for name in selection.tiers if name not in selection.seen_tiers]
     if not missing or not selection.required:
         return
 
-    if selection.found or any(utterance.origin.fault for utterance in utterances):
+    if selection.seen_tiers or any(utterance.origin.fault for utterance in utterances):
         names = abridged_list([repr(name) for name in missing])
         raise HsmmasrError(f"{source}: no transcript has the tier {names}")
     log.warning("%s: has no tiers, so --tier does not apply to it", source)

@@ -193,5 +193,5 @@ def _with_ids(
     renamed = []
     for side, sentences in zip(sides, texts, strict=True):
         words = {ids[index]: sentences[index] for index in spoken}
-        renamed.append(Transcripts(words=words, source=side.source, nist=side.nist))
+        renamed.append(Transcripts(words=words, source=side.source, is_nist=side.is_nist))
     return renamed

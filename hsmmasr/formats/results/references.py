@@ -75,7 +75,7 @@ class Transcripts:
         words: The words of each utterance.
         speakers: The speaker of each utterance.
         source: What messages call this side, which is mostly its file.
-        nist: Whether the file is NIST's trn or STM, whose words may carry sclite's markup.
+        is_nist: Whether the file is NIST's trn or STM, whose words may carry sclite's markup.
         spans: Where each utterance lies in its recording.
         times: The time and the speaker of each of an utterance's words.
         ignored_spans: The spans in which a hypothesis's words do not count.
@@ -88,7 +88,7 @@ class Transcripts:
     words: dict[str, tuple[str, ...]]
     speakers: dict[str, str] = field(default_factory=dict)
     source: str = "the transcripts"
-    nist: bool = False
+    is_nist: bool = False
     spans: dict[str, RecordingSpan] = field(default_factory=dict)
     times: dict[str, tuple[WordTime, ...]] = field(default_factory=dict)
     ignored_spans: tuple[RecordingSpan, ...] = ()
@@ -209,7 +209,7 @@ def _read_plain(path: Path, lines: NumberedLines) -> Transcripts:
 
 def _read_trn(path: Path, lines: NumberedLines) -> Transcripts:
     parsed_lines = [_parse_trn_line(path, number, line) for number, line in lines]
-    return Transcripts(words=_words_by_id(path, parsed_lines), source=str(path), nist=True)
+    return Transcripts(words=_words_by_id(path, parsed_lines), source=str(path), is_nist=True)
 
 
 def _parse_trn_line(path: Path, number: int, line: str) -> _TranscriptLine:
@@ -301,7 +301,7 @@ def _read_stm(path: Path) -> Transcripts:
             scored_lines.append((line, span))
 
     transcripts = Transcripts(
-        words={}, source=str(path), nist=True, ignored_spans=tuple(ignored_spans)
+        words={}, source=str(path), is_nist=True, ignored_spans=tuple(ignored_spans)
     )
     utterance_counts = Counter[str]()
     for line, span in sorted(scored_lines, key=lambda pair: pair[0].recording):

@@ -115,7 +115,7 @@ def _merge_by_recording(transcripts: Transcripts, reference: Transcripts) -> Tra
         recording: join_sentences(sentences)
         for recording, sentences in sentences_by_recording.items()
     }
-    return Transcripts(words=words, source=transcripts.source, nist=transcripts.nist)
+    return Transcripts(words=words, source=transcripts.source, is_nist=transcripts.is_nist)
 
 
 def _recut_by_time(system: Transcripts, ids: list[str], reference: Transcripts) -> Transcripts:

@@ -105,7 +105,7 @@ def select_speech_tiers(
 ) -> tuple[list[Tier], bool]:
     """Choose the tiers that the user asked for, or else those that seem to be speech.
 
-    The names that were asked for and are met here are added to `selection.found`.
+    The names that were asked for and are met here are added to `selection.seen_tiers`.
 
     Returns:
         The tiers without their empty intervals, and whether they hold single words or phones rather
@@ -168,7 +168,7 @@ def _requested_tiers(
         by_speaker = [request for request in selection.tiers if _has_speaker(tier, request)]
         if by_name or (by_speaker and roles[tier.name] is None):
             requested.append(tier)
-            selection.found.update(by_name, by_speaker)
+            selection.seen_tiers.update(by_name, by_speaker)
 
     if not requested and selection.tiers and selection.required:
         wanted = " or ".join(map(repr, selection.tiers))

@@ -57,8 +57,8 @@ class KeywordFinder:
             entries.postings["word"], np.arange(len(entries.words) + 1)
         )
 
-    def find(self, written: Sequence[str], least: float) -> np.ndarray | None:
-        """Find a phrase, given as its written words, with a confidence of at least `least`.
+    def find(self, written: Sequence[str], min_confidence: float) -> np.ndarray | None:
+        """Find a phrase, given as its written words, with a confidence of at least `min_confidence`.
 
         Returns:
             Postings that do not overlap, best first, or None if the phrase cannot be pronounced.
@@ -79,10 +79,10 @@ class KeywordFinder:
             slots = self._entries.slots
             for phones in pronunciations[:_MAX_PRONUNCIATIONS]:
                 if phones:
-                    matches.append(sound_matches(slots, self._distances, phones, least))
+                    matches.append(sound_matches(slots, self._distances, phones, min_confidence))
 
         postings = np.concatenate(matches)
-        return _remove_overlaps(postings[postings["confidence"] >= least])
+        return _remove_overlaps(postings[postings["confidence"] >= min_confidence])
 
     def _recognizer_words(self, written: str) -> list[str]:
         """Return the words that the recognizer would write for one written word."""

@@ -21,21 +21,21 @@ _MIN_MEAN_DISTANCE = 1e-9
 
 
 def build_index_entries(
-    judged: ScoredLattice, phones: ScoredLattice | None, clock: Clock
+    word_lattice: ScoredLattice, phones: ScoredLattice | None, clock: Clock
 ) -> IndexEntries:
     """Return the postings and the slots of one utterance.
 
     Args:
-        judged: Its lattice of words.
+        word_lattice: Its lattice of words.
         phones: Its lattice under a free loop of phones, if one was searched.
         clock: Converts frames to seconds.
     """
-    lattice = judged.lattice
+    lattice = word_lattice.lattice
     if not len(lattice.links):
         return IndexEntries((), np.zeros(0, POSTING), np.zeros(0, SLOT))
     times = np.array([clock(frame) for frame in range(lattice.frames[-1] + 1)])
 
-    link_indices = _distinct_word_links(judged)
+    link_indices = _distinct_word_links(word_lattice)
     links = lattice.links[link_indices]
     word_labels, word_ids = np.unique(links["word"], return_inverse=True)
 
@@ -43,10 +43,10 @@ def build_index_entries(
     postings["word"] = word_ids
     postings["start"] = times[lattice.frames[links["source"]]]
     postings["end"] = times[lattice.frames[links["target"]]]
-    postings["confidence"] = judged.confidences(link_indices)
+    postings["confidence"] = word_lattice.confidences(link_indices)
 
     words = tuple(lattice.text_of(label) for label in word_labels.tolist())
-    return IndexEntries(words, postings, _build_slots(judged, phones, times))
+    return IndexEntries(words, postings, _build_slots(word_lattice, phones, times))
 
 
 def _distinct_word_links(scored: ScoredLattice) -> np.ndarray:

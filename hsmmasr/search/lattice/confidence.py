@@ -65,7 +65,7 @@ class ScoredLattice:
         return best_path(self.lattice, self.scores)
 
     @cached_property
-    def said(self) -> np.ndarray:
+    def hypothesis(self) -> np.ndarray:
         """The recognizer's answer, as a link for each word.
 
         These are the words of minimum Bayes risk if the settings ask for them, and otherwise the
@@ -88,25 +88,25 @@ class ScoredLattice:
         """The posterior of each link's word at the link's middle frame, of shape (links,)."""
         return word_posteriors(self.lattice, self.posteriors)
 
-    def confidences(self, chosen: np.ndarray) -> np.ndarray:
-        """Return the probability that each of the links `chosen` is a right word."""
+    def confidences(self, word_links: np.ndarray) -> np.ndarray:
+        """Return the probability that each of `word_links` is a right word."""
         calibration = self.model.calibration or DEFAULT_CALIBRATION
         weights = np.array([calibration.get(name, 0.0) for name in DEFAULT_CALIBRATION])
-        log_odds = self.evidence(chosen) @ weights
+        log_odds = self.evidence(word_links) @ weights
         return 0.5 + 0.5 * np.tanh(log_odds / 2)  # The logistic function, safe from overflow.
 
-    def evidence(self, chosen: np.ndarray) -> np.ndarray:
+    def evidence(self, word_links: np.ndarray) -> np.ndarray:
         """Return the regression's inputs for some links that are words.
 
         There is a row for each link, and a column for each name in DEFAULT_CALIBRATION.
         """
-        if not len(chosen):
+        if not len(word_links):
             return np.zeros((0, len(DEFAULT_CALIBRATION)))
 
         model = self.model
         graph = self.lattice.graph
-        links = self.lattice.links[chosen]
-        steps, owners = self.lattice.emitting_steps(chosen)
+        links = self.lattice.links[word_links]
+        steps, owners = self.lattice.emitting_steps(word_links)
         state_counts = np.bincount(owners)
         phone_counts = state_counts / model.acoustic.states
 
@@ -120,8 +120,8 @@ class ScoredLattice:
 
         columns = {
             "constant": np.ones(len(links)),
-            "posterior": _log_odds(self.word_posteriors[chosen]),
-            "flatter posterior": _log_odds(self._flatter_posteriors[chosen]),
+            "posterior": _log_odds(self.word_posteriors[word_links]),
+            "flatter posterior": _log_odds(self._flatter_posteriors[word_links]),
             "neighbours": self._neighbour_posteriors(links),
             "frames": np.bincount(owners, acoustic) / state_counts,
             "state durations": np.bincount(owners, durations) / state_counts,

@@ -45,7 +45,7 @@ def _fill_phone_durations(
     phones = lattice.phones
     left, right = node_contexts(lattice)
     words = WordPhones(
-        said=TimedPhones(phones=phones.phones, starts=phones.starts, ends=phones.ends),
+        segments=TimedPhones(phones=phones.phones, starts=phones.starts, ends=phones.ends),
         first=phones.first,
         left=left[links["source"]],
         right=right[links["target"]],

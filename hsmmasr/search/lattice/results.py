@@ -31,7 +31,7 @@ def lattice_result(
     """Return the result of the utterance `name`: the lattice's own answer, or that of a `path`."""
     lattice = scored.lattice
     if path is None:
-        word_links = scored.said
+        word_links = scored.hypothesis
         path = scored.best_path
     else:
         word_links = lattice.without_pauses(path)

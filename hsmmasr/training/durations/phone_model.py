@@ -71,7 +71,7 @@ def train_phone_durations(
 ) -> PhoneDurations | None:
     """Train the model on aligned utterances. Return None if there is too little speech."""
     utterances = [group_into_words(alignment, phone_count) for alignment in alignments]
-    timed_phones = [words.said for words in utterances]
+    timed_phones = [words.segments for words in utterances]
     speech_phones = sum(np.count_nonzero(timed.phones >= FIRST_SPEECH) for timed in timed_phones)
     if speech_phones < _MIN_PHONES:
         return None
@@ -89,7 +89,7 @@ def train_phone_durations(
     keys = np.concatenate([word_keys(words) for words in utterances])
     common_words = _common_word_keys(keys[is_speech])
     inputs = _join_inputs(
-        [phone_duration_inputs(words, words.said, means, common_words) for words in utterances]
+        [phone_duration_inputs(words, words.segments, means, common_words) for words in utterances]
     )
 
     random = np.random.default_rng(seed)
@@ -114,7 +114,7 @@ def group_into_words(alignment: StateSegments, phone_count: int) -> WordPhones:
     # The phone numbered `phone_count` stands for the ends of the utterance.
     padded = np.pad(phones, 1, constant_values=phone_count)
     return WordPhones(
-        said=TimedPhones(phones, starts, ends),
+        segments=TimedPhones(phones, starts, ends),
         first=first_phones,
         left=padded[first_phones[:-1]],
         right=padded[first_phones[1:] + 1],
@@ -132,10 +132,10 @@ def objective_and_gradients(
     hidden1 = np.maximum(model.first_layer(inputs), 0) * dropout_scales
     hidden2 = np.maximum(hidden1 @ second_layer[:-1] + second_layer[-1], 0)
     outputs = hidden2 @ output_layer[:-1] + output_layer[-1]
-    objective = float(phone_log_densities(outputs, inputs.logs).mean())
+    objective = float(phone_log_densities(outputs, inputs.log_durations).mean())
 
     # Propagate the gradient back to each layer's outputs.
-    output_gradient = _student_t_gradient(outputs, inputs.logs)
+    output_gradient = _student_t_gradient(outputs, inputs.log_durations)
     hidden2_gradient = np.where(hidden2 > 0, output_gradient @ output_layer[:-1].T, 0)
     hidden1_gradient = np.where(hidden1 > 0, hidden2_gradient @ second_layer[:-1].T, 0)
     hidden1_gradient = hidden1_gradient * dropout_scales
@@ -185,7 +185,7 @@ def _join_inputs(parts: Sequence[PhoneDurationInputs]) -> PhoneDurationInputs:
     return PhoneDurationInputs(
         categories=np.concatenate([part.categories for part in parts]),
         numbers=np.concatenate([part.numbers for part in parts]),
-        logs=np.concatenate([part.logs for part in parts]),
+        log_durations=np.concatenate([part.log_durations for part in parts]),
     )
 
 
@@ -220,7 +220,7 @@ def _optimize(
     """Train the model's weights in place, and return each batch's mean log density."""
     weights = [model.embeddings, *model.layers]
     moments = [np.zeros((2, *array.shape), np.float32) for array in weights]
-    batches = _draw_batches(len(inputs.logs), random)
+    batches = _draw_batches(len(inputs.log_durations), random)
     kept_scale = 1 / np.float32(1 - _DROPOUT)
 
     objectives = []
@@ -230,7 +230,7 @@ def _optimize(
         batch_inputs = PhoneDurationInputs(
             categories=inputs.categories[batch],
             numbers=inputs.numbers[batch],
-            logs=inputs.logs[batch],
+            log_durations=inputs.log_durations[batch],
         )
         objective, gradients = objective_and_gradients(model, batch_inputs, dropout_scales)
         objectives.append(objective)

@@ -37,7 +37,7 @@ def test_the_direct_graph_scores_every_sentence_as_the_optimized_one_does(
     random, model, _, grammar = large(monkeypatch, seed, searched, states)
     direct, optimized = (
         direct_graph(model, grammar),
-        compile_graph(model, dataclasses.replace(grammar, whole=None)),
+        compile_graph(model, dataclasses.replace(grammar, full_model=None)),
     )
     scores = random_scores(random, direct, 9 * states)
     expected = sentence_scores(model, optimized, scores, EXACT, 28)

@@ -59,7 +59,7 @@ def mean_score(model, **how):
     utterances = [group_into_words(utterance(random, **how), PHONES) for _ in range(30)]
     return np.mean(
         [
-            model.scores(each, each.said).sum() / np.count_nonzero(each.said.phones)
+            model.scores(each, each.segments).sum() / np.count_nonzero(each.segments.phones)
             for each in utterances
         ]
     )
@@ -82,7 +82,7 @@ def test_gradients_equal_finite_differences(trained):
     random = np.random.default_rng(2)
     words = group_into_words(utterance(random, 1), PHONES)
     categories, numbers, logs = phone_duration_inputs(
-        words, words.said, trained.means, trained.words
+        words, words.segments, trained.means, trained.words
     )
     inputs, kept = (
         PhoneDurationInputs(categories, numbers.astype(float), logs.astype(float)),

@@ -294,7 +294,7 @@ def test_cuts_equal_the_best_of_all():
     move_cuts(scores, np.array([3, 0]), cuts, np.empty((10, 3)))
     merit = lambda at: sum(
         scores[a:b, 3 + s].sum() for s, (a, b) in enumerate(itertools.pairwise((2, *at, 12)))
-    )  # noqa: E731
+    )
     assert cuts.tolist() == [
         [2, *max(itertools.combinations(range(3, 12), 2), key=merit), 12],
         [12, 13, 14, 15],
