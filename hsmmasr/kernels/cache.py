@@ -41,8 +41,10 @@ def attach_cache(dispatcher: Any) -> None:
     package = function.__globals__.get("__package__") or ""
     digest = source_digest(function.__code__.co_filename, package)
 
-    # Reading the old stamp raises if Numba has moved it. Assigning alone would succeed, and leave
+    # The digest joins Numba's version, which is compared before the rest of the index is unpickled.
+    # An index that older code left may name types that no longer exist, and so must not be read.
+    # Reading the old value raises if Numba has moved it. Assigning alone would succeed, and leave
     # a cache that never notices a change.
     index_file = cache._cache_file
-    index_file._source_stamp = (index_file._source_stamp, digest)
+    index_file._version = (index_file._version, digest)
     dispatcher._cache = cache

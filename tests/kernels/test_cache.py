@@ -51,6 +51,19 @@ def test_a_kernel_is_compiled_again_when_any_source_in_it_changes(toy):
     assert len(list(toy.rglob("*.nbc"))) <= 1
 
 
+def test_a_cache_that_names_a_type_which_is_gone_is_passed_over(toy):
+    records = "from collections import namedtuple\nOld = namedtuple('Old', 'x')\nONE = Old(1)\n"
+    (toy / "records.py").write_text(records)
+    (toy / "main.py").write_text(
+        "from hsmmasr.kernels.jit import kernel\nfrom .records import ONE\n"
+        "@kernel\ndef first(record):\n    return record.x\n"
+        "def work(x):\n    return first(ONE) + x\nwork.stats = first.stats\n"
+    )
+    assert outcome(toy) == (2, 0)
+    (toy / "records.py").write_text(records.replace("Old", "New"))
+    assert outcome(toy) == (2, 0)
+
+
 @pytest.mark.parametrize(
     "change",
     [
