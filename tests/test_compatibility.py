@@ -71,7 +71,8 @@ def parameters(function):
     """Positional parameters by place, keyword-only ones by name, each with its default."""
     for place, each in enumerate(inspect.signature(function).parameters.values()):
         default = "" if each.default is each.empty else f"={each.default!r}"
-        yield f"{'*' if each.kind is each.KEYWORD_ONLY else place} {each.name}{default}"
+        by_name = each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD)
+        yield f"{'*' if by_name else place} {each.name}{default}"
 
 
 def interface():

@@ -62,7 +62,14 @@ _files_read: ContextVar[list[Path] | None] = ContextVar("files_read", default=No
 
 @contextmanager
 def assumed_encoding(name: str | None) -> Iterator[None]:
-    """Within the block, read text that is not Unicode in this encoding instead of a guessed one."""
+    """Within the block, read text that is not Unicode in this encoding instead of a guessed one.
+
+    Args:
+        name: A code page, such as `cp1251`. With None, one is guessed for each file.
+
+    Raises:
+        HsmmasrError: The encoding is unknown.
+    """
     if name is not None:
         try:
             b"text".decode(name, "replace")
