@@ -41,6 +41,21 @@ def ledger_of_outputs(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session")
+def whisper_tiny():
+    """The name of the smallest encoder. Its tests skip if it is neither cached nor within reach."""
+    from huggingface_hub import hf_hub_download
+    from huggingface_hub.errors import HfHubHTTPError, LocalEntryNotFoundError
+
+    name = "openai/whisper-tiny"
+    try:
+        for file in ("config.json", "model.safetensors"):
+            hf_hub_download(name, file)
+    except (HfHubHTTPError, LocalEntryNotFoundError) as error:
+        pytest.skip(f"{name} is not cached, and Hugging Face is out of reach: {error}")
+    return name
+
+
 def write_folder(folder, utterances):
     folder.mkdir(parents=True, exist_ok=True)
     for utterance in utterances:
