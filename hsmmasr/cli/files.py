@@ -78,12 +78,13 @@ def check_output_spares_corpora(arguments: Namespace, output: Path, *corpora: Pa
         from ..formats.corpora.sphinx import dictionary_beside
         from ..runtime.progress import silenced
 
+        tiers = getattr(arguments, "tier", ())
         for corpus in corpora:
             if corpus is None:
                 continue
             # The command will read the corpus again, and report its faults then.
             with silenced(), suppress(HsmmasrError):
-                outputs.read(partial(read_corpus, corpus, tiers=arguments.tier))
+                outputs.read(partial(read_corpus, corpus, tiers=tiers))
                 outputs.protect(dictionary_beside(corpus))
 
     outputs.claim(output)

@@ -124,9 +124,8 @@ def _recut_by_time(system: Transcripts, ids: list[str], reference: Transcripts) 
         return system
 
     timelines = _reference_timelines(reference)
-    unmoved = {
-        utterance_id: system.words[utterance_id] for utterance_id in system.words.keys() - set(ids)
-    }
+    moving = set(ids)
+    unmoved = {name: words for name, words in system.words.items() if name not in moving}
     # For each utterance of the reference, the times and the words that it has received.
     received: dict[str, list[tuple[float, str]]] = {}
 
