@@ -185,7 +185,8 @@ class Pipeline:
             stretch = self._rate_search(scores)
         if abs(math.log(stretch)) > _RESAMPLING_THRESHOLD:
             scores = self.score(scores.recording.at_tempo(self.model, stretch))
-            stretch = self._rate_search(scores)
+            # To expect slow speech a second time would compound an error that noise has caused.
+            stretch = self._rate_search(scores, expected=1.0)
             live = None
 
         decoded = self._finish_live(live, scores, stretch) if live else None

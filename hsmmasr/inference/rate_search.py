@@ -56,10 +56,13 @@ class RateSearch:
         self._decoder = decoder.variant(loosely_bounded, narrow_settings)
         self._mean_durations, _ = model.acoustic.durations.mean_and_deviation()
 
-    def __call__(self, scores: FrameScores) -> float:
-        """Return how many times as long as usual the utterance's phones last."""
+    def __call__(self, scores: FrameScores, *, expected: float = _FIRST_STRETCH) -> float:
+        """Return how many times as long as usual the utterance's phones last.
+
+        The first search runs at the `expected` stretch.
+        """
         blocks = scores.excerpts()
-        stretch = _FIRST_STRETCH
+        stretch = expected
 
         for _ in range(_MAX_SEARCHES):
             searched_with = stretch
