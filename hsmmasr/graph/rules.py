@@ -257,6 +257,8 @@ class _RuleExpander:
             limit = f"{MAX_EXPANSION} items"
         else:
             return
+        if not self._open_rules:
+            raise file_error(self._rules.path, f"expands beyond the limit of {limit}")
         outermost = next(iter(self._open_rules))
         raise self._rule_error(outermost, f"expands beyond the limit of {limit}")
 

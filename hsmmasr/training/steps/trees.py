@@ -92,6 +92,6 @@ def _select_fold(
     """Select a fold's utterances. One whose speaker has no fold is placed by a hash of its id."""
     folds = []
     for utterance in shard.utterances:
-        hashed_fold = zlib.crc32(utterance.id.encode()) % fold_count
+        hashed_fold = zlib.crc32(utterance.id.encode(errors="backslashreplace")) % fold_count
         folds.append(speaker_folds.get(utterance.speaker or utterance.id, hashed_fold))
     return np.flatnonzero(np.equal(folds, fold))
