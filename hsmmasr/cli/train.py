@@ -136,7 +136,10 @@ def run(arguments: Namespace) -> int:
         model.training["utterances"],
         model.training["minutes"],
     )
-    return options.exit_status(done=1, failed=len(model.skipped))
+
+    # To leave out a doubtful transcript is a judgement, which should not stop a script.
+    failed = set(model.skipped) - set(model.training.get("mistranscribed", ()))
+    return options.exit_status(done=1, failed=len(failed))
 
 
 def _setting_overrides(arguments: Namespace) -> dict[str, str]:

@@ -216,4 +216,6 @@ def with_training_summary(
         "skipped": skipped,
         "untrained_phones": untrained,
     }
+    if mistranscribed:
+        summary["mistranscribed"] = list(mistranscribed)
     return replace(model, training=summary | model.training)

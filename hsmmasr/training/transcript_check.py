@@ -31,14 +31,19 @@ from .data.shards import FeatureTransform, Shard
 from .estep.collectors import AlignedShard, ShardStatistics, SparseRows
 from .run import AcousticSystem, TrainingRun
 
-# The next three were chosen on the training splits of four corpora, clean and with transcripts
+# These thresholds were chosen on the training splits of four corpora, clean and with transcripts
 # moved. The first two are multiples of the corpus's median deficit for a frame, for steps 1 and 2.
 # Few wrong transcripts lie below either.
 _SUSPECT_DEFICIT = 1.5
 _OUTLYING_DEFICIT = 2.5
-# The deficit forwards over that backwards is about 0.3 for a right transcript, and 0.6 to 1 for a
-# wrong one.
-_WRONG_RATIO = 0.6
+# The deficit forwards over that backwards is mostly about 0.3 for a right transcript, and seldom
+# over 0.7. For a wrong one it is 0.5 to 1. Between the two ratios below, a transcript is therefore
+# more likely wrong than right only in a corpus that has many which are surely wrong.
+_SURELY_WRONG_RATIO = 0.8
+_PERHAPS_WRONG_RATIO = 0.5
+# "Many" means at least this number, and at least this share of the corpus.
+_MANY_WRONG = 3
+_MANY_WRONG_SHARE = 0.01
 
 # A median of fewer recordings says little.
 _MIN_RECORDINGS = 10
@@ -108,11 +113,18 @@ def find_wrong_transcripts(run: TrainingRun, monophones: AcousticSystem) -> list
 
     # Step 3: Compare the outliers with their own frames in reverse.
     backwards = _measure_fits(run, mixtures, _ReversedFrames(), outliers)
-    return [
-        name
-        for name, reversed_fit in backwards.items()
-        if forwards[name].deficit > _WRONG_RATIO * reversed_fit.deficit
-    ]
+
+    def worse_than(ratio: float) -> list[str]:
+        return [
+            name
+            for name, reversed_fit in backwards.items()
+            if forwards[name].deficit > ratio * reversed_fit.deficit
+        ]
+
+    surely_wrong = worse_than(_SURELY_WRONG_RATIO)
+    if len(surely_wrong) < max(_MANY_WRONG, _MANY_WRONG_SHARE * len(utterances)):
+        return surely_wrong
+    return worse_than(_PERHAPS_WRONG_RATIO)
 
 
 def _find_suspects(
