@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 import hsmmasr
-from tests.formats.test_properties import FIXTURES, rewritten
+from tests.support.fixture_files import FIXTURES
+from tests.support.input_files import rewrite_archive
 
 QUICK = (
     "--set",
@@ -45,7 +46,10 @@ def test_damaged_and_foreign_files_are_refused(kind, tmp_path):
             (FIXTURES / f"version1.{'graph' if kind == 'model' else 'model'}").read_bytes(),
             "but an hsmmasr",
         ),
-        (rewritten(source, path, "header.json", newer).read_bytes(), "version 99.*upgrade hsmmasr"),
+        (
+            rewrite_archive(source, path, "header.json", newer).read_bytes(),
+            "version 99.*upgrade hsmmasr",
+        ),
     ):
         path.write_bytes(content)
         with pytest.raises(hsmmasr.HsmmasrError, match=f"file: .*{message}"):

@@ -15,8 +15,8 @@ import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.formats.audio.files import read_audio
 from tests.conftest import run
-from tests.formats.test_text_inputs import write
 from tests.formats.transcripts.samples import elan, textgrid
+from tests.support.input_files import write_files
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,9 @@ def talk(tmp_path_factory):
 def align(talk, folder, name, text, *formats, status=0):
     options = [word for each in formats for word in ("--format", each)]
     assert (
-        run("align", talk[0], write(folder, {name: text}), "-o", folder / "out", *options).status
+        run(
+            "align", talk[0], write_files(folder, {name: text}), "-o", folder / "out", *options
+        ).status
         == status
     )
     return folder / "out" / "talk"
@@ -111,7 +113,9 @@ def test_praat_finds_a_point_tier_and_a_tier_of_the_same_name_kept(talk, tmp_pat
     )
     written = align(talk, tmp_path, "t.TextGrid", grid)
     script = f'Read from file: "{written}.TextGrid"\nn = Get number of tiers\na$ = Get label of point: n, 1\n'
-    path = write(tmp_path, {"s.praat": script + "b$ = Get tier name: n - 1\nwriteInfo: a$, b$"})
+    path = write_files(
+        tmp_path, {"s.praat": script + "b$ = Get tier name: n - 1\nwriteInfo: a$, b$"}
+    )
     assert (
         subprocess.check_output(["praat_nogui", "--run", path], text=True).strip()
         == "H*words (original)"
@@ -152,7 +156,7 @@ def test_a_turn_that_fails_costs_only_its_own_words(talk, tmp_path):
 
 
 def test_a_listed_segment_keeps_its_own_clock_and_tells_elan_where_it_starts(talk, tmp_path):
-    manifest = write(
+    manifest = write_files(
         tmp_path, {"m.csv": "text,start,end,path\n{},{},{},{}\n".format(*talk[1][2], talk[0])}
     )
     for clock, expected in (([], 0), (["--clock", "recording"], talk[1][2][1])):
@@ -170,7 +174,7 @@ def test_a_listed_segment_keeps_its_own_clock_and_tells_elan_where_it_starts(tal
 @pytest.fixture(scope="module")
 def language(talk, tmp_path_factory):
     path = tmp_path_factory.mktemp("graph") / "talk.graph"
-    words = write(path.parent, {"words": " ".join(text for text, _, _ in talk[1])})
+    words = write_files(path.parent, {"words": " ".join(text for text, _, _ in talk[1])})
     hsmmasr.save_graph(hsmmasr.build_graph(words=words), path)
     return "--graph", path
 
@@ -185,7 +189,7 @@ def test_segments_go_on_their_recordings_clock_when_asked(talk, language, tmp_pa
         f"call {'AB'[k % 2]} s {start} {end} {text}\n"
         for k, (text, start, end) in enumerate(talk[1])
     )
-    write(
+    write_files(
         tmp_path,
         {"segments": segments, "wav.scp": pipes, "reco2file_and_channel": sides, "ref.stm": stm},
     )
@@ -198,7 +202,9 @@ def test_segments_go_on_their_recordings_clock_when_asked(talk, language, tmp_pa
         and whole.startswith("call A 1.")
         and whole.splitlines()[-1].startswith("call B")
     )
-    assert hsmmasr.score(tmp_path / "ref.stm", write(tmp_path, {"h.ctm": whole})).error_rate < 20
+    assert (
+        hsmmasr.score(tmp_path / "ref.stm", write_files(tmp_path, {"h.ctm": whole})).error_rate < 20
+    )
 
 
 @pytest.mark.parametrize("suffix", ["eaf", "TextGrid", "srt", "vtt"])
@@ -223,7 +229,7 @@ def test_a_draft_is_cut_at_pauses_and_reads_back_as_a_transcript(suffix, talk, l
 
 def test_validate_names_turns_documents_and_mixed_channels(talk, tmp_path):
     audio, rows = talk[0].read_bytes(), [("press one", 0.5, 14), ("a long sentence", 15, 15.05)]
-    write(
+    write_files(
         tmp_path,
         {"a.wav": audio, "a.TextGrid": textgrid({"A": rows}), "b.wav": audio, "b.docx": b"PK\3\4"},
     )

@@ -3,13 +3,14 @@
 import pytest
 
 import hsmmasr
-from tests.formats.test_text_inputs import write
+from tests.support.input_files import write_files
 
 
 def score_files(tmp_path, reference, hypothesis):
     """Return the number of errors, and the number of words in the reference."""
     counts = hsmmasr.score(
-        write(tmp_path, {"talk.txt": reference}), write(tmp_path, {"result.txt": hypothesis})
+        write_files(tmp_path, {"talk.txt": reference}),
+        write_files(tmp_path, {"result.txt": hypothesis}),
     )
     return counts.errors, counts.correct + counts.substituted + counts.deleted
 

@@ -1,4 +1,7 @@
-"""A model, a graph or an index that was cut off is still told from audio."""
+"""A model, a graph or an index that was cut off is still told from audio.
+
+A ZIP file lists its members at its end, so the kind has to be read from its first bytes.
+"""
 
 import zipfile
 
@@ -9,8 +12,10 @@ from hsmmasr.cli import main
 from hsmmasr.formats.archive import archive_kind, write_archive
 
 
-def cut_off(path, kind, *, compress):
-    write_archive(path, kind, 1, {}, {"values": np.arange(1000)}, compress=compress)
+def write_cut_off_archive(path, kind, *, compress):
+    """Write the first 400 bytes of an archive, which end inside its array, and return the path."""
+    arrays = {"values": np.arange(1000)}
+    write_archive(path, kind, version=1, header={}, arrays=arrays, compress=compress)
     path.write_bytes(path.read_bytes()[:400])
     return path
 
@@ -18,18 +23,23 @@ def cut_off(path, kind, *, compress):
 @pytest.mark.parametrize("compress", [False, True])
 @pytest.mark.parametrize("kind", ["model", "graph", "index"])
 def test_the_kind_is_told_without_the_end(kind, compress, tmp_path):
-    assert archive_kind(cut_off(tmp_path / "saved", kind, compress=compress)) == kind
+    path = write_cut_off_archive(tmp_path / "saved", kind, compress=compress)
+
+    assert archive_kind(path) == kind
 
 
-def test_another_zip_has_no_kind(tmp_path):
-    with zipfile.ZipFile(tmp_path / "other.zip", "w") as archive:
+def test_another_zip_file_has_no_kind(tmp_path):
+    path = tmp_path / "other.zip"
+    with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("notes.txt", "hsmmasr index")
 
-    assert archive_kind(tmp_path / "other.zip") is None
+    assert archive_kind(path) is None
 
 
 def test_search_says_that_an_index_is_cut_off(tmp_path, capsys):
-    path = cut_off(tmp_path / "saved", "index", compress=False)
+    path = write_cut_off_archive(tmp_path / "saved", "index", compress=False)
 
-    assert main(["search", str(path), "--for", "lamp"]) == 2
+    status = main(["search", str(path), "--for", "lamp"])
+
+    assert status == 2
     assert "the index file is damaged or cut off" in capsys.readouterr().err

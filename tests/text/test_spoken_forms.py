@@ -1,3 +1,5 @@
+"""The ways of saying numerals, symbols and abbreviations."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -6,7 +8,10 @@ from hsmmasr import HsmmasrError
 from hsmmasr.text.number_forms import MAX_FORMS
 from hsmmasr.text.orthography import language_code
 from hsmmasr.text.spoken_forms import abbreviated_forms, spoken_forms
-from tests.formats.test_properties import quick
+from tests.support.fuzzing import repeatable
+
+# This marks the joints of a compound number word, as in German.
+SOFT_HYPHEN = "\xad"
 
 
 @pytest.mark.parametrize(
@@ -41,37 +46,55 @@ from tests.formats.test_properties import quick
     ],
 )
 def test_the_spoken_form_is_among_the_alternatives(language, written, spoken):
-    assert spoken in [form.replace("\xad", "") for form in spoken_forms(written, language)]
+    forms = [form.replace(SOFT_HYPHEN, "") for form in spoken_forms(written, language)]
+
+    assert spoken in forms
 
 
-def test_nothing_is_made_up_without_rules():
-    assert (
-        spoken_forms("7", "")
-        == spoken_forms("7", "yo")
-        == spoken_forms("7%", "fi")
-        == spoken_forms("₿7", "en")
-        == []
-    )
+@pytest.mark.parametrize(
+    ("language", "written"),
+    [
+        pytest.param("", "7", id="no language"),
+        pytest.param("yo", "7", id="no rules for numbers"),
+        pytest.param("fi", "7%", id="no names for symbols"),
+        pytest.param("en", "₿7", id="no name for this symbol"),
+    ],
+)
+def test_nothing_is_made_up_without_rules(language, written):
+    assert spoken_forms(written, language) == []
 
 
-def test_abbreviations():
-    assert {"nineteen", "the nineteenth"} < set(abbreviated_forms("XIX.", "en"))
-    assert abbreviated_forms("Feb.", "en") == ["february"] and abbreviated_forms("Feb.", "de") == []
+def test_a_roman_numeral_is_read_as_a_cardinal_an_ordinal_and_more():
+    forms = set(abbreviated_forms("XIX.", "en"))
+
+    assert forms > {"nineteen", "the nineteenth"}
 
 
-def test_language_codes():
-    assert list(map(language_code, ("pt-br", "DEU", "sr_latn", None))) == [
-        "pt_BR",
-        "de",
-        "sr_Latn",
-        "",
-    ]
+@pytest.mark.parametrize(("language", "expected"), [("en", ["february"]), ("de", [])])
+def test_an_abbreviation_is_expanded_only_in_its_language(language, expected):
+    assert abbreviated_forms("Feb.", language) == expected
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"), [("pt-br", "pt_BR"), ("DEU", "de"), ("sr_latn", "sr_Latn"), (None, "")]
+)
+def test_language_codes_are_normalized(code, expected):
+    assert language_code(code) == expected
+
+
+def test_the_name_of_a_language_is_not_a_code():
     with pytest.raises(HsmmasrError, match="not a language code"):
         language_code("German")
 
 
-@quick
-@given(st.text("0019.,:/-$%&'sk½²٣", max_size=25), st.sampled_from(["en", "de", "zh"]))
+@repeatable
+@given(
+    word=st.text("0019.,:/-$%&'sk½²٣", max_size=25),
+    language=st.sampled_from(["en", "de", "zh"]),
+)
 def test_any_word_gives_few_forms_and_no_digits(word, language):
     forms = spoken_forms(word, language)
-    assert len(forms) <= MAX_FORMS and not any(map(str.isdecimal, "".join(forms)))
+
+    assert len(forms) <= MAX_FORMS
+    for form in forms:
+        assert not any(character.isdecimal() for character in form)

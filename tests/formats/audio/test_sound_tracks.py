@@ -9,25 +9,37 @@ import numpy as np
 import pytest
 
 from hsmmasr.formats.audio.files import read_audio
+from tests.formats.audio.signals import RATE
 
-RATE = 16000
 
-
-def sound(seed):
+def noise(seed):
+    """Return one second of 16-bit noise."""
     return np.random.default_rng(seed).integers(-8000, 8000, RATE, dtype=np.int16)
 
 
-def write_video(path, tracks, *, default=None, delay=0.0, layout="mono"):
-    """Write one picture at time 0, and tracks of 16-bit samples that start `delay` seconds later."""
-    with av.open(str(path), "w") as container:
-        picture = container.add_stream("mpeg4", rate=25, width=16, height=16)
-        streams = [container.add_stream("pcm_s16le", rate=RATE, layout=layout) for _ in tracks]
-        if default is not None:
-            streams[default].disposition = av.stream.Disposition.default
+def write_video(path, tracks, *, default_track=None, delay=0.0, layout="mono"):
+    """Write a video with one picture at time 0, and return its path.
 
-        container.mux(picture.encode(av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8))))
-        container.mux(picture.encode(None))
-        for stream, samples in zip(streams, tracks, strict=True):
+    Args:
+        path: The file to write.
+        tracks: The 16-bit samples of each sound track, of shape (time,) or (time, channels).
+        default_track: The index of the track to mark as the default, if any.
+        delay: When the tracks start, in seconds.
+        layout: FFmpeg's name for the channels of each track.
+    """
+    with av.open(str(path), "w") as container:
+        video_stream = container.add_stream("mpeg4", rate=25, width=16, height=16)
+        audio_streams = [
+            container.add_stream("pcm_s16le", rate=RATE, layout=layout) for _ in tracks
+        ]
+        if default_track is not None:
+            audio_streams[default_track].disposition = av.stream.Disposition.default
+
+        picture = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8))
+        container.mux(video_stream.encode(picture))
+        container.mux(video_stream.encode(None))  # None flushes the encoder.
+
+        for stream, samples in zip(audio_streams, tracks, strict=True):
             frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), "s16", layout)
             frame.sample_rate = RATE
             frame.time_base = Fraction(1, RATE)
@@ -38,35 +50,49 @@ def write_video(path, tracks, *, default=None, delay=0.0, layout="mono"):
 
 
 @pytest.fixture(params=["av", "ffmpeg"])
-def samples_of(request, monkeypatch):
-    if request.param == "ffmpeg" and not shutil.which("ffmpeg"):
+def read_samples(request, monkeypatch):
+    """A function that reads a video's samples on the 16-bit scale, with each of the decoders."""
+    decoder = request.param
+    if decoder == "ffmpeg" and not shutil.which("ffmpeg"):
         pytest.skip("needs ffmpeg")
 
     def read(path):
-        if request.param == "ffmpeg":
+        # PyAV is hidden only now, after it has written the video.
+        if decoder == "ffmpeg":
             monkeypatch.setitem(sys.modules, "av", None)
         return read_audio(path).samples * 2**15
 
     return read
 
 
-@pytest.mark.parametrize(("default", "expected"), [(None, 0), (0, 0), (2, 2)])
-def test_the_default_track_is_read_and_named(default, expected, samples_of, tmp_path, caplog):
-    path = write_video(tmp_path / "film.mkv", [sound(0), sound(1), sound(2)], default=default)
+@pytest.mark.parametrize(("default_track", "expected_track"), [(None, 0), (0, 0), (2, 2)])
+def test_the_default_track_is_read_and_named_once(
+    default_track, expected_track, read_samples, tmp_path, caplog
+):
+    tracks = [noise(0), noise(1), noise(2)]
+    path = write_video(tmp_path / "film.mkv", tracks, default_track=default_track)
 
-    np.testing.assert_array_equal(samples_of(path), sound(expected))
-    assert caplog.text.count(f"film.mkv: has 3 sound tracks, and track {expected} is read") == 1
+    samples = read_samples(path)
+
+    np.testing.assert_array_equal(samples, tracks[expected_track])
+    message = f"film.mkv: has 3 sound tracks, and track {expected_track} is read"
+    assert caplog.text.count(message) == 1
 
 
 @pytest.mark.parametrize("delay", [0, 0.02, 0.09, 0.5])
-def test_silence_stands_before_a_track_that_starts_late(delay, samples_of, tmp_path):
-    path = write_video(tmp_path / "film.mkv", [sound(0)], delay=delay)
+def test_a_track_that_starts_late_is_preceded_by_silence(delay, read_samples, tmp_path):
+    track = noise(0)
+    path = write_video(tmp_path / "film.mkv", [track], delay=delay)
 
-    np.testing.assert_array_equal(samples_of(path), np.pad(sound(0), (round(delay * RATE), 0)))
+    samples = read_samples(path)
+
+    np.testing.assert_array_equal(samples, np.pad(track, (round(delay * RATE), 0)))
 
 
-def test_a_films_dialogue_is_read_from_its_centre(samples_of, tmp_path):
-    channels = np.column_stack([sound(0), sound(1), sound(2), 0 * sound(3), sound(4), sound(5)])
-    path = write_video(tmp_path / "film.mkv", [channels], layout="5.1")
+def test_a_films_dialogue_is_read_from_its_centre(read_samples, tmp_path):
+    centre = noise(2)
+    silent_bass = np.zeros_like(centre)
+    surround = np.column_stack([noise(0), noise(1), centre, silent_bass, noise(4), noise(5)])
+    path = write_video(tmp_path / "film.mkv", [surround], layout="5.1")
 
-    np.testing.assert_array_equal(samples_of(path), sound(2))
+    np.testing.assert_array_equal(read_samples(path), centre)

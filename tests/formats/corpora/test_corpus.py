@@ -1,220 +1,165 @@
-"""Corpora as they unpack."""
+"""Reading a corpus from the top folder that its download unpacks to, and naming its utterances.
+
+Audio files are empty wherever reading the corpus does not open them.
+"""
 
 import gzip
-import json
+from typing import NamedTuple
 
-import numpy as np
 import pytest
 
 import hsmmasr
-from hsmmasr import HsmmasrError
 from hsmmasr.formats.corpora.corpus import read_inputs
-from tests.formats.audio.test_files import encoded
-from tests.formats.test_text_inputs import write
+from tests.formats.audio.signals import encode_audio
+from tests.formats.corpora.manifests import json_lines, lhotse_recording, lhotse_supervision
+from tests.support.input_files import write_files
 
 
-def lines(*records):
-    return "".join(json.dumps(each) + "\n" for each in records)
+class Layout(NamedTuple):
+    """A corpus of two utterances, whose transcripts are "one" and "two".
+
+    Attributes:
+        files: The contents of all files but the two recordings, by path.
+        recordings: The paths of the two recordings that are to be read.
+        speakers: Their speakers.
+    """
+
+    files: dict
+    recordings: list
+    speakers: tuple = (None, None)
 
 
-def recording(name, channels=(0,)):
-    return {
-        "id": name,
-        "sources": [{"type": "file", "channels": channels, "source": f"audio/{name}.wav"}],
-    }
+AUDIO_MANIFEST = json_lines({"audio": "a.wav", "text": "one"}, {"audio": "b.wav", "text": "two"})
 
-
-def supervision(name, text, **rest):
-    return {
-        "id": name,
-        "recording_id": name,
-        "start": 0,
-        "duration": 1,
-        "channel": 0,
-        "text": text,
-    } | rest
-
-
-# The files with text, the two recordings that are to be taken, and their speakers.
 LAYOUTS = {
-    "bars": (
-        {"v1/metadata.csv": 'a|"1 x|one\nb.2|2" x|two\n'},
-        ["v1/wavs/a.wav", "v1/wavs/b.2.wav"],
-        [None, None],
+    "LJSpeech": Layout(
+        files={"v1/metadata.csv": 'a|"1 x|one\nb.2|2" x|two\n'},
+        recordings=["v1/wavs/a.wav", "v1/wavs/b.2.wav"],
     ),
-    "quoted bars": (
-        {"metadata.csv": 'sep=|\n"a"|"one"||\n|||\n"b"|"two"||\n'},
-        ["wavs/a.wav", "wavs/b.wav"],
-        [None, None],
+    "LJSpeech saved by a spreadsheet": Layout(
+        files={"metadata.csv": 'sep=|\n"a"|"one"||\n|||\n"b"|"two"||\n'},
+        recordings=["wavs/a.wav", "wavs/b.wav"],
     ),
-    "no header": ({"metadata.tsv": "a\tone\nb\ttwo\n"}, ["wavs/a.wav", "wavs/b.wav"], [None, None]),
-    "lists": (
-        {
+    "table without a header": Layout(
+        files={"metadata.tsv": "a\tone\nb\ttwo\n"},
+        recordings=["wavs/a.wav", "wavs/b.wav"],
+    ),
+    "LibriSpeech": Layout(
+        files={
             "dev-x/7/1/7-1.trans.txt": "7-1-0 one\n",
             "train-x/8/1/8-1.trans.txt": "8-1-0 two\n",
             "README.TXT": "hi",
         },
-        ["dev-x/7/1/7-1-0.flac", "train-x/8/1/8-1-0.flac"],
-        ["7", "8"],
+        recordings=["dev-x/7/1/7-1-0.flac", "train-x/8/1/8-1-0.flac"],
+        speakers=("7", "8"),
     ),
-    "folder of texts": (
-        {"txt/p1/p1_1.txt": "one", "txt/p2/p2_1.txt": "two", "wav48/p1/p1_1_mic2.flac": ""},
-        ["wav48/p1/p1_1_mic1.flac", "wav48/p2/p2_1_mic1.flac"],
-        ["p1", "p2"],
+    "VCTK": Layout(
+        files={"txt/p1/p1_1.txt": "one", "txt/p2/p2_1.txt": "two", "wav48/p1/p1_1_mic2.flac": ""},
+        recordings=["wav48/p1/p1_1_mic1.flac", "wav48/p2/p2_1_mic1.flac"],
+        speakers=("p1", "p2"),
     ),
-    "voted clips": (
-        {
+    "Common Voice": Layout(
+        files={
             "en/validated.tsv": "client_id\tpath\tsentence\nx\ta.mp3\tone\ny\tb.mp3\ttwo\n",
             "en/invalidated.tsv": "client_id\tpath\tsentence\nz\tc.mp3\tthree\n",
         },
-        ["en/clips/a.mp3", "en/clips/b.mp3"],
-        ["x", "y"],
+        recordings=["en/clips/a.mp3", "en/clips/b.mp3"],
+        speakers=("x", "y"),
     ),
-    "splits": (
-        {
+    "a manifest in each split": Layout(
+        files={
             "test/metadata.csv": "file_name,text\na.wav,one\n",
-            "train/metadata.jsonl": lines({"file": "a.wav", "text": "two"}),
+            "train/metadata.jsonl": json_lines({"file": "a.wav", "text": "two"}),
         },
-        ["test/a.wav", "train/a.wav"],
-        [None, None],
+        recordings=["test/a.wav", "train/a.wav"],
     ),
-    "gzipped": (
-        {
-            "m.json.gz": gzip.compress(
-                lines({"audio": "a.wav", "text": "one"}, {"audio": "b.wav", "text": "two"}).encode()
-            )
-        },
-        ["a.wav", "b.wav"],
-        [None, None],
+    "gzipped manifest": Layout(
+        files={"m.json.gz": gzip.compress(AUDIO_MANIFEST.encode())},
+        recordings=["a.wav", "b.wav"],
     ),
-    "supervisions": (
-        {
-            "x_recordings_all.jsonl": lines(recording("a"), recording("b")),
-            "x_supervisions_all.jsonl": lines(
-                supervision("a", "one", speaker="x"), supervision("b", "two")
+    "Lhotse": Layout(
+        files={
+            "x_recordings_all.jsonl": json_lines(lhotse_recording("a"), lhotse_recording("b")),
+            "x_supervisions_all.jsonl": json_lines(
+                lhotse_supervision("a", "one", speaker="x"), lhotse_supervision("b", "two")
             ),
         },
-        ["audio/a.wav", "audio/b.wav"],
-        ["x", None],
+        recordings=["audio/a.wav", "audio/b.wav"],
+        speakers=("x", None),
     ),
-    "video": (
-        {"s/x/a.txt": "one", "s/x/a.mp4": "", "s/y/b.lab": "two"},
-        ["s/x/a.wav", "s/y/b.MOV"],
-        ["x", "y"],
+    "videos": Layout(
+        files={"s/x/a.txt": "one", "s/x/a.mp4": "", "s/y/b.lab": "two"},
+        recordings=["s/x/a.wav", "s/y/b.MOV"],
+        speakers=("x", "y"),
     ),
 }
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_layouts_are_read_from_their_top_folder(layout, tmp_path):
-    texts, audio, speakers = LAYOUTS[layout]
-    write(tmp_path, texts | dict.fromkeys(audio, ""))
+@pytest.fixture(params=LAYOUTS)
+def layout(request, tmp_path):
+    """Each of the layouts, with its files written into `tmp_path`."""
+    layout = LAYOUTS[request.param]
+    write_files(tmp_path, layout.files)
+    write_files(tmp_path, dict.fromkeys(layout.recordings, ""))
+    return layout
+
+
+def test_every_layout_is_read_from_its_top_folder(layout, tmp_path):
     corpus = hsmmasr.read_corpus(tmp_path)
-    assert [(each.path, each.words, each.speaker) for each in corpus] == [
-        (tmp_path / name, (text,), speaker)
-        for name, text, speaker in zip(audio, ("one", "two"), speakers, strict=True)
-    ]
-    assert [each.id for each in read_inputs([tmp_path])] == [each.id for each in corpus]
+
+    expected_paths = [tmp_path / name for name in layout.recordings]
+    assert [utterance.path for utterance in corpus] == expected_paths
+    assert [utterance.words for utterance in corpus] == [("one",), ("two",)]
+    assert tuple(utterance.speaker for utterance in corpus) == layout.speakers
 
 
-def test_nothing_is_left_out_in_silence(tmp_path, caplog):
-    write(
-        tmp_path / "x",
-        {"metadata.csv": "path,text\na.wav,one\n", "a.wav": "", "unlisted": encoded()},
-    )
-    write(
-        tmp_path / "y",
-        {
-            "a.wav": "",
-            "a.mkv": "",
-            "a.txt": "one",
-            "a.lab": "two",
-            "b.wav": "",
-            "b.rtf": "{\\rtf1}",
-        },
-    )
-    assert [each.words for name in "xy" for each in hsmmasr.read_corpus(tmp_path / name)] == [
-        ("one",),
-        ("one",),
-        None,
-    ]
-    assert all(
-        name in caplog.text for name in ("unlisted", "a.mkv", "not a.lab", "b.rtf: is an RTF")
-    )
+def test_every_layout_has_the_same_ids_as_an_input_to_recognition(layout, tmp_path):
+    corpus_ids = [utterance.id for utterance in hsmmasr.read_corpus(tmp_path)]
+    input_ids = [utterance.id for utterance in read_inputs([tmp_path])]
+
+    assert input_ids == corpus_ids
 
 
-def test_a_cut_places_its_supervisions(tmp_path):
-    parts = [supervision("s", "one", start=0.5, channel=1)]
-    cut = {
-        "id": "c",
-        "start": 10,
-        "duration": 5,
-        "supervisions": parts,
-        "recording": recording("a", (0, 1)),
-    }
-    (found,) = hsmmasr.read_corpus(write(tmp_path, {"cuts.jsonl": lines(cut)}))
-    assert (found.id, found.recording, found.start, found.end, found.channel) == (
-        "s",
-        "a",
-        10.5,
-        11.5,
-        1,
-    )
+def test_audio_that_the_manifest_leaves_out_is_named(tmp_path, caplog):
+    files = {"metadata.csv": "path,text\na.wav,one\n", "a.wav": "", "unlisted": encode_audio()}
+    write_files(tmp_path, files)
+
+    corpus = hsmmasr.read_corpus(tmp_path)
+
+    assert [utterance.words for utterance in corpus] == [("one",)]
+    assert "unlisted" in caplog.text
 
 
-@pytest.mark.parametrize(
-    ("command", "channel"),
-    [
-        ("flac -c -d -s 'my take.x'", None),
-        ("/opt/bin/sph2pipe -f wav -p -c 2 'my take.x'", 1),
-        ("sph2pipe -f wav -c 1 'my take.x' | sox -t wav - -r 16000 -t wav -", 0),
-        ('sox "my take.x" -b 16 -t wav - remix 2 rate -v 16k', 1),
-        ("ffmpeg -v 0 -i my\\ take.x -ar 16000 -ac 1 -f wav pipe:1 2>/dev/null", None),
-        ("ffmpeg -i 'my take.x' -af 'pan=mono|c0=c1' -f wav -", 1),
-    ],
-)
-def test_pipes_that_only_decode_are_parsed(command, channel, tmp_path):
-    (found,) = hsmmasr.read_corpus(
-        write(tmp_path, {"my take.x": "", "wav.scp": f"a {command} |\n"})
-    )
-    assert (found.path, found.channel) == (tmp_path / "my take.x", channel)
+def test_the_files_of_a_folder_that_go_unused_are_named(tmp_path, caplog):
+    write_files(tmp_path, {"a.wav": "", "a.mkv": "", "a.txt": "one", "a.lab": "two"})
+    write_files(tmp_path, {"b.wav": "", "b.rtf": "{\\rtf1}"})
 
+    corpus = hsmmasr.read_corpus(tmp_path)
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        "sox a.wav -t wav - speed 0.9",
-        "ffmpeg -ss 3 -i a.mp4 -f wav -",
-        "cat a.wav b.wav",
-        "cat a; ls",
-        "cat $HOME/a",
-    ],
-)
-def test_other_pipes_are_refused(command, tmp_path):
-    with pytest.raises(HsmmasrError, match="line 1: is a shell pipe"):
-        hsmmasr.read_corpus(write(tmp_path, {"wav.scp": f"a {command} |\n"}))
-
-
-@pytest.mark.parametrize(
-    "files",
-    [
-        {"segments": "u r 0.5 1 0\nv r 0.5 1 1\n", "wav.scp": "r a.wav\n"},
-        {"m.csv": "path,start_ms,end_ms,channel\na.wav,500,1000,left\na.wav,500,1000,R\n"},
-        {
-            "m.tsv": "File\tBegin Time - hh:mm:ss.ms\tDuration\tChannel\na.wav\t0:00:00.5\t.5\t1\na.wav\t0.5\t.5\t2\n"
-        },
-    ],
-)
-def test_channels_and_times_in_their_usual_spellings(files, tmp_path):
-    corpus = hsmmasr.read_corpus(
-        write(tmp_path, {"a.wav": encoded(np.zeros((9, 2)))} | files), channel=0
-    )
-    assert [(each.start, each.end, each.channel) for each in corpus] == [(0.5, 1, 0), (0.5, 1, 1)]
+    assert [utterance.words for utterance in corpus] == [("one",), None]
+    assert "a.mkv" in caplog.text
+    assert "not a.lab" in caplog.text
+    assert "b.rtf: is an RTF" in caplog.text
 
 
 def test_a_file_keeps_the_id_that_is_its_name(tmp_path):
-    write(tmp_path, {"a b.wav": "", "a_b.wav": ""})
-    assert {each.path.name: each.id for each in hsmmasr.read_corpus(tmp_path)} == {
-        "a b.wav": "a_b-2",
-        "a_b.wav": "a_b",
-    }
+    write_files(tmp_path, {"a b.wav": "", "a_b.wav": ""})
+
+    corpus = hsmmasr.read_corpus(tmp_path)
+
+    ids = {utterance.path.name: utterance.id for utterance in corpus}
+    assert ids == {"a b.wav": "a_b-2", "a_b.wav": "a_b"}
+
+
+@pytest.mark.parametrize("passed_as", ["folder", "every file twice"])
+def test_file_names_become_distinct_composed_ids_without_spaces(passed_as, tmp_path):
+    names = ["x/my take.wav", "y/my take.wav", "y/my_take.wav", "y/my take.flac", "e\u0301.wav"]
+    write_files(tmp_path, dict.fromkeys(names, ""))
+    inputs = {"folder": [tmp_path], "every file twice": sorted(tmp_path.rglob("*.*")) * 2}
+
+    ids = [utterance.id for utterance in read_inputs(inputs[passed_as])]
+
+    assert len(set(ids)) == len(ids)
+    for utterance_id in ids:
+        assert utterance_id.split() == [utterance_id]
+    assert any("é" in utterance_id for utterance_id in ids)

@@ -1,10 +1,15 @@
-"""One conversation in every timed format."""
+"""Builders of TextGrid and ELAN files, and one conversation in every timed format.
+
+Beside the speech, each sample holds what real files of its format do and a reader has to skip:
+translations, comments, markup and empty rows.
+"""
 
 from xml.sax.saxutils import escape
 
 from hsmmasr import Segment
 from hsmmasr.formats.transcripts.textgrid import format_textgrid
 
+# The conversation, as (speaker, start, end, text). Bob starts before Ann has finished.
 TURNS = [
     ("Ann", 0.5, 2.25, "café au lait"),
     ("Bob", 2.0, 3.5, "no thanks"),
@@ -12,101 +17,212 @@ TURNS = [
 ]
 
 
-def textgrid(tiers, seconds=70):
-    return format_textgrid(
-        {name: [Segment(*each) for each in own] for name, own in tiers.items()}, seconds
-    )
-
-
-def elan(tiers, header=""):
-    """Each tier is its attributes, and rows of (text, start, end) or of (text, the id that it refers to)."""
-    slots, body = [], ""
-    for number, (attributes, rows) in enumerate(tiers):
-        body += f"<TIER {attributes}>"
-        for index, (text, *place) in enumerate(rows):
-            tag, link = "REF_ANNOTATION", f'ANNOTATION_REF="{place[0]}"'
-            if len(place) == 2:
-                tag, link = (
-                    "ALIGNABLE_ANNOTATION",
-                    f'TIME_SLOT_REF1="ts{len(slots)}" TIME_SLOT_REF2="ts{len(slots) + 1}"',
-                )
-                slots += place
-            value = f"<ANNOTATION_VALUE>{escape(text)}</ANNOTATION_VALUE>"
-            body += f'<ANNOTATION><{tag} ANNOTATION_ID="a{number}{index}" {link}>{value}</{tag}></ANNOTATION>\n'
-        body += "</TIER>\n"
-    order = "".join(
-        f'<TIME_SLOT TIME_SLOT_ID="ts{k}" TIME_VALUE="{round(1000 * t)}"/>'
-        for k, t in enumerate(slots)
-    )
-    return (
-        '<?xml version="1.0" encoding="UTF-8"?>\n<ANNOTATION_DOCUMENT VERSION="2.8" FORMAT="2.8">\n'
-        f"<HEADER>{header}</HEADER><TIME_ORDER>{order}</TIME_ORDER>\n{body}</ANNOTATION_DOCUMENT>\n"
-    )
-
-
 def rows_of(speaker):
+    """Return a speaker's turns as the rows of a tier: (text, start, end)."""
     return [(text, start, end) for name, start, end, text in TURNS if name == speaker]
 
 
-NAMED = {
-    "talk.TextGrid": textgrid(
-        {
-            "unused": [],
-            "French": [("du café", 0.5, 2.25), ("très bien", 61, 62.5)],
-            "Ann": rows_of("Ann"),
-            "Bob": rows_of("Bob"),
-            "Bob - words": [("no", 2.1, 2.5), ("thanks", 2.5, 3.2)],
-            "notes": [("a door slams", 30, 31)],
-        }
-    ),
-    "talk.eaf": elan(
-        [
-            ('TIER_ID="ref@Ann"', [("talk.001", 0.5, 2.25), ("talk.002", 61, 62.5)]),
-            (
-                'TIER_ID="tx@Ann" PARENT_REF="ref@Ann"',
-                [("café au lait", "a00"), ("very well", "a01")],
-            ),
-            ('TIER_ID="Tok Pisin" PARENT_REF="tx@Ann"', [("kopi wantaim susu", "a10")]),
-            ('TIER_ID="second" PARTICIPANT="Bob"', rows_of("Bob")),
-        ]
-    ),
-    "talk.vtt": (
-        "WEBVTT - a title\n\nNOTE made at noon\n\nfirst\n00:00.500 --> 00:02.250 align:start\n<v.loud Ann>café\n"
-        "<c.red>au</c> <00:01.500>lait</v>\n\nNOTE a remark\nof two lines\n\nsecond\n00:02.000 --> 00:03.500\n"
-        "<v Bob>no&nbsp;thanks\n\n01:01.000 --> 00:01:02.500\n<v Ann>very well\n"
-    ),
-    "talk.cha": (
-        "@UTF8\n@Begin\n@Participants:\tAnn Adult,\n\tBob Adult\n*Ann:\tcafé@s:fra [= coffee] (.)\n\tau+lait . "
-        "\x15500_2250\x15\n%mor:\tn|café\n*Bob:\t+< <no:> [>] &=laughs 0you thanks xxx ! \x152000_3500\x15\n"
-        "*Ann:\t&-very well(y) +... \x1561000_62500\x15\n@End\n"
-    ),
-    "talk.stm": (
-        ";; a comment\ntalk 1 Ann 0.5 2.25 <o,f0> café { au / o } lait\ntalk 1 Bob 2 3.5 (no) thanks\n"
-        "other 1 Cy 0 1 hi\n"
-        "talk 1 gap 3.5 61 IGNORE_TIME_SEGMENT_IN_SCORING\ntalk 1 Ann 61 62.5 very well\n"
-    ),
-    "talk.txt": (
-        '"#file:///talk.eaf -- Monday"\n\n'
-        "A\tAnn\t00:00:00.500\t0.5\t00:00:02.250\t2.25\t00:00:01.750\t1.75\tcafé au lait\n"
-        "A\tAnn\t00:01:01.000\t61.0\t00:01:02.500\t62.5\t00:00:01.500\t1.5\tvery well\n"
-        "B\tBob\t00:00:02.000\t2.0\t00:00:03.500\t3.5\t00:00:01.500\t1.5\tno thanks\n"
-        "gloss\tBob\t00:00:02.000\t2.0\t00:00:03.500\t3.5\t00:00:01.500\t1.5\tNEG thank\n"
-    ),
-    "talk.tsv": (
-        "Begin Time - msec\tEnd Time - msec\tDuration - msec\tAnn\tBob\ttranslation\n"
-        "500\t2250\t1750\tcafé au lait\t\tcoffee\n2000\t3500\t1500\t\tno thanks\t\n61000\t62500\t1500\tvery well\t\t\n"
-    ),
-    "talk.csv": "Interview;;;\nSpeaker;Start;End;Text\nAnn;0,5;2,25;café au lait\n;;;\nBob;2;3,5;no thanks\n"
-    "Ann;1:01;1:02,5;very well\n",
+def textgrid(tiers, seconds=70):
+    """Return the text of a TextGrid. `tiers` maps each name to rows of (text, start, end)."""
+    segments = {}
+    for name, rows in tiers.items():
+        segments[name] = [Segment(*row) for row in rows]
+    return format_textgrid(segments, seconds)
+
+
+def elan(tiers, header=""):
+    """Return the text of an ELAN file.
+
+    Args:
+        tiers: Pairs of a tier's XML attributes and its rows. A row is (text, start, end), or else
+            (text, id) if it takes its times from another annotation. Row 1 of tier 0 has the id
+            `a01`.
+        header: The XML inside the header, such as a link to the recording.
+    """
+    slot_times = []
+    tier_elements = ""
+    for tier_index, (attributes, rows) in enumerate(tiers):
+        annotations = ""
+        for row_index, row in enumerate(rows):
+            annotations += _elan_annotation(f"a{tier_index}{row_index}", row, slot_times)
+        tier_elements += f"<TIER {attributes}>{annotations}</TIER>\n"
+
+    time_slots = "".join(
+        f'<TIME_SLOT TIME_SLOT_ID="ts{slot}" TIME_VALUE="{round(1000 * seconds)}"/>'
+        for slot, seconds in enumerate(slot_times)
+    )
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        '<ANNOTATION_DOCUMENT VERSION="2.8" FORMAT="2.8">\n'
+        f"<HEADER>{header}</HEADER><TIME_ORDER>{time_slots}</TIME_ORDER>\n"
+        f"{tier_elements}</ANNOTATION_DOCUMENT>\n"
+    )
+
+
+def _elan_annotation(annotation_id, row, slot_times):
+    """Return the XML of one row. If the row has times, append them to `slot_times`."""
+    if len(row) == 3:
+        text, start, end = row
+        start_slot = len(slot_times)
+        slot_times.extend([start, end])
+        tag = "ALIGNABLE_ANNOTATION"
+        link = f'TIME_SLOT_REF1="ts{start_slot}" TIME_SLOT_REF2="ts{start_slot + 1}"'
+    else:
+        text, parent_id = row
+        tag = "REF_ANNOTATION"
+        link = f'ANNOTATION_REF="{parent_id}"'
+
+    value = f"<ANNOTATION_VALUE>{escape(text)}</ANNOTATION_VALUE>"
+    element = f'<{tag} ANNOTATION_ID="{annotation_id}" {link}>{value}</{tag}>'
+    return f"<ANNOTATION>{element}</ANNOTATION>\n"
+
+
+_TEXTGRID = textgrid(
+    {
+        "unused": [],
+        "French": [("du café", 0.5, 2.25), ("très bien", 61, 62.5)],
+        "Ann": rows_of("Ann"),
+        "Bob": rows_of("Bob"),
+        "Bob - words": [("no", 2.1, 2.5), ("thanks", 2.5, 3.2)],
+        "notes": [("a door slams", 30, 31)],
+    }
+)
+
+# Ann's text takes its times from a tier of reference numbers, and has a translation under it.
+_ELAN = elan(
+    [
+        ('TIER_ID="ref@Ann"', [("talk.001", 0.5, 2.25), ("talk.002", 61, 62.5)]),
+        ('TIER_ID="tx@Ann" PARENT_REF="ref@Ann"', [("café au lait", "a00"), ("very well", "a01")]),
+        ('TIER_ID="Tok Pisin" PARENT_REF="tx@Ann"', [("kopi wantaim susu", "a10")]),
+        ('TIER_ID="second" PARTICIPANT="Bob"', rows_of("Bob")),
+    ]
+)
+
+_WEBVTT = """\
+WEBVTT - a title
+
+NOTE made at noon
+
+first
+00:00.500 --> 00:02.250 align:start
+<v.loud Ann>café
+<c.red>au</c> <00:01.500>lait</v>
+
+NOTE a remark
+of two lines
+
+second
+00:02.000 --> 00:03.500
+<v Bob>no&nbsp;thanks
+
+01:01.000 --> 00:01:02.500
+<v Ann>very well
+"""
+
+# CHAT puts a line's times, in milliseconds, between two of the control character U+0015.
+_CHAT = """\
+@UTF8
+@Begin
+@Participants:\tAnn Adult,
+\tBob Adult
+*Ann:\tcafé@s:fra [= coffee] (.)
+\tau+lait . \x15500_2250\x15
+%mor:\tn|café
+*Bob:\t+< <no:> [>] &=laughs 0you thanks xxx ! \x152000_3500\x15
+*Ann:\t&-very well(y) +... \x1561000_62500\x15
+@End
+"""
+
+_STM = """\
+;; a comment
+talk 1 Ann 0.5 2.25 <o,f0> café { au / o } lait
+talk 1 Bob 2 3.5 (no) thanks
+other 1 Cy 0 1 hi
+talk 1 gap 3.5 61 IGNORE_TIME_SEGMENT_IN_SCORING
+talk 1 Ann 61 62.5 very well
+"""
+
+_ELAN_EXPORT_IN_ROWS = """\
+"#file:///talk.eaf -- Monday"
+
+A\tAnn\t00:00:00.500\t0.5\t00:00:02.250\t2.25\t00:00:01.750\t1.75\tcafé au lait
+A\tAnn\t00:01:01.000\t61.0\t00:01:02.500\t62.5\t00:00:01.500\t1.5\tvery well
+B\tBob\t00:00:02.000\t2.0\t00:00:03.500\t3.5\t00:00:01.500\t1.5\tno thanks
+gloss\tBob\t00:00:02.000\t2.0\t00:00:03.500\t3.5\t00:00:01.500\t1.5\tNEG thank
+"""
+
+_ELAN_EXPORT_IN_COLUMNS = """\
+Begin Time - msec\tEnd Time - msec\tDuration - msec\tAnn\tBob\ttranslation
+500\t2250\t1750\tcafé au lait\t\tcoffee
+2000\t3500\t1500\t\tno thanks\t
+61000\t62500\t1500\tvery well\t\t
+"""
+
+_SPREADSHEET = """\
+Interview;;;
+Speaker;Start;End;Text
+Ann;0,5;2,25;café au lait
+;;;
+Bob;2;3,5;no thanks
+Ann;1:01;1:02,5;very well
+"""
+
+_SUBRIP = """\
+1
+00:00:00,500 --> 00:00:02,250 X1:40
+{\\an8}<i>café</i>
+au lait
+
+2
+00:00:02,000 --> 00:00:03,500
+- <font color="red">no thanks</font>
+3
+00:01:01.000 --> 00:01:02.500
+♪ very well ♪
+"""
+
+# The line with a backslash is the frequency range of the label above it.
+_AUDACITY_LABELS = """\
+0.500000\t2.250000\tcafé au lait
+\\\t100.0\t900.0
+2,000000\t3,500000\tno thanks
+9.0\t9.0\t
+61.000000\t62.500000\tvery well
+"""
+
+_SPREADSHEET_WITHOUT_HEADER = """\
+5E-01;2,25;café au lait
+2,0;3,5;no thanks
+6.1E+01;62,5;very well
+"""
+
+_TABLE_IN_MILLISECONDS = """\
+start\tend\ttext
+500.0\t2250.0\tcafé au lait
+2000\t3500\tno thanks
+61000\t62500\tvery well
+"""
+
+# The conversation's files, by name.
+WITH_SPEAKERS = {
+    "talk.TextGrid": _TEXTGRID,
+    "talk.eaf": _ELAN,
+    "talk.vtt": _WEBVTT,
+    "talk.cha": _CHAT,
+    "talk.stm": _STM,
+    "talk.txt": _ELAN_EXPORT_IN_ROWS,
+    "talk.tsv": _ELAN_EXPORT_IN_COLUMNS,
+    "talk.csv": _SPREADSHEET,
 }
-UNNAMED = {
-    "talk.srt": (
-        "1\n00:00:00,500 --> 00:00:02,250 X1:40\n{\\an8}<i>café</i>\nau lait\n\n2\n00:00:02,000 --> 00:00:03,500\n"
-        '- <font color="red">no thanks</font>\n3\n00:01:01.000 --> 00:01:02.500\n♪ very well ♪\n'
-    ),
-    "labels.txt": "0.500000\t2.250000\tcafé au lait\n\\\t100.0\t900.0\n2,000000\t3,500000\tno thanks\n"
-    "9.0\t9.0\t\n61.000000\t62.500000\tvery well\n",
-    "sheet.txt": "5E-01;2,25;café au lait\n2,0;3,5;no thanks\n6.1E+01;62,5;very well\n",
-    "milliseconds.tsv": "start\tend\ttext\n500.0\t2250.0\tcafé au lait\n"
-    "2000\t3500\tno thanks\n61000\t62500\tvery well\n",
+WITHOUT_SPEAKERS = {
+    "talk.srt": _SUBRIP,
+    "labels.txt": _AUDACITY_LABELS,
+    "sheet.txt": _SPREADSHEET_WITHOUT_HEADER,
+    "milliseconds.tsv": _TABLE_IN_MILLISECONDS,
 }
+CONVERSATIONS = WITH_SPEAKERS | WITHOUT_SPEAKERS
+
+# One short utterance, with a tier of phones before its tier of words.
+GOOD_DAY_TEXTGRID = textgrid(
+    {"phones": [("x", 0, 1)], "words": [("good", 0, 0.5), ("day", 0.6, 1)]}, seconds=1
+)

@@ -10,7 +10,7 @@ from hsmmasr import Index, Utterance
 from hsmmasr.formats.language.word_list import read_phrases
 from hsmmasr.lexicon.lexicon import Lexicon
 from hsmmasr.search.keywords.entries import POSTING, SLOT, IndexEntries
-from tests.formats.test_text_inputs import write
+from tests.support.input_files import write_files
 
 
 def index_of(*words):
@@ -64,14 +64,14 @@ def test_two_readings_of_one_abbreviation_stay_apart():
     ],
 )
 def test_only_the_words_of_a_keyword_file_are_read(text, tmp_path):
-    assert read_phrases(write(tmp_path, {"keywords.txt": text})) == ["lamp", "open up"]
+    assert read_phrases(write_files(tmp_path, {"keywords.txt": text})) == ["lamp", "open up"]
 
 
 def test_unused_thresholds_are_reported(tmp_path, caplog):
-    read_phrases(write(tmp_path, {"keywords.txt": "lamp /1e-10/"}))
+    read_phrases(write_files(tmp_path, {"keywords.txt": "lamp /1e-10/"}))
     assert "keywords.txt: the thresholds or weights after its words are not used" in caplog.text
 
 
 def test_numerals_that_are_spoken_stay(tmp_path):
     phrases = ["route 66", "version 2.0", "at 10:30", "24/7", "5/2/1965"]
-    assert read_phrases(write(tmp_path, {"keywords.txt": "\n".join(phrases)})) == phrases
+    assert read_phrases(write_files(tmp_path, {"keywords.txt": "\n".join(phrases)})) == phrases
