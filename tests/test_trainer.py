@@ -12,7 +12,7 @@ import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.config.settings import Settings
 from hsmmasr.inference.forced_pass import ForcedPass
-from tests.adaptation.test_adaptation import another_voice
+from tests.support.voices import another_voice
 
 SMALL = {
     "training.tune": False,

@@ -1,7 +1,7 @@
 import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
-from tests.adaptation.test_adaptation import errors
 from tests.conftest import run
+from tests.support.voices import count_errors
 
 
 def test_lm_writes_a_model_that_recognition_can_use(model_path, prompts, tmp_path):
@@ -14,6 +14,8 @@ def test_lm_writes_a_model_that_recognition_can_use(model_path, prompts, tmp_pat
         < float(unigram.out.split("Perplexity ")[1].split()[0]) / 3
     )
     assert (
-        errors(model_path, prompts, hsmmasr.build_graph(model_path, lm=tmp_path / "lm.arpa.gz"))
+        count_errors(
+            model_path, prompts, hsmmasr.build_graph(model_path, lm=tmp_path / "lm.arpa.gz")
+        )
         < 30
     )

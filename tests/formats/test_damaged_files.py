@@ -29,9 +29,9 @@ from hsmmasr.graph.rules import rule_grammar
 from tests.formats.audio.signals import TONE, encode_audio
 from tests.formats.corpora.manifests import json_lines, lhotse_recording, lhotse_supervision
 from tests.formats.transcripts.samples import CONVERSATIONS, GOOD_DAY_TEXTGRID
-from tests.graph.test_grammar import LEXICON, PRUNED
 from tests.support.fuzzing import repeatable
 from tests.support.input_files import as_bytes, rewrite_archive
+from tests.support.ngrams import LEXICON, PRUNED_ARPA
 from tests.test_compatibility import FIXTURES
 
 # Readers that need more than a path
@@ -91,7 +91,7 @@ LHOTSE_CUT = {
 # Each file's name leads to its reader and to a valid content.
 VALID_FILES = {
     # Languages
-    "lm.arpa": (read_arpa_grammar, PRUNED),
+    "lm.arpa": (read_arpa_grammar, PRUNED_ARPA),
     "g.gram": (read_jsgf_grammar, JSGF_GRAMMAR),
     "lexicon": (read_lexicon, "a 0.5 A\nb(2) B 1 # c\n"),
     "lexicon.csv": (read_lexicon, 'Title\nword;phones;probability\n"a b";A B;0,5\n'),

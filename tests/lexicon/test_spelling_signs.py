@@ -10,6 +10,7 @@ from hsmmasr.lexicon.lexicon import Lexicon
 from hsmmasr.training.data.vocabulary import make_lexicon
 from hsmmasr.types.words import join_words, split_words
 
+# Each text has a sign that belongs to the spelling of a word, but has no sound.
 TEXTS = {
     "persian": "می\u200cروم خانه",
     "sinhala": "ශ්\u200dරී ලංකා",
@@ -21,33 +22,46 @@ TEXTS = {
 
 
 def lexicon_of(text):
+    """Return the lexicon of letters that training makes from one transcript."""
     return make_lexicon([Utterance("u1", Path("u1.wav"), text)], None, Settings())
 
 
 def dictionary_of(*words):
+    """Return a lexicon with these headwords, which all sound alike."""
     return Lexicon.from_entries({word: {("a",): 1.0} for word in words}, ())
 
 
 def recognized(lexicon, text):
+    """Return the headwords that a perfect recognizer would write for a text."""
     return lexicon.canonical(lexicon.spoken(split_words(text)))
 
 
 @pytest.mark.parametrize("language", TEXTS)
 def test_words_are_written_as_in_the_transcript(language):
     text = TEXTS[language]
-    assert join_words(recognized(lexicon_of(text), f"{text}.")) == text
+
+    words = recognized(lexicon_of(text), f"{text}.")
+
+    assert join_words(words) == text
 
 
 @pytest.mark.parametrize("language", TEXTS)
 def test_the_signs_are_no_phones(language):
-    assert set(lexicon_of(TEXTS[language]).phones).isdisjoint("\u200c\u200d་·״׳")
+    lexicon = lexicon_of(TEXTS[language])
+
+    assert set(lexicon.phones).isdisjoint("\u200c\u200d་·״׳")
 
 
 def test_the_text_of_a_result_has_no_space_after_a_tsheg():
+    """The tsheg is the dot that ends a Tibetan syllable."""
     words = tuple(Segment(word, 0, 1) for word in ("བོད་", "སྐད", "ང"))
+    result = Result(id="u1", words=words, phones=(), score=0.0)
+    alignment = Alignment(
+        id="u1", words=words, phones=(), states=(), pauses=(), unexpected=(), seconds=1.0
+    )
 
-    assert Result("u1", words, (), 0.0).text == "བོད་སྐད ང"
-    assert Alignment("u1", words, (), (), (), (), 1.0).text == "བོད་སྐད ང"
+    assert result.text == "བོད་སྐད ང"
+    assert alignment.text == "བོད་སྐད ང"
 
 
 def test_zero_width_spaces_part_the_words_of_khmer():

@@ -7,10 +7,10 @@ import pytest
 from hsmmasr import HsmmasrError
 from hsmmasr.formats.language.arpa import read_arpa
 from hsmmasr.graph.grammar import ngram_grammar
-from tests.graph.test_grammar import LEXICON, PRUNED, grammar_cost
 from tests.support.input_files import write_files
+from tests.support.ngrams import LEXICON, PRUNED_ARPA, grammar_cost
 
-GZIPPED = gzip.compress(PRUNED.encode())
+GZIPPED = gzip.compress(PRUNED_ARPA.encode())
 # A file's opening comment may explain the format by an example, which is not the real header.
 QUOTED_HEADER = "\\data\\\nngram 1=nr\n\n\\1-grams:\np wd\n\\end\\\n"
 
@@ -22,11 +22,11 @@ def with_empty_fifth_order(arpa):
 
 VARIANTS = {
     "gzip": GZIPPED,
-    "quoted header": QUOTED_HEADER + PRUNED,
-    "tabs and blank lines": PRUNED.replace("\n\n", "\n  \t\n").replace(" ", "\t"),
-    "empty top order": with_empty_fifth_order(PRUNED),
-    "unknown word": PRUNED.replace(" x ", " <UNK> "),
-    "upper case": PRUNED.upper(),
+    "quoted header": QUOTED_HEADER + PRUNED_ARPA,
+    "tabs and blank lines": PRUNED_ARPA.replace("\n\n", "\n  \t\n").replace(" ", "\t"),
+    "empty top order": with_empty_fifth_order(PRUNED_ARPA),
+    "unknown word": PRUNED_ARPA.replace(" x ", " <UNK> "),
+    "upper case": PRUNED_ARPA.upper(),
 }
 
 
@@ -38,7 +38,7 @@ def read_grammar(content, folder, name):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_variant_gives_the_same_costs(variant, tmp_path, caplog):
-    clean_grammar = read_grammar(PRUNED, tmp_path, "clean")
+    clean_grammar = read_grammar(PRUNED_ARPA, tmp_path, "clean")
     variant_grammar = read_grammar(VARIANTS[variant], tmp_path, "other")
 
     # Each letter is a word.
@@ -51,9 +51,11 @@ def test_every_variant_gives_the_same_costs(variant, tmp_path, caplog):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        pytest.param(PRUNED[:-60], "cut off", id="cut off"),
-        pytest.param(PRUNED.replace("-0.7 b", "b -0.7"), "line 12: expected", id="swapped fields"),
-        pytest.param(PRUNED.replace("-0.7 b", "nan b"), "line 12", id="nan"),
+        pytest.param(PRUNED_ARPA[:-60], "cut off", id="cut off"),
+        pytest.param(
+            PRUNED_ARPA.replace("-0.7 b", "b -0.7"), "line 12: expected", id="swapped fields"
+        ),
+        pytest.param(PRUNED_ARPA.replace("-0.7 b", "nan b"), "line 12", id="nan"),
         pytest.param(GZIPPED[:-20], "gzip", id="cut-off gzip"),
     ],
 )

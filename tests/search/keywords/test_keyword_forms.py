@@ -10,24 +10,33 @@ from hsmmasr import Index, Utterance
 from hsmmasr.formats.language.word_list import read_phrases
 from hsmmasr.lexicon.lexicon import Lexicon
 from hsmmasr.search.keywords.entries import POSTING, SLOT, IndexEntries
-from tests.support.input_files import write_files
 
 
 def index_of(*words):
     """Return an index of one English recording in which each word takes a second."""
     lexicon = Lexicon.from_entries({word: {("a",): 1.0} for word in words}, ())
-    postings = np.array(
-        [(number, 0, number, number + 1, 1.0) for number in range(len(words))], POSTING
-    )
-    entries = IndexEntries(words, postings, np.zeros(0, SLOT))
-    distances = np.zeros((len(lexicon.phones),) * 2, np.float32)
+    phone_count = len(lexicon.phones)
+
+    postings = np.zeros(len(words), POSTING)
+    postings["word"] = np.arange(len(words))
+    postings["start"] = np.arange(len(words))
+    postings["end"] = postings["start"] + 1
+    postings["confidence"] = 1
+
     return Index(
-        [Utterance("u1", Path("u1.wav"))],
-        entries,
-        replace(lexicon, language="en"),
-        words,
-        distances,
+        utterances=[Utterance("u1", Path("u1.wav"))],
+        entries=IndexEntries(words, postings, np.zeros(0, SLOT)),
+        lexicon=replace(lexicon, language="en"),
+        vocabulary=words,
+        distances=np.zeros((phone_count, phone_count), np.float32),
     )
+
+
+def keyword_file(folder, text):
+    """Write a file of keywords, and return its path."""
+    path = folder / "keywords.txt"
+    path.write_text(text, encoding="utf-8")
+    return path
 
 
 @pytest.mark.parametrize(
@@ -42,11 +51,16 @@ def index_of(*words):
     ],
 )
 def test_a_keyword_is_found_in_another_spelling(recognized, keyword):
-    assert [(hit.start, hit.end) for hit in index_of(*recognized).search(keyword)] == [(0, 2)]
+    hits = index_of(*recognized).search(keyword)
+
+    assert [(hit.start, hit.end) for hit in hits] == [(0, 2)]
 
 
 def test_two_readings_of_one_abbreviation_stay_apart():
-    assert [hit.start for hit in index_of("saint", "street").search("street")] == [1]
+    """Both words are written "st"."""
+    hits = index_of("saint", "street").search("street")
+
+    assert [hit.start for hit in hits] == [1]
 
 
 @pytest.mark.parametrize(
@@ -60,18 +74,24 @@ def test_two_readings_of_one_abbreviation_stay_apart():
         "lamp, 0.5\nopen up /1,0e-20/\n",
         "lamp:2\nopen up :1.5 #0.25\n",
         "KW7-001 lamp\nKW7-002\topen up\n",
-        '<kwlist>\n<kw kwid="1"><kwtext>lamp</kwtext></kw><kw kwid="2"><kwtext>open up</kwtext></kw></kwlist>',
+        (
+            '<kwlist>\n<kw kwid="1"><kwtext>lamp</kwtext></kw>'
+            '<kw kwid="2"><kwtext>open up</kwtext></kw></kwlist>'
+        ),
     ],
 )
 def test_only_the_words_of_a_keyword_file_are_read(text, tmp_path):
-    assert read_phrases(write_files(tmp_path, {"keywords.txt": text})) == ["lamp", "open up"]
+    assert read_phrases(keyword_file(tmp_path, text)) == ["lamp", "open up"]
 
 
 def test_unused_thresholds_are_reported(tmp_path, caplog):
-    read_phrases(write_files(tmp_path, {"keywords.txt": "lamp /1e-10/"}))
+    read_phrases(keyword_file(tmp_path, "lamp /1e-10/"))
+
     assert "keywords.txt: the thresholds or weights after its words are not used" in caplog.text
 
 
-def test_numerals_that_are_spoken_stay(tmp_path):
+def test_spoken_numerals_are_not_taken_for_thresholds(tmp_path):
     phrases = ["route 66", "version 2.0", "at 10:30", "24/7", "5/2/1965"]
-    assert read_phrases(write_files(tmp_path, {"keywords.txt": "\n".join(phrases)})) == phrases
+    path = keyword_file(tmp_path, "\n".join(phrases))
+
+    assert read_phrases(path) == phrases

@@ -1,88 +1,96 @@
-"""What a lattice should hold, found by brute force."""
+"""What a lattice should hold, found by brute force.
 
-from collections import defaultdict
+A *sentence table* maps each sentence, a tuple of words, to the score of its best path.
+"""
+
+import functools
 
 import numpy as np
 
-from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.lattice.sections import LatticeLimits
-from tests.search.test_search import EXACT, random_scores, setup
+from tests.support.search import EXACT, random_scores, random_task, search_lattice
+
+
+def within_beam(sentences, beam):
+    """Return the part of a sentence table that is at most `beam` below its best score."""
+    best = max(sentences.values(), default=0)
+    return {words: score for words, score in sentences.items() if score >= best - beam}
+
+
+def add_sentences(sentences, prefix, prefix_score, suffixes):
+    """Add to a sentence table the words `prefix` followed by each entry of the table `suffixes`."""
+    for suffix, suffix_score in suffixes.items():
+        words = prefix + suffix
+        sentences[words] = max(sentences.get(words, -np.inf), prefix_score + suffix_score)
 
 
 def sentence_scores(model, graph, scores, settings, beam):
-    """The best score of each word sequence within `beam` of the best, over all paths and all durations."""
-    table, frames, arcs = model.duration_table, len(scores), graph.arcs
-    sums = np.vstack([np.zeros(scores.shape[1]), np.cumsum(scores, axis=0, dtype=float)])
+    """Return a graph's sentence table within `beam`, over all its paths and all their durations."""
+    frame_count = len(scores)
+    cumulative = np.vstack([np.zeros(scores.shape[1]), np.cumsum(scores, axis=0, dtype=float)])
 
-    def moves(frame, state):
-        for arc in arcs[graph.first[2 * state] : graph.first[2 * state + 2]]:
-            word, label = (
-                graph.words[arc["output"] - 1 : arc["output"]],
-                graph.labels.table[arc["input"]],
-            )
-            gain = -settings.lm_weight * float(arc["cost"]) - settings.insertion_penalty * len(word)
-            if not arc["input"]:
-                yield frame, int(arc["target"]), word, gain
-                continue
-            lengths = np.arange(1, frames - frame + 1)
-            own = settings.duration_weight * table.score(
-                np.full(len(lengths), label["duration"]), lengths
-            )
-            own += sums[frame + lengths, label["senone"]] - sums[frame, label["senone"]]
-            yield from (
-                (frame + d, int(arc["target"]), word, gain + own[d - 1])
-                for d in lengths[own > -np.inf].tolist()
-            )
+    def segments(label, start):
+        """Return each frame at which a state entered at `start` can end, paired with its score."""
+        ends = np.arange(start + 1, frame_count + 1)
+        acoustic = cumulative[ends, label["senone"]] - cumulative[start, label["senone"]]
+        duration = model.duration_table.score(np.full(len(ends), label["duration"]), ends - start)
+        totals = acoustic + settings.duration_weight * duration
 
-    known = {}
+        is_possible = totals > -np.inf
+        return zip(ends[is_possible].tolist(), totals[is_possible].tolist(), strict=True)
 
-    def endings(frame, state):
-        if (frame, state) not in known:
-            found = defaultdict(lambda: -np.inf)
-            if frame == frames and np.isfinite(graph.finals[state]):
-                found[()] = -settings.lm_weight * float(graph.finals[state])
-            for end, target, word, gain in moves(frame, state):
-                for words, score in endings(end, target).items():
-                    found[word + words] = max(found[word + words], gain + score)
-            best = max(found.values(), default=0)
-            known[frame, state] = {
-                words: score for words, score in found.items() if score >= best - beam
-            }
-        return known[frame, state]
+    @functools.cache
+    def suffixes(frame, state):
+        """Return the sentence table of the paths from this frame and state to the end."""
+        sentences = {}
+        if frame == frame_count and np.isfinite(graph.finals[state]):
+            sentences[()] = -settings.lm_weight * float(graph.finals[state])
 
-    return endings(0, graph.start)
+        for arc in graph.arcs[graph.first[2 * state] : graph.first[2 * state + 2]]:
+            target = int(arc["target"])
+            words = ()
+            arc_score = -settings.lm_weight * float(arc["cost"])
+            if arc["output"]:
+                words = (graph.words[arc["output"] - 1],)
+                arc_score -= settings.insertion_penalty
 
+            if arc["input"]:
+                for end, score in segments(graph.labels.table[arc["input"]], frame):
+                    add_sentences(sentences, words, arc_score + score, suffixes(end, target))
+            else:
+                add_sentences(sentences, words, arc_score, suffixes(frame, target))
+        return within_beam(sentences, beam)
 
-def small_lattice(seed, frames=24, beam=7):
-    """A model, a lattice whose paths can be listed, and its links' scores."""
-    random, model, _, graph = setup(seed, "gaussian")
-    scores = random_scores(random, graph, frames) / 3
-    lattice = Decoder(model, graph, EXACT).lattice(lambda: [scores], None, LatticeLimits(beam))[0]
-    assert len(lattice.links) > 8
-    return model, lattice, lattice.scores(EXACT)
-
-
-def all_routes(lattice, node=0):
-    if node == len(lattice.frames) - 1:
-        yield []
-    for link in np.flatnonzero(lattice.links["source"] == node):
-        yield from ([link, *rest] for rest in all_routes(lattice, lattice.links["target"][link]))
+    return suffixes(0, graph.start)
 
 
 def lattice_sentences(lattice, scores, beam):
-    """As `sentence_scores`, for the paths of a lattice."""
-    endings = [defaultdict(lambda: -np.inf) for _ in lattice.frames]
-    endings[-1][()] = 0.0
-    for link, gain in zip(lattice.links[::-1], scores[::-1], strict=True):
-        word, after = (
-            (lattice.text_of(link["word"]),) if link["word"] else (),
-            endings[link["target"]],
-        )
-        best = max(after.values())
-        for words, score in after.items():
-            if score >= best - beam:
-                endings[link["source"]][word + words] = max(
-                    endings[link["source"]][word + words], gain + score
-                )
-    best = max(endings[0].values())
-    return {words: score for words, score in endings[0].items() if score >= best - beam}
+    """Return a lattice's sentence table within `beam`. `scores` has the score of each link."""
+    # Each node has the sentence table of the paths from it to the end.
+    suffixes = [{} for _ in lattice.frames]
+    suffixes[-1][()] = 0.0
+
+    for link, score in zip(lattice.links[::-1], scores[::-1], strict=True):
+        words = (lattice.text_of(link["word"]),) if link["word"] else ()
+        onward = within_beam(suffixes[link["target"]], beam)
+        add_sentences(suffixes[link["source"]], words, score, onward)
+    return within_beam(suffixes[0], beam)
+
+
+def all_paths(lattice, node=0):
+    """Yield every path from a node to the end of the lattice, as a list of link indices."""
+    if node == len(lattice.frames) - 1:
+        yield []
+    for link in np.flatnonzero(lattice.links["source"] == node):
+        for rest in all_paths(lattice, lattice.links["target"][link]):
+            yield [link, *rest]
+
+
+def small_lattice(seed, frames=24, beam=7):
+    """Return a lattice whose paths are few enough to list, and the scores of its links."""
+    random, model, _, graph = random_task(seed, "gaussian")
+    scores = random_scores(random, graph, frames) / 3
+    lattice = search_lattice(model, graph, scores, LatticeLimits(beam))
+
+    assert len(lattice.links) > 8
+    return lattice, lattice.scores(EXACT)
