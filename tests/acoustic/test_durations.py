@@ -5,7 +5,7 @@ from scipy import special, stats
 from hsmmasr.distributions import durations
 from hsmmasr.distributions import special as ours
 from hsmmasr.distributions.duration_family import moments_of
-from tests.synthetic import FAMILIES
+from tests.support.synthetic import FAMILIES
 
 
 def test_special_functions_equal_scipy():

@@ -11,7 +11,7 @@ from hsmmasr.acoustic.components import component_statistics
 from hsmmasr.acoustic.gaussians import GaussianScorer, make_bank
 from hsmmasr.acoustic.statistics import OCCUPANCY
 from hsmmasr.acoustic.streams import LOG_ZERO, FeatureStream
-from tests.synthetic import component_scores, density_scores, random_mixtures, random_model
+from tests.support.synthetic import component_scores, density_scores, random_mixtures, random_model
 
 
 def two_streams(random):

@@ -8,7 +8,7 @@ from hsmmasr.acoustic.network import (
     layer_sizes,
     step_factors,
 )
-from tests.training.neural.test_epochs import normal
+from tests.support.synthetic import normal
 
 
 def plain_outputs(layers, inputs, spacing):

@@ -8,7 +8,7 @@ from hsmmasr.acoustic.scorer import ModelScorer
 from hsmmasr.config.settings import NeuralSettings
 from tests.acoustic.test_gaussians import two_streams
 from tests.acoustic.test_network import random_layers
-from tests.synthetic import density_scores, random_model
+from tests.support.synthetic import density_scores, random_model
 
 
 @pytest.mark.parametrize(("replaces", "pitch_share"), [("spectrum", 1), ("all", 0.3)])

@@ -6,7 +6,7 @@ from scipy.special import softmax
 from hsmmasr.acoustic.statistics import OCCUPANCY
 from hsmmasr.adaptation import fmllr
 from hsmmasr.features.transforms import apply_affine
-from tests.synthetic import component_scores, random_model
+from tests.support.synthetic import component_scores, random_model
 
 
 def targets_of(means, variances):

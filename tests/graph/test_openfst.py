@@ -23,7 +23,7 @@ from hsmmasr.lm.open_vocabulary import spelling_model
 from hsmmasr.search.path import states_of, words_of
 from tests.conftest import run
 from tests.support.search import search_path
-from tests.synthetic import random_model, wrap
+from tests.support.synthetic import model_around, random_model
 
 # There are two homophones, a prefix of another word, and a word with a second pronunciation.
 WORDS = {
@@ -58,7 +58,7 @@ def model_and_grammar(request, monkeypatch, tmp_path):
     """A random model, with each kind of grammar in turn."""
     kind = request.param
     random = np.random.default_rng(GRAMMAR_KINDS.index(kind))
-    model = wrap(random_model(random, "gaussian", states=2, longest=6), WORDS)
+    model = model_around(random_model(random, "gaussian", states=2, longest=6), WORDS)
     lexicon = model.lexicon
 
     if kind == "loop":

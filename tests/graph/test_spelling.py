@@ -21,7 +21,7 @@ from hsmmasr.training.data.vocabulary import make_lexicon
 from tests.conftest import run
 from tests.support.ngrams import arpa_cost
 from tests.support.search import EXACT, search_path
-from tests.synthetic import random_model, wrap
+from tests.support.synthetic import model_around, random_model
 
 # The phone of each letter. A space stands for a pause.
 PHONES = {" ": 0, "a": 2, "b": 3, "c": 4}
@@ -34,7 +34,7 @@ SENTENCES = [["ab", "a", "cab"], ["bca", "ab"], ["bb"]]
 
 @pytest.fixture(scope="module")
 def letter_model():
-    return wrap(random_model(np.random.default_rng(0), states=1), WORDS)
+    return model_around(random_model(np.random.default_rng(0), states=1), WORDS)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import pytest
 
 from hsmmasr.kernels.products import bfloat16, int16
 from hsmmasr.kernels.products.matmul import matmul
-from tests.training.neural.test_epochs import normal
+from tests.support.synthetic import normal
 
 
 @pytest.mark.parametrize(("rows", "depth", "columns"), [(1, 1, 64), (7, 39, 128), (50, 300, 192)])

@@ -15,7 +15,7 @@ from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.corpus_pass import EStep
 from hsmmasr.training.mstep.splitting import split_mixtures, with_split_mixtures
 from hsmmasr.training.mstep.update import update_model
-from tests.synthetic import random_model, sampled_corpus
+from tests.support.synthetic import random_model, sampled_corpus
 
 
 @pytest.mark.parametrize("rows", [0, 3, memory.LARGE_BYTES // 16])

@@ -24,7 +24,7 @@ from tests.support.search import (
     random_task,
     search_path,
 )
-from tests.synthetic import FAMILIES, random_model, wrap
+from tests.support.synthetic import FAMILIES, model_around, random_model
 
 fst = pytest.importorskip("pywrapfst")
 openfst = pytest.importorskip("hsmmasr.graph.openfst.with_pynini")
@@ -151,7 +151,7 @@ def test_the_optimized_graph_equals_the_plain_composition_of_its_parts(family, m
 @pytest.mark.parametrize("seed", range(3))
 def test_geometric_durations_equal_plain_viterbi(seed):
     random = np.random.default_rng(seed)
-    model = wrap(random_model(random, "geometric", states=3), WORDS)
+    model = model_around(random_model(random, "geometric", states=3), WORDS)
     graph = compile_graph(model, phone_pair_grammar(model.phone_pairs, model.lexicon.phones))
     scores = random_scores(random, graph, 50)
     senones, initial, transitions, final = equivalent_hmm(model, graph)
@@ -279,7 +279,7 @@ def test_limits_widen_when_no_path_survives():
     random = np.random.default_rng(0)
     acoustic = random_model(random, longest=30)
     acoustic.durations.parameters[~acoustic.durations.loops] = (20, 1)
-    model = wrap(acoustic, WORDS)
+    model = model_around(acoustic, WORDS)
 
     one_word = Transducer.from_rows([(0, 1, 1, 1, 0.0)], {1: 0.0})
     grammar = dataclasses.replace(word_loop(["a"], model.lexicon, "test"), transducer=one_word)

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from hsmmasr import HsmmasrError, MultiSpaceHMM
-from tests import log_domain
+from tests.support import log_domain
 
 MEANS = np.array([0.0, 60, 120])
 

@@ -8,7 +8,7 @@ from hsmmasr.graph.grammar import ngram_grammar
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from hsmmasr.search.decoder import Decoder
 from hsmmasr.search.path import states_of
-from tests.synthetic import random_model, wrap
+from tests.support.synthetic import model_around, random_model
 
 # Each word's pronunciations, as phone indices, with their probabilities. There are two homophones,
 # a prefix of another word, and a word with a second pronunciation.
@@ -40,7 +40,7 @@ def random_task(seed, family, monkeypatch=None, longest=6, states=2):
         monkeypatch.setattr("hsmmasr.graph.grammar._MAX_EXPANDED_ARCS", 0)
 
     random = np.random.default_rng(seed)
-    model = wrap(random_model(random, family, states=states, longest=longest), WORDS)
+    model = model_around(random_model(random, family, states=states, longest=longest), WORDS)
     sentences = [list(random.choice(list(WORDS), 3)) for _ in range(5)]
     grammar = ngram_grammar(estimate_ngrams(sentences, 3, WORDS), model.lexicon, "test")
     return random, model, grammar, compile_graph(model, grammar)

@@ -1,80 +1,110 @@
-import dataclasses
+"""The recipe recovers a known model, and each of its methods gives a model that recognizes."""
 
 import numpy as np
 import pytest
 
-from hsmmasr.acoustic.streams import FeatureStream, Mixtures
-from hsmmasr.acoustic.tree import Forest
+import hsmmasr
 from hsmmasr.config.settings import Settings
 from hsmmasr.lm.open_vocabulary import LanguageModel
 from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.corpus_pass import EStep
 from hsmmasr.training.mstep.update import update_model
 from hsmmasr.training.recipe import run_recipe
-from hsmmasr.training.run import TrainingRun
 from hsmmasr.training.stages import train_monophones
-from tests.synthetic import FAMILIES, random_model, sampled_corpus, wrap
+from tests.support.synthetic import (
+    FAMILIES,
+    ONE_WORD,
+    model_around,
+    monophone_source,
+    random_model,
+    random_transcripts,
+    sampled_corpus,
+)
+from tests.support.training_runs import PURE_EM, SAMPLE_LEXICON, synthetic_run
 
-PURE_EM = {
-    "training.beam": "inf",
-    "mixture.smoothing": 0,
-    "duration.smoothing": 0,
-    "model.states": 2,
-}
-
-
-def transcripts(random, count, length=6):
-    return [[{(int(phone),): 1.0} for phone in random.integers(2, 5, length)] for _ in range(count)]
+ANNEALING = {"annealing.temperatures": 4, "annealing.steps": 1, "tree.structures": "monophone 4"}
+BAYES = {"training.criterion": "bayes"}
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_unpruned_em_never_lowers_the_likelihood(family, tmp_path):
     random = np.random.default_rng(0)
-    data = sampled_corpus(
-        random,
-        tmp_path,
-        random_model(random),
-        transcripts(random, 40),
-        lambda _: random.integers(1, 7),
-    )
-    settings, model, totals = Settings().updated(PURE_EM), random_model(random, family), []
+    source = random_model(random)
+    transcripts = random_transcripts(random, 40)
+    data = sampled_corpus(random, tmp_path, source, transcripts, lambda _: random.integers(1, 7))
+    settings = Settings().updated(PURE_EM)
+    model = random_model(random, family)
+
+    log_likelihoods = []
     for _ in range(15):
-        statistics = EStep(data, settings, 1)(model, [tied_statistics])
-        totals.append(statistics.log_likelihood)
+        statistics = EStep(data, settings, jobs=1)(model, [tied_statistics])
+        log_likelihoods.append(statistics.log_likelihood)
         model = update_model(model, statistics.sums, settings)
-    assert np.diff(totals).min() > -1e-3 and totals[-1] > totals[0] + 100
+
+    assert np.diff(log_likelihoods).min() > -1e-3
+    assert log_likelihoods[-1] > log_likelihoods[0] + 100
 
 
 def test_training_from_a_flat_start_recovers_known_durations(tmp_path):
+    # Silence, noise and three phones of speech have two states each.
+    true_means = np.array([8, 8, 1, 1, 4, 9, 6, 5, 12, 4])
+    true_deviations = np.array([3, 3, 1, 1, 1, 2, 1.5, 1, 3, 1])
+    speech = slice(4, None)
+
     random = np.random.default_rng(1)
-    tree = Forest.unsplit(5, 2)
-    means = random.normal(size=(10, 6)) * 2
-    means[:2, 0] = -12  # silence is quiet
-    truth = np.array(
-        [[8, 3], [8, 3], [1, 1], [1, 1], [4, 1], [9, 2], [6, 1.5], [5, 1], [12, 3], [4, 1]]
-    )
-    source = random_model(random, dimension=6)
-    source = dataclasses.replace(
-        source,
-        streams=(FeatureStream(tree, Mixtures.single(means, np.ones((10, 6)))),),
-        durations=dataclasses.replace(source.durations, tree=tree),
-    )
-    data = sampled_corpus(
-        random,
-        tmp_path,
-        source,
-        transcripts(random, 200),
-        lambda leaf: max(1, round(random.normal(*truth[leaf]))),
-    )
-    changes = {
+    output_means = 2 * random.normal(size=(10, 6))
+    output_means[:2, 0] = -12  # Silence is quiet.
+    source = monophone_source(random, output_means, phones=5, states=2)
+
+    def draw_duration(state):
+        return max(1, round(random.normal(true_means[state], true_deviations[state])))
+
+    data = sampled_corpus(random, tmp_path, source, random_transcripts(random, 200), draw_duration)
+    monophones_only = {
         "model.context": "monophone",
+        "model.states": 2,
         "mixture.components": 1,
         "training.monophone_passes": 15,
-        "model.states": 2,
     }
-    whole = wrap(source, {"a": {(2,): 1.0}})
-    run = TrainingRun(EStep(data, Settings().updated(changes), 1), whole.lexicon)
-    model, _ = run_recipe(run, train_monophones(run), LanguageModel(whole.language), None)
-    mean, deviation = model.acoustic.durations.mean_and_deviation()
-    np.testing.assert_allclose(mean[4:], truth[4:, 0], rtol=0.06)
-    np.testing.assert_allclose(deviation[4:], truth[4:, 1], rtol=0.15)
+    run = synthetic_run(data, source, Settings().updated(monophones_only))
+    language = LanguageModel(model_around(source, ONE_WORD).language)
+
+    model, _ = run_recipe(run, train_monophones(run), language, tuner=None)
+
+    means, deviations = model.acoustic.durations.mean_and_deviation()
+    np.testing.assert_allclose(means[speech], true_means[speech], rtol=0.06)
+    np.testing.assert_allclose(deviations[speech], true_deviations[speech], rtol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("method", "stream_count"),
+    [
+        pytest.param(ANNEALING, 1, id="annealing"),
+        pytest.param(
+            ANNEALING | {"annealing.decoding": "all", "annealing.structure_stop": 0.5},
+            3,
+            id="annealing that keeps all trees",
+        ),
+        pytest.param(
+            ANNEALING | BAYES | {"annealing.structure_posterior": "estimated"},
+            1,
+            id="annealed Bayes",
+        ),
+        pytest.param(
+            BAYES | {"bayes.decoding": "predictive", "features.pitch": True},
+            4,
+            id="predictive Bayes with pitch",
+        ),
+    ],
+)
+def test_each_method_trains_saves_and_recognizes(
+    method, stream_count, small_corpus, unseen_errors, tmp_path
+):
+    settings = method | {"training.tune": False, "training.small_minutes": 0}
+    path = tmp_path / "model"
+
+    model = hsmmasr.train(small_corpus, lexicon=SAMPLE_LEXICON, settings=settings)
+    hsmmasr.save_model(model, path)
+
+    assert len(hsmmasr.describe(hsmmasr.load_model(path))["streams"]) == stream_count
+    assert unseen_errors(path) < 45

@@ -1,28 +1,18 @@
 """`train` finds the recordings that have another recording's transcript, and leaves them out."""
 
 import dataclasses
-import zipfile
 from pathlib import Path
-from typing import Any, NoReturn
 
 import pytest
 
 import hsmmasr
-from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.runtime.progress import collected_warnings
+from tests.conftest import run, write_folder
+from tests.support.training_runs import MINIMAL_TRAINING, SAMPLE_LEXICON, assert_same_arrays
 
-QUICK = {
-    "training.small_minutes": 0,
-    "training.tune": False,
-    "training.mixture_passes": 1,
-    "training.final_passes": 1,
-    "mixture.components": 1,
-    "model.alignment_components": 0,
-}
-UNCHECKED = {"training.check_transcripts": False}
-SHIFTED = range(4, 8)
-
-Corpus = list[hsmmasr.Utterance]
+SHIFTED_INDICES = range(4, 8)
+LONE_INDEX = 5
+WRONG_TRANSCRIPT_WARNING = "belong to another recording"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,100 +24,134 @@ class Training:
     work: Path
 
 
-def train(
-    corpus: Corpus, settings: dict[str, Any] | None = None, work: Path | None = None
-) -> hsmmasr.Model:
-    return hsmmasr.train(
-        corpus, lexicon=SAMPLE / "lexicon.txt", settings=QUICK | (settings or {}), work=work, jobs=1
-    )
+def train(corpus, *, check=True, work=None):
+    settings = dict(MINIMAL_TRAINING)
+    if not check:
+        settings["training.check_transcripts"] = False
+    return hsmmasr.train(corpus, lexicon=SAMPLE_LEXICON, settings=settings, work=work, jobs=1)
 
 
-def assert_same_arrays(first: hsmmasr.Model, second: hsmmasr.Model, folder: Path) -> None:
-    """Compare every array in the two models' files."""
-    assert saved_arrays(first, folder / "first") == saved_arrays(second, folder / "second")
+def run_training(folder, output):
+    """Train as `train` does, but from the command line."""
+    flags = [f"--set={key}={value}" for key, value in MINIMAL_TRAINING.items()]
+    return run("train", folder, "--lexicon", SAMPLE_LEXICON, "-o", output, *flags)
 
 
-def saved_arrays(model: hsmmasr.Model, path: Path) -> dict[str, bytes]:
-    hsmmasr.save_model(model, path)
-    with zipfile.ZipFile(path) as archive:
-        arrays = {name: archive.read(name) for name in archive.namelist() if name != "header.json"}
-    assert arrays
-    return arrays
-
-
-@pytest.fixture(scope="module")
-def clean(small_corpus: Path) -> Corpus:
-    return [
-        utterance
-        for utterance in hsmmasr.read_corpus(small_corpus)
-        if len(utterance.words or ()) <= 9
-    ]
+def with_next_transcripts(corpus, indices):
+    """Return the corpus with each of these utterances given the words of the one after it."""
+    altered = list(corpus)
+    for index in indices:
+        altered[index] = dataclasses.replace(corpus[index], words=corpus[index + 1].words)
+    return altered
 
 
 @pytest.fixture(scope="module")
-def shifted(clean: Corpus) -> Corpus:
+def clean_corpus(small_corpus):
+    utterances = hsmmasr.read_corpus(small_corpus)
+    return [utterance for utterance in utterances if len(utterance.words) <= 9]
+
+
+@pytest.fixture(scope="module")
+def shifted_corpus(clean_corpus):
     """A few recordings in a row have the text of the next one, as when a line of a list is lost."""
-    corpus = list(clean)
-    for index in SHIFTED:
-        corpus[index] = dataclasses.replace(clean[index], words=clean[index + 1].words)
-    return corpus
+    return with_next_transcripts(clean_corpus, SHIFTED_INDICES)
+
+
+@pytest.fixture
+def lone_mistake_folder(clean_corpus, tmp_path):
+    """A folder of recordings, of which only one has a wrong transcript."""
+    return write_folder(tmp_path / "corpus", with_next_transcripts(clean_corpus, [LONE_INDEX]))
 
 
 @pytest.fixture(scope="module")
-def checked(shifted: Corpus, tmp_path_factory: pytest.TempPathFactory) -> Training:
+def wrong_ids(shifted_corpus):
+    return sorted(shifted_corpus[index].id for index in SHIFTED_INDICES)
+
+
+@pytest.fixture(scope="module")
+def training(shifted_corpus, tmp_path_factory):
     work = tmp_path_factory.mktemp("work")
     with collected_warnings() as warnings:
-        model = train(shifted, work=work)
+        model = train(shifted_corpus, work=work)
     return Training(model, warnings, work)
 
 
-def test_shifted_transcripts_are_named_and_left_out(checked: Training, shifted: Corpus) -> None:
-    wrong = [shifted[index].id for index in SHIFTED]
-    assert sorted(checked.model.skipped) == sorted(wrong)
-    assert checked.model.training["utterances"] == len(shifted) - len(wrong)
-
-    named = [warning for warning in checked.warnings if "belong to another recording" in warning]
-    assert len(named) == len(wrong)
-    assert all(name in "\n".join(named) for name in wrong)
-    assert any("training.check_transcripts=false" in warning for warning in checked.warnings)
-    assert any("hsmmasr align" in warning for warning in checked.warnings)
+def test_shifted_transcripts_are_left_out(training, shifted_corpus, wrong_ids):
+    assert sorted(training.model.skipped) == wrong_ids
+    assert training.model.training["utterances"] == len(shifted_corpus) - len(wrong_ids)
 
 
-def test_what_is_left_out_leaves_no_trace_in_the_model(
-    checked: Training, shifted: Corpus, tmp_path: Path
-) -> None:
-    rest = [utterance for utterance in shifted if utterance.id not in checked.model.skipped]
-    assert_same_arrays(checked.model, train(rest, UNCHECKED), tmp_path)
+def test_each_wrong_transcript_is_named_in_a_warning(training, wrong_ids):
+    warnings = [warning for warning in training.warnings if WRONG_TRANSCRIPT_WARNING in warning]
+
+    assert len(warnings) == len(wrong_ids)
+    for utterance_id in wrong_ids:
+        assert utterance_id in "\n".join(warnings)
 
 
-def test_the_setting_keeps_them(shifted: Corpus) -> None:
-    model = train(shifted, UNCHECKED)
+@pytest.mark.parametrize("advice", ["training.check_transcripts=false", "hsmmasr align"])
+def test_the_warnings_say_what_to_do(advice, training):
+    assert advice in "\n".join(training.warnings)
+
+
+def test_what_is_left_out_leaves_no_trace_in_the_model(training, shifted_corpus, tmp_path):
+    skipped = training.model.skipped
+    rest = [utterance for utterance in shifted_corpus if utterance.id not in skipped]
+
+    assert_same_arrays(training.model, train(rest, check=False), tmp_path)
+
+
+def test_without_the_check_wrong_transcripts_are_kept(shifted_corpus):
+    model = train(shifted_corpus, check=False)
+
     assert not model.skipped
-    assert model.training["utterances"] == len(shifted)
+    assert model.training["utterances"] == len(shifted_corpus)
 
 
-def test_a_clean_corpus_loses_nothing_and_gives_the_same_model(
-    clean: Corpus, tmp_path: Path
-) -> None:
-    model = train(clean)
+def test_a_clean_corpus_loses_nothing_and_gives_the_same_model(clean_corpus, tmp_path):
+    model = train(clean_corpus)
+
     assert not model.skipped
-    assert_same_arrays(model, train(clean, UNCHECKED), tmp_path)
+    assert_same_arrays(model, train(clean_corpus, check=False), tmp_path)
 
 
 def test_a_resumed_run_leaves_out_the_same_without_checking_again(
-    checked: Training, shifted: Corpus, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
-) -> None:
-    def check_again(*arguments: object) -> NoReturn:
+    training, shifted_corpus, tmp_path, monkeypatch
+):
+    def check_again(*arguments):
         pytest.fail("the transcripts were checked again")
 
     monkeypatch.setattr("hsmmasr.training.stages.find_wrong_transcripts", check_again)
     # Without its later checkpoints, the folder is that of a run that was stopped after the check.
-    for path in checked.work.rglob("*.checkpoint"):
+    for path in training.work.rglob("*.checkpoint"):
         if path.stem not in ("monophones", "checking-transcripts"):
             path.unlink()
 
     with collected_warnings() as warnings:
-        resumed = train(shifted, work=checked.work)
-    assert resumed.skipped == checked.model.skipped
-    assert any("belong to another recording" in warning for warning in warnings)
-    assert_same_arrays(resumed, checked.model, tmp_path)
+        resumed = train(shifted_corpus, work=training.work)
+
+    assert resumed.skipped == training.model.skipped
+    assert WRONG_TRANSCRIPT_WARNING in "\n".join(warnings)
+    assert_same_arrays(resumed, training.model, tmp_path)
+
+
+def test_the_command_succeeds_if_it_has_left_out_only_a_wrong_transcript(
+    lone_mistake_folder, clean_corpus, tmp_path
+):
+    result = run_training(lone_mistake_folder, tmp_path / "model")
+
+    assert hsmmasr.load_model(tmp_path / "model").skipped == [clean_corpus[LONE_INDEX].id]
+    assert result.status == 0
+
+
+def test_an_unreadable_recording_beside_a_wrong_transcript_still_gives_status_one(
+    lone_mistake_folder, clean_corpus, tmp_path
+):
+    (lone_mistake_folder / "unreadable.wav").write_text("This is not audio.")
+    (lone_mistake_folder / "unreadable.txt").write_text("please\n")
+
+    result = run_training(lone_mistake_folder, tmp_path / "model")
+
+    skipped = hsmmasr.load_model(tmp_path / "model").skipped
+    assert set(skipped) == {clean_corpus[LONE_INDEX].id, "unreadable"}
+    assert result.status == 1

@@ -1,20 +1,30 @@
+"""Growing mixtures by splitting their Gaussians."""
+
 import numpy as np
+import pytest
 
 from hsmmasr.acoustic.streams import Mixtures
 from hsmmasr.config.settings import MixtureSettings
 from hsmmasr.training.mstep.splitting import split_mixtures, target_sizes
 
+LEAF_FRAMES = np.array([10.0, 500, 50000])
 
-def test_mixtures_grow_with_the_data_and_keep_their_mean():
-    frames = np.array([10.0, 500, 50000])
-    sizes = target_sizes(frames, MixtureSettings(), 1.0)
-    assert sizes[0] == 1 < sizes[1] < sizes[2]
-    grown = split_mixtures(
-        Mixtures.single(np.arange(6.0).reshape(3, 2), np.ones((3, 2))), frames, sizes
-    )
-    assert grown.sizes.tolist() == sizes.tolist()
-    np.testing.assert_allclose(
-        grown.sum_by_leaf(np.exp(grown.log_weights)[:, None] * grown.means).ravel(),
-        range(6),
-        atol=1e-9,
-    )
+
+@pytest.fixture
+def sizes():
+    return target_sizes(LEAF_FRAMES, MixtureSettings(), share=1.0)
+
+
+def test_leaves_with_more_frames_get_more_gaussians(sizes):
+    assert sizes[0] == 1
+    assert sizes[0] < sizes[1] < sizes[2]
+
+
+def test_splitting_reaches_the_target_sizes_and_keeps_each_mean(sizes):
+    means = np.arange(6.0).reshape(3, 2)
+
+    mixtures = split_mixtures(Mixtures.single(means, np.ones((3, 2))), LEAF_FRAMES, sizes)
+
+    weighted_means = np.exp(mixtures.log_weights)[:, None] * mixtures.means
+    assert mixtures.sizes.tolist() == sizes.tolist()
+    np.testing.assert_allclose(mixtures.sum_by_leaf(weighted_means), means, atol=1e-9)

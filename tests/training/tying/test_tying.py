@@ -1,28 +1,37 @@
+"""The factor by which repetitive transcripts raise the MDL weight."""
+
 import numpy as np
 import pytest
 
 from hsmmasr.training.tying.tying import repetition_factor
 
 
-def sentences(words, count):
-    """Of eight words each, from a vocabulary whose frequencies follow Zipf's law."""
-    random, ranks = np.random.default_rng(0), 1 / np.arange(1, words + 1)
-    vocabulary = random.integers(40, size=(words, 4))
-    return (
-        vocabulary[random.choice(words, (count, 8), p=ranks / ranks.sum())]
-        .reshape(count, -1)
-        .tolist()
-    )
+def zipf_sentences(vocabulary_size, count):
+    """Return the phones of sentences of eight words, whose frequencies follow Zipf's law."""
+    random = np.random.default_rng(0)
+    pronunciations = random.integers(40, size=(vocabulary_size, 4))
+    frequencies = 1 / np.arange(1, vocabulary_size + 1)
+    words = random.choice(vocabulary_size, (count, 8), p=frequencies / frequencies.sum())
+    return pronunciations[words].reshape(count, -1).tolist()
 
 
-@pytest.mark.parametrize("words", [300, 5000])
-def test_more_of_the_same_kind_of_text_is_no_more_repetitive(words):
-    assert repetition_factor(sentences(words, 20000)) == pytest.approx(
-        repetition_factor(sentences(words, 200)), 0.05
-    )
+@pytest.mark.parametrize("vocabulary_size", [300, 5000])
+def test_more_of_the_same_kind_of_text_is_no_more_repetitive(vocabulary_size):
+    short_text_factor = repetition_factor(zipf_sentences(vocabulary_size, count=200))
+    long_text_factor = repetition_factor(zipf_sentences(vocabulary_size, count=20000))
+
+    assert long_text_factor == pytest.approx(short_text_factor, rel=0.05)
 
 
-def test_few_words_and_repeated_sentences_count_as_repetition():
-    varied = sentences(5000, 200)
-    assert repetition_factor(varied) < 1.3 and repetition_factor(sentences(10, 200)) > 1.8
-    assert repetition_factor(varied * 4) == 2
+def test_varied_text_has_a_low_factor():
+    assert repetition_factor(zipf_sentences(vocabulary_size=5000, count=200)) < 1.3
+
+
+def test_a_small_vocabulary_counts_as_repetition():
+    assert repetition_factor(zipf_sentences(vocabulary_size=10, count=200)) > 1.8
+
+
+def test_repeated_sentences_get_the_highest_factor():
+    sentences = zipf_sentences(vocabulary_size=5000, count=200)
+
+    assert repetition_factor(sentences * 4) == 2
