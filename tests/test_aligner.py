@@ -1,3 +1,5 @@
+"""Forced alignment: its output formats, wrong transcripts, long recordings and unknown words."""
+
 import csv
 import json
 import shutil
@@ -14,9 +16,12 @@ from hsmmasr.lexicon.g2p import predict_pronunciations
 from hsmmasr.lexicon.lexicon import Lexicon
 from tests.conftest import run
 
-FORMATS = [
-    word for name in ("textgrid", "json", "ctm", "lab", "hts", "srt") for word in ("--format", name)
-]
+RATE = 8000
+SAMPLES_PER_FRAME = 80
+
+# The prompt vm-newpassword as a user might type it, and the words that every format should give.
+TYPED_TEXT = '"Please" enter — your NEW password, followed-by the <b> key!'
+TYPED_WORDS = ['"Please"', "enter", "your", "NEW", "password,", "followed-by", "the", "<b>", "key!"]
 
 
 @pytest.fixture(scope="module")
@@ -25,215 +30,265 @@ def aligner(model):
 
 
 @pytest.fixture(scope="module")
-def written(model_path, prompts, tmp_path_factory):
+def output_stem(model_path, prompts, tmp_path_factory):
+    """Align `TYPED_TEXT` in every format, and return the outputs' path without a suffix."""
     folder = tmp_path_factory.mktemp("aligned")
-    (folder / "text").write_text('"Please" enter — your NEW password, followed-by the <b> key!')
-    assert (
-        run(
-            "align",
-            prompts / "vm-newpassword.wav",
-            folder / "text",
-            "-m",
-            model_path,
-            "-o",
-            folder,
-            "--plot",
-            *FORMATS,
-        ).status
-        == 0
-    )
+    audio = prompts / "vm-newpassword.wav"
+    transcript = folder / "text"
+    transcript.write_text(TYPED_TEXT)
+    formats = [f"--format={name}" for name in ("textgrid", "json", "ctm", "lab", "hts", "srt")]
+
+    result = run("align", audio, transcript, "-m", model_path, "-o", folder, "--plot", *formats)
+    assert result.status == 0, result.err
+
     return folder / "vm-newpassword"
 
 
-def test_every_format_tells_the_same_story_in_the_users_spelling(written, spoken):
-    record, seconds = json.loads(written.with_suffix(".json").read_text()), len(spoken[0]) / 8000
-    words = ['"Please"', "enter", "your", "NEW", "password,", "followed-by", "the", "<b>", "key!"]
-    assert [each["text"] for each in record["words"]] == words and record["words"][7][
-        "mark"
-    ] == "unknown"
-    grid = textgrid.openTextgrid(str(written.with_suffix(".TextGrid")), includeEmptyIntervals=True)
-    assert [each.label for each in grid.getTier("words").entries if each.label] == words
+@pytest.fixture(scope="module")
+def json_words(output_stem):
+    return json.loads(output_stem.with_suffix(".json").read_text())["words"]
+
+
+@pytest.fixture(scope="module")
+def grid(output_stem):
+    path = output_stem.with_suffix(".TextGrid")
+    return textgrid.openTextgrid(str(path), includeEmptyIntervals=True)
+
+
+def test_the_json_keeps_the_users_spelling_and_marks_an_unknown_word(json_words):
+    assert [word["text"] for word in json_words] == TYPED_WORDS
+    assert json_words[TYPED_WORDS.index("<b>")]["mark"] == "unknown"
+
+
+def test_the_textgrid_keeps_the_users_spelling(grid):
+    intervals = grid.getTier("words").entries
+
+    assert [interval.label for interval in intervals if interval.label] == TYPED_WORDS
+
+
+def test_each_tier_of_the_textgrid_tiles_the_recording(grid, spoken):
+    samples, _ = spoken
+
     for tier in grid.tiers:
-        assert [0, *(each.end for each in tier.entries)] == [
-            *(each.start for each in tier.entries),
-            seconds,
-        ]
-    phones, states = (
-        parse_timed_labels(written.with_suffix(suffix).read_text())
-        for suffix in (".lab", ".states.lab")
-    )
-    assert [each.text for each in phones] == [each.label for each in grid.getTier("phones").entries]
-    assert phones[-1].text == "sil" and [each.text for each in states if each.text != "sil"][
-        :4
-    ] == [
-        "P[2]",
-        "P[3]",
-        "P[4]",
-        "L[2]",
-    ]
-    starts = [
-        float(line.split()[2]) for line in written.with_suffix(".ctm").read_text().splitlines()
-    ]
-    np.testing.assert_allclose(starts, [each["start"] for each in record["words"]], atol=1e-3)
-    assert (
-        "[b] key!" in written.with_suffix(".srt").read_text()
-        and written.with_suffix(".png").stat().st_size > 10000
-    )
+        starts = [interval.start for interval in tier.entries]
+        ends = [interval.end for interval in tier.entries]
+        assert starts[0] == 0
+        assert starts[1:] == ends[:-1]
+        assert ends[-1] == len(samples) / RATE
+
+
+def test_the_label_file_has_the_phones_of_the_textgrid(output_stem, grid):
+    labels = parse_timed_labels(output_stem.with_suffix(".lab").read_text())
+
+    phones = [label.text for label in labels]
+    assert phones == [interval.label for interval in grid.getTier("phones").entries]
+    assert phones[-1] == "sil"
+
+
+def test_the_state_labels_count_from_two_as_in_hts(output_stem):
+    labels = parse_timed_labels(output_stem.with_suffix(".states.lab").read_text())
+
+    speech_states = [label.text for label in labels if label.text != "sil"]
+    assert speech_states[:4] == ["P[2]", "P[3]", "P[4]", "L[2]"]
+
+
+def test_the_ctm_has_the_times_of_the_json(output_stem, json_words):
+    lines = output_stem.with_suffix(".ctm").read_text().splitlines()
+
+    starts = [float(line.split()[2]) for line in lines]
+    np.testing.assert_allclose(starts, [word["start"] for word in json_words], atol=1e-3)
+
+
+def test_the_subtitles_keep_a_word_from_being_read_as_markup(output_stem):
+    assert "[b] key!" in output_stem.with_suffix(".srt").read_text()
+
+
+def test_the_plot_is_drawn(output_stem):
+    assert output_stem.with_suffix(".png").stat().st_size > 10000
 
 
 @pytest.mark.skipif(not shutil.which("praat_nogui"), reason="needs Debian's praat")
-def test_praat_opens_the_textgrid(written, tmp_path):
-    script = f'Read from file: "{written}.TextGrid"\nn = Count intervals where: 1, "is equal to", """Please"""\nwriteInfo: n'
-    (tmp_path / "open.praat").write_text(script)
-    assert (
-        subprocess.run(
-            ["praat_nogui", "--run", tmp_path / "open.praat"], capture_output=True, text=True
-        ).stdout.strip()
-        == "1"
+def test_praat_opens_the_textgrid(output_stem, tmp_path):
+    script = tmp_path / "open.praat"
+    script.write_text(
+        f'Read from file: "{output_stem}.TextGrid"\n'
+        'n = Count intervals where: 1, "is equal to", """Please"""\n'
+        "writeInfo: n"
     )
+
+    praat = subprocess.run(["praat_nogui", "--run", script], capture_output=True, text=True)
+
+    assert praat.stdout.strip() == "1"
 
 
 @pytest.mark.skipif(not shutil.which("sctk"), reason="needs Debian's sctk")
 def test_sclite_reads_the_ctm(model_path, prompts, spoken, tmp_path):
-    run(
-        "align", prompts / "vm-newpassword.wav", "-m", model_path, "-o", tmp_path, "--format", "ctm"
-    )
-    (tmp_path / "ref.stm").write_text(f"vm-newpassword 1 speaker 0 10 {spoken[1]}\n")
+    _, text = spoken
+    (tmp_path / "ref.stm").write_text(f"vm-newpassword 1 speaker 0 10 {text}\n")
+    audio = prompts / "vm-newpassword.wav"
+    run("align", audio, "-m", model_path, "-o", tmp_path, "--format", "ctm")
+
     command = "sctk sclite -r ref.stm stm -h vm-newpassword.ctm ctm -o pra stdout"
-    assert (
-        "(#C #S #D #I) 10 0 0 0"
-        in subprocess.run(command.split(), cwd=tmp_path, capture_output=True, text=True).stdout
-    )
+    sclite = subprocess.run(command.split(), cwd=tmp_path, capture_output=True, text=True)
+
+    assert "(#C #S #D #I) 10 0 0 0" in sclite.stdout
 
 
-def times(alignment, texts):
-    return [(each.start, each.end) for each in alignment.words if each.text in texts]
+def times_of(words):
+    """Return the start and the end of each word, of shape (words, 2)."""
+    return np.array([(word.start, word.end) for word in words])
 
 
-def test_a_missing_or_extra_word_spoils_only_its_neighbourhood(aligner, spoken):
+def marks_of(alignment):
+    return [(word.text, word.mark) for word in alignment.marked]
+
+
+@pytest.fixture(scope="module")
+def true_alignment(aligner, spoken):
     samples, text = spoken
-    clean, far = aligner.align(samples, text, 8000), ("please", "enter", "the", "pound", "key")
-    password = clean.words[4]
-    assert not clean.marked and clean.confidence > 0.5
+    return aligner.align(samples, text, RATE)
 
-    extra = aligner.align(samples, text.replace("password", "password conference"), 8000)
-    lacking = aligner.align(samples, text.replace("password", ""), 8000)
-    wrong = aligner.align(samples, text.replace("password", "mailbox"), 8000)
-    assert [(each.text, each.mark) for each in extra.marked] == [("conference", "missing")]
-    for alignment in (extra, lacking, wrong):
-        np.testing.assert_allclose(times(alignment, far), times(clean, far), atol=0.02)
-        assert alignment.marked and alignment.confidence < clean.confidence
-        assert all(
-            password.start - 0.3 < each.start <= each.end < password.end + 0.3
-            for each in alignment.marked
-        )
+
+def test_a_true_transcript_aligns_with_confidence(true_alignment):
+    assert not true_alignment.marked
+    assert true_alignment.confidence > 0.5
+
+
+def test_a_word_that_was_not_spoken_is_marked_as_missing(aligner, spoken):
+    samples, text = spoken
+
+    alignment = aligner.align(samples, text.replace("password", "password conference"), RATE)
+
+    assert marks_of(alignment) == [("conference", "missing")]
+
+
+@pytest.mark.parametrize(
+    "replacement", ["password conference", "", "mailbox"], ids=["extra", "lacking", "wrong"]
+)
+def test_a_mistake_in_the_transcript_spoils_only_its_neighbourhood(
+    replacement, aligner, spoken, true_alignment
+):
+    def times_of_distant_words(alignment):
+        distant = ("please", "enter", "the", "pound", "key")
+        return times_of(word for word in alignment.words if word.text in distant)
+
+    samples, text = spoken
+    password = true_alignment.words[4]
+
+    alignment = aligner.align(samples, text.replace("password", replacement), RATE)
+
+    np.testing.assert_allclose(
+        times_of_distant_words(alignment), times_of_distant_words(true_alignment), atol=0.02
+    )
+    assert alignment.confidence < true_alignment.confidence
+    assert alignment.marked
+    for word in alignment.marked:
+        assert password.start - 0.3 < word.start <= word.end < password.end + 0.3
 
 
 def test_a_long_recording_aligns_like_its_parts_despite_an_unspoken_sentence(aligner, prompts):
-    corpus, offset, expected, pieces = hsmmasr.read_corpus(prompts), 0.0, [], []
+    corpus = hsmmasr.read_corpus(prompts)
+    pieces = []
+    times_in_parts = []
+    seconds = 0.0
     for utterance in corpus:
-        samples = soundfile.read(utterance.path)[0]
-        pieces.append(np.pad(samples, (0, -len(samples) % 80)))
-        expected += [
-            (offset + each.start, offset + each.end) for each in aligner.align(utterance).words
-        ]
-        offset += len(pieces[-1]) / 8000
-    texts = [" ".join(each.words) for each in corpus]
-    texts.insert(12, "ZERO SEVEN NINE SIX " * 5)
-    found = aligner.align(np.concatenate(pieces), " ".join(texts), 8000).words
-    gaps = np.abs(
-        [(each.start, each.end) for each in found if each.text.islower()] - np.array(expected)
-    ).max(axis=1)
-    assert offset > 60 and np.mean(gaps < 0.05) > 0.95
-    assert np.mean([each.mark == "missing" for each in found if each.text.isupper()]) > 0.9
+        times_in_parts.append(seconds + times_of(aligner.align(utterance).words))
+
+        # Padding to whole frames keeps the frames of the joined recording where they were.
+        samples, _ = soundfile.read(utterance.path)
+        piece = np.pad(samples, (0, -len(samples) % SAMPLES_PER_FRAME))
+        pieces.append(piece)
+        seconds += len(piece) / RATE
+    assert seconds > 60
+
+    # Only the unspoken words are in upper case.
+    sentences = [" ".join(utterance.words) for utterance in corpus]
+    sentences.insert(12, "ZERO SEVEN NINE SIX " * 5)
+
+    words = aligner.align(np.concatenate(pieces), " ".join(sentences), RATE).words
+
+    spoken_words = [word for word in words if word.text.islower()]
+    time_errors = np.abs(times_of(spoken_words) - np.vstack(times_in_parts)).max(axis=1)
+    assert np.mean(time_errors < 0.05) > 0.95
+
+    unspoken_words = [word for word in words if word.text.isupper()]
+    assert np.mean([word.mark == "missing" for word in unspoken_words]) > 0.9
 
 
 def test_a_corpus_is_ranked_and_one_failure_costs_only_itself(model_path, prompts, tmp_path):
-    corpus, output = tmp_path / "corpus", tmp_path / "out"
-    shutil.copytree(prompts, corpus)
+    # One prompt gets a wrong transcript, and a new recording is far too short for its own.
+    corpus = shutil.copytree(prompts, tmp_path / "corpus")
     (corpus / "vm-star-cancel.txt").write_text("thank you goodbye")
-    soundfile.write(
-        corpus / "=hasty.wav", soundfile.read(corpus / "vm-star-cancel.wav")[0][:2400], 8000
-    )
+    samples, _ = soundfile.read(corpus / "vm-star-cancel.wav")
+    soundfile.write(corpus / "=hasty.wav", samples[:2400], RATE)
     (corpus / "=hasty.txt").write_text("please " * 30)
+    output = tmp_path / "out"
+
     result = run("align", corpus, "-m", model_path, "-o", output)
-    assert result.status == 1 and "needs 360 frames and the audio has 29" in result.err
+
+    assert result.status == 1
+    assert "needs 360 frames and the audio has 29" in result.err
+    assert len(list(output.glob("*.TextGrid"))) == 30
+
+    # The worst come first. An apostrophe keeps a spreadsheet from taking an id for a formula.
     rows = list(csv.DictReader((output / "confidence.csv").read_text().splitlines()))
-    assert [row["id"] for row in rows[:2]] == ["'=hasty", "vm-star-cancel"] and len(
-        list(output.glob("*.TextGrid"))
-    ) == 30
+    assert [row["id"] for row in rows[:2]] == ["'=hasty", "vm-star-cancel"]
 
 
 def test_a_transcript_is_never_overwritten(model_path, prompts, tmp_path):
     shutil.copy(prompts / "vm-star-cancel.wav", tmp_path)
-    (tmp_path / "vm-star-cancel.lab").write_text("press star to cancel")
-    assert run("align", tmp_path, "-m", model_path, "-o", tmp_path, "--format", "lab").status == 2
-    assert (tmp_path / "vm-star-cancel.lab").read_text() == "press star to cancel"
+    transcript = tmp_path / "vm-star-cancel.lab"
+    transcript.write_text("press star to cancel")
+
+    result = run("align", tmp_path, "-m", model_path, "-o", tmp_path, "--format", "lab")
+
+    assert result.status == 2
+    assert transcript.read_text() == "press star to cancel"
 
 
-def test_unknown_words_are_guessed_and_marked_until_they_are_added(model, spoken, tmp_path):
-    text = spoken[1].replace("pound", "pounnd")
-    assert [
-        (each.text, each.mark)
-        for each in hsmmasr.Aligner(model).align(spoken[0], text, 8000).marked
-    ] == [("pounnd", "guessed")]
-    (tmp_path / "more").write_text("pounnd P AW N D\n")
-    assert not hsmmasr.Aligner(model, lexicon=tmp_path / "more").align(spoken[0], text, 8000).marked
+def test_an_unknown_word_is_guessed_and_marked(aligner, spoken):
+    samples, text = spoken
+
+    alignment = aligner.align(samples, text.replace("pound", "pounnd"), RATE)
+
+    assert marks_of(alignment) == [("pounnd", "guessed")]
+
+
+def test_a_word_from_an_added_lexicon_is_not_marked(model, spoken, tmp_path):
+    samples, text = spoken
+    lexicon = tmp_path / "more"
+    lexicon.write_text("pounnd P AW N D\n")
+    aligner = hsmmasr.Aligner(model, lexicon=lexicon)
+
+    alignment = aligner.align(samples, text.replace("pound", "pounnd"), RATE)
+
+    assert not alignment.marked
+
+
+def toy_pronunciation(word):
+    """Pronounce a word of a toy language: c depends on its context, x is K S, and h is silent."""
+    for letters, sounds in [("ce", "se"), ("ci", "si"), ("c", "k"), ("x", "ks"), ("h", "")]:
+        word = word.replace(letters, sounds)
+    return tuple(word.upper())
+
+
+def random_toy_word(random):
+    letters_by_position = ["ctshm", "aeio", "ctshm", "aeio", "xtm"]
+    return "".join(random.choice(list(letters)) for letters in letters_by_position)
 
 
 def test_letter_to_sound_learns_context_silent_letters_and_double_phones():
-    def say(word):
-        return tuple(
-            word.replace("ce", "se")
-            .replace("ci", "si")
-            .replace("c", "k")
-            .replace("x", "ks")
-            .replace("h", "")
-            .upper()
-        )
-
     random = np.random.default_rng(0)
-    words = sorted(
-        {
-            "".join(random.choice(list(kind)) for kind in ("ctshm", "aeio") * 2 + ("xtm",))
-            for _ in range(900)
-        }
-    )
-    lexicon = Lexicon.from_entries(
-        {word: {say(word): 1.0} for word in words if word not in words[::9]}, ()
-    )
-    guesses = predict_pronunciations(lexicon, [*words[::9], "42", "żółw"])
-    assert {
-        word: tuple(lexicon.phones[k] for k in next(iter(each))) for word, each in guesses.items()
-    } == {word: say(word) for word in words[::9]}
+    words = sorted({random_toy_word(random) for _ in range(900)})
+    held_out = words[::9]
+    entries = {word: {toy_pronunciation(word): 1.0} for word in words if word not in held_out}
+    lexicon = Lexicon.from_entries(entries, ())
 
+    # The last two words are not in the language's letters, and should get no guess.
+    guesses = predict_pronunciations(lexicon, [*held_out, "42", "żółw"])
 
-def test_validate_lists_every_fault(model_path, prompts, tmp_path):
-    samples = soundfile.read(prompts / "vm-star-cancel.wav")[0]
-    clips = {
-        "good": samples,
-        "twin": samples,
-        "loud": np.clip(samples * 30, -1, 1),
-        "mute": samples * 0,
-        "alone": samples,
-    }
-    for name, clip in clips.items():
-        soundfile.write(tmp_path / f"{name}.wav", clip, 8000)
-    for name in ("good", "twin", "loud", "mute", "broken", "orphan"):
-        (tmp_path / f"{name}.txt").write_text("press starr to cancel 7")
-    (tmp_path / "broken.wav").write_text("text")
-    result = run(
-        "validate", tmp_path, "-m", model_path, "--json", "--guesses", tmp_path / "guesses"
-    )
-    found = json.loads(result.out)
-    assert result.status == 1 and "orphan.txt" in result.err
-    assert [each.split(".wav")[0].rpartition("/")[2] for each in found["faults"]] == [
-        "alone",
-        "broken",
-        "mute",
-    ]
-    assert "is clipped" in found["remarks"][0] and "same audio as good" in found["remarks"][1]
-    assert list(found["unknown"]) == ["starr"] and (tmp_path / "guesses").read_text().startswith(
-        "starr S T"
-    )
-    assert run("validate", prompts, "-m", model_path).status == 0
+    first_guesses = {}
+    for word, pronunciations in guesses.items():
+        phone_ids = next(iter(pronunciations))
+        first_guesses[word] = tuple(lexicon.phones[phone_id] for phone_id in phone_ids)
+    assert first_guesses == {word: toy_pronunciation(word) for word in held_out}

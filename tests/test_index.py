@@ -1,3 +1,5 @@
+"""Keyword search: indexing recordings, querying an index, and the command `search`."""
+
 import csv
 import dataclasses
 import json
@@ -13,6 +15,8 @@ import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
 from tests.conftest import run
 
+KEYWORDS = ["password", "Please enter", "PRESS"]
+
 
 @pytest.fixture(scope="module")
 def index(recognizer, prompts):
@@ -26,178 +30,226 @@ def index_path(index, tmp_path_factory):
     return path
 
 
-def saying(prompts, phrase):
-    return {
-        each.id
-        for each in hsmmasr.read_corpus(prompts)
-        if f" {phrase} " in f" {' '.join(each.words).lower()} "
-    }
+@pytest.fixture(scope="module")
+def model_arguments(model_path, graph_path):
+    return ["-m", model_path, "--graph", graph_path]
 
 
-@pytest.mark.parametrize("keyword", ["password", "Please enter", "PRESS"])
-def test_words_and_phrases_are_found_where_alignment_puts_them(index, model, prompts, keyword):
-    hits, wanted = index.search(keyword), saying(prompts, keyword.lower())
-    assert wanted and {hit.id for hit in hits if hit.confidence > 0.5} == wanted
-    assert [hit.confidence for hit in hits] == sorted(
-        (hit.confidence for hit in hits), reverse=True
-    )
-    text = (prompts / f"{hits[0].id}.txt").read_text()
-    words = hsmmasr.Aligner(model).align(prompts / f"{hits[0].id}.wav", text).words
+def ids_containing(phrase, corpus):
+    """Return the ids of the utterances whose transcripts hold a phrase, as whole words."""
+    ids = set()
+    for utterance in hsmmasr.read_corpus(corpus):
+        text = " ".join(utterance.words)
+        if f" {phrase} ".lower() in f" {text} ".lower():
+            ids.add(utterance.id)
+    return ids
+
+
+def printed_hits(result):
+    """Return the hits that a run of `search` printed, which are a JSON object to a line."""
+    return [json.loads(line) for line in result.out.splitlines()]
+
+
+@pytest.mark.parametrize("keyword", KEYWORDS)
+def test_confident_hits_are_the_utterances_that_hold_the_keyword(keyword, index, prompts):
+    expected_ids = ids_containing(keyword, prompts)
+    assert expected_ids
+
+    hits = index.search(keyword)
+
+    assert {hit.id for hit in hits if hit.confidence > 0.5} == expected_ids
+
+
+@pytest.mark.parametrize("keyword", KEYWORDS)
+def test_hits_come_best_first_and_in_the_users_spelling(keyword, index):
+    hits = index.search(keyword)
+
+    confidences = [hit.confidence for hit in hits]
+    assert confidences == sorted(confidences, reverse=True)
     assert hits[0].keyword == keyword
-    assert (
-        min(
-            abs(each.start - hits[0].start)
-            for each in words
-            if each.text.lower() == keyword.lower().split()[0]
-        )
-        < 0.08
-    )
-    assert (
-        min(
-            abs(each.end - hits[0].end)
-            for each in words
-            if each.text.lower() == keyword.lower().split()[-1]
-        )
-        < 0.08
-    )
 
 
-def test_a_word_that_the_model_has_never_seen_is_found_by_its_sound(model, prompts, tmp_path):
-    kept = {
-        word: variants
-        for word, variants in model.lexicon.words.items()
+@pytest.mark.parametrize("keyword", KEYWORDS)
+def test_a_hit_lies_where_alignment_puts_its_words(keyword, index, model, prompts):
+    hit = index.search(keyword)[0]
+
+    text = (prompts / f"{hit.id}.txt").read_text()
+    words = hsmmasr.Aligner(model).align(prompts / f"{hit.id}.wav", text).words
+    phrase = keyword.lower().split()
+    starts = [word.start for word in words if word.text.lower() == phrase[0]]
+    ends = [word.end for word in words if word.text.lower() == phrase[-1]]
+    assert min(abs(start - hit.start) for start in starts) < 0.08
+    assert min(abs(end - hit.end) for end in ends) < 0.08
+
+
+def test_a_word_that_the_model_has_never_seen_is_found_by_its_sound(model, prompts):
+    other_words = {
+        word: pronunciations
+        for word, pronunciations in model.lexicon.words.items()
         if "password" not in word.lower()
     }
-    lacking = dataclasses.replace(model, lexicon=dataclasses.replace(model.lexicon, words=kept))
-    recognizer = hsmmasr.Recognizer(lacking)
-    hits, wanted = recognizer.index(prompts).search("password"), saying(prompts, "password")
+    lexicon = dataclasses.replace(model.lexicon, words=other_words)
+    recognizer = hsmmasr.Recognizer(dataclasses.replace(model, lexicon=lexicon))
     assert "password" not in recognizer.recognize(prompts / "vm-newpassword.wav").text.lower()
-    spoken = [
-        each.id
-        for each in hsmmasr.read_corpus(prompts)
-        for word in each.words
-        if word == "password"
-    ]
-    assert {hit.id for hit in hits[: len(spoken)]} == wanted
+
+    hits = recognizer.index(prompts).search("password")
+
+    corpus = hsmmasr.read_corpus(prompts)
+    occurrences = sum(utterance.words.count("password") for utterance in corpus)
+    assert {hit.id for hit in hits[:occurrences]} == ids_containing("password", prompts)
 
 
-def test_a_saved_index_answers_the_same_without_model_or_audio(
-    index, index_path, model_path, graph_path, prompts
+def test_the_command_gives_the_same_hits_from_a_saved_index_as_from_audio(
+    index, index_path, model_arguments, prompts
 ):
-    expected = [
-        dataclasses.asdict(each) for each in index.search(["password", "press one", "passwerd"])
-    ]
-    wanted = "--for", "password", "press one", "--for", "passwerd"
-    assert list(map(json.loads, run("search", index_path, *wanted).out.splitlines())) == expected
-    fresh = run("search", prompts, "-m", model_path, "--graph", graph_path, *wanted)
-    assert list(map(json.loads, fresh.out.splitlines())) == expected
-    assert (
-        list(expected[0]) == ["id", "keyword", "start", "end", "confidence"]
-        and "index" in run("info", index_path).out
-    )
+    hits = index.search(["password", "press one", "passwerd"])
+    expected = [dataclasses.asdict(hit) for hit in hits]
+    query = ["--for", "password", "press one", "--for", "passwerd"]
+
+    from_index = run("search", index_path, *query)
+    from_audio = run("search", prompts, *model_arguments, *query)
+
+    assert printed_hits(from_index) == expected
+    assert printed_hits(from_audio) == expected
+    assert list(expected[0]) == ["id", "keyword", "start", "end", "confidence"]
 
 
-def test_each_format(index, index_path, prompts, tmp_path):
-    (tmp_path / "words.txt").write_bytes(
-        "\ufeffpassword\r\n\r\nplease  enter\r\n=password\r\n".encode("utf-16-le")
-    )
-    command = (
-        "search",
-        index_path,
-        "--keywords",
-        tmp_path / "words.txt",
-        "--min-confidence",
-        0.5,
-        "-o",
-    )
-    hits = index.search(["password", "please enter"], min_confidence=0.5)
-    assert run(*command, tmp_path / "hits.csv").status == 0
+def test_info_describes_an_index(index_path):
+    assert "index" in run("info", index_path).out
+
+
+@pytest.fixture(scope="module")
+def search_for_list(index_path, tmp_path_factory):
+    """Return a command that searches for a list of keywords, saved untidily and in UTF-16."""
+    keywords = tmp_path_factory.mktemp("keywords") / "words.txt"
+    text = "\ufeffpassword\r\n\r\nplease  enter\r\n=password\r\n"
+    keywords.write_bytes(text.encode("utf-16-le"))
+    return ["search", index_path, "--keywords", keywords, "--min-confidence", 0.5]
+
+
+@pytest.fixture(scope="module")
+def list_hits(index):
+    """Return the hits that `search_for_list` should give, apart from those of "=password"."""
+    return index.search(["password", "please enter"], min_confidence=0.5)
+
+
+@pytest.fixture(scope="module")
+def phrase_hit(list_hits):
+    return next(hit for hit in list_hits if hit.keyword == "please enter")
+
+
+def test_hits_are_written_as_csv_without_formulas(search_for_list, list_hits, tmp_path):
+    result = run(*search_for_list, "-o", tmp_path / "hits.csv")
+
+    assert result.status == 0
     rows = list(csv.DictReader((tmp_path / "hits.csv").read_text().splitlines()))
-    assert {(row["id"], row["keyword"]) for row in rows if row["keyword"][0] != "'"} == {
-        (h.id, h.keyword) for h in hits
-    }
     assert not any(row["keyword"].startswith("=") for row in rows)
-    assert run(*command, tmp_path / "marked", "--format", "textgrid").status == 0
-    assert run(*command, tmp_path / "marked", "--format", "elan").status == 0
-    assert {path.stem for path in (tmp_path / "marked").iterdir()} == {hit.id for hit in hits}
-    hit = next(each for each in hits if each.keyword == "please enter")
-    label = f"please enter ({hit.confidence:.2f})"
-    grid = textgrid.openTextgrid(str(tmp_path / "marked" / f"{hit.id}.TextGrid"), False)
-    assert (hit.start, hit.end, label) in map(tuple, grid.getTier("keywords").entries)
-    elan = pympi.Eaf(str(tmp_path / "marked" / f"{hit.id}.eaf"))
-    assert (
-        round(1000 * hit.start),
-        round(1000 * hit.end),
-        label,
-    ) in elan.get_annotation_data_for_tier("keywords")
+
+    # "=password" has been escaped with an apostrophe.
+    written = {(row["id"], row["keyword"]) for row in rows if not row["keyword"].startswith("'")}
+    assert written == {(hit.id, hit.keyword) for hit in list_hits}
 
 
-def test_segments_can_be_placed_in_their_recordings(model_path, graph_path, tmp_path):
-    saving = (
-        "search",
-        SAMPLE / "test",
-        "-m",
-        model_path,
-        "--graph",
-        graph_path,
-        "--save-index",
-        tmp_path / "index",
-    )
-    assert (run(*saving).status, run("search", tmp_path / "index").status) == (0, 2)
-    own, whole = (
-        json.loads(
-            run("search", tmp_path / "index", "--for", "password", *clock).out.splitlines()[0]
-        )
-        for clock in ((), ("--clock", "recording"))
-    )
-    utterance = next(each for each in hsmmasr.read_corpus(SAMPLE / "test") if each.id == own["id"])
-    assert (whole["id"], whole["start"]) == (
-        utterance.recording,
-        pytest.approx(utterance.start + own["start"], abs=1e-3),
-    )
+def test_hits_are_written_for_praat(search_for_list, list_hits, phrase_hit, tmp_path):
+    folder = tmp_path / "marked"
+
+    result = run(*search_for_list, "-o", folder, "--format", "textgrid")
+
+    assert result.status == 0
+    assert {path.stem for path in folder.iterdir()} == {hit.id for hit in list_hits}
+
+    path = folder / f"{phrase_hit.id}.TextGrid"
+    tier = textgrid.openTextgrid(str(path), includeEmptyIntervals=False).getTier("keywords")
+    label = f"please enter ({phrase_hit.confidence:.2f})"
+    assert (phrase_hit.start, phrase_hit.end, label) in map(tuple, tier.entries)
 
 
-def test_silence_and_a_broken_file_cost_only_themselves_and_no_transcript_is_replaced(
-    model_path, graph_path, prompts, tmp_path
-):
-    shutil.copy(prompts / "vm-newpassword.wav", tmp_path)
-    soundfile.write(tmp_path / "quiet.wav", np.zeros(8000), 8000)
+def test_hits_are_written_for_elan(search_for_list, list_hits, phrase_hit, tmp_path):
+    folder = tmp_path / "marked"
+
+    result = run(*search_for_list, "-o", folder, "--format", "elan")
+
+    assert result.status == 0
+    assert {path.stem for path in folder.iterdir()} == {hit.id for hit in list_hits}
+
+    document = pympi.Eaf(str(folder / f"{phrase_hit.id}.eaf"))
+    start_ms = round(1000 * phrase_hit.start)
+    end_ms = round(1000 * phrase_hit.end)
+    label = f"please enter ({phrase_hit.confidence:.2f})"
+    assert (start_ms, end_ms, label) in document.get_annotation_data_for_tier("keywords")
+
+
+def test_segments_can_be_placed_in_their_recordings(model_arguments, tmp_path):
+    corpus = SAMPLE / "test"  # Its utterances are segments of longer recordings.
+    saved_index = tmp_path / "index"
+    indexing = run("search", corpus, *model_arguments, "--save-index", saved_index)
+    assert indexing.status == 0, indexing.err
+
+    command = ["search", saved_index, "--for", "password"]
+    in_segment = printed_hits(run(*command))[0]
+    in_recording = printed_hits(run(*command, "--clock", "recording"))[0]
+
+    segments = {utterance.id: utterance for utterance in hsmmasr.read_corpus(corpus)}
+    segment = segments[in_segment["id"]]
+    assert in_recording["id"] == segment.recording
+    assert in_recording["start"] == pytest.approx(segment.start + in_segment["start"], abs=1e-3)
+
+
+@pytest.fixture
+def mixed_recordings(prompts, tmp_path):
+    """Return the paths of a broken file, a silent recording, and one that holds "password"."""
     (tmp_path / "broken.wav").write_bytes(b"RIFF")
-    command = (
-        "search",
-        *sorted(tmp_path.iterdir()),
-        "-m",
-        model_path,
-        "--graph",
-        graph_path,
-        "--for",
-        "password",
-    )
-    outcome = run(*command, "日本")
-    assert outcome.status == 1 and "broken.wav" in outcome.err and "'日本'" in outcome.err
-    assert json.loads(outcome.out.splitlines()[0])["id"] == "vm-newpassword"
-    (tmp_path / "quiet.TextGrid").write_text("mine")
-    refused = run(*command, "--format", "textgrid", "-o", tmp_path)
-    assert (
-        refused.status == 2
-        and "would be replaced" in refused.err
-        and (tmp_path / "quiet.TextGrid").read_text() == "mine"
-    )
+    soundfile.write(tmp_path / "quiet.wav", np.zeros(8000), 8000)
+    shutil.copy(prompts / "vm-newpassword.wav", tmp_path)
+    return sorted(tmp_path.iterdir())
 
 
-def test_bad_queries_and_files_are_refused(index, index_path, model_path, tmp_path):
-    for keywords, least, message in (
-        ("日本", 0.1, "cannot pronounce"),
-        (" ", 0.1, "cannot pronounce"),
-        ("a", 2, "0 to 1"),
-    ):
-        with pytest.raises(hsmmasr.HsmmasrError, match=message):
-            index.search(keywords, min_confidence=least)
-    assert (
-        "not an hsmmasr index but an hsmmasr model" in run("search", model_path, "--for", "a").err
-    )
+def test_silence_a_broken_file_and_a_bad_keyword_cost_only_themselves(
+    mixed_recordings, model_arguments
+):
+    result = run("search", *mixed_recordings, *model_arguments, "--for", "password", "日本")
+
+    assert result.status == 1
+    assert "broken.wav" in result.err
+    assert "'日本'" in result.err
+    assert printed_hits(result)[0]["id"] == "vm-newpassword"
+
+
+def test_no_transcript_is_replaced(mixed_recordings, model_arguments, tmp_path):
+    transcript = tmp_path / "quiet.TextGrid"
+    transcript.write_text("mine")
+    command = ["search", *mixed_recordings, *model_arguments, "--for", "password"]
+
+    result = run(*command, "--format", "textgrid", "-o", tmp_path)
+
+    assert result.status == 2
+    assert "would be replaced" in result.err
+    assert transcript.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("keyword", "min_confidence", "message"),
+    [("日本", 0.1, "cannot pronounce"), (" ", 0.1, "cannot pronounce"), ("a", 2, "0 to 1")],
+)
+def test_bad_queries_are_refused(keyword, min_confidence, message, index):
+    with pytest.raises(hsmmasr.HsmmasrError, match=message):
+        index.search(keyword, min_confidence=min_confidence)
+
+
+def test_searching_an_index_without_keywords_is_refused(index_path):
+    assert run("search", index_path).status == 2
+
+
+def test_a_model_is_not_taken_for_an_index(model_path):
+    result = run("search", model_path, "--for", "a")
+
+    assert "not an hsmmasr index but an hsmmasr model" in result.err
+
+
+def test_an_index_with_a_phone_that_does_not_exist_is_refused(index_path, tmp_path):
     damaged = hsmmasr.load_index(index_path)
     damaged._entries.slots["phones"][0] = 999
     hsmmasr.save_index(damaged, tmp_path / "index")
+
     with pytest.raises(hsmmasr.HsmmasrError, match="damaged"):
         hsmmasr.load_index(tmp_path / "index")

@@ -10,6 +10,7 @@ from tests.test_compatibility import FIXTURES
 
 SPEECH, RATE = soundfile.read(FIXTURES / "prompt.flac", dtype="float32")
 TEXT = "press star to cancel"
+# The standard deviation of the background, which keeps pauses from being digital silence.
 ROOM_NOISE = 1e-5
 
 
@@ -18,8 +19,22 @@ def silence(seconds):
 
 
 def in_a_room(*pieces):
+    """Join pieces of audio, and add the room's noise."""
     samples = np.concatenate(pieces)
     return samples + np.random.default_rng(0).normal(0, ROOM_NOISE, len(samples))
+
+
+def count_utterances(samples):
+    """Return how many utterances the endpointer cuts the samples into."""
+    endpointer = Endpointer(RATE, pause_seconds=0.6)
+
+    # Each call returns the blocks of an utterance that has just ended, or none.
+    endings = []
+    for start in range(0, len(samples), endpointer.block):
+        endings.append(endpointer.push(samples[start : start + endpointer.block]))
+    endings.append(endpointer.flush())
+
+    return len([blocks for blocks in endings if blocks])
 
 
 @pytest.fixture(scope="module")
@@ -28,28 +43,23 @@ def recognizer():
 
 
 @pytest.mark.parametrize("decibels", [30, 40])
-@pytest.mark.parametrize("pause", [0.2, 1.0])
-def test_a_quiet_reply_is_recognized_once(decibels, pause, recognizer):
-    talk = in_a_room(SPEECH, silence(pause), SPEECH * 10 ** (-decibels / 20), silence(1), SPEECH)
+@pytest.mark.parametrize("pause_seconds", [0.2, 1.0])
+def test_a_quiet_reply_is_recognized_once(decibels, pause_seconds, recognizer):
+    quiet_reply = SPEECH * 10 ** (-decibels / 20)
+    samples = in_a_room(SPEECH, silence(pause_seconds), quiet_reply, silence(1), SPEECH)
     stream = recognizer.stream(RATE)
 
-    results = stream.accept(talk) + stream.finish()
+    results = stream.accept(samples) + stream.finish()
 
-    assert [each.text for each in results] == [TEXT] * 3
+    assert [result.text for result in results] == [TEXT] * 3
 
 
 @pytest.mark.parametrize("seconds", [0.01, 0.5], ids=["click", "breath"])
 def test_a_faint_noise_after_speech_starts_no_utterance(seconds):
     noise = np.random.default_rng(1).normal(0, SPEECH.std() / 100, round(seconds * RATE))
-    talk = in_a_room(SPEECH, silence(1), noise, silence(1))
-    endpointer = Endpointer(RATE, 0.6)
+    samples = in_a_room(SPEECH, silence(1), noise, silence(1))
 
-    cuts = [
-        endpointer.push(talk[start : start + endpointer.block])
-        for start in range(0, len(talk), endpointer.block)
-    ]
-
-    assert sum(map(bool, [*cuts, endpointer.flush()])) == 1
+    assert count_utterances(samples) == 1
 
 
 @pytest.mark.parametrize("rate", [8000, 44100])

@@ -1,3 +1,5 @@
+"""How `ModelScorer` combines the scores of the Gaussians with those of the network."""
+
 import dataclasses
 
 import numpy as np
@@ -6,52 +8,58 @@ import pytest
 from hsmmasr.acoustic.network import TimeDelayNetwork
 from hsmmasr.acoustic.scorer import ModelScorer
 from hsmmasr.config.settings import NeuralSettings
-from tests.acoustic.test_gaussians import two_streams
-from tests.acoustic.test_network import random_layers
+from tests.acoustic.random_parts import random_layers, two_streams
 from tests.support.synthetic import density_scores, random_model
+
+# The factor by which the scorer brings the network's outputs to the scale of the Gaussians.
+NETWORK_SCALE = 1.8
+
+
+def model_and_features(random):
+    streams, features = two_streams(random)
+    return dataclasses.replace(random_model(random), streams=streams), features
+
+
+def random_network(random):
+    return TimeDelayNetwork(tuple(random_layers(random)), classes=10)
+
+
+def random_senones(random, acoustic):
+    return random.integers(10, size=(20, 2)) + acoustic.first_densities
 
 
 @pytest.mark.parametrize(("replaces", "pitch_share"), [("spectrum", 1), ("all", 0.3)])
 def test_the_network_takes_its_share_from_the_streams_that_it_replaces(replaces, pitch_share):
     random = np.random.default_rng(0)
-    streams, features = two_streams(random)
-    acoustic, network = (
-        dataclasses.replace(random_model(random), streams=streams),
-        TimeDelayNetwork(tuple(random_layers(random)), 10),
-    )
-    senones = random.integers(10, size=(20, 2)) + acoustic.first_densities
-    found = ModelScorer(
-        acoustic, network, NeuralSettings(weight=0.7, replaces=replaces), senones, 0.0
-    )(features)
-    spectrum, pitch = density_scores(streams, features)[:, senones.T].swapaxes(0, 1)
+    acoustic, features = model_and_features(random)
+    network = random_network(random)
+    senones = random_senones(random, acoustic)
+    settings = NeuralSettings(weight=0.7, replaces=replaces)
+
+    scores = ModelScorer(acoustic, network, settings, senones, filler_penalty=0.0)(features)
+
+    densities = density_scores(acoustic.streams, features)
+    spectrum = densities[:, senones[:, 0]]
+    pitch = densities[:, senones[:, 1]]
     outputs = network(features, 0, len(features), quantized=True)[:, senones[:, 0]]
-    np.testing.assert_allclose(
-        found[:, :-1], 0.3 * spectrum + pitch_share * pitch + 0.7 * 1.8 * outputs, atol=1e-3
-    )
+    expected = 0.3 * spectrum + pitch_share * pitch + 0.7 * NETWORK_SCALE * outputs
+    np.testing.assert_allclose(scores[:, :-1], expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("layers", [None, random_layers])
-def test_coarse_scores_interpolate_those_of_every_third_frame(layers):
+@pytest.mark.parametrize("has_network", [False, True], ids=["gaussians", "network"])
+def test_coarse_scores_interpolate_those_of_every_third_frame(has_network):
     random = np.random.default_rng(1)
-    streams, features = two_streams(random)
-    acoustic, features = (
-        dataclasses.replace(random_model(random), streams=streams),
-        np.tile(features, (6, 1)),
-    )
-    network = layers and TimeDelayNetwork(tuple(layers(random)), 10)
-    inputs = (
-        acoustic,
-        network,
-        NeuralSettings(),
-        random.integers(10, size=(20, 2)) + acoustic.first_densities,
-        2.0,
-    )
-    exact, found = (
-        ModelScorer(*inputs)(features),
-        np.vstack(list(ModelScorer(*inputs, coarse=True).blocks(features))),
-    )
-    expected = np.stack(
-        [np.interp(range(898), range(0, 900, 3), each) for each in exact[::3].T], axis=1
-    )
-    assert found.shape == exact.shape
-    np.testing.assert_allclose(found[:898], expected, rtol=1e-4, atol=0.02)
+    acoustic, features = model_and_features(random)
+    features = np.tile(features, (6, 1))  # These 900 frames span several blocks.
+    network = random_network(random) if has_network else None
+    senones = random_senones(random, acoustic)
+    settings = NeuralSettings()
+    exact = ModelScorer(acoustic, network, settings, senones, filler_penalty=2.0)(features)
+
+    scorer = ModelScorer(acoustic, network, settings, senones, filler_penalty=2.0, coarse=True)
+    coarse = np.vstack(list(scorer.blocks(features)))
+
+    # Frame 897 is the last one that is scored, so the two after it are not interpolated.
+    columns = [np.interp(range(898), range(0, 900, 3), column) for column in exact[::3].T]
+    assert coarse.shape == exact.shape
+    np.testing.assert_allclose(coarse[:898], np.column_stack(columns), rtol=1e-4, atol=0.02)

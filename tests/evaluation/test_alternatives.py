@@ -1,44 +1,62 @@
+"""Scoring against references that allow more than one wording."""
+
 import numpy as np
 import pytest
 
 import hsmmasr
 from hsmmasr import ErrorCounts
-from tests.evaluation.test_scoring import garbled, needs_sclite, sclite
+from tests.evaluation.sclite import garbled, needs_sclite, sclite
 
 
 @pytest.mark.parametrize(
-    ("said", "heard", "options", "counts"),
+    ("reference", "hypothesis", "expected"),
     [
-        ("{ going to / gonna } rain", "gonna rain", {}, (2, 0, 0, 0)),
-        ("it {is/{ was / had been }} { so / @ } cold", "it had been cold", {}, (4, 0, 0, 0)),
-        ("it (er) rains", "it rains", {}, (3, 0, 0, 0)),
-        ("it (er) rains", "it often rains", {}, (2, 1, 0, 0)),
-        ("it rains", "it (er) rains", {}, (3, 0, 0, 0)),
-        ("HOST: it rains [thunder] (laughs)", "it rains", {}, (2, 0, 0, 0)),
-        ("in 1984 & later", "in nineteen eighty four and later", {"language": "en"}, (6, 0, 0, 0)),
-        ("in 1984", "in 1984", {"language": "en"}, (2, 0, 0, 0)),
-        ("Buße am Fuß", "busse am fuß", {}, (2, 1, 0, 0)),
-        ("Straße λόγος", "STRASSE λόγοσ", {}, (2, 0, 0, 0)),
-        ("Irmak ılık İnek", "ırmak ılık inek", {}, (3, 0, 0, 0)),
+        # Braces hold alternatives, of which @ is the empty one.
+        ("{ going to / gonna } rain", "gonna rain", ErrorCounts(correct=2)),
+        ("it {is/{ was / had been }} { so / @ } cold", "it had been cold", ErrorCounts(correct=4)),
+        # A word in parentheses is optional, and counts as correct if it is left out.
+        ("it (er) rains", "it rains", ErrorCounts(correct=3)),
+        ("it (er) rains", "it often rains", ErrorCounts(correct=2, substituted=1)),
+        ("it rains", "it (er) rains", ErrorCounts(correct=3)),
+        # Speakers' labels and remarks are not words.
+        ("HOST: it rains [thunder] (laughs)", "it rains", ErrorCounts(correct=2)),
+        # Case is ignored, also where it does not map letter to letter.
+        ("Buße am Fuß", "busse am fuß", ErrorCounts(correct=2, substituted=1)),
+        ("Straße λόγος", "STRASSE λόγοσ", ErrorCounts(correct=2)),
+        ("Irmak ılık İnek", "ırmak ılık inek", ErrorCounts(correct=3)),
     ],
 )
-def test_references_as_they_are_written(said, heard, options, counts):
-    assert hsmmasr.score({"u": said}, {"u": heard}, **options) == ErrorCounts(*counts)
+def test_references_are_scored_as_their_writers_meant_them(reference, hypothesis, expected):
+    assert hsmmasr.score({"u": reference}, {"u": hypothesis}) == expected
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypothesis", "words"),
+    [("in 1984 & later", "in nineteen eighty four and later", 6), ("in 1984", "in 1984", 2)],
+)
+def test_with_a_language_numbers_and_symbols_match_spoken_or_written(reference, hypothesis, words):
+    counts = hsmmasr.score({"u": reference}, {"u": hypothesis}, language="en")
+
+    assert counts == ErrorCounts(correct=words)
 
 
 def test_an_open_brace_is_named(tmp_path):
     (tmp_path / "ref.trn").write_text("{ yes / no (u)\n")
+
     with pytest.raises(hsmmasr.HsmmasrError, match=r"ref\.trn: in 'u', a brace is never closed"):
         hsmmasr.score(tmp_path / "ref.trn", {"u": "yes"})
 
 
 @needs_sclite
-def test_counts_equal_sclite(tmp_path):
+def test_counts_with_alternatives_equal_sclite(tmp_path):
     random = np.random.default_rng(1)
     forms = ["{0}", "({0})", "{0} (uh)", "{{ {0} / x y }}", "{{ @ / {0} }}", "{0} {{ um / @ }}"]
-    pairs = [
-        ([random.choice(forms, p=[0.75, *[0.05] * 5]).format(word) for word in said], heard)
-        for said, heard in garbled(200, 0.05)
-    ]
-    theirs = sum(sclite(pairs, tmp_path, "-D"), ErrorCounts())
-    assert hsmmasr.score(tmp_path / "ref.trn", tmp_path / "hyp.trn") == theirs
+    probabilities = [0.75, 0.05, 0.05, 0.05, 0.05, 0.05]
+    pairs = []
+    for words, hypothesis in garbled(200, rate=0.05):
+        reference = [random.choice(forms, p=probabilities).format(word) for word in words]
+        pairs.append((reference, hypothesis))
+    # With -D, sclite takes words in parentheses to be optional.
+    expected = sum(sclite(pairs, tmp_path, flags="-D"), ErrorCounts())
+
+    assert hsmmasr.score(tmp_path / "ref.trn", tmp_path / "hyp.trn") == expected

@@ -1,3 +1,5 @@
+"""The alterations that training applies to its audio: noise, rooms, the telephone and gain."""
+
 import dataclasses
 
 import numpy as np
@@ -10,76 +12,127 @@ from hsmmasr.features.analysis import Analyzer
 from hsmmasr.features.augmentation import Augmenter, active_level, recorded_noises, trim_silence
 from hsmmasr.types.audio import Audio
 
-NOTHING = AugmentationSettings(noise=0, reverberation=0, telephone=0, gain=0, speed=0, cuts=0)
+RATE = 16000
+ALL_OFF = AugmentationSettings(noise=0, reverberation=0, telephone=0, gain=0, speed=0, cuts=0)
 
 
-def augmenter(seed=0, **chances):
-    return Augmenter(dataclasses.replace(NOTHING, **chances), 16000, np.random.default_rng(seed))
+def make_augmenter(seed=0, **settings):
+    """Return an augmenter that applies only the alterations which `settings` turn on."""
+    return Augmenter(dataclasses.replace(ALL_OFF, **settings), RATE, np.random.default_rng(seed))
+
+
+def delay_in_samples(signal, original):
+    """Return the lag at which the circular cross-correlation of two signals peaks."""
+    cross_spectrum = np.fft.rfft(signal) * np.fft.rfft(original).conj()
+    return np.fft.irfft(cross_spectrum).argmax()
 
 
 @pytest.fixture(scope="module")
 def speech(spoken):
-    return Audio(spoken[0].astype(np.float32), 8000).resampled(16000).samples
+    samples, _ = spoken
+    return Audio(samples.astype(np.float32), 8000).resampled(RATE).samples
 
 
-def test_without_chances_nothing_changes(speech):
-    np.testing.assert_array_equal(augmenter()(speech), speech)
-    assert augmenter().speed() == 1
+def test_with_every_alteration_off_nothing_changes(speech):
+    np.testing.assert_array_equal(make_augmenter()(speech), speech)
+    assert make_augmenter().speed() == 1
 
 
-@pytest.mark.parametrize("kind", ["noise", "reverberation", "telephone", "gain"])
-def test_each_kind_changes_the_sound_but_not_its_time(kind, speech):
+@pytest.mark.parametrize("alteration", ["noise", "reverberation", "telephone", "gain"])
+def test_each_alteration_changes_the_sound_but_not_its_timing(alteration, speech):
+    other_voices = [speech[::-1], -speech]
+
     for seed in range(8):
-        altered = augmenter(seed, **{kind: 1})(speech, [speech[::-1], -speech])
-        assert (
-            altered.shape == speech.shape
-            and altered.dtype == np.float32
-            and not np.allclose(altered, speech)
-        )
-        assert np.fft.irfft(np.fft.rfft(altered) * np.fft.rfft(speech).conj()).argmax() < 8
+        altered = make_augmenter(seed, **{alteration: 1})(speech, other_voices)
+
+        assert altered.shape == speech.shape
+        assert altered.dtype == np.float32
+        assert not np.allclose(altered, speech)
+        assert delay_in_samples(altered, speech) < 8
 
 
 def test_noise_keeps_to_its_range_of_ratios_whatever_the_pauses(speech):
+    """The signal-to-noise ratio should span 15 to 25 dB, measured against the speech alone."""
     padded = np.pad(speech, 5 * len(speech))
-    noises = [augmenter(seed, noise=1, lowest_snr=15)(padded) - padded for seed in range(20)]
-    ratios = [20 * np.log10(active_level(speech, 16000) / each.std()) for each in noises]
-    assert 14.5 < min(ratios) < 18 and 22 < max(ratios) < 25.5
+    speech_level = active_level(speech, RATE)
+
+    decibels = []
+    for seed in range(20):
+        noise = make_augmenter(seed, noise=1, lowest_snr=15)(padded) - padded
+        decibels.append(20 * np.log10(speech_level / noise.std()))
+
+    assert 14.5 < min(decibels) < 18
+    assert 22 < max(decibels) < 25.5
 
 
 def test_the_telephone_takes_off_the_treble():
-    white = np.random.default_rng(0).standard_normal(16000, np.float32)
-    spectrum = np.abs(np.fft.rfft(augmenter(telephone=1)(white) * np.hanning(16000)))
+    white_noise = np.random.default_rng(0).standard_normal(RATE, np.float32)
+
+    filtered = make_augmenter(telephone=1)(white_noise)
+
+    # The signal lasts a second, so a bin's index is its frequency in hertz.
+    spectrum = np.abs(np.fft.rfft(filtered * np.hanning(RATE)))
     assert spectrum[7100:].mean() < spectrum[1000:3000].mean() / 1000
 
 
-def test_a_tight_cut_keeps_the_speech_alone(speech):
-    cut = trim_silence(np.pad(speech, 16000), 16000)
-    assert len(cut) < len(speech) and np.square(cut).sum() > 0.999 * np.square(speech).sum()
+def test_trimming_removes_the_silence_and_keeps_the_speech(speech):
+    trimmed = trim_silence(np.pad(speech, RATE), RATE)
+
+    assert len(trimmed) < len(speech)
+    assert np.square(trimmed).sum() > 0.999 * np.square(speech).sum()
 
 
-def test_recorded_noises_are_used_and_bad_ones_named(tmp_path):
+@pytest.fixture
+def noise_folder(tmp_path):
+    """Return a folder that holds one recorded noise, a hum at 3000 Hz."""
+    hum = np.sin(2 * np.pi * 3000 * np.arange(4410) / 44100) / 2
+    soundfile.write(tmp_path / "hum.wav", hum, 44100)
+    return tmp_path
+
+
+def test_recorded_noises_are_used_some_of_the_time(noise_folder):
+    peak_frequencies = []
+    for seed in range(20):
+        noise = make_augmenter(seed, noises=str(noise_folder)).noise(RATE)
+        peak_frequencies.append(np.abs(np.fft.rfft(noise)).argmax())
+
+    assert 3 < peak_frequencies.count(3000) < 17
+
+
+def test_a_folder_without_noises_is_refused(tmp_path):
     with pytest.raises(HsmmasrError, match="holds no audio"):
-        recorded_noises(str(tmp_path), 16000)
-    soundfile.write(
-        tmp_path / "hum.wav", np.sin(2 * np.pi * 3000 * np.arange(4410) / 44100) / 2, 44100
-    )
-    peaks = [
-        np.abs(np.fft.rfft(augmenter(k, noises=str(tmp_path)).noise(16000))).argmax()
-        for k in range(20)
-    ]
-    assert 3 < peaks.count(3000) < 17
-    soundfile.write(tmp_path / "mute.wav", np.zeros(100), 8000)
+        recorded_noises(str(tmp_path), RATE)
+
+
+def test_a_silent_noise_is_refused_by_name(noise_folder):
+    soundfile.write(noise_folder / "mute.wav", np.zeros(100), 8000)
+
     with pytest.raises(HsmmasrError, match=r"mute\.wav: is silent"):
-        recorded_noises(str(tmp_path), 8000)
+        recorded_noises(str(noise_folder), 8000)
 
 
-def test_half_a_second_of_speech_is_found_in_noise_as_loud_but_the_noise_alone_is_not(speech):
-    analyzer, word = (
-        Analyzer(FeatureSettings(sample_rate=16000)),
-        trim_silence(speech, 16000)[:8000],
-    )
-    noises = active_level(word, 16000) * np.random.default_rng(0).standard_normal(
-        (20, 8000), np.float32
-    )
-    assert all(analyzer(Audio(word + each, 16000)).speech.count for each in noises)
-    assert sum(analyzer(Audio(each, 16000)).speech.count > 0 for each in noises) <= 1
+@pytest.fixture(scope="module")
+def word_and_noises(speech):
+    """Return half a second of speech, and 20 white noises that are as long and as loud."""
+    word = trim_silence(speech, RATE)[:8000]
+    noises = np.random.default_rng(0).standard_normal((20, 8000), np.float32)
+    return word, active_level(word, RATE) * noises
+
+
+def holds_speech(samples):
+    analyzer = Analyzer(FeatureSettings(sample_rate=RATE))
+    return analyzer(Audio(samples, RATE)).speech.count > 0
+
+
+def test_half_a_second_of_speech_is_detected_in_noise_as_loud(word_and_noises):
+    word, noises = word_and_noises
+
+    assert all(holds_speech(word + noise) for noise in noises)
+
+
+def test_half_a_second_of_noise_is_hardly_ever_taken_for_speech(word_and_noises):
+    _, noises = word_and_noises
+
+    false_alarms = [noise for noise in noises if holds_speech(noise)]
+
+    assert len(false_alarms) <= 1

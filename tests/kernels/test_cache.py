@@ -1,67 +1,121 @@
-"""A small package of kernels, run in a new process after each change."""
+"""The cache of compiled kernels, tried on a toy package in a new process after each change."""
 
 import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
 import hsmmasr
 
-FILES = {
+HELPER = """
+from hsmmasr.kernels.jit import subroutine
+
+@subroutine
+def scaled(x):
+    return 2 * x
+"""
+
+MAIN = """
+from hsmmasr.kernels.jit import kernel
+from .constants import OFFSET
+from .inner import (
+    helper,
+)
+
+@kernel
+def work(x):
+    return helper.scaled(x) + OFFSET
+"""
+
+# The kernel `work` depends on every module but the last. `work(1)` is 2 · 1 + 100.
+TOY_FILES = {
     "__init__.py": "",
     "base.py": "BASE = 100\n",
     "constants.py": "from toy.base import BASE\nOFFSET = BASE + 0\n",
     "inner/__init__.py": "",
-    "inner/helper.py": "from hsmmasr.kernels.jit import subroutine\n@subroutine\ndef scaled(x):\n    return 2 * x\n",
-    "main.py": "from hsmmasr.kernels.jit import kernel\nfrom .constants import OFFSET\n"
-    "from .inner import (\n    helper,\n)\n@kernel\ndef work(x):\n    return helper.scaled(x) + OFFSET\n",
+    "inner/helper.py": HELPER,
+    "main.py": MAIN,
     "unrelated.py": "",
 }
+
+RECORDS = """
+from collections import namedtuple
+
+Old = namedtuple('Old', 'x')
+ONE = Old(1)
+"""
+
+MAIN_WITH_A_RECORD = """
+from hsmmasr.kernels.jit import kernel
+from .records import ONE
+
+@kernel
+def first(record):
+    return record.x
+
+def work(x):
+    return first(ONE) + x
+
+work.stats = first.stats
+"""
+
+
+class Outcome(NamedTuple):
+    value: int
+    cache_hits: int
 
 
 @pytest.fixture
 def toy(tmp_path):
-    (tmp_path / "toy/inner").mkdir(parents=True)
-    for name, source in FILES.items():
-        (tmp_path / "toy" / name).write_text(source)
-    return tmp_path / "toy"
+    """Return the folder of the toy package."""
+    package = tmp_path / "toy"
+    (package / "inner").mkdir(parents=True)
+    for name, source in TOY_FILES.items():
+        (package / name).write_text(source)
+    return package
 
 
-def outcome(toy, before=""):
-    """What the kernel gives, and whether it came from the cache."""
-    script = f"{before}\nfrom toy.main import work\nprint(work(1), len(work.stats.cache_hits))"
+def run_kernel(toy, prelude=""):
+    """Call the toy's `work(1)` in a new process, which first runs the code in `prelude`."""
+    script = f"{prelude}\nfrom toy.main import work\nprint(work(1), len(work.stats.cache_hits))"
     environment = os.environ | {"PYTHONPATH": str(Path(hsmmasr.__file__).parent.parent)}
-    done = subprocess.run(
+
+    process = subprocess.run(
         [sys.executable, "-B", "-c", script], cwd=toy.parent, env=environment, capture_output=True
     )
-    assert done.returncode == 0, done.stderr.decode()
-    return tuple(map(int, done.stdout.split()))
+    assert process.returncode == 0, process.stderr.decode()
+
+    value, cache_hits = process.stdout.split()
+    return Outcome(int(value), int(cache_hits))
 
 
 def test_a_kernel_is_compiled_again_when_any_source_in_it_changes(toy):
-    assert outcome(toy) == (102, 0)
+    assert run_kernel(toy) == Outcome(value=102, cache_hits=0)
+
     (toy / "unrelated.py").write_text("CHANGED = True\n")
-    assert outcome(toy) == (102, 1)
-    (toy / "inner/helper.py").write_text(FILES["inner/helper.py"].replace("2 * x", "3 * x"))
-    assert outcome(toy) == (103, 0)
+    assert run_kernel(toy) == Outcome(value=102, cache_hits=1)
+
+    (toy / "inner/helper.py").write_text(HELPER.replace("2 * x", "3 * x"))
+    assert run_kernel(toy) == Outcome(value=103, cache_hits=0)
+
     (toy / "base.py").write_text("BASE = 200\n")
-    assert outcome(toy) == (203, 0)
+    assert run_kernel(toy) == Outcome(value=203, cache_hits=0)
+
+    # The stale compilations have not piled up.
     assert len(list(toy.rglob("*.nbc"))) <= 1
 
 
 def test_a_cache_that_names_a_type_which_is_gone_is_passed_over(toy):
-    records = "from collections import namedtuple\nOld = namedtuple('Old', 'x')\nONE = Old(1)\n"
-    (toy / "records.py").write_text(records)
-    (toy / "main.py").write_text(
-        "from hsmmasr.kernels.jit import kernel\nfrom .records import ONE\n"
-        "@kernel\ndef first(record):\n    return record.x\n"
-        "def work(x):\n    return first(ONE) + x\nwork.stats = first.stats\n"
-    )
-    assert outcome(toy) == (2, 0)
-    (toy / "records.py").write_text(records.replace("Old", "New"))
-    assert outcome(toy) == (2, 0)
+    (toy / "records.py").write_text(RECORDS)
+    (toy / "main.py").write_text(MAIN_WITH_A_RECORD)
+    assert run_kernel(toy) == Outcome(value=2, cache_hits=0)
+
+    (toy / "records.py").write_text(RECORDS.replace("Old", "New"))
+
+    assert run_kernel(toy) == Outcome(value=2, cache_hits=0)
 
 
 @pytest.mark.parametrize(
@@ -73,5 +127,7 @@ def test_a_cache_that_names_a_type_which_is_gone_is_passed_over(toy):
     ],
 )
 def test_kernels_run_uncached_if_numba_changes_its_private_classes(toy, change):
-    assert outcome(toy, f"from numba.core import caching\n{change}") == (102, 0)
+    outcome = run_kernel(toy, prelude=f"from numba.core import caching\n{change}")
+
+    assert outcome == Outcome(value=102, cache_hits=0)
     assert not list(toy.rglob("*.nbi"))

@@ -1,9 +1,17 @@
+"""What threads share within a process: cached values, and the limit on BLAS's own threads."""
+
 import time
 
 import threadpoolctl
 
 from hsmmasr.runtime.parallel import ordered_map
 from hsmmasr.runtime.threads import shared_property
+
+
+def blas_thread_counts():
+    """Return the set of the thread counts of the BLAS libraries that are loaded."""
+    libraries = threadpoolctl.threadpool_info()
+    return {library["num_threads"] for library in libraries if library["user_api"] == "blas"}
 
 
 def test_threads_that_come_together_share_one_value():
@@ -13,24 +21,25 @@ def test_threads_that_come_together_share_one_value():
             time.sleep(0.05)
             return object()
 
-    assert len(set(ordered_map(lambda each: each.value, [Slow()] * 4, 4))) == 1
+    slow = Slow()
+
+    values = set(ordered_map(lambda _: slow.value, range(4), jobs=4))
+
+    assert len(values) == 1
 
 
 def test_blas_is_serial_until_the_last_map_ends():
-    def threads(_=None):
-        return {
-            each["num_threads"]
-            for each in threadpoolctl.threadpool_info()
-            if each["user_api"] == "blas"
-        }
-
     with threadpoolctl.threadpool_limits(2, "blas"):
-        before, first, second = (
-            threads(),
-            ordered_map(threads, range(2), 1),
-            ordered_map(threads, range(2), 1),
-        )
-        next(first), next(second)
-        (_,), (alone,) = first, second
-        assert 1 in alone or not before  # not every BLAS can be limited
-        assert threads() == before
+        counts_before = blas_thread_counts()
+        first_map = ordered_map(lambda _: blas_thread_counts(), range(2), jobs=1)
+        second_map = ordered_map(lambda _: blas_thread_counts(), range(2), jobs=1)
+
+        # Both maps begin, and then the first ends while the second has a task left.
+        next(first_map)
+        next(second_map)
+        list(first_map)
+        (counts_in_last_task,) = second_map
+
+        if counts_before:  # Not every BLAS can be limited.
+            assert 1 in counts_in_last_task
+        assert blas_thread_counts() == counts_before

@@ -1,4 +1,7 @@
-"""Each family's layers equal those of transformers, which with PyTorch is needed for this file alone."""
+"""The layers of each family of encoders equal those of `transformers`.
+
+Only this file needs PyTorch and `transformers`, and it is skipped without them.
+"""
 
 import numpy as np
 import pytest
@@ -12,7 +15,10 @@ from tests.test_compatibility import FIXTURES
 torch = pytest.importorskip("torch")
 transformers = pytest.importorskip("transformers")
 
-SMALL = {
+RATE = 16000
+
+# The sizes of a wav2vec 2.0 model that takes no time to build.
+SMALL_SIZES = {
     "hidden_size": 32,
     "num_hidden_layers": 3,
     "num_attention_heads": 4,
@@ -21,64 +27,84 @@ SMALL = {
     "num_conv_pos_embeddings": 16,
     "num_conv_pos_embedding_groups": 4,
 }
+# How the large wav2vec 2.0 models differ from the base model, apart from their sizes.
 LARGE_FORM = {"feat_extract_norm": "layer", "do_stable_layer_norm": True, "conv_bias": True}
 
 
 @pytest.fixture(scope="module")
 def speech():
-    return (
-        Audio(*soundfile.read(FIXTURES / "prompt.flac", dtype="float32")).resampled(16000).samples
-    )
+    samples, rate = soundfile.read(FIXTURES / "prompt.flac", dtype="float32")
+    return Audio(samples, rate).resampled(RATE).samples
 
 
-def layer_outputs(layers, run):
-    found = []
+def layer_outputs(model, layers, inputs):
+    """Run a PyTorch model on a batch of one, and return the outputs of its `layers` as arrays."""
+    outputs = []
+
+    def record_output(_layer, _inputs, output):
+        batch = output[0] if isinstance(output, tuple) else output
+        outputs.append(batch[0])
+
     for layer in layers:
-        layer.register_forward_hook(
-            lambda _, __, out: found.append((out[0] if isinstance(out, tuple) else out)[0])
-        )
+        layer.register_forward_hook(record_output)
     with torch.no_grad():
-        run()
-    return [each.numpy() for each in found]
+        model(inputs)
+    return [output.numpy() for output in outputs]
 
 
-def assert_same_layers(name, samples, expected):
+def assert_same_layers(name, samples, expected_layers):
+    """Check that the encoder which a name or a folder stands for gives these layers' outputs."""
     encoder = load_encoder(str(name))
-    ours = FAMILIES[encoder.family].hidden_states(samples, encoder.weights, encoder.shape)
-    for found, wanted in zip(ours, expected, strict=True):
-        np.testing.assert_allclose(found, wanted, atol=2e-3 * wanted.std(), rtol=2e-3)
+    layers = FAMILIES[encoder.family].hidden_states(samples, encoder.weights, encoder.shape)
+
+    for layer, expected in zip(layers, expected_layers, strict=True):
+        np.testing.assert_allclose(layer, expected, atol=2e-3 * expected.std(), rtol=2e-3)
 
 
-def test_whisper(speech):
-    name, samples = "openai/whisper-tiny", np.pad(speech, (0, 30 * 16000 - len(speech)))
-    model = transformers.WhisperModel.from_pretrained(name).encoder.eval()
-    inputs = transformers.WhisperFeatureExtractor()(
-        samples, sampling_rate=16000, return_tensors="pt"
-    ).input_features
-    assert_same_layers(name, samples, layer_outputs(model.layers, lambda: model(inputs)))
+def random_wav2vec2(class_name, options):
+    """Return a small model of the class in `transformers` that has this name."""
+    torch.manual_seed(0)
+    model_class = getattr(transformers, class_name)
+    model = model_class(model_class.config_class(**SMALL_SIZES, **options)).eval()
+
+    # As they are initialized, norms do nothing and biases are zero, which would hide mistakes.
+    for parameter in model.parameters():
+        parameter.data += 0.1 * torch.randn_like(parameter)
+    return model
+
+
+def test_whisper_equals_transformers(speech, whisper_tiny):
+    samples = np.pad(speech, (0, 30 * RATE - len(speech)))
+    model = transformers.WhisperModel.from_pretrained(whisper_tiny).encoder.eval()
+    extractor = transformers.WhisperFeatureExtractor()
+    inputs = extractor(samples, sampling_rate=RATE, return_tensors="pt").input_features
+
+    expected_layers = layer_outputs(model, model.layers, inputs)
+
+    assert_same_layers(whisper_tiny, samples, expected_layers)
 
 
 @pytest.mark.parametrize(
-    ("kind", "options", "saving"),
+    ("class_name", "options", "storage"),
     [
         ("Wav2Vec2Model", {}, "whole"),
-        ("Wav2Vec2ForPreTraining", LARGE_FORM, "in parts"),  # XLS-R
-        ("Wav2Vec2ForCTC", LARGE_FORM | {"adapter_attn_dim": 8}, "bfloat16"),  # MMS
+        ("Wav2Vec2ForPreTraining", LARGE_FORM, "in parts"),
+        ("Wav2Vec2ForCTC", LARGE_FORM | {"adapter_attn_dim": 8}, "bfloat16"),
         ("HubertModel", {"feat_proj_layer_norm": False}, "whole"),
     ],
+    ids=["base", "XLS-R", "MMS", "HuBERT"],
 )
-def test_wav2vec2(kind, options, saving, speech, tmp_path):
-    torch.manual_seed(0)
-    model = getattr(transformers, kind)(
-        getattr(transformers, kind).config_class(**SMALL, **options)
-    ).eval()
-    for parameter in model.parameters():  # as they start, norms do nothing and biases are zero
-        parameter.data += 0.1 * torch.randn_like(parameter)
-    model = model.to(torch.bfloat16) if saving == "bfloat16" else model
-    model.save_pretrained(tmp_path, max_shard_size="40KB" if saving == "in parts" else "1GB")
-    base = model.float().base_model
-    inputs = transformers.Wav2Vec2FeatureExtractor()(
-        speech, sampling_rate=16000, return_tensors="pt"
-    ).input_values
-    assert (tmp_path / "model.safetensors").exists() == (saving != "in parts")
-    assert_same_layers(tmp_path, speech, layer_outputs(base.encoder.layers, lambda: base(inputs)))
+def test_wav2vec2_equals_transformers(class_name, options, storage, speech, tmp_path):
+    model = random_wav2vec2(class_name, options)
+    if storage == "bfloat16":
+        model = model.to(torch.bfloat16)
+    model.save_pretrained(tmp_path, max_shard_size="40KB" if storage == "in parts" else "1GB")
+    is_one_file = (tmp_path / "model.safetensors").exists()
+    assert is_one_file == (storage != "in parts")
+
+    base_model = model.float().base_model
+    extractor = transformers.Wav2Vec2FeatureExtractor()
+    inputs = extractor(speech, sampling_rate=RATE, return_tensors="pt").input_values
+    expected_layers = layer_outputs(base_model, base_model.encoder.layers, inputs)
+
+    assert_same_layers(tmp_path, speech, expected_layers)
