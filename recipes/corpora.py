@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import hsmmasr
@@ -11,105 +11,178 @@ from hsmmasr.formats.corpora.kaldi import read_table
 from hsmmasr.formats.corpora.recording import read_transcript
 from recipes.experiment import Task
 
+# Of AN4's training speakers in sorted order, every fifth is set apart for dev.
+_AN4_DEV_SPEAKERS = slice(2, None, 5)
+
+# The label that festvox-ru gives to a pause.
+FESTVOX_RU_PAUSE = "pau"
+# Its recordings in sorted order: this many to train on, then the dev split, and the rest for test.
+_FESTVOX_RU_TRAIN_RECORDINGS = 500
+_FESTVOX_RU_DEV_RECORDINGS = 60
+# The length of the whole training split.
+_FESTVOX_RU_TRAIN_MINUTES = 80
+
+# The speakers of train-clean-5 who are kept out of training.
+LIBRISPEECH_DEV = ("669", "7312")
+LIBRISPEECH_TEST = ("1970", "2136", "3664", "4640")
+
 
 def an4(root: Path, *, with_dev: bool = False) -> Task:
-    """A clone of the repository cmusphinx/an4. `with_dev` sets every fifth training speaker apart for good."""
+    """Return the AN4 task, from a clone of the repository cmusphinx/an4.
+
+    AN4 has no dev split. `with_dev` makes one of every fifth training speaker, and those speakers
+    are never trained on.
+    """
     etc = root / "etc"
-    train, test = (hsmmasr.read_corpus(etc / f"an4_{split}.fileids") for split in ("train", "test"))
-    apart = set(sorted({each.speaker for each in train})[2::5]) if with_dev else set()
-    dev = [each for each in train if each.speaker in apart] or None
+    train = hsmmasr.read_corpus(etc / "an4_train.fileids")
+    test = hsmmasr.read_corpus(etc / "an4_test.fileids")
+
+    dev_speakers = speakers_of(train)[_AN4_DEV_SPEAKERS] if with_dev else []
+    dev = [utterance for utterance in train if utterance.speaker in dev_speakers]
+    train = [utterance for utterance in train if utterance.speaker not in dev_speakers]
+
     return Task(
-        "an4",
-        [each for each in train if each.speaker not in apart],
-        dev,
-        test,
-        etc / "an4.lm",
-        etc / "an4.dic",
+        name="an4",
+        train=train,
+        dev=dev or None,
+        test=test,
+        lm=etc / "an4.lm",
+        lexicon=etc / "an4.dic",
     )
 
 
+def speakers_of(corpus: list[hsmmasr.Utterance]) -> list[str]:
+    """Return the names of a corpus's speakers, sorted."""
+    return sorted({utterance.speaker for utterance in corpus if utterance.speaker})
+
+
 def festvox_ru_voice(root: Path) -> Path:
-    """Debian's festvox-ru, installed or unpacked with `dpkg -x`."""
-    voice = root if (root / "lab").is_dir() else next(root.rglob("msu_ru_nsh_clunits"), None)
+    """Return the voice's folder in Debian's festvox-ru, installed or unpacked with `dpkg -x`."""
+    if (root / "lab").is_dir():
+        return root
+
+    voice = next(root.rglob("msu_ru_nsh_clunits"), None)
     if voice is None:
         raise SystemExit(f"{root}: holds no folder msu_ru_nsh_clunits")
     return voice
 
 
 def festvox_ru(root: Path, lm: Path | None, minutes: int | None = None) -> Task:
-    """By sorted name: 500 recordings (80 minutes) to train on, 60 for dev and 60 for test.
+    """Return the task of recognizing the phones of festvox-ru's one speaker.
 
-    The transcripts are the labels' phones, without their times and without pauses.
+    In order of name, 500 recordings (80 minutes) are for training, 60 for dev and 60 for test. The
+    transcripts are the labels' phones, without their times and without pauses. `minutes` keeps
+    only about that much of the training split, evenly spread.
     """
-    voice, corpus = festvox_ru_voice(root), []
+    voice = festvox_ru_voice(root)
+    corpus = []
     for path in sorted((voice / "wav").glob("*.wav")):
-        phones = tuple(
-            each for each in read_transcript(voice / "lab" / f"{path.stem}.lab") if each != "pau"
-        )
-        corpus.append(hsmmasr.Utterance(path.stem, path, phones, "nsh"))
-    task = Task("festvox-ru", corpus[:500], corpus[500:560], corpus[560:], lm)
-    if minutes is None or minutes >= 80:
+        labels = read_transcript(voice / "lab" / f"{path.stem}.lab")
+        phones = tuple(label for label in labels if label != FESTVOX_RU_PAUSE)
+        corpus.append(hsmmasr.Utterance(id=path.stem, path=path, words=phones, speaker="nsh"))
+
+    dev_start = _FESTVOX_RU_TRAIN_RECORDINGS
+    test_start = dev_start + _FESTVOX_RU_DEV_RECORDINGS
+    task = Task(
+        name="festvox-ru",
+        train=corpus[:dev_start],
+        dev=corpus[dev_start:test_start],
+        test=corpus[test_start:],
+        lm=lm,
+    )
+    if minutes is None or minutes >= _FESTVOX_RU_TRAIN_MINUTES:
         return task
-    kept = [task.train[index * 80 // minutes] for index in range(500 * minutes // 80)]
-    return dataclasses.replace(task, name=f"festvox-ru-{minutes}min", train=kept)
+
+    count = _FESTVOX_RU_TRAIN_RECORDINGS * minutes // _FESTVOX_RU_TRAIN_MINUTES
+    subset = [task.train[k * _FESTVOX_RU_TRAIN_MINUTES // minutes] for k in range(count)]
+    return replace(task, name=f"festvox-ru-{minutes}min", train=subset)
 
 
 def kaldi_folders(root: Path, lm: Path | None, lexicon: Path | None) -> Task:
-    """Any corpus with the folders train, dev and test."""
-    train, dev, test = (hsmmasr.read_corpus(root / split) for split in ("train", "dev", "test"))
-    return Task(root.resolve().name, train, dev, test, lm, lexicon)
-
-
-LIBRISPEECH_DEV = "669", "7312"
-LIBRISPEECH_TEST = "1970", "2136", "3664", "4640"
+    """Return the task of any corpus that has the folders train, dev and test."""
+    return Task(
+        name=root.resolve().name,
+        train=hsmmasr.read_corpus(root / "train"),
+        dev=hsmmasr.read_corpus(root / "dev"),
+        test=hsmmasr.read_corpus(root / "test"),
+        lm=lm,
+        lexicon=lexicon,
+    )
 
 
 def librispeech(root: Path, lm: Path | None, lexicon: Path | None) -> Task:
-    """Mini LibriSpeech's train-clean-5 as distributed, split by speaker; or folders that are split already."""
+    """Return Mini LibriSpeech's train-clean-5 as a task, split by speaker.
+
+    `root` holds the corpus as it is distributed, or folders that are split already.
+    """
     if (root / "train").is_dir():
         return kaldi_folders(root, lm, lexicon)
-    corpus = [
-        hsmmasr.Utterance(
-            name, listing.with_name(f"{name}.flac"), tuple(text.split()), name.split("-")[0]
-        )
-        for listing in sorted(root.rglob("*.trans.txt"))
-        for name, (_, text) in read_table(listing).items()
-    ]
-    dev, test = (
-        [each for each in corpus if each.speaker in own]
-        for own in (LIBRISPEECH_DEV, LIBRISPEECH_TEST)
-    )
+
+    corpus = _read_librispeech(root)
+    dev = [utterance for utterance in corpus if utterance.speaker in LIBRISPEECH_DEV]
+    test = [utterance for utterance in corpus if utterance.speaker in LIBRISPEECH_TEST]
     if not dev or not test:
         raise SystemExit(f"{root}: lacks the dev and test speakers of train-clean-5")
-    train = [each for each in corpus if each.speaker not in LIBRISPEECH_DEV + LIBRISPEECH_TEST]
-    return Task("librispeech-5h", train, dev, test, lm, lexicon)
+
+    held_out_speakers = LIBRISPEECH_DEV + LIBRISPEECH_TEST
+    train = [utterance for utterance in corpus if utterance.speaker not in held_out_speakers]
+    return Task(name="librispeech-5h", train=train, dev=dev, test=test, lm=lm, lexicon=lexicon)
+
+
+def _read_librispeech(root: Path) -> list[hsmmasr.Utterance]:
+    """Read LibriSpeech's own layout, in which an id is SPEAKER-CHAPTER-NUMBER."""
+    corpus = []
+    for listing in sorted(root.rglob("*.trans.txt")):
+        for utterance_id, (_, text) in read_table(listing).items():
+            utterance = hsmmasr.Utterance(
+                id=utterance_id,
+                path=listing.with_name(f"{utterance_id}.flac"),
+                words=tuple(text.split()),
+                speaker=utterance_id.split("-")[0],
+            )
+            corpus.append(utterance)
+    return corpus
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """For a recipe that runs on any of the three."""
+    """Add the options of a recipe that runs on any of AN4, festvox-ru and LibriSpeech."""
     parser.add_argument("--an4", type=Path, help="a clone of the repository cmusphinx/an4")
+
     parser.add_argument(
         "--festvox-ru", type=Path, help="Debian's package festvox-ru, unpacked with `dpkg -x`"
     )
     parser.add_argument(
-        "--phone-lm", type=Path, help="for festvox-ru (default: a trigram of its training split)"
+        "--phone-lm",
+        type=Path,
+        help="the language model for festvox-ru (default: a trigram of its training split)",
     )
-    parser.add_argument("--minutes", type=int, help="of festvox-ru to train on (default: all 80)")
+    parser.add_argument(
+        "--minutes", type=int, help="how much of festvox-ru to train on (default: all 80)"
+    )
+
     parser.add_argument(
         "--librispeech", type=Path, help="train-clean-5 of https://www.openslr.org/31"
     )
     parser.add_argument(
-        "--lexicon", type=Path, help="for LibriSpeech, such as PocketSphinx's CMUdict"
+        "--lexicon", type=Path, help="the lexicon for LibriSpeech, such as PocketSphinx's CMUdict"
     )
     parser.add_argument(
-        "--lm", type=Path, help="for LibriSpeech (default: a trigram of its training split)"
+        "--lm",
+        type=Path,
+        help="the language model for LibriSpeech (default: a trigram of its training split)",
     )
 
 
 def tasks_of(parser: ArgumentParser, arguments: Namespace) -> list[Task]:
-    tasks = [an4(arguments.an4, with_dev=True)] if arguments.an4 else []
+    """Return the tasks that the options of `add_arguments` name, or exit if they name none."""
+    tasks = []
+    if arguments.an4:
+        tasks.append(an4(arguments.an4, with_dev=True))
     if arguments.festvox_ru:
         tasks.append(festvox_ru(arguments.festvox_ru, arguments.phone_lm, arguments.minutes))
     if arguments.librispeech:
         tasks.append(librispeech(arguments.librispeech, arguments.lm, arguments.lexicon))
-    return tasks or parser.error("give --an4, --festvox-ru or --librispeech")
+
+    if not tasks:
+        parser.error("give --an4, --festvox-ru or --librispeech")
+    return tasks

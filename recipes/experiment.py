@@ -1,17 +1,21 @@
-"""What the recipes share: a task, and experiments on it whose results are kept, so that a recipe resumes."""
+"""What the recipes share: tasks, the systems that are trained on them, and results files.
+
+A `Task` is a corpus with its splits, and a `System` is a preset with some settings changed.
+`Experiments` trains systems on one task and decodes with them. It keeps every model and hypothesis
+on disk, so that a recipe resumes where it stopped. `publish` writes the rows of results as CSV.
+"""
 
 from __future__ import annotations
 
 import argparse
 import csv
-import dataclasses
 import hashlib
 import json
 import logging
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,12 +25,35 @@ from hsmmasr.evaluation.comparison import error_interval
 from hsmmasr.formats.atomic import write_text
 from hsmmasr.formats.results.table import format_columns, format_csv
 
+# Settings by name, such as {"duration.family": "gamma"}.
 Settings = Mapping[str, Any]
+# One line of a results file, by column.
+Row = dict[str, Any]
+
+# A rerun leaves out one training recording in this many.
+_RERUN_PERIOD = 50
+# Each seed moves the left-out recordings by this many places. It shares no factor with the period,
+# so that consecutive seeds leave out different ones.
+_RERUN_SHIFT = 17
+# A cached file is named by this many hexadecimal digits of a hash.
+_HASH_DIGITS = 16
+# Results files give numbers to at most this many decimals.
+_DECIMALS = 4
 
 
 @dataclass(frozen=True)
 class Task:
-    """Without `dev`, training holds out a part of `train` to tune on."""
+    """A corpus in three splits, with its language model and lexicon.
+
+    Attributes:
+        name: The task's name in results, and that of its folder.
+        train: The utterances to train on.
+        dev: The utterances to tune on. With None, training holds out a part of `train` instead.
+        test: The utterances for the final figures.
+        lm: The language model, or None to estimate one from the training transcripts.
+        lexicon: The pronunciations, or None to train without a lexicon.
+        seed: The seed of training.
+    """
 
     name: str
     train: list[hsmmasr.Utterance]
@@ -36,149 +63,189 @@ class Task:
     lexicon: Path | None = None
     seed: int = 0
 
+    def split(self, name: str) -> list[hsmmasr.Utterance]:
+        """Return the split "train", "dev" or "test", which the task must have."""
+        utterances = {"train": self.train, "dev": self.dev, "test": self.test}[name]
+        if utterances is None:
+            raise SystemExit(f"{self.name}: has no {name} split")
+        return utterances
+
     def rerun(self, seed: int) -> Task:
-        """Gaussians are trained without chance, so a seed other than 0 also leaves out a fiftieth of the recordings."""
-        kept = [
-            each for index, each in enumerate(self.train) if not seed or (index + 17 * seed) % 50
+        """Return the task with another seed.
+
+        Training Gaussians draws no random numbers, so the seed alone would not vary them. Any seed
+        but 0 therefore also leaves out a fiftieth of the training recordings.
+        """
+        if seed == 0:
+            return replace(self, seed=seed)
+
+        shift = _RERUN_SHIFT * seed
+        train = [
+            utterance
+            for index, utterance in enumerate(self.train)
+            if (index + shift) % _RERUN_PERIOD != 0
         ]
-        return dataclasses.replace(self, train=kept, seed=seed)
+        return replace(self, train=train, seed=seed)
 
     @cached_property
     def references(self) -> dict[str, str]:
-        return {each.id: " ".join(each.words or ()) for each in self.test}
+        """The transcripts of the test split, by utterance id."""
+        return {utterance.id: transcript_of(utterance) for utterance in self.test}
 
 
 @dataclass(frozen=True)
 class System:
+    """A named way to train a model: a preset, and the settings that override it."""
+
     name: str
     preset: str = "default"
-    settings: Settings = dataclasses.field(default_factory=dict)
+    settings: Settings = field(default_factory=dict)
 
     def changed(self, name: str, settings: Settings) -> System:
+        """Return a system with a new name, and with further settings on top of these."""
         return System(name, self.preset, {**self.settings, **settings})
 
 
+def transcript_of(utterance: hsmmasr.Utterance) -> str:
+    """Return an utterance's words as one string."""
+    return " ".join(utterance.words or ())
+
+
 def make_parser(description: str | None, *, seeds: bool = False) -> argparse.ArgumentParser:
+    """Return a parser with the options of every recipe, and with `--seeds` if that is asked for.
+
+    It also limits logging to errors, so that a recipe prints only its progress and its results.
+    """
+    logging.basicConfig(format="%(message)s", level=logging.ERROR)
+
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
         "-o", "--output", type=Path, required=True, help="a folder for models and results"
     )
-    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--jobs", type=int, help="how many jobs to run in parallel")
     if seeds:
-        parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="a rerun for each")
-    logging.basicConfig(format="%(message)s", level=logging.ERROR)
+        parser.add_argument(
+            "--seeds", type=int, nargs="+", default=[0], help="run once with each (default: 0)"
+        )
     return parser
 
 
 class Experiments:
-    def __init__(self, task: Task, output: Path, jobs: int | None) -> None:
-        self.task, self.folder, self.jobs = task, output / task.name, jobs
-        self._graphs: dict[Any, hsmmasr.Graph] = {}
+    """Trains and decodes on one task, and caches the models and hypotheses on disk.
 
-    def remembered(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """The result of `compute`, which JSON can hold, from disk if it has been computed before."""
-        path = self._path(key, ".json")
+    A cached file is named by a hash of the package's version, the task and what was asked for. A
+    change to the code alone does not invalidate it.
+
+    Attributes:
+        task: The corpus and its splits.
+        folder: The task's own folder, within the recipe's output.
+        jobs: How many jobs to run in parallel, or None for the package's default.
+    """
+
+    def __init__(self, task: Task, output: Path, jobs: int | None) -> None:
+        self.task = task
+        self.folder = output / task.name
+        self.jobs = jobs
+        self._last_graph: dict[Any, hsmmasr.Graph] = {}
+
+    def cached(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """Return the result of `compute`, from disk if it has been computed under this key before.
+
+        The result always passes through JSON, so tuples come back as lists.
+        """
+        path = self._cache_path(key, ".json")
         if not path.exists():
             write_text(path, json.dumps(compute()))
         return json.loads(path.read_text(encoding="utf-8"))
 
     def manifest(self, split: str) -> Path:
-        """A split as a file, for the commands."""
-        rows = (
-            {
-                "id": k.id,
-                "path": str(k.path.absolute()),
-                "text": " ".join(k.words),
-                "speaker": k.speaker,
-            }
-            | ({"start": k.start, "end": k.end} if k.end else {})
-            for k in getattr(self.task, split)
-        )
-        write_text(
-            path := self.folder.absolute() / f"{split}.jsonl",
-            "".join(json.dumps(row) + "\n" for row in rows),
-        )
+        """Write a split as a manifest that the commands can read, and return its path."""
+        path = self.folder.absolute() / f"{split}.jsonl"
+        write_text(path, "".join(map(_manifest_line, self.task.split(split))))
         return path
 
     def train_command(self, preset: str) -> list[str | Path]:
-        """The arguments of `hsmmasr`, all but the output."""
-        given = {
-            "--dev": self.task.dev and self.manifest("dev"),
-            "--lm": self.task.lm,
-            "--lexicon": self.task.lexicon,
-        }
-        options = (word for flag, path in given.items() if path for word in (flag, path.absolute()))
-        return ["train", self.manifest("train"), "--preset", preset, *options]
+        """Return the arguments with which `hsmmasr` trains on the task, all but the output."""
+        command: list[str | Path] = ["train", self.manifest("train"), "--preset", preset]
+        if self.task.dev:
+            command += ["--dev", self.manifest("dev")]
+        if self.task.lm:
+            command += ["--lm", self.task.lm.absolute()]
+        if self.task.lexicon:
+            command += ["--lexicon", self.task.lexicon.absolute()]
+        return command
 
     def model(self, system: System) -> hsmmasr.Model:
-        task, path = self.task, self._path((system.preset, system.settings), ".model")
+        """Return a system's model, which is trained unless it is in the cache."""
+        path = self._cache_path((system.preset, system.settings), ".model")
         if not path.exists():
-            print(f"{task.name}: training {system.name}", flush=True)
-            started, settings = time.process_time(), {"training.seed": task.seed, **system.settings}
-            work = self.folder / f"work-{system.preset}-{task.seed}"
-            inputs = {"lexicon": task.lexicon, "lm": task.lm, "dev": task.dev, "work": work}
-            model = hsmmasr.train(
-                task.train, preset=system.preset, settings=settings, jobs=self.jobs, **inputs
-            )
-            self.keep(system, model, time.process_time() - started)
+            hsmmasr.save_model(self._train(system), path)
         return hsmmasr.load_model(path)
-
-    def keep(self, system: System, model: hsmmasr.Model, cpu_seconds: float) -> None:
-        model.training["cpu_seconds"] = round(cpu_seconds, 1)
-        hsmmasr.save_model(model, self._path((system.preset, system.settings), ".model"))
 
     def retuned(self, system: System, settings: Settings) -> hsmmasr.Model:
-        """A system's model under other settings of recognition, tuned again."""
-        path = self._path((system.preset, system.settings, settings), ".model")
+        """Return a system's model with other settings of recognition, tuned again on dev."""
+        path = self._cache_path((system.preset, system.settings, settings), ".model")
         if not path.exists():
             model = self.model(system)
-            changed = dataclasses.replace(model, settings=model.settings.updated(settings))
-            hsmmasr.save_model(hsmmasr.tune(changed, self.task.dev or [], jobs=self.jobs), path)
+            model = replace(model, settings=model.settings.updated(settings))
+            model = hsmmasr.tune(model, self.task.dev or [], jobs=self.jobs)
+            hsmmasr.save_model(model, path)
         return hsmmasr.load_model(path)
 
-    def heard(
+    def recognized_words(
         self, model: hsmmasr.Model, split: str, **search: Any
     ) -> dict[str, list[tuple[str, float]]]:
-        """Each utterance's words, with their confidences."""
+        """Return the recognized words of a split with their confidences, by utterance id.
+
+        Utterances that fail are left out. `search` overrides the model's search settings.
+        """
 
         def recognize() -> dict[str, list[tuple[str, float | None]]]:
             recognizer = hsmmasr.Recognizer(model, self._graph(model), **search)
-            outcomes = recognizer.recognize_all(getattr(self.task, split), jobs=self.jobs)
-            results = (each for each in outcomes if isinstance(each, hsmmasr.Result))
+            outcomes = recognizer.recognize_all(self.task.split(split), jobs=self.jobs)
             return {
-                each.id: [(word.text, word.confidence) for word in each.words] for each in results
+                outcome.id: [(word.text, word.confidence) for word in outcome.words]
+                for outcome in outcomes
+                if isinstance(outcome, hsmmasr.Result)
             }
 
-        return self.remembered((hsmmasr.describe(model), split, search), recognize)
+        return self.cached((hsmmasr.describe(model), split, search), recognize)
 
     def hypotheses(self, model: hsmmasr.Model, **search: Any) -> dict[str, str]:
-        """On the test set."""
+        """Return the recognized text of the test split, by utterance id."""
+        words_by_id = self.recognized_words(model, "test", **search)
         return {
-            name: " ".join(text for text, _ in words)
-            for name, words in self.heard(model, "test", **search).items()
+            utterance_id: " ".join(text for text, _ in words)
+            for utterance_id, words in words_by_id.items()
         }
 
     def error_rate(self, model: hsmmasr.Model, **search: Any) -> float:
-        return round(
-            hsmmasr.score(self.task.references, self.hypotheses(model, **search)).error_rate, 2
-        )
+        """Return the error rate on the test split, in percent."""
+        counts = hsmmasr.score(self.task.references, self.hypotheses(model, **search))
+        return round(counts.error_rate, 2)
 
-    def against(self, baseline: hsmmasr.Model, model: hsmmasr.Model) -> dict[str, float]:
-        result = hsmmasr.compare(
+    def comparison_columns(self, baseline: hsmmasr.Model, model: hsmmasr.Model) -> Row:
+        """Return the percentage of a baseline's test errors that a model saves, and its p-value."""
+        comparison = hsmmasr.compare(
             self.task.references, self.hypotheses(baseline), self.hypotheses(model)
         )
-        return {"fewer_errors": round(result.relative_reduction, 1), "p": round(result.p_value, 4)}
+        return {
+            "fewer_errors": round(comparison.relative_reduction, 1),
+            "p": round(comparison.p_value, 4),
+        }
 
-    def row(self, name: str, model: hsmmasr.Model) -> dict[str, Any]:
-        facts, search = hsmmasr.describe(model), model.settings.search
+    def summary_row(self, name: str, model: hsmmasr.Model) -> Row:
+        """Return a model's size, tuned weights, training time and error rates."""
+        streams = hsmmasr.describe(model)["streams"]
+        search = model.settings.search
         return {
             "task": self.task.name,
             "seed": self.task.seed,
             "system": name,
-            "states": facts["streams"][0]["tied_states"],
-            "gaussians": sum(each["gaussians"] for each in facts["streams"]),
+            "states": streams[0]["tied_states"],
+            "gaussians": sum(stream["gaussians"] for stream in streams),
             "lm_weight": search.lm_weight,
             "duration_weight": search.duration_weight,
             "penalty": search.insertion_penalty,
@@ -187,52 +254,126 @@ class Experiments:
             "test_errors": self.error_rate(model),
         }
 
-    def _graph(self, model: hsmmasr.Model) -> hsmmasr.Graph:
-        """The last one is kept, since a model is often decoded in many ways."""
-        key = model.graph_digest, model.acoustic.pause_probability
-        if key not in self._graphs:
-            self._graphs = {key: hsmmasr.build_graph(model)}
-        return self._graphs[key]
+    def _train(self, system: System) -> hsmmasr.Model:
+        """Train a system, and record in the model how much CPU time that took."""
+        task = self.task
+        print(f"{task.name}: training {system.name}", flush=True)
 
-    def _path(self, key: Any, suffix: str) -> Path:
-        described = json.dumps(
-            [hsmmasr.__version__, repr(self.task), key], sort_keys=True, default=str
+        started = time.process_time()
+        model = hsmmasr.train(
+            task.train,
+            preset=system.preset,
+            settings={"training.seed": task.seed, **system.settings},
+            lexicon=task.lexicon,
+            lm=task.lm,
+            dev=task.dev,
+            work=self.folder / f"work-{system.preset}-{task.seed}",
+            jobs=self.jobs,
         )
-        return self.folder / (hashlib.sha256(described.encode()).hexdigest()[:16] + suffix)
+        model.training["cpu_seconds"] = round(time.process_time() - started, 1)
+        return model
+
+    def _graph(self, model: hsmmasr.Model) -> hsmmasr.Graph:
+        """Return a model's graph. The last is kept, since a model is often decoded in many ways."""
+        key = (model.graph_digest, model.acoustic.pause_probability)
+        if key not in self._last_graph:
+            self._last_graph = {key: hsmmasr.build_graph(model)}
+        return self._last_graph[key]
+
+    def _cache_path(self, key: Any, suffix: str) -> Path:
+        identity = [hsmmasr.__version__, repr(self.task), key]
+        serialized = json.dumps(identity, sort_keys=True, default=str)
+        digest = hashlib.sha256(serialized.encode()).hexdigest()
+        return self.folder / (digest[:_HASH_DIGITS] + suffix)
 
 
-def publish(rows: list[dict[str, Any]], path: Path, *, keys: Sequence[str] = ()) -> None:
-    """With `keys`, the file's other rows stay, so that a long recipe can be run a part at a time."""
-    rows = [
-        {key: round(float(v), 4) if isinstance(v, float) else v for key, v in row.items()}
-        for row in rows
-    ]
-    if keys and path.exists():
-        fresh = {tuple(str(row[key]) for key in keys) for row in rows}
-        with open(path, encoding="utf-8") as file:
-            kept = [
-                row for row in csv.DictReader(file) if tuple(row[key] for key in keys) not in fresh
-            ]
-        rows = [{key: _as_written(cell) for key, cell in row.items()} for row in kept] + rows
-    write_text(path, format_csv(rows))
-    columns = dict.fromkeys((key for row in rows for key in row), "")
-    print(format_columns([columns | row for row in rows]), flush=True)
+def _manifest_line(utterance: hsmmasr.Utterance) -> str:
+    entry: dict[str, Any] = {
+        "id": utterance.id,
+        "path": str(utterance.path.absolute()),
+        "text": transcript_of(utterance),
+        "speaker": utterance.speaker,
+    }
+    if utterance.end:
+        entry["start"] = utterance.start
+        entry["end"] = utterance.end
+    return json.dumps(entry) + "\n"
 
 
-def _as_written(cell: str) -> str | float:
-    """As text, a negative number would be guarded from spreadsheets like a formula."""
-    return json.loads(cell) if re.fullmatch(r"-\d+(\.\d+)?", cell) else cell
+def error_rate_columns(references: Mapping[str, str], hypotheses: Mapping[str, str]) -> Row:
+    """Return the error rate and its 95% interval, as columns of a results file.
 
-
-def scored(references: Mapping[str, str], heard: Mapping[str, str]) -> dict[str, Any]:
-    """Columns for a results file: the error rate, with its 95% interval over resamplings of the utterances."""
+    The interval comes from resampling the utterances. A missing hypothesis counts as an empty one.
+    """
     counts = [
-        hsmmasr.score({"": text}, {"": heard.get(name, "")}) for name, text in references.items()
+        count_text_errors(reference, hypotheses.get(utterance_id, ""))
+        for utterance_id, reference in references.items()
     ]
-    total, (low, high) = sum(counts, hsmmasr.ErrorCounts()), error_interval(counts)
+    total = sum(counts, hsmmasr.ErrorCounts())
+    low, high = error_interval(counts)
     return {
         "words": total.reference_length,
         "errors": round(total.error_rate, 2),
         "low": round(low, 1),
         "high": round(high, 1),
     }
+
+
+def count_text_errors(reference: str, hypothesis: str) -> hsmmasr.ErrorCounts:
+    """Score a single utterance, as `hsmmasr.score` would within a corpus."""
+    return hsmmasr.score({"": reference}, {"": hypothesis})
+
+
+def publish(rows: list[Row], path: Path, *, keys: Sequence[str] = ()) -> None:
+    """Write rows of results to a CSV file, and print them as a table.
+
+    Args:
+        rows: The new results.
+        path: The file to write.
+        keys: The columns that identify a result. With these, the file's rows for other results
+            stay, so that a long recipe can be run a part at a time.
+    """
+    rows = [_rounded(row) for row in rows]
+    if keys and path.exists():
+        rows = _rows_not_replaced(path, rows, keys) + rows
+    write_text(path, format_csv(rows))
+
+    blank_row = dict.fromkeys(columns_of(rows), "")
+    print(format_columns([blank_row | row for row in rows]), flush=True)
+
+
+def columns_of(rows: Sequence[Row]) -> list[str]:
+    """Return every column that any of the rows has, in order of first appearance."""
+    columns: Row = {}
+    for row in rows:
+        columns.update(row)
+    return list(columns)
+
+
+def _rounded(row: Row) -> Row:
+    return {
+        column: round(float(value), _DECIMALS) if isinstance(value, float) else value
+        for column, value in row.items()
+    }
+
+
+def _rows_not_replaced(path: Path, new_rows: list[Row], keys: Sequence[str]) -> list[Row]:
+    """Return the file's rows that differ from every new row in at least one of the `keys`."""
+
+    def identity(row: Row) -> tuple[str, ...]:
+        return tuple(str(row[key]) for key in keys)
+
+    replaced = {identity(row) for row in new_rows}
+    kept_rows = []
+    with open(path, encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            if identity(row) not in replaced:
+                kept_rows.append({column: _parse_if_negative(cell) for column, cell in row.items()})
+    return kept_rows
+
+
+def _parse_if_negative(cell: str) -> str | float:
+    """Turn a negative number back into a number, which `format_csv` won't escape as a formula."""
+    if re.fullmatch(r"-\d+(\.\d+)?", cell):
+        return json.loads(cell)
+    return cell

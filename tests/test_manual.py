@@ -100,7 +100,7 @@ def test_the_tables_are_those_of_the_results_files():
     pages = {
         path.name + str(number): path.read_text() for number, path in enumerate(tables.pages())
     }
-    assert [name for name, page in pages.items() if tables.filled(page) != page] == []
+    assert [name for name, page in pages.items() if tables.fill_tables(page) != page] == []
     kept = {path.relative_to(tables.DATA).as_posix() for path in tables.DATA.rglob("*.*")}
     assert kept == set().union(*map(tables.files_of, pages.values()))
 
@@ -112,7 +112,8 @@ def test_a_table_gives_means_and_ranges(tmp_path):
         "\n| Task | New | Old |\n|---|---|---|\n| x | −0.5 (−2.0 to 1.0) | 5 |\n| y | 3.0 |  |\n"
     )
     assert (
-        tables.filled(template + "\n| stale |\n\nText\n", tmp_path) == template + table + "\nText\n"
+        tables.fill_tables(template + "\n| stale |\n\nText\n", tmp_path)
+        == template + table + "\nText\n"
     )
 
 

@@ -1,6 +1,9 @@
-"""Kill training at random moments, give the same command again, and compare the model with an unbroken run's.
+"""Check that training resumes to the same model after it has been killed.
 
-python tools/check_resume.py CORPUS [--kills 20] [options of `hsmmasr train`]
+    python tools/check_resume.py CORPUS [--kills 20] [options of `hsmmasr train`]
+
+Each trial kills training at a random moment and gives the same command again. The model must then
+equal that of an unbroken run, byte for byte.
 """
 
 from __future__ import annotations
@@ -12,54 +15,75 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
+Command = Sequence[str | Path]
 
-def clock_seconds(command: list[str | Path]) -> float:
+
+def run_to_end(command: Command) -> float:
+    """Run a command that must succeed, and return the seconds that it took by the clock."""
     started = time.perf_counter()
     subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
     return time.perf_counter() - started
 
 
-def main() -> None:
+def kill_after(command: Command, seconds: float) -> bool:
+    """Start a command and kill it after some seconds. Return False if it had ended by then."""
+    process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    try:
+        process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        process.send_signal(signal.SIGKILL)
+        process.wait()
+        return True
+    return False
+
+
+def count_identical_resumptions(command: Command, model: Path, kills: int) -> int:
+    """Kill and resume training so many times, and count how often the model comes out the same."""
+    # The first run may have to compile kernels, so the shorter of two is the usual time.
+    usual_seconds = min(run_to_end(command) for _ in range(2))
+    expected = model.read_bytes()
+
+    rng = random.Random(0)
+    killed = 0
+    identical = 0
+    while killed < kills:
+        model.unlink(missing_ok=True)
+        if not kill_after(command, rng.uniform(0, usual_seconds)):
+            continue
+        killed += 1
+
+        run_to_end(command)
+        if model.read_bytes() == expected:
+            identical += 1
+    return identical
+
+
+def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("corpus", type=Path, help="the corpus to train on")
+    parser.add_argument("--kills", type=int, default=20, help="how many trials (default: 20)")
     arguments, options = parser.parse_known_args()
-    chance, kills, same = random.Random(0), 0, 0
+
     with tempfile.TemporaryDirectory() as temporary:
         model = Path(temporary) / "model"
-        command = [
-            sys.executable,
-            "-m",
-            "hsmmasr",
-            "train",
-            arguments.corpus,
-            "-o",
-            model,
-            *options,
-        ]
-        seconds, expected = min(clock_seconds(command) for _ in range(2)), model.read_bytes()
-        while kills < arguments.kills:
-            model.unlink(missing_ok=True)
-            child = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-            try:
-                child.wait(chance.uniform(0, seconds))
-            except subprocess.TimeoutExpired:
-                child.send_signal(signal.SIGKILL)
-                child.wait()
-                clock_seconds(command)
-                kills, same = kills + 1, same + (model.read_bytes() == expected)
-        left = sorted(path.name for path in model.parent.iterdir() if path != model)
+        train = [sys.executable, "-m", "hsmmasr", "train"]
+        command = [*train, arguments.corpus, "-o", model, *options]
+        identical = count_identical_resumptions(command, model, arguments.kills)
+        leftovers = sorted(path.name for path in model.parent.iterdir() if path != model)
+
     print(
-        f"{same} of {kills} killed runs resumed to the same bytes; left behind: {left or 'nothing'}"
+        f"{identical} of {arguments.kills} killed runs resumed to the same bytes; "
+        f"left behind: {leftovers or 'nothing'}"
     )
-    sys.exit(same != kills)
+    return 0 if identical == arguments.kills else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -1,15 +1,17 @@
 """Run the demo, an alignment and the tests of formats on ARM Linux or on Windows, under emulation.
 
-.venv/bin/python tools/emulate.py arm|windows [--folder FOLDER] [--checks demo align files formats]
+    .venv/bin/python tools/emulate.py arm|windows [--folder FOLDER] [--checks CHECK...]
 
-It runs on x86-64 Linux, in the environment that `tools/test` sets up. It needs micromamba, and Debian's
-qemu-user-static for ARM or its wine and wine64 for Windows. Python comes from conda-forge and the dependencies from
-PyPI. They stay in the folder with the compiled kernels, so that a second run is much quicker.
+It runs on x86-64 Linux, in the environment that `tools/test` sets up. It needs micromamba, and
+Debian's qemu-user-static for ARM or its wine and wine64 for Windows. Python comes from conda-forge
+and the dependencies from PyPI. They stay in the folder with the compiled kernels, so that a second
+run is much quicker.
 """
 
 from __future__ import annotations
 
 import argparse
+import io
 import os
 import shutil
 import subprocess
@@ -22,10 +24,13 @@ from pathlib import Path
 from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parent.parent
+
+# What is installed on the other platform, besides the package's dependencies.
 PYTHON_VERSION = "3.12"
 EXTRAS = ("plot", "media")
 TEST_REQUIREMENTS = ("pytest", "hypothesis", "praatio", "pympi-ling")
 
+# The speech that the checks align and recognize.
 RECORDING = "tests/fixtures/prompt.flac"
 TRANSCRIPT = "press star to cancel"
 
@@ -38,16 +43,27 @@ with open(sys.argv[1]):
 
 
 class Platform(ABC):
-    """A Python for another platform in `folder`, and the way to run it."""
+    """A Python for another platform, and the way to run it.
 
-    # The programs that it needs, each with the Debian packages that bring it.
+    Attributes:
+        programs: The host's programs that it needs, each with the Debian packages that bring it.
+        conda_platform: The platform's name at conda-forge.
+        conda_packages: What it needs from conda-forge besides Python.
+        wheel_platforms: The tags of the wheels that run on it.
+        sys_platform: Its `sys.platform`, for the markers of dependencies.
+        machine: Its `platform.machine()`, for the same markers.
+        indirect_requirements: Dependencies of dependencies that only this platform has. pip
+            evaluates their markers for the host, and so would miss them.
+        folder: Where everything for this platform is kept.
+        prefix: Where its Python is installed, within that folder.
+    """
+
     programs: tuple[tuple[str, str], ...]
     conda_platform: str
     conda_packages: tuple[str, ...] = ()
     wheel_platforms: tuple[str, ...]
     sys_platform: str
     machine: str
-    # pip judges the markers of indirect dependencies by the host, and so misses these.
     indirect_requirements: tuple[str, ...] = ()
 
     def __init__(self, folder: Path) -> None:
@@ -72,6 +88,7 @@ class Platform(ABC):
         return str(path)
 
     def environment(self) -> dict[str, str]:
+        """Return the host's variables, less those meant for its Python, and a cache for kernels."""
         inherited = {
             name: value for name, value in os.environ.items() if not name.startswith("PYTHON")
         }
@@ -82,10 +99,20 @@ class Platform(ABC):
         environment = self.environment() | (variables or {})
         command = [*self.python(), *arguments]
 
-        # Under Wine, Python cannot start with a file or a closed stream as its input or output. Pipes always work.
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        with subprocess.Popen(command, cwd=ROOT, env=environment, **pipes) as process:
+        # Under Wine, Python cannot start with a file or a closed stream as its input or output.
+        # Pipes always work.
+        with subprocess.Popen(
+            command,
+            cwd=ROOT,
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        ) as process:
+            assert process.stdin is not None
+            assert isinstance(process.stdout, io.BufferedReader)
             process.stdin.close()
+
             while output := process.stdout.read1():
                 sys.stdout.buffer.write(output)
                 sys.stdout.flush()
@@ -93,6 +120,8 @@ class Platform(ABC):
 
 
 class Arm(Platform):
+    """64-bit ARM Linux, under QEMU."""
+
     programs = (("qemu-aarch64-static", "qemu-user-static"),)
     conda_platform = "linux-aarch64"
     conda_packages = ("sysroot_linux-aarch64=2.28", "libstdcxx")
@@ -105,22 +134,19 @@ class Arm(Platform):
         return self.prefix / f"lib/python{PYTHON_VERSION}/site-packages"
 
     def python(self) -> list[str]:
-        # QEMU's default processor has scalable vectors, which few real ones have and which it emulates slowly.
+        # QEMU's default processor has scalable vectors, which few real ones have and which it
+        # emulates slowly.
+        emulator = ["qemu-aarch64-static", "-cpu", "neoverse-n1"]
         sysroot = self.prefix / "aarch64-conda-linux-gnu/sysroot"
-        return [
-            "qemu-aarch64-static",
-            "-cpu",
-            "neoverse-n1",
-            "-L",
-            str(sysroot),
-            str(self.prefix / "bin/python"),
-        ]
+        return [*emulator, "-L", str(sysroot), str(self.prefix / "bin/python")]
 
     def prepare(self) -> None:
         """QEMU needs nothing more."""
 
 
 class Windows(Platform):
+    """64-bit Windows, under Wine."""
+
     programs = (("wine", "wine wine64"),)
     conda_platform = "win-64"
     wheel_platforms = ("win_amd64",)
@@ -142,8 +168,8 @@ class Windows(Platform):
         return super().environment() | {
             "WINEPREFIX": str(self.folder / "wine"),
             "WINEDEBUG": "-all",
-            # Wine's own C library lacks functions that NumPy calls. Without Mono and Gecko, Wine would offer to
-            # download them.
+            # Wine's own C library lacks functions that NumPy calls. Mono and Gecko are turned off,
+            # or Wine would offer to download them.
             "WINEDLLOVERRIDES": "ucrtbase=n,b;mscoree,mshtml=",
             "WINEPATH": self.path(self.prefix / "Library/bin"),
             # Wine takes the encoding of file names from the locale.
@@ -156,7 +182,7 @@ class Windows(Platform):
         (self.prefix / "DLLs/_wmi.pyd").unlink(missing_ok=True)
 
 
-PLATFORMS = {"arm": Arm, "windows": Windows}
+PLATFORMS: dict[str, type[Platform]] = {"arm": Arm, "windows": Windows}
 
 
 def requirements_for(platform: Platform) -> list[str]:
@@ -182,47 +208,47 @@ def set_up(platform: Platform) -> None:
     """Install Python and the dependencies, unless the folder has the same ones already."""
     requirements = requirements_for(platform)
     listing = "\n".join(requirements)
-    installed = platform.folder / "installed.txt"
-    if installed.exists() and installed.read_text() == listing:
+    record = platform.folder / "installed.txt"
+    if record.exists() and record.read_text() == listing:
         return
 
+    install_python(platform)
+    install_requirements(platform, requirements)
+    platform.prepare()
+    record.write_text(listing)
+
+
+def install_python(platform: Platform) -> None:
+    """Install the platform's Python from conda-forge."""
     if not shutil.which("micromamba"):
         sys.exit(
-            "micromamba is needed to install the other platform's Python; install it and put it on the path"
+            "micromamba is needed to install the other platform's Python; "
+            "install it and put it on the path"
         )
     platform.folder.mkdir(parents=True, exist_ok=True)
-    create = [
-        "micromamba",
-        "create",
-        "--yes",
-        "--quiet",
-        "--override-channels",
-        "--channel",
-        "conda-forge",
-    ]
-    create += ["--prefix", str(platform.prefix), "--platform", platform.conda_platform]
-    # micromamba cannot see the C library of another platform. Files are copied, since some are then removed.
-    create += ["--always-copy", f"python={PYTHON_VERSION}", *platform.conda_packages]
-    subprocess.run(create, env=os.environ | {"CONDA_OVERRIDE_GLIBC": "2.36"}, check=True)
 
-    install = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--disable-pip-version-check",
-        "--upgrade",
-    ]
-    install += ["--only-binary=:all:", "--no-compile", "--python-version", PYTHON_VERSION]
-    install += [f"--platform={name}" for name in platform.wheel_platforms]
-    subprocess.run([*install, "--target", str(platform.site_packages), *requirements], check=True)
+    command = ["micromamba", "create", "--yes", "--quiet"]
+    command += ["--override-channels", "--channel", "conda-forge"]
+    command += ["--prefix", str(platform.prefix), "--platform", platform.conda_platform]
+    # Files are copied rather than linked, since some are then removed.
+    command += ["--always-copy", f"python={PYTHON_VERSION}", *platform.conda_packages]
 
-    platform.prepare()
-    installed.write_text(listing)
+    # micromamba cannot see the C library of another platform, so it is told of one.
+    subprocess.run(command, env=os.environ | {"CONDA_OVERRIDE_GLIBC": "2.36"}, check=True)
+
+
+def install_requirements(platform: Platform, requirements: list[str]) -> None:
+    """Install the platform's wheels with the host's pip."""
+    command = [sys.executable, "-m", "pip", "install"]
+    command += ["--quiet", "--disable-pip-version-check", "--upgrade"]
+    command += ["--only-binary=:all:", "--no-compile", "--python-version", PYTHON_VERSION]
+    command += [f"--platform={tag}" for tag in platform.wheel_platforms]
+    command += ["--target", str(platform.site_packages), *requirements]
+    subprocess.run(command, check=True)
 
 
 def check_demo(platform: Platform) -> bool:
+    """Run the demo, which trains a model and recognizes with it."""
     return platform.run("-m", "hsmmasr", "demo", "--jobs", "1")
 
 
@@ -253,7 +279,8 @@ def check_alignment(platform: Platform) -> bool:
 def check_files(platform: Platform) -> bool:
     """Recognize a literal `*.flac`, and compare the results with the host's.
 
-    On Windows, another process holds the output open, so the results have to go to a file beside it.
+    On Windows, another process holds the output open, so the results have to go to a file beside
+    it.
     """
     folder = platform.folder / "files"
     shutil.rmtree(folder, ignore_errors=True)
@@ -263,9 +290,7 @@ def check_files(platform: Platform) -> bool:
 
     command = ["-m", "hsmmasr", "recognize", "--jobs", "1"]
     on_host = [sys.executable, *command, "--quiet", *map(str, sorted(folder.iterdir()))]
-    results = subprocess.run(
-        on_host, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
-    ).stdout
+    results = subprocess.check_output(on_host, cwd=ROOT, text=True)
 
     output = folder / "heard.txt"
     recognize = [*command, platform.path(folder / "*.flac"), "-o", platform.path(output)]
@@ -285,7 +310,9 @@ def check_files(platform: Platform) -> bool:
 
 
 def check_formats(platform: Platform) -> bool:
-    # The tests write their inputs in the default encoding, which on Windows is otherwise a code page.
+    """Run the tests of the file formats."""
+    # The tests write their inputs in the default encoding, which on Windows is otherwise a code
+    # page.
     utf8 = {"PYTHONUTF8": "1"}
     return platform.run(
         "-m", "pytest", "-q", "-rfEs", "--tb=short", "tests/formats", variables=utf8
@@ -298,6 +325,23 @@ CHECKS = {
     "files": check_files,
     "formats": check_formats,
 }
+
+
+def run_checks(platform: Platform, names: list[str]) -> tuple[list[str], bool]:
+    """Run the named checks, and return a line about each and whether all of them passed."""
+    summary = []
+    all_passed = True
+    for name in names:
+        started = time.monotonic()
+        passed = CHECKS[name](platform)
+        seconds = time.monotonic() - started
+        if not passed:
+            all_passed = False
+
+        outcome = "passed" if passed else "FAILED"
+        summary.append(f"{name}: {outcome} in {seconds:.0f} s")
+        print(summary[-1], flush=True)
+    return summary, all_passed
 
 
 def main() -> int:
@@ -318,23 +362,14 @@ def main() -> int:
         if not shutil.which(program):
             sys.exit(f"{program} is needed; on Debian, run: apt-get install {packages}")
 
-    verdicts = []
-    all_passed = True
     try:
         set_up(platform)
-        for name in arguments.checks:
-            started = time.monotonic()
-            passed = CHECKS[name](platform)
-            all_passed &= passed
-            verdicts.append(
-                f"{name}: {'passed' if passed else 'FAILED'} in {time.monotonic() - started:.0f} s"
-            )
-            print(verdicts[-1], flush=True)
+        summary, all_passed = run_checks(platform, arguments.checks)
     except subprocess.CalledProcessError as error:
         sys.exit(f"this command failed with status {error.returncode}: {' '.join(error.cmd)}")
 
-    print(f"\nUnder emulation of {arguments.platform}:", *verdicts, sep="\n  ")
-    return int(not all_passed)
+    print(f"\nUnder emulation of {arguments.platform}:", *summary, sep="\n  ")
+    return 0 if all_passed else 1
 
 
 if __name__ == "__main__":

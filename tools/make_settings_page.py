@@ -122,11 +122,14 @@ def render_section(name: str, section_class: type) -> str:
 def field_docstrings(section_class: type) -> dict[str, str]:
     """Return the string below each field of a class, on one line. Only the source holds these."""
     (definition,) = ast.parse(inspect.getsource(section_class)).body
+    assert isinstance(definition, ast.ClassDef)
+
     docstrings = {}
     for statement, following in itertools.pairwise(definition.body):
         if isinstance(statement, ast.AnnAssign) and isinstance(following, ast.Expr):
+            name = ast.unparse(statement.target)
             docstring = ast.literal_eval(following.value)
-            docstrings[statement.target.id] = " ".join(docstring.split())
+            docstrings[name] = " ".join(docstring.split())
     return docstrings
 
 

@@ -15,7 +15,7 @@ import hsmmasr
 from hsmmasr.formats.audio.files import read_duration
 from recipes.english import peer
 from recipes.english.sources import Sources
-from recipes.experiment import make_parser, publish, scored
+from recipes.experiment import error_rate_columns, make_parser, publish
 
 PEER = "pocketsphinx"
 
@@ -51,7 +51,12 @@ def main() -> None:
             heard = peer.recognize(corpus) if system == PEER else recognize(system, corpus)
             cost = round((time.process_time() - started) / seconds, 4)
             rows.append(
-                {"source": source, "system": system, **scored(references, heard), "cpu": cost}
+                {
+                    "source": source,
+                    "system": system,
+                    **error_rate_columns(references, heard),
+                    "cpu": cost,
+                }
             )
     publish(rows, arguments.output / "dictation.csv", keys=["system"])
 

@@ -18,7 +18,7 @@ import hsmmasr
 from hsmmasr.formats.audio.files import read_duration
 from recipes.english import peer
 from recipes.english.sources import Sources
-from recipes.experiment import make_parser, publish, scored
+from recipes.experiment import error_rate_columns, make_parser, publish
 
 PEER_WEIGHTS = 1.0, 2.0, 3.0, 4.5, 6.5
 
@@ -74,7 +74,12 @@ def main() -> None:
 
         by_lexicon = hsmmasr.score(corpus, hypotheses, phones=True).error_rate
         rows.append(
-            {"system": system, "by_lexicon": by_lexicon, **scored(labels, hypotheses), "cpu": cpu}
+            {
+                "system": system,
+                "by_lexicon": by_lexicon,
+                **error_rate_columns(labels, hypotheses),
+                "cpu": cpu,
+            }
         )
     publish(rows, arguments.output / "phones.csv", keys=["system"])
 
