@@ -14,7 +14,7 @@ import hsmmasr
 from hsmmasr.formats.transcripts.labels import parse_timed_labels
 from hsmmasr.lexicon.g2p import predict_pronunciations
 from hsmmasr.lexicon.lexicon import Lexicon
-from tests.conftest import run
+from tests.support.command_line import run
 
 RATE = 8000
 SAMPLES_PER_FRAME = 80

@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 import hsmmasr
-from tests.test_compatibility import FIXTURES
+from tests.support.fixture_files import FIXTURES
 
 MODEL = FIXTURES / "version2.model"
 GRAPH = FIXTURES / "version2.graph"

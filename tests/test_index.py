@@ -13,7 +13,7 @@ from praatio import textgrid
 
 import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
-from tests.conftest import run
+from tests.support.command_line import run
 
 KEYWORDS = ["password", "Please enter", "PRESS"]
 

@@ -1,6 +1,10 @@
-"""The package as users get it. Dependencies come from the running environment, so nothing is downloaded."""
+"""The package works as users get it, from a wheel or from a git repository.
+
+Its dependencies come from the running environment, so nothing is downloaded.
+"""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,51 +12,73 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+REPOSITORY = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
 
-def call(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def output_of(*command, **options):
+    """Run a program, check that it succeeds, and return its standard output."""
+    process = subprocess.run(command, capture_output=True, text=True, **options)
+    assert process.returncode == 0, process.stderr
+    return process.stdout
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_installed_demo_runs(route, tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(
-        ROOT / "hsmmasr", source / "hsmmasr", ignore=shutil.ignore_patterns("__pycache__")
-    )
+def copy_source(folder):
+    """Copy what a build needs, without the compiled kernels."""
+    caches = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(REPOSITORY / "hsmmasr", folder / "hsmmasr", ignore=caches)
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
-        shutil.copy(ROOT / name, source)
-    if route == "wheel":
-        call(*PIP, "wheel", *OFFLINE, "-w", tmp_path, source)
-        package = next(tmp_path.glob("*.whl"))
-    elif shutil.which("git"):
-        identity = (
-            "-c",
-            "user.name=test",
-            "-c",
-            "user.email=test@example.org",
-            "-c",
-            "commit.gpgsign=false",
-        )
-        for command in (["init"], ["add", "."], [*identity, "commit", "-m", "All"]):
-            call("git", *command, cwd=source)
-        package = f"git+{source.as_uri()}"
-    else:
-        pytest.skip("needs git")
-    call(*PIP, "install", *OFFLINE, "--target", site, package)
-    shutil.rmtree(source, ignore_errors=True)
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+        shutil.copy(REPOSITORY / name, folder)
 
-    assert str(site) in call(
-        sys.executable, "-c", "import hsmmasr; print(hsmmasr.__file__)", **options
-    )
-    output = call(
-        next(site.glob("*/hsmmasr.exe" if os.name == "nt" else "bin/hsmmasr")), "demo", **options
-    )
-    assert float(output.split("Error rate ")[1].split("%")[0]) < 15
-    assert sum(path.stat().st_size for path in (site / "hsmmasr/sample").rglob("*")) < 4e6
+
+def build_wheel(source):
+    """Build a wheel beside the source folder, and return its path."""
+    output_of(*PIP, "wheel", *OFFLINE, "-w", source.parent, source)
+    return next(source.parent.glob("*.whl"))
+
+
+def commit_to_git(source):
+    """Make the source folder a git repository, and return its URL for pip."""
+    if not shutil.which("git"):
+        pytest.skip("needs git")
+
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    output_of("git", "init", cwd=source)
+    output_of("git", "add", ".", cwd=source)
+    output_of("git", *identity, "-c", "commit.gpgsign=false", "commit", "-m", "All", cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+@pytest.fixture(scope="module", params=[build_wheel, commit_to_git], ids=["wheel", "git"])
+def site(request, tmp_path_factory):
+    """The folder into which pip has installed the package. Its source is gone by then."""
+    folder = tmp_path_factory.mktemp("install")
+    source = folder / "source"
+    copy_source(source)
+
+    make_package = request.param
+    output_of(*PIP, "install", *OFFLINE, "--target", folder / "site", make_package(source))
+
+    shutil.rmtree(source, ignore_errors=True)
+    return folder / "site"
+
+
+def test_the_installed_demo_runs(site, tmp_path):
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    program = next(site.glob("*/hsmmasr.exe" if os.name == "nt" else "bin/hsmmasr"))
+
+    # The running environment has the package too, and that copy must not be the one under test.
+    script = "import hsmmasr; print(hsmmasr.__file__)"
+    assert str(site) in output_of(sys.executable, "-c", script, **options)
+
+    printed = output_of(program, "demo", **options)
+
+    error_rate = float(re.search(r"Error rate (.+?)%", printed)[1])
+    assert error_rate < 15
+
+
+def test_the_installed_sample_takes_under_four_megabytes(site):
+    sizes = [path.stat().st_size for path in (site / "hsmmasr" / "sample").rglob("*")]
+
+    assert sum(sizes) < 4e6

@@ -1,4 +1,8 @@
-"""Imports run one way, down the layers."""
+"""Imports run one way, down the layers.
+
+A part of the package may import from itself and from the layers below it. Parts that share a layer
+do not import each other.
+"""
 
 import ast
 from importlib.util import resolve_name
@@ -8,8 +12,8 @@ import pytest
 
 import hsmmasr
 
+# The modules of the public classes and functions, such as recognizer.py, count as one part.
 PUBLIC = "<the other modules at the top>"
-# A part may import from itself and from the layers below it. Parts that share a layer do not import each other.
 LAYERS = (
     ("__main__",),
     ("cli",),
@@ -35,8 +39,8 @@ LAYERS = (
 DEPTHS = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
 
-def imports(path, package):
-    """Dotted names, from inside functions too."""
+def imported_names(path, package):
+    """Yield the absolute dotted name of all that a module imports, inside functions too."""
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -45,30 +49,44 @@ def imports(path, package):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-def violations(root):
-    for path in sorted(root.rglob("*.py")):
-        parts, shown = (
-            path.relative_to(root).with_suffix("").parts,
-            path.relative_to(root).as_posix(),
-        )
-        if len(parts) > 1 and parts[0] not in DEPTHS:
-            yield f"{shown} is in no layer"
+def part_of(dotted_name):
+    """Return the part that a name in the package belongs to: "lm" for "hsmmasr.lm.trie"."""
+    components = dotted_name.split(".")
+    if len(components) > 1 and components[1] in DEPTHS:
+        return components[1]
+    return PUBLIC
+
+
+def may_import(module, imported_name):
+    """Return whether the layers allow a module of the package to import a name."""
+    is_ours = imported_name.split(".")[0] == "hsmmasr"
+    if not is_ours or imported_name == "hsmmasr.__version__":
+        return True
+
+    importing_part = part_of(module)
+    imported_part = part_of(imported_name)
+    return imported_part == importing_part or DEPTHS[imported_part] > DEPTHS[importing_part]
+
+
+def violations(package_folder):
+    """Yield a message for each import against the layers, and each module that is in no layer."""
+    for path in sorted(package_folder.rglob("*.py")):
+        relative_path = path.relative_to(package_folder)
+        folders = relative_path.parent.parts
+        if folders and folders[0] not in DEPTHS:
+            yield f"{relative_path.as_posix()} is in no layer"
             continue
-        own = parts[0] if parts[0] in DEPTHS else PUBLIC
-        for name in imports(path, ".".join(("hsmmasr", *parts[:-1]))):
-            package, part, *_ = *name.split("."), PUBLIC
-            other = part if part in DEPTHS else PUBLIC
-            if (
-                package == "hsmmasr"
-                and part != "__version__"
-                and other != own
-                and DEPTHS[other] <= DEPTHS[own]
-            ):
-                yield f"{shown} imports {name}"
+
+        package = ".".join(["hsmmasr", *folders])
+        for name in imported_names(path, package):
+            if not may_import(f"{package}.{path.stem}", name):
+                yield f"{relative_path.as_posix()} imports {name}"
 
 
 def test_imports_run_down_the_layers():
-    assert list(violations(Path(hsmmasr.__file__).parent)) == []
+    package_folder = Path(hsmmasr.__file__).parent
+
+    assert list(violations(package_folder)) == []
 
 
 @pytest.mark.parametrize(
@@ -86,8 +104,19 @@ def test_imports_run_down_the_layers():
         ("config/a.py", "import hsmmasr.runtime", ["config/a.py imports hsmmasr.runtime"]),
         ("new/a.py", "", ["new/a.py is in no layer"]),
     ],
+    ids=[
+        "downwards and within a part",
+        "the version and the lowest layer",
+        "upwards inside a function",
+        "a public function",
+        "the whole package",
+        "another part of the same layer",
+        "a part without a layer",
+    ],
 )
-def test_the_check_itself(name, source, expected, tmp_path):
-    (tmp_path / name).parent.mkdir(exist_ok=True)
-    (tmp_path / name).write_text(source)
+def test_the_check_finds_the_violations_in_a_package_of_one_file(name, source, expected, tmp_path):
+    path = tmp_path / name
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(source)
+
     assert list(violations(tmp_path)) == expected

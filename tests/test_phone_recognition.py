@@ -11,8 +11,8 @@ from praatio import textgrid
 
 import hsmmasr
 from hsmmasr.formats.language.arpabet import ARPABET_TO_IPA
-from tests.conftest import run
-from tests.test_compatibility import FIXTURES
+from tests.support.command_line import run
+from tests.support.fixture_files import FIXTURES
 
 # An insertion penalty that would ruin the recognition of phones, if it were applied to them.
 HUGE_PENALTY = 120

@@ -6,7 +6,7 @@ import soundfile
 
 import hsmmasr
 from hsmmasr.features.endpoints import Endpointer, is_voiced
-from tests.test_compatibility import FIXTURES
+from tests.support.fixture_files import FIXTURES
 
 SPEECH, RATE = soundfile.read(FIXTURES / "prompt.flac", dtype="float32")
 TEXT = "press star to cancel"

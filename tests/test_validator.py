@@ -8,8 +8,8 @@ import pytest
 import soundfile
 
 import hsmmasr
-from tests.conftest import run
-from tests.test_compatibility import FIXTURES
+from tests.support.command_line import run
+from tests.support.fixture_files import FIXTURES
 
 
 def test_faults_and_unknown_words_are_found(model, prompts, tmp_path):

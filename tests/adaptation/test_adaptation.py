@@ -4,7 +4,7 @@ import dataclasses
 
 import hsmmasr
 from hsmmasr.features.analysis import Analyzer
-from tests.conftest import run
+from tests.support.command_line import run
 from tests.support.voices import another_voice, count_errors
 
 

@@ -7,7 +7,7 @@ import pytest
 import hsmmasr
 from hsmmasr import Segment
 from hsmmasr.formats.transcripts.textgrid import format_textgrid
-from tests.conftest import run
+from tests.support.command_line import run
 
 
 def write_textgrid(path, encoding="utf-8", **tiers):

@@ -11,8 +11,8 @@ import hsmmasr
 from hsmmasr.evaluation.comparison import compare_counts, error_interval
 from hsmmasr.evaluation.details import align_tokens
 from hsmmasr.evaluation.error_counts import ErrorCounts, count_errors
-from tests.conftest import run
 from tests.evaluation.sclite import garbled, needs_sclite, sclite
+from tests.support.command_line import run
 
 # The counts of an utterance of one word.
 RIGHT = ErrorCounts(correct=1)

@@ -7,7 +7,7 @@ import pytest
 
 import hsmmasr
 from hsmmasr.evaluation.tuning import minimize_noisy
-from tests.conftest import run
+from tests.support.command_line import run
 
 
 @pytest.mark.parametrize("optimum", [(0.4, -0.3, 0.0), (2.5, -2.0, 1.0)])

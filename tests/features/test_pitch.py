@@ -14,7 +14,7 @@ from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.features import pitch
 from hsmmasr.features.pitch_streams import DELTA_WINDOWS, PitchRange, pitch_columns, pitch_moments
 from hsmmasr.formats.audio.f0 import read_f0
-from tests.conftest import run
+from tests.support.command_line import run
 
 PITCH_SETTINGS = {"features.pitch": True, "training.tune": False, "training.small_minutes": 0}
 

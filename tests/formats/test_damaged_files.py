@@ -29,10 +29,10 @@ from hsmmasr.graph.rules import rule_grammar
 from tests.formats.audio.signals import TONE, encode_audio
 from tests.formats.corpora.manifests import json_lines, lhotse_recording, lhotse_supervision
 from tests.formats.transcripts.samples import CONVERSATIONS, GOOD_DAY_TEXTGRID
+from tests.support.fixture_files import FIXTURES
 from tests.support.fuzzing import repeatable
 from tests.support.input_files import as_bytes, rewrite_archive
 from tests.support.ngrams import LEXICON, PRUNED_ARPA
-from tests.test_compatibility import FIXTURES
 
 # Readers that need more than a path
 

@@ -8,7 +8,7 @@ import pytest
 
 from hsmmasr import HsmmasrError
 from hsmmasr.formats.text import assumed_encoding, read_text
-from tests.conftest import run
+from tests.support.command_line import run
 from tests.support.input_files import write_files
 
 TEXT = "Café déjà vu\nnaïve “Straße”\n"

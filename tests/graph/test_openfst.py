@@ -21,7 +21,7 @@ from hsmmasr.graph.transducer import Transducer
 from hsmmasr.lm.kneser_ney import estimate_ngrams
 from hsmmasr.lm.open_vocabulary import spelling_model
 from hsmmasr.search.path import states_of, words_of
-from tests.conftest import run
+from tests.support.command_line import run
 from tests.support.search import search_path
 from tests.support.synthetic import model_around, random_model
 

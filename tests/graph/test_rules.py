@@ -12,7 +12,7 @@ import hsmmasr
 from hsmmasr.formats.language.jsgf import read_jsgf
 from hsmmasr.graph.rules import rule_grammar
 from hsmmasr.lexicon.lexicon import Lexicon
-from tests.conftest import run
+from tests.support.command_line import run
 
 LEXICON = Lexicon.from_entries({word: {(word,): 1.0} for word in "abc"}, ())
 HEADER = "#JSGF V1.0 UTF-8 en;\n/* A comment; with | marks */\ngrammar test; // another\n"

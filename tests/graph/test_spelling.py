@@ -18,7 +18,7 @@ from hsmmasr.lm.open_vocabulary import spelling_model
 from hsmmasr.search.result import make_result
 from hsmmasr.training.data.language import estimate_language_model, extend_lexicon
 from hsmmasr.training.data.vocabulary import make_lexicon
-from tests.conftest import run
+from tests.support.command_line import run
 from tests.support.ngrams import arpa_cost
 from tests.support.search import EXACT, search_path
 from tests.support.synthetic import model_around, random_model

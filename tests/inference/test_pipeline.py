@@ -5,7 +5,7 @@ import dataclasses
 import pytest
 
 import hsmmasr
-from tests.conftest import run
+from tests.support.command_line import run
 from tests.support.voices import count_errors
 
 

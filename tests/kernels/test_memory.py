@@ -16,8 +16,8 @@ from hsmmasr.training.estep.collectors import tied_statistics
 from hsmmasr.training.estep.corpus_pass import EStep
 from hsmmasr.training.mstep.splitting import split_mixtures, with_split_mixtures
 from hsmmasr.training.mstep.update import update_model
+from tests.support.fixture_files import FIXTURES
 from tests.support.synthetic import random_model, sampled_corpus
-from tests.test_compatibility import FIXTURES
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 
 from hsmmasr.runtime.cluster import Cluster
 from hsmmasr.runtime.progress import collected_warnings, log
-from tests.conftest import run
+from tests.support.command_line import run
 
 distributed = pytest.importorskip("distributed")
 

@@ -12,13 +12,12 @@ import pytest
 
 import hsmmasr
 from hsmmasr.training.data.work_folder import claim_work_folder
-from tests.cli.test_limits import QUICK, posix_only
-from tests.conftest import run
+from tests.support.command_line import QUICK_TRAINING, linux_only, run
 from tests.support.training_runs import INTERRUPTED, TINY_NETWORK, interrupt_at, saved_bytes
 
 
 def run_training(corpus, output, *flags):
-    return run("train", corpus, "-o", output, *QUICK, *flags)
+    return run("train", corpus, "-o", output, *QUICK_TRAINING, *flags)
 
 
 @pytest.fixture(scope="module")
@@ -79,9 +78,9 @@ def test_every_kind_of_stage_resumes(tiny_corpus, tmp_path, monkeypatch):
     assert saved_bytes(resumed, tmp_path / "resumed") == saved_bytes(expected, tmp_path / "whole")
 
 
-@posix_only
+@linux_only
 def test_a_killed_run_resumes(tiny_corpus, uninterrupted, output, tmp_path):
-    command = [sys.executable, "-m", "hsmmasr", "train", tiny_corpus, "-o", output, *QUICK]
+    command = [sys.executable, "-m", "hsmmasr", "train", tiny_corpus, "-o", output, *QUICK_TRAINING]
     process = subprocess.Popen(command)
     while process.poll() is None and not any(tmp_path.glob("model.work/run-*/*.checkpoint")):
         time.sleep(0.005)

@@ -7,7 +7,8 @@ import pytest
 
 import hsmmasr
 from hsmmasr.runtime.progress import collected_warnings
-from tests.conftest import run, write_folder
+from tests.support.command_line import run
+from tests.support.sample_corpus import write_folder
 from tests.support.training_runs import MINIMAL_TRAINING, SAMPLE_LEXICON, assert_same_arrays
 
 SHIFTED_INDICES = range(4, 8)

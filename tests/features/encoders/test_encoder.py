@@ -9,8 +9,8 @@ from hsmmasr.features.encoders.hub import load_encoder
 from hsmmasr.features.encoders.operations import attention, gelu, standardize
 from hsmmasr.features.encoders.readout import prepend_encoder_columns
 from hsmmasr.formats.audio.files import read_audio
+from tests.support.fixture_files import FIXTURES
 from tests.support.local_encoder import local_encoder, noise
-from tests.test_compatibility import FIXTURES
 
 RATE = 16000
 FRAMES_PER_SECOND = 50

@@ -10,7 +10,7 @@ import soundfile
 from hsmmasr.features.encoders.encoder import FAMILIES
 from hsmmasr.features.encoders.hub import load_encoder
 from hsmmasr.types.audio import Audio
-from tests.test_compatibility import FIXTURES
+from tests.support.fixture_files import FIXTURES
 
 torch = pytest.importorskip("torch")
 transformers = pytest.importorskip("transformers")

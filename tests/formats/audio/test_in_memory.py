@@ -11,8 +11,8 @@ import hsmmasr
 from hsmmasr import HsmmasrError
 from hsmmasr.formats.audio.in_memory import LiveAudioBuffer, read_audio_data
 from tests.formats.audio.signals import encode_audio, stream_samples
+from tests.support.fixture_files import FIXTURES
 from tests.support.input_files import write_files
-from tests.test_compatibility import FIXTURES
 
 PROMPT = FIXTURES / "prompt.flac"
 INTEGERS, RATE = soundfile.read(PROMPT, dtype="int16")

@@ -14,8 +14,8 @@ from hsmmasr.search.lattice.lattice import concatenated_ranges
 from hsmmasr.search.lattice.paths import best_path, best_paths_under, link_posteriors, prune_lattice
 from hsmmasr.search.nbest_rescoring import NBestRescoringDecoder
 from hsmmasr.search.path import words_of
-from tests.conftest import run
 from tests.search.lattice.exhaustive import all_paths, lattice_sentences, small_lattice
+from tests.support.command_line import run
 from tests.support.search import EXACT, frame_senones, random_scores, random_task, search_path
 
 

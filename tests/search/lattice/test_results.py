@@ -17,8 +17,8 @@ from hsmmasr.evaluation.calibration import (
     normalized_cross_entropy,
 )
 from hsmmasr.formats.results.lattice import format_lattice
-from tests.conftest import run
-from tests.test_compatibility import FIXTURES
+from tests.support.command_line import run
+from tests.support.fixture_files import FIXTURES
 
 
 def best_score(arcs):

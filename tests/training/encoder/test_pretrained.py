@@ -10,7 +10,7 @@ import pytest
 
 import hsmmasr
 from hsmmasr.features.encoders.encoder import Encoder
-from tests.conftest import run
+from tests.support.command_line import run
 from tests.support.training_runs import INTERRUPTED, SAMPLE_LEXICON, interrupt_at
 
 SAMPLE_RATE = 8000

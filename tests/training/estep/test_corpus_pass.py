@@ -5,7 +5,8 @@ import pytest
 import hsmmasr
 from hsmmasr.cli.demo import SAMPLE
 from hsmmasr.training.estep import forward_backward
-from tests.conftest import run, write_folder
+from tests.support.command_line import run
+from tests.support.sample_corpus import write_folder
 from tests.support.training_runs import SAMPLE_LEXICON
 
 FEW_PASSES_FLAGS = ["--set", "training.tune=false", "--set", "training.monophone_passes=2"]

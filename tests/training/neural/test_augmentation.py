@@ -8,7 +8,7 @@ import soundfile
 
 import hsmmasr
 from hsmmasr.training.neural.augmentation import OnTheFlyAugmentation
-from tests.conftest import run
+from tests.support.command_line import run
 from tests.support.training_runs import SAMPLE_LEXICON, TINY_NETWORK, without_speaking_rate
 
 BASE_SETTINGS = {
