@@ -1,127 +1,192 @@
-"""From a trained English model to the file that ships: its language, its tuning, and few enough bits."""
+"""The steps from a trained English model to the file that ships. Each returns a changed model."""
 
 from __future__ import annotations
 
-from argparse import Namespace
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 import hsmmasr
-from hsmmasr import Model
+from hsmmasr import Model, Utterance
 from hsmmasr.acoustic.streams import FeatureStream
-from hsmmasr.formats.language.arpa import NgramModel
 from hsmmasr.lexicon.phone_ngrams import phone_ngrams
-from recipes.english import commands, material
+from recipes.english.clips import TrialMaker
+from recipes.english.commands import fit_rejection_weights
+from recipes.english.material import pruned_language_model, trimmed_copies
 from recipes.english.sources import Sources
 
-NGRAMS = 2_000_000
-PHONES_EVERY = 2
+Value = TypeVar("Value")
+
+# The general language model is pruned to this many n-grams. More would make a larger package.
+_NGRAM_COUNT = 2_000_000
+
+# The monophones for alignment are trained on one in this many of LibriSpeech's utterances.
+_MONOPHONE_STRIDE = 8
+# Only the monophones of that training are kept, so it leaves out what it can of the rest.
+_MONOPHONE_SETTINGS = {
+    "training.beam": 140,
+    "training.tune": False,
+    "training.small_minutes": 0,
+    "training.final_passes": 0,
+    "mixture.components": 1,
+    "duration.phones": False,
+}
+# They use only this many cepstra, which give the broad shape of the spectrum.
 _BROAD_CEPSTRA = 13
 
+# Weights keep eight bits of mantissa, as in training's matrix products. That compresses well, and
+# float16 holds it.
+_MANTISSA_STEPS = 2**8
+# A variance that rounding has taken to zero is raised to this.
+_MIN_VARIANCE = np.float32(1e-7)
 
-def coarse(values: np.ndarray) -> np.ndarray:
-    """With eight bits of mantissa, as in training's products. That compresses well, and float16 holds it."""
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.round(mantissa * 256) / 256, exponent).astype(np.float16).astype(np.float32)
+# The weights for phone recognition are tuned on one in this many of the dev utterances.
+_PHONE_TUNING_STRIDE = 2
 
 
-def coarse_stream(stream: FeatureStream) -> FeatureStream:
-    mixtures = stream.mixtures
-    variances = np.maximum(coarse(mixtures.variances), np.float32(1e-7))
-    return replace(
-        stream, mixtures=replace(mixtures, means=coarse(mixtures.means), variances=variances)
+def without_words(model: Model, words: set[str]) -> Model:
+    """Remove words from the lexicon.
+
+    A word whose pronunciation was only guessed for training is then marked as a guess again.
+    """
+
+    def without(table: Mapping[str, Value]) -> dict[str, Value]:
+        return {word: value for word, value in table.items() if word not in words}
+
+    lexicon = replace(
+        model.lexicon,
+        words=without(model.lexicon.words),
+        counts=without(model.lexicon.counts),
+        pauses=without(model.lexicon.pauses),
     )
+    return replace(model, lexicon=lexicon)
 
 
-def coarsened(model: Model) -> Model:
-    readout = model.front_end.readout
-    return replace(
-        model,
-        front_end=replace(
-            model.front_end, readout=readout and replace(readout, matrix=coarse(readout.matrix))
-        ),
-        acoustic=replace(model.acoustic, streams=tuple(map(coarse_stream, model.acoustic.streams))),
-        monophones=coarse_stream(model.monophones),
-        neural=replace(model.neural, layers=tuple(map(coarse, model.neural.layers))),
-    )
+def with_general_language(model: Model, arpa_file: Path) -> Model:
+    """Replace the language model of the training transcripts by an ARPA file's, pruned."""
+    language = pruned_language_model(arpa_file, model.lexicon.words, _NGRAM_COUNT)
+    return replace(model, language=language)
 
 
-def with_language(model: Model, guessed: set[str], arguments: Namespace) -> Model:
-    """Words that were only guessed leave the lexicon, so that they are marked as guesses again."""
-    kept = {
-        name: {
-            word: each for word, each in getattr(model.lexicon, name).items() if word not in guessed
-        }
-        for name in ("words", "counts", "pauses")
-    }
-    language = material.pruned_language(arguments.lm, kept["words"], NGRAMS)
-    return replace(model, lexicon=replace(model.lexicon, **kept), language=language)
+def with_clean_monophones(model: Model, sources: Sources, folder: Path, jobs: int | None) -> Model:
+    """Replace the monophones that steady alignment by ones that are trained on audiobooks alone.
 
-
-def with_clean_monophones(model: Model, sources: Sources, arguments: Namespace) -> Model:
-    """Boundaries are best learned from clear native speech, and from the broad shape of its spectrum."""
-    corpus = material.trimmed(sources.transcribed["librispeech"][::8], arguments.output / "audio")
-    features = {
+    Boundaries are best learned from clear native speech, and from the broad shape of its spectrum.
+    """
+    audiobooks = sources.transcribed["librispeech"][::_MONOPHONE_STRIDE]
+    feature_settings = {
         key: value for key, value in model.settings.flat().items() if key.startswith("features.")
     }
-    settings = features | {
-        "training.beam": 140,
-        "training.tune": False,
-        "training.small_minutes": 0,
-    }
-    settings |= {"training.final_passes": 0, "mixture.components": 1, "duration.phones": False}
-    stream = hsmmasr.train(
-        corpus, lexicon=arguments.output / "dictionary.txt", settings=settings, jobs=arguments.jobs
-    ).monophones
-    own, fine = (
-        stream.mixtures,
-        np.arange(stream.dimension) % model.settings.features.coefficients >= _BROAD_CEPSTRA,
+    clean_model = hsmmasr.train(
+        trimmed_copies(audiobooks, folder / "audio"),
+        lexicon=folder / "dictionary.txt",
+        settings=feature_settings | _MONOPHONE_SETTINGS,
+        jobs=jobs,
     )
-    variances = np.where(fine, (own.variances + own.means**2).mean(axis=0), own.variances)
+
+    assert clean_model.monophones is not None
+    coefficients = model.settings.features.coefficients
+    return replace(model, monophones=_without_fine_cepstra(clean_model.monophones, coefficients))
+
+
+def _without_fine_cepstra(stream: FeatureStream, coefficients: int) -> FeatureStream:
+    """Make a stream ignore the higher cepstra and their deltas.
+
+    In those columns, every Gaussian gets a mean of zero and the same variance, so that they favour
+    no state over another.
+    """
+    mixtures = stream.mixtures
+    is_fine = np.arange(stream.dimension) % coefficients >= _BROAD_CEPSTRA
+    shared_variances = (mixtures.variances + mixtures.means**2).mean(axis=0)
+
+    means = np.where(is_fine, 0, mixtures.means)
+    variances = np.where(is_fine, shared_variances, mixtures.variances)
+    return replace(stream, mixtures=replace(mixtures, means=means, variances=variances))
+
+
+def with_phone_language(model: Model, sources: Sources, jobs: int | None) -> Model:
+    """Estimate the n-gram of phones from the model's alignments of its training sentences."""
+    phone_names = model.lexicon.phones
+    aligner = hsmmasr.Aligner(model, strict=True, refine=False)
+
+    sequences = []
+    for outcome in aligner.align_all(sources.varied_sentences, jobs=jobs):
+        if isinstance(outcome, hsmmasr.Alignment):
+            names = [phone.text for phone in outcome.phones if phone.text in phone_names]
+            sequences.append([phone_names.index(name) for name in names])
+
+    return replace(model, phone_language=phone_ngrams(sequences, phone_names))
+
+
+def with_rounded_weights(model: Model) -> Model:
+    """Round the Gaussians, the network and any projection of an encoder's layers to fewer bits."""
+    assert model.monophones is not None
+    assert model.neural is not None
+
+    front_end = model.front_end
+    if front_end.readout is not None:
+        readout = replace(front_end.readout, matrix=_rounded(front_end.readout.matrix))
+        front_end = replace(front_end, readout=readout)
+
+    streams = tuple(_rounded_stream(stream) for stream in model.acoustic.streams)
+    layers = tuple(_rounded(layer) for layer in model.neural.layers)
     return replace(
         model,
-        monophones=replace(
-            stream, mixtures=replace(own, means=own.means * ~fine, variances=variances)
-        ),
+        front_end=front_end,
+        acoustic=replace(model.acoustic, streams=streams),
+        monophones=_rounded_stream(model.monophones),
+        neural=replace(model.neural, layers=layers),
     )
 
 
-def aligned_phone_ngrams(model: Model, sources: Sources, jobs: int | None) -> NgramModel:
-    """Return the n-gram of phones that the model's alignments of its training sentences give."""
-    names = model.lexicon.phones
-    aligner = hsmmasr.Aligner(model, strict=True, refine=False)
-    outcomes = aligner.align_all(sources.varied_sentences, jobs=jobs)
-    alignments = (outcome for outcome in outcomes if isinstance(outcome, hsmmasr.Alignment))
-    sequences = [
-        [names.index(phone.text) for phone in each.phones if phone.text in names]
-        for each in alignments
-    ]
-    return phone_ngrams(sequences, names)
+def _rounded_stream(stream: FeatureStream) -> FeatureStream:
+    means = _rounded(stream.mixtures.means)
+    variances = np.maximum(_rounded(stream.mixtures.variances), _MIN_VARIANCE)
+    return replace(stream, mixtures=replace(stream.mixtures, means=means, variances=variances))
 
 
-def with_tuned_phones(model: Model, sources: Sources, jobs: int | None, every: int) -> Model:
-    """Return the model with its weights for phones fitted to every so many of the dev recordings."""
-    dev = [each for own in sources.held_out("dev").values() for each in own[::every]]
-    return hsmmasr.tune(model, dev, hsmmasr.build_graph(model, phones=True), jobs=jobs)
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """Return float32 values that have a short mantissa, and that float16 holds exactly."""
+    mantissa, exponent = np.frexp(values)
+    mantissa = np.round(mantissa * _MANTISSA_STEPS) / _MANTISSA_STEPS
+    return np.ldexp(mantissa, exponent).astype(np.float16).astype(np.float32)
 
 
-def tuned(model: Model, sources: Sources, arguments: Namespace, every: int = 1) -> Model:
-    """Coarsened, and with its search and its rejection fitted to every so many of the dev recordings."""
-    dev = [each for own in sources.held_out("dev").values() for each in own[::every]]
-    model = hsmmasr.tune(coarsened(model), dev, jobs=arguments.jobs)
-    model = with_tuned_phones(model, sources, arguments.jobs, PHONES_EVERY)
-    trials = commands.Clips(sources, "dev", arguments.output).trials()
-    judged = commands.judged_trials(
-        model, [replace(each, clips=each.clips[::every]) for each in trials]
+def tuned(
+    model: Model, sources: Sources, folder: Path, jobs: int | None, *, stride: int = 1
+) -> Model:
+    """Fit the search for words, the search for phones and rejection to the dev speech.
+
+    The words and rejection use one in `stride` of the dev utterances and clips.
+    """
+    model = hsmmasr.tune(model, _dev_sample(sources, stride), jobs=jobs)
+
+    phone_graph = hsmmasr.build_graph(model, phones=True)
+    model = hsmmasr.tune(model, _dev_sample(sources, _PHONE_TUNING_STRIDE), phone_graph, jobs=jobs)
+
+    trials = TrialMaker(sources, "dev", folder).make_trials()
+    trials = [replace(trial, clips=trial.clips[::stride]) for trial in trials]
+    calibration = (model.calibration or {}) | fit_rejection_weights([model], trials)
+    return replace(model, calibration=calibration)
+
+
+def _dev_sample(sources: Sources, stride: int) -> list[Utterance]:
+    """Return one in `stride` of each source's dev utterances."""
+    sample = []
+    for corpus in sources.held_out("dev").values():
+        sample += corpus[::stride]
+    return sample
+
+
+def save_for_shipping(model: Model, graph_digest: str, path: Path) -> None:
+    """Save a model without the names of this machine's files, and print the digest to register."""
+    model = replace(
+        model,
+        settings=model.settings.updated({"augmentation.noises": ""}),
+        training=model.training | {"skipped": []},
     )
-    calibration = model.calibration | commands.fitted_weights(*judged)
-    return replace(model, calibration=calibration, training=model.training | {"skipped": []})
-
-
-def save(model: Model, digest: str, path: Path) -> None:
-    hsmmasr.save_model(
-        replace(model, settings=model.settings.updated({"augmentation.noises": ""})), path
-    )
-    print(f"For DIGESTS in hsmmasr/shipped.py, {path.stem} has {digest}")
+    hsmmasr.save_model(model, path)
+    print(f"For DIGESTS in hsmmasr/shipped.py, {path.stem} has {graph_digest}")

@@ -1,50 +1,56 @@
-"""Train the English model that ships in the package. Each step resumes.
+"""Train the English model that ships in the package.
 
     pip download --no-deps pocketsphinx && unzip pocketsphinx-*.whl '*/cmudict-en-us.dict'
     python -m recipes.english.labels SOURCES -o work
     python -m recipes.english.run SOURCES --dictionary cmudict-en-us.dict --lm en-us.arpa.gz -o work
     cp work/english.model hsmmasr/english/
 
-`recipes.english.sources` lists the sources. The dictionary and the trigram are PocketSphinx's, under a BSD licence;
-`sphinx_lm_convert` turns its en-us.lm.bin into an ARPA file.
+Each command resumes where it stopped. `recipes.english.sources` says what the folder SOURCES holds.
+The dictionary and the trigram are PocketSphinx's, under a BSD licence. `sphinx_lm_convert` turns
+its en-us.lm.bin into an ARPA file.
 """
 
 from __future__ import annotations
 
 import logging
-import shutil
-from dataclasses import replace
+from argparse import Namespace
+from itertools import chain
 from pathlib import Path
 
 import hsmmasr
 from recipes.english import finishing, material
-from recipes.english.sources import TRAINING_NOISES, Sources
+from recipes.english.sources import Sources
+from recipes.english.utterances import RATE
 from recipes.experiment import make_parser
 
-DEFAULT = {
-    "features.sample_rate": 16000,
-    "training.tune": False,
-    "training.final_passes": 0,
-    "training.small_minutes": 0,
+# What differs from the `accurate` preset. docs/settings.md describes each setting.
+SETTINGS = {
+    "features.sample_rate": RATE,
+    "features.coefficients": 20,
+    "features.filters": 32,
     # Users bring single recordings, so nothing may depend on knowing the speaker.
     "features.normalization": "utterance",
     "transform.speakers": False,
     "transform.splice": 0,
-    "features.coefficients": 20,
-    "features.filters": 32,
+    # The Gaussians serve only alignment and adaptation, and are trained on a sample of the corpus.
     "training.sample_hours": 7,
+    "training.small_minutes": 0,
     "training.beam": 140,
     "training.tied_passes": 2,
+    "training.final_passes": 0,
     "tree.mdl_weight": 1.3,
     "mixture.frames_per_gaussian": 220,
-    "augmentation.network": 0.7,
+    # The network alone scores the states in recognition.
+    "neural.weight": 1,
     "neural.width": 256,
     "neural.blocks": 8,
     "neural.epochs": 8,
     "neural.learning_rate": 0.003,
     "neural.weight_decay": 0.1,
     "neural.perturbation": 0.4,
-    "neural.weight": 1,
+    "augmentation.network": 0.7,
+    # Tuning waits until the model has its general language model.
+    "training.tune": False,
     "search.beam": 190,
     "search.max_active": 6000,
     "search.lattice_beam": 100,
@@ -52,38 +58,59 @@ DEFAULT = {
 
 
 def main() -> None:
-    parser = make_parser(__doc__)
-    parser.add_argument("sources", type=Path)
-    parser.add_argument("--dictionary", type=Path, required=True)
-    parser.add_argument("--lm", type=Path, required=True)
-    arguments = parser.parse_args()
+    arguments = parse_arguments()
+    sources = Sources(arguments.sources)
+    folder = arguments.output
+    jobs = arguments.jobs
     logging.getLogger("hsmmasr").setLevel(logging.DEBUG)
-    sources, folder = Sources(arguments.sources), arguments.output
-    (noises := folder / "noises").mkdir(parents=True, exist_ok=True)
-    for path in sources.noises(TRAINING_NOISES):
-        shutil.copyfile(path, noises / path.name)
-    corpus = [
-        each
-        for own in (*sources.transcribed.values(), material.model_labelled(sources, folder))
-        for each in own
-    ]
-    guessed = material.covering_dictionary(arguments.dictionary, corpus, folder / "dictionary.txt")
+
+    # Stage 1: Gather the noises for augmentation, and the transcribed and model-labelled speech.
+    noise_folder = folder / "noises"
+    material.copy_training_noises(sources, noise_folder)
+    corpus = list(chain.from_iterable(sources.transcribed.values()))
+    corpus += material.model_labelled_corpus(sources, folder)
+
+    # Stage 2: Guess pronunciations for the words that the dictionary lacks.
+    dictionary = folder / "dictionary.txt"
+    guessed_words = material.extend_dictionary(arguments.dictionary, corpus, dictionary)
+
+    # Stage 3: Cut the long silences from the ends of the recordings.
+    corpus = material.trimmed_copies(corpus, folder / "audio")
+
+    # Stage 4: Train the Gaussians, the durations and the network.
     model = hsmmasr.train(
-        material.trimmed(corpus, folder / "audio"),
-        lexicon=folder / "dictionary.txt",
+        corpus,
+        lexicon=dictionary,
         preset="accurate",
-        settings=DEFAULT | {"augmentation.noises": str(noises)},
+        settings=SETTINGS | {"augmentation.noises": str(noise_folder)},
         work=folder / "english",
-        jobs=arguments.jobs,
+        jobs=jobs,
     )
-    model = finishing.with_clean_monophones(
-        finishing.with_language(model, guessed, arguments), sources, arguments
-    )
-    model = replace(
-        model, phone_language=finishing.aligned_phone_ngrams(model, sources, arguments.jobs)
-    )
-    model = finishing.tuned(model, sources, arguments)
-    finishing.save(model, model.graph_digest, folder / "english.model")
+
+    # Stage 5: Drop the guessed words, and replace the language model by the general trigram.
+    model = finishing.without_words(model, guessed_words)
+    model = finishing.with_general_language(model, arguments.lm)
+
+    # Stage 6: Train the monophones for alignment again, on clear speech only.
+    model = finishing.with_clean_monophones(model, sources, folder, jobs)
+
+    # Stage 7: Estimate the n-gram for phone recognition.
+    model = finishing.with_phone_language(model, sources, jobs)
+
+    # Stage 8: Round the weights so that they compress, and tune the rounded model on dev speech.
+    model = finishing.with_rounded_weights(model)
+    model = finishing.tuned(model, sources, folder, jobs)
+
+    # Stage 9: Write the file that ships.
+    finishing.save_for_shipping(model, model.graph_digest, folder / "english.model")
+
+
+def parse_arguments() -> Namespace:
+    parser = make_parser(__doc__)
+    parser.add_argument("sources", type=Path, help="the folder of corpora")
+    parser.add_argument("--dictionary", type=Path, required=True, help="PocketSphinx's CMUdict")
+    parser.add_argument("--lm", type=Path, required=True, help="its trigram, as an ARPA file")
+    return parser.parse_args()
 
 
 if __name__ == "__main__":

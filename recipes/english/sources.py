@@ -1,41 +1,45 @@
 """The speech of the English models: what trains them, what tunes them and what tests them.
 
-A folder holds a folder, or a link to one, for each source:
+The recipes take one folder, SOURCES, which holds a folder or a link for each source:
 
     librispeech-5h   Mini LibriSpeech's train-clean-5, from https://www.openslr.org/31
-    librispeech-4    readers 4088, 4406, 5652 and 8226 of train-clean-100, from https://www.openslr.org/12
+    librispeech-4    readers 4088, 4406, 5652 and 8226 of train-clean-100,
+                     from https://www.openslr.org/12
     librispeech-251  the first utterance of each reader of train-clean-100, without its text
-    common-voice-1   cv-valid-dev.csv and cv-valid-dev/ of Common Voice 1, from https://commonvoice.mozilla.org
-    common-voice-13  validated.tsv and clips/ of Common Voice's Delta Segment 13.0, from the same place
+    common-voice-1   cv-valid-dev.csv and cv-valid-dev/ of Common Voice 1,
+                     from https://commonvoice.mozilla.org
+    common-voice-13  validated.tsv and clips/ of Common Voice's Delta Segment 13.0,
+                     from the same place
     speechocean762   from https://www.openslr.org/101
     an4              the repository cmusphinx/an4
     noise            data/resources/sounds of the repository rafaelmardojai/blanket
     timit            recordings of TIMIT with a text file beside each, for measuring only
     prompts          the folder digits of Debian's asterisk-core-sounds-en-wav, for measuring only
+
+A source is read only when a recipe needs it.
 """
 
 from __future__ import annotations
 
 import csv
-import dataclasses
 import json
-import re
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import hsmmasr
 from hsmmasr import Utterance
-from hsmmasr.formats.audio.files import read_audio
 from hsmmasr.formats.corpora.kaldi import read_table
-from recipes import corpora
+from recipes.corpora import LIBRISPEECH_DEV, LIBRISPEECH_TEST, an4, librispeech
+from recipes.english.utterances import plain_words, transcript_of
+from recipes.experiment import Task
 
-RATE = 16000
-LABELS = "model-labelled.jsonl"
-# The others have a licence that would bind the model, or are kept for testing.
+# The file in the work folder to which `recipes.english.labels` writes Whisper's transcripts.
+LABELS_FILE = "model-labelled.jsonl"
+
+# The other sounds of the source have a licence that would bind the model, or are kept for testing.
 TRAINING_NOISES = (
     "birds",
     "boat",
@@ -47,158 +51,182 @@ TRAINING_NOISES = (
     "summer-night",
     "waves",
 )
-TEST_NOISES = "pink-noise", "train", "wind"
-_MOST_CLIPS_HELD_OUT = 6
-_MARGIN_SECONDS = 0.35
+TEST_NOISES = ("pink-noise", "train", "wind")
 
-
-def plain_words(text: str) -> tuple[str, ...]:
-    return tuple(
-        re.findall(
-            r"[^\W_]+(?:'[^\W_]+)*", text.lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
-        )
-    )
-
-
-def spoken_span(samples: np.ndarray) -> tuple[float, float]:
-    """In seconds. Common Voice's clips are a third silence, which costs as much as speech and teaches little."""
-    step = RATE // 20
-    blocks = samples[: len(samples) // step * step].reshape(-1, step)
-    levels = np.convolve(10 * np.log10(blocks.var(axis=1) + 1e-9), np.full(3, 1 / 3), "valid")
-    floor = np.quantile(levels, 0.1)
-    loud = np.flatnonzero(
-        levels >= max(levels.max() - 32, floor + min(6, (levels.max() - floor) / 4))
-    )
-    start, end = (
-        loud[0] * step / RATE - _MARGIN_SECONDS,
-        (loud[-1] + 3) * step / RATE + _MARGIN_SECONDS,
-    )
-    return round(max(start, 0), 2), int(100 * min(end, len(samples) / RATE)) / 100
-
-
-def samples_of(utterance: Utterance) -> np.ndarray:
-    return read_audio(utterance.path, utterance.start, utterance.end, RATE).resampled(RATE).samples
-
-
-def read_labels(folder: Path) -> dict[str, dict[str, Any]]:
-    path = folder / LABELS
-    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
-    return {row["id"]: row for row in map(json.loads, lines)}
-
-
-def _in_plain_words(corpus: list[Utterance]) -> list[Utterance]:
-    return [
-        dataclasses.replace(each, words=plain_words(" ".join(each.words or ()))) for each in corpus
-    ]
+# Common Voice's speakers with at most this many clips are held out. That gives many voices for
+# little speech.
+_MAX_CLIPS_OF_HELD_OUT_SPEAKER = 6
+# One in this many of them is for dev, and the others are for test.
+_DEV_SPEAKER_STRIDE = 3
+# A speaker's name is this many characters of Common Voice's long client id.
+_SPEAKER_NAME_LENGTH = 16
 
 
 class Sources:
+    """The corpora in the folder `root`, and their division into training, dev and test speech."""
+
     def __init__(self, root: Path) -> None:
         self.root = root.absolute()
 
-    def noises(self, names: tuple[str, ...]) -> list[Path]:
-        return [self.root / "noise" / f"{name}.ogg" for name in names]
-
     @cached_property
     def transcribed(self) -> dict[str, list[Utterance]]:
-        """Training speech that people have transcribed, by source."""
-        with open(self.root / "common-voice-1" / "cv-valid-dev.csv", encoding="utf-8") as file:
-            paths = {
-                self.root / "common-voice-1" / row["filename"]: row["text"]
-                for row in csv.DictReader(file)
-            }
-        readers = [
-            Utterance(name, listing.with_name(f"{name}.flac"), text, name.split("-")[0])
-            for listing in sorted((self.root / "librispeech-4").rglob("*.trans.txt"))
-            for name, (_, text) in read_table(listing).items()
-        ]
-        sources = {
-            "librispeech": self._librispeech.train + readers,
-            "common-voice-1": [Utterance(path.stem, path, text) for path, text in paths.items()],
+        """The training speech that people have transcribed, by source."""
+        corpora = {
+            "librispeech": self._librispeech.train + self._read_extra_readers(),
+            "common-voice-1": self._read_common_voice_1(),
             "common-voice-13": self._common_voice_train,
             "speechocean762": self.learners("train"),
-            "an4": corpora.an4(self.root / "an4", with_dev=True).train,
+            "an4": self.an4_task.train,
         }
-        return {name: _in_plain_words(corpus) for name, corpus in sources.items()}
-
-    @property
-    def varied_sentences(self) -> list[Utterance]:
-        """The training speech whose texts are ordinary English and do not repeat, for an n-gram of phones."""
-        return _in_plain_words(self._librispeech.train + self._common_voice_train)
-
-    @property
-    def _common_voice_train(self) -> list[Utterance]:
-        return [each for each in self._validated if each.speaker not in self._rare_speakers]
+        return {source: _in_plain_words(corpus) for source, corpus in corpora.items()}
 
     @cached_property
     def untranscribed(self) -> list[Utterance]:
-        """Common Voice's clips name no speaker here, so some may be by the speakers of its dev and test splits."""
-        apart, known = (
-            corpora.LIBRISPEECH_DEV + corpora.LIBRISPEECH_TEST,
-            {each.id for each in self._validated},
-        )
-        taken = {each.id for each in self.transcribed["librispeech"]}
-        readers = sorted((self.root / "librispeech-251").rglob("*.flac"))
-        paths = [
+        """The training speech without transcripts: first LibriSpeech's, then Common Voice's.
+
+        Common Voice's clips name no speaker here, so some may be by the speakers of its dev and
+        test splits.
+        """
+        held_out_readers = LIBRISPEECH_DEV + LIBRISPEECH_TEST
+        transcribed_ids = {utterance.id for utterance in self.transcribed["librispeech"]}
+        readings = [
             path
-            for path in readers
-            if path.stem.split("-")[0] not in apart and path.stem not in taken
-        ]
-        clips = sorted((self.root / "common-voice-13" / "clips").glob("*.mp3"))
-        return [
-            Utterance(path.stem, path)
-            for path in paths + [path for path in clips if path.stem not in known]
+            for path in sorted((self.root / "librispeech-251").rglob("*.flac"))
+            if _reader_of(path.stem) not in held_out_readers and path.stem not in transcribed_ids
         ]
 
+        validated_ids = {utterance.id for utterance in self._common_voice}
+        clips = [
+            path
+            for path in sorted((self.root / "common-voice-13" / "clips").glob("*.mp3"))
+            if path.stem not in validated_ids
+        ]
+        return [Utterance(path.stem, path) for path in readings + clips]
+
+    @property
+    def varied_sentences(self) -> list[Utterance]:
+        """The training speech whose texts are ordinary English and do not repeat.
+
+        Only such texts suit an n-gram of phones.
+        """
+        return _in_plain_words(self._librispeech.train + self._common_voice_train)
+
     def held_out(self, split: str) -> dict[str, list[Utterance]]:
-        """`dev` or `test`, by source. No recording names its speaker, as a stranger's would not."""
-        speakers = (
-            self._rare_speakers[::3]
-            if split == "dev"
-            else set(self._rare_speakers) - {*self._rare_speakers[::3]}
-        )
-        sources = {
+        """Return the speech of the split `dev` or `test`, by source.
+
+        No utterance names its speaker, since a stranger's recording would not.
+        """
+        dev_speakers = set(self._held_out_speakers[::_DEV_SPEAKER_STRIDE])
+        test_speakers = set(self._held_out_speakers) - dev_speakers
+        speakers = dev_speakers if split == "dev" else test_speakers
+
+        corpora = {
             "audiobooks": getattr(self._librispeech, split),
-            "common-voice": [each for each in self._validated if each.speaker in speakers],
+            "common-voice": [clip for clip in self._common_voice if clip.speaker in speakers],
         }
-        if split == "test":  # every speaker reads the two `sa` sentences
-            sources["timit"] = [
-                each for each in hsmmasr.read_corpus(self.root / "timit") if "_sa" not in each.id
-            ]
+        if split == "test":
+            # The two `sa` sentences are left out, because every speaker reads them.
+            timit = hsmmasr.read_corpus(self.root / "timit")
+            corpora["timit"] = [utterance for utterance in timit if "_sa" not in utterance.id]
+
         return {
-            name: [dataclasses.replace(each, speaker=None) for each in _in_plain_words(corpus)]
-            for name, corpus in sources.items()
+            source: [replace(utterance, speaker=None) for utterance in _in_plain_words(corpus)]
+            for source, corpus in corpora.items()
         }
 
     def learners(self, split: str) -> list[Utterance]:
+        """Return the split `train` or `test` of speechocean762, spoken by learners of English."""
         folder = self.root / "speechocean762"
-        texts, paths, speakers = (
-            read_table(folder / split / name) for name in ("text", "wav.scp", "utt2spk")
-        )
+        texts = _read_values(folder / split / "text")
+        paths = _read_values(folder / split / "wav.scp")
+        speakers = _read_values(folder / split / "utt2spk")
         return [
-            Utterance(name, folder / paths[name][1], text, speakers[name][1])
-            for name, (_, text) in texts.items()
+            Utterance(name, folder / paths[name], words=tuple(text.split()), speaker=speakers[name])
+            for name, text in texts.items()
         ]
 
     @cached_property
-    def _librispeech(self) -> corpora.Task:
-        return corpora.librispeech(self.root / "librispeech-5h", None, None)
+    def an4_task(self) -> Task:
+        """AN4, with some of its training speakers set apart for dev."""
+        return an4(self.root / "an4", with_dev=True)
+
+    def noise_paths(self, names: tuple[str, ...]) -> list[Path]:
+        """Return the files of TRAINING_NOISES or of TEST_NOISES."""
+        return [self.root / "noise" / f"{name}.ogg" for name in names]
 
     @cached_property
-    def _validated(self) -> list[Utterance]:
+    def _librispeech(self) -> Task:
+        return librispeech(self.root / "librispeech-5h", None, None)
+
+    def _read_extra_readers(self) -> list[Utterance]:
+        """Read the four readers of LibriSpeech who are added to its five hours."""
+        corpus = []
+        for listing in sorted((self.root / "librispeech-4").rglob("*.trans.txt")):
+            for name, text in _read_values(listing).items():
+                path = listing.with_name(f"{name}.flac")
+                words = tuple(text.split())
+                corpus.append(Utterance(name, path, words=words, speaker=_reader_of(name)))
+        return corpus
+
+    def _read_common_voice_1(self) -> list[Utterance]:
+        folder = self.root / "common-voice-1"
+        with open(folder / "cv-valid-dev.csv", encoding="utf-8") as file:
+            texts = {folder / row["filename"]: row["text"] for row in csv.DictReader(file)}
+        return [Utterance(path.stem, path, tuple(text.split())) for path, text in texts.items()]
+
+    @cached_property
+    def _common_voice(self) -> list[Utterance]:
+        """The validated clips of Common Voice 13 whose files are present."""
         folder = self.root / "common-voice-13"
         with open(folder / "validated.tsv", encoding="utf-8") as file:
             rows = list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
-        paths = (folder / "clips" / row["path"] for row in rows)
-        return [
-            Utterance(path.stem, path, plain_words(row["sentence"]), row["client_id"][:16])
-            for path, row in zip(paths, rows, strict=True)
-            if path.exists()
-        ]
+
+        corpus = []
+        for row in rows:
+            path = folder / "clips" / row["path"]
+            if path.exists():
+                words = plain_words(row["sentence"])
+                speaker = row["client_id"][:_SPEAKER_NAME_LENGTH]
+                corpus.append(Utterance(path.stem, path, words=words, speaker=speaker))
+        return corpus
+
+    @property
+    def _common_voice_train(self) -> list[Utterance]:
+        held_out_speakers = set(self._held_out_speakers)
+        return [clip for clip in self._common_voice if clip.speaker not in held_out_speakers]
 
     @cached_property
-    def _rare_speakers(self) -> list[str | None]:
-        counts = Counter(each.speaker for each in self._validated)
+    def _held_out_speakers(self) -> list[str]:
+        """The speakers of Common Voice 13 who have few clips, sorted."""
+        clip_counts = Counter(str(clip.speaker) for clip in self._common_voice)
         return sorted(
-            (speaker for speaker, count in counts.items() if count <= _MOST_CLIPS_HELD_OUT), key=str
+            speaker
+            for speaker, count in clip_counts.items()
+            if count <= _MAX_CLIPS_OF_HELD_OUT_SPEAKER
         )
+
+
+def read_labels(folder: Path) -> dict[str, dict[str, Any]]:
+    """Return the records that `recipes.english.labels` has written to a work folder, by id."""
+    path = folder / LABELS_FILE
+    return read_records(path) if path.exists() else {}
+
+
+def read_records(path: Path) -> dict[str, dict[str, Any]]:
+    """Return the records of a file with a JSON object on each line, by their field `id`."""
+    lines = path.read_text(encoding="utf-8").splitlines()
+    return {record["id"]: record for record in map(json.loads, lines)}
+
+
+def _read_values(path: Path) -> dict[str, str]:
+    """Read a Kaldi table, without its line numbers."""
+    return {key: value for key, (_, value) in read_table(path).items()}
+
+
+def _reader_of(librispeech_id: str) -> str:
+    """Return the first part of an id such as `4088-158077-0000`."""
+    return librispeech_id.split("-")[0]
+
+
+def _in_plain_words(corpus: list[Utterance]) -> list[Utterance]:
+    return [replace(utterance, words=plain_words(transcript_of(utterance))) for utterance in corpus]

@@ -1,56 +1,73 @@
-"""How much faster two jobs are than one by the clock, in whole commands, beside what the machine allows.
+"""Measure how much faster two jobs are than one, in whole commands and by the clock.
 
     python -m recipes.speed.jobs --an4 an4 -o work [--preset accurate] [--rounds N]
 
-The model recognizes its training split, which is long enough to time. Two separate commands at once share nothing,
-so their gain is the machine's own from a second core. Ratios are taken within a round. Run nothing else meanwhile.
+The model recognizes its training split, which is long enough to time. Two separate commands at once
+share nothing, so their gain shows how much the machine itself gets from a second core. Ratios are
+taken within a round. Run nothing else meanwhile.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import mean
 
-from recipes import corpora
+from recipes.corpora import add_arguments, tasks_of
 from recipes.experiment import Experiments, make_parser, publish
-from recipes.speed.timing import HSMMASR, machine, measure
+from recipes.speed.timing import HSMMASR, Command, machine, measure, warm_kernel_cache
 
 
-def gains(command: Sequence[str | Path], output: Path) -> dict[str, float]:
-    def clock(jobs: int, path: Path = output) -> float:
+def measure_gains(command: Command, output: Path) -> dict[str, float]:
+    """Return a command's time with one job, and the gains from two jobs and from two commands.
+
+    `command` holds the arguments of `hsmmasr`, without the output and the number of jobs.
+    """
+
+    def clock_seconds(path: Path, jobs: int = 1) -> float:
         return measure([*HSMMASR, *command, "-o", path, f"--jobs={jobs}"]).clock_seconds
 
-    two, one = clock(2), clock(1)
+    two_jobs = clock_seconds(output, jobs=2)
+    one_job = clock_seconds(output, jobs=1)
     with ThreadPoolExecutor(2) as pool:
-        separate = mean(pool.map(clock, (1, 1), (output, output.with_stem("second"))))
+        side_by_side = mean(pool.map(clock_seconds, [output, output.with_stem("second")]))
+
     return {
-        "seconds": round(one, 2),
-        "gain": round(one / two, 2),
-        "separate_gain": round(2 * one / separate, 2),
+        "seconds": round(one_job, 2),
+        "gain": round(one_job / two_jobs, 2),
+        "separate_gain": round(2 * one_job / side_by_side, 2),
     }
+
+
+def measure_round(experiments: Experiments, preset: str) -> dict[str, dict[str, float]]:
+    """Return the gains of training and of recognition."""
+    model = experiments.folder / "jobs.model"
+    graph = experiments.folder / "jobs.graph"
+
+    training = measure_gains(experiments.train_command(preset), model)
+    measure([*HSMMASR, "graph", "-m", model, "-o", graph])
+    recognition = measure_gains(
+        ["recognize", experiments.manifest("train"), "-m", model, "--graph", graph],
+        experiments.folder / "jobs.txt",
+    )
+    return {"training": training, "recognition": recognition}
 
 
 def main() -> None:
     parser = make_parser(__doc__)
-    corpora.add_arguments(parser)
-    parser.add_argument("--preset", default="default")
-    parser.add_argument("--rounds", type=int, default=3)
-    arguments, rows = parser.parse_args(), []
-    measure([*HSMMASR, "demo"])
-    for task in corpora.tasks_of(parser, arguments):
+    add_arguments(parser)
+    parser.add_argument("--preset", default="default", help="the preset to train with")
+    parser.add_argument("--rounds", type=int, default=3, help="how often to repeat everything")
+    arguments = parser.parse_args()
+
+    warm_kernel_cache()
+    rows = []
+    for task in tasks_of(parser, arguments):
         experiments = Experiments(task, arguments.output, None)
-        model, graph, heard = (
-            experiments.folder / f"jobs.{kind}" for kind in ("model", "graph", "txt")
-        )
-        recognize = ["recognize", experiments.manifest("train"), "-m", model, "--graph", graph]
+        labels = {"task": task.name, "preset": arguments.preset}
         for _ in range(arguments.rounds):
-            found = {"training": gains(experiments.train_command(arguments.preset), model)}
-            measure([*HSMMASR, "graph", "-m", model, "-o", graph])
-            found["recognition"] = gains(recognize, heard)
-            facts = {"task": task.name, "preset": arguments.preset}
-            rows += [facts | {"work": work} | own | machine() for work, own in found.items()]
+            for work, gains in measure_round(experiments, arguments.preset).items():
+                rows.append({**labels, "work": work, **gains, **machine()})
     publish(rows, arguments.output / "jobs.csv", keys=["task", "preset"])
 
 

@@ -1,4 +1,4 @@
-"""CPU time and peak memory for the benchmarks, and the machine that they were measured on."""
+"""Measuring CPU time and peak memory, and describing the machine that they were measured on."""
 
 from __future__ import annotations
 
@@ -13,18 +13,51 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+# A program and its arguments.
+Command = Sequence[str | Path]
+# A row of a results file, by column.
+Row = dict[str, Any]
+
+# The start of a command line that runs the package with this Python.
 HSMMASR = [sys.executable, "-m", "hsmmasr"]
-# Commands run as on a user's machine, where BLAS chooses for itself and modules are compiled once.
-_UNUSUAL = (
+
+# Commands run without these variables, as on a user's machine: there BLAS chooses its own kernel
+# and threads, and modules are compiled only once.
+_DEVELOPER_VARIABLES = (
     "OPENBLAS_CORETYPE",
     "OPENBLAS_L2_SIZE",
     "OPENBLAS_NUM_THREADS",
     "PYTHONDONTWRITEBYTECODE",
 )
+# If a command fails, this many characters from the end of each of its outputs are shown.
+_FAILURE_CHARACTERS = 2000
+
+# This runs in a process of its own, so that it sees the same environment as the measured commands.
+_DESCRIBE_MACHINE = """
+import llvmlite.binding
+import numpy  # This loads BLAS.
+import threadpoolctl
+
+from hsmmasr.kernels.products.matmul import QUANTIZED_BACKEND
+
+print(llvmlite.binding.get_host_cpu_name())
+print(QUANTIZED_BACKEND.__name__.split(".")[-1] if QUANTIZED_BACKEND else "float32")
+for library in threadpoolctl.threadpool_info():
+    print(library.get("architecture"))
+"""
 
 
 @dataclass(frozen=True)
 class Cost:
+    """What a command took, and what it printed.
+
+    Attributes:
+        cpu_seconds: Its user and system time, with those of its own children.
+        clock_seconds: The time from its start to its end.
+        peak_megabytes: The peak of its resident memory.
+        output: Its standard output.
+    """
+
     cpu_seconds: float
     clock_seconds: float
     peak_megabytes: float
@@ -32,77 +65,101 @@ class Cost:
 
     @property
     def columns(self) -> dict[str, float]:
+        """The CPU time and the memory, as columns of a results file."""
         return {"seconds": round(self.cpu_seconds, 2), "megabytes": round(self.peak_megabytes)}
 
 
-@cache
-def machine() -> dict[str, str]:
-    """Columns for a results file: the processor, and the kernels that BLAS and our own products use on it."""
-    script = (
-        "import llvmlite.binding, numpy, threadpoolctl; from hsmmasr.kernels.products.matmul import QUANTIZED_BACKEND; "
-        "print(llvmlite.binding.get_host_cpu_name(), QUANTIZED_BACKEND.__name__.split('.')[-1] if QUANTIZED_BACKEND else 'float32', "
-        "*(each.get('architecture') for each in threadpoolctl.threadpool_info()))"
-    )
-    processor, rough, *blas = measure([sys.executable, "-c", script]).output.split()
-    return {
-        "processor": processor,
-        "blas": " ".join(blas) or "unknown",
-        "products": rough,
+def measure(
+    command: Command, *, folder: Path | None = None, env: Mapping[str, str] | None = None
+) -> Cost:
+    """Run a command to its end and return its cost, or exit with its messages if it fails.
+
+    Args:
+        command: The program and its arguments.
+        folder: The folder to run it in.
+        env: Variables to add to its environment.
+    """
+    environment = {
+        name: value for name, value in os.environ.items() if name not in _DEVELOPER_VARIABLES
     }
+    environment.update(env or {})
+    words = [str(word) for word in command]
+
+    # Unlike `subprocess.run`, `wait4` gives the resources that this one child used. Nothing reads
+    # while it waits, so the outputs go to files instead of pipes.
+    with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
+        started = time.perf_counter()
+        child = subprocess.Popen(words, cwd=folder, env=environment, stdout=stdout, stderr=stderr)
+        _, status, usage = os.wait4(child.pid, 0)
+        clock_seconds = time.perf_counter() - started
+        child.returncode = os.waitstatus_to_exitcode(status)
+
+        stdout.seek(0)
+        output = stdout.read()
+        if child.returncode != 0:
+            stderr.seek(0)
+            messages = output[-_FAILURE_CHARACTERS:] + stderr.read()[-_FAILURE_CHARACTERS:]
+            raise SystemExit(f"{command[0]} failed:\n{messages}")
+
+    return Cost(
+        cpu_seconds=usage.ru_utime + usage.ru_stime,
+        clock_seconds=clock_seconds,
+        peak_megabytes=usage.ru_maxrss / 1024,  # Linux counts it in kilobytes.
+        output=output,
+    )
 
 
-def cpu_seconds(*works: Callable[[], object], runs: int = 5) -> list[list[float]]:
-    """Of each work in each run. They take turns, so that a change in load touches all alike, after one to warm up."""
-    times: list[list[float]] = [[] for _ in works]
-    for _ in range(runs + 1):
-        for own, work in zip(times, works, strict=True):
+def warm_kernel_cache() -> None:
+    """Run the demo, so that later commands find the kernels of training and search compiled."""
+    measure([*HSMMASR, "demo"])
+
+
+def time_in_turns(*functions: Callable[[], object], runs: int = 5) -> list[list[float]]:
+    """Return the CPU seconds of each function in each run, after one call of each to warm up.
+
+    The functions take turns, so that a change in the machine's load touches all of them alike.
+    """
+    for function in functions:
+        function()
+
+    all_seconds: list[list[float]] = [[] for _ in functions]
+    for _ in range(runs):
+        for function, seconds in zip(functions, all_seconds, strict=True):
             started = time.process_time()
-            work()
-            own.append(time.process_time() - started)
-    return [own[1:] for own in times]
+            function()
+            seconds.append(time.process_time() - started)
+    return all_seconds
 
 
-def beside(
-    work: str, peer: str, theirs: Sequence[float], ours: Sequence[float], **more: Any
-) -> list[dict[str, Any]]:
-    """A results file's rows: one for each pair of runs."""
+def comparison_rows(
+    work: str,
+    peer: str,
+    peer_times: Sequence[float],
+    our_times: Sequence[float],
+    **extra_columns: Any,
+) -> list[Row]:
+    """Return a row for each pair of a peer's time and ours. A ratio above 1 means we are faster."""
     return [
         {
             "work": work,
             "peer": peer,
-            "peer_seconds": round(a, 4),
-            "seconds": round(b, 4),
-            "ratio": round(a / b, 2),
+            "peer_seconds": round(peer_seconds, 4),
+            "seconds": round(our_seconds, 4),
+            "ratio": round(peer_seconds / our_seconds, 2),
+            **extra_columns,
+            **machine(),
         }
-        | more
-        | machine()
-        for a, b in zip(theirs, ours, strict=True)
+        for peer_seconds, our_seconds in zip(peer_times, our_times, strict=True)
     ]
 
 
-def measure(
-    command: Sequence[str | Path],
-    *,
-    folder: Path | None = None,
-    env: Mapping[str, str] | None = None,
-) -> Cost:
-    """Run a command to its end. CPU time is user plus system, its own children included."""
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        started = time.perf_counter()
-        child = subprocess.Popen(
-            [str(word) for word in command],
-            cwd=folder,
-            env={**{k: v for k, v in os.environ.items() if k not in _UNUSUAL}, **(env or {})},
-            stdout=output,
-            stderr=errors,
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        clock = time.perf_counter() - started
-        child.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        errors.seek(0)
-        if child.returncode:
-            raise SystemExit(
-                f"{command[0]} failed:\n{output.read()[-2000:]}{errors.read()[-2000:]}"
-            )
-        return Cost(usage.ru_utime + usage.ru_stime, clock, usage.ru_maxrss / 1024, output.read())
+@cache
+def machine() -> dict[str, str]:
+    """Return columns that name the processor, BLAS's kernel on it, and our own matrix products."""
+    description = measure([sys.executable, "-c", _DESCRIBE_MACHINE]).output
+    processor, products, *blas_kernels = description.split()
+    return {
+        "processor": processor,
+        "blas": " ".join(blas_kernels) or "unknown",
+        "products": products,
+    }
