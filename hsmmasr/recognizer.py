@@ -111,6 +111,9 @@ class Recognizer:
     ) -> Result:
         """Recognize one recording.
 
+        A quick search first finds the speaking rate, and a model that adapts to speakers makes
+        further quick passes. The search settings govern the main search that follows.
+
         Args:
             audio: An audio file (a path, an open file or its bytes), an `Utterance`, or samples of
                 shape (time,) or (time, channels).

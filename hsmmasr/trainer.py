@@ -108,7 +108,7 @@ def train(
     if isinstance(jobs, Cluster) and work is None:
         raise HsmmasrError("training on a cluster needs a `work` folder that its workers share")
 
-    # Stage 1: Resolve the settings.
+    # Resolve the settings.
     if encoder is not None and preset == "default":
         preset = "pretrained"
     overrides = _collect_overrides(settings, encoder, noise)
@@ -116,7 +116,7 @@ def train(
         preset, config, overrides, augment=augment or noise is not None
     )
 
-    # Stage 2: Read the corpus and its lexicon.
+    # Read the corpus and its lexicon.
     tiers = [tiers] if isinstance(tiers, str) else list(tiers)
     utterances = with_portable_paths(_read_utterances(corpus, tiers, channel), jobs)
     _require_transcripts(utterances, corpus)
@@ -126,16 +126,16 @@ def train(
         sample_rate = choose_sample_rate(utterances)
         run_settings = run_settings.updated({"features.sample_rate": sample_rate})
 
-    # Stage 3: Decide which search weights to tune, and on what.
+    # Decide which search weights to tune, and on what.
     tuning_plan = TuningPlan(weights=_weights_to_tune(run_settings, user_keys))
     if dev is not None and tuning_plan.weights:
         tuning_plan = replace(tuning_plan, dev_set=_read_utterances(dev, tiers, channel))
 
-    # Stage 4: Read the other inputs, so that a bad one is found before any training.
+    # Read the other inputs, so that a bad one is found before any training.
     extra_sentences = read_extra_text(text or (), run_lexicon)
     encoder_cache = load_encoder_cache(run_settings)
 
-    # Stage 5: Complete the lexicon, and read any language model against it.
+    # Complete the lexicon, and read any language model against it.
     if run_lexicon.units == "letters":
         training_part = tuning_plan.without_held_out(utterances)
         threads = local_threads(jobs)
@@ -145,7 +145,7 @@ def train(
 
     work_folder = None if work is None else Path(work).resolve()
     with serial_blas(), claim_work_folder(work_folder) as folder:
-        # Stage 6: Compute the features, train monophones, and leave out wrong transcripts.
+        # Compute the features, train monophones, and leave out wrong transcripts.
         task = TrainingTask(
             settings=run_settings,
             preset=preset,
@@ -162,13 +162,13 @@ def train(
         )
         start, mistranscribed = start_training(task, utterances)
 
-        # Stage 7: Run the rest of the recipe, tuning included.
+        # Run the rest of the recipe, tuning included.
         tuner = None
         if start.tuning_set is not None:
             tuner = _SearchTuner(start.tuning_set, local_threads(jobs))
         model, system = run_recipe(start.run, start.monophones, start.language, tuner)
 
-    # Stage 8: Record what was trained on, and say how good the model is.
+    # Record what was trained on, and say how good the model is.
     model = with_training_summary(model, start.run, system, utterances, mistranscribed)
     for line in assess_model(model, own_language=lm is None):
         log.info("%s", line)

@@ -81,6 +81,10 @@ class Mixtures:
 class FeatureStream:
     """Gaussian mixtures over a range of feature columns, tied by their own trees.
 
+    Streams usually cover different columns, such as cepstra and pitch. Several may also cover the
+    same columns, each tied by another tree. These are Shiota's *model structures*, which a corpus
+    of under half an hour gets by default, since no single tree is reliable there.
+
     Attributes:
         tree: The trees that tie contexts to leaves.
         mixtures: The mixture of each leaf.

@@ -130,8 +130,9 @@ AUGMENTED: dict[str, Any] = {"augmentation.copies": 1, "augmentation.network": 0
 
 # What training adds to any preset for a corpus under `training.small_minutes`.
 SMALL_CORPUS: dict[str, Any] = {
-    # With little speech no single tree is reliable, and mixing several costs only seconds. Stopping
-    # the schedule at 0 leaves the four trees with equal weights.
+    # With little speech no single tree is reliable, and mixing several costs only seconds. Beside
+    # the main tree stand monophones, and trees with 2 and 0.3 times its MDL weight. With
+    # `structure_stop` at 0, annealing never favours the main tree, so all four weigh the same.
     "tree.structures": "monophone 2 0.3",
     "tree.mdl_weight": 0.7,
     "tree.min_frames": 25.0,

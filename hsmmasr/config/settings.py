@@ -251,7 +251,7 @@ class TreeSettings:
 
     criterion: str = choice("auto", among=("auto", "mdl", "cv"))
     """Trees grow by the `mdl` criterion, or by cross-validated Bayesian clustering (`cv`), whose
-    trees are too large for mixtures. `auto` means `mdl`."""
+    trees are too large for mixtures. `auto` leaves the choice to the package, which takes `mdl`."""
 
     folds: int = number(5, minimum=2, maximum=20)
     """Cross-validated clustering divides the data into this many folds."""
@@ -589,7 +589,8 @@ class SearchSettings:
 
     rescore: int = number(0, minimum=0, maximum=10000)
     """If this is not 0, a first pass with the matching HMM finds this many hypotheses, and the
-    durations only choose among them."""
+    durations only choose among them. This is the N-best baseline of Oura et al., and has nothing
+    to do with the rescoring of lattices."""
 
     first_pass_lm_weight: float = number(10.0, minimum=0, maximum=1000)
     """The first pass of `search.rescore` uses this language model weight."""

@@ -7,6 +7,10 @@ A duration d is a whole number of frames, at least 1. A family deals in two kind
 - *Parameters*, of shape (..., 2), are the two numbers that pick a distribution out of the family.
   The family decides what they mean. They are saved in the model's file.
 
+A density that needs another sum, as the inverse Gaussian needs Σ 1/d, gets a further column: raise
+`MOMENTS`, and extend `moments_of` and `lognormal_moments`. The E-step and the trees follow these,
+and no model file holds moments.
+
 The kernels see only a table of log p(d), so they know nothing of families. Continuous densities are
 evaluated at whole frames and not renormalised, as in Oura et al.
 """
@@ -37,6 +41,17 @@ def moments_of(lengths: np.ndarray) -> np.ndarray:
     logs = np.log(lengths)
     columns = [np.ones(len(lengths)), lengths, np.square(lengths), logs, logs * logs]
     return np.stack(columns, axis=-1)
+
+
+def lognormal_moments(mean: np.ndarray, log_variance: float) -> np.ndarray:
+    """Return the expected moments of one segment under n log-normals, of shape (n, MOMENTS).
+
+    A flat start fits every family to these. `mean` is that of d, and `log_variance` that of log d.
+    """
+    log_mean = np.log(mean) - log_variance / 2
+    mean_square = mean**2 * np.exp(log_variance)
+    mean_log_square = log_mean**2 + log_variance
+    return np.stack([np.ones_like(mean), mean, mean_square, log_mean, mean_log_square], axis=1)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@
 
 To add a family, write a subclass of `DurationFamily` here; its docstrings say what each method
 must do. Then enter it in `FAMILIES`, at the end of this file. Its name then works in the setting
-`duration.family`, in saved models and in `MultiSpaceHMM`, and no other file changes.
+`duration.family`, in saved models and in `MultiSpaceHMM`, and no other file changes. The one
+exception is a density that needs a further sufficient statistic: see `duration_family.py`.
 """
 
 from __future__ import annotations
@@ -191,7 +192,7 @@ def _student_log_density(
 class GammaDurations(DurationFamily):
     """p(d) = d^(shape − 1) · exp(−d / scale) / (Γ(shape) · scale^shape).
 
-    Cross-validated trees judge it as the similar log-normal family, which is the default.
+    It keeps the base class's `log_evidence`, so cross-validated trees judge it as a log-normal.
     """
 
     # The least value of log(mean of d) − mean of log d, which is 0 if all durations are equal.

@@ -75,7 +75,7 @@ def read_examples(
     `encoded` has an encoder's feature columns by utterance id, where they have been computed.
     """
     outcomes = pipeline.reader.for_each(
-        corpus, _require_transcript, "Reading the development set", jobs, encoded
+        corpus, _require_transcript, "Reading the speech to tune on", jobs, encoded
     )
     utterances = []
     for outcome in outcomes:
@@ -143,7 +143,7 @@ class DevelopmentSet:
         count = len(self._examples)
         outcomes = ordered_map(recognize_versions, range(count), self._jobs)
         recognized = []
-        for versions in track(outcomes, "Recognizing the development set", count):
+        for versions in track(outcomes, "Tuning the search", count):
             recognized += versions
         return recognized
 

@@ -148,7 +148,7 @@ def detect_phone_spellings(hypotheses: Transcripts, lexicon: Lexicon) -> dict[st
         symbols = set(spellings.values())
         other_tokens = [token for token, _ in token_counts.most_common() if token not in symbols]
         raise HsmmasrError(
-            f"{hypotheses.source}: holds {abridged_list(other_tokens, 5)}, which are not the model's "
-            "phones; give the output of `recognize --phones`, and its model with -m"
+            f"{hypotheses.source}: holds {abridged_list(other_tokens, 5)}, which are not the "
+            "model's phones; give the output of `recognize --phones`, and its model with -m"
         )
     return spellings

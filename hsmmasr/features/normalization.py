@@ -150,6 +150,8 @@ def _spectral_change(cepstra: np.ndarray, frame_rate: float) -> float:
 def local_means(values: np.ndarray, speech: np.ndarray, frame_rate: float) -> np.ndarray:
     """Return, for each frame, the mean of the speech frames near it under a triangular window.
 
+    The recording must be longer than that window.
+
     Args:
         values: Of shape (frames, columns), as the result is.
         speech: A mask of the speech frames, of shape (frames,).

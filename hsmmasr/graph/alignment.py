@@ -1,8 +1,8 @@
 """The graph for aligning one transcript: training's graph, with detours around its mistakes.
 
-Between any two words the path may pass through a *filler*, for speech that the text lacks, or skip
-the next word, for text that was not spoken. Both detours have a cost, and both leave and rejoin the
-transcript where a pause could stand.
+Between any two words the path may pass through *filler* states, which fit any sound, for speech
+that the text lacks. It may also skip the next word, for text that was not spoken. Both detours have
+a cost, and both leave and rejoin the transcript where a pause could stand.
 """
 
 from __future__ import annotations
@@ -84,7 +84,8 @@ def _label_nodes(
     pause_context = (SILENCE, SILENCE, SILENCE, SINGLE)
     labels, chains = label_states(model, np.vstack([transcript.contexts, [pause_context]]))
 
-    # The filler is noise with the durations of a pause. Those of noise are left to unknown words.
+    # The filler is labelled as noise, but has the durations of a pause. The noise phone's own
+    # durations serve only for unknown words.
     filler_labels = labels.table[chains[-1]]
     filler_labels["phone"] = NOISE
     filler_chain = len(labels.table) + np.arange(model.states)

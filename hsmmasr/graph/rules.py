@@ -54,7 +54,8 @@ def rule_grammar(rules: JsgfGrammar, lexicon: Lexicon) -> Grammar:
     if missing:
         raise file_error(
             rules.path,
-            f"has words without a pronunciation: {abridged_list(missing)}; spell them out or give --lexicon",
+            f"has words without a pronunciation: {abridged_list(missing)}; "
+            "spell them out or give --lexicon",
         )
 
     spoken = {

@@ -1,7 +1,8 @@
 """The one way from a recording to a result: read, analyse, adapt, search, rescore and reject.
 
 `pipeline.py` has these steps in order. Recognition of files and of live audio, keyword indexing,
-sweeps and tuning all go through it, so they give the same words at the same settings.
+sweeps and tuning all go through it, so a file gives the same words at the same settings in each.
+Live audio can differ a little, since its means and its rate come from what has been heard so far.
 
     reading.py        Features, with each speaker's means and transform.
     first_pass.py     A quick recognition, from which a speaker's transform is estimated.

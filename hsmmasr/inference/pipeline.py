@@ -7,6 +7,18 @@
 `Pipeline.recognize` is these three steps. A sweep scores once and decodes many times. Live
 recognition hands in the search that it has run while listening. Tuning and keyword indexing work
 on the lattice of the second step.
+
+An utterance is searched more than once. In order, the searches are:
+
+1. If the model adapts, quick passes for each speaker's transform, while the features are read.
+2. If the model uses the speaking rate, a narrow search for it, with a beam of its own. It is
+   repeated if its estimate is far from what it expected, and after frames have been resampled.
+3. The main search, which makes the lattice. It is repeated with wider limits if no path survives.
+4. If there is speech but no word, a search without durations.
+5. Under a grammar, a search of free phones, to decide on rejection.
+
+The speaking rate is expressed as a *stretch*, which is above 1 for slow speech. Playing such speech
+at a *tempo* equal to its stretch brings it to the usual rate.
 """
 
 from __future__ import annotations
@@ -185,7 +197,8 @@ class Pipeline:
             stretch = self._rate_search(scores)
         if abs(math.log(stretch)) > _RESAMPLING_THRESHOLD:
             scores = self.score(scores.recording.at_tempo(self.model, stretch))
-            # To expect slow speech a second time would compound an error that noise has caused.
+            # The first rate search starts by expecting slow speech. If this one did too, it would
+            # compound an estimate that noise has made too high.
             stretch = self._rate_search(scores, expected=1.0)
             live = None
 
@@ -256,7 +269,7 @@ class Pipeline:
         self, live: LiveSearch, scores: FrameScores, stretch: float
     ) -> DecodedUtterance | None:
         """Return the live search's outcome, or None if the utterance has to be searched again."""
-        if self.settings.rescore:  # The live search is not the HMM's that this would need.
+        if self.settings.rescore:  # N-best rescoring needs a first pass with the HMM.
             return None
         if abs(math.log(stretch / live.decoder.model.stretch)) > _LIVE_TOLERANCE:
             return None

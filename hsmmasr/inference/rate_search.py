@@ -26,7 +26,7 @@ _PHONE_BEAM_SHARE = 0.7
 # Few active arcs are enough, for the same reason as the narrow beam.
 _MAX_ACTIVE = 150
 # Within a narrow beam, only paths that start few words would survive the language model's costs.
-# Their phones are too long, so those costs are lowered to this share.
+# Few words mean long phones, and so too high a stretch. Those costs are lowered to this share.
 _LANGUAGE_SHARE = 0.55
 # An estimate is biased towards the stretch that was searched with. If the two are further apart
 # than this, in log stretch, the search is repeated.

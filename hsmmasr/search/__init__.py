@@ -1,5 +1,9 @@
 """Finding the best paths through a graph, given the acoustic scores of an utterance.
 
+Scores have the shape (frames, senones + 1). The last column is that of the *filler*: a state that
+scores a fixed penalty below each frame's best senone, and so fits any sound moderately well.
+Alignment graphs use it for unknown speech, and confidences compare a path's scores with it.
+
 A good order to read this package in:
 
     beam.py             How the beam search works, and its kernel.

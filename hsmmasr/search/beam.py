@@ -146,7 +146,7 @@ def search_frames(
     """Advance the search through some frames, by the six steps in the module's docstring.
 
     Args:
-        scores: (frames, senones) The output scores log b_j(o_t).
+        scores: (frames, senones + 1) The output scores log b_j(o_t), and last the filler's.
         graph: The graph, with its weighted duration scores.
         limits: The beams and the weights.
         workspace: The search's state, which is updated.

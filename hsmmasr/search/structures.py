@@ -139,7 +139,8 @@ class WeightedGraph(NamedTuple):
         durations: (tied duration states,) of DURATION_ROW.
         exit_scores: For a row r of `durations`, exit_scores[r.first + d − 1] is w·log p(d). Each
             row is padded to whole vectors, and durations out of bounds score IMPOSSIBLE.
-        lookaheads: In the same layout, the best of w·log p(d′) over all d′ > d.
+        lookaheads: In the same layout, the best of w·log p(d′) over all d′ > d. It is added before
+            the lanes shift, so it is the maximum over d′ ≥ d of `beam.py` for the next frame.
     """
 
     first: np.ndarray

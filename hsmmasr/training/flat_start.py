@@ -9,6 +9,7 @@ from ..acoustic.durations import Durations
 from ..acoustic.streams import FeatureStream, Mixtures
 from ..acoustic.tree import Forest
 from ..config.settings import Settings
+from ..distributions.duration_family import lognormal_moments
 from ..distributions.durations import FAMILIES
 from ..lexicon.phones import FIRST_SPEECH
 from .data.preparation import TrainingData
@@ -123,12 +124,7 @@ def _flat_durations(tree: Forest, data: TrainingData, settings: Settings, family
     phone_frames = np.where(is_speech, data.frames_per_phone, pause_frames)
     mean = np.maximum(phone_frames / states, _MIN_MEAN_FRAMES)
 
-    # Any family is fitted to the moments of a log-normal: E[1], E[d], E[d²], E[log d], E[log² d].
-    log_variance = _LOG_DURATION_DEVIATION**2
-    log_mean = np.log(mean) - log_variance / 2
-    mean_square = mean**2 * np.exp(log_variance)
-    mean_log_square = log_mean**2 + log_variance
-    moments = np.stack([np.ones_like(mean), mean, mean_square, log_mean, mean_log_square], axis=1)
+    moments = lognormal_moments(mean, _LOG_DURATION_DEVIATION**2)
 
     loops = ~is_speech | (family == "geometric")
     floor = settings.duration.variance_floor

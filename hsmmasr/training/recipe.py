@@ -1,8 +1,8 @@
 """The stages of training after the monophones, in order.
 
 To add a stage, write a function in `stages` that runs its steps under a checkpoint, and call it
-here. A stage for the Gaussians takes an `AcousticSystem` and returns the next. A later one, such as
-one that fine-tunes the encoder, takes the `ModelDraft` and returns it with its changed parts.
+here. A stage for the Gaussians takes an `AcousticSystem` and returns the next. A later one takes
+the `ModelDraft` and returns it with its changed parts.
 """
 
 from __future__ import annotations

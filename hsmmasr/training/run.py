@@ -41,7 +41,7 @@ class PassRecord:
         stage: The name of the stage.
         objective: What the pass maximises, for each frame, or None where that is not known.
         beta: The inverse temperature.
-        posterior: The posterior probability of each of the trees over the spectrum.
+        posterior: The weight Q(m) of each model structure, that is, of each alternative tying.
     """
 
     stage: str

@@ -83,7 +83,8 @@ def check_arpabet(phones: Sequence[str]) -> None:
     others = [phone for phone in phones if phone.rstrip(_STRESS_DIGITS) not in ARPABET_TO_IPA]
     if others:
         raise HsmmasrError(
-            f"only ARPAbet can be written in IPA, and the model has other phones: {abridged_list(others)}"
+            "only ARPAbet can be written in IPA, and the model has other phones: "
+            f"{abridged_list(others)}"
         )
 
 

@@ -58,7 +58,7 @@ class KeywordFinder:
         )
 
     def find(self, written: Sequence[str], min_confidence: float) -> np.ndarray | None:
-        """Find a phrase, given as its written words, with a confidence of at least `min_confidence`.
+        """Find a phrase, given as its written words, with at least this confidence.
 
         Returns:
             Postings that do not overlap, best first, or None if the phrase cannot be pronounced.

@@ -14,7 +14,8 @@ of the lattice, and a new, empty suffix starts there for the word before.
 
 Suffixes of the same token are merged if they have the same words, the same phones and the same
 end. The end is normally a graph state, so a word keeps only its best end time for each such state.
-That is the word-pair approximation. With `all_times` the end is a token, and the lattice is exact.
+That is the word-pair approximation. With `all_times` the end is a token, so that only the
+beams and the limits on suffixes and competing arcs drop a path.
 
 Few tokens get any suffix. Each that does gets a *slot*, which holds its lists of suffixes.
 """

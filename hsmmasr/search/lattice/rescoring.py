@@ -51,7 +51,7 @@ def _fill_phone_durations(
         right=right[links["target"]],
     )
 
-    # The speaker's tempo is taken from the best path so far.
+    # The duration model compares each word with its neighbours on the best path so far.
     path = best_path(lattice, lattice.scores(settings))
     on_path = concatenated_ranges(phones.first[path], phones.first[path + 1])
     path_phones = TimedPhones(

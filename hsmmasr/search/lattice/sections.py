@@ -69,7 +69,7 @@ class LatticeLimits:
     Attributes:
         beam: How far below the best path a path may score.
         max_suffixes: The most words, or ends of words, that may start at one token.
-        all_times: Whether a word keeps all its end times, which makes the lattice exact.
+        all_times: Whether a word keeps all its end times, and not only the best for each state.
     """
 
     beam: float

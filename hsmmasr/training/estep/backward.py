@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...distributions.duration_family import COUNT, SUM
 from ...kernels.jit import subroutine
 from ..data.trellis import Trellis
 from . import masses, pruning
@@ -149,8 +150,8 @@ def _count_geometric_frame(
     cell = cells[index]
     zero = masses.zero(logs)
     cell["occupancy"] += leaving
-    moments[0] += leaving
-    moments[1] += cell["occupancy"]
+    moments[COUNT] += leaving
+    moments[SUM] += cell["occupancy"]
 
     # The occupancy divides between entering here and having stayed, as the forward mass did.
     previous = cell["previous"]

@@ -1,9 +1,11 @@
 """The band of the trellis in which one pass found its posteriors, for the next few to keep to.
 
-An update of the model moves boundaries by only a frame or two, and a beam keeps three times the
-states that this needs. A band bounds how far along the transcript each frame may be, in terms of
-the trellis's `remaining`. It does not list states, so a pause or another pronunciation can still
-come in.
+An update of the model moves boundaries by only a frame or two. A band that allows for that holds
+about a third of the states that the beam would keep.
+
+A state's place in the transcript is measured by the fewest frames from it to the end, which the
+trellis calls `remaining`. For each frame, a band is a range of that measure. It does not list
+states, so a pause or another pronunciation can still come in.
 """
 
 from __future__ import annotations
