@@ -41,9 +41,10 @@ _OUTLYING_DEFICIT = 2.5
 # more likely wrong than right only in a corpus that has many which are surely wrong.
 _SURELY_WRONG_RATIO = 0.8
 _PERHAPS_WRONG_RATIO = 0.5
-# "Many" means at least this number, and at least this share of the corpus.
+# "Many" means at least this number, and at least this share of the corpus. Field recordings may
+# have one bad clip in a hundred without any text being shifted.
 _MANY_WRONG = 3
-_MANY_WRONG_SHARE = 0.01
+_MANY_WRONG_SHARE = 0.03
 
 # A median of fewer recordings says little.
 _MIN_RECORDINGS = 10
