@@ -38,11 +38,11 @@ _SUSPECT_DEFICIT = 1.5
 _OUTLYING_DEFICIT = 2.5
 # The deficit forwards over that backwards is mostly about 0.3 for a right transcript, and seldom
 # over 0.7. For a wrong one it is 0.5 to 1. Between the two ratios below, a transcript is therefore
-# more likely wrong than right only in a corpus that has many which are surely wrong.
+# more likely wrong than right only in a corpus that has many such.
 _SURELY_WRONG_RATIO = 0.8
-_PERHAPS_WRONG_RATIO = 0.5
+_PERHAPS_WRONG_RATIO = 0.55
 # "Many" means at least this number, and at least this share of the corpus. Field recordings may
-# have one bad clip in a hundred without any text being shifted.
+# have two bad clips in a hundred without any text being shifted.
 _MANY_WRONG = 3
 _MANY_WRONG_SHARE = 0.03
 
@@ -122,10 +122,10 @@ def find_wrong_transcripts(run: TrainingRun, monophones: AcousticSystem) -> list
             if forwards[name].deficit > ratio * reversed_fit.deficit
         ]
 
-    surely_wrong = worse_than(_SURELY_WRONG_RATIO)
-    if len(surely_wrong) < max(_MANY_WRONG, _MANY_WRONG_SHARE * len(utterances)):
-        return surely_wrong
-    return worse_than(_PERHAPS_WRONG_RATIO)
+    perhaps_wrong = worse_than(_PERHAPS_WRONG_RATIO)
+    if len(perhaps_wrong) >= max(_MANY_WRONG, _MANY_WRONG_SHARE * len(utterances)):
+        return perhaps_wrong
+    return worse_than(_SURELY_WRONG_RATIO)
 
 
 def _find_suspects(
