@@ -156,20 +156,30 @@ def _read_arrays(archive: zipfile.ZipFile) -> Arrays:
     entries = [entry for entry in archive.infolist() if entry.filename != _HEADER_NAME]
     names = [entry.filename.removesuffix(".npy") for entry in entries]
 
-    # In some versions of Python, reading a member is thread-safe but opening one is not.
+    # In some versions of Python, reading a member is thread-safe but opening one is not. Nor is
+    # the parser of literals, with which NumPy reads a header.
     members = [archive.open(entry) for entry in entries]
+    layouts = list(map(_read_layout, members, entries))
     with ThreadPoolExecutor(_READER_THREADS) as pool:
-        arrays = pool.map(_read_array, members, entries)
+        arrays = pool.map(_read_array, members, entries, layouts)
         return dict(zip(names, arrays, strict=True))
 
 
-def _read_array(member: IO[bytes], entry: zipfile.ZipInfo) -> np.ndarray:
-    """Read one `.npy` entry, whose shape must agree with its size, and close it."""
+def _read_layout(member: IO[bytes], entry: zipfile.ZipInfo) -> tuple[tuple[int, ...], np.dtype]:
+    """Return the shape and the type in the header of a `.npy` entry."""
+    np.lib.format.read_magic(member)
+    shape, is_fortran_order, dtype = np.lib.format.read_array_header_1_0(member)
+    require(not is_fortran_order and not dtype.hasobject, entry.filename)
+    return shape, dtype
+
+
+def _read_array(
+    member: IO[bytes], entry: zipfile.ZipInfo, layout: tuple[tuple[int, ...], np.dtype]
+) -> np.ndarray:
+    """Read the data of a `.npy` entry, whose shape must agree with its size, and close it."""
+    shape, dtype = layout
     with member:
-        np.lib.format.read_magic(member)
-        shape, is_fortran_order, dtype = np.lib.format.read_array_header_1_0(member)
         size = math.prod(shape) * dtype.itemsize
-        require(not is_fortran_order and not dtype.hasobject, entry.filename)
         require(size == entry.file_size - member.tell(), entry.filename)
 
         # Memory that NumPy allocates comes in huge pages, which speed up a large graph's search.
