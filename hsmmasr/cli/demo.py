@@ -25,11 +25,14 @@ def run(arguments: Namespace) -> int:
 
     train_folder = SAMPLE / "train"
     test_folder = SAMPLE / "test"
+    lexicon = SAMPLE / "lexicon.txt"
     if arguments.output:
-        files.check_output_spares_corpora(arguments, arguments.output, train_folder, test_folder)
+        files.check_output_spares_corpora(
+            arguments, arguments.output, train_folder, test_folder, other_inputs=[lexicon]
+        )
 
     log.info("Telephone prompts spoken by Allison Smith (CC BY-SA 3.0), in %s", SAMPLE)
-    model = train(train_folder, lexicon=SAMPLE / "lexicon.txt", jobs=arguments.jobs)
+    model = train(train_folder, lexicon=lexicon, jobs=arguments.jobs)
     if arguments.output:
         save_model(model, arguments.output)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import os
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -65,12 +65,17 @@ def guarded_outputs(arguments: Namespace, *, may_replace: str = "") -> Outputs:
     return Outputs(input_paths)
 
 
-def check_output_spares_corpora(arguments: Namespace, output: Path, *corpora: Path | None) -> None:
+def check_output_spares_corpora(
+    arguments: Namespace, output: Path, *corpora: Path | None, other_inputs: Iterable[Path] = ()
+) -> None:
     """Refuse an output that cannot be written, or would replace an input or a file of the corpora.
 
     This is for commands that leave the reading of their corpora to a public function.
+    `other_inputs` are files that the command reads although its arguments do not name them.
     """
     outputs = guarded_outputs(arguments)
+    for path in other_inputs:
+        outputs.protect(path)
 
     # Only a file that exists can belong to a corpus, so the corpora are seldom read here.
     if output.exists():

@@ -92,7 +92,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     """Train the model and save it. The work folder stays if the run can be resumed."""
     settings = _setting_overrides(arguments)
-    files.check_output_spares_corpora(arguments, arguments.output, arguments.corpus, arguments.dev)
+    files.check_output_spares_corpora(
+        arguments,
+        arguments.output,
+        arguments.corpus,
+        arguments.dev,
+        other_inputs=_files_in_input_folders(arguments),
+    )
 
     # These take a while to import, so the arguments are checked first.
     from .. import save_model, train
@@ -154,3 +160,16 @@ def _setting_overrides(arguments: Namespace) -> dict[str, str]:
             raise HsmmasrError(f"--set takes KEY=VALUE, not '{assignment}'")
         settings[key.strip()] = value
     return settings
+
+
+def _files_in_input_folders(arguments: Namespace) -> list[Path]:
+    """Return the recordings of --noise and the files of --encoder, where those are folders."""
+    from ..formats.audio.media_types import is_media
+
+    paths: list[Path] = []
+    if arguments.noise:
+        paths += filter(is_media, Path(arguments.noise).rglob("*"))
+    if arguments.encoder:
+        paths += Path(arguments.encoder).glob("*.json")
+        paths += Path(arguments.encoder).glob("*.safetensors")
+    return paths
