@@ -144,7 +144,10 @@ class _TuningObjective:
 
     def _search_at(self, point: np.ndarray) -> None:
         pipeline = self._dev.pipeline
-        other_tempos = pipeline.model.settings.duration.speaking_rate and not pipeline.graph.phones
+
+        # Phones and spelled words have errors enough to tell weights apart, and are slow to search.
+        has_closed_vocabulary = not pipeline.graph.phones and not pipeline.graph.letters
+        other_tempos = pipeline.model.settings.duration.speaking_rate and has_closed_vocabulary
 
         self._recognized = []  # Free the old lattices before the new ones are made.
         self._recognized = self._dev.recognize(self.settings_at(point), other_tempos=other_tempos)

@@ -125,9 +125,11 @@ class Decoder:
         if step not in self._by_stretch_step:
             rounded = math.exp(step * _STRETCH_STEP)
             model = replace(self.model, stretch=rounded)
-            self._by_stretch_step[step] = self.variant(
-                model, scale_for_stretch(self.settings, rounded)
-            )
+            settings = scale_for_stretch(self.settings, rounded)
+            if self.graph.letters:
+                # The number of spellings in a lattice grows exponentially with its beam.
+                settings = replace(settings, lattice_beam=self.settings.lattice_beam)
+            self._by_stretch_step[step] = self.variant(model, settings)
         return self._by_stretch_step[step]
 
     def decode(self, features: np.ndarray) -> tuple[GraphPath, str | None]:
