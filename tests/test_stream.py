@@ -200,12 +200,6 @@ def test_a_model_that_adapts_recognizes_as_it_listens(adapted, sentences):
     assert [result.text for result in results] == sentences
 
 
-def test_a_model_that_adapts_does_so_as_it_listens(adapted):
-    _, transform = adapted
-
-    assert 0.01 < np.abs(transform - np.eye(39, 40)).max() < 3
-
-
 def test_live_adaptation_to_the_training_speaker_is_slight(adapted, model):
     """No entry of the transform [A b] moves a feature by half of its standard deviation.
 

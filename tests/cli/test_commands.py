@@ -199,7 +199,12 @@ def test_a_preset_trains_and_recognizes(
 
 
 def test_a_weight_that_the_user_sets_is_not_tuned(small_corpus, prompts):
-    model = hsmmasr.train(small_corpus, dev=prompts, settings={"search": {"lm_weight": 7.5}})
+    model = hsmmasr.train(
+        small_corpus,
+        lexicon=SAMPLE / "lexicon.txt",
+        dev=prompts,
+        settings={"search": {"lm_weight": 7.5}},
+    )
 
     description = hsmmasr.describe(model)
     assert description["training"]["tuned_on"] == 30
