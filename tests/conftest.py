@@ -7,6 +7,9 @@ import os
 
 # Idle BLAS threads spin. Like the command line, turn them off before NumPy is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Importing the recipes removes this variable. Were it still set here, this process and its children
+# would use different BLAS kernels, whose results differ in their last bits.
+os.environ.pop("OPENBLAS_CORETYPE", None)
 
 import shutil
 
