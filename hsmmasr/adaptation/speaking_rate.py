@@ -26,15 +26,17 @@ _PRIOR_FRAMES = 20
 _LENGTH_BIAS = 0.05
 
 
-def estimate_stretch(paths: Sequence[StateSegments], mean_durations: np.ndarray) -> float:
+def estimate_stretch(
+    paths: Sequence[StateSegments], mean_durations: np.ndarray, *, prior_frames: int = _PRIOR_FRAMES
+) -> float:
     """Return the stretch of the speech along some paths.
 
     It is the geometric mean, over the frames of speech, of the duration of the frame's phone
     divided by its expected duration. A mean over frames gives little weight to the short phones
     that a search inserts into slow speech. `mean_durations` has the mean of each tied duration
-    state, in frames.
+    state, in frames. `prior_frames` at the usual rate are added to the mean.
     """
-    total_frames = float(_PRIOR_FRAMES)
+    total_frames = float(prior_frames)
     total_log_ratio = 0.0
 
     for states in paths:

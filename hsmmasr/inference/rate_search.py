@@ -7,7 +7,10 @@ from the search's best path.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
+
+import numpy as np
 
 from ..adaptation.speaking_rate import estimate_stretch
 from ..search.decoder import Decoder
@@ -33,6 +36,8 @@ _LANGUAGE_SHARE = 0.55
 _TOLERANCE = 0.45
 # After so many searches, the last estimate stands.
 _MAX_SEARCHES = 3
+# Under a grammar, the estimate starts from this many frames at the usual rate.
+_GRAMMAR_PRIOR_FRAMES = 100
 
 
 class RateSearch:
@@ -62,8 +67,10 @@ class RateSearch:
         The first search runs at the `expected` stretch.
         """
         blocks = scores.excerpts()
-        stretch = expected
+        if self._decoder.graph.rejects:
+            return self._stretch_of_command(blocks)
 
+        stretch = expected
         for _ in range(_MAX_SEARCHES):
             searched_with = stretch
             states = self._decoder.at_stretch(searched_with).best_states(blocks)
@@ -72,3 +79,15 @@ class RateSearch:
                 break
 
         return stretch
+
+    def _stretch_of_command(self, blocks: Iterable[np.ndarray]) -> float:
+        """Return a cautious stretch for a sound that may lie outside the grammar.
+
+        At its own rate, any noise would have the durations of some command, and escape rejection.
+        So a short sound stays near the usual rate, and none is taken for fast speech.
+        """
+        states = self._decoder.best_states(blocks)
+        stretch = estimate_stretch(
+            [states], self._mean_durations, prior_frames=_GRAMMAR_PRIOR_FRAMES
+        )
+        return max(stretch, 1.0)
