@@ -10,6 +10,8 @@ import hsmmasr
 from hsmmasr.adaptation.speaking_rate import estimate_stretch
 from hsmmasr.config.presets import preset_settings
 from hsmmasr.graph.labels import LABEL
+from hsmmasr.inference.pipeline import Pipeline
+from hsmmasr.inference.rate_search import RateSearch
 from hsmmasr.search.path import StateSegments
 from tests.support.tempo import at_tempo, corpus_at_tempo
 
@@ -51,6 +53,23 @@ def test_times_stay_on_the_recordings_clock(recognizer, spoken, tempo):
     assert result.text == text
     assert [word.start * tempo for word in result.words] == pytest.approx(original_starts, abs=0.06)
     assert result.lattice.times[-1] == len(changed_samples) / 8000
+
+
+def test_under_a_grammar_no_sound_is_taken_for_fast_speech(model, spoken, tmp_path):
+    """At its own rate, a short noise would have the durations of some command."""
+    samples, text = spoken
+    grammar = tmp_path / "one.gram"
+    grammar.write_text(f"#JSGF V1.0; grammar g; public <s> = {text};")
+    pipeline = Pipeline(model, hsmmasr.build_graph(model, grammar=grammar), model.settings.search)
+    rate_search = RateSearch(pipeline.decoder)
+
+    def stretch_at(tempo):
+        utterance = hsmmasr.Utterance("take", "take.wav")
+        features = pipeline.reader.read_alone(utterance, at_tempo(samples, tempo), 8000)
+        return rate_search(pipeline.score(features))
+
+    assert stretch_at(1.5) == 1
+    assert stretch_at(0.6) > 1.2
 
 
 def test_a_stream_follows_a_change_of_rate(recognizer, fixed_rate_recognizer, spoken):
