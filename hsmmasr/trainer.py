@@ -170,7 +170,8 @@ def train(
 
     # Record what was trained on, and say how good the model is.
     model = with_training_summary(model, start.run, system, utterances, mistranscribed)
-    for line in assess_model(model, own_language=lm is None):
+    new_speakers = start.tuning_set.new_speakers if start.tuning_set else None
+    for line in assess_model(model, own_language=lm is None, new_speakers=new_speakers):
         log.info("%s", line)
     return model
 

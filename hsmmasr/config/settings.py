@@ -152,7 +152,8 @@ class LexiconSettings:
     vocabulary: str = choice("auto", among=("auto", "open", "closed"))
     """A model of letters can spell out new words if its vocabulary is `open`, and keeps to the
     words that it knows if it is `closed`. With `auto`, it is open if at least 2% of the words
-    occur only once."""
+    occur only once, or if as many of the development set's are new. The takes of one prompt count
+    once."""
 
     joining_rounds: int = number(1, minimum=0, maximum=3)
     """Neighbouring letters that are spoken in the time of one are joined into one phone, in this

@@ -27,6 +27,8 @@ from .phone_references import PhoneReferences
 # Held-out speech has the tempo of the training speech, and users' speech often does not. So each
 # utterance is also tried at one of these.
 _OTHER_TEMPOS = (0.8, 1.25)
+# A wrong word has about this many wrong letters.
+_LETTER_ERRORS_PER_WORD_ERROR = 2
 
 
 @dataclass(frozen=True)
@@ -147,19 +149,17 @@ class DevelopmentSet:
             recognized += versions
         return recognized
 
-    def errors_by_searching(self, candidates: Sequence[SearchSettings]) -> list[int]:
+    def errors_by_searching(self, candidates: Sequence[SearchSettings]) -> list[float]:
         """Return the whole set's errors under each candidate, from a new search for each.
 
         This is for settings that change which paths a lattice holds.
         """
         pipelines = [self.pipeline.with_settings(settings) for settings in candidates]
 
-        def errors_of(example: DevelopmentExample) -> list[int]:
+        def errors_of(example: DevelopmentExample) -> list[float]:
             scores = self.pipeline.score(example.recording)
-            return [
-                self._decode(pipeline, example, scores).error_counts().errors
-                for pipeline in pipelines
-            ]
+            outcomes = (self._decode(pipeline, example, scores) for pipeline in pipelines)
+            return [self._errors(outcome.reference, outcome.hypothesis) for outcome in outcomes]
 
         outcomes = ordered_map(errors_of, self._examples, self._jobs)
         errors = list(track(outcomes, f"Trying {len(candidates)} settings", len(self._examples)))
@@ -167,23 +167,35 @@ class DevelopmentSet:
 
     def errors_by_rescoring(
         self, example: RecognizedExample, candidates: Sequence[SearchSettings]
-    ) -> list[int]:
+    ) -> list[float]:
         """Return the errors of one lattice's best path under each candidate, without a search."""
         if not example.depends_on_weights:
-            return [example.error_counts().errors] * len(candidates)
+            return [self._errors(example.reference, example.hypothesis)] * len(candidates)
         lattice = example.scored_lattice.lattice
 
         # Many candidates choose the same path. Its links are passed as bytes, which can be hashed.
         @functools.cache
-        def errors_of(path_links: bytes) -> int:
+        def errors_of(path_links: bytes) -> float:
             words = lattice.words_of(np.frombuffer(path_links, np.int64))
-            return count_errors(example.reference, self._tokens_of(words)).errors
+            return self._errors(example.reference, self._tokens_of(words))
 
         # For slow speech, all weights grow with the stretch. Shrinking the acoustic scores instead
         # gives the same best path.
         acoustic_scale = 1 / max(example.scored_lattice.model.stretch, 1.0)
         best_paths = best_paths_under(lattice, candidates, acoustic_scale)
         return [errors_of(path.tobytes()) for path in best_paths]
+
+    def _errors(self, reference: list[str], hypothesis: list[str]) -> float:
+        """Return the errors that tuning minimizes, in words or phones.
+
+        With an open vocabulary, most words may be wrong under any weights, and only their letters
+        tell good weights from bad. Words and letters then count half each.
+        """
+        word_errors = count_errors(reference, hypothesis).errors
+        if not self.pipeline.graph.letters:
+            return word_errors
+        letter_errors = count_errors("".join(reference), "".join(hypothesis)).errors
+        return (word_errors + letter_errors / _LETTER_ERRORS_PER_WORD_ERROR) / 2
 
     def _decode(
         self, pipeline: Pipeline, example: DevelopmentExample, scores: FrameScores

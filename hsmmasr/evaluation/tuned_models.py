@@ -5,6 +5,7 @@ A tuned model has new search weights, a calibration of its confidences, and its 
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
 
@@ -82,14 +83,16 @@ def with_tuned_search(
         model,
         settings=replace(model.settings, search=search),
         calibration=(model.calibration or {}) | calibration,
-        training=model.training | _held_out_facts(pipeline, recognized, errors),
+        training=model.training | _held_out_facts(pipeline, examples, recognized, errors),
     )
 
 
-def assess_model(model: Model, *, own_language: bool) -> list[str]:
+def assess_model(model: Model, *, own_language: bool, new_speakers: bool | None) -> list[str]:
     """Return the lines that end a training: how well the model did, and what would help most.
 
     `own_language` says that training estimated the language model, and was not given one.
+    `new_speakers` says whether the held-out speakers were new to the model, or is None if they
+    have no names.
     """
     facts = model.training
     if "tuned_on" not in facts:
@@ -108,10 +111,32 @@ def assess_model(model: Model, *, own_language: bool) -> list[str]:
         if new_word_rate:
             summary += f"; {new_word_rate:.1f}% of their words were new"
 
-    if error_rate < _GOOD_ERROR_RATE:
-        return [summary]
-    remedies = _remedies(model, own_language=own_language)
-    return [summary, f"Most likely to help: {'; then '.join(remedies)}"]
+    lines = [summary, _describe_speakers(model, new_speakers)]
+    if error_rate >= _GOOD_ERROR_RATE:
+        remedies = _remedies(model, own_language=own_language)
+        lines.append(f"Most likely to help: {'; then '.join(remedies)}")
+    return lines
+
+
+def _describe_speakers(model: Model, new_speakers: bool | None) -> str:
+    """Say how far the held-out errors hold for other voices."""
+    if new_speakers is None:
+        return (
+            "No speakers are named; if these voices were trained on, expect more errors on others"
+        )
+
+    facts = model.training
+    spread = ""
+    if facts["tuned_speakers"] > 1 and model.lexicon.units != "phones":
+        lowest = facts["tuned_lowest_letter_error_rate"]
+        highest = facts["tuned_highest_letter_error_rate"]
+        spread = f", and have from {lowest:.1f}% to {highest:.1f}% letter errors"
+
+    if not new_speakers:
+        return f"These voices were also trained on{spread}; expect more errors on new ones"
+    if facts["tuned_speakers"] == 1:
+        return "The one held-out speaker was new to the model; others may fare quite differently"
+    return f"The {facts['tuned_speakers']} held-out speakers were new to the model{spread}"
 
 
 def _remedies(model: Model, *, own_language: bool) -> list[str]:
@@ -181,14 +206,20 @@ def _log_tuned_weights(
 
 
 def _held_out_facts(
-    pipeline: Pipeline, recognized: Sequence[RecognizedExample], errors: ErrorCounts
+    pipeline: Pipeline,
+    examples: Sequence[DevelopmentExample],
+    recognized: Sequence[RecognizedExample],
+    errors: ErrorCounts,
 ) -> dict[str, float]:
     """Return the rates of word errors, letter errors and new words, for `Model.training`."""
-    letter_errors = ErrorCounts()
+    by_speaker: dict[str | None, ErrorCounts] = defaultdict(ErrorCounts)
     reference_words = []
-    for example in recognized:
-        letter_errors += count_errors("".join(example.reference), "".join(example.hypothesis))
-        reference_words += example.reference
+    for example, outcome in zip(examples, recognized, strict=True):
+        speaker = example.recording.utterance.speaker
+        by_speaker[speaker] += count_errors("".join(outcome.reference), "".join(outcome.hypothesis))
+        reference_words += outcome.reference
+    letter_errors = sum(by_speaker.values(), ErrorCounts())
+    speaker_rates = [counts.error_rate for counts in by_speaker.values()]
 
     vocabulary = set(pipeline.model.lexicon.canonical(pipeline.graph.words))
     new_words = [word for word in reference_words if word not in vocabulary]
@@ -196,5 +227,8 @@ def _held_out_facts(
         "tuned_on": len(recognized),
         "tuned_error_rate": round(errors.error_rate, 2),
         "tuned_letter_error_rate": round(letter_errors.error_rate, 2),
+        "tuned_speakers": len(by_speaker),
+        "tuned_lowest_letter_error_rate": round(min(speaker_rates), 2),
+        "tuned_highest_letter_error_rate": round(max(speaker_rates), 2),
         "tuned_new_word_rate": round(100 * len(new_words) / max(len(reference_words), 1), 2),
     }

@@ -130,7 +130,7 @@ class _TuningObjective:
         beams = {name: round(getattr(settings, name) * widening, 2) for name in self._beam_names}
         return replace(settings, **beams)
 
-    def errors_at(self, center: np.ndarray, points: np.ndarray) -> list[int]:
+    def errors_at(self, center: np.ndarray, points: np.ndarray) -> list[float]:
         """Return the errors at each of the points, on lattices from a search near `center`."""
         is_out_of_reach = (np.abs(center - self._searched_point) > self._reach).any()
         if not self._recognized or is_out_of_reach:

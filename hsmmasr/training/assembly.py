@@ -201,6 +201,10 @@ def with_training_summary(
     phones = run.lexicon.phones[FIRST_SPEECH:]
     frame_counts = system.phone_frames[FIRST_SPEECH:]
     untrained = [phone for phone, frames in zip(phones, frame_counts, strict=True) if frames < 1]
+    if run.lexicon.units == "letters":
+        # A letter that occurs only within larger units is kept for words to come, and is no fault.
+        in_words = _phones_in_words(run.lexicon)
+        untrained = [phone for phone in untrained if phone in in_words]
     if untrained:
         log.warning(
             "%d phones never occur and stay untrained: %s",
@@ -219,3 +223,12 @@ def with_training_summary(
     if mistranscribed:
         summary["mistranscribed"] = list(mistranscribed)
     return replace(model, training=summary | model.training)
+
+
+def _phones_in_words(lexicon: Lexicon) -> set[str]:
+    """Return the names of the phones that some pronunciation uses."""
+    names: set[str] = set()
+    for variants in lexicon.words.values():
+        for phones in variants:
+            names.update(lexicon.phones[phone] for phone in phones)
+    return names

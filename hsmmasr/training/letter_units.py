@@ -7,6 +7,7 @@ therefore squeezed against that limit, which shows in the durations of monophone
 
 from __future__ import annotations
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,6 +16,7 @@ from dataclasses import dataclass, replace
 from ..config.settings import Settings
 from ..distributions.duration_family import COUNT, SUM
 from ..errors import HsmmasrError
+from ..lexicon.letters import accented_letters, is_diacritic
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import BEGIN, END, FIRST_SPEECH, INSIDE
 from ..runtime.progress import abridged_list, log, silenced
@@ -65,6 +67,11 @@ def with_joined_letters(
         duration=settings.duration,
     )
 
+    # Unicode has one character for `á`, but needs two for `ə́`. Both are one letter.
+    accented = {unit for word in lexicon.words for unit in accented_letters(lexicon.letters(word))}
+    if accented:
+        lexicon = lexicon.with_units(accented)
+
     for _ in range(settings.lexicon.joining_rounds):
         # Whatever is wrong with the corpus will be reported by the training itself.
         with claim_work_folder(None) as folder, silenced(), suppress(HsmmasrError):
@@ -73,6 +80,7 @@ def with_joined_letters(
             lexicon = lexicon.with_units(find_pairs_to_join(run))
 
     joined = [unit for unit in lexicon.phones[FIRST_SPEECH:] if len(unit) > 1]
+    joined = [unit for unit in joined if unit not in accented]
     if joined:
         log.info(
             "These letters are spoken as one sound: %s", abridged_list(joined, _MAX_UNITS_LISTED)
@@ -89,9 +97,15 @@ def find_pairs_to_join(run: TrainingRun) -> list[str]:
     for (first, second), counts in sorted(_count_pairs(run).items()):
         letters = units[first] + units[second]
         is_short = counts.occurrences >= _MIN_OCCURRENCES and counts.mean_frames < max_mean_frames
-        if is_short and len(letters) <= _MAX_LETTERS:
+        takes_foreign_mark = _is_mark(units[first][0]) and not _is_mark(units[second][0])
+        if is_short and len(letters) <= _MAX_LETTERS and not takes_foreign_mark:
             pairs.append(letters)
     return pairs
+
+
+def _is_mark(character: str) -> bool:
+    """Return whether a character belongs to the letter before it, as `ʰ`, `ː` and `˥` do."""
+    return is_diacritic(character) or unicodedata.category(character) in ("Lm", "Sk")
 
 
 def _count_pairs(run: TrainingRun) -> dict[tuple[int, int], _LetterPairCounts]:

@@ -162,7 +162,7 @@ def _start_run(
         run=run,
         monophones=stages.train_monophones(run),
         language=language,
-        tuning_set=task.tuning_plan.tuning_set(held_out, data.skipped, tuning_grammar),
+        tuning_set=task.tuning_plan.tuning_set(corpus, data.skipped, tuning_grammar),
         folder=folder,
     )
 
@@ -175,7 +175,10 @@ def _language_and_tuning_grammar(
     settings = task.settings.lexicon
     language = task.language
     if language is None:
-        language = estimate_language_model(corpus, task.extra_sentences, lexicon, settings)
+        dev_set = task.tuning_plan.dev_set or ()
+        language = estimate_language_model(
+            corpus, task.extra_sentences, lexicon, settings, dev_set=dev_set
+        )
 
     tuning_language = language
     if held_out_ids and task.language is None:

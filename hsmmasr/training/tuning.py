@@ -30,11 +30,14 @@ class TuningSet:
         utterances: The development set, or a sample of the held-out utterances.
         grammar: What to recognize them with. It has not seen any held-out transcript.
         weights: The names of the search weights to tune.
+        new_speakers: Whether the model is tuned before it has heard any of these speakers, or None
+            if they have no names.
     """
 
     utterances: Sequence[Utterance]
     grammar: Grammar
     weights: Sequence[str]
+    new_speakers: bool | None
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class TuningPlan:
         return [utterance for utterance in corpus if utterance.id not in held_out_ids]
 
     def tuning_set(
-        self, held_out: Sequence[Utterance], skipped_ids: Collection[str], grammar: Grammar
+        self, corpus: Sequence[Utterance], skipped_ids: Collection[str], grammar: Grammar
     ) -> TuningSet | None:
         """Return what to tune on, or None if there is nothing.
 
@@ -65,12 +68,20 @@ class TuningPlan:
         if self.dev_set is not None:
             utterances = self.dev_set
         else:
-            sample = tuning_sample(held_out)
+            sample = tuning_sample(self.held_out(corpus))
             utterances = [utterance for utterance in sample if utterance.id not in skipped_ids]
 
         if not utterances:
             return None
-        return TuningSet(utterances=utterances, grammar=grammar, weights=self.weights)
+
+        speakers = {utterance.speaker for utterance in utterances}
+        trained_on = {utterance.speaker for utterance in self.without_held_out(corpus)}
+        return TuningSet(
+            utterances=utterances,
+            grammar=grammar,
+            weights=self.weights,
+            new_speakers=None if None in speakers else speakers.isdisjoint(trained_on),
+        )
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
 """Training without a lexicon, where letters and groups of letters serve as phones."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from hsmmasr import Utterance
 from hsmmasr.acoustic.tree import Forest
 from hsmmasr.config.settings import Settings
-from hsmmasr.lexicon.letters import letter_families
+from hsmmasr.lexicon.letters import cut_into_units, letter_families
 from hsmmasr.lexicon.lexicon import lexicon_from_transcripts
-from hsmmasr.training.letter_units import find_pairs_to_join
+from hsmmasr.training.data.vocabulary import make_lexicon
+from hsmmasr.training.letter_units import find_pairs_to_join, with_joined_letters
 from hsmmasr.training.mstep.update import share_letter_statistics
 from tests.support.synthetic import (
     monophone_source,
@@ -76,3 +79,21 @@ def test_a_letter_without_data_borrows_from_its_unaccented_form():
     shared = shared_sums["stream0"].reshape(statistics.shape)
     np.testing.assert_allclose(shared[phones.index("ǎ")], [[10, 30, 100, 0], [10, -20, 50, 0]])
     np.testing.assert_array_equal(shared[phones.index("b")], 0)
+
+
+def test_a_tone_mark_forms_a_unit_with_its_own_letter():
+    """Unicode has no single character for a schwa with an accent."""
+    word = "k\u0259\u0301a"
+    settings = Settings().updated({"lexicon.units": "letters", "lexicon.joining_rounds": 0})
+    corpus = [Utterance("one", Path("a.wav"), words=(word,))]
+
+    lexicon = with_joined_letters(make_lexicon(corpus, None, settings), corpus, settings, threads=1)
+
+    (phones,) = lexicon.words[word]
+    assert [lexicon.phones[phone] for phone in phones] == ["k", "\u0259\u0301", "a"]
+
+
+def test_a_joined_pair_does_not_take_a_letter_from_its_tone_mark():
+    units = {"k", "\u0259", "k\u0259", "\u0259\u0301"}
+
+    assert cut_into_units("k\u0259\u0301k\u0259", units) == ("k", "\u0259\u0301", "k\u0259")

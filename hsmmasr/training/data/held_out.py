@@ -1,4 +1,8 @@
-"""Choosing the utterances to tune on when the user gives no development set."""
+"""Choosing the utterances to tune on when the user gives no development set.
+
+In elicitation, a speaker says each prompt a few times. Such *takes* are one event for the language
+model, and are held out together. Otherwise every held-out word would seem to be a known one.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +26,29 @@ _MIN_SPEAKERS = 8
 _MIN_SPEAKER_UTTERANCES = 5
 # Tuning gains little from more words, and its time grows with them.
 _MAX_TUNING_WORDS = 2500
+# A text that a speaker says more often than this is a command, and will be said again in use.
+_MAX_TAKES = 8
+# A corpus counts as elicited only if this many prompts have several takes. A few would be chance,
+# or a small set of commands.
+_MIN_REPEATED_PROMPTS = 50
+
+
+def group_takes(corpus: Sequence[Utterance]) -> list[list[Utterance]]:
+    """Return the takes of each prompt. Unless the corpus is elicited, each utterance is alone."""
+    by_prompt = defaultdict(list)
+    for utterance in corpus:
+        by_prompt[utterance.speaker, utterance.words].append(utterance)
+
+    if sum(1 < len(takes) <= _MAX_TAKES for takes in by_prompt.values()) < _MIN_REPEATED_PROMPTS:
+        return [[utterance] for utterance in corpus]
+
+    groups = []
+    for takes in by_prompt.values():
+        if len(takes) <= _MAX_TAKES:
+            groups.append(takes)
+        else:
+            groups += [[utterance] for utterance in takes]
+    return groups
 
 
 def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
@@ -33,9 +60,11 @@ def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
     if len(corpus) < _MIN_CORPUS_UTTERANCES:
         return []
 
-    by_speaker = defaultdict(list)
-    for utterance in corpus:
-        by_speaker[utterance.speaker or utterance.id].append(utterance)
+    # Where no speaker is named, each prompt may be by another.
+    prompts = group_takes(corpus)
+    by_speaker: dict[str, list[Utterance]] = defaultdict(list)
+    for takes in prompts:
+        by_speaker[takes[0].speaker or takes[0].id] += takes
     speakers = list(by_speaker.values())
     stride = round(1 / _TARGET_SHARE)
 
@@ -55,8 +84,8 @@ def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
     if len(held_out) >= _MIN_SPEAKER_UTTERANCES and _MIN_SHARE < share <= _MAX_SHARE:
         return held_out
 
-    # The last is every tenth utterance, whoever speaks it.
-    return list(corpus[stride // 2 :: stride])
+    # The last is every tenth prompt, whoever speaks it.
+    return [utterance for takes in prompts[stride // 2 :: stride] for utterance in takes]
 
 
 def tuning_sample(held_out: Sequence[Utterance]) -> list[Utterance]:

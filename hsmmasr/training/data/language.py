@@ -20,6 +20,7 @@ from ...runtime.progress import abridged_list, log
 from ...text.words import folded_words
 from ...types.utterance import Utterance
 from ...types.words import split_words
+from .held_out import group_takes
 
 # The model that is estimated from the transcripts is a trigram model.
 _NGRAM_ORDER = 3
@@ -82,6 +83,7 @@ def estimate_language_model(
     lexicon: Lexicon,
     settings: LexiconSettings,
     held_out_ids: Collection[str] = (),
+    dev_set: Sequence[Utterance] = (),
 ) -> LanguageModel:
     """Estimate an n-gram model from the transcripts and any further text.
 
@@ -92,10 +94,13 @@ def estimate_language_model(
         settings: They say whether a model of letters has an open vocabulary.
         held_out_ids: The utterances whose transcripts to leave out, since tuning on sentences that
             the model has seen would trust it too much. A closed vocabulary still takes their words.
+        dev_set: The user's development set. New words in it open the vocabulary.
     """
-    transcripts = {
-        utterance.id: _words_in_lexicon(utterance.words or (), lexicon) for utterance in corpus
-    }
+    # Counting each take would leave no word that occurs once, and so no probability for new words.
+    prompts = corpus
+    if lexicon.units == "letters":
+        prompts = [takes[0] for takes in group_takes(corpus)]
+    transcripts = {prompt.id: _words_in_lexicon(prompt.words or (), lexicon) for prompt in prompts}
     lines = [_words_in_lexicon(line, lexicon) for line in extra_text]
     # As sentences, the entries of a word list would teach the model that every word stands alone.
     listed_words = [line[0] for line in lines if len(line) == 1]
@@ -110,7 +115,7 @@ def estimate_language_model(
         raise HsmmasrError("the lexicon has none of the transcripts' words")
     sentences += extra_sentences
 
-    if _uses_open_vocabulary([*transcripts.values(), *extra_sentences], lexicon, settings):
+    if _uses_open_vocabulary([*transcripts.values(), *extra_sentences], dev_set, lexicon, settings):
         ngrams = estimate_ngrams(sentences, _NGRAM_ORDER, listed_words, open_vocabulary=True)
         return LanguageModel(
             ngrams, _estimate_spelling_model(ngrams, lexicon, settings.spelling_order)
@@ -125,14 +130,26 @@ def _words_in_lexicon(words: Sequence[str], lexicon: Lexicon) -> list[str]:
 
 
 def _uses_open_vocabulary(
-    sentences: Sequence[Sequence[str]], lexicon: Lexicon, settings: LexiconSettings
+    sentences: Sequence[Sequence[str]],
+    dev_set: Sequence[Utterance],
+    lexicon: Lexicon,
+    settings: LexiconSettings,
 ) -> bool:
     """Return whether the model is to spell the words that it lacks. Only one of letters can."""
     if lexicon.units != "letters":
         return False
-    if settings.vocabulary == "auto":
-        return new_word_share(sentences) >= MIN_NEW_WORD_SHARE
-    return settings.vocabulary == "open"
+    if settings.vocabulary != "auto":
+        return settings.vocabulary == "open"
+
+    # The estimate from words that occur once holds out each word of the corpus in turn.
+    if new_word_share(sentences) >= MIN_NEW_WORD_SHARE:
+        return True
+
+    dev_words = []
+    for utterance in dev_set:
+        dev_words += lexicon.canonical(lexicon.spoken(utterance.words or ()))
+    new_words = [word for word in dev_words if word not in lexicon.words]
+    return len(new_words) / max(len(dev_words), 1) >= MIN_NEW_WORD_SHARE
 
 
 def _estimate_spelling_model(ngrams: NgramModel, lexicon: Lexicon, order: int) -> NgramModel:
