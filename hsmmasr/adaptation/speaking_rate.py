@@ -34,7 +34,8 @@ def estimate_stretch(
     It is the geometric mean, over the frames of speech, of the duration of the frame's phone
     divided by its expected duration. A mean over frames gives little weight to the short phones
     that a search inserts into slow speech. `mean_durations` has the mean of each tied duration
-    state, in frames. `prior_frames` at the usual rate are added to the mean.
+    state, in frames. The mean also counts `prior_frames` imagined frames with a stretch of 1, which
+    keeps the estimate for a short utterance near the usual rate.
     """
     total_frames = float(prior_frames)
     total_log_ratio = 0.0

@@ -25,7 +25,7 @@ from .error_counts import ErrorCounts, count_errors
 from .phone_references import PhoneReferences
 
 # Held-out speech has the tempo of the training speech, and users' speech often does not. So each
-# utterance is also tried at one of these.
+# utterance may also be tried at one of these.
 _OTHER_TEMPOS = (0.8, 1.25)
 # A wrong word has about this many wrong letters.
 _LETTER_ERRORS_PER_WORD_ERROR = 2
@@ -159,7 +159,9 @@ class DevelopmentSet:
         def errors_of(example: DevelopmentExample) -> list[float]:
             scores = self.pipeline.score(example.recording)
             outcomes = (self._decode(pipeline, example, scores) for pipeline in pipelines)
-            return [self._errors(outcome.reference, outcome.hypothesis) for outcome in outcomes]
+            return [
+                self._tuning_errors(outcome.reference, outcome.hypothesis) for outcome in outcomes
+            ]
 
         outcomes = ordered_map(errors_of, self._examples, self._jobs)
         errors = list(track(outcomes, f"Trying {len(candidates)} settings", len(self._examples)))
@@ -170,14 +172,14 @@ class DevelopmentSet:
     ) -> list[float]:
         """Return the errors of one lattice's best path under each candidate, without a search."""
         if not example.depends_on_weights:
-            return [self._errors(example.reference, example.hypothesis)] * len(candidates)
+            return [self._tuning_errors(example.reference, example.hypothesis)] * len(candidates)
         lattice = example.scored_lattice.lattice
 
         # Many candidates choose the same path. Its links are passed as bytes, which can be hashed.
         @functools.cache
         def errors_of(path_links: bytes) -> float:
             words = lattice.words_of(np.frombuffer(path_links, np.int64))
-            return self._errors(example.reference, self._tokens_of(words))
+            return self._tuning_errors(example.reference, self._tokens_of(words))
 
         # For slow speech, all weights grow with the stretch. Shrinking the acoustic scores instead
         # gives the same best path.
@@ -185,7 +187,7 @@ class DevelopmentSet:
         best_paths = best_paths_under(lattice, candidates, acoustic_scale)
         return [errors_of(path.tobytes()) for path in best_paths]
 
-    def _errors(self, reference: list[str], hypothesis: list[str]) -> float:
+    def _tuning_errors(self, reference: list[str], hypothesis: list[str]) -> float:
         """Return the errors that tuning minimizes, in words or phones.
 
         With an open vocabulary, most words may be wrong under any weights, and only their letters

@@ -146,8 +146,8 @@ class _TuningObjective:
         pipeline = self._dev.pipeline
 
         # Phones and spelled words have errors enough to tell weights apart, and are slow to search.
-        has_closed_vocabulary = not pipeline.graph.phones and not pipeline.graph.letters
-        other_tempos = pipeline.model.settings.duration.speaking_rate and has_closed_vocabulary
+        has_only_listed_words = not pipeline.graph.phones and not pipeline.graph.letters
+        other_tempos = pipeline.model.settings.duration.speaking_rate and has_only_listed_words
 
         self._recognized = []  # Free the old lattices before the new ones are made.
         self._recognized = self._dev.recognize(self.settings_at(point), other_tempos=other_tempos)

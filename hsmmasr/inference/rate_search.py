@@ -36,7 +36,7 @@ _LANGUAGE_SHARE = 0.55
 _TOLERANCE = 0.45
 # After so many searches, the last estimate stands.
 _MAX_SEARCHES = 3
-# Under a grammar, the estimate starts from this many frames at the usual rate.
+# Under a grammar, the prior that the speech has the usual rate is worth this many frames.
 _GRAMMAR_PRIOR_FRAMES = 100
 
 
@@ -64,7 +64,8 @@ class RateSearch:
     def __call__(self, scores: FrameScores, *, expected: float = _FIRST_STRETCH) -> float:
         """Return how many times as long as usual the utterance's phones last.
 
-        The first search runs at the `expected` stretch.
+        The first search runs at the `expected` stretch. Under a grammar there is only one search,
+        at the usual rate.
         """
         blocks = scores.excerpts()
         if self._decoder.graph.rejects:

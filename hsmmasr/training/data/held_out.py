@@ -60,7 +60,7 @@ def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
     if len(corpus) < _MIN_CORPUS_UTTERANCES:
         return []
 
-    # Where no speaker is named, each prompt may be by another.
+    # Where no speaker is named, each prompt counts as a speaker of its own.
     prompts = group_takes(corpus)
     by_speaker: dict[str, list[Utterance]] = defaultdict(list)
     for takes in prompts:
