@@ -119,7 +119,7 @@ def _description_lines(description: dict[str, Any], indent: str) -> list[str]:
         elif key == "streams":
             streams = {f"stream {number}": stream for number, stream in enumerate(value, 1)}
             lines += _description_lines(streams, indent)
-        elif key == "passes":
+        elif key in ("passes", "unheard_by_encoder"):
             lines.append(f"{label:{_NAME_COLUMNS}} {len(value)}")
         elif isinstance(value, list):
             items = " ".join(map(str, value)) or "none"

@@ -36,7 +36,7 @@ from .training.data.language import extend_lexicon, read_extra_text, read_langua
 from .training.data.preparation import choose_sample_rate
 from .training.data.vocabulary import find_lexicon_file, make_lexicon, tokenize_transcripts
 from .training.data.work_folder import claim_work_folder
-from .training.encoder.outputs import load_encoder_cache
+from .training.encoder.loading import UNHEARD_KEY, load_starting_encoder
 from .training.letter_units import with_joined_letters
 from .training.recipe import run_recipe
 from .training.startup import TrainingTask, start_training
@@ -78,8 +78,8 @@ def train(
         config: A TOML file of settings that override the preset.
         settings: Settings that override both, such as `{"duration.family": "gamma"}`. A search
             weight that is given here or in `config` is not tuned.
-        encoder: The Hugging Face name or the folder of a pretrained encoder. It makes the default
-            preset `pretrained`.
+        encoder: The Hugging Face name or the folder of a pretrained encoder, or the file of a model
+            whose encoder to start from. It makes the default preset `pretrained`.
         text: Files of sentences or of words, one on each line, to add to the model of the
             transcripts.
         augment: Also train on the speech in noise, in rooms, over a telephone, at other levels and
@@ -133,7 +133,10 @@ def train(
 
     # Read the other inputs, so that a bad one is found before any training.
     extra_sentences = read_extra_text(text or (), run_lexicon)
-    encoder_cache = load_encoder_cache(run_settings)
+    starting_encoder = load_starting_encoder(run_settings)
+    unheard_ids = starting_encoder.unheard_ids if starting_encoder else None
+    if unheard_ids is not None:
+        tuning_plan = tuning_plan.holding_out_again(unheard_ids, utterances)
 
     # Complete the lexicon, and read any language model against it.
     if run_lexicon.units == "letters":
@@ -155,7 +158,7 @@ def train(
             language_name=os.fspath(lm or "the transcripts"),
             extra_sentences=extra_sentences,
             tuning_plan=tuning_plan,
-            encoder_cache=encoder_cache,
+            encoder_cache=starting_encoder.cache if starting_encoder else None,
             work_folder=folder,
             resumable=work is not None,
             jobs=jobs,
@@ -170,6 +173,8 @@ def train(
 
     # Record what was trained on, and say how good the model is.
     model = with_training_summary(model, start.run, system, utterances, mistranscribed)
+    if run_settings.finetuning.epochs or unheard_ids is not None:
+        model.training[UNHEARD_KEY] = start.run.data.held_out_ids
     new_speakers = start.tuning_set.new_speakers if start.tuning_set else None
     for line in assess_model(model, own_language=lm is None, new_speakers=new_speakers):
         log.info("%s", line)

@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--encoder",
         metavar="NAME",
-        help="a Hugging Face name or a folder, for the preset `pretrained`, which it implies",
+        help="a Hugging Face name, a folder or an earlier model; without a preset, `pretrained`",
     )
     parser.add_argument(
         "--augment",
@@ -97,7 +97,7 @@ def run(arguments: Namespace) -> int:
         arguments.output,
         arguments.corpus,
         arguments.dev,
-        other_inputs=_files_in_input_folders(arguments),
+        other_inputs=_further_input_files(arguments),
     )
 
     # These take a while to import, so the arguments are checked first.
@@ -162,14 +162,15 @@ def _setting_overrides(arguments: Namespace) -> dict[str, str]:
     return settings
 
 
-def _files_in_input_folders(arguments: Namespace) -> list[Path]:
-    """Return the recordings of --noise and the files of --encoder, where those are folders."""
+def _further_input_files(arguments: Namespace) -> list[Path]:
+    """Return the recordings of --noise, and the file or the files of --encoder."""
     from ..formats.audio.media_types import is_media
 
     paths: list[Path] = []
     if arguments.noise:
         paths += filter(is_media, Path(arguments.noise).rglob("*"))
     if arguments.encoder:
+        paths += filter(Path.is_file, [Path(arguments.encoder)])
         paths += Path(arguments.encoder).glob("*.json")
         paths += Path(arguments.encoder).glob("*.safetensors")
     return paths

@@ -81,6 +81,14 @@ _PRETRAINED: dict[str, Any] = {
     "search.insertion_penalty": 0.0,
 }
 
+# The same, with the encoder's upper layers trained on the corpus first.
+_FINETUNED: dict[str, Any] = _PRETRAINED | {
+    "finetuning.epochs": 8,
+    # Half of the excerpts are altered, but by no noise so loud that it would hide their sounds.
+    "augmentation.network": 0.5,
+    "augmentation.lowest_snr": 5.0,
+}
+
 # The set-up of Oura et al., "A fully consistent hidden semi-Markov model-based speech recognition
 # system". What it shares with the defaults is repeated, so that a new default does not change it.
 _PAPER: dict[str, Any] = {
@@ -122,6 +130,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "hmm": {"duration.family": "geometric"},
     "accurate": _ACCURATE,
     "pretrained": _PRETRAINED,
+    "finetuned": _FINETUNED,
     "paper": _PAPER,
 }
 

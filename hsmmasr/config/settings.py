@@ -94,18 +94,19 @@ class FeatureSettings:
 
 @dataclass(frozen=True)
 class EncoderSettings:
-    """These settings put the model over a frozen [pretrained encoder](pretrained.md).
+    """These settings put the model over a [pretrained encoder](pretrained.md).
 
     Linear discriminant analysis (LDA) reduces some of the encoder's layers to features.
     """
 
     name: str = ""
-    """This is the encoder's Hugging Face name or its folder, as `--encoder` gives it. If it is
-    empty, the model uses cepstra alone."""
+    """This is the encoder's Hugging Face name, its folder or an earlier model, as `--encoder` gives
+    it. If it is empty, the model uses cepstra alone."""
 
     layers: str = spaced_list("", pattern=r"([1-9]\d*( +|$)){0,6}", items="layers, counted from 1,")
     """Features are read from these layers: up to six numbers, counted from 1, with spaces between.
-    If none are listed, training chooses up to three on held-out frames."""
+    If none are listed, training chooses up to three on held-out frames. For fine-tuning it takes
+    those at 5/12 and 2/3 of the depth, and from an earlier model that model's."""
 
     dimension: int = number(64, minimum=2, maximum=256)
     """The Gaussians model this many LDA dimensions of the encoder's layers."""
@@ -124,6 +125,20 @@ class EncoderSettings:
     def layer_numbers(self) -> tuple[int, ...]:
         """The numbers that `layers` lists, in ascending order and without repeats."""
         return tuple(sorted({int(layer) for layer in self.layers.split()}))
+
+
+@dataclass(frozen=True)
+class FinetuningSettings:
+    """These settings [train the encoder itself](finetuning.md) on the corpus."""
+
+    epochs: int = number(0, minimum=0, maximum=1000)
+    """The encoder is trained for at most this many epochs. With 0, it stays frozen."""
+
+    layers: int = number(4, minimum=1, maximum=100)
+    """This many layers are trained, from the highest that features are read from downwards."""
+
+    learning_rate: float = number(0.0003, minimum=1e-7, maximum=0.01)
+    """The encoder's learning rate reaches this value at the peak of its schedule."""
 
 
 @dataclass(frozen=True)
@@ -375,8 +390,8 @@ class AugmentationSettings:
     so is the network."""
 
     network: float = number(0.0, minimum=0, maximum=1)
-    """This share of the recordings is altered anew in each epoch of the network. It has no effect
-    over an encoder."""
+    """This share of the recordings is altered anew in each epoch of the network. Over an encoder,
+    it applies to the epochs of fine-tuning instead."""
 
     noise: float = number(0.6, minimum=0, maximum=1)
     """With this probability, coloured noise, babble, synthetic music or one of
@@ -606,6 +621,7 @@ class Settings:
 
     features: FeatureSettings = FeatureSettings()
     encoder: EncoderSettings = EncoderSettings()
+    finetuning: FinetuningSettings = FinetuningSettings()
     lexicon: LexiconSettings = LexiconSettings()
     model: ModelSettings = ModelSettings()
     duration: DurationSettings = DurationSettings()

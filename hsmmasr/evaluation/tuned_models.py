@@ -16,6 +16,7 @@ from ..inference.pipeline import Pipeline
 from ..model.model import Model
 from ..runtime.progress import log
 from ..text.alternations import first_reading
+from ..training.encoder.loading import UNHEARD_KEY
 from .calibration import fit_calibration
 from .development import DevelopmentExample, DevelopmentSet, RecognizedExample
 from .error_counts import ErrorCounts, count_errors
@@ -27,6 +28,10 @@ _GOOD_ERROR_RATE = 5.0
 _HIGH_NEW_WORD_RATE = 5.0
 # With fewer minutes of training speech, more speech is advised.
 _AMPLE_MINUTES = 120
+# From this percentage of wrong letters or phones, fine-tuning is advised.
+_ERROR_RATE_FOR_FINETUNING = 5.0
+# On two cores, the preset `finetuned` takes about this many minutes for each minute of speech.
+_FINETUNING_COST = 0.5
 
 
 def tunable_settings(settings: Settings, fixed: Collection[str]) -> list[str]:
@@ -144,6 +149,11 @@ def _remedies(model: Model, *, own_language: bool) -> list[str]:
     remedies = []
     if not model.front_end.encoder:
         remedies.append("a pretrained encoder (--preset pretrained)")
+    if _would_gain_from_finetuning(model):
+        minutes = max(round(_FINETUNING_COST * model.training["minutes"]), 1)
+        remedies.append(
+            f"fine-tuning the encoder (--preset finetuned, about {minutes} min on two cores)"
+        )
 
     has_many_new_words = model.training["tuned_new_word_rate"] > _HIGH_NEW_WORD_RATE
     has_closed_vocabulary = not model.spelling and model.lexicon.units != "phones"
@@ -155,6 +165,15 @@ def _remedies(model: Model, *, own_language: bool) -> list[str]:
     if model.training["minutes"] < _AMPLE_MINUTES or not remedies:
         remedies.append("more transcribed speech")
     return remedies
+
+
+def _would_gain_from_finetuning(model: Model) -> bool:
+    """Return whether a tuned model gets many sounds wrong, and has no fine-tuned encoder yet."""
+    facts = model.training
+    if UNHEARD_KEY in facts:
+        return False
+    key = "tuned_error_rate" if model.lexicon.units == "phones" else "tuned_letter_error_rate"
+    return bool(facts[key] >= _ERROR_RATE_FOR_FINETUNING)
 
 
 def _check_vocabulary(pipeline: Pipeline, examples: Sequence[DevelopmentExample]) -> None:

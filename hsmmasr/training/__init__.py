@@ -11,6 +11,7 @@ two are the place to start reading. Beneath them are:
     tying/        the decision trees
     data/         the lexicon, the language model, and the shards of features on disk
     encoder/      a pretrained encoder's outputs, and their projection
+    finetuning/   the training of that encoder's upper layers
     neural/       the time-delay network
     durations/    the model of whole phones' durations
 """

@@ -44,20 +44,26 @@ def run_recipe(
     elif settings.transform.splice:
         system = stages.train_lda_mllt(run, system)
 
-    # Stage 3: Give each speaker an fMLLR transform.
+    # Stage 3: Train the encoder itself on those alignments, and move to its new features.
+    if settings.finetuning.epochs:
+        held_out = tuner.tuning_set.utterances if tuner else ()
+        run = stages.finetune_encoder(run, system, held_out)
+        system = stages.train_on_finetuned_encoder(run, system)
+
+    # Stage 4: Give each speaker an fMLLR transform.
     if settings.transform.speakers:
         system = stages.train_speaker_adaptive(run, system)
 
-    # Stage 4: Split the Gaussians into mixtures.
+    # Stage 5: Split the Gaussians into mixtures.
     if settings.mixture.components != 1:
         system = stages.grow_mixtures(run, system)
 
-    # Stage 5: Learn the probabilities of pronunciations and of pauses.
+    # Stage 6: Learn the probabilities of pronunciations and of pauses.
     lexicon = run.lexicon
     if settings.lexicon.learn_probabilities:
         lexicon = stages.learn_pronunciations(run, system)
 
-    # Stage 6: Train the neural network on the Gaussians' alignments.
+    # Stage 7: Train the neural network on the Gaussians' alignments.
     draft = ModelDraft(
         run=run,
         system=system,
@@ -67,7 +73,7 @@ def run_recipe(
         network=stages.train_network(run, system),
     )
 
-    # Stage 7: Finish training, and tune the search on speech that the model has not heard.
+    # Stage 8: Finish training, and tune the search on speech that the model has not heard.
     if tuner is not None and run.data.has_held_out:
         # Tune on the held-out shards first, and let them join in afterwards. The models of phones
         # stay as they were tuned.

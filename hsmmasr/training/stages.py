@@ -6,7 +6,7 @@ its checkpoint, so it must be unique within a run.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -18,11 +18,13 @@ from ..lexicon.lexicon import Lexicon
 from ..lexicon.phone_ngrams import phone_ngrams
 from ..lexicon.phones import FIRST_SPEECH
 from ..model.model import Model
+from ..types.utterance import Utterance
 from .alignment_model import train_alignment_monophones
 from .assembly import ModelDraft, PhoneModels
 from .durations.alignments import align_with_gaussians, align_with_network
 from .durations.phone_model import train_phone_durations
 from .estep.corpus_pass import every_nth_utterance
+from .finetuning.epochs import FinetuningEpochStep, FinetuningState
 from .flat_start import flat_model
 from .mstep.annealing import annealing_schedule
 from .mstep.word_statistics import with_word_probabilities, word_statistics
@@ -94,9 +96,29 @@ def train_on_encoder(run: TrainingRun, system: AcousticSystem) -> AcousticSystem
     rounds = run.settings.encoder.rounds
     steps: list[SystemStep] = []
     for number in range(1, rounds + 1):
-        steps.append(partial(fit_readout, run, last_round=number == rounds))
+        is_last = number == rounds and not run.settings.finetuning.epochs
+        steps.append(partial(fit_readout, run, last_round=is_last))
         steps += _tied_passes(run)
     return run.checkpoints.run_steps("Encoder features", system, steps)
+
+
+def finetune_encoder(
+    run: TrainingRun, system: AcousticSystem, held_out: Sequence[Utterance]
+) -> TrainingRun:
+    """Train the encoder on the system's alignments, and return the run with the new encoder.
+
+    The `held_out` utterances only tell when to stop.
+    """
+    assert run.encoder_cache is not None
+    steps = [FinetuningEpochStep(run, system, held_out)] * run.settings.finetuning.epochs
+    state = run.checkpoints.run_steps("Fine-tuning", FinetuningState(), steps)
+    return replace(run, encoder_cache=run.encoder_cache.with_weights(state.weights))
+
+
+def train_on_finetuned_encoder(run: TrainingRun, system: AcousticSystem) -> AcousticSystem:
+    """Move the system from the frozen encoder's features onto the fine-tuned one's."""
+    steps: list[SystemStep] = [partial(fit_readout, run, last_round=True), *_tied_passes(run)]
+    return run.checkpoints.run_steps("Fine-tuned features", system, steps)
 
 
 def train_lda_mllt(run: TrainingRun, system: AcousticSystem) -> AcousticSystem:

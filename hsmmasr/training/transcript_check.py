@@ -2,7 +2,7 @@
 
 A recording's *deficit* is how far its log likelihood under its transcript lies below the sum, over
 its frames, of the best score of any state. A wrong transcript has a large one, but so has an odd
-voice or a noisy room. So the check has three steps, each on fewer recordings than the last:
+voice or a noisy room. So the check has four steps, each on fewer recordings than the last:
 
 1. Training's own monophones pick as suspects the recordings with a large deficit for each frame of
    speech.
@@ -11,6 +11,8 @@ voice or a noisy room. So the check has three steps, each on fewer recordings th
 3. What still stands out is aligned with its frames in reverse order. That makes any transcript
    wrong, and keeps the voice and the room. A transcript is wrong if it does not fit much better
    forwards than backwards.
+4. A voice far from the corpus's can fail even that test. A long recording gets a fairer one: its
+   two halves are swapped. A wrong transcript fits no worse then, and a right one clearly does.
 """
 
 from __future__ import annotations
@@ -27,6 +29,7 @@ from ..acoustic.gaussians import GaussianScorer
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
 from ..types.utterance import Utterance
 from .alignment_model import train_alignment_monophones
+from .data.held_out import group_takes
 from .data.shards import FeatureTransform, Shard
 from .estep.collectors import AlignedShard, ShardStatistics, SparseRows
 from .run import AcousticSystem, TrainingRun
@@ -45,6 +48,13 @@ _PERHAPS_WRONG_RATIO = 0.55
 # have two bad clips in a hundred without any text being shifted.
 _MANY_WRONG = 3
 _MANY_WRONG_SHARE = 0.03
+
+# Swapping the halves tells little with less speech than this, since it also moves the pauses at a
+# recording's ends into its middle.
+_MIN_SECONDS_TO_SWAP = 5.0
+# For a wrong transcript, the ratio of the deficits before and after the swap is 1 but for chance.
+# Chance stayed within this, divided by the square root of the seconds of speech.
+_SWAP_TOLERANCE = 0.35
 
 # A median of fewer recordings says little.
 _MIN_RECORDINGS = 10
@@ -87,6 +97,14 @@ class _ReversedFrames(FeatureTransform):
         return np.vstack([frames[::-1] for frames in utterances])
 
 
+class _SwappedHalves(FeatureTransform):
+    """Puts the second half of each utterance's frames before the first."""
+
+    def __call__(self, shard: Shard) -> np.ndarray:
+        utterances = shard.split(super().__call__(shard))
+        return np.vstack([np.roll(frames, len(frames) // 2, axis=0) for frames in utterances])
+
+
 def find_wrong_transcripts(run: TrainingRun, monophones: AcousticSystem) -> list[str]:
     """Return the ids of the utterances, held out or not, that do not say what their text does."""
     originals = [shard for shard in run.data.shards if shard.is_original]
@@ -115,11 +133,14 @@ def find_wrong_transcripts(run: TrainingRun, monophones: AcousticSystem) -> list
     # Step 3: Compare the outliers with their own frames in reverse.
     backwards = _measure_fits(run, mixtures, _ReversedFrames(), outliers)
 
+    # Step 4: Clear the long ones that fit worse with their halves swapped.
+    cleared = _cleared_by_swapping(run, mixtures, {name: forwards[name] for name in backwards})
+
     def worse_than(ratio: float) -> list[str]:
         return [
             name
             for name, reversed_fit in backwards.items()
-            if forwards[name].deficit > ratio * reversed_fit.deficit
+            if name not in cleared and forwards[name].deficit > ratio * reversed_fit.deficit
         ]
 
     perhaps_wrong = worse_than(_PERHAPS_WRONG_RATIO)
@@ -128,18 +149,43 @@ def find_wrong_transcripts(run: TrainingRun, monophones: AcousticSystem) -> list
     return worse_than(_SURELY_WRONG_RATIO)
 
 
+def _cleared_by_swapping(
+    run: TrainingRun, model: AcousticModel, fits: Mapping[str, _TranscriptFit]
+) -> set[str]:
+    """Return the ids of the long utterances whose transcripts need their halves in order."""
+    frame_rate = run.data.front_end.analyzer.frame_rate
+    seconds = {name: fit.speech_frames / frame_rate for name, fit in fits.items()}
+    long_ones = [name for name in fits if seconds[name] >= _MIN_SECONDS_TO_SWAP]
+    if not long_ones:
+        return set()
+
+    cleared = set()
+    for name, swapped_fit in _measure_fits(run, model, _SwappedHalves(), long_ones).items():
+        ratio_by_chance = 1 - _SWAP_TOLERANCE / seconds[name] ** 0.5
+        if fits[name].deficit < ratio_by_chance * swapped_fit.deficit:
+            cleared.add(name)
+    return cleared
+
+
 def _find_suspects(
     run: TrainingRun, fits: Mapping[str, _TranscriptFit], utterances: Mapping[str, Utterance]
 ) -> tuple[list[str], list[str]]:
     """Return the ids of the trusted utterances, and of the suspects that can be judged."""
     limit = _SUSPECT_DEFICIT * median(fit.frame_deficit for fit in fits.values())
-    trusted = []
-    suspects = []
-    for name, fit in fits.items():
-        if fit.frame_deficit <= limit:
-            trusted.append(name)
-        elif _can_be_judged(run, utterances[name], fit):
-            suspects.append(name)
+    trusted = [name for name, fit in fits.items() if fit.frame_deficit <= limit]
+
+    # A single word in a noisy clip says too little by itself, so one good take vouches for all.
+    vouched_for = set(trusted)
+    for takes in group_takes(list(utterances.values())):
+        names = {take.id for take in takes}
+        if not names.isdisjoint(vouched_for):
+            vouched_for |= names
+
+    suspects = [
+        name
+        for name, fit in fits.items()
+        if name not in vouched_for and _can_be_judged(run, utterances[name], fit)
+    ]
     return trusted, suspects
 
 

@@ -11,13 +11,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from ..config.settings import SearchSettings
 from ..graph.grammar import Grammar
 from ..model.model import Model
+from ..runtime.progress import log
 from ..types.utterance import Utterance
 from .data.held_out import choose_held_out, tuning_sample
 
@@ -42,16 +43,44 @@ class TuningSet:
 
 @dataclass(frozen=True)
 class TuningPlan:
-    """The names of the search weights to tune, and the user's development set, if there is one."""
+    """What to tune, and on what.
+
+    Attributes:
+        weights: The names of the search weights to tune.
+        dev_set: The user's development set, if there is one.
+        held_out_ids: The ids of the utterances to hold out. Without any, they are chosen.
+    """
 
     weights: Sequence[str]
     dev_set: list[Utterance] | None = None
+    held_out_ids: frozenset[str] = frozenset()
 
     def held_out(self, corpus: Sequence[Utterance]) -> list[Utterance]:
         """Return the utterances to hold out: none, unless tuning has nothing else to work on."""
-        if self.weights and self.dev_set is None:
-            return choose_held_out(corpus)
-        return []
+        if not self.weights or self.dev_set is not None:
+            return []
+        if self.held_out_ids:
+            return [utterance for utterance in corpus if utterance.id in self.held_out_ids]
+        return choose_held_out(corpus)
+
+    def holding_out_again(self, earlier_ids: Collection[str], corpus: Sequence[Utterance]) -> Self:
+        """Return the plan with the utterances held out that a fine-tuned encoder has never heard.
+
+        `earlier_ids` are the ids of those that its own training held out. Any others of that corpus
+        would give too few errors, and weights that trust the acoustics too much.
+        """
+        if not self.held_out(corpus):
+            return self
+
+        ids = frozenset(earlier_ids) & {utterance.id for utterance in corpus}
+        if len(earlier_ids) / 2 < len(ids) < len(corpus) / 2:
+            return replace(self, held_out_ids=ids)
+        log.warning(
+            "the corpus lacks the speech that was held out when the encoder was fine-tuned; if the "
+            "encoder has heard this corpus, give --dev with other recordings, or the errors will "
+            "seem too few"
+        )
+        return self
 
     def without_held_out(self, corpus: Sequence[Utterance]) -> list[Utterance]:
         """Return the utterances that are trained on from the start."""
@@ -113,6 +142,10 @@ class TuningResult:
 
 class Tuner(Protocol):
     """Tunes a model's search on speech that the model has not been trained on."""
+
+    @property
+    def tuning_set(self) -> TuningSet:
+        """The speech that it tunes on."""
 
     def __call__(self, model: Model, encoded: dict[str, np.ndarray]) -> TuningResult:
         """Tune the model. `encoded` has its encoder's features, by id, where those are at hand."""

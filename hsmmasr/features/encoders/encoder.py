@@ -24,7 +24,7 @@ ENCODER_RATE = 16000
 FRAME_SAMPLES = 320
 
 # Attention costs the square of a window's length, so a window has at most this many frames.
-_WINDOW_FRAMES = 1000
+WINDOW_FRAMES = 1000
 # The frames this near a cut lack context, so they are taken from the neighbouring window.
 _MARGIN_FRAMES = 50
 
@@ -100,10 +100,10 @@ class Encoder:
             Consecutive blocks of frames, as float16 of shape (frames, layers, width).
         """
         frames = -(-len(samples) // FRAME_SAMPLES)
-        gain = _normalizing_gain(samples)
+        gain = normalizing_gain(samples)
 
         # Use the fewest windows that will do, and make them equally long.
-        inner_frames = _WINDOW_FRAMES - 2 * _MARGIN_FRAMES
+        inner_frames = WINDOW_FRAMES - 2 * _MARGIN_FRAMES
         window_count = max(-(-(frames - 2 * _MARGIN_FRAMES) // inner_frames), 1)
 
         for index in range(window_count):
@@ -133,7 +133,7 @@ class Encoder:
         return outputs
 
 
-def _normalizing_gain(samples: np.ndarray) -> np.float32:
+def normalizing_gain(samples: np.ndarray) -> np.float32:
     """Return the gain that brings the loudest tenth of a second to `_TARGET_LEVEL`."""
     block_size = min(ENCODER_RATE // 10, len(samples))
     blocks = samples[: len(samples) - len(samples) % block_size].reshape(-1, block_size)

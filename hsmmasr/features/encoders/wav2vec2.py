@@ -36,9 +36,9 @@ FIRST_CENTER = 200
 # The strides of the convolutions must multiply to this many samples, which are 20 ms.
 _TOTAL_STRIDE = 320
 # The feature extractor of transformers adds this to the variance of the samples.
-_SAMPLE_EPSILON = 1e-7
+SAMPLE_EPSILON = 1e-7
 
-_POSITIONAL_CONVOLUTION = "encoder.pos_conv_embed.conv"
+POSITIONAL_CONVOLUTION = "encoder.pos_conv_embed.conv"
 # Its weight is stored as a magnitude and a direction, under the first or the last two of these.
 _WEIGHT_NORM_SUFFIXES = (
     "weight_g",
@@ -88,10 +88,10 @@ def prepare_weights(
         if name.startswith(("feature_", "encoder.")):
             prepared[name] = tensor
 
-    names = [f"{_POSITIONAL_CONVOLUTION}.{suffix}" for suffix in _WEIGHT_NORM_SUFFIXES]
+    names = [f"{POSITIONAL_CONVOLUTION}.{suffix}" for suffix in _WEIGHT_NORM_SUFFIXES]
     magnitude, direction = (prepared.pop(name) for name in names if name in prepared)
     scale = magnitude / np.linalg.norm(direction, axis=(0, 1))
-    prepared[f"{_POSITIONAL_CONVOLUTION}.weight"] = direction * scale
+    prepared[f"{POSITIONAL_CONVOLUTION}.weight"] = direction * scale
     return prepared
 
 
@@ -100,7 +100,7 @@ def hidden_states(
 ) -> Iterator[np.ndarray]:
     """Yield the output of each transformer layer in turn, of shape (frames, width)."""
     if shape.get("normalizes_samples", True):
-        samples = standardize(samples, _SAMPLE_EPSILON)
+        samples = standardize(samples, SAMPLE_EPSILON)
     values = _extract_features(samples, weights, shape)
 
     if "feature_projection.layer_norm.weight" in weights:
@@ -141,7 +141,7 @@ def _extract_features(
 
 def _positional_embedding(values: np.ndarray, weights: Weights) -> np.ndarray:
     """Return the embedding of positions, which is a wide convolution within groups of channels."""
-    taps = weights[f"{_POSITIONAL_CONVOLUTION}.weight"]
+    taps = weights[f"{POSITIONAL_CONVOLUTION}.weight"]
     channels, group_size, length = taps.shape
     padded = np.pad(values, ((length // 2, (length - 1) // 2), (0, 0)))
 
@@ -149,7 +149,7 @@ def _positional_embedding(values: np.ndarray, weights: Weights) -> np.ndarray:
     for first in range(0, channels, group_size):
         group = slice(first, first + group_size)
         outputs.append(convolve(padded[:, group], taps[group]))
-    return gelu(np.hstack(outputs) + weights[f"{_POSITIONAL_CONVOLUTION}.bias"])
+    return gelu(np.hstack(outputs) + weights[f"{POSITIONAL_CONVOLUTION}.bias"])
 
 
 def _pre_norm_layer(

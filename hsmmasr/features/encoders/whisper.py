@@ -37,7 +37,7 @@ _NYQUIST_HZ = 8000
 
 # One frame in this many of the padding is kept, and counts as many times in attention. Keeping more
 # would come closer to real padding, and cost more.
-_PADDING_STRIDE = 8
+PADDING_STRIDE = 8
 # The padding is encoded after a short tone, which stands in for speech.
 _TONE_SAMPLES = 1600
 _TONE_AMPLITUDE = 0.2
@@ -85,7 +85,7 @@ def hidden_states(
     """
     values = _embed(samples, weights)
     # The recording takes the place of the first frames of the padding.
-    first_padding_frame = -(-len(values) // _PADDING_STRIDE)
+    first_padding_frame = -(-len(values) // PADDING_STRIDE)
     for layer in _layer_names(shape):
         padding = weights[f"{layer}.padding"][:, first_padding_frame:]
         _apply_layer(values, weights, layer, shape["heads"], padding)
@@ -113,7 +113,7 @@ def _apply_layer(
     """Apply a transformer layer in place. Its attention also sees the keys and values `padding`."""
     normalized = layer_norm(values, weights, f"{layer}.self_attn_layer_norm")
     values += attention(
-        normalized, weights, f"{layer}.self_attn", heads, memory=padding, repeats=_PADDING_STRIDE
+        normalized, weights, f"{layer}.self_attn", heads, memory=padding, repeats=PADDING_STRIDE
     )
 
     normalized = layer_norm(values, weights, f"{layer}.final_layer_norm")
@@ -131,7 +131,7 @@ def _encode_padding(weights: Weights, shape: Mapping[str, Any]) -> dict[str, np.
     states = _embed(samples, weights)
     padding = {}
     for layer in _layer_names(shape):
-        normalized = layer_norm(states[::_PADDING_STRIDE], weights, f"{layer}.self_attn_layer_norm")
+        normalized = layer_norm(states[::PADDING_STRIDE], weights, f"{layer}.self_attn_layer_norm")
         keys = linear(normalized, weights, f"{layer}.self_attn.k_proj")
         values = linear(normalized, weights, f"{layer}.self_attn.v_proj")
         # Rounding to float16 lets a model file store these in half the space.

@@ -12,12 +12,16 @@ from collections.abc import Sequence
 
 from ...types.utterance import Utterance
 
-# The share of the corpus's utterances to aim for.
+# The share of the corpus's words to aim for.
 _TARGET_SHARE = 0.1
 # Speakers who make up no more than this share are too little to hold out by themselves.
 _MIN_SHARE = 0.025
 # Held-out speech joins only the last passes, so one of three speakers is the most to be spared.
 _MAX_SHARE = 0.35
+# A speaker with this share is held out alone or not at all.
+_LARGE_SHARE = 0.15
+# Of many speakers, at most one in this many is held out.
+_MIN_SPEAKER_SPACING = 4
 # A smaller corpus is trained on whole, and its model is not tuned.
 _MIN_CORPUS_UTTERANCES = 20
 # With fewer speakers than this, at most one is held out.
@@ -67,25 +71,33 @@ def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
         by_speaker[takes[0].speaker or takes[0].id] += takes
     speakers = list(by_speaker.values())
     stride = round(1 / _TARGET_SHARE)
+    corpus_size = _size(corpus)
 
-    # The first choice is every tenth speaker.
-    spaced_speakers = speakers[stride // 2 :: stride]
-    held_out = [utterance for speaker in spaced_speakers for utterance in speaker]
-    share = len(held_out) / len(corpus)
-    if len(speakers) >= _MIN_SPEAKERS and _MIN_SHARE < share < 2 * _TARGET_SHARE:
-        return held_out
+    def share_of(utterances: Sequence[Utterance]) -> float:
+        return _size(utterances) / corpus_size
+
+    # The first choice is every tenth speaker, passing over any who would be too much alone. If the
+    # rest say little, more of them are taken.
+    if len(speakers) >= _MIN_SPEAKERS:
+        small_speakers = [speaker for speaker in speakers if share_of(speaker) < _LARGE_SHARE]
+        for spacing in range(stride, _MIN_SPEAKER_SPACING - 1, -1):
+            spaced_speakers = small_speakers[spacing // 2 :: spacing]
+            held_out = [utterance for speaker in spaced_speakers for utterance in speaker]
+            if _MIN_SHARE < share_of(held_out) < 2 * _TARGET_SHARE:
+                return held_out
 
     # The second is the one speaker whose share is nearest to a tenth.
-    def distance_from_target(speaker: list[Utterance]) -> float:
-        return abs(math.log(len(speaker) / len(corpus) / _TARGET_SHARE))
-
-    held_out = min(speakers, key=distance_from_target)
-    share = len(held_out) / len(corpus)
-    if len(held_out) >= _MIN_SPEAKER_UTTERANCES and _MIN_SHARE < share <= _MAX_SHARE:
+    held_out = min(speakers, key=lambda speaker: abs(math.log(share_of(speaker) / _TARGET_SHARE)))
+    if len(held_out) >= _MIN_SPEAKER_UTTERANCES and _MIN_SHARE < share_of(held_out) <= _MAX_SHARE:
         return held_out
 
     # The last is every tenth prompt, whoever speaks it.
     return [utterance for takes in prompts[stride // 2 :: stride] for utterance in takes]
+
+
+def _size(utterances: Sequence[Utterance]) -> int:
+    """Return the number of words, which follows the length of speech. An empty text counts as 1."""
+    return sum(len(utterance.words or ()) or 1 for utterance in utterances)
 
 
 def tuning_sample(held_out: Sequence[Utterance]) -> list[Utterance]:

@@ -79,6 +79,12 @@ class TrainingData:
         """Whether any shard is held out for tuning."""
         return any(shard.held_out for shard in self.shards)
 
+    @property
+    def held_out_ids(self) -> list[str]:
+        """The ids of the utterances that are held out."""
+        shards = [shard for shard in self.shards if shard.held_out and shard.is_original]
+        return [utterance.id for shard in shards for utterance in shard.utterances]
+
     def training_shards(self, *, include_held_out: bool) -> list[Shard]:
         """Return the shards to train on, with or without the held-out ones."""
         return [shard for shard in self.shards if include_held_out or not shard.held_out]

@@ -43,7 +43,7 @@ def align_with_gaussians(run: TrainingRun, system: AcousticSystem) -> list[State
         system.model,
         run.feature_transform(system),
         include_held_out=False,
-        label_nodes=_corpus_units,
+        label_nodes=corpus_units,
         stride=_utterance_stride(run),
     )
 
@@ -51,7 +51,7 @@ def align_with_gaussians(run: TrainingRun, system: AcousticSystem) -> list[State
     for shard, units in zip(shards, shard_units, strict=True):
         for utterance_units in shard.split(units):
             if utterance_units.min() >= 0:
-                phones = _segment_phones(utterance_units, run.data.contexts, system.model.states)
+                phones = segment_phones(utterance_units, run.data.contexts, system.model.states)
                 alignments.append(phones)
     return alignments
 
@@ -89,12 +89,12 @@ def _utterance_stride(run: TrainingRun) -> int:
     return max(1, round(run.data.seconds / 3600 / _MAX_HOURS))
 
 
-def _corpus_units(aligned: AlignedShard) -> np.ndarray:
+def corpus_units(aligned: AlignedShard) -> np.ndarray:
     """Label each node with its unit among the whole corpus's, context · states + state."""
     return aligned.corpus_units[aligned.trellis.units]
 
 
-def _segment_phones(units: np.ndarray, contexts: np.ndarray, states: int) -> StateSegments:
+def segment_phones(units: np.ndarray, contexts: np.ndarray, states: int) -> StateSegments:
     """Return a record for each phone of an utterance, from each frame's likeliest unit."""
     frame_contexts, frame_states = np.divmod(units, states)
 

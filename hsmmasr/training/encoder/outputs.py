@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...config.settings import AugmentationSettings, FeatureSettings, Settings
-from ...errors import HsmmasrError
 from ...features.analysis import analyzer_for
 from ...features.encoders.encoder import ENCODER_RATE, Encoder
-from ...features.encoders.hub import load_encoder
 from ...features.encoders.readout import Readout, prepend_encoder_columns
 from ...kernels.memory import paged_zeros
 from ...runtime.parallel import Workers, ordered_map
@@ -31,6 +29,14 @@ class ShardUtterance:
     shard: Shard
     index: int
 
+    def encoder_samples(
+        self, features: FeatureSettings, augmentation: AugmentationSettings
+    ) -> np.ndarray:
+        """Read its audio for an encoder. It goes through the model's rate, as in recognition."""
+        utterance = self.shard.utterances[self.index]
+        audio = self.shard.audio(utterance, features.sample_rate, augmentation)
+        return audio.resampled(features.sample_rate).resampled(ENCODER_RATE).samples
+
 
 @dataclass(frozen=True)
 class EncoderCache:
@@ -40,27 +46,35 @@ class EncoderCache:
         encoder: The encoder.
         digest: A digest of its weights. It is part of the arrays' names, so that the outputs of an
             encoder with other weights are never taken for this one's.
+        layers: The layers to read features from, or none if they are still to be chosen.
         features: The settings of the shards' own features.
         augmentation: The settings of the shards' augmented copies.
     """
 
     encoder: Encoder
     digest: str
+    layers: tuple[int, ...]
     features: FeatureSettings
     augmentation: AugmentationSettings
 
     @classmethod
-    def for_encoder(cls, encoder: Encoder, settings: Settings) -> EncoderCache:
+    def for_encoder(
+        cls, encoder: Encoder, settings: Settings, layers: tuple[int, ...] = ()
+    ) -> EncoderCache:
         """Return the cache of an encoder's outputs, for shards prepared with these settings."""
-        digest = hashlib.sha256(repr(encoder.shape).encode())
-        for name in sorted(encoder.weights):
-            digest.update(np.ascontiguousarray(encoder.weights[name]).data)
         return cls(
             encoder=encoder,
-            digest=digest.hexdigest()[:_DIGEST_LENGTH],
+            digest=_digest_of(encoder),
+            layers=layers,
             features=settings.features,
             augmentation=settings.augmentation,
         )
+
+    def with_weights(self, weights: Mapping[str, np.ndarray]) -> EncoderCache:
+        """Return the cache of the encoder that has these tensors in place of its own."""
+        widened = {name: tensor.astype(np.float32) for name, tensor in weights.items()}
+        encoder = replace(self.encoder, weights=self.encoder.weights | widened)
+        return replace(self, encoder=encoder, digest=_digest_of(encoder))
 
     def without_weights(self) -> EncoderCache:
         """Return a copy that can only read what has been encoded. It is far less to send around."""
@@ -127,35 +141,17 @@ class EncoderCache:
         return all(shard.has_array(self._array_name(utterance, layer)) for layer in layers)
 
     def _encode_one(self, utterance: ShardUtterance, layers: Sequence[int]) -> None:
-        # The audio goes through the model's sample rate, as it will in recognition.
-        shard = utterance.shard
-        model_rate = self.features.sample_rate
-        audio = shard.audio(shard.utterances[utterance.index], model_rate, self.augmentation)
-        samples = audio.resampled(model_rate).resampled(ENCODER_RATE).samples
-
+        samples = utterance.encoder_samples(self.features, self.augmentation)
         outputs = np.concatenate(list(self.encoder.windows(samples, layers)))
         for position, layer in enumerate(layers):
-            shard.save(self._array_name(utterance, layer), outputs[:, position])
+            utterance.shard.save(self._array_name(utterance, layer), outputs[:, position])
 
 
-def load_encoder_cache(settings: Settings) -> EncoderCache | None:
-    """Load the encoder that the settings name, downloading it if need be, or return None.
-
-    Raises:
-        HsmmasrError: The encoder cannot be loaded, or the settings do not suit it.
-    """
-    if not settings.encoder.name:
-        return None
-    if settings.transform.splice:
-        raise HsmmasrError("an encoder takes the place of spliced frames; set transform.splice=0")
-
-    encoder = load_encoder(settings.encoder.name)
-    highest = max(settings.encoder.layer_numbers, default=0)
-    if highest > encoder.depth:
-        raise HsmmasrError(
-            f"{encoder.name}: has {encoder.depth} layers, so encoder.layers cannot name {highest}"
-        )
-    return EncoderCache.for_encoder(encoder.truncated(highest or encoder.depth), settings)
+def _digest_of(encoder: Encoder) -> str:
+    digest = hashlib.sha256(repr(encoder.shape).encode())
+    for name in sorted(encoder.weights):
+        digest.update(np.ascontiguousarray(encoder.weights[name]).data)
+    return digest.hexdigest()[:_DIGEST_LENGTH]
 
 
 def utterances_in(shards: Sequence[Shard]) -> list[ShardUtterance]:

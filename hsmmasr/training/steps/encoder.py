@@ -40,7 +40,7 @@ def fit_readout(run: TrainingRun, system: AcousticSystem, *, last_round: bool) -
     tied_states = _label_frames(run, system)
 
     # Choose the layers, unless the settings or an earlier round have, and encode the corpus.
-    layers = system.readout.layers if system.readout else settings.encoder.layer_numbers
+    layers = system.readout.layers if system.readout else cache.layers
     if not layers:
         phone_states = _frame_classes(shards, tied_states, tree.roots_of_leaves)
         layers = choose_layers(cache, shards, phone_states, system.model.states, jobs)

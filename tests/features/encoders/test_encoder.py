@@ -67,7 +67,7 @@ def test_windows_join_into_the_frames_of_the_whole(seconds, monkeypatch):
 
     # A window of 4000 frames holds the whole recording.
     encoder.weights["embed_positions.weight"] = np.zeros((4000, 16), np.float32)
-    monkeypatch.setattr("hsmmasr.features.encoders.encoder._WINDOW_FRAMES", 4000)
+    monkeypatch.setattr("hsmmasr.features.encoders.encoder.WINDOW_FRAMES", 4000)
     np.testing.assert_allclose(joined, encode(encoder, noise(seconds)), atol=0.05)
 
 

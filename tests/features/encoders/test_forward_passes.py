@@ -1,6 +1,6 @@
-"""The layers of each family of encoders equal those of `transformers`.
+"""The layers of each family of encoders equal those of `transformers`, and those of fine-tuning.
 
-Only this file needs PyTorch and `transformers`, and it is skipped without them.
+This file needs PyTorch and `transformers`, and it is skipped without them.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ import soundfile
 
 from hsmmasr.features.encoders.encoder import FAMILIES
 from hsmmasr.features.encoders.hub import load_encoder
+from hsmmasr.training.finetuning.inputs import unaltered_input
 from hsmmasr.types.audio import Audio
 from tests.support.fixture_files import FIXTURES
 
@@ -61,6 +62,25 @@ def assert_same_layers(name, samples, expected_layers):
         np.testing.assert_allclose(layer, expected, atol=2e-3 * expected.std(), rtol=2e-3)
 
 
+def assert_finetuning_computes_the_same(name, speech):
+    """Check that each recording of a padded batch gets the layers that recognition gives it."""
+    from hsmmasr.training.finetuning.encoders import trainable_encoder
+
+    encoder = load_encoder(str(name))
+    layers = (1, encoder.depth)
+    recordings = [speech, speech[3000:11111]]
+    trainable = trainable_encoder(encoder, 2, torch.device("cpu"))
+
+    with torch.no_grad():
+        batch = trainable(list(map(unaltered_input, recordings)), layers, training=False).numpy()
+
+    for samples, outputs in zip(recordings, batch, strict=True):
+        expected = np.vstack(list(encoder.windows(samples, layers))).astype(np.float32)
+        differences = outputs[: len(expected)] - expected.reshape(len(expected), -1)
+        # The layers have a variance of 1, and recognition rounds its products to 16 bits.
+        assert np.sqrt(np.mean(differences**2)) < 0.015
+
+
 def random_wav2vec2(class_name, options):
     """Return a small model of the class in `transformers` that has this name."""
     torch.manual_seed(0)
@@ -84,6 +104,10 @@ def test_whisper_equals_transformers(speech, whisper_tiny):
     assert_same_layers(whisper_tiny, samples, expected_layers)
 
 
+def test_whisper_is_the_same_in_finetuning(speech, whisper_tiny):
+    assert_finetuning_computes_the_same(whisper_tiny, speech)
+
+
 @pytest.mark.parametrize(
     ("class_name", "options", "storage"),
     [
@@ -94,7 +118,9 @@ def test_whisper_equals_transformers(speech, whisper_tiny):
     ],
     ids=["base", "XLS-R", "MMS", "HuBERT"],
 )
-def test_wav2vec2_equals_transformers(class_name, options, storage, speech, tmp_path):
+def test_wav2vec2_equals_transformers_and_finetuning(
+    class_name, options, storage, speech, tmp_path
+):
     model = random_wav2vec2(class_name, options)
     if storage == "bfloat16":
         model = model.to(torch.bfloat16)
@@ -108,3 +134,4 @@ def test_wav2vec2_equals_transformers(class_name, options, storage, speech, tmp_
     expected_layers = layer_outputs(base_model, base_model.encoder.layers, inputs)
 
     assert_same_layers(tmp_path, speech, expected_layers)
+    assert_finetuning_computes_the_same(tmp_path, speech)
