@@ -37,15 +37,18 @@ nav:
   - Guides:
       - guides/first-recognizer.md
       - guides/elan-and-praat.md
+      - guides/correct-and-retrain.md
       - guides/aligner.md
       - guides/voice-commands.md
       - guides/papers.md
       - guides/high-errors.md
   - Topics:
       - english.md
+      - own-words.md
       - phones.md
       - speaking-rate.md
       - pretrained.md
+      - finetuning.md
       - new-language.md
       - search.md
       - lattices.md

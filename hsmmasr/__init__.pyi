@@ -4,9 +4,11 @@ from .contour import Contour as Contour
 from .contour import generate_pitch as generate_pitch
 from .contour import track_pitch as track_pitch
 from .description import describe as describe
+from .diarization_scorer import score_diarization as score_diarization
 from .errors import HsmmasrError as HsmmasrError
 from .evaluation.boundaries import compare_alignments as compare_alignments
 from .evaluation.comparison import Comparison as Comparison
+from .evaluation.diarization_errors import DiarizationErrors as DiarizationErrors
 from .evaluation.error_counts import ErrorCounts as ErrorCounts
 from .formats.corpora.corpus import read_corpus as read_corpus
 from .formats.text import assumed_encoding as assumed_encoding
@@ -34,6 +36,7 @@ from .trainer import train as train
 from .tuner import sweep as sweep
 from .tuner import tune as tune
 from .types.alignment import Alignment as Alignment
+from .types.diarization import Diarization as Diarization
 from .types.lattice import Lattice as Lattice
 from .types.lattice import Link as Link
 from .types.result import Failure as Failure

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,10 +13,11 @@ from .formats.cache import cached
 from .formats.corpora.corpus import PathLike
 from .formats.language.arpa import read_arpa
 from .formats.language.jsgf import read_jsgf
-from .formats.language.lexicon import read_lexicon
-from .formats.language.word_list import read_word_list
+from .formats.language.lexicon import LexiconEntries, read_lexicon
+from .formats.language.word_list import read_boosted_phrases, read_word_list
 from .formats.outputs import Outputs
 from .graph import compile as compiler_module
+from .graph.added_words import ExtendedLanguage, add_phrases, words_missing_from
 from .graph.compile import compile_graph
 from .graph.export import EXPORTED_FSTS, export_fsts
 from .graph.grammar import Grammar, check_coverage, ngram_grammar, phone_ngram_grammar, word_loop
@@ -31,6 +33,8 @@ from .storage import as_model, load_graph
 from .text.orthography import language_code
 from .types.words import clean_text
 
+AddedWords = PathLike | Sequence[str] | Mapping[str, float]
+
 
 def build_graph(
     model: Model | PathLike | None = None,
@@ -40,6 +44,7 @@ def build_graph(
     words: PathLike | Sequence[str] | None = None,
     phones: bool = False,
     lexicon: PathLike | None = None,
+    add_words: AddedWords | None = None,
     language: str | None = None,
     static: bool = False,
     openfst: PathLike | None = None,
@@ -55,7 +60,10 @@ def build_graph(
         grammar: A JSGF file.
         words: Words that may come in any order, or a file of them.
         phones: Recognize phones, under the model's n-gram of phones and with its weights for them.
-        lexicon: A file of pronunciations that add to the model's, or replace them.
+        lexicon: A file of pronunciations that add to the model's, or replace them. Its new words
+            also join the model's own language model, though not that of `lm`.
+        add_words: Names and phrases to add to the language model: a file, a list, or a mapping from
+            each to the factor that makes it likelier. Results spell them as they are given.
         language: A code such as `de`, which says how numerals and symbols are spoken; by default,
             the model's.
         static: Compile all of a large n-gram model with OpenFst. That is slow, and its back-off is
@@ -73,27 +81,30 @@ def build_graph(
     loaded_model = as_model(model)
     if openfst is not None:
         static = True
-        _check_export_folder(openfst, inputs=(model, lm, grammar, words, lexicon))
+        _check_export_folder(openfst, inputs=(model, lm, grammar, words, lexicon, add_words))
 
     sources = [source for source in (lm, grammar, words) if source is not None]
     if len(sources) > 1 or (sources and phones):
         raise HsmmasrError("give only one of lm, grammar, words and phones")
+    has_ngrams = grammar is None and words is None and not phones
+    if add_words is not None and not has_ngrams:
+        raise HsmmasrError("words can be added to a language model, but not to a grammar or a list")
 
-    is_default = not (sources or phones or static) and lexicon is None and language is None
-    if is_default:
-        shipped_name = general_english_name(loaded_model)
-        if shipped_name:
-            return _general_english_graph(loaded_model, shipped_name)
+    entries = _read_entries(loaded_model, lexicon)
+    full_lexicon = _with_entries(loaded_model, entries, lexicon, language)
+    boosts = _read_boosts(add_words)
 
-    word_grammar = _make_grammar(
-        loaded_model,
-        extended_lexicon(loaded_model, lexicon, language),
-        lm=lm,
-        grammar=grammar,
-        words=words,
-        phones=phones,
-        static=static,
-    )
+    def make_grammar() -> Grammar:
+        if not has_ngrams:
+            return _make_grammar(loaded_model, full_lexicon, grammar=grammar, words=words)
+        listed_words = list(entries) if lm is None else []
+        return _make_ngram_grammar(loaded_model, full_lexicon, lm, listed_words, boosts, static)
+
+    shipped_name = general_english_name(loaded_model)
+    if shipped_name and has_ngrams and not static and lm is None and language is None:
+        return _general_english_graph(loaded_model, shipped_name, make_grammar, (entries, boosts))
+
+    word_grammar = make_grammar()
     graph = compile_graph(loaded_model, word_grammar, static=static)
     if openfst is not None:
         export_fsts(loaded_model, word_grammar, graph, Path(openfst))
@@ -127,32 +138,49 @@ def with_language_code(lexicon: Lexicon, language: str | None) -> Lexicon:
 
 def extended_lexicon(model: Model, path: PathLike | None, language: str | None = None) -> Lexicon:
     """Return the model's lexicon with the pronunciations of a file and a language code, if any."""
+    return _with_entries(model, _read_entries(model, path), path, language)
+
+
+def _read_entries(model: Model, path: PathLike | None) -> LexiconEntries:
+    return {} if path is None else read_lexicon(Path(path), model.lexicon.phones)
+
+
+def _with_entries(
+    model: Model, entries: LexiconEntries, path: PathLike | None, language: str | None
+) -> Lexicon:
     lexicon = with_language_code(model.lexicon, language)
     if path is None:
         return lexicon
 
-    entries = read_lexicon(Path(path), model.lexicon.phones)
     try:
         return lexicon.extended(entries, model.settings.lexicon.silence.split())
     except HsmmasrError as error:
         raise file_error(path, str(error)) from None
 
 
+def _read_boosts(add_words: AddedWords | None) -> dict[str, float]:
+    """Return each phrase to add to a language model, with the factor that makes it likelier."""
+    if isinstance(add_words, str | os.PathLike):
+        return read_boosted_phrases(Path(add_words))
+
+    boosts = {}
+    for phrase in add_words or ():
+        boost = add_words[phrase] if isinstance(add_words, Mapping) else 1.0
+        if not 0 < boost < math.inf:
+            raise HsmmasrError(f"the boost of '{phrase}' must be above 0, not {boost}")
+        if words := clean_text(phrase).split():
+            boosts[" ".join(words)] = float(boost)
+    return boosts
+
+
 def _make_grammar(
     model: Model,
     lexicon: Lexicon,
     *,
-    lm: PathLike | None = None,
-    grammar: PathLike | None = None,
-    words: PathLike | Sequence[str] | None = None,
-    phones: bool = False,
-    static: bool = False,
+    grammar: PathLike | None,
+    words: PathLike | Sequence[str] | None,
 ) -> Grammar:
-    """Return G, the acceptor of what may be spoken, from the arguments of `build_graph`."""
-    if phones:
-        phone_ngrams = model.phone_language or phone_ngrams_of_lexicon(model.lexicon)
-        return phone_ngram_grammar(phone_ngrams, lexicon)
-
+    """Return G, the acceptor of what may be spoken, for a grammar, words, or else phones."""
     if grammar is not None:
         rules = read_jsgf(Path(grammar))
         # The grammar's header may name a language, which serves if the lexicon has none.
@@ -164,32 +192,67 @@ def _make_grammar(
     if words is not None:
         return word_loop([clean_text(word) for word in words], lexicon, "the word list")
 
+    phone_ngrams = model.phone_language or phone_ngrams_of_lexicon(model.lexicon)
+    return phone_ngram_grammar(phone_ngrams, lexicon)
+
+
+def _make_ngram_grammar(
+    model: Model,
+    lexicon: Lexicon,
+    lm: PathLike | None,
+    listed_words: Sequence[str],
+    boosts: Mapping[str, float],
+    static: bool,
+) -> Grammar:
+    """Return G for an ARPA file, or else for the model's own language model.
+
+    It gains the phrases of `boosts`, and those of the `listed_words` of a lexicon that it lacks.
+    """
+    ngrams = model.language
+    spelling = model.spelling
+    source = "the model's language model"
     if lm is not None:
         ngrams = read_arpa(Path(lm))
-        check_coverage(ngrams, lexicon, os.fspath(lm))
-        return ngram_grammar(ngrams, lexicon, os.fspath(lm), static=static)
+        spelling = None
+        source = os.fspath(lm)
+        check_coverage(ngrams, lexicon, source)
 
-    return ngram_grammar(
-        model.language, lexicon, "the model's language model", model.spelling, static=static
-    )
+    # A lexicon may be a whole dictionary, whose words must not take the probability of the phrases.
+    new_words = words_missing_from(ngrams, lexicon, listed_words, boosts)
+    extended = ExtendedLanguage(ngrams, lexicon)
+    extended = add_phrases(extended, dict.fromkeys(new_words, 1.0), "the lexicon")
+    extended = add_phrases(extended, boosts, "the added words")
+
+    grammar = ngram_grammar(extended.ngrams, extended.lexicon, source, spelling, static=static)
+    return extended.respelled(grammar)
 
 
-def _general_english_graph(model: Model, shipped_name: str) -> Graph:
-    """Return the default graph of a shipped model, from the cache if it is there.
+def _general_english_graph(
+    model: Model,
+    shipped_name: str,
+    make_grammar: Callable[[], Grammar],
+    additions: tuple[LexiconEntries, Mapping[str, float]],
+) -> Graph:
+    """Return the graph of a shipped model's own language, from the cache if it is there.
 
-    That graph takes seconds to compile, and is too large to ship.
+    That graph takes seconds to compile, and is too large to ship. Beside the plain one, the cache
+    keeps that with the latest `additions`, which are a user's pronunciations and phrases.
     """
 
     def build() -> Graph:
         log.info("Compiling the graph of general English; later runs reuse it")
-        return compile_graph(model, _make_grammar(model, model.lexicon), static=False)
+        return compile_graph(model, make_grammar(), static=False)
 
     # The cached graph is replaced when the model or the code that compiles graphs changes.
     ngram_counts = [len(ngrams.words) for ngrams in model.language.orders]
     sizes = (ngram_counts, len(model.lexicon.words))
     code_digest = source_digest(compiler_module.__file__, "hsmmasr.graph")
     key = (model.graph_digest, (model.acoustic.pause_probability, sizes, code_digest))
-    return cached(f"{shipped_name}-graph", key, build, load_graph, save_graph)
+    if not any(additions):
+        return cached(f"{shipped_name}-graph", key, build, load_graph, save_graph)
+
+    extended_key = (key, additions, source_digest(__file__, "hsmmasr"))
+    return cached(f"{shipped_name}-extended-graph", extended_key, build, load_graph, save_graph)
 
 
 def _check_export_folder(folder: PathLike, inputs: Sequence[object]) -> None:

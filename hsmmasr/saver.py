@@ -16,7 +16,7 @@ from .formats.audio.files import read_audio, read_duration
 from .formats.audio.in_memory import read_audio_data
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, read_corpus, utterance_of
 from .formats.outputs import Outputs
-from .formats.results.forms import DRAFT_FORMS, FORM_SUFFIXES, canonical_form
+from .formats.results.forms import DRAFT_FORMS, FORM_SUFFIXES, LINE_WIDTH, canonical_form
 from .formats.results.groups import completed_groups
 from .formats.results.lattice import LATTICE_SUFFIXES
 from .formats.results.result import RESULT_FORMATTERS
@@ -48,6 +48,7 @@ def save_results(
     recordings: Recordings | None = None,
     format: str | None = None,
     clock: str | None = None,
+    line_width: int = LINE_WIDTH,
 ) -> None:
     """Write results, alignments or keyword hits, as `recognize`, `align` and `search` do.
 
@@ -63,6 +64,7 @@ def save_results(
         format: Any format that the command takes; by default, the one that the suffix of `path`
             names. `slf` and `openfst` write the results' lattices into a folder.
         clock: What the times count from, `utterance` or `recording`, as for the commands.
+        line_width: The most characters in a line of a subtitle.
 
     Raises:
         HsmmasrError: The format does not suit the results, or `path` is an input or cannot be
@@ -94,7 +96,9 @@ def save_results(
     elif alignments:
         _check_format(format_name, FORM_SUFFIXES)
         format_names = [format_name] if format_name else []
-        alignment_writer = AlignmentWriter(outputs, utterances, path, format_names, clock)
+        alignment_writer = AlignmentWriter(
+            outputs, utterances, path, format_names, clock, line_width
+        )
         ordered_alignments = _in_corpus_order(alignments, utterances)
         for group, group_outcomes in completed_groups(alignment_writer.groups, ordered_alignments):
             alignment_writer.write(group, group_outcomes)
@@ -104,7 +108,7 @@ def save_results(
             lattice_writer.write(result)
     else:
         _check_format(format_name, [*RESULT_FORMATTERS, *DRAFT_FORMS, *LATTICE_SUFFIXES])
-        result_writer = ResultWriter(outputs, utterances, path, format_name, clock)
+        result_writer = ResultWriter(outputs, utterances, path, format_name, clock, line_width)
         # The writer works as it is iterated. It yields only the failures, which are passed over.
         list(result_writer.write(_in_corpus_order(recognized, utterances)))
 

@@ -25,7 +25,8 @@ GUIDES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs" / "guides").glo
 # Captures a fenced block's language, its title if it has one, and its text.
 CODE_BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
 # With these options and the smallest encoder, the preset `pretrained` is quick enough for a test.
-QUICK_PRETRAINING = ["--set", "neural.epochs=1", "--set", "encoder.rounds=1"]
+# Fine-tuning is left out, since it needs PyTorch and has tests of its own.
+QUICK_PRETRAINING = ["--set=neural.epochs=1", "--set=encoder.rounds=1", "--set=finetuning.epochs=0"]
 
 
 # The guides
@@ -109,8 +110,10 @@ def run_guide_command(words, request):
         shutil.copytree("aligned", "corrected")
 
     # The fixture is requested only here, so that guides without an encoder run offline too.
-    if "pretrained" in arguments:
-        arguments += ["--encoder", request.getfixturevalue("whisper_tiny"), *QUICK_PRETRAINING]
+    if "pretrained" in arguments or "finetuned" in arguments:
+        arguments += QUICK_PRETRAINING
+        if "--encoder" not in arguments:
+            arguments += ["--encoder", request.getfixturevalue("whisper_tiny")]
 
     outcome = run(*arguments)
     assert outcome.status == 0, f"{shlex.join(words)}\n{outcome.err}"

@@ -75,6 +75,10 @@ PRESET_DESCRIPTIONS = {
         "This puts the HSMM over a [pretrained encoder](pretrained.md), with cepstra and pitch as "
         "further streams. It has word positions, gamma durations and a small network."
     ),
+    "finetuned": (
+        "This is `pretrained`, with the encoder's upper layers [trained on the corpus]"
+        "(finetuning.md) first."
+    ),
     "paper": (
         "This is the set-up of Oura et al.: 25 mel-cepstra every 5 ms, one Gaussian in a state, an "
         "MDL weight of 1, durations within ±2σ and a fixed speaking rate. With "
@@ -84,6 +88,7 @@ PRESET_DESCRIPTIONS = {
 
 # The headings that are not just the section's name. Other pages link to them.
 HEADINGS = {
+    "finetuning": "Fine-tuning",
     "duration": "Durations",
     "tree": "Trees",
     "mixture": "Mixtures",

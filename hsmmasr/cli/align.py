@@ -74,6 +74,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_tier(parser)
     options.add_channel(parser)
     options.add_clock(parser)
+    options.add_line_width(parser)
 
 
 def run(arguments: Namespace) -> int:
@@ -96,7 +97,9 @@ def run(arguments: Namespace) -> int:
 
     # Every output is claimed now, so that a clash is reported before the work starts.
     formats = arguments.format or []
-    writer = AlignmentWriter(outputs, utterances, arguments.output, formats, arguments.clock)
+    writer = AlignmentWriter(
+        outputs, utterances, arguments.output, formats, arguments.clock, arguments.line_width
+    )
     table_path = None
     if len(utterances) > 1:
         table_path = outputs.claim(writer.folder / "confidence.csv")

@@ -42,6 +42,7 @@ def run(arguments: Namespace) -> int:
         words=arguments.words,
         phones=arguments.phones,
         lexicon=arguments.lexicon,
+        add_words=arguments.add_words,
         language=arguments.language,
         static=arguments.static,
         openfst=arguments.openfst,

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
+from ..formats.results.forms import LINE_WIDTH
 from ..formats.selection import parse_channel
 
 if TYPE_CHECKING:
@@ -89,6 +90,17 @@ def add_clock(parser: ArgumentParser) -> None:
     )
 
 
+def add_line_width(parser: ArgumentParser) -> None:
+    """Add --line-width, for a command that writes subtitles."""
+    parser.add_argument(
+        "--line-width",
+        type=int,
+        default=LINE_WIDTH,
+        metavar="N",
+        help="the most characters in a line of a subtitle (default: %(default)s)",
+    )
+
+
 def add_graph_sources(parser: ArgumentParser, *, saved_graph: bool) -> None:
     """Add the arguments of `build_graph` and, with `saved_graph`, --graph as an alternative."""
     group = parser.add_argument_group(
@@ -113,6 +125,12 @@ def add_graph_sources(parser: ArgumentParser, *, saved_graph: bool) -> None:
 
     group.add_argument(
         "--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's"
+    )
+    group.add_argument(
+        "--add-words",
+        type=Path,
+        metavar="FILE",
+        help="names and phrases to add to the language model, one on each line",
     )
     add_language_code(parser)
 
@@ -184,15 +202,16 @@ def load_model_and_graph(arguments: Namespace) -> tuple[Model, Graph]:
             words=arguments.words,
             phones=arguments.phones,
             lexicon=arguments.lexicon,
+            add_words=arguments.add_words,
             language=arguments.language,
         )
         return model, graph
 
-    if arguments.lexicon or arguments.language:
-        flag = "--lexicon" if arguments.lexicon else "--language"
-        raise HsmmasrError(
-            f"a saved graph has its pronunciations built in; give {flag} to `hsmmasr graph`"
-        )
+    for flag in ("--lexicon", "--language", "--add-words"):
+        if getattr(arguments, flag.removeprefix("--").replace("-", "_")):
+            raise HsmmasrError(
+                f"a saved graph has its pronunciations built in; give {flag} to `hsmmasr graph`"
+            )
     return model, as_graph(arguments.graph, model)
 
 

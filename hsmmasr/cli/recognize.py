@@ -107,6 +107,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_tier(parser)
     options.add_channel(parser)
     options.add_clock(parser)
+    options.add_line_width(parser)
 
 
 def run(arguments: Namespace) -> int:
@@ -128,7 +129,9 @@ def run(arguments: Namespace) -> int:
         utterances = outputs.read(lambda: read_inputs(arguments.inputs, selection))
 
     # The writers claim their files now, so that a clash is reported before the work starts.
-    writer = ResultWriter(outputs, utterances, arguments.output, format_name, arguments.clock)
+    writer = ResultWriter(
+        outputs, utterances, arguments.output, format_name, arguments.clock, arguments.line_width
+    )
     lattice_writer = None
     if arguments.lattices:
         lattice_writer = LatticeWriter(

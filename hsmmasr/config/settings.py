@@ -132,12 +132,13 @@ class FinetuningSettings:
     """These settings [train the encoder itself](finetuning.md) on the corpus."""
 
     epochs: int = number(0, minimum=0, maximum=1000)
-    """The encoder is trained for at most this many epochs. With 0, it stays frozen."""
+    """The encoder is trained for at most this many epochs. With 0, it stays frozen. The preset's
+    number is changed if it would add up to under 5 or over 40 hours of speech."""
 
     layers: int = number(4, minimum=1, maximum=100)
     """This many layers are trained, from the highest that features are read from downwards."""
 
-    learning_rate: float = number(0.0003, minimum=1e-7, maximum=0.01)
+    learning_rate: float = number(0.00015, minimum=1e-7, maximum=0.01)
     """The encoder's learning rate reaches this value at the peak of its schedule."""
 
 

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
 
+from ..config.presets import preset_settings
 from ..config.settings import SearchSettings, Settings
 from ..errors import HsmmasrError
 from ..graph.graph import Graph
@@ -16,6 +17,7 @@ from ..inference.pipeline import Pipeline
 from ..model.model import Model
 from ..runtime.progress import log
 from ..text.alternations import first_reading
+from ..training.configuration import finetuning_epochs
 from ..training.encoder.loading import UNHEARD_KEY
 from .calibration import fit_calibration
 from .development import DevelopmentExample, DevelopmentSet, RecognizedExample
@@ -30,8 +32,10 @@ _HIGH_NEW_WORD_RATE = 5.0
 _AMPLE_MINUTES = 120
 # From this percentage of wrong letters or phones, fine-tuning is advised.
 _ERROR_RATE_FOR_FINETUNING = 5.0
-# On two cores, the preset `finetuned` takes about this many minutes for each minute of speech.
-_FINETUNING_COST = 0.5
+# On two cores, an epoch of fine-tuning takes about this share of the speech's length, and the rest
+# of the preset `finetuned` the second.
+_EPOCH_COST = 0.05
+_RECIPE_COST = 0.12
 
 
 def tunable_settings(settings: Settings, fixed: Collection[str]) -> list[str]:
@@ -150,7 +154,9 @@ def _remedies(model: Model, *, own_language: bool) -> list[str]:
     if not model.front_end.encoder:
         remedies.append("a pretrained encoder (--preset pretrained)")
     if _would_gain_from_finetuning(model):
-        minutes = max(round(_FINETUNING_COST * model.training["minutes"]), 1)
+        speech_minutes = max(model.training["minutes"], 1)
+        epochs = finetuning_epochs(60 * speech_minutes, preset_settings("finetuned"))
+        minutes = round(speech_minutes * (_RECIPE_COST + epochs * _EPOCH_COST))
         remedies.append(
             f"fine-tuning the encoder (--preset finetuned, about {minutes} min on two cores)"
         )

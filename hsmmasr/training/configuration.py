@@ -20,8 +20,11 @@ from ..runtime.progress import log
 # These settings choose a method of training. Someone who changes one wants that method, not a mix
 # of it with the method for small corpora.
 _METHOD_KEYS = ("tree.structures", "annealing.temperatures", "model.context", "duration.tying")
-# However little speech there is, the network's epochs are not raised beyond this.
+# However little speech there is, epochs are not raised beyond this.
 _MAX_RAISED_EPOCHS = 40
+# The epochs of fine-tuning add up to so many hours of speech. With fewer, its head has too few
+# steps to learn in. More would keep a laptop busy for over a night.
+_FINETUNING_HOURS = (5.0, 40.0)
 # The rate at which recordings of noise are read in order to check them. Any rate would do.
 _NOISE_CHECK_RATE = 16000
 
@@ -89,9 +92,13 @@ def settings_for_corpus_size(
     if is_small and _keeps_method_of(preset, settings):
         changes |= SMALL_CORPUS
 
-    epochs = _epochs_for(seconds, settings)
+    epochs = _network_epochs(seconds, settings)
     if settings.neural.epochs and epochs != settings.neural.epochs:
         changes["neural.epochs"] = epochs
+
+    epochs = finetuning_epochs(seconds, settings)
+    if settings.finetuning.epochs and epochs != settings.finetuning.epochs:
+        changes["finetuning.epochs"] = epochs
     changes = {key: value for key, value in changes.items() if key not in user_keys}
 
     explanation = ""
@@ -114,12 +121,20 @@ def _keeps_method_of(preset: str, settings: Settings) -> bool:
     return all(values[key] == preset_values[key] for key in _METHOD_KEYS)
 
 
-def _epochs_for(seconds: float, settings: Settings) -> int:
+def _network_epochs(seconds: float, settings: Settings) -> int:
     """Return the epochs with which the network hears from `min_hours` to `max_hours` of speech."""
     neural = settings.neural
     versions = len(settings.training.speeds) if augments_on_the_fly(settings) else settings.versions
-    hours_per_epoch = seconds * versions / 3600
+    return _epochs_within(neural.epochs, seconds * versions, neural.min_hours, neural.max_hours)
 
-    fewest = min(round(neural.min_hours / hours_per_epoch), _MAX_RAISED_EPOCHS)
-    most = max(1, round(neural.max_hours / hours_per_epoch))
-    return min(max(neural.epochs, fewest), most)
+
+def finetuning_epochs(seconds: float, settings: Settings) -> int:
+    """Return the epochs of fine-tuning for so many seconds of speech."""
+    return _epochs_within(settings.finetuning.epochs, seconds, *_FINETUNING_HOURS)
+
+
+def _epochs_within(epochs: int, epoch_seconds: float, min_hours: float, max_hours: float) -> int:
+    hours_per_epoch = epoch_seconds / 3600
+    fewest = min(round(min_hours / hours_per_epoch), _MAX_RAISED_EPOCHS)
+    most = max(1, round(max_hours / hours_per_epoch))
+    return min(max(epochs, fewest), most)

@@ -3,12 +3,14 @@
 import dataclasses
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
 import hsmmasr
 from hsmmasr.runtime.progress import collected_warnings
 from tests.support.command_line import run
-from tests.support.sample_corpus import write_folder
+from tests.support.sample_corpus import SAMPLE_RATE, write_folder
 from tests.support.training_runs import MINIMAL_TRAINING, SAMPLE_LEXICON, assert_same_arrays
 
 SHIFTED_INDICES = range(4, 8)
@@ -114,6 +116,26 @@ def test_a_clean_corpus_loses_nothing_and_gives_the_same_model(clean_corpus, tmp
 
     assert not model.skipped
     assert_same_arrays(model, train(clean_corpus, check=False), tmp_path)
+
+
+def test_a_long_recording_that_only_sounds_odd_is_told_from_one_with_a_wrong_transcript(
+    clean_corpus, tmp_path, monkeypatch
+):
+    # With these limits, the earlier steps take every recording in noise for a wrong one.
+    for name in ("_SURELY_WRONG_RATIO", "_PERHAPS_WRONG_RATIO", "_OUTLYING_DEFICIT"):
+        monkeypatch.setattr(f"hsmmasr.training.transcript_check.{name}", 0)
+    monkeypatch.setattr("hsmmasr.training.transcript_check._SUSPECT_DEFICIT", 1.1)
+    parts = clean_corpus[:12]
+    samples = np.concatenate([soundfile.read(part.path)[0] for part in parts])
+    soundfile.write(tmp_path / "odd.wav", np.clip(20 * samples, -1, 1), SAMPLE_RATE)
+    long_ones = [
+        hsmmasr.Utterance(name, tmp_path / "odd.wav", [w for part in order for w in part.words])
+        for name, order in (("right", parts), ("wrong", clean_corpus[12:24]))
+    ]
+
+    model = train([*clean_corpus, *long_ones])
+
+    assert {"right", "wrong"} & set(model.skipped) == {"wrong"}
 
 
 def test_a_resumed_run_leaves_out_the_same_without_checking_again(

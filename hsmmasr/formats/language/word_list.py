@@ -6,13 +6,14 @@
     KW101-0001 not sure                         Kaldi
     <kw><kwtext>not sure</kwtext></kw>          NIST
 
-Only the phrases are kept. Ids, thresholds and weights are dropped.
+Ids and thresholds are dropped. So are weights, except in a list of words to add to a language.
 """
 
 from __future__ import annotations
 
 import html
 import json
+import math
 import re
 from pathlib import Path
 
@@ -38,6 +39,8 @@ _THRESHOLD = re.compile(
     )\s*$""",
     re.VERBOSE,
 )
+# A boost follows its phrase after a colon, or stands in a further column.
+_BOOST = re.compile(r"(?:(?<=[^\W\d]):|(?<=\S)\s+:|(?<=\S) *\t)\s*(-?\d+(?:[.,]\d+)?)\s*$")
 # Kaldi's keywords.txt begins each line with an id such as KW101-0001.
 _KEYWORD_ID = re.compile(r"^(?:KW|TERM)[\w-]*\d\s+(?=\S)", re.IGNORECASE)
 _NIST_KEYWORD = re.compile(r"<(?:kw|term)text>([^<]*)</")
@@ -45,7 +48,25 @@ _NIST_KEYWORD = re.compile(r"<(?:kw|term)text>([^<]*)</")
 
 def read_phrases(path: Path) -> list[str]:
     """Return a file's phrases. Plain text has one on each line, or between commas."""
-    lines = [line for _, line in read_lines(path)]
+    return _parse_phrases(path, [line for _, line in read_lines(path)])
+
+
+def read_boosted_phrases(path: Path) -> dict[str, float]:
+    """Return a file's phrases, each with the factor that follows it as in `Ayr :10`, or with 1."""
+    lines = []
+    boosts = {}
+    for number, line in read_lines(path):
+        if match := _BOOST.search(without_comment(line)):
+            line = line[: match.start()]
+            boost = float(match[1].replace(",", "."))
+            if not 0 < boost < math.inf:
+                raise file_error(path, f"line {number}: a boost must be above 0, not {match[1]}")
+            boosts |= dict.fromkeys(_parse_phrases(path, [line]), boost)
+        lines.append(line)
+    return {phrase: boosts.get(phrase, 1.0) for phrase in _parse_phrases(path, lines)}
+
+
+def _parse_phrases(path: Path, lines: list[str]) -> list[str]:
     text = "\n".join(lines)
     if path.suffix.lower() == ".json" or re.match(r'[\[{]\s*"', text):
         phrases = _json_phrases(path, text)

@@ -1,19 +1,29 @@
 """Cutting aligned words into subtitles that keep the text as it was written.
 
 Each word is first found in the written text, and takes the punctuation and spaces around it. The
-words are then grouped into phrases, and a phrase that is too long for one line is divided evenly.
+words are then grouped into phrases. A phrase is wrapped into even lines, two to a subtitle. Last, a
+subtitle that would only flash by joins its neighbour, or stays on screen after its speech.
 """
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from ...types.segment import Segment
+from ...types.words import join_words
 from ..spellings import Spellings
 
-# The longest line of a subtitle. A larger value gives fewer subtitles, each shown for longer.
-_MAX_LINE_CHARACTERS = 42
+# A subtitle has at most this many lines.
+_MAX_LINES = 2
+# It stays on screen for at least this long, if there is room before the next.
+_MIN_SECONDS = 1.0
+# A briefer one joins a neighbour across a pause of at most this length.
+_MAX_JOINED_PAUSE_SECONDS = 1.0
+# Joining makes no subtitle longer than this.
+_MAX_JOINED_SECONDS = 7.0
 # A longer pause than this starts a new subtitle, even within a sentence.
 _MAX_PAUSE_SECONDS = 0.5
 # A word is looked for within this many characters after the one before it. A longer search could
@@ -47,14 +57,85 @@ _ABBREVIATION = re.compile(
 )
 
 
-def split_into_cues(written: str, words: Sequence[Segment]) -> Iterator[Segment]:
-    """Yield the subtitles for a text and its aligned words, one line each.
+@dataclass(frozen=True)
+class Subtitle:
+    """What one speaker says in one subtitle, and when it is on screen.
+
+    Attributes:
+        words: Its words, each with the punctuation and the spaces that follow it.
+        start: When it appears, in seconds.
+        end: When it goes.
+        speaker: Who speaks, if that is known.
+    """
+
+    words: tuple[Segment, ...]
+    start: float
+    end: float
+    speaker: str | None
+
+    def lines(self, width: int) -> list[str]:
+        """Return its text in the fewest lines of this width, which are as even as they can be."""
+        lines = _even_lines(self.words, width, len(_wrap(self.words, width)))
+        return ["".join(word.text for word in line).strip() for line in lines]
+
+
+def split_into_subtitles(
+    written: str, words: Sequence[Segment], width: int, speaker: str | None = None
+) -> Iterator[Subtitle]:
+    """Yield the subtitles for a text and its aligned words, with lines of at most `width`.
 
     They break at pauses and at the ends of sentences. Together they hold the whole text.
     """
     for phrase in _group_words(_attach_punctuation(written, words), _ends_phrase):
-        for line in _balanced_lines(phrase):
-            yield _join_line(line)
+        subtitle_count = math.ceil(len(_wrap(phrase, width)) / _MAX_LINES)
+        lines = _even_lines(phrase, width, subtitle_count * _MAX_LINES)
+        for first in range(0, len(lines), _MAX_LINES):
+            shown = tuple(word for line in lines[first : first + _MAX_LINES] for word in line)
+            first_spoken = next((word for word in shown if word.end > word.start), shown[0])
+            yield Subtitle(shown, first_spoken.start, shown[-1].end, speaker)
+
+
+def with_time_to_read(subtitles: Sequence[Subtitle], width: int, seconds: float) -> list[Subtitle]:
+    """Return subtitles in order of time, of which none is gone sooner than it has to be.
+
+    `seconds` is the length of the recording, which no subtitle is kept on screen beyond.
+    """
+    joined: list[Subtitle] = []
+    for subtitle in sorted(subtitles, key=lambda subtitle: subtitle.start):
+        if joined and (both := _join_if_brief(joined[-1], subtitle, width)):
+            joined[-1] = both
+        else:
+            joined.append(subtitle)
+
+    next_starts = [subtitle.start for subtitle in joined[1:]] + [seconds]
+    return [
+        replace(subtitle, end=max(subtitle.end, min(subtitle.start + _MIN_SECONDS, next_start)))
+        for subtitle, next_start in zip(joined, next_starts, strict=False)
+    ]
+
+
+def _join_if_brief(first: Subtitle, second: Subtitle, width: int) -> Subtitle | None:
+    """Return two subtitles as one, if one of them needs that and they fit together."""
+    first_has_no_room = second.start - first.start < _MIN_SECONDS
+    second_is_brief = second.end - second.start < _MIN_SECONDS
+    ends_the_sentence = second_is_brief and not _ends_sentence(first.words[-1])
+    if first.speaker != second.speaker or not (first_has_no_room or ends_the_sentence):
+        return None
+
+    pause = second.start - first.end
+    if (
+        not 0 <= pause <= _MAX_JOINED_PAUSE_SECONDS
+        or second.end - first.start > _MAX_JOINED_SECONDS
+    ):
+        return None
+
+    *earlier_words, last_word = first.words
+    spaced = join_words([last_word.text.rstrip(), second.words[0].text])
+    last_word = replace(last_word, text=spaced.removesuffix(second.words[0].text))
+    words = (*earlier_words, last_word, *second.words)
+    if len(_wrap(words, width)) > _MAX_LINES:
+        return None
+    return replace(first, words=words, end=second.end)
 
 
 def find_word_offsets(written: str, words: Sequence[Segment]) -> list[int]:
@@ -130,37 +211,29 @@ def _group_words(
 
 def _ends_phrase(phrase: list[Segment], next_word: Segment) -> bool:
     last_word = phrase[-1]
-    if next_word.start - last_word.end > _MAX_PAUSE_SECONDS:
-        return True
-    return bool(_SENTENCE_END.search(last_word.text)) and not _ABBREVIATION.search(last_word.text)
+    return next_word.start - last_word.end > _MAX_PAUSE_SECONDS or _ends_sentence(last_word)
 
 
-def _balanced_lines(phrase: list[Segment]) -> list[list[Segment]]:
-    """Return the fewest lines that hold a phrase, at the least width that needs no more of them."""
-    lines = _wrap(phrase, _MAX_LINE_CHARACTERS)
-    if len(lines) == 1:
-        return lines
+def _ends_sentence(word: Segment) -> bool:
+    return bool(_SENTENCE_END.search(word.text)) and not _ABBREVIATION.search(word.text)
 
-    for width in reversed(range(_MAX_LINE_CHARACTERS // 2, _MAX_LINE_CHARACTERS)):
-        narrower_lines = _wrap(phrase, width)
-        if len(narrower_lines) > len(lines):
+
+def _even_lines(words: Sequence[Segment], width: int, count: int) -> list[list[Segment]]:
+    """Wrap words into at most `count` lines, at the least width up to `width` that allows it."""
+    lines = _wrap(words, width)
+    for narrower in reversed(range(width)):
+        narrower_lines = _wrap(words, narrower)
+        if len(narrower_lines) > count:
             break
         lines = narrower_lines
     return lines
 
 
-def _wrap(phrase: list[Segment], width: int) -> list[list[Segment]]:
+def _wrap(words: Sequence[Segment], width: int) -> list[list[Segment]]:
     """Fill lines of at most `width` characters, one after another."""
 
     def is_full(line: list[Segment], next_word: Segment) -> bool:
         line_length = sum(len(word.text) for word in line)
         return line_length + len(next_word.text.rstrip()) > width
 
-    return _group_words(phrase, is_full)
-
-
-def _join_line(words: list[Segment]) -> Segment:
-    """Return a line's words as one segment, which starts with the first word that takes time."""
-    text = "".join(word.text for word in words).strip()
-    first_spoken = next((word for word in words if word.end > word.start), words[0])
-    return Segment(text, first_spoken.start, words[-1].end)
+    return _group_words(words, is_full)

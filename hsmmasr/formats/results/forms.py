@@ -20,6 +20,8 @@ FORM_SUFFIXES = {
 }
 # The formats in which recognition writes a draft of a transcript, for a person to correct.
 DRAFT_FORMS = ("textgrid", "eaf", "srt", "vtt")
+# The characters in a line of a subtitle, unless the user chooses. Broadcasters mostly allow this.
+LINE_WIDTH = 42
 
 _FORM_ALIASES = {"elan": "eaf", "webvtt": "vtt"}
 

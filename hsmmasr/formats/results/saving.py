@@ -9,6 +9,7 @@ The writers share these arguments:
 - `utterances` is the corpus, in the order in which its outcomes will come.
 - `form` is the format. If it is None, the suffix of `path` chooses one.
 - `clock` says what times count from; see `group_utterances`.
+- `line_width` is the most characters in a line of a subtitle.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from ..atomic import check_writable, path_for_id
 from ..audio.files import read_duration
 from ..outputs import GrowingOutput, Outputs, write_output
 from .document import aligned_document, draft_document
-from .forms import DRAFT_FORMS, FORM_SUFFIXES, form_from_suffix
+from .forms import DRAFT_FORMS, FORM_SUFFIXES, LINE_WIDTH, form_from_suffix
 from .groups import UtteranceGroup, completed_groups, group_utterances
 from .hits import format_hit_list, format_hit_tiers, place_hits
 from .lattice import LATTICE_SUFFIXES, format_lattice
@@ -37,6 +38,8 @@ from .writers import format_document
 # The formats that list all keyword hits in one file, and those with a file for each recording.
 HIT_LIST_FORMS = ("json", "csv")
 HIT_TIER_FORMS = ("textgrid", "eaf")
+# No screen holds a longer line of a subtitle.
+_MAX_LINE_WIDTH = 500
 
 
 def write_or_print(path: Path | None, text: str) -> None:
@@ -63,7 +66,9 @@ class ResultWriter:
         path: Path | None,
         form: str | None,
         clock: str | None,
+        line_width: int = LINE_WIDTH,
     ) -> None:
+        self._line_width = _checked_line_width(line_width)
         self.form = form or form_from_suffix(path, [*RESULT_FORMATTERS, *DRAFT_FORMS]) or "text"
         self._utterances = utterances
         self._clock = clock
@@ -118,7 +123,7 @@ class ResultWriter:
         document = draft_document(group, utterances, results, seconds)
 
         path = self._draft_paths[group]
-        (text,) = format_document(document, self.form, _folder_of(path)).values()
+        (text,) = format_document(document, self.form, _folder_of(path), self._line_width).values()
         if path is None:
             _print(text)
         else:
@@ -170,7 +175,9 @@ class AlignmentWriter:
         path: Path,
         forms: Sequence[str],
         clock: str | None,
+        line_width: int = LINE_WIDTH,
     ) -> None:
+        self._line_width = _checked_line_width(line_width)
         self.groups = group_utterances(utterances, clock)
         self._outputs = outputs
         self._utterances = utterances
@@ -207,7 +214,8 @@ class AlignmentWriter:
         written_paths = []
         for form in self._forms:
             folder = self._claim(group, form).parent
-            for name_ending, text in format_document(document, form, folder).items():
+            texts = format_document(document, form, folder, self._line_width)
+            for name_ending, text in texts.items():
                 path = self._claim(group, form, name_ending)
                 written_paths.append(write_output(path, text))
         return written_paths
@@ -263,6 +271,12 @@ class HitWriter:
             audio = self._utterances[group.members[0]].path
             path = self._tier_paths[group]
             write_or_print(path, format_hit_tiers(hits, self._form, audio, _folder_of(path)))
+
+
+def _checked_line_width(width: int) -> int:
+    if not 1 <= width <= _MAX_LINE_WIDTH:
+        raise HsmmasrError(f"the line width must be from 1 to {_MAX_LINE_WIDTH}, not {width}")
+    return width
 
 
 def _claim_if_named(outputs: Outputs, path: Path | None) -> Path | None:

@@ -23,12 +23,15 @@ from ..transcripts.subtitles import Cue, as_cue_markup, format_subtitles, retime
 from ..transcripts.textgrid import format_textgrid
 from ..transcripts.timeline import Tier, split_into_lanes
 from .alignment import TIER_NAMES, annotation_tiers, format_hts, format_labels
-from .cues import split_into_cues
+from .cues import split_into_subtitles, with_time_to_read
 from .document import Document, Passage, merge_passages
+from .forms import LINE_WIDTH
 from .result import format_recording_ctm, json_line, segment_record
 
 
-def format_document(document: Document, form: str, folder: Path) -> dict[str, str]:
+def format_document(
+    document: Document, form: str, folder: Path, line_width: int = LINE_WIDTH
+) -> dict[str, str]:
     """Return the texts of a document's files, which are to be saved in `folder`.
 
     Each key is what a file adds to the document's name. Mostly there is one file, with the key
@@ -46,7 +49,7 @@ def format_document(document: Document, form: str, folder: Path) -> dict[str, st
         case "eaf":
             text = _format_elan(document, folder)
         case "srt" | "vtt":
-            text = _format_subtitles(document, webvtt=form == "vtt")
+            text = _format_subtitles(document, line_width, webvtt=form == "vtt")
         case _:
             raise KeyError(form)
     return {"": text}
@@ -212,24 +215,31 @@ def _unused_name(name: str, taken: Collection[str], note: str = "") -> str:
 # Subtitles
 
 
-def _format_subtitles(document: Document, *, webvtt: bool) -> str:
+def _format_subtitles(document: Document, width: int, *, webvtt: bool) -> str:
     transcript = document.transcript
     if transcript is not None and transcript.form == ".srt":
         return retime_subtitles(
             transcript.path, transcript.source, _cue_spans(document), webvtt=webvtt
         )
 
-    has_several_speakers = len({passage.speaker for passage in document.passages}) > 1
-    cues = []
+    subtitles = []
     for passage in document.passages:
-        speaker = passage.speaker if has_several_speakers else None
-        for line in split_into_cues(_text_as_written(passage, document), passage.alignment.words):
-            # A line whose words are all missing has no length, so it takes its passage's times.
-            span = line if line.end > line.start else passage
-            markup = as_cue_markup(line.text, webvtt=webvtt, speaker=speaker)
-            cues.append(Cue(text=markup, start=span.start, end=span.end))
+        written = _text_as_written(passage, document)
+        words = passage.alignment.words
+        for subtitle in split_into_subtitles(written, words, width, passage.speaker):
+            # One whose words are all missing has no length, so it takes its passage's times.
+            if subtitle.end <= subtitle.start:
+                subtitle = replace(subtitle, start=passage.start, end=passage.end)
+            subtitles.append(subtitle)
 
-    cues.sort(key=lambda cue: cue.start)
+    has_several_speakers = len({subtitle.speaker for subtitle in subtitles}) > 1
+    cues = []
+    for subtitle in with_time_to_read(subtitles, width, document.seconds):
+        speaker = subtitle.speaker if has_several_speakers else None
+        first_line, *other_lines = subtitle.lines(width)
+        lines = [as_cue_markup(first_line, webvtt=webvtt, speaker=speaker)]
+        lines += [as_cue_markup(line, webvtt=webvtt) for line in other_lines if line]
+        cues.append(Cue(text="\n".join(lines), start=subtitle.start, end=subtitle.end))
     return format_subtitles(cues, webvtt=webvtt)
 
 

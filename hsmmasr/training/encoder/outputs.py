@@ -16,6 +16,7 @@ from ...features.encoders.readout import Readout, prepend_encoder_columns
 from ...kernels.memory import paged_zeros
 from ...runtime.parallel import Workers, ordered_map
 from ...runtime.progress import track
+from ...types.utterance import Utterance
 from ..data.shards import Shard
 
 # The number of hexadecimal digits of a digest that an array's name has.
@@ -29,12 +30,16 @@ class ShardUtterance:
     shard: Shard
     index: int
 
+    @property
+    def utterance(self) -> Utterance:
+        """Its id, its file, its words and its speaker."""
+        return self.shard.utterances[self.index]
+
     def encoder_samples(
         self, features: FeatureSettings, augmentation: AugmentationSettings
     ) -> np.ndarray:
         """Read its audio for an encoder. It goes through the model's rate, as in recognition."""
-        utterance = self.shard.utterances[self.index]
-        audio = self.shard.audio(utterance, features.sample_rate, augmentation)
+        audio = self.shard.audio(self.utterance, features.sample_rate, augmentation)
         return audio.resampled(features.sample_rate).resampled(ENCODER_RATE).samples
 
 
@@ -115,8 +120,7 @@ class EncoderCache:
         """Return the readout's features for each utterance of the shards, by its id."""
         features = {}
         for utterance in utterances_in(shards):
-            utterance_id = utterance.shard.utterances[utterance.index].id
-            features[utterance_id] = readout(self.read(utterance, readout.layers))
+            features[utterance.utterance.id] = readout(self.read(utterance, readout.layers))
         return features
 
     def save_features(self, shard: Shard, readout: Readout) -> None:

@@ -165,7 +165,7 @@ def is_over(state: FinetuningState, epochs: int) -> bool:
 def _train_epoch(
     learner: Learner, source: ExcerptSource, epoch: int, epochs: int, random: np.random.Generator
 ) -> None:
-    """Learn from every word once. `epoch` counts from 0."""
+    """Learn from an epoch's batches. `epoch` counts from 0."""
     batches = source.draw_batches(random)
     losses = []
     for number, batch in enumerate(track(batches, f"Epoch {epoch + 1}", len(batches))):

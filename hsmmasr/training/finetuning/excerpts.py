@@ -6,6 +6,8 @@ small batch hold several voices.
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,6 +30,9 @@ _MAX_PAUSE_SECONDS = 1.0
 _MEAN_MARGIN_SECONDS = 0.25
 # No excerpt is longer than this, though a long noise or a wrong alignment may make such a "word".
 _MAX_SECONDS = 15.0
+
+# No utterance is heard more often than this in an epoch, since it would be learned by heart.
+_MAX_REPEATS = 2.5
 
 # Excerpts of like length share a batch. Their lengths are blurred by this deviation of the
 # logarithm first, so that the batches differ between epochs.
@@ -62,16 +67,21 @@ class ExcerptSource:
         first_center: float,
     ) -> None:
         self._utterances = utterances
+        self._repeats = _repeats_by_speaker(utterances)
         self._alphabet = alphabet
         self._augmentation = settings.augmentation
         self._analyzer = analyzer_for(settings.features)
         self._first_center = first_center
 
     def draw_batches(self, random: np.random.Generator) -> list[list[Excerpt]]:
-        """Return an epoch's batches in a random order. They hold every word once."""
+        """Return an epoch's batches in a random order. They hold as much speech as the corpus."""
         excerpts = []
-        for utterance in self._utterances:
-            excerpts += self._cut(utterance, random)
+        for utterance, repeats in zip(self._utterances, self._repeats, strict=True):
+            # A fraction is the chance of one more.
+            for _ in range(int(repeats + random.random())):
+                excerpts += self._cut(utterance, random)
+        if not excerpts:
+            return self.draw_batches(random)
 
         frames = np.array([excerpt.end - excerpt.start for excerpt in excerpts])
         jitter = random.lognormal(0, _LENGTH_JITTER, len(excerpts))
@@ -125,6 +135,22 @@ class ExcerptSource:
             states=excerpt.utterance.states.take(frames, mode="clip"),
             symbols=self._alphabet.spell(word.phones for word in excerpt.words),
         )
+
+
+def _repeats_by_speaker(utterances: Sequence[AlignedUtterance]) -> list[float]:
+    """Return how often each utterance is heard in an epoch, on average.
+
+    A corpus is often a few people who talk for long, and many who say little. It is those many who
+    prepare the encoder for new voices. So a speaker's share of an epoch follows the square root of
+    the length of their speech. Utterances that name no speaker count as one speaker's.
+    """
+    speakers = [utterance.source.utterance.speaker for utterance in utterances]
+    frames = Counter[str | None]()
+    for speaker, utterance in zip(speakers, utterances, strict=True):
+        frames[speaker] += len(utterance.states)
+
+    scale = frames.total() / sum(math.sqrt(count) for count in frames.values())
+    return [min(scale / math.sqrt(frames[speaker]), _MAX_REPEATS) for speaker in speakers]
 
 
 def save_samples(utterances: Sequence[ShardUtterance], settings: Settings, jobs: Workers) -> None:

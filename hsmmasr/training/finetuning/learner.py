@@ -12,6 +12,7 @@ import torch
 from ...config.settings import FinetuningSettings
 from ...features.encoders.encoder import Encoder
 from ...kernels.jit import has_feature
+from ...kernels.memory import return_freed_memory
 from .encoders import trainable_encoder
 from .head import Head, loss_per_frame
 from .inputs import EncoderInput, Example
@@ -29,6 +30,10 @@ _COOL_DOWN_SHARE = 0.7
 _ADAM_BETAS = (0.9, 0.98)
 _WEIGHT_DECAY = 0.01
 _MAX_GRADIENT_NORM = 2.0
+
+# No two batches have the same shape, so the heap fills with freed blocks that fit no later tensor.
+# They are given back after so many steps, which costs a little time.
+_STEPS_BETWEEN_TRIMS = 20
 
 # The names of the head's tensors start with this.
 _HEAD_PREFIX = "head."
@@ -87,6 +92,7 @@ class Learner:
     ) -> None:
         self.device = best_device()
         self._layers = layers
+        self._steps = 0
         self._learning_rate = settings.learning_rate
         self._encoder = trainable_encoder(encoder, settings.layers, self.device)
         self._head = Head(len(layers) * encoder.width, traits, symbols).to(self.device)
@@ -122,6 +128,10 @@ class Learner:
         if norm.isfinite():
             self._optimizer.step()
         self._optimizer.zero_grad()
+
+        self._steps += 1
+        if self._steps % _STEPS_BETWEEN_TRIMS == 0:
+            return_freed_memory()
         return loss.item()
 
     def transcribe(self, inputs: Sequence[EncoderInput]) -> list[list[int]]:

@@ -1,5 +1,6 @@
 """Which utterances are held out for tuning when there is no development set."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,15 @@ def test_whole_speakers_are_held_out_where_some_can_be_spared(speaker_sizes, exp
     speakers = {utterance.speaker for utterance in held_out}
     assert held_out == [utterance for utterance in corpus if utterance.speaker in speakers]
     assert len(held_out) == expected_count
+
+
+def test_a_speaker_with_few_but_long_recordings_is_not_taken_for_a_small_one():
+    corpus = corpus_of([10] * 20)
+    corpus[50:60] = [replace(utterance, words=("a",) * 10) for utterance in corpus[50:60]]
+
+    speakers = {utterance.speaker for utterance in choose_held_out(corpus)}
+
+    assert speakers == {"6", "16"}
 
 
 @pytest.mark.parametrize("speaker_sizes", [[100], [50, 50], [98, 2]])

@@ -1,5 +1,8 @@
 """The targets and the excerpts of fine-tuning, and when it stops. None of this needs PyTorch."""
 
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -82,6 +85,19 @@ def test_an_epoch_has_each_word_once_in_short_excerpts_without_the_long_pause(ut
         frames_of_words = utterance.states[excerpt.start : excerpt.end].sum()
         assert frames_of_words == WORD_FRAMES * len(excerpt.words)
         assert excerpt.end - excerpt.start < 1000
+
+
+def test_a_speaker_who_says_a_ninth_as_much_is_heard_a_third_as_much(utterance, lexicon):
+    def spoken_by(speaker):
+        shard = utterance.source.shard
+        shard = replace(shard, utterances=(replace(shard.utterances[0], speaker=speaker),))
+        return replace(utterance, source=ShardUtterance(shard, 0), words=utterance.words[:1])
+
+    corpus = [spoken_by("Ann")] * 900 + [spoken_by("Bo")] * 100
+    excerpts = draw_excerpts(ExcerptSource(corpus, Alphabet(lexicon), SETTINGS, 0.0), 0)
+
+    counts = Counter(excerpt.utterance.source.utterance.speaker for excerpt in excerpts)
+    assert counts == {"Ann": pytest.approx(750, abs=40), "Bo": pytest.approx(250, abs=20)}
 
 
 def test_epochs_cut_in_other_places(utterance, lexicon):

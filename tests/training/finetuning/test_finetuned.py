@@ -51,8 +51,7 @@ def record_heard_ids(patch):
     make_example = ExcerptSource.example
 
     def record(source, excerpt, random):
-        utterance = excerpt.utterance.source
-        heard_ids.add(utterance.shard.utterances[utterance.index].id)
+        heard_ids.add(excerpt.utterance.source.utterance.id)
         return make_example(source, excerpt, random)
 
     patch.setattr(ExcerptSource, "example", record)
