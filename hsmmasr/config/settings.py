@@ -133,7 +133,8 @@ class FinetuningSettings:
 
     epochs: int = number(0, minimum=0, maximum=1000)
     """The encoder is trained for at most this many epochs. With 0, it stays frozen. The preset's
-    number is changed if it would add up to under 5 or over 40 hours of speech."""
+    number is changed if it would add up to under 5 or over 40 hours of speech, and lowered to 5
+    on a processor without bfloat16."""
 
     layers: int = number(4, minimum=1, maximum=100)
     """This many layers are trained, from the highest that features are read from downwards."""

@@ -19,6 +19,7 @@ from ..runtime.progress import log
 from ..text.alternations import first_reading
 from ..training.configuration import finetuning_epochs
 from ..training.encoder.loading import UNHEARD_KEY
+from ..training.finetuning.device import minutes_on_two_cores, processor_is_slow
 from .calibration import fit_calibration
 from .development import DevelopmentExample, DevelopmentSet, RecognizedExample
 from .error_counts import ErrorCounts, count_errors
@@ -32,10 +33,6 @@ _HIGH_NEW_WORD_RATE = 5.0
 _AMPLE_MINUTES = 120
 # From this percentage of wrong letters or phones, fine-tuning is advised.
 _ERROR_RATE_FOR_FINETUNING = 5.0
-# On two cores, an epoch of fine-tuning takes about this share of the speech's length, and the rest
-# of the preset `finetuned` the second.
-_EPOCH_COST = 0.05
-_RECIPE_COST = 0.12
 
 
 def tunable_settings(settings: Settings, fixed: Collection[str]) -> list[str]:
@@ -155,8 +152,9 @@ def _remedies(model: Model, *, own_language: bool) -> list[str]:
         remedies.append("a pretrained encoder (--preset pretrained)")
     if _would_gain_from_finetuning(model):
         speech_minutes = max(model.training["minutes"], 1)
-        epochs = finetuning_epochs(60 * speech_minutes, preset_settings("finetuned"))
-        minutes = round(speech_minutes * (_RECIPE_COST + epochs * _EPOCH_COST))
+        settings = preset_settings("finetuned")
+        epochs = finetuning_epochs(60 * speech_minutes, settings, is_slow=processor_is_slow())
+        minutes = round(minutes_on_two_cores(speech_minutes, epochs))
         remedies.append(
             f"fine-tuning the encoder (--preset finetuned, about {minutes} min on two cores)"
         )

@@ -16,6 +16,7 @@ from ..formats.config import apply_config
 from ..formats.corpora.corpus import PathLike
 from ..formats.language.questions import read_questions
 from ..runtime.progress import log
+from .finetuning.device import device_is_slow
 
 # These settings choose a method of training. Someone who changes one wants that method, not a mix
 # of it with the method for small corpora.
@@ -25,6 +26,8 @@ _MAX_RAISED_EPOCHS = 40
 # The epochs of fine-tuning add up to so many hours of speech. With fewer, its head has too few
 # steps to learn in. More would keep a laptop busy for over a night.
 _FINETUNING_HOURS = (5.0, 40.0)
+# With these, an hour of speech still trains in about three quarters of an hour on two slow cores.
+_MAX_SLOW_FINETUNING_EPOCHS = 5
 # The rate at which recordings of noise are read in order to check them. Any rate would do.
 _NOISE_CHECK_RATE = 16000
 
@@ -96,9 +99,10 @@ def settings_for_corpus_size(
     if settings.neural.epochs and epochs != settings.neural.epochs:
         changes["neural.epochs"] = epochs
 
-    epochs = finetuning_epochs(seconds, settings)
-    if settings.finetuning.epochs and epochs != settings.finetuning.epochs:
-        changes["finetuning.epochs"] = epochs
+    if settings.finetuning.epochs:
+        epochs = finetuning_epochs(seconds, settings, is_slow=device_is_slow())
+        if epochs != settings.finetuning.epochs:
+            changes["finetuning.epochs"] = epochs
     changes = {key: value for key, value in changes.items() if key not in user_keys}
 
     explanation = ""
@@ -128,9 +132,12 @@ def _network_epochs(seconds: float, settings: Settings) -> int:
     return _epochs_within(neural.epochs, seconds * versions, neural.min_hours, neural.max_hours)
 
 
-def finetuning_epochs(seconds: float, settings: Settings) -> int:
-    """Return the epochs of fine-tuning for so many seconds of speech."""
-    return _epochs_within(settings.finetuning.epochs, seconds, *_FINETUNING_HOURS)
+def finetuning_epochs(seconds: float, settings: Settings, *, is_slow: bool) -> int:
+    """Return the epochs of fine-tuning for so many seconds of speech, on a fast or slow device."""
+    epochs = settings.finetuning.epochs
+    if is_slow:
+        epochs = min(epochs, _MAX_SLOW_FINETUNING_EPOCHS)
+    return _epochs_within(epochs, seconds, *_FINETUNING_HOURS)
 
 
 def _epochs_within(epochs: int, epoch_seconds: float, min_hours: float, max_hours: float) -> int:

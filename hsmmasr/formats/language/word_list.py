@@ -54,7 +54,7 @@ def read_phrases(path: Path) -> list[str]:
 def read_boosted_phrases(path: Path) -> dict[str, float]:
     """Return a file's phrases, each with the factor that follows it as in `Ayr :10`, or with 1."""
     lines = []
-    boosts = {}
+    boosts: dict[str, float] = {}
     for number, line in read_lines(path):
         if match := _BOOST.search(without_comment(line)):
             line = line[: match.start()]

@@ -4,6 +4,7 @@
     targets    what is learned: tied states by frame, and the symbols of words
     excerpts   the stretches of speech of each epoch
     inputs     their audio, altered at random, as the encoder takes it
+    device     what to compute on, and how long that takes
     learner    one step of the optimizer
     encoders   the encoders' forward passes again, in PyTorch
     head       the layers on top, which are thrown away afterwards, and their loss

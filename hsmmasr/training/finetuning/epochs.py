@@ -21,13 +21,13 @@ from ...types.utterance import Utterance
 from ..run import AcousticSystem, TrainingRun
 from .excerpts import ExcerptSource, save_samples
 from .inputs import EncoderInput, batches_by_length, unaltered_input
-from .targets import SPACE, Alphabet, align_utterances
+from .targets import Alphabet, align_utterances
 
 if TYPE_CHECKING:
     from .learner import Learner
 
-# Each epoch is judged on held-out speech of about this many symbols, which are a few minutes.
-_JUDGED_SYMBOLS = 2500
+# Each epoch is judged on held-out speech of about this many letters, which are a few minutes.
+_JUDGED_LETTERS = 2500
 # An epoch's weights are kept unless their errors exceed the lowest so far by this factor. Within
 # it, the difference is mostly chance, and the later weights have had the lower learning rate.
 _ERROR_TOLERANCE = 1.05
@@ -42,7 +42,7 @@ class FinetuningState:
 
     Attributes:
         epochs: The number of epochs that have been run.
-        error_rates: The held-out errors after each, in percent of the symbols, if any are known.
+        error_rates: The held-out errors after each, in percent, if any are known.
         weights: The trained tensors of the encoder, from the last epoch that was good enough.
         learner: The learner's `arrays`. They are dropped when the training is over.
     """
@@ -186,11 +186,12 @@ class HeldOutSpeech:
 
     def __init__(self, utterances: Sequence[Utterance], alphabet: Alphabet, rate: int) -> None:
         transcripts = [
-            _without_spaces(alphabet.spell_words(first_reading(utterance.words or ())))
+            alphabet.scored_units(alphabet.spell_words(first_reading(utterance.words or ())))
             for utterance in utterances
         ]
-        stride = max(1, round(sum(map(len, transcripts)) / _JUDGED_SYMBOLS))
+        stride = max(1, round(sum(map(len, transcripts)) / _JUDGED_LETTERS))
 
+        self._alphabet = alphabet
         self._recordings = []
         self._references = []
         for utterance, symbols in zip(utterances[::stride], transcripts[::stride], strict=True):
@@ -201,12 +202,12 @@ class HeldOutSpeech:
                 self._references.append(symbols)
 
     def error_rate(self, learner: Learner) -> float | None:
-        """Return the errors in percent of the symbols, spaces aside, or None if there are none."""
+        """Return the errors in percent of the letters or phones, or None if there are none."""
         symbol_count = sum(map(len, self._references))
         if symbol_count == 0:
             return None
 
-        hypotheses = map(_without_spaces, transcribe(learner, self._recordings))
+        hypotheses = map(self._alphabet.scored_units, transcribe(learner, self._recordings))
         errors = sum(map(Levenshtein.distance, self._references, hypotheses))
         return 100 * errors / symbol_count
 
@@ -221,7 +222,7 @@ def transcribe(learner: Learner, recordings: Sequence[np.ndarray]) -> list[list[
             windows += map(unaltered_input, np.array_split(samples, window_count))
             recording_of_window += [number] * window_count
 
-    window_symbols = {}
+    window_symbols: dict[int, list[int]] = {}
     for batch in batches_by_length([len(window.samples) / ENCODER_RATE for window in windows]):
         batch_symbols = learner.transcribe([windows[index] for index in batch])
         window_symbols.update(zip(batch, batch_symbols, strict=True))
@@ -230,7 +231,3 @@ def transcribe(learner: Learner, recordings: Sequence[np.ndarray]) -> list[list[
     for index, number in enumerate(recording_of_window):
         transcripts[number] += window_symbols[index]
     return transcripts
-
-
-def _without_spaces(symbols: Sequence[int]) -> list[int]:
-    return [symbol for symbol in symbols if symbol != SPACE]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,8 +12,8 @@ import torch
 
 from ...config.settings import FinetuningSettings
 from ...features.encoders.encoder import Encoder
-from ...kernels.jit import has_feature
 from ...kernels.memory import return_freed_memory
+from .device import best_device, has_fast_bfloat16
 from .encoders import trainable_encoder
 from .head import Head, loss_per_frame
 from .inputs import EncoderInput, Example
@@ -31,28 +32,18 @@ _ADAM_BETAS = (0.9, 0.98)
 _WEIGHT_DECAY = 0.01
 _MAX_GRADIENT_NORM = 2.0
 
-# No two batches have the same shape, so the heap fills with freed blocks that fit no later tensor.
-# They are given back after so many steps, which costs a little time.
+# The heap fills with gaps that fit no later tensor. They are given back after so many steps.
 _STEPS_BETWEEN_TRIMS = 20
 
 # The names of the head's tensors start with this.
 _HEAD_PREFIX = "head."
 
 
-def best_device() -> torch.device:
-    """Return an NVIDIA or Apple GPU if PyTorch can use one, and otherwise the processor."""
-    if torch.cuda.is_available():
-        return torch.device("cuda")
-    if torch.backends.mps.is_available():
-        return torch.device("mps")
-    return torch.device("cpu")
-
-
-def _has_fast_bfloat16(device: torch.device) -> bool:
-    """Return whether a device multiplies in bfloat16 itself. Emulating it would be slower."""
-    if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    return device.type == "cpu" and has_feature("avx512bf16")
+# On a processor, PyTorch keeps a prepared product for each of the last thousand shapes. No two
+# batches have the same shape, so those would only pile up, to over a gigabyte. These variables are
+# read at the first product.
+for _variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
+    os.environ.setdefault(_variable, "32")
 
 
 @contextmanager
@@ -97,7 +88,7 @@ class Learner:
         self._encoder = trainable_encoder(encoder, settings.layers, self.device)
         self._head = Head(len(layers) * encoder.width, traits, symbols).to(self.device)
 
-        self._uses_bfloat16 = _has_fast_bfloat16(self.device)
+        self._uses_bfloat16 = has_fast_bfloat16(self.device)
         if self._uses_bfloat16:
             self._encoder.narrow_frozen_matrices(torch.bfloat16)
 

@@ -66,6 +66,13 @@ class Alphabet:
         known_variants = filter(None, map(self._lexicon.pronounce, words))
         return self.spell(next(iter(variants)) for variants in known_variants)
 
+    def scored_units(self, symbols: Sequence[int]) -> Sequence[str]:
+        """Return symbols as the phones, or as the composed letters, in which errors are counted."""
+        names = [self.names[symbol] for symbol in symbols if symbol != SPACE]
+        if self._lexicon.units == "letters":
+            return unicodedata.normalize("NFC", "".join(names))
+        return names
+
     def traits_of_states(self, tree: Forest) -> np.ndarray:
         """Return which traits each tied state has, as ones and zeros of shape (leaves, traits).
 

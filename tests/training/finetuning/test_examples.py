@@ -10,6 +10,7 @@ import soundfile
 import hsmmasr
 from hsmmasr.acoustic.tree import Forest
 from hsmmasr.config.presets import preset_settings
+from hsmmasr.training.configuration import finetuning_epochs
 from hsmmasr.training.data.shards import Shard
 from hsmmasr.training.data.vocabulary import make_lexicon
 from hsmmasr.training.encoder.outputs import ShardUtterance
@@ -64,6 +65,7 @@ def test_a_tone_mark_is_a_symbol_of_its_own(lexicon):
     symbols = alphabet.spell_words(["má", "mó"])
 
     assert [alphabet.names[symbol] for symbol in symbols] == list("ma\u0301 mo\u0301")
+    assert alphabet.scored_units(symbols) == "mámó"
 
 
 def test_vowels_share_a_trait_for_their_tone_and_tones_one_for_their_vowel(lexicon):
@@ -145,6 +147,14 @@ def test_training_is_over_when_the_held_out_errors_stop_falling(error_rates, exp
     state = FinetuningState(epochs=len(error_rates), error_rates=error_rates)
 
     assert is_over(state, 10) == expected
+
+
+@pytest.mark.parametrize(
+    ("minutes", "is_slow", "expected"),
+    [(60, False, 8), (60, True, 5), (15, True, 20), (1, False, 40), (600, False, 4)],
+)
+def test_the_epochs_follow_the_amount_of_speech_and_the_device(minutes, is_slow, expected):
+    assert finetuning_epochs(60 * minutes, SETTINGS, is_slow=is_slow) == expected
 
 
 def test_without_pytorch_the_error_names_the_extra(tiny_corpus, monkeypatch):

@@ -1,0 +1,52 @@
+"""What fine-tuning computes on, and how long it takes there. It imports PyTorch only if asked."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ...kernels.jit import has_feature
+
+if TYPE_CHECKING:
+    import torch
+
+# On two cores, an epoch takes about this share of the speech's length: with products in bfloat16,
+# and without. The rest of the preset `finetuned` takes the third.
+_FAST_EPOCH_COST = 0.04
+_SLOW_EPOCH_COST = 0.11
+_RECIPE_COST = 0.12
+
+
+def best_device() -> torch.device:
+    """Return an NVIDIA or Apple GPU if PyTorch can use one, and otherwise the processor."""
+    import torch
+
+    if torch.cuda.is_available():
+        return torch.device("cuda")
+    if torch.backends.mps.is_available():
+        return torch.device("mps")
+    return torch.device("cpu")
+
+
+def has_fast_bfloat16(device: torch.device) -> bool:
+    """Return whether a device multiplies in bfloat16 itself. Emulating it would be slower."""
+    import torch
+
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device.type == "cpu" and not processor_is_slow()
+
+
+def processor_is_slow() -> bool:
+    """Return whether the processor lacks products in bfloat16, and so takes three times as long."""
+    return not has_feature("avx512bf16")
+
+
+def device_is_slow() -> bool:
+    """Return whether fine-tuning would run on such a processor, for want of a GPU."""
+    return processor_is_slow() and best_device().type == "cpu"
+
+
+def minutes_on_two_cores(speech_minutes: float, epochs: int) -> float:
+    """Estimate how long the preset `finetuned` would take on two cores of this processor."""
+    epoch_cost = _SLOW_EPOCH_COST if processor_is_slow() else _FAST_EPOCH_COST
+    return speech_minutes * (_RECIPE_COST + epochs * epoch_cost)
