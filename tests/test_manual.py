@@ -15,6 +15,7 @@ from hsmmasr.formats.transcripts.timeline import Tier
 from hsmmasr.types.segment import Segment
 from hsmmasr.types.utterance import Turn
 from recipes.experiment import publish
+from recipes.languages.run import with_spaces_of
 from recipes.tables import DATA, files_of, fill_tables, pages
 from tests.support.command_line import run
 from tests.support.sample_corpus import SAMPLE, SAMPLE_RATE
@@ -159,6 +160,14 @@ def test_the_results_files_are_those_that_the_manual_uses():
 
     stored_names = {path.relative_to(DATA).as_posix() for path in DATA.rglob("*.*")}
     assert stored_names == used_names
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "expected"),
+    [("onetwo s ix", "one two six"), ("on etoo six", "one too six"), ("one six", "one six")],
+)
+def test_errors_of_spacing_are_told_from_those_of_letters(hypothesis, expected):
+    assert with_spaces_of("one two six", hypothesis) == expected
 
 
 def test_a_table_gives_means_and_ranges(tmp_path):

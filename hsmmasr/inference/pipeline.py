@@ -290,7 +290,9 @@ class Pipeline:
         their durations.
         """
         model = self.model
-        knows_silence = model.acoustic.knows_silence or model.settings.augmentation.network
+        # Augmentation gives a network silence to learn from, but that of fine-tuning adds none.
+        is_augmented = model.settings.augmentation.network and not model.settings.finetuning.epochs
+        knows_silence = model.acoustic.knows_silence or is_augmented
         if not knows_silence and not self.graph.rejects:
             for cost in _PAUSE_COSTS:
                 blocks = partial(scores.costly_blocks, self.graph, cost * model.filler_penalty)

@@ -84,6 +84,7 @@ INPUTS_OF_COMMANDS = {
     "recognize corpus -m my.model --lm my.arpa --lexicon my.dic -o": "my.arpa my.dic",
     "recognize corpus --grammar my.gram --format eaf -o": f"{CORPUS_FILES} my.gram",
     "recognize kaldi --words words.txt -o": f"{KALDI_FILES} words.txt",
+    "recognize corpus --add-words words.txt -o": "words.txt",
     "recognize list.csv -o": f"list.csv {CORPUS_FILES}",
     "search corpus -m my.model --graph my.graph --keywords words.txt -o": (
         f"{CORPUS_FILES} {MODEL_FILES} words.txt"
@@ -92,6 +93,7 @@ INPUTS_OF_COMMANDS = {
     "search corpus -m my.model --lm my.arpa --lexicon my.dic --save-index": "my.arpa my.dic",
     "search corpus -m my.model --grammar my.gram --for star -o": "my.gram",
     "search corpus -m my.model --words words.txt --for star -o": "words.txt",
+    "search corpus -m my.model --add-words words.txt --for star -o": "words.txt",
     "search my.index --for star -o": "my.index",
     "align corpus -m my.model --lexicon my.dic -o": f"{CORPUS_FILES} my.model my.dic",
     "align corpus/talk.flac talk.lab -o": "talk.lab corpus/talk.flac",
@@ -100,11 +102,15 @@ INPUTS_OF_COMMANDS = {
         f"{KALDI_FILES} words.txt my.toml"
     ),
     "train corpus --noise noise -o": "noise/hum.flac",
+    "train corpus --encoder my.model -o": "my.model",
     "adapt corpus -m my.model --graph my.graph -o": f"{CORPUS_FILES} {MODEL_FILES}",
     "tune kaldi -m my.model --graph my.graph -o": f"{KALDI_FILES} my.graph",
     "tune corpus -m my.model --lm my.arpa --lexicon my.dic -o": "my.arpa my.dic",
     "tune corpus -m my.model --grammar my.gram -o": "my.gram",
     "tune corpus -m my.model --words words.txt -o": "words.txt",
+    "tune corpus -m my.model --add-words words.txt -o": "words.txt",
+    "sweep corpus -m my.model --add-words words.txt -o": "words.txt",
+    "graph -m my.model --add-words words.txt -o": "words.txt",
     "sweep corpus -m my.model --graph my.graph -o": f"{CORPUS_FILES} {MODEL_FILES}",
     "sweep corpus -m my.model --graph my.graph --plot": f"{CORPUS_FILES} {MODEL_FILES}",
     "sweep corpus -m my.model --lm my.arpa --lexicon my.dic -o": "my.arpa my.dic",

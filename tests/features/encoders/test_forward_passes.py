@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from hsmmasr.config.settings import FinetuningSettings
 from hsmmasr.features.encoders.encoder import FAMILIES
 from hsmmasr.features.encoders.hub import load_encoder
-from hsmmasr.training.finetuning.inputs import unaltered_input
+from hsmmasr.training.finetuning.inputs import Example, unaltered_input
 from hsmmasr.types.audio import Audio
 from tests.support.fixture_files import FIXTURES
 
@@ -135,3 +136,22 @@ def test_wav2vec2_equals_transformers_and_finetuning(
 
     assert_same_layers(tmp_path, speech, expected_layers)
     assert_finetuning_computes_the_same(tmp_path, speech)
+
+
+@pytest.mark.parametrize("options", [{}, LARGE_FORM], ids=["base", "XLS-R"])
+def test_finetuning_lowers_the_loss_of_wav2vec2(options, speech, tmp_path):
+    from hsmmasr.training.finetuning.learner import Learner, seeded_pytorch
+
+    random_wav2vec2("Wav2Vec2Model", options).save_pretrained(tmp_path)
+    encoder = load_encoder(str(tmp_path))
+    inputs = unaltered_input(speech[:8000])
+    batch = [Example(inputs, states=np.arange(inputs.frames) // 9, symbols=[2, 3, 2])]
+
+    with seeded_pytorch(0, 1):
+        settings = FinetuningSettings(layers=2, learning_rate=0.003)
+        learner = Learner(encoder, (2, 3), np.eye(3, dtype=np.float32), 4, settings)
+        losses = [learner.learn(batch, progress=0.2) for _ in range(25)]
+
+    assert losses[-1] < losses[0] / 4
+    name = "encoder.layers.1.attention.q_proj.weight"
+    assert np.abs(learner.encoder_weights()[name] - encoder.weights[name]).max() > 0.01

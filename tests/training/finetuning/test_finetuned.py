@@ -156,12 +156,3 @@ def test_a_second_training_starts_from_the_first_and_holds_out_the_same(
     np.testing.assert_allclose(
         second_weights[name], finetuned.front_end.encoder.weights[name], atol=2e-5
     )
-
-
-def test_the_first_model_is_not_overwritten_by_the_second(training, small_corpus):
-    contents = training.path.read_bytes()
-
-    result = run("train", small_corpus, "-o", training.path, "--encoder", training.path)
-
-    assert result.status != 0
-    assert training.path.read_bytes() == contents
