@@ -150,14 +150,6 @@ def _remedies(model: Model, *, own_language: bool) -> list[str]:
     remedies = []
     if not model.front_end.encoder:
         remedies.append("a pretrained encoder (--preset pretrained)")
-    if _would_gain_from_finetuning(model):
-        speech_minutes = max(model.training["minutes"], 1)
-        settings = preset_settings("finetuned")
-        epochs = finetuning_epochs(60 * speech_minutes, settings, is_slow=processor_is_slow())
-        minutes = round(minutes_on_two_cores(speech_minutes, epochs))
-        remedies.append(
-            f"fine-tuning the encoder (--preset finetuned, about {minutes} min on two cores)"
-        )
 
     has_many_new_words = model.training["tuned_new_word_rate"] > _HIGH_NEW_WORD_RATE
     has_closed_vocabulary = not model.spelling and model.lexicon.units != "phones"
@@ -168,6 +160,16 @@ def _remedies(model: Model, *, own_language: bool) -> list[str]:
 
     if model.training["minutes"] < _AMPLE_MINUTES or not remedies:
         remedies.append("more transcribed speech")
+
+    # Its gains over a frozen encoder have been the smallest, so it comes last.
+    if _would_gain_from_finetuning(model):
+        speech_minutes = max(model.training["minutes"], 1)
+        settings = preset_settings("finetuned")
+        epochs = finetuning_epochs(60 * speech_minutes, settings, is_slow=processor_is_slow())
+        minutes = round(minutes_on_two_cores(speech_minutes, epochs))
+        remedies.append(
+            f"fine-tuning the encoder (--preset finetuned, about {minutes} min on two cores)"
+        )
     return remedies
 
 

@@ -64,13 +64,17 @@ def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
     if len(corpus) < _MIN_CORPUS_UTTERANCES:
         return []
 
-    # Where no speaker is named, each prompt counts as a speaker of its own.
+    stride = round(1 / _TARGET_SHARE)
     prompts = group_takes(corpus)
+    spaced_prompts = [utterance for takes in prompts[stride // 2 :: stride] for utterance in takes]
+    if not any(utterance.speaker for utterance in corpus):
+        return spaced_prompts
+
+    # A prompt that names no speaker counts as a speaker of its own.
     by_speaker: dict[str, list[Utterance]] = defaultdict(list)
     for takes in prompts:
         by_speaker[takes[0].speaker or takes[0].id] += takes
     speakers = list(by_speaker.values())
-    stride = round(1 / _TARGET_SHARE)
     corpus_size = _size(corpus)
 
     def share_of(utterances: Sequence[Utterance]) -> float:
@@ -92,7 +96,7 @@ def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
         return held_out
 
     # The last is every tenth prompt, whoever speaks it.
-    return [utterance for takes in prompts[stride // 2 :: stride] for utterance in takes]
+    return spaced_prompts
 
 
 def _size(utterances: Sequence[Utterance]) -> int:
