@@ -168,7 +168,7 @@ def _remedies(model: Model, *, own_language: bool) -> list[str]:
         epochs = finetuning_epochs(60 * speech_minutes, settings, is_slow=processor_is_slow())
         minutes = round(minutes_on_two_cores(speech_minutes, epochs))
         remedies.append(
-            f"fine-tuning the encoder (--preset finetuned, about {minutes} min on two cores)"
+            f"perhaps fine-tuning (--preset finetuned, about {minutes} min on two cores)"
         )
     return remedies
 

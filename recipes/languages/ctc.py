@@ -30,8 +30,8 @@ from hsmmasr.training.finetuning.inputs import NO_STATE, Example, altered_input,
 from hsmmasr.training.finetuning.learner import Learner, seeded_pytorch
 from recipes.experiment import make_parser, transcript_of
 
-# Whisper has positions for this many frames, which are 30 seconds.
-_MAX_FRAMES = 1500
+# Whisper has positions for 30 seconds, which are this many frames and a closing one.
+_MAX_FRAMES = 1499
 # Lengths are blurred by this deviation of the logarithm, so that batches differ between epochs.
 _LENGTH_JITTER = 0.05
 

@@ -17,7 +17,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from ...features.encoders import wav2vec2, whisper
-from ...features.encoders.encoder import FAMILIES, WINDOW_FRAMES, Encoder
+from ...features.encoders.encoder import FAMILIES, FRAME_SAMPLES, WINDOW_FRAMES, Encoder
 from ...features.encoders.operations import LAYER_NORM_EPSILON, standardize
 from .inputs import EncoderInput
 
@@ -90,11 +90,13 @@ class TrainableEncoder(ABC):
     ) -> Tensor:
         """Return the standardized outputs of some layers, side by side.
 
-        The result has the shape (batch, frames, layers · width). Shorter inputs are padded.
+        The result has the shape (batch, frames, layers · width), with padding after each input.
         """
         embedded = [self._embed(single) for single in inputs]
         values = torch.nn.utils.rnn.pad_sequence(embedded, batch_first=True)
-        key_biases = torch.tensor(self._key_biases(inputs), device=self._device)[:, None, None]
+        lengths = np.array([len(frames) for frames in embedded])
+        biases = self._key_biases(inputs, lengths)
+        key_biases = torch.tensor(biases, device=self._device)[:, None, None]
 
         outputs = []
         for index, name in enumerate(self._layer_names):
@@ -107,6 +109,8 @@ class TrainableEncoder(ABC):
     def _embed(self, single: EncoderInput) -> Tensor:
         """Return the first layer's input for one recording, of shape (frames, width)."""
         values = self._convolve(single.samples).float()
+        # Whisper also makes a frame of the zeros at the end, which the others attend to.
+        closing_frames = values[len(single.samples) // FRAME_SAMPLES - 1 :]
 
         positions = torch.tensor(single.positions, device=self._device)
         before = positions.long()
@@ -115,11 +119,10 @@ class TrainableEncoder(ABC):
 
         masked = torch.tensor(single.masked, device=self._device)
         values = torch.where(masked[:, None], values.mean(dim=0), values)
-        return self._add_positions(values, single)
+        return self._add_positions(torch.cat([values, closing_frames]), single)
 
-    def _key_biases(self, inputs: Sequence[EncoderInput]) -> np.ndarray:
-        """Return what attention adds to each key's score, of shape (batch, keys)."""
-        lengths = np.array([single.frames for single in inputs])
+    def _key_biases(self, inputs: Sequence[EncoderInput], lengths: np.ndarray) -> np.ndarray:
+        """Return what attention adds to each key's score, as (batch, keys), given their numbers."""
         is_present = np.arange(lengths.max()) < lengths[:, None]
         return np.where(is_present, 0, -np.inf).astype(np.float32)
 
@@ -190,14 +193,14 @@ class TrainableWhisper(TrainableEncoder):
         first = _first_position(single)
         return values + self._weights["embed_positions.weight"][first : first + len(values)]
 
-    def _key_biases(self, inputs: Sequence[EncoderInput]) -> np.ndarray:
+    def _key_biases(self, inputs: Sequence[EncoderInput], lengths: np.ndarray) -> np.ndarray:
         # A recording takes the place of the first frames of the padding.
         padding_frames = self._weights[f"{self._layer_names[0]}.padding"].shape[1]
-        ends = np.array([_first_position(single) + single.frames for single in inputs])
+        ends = lengths + [_first_position(single) for single in inputs]
         is_padding = whisper.PADDING_STRIDE * np.arange(padding_frames) >= ends[:, None]
 
         padding_biases = np.where(is_padding, math.log(whisper.PADDING_STRIDE), -np.inf)
-        return np.hstack([super()._key_biases(inputs), padding_biases], dtype=np.float32)
+        return np.hstack([super()._key_biases(inputs, lengths), padding_biases], dtype=np.float32)
 
     def _apply_layer(self, values: Tensor, layer: _LayerContext) -> Tensor:
         name = layer.name
