@@ -207,8 +207,13 @@ def load_model_and_graph(arguments: Namespace) -> tuple[Model, Graph]:
         )
         return model, graph
 
-    for flag in ("--lexicon", "--language", "--add-words"):
-        if getattr(arguments, flag.removeprefix("--").replace("-", "_")):
+    building_options = {
+        "--lexicon": arguments.lexicon,
+        "--language": arguments.language,
+        "--add-words": arguments.add_words,
+    }
+    for flag, value in building_options.items():
+        if value:
             raise HsmmasrError(
                 f"a saved graph has its pronunciations built in; give {flag} to `hsmmasr graph`"
             )

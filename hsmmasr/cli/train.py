@@ -170,7 +170,8 @@ def _further_input_files(arguments: Namespace) -> list[Path]:
     if arguments.noise:
         paths += filter(is_media, Path(arguments.noise).rglob("*"))
     if arguments.encoder:
-        paths += filter(Path.is_file, [Path(arguments.encoder)])
+        if Path(arguments.encoder).is_file():
+            paths.append(Path(arguments.encoder))
         paths += Path(arguments.encoder).glob("*.json")
         paths += Path(arguments.encoder).glob("*.safetensors")
     return paths

@@ -26,7 +26,7 @@ _MAX_RAISED_EPOCHS = 40
 # The epochs of fine-tuning add up to so many hours of speech. With fewer, its head has too few
 # steps to learn in. More would keep a laptop busy for over a night.
 _FINETUNING_HOURS = (5.0, 40.0)
-# With these, an hour of speech still trains in about three quarters of an hour on two slow cores.
+# With so many epochs, an hour of speech should train in about 45 minutes on two slow cores.
 _MAX_SLOW_FINETUNING_EPOCHS = 5
 # The rate at which recordings of noise are read in order to check them. Any rate would do.
 _NOISE_CHECK_RATE = 16000

@@ -96,7 +96,7 @@ def split_into_subtitles(
 
 
 def with_time_to_read(subtitles: Sequence[Subtitle], width: int, seconds: float) -> list[Subtitle]:
-    """Return subtitles in order of time, of which none is gone sooner than it has to be.
+    """Return the subtitles in order of time, with brief ones joined or kept on screen longer.
 
     `seconds` is the length of the recording, which no subtitle is kept on screen beyond.
     """
@@ -118,8 +118,8 @@ def _join_if_brief(first: Subtitle, second: Subtitle, width: int) -> Subtitle | 
     """Return two subtitles as one, if one of them needs that and they fit together."""
     first_has_no_room = second.start - first.start < _MIN_SECONDS
     second_is_brief = second.end - second.start < _MIN_SECONDS
-    ends_the_sentence = second_is_brief and not _ends_sentence(first.words[-1])
-    if first.speaker != second.speaker or not (first_has_no_room or ends_the_sentence):
+    second_is_orphan = second_is_brief and not _ends_sentence(first.words[-1])
+    if first.speaker != second.speaker or not (first_has_no_room or second_is_orphan):
         return None
 
     pause = second.start - first.end

@@ -91,7 +91,10 @@ def choose_held_out(corpus: Sequence[Utterance]) -> list[Utterance]:
                 return held_out
 
     # The second is the one speaker whose share is nearest to a tenth.
-    held_out = min(speakers, key=lambda speaker: abs(math.log(share_of(speaker) / _TARGET_SHARE)))
+    def distance_from_target(speaker: list[Utterance]) -> float:
+        return abs(math.log(share_of(speaker) / _TARGET_SHARE))
+
+    held_out = min(speakers, key=distance_from_target)
     if len(held_out) >= _MIN_SPEAKER_UTTERANCES and _MIN_SHARE < share_of(held_out) <= _MAX_SHARE:
         return held_out
 
