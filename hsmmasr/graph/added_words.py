@@ -24,9 +24,9 @@ from ..lexicon.pronunciations import Variants
 from ..runtime.progress import abridged_list, log
 from .grammar import Grammar
 
-# An added word is as likely as a word of this probability, such as "doctor" in English. In a long
-# list it gets less, so that all together have no more than the second.
+# An added word gets this unigram probability.
 _WORD_PROBABILITY = 1e-4
+# In a long list each gets less, so that their probabilities add up to at most this.
 _MAX_TOTAL_PROBABILITY = 0.02
 # However it is boosted, no word gets more than this.
 _MAX_PROBABILITY = 0.05
@@ -47,7 +47,7 @@ class ExtendedLanguage:
     Attributes:
         ngrams: The model.
         lexicon: The pronunciations of its words.
-        spellings: How results write those of its words that they do not write as they are.
+        spellings: The user's spelling of each added or respelled word, by its name in the model.
     """
 
     ngrams: NgramModel
@@ -131,7 +131,8 @@ class _LanguageEditor:
     """Collects changes to an n-gram model's unigrams and bigrams, and then applies them."""
 
     def __init__(self, language: ExtendedLanguage, pronunciations: Mapping[str, Variants]) -> None:
-        ngrams = self._ngrams = language.ngrams
+        ngrams = language.ngrams
+        self._ngrams = ngrams
         self._lexicon = language.lexicon
         self._pronunciations = pronunciations
 
@@ -155,7 +156,8 @@ class _LanguageEditor:
 
         is_too_common = present > _MAX_RESPELLED_PROBABILITY and word not in self._new
         if index is None or (is_too_common and self._vocabulary[index] != word):
-            index = self._new[word] = self._append(word)
+            index = self._append(word)
+            self._new[word] = index
             present = 0.0
         elif word not in self._new:
             token = self._vocabulary[index]

@@ -122,7 +122,7 @@ class TrainableEncoder(ABC):
         return self._add_positions(torch.cat([values, closing_frames]), single)
 
     def _key_biases(self, inputs: Sequence[EncoderInput], lengths: np.ndarray) -> np.ndarray:
-        """Return what attention adds to each key's score, as (batch, keys), given their numbers."""
+        """Return attention's bias for each key, as (batch, keys), for inputs of these lengths."""
         is_present = np.arange(lengths.max()) < lengths[:, None]
         return np.where(is_present, 0, -np.inf).astype(np.float32)
 

@@ -77,7 +77,7 @@ class ExcerptSource:
         """Return an epoch's batches in a random order. They hold as much speech as the corpus."""
         excerpts = []
         for utterance, repeats in zip(self._utterances, self._repeats, strict=True):
-            # A fraction is the chance of one more.
+            # With 1.3 repeats, an utterance is heard once, and again with a probability of 0.3.
             for _ in range(int(repeats + random.random())):
                 excerpts += self._cut(utterance, random)
         if not excerpts:

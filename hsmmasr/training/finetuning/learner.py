@@ -35,9 +35,6 @@ _MAX_GRADIENT_NORM = 2.0
 # The heap fills with gaps that fit no later tensor. They are given back after so many steps.
 _STEPS_BETWEEN_TRIMS = 20
 
-# The names of the head's tensors start with this.
-_HEAD_PREFIX = "head."
-
 
 # On a processor, PyTorch keeps a prepared product for each of the last thousand shapes. No two
 # batches have the same shape, so those would only pile up, to over a gigabyte. These variables are
@@ -48,7 +45,7 @@ for _variable in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
 
 @contextmanager
 def seeded_pytorch(seed: int, threads: int) -> Iterator[None]:
-    """Give PyTorch a seed and so many threads, and the processor's own back after the block."""
+    """Seed PyTorch and set its threads, and restore its CPU generator and threads afterwards."""
     previous_threads = torch.get_num_threads()
     torch.set_num_threads(threads)
     try:
@@ -92,7 +89,7 @@ class Learner:
         if self._uses_bfloat16:
             self._encoder.narrow_frozen_matrices(torch.bfloat16)
 
-        head_tensors = dict(self._head.named_parameters(prefix=_HEAD_PREFIX.rstrip(".")))
+        head_tensors = dict(self._head.named_parameters(prefix="head"))
         self._tensors = self._encoder.trained | head_tensors
         groups = [self._encoder.trained.values(), head_tensors.values()]
         self._optimizer = torch.optim.AdamW(
