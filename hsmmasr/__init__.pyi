@@ -5,6 +5,7 @@ from .contour import generate_pitch as generate_pitch
 from .contour import track_pitch as track_pitch
 from .description import describe as describe
 from .diarization_scorer import score_diarization as score_diarization
+from .diarizer import Diarizer as Diarizer
 from .errors import HsmmasrError as HsmmasrError
 from .evaluation.boundaries import compare_alignments as compare_alignments
 from .evaluation.comparison import Comparison as Comparison

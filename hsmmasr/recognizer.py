@@ -5,17 +5,21 @@ This module is the public face only. `inference/pipeline.py` does the work.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
+from .diarizer import Diarizer, for_each_recording
 from .errors import HsmmasrError
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, utterance_of
+from .formats.corpora.voices import as_recording
 from .formats.language.arpabet import check_arpabet, result_in_ipa
 from .graph.graph import Graph
 from .graph_builder import as_graph
 from .index import Index
+from .inference.conversation import recognize_conversation
 from .inference.pipeline import Pipeline, model_for
 from .inference.reading import UtteranceFeatures
+from .inference.scores import speech_blocks
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
@@ -108,6 +112,7 @@ class Recognizer:
         *,
         nbest: int = 1,
         lattice: bool = False,
+        diarizer: Diarizer | None = None,
     ) -> Result:
         """Recognize one recording.
 
@@ -120,6 +125,8 @@ class Recognizer:
             sample_rate: The rate in hertz, if `audio` is samples.
             nbest: How many distinct hypotheses to list.
             lattice: Attach the word lattice to the result.
+            diarizer: Find the speakers with it first, and give each word its `speaker`. It goes
+                without `nbest` and `lattice`.
 
         Returns:
             The best hypothesis, with the times of its words and phones.
@@ -127,8 +134,13 @@ class Recognizer:
         Raises:
             HsmmasrError: The audio cannot be read, or is shorter than a frame.
         """
+        _check_outputs(nbest, lattice, diarizer)
+        if diarizer:
+            recognize = self._conversation_recognizer(diarizer, jobs=None)
+            with as_recording(audio, sample_rate) as recording:
+                return recognize(recording)
+
         features = self._pipeline.reader.read_alone(utterance_of(audio), audio, sample_rate)
-        _check_nbest(nbest)
         return self._recognize(features, nbest=nbest, lattice=lattice)
 
     def recognize_all(
@@ -137,6 +149,7 @@ class Recognizer:
         *,
         nbest: int = 1,
         lattice: bool = False,
+        diarizer: Diarizer | None = None,
         jobs: Workers = None,
     ) -> Iterator[Result | Failure]:
         """Recognize many recordings.
@@ -147,6 +160,8 @@ class Recognizer:
             inputs: Audio files, folders, corpora or utterances.
             nbest: How many distinct hypotheses to list for each utterance.
             lattice: Attach its word lattice to each result.
+            diarizer: As for `recognize`. A recording that a corpus cuts into segments is then
+                taken whole.
             jobs: The number of threads, by default one for each core, or a `Cluster`.
 
         Returns:
@@ -155,9 +170,15 @@ class Recognizer:
         Raises:
             HsmmasrError: A corpus's index cannot be read.
         """
-        _check_nbest(nbest)
+        _check_outputs(nbest, lattice, diarizer)
+        utterances = as_utterances(inputs)
+        if diarizer:
+            return for_each_recording(
+                self._conversation_recognizer(diarizer, jobs), utterances, jobs
+            )
+
         recognize = partial(self._recognize, nbest=nbest, lattice=lattice)
-        return self._pipeline.reader.for_each(as_utterances(inputs), recognize, "Recognizing", jobs)
+        return self._pipeline.reader.for_each(utterances, recognize, "Recognizing", jobs)
 
     def index(
         self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: Workers = None
@@ -206,6 +227,21 @@ class Recognizer:
         result = self._pipeline.recognize(features, nbest=nbest, lattice=lattice)
         return self._spell_phones(result)
 
+    def _conversation_recognizer(
+        self, diarizer: Diarizer, jobs: Workers
+    ) -> Callable[[Utterance], Result]:
+        """Return the function that recognizes a recording with its speakers."""
+        pipeline = self._pipeline
+        scanner = diarizer._scanner_for(pipeline.model.front_end, jobs)
+
+        def recognize(recording: Utterance) -> Result:
+            result = recognize_conversation(
+                pipeline, scanner, diarizer._find_turns, recording, jobs
+            )
+            return self._spell_phones(result)
+
+        return recognize
+
     def _spell_phones(self, result: Result) -> Result:
         """Return the result with its phones in IPA if that was asked for, and else unchanged."""
         if not self._ipa:
@@ -225,9 +261,7 @@ class Recognizer:
         is_closed = not pipeline.graph.letters and pipeline.model.lexicon.units != "phones"
         if is_closed and len(word_lattice.lattice.links) > 0:
             phone_loop = pipeline.phone_loop.at_stretch(word_lattice.model.stretch)
-            lattice, _ = phone_loop.lattice(
-                lambda: phone_loop.scorer.blocks(decoded.recording.features)
-            )
+            lattice, _ = phone_loop.lattice(partial(speech_blocks, phone_loop, decoded.recording))
             phone_lattice = ScoredLattice(lattice, phone_loop.model, phone_loop.settings)
 
         return build_index_entries(word_lattice, phone_lattice, decoded.clock)
@@ -264,6 +298,8 @@ class IndexingStopped(KeyboardInterrupt):
         self.index = index
 
 
-def _check_nbest(nbest: int) -> None:
+def _check_outputs(nbest: int, lattice: bool, diarizer: Diarizer | None) -> None:
+    if diarizer and (nbest > 1 or lattice):
+        raise HsmmasrError("a conversation is searched in pieces, so it has no N-best or lattice")
     if not 1 <= nbest <= _MAX_NBEST:
         raise HsmmasrError(f"nbest must be from 1 to {_MAX_NBEST}, not {nbest}")

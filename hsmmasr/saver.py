@@ -15,8 +15,15 @@ from .evaluation.plots import MAX_PLOTTED_SECONDS, plot_alignment, plot_pitch, s
 from .formats.audio.files import read_audio, read_duration
 from .formats.audio.in_memory import read_audio_data
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, read_corpus, utterance_of
+from .formats.corpora.voices import whole_recordings
 from .formats.outputs import Outputs
-from .formats.results.forms import DRAFT_FORMS, FORM_SUFFIXES, LINE_WIDTH, canonical_form
+from .formats.results.forms import (
+    DRAFT_FORMS,
+    FORM_SUFFIXES,
+    LINE_WIDTH,
+    TURN_FORMS,
+    canonical_form,
+)
 from .formats.results.groups import completed_groups
 from .formats.results.lattice import LATTICE_SUFFIXES
 from .formats.results.result import RESULT_FORMATTERS
@@ -24,6 +31,7 @@ from .formats.results.saving import (
     HIT_LIST_FORMS,
     HIT_TIER_FORMS,
     AlignmentWriter,
+    DiarizationWriter,
     HitWriter,
     LatticeWriter,
     ResultWriter,
@@ -31,18 +39,20 @@ from .formats.results.saving import (
 from .runtime.progress import abridged_list, silenced
 from .types.alignment import Alignment
 from .types.audio import Audio
+from .types.diarization import Diarization
 from .types.result import Failure, Hit, Result
 from .types.utterance import Utterance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ResultOrAlignment = TypeVar("_ResultOrAlignment", Result, Alignment)
+_Saveable = Result | Alignment | Diarization
+_Item = TypeVar("_Item", Result, Alignment, Diarization)
 Recordings = PathLike | Utterance | Iterable[PathLike | Utterance]
 
 
 def save_results(
-    results: Result | Alignment | Iterable[Result | Alignment | Hit | Failure],
+    results: _Saveable | Iterable[_Saveable | Hit | Failure],
     path: PathLike,
     *,
     recordings: Recordings | None = None,
@@ -50,13 +60,13 @@ def save_results(
     clock: str | None = None,
     line_width: int = LINE_WIDTH,
 ) -> None:
-    """Write results, alignments or keyword hits, as `recognize`, `align` and `search` do.
+    """Write results, alignments, keyword hits or diarizations, as the commands do.
 
     No recording or transcript is replaced, and a file that has been edited is kept as a backup.
 
     Args:
-        results: One result or alignment, or several items of one kind. Failures among them are
-            passed over.
+        results: One result, alignment or diarization, or several items of one kind. Failures among
+            them are passed over.
         path: A file or, for the formats that hold one recording each, a folder.
         recordings: The files, corpus or utterances that the results come from. With them, ELAN
             files link to their audio, the turns of a recording are joined, and the transcript's
@@ -75,14 +85,17 @@ def save_results(
     recognized = [item for item in items if isinstance(item, Result)]
     alignments = [item for item in items if isinstance(item, Alignment)]
     hits = [item for item in items if isinstance(item, Hit)]
-    if len(items) not in (len(recognized), len(alignments), len(hits)):
-        raise HsmmasrError("give results, alignments or hits, and only one kind at a time")
+    diarizations = [item for item in items if isinstance(item, Diarization)]
+    if len(items) not in (len(recognized), len(alignments), len(hits), len(diarizations)):
+        raise HsmmasrError(
+            "give results, alignments, hits or diarizations, and only one kind at a time"
+        )
     if clock not in (None, "utterance", "recording"):
         raise HsmmasrError(f"the clock must be utterance or recording, not '{clock}'")
 
     path = Path(path)
     outputs = Outputs()
-    ids = list(dict.fromkeys(item.id for item in hits or alignments or recognized))
+    ids = list(dict.fromkeys(item.id for item in hits or alignments or recognized or diarizations))
     if recordings is None:
         # Each recording is then taken to lie beside the output.
         utterances = [Utterance(name, path.parent / f"{name}.wav") for name in ids]
@@ -93,6 +106,10 @@ def save_results(
     if hits:
         _check_format(format_name, HIT_LIST_FORMS + HIT_TIER_FORMS)
         HitWriter(outputs, utterances, path, format_name, clock).write(hits)
+    elif diarizations:
+        _check_format(format_name, TURN_FORMS)
+        turn_writer = DiarizationWriter(outputs, utterances, path, format_name)
+        list(turn_writer.write(_in_corpus_order(diarizations, utterances)))
     elif alignments:
         _check_format(format_name, FORM_SUFFIXES)
         format_names = [format_name] if format_name else []
@@ -175,6 +192,12 @@ def _read_recordings(
     with silenced():  # The user saw any warnings when the recordings were first read.
         utterances = outputs.read(read)
 
+    # A conversation is diarized whole, even if its corpus cuts it into segments.
+    if {utterance.id for utterance in utterances}.isdisjoint(ids):
+        recordings_as_wholes = whole_recordings(utterances)
+        if {recording.id for recording in recordings_as_wholes}.issuperset(ids):
+            return recordings_as_wholes
+
     # One result and one recording belong together, whatever they are called.
     if len(utterances) == len(ids) == 1:
         return [replace(utterances[0], id=ids[0])]
@@ -187,8 +210,8 @@ def _read_recordings(
 
 
 def _in_corpus_order(
-    items: Sequence[_ResultOrAlignment], utterances: Sequence[Utterance]
-) -> list[_ResultOrAlignment | Failure]:
+    items: Sequence[_Item], utterances: Sequence[Utterance]
+) -> list[_Item | Failure]:
     """Return each utterance's item, or a `Failure` where it has none, as the writers expect."""
     items_by_id = {item.id: item for item in items}
     if len(items_by_id) < len(items):

@@ -6,6 +6,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from .features.encoders.encoder import Encoder
 from .features.encoders.hub import Release, load_encoder
 from .model.file import load_model
 from .model.model import Model
@@ -53,6 +54,11 @@ def general_english_name(model: Model) -> str | None:
     return None
 
 
+def load_large_encoder() -> Encoder:
+    """Load the encoder of `english-large` and of the diarizer, which is downloaded on first use."""
+    return load_encoder(_LARGE_ENCODER, _LARGE_ENCODER_RELEASE)
+
+
 def load_shipped(name: str) -> Model:
     """Load a shipped model by its name."""
     path = FOLDER / f"{name}.model"
@@ -61,6 +67,6 @@ def load_shipped(name: str) -> Model:
 
     # The large model's file leaves out its encoder, which comes from the hub, and its lexicon and
     # language model, which are the default model's.
-    large_model = load_model(path, load_encoder(_LARGE_ENCODER, _LARGE_ENCODER_RELEASE))
+    large_model = load_model(path, load_large_encoder())
     default_model = load_shipped(DEFAULT)
     return replace(large_model, lexicon=default_model.lexicon, language=default_model.language)

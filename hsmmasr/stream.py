@@ -21,6 +21,7 @@ from .inference.live_search import LiveSearch
 from .inference.pipeline import Pipeline
 from .inference.reading import UtteranceFeatures
 from .search.result import make_result
+from .types.audio import Audio
 from .types.result import Result
 from .types.segment import Segment
 
@@ -81,6 +82,7 @@ class Stream:
 
         self._pipeline = pipeline
         self._postprocess = postprocess
+        self._sample_rate = sample_rate
         self._endpointer = Endpointer(sample_rate, pause)
         self._reader = LiveReader(pipeline.model, sample_rate)
         phone_loop = pipeline.phone_loop if pipeline.graph.rejects else None
@@ -149,6 +151,9 @@ class Stream:
         sample_count = sum(len(block) for block in blocks)
         if sample_count >= _MIN_UTTERANCE_BLOCKS * self._endpointer.block:
             features = self._search_new_blocks(blocks, last=True)
+            audio = Audio(np.concatenate(blocks), self._sample_rate)
+            analysis = self._pipeline.reader.with_non_speech(features.analysis, audio)
+            features = replace(features, analysis=analysis)
             if features.has_speech:
                 result = self._final_result(features)
 

@@ -21,7 +21,7 @@ LAYERS = (
     ("sequence", "evaluation"),
     ("training",),
     ("inference",),
-    ("adaptation",),
+    ("adaptation", "speakers"),
     ("search",),
     ("graph",),
     ("model",),

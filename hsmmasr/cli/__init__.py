@@ -27,6 +27,7 @@ COMMANDS = (
     "train",
     "graph",
     "recognize",
+    "diarize",
     "search",
     "align",
     "score",

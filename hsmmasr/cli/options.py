@@ -13,6 +13,8 @@ from ..formats.results.forms import LINE_WIDTH
 from ..formats.selection import parse_channel
 
 if TYPE_CHECKING:
+    from ..diarizer import Diarizer
+    from ..formats.outputs import Outputs
     from ..graph.graph import Graph
     from ..model.model import Model
     from ..runtime.parallel import Workers
@@ -101,6 +103,22 @@ def add_line_width(parser: ArgumentParser) -> None:
     )
 
 
+def add_speakers(parser: ArgumentParser, *, optional: bool) -> None:
+    """Add the arguments of `Diarizer` and, if diarization is `optional`, --diarize."""
+    group = parser.add_argument_group("speakers")
+    if optional:
+        group.add_argument("--diarize", action="store_true", help="also find who says each word")
+    group.add_argument(
+        "--num-speakers", type=int, metavar="N", help="in each recording (default: found)"
+    )
+    group.add_argument(
+        "--voices",
+        type=Path,
+        metavar="CORPUS",
+        help="turns that name their speakers, such as an ELAN file; their names are used",
+    )
+
+
 def add_graph_sources(parser: ArgumentParser, *, saved_graph: bool) -> None:
     """Add the arguments of `build_graph` and, with `saved_graph`, --graph as an alternative."""
     group = parser.add_argument_group(
@@ -186,6 +204,19 @@ def open_workers(arguments: Namespace) -> Workers:
     cluster = Cluster(arguments.scheduler)
     atexit.register(cluster.close)
     return cluster
+
+
+def make_diarizer(arguments: Namespace, outputs: Outputs) -> Diarizer:
+    """Return the diarizer of `add_speakers`. The files of its voices become inputs of `outputs`."""
+    from .. import Diarizer
+    from ..formats.corpora.voices import read_named_turns
+    from ..formats.selection import Selection
+
+    voices = None
+    if arguments.voices:
+        selection = Selection.of(arguments.tier)
+        voices = outputs.read(lambda: read_named_turns(arguments.voices, selection))
+    return Diarizer(num_speakers=arguments.num_speakers, voices=voices)
 
 
 def load_model_and_graph(arguments: Namespace) -> tuple[Model, Graph]:

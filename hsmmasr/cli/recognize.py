@@ -16,6 +16,7 @@ from ..types.result import Result
 from . import files, options
 
 if TYPE_CHECKING:
+    from ..diarizer import Diarizer
     from ..formats.results.saving import LatticeWriter
     from ..recognizer import Recognizer
     from ..types.result import Failure
@@ -101,6 +102,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--partials", action="store_true", help="show guesses on standard error as they change"
     )
 
+    options.add_speakers(parser, optional=True)
     options.add_jobs(parser)
     options.add_graph_sources(parser, saved_graph=True)
     options.add_search_settings(parser)
@@ -114,6 +116,7 @@ def run(arguments: Namespace) -> int:
     """Recognize the inputs or standard input, and write each result as soon as it is known."""
     from .. import Recognizer
     from ..formats.corpora.corpus import read_inputs
+    from ..formats.corpora.voices import whole_recordings
     from ..formats.results.saving import LatticeWriter, ResultWriter
     from ..formats.selection import Selection
     from ..runtime.progress import log
@@ -127,6 +130,11 @@ def run(arguments: Namespace) -> int:
     if not is_live:
         selection = Selection.of(arguments.tier, arguments.channel)
         utterances = outputs.read(lambda: read_inputs(arguments.inputs, selection))
+
+    diarizer = None
+    if _diarizes(arguments):
+        utterances = whole_recordings(utterances)
+        diarizer = options.make_diarizer(arguments, outputs)
 
     # The writers claim their files now, so that a clash is reported before the work starts.
     writer = ResultWriter(
@@ -157,13 +165,18 @@ def run(arguments: Namespace) -> int:
     if is_live:
         outcomes = _recognize_standard_input(recognizer, arguments)
     else:
-        outcomes = _recognize_files(recognizer, utterances, lattice_writer, arguments)
+        outcomes = _recognize_files(recognizer, diarizer, utterances, lattice_writer, arguments)
 
     failed = 0
     for failure in writer.write(outcomes):
         log.error("%s", failure.message)
         failed += 1
     return options.exit_status(done=len(utterances) - failed, failed=failed)
+
+
+def _diarizes(arguments: Namespace) -> bool:
+    """Return whether speakers are wanted. Their number or their voices say so too."""
+    return bool(arguments.diarize or arguments.voices or arguments.num_speakers is not None)
 
 
 def _check_arguments(arguments: Namespace, format_name: str, *, is_live: bool) -> None:
@@ -176,6 +189,8 @@ def _check_arguments(arguments: Namespace, format_name: str, *, is_live: bool) -
         )
     if is_live and (len(arguments.inputs) > 1 or arguments.nbest > 1 or arguments.lattices):
         raise HsmmasrError("standard input goes alone, without other inputs, --nbest or --lattices")
+    if _diarizes(arguments) and (is_live or arguments.nbest > 1 or arguments.lattices):
+        raise HsmmasrError("--diarize needs files, and goes without --nbest and --lattices")
     if is_live and format_name in DRAFT_FORMS:
         raise HsmmasrError(f"{format_name} is written for files, not for standard input")
 
@@ -190,6 +205,7 @@ def _check_arguments(arguments: Namespace, format_name: str, *, is_live: bool) -
 
 def _recognize_files(
     recognizer: Recognizer,
+    diarizer: Diarizer | None,
     utterances: list[Utterance],
     lattice_writer: LatticeWriter | None,
     arguments: Namespace,
@@ -199,6 +215,7 @@ def _recognize_files(
         utterances,
         nbest=arguments.nbest,
         lattice=lattice_writer is not None,
+        diarizer=diarizer,
         jobs=options.open_workers(arguments),
     )
     for outcome in outcomes:

@@ -198,6 +198,11 @@ class ModelSettings:
     """If true, `align` places the boundaries in a second, finer pass. It is false in models of
     format version 1."""
 
+    speech_only: bool = True
+    """If true, recognition passes over music and noise that the
+    [detector of speech](audio.md#music-and-noise) finds. Training sets it to false for a corpus
+    that the detector would drop, such as one of song."""
+
 
 @dataclass(frozen=True)
 class DurationSettings:

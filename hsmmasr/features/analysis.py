@@ -20,6 +20,7 @@ from .framing import frame_count
 from .mfcc import Mfcc
 from .normalization import SpeechSum, detect_speech
 from .pitch_streams import pitch_moments
+from .speech_detector import detect_sounds, non_speech_spans
 
 # Samples are scaled to the range of 16-bit integers before their cepstra are taken.
 _FULL_SCALE = 32768
@@ -42,6 +43,8 @@ class Analysis:
         encoded: The features from a model's encoder, at the encoder's own frame rate.
         speech_mask: Which frames are speech, of shape (frames,). It is set only where more is known
             of that than the frames' levels.
+        non_speech: Which frames lie in long stretches without speech, of shape (frames,). It is
+            None if the detector of speech has found none, or has not been run.
         tempo: How many of the recording's frames each of these frames stands for.
     """
 
@@ -51,6 +54,7 @@ class Analysis:
     seconds: float
     encoded: np.ndarray | None = None
     speech_mask: np.ndarray | None = None
+    non_speech: np.ndarray | None = None
     tempo: float = 1.0
 
     def at_tempo(self, tempo: float) -> Analysis:
@@ -65,11 +69,13 @@ class Analysis:
         # Pitch has no value between a voiced frame and an unvoiced one, so it is not interpolated.
         nearest = np.where(fractions[:, 0] < 0.5, before, after)
         speech_mask = None if self.speech_mask is None else self.speech_mask[nearest]
+        non_speech = None if self.non_speech is None else self.non_speech[nearest]
         return dataclasses.replace(
             self,
             cepstra=cepstra,
             f0=self.f0[nearest],
             speech_mask=speech_mask,
+            non_speech=non_speech,
             tempo=self.tempo * tempo,
         )
 
@@ -205,6 +211,24 @@ class Analyzer:
         )
         unvoiced = np.zeros(len(cepstra), np.float32)
         return Analysis(cepstra=cepstra, f0=unvoiced, speech=speech, seconds=seconds)
+
+    def with_non_speech(self, analysis: Analysis, audio: Audio) -> Analysis:
+        """Mark the stretches of music, noise and silence, and take them out of the statistics."""
+        spans = non_speech_spans(detect_sounds(audio)) if analysis.speech.count else []
+        if not spans:
+            return analysis
+
+        non_speech = np.zeros(len(analysis.cepstra), bool)
+        for first, end in np.searchsorted(self.centers(len(non_speech)), spans):
+            non_speech[first:end] = True
+
+        # Loud music would otherwise set the level that speech has to come near.
+        speech_mask = np.zeros_like(non_speech)
+        speech_mask[~non_speech] = detect_speech(
+            analysis.cepstra[~non_speech], self.decibels_per_unit, self.frame_rate
+        )
+        analysis = analysis.with_speech(speech_mask).with_f0(analysis.f0 * ~non_speech)
+        return dataclasses.replace(analysis, non_speech=non_speech)
 
     def centers(self, frames: int, tempo: float = 1.0) -> np.ndarray:
         """Return the time in seconds at each frame's centre, in an analysis with this `tempo`."""

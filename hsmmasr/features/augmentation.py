@@ -120,14 +120,17 @@ class Augmenter:
     def noise(self, length: int, voices: Sequence[np.ndarray] = ()) -> np.ndarray:
         """Return `length` samples of a random kind of noise, with a root mean square of 1."""
         draw = self.random.random()
-        recorded = recorded_noises(self.settings.noises, self.rate)
         if draw < _BABBLE_BELOW and len(voices) > 1:
             return _normalize_level(self._babble(length, voices))
         if _BABBLE_BELOW <= draw < _MUSIC_BELOW:
             return _normalize_level(self.music(length))
+        return self.ambient_noise(length, recorded=draw > _RECORDED_ABOVE)
 
-        use_recorded = bool(recorded) and draw > _RECORDED_ABOVE
-        noises = recorded if use_recorded else _coloured_noises(self.rate)
+    def ambient_noise(self, length: int, *, recorded: bool) -> np.ndarray:
+        """Return coloured noise or, if the settings name any, a `recorded` one, at a level of 1."""
+        noises = recorded_noises(self.settings.noises, self.rate)
+        if not (noises and recorded):
+            noises = _coloured_noises(self.rate)
         noise = self._excerpt(noises[self.random.integers(len(noises))], length)
         if self.happens(_FLUCTUATION_CHANCE):
             noise = noise * self._fluctuating_gain(length)

@@ -49,7 +49,7 @@ class LiveSearch:
 
     def scores(self, recording: UtteranceFeatures) -> FrameScores:
         """Return the scores of the finished utterance."""
-        return FrameScores(self.decoder.scorer, recording, self._words.blocks)
+        return FrameScores(self.decoder.scorer, self.decoder.graph, recording, self._words.blocks)
 
     def lattice(self) -> WordLattice:
         """Return the rescored lattice of the finished utterance."""

@@ -51,7 +51,7 @@ from .live_search import LiveSearch
 from .rate_search import RateSearch
 from .reading import FeatureReader, UtteranceFeatures
 from .rejection import acceptance_probability, path_without_unsure_words
-from .scores import FrameScores
+from .scores import FrameScores, speech_blocks
 
 # The confidence of finding no speech in a steady noise. Only digital silence is sure to hide none.
 _STEADY_NOISE_CONFIDENCE = 0.9
@@ -145,7 +145,9 @@ class Pipeline:
     def reader(self) -> FeatureReader:
         """The reader of recordings, which adapts to the speaker if the model does that."""
         first_pass = FirstPass(self.model, self.graph, self.settings) if self.model.adapts else None
-        return FeatureReader(self.model, first_pass)
+        return FeatureReader(
+            self.model, first_pass, speech_only=self.model.settings.model.speech_only
+        )
 
     @shared_property
     def phone_loop(self) -> Decoder:
@@ -181,7 +183,7 @@ class Pipeline:
 
     def score(self, recording: UtteranceFeatures) -> FrameScores:
         """Score every senone of the graph at every frame."""
-        return FrameScores(self.decoder.scorer, recording)
+        return FrameScores(self.decoder.scorer, self.graph, recording)
 
     def decode(self, scores: FrameScores, live: LiveSearch | None = None) -> DecodedUtterance:
         """Search an utterance at its own speaking rate. One without speech gets an empty lattice.
@@ -230,7 +232,7 @@ class Pipeline:
             return decoded.phone_loop_path
 
         phone_loop = self.phone_loop.at_stretch(decoded.decoder.model.stretch)
-        path, _ = phone_loop.decode(decoded.recording.features)
+        path, _ = phone_loop.decode_scores(partial(speech_blocks, phone_loop, decoded.recording))
         return path
 
     @shared_property
@@ -260,7 +262,7 @@ class Pipeline:
         that have to be silent.
         """
         if self.graph.rejects:
-            decoded = _search_blocks(scores, decoder, partial(scores.lenient_blocks, self.graph))
+            decoded = _search_blocks(scores, decoder, scores.lenient_blocks)
             if decoded.scored_lattice.lattice.complete and decoded.has_words:
                 return decoded
         return _search_blocks(scores, decoder, scores.blocks)
@@ -270,6 +272,8 @@ class Pipeline:
     ) -> DecodedUtterance | None:
         """Return the live search's outcome, or None if the utterance has to be searched again."""
         if self.settings.rescore:  # N-best rescoring needs a first pass with the HMM.
+            return None
+        if scores.recording.analysis.non_speech is not None:  # The live search knew nothing of it.
             return None
         if abs(math.log(stretch / live.decoder.model.stretch)) > _LIVE_TOLERANCE:
             return None
@@ -295,7 +299,7 @@ class Pipeline:
         knows_silence = model.acoustic.knows_silence or is_augmented
         if not knows_silence and not self.graph.rejects:
             for cost in _PAUSE_COSTS:
-                blocks = partial(scores.costly_blocks, self.graph, cost * model.filler_penalty)
+                blocks = partial(scores.costly_blocks, cost * model.filler_penalty)
                 recovered = _search_blocks(scores, empty.decoder, blocks)
                 if recovered.has_words:
                     return replace(recovered, warning=_PAUSE_OVERRULED)

@@ -142,13 +142,22 @@ class FeatureReader:
     """Reads utterances into the features of one model.
 
     `supervise` finds the states from which a speaker's transform is estimated. Without it, nothing
-    is adapted. With `fine`, the features come with their fine spectra.
+    is adapted. With `fine`, the features come with their fine spectra. With `speech_only`, their
+    analysis marks the stretches that hold no speech.
     """
 
-    def __init__(self, model: Model, supervise: Supervisor | None, *, fine: bool = False) -> None:
+    def __init__(
+        self,
+        model: Model,
+        supervise: Supervisor | None,
+        *,
+        fine: bool = False,
+        speech_only: bool = False,
+    ) -> None:
         self._model = model
         self._supervise = supervise
         self._fine = fine
+        self._speech_only = speech_only
         self._adapts = supervise is not None and model.adapts
 
     def for_each(
@@ -165,16 +174,16 @@ class FeatureReader:
         progress bar. `encoded` has the encoder's output for any utterances, by their ids.
         """
         utterances = with_portable_paths(utterances, jobs)
-        encoder_outputs = dict(encoded or {})
+        encoder_outputs = {} if encoded is None else encoded
         speakers, analyses = self._estimate_speakers(utterances, encoder_outputs, jobs)
 
-        # What was kept for an utterance is let go as soon as its job has it.
+        # An analysis that was kept is let go as soon as its job has it.
         read_jobs = (
             _ReadJob(
                 utterance=utterance,
                 speaker=speakers.get(utterance.speaker),
                 analysis=analyses.pop(utterance, None),
-                encoded=encoder_outputs.pop(utterance.id, None),
+                encoded=encoder_outputs.get(utterance.id),
             )
             for utterance in utterances
         )
@@ -206,7 +215,7 @@ class FeatureReader:
         # The audio is loaded at most once, and only if something needs it.
         load_audio = cache(partial(self._load_audio, utterance))
 
-        analysis = analysis or analyze(front_end.analyzer, utterance, audio=load_audio())
+        analysis = analysis or self._analyze(utterance, load_audio())
         if front_end.encoder and analysis.encoded is None:
             if encoded is None:
                 encoded = front_end.encoded(load_audio())
@@ -224,10 +233,15 @@ class FeatureReader:
     def analysis_of(self, utterance: Utterance) -> Analysis | None:
         """Return an utterance's analysis, or None if it cannot be read."""
         try:
-            audio = self._load_audio(utterance)
-            return analyze(self._model.front_end.analyzer, utterance, audio=audio)
+            return self._analyze(utterance, self._load_audio(utterance))
         except HsmmasrError:
             return None  # The error is reported when the utterance's own turn comes.
+
+    def with_non_speech(self, analysis: Analysis, audio: Audio) -> Analysis:
+        """Return the analysis with its stretches without speech marked, if that was asked for."""
+        if not self._speech_only:
+            return analysis
+        return self._model.front_end.analyzer.with_non_speech(analysis, audio)
 
     def fit_transform(self, speaker: Speaker, supervisions: Sequence[Supervision]) -> Speaker:
         """Return the speaker with a transform that is fitted to these supervisions."""
@@ -243,7 +257,8 @@ class FeatureReader:
 
     def _read_samples(self, utterance: Utterance, audio: Audio) -> UtteranceFeatures:
         front_end = self._model.front_end
-        analysis = replace(front_end.analyzer(audio), encoded=front_end.encoded(audio))
+        analysis = self.with_non_speech(front_end.analyzer(audio), audio)
+        analysis = replace(analysis, encoded=front_end.encoded(audio))
         return UtteranceFeatures(
             utterance=utterance,
             analysis=analysis,
@@ -251,6 +266,10 @@ class FeatureReader:
             speaker=Speaker(),
             fine=self._fine_spectra(audio) if self._fine else None,
         )
+
+    def _analyze(self, utterance: Utterance, audio: Audio) -> Analysis:
+        analysis = analyze(self._model.front_end.analyzer, utterance, audio=audio)
+        return self.with_non_speech(analysis, audio)
 
     def _load_audio(self, utterance: Utterance) -> Audio:
         augmentation = self._model.settings.augmentation

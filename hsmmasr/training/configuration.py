@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,14 @@ from ..config.presets import AUGMENTED, SMALL_CORPUS, preset_settings
 from ..config.settings import Settings
 from ..config.weights import rebalance_weights
 from ..errors import HsmmasrError
+from ..features import speech_detector
+from ..features.analysis import read_utterance_audio
 from ..features.augmentation import recorded_noises
 from ..formats.config import apply_config
 from ..formats.corpora.corpus import PathLike
 from ..formats.language.questions import read_questions
-from ..runtime.progress import log
+from ..runtime.progress import log, silenced
+from ..types.utterance import Utterance
 from .finetuning.device import device_is_slow
 
 # These settings choose a method of training. Someone who changes one wants that method, not a mix
@@ -30,6 +34,9 @@ _FINETUNING_HOURS = (5.0, 40.0)
 _MAX_SLOW_FINETUNING_EPOCHS = 5
 # The rate at which recordings of noise are read in order to check them. Any rate would do.
 _NOISE_CHECK_RATE = 16000
+# The detector of speech is tried on about so many utterances, and may be unsure of this share.
+_DETECTED_UTTERANCES = 8
+_MAX_MISSED_SHARE = 0.3
 
 
 def resolve_settings(
@@ -116,6 +123,24 @@ def settings_for_corpus_size(
         listing or "the settings as they are",
     )
     return settings.updated(changes)
+
+
+def settings_for_kind_of_sound(settings: Settings, corpus: Sequence[Utterance]) -> Settings:
+    """Turn the detector of speech off for a corpus, such as one of song, that it would drop."""
+    transcribed = [utterance for utterance in corpus if utterance.words]
+    stride = max(len(transcribed) // _DETECTED_UTTERANCES, 1)
+
+    is_missed = []
+    for utterance in transcribed[::stride]:
+        # Any fault of the file has been reported already.
+        with suppress(HsmmasrError), silenced():
+            audio = read_utterance_audio(utterance, speech_detector.RATE)
+            is_missed.append(not speech_detector.has_clear_speech(audio))
+    if sum(is_missed) <= _MAX_MISSED_SHARE * len(is_missed):
+        return settings
+
+    log.info("These recordings do not sound like speech, so the model will search all sounds")
+    return settings.updated({"model.speech_only": False})
 
 
 def _keeps_method_of(preset: str, settings: Settings) -> bool:

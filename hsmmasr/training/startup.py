@@ -21,7 +21,7 @@ from ..runtime.progress import log, silenced
 from ..types.utterance import Utterance, describe_location
 from . import stages
 from .checkpoints import Checkpoints
-from .configuration import settings_for_corpus_size
+from .configuration import settings_for_corpus_size, settings_for_kind_of_sound
 from .data.language import estimate_language_model
 from .data.work_folder import (
     checkpoint_folder,
@@ -145,6 +145,8 @@ def _start_run(
             corpus, held_out_ids, task.lexicon, task.settings, task.work_folder, task.jobs
         )
     settings = settings_for_corpus_size(task.settings, task.preset, data.seconds, task.user_keys)
+    if "model.speech_only" not in task.user_keys:
+        settings = settings_for_kind_of_sound(settings, corpus)
 
     # A later start keeps its checkpoints inside the earlier one's folder. Beside it, they would be
     # taken for those of a run with other settings.

@@ -31,6 +31,7 @@ class Segment:
             - `missing`: the transcript has the word but the audio does not, so it has no length.
             - `unexpected`: the audio has this speech but the transcript does not.
             - `new`: the vocabulary lacks the word, and the recognizer spelled it from letters.
+        speaker: Who says a recognized word, if the recording was diarized.
     """
 
     text: str
@@ -38,3 +39,4 @@ class Segment:
     end: float
     confidence: float | None = None
     mark: str = ""
+    speaker: str | None = None

@@ -12,7 +12,9 @@ import numpy as np
 import hsmmasr
 from hsmmasr import Model, Utterance
 from hsmmasr.acoustic.streams import FeatureStream
+from hsmmasr.formats.language.arpa import read_arpa
 from hsmmasr.lexicon.phone_ngrams import phone_ngrams
+from recipes.english import talk
 from recipes.english.clips import TrialMaker
 from recipes.english.commands import fit_rejection_weights
 from recipes.english.material import pruned_language_model, trimmed_copies
@@ -65,9 +67,12 @@ def without_words(model: Model, words: set[str]) -> Model:
     return replace(model, lexicon=lexicon)
 
 
-def with_general_language(model: Model, arpa_file: Path) -> Model:
-    """Replace the language model of the training transcripts by an ARPA file's, pruned."""
-    language = pruned_language_model(arpa_file, model.lexicon.words, _NGRAM_COUNT)
+def with_general_language(model: Model, arpa_file: Path, sources: Sources) -> Model:
+    """Replace the language model by an ARPA file's, mixed with one of conversation and pruned."""
+    model = talk.with_spoken_forms(model)
+    meetings = sources.meeting_words(talk.MIN_PAUSE_SECONDS)
+    mixed = talk.mixed_with_conversation(read_arpa(arpa_file), meetings)
+    language = pruned_language_model(mixed, model.lexicon.words, _NGRAM_COUNT)
     return replace(model, language=language)
 
 

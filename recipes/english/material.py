@@ -21,7 +21,6 @@ from hsmmasr.formats.language.arpa import (
     SENTENCE_START,
     NgramModel,
     Ngrams,
-    read_arpa,
 )
 from hsmmasr.formats.language.lexicon import read_lexicon
 from hsmmasr.lexicon.g2p import predict_pronunciations
@@ -142,9 +141,10 @@ def extend_dictionary(dictionary: Path, corpus: Sequence[Utterance], output: Pat
     return set(read_lexicon(output)) - set(lexicon.words)
 
 
-def pruned_language_model(path: Path, lexicon_words: Collection[str], count: int) -> NgramModel:
-    """Read an ARPA file, keep only the lexicon's words, and prune it to about `count` n-grams."""
-    full_model = read_arpa(path)
+def pruned_language_model(
+    full_model: NgramModel, lexicon_words: Collection[str], count: int
+) -> NgramModel:
+    """Keep only the lexicon's words in a model, and prune it to about `count` n-grams."""
     words = [
         word
         for word in full_model.vocabulary

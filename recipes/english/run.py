@@ -87,9 +87,9 @@ def main() -> None:
         jobs=jobs,
     )
 
-    # Stage 5: Drop the guessed words, and replace the language model by the general trigram.
+    # Stage 5: Drop the guessed words, and put in the trigram of general and conversational English.
     model = finishing.without_words(model, guessed_words)
-    model = finishing.with_general_language(model, arguments.lm)
+    model = finishing.with_general_language(model, arguments.lm, sources)
 
     # Stage 6: Train the monophones for alignment again, on clear speech only.
     model = finishing.with_clean_monophones(model, sources, folder, jobs)

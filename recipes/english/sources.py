@@ -13,6 +13,12 @@ The recipes take one folder, SOURCES, which holds a folder or a link for each so
     speechocean762   from https://www.openslr.org/101
     an4              the repository cmusphinx/an4
     noise            data/resources/sounds of the repository rafaelmardojai/blanket
+    ami-words        the folder words of the AMI corpus's manual annotations 1.6.2,
+                     from https://groups.inf.ed.ac.uk/ami/download
+    meetings         the first 30 s of AMI's meetings EN2001a, b, d and e, EN2002a and b, and
+                     ES2003a and b, each as ID.flac with ID.stm and ID.rttm; for dev only
+    calls            the calls MUL1423, SNG0072 and SNG0480 of SpokenWOZ, each as ID.flac with
+                     ID.rttm, from https://spokenwoz.github.io; for dev only
     timit            recordings of TIMIT with a text file beside each, for measuring only
     prompts          the folder digits of Debian's asterisk-core-sounds-en-wav, for measuring only
 
@@ -32,7 +38,9 @@ from typing import Any
 import hsmmasr
 from hsmmasr import Utterance
 from hsmmasr.formats.corpora.kaldi import read_table
+from hsmmasr.formats.transcripts.stm import parse_stm
 from recipes.corpora import LIBRISPEECH_DEV, LIBRISPEECH_TEST, an4, librispeech
+from recipes.english.meeting_words import Spurt, read_meetings
 from recipes.english.utterances import plain_words, transcript_of
 from recipes.experiment import Task
 
@@ -74,7 +82,7 @@ class Sources:
         corpora = {
             "librispeech": self._librispeech.train + self._read_extra_readers(),
             "common-voice-1": self._read_common_voice_1(),
-            "common-voice-13": self._common_voice_train,
+            "common-voice-13": self.common_voice_train,
             "speechocean762": self.learners("train"),
             "an4": self.an4_task.train,
         }
@@ -87,12 +95,9 @@ class Sources:
         Common Voice's clips name no speaker here, so some may be by the speakers of its dev and
         test splits.
         """
-        held_out_readers = LIBRISPEECH_DEV + LIBRISPEECH_TEST
         transcribed_ids = {utterance.id for utterance in self.transcribed["librispeech"]}
         readings = [
-            path
-            for path in sorted((self.root / "librispeech-251").rglob("*.flac"))
-            if _reader_of(path.stem) not in held_out_readers and path.stem not in transcribed_ids
+            reading.path for reading in self.single_readings if reading.id not in transcribed_ids
         ]
 
         validated_ids = {utterance.id for utterance in self._common_voice}
@@ -104,25 +109,34 @@ class Sources:
         return [Utterance(path.stem, path) for path in readings + clips]
 
     @property
+    def single_readings(self) -> list[Utterance]:
+        """One utterance without its text by each of LibriSpeech's readers who is not held out."""
+        paths = sorted((self.root / "librispeech-251").rglob("*.flac"))
+        readings = [Utterance(path.stem, path, speaker=_reader_of(path.stem)) for path in paths]
+        held_out_readers = LIBRISPEECH_DEV + LIBRISPEECH_TEST
+        return [reading for reading in readings if reading.speaker not in held_out_readers]
+
+    @property
+    def librispeech_train(self) -> list[Utterance]:
+        """The training split of the five hours of LibriSpeech."""
+        return self._librispeech.train
+
+    @property
     def varied_sentences(self) -> list[Utterance]:
         """The training speech whose texts are ordinary English and do not repeat.
 
         Only such texts suit an n-gram of phones.
         """
-        return _in_plain_words(self._librispeech.train + self._common_voice_train)
+        return _in_plain_words(self._librispeech.train + self.common_voice_train)
 
     def held_out(self, split: str) -> dict[str, list[Utterance]]:
         """Return the speech of the split `dev` or `test`, by source.
 
         No utterance names its speaker, since a stranger's recording would not.
         """
-        dev_speakers = set(self._held_out_speakers[::_DEV_SPEAKER_STRIDE])
-        test_speakers = set(self._held_out_speakers) - dev_speakers
-        speakers = dev_speakers if split == "dev" else test_speakers
-
         corpora = {
             "audiobooks": getattr(self._librispeech, split),
-            "common-voice": [clip for clip in self._common_voice if clip.speaker in speakers],
+            "common-voice": self.common_voice_split(split),
         }
         if split == "test":
             # The two `sa` sentences are left out, because every speaker reads them.
@@ -133,6 +147,13 @@ class Sources:
             source: [replace(utterance, speaker=None) for utterance in _in_plain_words(corpus)]
             for source, corpus in corpora.items()
         }
+
+    def common_voice_split(self, split: str) -> list[Utterance]:
+        """Return the clips of Common Voice 13 by the speakers of the split `dev` or `test`."""
+        dev_speakers = set(self._held_out_speakers[::_DEV_SPEAKER_STRIDE])
+        test_speakers = set(self._held_out_speakers) - dev_speakers
+        speakers = dev_speakers if split == "dev" else test_speakers
+        return [clip for clip in self._common_voice if clip.speaker in speakers]
 
     def learners(self, split: str) -> list[Utterance]:
         """Return the split `train` or `test` of speechocean762, spoken by learners of English."""
@@ -149,6 +170,21 @@ class Sources:
     def an4_task(self) -> Task:
         """AN4, with some of its training speakers set apart for dev."""
         return an4(self.root / "an4", with_dev=True)
+
+    def meeting_words(self, min_pause: float) -> list[list[Spurt]]:
+        """The spurts of the AMI meetings that are not held out. They have no audio here."""
+        return read_meetings(self.root / "ami-words", min_pause)
+
+    @property
+    def meetings(self) -> list[Utterance]:
+        """The excerpts of held-out meetings, whole, with the words in the order of their turns."""
+        corpus = []
+        for path in sorted((self.root / "meetings").glob("*.flac")):
+            transcript = path.with_suffix(".stm")
+            turns = parse_stm(transcript, transcript.read_text(encoding="utf-8"))
+            text = " ".join(turn.text for turn in sorted(turns, key=lambda turn: turn.start))
+            corpus.append(Utterance(path.stem, path, text.replace("'kay", "okay")))
+        return corpus
 
     def noise_paths(self, names: tuple[str, ...]) -> list[Path]:
         """Return the files of TRAINING_NOISES or of TEST_NOISES."""
@@ -191,7 +227,8 @@ class Sources:
         return corpus
 
     @property
-    def _common_voice_train(self) -> list[Utterance]:
+    def common_voice_train(self) -> list[Utterance]:
+        """The clips of Common Voice 13 by its training speakers."""
         held_out_speakers = set(self._held_out_speakers)
         return [clip for clip in self._common_voice if clip.speaker not in held_out_speakers]
 

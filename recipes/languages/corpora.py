@@ -30,7 +30,7 @@ from hsmmasr import Utterance
 Splits = dict[str, list[Utterance]]
 
 # The game's scripts name a speaker by the font of the subtitles. These are the two fish.
-_MAIN_VOICES = ("font_small", "font_big")
+MAIN_CZECH_VOICES = ("font_small", "font_big")
 # One of its levels in this many is for test, and one for dev.
 _SPLIT_PERIOD = 10
 
@@ -94,12 +94,11 @@ def czech(root: Path) -> Splits:
 
     Of its levels in order of name, every tenth is for test and the one after it for dev.
     """
-    scripts = sorted(root.rglob("script/*/dialogs_cs.lua"), key=lambda path: path.parent.name)
-
     splits: Splits = {"train": [], "dev": [], "test": []}
-    for number, script in enumerate(scripts):
+    for number, script in enumerate(czech_scripts(root)):
         split = {0: "test", 1: "dev"}.get(number % _SPLIT_PERIOD, "train")
-        splits[split] += _read_level(script)
+        lines = read_czech_level(script)
+        splits[split] += [line for line in lines if line.speaker in MAIN_CZECH_VOICES]
 
     if not splits["train"]:
         raise SystemExit(
@@ -108,8 +107,13 @@ def czech(root: Path) -> Splits:
     return splits
 
 
-def _read_level(script: Path) -> list[Utterance]:
-    """Return the main voices' lines in a level's script that are recorded and spelled out."""
+def czech_scripts(root: Path) -> list[Path]:
+    """Return the script of each of the game's levels, in order of name."""
+    return sorted(root.rglob("script/*/dialogs_cs.lua"), key=lambda path: path.parent.name)
+
+
+def read_czech_level(script: Path) -> list[Utterance]:
+    """Return the lines in a level's script that are recorded and spelled out."""
     level = script.parent.name
     sound_folder = script.parents[2].resolve() / "sound" / level / "cs"
 
@@ -117,7 +121,7 @@ def _read_level(script: Path) -> list[Utterance]:
     for name, voice, _, text in _DIALOGUE_LINE.findall(_read_text(script)):
         path = sound_folder / f"{name}.ogg"
         words = tuple(_WORD.findall(text.lower()))
-        if voice in _MAIN_VOICES and words and path.exists() and not _NOT_SPELLED_OUT.search(text):
+        if words and path.exists() and not _NOT_SPELLED_OUT.search(text):
             utterances.append(Utterance(f"{level}-{name}", path, words, speaker=voice))
     return utterances
 

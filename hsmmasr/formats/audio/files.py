@@ -100,6 +100,17 @@ def read_duration(path: Path) -> float:
         return sum(len(block) / rate for rate, block in _sequential_blocks(path))
 
 
+def decoded_duration(path: Path) -> float:
+    """Return the duration of the audio that a file really holds, and warn if it is cut off."""
+    with _naming_in_errors(path), _open_seekable(path) as sound:
+        blocks = _sequential_blocks(path) if sound is None else _sound_blocks(sound)
+        seconds = sum(len(block) / rate for rate, block in blocks)
+        if sound is not None:
+            _warn_if_cut_off(path, sound, seconds, None)
+        # The sum has rounding errors, which would make a frame of nothing at the end.
+        return round(seconds, 6)
+
+
 def read_sample_rate(path: Path) -> int | None:
     """Return a file's sample rate, or None if the file cannot be read."""
     rate, _ = _read_rate_and_channels(path)

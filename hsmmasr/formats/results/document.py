@@ -290,21 +290,25 @@ def _draft_passages(
             start=round(start, TIME_DECIMALS),
             end=round(end, TIME_DECIMALS),
             written=alignment.text,
-            speaker=utterance.speaker,
+            speaker=words[0].speaker or utterance.speaker,
         )
 
 
 def _split_at_pauses(words: Segments) -> list[Segments]:
-    """Cut words into phrases at each pause, and cut further any phrase that is still too long."""
+    """Cut words into phrases at each pause and new speaker, and further where one is too long."""
     if not words:
         return []
 
     # gaps[k] is the silence before word k.
     gaps = [0.0, *(later.start - earlier.end for earlier, later in itertools.pairwise(words))]
-    pauses = [index for index, gap in enumerate(gaps) if gap >= _MIN_PAUSE_SECONDS]
+    cuts = [
+        index
+        for index in range(1, len(words))
+        if gaps[index] >= _MIN_PAUSE_SECONDS or words[index].speaker != words[index - 1].speaker
+    ]
 
     # This is a stack of ranges of words, with the earliest on top.
-    pending = list(itertools.pairwise([0, *pauses, len(words)]))
+    pending = list(itertools.pairwise([0, *cuts, len(words)]))
     pending.reverse()
 
     phrases = []

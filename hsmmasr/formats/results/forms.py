@@ -20,6 +20,9 @@ FORM_SUFFIXES = {
 }
 # The formats in which recognition writes a draft of a transcript, for a person to correct.
 DRAFT_FORMS = ("textgrid", "eaf", "srt", "vtt")
+# The formats of who speaks when: those that list any number of recordings, and those with tiers.
+TURN_LIST_FORMS = ("rttm", "json")
+TURN_FORMS = (*TURN_LIST_FORMS, "textgrid", "eaf")
 # The characters in a line of a subtitle, unless the user chooses. Broadcasters mostly allow this.
 LINE_WIDTH = 42
 

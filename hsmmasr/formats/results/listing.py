@@ -61,7 +61,7 @@ def _json_on_recording_clock(recording: str, utterance: Utterance, result: Resul
     record = result_record(_shift_result(result, utterance.start))
     record["recording"] = recording
     for word in record["words"]:
-        word["speaker"] = utterance.speaker
+        word.setdefault("speaker", utterance.speaker)
     return json_line(record)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 from collections.abc import Callable, Iterable
@@ -9,6 +10,7 @@ from typing import Any
 
 from ...types.result import Result
 from ...types.segment import Segment
+from ...types.words import join_words
 
 # JSON gives times to a tenth of a millisecond.
 _TICKS_PER_SECOND = 1e4
@@ -38,7 +40,7 @@ def result_record(result: Result) -> dict[str, Any]:
 
 
 def segment_record(segment: Segment) -> dict[str, Any]:
-    """Return a segment as an object for JSON, with a confidence and a mark only if it has them."""
+    """Return a segment as an object for JSON, without the optional fields that it lacks."""
     record: dict[str, Any] = {
         "text": segment.text,
         "start": _round_down(segment.start),
@@ -48,6 +50,8 @@ def segment_record(segment: Segment) -> dict[str, Any]:
         record["confidence"] = segment.confidence
     if segment.mark:
         record["mark"] = segment.mark
+    if segment.speaker:
+        record["speaker"] = segment.speaker
     return record
 
 
@@ -81,7 +85,14 @@ def _ctm_line(recording: str, channel: str, word: Segment) -> str:
 
 
 def _format_text(result: Result) -> str:
-    """Return the line `id words`. An N-best list has the ids `id-1`, `id-2`, ..., as in Kaldi."""
+    """Return the line `id words`. An N-best list has the ids `id-1`, `id-2`, ..., as in Kaldi.
+
+    Words that have speakers get a line for each turn: `id speaker: words`.
+    """
+    if any(word.speaker for word in result.words):
+        turns = itertools.groupby(result.words, lambda word: word.speaker)
+        texts = [(speaker, join_words(word.text for word in words)) for speaker, words in turns]
+        return "".join(f"{result.id} {speaker}: {text}\n" for speaker, text in texts)
     if not result.nbest:
         return _text_line(result.id, result)
 

@@ -1,4 +1,4 @@
-"""Writing results, alignments and keyword hits, for the commands and for `save_results` alike.
+"""Writing results, alignments, keyword hits and turns, for the commands and for `save_results`.
 
 Each writer claims its files when it is made, so that a clash is reported before the work starts.
 It then writes each result as soon as it has it. Without a path, the text goes to standard output.
@@ -21,14 +21,23 @@ from pathlib import Path
 from ...errors import HsmmasrError
 from ...runtime.progress import log
 from ...types.alignment import Alignment
+from ...types.diarization import Diarization
 from ...types.result import Failure, Hit, Result
 from ...types.utterance import Utterance
 from ..atomic import check_writable, path_for_id
 from ..audio.files import read_duration
 from ..outputs import GrowingOutput, Outputs, write_output
+from .diarization import format_turn_list, format_turn_tiers
 from .document import aligned_document, draft_document
-from .forms import DRAFT_FORMS, FORM_SUFFIXES, LINE_WIDTH, form_from_suffix
-from .groups import UtteranceGroup, completed_groups, group_utterances
+from .forms import (
+    DRAFT_FORMS,
+    FORM_SUFFIXES,
+    LINE_WIDTH,
+    TURN_FORMS,
+    TURN_LIST_FORMS,
+    form_from_suffix,
+)
+from .groups import UtteranceGroup, completed_groups, group_utterances, shift_segments
 from .hits import format_hit_list, format_hit_tiers, place_hits
 from .lattice import LATTICE_SUFFIXES, format_lattice
 from .listing import format_listing
@@ -90,17 +99,12 @@ class ResultWriter:
 
     def _write_listing(self, outcomes: Iterable[Result | Failure]) -> Iterator[Failure]:
         pieces = format_listing(self._utterances, outcomes, self.form, self._clock)
-        if self._listing_path is None:
-            yield from _write_texts(pieces, _print)
-            return
+        yield from _write_growing(self._listing_path, pieces)
 
-        with closing(GrowingOutput(self._listing_path)) as listing:
-            yield from _write_texts(pieces, listing.append)
-
-            # Live audio without any speech still leaves a file, though it replaces none.
-            is_live = not self._utterances
-            if is_live and not listing.is_started and not self._listing_path.exists():
-                listing.append("")
+        # Live audio without any speech still leaves a file, though it replaces none.
+        is_live = not self._utterances
+        if is_live and self._listing_path and not self._listing_path.exists():
+            write_output(self._listing_path, "")
 
     def _write_drafts(self, outcomes: Iterable[Result | Failure]) -> Iterator[Failure]:
         for group, group_outcomes in completed_groups(self._groups, outcomes):
@@ -273,6 +277,58 @@ class HitWriter:
             write_or_print(path, format_hit_tiers(hits, self._form, audio, _folder_of(path)))
 
 
+class DiarizationWriter:
+    """Writes who speaks when as one list, or as a file of tiers for each recording.
+
+    Times count from the start of the audio file.
+    """
+
+    def __init__(
+        self, outputs: Outputs, recordings: Sequence[Utterance], path: Path | None, form: str | None
+    ) -> None:
+        self._form = form or form_from_suffix(path, TURN_FORMS) or "rttm"
+        self._recordings = recordings
+
+        if self._form in TURN_LIST_FORMS:
+            self._list_path = _claim_if_named(outputs, path)
+        else:
+            groups = group_utterances(recordings, "utterance")
+            paths = _claim_file_per_group(outputs, groups, self._form, path)
+            self._tier_paths = {group.id: path for group, path in paths.items()}
+
+    def write(self, outcomes: Iterable[Diarization | Failure]) -> Iterator[Failure]:
+        """Write the diarizations among the outcomes as it is iterated, and yield the failures."""
+        pieces = map(self._text_of, self._recordings, outcomes)
+        if self._form in TURN_LIST_FORMS:
+            yield from _write_growing(self._list_path, pieces)
+            return
+
+        for recording, piece in zip(self._recordings, pieces, strict=True):
+            path = self._tier_paths[recording.id]
+            if isinstance(piece, Failure):
+                yield piece
+            elif path is None:
+                _print(piece)
+            else:
+                log.info("Wrote %s", write_output(path, piece))
+
+    def _text_of(self, recording: Utterance, outcome: Diarization | Failure) -> str | Failure:
+        if isinstance(outcome, Failure):
+            return outcome
+
+        turns = shift_segments(outcome.turns, recording.start)
+        diarization = Diarization(outcome.id, turns)
+        if self._form in TURN_LIST_FORMS:
+            return format_turn_list(diarization, self._form)
+
+        # Samples that came from Python have no file, so the recording ends with its last turn.
+        seconds = max((turn.end for turn in turns), default=1.0)
+        if recording.path.exists():
+            seconds = read_duration(recording.path)
+        folder = _folder_of(self._tier_paths[recording.id])
+        return format_turn_tiers(diarization, self._form, recording.path, seconds, folder)
+
+
 def _checked_line_width(width: int) -> int:
     if not 1 <= width <= _MAX_LINE_WIDTH:
         raise HsmmasrError(f"the line width must be from 1 to {_MAX_LINE_WIDTH}, not {width}")
@@ -313,6 +369,15 @@ def _folder_of(path: Path | None) -> Path:
 
 def _print(text: str) -> None:
     print(text, end="", flush=True)
+
+
+def _write_growing(path: Path | None, pieces: Iterable[str | Failure]) -> Iterator[Failure]:
+    """Add each text among the pieces to a file or to standard output, and yield the failures."""
+    if path is None:
+        yield from _write_texts(pieces, _print)
+    else:
+        with closing(GrowingOutput(path)) as output:
+            yield from _write_texts(pieces, output.append)
 
 
 def _write_texts(

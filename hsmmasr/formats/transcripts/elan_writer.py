@@ -6,11 +6,13 @@ import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from urllib.parse import quote, unquote
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from ...types.utterance import Turn
 from ...types.words import clean_text
 from .elan import parse_milliseconds, time_origin
 from .timeline import Tier
@@ -37,6 +39,8 @@ def format_elan(
     folder: Path,
     document: Element | None = None,
     offset: float = 0.0,
+    *,
+    keeps_empty: bool = False,
 ) -> str:
     """Return the text of an ELAN file with these tiers.
 
@@ -46,7 +50,11 @@ def format_elan(
         folder: Where the file will be saved, for the relative link.
         document: The user's own file, to which the tiers are added in place; by default, a new one.
         offset: The time in the audio from which the tiers count, in seconds.
+        keeps_empty: Whether a turn without text becomes an annotation too.
     """
+    if not keeps_empty:
+        tiers = [replace(tier, turns=tuple(filter(_has_text, tier.turns))) for tier in tiers]
+
     root = _new_document(audio) if document is None else document
     version = root.get("FORMAT", _FORMAT_VERSION)
     root.attrib.setdefault(_SCHEMA_ATTRIBUTE, f"http://www.mpi.nl/tools/elan/EAFv{version}.xsd")
@@ -73,6 +81,10 @@ def format_elan(
     indent(root, "    ")
     text = f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'
     return _ILLEGAL_IN_XML.sub("\ufffd", text)
+
+
+def _has_text(turn: Turn) -> bool:
+    return bool(turn.text)
 
 
 def _new_document(audio: Path) -> Element:
@@ -161,7 +173,7 @@ def _tier_element(
         end_ms = max(round(1000 * (turn.end - origin)), 0)
         if tier.points:  # ELAN has no points, so each gets a millisecond.
             end_ms = max(end_ms, start_ms + 1)
-        if not turn.text or end_ms <= start_ms:
+        if end_ms <= start_ms:
             continue
 
         number = next(numbers)

@@ -17,7 +17,7 @@ from .timeline import Tier
 from .transcript import TIMED_SUFFIXES, Transcript, open_transcript
 
 # A turn whose speaker has no name is taken to be this one's.
-_UNNAMED = "speaker"
+UNNAMED = "speaker"
 
 
 def read_speaker_turns(path: Path, tiers: Sequence[str] = ()) -> list[Diarization]:
@@ -71,7 +71,7 @@ def _turns_of(transcript: Transcript, tier_names: Sequence[str]) -> list[Segment
         tiers = [tier for tier in transcript.tiers if not tier.parent and not tier.points]
         tiers = [tier for tier in tiers if not tier_names or tier.name in tier_names]
         return [
-            Segment(tier_speaker(tier, is_only_tier=False) or _UNNAMED, turn.start, turn.end)
+            Segment(tier_speaker(tier, is_only_tier=False) or UNNAMED, turn.start, turn.end)
             for tier in tiers
             for turn in tier.turns
             if turn.text or transcript.form == ".eaf"  # Elsewhere, an empty interval is a pause.
@@ -83,7 +83,7 @@ def _turns_of(transcript: Transcript, tier_names: Sequence[str]) -> list[Segment
         (tier, *_) = filter(_has_words, transcript.tiers)
         speaker = tier_speaker(tier, is_only_tier=True)
         speech = [(speaker, turn) for turn in tier.turns if turn.text.strip()]
-    return [Segment(speaker or _UNNAMED, turn.start, turn.end) for speaker, turn in speech]
+    return [Segment(speaker or UNNAMED, turn.start, turn.end) for speaker, turn in speech]
 
 
 def _has_words(tier: Tier) -> bool:

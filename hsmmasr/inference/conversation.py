@@ -1,0 +1,108 @@
+"""Recognizing a conversation: who speaks when, and then what each of them says."""
+
+from __future__ import annotations
+
+import itertools
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import IO
+
+import numpy as np
+
+from ..errors import HsmmasrError
+from ..runtime.parallel import Workers
+from ..speakers.scan import Scan, Scanner
+from ..speakers.turns import with_speakers
+from ..types.diarization import Diarization
+from ..types.result import Failure, Result
+from ..types.segment import Segment
+from ..types.utterance import Utterance
+from .pieces import joined_result, piece_of, piece_spans
+from .pipeline import Pipeline
+
+
+def recognize_conversation(
+    pipeline: Pipeline,
+    scanner: Scanner,
+    find_turns: Callable[[Utterance, Scan], Diarization],
+    recording: Utterance,
+    jobs: Workers,
+) -> Result:
+    """Return a recording's words with their speakers. Means and transforms are by speaker.
+
+    If the scanner has the model's readout, the audio is encoded only once.
+    """
+    with tempfile.TemporaryFile() as file:
+        encoded = _EncodedPieces(file)
+        scan = scanner(recording, jobs, encoded.append)
+        turns = find_turns(recording, scan).turns
+
+        changes = [
+            (earlier.end + later.start) / 2
+            for earlier, later in itertools.pairwise(turns)
+            if earlier.text != later.text
+        ]
+        speech_only = pipeline.model.settings.model.speech_only
+        pieces = []
+        for span in piece_spans(scan.sounds, changes, speech_only=speech_only):
+            piece = piece_of(recording, span, scan.seconds)
+            pieces.append(replace(piece, speaker=_main_speaker(piece, recording, turns)))
+            if scanner.readout:
+                encoded.spans[piece.id] = span
+
+        results = []
+        description = f"Recognizing {recording.id}"
+        outcomes = pipeline.reader.for_each(pieces, pipeline.recognize, description, jobs, encoded)
+        for outcome in outcomes:
+            if isinstance(outcome, Failure):
+                raise HsmmasrError(outcome.message)
+            results.append(outcome)
+
+    result = joined_result(recording, pieces, results)
+    return replace(result, words=with_speakers(result.words, turns))
+
+
+def _main_speaker(piece: Utterance, recording: Utterance, turns: Sequence[Segment]) -> str | None:
+    """Return who speaks longest in a piece, or None if no turn touches it."""
+    assert piece.end is not None
+    start = piece.start - recording.start
+    end = piece.end - recording.start
+
+    seconds = defaultdict[str, float](float)
+    for turn in turns:
+        if turn.start < end and turn.end > start:
+            seconds[turn.text] += min(turn.end, end) - max(turn.start, start)
+    return max(seconds, key=seconds.__getitem__, default=None)
+
+
+class _EncodedPieces(Mapping[str, np.ndarray]):
+    """A recording's features from an encoder, which wait in a file until their piece is searched.
+
+    Attributes:
+        spans: The first frame of each piece and the frame after it, by the piece's id.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.spans: dict[str, tuple[int, int]] = {}
+        self._file = file
+        self._columns = 0
+
+    def append(self, features: np.ndarray) -> None:
+        """Add the recording's next frames, as float16 of shape (frames, columns)."""
+        self._columns = features.shape[1]
+        self._file.write(features.tobytes())
+
+    def __getitem__(self, piece_id: str) -> np.ndarray:
+        first, end = self.spans[piece_id]
+        frame_bytes = self._columns * np.dtype(np.float16).itemsize
+        self._file.seek(first * frame_bytes)
+        contents = self._file.read((end - first) * frame_bytes)
+        return np.frombuffer(contents, np.float16).reshape(-1, self._columns)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.spans)
+
+    def __len__(self) -> int:
+        return len(self.spans)

@@ -1,0 +1,128 @@
+"""English as people speak it: a language model of conversation, fillers and reduced forms."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hsmmasr import Model
+from hsmmasr.formats.language.arpa import NgramModel
+from hsmmasr.lm.kneser_ney import estimate_ngrams
+from recipes.english.interpolation import interpolate
+from recipes.english.meeting_words import Spurt
+
+# The weight of the meetings' trigram beside the general one.
+CONVERSATION_WEIGHT = 0.4
+# A speaker's pause of at least this length ends a spurt.
+MIN_PAUSE_SECONDS = 0.5
+# After a spurt, the next speaker's follows in the same "sentence" with this probability. A long
+# recording is searched as one sentence, so the model has to know what comes after a turn.
+_JOINING_PROBABILITY = 0.6
+
+# Words that the general model lacks, and that people say all the time.
+_NEW_WORDS = {"mm-hmm": ["M HH M", "AH M HH AH M", "M M"], "sorta": ["S AO R T AH"]}
+# The dictionary has careful pronunciations. These are the same words in running talk.
+_REDUCED_FORMS = {
+    "about": ["B AW T"],
+    "alright": ["AO R AY T"],
+    "and": ["AH N", "AE N"],
+    "at": ["AH T"],
+    "because": ["K AH Z"],
+    "but": ["B AH"],
+    "didn't": ["D IH N"],
+    "do": ["D AH"],
+    "from": ["F ER M"],
+    "gonna": ["G AH N AH"],
+    "have": ["AH V", "HH AH V"],
+    "he": ["IY"],
+    "hmm": ["HH AH M"],
+    "just": ["JH AH S", "JH IH S"],
+    "kinda": ["K AY N D AH"],
+    "of": ["AH"],
+    "okay": ["K EY", "AH K EY"],
+    "probably": ["P R AA L IY"],
+    "something": ["S AH M TH IH N"],
+    "uh": ["ER", "EH"],
+    "um": ["ER M", "EH M"],
+    "want": ["W AA N"],
+    "yeah": ["Y EH", "Y EH AH"],
+    "you": ["Y AH"],
+    "you're": ["Y ER"],
+    "your": ["Y ER"],
+}
+# A reduced form has this probability, where the likeliest form has 1.
+_REDUCED_PROBABILITY = 0.3
+
+# The transcribers wrote some reduced forms as words of their own.
+_FULL_SPELLINGS = {"'kay": "okay", "'cause": "because", "'em": "them"}
+# They also spelled in the British way, and the general model spells in the American one.
+_BRITISH_ENDINGS = (
+    (re.compile(r"(?<=\w{3})our(?=(s|ed|ful|ing|ite)?$)"), "or"),
+    (re.compile(r"(?<=\w{3})is(?=(e|es|ed|er|ing|able|ation)$)"), "iz"),
+    (re.compile(r"(?<=\w{2})tre(?=s?$)"), "ter"),
+)
+
+
+def with_spoken_forms(model: Model) -> Model:
+    """Add the fillers and the reduced pronunciations to the model's lexicon."""
+    lexicon = model.lexicon
+
+    def phone_ids(pronunciation: str) -> tuple[int, ...]:
+        return tuple(lexicon.phones.index(phone) for phone in pronunciation.split())
+
+    words = dict(lexicon.words)
+    for word, forms in _NEW_WORDS.items():
+        words[word] = dict.fromkeys(map(phone_ids, forms), 1.0)
+    for word, forms in _REDUCED_FORMS.items():
+        reduced = [phones for phones in map(phone_ids, forms) if phones not in words[word]]
+        words[word] = words[word] | dict.fromkeys(reduced, _REDUCED_PROBABILITY)
+    return replace(model, lexicon=replace(lexicon, words=words))
+
+
+def mixed_with_conversation(
+    general: NgramModel, meetings: Sequence[Sequence[Spurt]], weight: float = CONVERSATION_WEIGHT
+) -> NgramModel:
+    """Interpolate a general trigram with one of the meetings. It gains only `_NEW_WORDS`."""
+    unigrams = general.orders[0]
+    log_probability_of = {general.vocabulary[word]: log for (word,), log, _ in unigrams}
+    log_probability_of |= dict.fromkeys(_NEW_WORDS, 0.0)
+
+    # A word that the general model lacks is mostly these meetings' jargon. It ends a sentence.
+    sentences: list[list[str]] = []
+    for sentence in _sentences(meetings):
+        sentences.append([])
+        for written in sentence:
+            for word in _respelled(written, log_probability_of):
+                if word in log_probability_of:
+                    sentences[-1].append(word)
+                else:
+                    sentences.append([])
+
+    conversational = estimate_ngrams(filter(None, sentences), order=len(general.orders))
+    return interpolate([general, conversational], [1 - weight, weight])
+
+
+def _sentences(meetings: Sequence[Sequence[Spurt]]) -> Iterator[list[str]]:
+    """Yield the words of one or more consecutive spurts at a time."""
+    random = np.random.default_rng(0)
+    for spurts in meetings:
+        words: list[str] = []
+        for spurt in spurts:
+            words += spurt.words
+            if random.random() > _JOINING_PROBABILITY:
+                yield words
+                words = []
+        yield words
+
+
+def _respelled(word: str, log_probability_of: dict[str, float]) -> list[str]:
+    """Return one of the meetings' words as the general model spells it, which may be as several."""
+    word = _FULL_SPELLINGS.get(word, word).replace("_", "")  # The transcribers write T_V_.
+    if word not in log_probability_of and "-" in word:
+        return word.split("-")
+
+    spellings = [word, *(british.sub(ending, word) for british, ending in _BRITISH_ENDINGS)]
+    return [max(spellings, key=lambda spelling: log_probability_of.get(spelling, -np.inf))]
