@@ -44,6 +44,7 @@ nav:
       - guides/high-errors.md
   - Topics:
       - english.md
+      - conversations.md
       - own-words.md
       - phones.md
       - speaking-rate.md
@@ -74,6 +75,7 @@ nav:
       - results/index.md
       - results/recognition.md
       - results/english.md
+      - results/conversations.md
       - results/alignment.md
       - results/new-language.md
       - results/lattices.md

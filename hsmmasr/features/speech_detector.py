@@ -60,8 +60,10 @@ _PIECE_FRAMES = 3000
 # Dropping speech is worse than writing a word for a noise. So recognition searches each run of
 # frames in which speech has more than this probability.
 _POSSIBLE_SPEECH = 0.05
-# A few notes of any music resemble a vowel, so there the run must reach this probability somewhere.
-_SPEECH_IN_MUSIC = 0.8
+# A few notes of any music resemble a vowel. So beside music, a run must also have so many frames
+# that are clearly speech, with this probability.
+_MIN_CLEAR_FRAMES = 15
+CLEAR_SPEECH = 0.8
 # A sound counts as music only if it goes on for so many frames.
 _MUSIC_FRAMES = FRAME_RATE
 # Only a stretch of at least this length is passed over.
@@ -91,11 +93,6 @@ def detect_sounds(audio: Audio) -> SoundProbabilities:
     return SoundProbabilities(*(1 + np.tanh(logits.T / 2)) / 2)
 
 
-def has_clear_speech(audio: Audio) -> bool:
-    """Return whether a recording holds speech that would be kept even beside music."""
-    return bool((detect_sounds(audio).speech >= _SPEECH_IN_MUSIC).any())
-
-
 def possible_speech(sounds: SoundProbabilities) -> np.ndarray:
     """Return a mask of the frames that may well be speech, of shape (frames,)."""
     may_be_speech = sounds.speech > _POSSIBLE_SPEECH
@@ -105,8 +102,10 @@ def possible_speech(sounds: SoundProbabilities) -> np.ndarray:
             may_be_speech[first:end] = True
 
     for first, end in runs_of(may_be_speech):
-        is_in_music = sounds.music[max(first - _MUSIC_FRAMES, 0) : end + _MUSIC_FRAMES].mean() > 0.5
-        if is_in_music and sounds.speech[first:end].max() < _SPEECH_IN_MUSIC:
+        music_before = sounds.music[max(first - _MUSIC_FRAMES, 0) : end].mean()
+        music_after = sounds.music[first : end + _MUSIC_FRAMES].mean()
+        is_beside_music = max(music_before, music_after) > 0.5
+        if is_beside_music and np.sum(sounds.speech[first:end] > CLEAR_SPEECH) < _MIN_CLEAR_FRAMES:
             may_be_speech[first:end] = False
     return may_be_speech
 

@@ -39,14 +39,13 @@ def recognize_conversation(
         scan = scanner(recording, jobs, encoded.append)
         turns = find_turns(recording, scan).turns
 
-        changes = [
-            (earlier.end + later.start) / 2
-            for earlier, later in itertools.pairwise(turns)
-            if earlier.text != later.text
-        ]
-        speech_only = pipeline.model.settings.model.speech_only
+        # A model that learns nothing of speakers makes fewer errors on long pieces.
+        model = pipeline.model
+        uses_speakers = model.adapts or model.settings.features.uses_speakers
+        changes = _speaker_changes(turns) if uses_speakers else []
+
         pieces = []
-        for span in piece_spans(scan.sounds, changes, speech_only=speech_only):
+        for span in piece_spans(scan.sounds.speech, changes):
             piece = piece_of(recording, span, scan.seconds)
             pieces.append(replace(piece, speaker=_main_speaker(piece, recording, turns)))
             if scanner.readout:
@@ -62,6 +61,12 @@ def recognize_conversation(
 
     result = joined_result(recording, pieces, results)
     return replace(result, words=with_speakers(result.words, turns))
+
+
+def _speaker_changes(turns: Sequence[Segment]) -> list[float]:
+    """Return the times midway between the turns of different speakers."""
+    pairs = itertools.pairwise(turns)
+    return [(first.end + second.start) / 2 for first, second in pairs if first.text != second.text]
 
 
 def _main_speaker(piece: Utterance, recording: Utterance, turns: Sequence[Segment]) -> str | None:

@@ -12,7 +12,7 @@ from statistics import fmean
 
 import numpy as np
 
-from ..features.speech_detector import FRAME_RATE, SoundProbabilities, non_speech_spans, runs_of
+from ..features.speech_detector import FRAME_RATE, runs_of
 from ..formats.results.groups import shift_segments
 from ..types.result import Result
 from ..types.segment import Segment
@@ -20,42 +20,31 @@ from ..types.utterance import Origin, Utterance
 
 # A longer piece is cut at its clearest pause.
 _MAX_PIECE_FRAMES = 40 * FRAME_RATE
-# Such a cut leaves at least this much on either side, for the cepstral means.
-_MIN_PIECE_FRAMES = 5 * FRAME_RATE
+# Such a cut leaves at least this much on either side. Short pieces have poor cepstral means, and
+# lack the words before them.
+_MIN_PIECE_FRAMES = 15 * FRAME_RATE
 # The clearest pause has the lowest mean probability of speech over so many frames.
 _PAUSE_FRAMES = 25
 # A change of speaker is a cut if it lies in a pause of this many frames. Elsewhere, its time is too
 # rough, and a word would be cut in two.
 _MIN_CHANGE_PAUSE_FRAMES = 8
-# The confidence of finding no speech in a whole recording.
-_NO_SPEECH_CONFIDENCE = 0.9
 
 
-def piece_spans(
-    sounds: SoundProbabilities, changes: Sequence[float] = (), *, speech_only: bool
-) -> list[tuple[int, int]]:
-    """Return the first frame of each piece and the frame after it.
+def piece_spans(speech: np.ndarray, changes: Sequence[float] = ()) -> list[tuple[int, int]]:
+    """Return the first frame of each piece and the frame after it. The pieces leave no gap.
 
     Args:
-        sounds: What the detector found in the recording.
-        changes: The times in seconds at which the speaker changes.
-        speech_only: Whether to leave out the stretches without speech.
+        speech: The probability of speech in each frame of the recording.
+        changes: The times in seconds at which the speaker changes, if pieces should end there.
     """
-    frames = len(sounds.speech)
-    is_searched = np.ones(frames, bool)
-    for start, end in non_speech_spans(sounds) if speech_only else ():
-        is_searched[round(start * FRAME_RATE) : round(min(end * FRAME_RATE, frames))] = False
-
-    pauses = runs_of(sounds.speech < 0.5)
+    pauses = runs_of(speech < 0.5)
     pauses = pauses[pauses[:, 1] - pauses[:, 0] >= _MIN_CHANGE_PAUSE_FRAMES]
     changes_before = np.searchsorted(np.multiply(changes, FRAME_RATE), pauses)
     cuts = pauses[changes_before[:, 1] > changes_before[:, 0]].sum(axis=1) // 2
 
     spans = []
-    for first, end in runs_of(is_searched).tolist():
-        is_inside = (cuts > first + _PAUSE_FRAMES) & (cuts < end - _PAUSE_FRAMES)
-        for span in itertools.pairwise([first, *cuts[is_inside].tolist(), end]):
-            spans += _cut_to_length(sounds.speech, *span)
+    for first, end in itertools.pairwise([0, *cuts.tolist(), len(speech)]):
+        spans += _cut_to_length(speech, first, end)
     return spans
 
 
@@ -103,6 +92,6 @@ def joined_result(
         words=tuple(words),
         phones=tuple(phones),
         score=sum(result.score for result in results),
-        confidence=round(fmean(confidences or [_NO_SPEECH_CONFIDENCE]), 4),
+        confidence=round(fmean(confidences), 4),
         rejected=not words and any(result.rejected for result in results),
     )

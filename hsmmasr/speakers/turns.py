@@ -7,13 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..features.speech_detector import FRAME_RATE, SoundProbabilities, possible_speech, runs_of
+from ..features.speech_detector import (
+    CLEAR_SPEECH,
+    FRAME_RATE,
+    SoundProbabilities,
+    possible_speech,
+    runs_of,
+)
 from ..types.segment import Segment
 from .blocks import BLOCK_FRAMES, block_means
 
-# A run of frames is speech if its probabilities all exceed the first figure, and one the second.
+# A run of frames is speech if its probabilities all exceed this, and some frame is clearly speech.
 _SPEECH_PROBABILITY = 0.15
-_PEAK_PROBABILITY = 0.8
 # A block tells of a voice if at least this share of its frames is speech.
 _MIN_SPEECH_SHARE = 0.5
 # A turn goes on through a pause that is shorter than this.
@@ -26,7 +31,7 @@ def speech_frames(sounds: SoundProbabilities) -> np.ndarray:
     """Return a mask of the frames in which somebody speaks, of shape (frames,)."""
     is_speech = (sounds.speech > _SPEECH_PROBABILITY) & possible_speech(sounds)
     for first, end in runs_of(is_speech):
-        is_speech[first:end] = sounds.speech[first:end].max() > _PEAK_PROBABILITY
+        is_speech[first:end] = sounds.speech[first:end].max() > CLEAR_SPEECH
     return is_speech
 
 

@@ -34,9 +34,11 @@ _FINETUNING_HOURS = (5.0, 40.0)
 _MAX_SLOW_FINETUNING_EPOCHS = 5
 # The rate at which recordings of noise are read in order to check them. Any rate would do.
 _NOISE_CHECK_RATE = 16000
-# The detector of speech is tried on about so many utterances, and may be unsure of this share.
+# The detector of speech is tried on about so many utterances, and may miss this share of them.
 _DETECTED_UTTERANCES = 8
 _MAX_MISSED_SHARE = 0.3
+# It misses an utterance if less than this share of it is clearly speech.
+_MIN_CLEAR_SHARE = 0.1
 
 
 def resolve_settings(
@@ -135,7 +137,8 @@ def settings_for_kind_of_sound(settings: Settings, corpus: Sequence[Utterance]) 
         # Any fault of the file has been reported already.
         with suppress(HsmmasrError), silenced():
             audio = read_utterance_audio(utterance, speech_detector.RATE)
-            is_missed.append(not speech_detector.has_clear_speech(audio))
+            is_clear = speech_detector.detect_sounds(audio).speech > speech_detector.CLEAR_SPEECH
+            is_missed.append(is_clear.mean() < _MIN_CLEAR_SHARE)
     if sum(is_missed) <= _MAX_MISSED_SHARE * len(is_missed):
         return settings
 

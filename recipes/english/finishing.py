@@ -167,7 +167,7 @@ def tuned(
 
     The words and rejection use one in `stride` of the dev utterances and clips.
     """
-    model = hsmmasr.tune(model, _dev_sample(sources, stride), jobs=jobs)
+    model = tuned_for_words(model, sources, jobs, stride=stride)
 
     phone_graph = hsmmasr.build_graph(model, phones=True)
     model = hsmmasr.tune(model, _dev_sample(sources, _PHONE_TUNING_STRIDE), phone_graph, jobs=jobs)
@@ -176,6 +176,11 @@ def tuned(
     trials = [replace(trial, clips=trial.clips[::stride]) for trial in trials]
     calibration = (model.calibration or {}) | fit_rejection_weights([model], trials)
     return replace(model, calibration=calibration)
+
+
+def tuned_for_words(model: Model, sources: Sources, jobs: int | None, *, stride: int) -> Model:
+    """Fit the search for words to the meetings, and to one in `stride` of the read utterances."""
+    return hsmmasr.tune(model, _dev_sample(sources, stride) + sources.meetings, jobs=jobs)
 
 
 def _dev_sample(sources: Sources, stride: int) -> list[Utterance]:

@@ -55,6 +55,8 @@ SETTINGS = {
     "search.max_active": 6000,
     "search.lattice_beam": 100,
 }
+# Tuning uses one in this many of the read dev utterances, so that the meetings count beside them.
+_TUNING_STRIDE = 3
 
 
 def main() -> None:
@@ -99,7 +101,7 @@ def main() -> None:
 
     # Stage 8: Round the weights so that they compress, and tune the rounded model on dev speech.
     model = finishing.with_rounded_weights(model)
-    model = finishing.tuned(model, sources, folder, jobs)
+    model = finishing.tuned(model, sources, folder, jobs, stride=_TUNING_STRIDE)
 
     # Stage 9: Write the file that ships.
     finishing.save_for_shipping(model, model.graph_digest, folder / "english.model")

@@ -14,8 +14,8 @@ from hsmmasr.lm.kneser_ney import estimate_ngrams
 from recipes.english.interpolation import interpolate
 from recipes.english.meeting_words import Spurt
 
-# The weight of the meetings' trigram beside the general one.
-CONVERSATION_WEIGHT = 0.4
+# The weight of the meetings' trigram beside the general one. More costs errors on read speech.
+_CONVERSATION_WEIGHT = 0.25
 # A speaker's pause of at least this length ends a spurt.
 MIN_PAUSE_SECONDS = 0.5
 # After a spurt, the next speaker's follows in the same "sentence" with this probability. A long
@@ -24,32 +24,21 @@ _JOINING_PROBABILITY = 0.6
 
 # Words that the general model lacks, and that people say all the time.
 _NEW_WORDS = {"mm-hmm": ["M HH M", "AH M HH AH M", "M M"], "sorta": ["S AO R T AH"]}
-# The dictionary has careful pronunciations. These are the same words in running talk.
+# The dictionary has careful pronunciations. These are the same words in running talk. Forms as
+# short as `of` without its V were tried too, and only put extra words into read speech.
 _REDUCED_FORMS = {
-    "about": ["B AW T"],
     "alright": ["AO R AY T"],
-    "and": ["AH N", "AE N"],
-    "at": ["AH T"],
     "because": ["K AH Z"],
-    "but": ["B AH"],
     "didn't": ["D IH N"],
-    "do": ["D AH"],
-    "from": ["F ER M"],
     "gonna": ["G AH N AH"],
-    "have": ["AH V", "HH AH V"],
-    "he": ["IY"],
     "hmm": ["HH AH M"],
     "just": ["JH AH S", "JH IH S"],
     "kinda": ["K AY N D AH"],
-    "of": ["AH"],
     "okay": ["K EY", "AH K EY"],
     "probably": ["P R AA L IY"],
-    "something": ["S AH M TH IH N"],
     "uh": ["ER", "EH"],
     "um": ["ER M", "EH M"],
-    "want": ["W AA N"],
     "yeah": ["Y EH", "Y EH AH"],
-    "you": ["Y AH"],
     "you're": ["Y ER"],
     "your": ["Y ER"],
 }
@@ -82,9 +71,7 @@ def with_spoken_forms(model: Model) -> Model:
     return replace(model, lexicon=replace(lexicon, words=words))
 
 
-def mixed_with_conversation(
-    general: NgramModel, meetings: Sequence[Sequence[Spurt]], weight: float = CONVERSATION_WEIGHT
-) -> NgramModel:
+def mixed_with_conversation(general: NgramModel, meetings: Sequence[Sequence[Spurt]]) -> NgramModel:
     """Interpolate a general trigram with one of the meetings. It gains only `_NEW_WORDS`."""
     unigrams = general.orders[0]
     log_probability_of = {general.vocabulary[word]: log for (word,), log, _ in unigrams}
@@ -102,7 +89,7 @@ def mixed_with_conversation(
                     sentences.append([])
 
     conversational = estimate_ngrams(filter(None, sentences), order=len(general.orders))
-    return interpolate([general, conversational], [1 - weight, weight])
+    return interpolate([general, conversational], [1 - _CONVERSATION_WEIGHT, _CONVERSATION_WEIGHT])
 
 
 def _sentences(meetings: Sequence[Sequence[Spurt]]) -> Iterator[list[str]]:

@@ -33,6 +33,7 @@ TEXT_FILES = {
     "my.dic": "star S T AA R",
     "my.arpa": "\\data\\\nngram 1=3\n\\1-grams:\n-99 <s>\n-0.3 </s>\n-0.3 star\n\\end\\",
     "my.gram": "public <s> = star;",
+    "voices.rttm": "SPEAKER talk 1 0.1 1.0 <NA> <NA> Ann <NA> <NA>",
     "my.toml": "[training]\nseed = 1",
     "kaldi/wav.scp": "talk corpus/talk.flac",
     "kaldi/text": f"talk {PROMPT_TEXT}",
@@ -41,6 +42,7 @@ TEXT_FILES = {
 COPIED_FILES = {
     "corpus/talk.flac": PROMPT,
     "noise/hum.flac": PROMPT,
+    "talk.flac": PROMPT,
     "my.model": FIXTURES / "version2.model",
     "my.graph": FIXTURES / "version2.graph",
     "my.index": FIXTURES / "index1.index",
@@ -85,6 +87,9 @@ INPUTS_OF_COMMANDS = {
     "recognize corpus --grammar my.gram --format eaf -o": f"{CORPUS_FILES} my.gram",
     "recognize kaldi --words words.txt -o": f"{KALDI_FILES} words.txt",
     "recognize corpus --add-words words.txt -o": "words.txt",
+    "recognize corpus --voices voices.rttm -o": "voices.rttm talk.flac",
+    "diarize corpus --voices voices.rttm -o": f"{CORPUS_FILES} voices.rttm talk.flac",
+    "diarize corpus/talk.flac --format eaf -o": CORPUS_FILES,
     "recognize list.csv -o": f"list.csv {CORPUS_FILES}",
     "search corpus -m my.model --graph my.graph --keywords words.txt -o": (
         f"{CORPUS_FILES} {MODEL_FILES} words.txt"
