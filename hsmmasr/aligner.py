@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
+from .errors import HsmmasrError
 from .formats.corpora.corpus import AudioLike, CorpusLike, PathLike, as_corpus, utterance_of
 from .formats.language.arpabet import check_arpabet, tier_in_ipa
 from .graph_builder import extended_lexicon
 from .inference.forced_pass import ForcedPass
+from .inference.nearest_phones import (
+    learn_from_speech,
+    read_nearest_phones,
+    read_sample,
+    with_whole_phones,
+)
 from .inference.reading import UtteranceFeatures
+from .lexicon.lexicon import LACKING_PHONES, Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
-from .search.forced import make_alignment, refined_clock
 from .storage import as_model
 from .types.alignment import Alignment
 from .types.result import Failure
+from .types.utterance import Utterance
 from .types.words import split_words
 
 
@@ -35,6 +44,10 @@ class Aligner:
         ipa: Write the ARPAbet phones of an English model in IPA.
         refine: Place the boundaries in a second, finer pass. That is the default, except with a
             model of release 0.1.
+        nearest_phones: Align another language through the model's nearest phones. `lexicon` then
+            has that language's words or letters in IPA or X-SAMPA; without it, the transcripts are
+            in phones. Each call learns from its own recordings, so give `align_all` a whole corpus.
+        phone_map: A file of corrections to the nearest phones. It implies `nearest_phones`.
 
     Raises:
         HsmmasrError: The model or the lexicon cannot be read, or either has phones that do not fit.
@@ -57,14 +70,23 @@ class Aligner:
         language: str | None = None,
         ipa: bool = False,
         refine: bool | None = None,
+        nearest_phones: bool = False,
+        phone_map: PathLike | None = None,
     ) -> None:
         model = as_model(model)
-        model = replace(model, lexicon=extended_lexicon(model, lexicon, language))
-        if refine is None:
-            refine = model.settings.model.refine_boundaries
-
-        self._forced_pass = ForcedPass(model, strict=strict, fine=refine)
+        self._strict = strict
+        self._refine = model.settings.model.refine_boundaries if refine is None else refine
         self._ipa = ipa
+
+        self._nearest_phones = None
+        if nearest_phones or phone_map is not None:
+            if ipa:
+                raise HsmmasrError("nearest phones keep your own symbols, so leave out --ipa")
+            self._nearest_phones = read_nearest_phones(model, lexicon, phone_map)
+        else:
+            model = replace(model, lexicon=_lexicon_in_models_phones(model, lexicon, language))
+
+        self._forced_pass = ForcedPass(model, strict=strict, fine=self._refine)
         if ipa:
             check_arpabet(model.lexicon.phones[FIRST_SPEECH:])
 
@@ -89,9 +111,11 @@ class Aligner:
         if text is not None:
             utterance = replace(utterance, words=split_words(text))
 
-        self._forced_pass.prepare([utterance])
-        features = self._forced_pass.reader.read_alone(utterance, audio, sample_rate)
-        return self._align(features)
+        forced_pass = self._prepared_pass([utterance])
+        features = forced_pass.reader.read_alone(utterance, audio, sample_rate)
+        if self._nearest_phones:
+            forced_pass = learn_from_speech(forced_pass, [features], jobs=1)
+        return self._align(forced_pass, features)
 
     def align_all(
         self, corpus: CorpusLike, *, jobs: Workers = None
@@ -110,25 +134,39 @@ class Aligner:
             HsmmasrError: The corpus's index cannot be read.
         """
         utterances = as_corpus(corpus)
-        self._forced_pass.prepare(utterances)
-        return self._forced_pass.reader.for_each(utterances, self._align, "Aligning", jobs)
+        forced_pass = self._prepared_pass(utterances)
+        if self._nearest_phones:
+            sample = read_sample(forced_pass, utterances, jobs)
+            forced_pass = learn_from_speech(forced_pass, sample, jobs)
 
-    def _align(self, features: UtteranceFeatures) -> Alignment:
-        model = self._forced_pass.model
-        utterance = features.utterance
-        forced_path = self._forced_pass.force(features)
-        words = self._forced_pass.words(utterance.words or ())
+        align = partial(self._align, forced_pass)
+        return forced_pass.reader.for_each(utterances, align, "Aligning", jobs)
 
-        # The clock turns frame numbers into seconds. Refinement moves the boundaries by bending it.
-        clock = features.clock(model)
-        if features.fine:
-            clock = refined_clock(forced_path, clock, features.fine)
+    def _prepared_pass(self, utterances: Sequence[Utterance]) -> ForcedPass:
+        """Return a pass that knows how the words of these utterances sound."""
+        forced_pass = self._forced_pass
+        if self._nearest_phones:
+            model = self._nearest_phones.model_for(utterances)
+            forced_pass = ForcedPass(model, strict=self._strict, fine=self._refine, borrowed=True)
+        forced_pass.prepare(utterances)
+        return forced_pass
 
-        alignment = make_alignment(
-            utterance.id, model, words, forced_path, clock, features.analysis.seconds
-        )
+    def _align(self, forced_pass: ForcedPass, features: UtteranceFeatures) -> Alignment:
+        alignment = forced_pass.align(features)
+        if self._nearest_phones:
+            return with_whole_phones(alignment)
         if not self._ipa:
             return alignment
         return replace(
             alignment, phones=tier_in_ipa(alignment.phones), states=tier_in_ipa(alignment.states)
         )
+
+
+def _lexicon_in_models_phones(model: Model, path: PathLike | None, language: str | None) -> Lexicon:
+    try:
+        return extended_lexicon(model, path, language)
+    except HsmmasrError as error:
+        if LACKING_PHONES not in str(error):
+            raise
+        advice = "if they are IPA or X-SAMPA, --nearest-phones aligns them without any training"
+        raise HsmmasrError(f"{error}; {advice}") from None

@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, TypeVar
 
 from .contour import Contour
 from .errors import HsmmasrError
+from .evaluation.measurements import PhoneTable
 from .evaluation.plots import MAX_PLOTTED_SECONDS, plot_alignment, plot_pitch, save_figure
 from .formats.audio.files import read_audio, read_duration
 from .formats.audio.in_memory import read_audio_data
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, read_corpus, utterance_of
 from .formats.corpora.voices import whole_recordings
-from .formats.outputs import Outputs
+from .formats.outputs import Outputs, write_output
 from .formats.results.forms import (
+    ALIGNMENT_FORMS,
     DRAFT_FORMS,
-    FORM_SUFFIXES,
     LINE_WIDTH,
     TURN_FORMS,
     canonical_form,
@@ -111,7 +112,7 @@ def save_results(
         turn_writer = DiarizationWriter(outputs, utterances, path, format_name)
         list(turn_writer.write(_in_corpus_order(diarizations, utterances)))
     elif alignments:
-        _check_format(format_name, FORM_SUFFIXES)
+        _check_format(format_name, ALIGNMENT_FORMS)
         format_names = [format_name] if format_name else []
         alignment_writer = AlignmentWriter(
             outputs, utterances, path, format_names, clock, line_width
@@ -119,6 +120,8 @@ def save_results(
         ordered_alignments = _in_corpus_order(alignments, utterances)
         for group, group_outcomes in completed_groups(alignment_writer.groups, ordered_alignments):
             alignment_writer.write(group, group_outcomes)
+        if alignment_writer.table_path:
+            _save_phone_table(utterances, ordered_alignments, alignment_writer.table_path)
     elif format_name and format_name in LATTICE_SUFFIXES:
         lattice_writer = LatticeWriter(outputs, utterances, path, format_name)
         for result in recognized:
@@ -169,6 +172,16 @@ def plot(
     if path is not None:
         save_figure(figure, Path(path))
     return figure
+
+
+def _save_phone_table(
+    utterances: Sequence[Utterance], outcomes: Sequence[Alignment | Failure], path: Path
+) -> None:
+    table = PhoneTable()
+    for utterance, outcome in zip(utterances, outcomes, strict=True):
+        if isinstance(outcome, Alignment):
+            table.add(utterance, outcome)
+    write_output(path, table.as_csv())
 
 
 def _check_format(format_name: str | None, allowed: Collection[str]) -> None:

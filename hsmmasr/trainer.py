@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from .runtime.cluster import Cluster
 from .runtime.parallel import Workers, local_threads
 from .runtime.progress import log, silenced
 from .runtime.threads import serial_blas
+from .shipped import DEFAULT, load_shipped
 from .training.assembly import with_training_summary
 from .training.configuration import resolve_settings
 from .training.data.language import extend_lexicon, read_extra_text, read_language_model
@@ -159,6 +161,7 @@ def train(
             extra_sentences=extra_sentences,
             tuning_plan=tuning_plan,
             encoder_cache=starting_encoder.cache if starting_encoder else None,
+            load_lender=partial(load_shipped, DEFAULT),
             work_folder=folder,
             resumable=work is not None,
             jobs=jobs,

@@ -141,6 +141,28 @@ class Durations:
             monophones = np.where(is_speech, family.stretch(monophones, factor), monophones)
         return dataclasses.replace(self, parameters=parameters, monophones=monophones)
 
+    def stretched_by_phone(self, factors: np.ndarray) -> Durations:
+        """Return the durations with each phone stretched by a factor of its own, of (phones,)."""
+        family = FAMILIES[self.family]
+        parameters = self.parameters.copy()
+        monophones = self.monophones.copy()
+        for phone in range(FIRST_SPEECH, len(factors)):
+            leaves = self.tree.phones_of_leaves == phone
+            parameters[leaves] = family.stretch(parameters[leaves], factors[phone])
+            if len(monophones):
+                monophones[leaves] = family.stretch(monophones[leaves], factors[phone])
+        return dataclasses.replace(self, parameters=parameters, monophones=monophones)
+
+    def copied_for(self, sources: np.ndarray) -> Durations:
+        """Return durations for a new set of phones, in which phone p has those of `sources[p]`."""
+        tree, old_leaves = self.tree.renamed(sources).unshared()
+        by_leaf = {
+            name: values[old_leaves]
+            for name in ("parameters", "loops", "offsets", "degrees", "monophones")
+            if len(values := getattr(self, name))
+        }
+        return dataclasses.replace(self, tree=tree, **by_leaf)
+
     def mean_and_deviation(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each leaf's mean and standard deviation in frames, both of shape (leaves,)."""
         mean = np.zeros(len(self.loops))

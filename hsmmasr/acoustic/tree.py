@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..lexicon.phones import CENTER
+from ..lexicon.phones import CENTER, POSITION
 
 # A phone stands at the beginning, inside or at the end of its word, or is the whole of it.
 _WORD_POSITIONS = 4
@@ -71,6 +71,42 @@ class Forest:
             walking = walking[links[walking] >= 0]
 
         return -1 - links.reshape(len(contexts), states)
+
+    def renamed(self, sources: np.ndarray) -> Forest:
+        """Return the forest of a new set of phones, in which phone p stands for `sources[p]`.
+
+        It has the same leaves, which several phones may now share.
+        """
+        members = np.zeros((len(self.members), question_width(len(sources))), bool)
+        asks_position = self.slots == POSITION
+        members[~asks_position, : len(sources)] = self.members[~asks_position][:, sources]
+        members[asks_position, :_WORD_POSITIONS] = self.members[asks_position, :_WORD_POSITIONS]
+        return Forest(self.roots[sources], self.slots, members, self.children)
+
+    def unshared(self) -> tuple[Forest, np.ndarray]:
+        """Return a forest in which no two trees share a node, and each new leaf's old number."""
+        old_nodes: list[int] = []
+        old_leaves: list[int] = []
+        children: list[list[int]] = []
+
+        def copy(link: int) -> int:
+            if link < 0:
+                old_leaves.append(-1 - link)
+                return -len(old_leaves)
+            node = len(old_nodes)
+            old_nodes.append(link)
+            children.append([])
+            children[node] = [copy(child) for child in self.children[link].tolist()]
+            return node
+
+        roots = np.array([copy(link) for link in self.roots.ravel().tolist()], np.int32)
+        forest = Forest(
+            roots=roots.reshape(self.roots.shape),
+            slots=self.slots[old_nodes],
+            members=self.members[old_nodes],
+            children=np.array(children, np.int32).reshape(-1, 2),
+        )
+        return forest, np.array(old_leaves)
 
     @property
     def phones_of_leaves(self) -> np.ndarray:

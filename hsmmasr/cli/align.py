@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import HsmmasrError
-from ..formats.results.forms import FORM_SUFFIXES, canonical_form
+from ..formats.results.forms import ALIGNMENT_FORMS, canonical_form
 from . import files, options
 
 if TYPE_CHECKING:
@@ -46,12 +46,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         type=canonical_form,
-        choices=list(FORM_SUFFIXES),
+        choices=ALIGNMENT_FORMS,
         action="append",
-        help="default: textgrid; repeatable",
+        help="csv is one table of all phones (default: textgrid; repeatable)",
     )
     parser.add_argument(
         "--lexicon", type=Path, metavar="FILE", help="pronunciations to add to the model's"
+    )
+    parser.add_argument(
+        "--nearest-phones",
+        action="store_true",
+        help="align another language, in IPA or X-SAMPA, through the model's nearest phones",
+    )
+    parser.add_argument(
+        "--phone-map", type=Path, metavar="FILE", help="corrections to the nearest phones"
     )
     parser.add_argument(
         "--strict",
@@ -81,6 +89,7 @@ def run(arguments: Namespace) -> int:
     """Align the corpus, and write each recording's files as soon as it is done."""
     from .. import Aligner, Failure
     from ..evaluation.confidence_table import ConfidenceTable
+    from ..evaluation.measurements import PhoneTable
     from ..formats.atomic import path_for_id
     from ..formats.corpora.corpus import read_corpus_or_recording
     from ..formats.outputs import write_output
@@ -101,7 +110,7 @@ def run(arguments: Namespace) -> int:
         outputs, utterances, arguments.output, formats, arguments.clock, arguments.line_width
     )
     table_path = None
-    if len(utterances) > 1:
+    if len(utterances) > 1 and writer.table_path != arguments.output:
         table_path = outputs.claim(writer.folder / "confidence.csv")
     picture_paths = {}
     if arguments.plot:
@@ -117,10 +126,13 @@ def run(arguments: Namespace) -> int:
         language=arguments.language,
         ipa=arguments.ipa,
         refine=arguments.refine,
+        nearest_phones=arguments.nearest_phones,
+        phone_map=arguments.phone_map,
     )
     all_outcomes = aligner.align_all(utterances, jobs=options.open_workers(arguments))
 
     table = ConfidenceTable()
+    phone_table = PhoneTable()
     try:
         for group, outcomes in completed_groups(writer.groups, all_outcomes):
             members = [utterances[index] for index in group.members]
@@ -133,10 +145,14 @@ def run(arguments: Namespace) -> int:
                 table.add(utterance, outcome, on_recording_clock=group.timed)
                 if isinstance(outcome, Failure):
                     log.error("%s", outcome.message)
+                elif writer.table_path:
+                    phone_table.add(utterance, outcome)
     finally:
         # A run that is stopped still lists what it has done.
         if table_path and table.count_failures() < len(table.rows):
             write_output(table_path, table.as_csv())
+        if writer.table_path and phone_table:
+            log.info("Wrote %s", write_output(writer.table_path, phone_table.as_csv()))
 
     failed = table.count_failures()
     _log_summary(writer, table, len(utterances))

@@ -41,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--format",
         type=canonical_form,
         choices=_FORMATS,
-        help="json and ctm hold times; the last four are drafts to correct "
+        help="json and ctm hold times; the last five are drafts to check "
         "(default: what -o names, or text)",
     )
     parser.add_argument(

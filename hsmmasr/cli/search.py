@@ -55,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         type=canonical_form,
-        choices=["json", "csv", "textgrid", "eaf"],
+        choices=["json", "csv", "html", "textgrid", "eaf"],
         help="default: json lines, or what -o names",
     )
     parser.add_argument(

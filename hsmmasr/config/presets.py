@@ -154,6 +154,10 @@ SMALL_CORPUS: dict[str, Any] = {
     "training.mixture_passes": 3,
 }
 
+# What training changes where it starts from the alignments of the nearest English phones. Each pass
+# lets the boundaries drift further from those.
+FROM_LABELS: dict[str, Any] = {"training.monophone_passes": 1}
+
 
 def preset_settings(name: str) -> Settings:
     """Return the default settings with the changes of the preset of this name."""

@@ -7,24 +7,36 @@ features. The search itself is in `search/forced.py`.
 from __future__ import annotations
 
 import contextlib
+import copy
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..adaptation.supervision import Supervision
 from ..errors import HsmmasrError, file_error
 from ..features.analysis import check_length
+from ..features.audibility import audibility
 from ..graph.transcript import transcript_graph
 from ..lexicon.g2p import alternative_readings, predict_pronunciations
 from ..lexicon.lexicon import UNKNOWN_WORD, phones_in_braces
 from ..lexicon.pronunciations import Variants
 from ..model.model import Model
 from ..runtime.progress import abridged_list, log
-from ..search.forced import ForcedPath, TranscriptWord, force_align
+from ..search.boundaries import PAUSE_SPILL
+from ..search.forced import (
+    ForcedPath,
+    TranscriptWord,
+    averaged_clock,
+    force_align,
+    make_alignment,
+    refined_clock,
+)
 from ..text.asides import LABEL, NOTE, OPTIONAL, Token
 from ..text.spoken_forms import advise_on_numerals, needs_spoken_form
+from ..types.alignment import Alignment
 from ..types.segment import GUESSED, UNKNOWN
 from ..types.utterance import Utterance, describe_location
 from .reading import FeatureReader, UtteranceFeatures
@@ -33,6 +45,14 @@ from .reading import FeatureReader, UtteranceFeatures
 _MAX_RENORMALIZATIONS = 2
 # That is done only if, in some window of this length, half the frames would enter or leave them.
 _INTERLUDE_SECONDS = 3
+
+# A pause pays this share of the filler's penalty for a frame that is clearly audible. More would
+# pull the breaths of running speech into its words.
+_PAUSE_COST = 0.15
+# A borrowed model's phones fit worse, so they lose more of their frames to pauses.
+_BORROWED_PAUSE_COST = 0.3
+# They also spill less into pauses, by about so many seconds.
+_BORROWED_PAUSE_SPILL = 0.005
 
 # The kinds of token that are written in a transcript, but not spoken.
 _UNSPOKEN_KINDS = (NOTE, LABEL)
@@ -44,16 +64,26 @@ class ForcedPass:
     """Aligns utterances with their transcripts. Call `prepare` first to guess unknown words.
 
     With `strict`, a transcript is taken to be exactly what was spoken. With `fine`, the reader also
-    gives the fine spectra with which boundaries are refined.
+    gives the fine spectra with which boundaries are refined. A `borrowed` model is one that was
+    made for another language, and its scores are trusted less.
     """
 
-    def __init__(self, model: Model, *, strict: bool, fine: bool = False) -> None:
+    def __init__(
+        self, model: Model, *, strict: bool, fine: bool = False, borrowed: bool = False
+    ) -> None:
         self.model = model.for_alignment
         # Nothing is adapted: a recording may hold several speakers, and adapting to them would
         # hardly move its boundaries.
         self.reader = FeatureReader(self.model, supervise=None, fine=fine)
         self._strict = strict
+        self._is_borrowed = borrowed
         self._guesses: dict[str, Variants] = {}
+
+    def with_model(self, model: Model) -> ForcedPass:
+        """Return a pass with other acoustics. Its features, its lexicon and its guesses stay."""
+        other = copy.copy(self)
+        other.model = model
+        return other
 
     def prepare(self, utterances: Sequence[Utterance]) -> None:
         """Guess how unknown words sound, and tell the user about them before the work starts."""
@@ -103,13 +133,36 @@ class ForcedPass:
         fewest_frames = transcript.fewest_phones * self.model.acoustic.states
         check_length(utterance, recording.analysis, fewest_frames)
 
+        search = partial(
+            force_align,
+            self.model,
+            transcript=transcript,
+            strict=self._strict,
+            pause_costs=self._pause_costs(recording),
+        )
         try:
-            forced = force_align(self.model, recording.unadapted, transcript, strict=self._strict)
+            forced = search(recording.unadapted)
             if not self._strict:
-                forced = self._realign_without_interludes(recording, forced)
+                forced = self._realign_without_interludes(recording, forced, search)
         except HsmmasrError as error:
             raise file_error(describe_location(utterance), str(error)) from None
         return forced
+
+    def align(self, recording: UtteranceFeatures) -> Alignment:
+        """Return an utterance's words, phones and states, refined if it has fine spectra."""
+        utterance = recording.utterance
+        forced = self.force(recording)
+        words = self.words(utterance.words or ())
+
+        # The clock turns frame numbers into seconds. Refinement moves the boundaries by bending it.
+        clock = recording.clock(self.model)
+        if recording.fine and self._is_borrowed:
+            clock = averaged_clock(forced, clock)
+            clock = refined_clock(forced, clock, recording.fine, _BORROWED_PAUSE_SPILL)
+        elif recording.fine:
+            clock = refined_clock(forced, clock, recording.fine, PAUSE_SPILL)
+        seconds = recording.analysis.seconds
+        return make_alignment(utterance.id, self.model, words, forced, clock, seconds)
 
     def supervise(self, recording: UtteranceFeatures) -> Supervision:
         """Return an utterance's aligned states, for adapting to its speaker."""
@@ -123,6 +176,14 @@ class ForcedPass:
         tokens = self.model.lexicon.tokens(written)
         words = {token: self._word(token, has_lower_case=has_lower_case) for token in set(tokens)}
         return [words[token] for token in tokens]
+
+    def _pause_costs(self, recording: UtteranceFeatures) -> np.ndarray | None:
+        """Return what a pause pays for each frame in which something can be heard."""
+        if recording.fine is None:
+            return None
+        times = self.model.front_end.analyzer.centers(len(recording.unadapted))
+        cost = _BORROWED_PAUSE_COST if self._is_borrowed else _PAUSE_COST
+        return cost * audibility(recording.fine, times)
 
     def _count_words(self, utterances: Sequence[Utterance]) -> Counter[str]:
         """Count the transcripts' spoken words, and tell the user what else was set aside."""
@@ -172,7 +233,10 @@ class ForcedPass:
         )
 
     def _realign_without_interludes(
-        self, recording: UtteranceFeatures, forced: ForcedPath
+        self,
+        recording: UtteranceFeatures,
+        forced: ForcedPath,
+        search: Callable[[np.ndarray], ForcedPath],
     ) -> ForcedPath:
         """Align again, with the features' means taken over the words alone.
 
@@ -193,7 +257,7 @@ class ForcedPass:
             is_in_means = is_speech
             features = front_end.features(recording.analysis.with_speech(is_speech))
             with contextlib.suppress(HsmmasrError):  # The earlier alignment then stands.
-                forced = force_align(self.model, features, forced.transcript)
+                forced = search(features)
         return forced
 
 

@@ -41,6 +41,9 @@ if TYPE_CHECKING:
 # A word without a pronunciation is modelled as spoken noise.
 UNKNOWN_WORD: Variants = {(NOISE,): 1.0}
 
+# The start of the message for entries that do not fit a model.
+LACKING_PHONES = "has phones that the model lacks"
+
 # A numeral or a symbol gets at most this many pronunciations, over all its spoken forms.
 _MAX_SPOKEN_VARIANTS = 32
 # The colon counts as a letter if the headwords have more than one in this many words.
@@ -97,7 +100,7 @@ class Lexicon:
         ids = phone_ids(names, self.phones)
         missing = names - {*ids, *silence, NONSPEECH_NAMES[SILENCE]}
         if missing:
-            raise HsmmasrError(f"has phones that the model lacks: {abridged_list(sorted(missing))}")
+            raise HsmmasrError(f"{LACKING_PHONES}: {abridged_list(sorted(missing))}")
         stressed_names = {
             name for name, phone in ids.items() if phone != NOISE and name != self.phones[phone]
         }

@@ -24,7 +24,7 @@ _PRIOR_DEVIATION = 0.015
 # The same beside a pause, where the first pass is less sure.
 _PAUSE_PRIOR_DEVIATION = 0.02
 # The first pass lets speech spill into a pause by about the width of its frames, in seconds.
-_PAUSE_SPILL = 0.02
+PAUSE_SPILL = 0.02
 # Only this many seconds of a long phone are looked at.
 _MAX_PHONE_SECONDS = 0.12
 # The log likelihood that it costs to take a second of one phone for the other.
@@ -35,13 +35,16 @@ _MIN_GAP_SECONDS = 1e-3
 _MIN_SQUARED_DISTANCE = 1e-9
 
 
-def refined_boundaries(spectra: FineSpectra, times: np.ndarray, pauses: np.ndarray) -> np.ndarray:
+def refined_boundaries(
+    spectra: FineSpectra, times: np.ndarray, pauses: np.ndarray, spill: float = PAUSE_SPILL
+) -> np.ndarray:
     """Return better boundaries between phones. Each stays short of either phone's middle.
 
     Args:
         spectra: The recording's spectra, at a fine frame rate.
         times: (phones + 1,) The first pass's boundaries, in seconds. The first and last stay.
         pauses: (phones,) Which of the phones are pauses.
+        spill: How many seconds the first pass is expected to have let speech spill into a pause.
     """
     refined = times.astype(np.float64)
     for k in np.flatnonzero(~(pauses[:-1] & pauses[1:])) + 1:
@@ -55,7 +58,10 @@ def refined_boundaries(spectra: FineSpectra, times: np.ndarray, pauses: np.ndarr
         # The integral of 1 − 2·p runs up to the middle of each frame.
         integrals = np.cumsum(1 - 2 * progress) - (0.5 - progress)
         log_prior = _log_prior(
-            frames / spectra.rate - times[k], after_pause=pauses[k - 1], before_pause=pauses[k]
+            frames / spectra.rate - times[k],
+            spill,
+            after_pause=pauses[k - 1],
+            before_pause=pauses[k],
         )
         log_posterior = _SHARPNESS / spectra.rate * integrals + log_prior
 
@@ -95,12 +101,14 @@ def _transition(
     return frames, np.clip(progress, 0, 1)
 
 
-def _log_prior(moves: np.ndarray, *, after_pause: bool, before_pause: bool) -> np.ndarray:
+def _log_prior(
+    moves: np.ndarray, spill: float, *, after_pause: bool, before_pause: bool
+) -> np.ndarray:
     """Return the log prior, up to a constant, of moving a boundary later by `moves` seconds."""
     if after_pause:
-        deviations = (moves - _PAUSE_SPILL) / _PAUSE_PRIOR_DEVIATION
+        deviations = (moves - spill) / _PAUSE_PRIOR_DEVIATION
     elif before_pause:
-        deviations = (moves + _PAUSE_SPILL) / _PAUSE_PRIOR_DEVIATION
+        deviations = (moves + spill) / _PAUSE_PRIOR_DEVIATION
     else:
         deviations = moves / _PRIOR_DEVIATION
     return -np.square(deviations) / 2

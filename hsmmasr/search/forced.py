@@ -7,7 +7,7 @@ filler covers speech that the transcript lacks, and a skip passes over a word th
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -29,6 +29,7 @@ from .boundaries import refined_boundaries
 from .path import GraphPath, StateSegments, states_of
 from .result import Clock, PathPhone, phones_of, word_segment
 from .search import Search
+from .soft_boundaries import expected_ends
 from .structures import weigh_graph
 
 # The next four are in units of the filler's penalty, so that they follow the size of the model's
@@ -45,6 +46,8 @@ _BEAMS = (40, 200, 1000)
 
 # The limit on active arcs, under any of the beams.
 _MAX_ACTIVE = 20000
+# The factor of all scores where boundaries are averaged over segmentations.
+_POSTERIOR_SCALE = 0.08
 # An unknown word is certain to be there, so its filler is spared this share of the penalty.
 _UNKNOWN_WORD_RELIEF = 0.5
 # A word with a lower confidence is marked as doubtful.
@@ -78,11 +81,16 @@ class TranscriptWord:
 
 @dataclass(frozen=True)
 class ForcedPath:
-    """The best path through the search graph that was made from a transcript's graph."""
+    """The best path through the search graph that was made from a transcript's graph.
+
+    `blocks` gives the scores that were searched again, and `durations` are the weighted ones.
+    """
 
     transcript: TranscriptGraph
     graph: Graph
     path: GraphPath
+    blocks: Callable[[], Iterable[np.ndarray]]
+    durations: DurationTable
 
     @property
     def nodes(self) -> np.ndarray:
@@ -109,11 +117,13 @@ def force_align(
     *,
     strict: bool = False,
     coarse: bool = False,
+    pause_costs: np.ndarray | None = None,
 ) -> ForcedPath:
     """Find the best path through a transcript, widening the beam until one reaches its end.
 
     With `strict`, every word is taken as spoken, and nothing else is. With `coarse`, only some
-    frames are scored, which is faster.
+    frames are scored, which is faster. `pause_costs`, of shape (frames,), are what a pause pays for
+    each frame, in units of the filler's penalty.
 
     Raises:
         HsmmasrError: If no path reaches the end under the widest beam.
@@ -129,10 +139,19 @@ def force_align(
     graph = alignment_graph(model.acoustic, transcript, detours)
 
     duration_weight = _DURATION_WEIGHT * cost_unit if model.settings.weighs_durations else 1.0
-    weighted = weigh_graph(graph, _alignment_durations(model, duration_weight))
+    durations = _alignment_durations(model, duration_weight)
+    weighted = weigh_graph(graph, durations)
     search = Search(graph)
     scorer = model.scorer(graph.labels.senones, coarse=coarse)
     pause_senones = graph.labels.pause_senones
+
+    def blocks() -> Iterable[np.ndarray]:
+        scores = scorer.blocks(features)
+        if not strict:
+            scores = with_background(scores, pause_senones, filler_penalty, frame_rate)
+        if pause_costs is not None:
+            scores = _with_pause_costs(scores, pause_senones, filler_penalty * pause_costs)
+        return scores
 
     for beam in _BEAMS:
         settings = SearchSettings(
@@ -143,11 +162,7 @@ def force_align(
             insertion_penalty=0.0,
         )
         search.start(weighted, settings)
-
-        blocks = scorer.blocks(features)
-        if not strict:
-            blocks = with_background(blocks, pause_senones, filler_penalty, frame_rate)
-        for block in blocks:
+        for block in blocks():
             search.advance(block)
 
         path = search.best_path()
@@ -158,9 +173,19 @@ def force_align(
         # and a better one may have been pruned.
         deficit = search.best_path(prefer_final=False).score - path.score
         if deficit < settings.beam / 2 or beam == _BEAMS[-1]:
-            return ForcedPath(transcript=transcript, graph=graph, path=path)
+            return ForcedPath(transcript, graph, path, blocks, durations)
 
     raise HsmmasrError("its transcript does not fit it; check that they belong together")
+
+
+def _with_pause_costs(
+    blocks: Iterable[np.ndarray], pause_senones: np.ndarray, costs: np.ndarray
+) -> Iterator[np.ndarray]:
+    first = 0
+    for block in blocks:
+        block[:, pause_senones] -= costs[first : first + len(block), None]
+        first += len(block)
+        yield block
 
 
 def _alignment_durations(model: Model, weight: float) -> DurationTable:
@@ -171,7 +196,18 @@ def _alignment_durations(model: Model, weight: float) -> DurationTable:
     return replace(table, log_stay=table.log_stay + bonus)
 
 
-def refined_clock(forced: ForcedPath, clock: Clock, spectra: FineSpectra) -> Clock:
+def averaged_clock(forced: ForcedPath, clock: Clock) -> Clock:
+    """Return a clock by which each state ends at the posterior mean of its end."""
+    states = states_of(forced.graph, forced.path)
+    ends = expected_ends(states, forced.blocks(), forced.durations, _POSTERIOR_SCALE)
+
+    frames = np.arange(states.ends[-1] + 1)
+    moved_frames = np.interp(frames, np.append(0, states.ends), np.append(0, ends))
+    times = np.interp(moved_frames, frames, [clock(frame) for frame in frames.tolist()])
+    return lambda frame: float(times[frame])
+
+
+def refined_clock(forced: ForcedPath, clock: Clock, spectra: FineSpectra, spill: float) -> Clock:
     """Return a clock by which each phone begins where `refined_boundaries` puts it.
 
     The frames in between are spaced evenly, so a phone's states keep their shares of it.
@@ -183,7 +219,7 @@ def refined_clock(forced: ForcedPath, clock: Clock, spectra: FineSpectra) -> Clo
 
     boundary_frames = np.append(states.starts[starts_phone], states.ends[-1])
     first_pass_times = np.array([clock(frame) for frame in boundary_frames.tolist()])
-    times = refined_boundaries(spectra, first_pass_times, is_silent[starts_phone])
+    times = refined_boundaries(spectra, first_pass_times, is_silent[starts_phone], spill)
 
     frame_times = np.interp(np.arange(boundary_frames[-1] + 1), boundary_frames, times).round(4)
     frame_times[-1] = times[-1]  # The recording's end is not rounded.
@@ -220,14 +256,30 @@ def make_alignment(
             phones_by_word[owner] = _with_phone_names(members, words[owner])
 
     word_phones = list(itertools.chain.from_iterable(phones_by_word.values()))
+    states = states_of(forced.graph, forced.path)
     return Alignment(
         id=name,
         words=_word_tier(model, words, phones_by_word),
         phones=tuple(phone.segment for phone in word_phones),
-        states=_state_tier(word_phones, states_of(forced.graph, forced.path), clock),
+        states=_state_tier(word_phones, states, clock),
         pauses=tuple(pauses),
         unexpected=tuple(unexpected),
         seconds=seconds,
+        duration_moments=_duration_moments(model, word_phones, states),
+    )
+
+
+def _duration_moments(
+    model: Model, phones: list[PathPhone], states: StateSegments
+) -> tuple[tuple[float, float], ...]:
+    """Return the mean and the variance of each phone's duration, which are its states' sums."""
+    frame_seconds = 1 / model.front_end.analyzer.frame_rate
+    means, deviations = model.acoustic.durations.mean_and_deviation()
+    rows = states.labels["duration"]
+    state_means = (frame_seconds * means[rows]).tolist()
+    state_variances = np.square(frame_seconds * deviations[rows]).tolist()
+    return tuple(
+        (sum(state_means[phone.states]), sum(state_variances[phone.states])) for phone in phones
     )
 
 

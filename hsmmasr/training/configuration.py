@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..config.fields import flatten
-from ..config.presets import AUGMENTED, SMALL_CORPUS, preset_settings
+from ..config.presets import AUGMENTED, FROM_LABELS, SMALL_CORPUS, preset_settings
 from ..config.settings import Settings
 from ..config.weights import rebalance_weights
 from ..errors import HsmmasrError
@@ -124,6 +124,12 @@ def settings_for_corpus_size(
         explanation,
         listing or "the settings as they are",
     )
+    return settings.updated(changes)
+
+
+def settings_for_first_labels(settings: Settings, user_keys: Collection[str]) -> Settings:
+    """Return the settings for a start from another model's labels. The `user_keys` stay as set."""
+    changes = {key: value for key, value in FROM_LABELS.items() if key not in user_keys}
     return settings.updated(changes)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from ..lexicon.letters import letter_families
 from ..lexicon.lexicon import UNKNOWN_WORD, Lexicon
 from ..lexicon.pronunciations import Variants
 from ..runtime.progress import log
+from ..types.segment import Segment
 from .checkpoints import Checkpoints
 from .data.preparation import TrainingData
 from .data.shards import FeatureTransform
@@ -92,12 +93,15 @@ class TrainingRun:
         lexicon: The pronunciations that the transcripts' graphs were built from.
         checkpoints: Where the stages save their results; by default, nowhere.
         encoder_cache: The pretrained encoder and its outputs, if there is one.
+        first_labels: Makes the time labels to start from, by the utterances' ids, if the run has
+            such labels of its own.
     """
 
     estep: EStep
     lexicon: Lexicon
     checkpoints: Checkpoints = field(default_factory=lambda: Checkpoints(None))
     encoder_cache: EncoderCache | None = None
+    first_labels: Callable[[], dict[str, list[Segment]]] | None = None
 
     @property
     def data(self) -> TrainingData:

@@ -6,7 +6,8 @@ in turn, while the phones' own boundaries stay where the labels put them.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -63,22 +64,52 @@ def read_phone_labels(path: Path) -> list[Segment]:
     return labels
 
 
-def initialize_from_labels(
-    model: AcousticModel, data: TrainingData, phones: Sequence[str], settings: Settings
-) -> AcousticModel:
-    """Estimate a monophone model from the label files in the folder `training.labels`.
-
-    Recordings without a label file are left out here, and are trained on later.
-    """
-    phone_ids = dict.fromkeys(("", "<sil>", *settings.lexicon.silence.split()), SILENCE)
-    phone_ids |= {name: index for index, name in enumerate(phones) if index >= FIRST_SPEECH}
-
+def labels_in_folder(
+    folder: Path, data: TrainingData, phones: Collection[str]
+) -> dict[str, list[Segment]]:
+    """Return the labels of each utterance that has a file, by its id and on its own clock."""
+    labels_by_id = {}
     shards = [shard for shard in data.shards if not shard.held_out and shard.is_original]
-    shard_segments = [_read_segments(shard, data, phone_ids, settings) for shard in shards]
-    if not any(len(segments) for segments in shard_segments):
-        raise HsmmasrError(
-            f"{settings.training.labels}: holds no label file named after a recording of the corpus"
-        )
+    for utterance in chain.from_iterable(shard.utterances for shard in shards):
+        path = find_label_file(folder, utterance)
+        if path is None:
+            log.debug("%s: has no label file", utterance.path)
+            continue
+
+        # A file that is named after the whole recording counts time from the recording's start.
+        offset = 0.0 if path.stem == utterance.id else utterance.start
+        labels = []
+        for label in read_phone_labels(path):
+            if label.text.strip() not in phones:
+                raise file_error(str(path), f"'{label.text}' is not a phone of the lexicon")
+            labels.append(Segment(label.text.strip(), label.start - offset, label.end - offset))
+        labels_by_id[utterance.id] = labels
+
+    if not any(labels_by_id.values()):
+        raise HsmmasrError(f"{folder}: holds no label file named after a recording of the corpus")
+    return labels_by_id
+
+
+def label_ids(phones: Sequence[str], settings: Settings) -> dict[str, int]:
+    """Return the phone that each label stands for. Pauses have several labels."""
+    phone_ids = dict.fromkeys(("", "<sil>", *settings.lexicon.silence.split()), SILENCE)
+    return phone_ids | {name: index for index, name in enumerate(phones) if index >= FIRST_SPEECH}
+
+
+def initialize_from_labels(
+    model: AcousticModel,
+    data: TrainingData,
+    phones: Sequence[str],
+    labels: Mapping[str, Sequence[Segment]],
+    settings: Settings,
+) -> AcousticModel:
+    """Estimate a monophone model from time labels, which are given by the utterances' ids.
+
+    Recordings without labels are left out here, and are trained on later.
+    """
+    phone_ids = label_ids(phones, settings)
+    shards = [shard for shard in data.shards if not shard.held_out and shard.is_original]
+    shard_segments = [_segments(shard, data, labels, phone_ids, settings) for shard in shards]
 
     contexts = np.array([(SILENCE, phone, SILENCE, SINGLE) for phone in range(len(phones))])
     for round_number in range(_ROUNDS):
@@ -94,8 +125,12 @@ def initialize_from_labels(
     return model
 
 
-def _read_segments(
-    shard: Shard, data: TrainingData, phone_ids: Mapping[str, int], settings: Settings
+def _segments(
+    shard: Shard,
+    data: TrainingData,
+    labels: Mapping[str, Sequence[Segment]],
+    phone_ids: Mapping[str, int],
+    settings: Settings,
 ) -> np.ndarray:
     """Return the shard's labelled phones, as rows of a first frame, an end frame and a phone.
 
@@ -104,23 +139,11 @@ def _read_segments(
     rows = []
     offsets = np.cumsum([0, *shard.frames[:-1]])
     for utterance, frames, offset in zip(shard.utterances, shard.frames, offsets, strict=True):
-        path = find_label_file(Path(settings.training.labels), utterance)
-        if path is None:
-            log.debug("%s: has no label file", utterance.path)
-            continue
-
-        # A file that is named after the whole recording counts time from the recording's start.
         frame_times = data.front_end.analyzer.centers(frames)
-        if path.stem != utterance.id:
-            frame_times = frame_times + utterance.start
-
-        for label in read_phone_labels(path):
-            name = label.text.strip()
-            if name not in phone_ids:
-                raise file_error(str(path), f"'{label.text}' is not a phone of the lexicon")
+        for label in labels.get(utterance.id, ()):
             first, end = np.searchsorted(frame_times, [label.start, label.end])
             if end - first >= settings.model.states:
-                rows.append((offset + first, offset + end, phone_ids[name]))
+                rows.append((offset + first, offset + end, phone_ids[label.text]))
     return np.array(rows, np.int64).reshape(-1, 3)
 
 

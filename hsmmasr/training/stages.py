@@ -55,7 +55,7 @@ def train_monophones(run: TrainingRun) -> AcousticSystem:
     flat_passes = min(_MAX_FLAT_START_PASSES, passes // 4)
 
     steps: list[SystemStep] = []
-    if settings.training.labels:
+    if settings.training.labels or run.first_labels:
         steps.append(partial(em.start_from_labels, run))
     steps += _em_passes(run, "monophones", flat_passes, stride=run.flat_start_stride)
     steps += _em_passes(run, "monophones", passes - flat_passes, stride=run.monophone_stride)

@@ -7,21 +7,28 @@ again without those, so that they count in no feature mean, language model or he
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..config.settings import Settings
 from ..graph.grammar import Grammar, ngram_grammar
 from ..lexicon.lexicon import Lexicon
 from ..lm.open_vocabulary import LanguageModel
-from ..runtime.parallel import Workers
+from ..model.model import Model
+from ..runtime.parallel import Workers, local_threads
 from ..runtime.progress import log, silenced
+from ..types.segment import Segment
 from ..types.utterance import Utterance, describe_location
 from . import stages
 from .checkpoints import Checkpoints
-from .configuration import settings_for_corpus_size, settings_for_kind_of_sound
+from .configuration import (
+    settings_for_corpus_size,
+    settings_for_first_labels,
+    settings_for_kind_of_sound,
+)
 from .data.language import estimate_language_model
 from .data.work_folder import (
     checkpoint_folder,
@@ -33,6 +40,7 @@ from .data.work_folder import (
 )
 from .encoder.outputs import EncoderCache
 from .estep.corpus_pass import EStep
+from .first_labels import has_ipa_phones, nearest_phone_labels
 from .run import AcousticSystem, TrainingRun
 from .segmental_kmeans import find_label_file
 from .tuning import TuningPlan, TuningSet
@@ -56,6 +64,7 @@ class TrainingTask:
         extra_sentences: Further text for the estimated model.
         tuning_plan: Which search weights to tune, and on what.
         encoder_cache: The pretrained encoder, if there is one.
+        load_lender: Loads the model whose nearest phones may label a small corpus in IPA.
         work_folder: The folder for shards and checkpoints.
         resumable: Whether to keep checkpoints.
         jobs: The threads or the cluster to work on.
@@ -70,6 +79,7 @@ class TrainingTask:
     extra_sentences: list[tuple[str, ...]]
     tuning_plan: TuningPlan
     encoder_cache: EncoderCache | None
+    load_lender: Callable[[], Model]
     work_folder: Path
     resumable: bool
     jobs: Workers
@@ -148,6 +158,13 @@ def _start_run(
     if "model.speech_only" not in task.user_keys:
         settings = settings_for_kind_of_sound(settings, corpus)
 
+    first_labels = None
+    is_small = data.seconds < 60 * settings.training.small_minutes
+    if is_small and not settings.training.labels and has_ipa_phones(task.lexicon):
+        log.info("The phones are IPA, so training starts from the nearest English ones")
+        settings = settings_for_first_labels(settings, task.user_keys)
+        first_labels = partial(_first_labels, task, corpus)
+
     # A later start keeps its checkpoints inside the earlier one's folder. Beside it, they would be
     # taken for those of a run with other settings.
     parent = previous.folder if previous else task.work_folder
@@ -159,6 +176,7 @@ def _start_run(
         lexicon=task.lexicon,
         checkpoints=Checkpoints(folder if task.resumable else None),
         encoder_cache=task.encoder_cache,
+        first_labels=first_labels,
     )
     return StartedRun(
         run=run,
@@ -167,6 +185,10 @@ def _start_run(
         tuning_set=task.tuning_plan.tuning_set(corpus, data.skipped, tuning_grammar),
         folder=folder,
     )
+
+
+def _first_labels(task: TrainingTask, corpus: Sequence[Utterance]) -> dict[str, list[Segment]]:
+    return nearest_phone_labels(task.load_lender(), task.lexicon, corpus, local_threads(task.jobs))
 
 
 def _language_and_tuning_grammar(

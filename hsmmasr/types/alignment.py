@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .segment import Segment
 from .words import join_words
@@ -27,6 +27,8 @@ class Alignment:
         pauses: The spans of silence, labelled `sil`.
         unexpected: The spans of speech that the transcript lacks.
         seconds: The duration of the utterance.
+        duration_moments: The mean and the variance of each phone's duration under the model, in
+            seconds. This field is internal.
     """
 
     id: str
@@ -36,6 +38,7 @@ class Alignment:
     pauses: tuple[Segment, ...]
     unexpected: tuple[Segment, ...]
     seconds: float
+    duration_moments: tuple[tuple[float, float], ...] = field(default=(), compare=False, repr=False)
 
     @property
     def text(self) -> str:

@@ -101,6 +101,8 @@ INPUTS_OF_COMMANDS = {
     "search corpus -m my.model --add-words words.txt --for star -o": "words.txt",
     "search my.index --for star -o": "my.index",
     "align corpus -m my.model --lexicon my.dic -o": f"{CORPUS_FILES} my.model my.dic",
+    "align corpus --phone-map words.txt -o": "words.txt",
+    "align list.csv -o": "list.csv",
     "align corpus/talk.flac talk.lab -o": "talk.lab corpus/talk.flac",
     "train corpus --lexicon my.dic --lm my.arpa -o": f"{CORPUS_FILES} my.dic my.arpa",
     "train corpus --dev kaldi --text words.txt --config my.toml -o": (

@@ -19,6 +19,7 @@ from ...errors import file_error
 from ...runtime.progress import abridged_list, log
 from .ipa import split_ipa
 from .lexicon_rows import NUMBER, LexiconRow, read_lexicon_rows
+from .xsampa import split_xsampa
 
 Pronunciation = tuple[str, ...]
 # For each word, the probability of each of its pronunciations.
@@ -46,11 +47,13 @@ _WORDLIKE_PHONE_LETTERS = 4
 _MAX_EXAMPLES = 3
 
 
-def read_lexicon(path: Path, phones: Collection[str] = ()) -> LexiconEntries:
+def read_lexicon(
+    path: Path, phones: Collection[str] = (), *, may_be_xsampa: bool = False
+) -> LexiconEntries:
     """Read each word's pronunciations with their probabilities, which are 1 unless given.
 
     A model's `phones` settle what the file leaves open: whether a digit is a phone, and how IPA is
-    cut.
+    cut. With `may_be_xsampa`, pronunciations in ASCII without spaces are cut as X-SAMPA.
     """
     file_rows = [row for row in read_lexicon_rows(path) if not _is_pause_entry(row)]
     if not file_rows:
@@ -66,10 +69,14 @@ def read_lexicon(path: Path, phones: Collection[str] = ()) -> LexiconEntries:
         pronunciation, probability = _parse_phones(path, row, digits_are_phones=digits_are_phones)
         parsed.append((word, pronunciation, probability))
 
-    is_ipa = _is_unsegmented_ipa(path, [pronunciation for _, pronunciation, _ in parsed], phones)
+    pronunciations = [pronunciation for _, pronunciation, _ in parsed]
+    is_xsampa = may_be_xsampa and _is_unsegmented_xsampa(pronunciations)
+    is_ipa = not is_xsampa and _is_unsegmented_ipa(path, pronunciations, phones)
     entries: LexiconEntries = {}
     for row, (word, pronunciation, probability) in zip(rows, parsed, strict=True):
-        if is_ipa:
+        if is_xsampa:
+            pronunciation = tuple(split_xsampa(" ".join(pronunciation)))
+        elif is_ipa:
             pronunciation = _segment(pronunciation, phones)
         if not pronunciation:
             raise file_error(path, f"'{word}' has no phones", row.line)
@@ -176,6 +183,15 @@ def _parse_phones(
         cause = f"the probability of '{row.word}', {numbers[0]}, is not above 0 and at most 1"
         raise file_error(path, cause, row.line)
     return tuple(fields), probability
+
+
+def _is_unsegmented_xsampa(pronunciations: Sequence[Pronunciation]) -> bool:
+    """Tell whether most pronunciations are whole words in ASCII without spaces."""
+    unspaced = [pronunciation[0] for pronunciation in pronunciations if len(pronunciation) == 1]
+    if len(unspaced) < len(pronunciations) / 2 or not all(map(str.isascii, unspaced)):
+        return False
+    letter_count = sum(len(split_xsampa(text)) for text in unspaced)
+    return letter_count >= _MIN_UNSEGMENTED_LETTERS * len(unspaced)
 
 
 def _is_unsegmented_ipa(

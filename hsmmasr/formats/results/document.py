@@ -73,6 +73,7 @@ class Document:
         is_draft: Whether the words were recognized, as opposed to aligned.
         offset: The time in the recording from which the document's times count. It is 0 if the
             document is `timed`.
+        channel: The audio's channel, if all the passages are from the same one.
     """
 
     id: str
@@ -83,6 +84,7 @@ class Document:
     timed: bool = False
     is_draft: bool = False
     offset: float = 0.0
+    channel: int | None = None
 
 
 def merge_passages(document: Document, passages: Sequence[Passage]) -> Alignment:
@@ -129,6 +131,7 @@ def aligned_document(
         passages=_sort_by_start(passages),
         transcript=transcript,
         timed=True,
+        channel=_common_channel(utterances),
     )
 
 
@@ -149,6 +152,7 @@ def _single_utterance_document(
         passages=(passage,),
         transcript=transcript,
         offset=utterance.start,
+        channel=utterance.channel,
     )
 
 
@@ -222,7 +226,7 @@ def _crop(alignment: Alignment, start: float, end: float) -> Alignment:
 
 def _map_tiers(alignment: Alignment, function: Callable[[Segments], Segments]) -> Alignment:
     tiers = {name: function(getattr(alignment, name)) for name in TIER_NAMES}
-    return Alignment(id=alignment.id, seconds=alignment.seconds, **tiers)
+    return Alignment(id=alignment.id, seconds=alignment.seconds, duration_moments=(), **tiers)
 
 
 def draft_document(
@@ -256,6 +260,7 @@ def draft_document(
         timed=group.timed,
         is_draft=True,
         offset=offset,
+        channel=_common_channel(utterances),
     )
 
 
@@ -350,6 +355,11 @@ def _alignment_of_words(
         unexpected=(),
         seconds=seconds,
     )
+
+
+def _common_channel(utterances: Sequence[Utterance]) -> int | None:
+    channels = {utterance.channel for utterance in utterances}
+    return channels.pop() if len(channels) == 1 else None
 
 
 def _sort_by_start(passages: Iterable[Passage]) -> tuple[Passage, ...]:

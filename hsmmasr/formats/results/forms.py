@@ -17,9 +17,13 @@ FORM_SUFFIXES = {
     "hts": ".states.lab",
     "srt": ".srt",
     "vtt": ".vtt",
+    "html": ".html",
 }
+# The format of the one table that holds all the phones of a corpus, and the formats of alignments.
+TABLE_FORM = "csv"
+ALIGNMENT_FORMS = (*FORM_SUFFIXES, TABLE_FORM)
 # The formats in which recognition writes a draft of a transcript, for a person to correct.
-DRAFT_FORMS = ("textgrid", "eaf", "srt", "vtt")
+DRAFT_FORMS = ("textgrid", "eaf", "srt", "vtt", "html")
 # The formats of who speaks when: those that list any number of recordings, and those with tiers.
 TURN_LIST_FORMS = ("rttm", "json")
 TURN_FORMS = (*TURN_LIST_FORMS, "textgrid", "eaf")

@@ -30,9 +30,11 @@ from ..outputs import GrowingOutput, Outputs, write_output
 from .diarization import format_turn_list, format_turn_tiers
 from .document import aligned_document, draft_document
 from .forms import (
+    ALIGNMENT_FORMS,
     DRAFT_FORMS,
     FORM_SUFFIXES,
     LINE_WIDTH,
+    TABLE_FORM,
     TURN_FORMS,
     TURN_LIST_FORMS,
     form_from_suffix,
@@ -41,12 +43,14 @@ from .groups import UtteranceGroup, completed_groups, group_utterances, shift_se
 from .hits import format_hit_list, format_hit_tiers, place_hits
 from .lattice import LATTICE_SUFFIXES, format_lattice
 from .listing import format_listing
+from .page.contents import format_hit_page
 from .result import RESULT_FORMATTERS
 from .writers import format_document
 
 # The formats that list all keyword hits in one file, and those with a file for each recording.
-HIT_LIST_FORMS = ("json", "csv")
+HIT_LIST_FORMS = ("json", "csv", "html")
 HIT_TIER_FORMS = ("textgrid", "eaf")
+_TABLE_NAME = "phones.csv"
 # No screen holds a longer line of a subtitle.
 _MAX_LINE_WIDTH = 500
 
@@ -165,11 +169,13 @@ class AlignmentWriter:
     """Writes a file for each recording and each of the `forms` into the folder `path`.
 
     For a single recording, `path` may instead name the one file. Its suffix then chooses the
-    format if `forms` is empty. Otherwise the default is TextGrid.
+    format if `forms` is empty. Otherwise the default is TextGrid. The table of phones is one file
+    for any number of recordings.
 
     Attributes:
         groups: The utterances that share a file. Each group is passed to `write` in turn.
         folder: The folder that the files go into.
+        table_path: Where the caller is to write the table of phones, if that was asked for.
     """
 
     def __init__(
@@ -186,19 +192,25 @@ class AlignmentWriter:
         self._outputs = outputs
         self._utterances = utterances
 
-        suffix_form = form_from_suffix(path, FORM_SUFFIXES)
+        suffix_form = form_from_suffix(path, ALIGNMENT_FORMS)
+        given_forms = list(forms)
+        forms = given_forms or [suffix_form or "textgrid"]
+        fits_one_file = len(self.groups) == 1 or forms == [TABLE_FORM]
         self._single_file: Path | None = None
-        if suffix_form and len(self.groups) == 1 and len(forms) <= 1:
+        if suffix_form and fits_one_file and len(forms) == 1:
             self._single_file = path
-            self._forms = list(forms) or [suffix_form]
             self.folder = path.parent
             check_writable(path)
         else:
-            self._forms = list(forms) or ["textgrid"]
+            forms = given_forms or ["textgrid"]
             self.folder = path
             # Any name will do to check the folder.
             check_writable(path_for_id(path, "alignment", ""))
 
+        self._forms = [form for form in forms if form != TABLE_FORM]
+        self.table_path = None
+        if TABLE_FORM in forms:
+            self.table_path = outputs.claim(self._single_file or path / _TABLE_NAME)
         for group in self.groups:
             for form in self._forms:
                 self._claim(group, form)
@@ -209,7 +221,7 @@ class AlignmentWriter:
         Nothing is written if every utterance has failed.
         """
         alignments = [outcome if isinstance(outcome, Alignment) else None for outcome in outcomes]
-        if not any(alignments):
+        if not any(alignments) or not self._forms:
             return []
 
         utterances = [self._utterances[index] for index in group.members]
@@ -257,7 +269,9 @@ class HitWriter:
     def write(self, hits: Sequence[Hit]) -> None:
         """Write all the hits of a search."""
         placed = place_hits(hits, self._utterances, self._groups)
-        if self._form in HIT_LIST_FORMS:
+        if self._form == "html":
+            write_or_print(self._list_path, format_hit_page(hits, self._utterances))
+        elif self._form in HIT_LIST_FORMS:
             text = format_hit_list([hit for _, hit in placed], self._form)
             write_or_print(self._list_path, text)
         else:

@@ -1,4 +1,4 @@
-"""A document in each output format: JSON, CTM, label files, TextGrid, ELAN and subtitles.
+"""A document in each output format: JSON, CTM, label files, TextGrid, ELAN, subtitles and HTML.
 
 Where the user's transcript is in a like format, the output keeps it: its tiers stand beside ours,
 and its subtitles only get new times.
@@ -26,6 +26,7 @@ from .alignment import TIER_NAMES, annotation_tiers, format_hts, format_labels
 from .cues import split_into_subtitles, with_time_to_read
 from .document import Document, Passage, merge_passages
 from .forms import LINE_WIDTH
+from .page.contents import format_document_page
 from .result import format_recording_ctm, json_line, segment_record
 
 
@@ -50,6 +51,8 @@ def format_document(
             text = _format_elan(document, folder)
         case "srt" | "vtt":
             text = _format_subtitles(document, line_width, webvtt=form == "vtt")
+        case "html":
+            text = format_document_page(document)
         case _:
             raise KeyError(form)
     return {"": text}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -34,7 +35,7 @@ from ..mstep.splitting import with_split_mixtures
 from ..mstep.update import share_letter_statistics, update_model
 from ..mstep.variational import bayes_update, make_priors
 from ..run import OBJECTIVE_DECIMALS, AcousticSystem, PassRecord, TrainingRun
-from ..segmental_kmeans import initialize_from_labels
+from ..segmental_kmeans import initialize_from_labels, label_ids, labels_in_folder
 from ..tying.tying import inherited_durations, inherited_stream
 
 # One pass in so many searches the whole trellis, and finds the band for those that follow.
@@ -122,8 +123,16 @@ def run_pass_and_save_band(
 
 
 def start_from_labels(run: TrainingRun, system: AcousticSystem) -> AcousticSystem:
-    """Replace a flat model by one that is estimated from the user's time labels."""
-    model = initialize_from_labels(system.model, run.data, run.lexicon.phones, run.settings)
+    """Replace a flat model by one that is estimated from the run's or the user's time labels."""
+    phones = run.lexicon.phones
+    settings = run.settings
+    if run.first_labels:
+        labels = run.first_labels()
+    else:
+        folder = Path(settings.training.labels)
+        labels = labels_in_folder(folder, run.data, label_ids(phones, settings))
+
+    model = initialize_from_labels(system.model, run.data, phones, labels, settings)
     return with_restructured_model(run, system, model)
 
 
