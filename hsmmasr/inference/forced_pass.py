@@ -25,7 +25,7 @@ from ..lexicon.lexicon import UNKNOWN_WORD, phones_in_braces
 from ..lexicon.pronunciations import Variants
 from ..model.model import Model
 from ..runtime.progress import abridged_list, log
-from ..search.boundaries import PAUSE_SPILL
+from ..search.boundaries import OWN_HABITS, BoundaryHabits
 from ..search.forced import (
     ForcedPath,
     TranscriptWord,
@@ -51,8 +51,8 @@ _INTERLUDE_SECONDS = 3
 _PAUSE_COST = 0.15
 # A borrowed model's phones fit worse, so they lose more of their frames to pauses.
 _BORROWED_PAUSE_COST = 0.3
-# They also spill less into pauses, by about so many seconds.
-_BORROWED_PAUSE_SPILL = 0.005
+# They also spill less into pauses. These were set on word lists that phoneticians had segmented.
+_BORROWED_HABITS = BoundaryHabits(spill=0.0, lean=0.15)
 
 # The kinds of token that are written in a transcript, but not spoken.
 _UNSPOKEN_KINDS = (NOTE, LABEL)
@@ -158,9 +158,9 @@ class ForcedPass:
         clock = recording.clock(self.model)
         if recording.fine and self._is_borrowed:
             clock = averaged_clock(forced, clock)
-            clock = refined_clock(forced, clock, recording.fine, _BORROWED_PAUSE_SPILL)
+            clock = refined_clock(forced, clock, recording.fine, _BORROWED_HABITS)
         elif recording.fine:
-            clock = refined_clock(forced, clock, recording.fine, PAUSE_SPILL)
+            clock = refined_clock(forced, clock, recording.fine, OWN_HABITS)
         seconds = recording.analysis.seconds
         return make_alignment(utterance.id, self.model, words, forced, clock, seconds)
 

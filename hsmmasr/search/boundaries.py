@@ -15,6 +15,8 @@ posterior mean of b.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..features.fine_spectra import FineSpectra
@@ -23,20 +25,37 @@ from ..features.fine_spectra import FineSpectra
 _PRIOR_DEVIATION = 0.015
 # The same beside a pause, where the first pass is less sure.
 _PAUSE_PRIOR_DEVIATION = 0.02
-# The first pass lets speech spill into a pause by about the width of its frames, in seconds.
-PAUSE_SPILL = 0.02
 # Only this many seconds of a long phone are looked at.
 _MAX_PHONE_SECONDS = 0.12
 # The log likelihood that it costs to take a second of one phone for the other.
 _SHARPNESS = 250.0
+# Phones that differ by this much in natural log power, or 9 dB, have most of the lean between them.
+_LEVEL_SCALE = 2.0
 # A boundary stays this many seconds short of the right phone's middle, so two cannot coincide.
 _MIN_GAP_SECONDS = 1e-3
 # This prevents a division by zero where the two phones have the same spectrum.
 _MIN_SQUARED_DISTANCE = 1e-9
 
 
+class BoundaryHabits(NamedTuple):
+    """How the boundaries that people place differ from what the two passes would find.
+
+    Attributes:
+        spill: The first pass lets speech spill into a pause by about so many seconds.
+        lean: Between two phones, p(t) is moved by up to this much towards the quieter one. On a
+            logarithmic scale, a vowel's faint onset is already halfway to the vowel.
+    """
+
+    spill: float
+    lean: float
+
+
+# For a model of the speech's own language. Its spill is about the width of a frame.
+OWN_HABITS = BoundaryHabits(spill=0.02, lean=0.0)
+
+
 def refined_boundaries(
-    spectra: FineSpectra, times: np.ndarray, pauses: np.ndarray, spill: float = PAUSE_SPILL
+    spectra: FineSpectra, times: np.ndarray, pauses: np.ndarray, habits: BoundaryHabits = OWN_HABITS
 ) -> np.ndarray:
     """Return better boundaries between phones. Each stays short of either phone's middle.
 
@@ -44,7 +63,7 @@ def refined_boundaries(
         spectra: The recording's spectra, at a fine frame rate.
         times: (phones + 1,) The first pass's boundaries, in seconds. The first and last stay.
         pauses: (phones,) Which of the phones are pauses.
-        spill: How many seconds the first pass is expected to have let speech spill into a pause.
+        habits: What to allow for.
     """
     refined = times.astype(np.float64)
     for k in np.flatnonzero(~(pauses[:-1] & pauses[1:])) + 1:
@@ -53,13 +72,15 @@ def refined_boundaries(
         transition = _transition(spectra, times[k], left_seconds, right_seconds)
         if transition is None:
             continue
-        frames, progress = transition
+        frames, progress, level_rise = transition
+        if not (pauses[k - 1] or pauses[k]):
+            progress = np.clip(progress - habits.lean * np.tanh(level_rise / _LEVEL_SCALE), 0, 1)
 
         # The integral of 1 − 2·p runs up to the middle of each frame.
         integrals = np.cumsum(1 - 2 * progress) - (0.5 - progress)
         log_prior = _log_prior(
             frames / spectra.rate - times[k],
-            spill,
+            habits.spill,
             after_pause=pauses[k - 1],
             before_pause=pauses[k],
         )
@@ -72,8 +93,8 @@ def refined_boundaries(
 
 def _transition(
     spectra: FineSpectra, time: float, left_seconds: float, right_seconds: float
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return the fine frames to which a boundary may move, and p(t) at each of them.
+) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """Return the fine frames to which a boundary may move, p(t) at each, and the rise in level.
 
     Returns None if there is no choice, or if the recording ends too early.
     """
@@ -98,7 +119,7 @@ def _transition(
     direction = right_spectrum - left_spectrum
     projections = (levels[frames - first] - left_spectrum) @ direction
     progress = projections / (np.square(direction).sum() + _MIN_SQUARED_DISTANCE)
-    return frames, np.clip(progress, 0, 1)
+    return frames, np.clip(progress, 0, 1), float(direction.mean())
 
 
 def _log_prior(

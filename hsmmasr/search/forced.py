@@ -25,7 +25,7 @@ from ..model.model import Model
 from ..types.alignment import Alignment
 from ..types.segment import DOUBTFUL, MISSING, UNEXPECTED, Segment
 from .background import with_background
-from .boundaries import refined_boundaries
+from .boundaries import BoundaryHabits, refined_boundaries
 from .path import GraphPath, StateSegments, states_of
 from .result import Clock, PathPhone, phones_of, word_segment
 from .search import Search
@@ -207,7 +207,9 @@ def averaged_clock(forced: ForcedPath, clock: Clock) -> Clock:
     return lambda frame: float(times[frame])
 
 
-def refined_clock(forced: ForcedPath, clock: Clock, spectra: FineSpectra, spill: float) -> Clock:
+def refined_clock(
+    forced: ForcedPath, clock: Clock, spectra: FineSpectra, habits: BoundaryHabits
+) -> Clock:
     """Return a clock by which each phone begins where `refined_boundaries` puts it.
 
     The frames in between are spaced evenly, so a phone's states keep their shares of it.
@@ -219,7 +221,7 @@ def refined_clock(forced: ForcedPath, clock: Clock, spectra: FineSpectra, spill:
 
     boundary_frames = np.append(states.starts[starts_phone], states.ends[-1])
     first_pass_times = np.array([clock(frame) for frame in boundary_frames.tolist()])
-    times = refined_boundaries(spectra, first_pass_times, is_silent[starts_phone], spill)
+    times = refined_boundaries(spectra, first_pass_times, is_silent[starts_phone], habits)
 
     frame_times = np.interp(np.arange(boundary_frames[-1] + 1), boundary_frames, times).round(4)
     frame_times[-1] = times[-1]  # The recording's end is not rounded.
