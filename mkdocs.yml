@@ -45,6 +45,8 @@ nav:
   - Topics:
       - english.md
       - conversations.md
+      - nearest-phones.md
+      - measurements.md
       - own-words.md
       - phones.md
       - speaking-rate.md

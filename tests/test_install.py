@@ -82,3 +82,14 @@ def test_the_installed_sample_takes_under_four_megabytes(site):
     sizes = [path.stat().st_size for path in (site / "hsmmasr" / "sample").rglob("*")]
 
     assert sum(sizes) < 4e6
+
+
+def test_every_file_of_the_package_is_installed(site):
+    package = REPOSITORY / "hsmmasr"
+    files = [path for path in package.rglob("*.*") if "__pycache__" not in path.parts]
+
+    missing = [
+        path for path in files if not (site / "hsmmasr" / path.relative_to(package)).exists()
+    ]
+
+    assert missing == []

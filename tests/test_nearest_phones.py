@@ -85,14 +85,15 @@ def test_other_models_lend_their_phones_too(name):
 
 
 def test_a_phone_map_corrects_the_mapping_or_is_refused(english, caplog):
-    Path("map.txt").write_text("r R\nɑ˞ AA|AO ɹ\n")
+    Path("map.csv").write_text('r;R\n"ɑ˞";"AA|AO ɹ"\nɮ;L\n')
     Path("wrong.txt").write_text("r RR\n")
     caplog.set_level("INFO", "hsmmasr")
 
-    hsmmasr.Aligner(english, lexicon="ipa.txt", phone_map="map.txt").align(PROMPT, PROMPT_TEXT)
+    hsmmasr.Aligner(english, lexicon="ipa.txt", phone_map="map.csv").align(PROMPT, PROMPT_TEXT)
 
     assert "\nr\tR\n" in caplog.text
     assert "\nɑ˞\tAA|AO R\n" in caplog.text
+    assert "not used: ɮ" in caplog.text
     with pytest.raises(hsmmasr.HsmmasrError, match=r"wrong\.txt.*'RR'"):
         hsmmasr.Aligner(english, lexicon="ipa.txt", phone_map="wrong.txt")
 

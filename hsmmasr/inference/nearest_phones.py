@@ -14,7 +14,7 @@ from ..adaptation.supervision import Supervision
 from ..errors import HsmmasrError, file_error
 from ..formats.corpora.corpus import PathLike
 from ..formats.language.lexicon import LexiconEntries, read_lexicon
-from ..formats.language.symbol_map import read_symbol_map
+from ..formats.language.lexicon_rows import read_lexicon_rows
 from ..lexicon.articulation import length_of, sounds_of
 from ..lexicon.foreign import is_letter_table, spelled_entries
 from ..lexicon.nearest import Parts, PhoneChooser, format_parts, readings_in_ipa
@@ -87,6 +87,11 @@ class NearestPhones:
 
     def _units(self, symbols: Collection[str]) -> dict[str, list[Unit]]:
         """Return the units of each symbol, and log the mapping in the form of a phone map."""
+        if len(symbols) > MAX_PHONES:
+            raise HsmmasrError(f"there are {len(symbols)} phones; are they parted by spaces?")
+        if self._entries and (unused := sorted(self._corrections.keys() - symbols)):
+            log.warning("the phone map has symbols that are not used: %s", abridged_list(unused))
+
         phone_ids = {name: phone for phone, name in enumerate(self._model.lexicon.phones)}
         readings = readings_in_ipa(symbols)
 
@@ -102,8 +107,6 @@ class NearestPhones:
                 phones = tuple(phone_ids[candidate] for candidate in candidates)
                 units[symbol].append(Unit(name, phones, unit_length))
 
-        if len(symbols) > MAX_PHONES:
-            raise HsmmasrError(f"there are {len(symbols)} phones; are they parted by spaces?")
         log.info("The nearest phones, which --phone-map can correct:\n%s", "\n".join(lines))
         soundless = [symbol for symbol in sorted(symbols) if not sounds_of(readings[symbol])]
         if unmapped := [symbol for symbol in soundless if symbol not in self._corrections]:
@@ -142,17 +145,24 @@ def read_nearest_phones(
 ) -> NearestPhones:
     """Return the nearest phones for the files of a lexicon and of corrections, if there are any."""
     entries = {} if lexicon is None else read_lexicon(Path(lexicon), may_be_xsampa=True)
+    corrections = {} if phone_map is None else _read_corrections(Path(phone_map), model)
+    return NearestPhones(model, entries, corrections)
 
-    corrections = {}
+
+def _read_corrections(path: Path, model: Model) -> dict[str, Parts]:
+    """Read a phone map, which may be laid out in any way that a lexicon may."""
     model_phones = model.lexicon.phones[FIRST_SPEECH:]
-    for symbol, targets in ({} if phone_map is None else read_symbol_map(Path(phone_map))).items():
-        corrections[symbol] = tuple(tuple(target.split("|")) for target in targets)
-        for candidate in chain(*corrections[symbol]) if targets else [""]:
+    corrections: dict[str, Parts] = {}
+    for row in read_lexicon_rows(path):
+        parts = tuple(tuple(part.split("|")) for part in row.rest.split())
+        for candidate in chain(*parts) if parts else [""]:
             is_ipa = candidate == candidate.lower() and sounds_of(candidate)
             if candidate not in model_phones and not is_ipa:
-                cause = f"'{symbol}' needs phones of the model or of IPA, and has '{candidate}'"
-                raise file_error(str(phone_map), cause)
-    return NearestPhones(model, entries, corrections)
+                cause = f"'{row.word}' needs phones of the model or of IPA, and has '{candidate}'"
+                raise file_error(path, cause, row.line)
+        if corrections.setdefault(row.word, parts) != parts:
+            raise file_error(path, f"'{row.word}' is mapped twice", row.line)
+    return corrections
 
 
 def read_sample(
@@ -201,12 +211,14 @@ def with_whole_phones(alignment: Alignment) -> Alignment:
     phones: list[Segment] = []
     moments: list[tuple[float, float]] = []
     for part, (mean, variance) in zip(alignment.phones, alignment.duration_moments, strict=True):
-        if _PART_SEPARATOR in part.text:
+        # A guessed pronunciation may have a later part without the one before it.
+        symbol, is_later_part, _ = part.text.partition(_PART_SEPARATOR)
+        if is_later_part and phones and (phones[-1].text, phones[-1].end) == (symbol, part.start):
             confidence = min(phones[-1].confidence or 0.0, part.confidence or 0.0)
             phones[-1] = replace(phones[-1], end=part.end, confidence=confidence)
             moments[-1] = (moments[-1][0] + mean, moments[-1][1] + variance)
         else:
-            phones.append(part)
+            phones.append(replace(part, text=symbol))
             moments.append((mean, variance))
 
     states = []

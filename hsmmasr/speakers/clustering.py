@@ -28,9 +28,9 @@ _MIN_BLOCKS = 2.0
 
 # Two clusters of one voice lie apart for three reasons, which add up to a limit on their squared
 # distance. First, a voice drifts: people shout, laugh, and turn from the microphone.
-_DRIFT = 0.25
+_DRIFT = 0.15
 # Second, the mean of n blocks is uncertain by this much over n.
-_SAMPLING_ERROR = 6.0
+_SAMPLING_ERROR = 9.0
 # Third, the longer a recording is, the odder are its oddest moments. So a cluster that has a share
 # s of the speech may lie this much over s further off.
 _ODDNESS = 0.04
@@ -78,11 +78,13 @@ def cluster_speakers(model: SpeakerModel, blocks: SpeechBlocks, count: int | Non
         if speakers <= fewest:
             break
 
-        costs = _merging_costs(blocks.vectors, posteriors, only_if_alike=count is None)
+        costs, are_alike = _merging_costs(blocks.vectors, posteriors)
         # Each pair counts once, and two known speakers are never the same.
         costs[np.tril_indices(speakers)] = np.inf
         costs[:, :known_count] = np.inf
-        if np.isinf(costs).all():
+        if np.isfinite(costs[are_alike]).any():
+            costs[~are_alike] = np.inf
+        elif count is None:
             break
 
         kept, merged = np.unravel_index(costs.argmin(), costs.shape)
@@ -112,13 +114,11 @@ def _update_posteriors(
     return speaker_posteriors(log_likelihoods, model.hazards, blocks.precedes_pause)
 
 
-def _merging_costs(
-    vectors: np.ndarray, posteriors: np.ndarray, *, only_if_alike: bool
-) -> np.ndarray:
-    """Return how much scatter the merging of each pair of speakers would add, by Ward's criterion.
+def _merging_costs(vectors: np.ndarray, posteriors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cost of merging each pair of speakers, and whether the two could be one voice.
 
-    With `only_if_alike`, the cost is infinite for a pair that is too far apart to be one voice.
-    Distances are in units of the variance within this recording's own speakers.
+    The cost is Ward's, the scatter that merging would add. Distances are in units of the variance
+    within this recording's own speakers.
     """
     voices = VoiceStatistics.of(vectors, posteriors)
     counts = np.maximum(voices.counts, _EPSILON)
@@ -128,11 +128,8 @@ def _merging_costs(
 
     distances = np.square(means[:, None] - means).sum(axis=2) / variance
     inverse_counts = 1 / counts[:, None] + 1 / counts
-    costs = distances / inverse_counts
-    if only_if_alike:
-        limits = _DRIFT + inverse_counts * (_SAMPLING_ERROR + _ODDNESS * len(vectors))
-        costs[distances > limits] = np.inf
-    return costs
+    limits = _DRIFT + inverse_counts * (_SAMPLING_ERROR + _ODDNESS * len(vectors))
+    return distances / inverse_counts, distances <= limits
 
 
 def _without_empty_speakers(posteriors: np.ndarray, known_count: int, fewest: int) -> np.ndarray:

@@ -7,7 +7,7 @@ encoded side by side, as they will be in a conversation, and the projection lear
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from hsmmasr.features.encoders.encoder import ENCODER_RATE, FRAME_SAMPLES, WINDO
 from hsmmasr.features.speech_detector import runs_of
 from hsmmasr.speakers.blocks import BLOCK_FRAMES, block_means
 from hsmmasr.types.audio import Audio
-from recipes.conversation.voices import label_speech
+from recipes.conversation.voices import coloured, label_speech
 from recipes.english.utterances import read_samples
 
 # At each of these speeds, a speaker counts as another voice.
@@ -52,13 +52,18 @@ def encode_conversations(
     encoder: Encoder,
     layers: Sequence[int],
     noise_folder: Path,
+    *,
+    apart: bool,
 ) -> dict[str, np.ndarray]:
     """Return a row for each block of speech.
+
+    The voices of a conversation share a room and a line. If they are `apart`, each excerpt has its
+    own instead, and its own microphone.
 
     Returns:
         `means`, of shape (blocks, layers · width), and the number of each block's `voice`.
     """
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(int(apart))
     settings = AugmentationSettings(noises=str(noise_folder), **_AUGMENTATION)
     augmenter = Augmenter(settings, ENCODER_RATE, random)
 
@@ -66,10 +71,12 @@ def encode_conversations(
     for speaker, utterances in enumerate(voices.values()):
         excerpts += _excerpts_of(speaker, utterances, random)
     random.shuffle(excerpts)
+    if apart:
+        excerpts = [_in_own_channel(excerpt, augmenter) for excerpt in excerpts]
 
     columns: dict[str, list[np.ndarray]] = {"means": [], "voice": []}
     for samples, excerpt_of_block in _conversations(excerpts, random):
-        if augmenter.happens(_ALTERED_SHARE):
+        if not apart and augmenter.happens(_ALTERED_SHARE):
             samples = augmenter(samples)
         hidden = np.vstack(list(encoder.windows(samples, layers)))
 
@@ -102,6 +109,11 @@ def _excerpts_of(
             samples = np.pad(played.samples, (0, -len(played.samples) % _BLOCK_SAMPLES))
             speech_shares = block_means(label_speech(samples, ENCODER_RATE))[:, 0]
             yield Excerpt(speaker * len(SPEEDS) + number, samples, speech_shares > 0.5)
+
+
+def _in_own_channel(excerpt: Excerpt, augmenter: Augmenter) -> Excerpt:
+    samples = augmenter(coloured(excerpt.samples, augmenter.random))
+    return replace(excerpt, samples=samples / (active_level(samples, ENCODER_RATE) + 1e-9))
 
 
 def _conversations(

@@ -49,8 +49,8 @@ def in_background(
     for utterance in corpus:
         speech = read_samples(utterance)
         padded = np.pad(speech, _MARGIN_SECONDS * RATE)
-        start = random.integers(len(background) - len(padded))
-        excerpt = background[start : start + len(padded)]
+        start = random.integers(len(background))
+        excerpt = background.take(start + np.arange(len(padded)), mode="wrap")
         gain = active_level(speech, RATE) / active_level(excerpt, RATE) * 10 ** (-snr_db / 20)
 
         path = folder / f"{utterance.id}.wav"

@@ -15,6 +15,7 @@ from hsmmasr.config.settings import AugmentationSettings
 from hsmmasr.features.augmentation import Augmenter, active_level
 from hsmmasr.features.speech_detector import FRAME_RATE, RATE
 from hsmmasr.types.audio import Audio
+from recipes.conversation.voices import coloured
 
 SCENE_FRAMES = 12 * FRAME_RATE
 _FRAME_SAMPLES = RATE // FRAME_RATE
@@ -86,7 +87,7 @@ class SceneMaker:
         background, is_music = self._other_sound(_SCENE_SAMPLES)
         labels[:, _MUSIC] |= is_music
         samples = samples + _amplitude(quietest_db - random.uniform(*_SNR_DB)) * background
-        samples = self._line(self._coloured(samples))
+        samples = self._line(coloured(samples, random))
 
         # A clip may be short, and begin or end anywhere.
         if random.random() < 0.25:
@@ -186,15 +187,7 @@ class SceneMaker:
             decay = _log_uniform(0.005, 0.2, random)
             distances = np.maximum((peak - times) / attack, (times - peak) / decay)
             envelope += random.lognormal() * np.exp(-np.minimum(distances, 30))
-        return self._coloured(self._line.ambient_noise(length, recorded=False)) * envelope
-
-    def _coloured(self, samples: np.ndarray) -> np.ndarray:
-        """Return the samples through a random smooth filter, as of another microphone."""
-        spectrum = np.fft.rfft(samples)
-        gains_db = self._random.normal(0, self._random.uniform(0, 8), 7)
-        positions = np.sqrt(np.linspace(0, 1, len(spectrum))) * (len(gains_db) - 1)
-        gains = 10 ** (np.interp(positions, np.arange(len(gains_db)), gains_db) / 20)
-        return np.fft.irfft(spectrum * gains, len(samples)).astype(np.float32)
+        return coloured(self._line.ambient_noise(length, recorded=False), random) * envelope
 
 
 def _amplitude(decibels: float) -> np.float32:

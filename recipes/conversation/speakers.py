@@ -104,7 +104,12 @@ def main() -> None:
     blocks_file = folder / "speaker-blocks.npz"
     if not blocks_file.exists():
         copy_training_noises(sources, folder / "noises")
-        blocks = encode_conversations(training_voices(sources), encoder, _LAYERS, folder / "noises")
+        voices = training_voices(sources)
+        together, apart = (
+            encode_conversations(voices, encoder, _LAYERS, folder / "noises", apart=is_apart)
+            for is_apart in (False, True)
+        )
+        blocks = {name: np.concatenate([together[name], apart[name]]) for name in together}
         np.savez(blocks_file, **blocks)
 
     with np.load(blocks_file) as blocks:

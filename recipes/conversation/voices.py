@@ -75,6 +75,15 @@ def label_speech(samples: np.ndarray, rate: int) -> np.ndarray:
     return is_speech
 
 
+def coloured(samples: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Return the samples through a random smooth filter, as of another microphone."""
+    spectrum = np.fft.rfft(samples)
+    gains_db = random.normal(0, random.uniform(0, 8), 7)
+    positions = np.sqrt(np.linspace(0, 1, len(spectrum))) * (len(gains_db) - 1)
+    gains = 10 ** (np.interp(positions, np.arange(len(gains_db)), gains_db) / 20)
+    return np.fft.irfft(spectrum * gains, len(samples)).astype(np.float32)
+
+
 def spread_sample(utterances: Sequence[Utterance], count: int) -> list[Utterance]:
     """Return up to `count` of the utterances, evenly spread."""
     return list(utterances[:: max(len(utterances) // count, 1)][:count])
