@@ -9,6 +9,7 @@ with the English model, for its time and memory alone.
 
 from __future__ import annotations
 
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import hsmmasr
@@ -49,7 +50,9 @@ def main() -> None:
         for minutes in lengths:
             folder = arguments.output / f"{minutes} minutes"
             if not folder.exists():
-                write_conversations([cast], folder, 60 * minutes)
+                # A command's peak memory would include ours, so the audio is made elsewhere.
+                with ProcessPoolExecutor(1) as pool:
+                    pool.submit(write_conversations, [cast], folder, 60 * minutes).result()
             row = {"command": command, "minutes": minutes, **run(command, folder)}
             publish([row], arguments.output / "long-conversations.csv", keys=["command", "minutes"])
 
