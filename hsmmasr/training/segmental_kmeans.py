@@ -110,6 +110,10 @@ def initialize_from_labels(
     phone_ids = label_ids(phones, settings)
     shards = [shard for shard in data.shards if not shard.held_out and shard.is_original]
     shard_segments = [_segments(shard, data, labels, phone_ids, settings) for shard in shards]
+    if settings.training.labels and not any(len(segments) for segments in shard_segments):
+        raise HsmmasrError(
+            f"{settings.training.labels}: holds no label that covers enough of a recording's frames"
+        )
 
     contexts = np.array([(SILENCE, phone, SILENCE, SINGLE) for phone in range(len(phones))])
     for round_number in range(_ROUNDS):

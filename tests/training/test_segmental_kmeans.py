@@ -66,3 +66,11 @@ def test_time_labels_give_a_better_start(
         path.write_text(format_document(document, form, tmp_path)[""])
 
     assert first_objective(small_corpus, labels=tmp_path) > flat_start_objective + 5
+
+
+def test_labels_that_lie_outside_their_recordings_are_refused(alignments, small_corpus, tmp_path):
+    for alignment in alignments:
+        (tmp_path / f"{alignment.id}.lab").write_text("9000000000 9100000000 <sil>\n")
+
+    with pytest.raises(hsmmasr.HsmmasrError, match="holds no label that covers"):
+        first_objective(small_corpus, labels=tmp_path)
