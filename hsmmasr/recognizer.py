@@ -19,7 +19,7 @@ from .index import Index
 from .inference.conversation import recognize_conversation
 from .inference.pipeline import Pipeline, model_for
 from .inference.reading import UtteranceFeatures
-from .inference.scores import speech_blocks
+from .inference.scores import speech_score_blocks
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
@@ -261,7 +261,9 @@ class Recognizer:
         is_closed = not pipeline.graph.letters and pipeline.model.lexicon.units != "phones"
         if is_closed and len(word_lattice.lattice.links) > 0:
             phone_loop = pipeline.phone_loop.at_stretch(word_lattice.model.stretch)
-            lattice, _ = phone_loop.lattice(partial(speech_blocks, phone_loop, decoded.recording))
+            lattice, _ = phone_loop.lattice(
+                partial(speech_score_blocks, phone_loop, decoded.recording)
+            )
             phone_lattice = ScoredLattice(lattice, phone_loop.model, phone_loop.settings)
 
         return build_index_entries(word_lattice, phone_lattice, decoded.clock)

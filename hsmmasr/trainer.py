@@ -161,7 +161,7 @@ def train(
             extra_sentences=extra_sentences,
             tuning_plan=tuning_plan,
             encoder_cache=starting_encoder.cache if starting_encoder else None,
-            load_lender=partial(load_shipped, DEFAULT),
+            load_pretrained=partial(load_shipped, DEFAULT),
             work_folder=folder,
             resumable=work is not None,
             jobs=jobs,

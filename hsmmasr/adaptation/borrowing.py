@@ -14,14 +14,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
-from ..acoustic.components import component_statistics
-from ..acoustic.statistics import POSTERIOR_FLOOR, split_statistics
 from ..acoustic.streams import FeatureStream, Mixtures
 from ..acoustic.tree import Forest
 from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH, INSIDE, NOISE, SILENCE
 from ..model.model import Model
-from .supervision import Supervision
+from .supervision import Supervision, counts_and_sums
 
 # The weight of the units' own stream, in a model that has no monophones for alignment.
 _OWN_WEIGHT = 0.5
@@ -129,17 +127,7 @@ def _fitted_stream(acoustic: AcousticModel, supervisions: Sequence[Supervision])
     """
     stream = acoustic.streams[-1]
     mixtures = stream.mixtures
-    statistics = np.zeros((len(mixtures.means), 2 * stream.dimension + 2))
-    for supervision in supervisions:
-        component_statistics(
-            acoustic,
-            len(acoustic.streams) - 1,
-            supervision.features,
-            supervision.occupancies(pauses=True),
-            supervision.senones,
-            POSTERIOR_FLOOR,
-        ).add_to(statistics)
-    counts, sums, _, _ = split_statistics(statistics)
+    counts, sums = counts_and_sums(acoustic, len(acoustic.streams) - 1, supervisions)
 
     state_counts = mixtures.sum_by_leaf(counts)[:, None]
     residuals = mixtures.sum_by_leaf(sums - counts[:, None] * mixtures.means)

@@ -85,6 +85,28 @@ def speaker_transform(
     return transform
 
 
+def counts_and_sums(
+    model: AcousticModel, stream_index: int, supervisions: Sequence[Supervision]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return Σ γ and Σ γ·x for each Gaussian of a stream, where γ is its posterior at a frame x."""
+    stream = model.streams[stream_index]
+    statistics = np.zeros((len(stream.mixtures.means), 2 * stream.dimension + 2))
+    for supervision in supervisions:
+        occupancies = supervision.occupancies(pauses=True)
+        shares = component_statistics(
+            model,
+            stream_index,
+            supervision.features,
+            occupancies,
+            supervision.senones,
+            POSTERIOR_FLOOR,
+        )
+        shares.add_to(statistics)
+
+    counts, sums, _, _ = split_statistics(statistics)
+    return counts, sums
+
+
 def with_map_means(
     model: AcousticModel, supervisions: Sequence[Supervision], prior_frames: float
 ) -> AcousticModel:
@@ -96,20 +118,7 @@ def with_map_means(
     streams = []
     for index, stream in enumerate(model.streams):
         mixtures = stream.mixtures
-        statistics = np.zeros((len(mixtures.means), 2 * stream.dimension + 2))
-        for supervision in supervisions:
-            occupancies = supervision.occupancies(pauses=True)
-            shares = component_statistics(
-                model,
-                index,
-                supervision.features,
-                occupancies,
-                supervision.senones,
-                POSTERIOR_FLOOR,
-            )
-            shares.add_to(statistics)
-
-        counts, sums, _, _ = split_statistics(statistics)
+        counts, sums = counts_and_sums(model, index, supervisions)
         means = (prior_frames * mixtures.means + sums) / (prior_frames + counts[:, None])
         streams.append(replace(stream, mixtures=replace(mixtures, means=means)))
     return replace(model, streams=tuple(streams))

@@ -10,7 +10,7 @@ from ..graph.graph import Graph
 from ..model.model import Model
 from ..search.decoder import Decoder
 from .reading import UtteranceFeatures
-from .scores import speech_blocks
+from .scores import speech_score_blocks
 
 # A few search errors hardly move a transform, so the first pass gets this share of the beam.
 _BEAM_SHARE = 0.85
@@ -38,5 +38,7 @@ class FirstPass:
         decoder = self._unadapted if recording.speaker.transform is None else self._adapted
         is_long = recording.analysis.seconds > _MIN_COARSE_SECONDS
 
-        path, _ = decoder.decode_scores(lambda: speech_blocks(decoder, recording, coarse=is_long))
+        path, _ = decoder.decode_scores(
+            lambda: speech_score_blocks(decoder, recording, coarse=is_long)
+        )
         return Supervision.from_path(recording.unadapted, decoder.graph, path)

@@ -51,7 +51,7 @@ from .live_search import LiveSearch
 from .rate_search import RateSearch
 from .reading import FeatureReader, UtteranceFeatures
 from .rejection import acceptance_probability, path_without_unsure_words
-from .scores import FrameScores, speech_blocks
+from .scores import FrameScores, speech_score_blocks
 
 # The confidence of finding no speech in a steady noise. Only digital silence is sure to hide none.
 _STEADY_NOISE_CONFIDENCE = 0.9
@@ -232,7 +232,9 @@ class Pipeline:
             return decoded.phone_loop_path
 
         phone_loop = self.phone_loop.at_stretch(decoded.decoder.model.stretch)
-        path, _ = phone_loop.decode_scores(partial(speech_blocks, phone_loop, decoded.recording))
+        path, _ = phone_loop.decode_scores(
+            partial(speech_score_blocks, phone_loop, decoded.recording)
+        )
         return path
 
     @shared_property

@@ -84,7 +84,7 @@ class FrameScores:
         return excerpts
 
 
-def speech_blocks(
+def speech_score_blocks(
     decoder: Decoder, recording: UtteranceFeatures, *, coarse: bool = False
 ) -> Iterator[np.ndarray]:
     """Score a recording for one search by `decoder`, as `FrameScores.blocks` would."""

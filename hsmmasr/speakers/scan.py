@@ -86,25 +86,25 @@ class Scanner:
 
     def _scan_window(self, recording: Utterance, window: Window) -> tuple[Scan, np.ndarray | None]:
         """Return a window's scan, and the `readout`'s features if there is one."""
-        heard = read_window(recording, window, self.rate)
+        contents = read_window(recording, window, self.rate)
         seconds = window.frames / FRAME_RATE
-        if self.readout is None and not possible_speech(heard.sounds).any():
+        if self.readout is None and not possible_speech(contents.sounds).any():
             shape = (-(-window.frames // BLOCK_FRAMES), len(self.model.offset))
-            return Scan(seconds, heard.sounds, np.zeros(shape, np.float32)), None
+            return Scan(seconds, contents.sounds, np.zeros(shape, np.float32)), None
 
         # Encode the window's frames with their margins, and keep only its own.
-        first = max(heard.lead_frames - _ENCODER_MARGIN_FRAMES, 0)
-        end = heard.lead_frames + window.frames + _ENCODER_MARGIN_FRAMES
-        samples = heard.audio.resampled(ENCODER_RATE).samples
+        first = max(contents.lead_frames - _ENCODER_MARGIN_FRAMES, 0)
+        end = contents.lead_frames + window.frames + _ENCODER_MARGIN_FRAMES
+        samples = contents.audio.resampled(ENCODER_RATE).samples
         samples = samples[first * FRAME_SAMPLES : end * FRAME_SAMPLES]
         readout_layers = self.readout.layers if self.readout else ()
         layers = sorted({*self.model.layers, *readout_layers})
         hidden = np.vstack(list(self.encoder.windows(samples, layers)))
-        own_frames = heard.lead_frames - first + np.arange(window.frames)
+        own_frames = contents.lead_frames - first + np.arange(window.frames)
         hidden = hidden.take(own_frames, axis=0, mode="clip")
 
         vectors = self.model.vectors(hidden[:, np.searchsorted(layers, self.model.layers)])
         features = None
         if self.readout:
             features = self.readout(hidden[:, np.searchsorted(layers, readout_layers)])
-        return Scan(seconds, heard.sounds, vectors), features
+        return Scan(seconds, contents.sounds, vectors), features

@@ -64,10 +64,12 @@ def make_turns(
 
     # The margins of neighbouring turns may meet in the middle of the pause, but not overlap.
     middles = (ends[:-1] + starts[1:]) / 2
-    starts = np.maximum(starts - _MARGIN_SECONDS, np.append(0, middles)).round(2)
-    ends = np.minimum(
-        np.minimum(ends + _MARGIN_SECONDS, np.append(middles, np.inf)).round(2), seconds
-    )
+    earliest_starts = np.append(0, middles)
+    latest_ends = np.append(middles, np.inf)
+    starts = np.maximum(starts - _MARGIN_SECONDS, earliest_starts).round(2)
+    ends = np.minimum(ends + _MARGIN_SECONDS, latest_ends).round(2)
+    ends = np.minimum(ends, seconds)
+
     turn_names = distinct_names[frame_speakers[firsts]]
     return tuple(map(Segment, turn_names.tolist(), starts.tolist(), ends.tolist()))
 

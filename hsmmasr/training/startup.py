@@ -64,7 +64,7 @@ class TrainingTask:
         extra_sentences: Further text for the estimated model.
         tuning_plan: Which search weights to tune, and on what.
         encoder_cache: The pretrained encoder, if there is one.
-        load_lender: Loads the model whose nearest phones may label a small corpus in IPA.
+        load_pretrained: Loads the model whose nearest phones may label a small corpus in IPA.
         work_folder: The folder for shards and checkpoints.
         resumable: Whether to keep checkpoints.
         jobs: The threads or the cluster to work on.
@@ -79,7 +79,7 @@ class TrainingTask:
     extra_sentences: list[tuple[str, ...]]
     tuning_plan: TuningPlan
     encoder_cache: EncoderCache | None
-    load_lender: Callable[[], Model]
+    load_pretrained: Callable[[], Model]
     work_folder: Path
     resumable: bool
     jobs: Workers
@@ -188,7 +188,9 @@ def _start_run(
 
 
 def _first_labels(task: TrainingTask, corpus: Sequence[Utterance]) -> dict[str, list[Segment]]:
-    return nearest_phone_labels(task.load_lender(), task.lexicon, corpus, local_threads(task.jobs))
+    return nearest_phone_labels(
+        task.load_pretrained(), task.lexicon, corpus, local_threads(task.jobs)
+    )
 
 
 def _language_and_tuning_grammar(

@@ -29,7 +29,7 @@ _FOLDER = Path(__file__).parent
 # The page's script expects audio at this rate, in chunks of this length.
 _RATE = 16000
 _CHUNK_SECONDS = 30
-# A page with more audio than this has it in Vorbis, which takes a fifth of the space of FLAC.
+# A page with more audio than this has it in Vorbis, which is lossy and smaller than FLAC.
 _MAX_LOSSLESS_SECONDS = 300
 
 
