@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from .errors import HsmmasrError, file_error
-from .formats.cache import cached
 from .formats.corpora.corpus import PathLike
 from .formats.language.arpa import read_arpa
 from .formats.language.jsgf import read_jsgf
@@ -27,6 +26,7 @@ from .kernels.sources import source_digest
 from .lexicon.lexicon import Lexicon
 from .lexicon.phone_ngrams import phone_ngrams_of_lexicon
 from .model.model import Model
+from .runtime.cache import cached
 from .runtime.progress import log
 from .shipped import general_english_name
 from .storage import as_model, load_graph

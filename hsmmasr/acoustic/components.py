@@ -14,7 +14,7 @@ import numpy as np
 
 from ..kernels import simd
 from ..kernels.jit import kernel, subroutine
-from ..kernels.memory import paged_zeros
+from ..kernels.memory import aligned_empty, paged_zeros
 from .acoustic_model import AcousticModel
 from .gaussians import TILE_FRAMES, GaussianBank, component_scores, fill_tile
 from .statistics import OCCUPANCY, add_frames
@@ -126,11 +126,11 @@ def component_occupancies(
         yield records
         return
 
-    density_weights = simd.aligned_empty(len(bank.densities), TILE_FRAMES)
+    density_weights = aligned_empty(len(bank.densities), TILE_FRAMES)
     density_weights[:] = 0
     active_densities = np.empty(len(bank.densities), np.int32)
-    tile = simd.aligned_empty(features.shape[1], TILE_FRAMES)
-    likelihoods = simd.aligned_empty(largest_mixture, TILE_FRAMES)
+    tile = aligned_empty(features.shape[1], TILE_FRAMES)
+    likelihoods = aligned_empty(largest_mixture, TILE_FRAMES)
     records = np.empty(_BLOCK_RECORDS, OCCUPANCY)
 
     while len(occupancies):

@@ -15,8 +15,9 @@ import numpy as np
 
 from ..distributions.special import log_gamma
 from ..kernels import simd
-from ..kernels.jit import has_feature, kernel, subroutine
-from ..kernels.memory import paged_zeros, row_blocks
+from ..kernels.jit import kernel, subroutine
+from ..kernels.machine_code import has_feature
+from ..kernels.memory import aligned_empty, paged_zeros, row_blocks
 from .streams import LOG_ZERO, FeatureStream, Mixtures
 
 # The frames in a tile when densities are scored on demand, as in training.
@@ -164,8 +165,8 @@ class GaussianScorer:
             bank=self._bank,
             stream_offsets=self._stream_offsets,
             senones=self._senones,
-            tile=simd.aligned_empty(features.shape[1], _DENSE_FRAMES),
-            scratch=simd.aligned_empty(scratch_rows, _DENSE_FRAMES),
+            tile=aligned_empty(features.shape[1], _DENSE_FRAMES),
+            scratch=aligned_empty(scratch_rows, _DENSE_FRAMES),
             scores=scores,
         )
         return scores

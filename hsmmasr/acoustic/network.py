@@ -19,6 +19,7 @@ import numpy as np
 
 from ..kernels import simd
 from ..kernels.jit import kernel
+from ..kernels.memory import aligned_empty
 from ..kernels.products.matmul import Factor, matmul, quantize_factor, round_up_columns
 from ..runtime.threads import shared_property
 from .streams import LOG_ZERO
@@ -205,7 +206,7 @@ class NetworkPass:
 
     def _normalize(self, values: np.ndarray) -> np.ndarray:
         """Return the rows scaled to a mean square of 1, and remember the scales."""
-        normalized = simd.aligned_empty(*values.shape)
+        normalized = aligned_empty(*values.shape)
         scales = np.empty(len(values), np.float32)
         _normalize_rows(values, scales, normalized)
         self._normalization_scales.append(scales)
@@ -228,7 +229,7 @@ class NetworkPass:
             factors = list(layer[:-1].reshape(steps, width, -1))
 
         rows = len(inputs) - (steps - 1) * self._spacing
-        outputs = simd.aligned_empty(rows, layer.shape[1])
+        outputs = aligned_empty(rows, layer.shape[1])
         bias = layer[-1]
         if residual is None:
             outputs[:] = bias
@@ -253,7 +254,7 @@ class NetworkPass:
         errors_factor = quantize_factor(errors) if self._factors else errors
 
         # The first step overwrites its rows, and later steps add to theirs.
-        input_errors = simd.aligned_empty(*inputs.shape)
+        input_errors = aligned_empty(*inputs.shape)
         input_errors[len(errors) :] = 0
         for step, weights in enumerate(transposed):
             first = step * self._spacing

@@ -12,7 +12,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from .cache import user_cache_folder
+from ..runtime.cache import user_cache_folder
 
 # Runs that write at the same time wait this long for each other.
 _LOCK_TIMEOUT_SECONDS = 5

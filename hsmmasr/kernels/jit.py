@@ -1,97 +1,128 @@
-"""The decorators that compile kernels: free of the GIL, and cached on disk where possible.
+"""The decorators for kernels, which run free of the GIL and are cached on disk as machine code.
 
-Everything here that is private to Numba only saves time. If a release changes it, kernels are
-compiled without it.
+A kernel is compiled once for each *signature*, which is the types of its arguments. Importing Numba
+takes longer than recognizing a sentence, so that is put off until something has to be compiled.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+import functools
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar, cast
 
-import numba
+import numpy as np
 
+from ..runtime.cache import cached
 from ..runtime.progress import log
+from .machine_code import NotLinkableError, link, load_machine_code, platform_key, save_machine_code
+from .sources import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# What using Numba's private parts raises once a release has changed them.
-_NUMBA_CHANGED = (ImportError, AttributeError, TypeError)
-# Every function that `kernel` has made, to tell ours from other libraries' Numba functions.
-_kernels: set[Any] = set()
-
-
-def _supported_options(**options: bool) -> dict[str, bool]:
-    """Return those of some private compiler options that the installed Numba has."""
-    with suppress(*_NUMBA_CHANGED):
-        from numba.core.cpu import CPUTargetOptions
-
-        return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
-    return {}
-
-
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    # Division by zero gives an infinity or NaN, so that no division needs a test.
-    "error_model": "numpy",
-    # Multiplications and additions may be fused, but not reordered.
-    "fastmath": {"contract"},
-    # Kernels work in their caller's arrays and allocate nothing. So they need no reference
-    # counting, whose atomic operations would otherwise sit in the inner loops.
-    **_supported_options(_nrt=False),
-}
-_INLINE_OPTIONS = _supported_options(
-    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+# Threads that need the same kernel wait for one of them to load or compile it.
+_linking_lock = threading.RLock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, on its first call. It must not allocate arrays."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    try:
-        from .cache import attach_cache
+    """Compile a function that Python calls, on its first call.
 
-        attach_cache(dispatcher)
-    except (*_NUMBA_CHANGED, OSError, RuntimeError) as error:
-        # Numba raises RuntimeError if no folder is writable.
-        log.debug("%s is not cached, so every process compiles it: %s", function.__name__, error)
-
-    _kernels.add(dispatcher)
-    return cast(Function, dispatcher)
+    It takes arrays, numbers and tuples of those, and returns nothing, an integer or a tuple of
+    integers. It must not allocate arrays.
+    """
+    return cast(Function, _Kernel(function))
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is inlined into them."""
-    return cast(Function, numba.njit(**_OPTIONS, **_INLINE_OPTIONS)(function))
+    return cast(Function, _Subroutine(function))
 
 
-def has_feature(name: str) -> bool:
-    """Return whether kernels are known to be compiled with an LLVM feature, such as `avx2`."""
-    with suppress(*_NUMBA_CHANGED):
-        from numba.core import codegen, config
+class _Subroutine:
+    """A function that Numba compiles when it meets a call of it in a kernel."""
 
-        features = config.CPU_FEATURES
-        if features is None:
-            features = codegen.get_host_cpu_features()
-        return f"+{name}" in features.split(",")
-    return False
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self._function = function
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        from .compiler import subroutine_dispatcher
+
+        return subroutine_dispatcher(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """The attribute in which Numba looks for the type of an object that it does not know."""
+        return self._dispatcher._numba_type_
 
 
-with suppress(*_NUMBA_CHANGED):
-    from numba.core import event
+class _Kernel(_Subroutine):
+    """A function that Python can call too."""
 
-    class _CompilationNotice(event.Listener):
-        """A listener that tells the user, once, why a first run pauses."""
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._linked: dict[Hashable, Callable[..., Any] | None] = {}
 
-        announced = False
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if keywords:
+            arguments = self._parameters.bind(*arguments, **keywords).args
 
-        def on_start(self, compilation: Any) -> None:
-            if not self.announced and compilation.data.get("dispatcher") in _kernels:
-                self.announced = True
-                log.info("Compiling kernels for this machine; later runs reuse them")
+        leaves: list[Any] = []
+        signature = _flatten(arguments, leaves)
+        entry = self._linked.get(signature) or self._link(signature, arguments)
+        if entry is None:
+            return self._uncached_dispatcher(*arguments)
+        return entry(leaves)
 
-        def on_end(self, compilation: Any) -> None:
-            pass
+    @functools.cached_property
+    def _parameters(self) -> inspect.Signature:
+        return inspect.signature(self._function)
 
-    event.register("numba:compile", _CompilationNotice())
+    @functools.cached_property
+    def _uncached_dispatcher(self) -> Any:
+        from .compiler import plain_dispatcher
+
+        return plain_dispatcher(self._function)
+
+    def _link(self, signature: Hashable, arguments: tuple[Any, ...]) -> Callable[..., Any] | None:
+        """Return the machine code for a signature, or None if only Numba can run the kernel."""
+        function = self._function
+
+        def compile_now() -> Any:
+            from .compiler import compile_kernel
+
+            return compile_kernel(function, arguments)
+
+        # Machines with different processors may share a cache, so each has files of its own.
+        variant = hashlib.sha256(repr((signature, platform_key())).encode()).hexdigest()[:12]
+        name = f"{function.__module__}.{function.__name__}-{variant}"
+        package = function.__globals__.get("__package__") or ""
+
+        with _linking_lock:
+            if signature not in self._linked:
+                try:
+                    sources = source_digest(function.__code__.co_filename, package)
+                    code = cached(name, sources, compile_now, load_machine_code, save_machine_code)
+                    self._linked[signature] = link(code)
+                except (NotLinkableError, OSError) as error:
+                    log.debug("%s is not cached, so every process compiles it: %s", name, error)
+                    self._linked[signature] = None
+            return self._linked[signature]
+
+
+def _flatten(values: Iterable[Any], leaves: list[Any]) -> tuple[Hashable, ...]:
+    """Return the signature of some values, and append their arrays and numbers to `leaves`."""
+    signature: list[Hashable] = []
+    for value in values:
+        if isinstance(value, np.ndarray):
+            leaves.append(value)
+            signature.append((value.dtype, value.ndim, value.flags.c_contiguous))
+        elif isinstance(value, tuple):
+            signature.append((type(value), _flatten(value, leaves)))
+        else:
+            leaves.append(value)
+            signature.append(type(value))
+    return tuple(signature)

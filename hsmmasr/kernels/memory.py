@@ -20,6 +20,7 @@ LARGE_BYTES = 2**22
 _BLOCK_ROWS = 2048
 # The parameter of `mallopt` that limits the number of heaps, from glibc's malloc.h.
 _M_ARENA_MAX = -8
+_CACHE_LINE_BYTES = 64
 
 
 def _load_glibc() -> ctypes.CDLL | None:
@@ -48,6 +49,14 @@ def paged_zeros(shape: tuple[int, ...], dtype: type | np.dtype = np.float64) -> 
     except OSError:
         raise MemoryError from None
     return np.ndarray(shape, dtype, buffer=pages)
+
+
+def aligned_empty(rows: int, columns: int, dtype: type = np.float32) -> np.ndarray:
+    """Return an empty array that starts on a cache line, so that no vector load straddles two."""
+    size = rows * columns * np.dtype(dtype).itemsize
+    buffer = np.empty(size + _CACHE_LINE_BYTES, np.uint8)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(buffer.data))
+    return np.ndarray((rows, columns), dtype, buffer, -address % _CACHE_LINE_BYTES)
 
 
 def return_freed_memory() -> None:

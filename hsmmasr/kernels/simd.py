@@ -8,7 +8,8 @@ compiles them. Vectors support + - * / and >, with each other and with scalars:
         vector = simd.load(values, i, 16)
         simd.store(values, i, simd.maximum(2 * vector, 0))
 
-Vectors exist only inside kernels. Loads and stores are not checked against an array's bounds.
+Vectors exist only inside kernels, so this module is imported only when one is compiled. Get it by
+`from ..kernels import simd`. Loads and stores are not checked against an array's bounds.
 
 Most functions are Numba intrinsics. An intrinsic runs when a kernel is compiled, and receives a
 typing context and the *types* of the kernel's arguments. It returns a signature, written
@@ -18,7 +19,6 @@ None to refuse the types.
 
 from __future__ import annotations
 
-import ctypes
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -42,7 +42,6 @@ _DEFINED_FOR_ZERO = ir.IntType(1)(0)
 _REDUCTION_FLAGS = ("nnan", "nsz", "reassoc")
 # The exponent's bias and the number of mantissa bits of IEEE floats, by their width.
 _FLOAT_LAYOUTS = {32: (127, 23), 64: (1023, 52)}
-_CACHE_LINE_BYTES = 64
 _LN2 = float(np.log(2))
 
 
@@ -109,17 +108,6 @@ def _emit_llvm_call(
 
 
 # Moving numbers between memory, scalars and vectors.
-
-
-def aligned_empty(rows: int, columns: int, dtype: type = np.float32) -> np.ndarray:
-    """Return an empty array that starts on a cache line, so that no vector load straddles two.
-
-    This allocates, so it is for the callers of kernels.
-    """
-    size = rows * columns * np.dtype(dtype).itemsize
-    buffer = np.empty(size + _CACHE_LINE_BYTES, np.uint8)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(buffer.data))
-    return np.ndarray((rows, columns), dtype, buffer, -address % _CACHE_LINE_BYTES)
 
 
 @intrinsic(prefer_literal=True)

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..config.settings import SearchSettings
 from ..graph.graph import Graph
-from ..kernels.simd import aligned_empty
+from ..kernels.memory import aligned_empty
 from .beam import NEED_ARCS, NEED_COMPETITORS, NEED_LANES, NEED_TOKENS, search_frames
 from .path import GraphPath
 from .structures import (

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..acoustic.durations import DurationTable
 from ..graph.graph import Graph
-from ..kernels.simd import aligned_empty
+from ..kernels.memory import aligned_empty
 
 # The number of durations that one SIMD vector holds.
 LANES = 8

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...errors import HsmmasrError, file_error
 from ...formats.archive import read_archive, write_archive
-from ...formats.cache import cached
+from ...runtime.cache import cached
 from ...runtime.progress import log
 from . import wav2vec2
 from .encoder import FAMILIES, Encoder

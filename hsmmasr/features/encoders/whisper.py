@@ -20,7 +20,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...formats.archive import read_archive, write_archive
-from ...formats.cache import cached
+from ...runtime.cache import cached
 from .operations import Weights, attention, convolve, gelu, layer_norm, linear
 
 # In a published file, the names of the encoder's tensors start with one of these.

@@ -9,17 +9,21 @@ The result is computed in tiles of 6 rows by 64 columns, whose sums stay in regi
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import llvmlite.binding
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .. import simd
-from ..jit import has_feature, kernel, subroutine
+from ..deferred import DeferredModule
+from ..jit import kernel, subroutine
+from ..machine_code import has_feature
+from ..memory import aligned_empty
+
+if TYPE_CHECKING:
+    from . import bfloat16_instructions as instructions
+else:
+    instructions = DeferredModule(f"{__name__}_instructions")
 
 # LLVM's instruction took its present types in version 16.
 AVAILABLE = has_feature("avx512bf16") and llvmlite.binding.llvm_version_info >= (16,)
@@ -55,7 +59,7 @@ def multiply(
         depth_stride = len(left)
 
     (right_words,) = right
-    panel = simd.aligned_empty(_PANEL_DEPTH, _TILE_COLUMNS, np.uint32)
+    panel = aligned_empty(_PANEL_DEPTH, _TILE_COLUMNS, np.uint32)
     _multiply(left_words, row_stride, depth_stride, right_words, panel, accumulate, out)
 
 
@@ -63,10 +67,10 @@ def _pack_pairs(matrix: np.ndarray, axis: int) -> np.ndarray:
     """Return a matrix as words that each hold two elements, half of `axis` apart."""
     rows, columns = matrix.shape
     if axis == 0:
-        words = simd.aligned_empty(rows // 2, columns, np.uint32)
+        words = aligned_empty(rows // 2, columns, np.uint32)
         distance = words.size
     else:
-        words = simd.aligned_empty(rows, columns // 2, np.uint32)
+        words = aligned_empty(rows, columns // 2, np.uint32)
         distance = columns // 2
 
     _pack_runs(np.ascontiguousarray(matrix), distance, words)
@@ -90,7 +94,7 @@ def _pack_runs(values: np.ndarray, run: int, words: np.ndarray) -> None:
             source = 2 * first_word + min(k, run - _LANES)
             low = simd.load(values, source, _LANES)
             high = simd.load(values, source + run, _LANES)
-            simd.store(words, source - first_word, _pack_words(low, high))
+            simd.store(words, source - first_word, instructions.pack_words(low, high))
 
 
 @kernel
@@ -184,12 +188,24 @@ def _multiply_tile(
         words = simd.load(panel, k * _TILE_COLUMNS, _TILE_COLUMNS)
         offset = left_start + k * depth_stride
         simd.prefetch(left, offset + prefetch_offset)
-        sums0 = _multiply_add(sums0, words, simd.element(left, offset + row0 * row_stride))
-        sums1 = _multiply_add(sums1, words, simd.element(left, offset + row1 * row_stride))
-        sums2 = _multiply_add(sums2, words, simd.element(left, offset + row2 * row_stride))
-        sums3 = _multiply_add(sums3, words, simd.element(left, offset + row3 * row_stride))
-        sums4 = _multiply_add(sums4, words, simd.element(left, offset + row4 * row_stride))
-        sums5 = _multiply_add(sums5, words, simd.element(left, offset + row5 * row_stride))
+        sums0 = instructions.multiply_add(
+            sums0, words, simd.element(left, offset + row0 * row_stride)
+        )
+        sums1 = instructions.multiply_add(
+            sums1, words, simd.element(left, offset + row1 * row_stride)
+        )
+        sums2 = instructions.multiply_add(
+            sums2, words, simd.element(left, offset + row2 * row_stride)
+        )
+        sums3 = instructions.multiply_add(
+            sums3, words, simd.element(left, offset + row3 * row_stride)
+        )
+        sums4 = instructions.multiply_add(
+            sums4, words, simd.element(left, offset + row4 * row_stride)
+        )
+        sums5 = instructions.multiply_add(
+            sums5, words, simd.element(left, offset + row5 * row_stride)
+        )
 
     # All old values are read before any is written, since the last row may stand here twice.
     if accumulate:
@@ -206,69 +222,3 @@ def _multiply_tile(
     simd.store(out, row3 * width + column, sums3)
     simd.store(out, row4 * width + column, sums4)
     simd.store(out, row5 * width + column, sums5)
-
-
-@intrinsic
-def _pack_words(typing_context: Any, low: Any, high: Any) -> Any:
-    """Round two float32 vectors to bfloat16, and return them as the halves of uint32 words."""
-    lanes = low.lanes
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        # A bfloat16 is the upper half of a float32. Adding half of its last place rounds to it.
-        integers = ir.VectorType(ir.IntType(32), lanes)
-        half_place = integers([1 << 15] * lanes)
-        low_bits = builder.add(builder.bitcast(args[0], integers), half_place)
-        high_bits = builder.add(builder.bitcast(args[1], integers), half_place)
-
-        low_half = builder.lshr(low_bits, integers([16] * lanes))
-        high_half = builder.and_(high_bits, integers([-1 << 16] * lanes))
-        return builder.or_(low_half, high_half)
-
-    return simd.VectorType(types.uint32, lanes)(low, high), codegen
-
-
-class _BFloatType(ir.FloatType):
-    """LLVM's type `bfloat`, for which llvmlite has no class."""
-
-    def __new__(cls) -> _BFloatType:
-        # The base class would return its one cached instance.
-        return object.__new__(cls)
-
-    def __str__(self) -> str:
-        return "bfloat"
-
-
-@intrinsic
-def _multiply_add(typing_context: Any, sums: Any, words: Any, word: Any) -> Any:
-    """Return `sums` plus, in each lane, the dot product of the pairs in `words` and in `word`."""
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        floats = ir.VectorType(ir.FloatType(), _LANES)
-        bfloats = ir.VectorType(_BFloatType(), 2 * _LANES)
-        function_type = ir.FunctionType(floats, [floats, bfloats, bfloats])
-        dot_product = cgutils.get_or_insert_function(
-            builder.module, function_type, "llvm.x86.avx512bf16.dpbf16ps.512"
-        )
-        repeated_word = simd.emit_broadcast(context, builder, args[2], word, words)
-
-        # The instruction takes one register at a time.
-        registers = []
-        for first in range(0, sums.lanes, _LANES):
-            mask = simd.shuffle_mask(range(first, first + _LANES))
-            old_sums = builder.shuffle_vector(args[0], args[0], mask)
-            right = builder.shuffle_vector(args[1], args[1], mask)
-            left = builder.shuffle_vector(repeated_word, repeated_word, mask)
-            operands = [old_sums, builder.bitcast(right, bfloats), builder.bitcast(left, bfloats)]
-            registers.append(builder.call(dot_product, operands))
-        return _emit_concatenation(builder, registers)
-
-    return sums(sums, words, word), codegen
-
-
-def _emit_concatenation(builder: Any, vectors: list[Any]) -> Any:
-    """Emit code that joins vectors of equal length into one. Their number is a power of two."""
-    while len(vectors) > 1:
-        mask = simd.shuffle_mask(range(2 * vectors[0].type.count))
-        pairs = zip(vectors[::2], vectors[1::2], strict=True)
-        vectors = [builder.shuffle_vector(first, second, mask) for first, second in pairs]
-    return vectors[0]

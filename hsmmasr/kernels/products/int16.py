@@ -13,22 +13,24 @@ The result is computed in tiles of 6 rows by 16 columns, whose sums stay in regi
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .. import simd
-from ..jit import has_feature, kernel, subroutine
+from ..deferred import DeferredModule
+from ..jit import kernel, subroutine
+from ..machine_code import has_feature
+from ..memory import aligned_empty
+
+if TYPE_CHECKING:
+    from . import int16_instructions as instructions
+else:
+    instructions = DeferredModule(f"{__name__}_instructions")
 
 # With AVX-512, BLAS has vectors twice as long as these, and nothing would be gained.
 AVAILABLE = has_feature("avx2") and not has_feature("avx512f")
 
-# An AVX2 register holds this many 32-bit words.
-_REGISTER_LANES = 8
 # The sums of a tile of this size fill the registers.
 _TILE_ROWS = 6
 _TILE_COLUMNS = 16
@@ -53,7 +55,7 @@ def quantize_right(right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         right = np.pad(right, ((0, 0), (0, missing_columns)))
 
     depth, columns = right.shape
-    panels = simd.aligned_empty(columns // _TILE_COLUMNS, depth // 2 * _TILE_COLUMNS, np.int32)
+    panels = aligned_empty(columns // _TILE_COLUMNS, depth // 2 * _TILE_COLUMNS, np.int32)
     scales = np.zeros(columns, np.float32)
     _quantize_columns(np.ascontiguousarray(right), scales, panels)
     return panels, scales
@@ -107,7 +109,9 @@ def _quantize_rows(values: np.ndarray, scales: np.ndarray, words: np.ndarray) ->
             k = min(first, half - _PACK_LANES)
             low = simd.load(row, k, _PACK_LANES) * inverse_scale
             high = simd.load(row, half + k, _PACK_LANES) * inverse_scale
-            simd.store(words, i * half + k, _pack_words(simd.rint(low), simd.rint(high)))
+            simd.store(
+                words, i * half + k, instructions.pack_words(simd.rint(low), simd.rint(high))
+            )
 
 
 @kernel
@@ -144,7 +148,9 @@ def _quantize_columns(values: np.ndarray, scales: np.ndarray, panels: np.ndarray
                 high = simd.load(values, (half + k) * width + column, _TILE_COLUMNS)
                 low = simd.rint(low * inverse_scales)
                 high = simd.rint(high * inverse_scales)
-                simd.store(panels, column * half + k * _TILE_COLUMNS, _pack_words(low, high))
+                simd.store(
+                    panels, column * half + k * _TILE_COLUMNS, instructions.pack_words(low, high)
+                )
 
 
 @kernel
@@ -217,12 +223,12 @@ def _multiply_tile(
     offset = 0
     for k in range(0, len(panel), _TILE_COLUMNS):
         words = simd.load(panel, k, _TILE_COLUMNS)
-        sums0 = _multiply_add(sums0, words, simd.element(left, start0 + offset))
-        sums1 = _multiply_add(sums1, words, simd.element(left, start1 + offset))
-        sums2 = _multiply_add(sums2, words, simd.element(left, start2 + offset))
-        sums3 = _multiply_add(sums3, words, simd.element(left, start3 + offset))
-        sums4 = _multiply_add(sums4, words, simd.element(left, start4 + offset))
-        sums5 = _multiply_add(sums5, words, simd.element(left, start5 + offset))
+        sums0 = instructions.multiply_add(sums0, words, simd.element(left, start0 + offset))
+        sums1 = instructions.multiply_add(sums1, words, simd.element(left, start1 + offset))
+        sums2 = instructions.multiply_add(sums2, words, simd.element(left, start2 + offset))
+        sums3 = instructions.multiply_add(sums3, words, simd.element(left, start3 + offset))
+        sums4 = instructions.multiply_add(sums4, words, simd.element(left, start4 + offset))
+        sums5 = instructions.multiply_add(sums5, words, simd.element(left, start5 + offset))
         offset += depth_stride
 
     _write_sums(sums0, left_scales, panel_scales, accumulate, out, row, column)
@@ -253,59 +259,7 @@ def _write_sums(
     """Scale one row of a tile's integer sums, and write or add it to `out` if that has the row."""
     if row < len(out):
         position = row * out.shape[1] + column
-        values = _to_float(sums) * panel_scales * simd.element(left_scales, row)
+        values = instructions.to_float(sums) * panel_scales * simd.element(left_scales, row)
         if accumulate:
             values = values + simd.load(out, position, _TILE_COLUMNS)
         simd.store(out, position, values)
-
-
-@intrinsic
-def _pack_words(typing_context: Any, low: Any, high: Any) -> Any:
-    """Return two float32 vectors of whole numbers as the 16-bit halves of int32 words."""
-    lanes = low.lanes
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        integers = ir.VectorType(ir.IntType(32), lanes)
-        low_half = builder.and_(builder.fptosi(args[0], integers), integers([0xFFFF] * lanes))
-        high_half = builder.shl(builder.fptosi(args[1], integers), integers([16] * lanes))
-        return builder.or_(low_half, high_half)
-
-    return simd.VectorType(types.int32, lanes)(low, high), codegen
-
-
-@intrinsic
-def _multiply_add(typing_context: Any, sums: Any, words: Any, word: Any) -> Any:
-    """Return `sums` plus, in each lane, the dot product of the pairs in `words` and `word`."""
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        integers = ir.VectorType(ir.IntType(32), _REGISTER_LANES)
-        halves = ir.VectorType(ir.IntType(16), 2 * _REGISTER_LANES)
-        dot_product = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(integers, [halves, halves]), "llvm.x86.avx2.pmadd.wd"
-        )
-        repeated_word = simd.emit_broadcast(context, builder, args[2], word, words)
-
-        # The instruction takes one register at a time, and the vectors fill two.
-        registers = []
-        for first in (0, _REGISTER_LANES):
-            mask = simd.shuffle_mask(range(first, first + _REGISTER_LANES))
-            right = builder.shuffle_vector(args[1], args[1], mask)
-            left = builder.shuffle_vector(repeated_word, repeated_word, mask)
-            operands = [builder.bitcast(right, halves), builder.bitcast(left, halves)]
-            registers.append(builder.call(dot_product, operands))
-
-        products = builder.shuffle_vector(*registers, simd.shuffle_mask(range(_TILE_COLUMNS)))
-        return builder.add(args[0], products)
-
-    return sums(sums, words, word), codegen
-
-
-@intrinsic
-def _to_float(typing_context: Any, vector: Any) -> Any:
-    """Return an int32 vector in float32."""
-    floats = simd.VectorType(types.float32, vector.lanes)
-
-    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sitofp(args[0], context.get_value_type(floats))
-
-    return floats(vector), codegen

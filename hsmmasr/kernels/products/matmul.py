@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import simd
+from ..memory import aligned_empty
 from . import bfloat16, int16
 
 # A right factor is quantized only if its columns are a multiple of this. The number is the same on
@@ -86,7 +86,7 @@ def matmul(
     """
     shape = (len(left), right.shape[1])
     if out is None:
-        out = simd.aligned_empty(*shape)
+        out = aligned_empty(*shape)
     if out.shape != shape or left.shape[1] != right.shape[0]:
         raise ValueError(f"cannot multiply {left.shape} by {right.shape} into {out.shape}")
 

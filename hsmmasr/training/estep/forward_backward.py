@@ -68,8 +68,7 @@ from ...acoustic.gaussians import TILE_FRAMES, GaussianBank
 from ...acoustic.statistics import OCCUPANCY, POSTERIOR_FLOOR, sum_rows
 from ...distributions.duration_family import MOMENTS, moments_of
 from ...kernels.jit import kernel, subroutine
-from ...kernels.memory import paged_zeros
-from ...kernels.simd import aligned_empty
+from ...kernels.memory import aligned_empty, paged_zeros
 from ..data.trellis import Trellis
 from . import pruning
 from .arrays import (

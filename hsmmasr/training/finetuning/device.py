@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...kernels.jit import has_feature
+from ...kernels.machine_code import has_feature
 
 if TYPE_CHECKING:
     import torch

@@ -22,7 +22,7 @@ from ...acoustic.network import (
     step_factors,
 )
 from ...config.settings import NeuralSettings
-from ...kernels import simd
+from ...kernels.memory import aligned_empty
 from . import losses, optimizer
 from .augmentation import LabelledFrames
 from .examples import PRIOR_FRAMES, SEQUENCE_STEPS, NetworkExamples, draw_sequences
@@ -178,7 +178,7 @@ class _BatchTrainer:
 
         # Each part of a batch writes its gradients by every layer to arrays of its own.
         self._part_gradients = [
-            [simd.aligned_empty(*weights.shape) for weights in self._weights]
+            [aligned_empty(*weights.shape) for weights in self._weights]
             for _ in range(_BATCH_PARTS)
         ]
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from ...kernels import simd
 from ...kernels.jit import kernel, subroutine
+from ...kernels.memory import aligned_empty
 
 # The number of sequences that are processed together, one in each lane of a vector.
 SEQUENCES = 8
@@ -117,9 +118,9 @@ def _blend_in_mmi_gradient(
     """Scale the posteriors to cross-entropy's share, and add MMI's gradient for the rest."""
     row_count, state_count = posteriors.shape
     shape = (row_count // SEQUENCES, state_count, SEQUENCES)
-    likelihoods = simd.aligned_empty(row_count, state_count).reshape(shape)
-    occupancies = simd.aligned_empty(row_count, state_count).reshape(shape)
-    scratch = simd.aligned_empty(2, state_count * SEQUENCES)
+    likelihoods = aligned_empty(row_count, state_count).reshape(shape)
+    occupancies = aligned_empty(row_count, state_count).reshape(shape)
+    scratch = aligned_empty(2, state_count * SEQUENCES)
 
     # The numerator allows each step only the labels of the frames around it.
     rows = np.arange(row_count)[:, None]

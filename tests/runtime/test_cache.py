@@ -3,7 +3,7 @@
 import pytest
 
 from hsmmasr.formats.archive import read_archive, write_archive
-from hsmmasr.formats.cache import cached
+from hsmmasr.runtime.cache import cached
 
 
 def save_value(value, path):

@@ -1,6 +1,6 @@
-"""A cache on disk for things that are slow to make, such as the graph of general English.
+"""A cache on disk for things that are slow to make, such as kernels and the English graph.
 
-Its files lie where the kernels are cached. One that is lost or damaged is simply made again.
+A file that is lost or damaged is simply made again.
 """
 
 from __future__ import annotations
