@@ -18,7 +18,7 @@ from .inference.nearest_phones import (
     with_whole_phones,
 )
 from .inference.reading import UtteranceFeatures
-from .lexicon.lexicon import LACKING_PHONES, Lexicon
+from .lexicon.lexicon import LackingPhonesError, Lexicon
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .runtime.parallel import Workers
@@ -165,8 +165,6 @@ class Aligner:
 def _lexicon_in_models_phones(model: Model, path: PathLike | None, language: str | None) -> Lexicon:
     try:
         return extended_lexicon(model, path, language)
-    except HsmmasrError as error:
-        if LACKING_PHONES not in str(error):
-            raise
+    except LackingPhonesError as error:
         advice = "if they are IPA or X-SAMPA, --nearest-phones aligns them without any training"
         raise HsmmasrError(f"{error}; {advice}") from None

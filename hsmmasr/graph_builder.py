@@ -24,7 +24,7 @@ from .graph.grammar import Grammar, check_coverage, ngram_grammar, phone_ngram_g
 from .graph.graph import Graph, save_graph
 from .graph.rules import rule_grammar
 from .kernels.sources import source_digest
-from .lexicon.lexicon import Lexicon
+from .lexicon.lexicon import LackingPhonesError, Lexicon
 from .lexicon.phone_ngrams import phone_ngrams_of_lexicon
 from .model.model import Model
 from .runtime.progress import log
@@ -154,8 +154,10 @@ def _with_entries(
 
     try:
         return lexicon.extended(entries, model.settings.lexicon.silence.split())
-    except HsmmasrError as error:
-        raise file_error(path, str(error)) from None
+    except LackingPhonesError as error:
+        # The error keeps its class, by which the aligner knows to suggest the nearest phones.
+        message = str(file_error(path, str(error)))
+        raise LackingPhonesError(message) from None
 
 
 def _read_boosts(add_words: AddedWords | None) -> dict[str, float]:

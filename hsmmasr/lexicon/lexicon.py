@@ -41,15 +41,16 @@ if TYPE_CHECKING:
 # A word without a pronunciation is modelled as spoken noise.
 UNKNOWN_WORD: Variants = {(NOISE,): 1.0}
 
-# The start of the message for entries that do not fit a model.
-LACKING_PHONES = "has phones that the model lacks"
-
 # A numeral or a symbol gets at most this many pronunciations, over all its spoken forms.
 _MAX_SPOKEN_VARIANTS = 32
 # The colon counts as a letter if the headwords have more than one in this many words.
 _WORDS_PER_COLON = 100
 # In the spoken form of a numeral, this marks the joints of a compound that is written as one word.
 _SOFT_HYPHEN = "\xad"
+
+
+class LackingPhonesError(HsmmasrError):
+    """A lexicon's entries use phones that the model lacks. This class is internal."""
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,15 @@ class Lexicon:
         """Return a lexicon with these entries added. They replace words in any letter case.
 
         Raises:
-            HsmmasrError: The entries use phones that this lexicon lacks.
+            LackingPhonesError: The entries use phones that this lexicon lacks.
         """
         names = _phones_used(entries)
         ids = phone_ids(names, self.phones)
         missing = names - {*ids, *silence, NONSPEECH_NAMES[SILENCE]}
         if missing:
-            raise HsmmasrError(f"{LACKING_PHONES}: {abridged_list(sorted(missing))}")
+            listing = abridged_list(sorted(missing))
+            raise LackingPhonesError(f"has phones that the model lacks: {listing}")
+
         stressed_names = {
             name for name, phone in ids.items() if phone != NOISE and name != self.phones[phone]
         }
