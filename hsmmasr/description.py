@@ -11,6 +11,7 @@ from .index import Index, load_index
 from .lexicon.phones import FIRST_SPEECH
 from .model.model import Model
 from .storage import as_model, load_graph
+from .training.encoder.loading import UNHEARD_KEY
 
 # In the printed summary, names are padded to this width so that the values line up.
 _NAME_COLUMNS = 34
@@ -119,7 +120,7 @@ def _description_lines(description: dict[str, Any], indent: str) -> list[str]:
         elif key == "streams":
             streams = {f"stream {number}": stream for number, stream in enumerate(value, 1)}
             lines += _description_lines(streams, indent)
-        elif key in ("passes", "unheard_by_encoder"):
+        elif key in ("passes", UNHEARD_KEY):
             lines.append(f"{label:{_NAME_COLUMNS}} {len(value)}")
         elif isinstance(value, list):
             items = " ".join(map(str, value)) or "none"

@@ -132,36 +132,37 @@ class Durations:
 
     def stretched(self, factor: float) -> Durations:
         """Return the durations of speech that takes `factor` times as long. Pauses are kept."""
+        return self._stretched_leaves(self.tree.phones_of_leaves >= FIRST_SPEECH, factor)
+
+    def stretched_by_phone(self, factors: np.ndarray) -> Durations:
+        """Return the durations with phone p taking `factors[p]` times as long. Pauses are kept."""
+        phones_of_leaves = self.tree.phones_of_leaves
+        durations = self
+        for phone in range(FIRST_SPEECH, len(factors)):
+            durations = durations._stretched_leaves(phones_of_leaves == phone, factors[phone])
+        return durations
+
+    def _stretched_leaves(self, leaf_mask: np.ndarray, factor: float) -> Durations:
+        """Return the durations with the leaves in a mask, of shape (leaves,), stretched."""
         family = FAMILIES[self.family]
-        is_speech = (self.tree.phones_of_leaves >= FIRST_SPEECH)[:, None]
-        parameters = np.where(is_speech, family.stretch(self.parameters, factor), self.parameters)
+        rows = leaf_mask[:, None]
+        parameters = np.where(rows, family.stretch(self.parameters, factor), self.parameters)
 
         monophones = self.monophones
         if len(monophones):
-            monophones = np.where(is_speech, family.stretch(monophones, factor), monophones)
-        return dataclasses.replace(self, parameters=parameters, monophones=monophones)
-
-    def stretched_by_phone(self, factors: np.ndarray) -> Durations:
-        """Return the durations with each phone stretched by a factor of its own, of (phones,)."""
-        family = FAMILIES[self.family]
-        parameters = self.parameters.copy()
-        monophones = self.monophones.copy()
-        for phone in range(FIRST_SPEECH, len(factors)):
-            leaves = self.tree.phones_of_leaves == phone
-            parameters[leaves] = family.stretch(parameters[leaves], factors[phone])
-            if len(monophones):
-                monophones[leaves] = family.stretch(monophones[leaves], factors[phone])
+            monophones = np.where(rows, family.stretch(monophones, factor), monophones)
         return dataclasses.replace(self, parameters=parameters, monophones=monophones)
 
     def copied_for(self, sources: np.ndarray) -> Durations:
         """Return durations for a new set of phones, in which phone p has those of `sources[p]`."""
         tree, old_leaves = self.tree.renamed(sources).unshared()
-        by_leaf = {
-            name: values[old_leaves]
-            for name in ("parameters", "loops", "offsets", "degrees", "monophones")
-            if len(values := getattr(self, name))
-        }
-        return dataclasses.replace(self, tree=tree, **by_leaf)
+
+        arrays = {}
+        for name in ("parameters", "loops", "offsets", "degrees", "monophones"):
+            values = getattr(self, name)
+            if len(values):  # An array that this model does not use is empty, and stays so.
+                arrays[name] = values[old_leaves]
+        return dataclasses.replace(self, tree=tree, **arrays)
 
     def mean_and_deviation(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each leaf's mean and standard deviation in frames, both of shape (leaves,)."""

@@ -22,7 +22,7 @@ from ..lexicon.lexicon import Lexicon
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
 from ..lexicon.pronunciations import Variants
 from ..runtime.progress import abridged_list, log
-from .grammar import Grammar
+from .grammar import Grammar, format_guesses
 
 # An added word gets this unigram probability.
 _WORD_PROBABILITY = 1e-4
@@ -115,16 +115,14 @@ def _find_pronunciations(
     """Return the listed or guessed pronunciations of those words that have any."""
     guesses = predict_pronunciations(lexicon, words)
     if guesses:
-        examples = [
-            f"{word} ({' '.join(lexicon.phones[phone] for phone in next(iter(variants)))})"
-            for word, variants in guesses.items()
-        ]
-        log.info("%s: guessed these pronunciations: %s", source, abridged_list(examples))
+        log.info("%s: guessed these pronunciations: %s", source, format_guesses(lexicon, guesses))
 
-    pronunciations = {word: guesses.get(word) or lexicon.pronounce(word) for word in words}
-    return {
-        word: variants for word, variants in pronunciations.items() if variants and any(variants)
-    }
+    pronunciations = {}
+    for word in words:
+        variants = guesses.get(word) or lexicon.pronounce(word)
+        if variants and any(variants):  # A word that is only a pause has no phones.
+            pronunciations[word] = variants
+    return pronunciations
 
 
 class _LanguageEditor:

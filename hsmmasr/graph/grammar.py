@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -300,17 +300,22 @@ def add_guessed_pronunciations(lexicon: Lexicon, words: Sequence[str], source: s
     guesses = predict_pronunciations(lexicon, words)
 
     if guesses:
-        examples = []
-        for word, variants in guesses.items():
-            phone_names = " ".join(lexicon.phones[phone] for phone in next(iter(variants)))
-            examples.append(f"{word} ({phone_names})")
         log.warning(
             "%s: guessed the pronunciations of %d words: %s",
             source,
             len(guesses),
-            abridged_list(examples),
+            format_guesses(lexicon, guesses),
         )
     return lexicon.with_words(guesses)
+
+
+def format_guesses(lexicon: Lexicon, guesses: Mapping[str, Variants]) -> str:
+    """Return the first few guessed words for a message, each as in `Ayr (EH R)`."""
+    examples = []
+    for word, variants in guesses.items():
+        phone_names = " ".join(lexicon.phones[phone] for phone in next(iter(variants)))
+        examples.append(f"{word} ({phone_names})")
+    return abridged_list(examples)
 
 
 def check_coverage(model: NgramModel, lexicon: Lexicon, source: str) -> None:
