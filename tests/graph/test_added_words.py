@@ -122,7 +122,7 @@ def test_a_boost_of_zero_is_refused_with_its_line(tmp_path):
     path = tmp_path / "names.txt"
     path.write_text("Ayr\nOban :0\n")
 
-    with pytest.raises(hsmmasr.HsmmasrError, match=r"names\.txt: line 2: a boost"):
+    with pytest.raises(hsmmasr.HsmmasrError, match=r"names\.txt, line 2: a boost"):
         read_boosted_phrases(path)
 
 

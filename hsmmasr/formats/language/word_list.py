@@ -53,17 +53,30 @@ def read_phrases(path: Path) -> list[str]:
 
 def read_boosted_phrases(path: Path) -> dict[str, float]:
     """Return a file's phrases, each with the factor that follows it as in `Ayr :10`, or with 1."""
-    lines = []
+    bare_lines = []
     boosts: dict[str, float] = {}
     for number, line in read_lines(path):
-        if match := _BOOST.search(without_comment(line)):
-            line = line[: match.start()]
-            boost = float(match[1].replace(",", "."))
-            if not 0 < boost < math.inf:
-                raise file_error(path, f"line {number}: a boost must be above 0, not {match[1]}")
-            boosts |= dict.fromkeys(_parse_phrases(path, [line]), boost)
-        lines.append(line)
-    return {phrase: boosts.get(phrase, 1.0) for phrase in _parse_phrases(path, lines)}
+        bare_line, boost = _split_off_boost(path, line, number)
+        bare_lines.append(bare_line)
+        if boost is not None:
+            # A line may list several phrases, which all get its boost.
+            boosts |= dict.fromkeys(_parse_phrases(path, [bare_line]), boost)
+
+    # The lines are also parsed together, since JSON and NIST's XML run over several.
+    phrases = _parse_phrases(path, bare_lines)
+    return {phrase: boosts.get(phrase, 1.0) for phrase in phrases}
+
+
+def _split_off_boost(path: Path, line: str, number: int) -> tuple[str, float | None]:
+    """Return a line without its boost, and the boost, which is None if the line has none."""
+    match = _BOOST.search(without_comment(line))
+    if match is None:
+        return line, None
+
+    boost = float(match[1].replace(",", "."))
+    if not 0 < boost < math.inf:
+        raise file_error(path, f"a boost must be above 0, not {match[1]}", number)
+    return line[: match.start()], boost
 
 
 def _parse_phrases(path: Path, lines: list[str]) -> list[str]:
