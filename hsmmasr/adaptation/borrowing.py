@@ -1,9 +1,11 @@
 """A model for aligning another language, made of the nearest phones of a model that exists.
 
-Each part of each of the user's phones becomes a phone of the new model, a *unit*. In the tied
-streams and the network, a unit is its nearest candidate, and is asked about as that in the trees.
-It also has a stream of its own, which starts as the mixture of all its candidates' monophones, and
-durations of its own. Those two then learn from the user's recordings.
+The new model's phones are called *units*. Most of the user's phones become one unit, and an
+affricate or a diphthong may become several. In the tied-state streams and the network, a unit takes
+the place of its nearest candidate, both as a phone and as a context in the decision trees.
+
+Each unit also has a monophone in a further stream, which starts as the mixture of its candidates'
+Gaussians, and durations of its own. Only those two are then fitted to the user's recordings.
 """
 
 from __future__ import annotations
@@ -21,19 +23,22 @@ from ..lexicon.phones import FIRST_SPEECH, INSIDE, NOISE, SILENCE
 from ..model.model import Model
 from .supervision import Supervision, counts_and_sums
 
-# The weight of the units' own stream, in a model that has no monophones for alignment.
+# In a model without monophones, the units' own stream takes this share of the first's weight.
 _OWN_WEIGHT = 0.5
 # Words that are said one by one are often far longer than any in the model's training. So a state
 # may last this many standard deviations above its mean.
 _DURATION_BOUND = 12.0
 
-# The borrowed means count as so many frames against those of a unit's state in the user's speech.
+# Fitting is by maximum a posteriori estimation. Each constant below is the strength of a prior, as
+# a number of observations: with that many in the user's speech, the estimate moves halfway from the
+# prior to the data.
+# A state's means are shifted. The prior is the shift that all states of speech share.
 _MEAN_PRIOR_FRAMES = 10.0
-# The same for the shift that all states share, which is due to the voice and the channel.
+# That shared shift is due to the voice and the channel. Its prior is no shift.
 _VOICE_PRIOR_FRAMES = 100.0
-# The same for the weights of a state's Gaussians.
+# The prior of a state's mixture weights is the borrowed weights.
 _WEIGHT_PRIOR_FRAMES = 20.0
-# The borrowed durations count as so many phones against those of a unit, and against all.
+# The prior of a unit's stretch is the tempo of all units, and that tempo's is the model's own.
 _DURATION_PRIOR_PHONES = 4.0
 
 
@@ -69,9 +74,10 @@ def borrowed_model(model: Model, units: Sequence[Unit]) -> Model:
     streams = [replace(stream, tree=stream.tree.renamed(nearest)) for stream in tied_streams]
 
     durations = model.acoustic.durations.copied_for(nearest)
+    lengths = np.array([unit.length for unit in units])
     acoustic = AcousticModel(
         streams=(*streams, _own_stream(source, units)),
-        durations=durations.stretched_by_phone(np.array([unit.length for unit in units])),
+        durations=durations.stretched_by_phone(lengths),
         pause_probability=model.acoustic.pause_probability,
     )
     return replace(
@@ -131,6 +137,7 @@ def _fitted_stream(acoustic: AcousticModel, supervisions: Sequence[Supervision])
 
     state_counts = mixtures.sum_by_leaf(counts)[:, None]
     residuals = mixtures.sum_by_leaf(sums - counts[:, None] * mixtures.means)
+
     is_speech = stream.tree.phones_of_leaves >= FIRST_SPEECH
     voice_shift = residuals[is_speech].sum(axis=0)
     voice_shift /= state_counts[is_speech].sum() + _VOICE_PRIOR_FRAMES
@@ -152,11 +159,15 @@ def _unit_stretches(acoustic: AcousticModel, supervisions: Sequence[Supervision]
     log_ratios = np.zeros(unit_count)
     for supervision in supervisions:
         labels = supervision.states.labels
-        firsts = np.flatnonzero(labels["state"] == 0)
-        durations = np.add.reduceat(supervision.states.lengths, firsts)
-        expected = np.add.reduceat(mean_durations[labels["duration"]], firsts)
-        np.add.at(counts, labels["phone"][firsts], 1)
-        np.add.at(log_ratios, labels["phone"][firsts], np.log(durations / expected))
+        first_states = np.flatnonzero(labels["state"] == 0)
+        durations = np.add.reduceat(supervision.states.lengths, first_states)
+        expected = np.add.reduceat(mean_durations[labels["duration"]], first_states)
 
-    tempo = log_ratios[FIRST_SPEECH:].sum() / (counts[FIRST_SPEECH:].sum() + _DURATION_PRIOR_PHONES)
-    return np.exp((log_ratios + _DURATION_PRIOR_PHONES * tempo) / (counts + _DURATION_PRIOR_PHONES))
+        units = labels["phone"][first_states]
+        np.add.at(counts, units, 1)
+        np.add.at(log_ratios, units, np.log(durations / expected))
+
+    speech_count = counts[FIRST_SPEECH:].sum()
+    log_tempo = log_ratios[FIRST_SPEECH:].sum() / (speech_count + _DURATION_PRIOR_PHONES)
+    prior_log_ratio = _DURATION_PRIOR_PHONES * log_tempo
+    return np.exp((log_ratios + prior_log_ratio) / (counts + _DURATION_PRIOR_PHONES))

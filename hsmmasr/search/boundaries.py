@@ -29,7 +29,8 @@ _PAUSE_PRIOR_DEVIATION = 0.02
 _MAX_PHONE_SECONDS = 0.12
 # The log likelihood that it costs to take a second of one phone for the other.
 _SHARPNESS = 250.0
-# Phones that differ by this much in natural log power, or 9 dB, have most of the lean between them.
+# Two phones whose levels differ by this much in natural log power, or 9 dB, get three quarters of
+# the correction `BoundaryHabits.lean`.
 _LEVEL_SCALE = 2.0
 # A boundary stays this many seconds short of the right phone's middle, so two cannot coincide.
 _MIN_GAP_SECONDS = 1e-3
@@ -38,19 +39,21 @@ _MIN_SQUARED_DISTANCE = 1e-9
 
 
 class BoundaryHabits(NamedTuple):
-    """How the boundaries that people place differ from what the two passes would find.
+    """Two corrections that bring boundaries nearer to where a phonetician would put them.
 
     Attributes:
-        spill: The first pass lets speech spill into a pause by about so many seconds.
-        lean: Between two phones, p(t) is moved by up to this much towards the quieter one. On a
-            logarithmic scale, a vowel's faint onset is already halfway to the vowel.
+        spill: The seconds by which the first pass typically extends speech into a pause. Beside a
+            pause, the prior's mean is moved back towards the speech by this much.
+        lean: The most by which p(t) is shifted in favour of the quieter of two phones, which moves
+            their boundary into the louder one. Spectra are logarithmic, so without this a vowel's
+            faint onset would already count as halfway to the vowel. It is not used beside a pause.
     """
 
     spill: float
     lean: float
 
 
-# For a model of the speech's own language. Its spill is about the width of a frame.
+# These suit a model that was trained on the speech's own language. It spills about a frame's width.
 OWN_HABITS = BoundaryHabits(spill=0.02, lean=0.0)
 
 
@@ -63,7 +66,7 @@ def refined_boundaries(
         spectra: The recording's spectra, at a fine frame rate.
         times: (phones + 1,) The first pass's boundaries, in seconds. The first and last stay.
         pauses: (phones,) Which of the phones are pauses.
-        habits: What to allow for.
+        habits: The corrections for the kind of model that made the first pass.
     """
     refined = times.astype(np.float64)
     for k in np.flatnonzero(~(pauses[:-1] & pauses[1:])) + 1:
@@ -72,9 +75,11 @@ def refined_boundaries(
         transition = _transition(spectra, times[k], left_seconds, right_seconds)
         if transition is None:
             continue
+
         frames, progress, level_rise = transition
         if not (pauses[k - 1] or pauses[k]):
-            progress = np.clip(progress - habits.lean * np.tanh(level_rise / _LEVEL_SCALE), 0, 1)
+            shift = habits.lean * np.tanh(level_rise / _LEVEL_SCALE)
+            progress = np.clip(progress - shift, 0, 1)
 
         # The integral of 1 − 2·p runs up to the middle of each frame.
         integrals = np.cumsum(1 - 2 * progress) - (0.5 - progress)

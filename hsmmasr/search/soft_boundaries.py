@@ -14,7 +14,7 @@ import numpy as np
 from ..acoustic.durations import DurationTable
 from .path import StateSegments
 
-# A boundary may lie so many frames from the best path's.
+# A boundary may lie up to this many frames from the best path's.
 _REACH_FRAMES = 25
 # This stands for log 0, where a true infinity could turn into NaN.
 _IMPOSSIBLE = -1e30
@@ -35,10 +35,13 @@ def expected_ends(
         durations: The weighted duration scores.
         scale: The factor of all scores. Frames are far from independent, so it is well below 1.
     """
+    # State i starts at one of the frames in window i, and ends at one in window i + 1.
     frames = int(states.ends[-1])
     windows = [np.array([0])]
     for end in states.ends[:-1]:
-        windows.append(np.arange(max(end - _REACH_FRAMES, 1), min(end + _REACH_FRAMES + 1, frames)))
+        earliest = max(end - _REACH_FRAMES, 1)
+        latest = min(end + _REACH_FRAMES, frames - 1)
+        windows.append(np.arange(earliest, latest + 1))
     windows.append(np.array([frames]))
     running_scores = _running_scores(states, windows, blocks)
 
@@ -53,10 +56,12 @@ def expected_ends(
         scores += durations.score(states.labels["duration"][index], np.maximum(lengths, 1))
         return np.where(lengths > 0, np.maximum(scale * scores, _IMPOSSIBLE), _IMPOSSIBLE)
 
+    # The forward pass gives the score of all that precedes each possible start of a state.
     alphas = [np.zeros(1)]
     for index in range(len(states.ends) - 1):
         alphas.append(_log_sum(alphas[-1][:, None] + segment_scores(index), axis=0))
 
+    # The backward pass adds the score of all that follows, which gives each boundary's posterior.
     means = states.ends.astype(float)
     beta = np.zeros(1)
     for index in range(len(states.ends) - 1, 0, -1):
@@ -78,7 +83,9 @@ def _running_scores(
     first = 0
     for block in blocks:
         end = first + len(block)
-        for index in range(np.searchsorted(latest, first, "right"), np.searchsorted(earliest, end)):
+        first_state = np.searchsorted(latest, first, "right")
+        end_state = np.searchsorted(earliest, end)
+        for index in range(first_state, end_state):
             rows = slice(max(earliest[index] - first, 0), latest[index] - first)
             parts[index].append(block[rows, states.labels["senone"][index]].astype(float))
         first = end

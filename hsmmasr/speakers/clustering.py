@@ -26,18 +26,22 @@ _ITERATIONS = 2
 # A speaker who is left with fewer blocks than this is dropped.
 _MIN_BLOCKS = 2.0
 
-# Two clusters of one voice lie apart for three reasons, which add up to a limit on their squared
-# distance. First, a voice drifts: people shout, laugh, and turn from the microphone.
+# Two clusters may be merged if the squared distance between their means is at most
+#
+#     _DRIFT + _SAMPLING_ERROR · (1/n₁ + 1/n₂) + _OUTLIER_ALLOWANCE · (N/n₁ + N/n₂)
+#
+# where they have n₁ and n₂ of the recording's N blocks of speech.
+# The first term allows for a voice's drift: people shout, laugh, and turn from the microphone.
 _DRIFT = 0.15
-# Second, the mean of n blocks is uncertain by this much over n.
+# The second allows for the uncertainty of a mean of few blocks.
 _SAMPLING_ERROR = 9.0
-# Third, the longer a recording is, the odder are its oddest moments. So a cluster that has a share
-# s of the speech may lie this much over s further off.
-_ODDNESS = 0.04
+# The third allows for outliers. The longer a recording is, the further its most unusual seconds lie
+# from their speaker's mean, and a small cluster of those should not count as another speaker.
+_OUTLIER_ALLOWANCE = 0.04
 
-# The first speakers are clusters of windows of this many blocks.
+# The initial speakers come from k-means over windows of this many blocks.
 _WINDOW_BLOCKS = 5
-# There is one for so many windows, up to a limit.
+# There is one initial speaker for this many windows, up to a limit.
 _WINDOWS_PER_FIRST_SPEAKER = 2
 _MAX_FIRST_SPEAKERS = 30
 _K_MEANS_ITERATIONS = 10
@@ -128,7 +132,7 @@ def _merging_costs(vectors: np.ndarray, posteriors: np.ndarray) -> tuple[np.ndar
 
     distances = np.square(means[:, None] - means).sum(axis=2) / variance
     inverse_counts = 1 / counts[:, None] + 1 / counts
-    limits = _DRIFT + inverse_counts * (_SAMPLING_ERROR + _ODDNESS * len(vectors))
+    limits = _DRIFT + inverse_counts * (_SAMPLING_ERROR + _OUTLIER_ALLOWANCE * len(vectors))
     return distances / inverse_counts, distances <= limits
 
 

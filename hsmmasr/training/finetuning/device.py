@@ -9,10 +9,12 @@ from ...kernels.jit import has_feature
 if TYPE_CHECKING:
     import torch
 
-# On two cores, an epoch takes about this share of the speech's length: with products in bfloat16,
-# and without. The rest of the preset `finetuned` takes the third.
+# These are times on two cores, as shares of the speech's length.
+# One epoch takes this long on a processor that multiplies in bfloat16.
 _FAST_EPOCH_COST = 0.04
+# It takes this long on any other processor.
 _SLOW_EPOCH_COST = 0.11
+# All the other stages of the preset `finetuned` take this long together.
 _RECIPE_COST = 0.12
 
 
@@ -37,12 +39,15 @@ def has_fast_bfloat16(device: torch.device) -> bool:
 
 
 def processor_is_slow() -> bool:
-    """Return whether the processor lacks products in bfloat16, and so takes three times as long."""
+    """Return whether the processor cannot multiply in bfloat16, and so takes three times as long.
+
+    This ignores any GPU, and so can be asked where PyTorch is not installed.
+    """
     return not has_feature("avx512bf16")
 
 
 def device_is_slow() -> bool:
-    """Return whether fine-tuning would run on such a processor, for want of a GPU."""
+    """Return whether the processor is slow and there is no GPU either. This needs PyTorch."""
     return processor_is_slow() and best_device().type == "cpu"
 
 
