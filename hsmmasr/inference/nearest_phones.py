@@ -17,7 +17,7 @@ from ..formats.language.lexicon import LexiconEntries, read_lexicon
 from ..formats.language.lexicon_rows import read_lexicon_rows
 from ..lexicon.articulation import length_of, sounds_of
 from ..lexicon.foreign import is_letter_table, spelled_entries
-from ..lexicon.nearest import Parts, PhoneChooser, format_parts, readings_in_ipa
+from ..lexicon.nearest import Parts, PhoneChooser, format_parts, parse_parts, readings_in_ipa
 from ..lexicon.phones import FIRST_SPEECH, MAX_PHONES, NOISE_NAMES, NONSPEECH_NAMES
 from ..model.model import Model
 from ..runtime.parallel import Workers, ordered_map
@@ -28,11 +28,11 @@ from ..types.utterance import Utterance
 from .forced_pass import ForcedPass
 from .reading import UtteranceFeatures
 
-# Each part of a phone that has several is this much shorter than a phone of its own.
+# Where a phone has several parts, each lasts this share of a whole phone's duration.
 _PART_LENGTH = 0.7
 # The model is fitted to about this much speech. More would change it little.
 _LEARNING_SECONDS = 600
-# The name of a phone's second part is its own with this and `2`. No phone's name has a space.
+# The second part of `t͡s` is called `t͡s 2`. That cannot clash, since no phone's name has a space.
 _PART_SEPARATOR = " "
 
 
@@ -69,7 +69,9 @@ class NearestPhones:
         has_words = bool(entries) and not is_letter_table(entries)
         if not has_words:
             words = chain.from_iterable(utterance.words or () for utterance in utterances)
-            entries = spelled_entries(words, entries, () if entries else self._corrections.keys())
+            # Without a table of letters, the phone map's symbols say how to cut the words.
+            mapped_symbols = () if entries else self._corrections.keys()
+            entries = spelled_entries(words, entries, mapped_symbols)
 
         silence = self._model.settings.lexicon.silence.split()
         symbols = {symbol for listed in entries.values() for phones in listed for symbol in phones}
@@ -108,6 +110,7 @@ class NearestPhones:
                 units[symbol].append(Unit(name, phones, unit_length))
 
         log.info("The nearest phones, which --phone-map can correct:\n%s", "\n".join(lines))
+
         soundless = [symbol for symbol in sorted(symbols) if not sounds_of(readings[symbol])]
         if unmapped := [symbol for symbol in soundless if symbol not in self._corrections]:
             log.warning(
@@ -129,9 +132,13 @@ class NearestPhones:
             if set(candidates) <= set(self._model_phones):
                 corrected.append(candidates)
                 continue
-            options = [self._choose(candidate) for candidate in candidates]
-            corrected.append(tuple(dict.fromkeys(chain(*(parts[0] for parts in options)))))
-            corrected += options[0][1:]
+
+            # Candidates in IPA are replaced by their nearest phones, which are pooled. If the first
+            # candidate is a sequence, such as an affricate, its later parts follow.
+            nearest = [self._choose(candidate) for candidate in candidates]
+            pooled = chain.from_iterable(parts[0] for parts in nearest)
+            corrected.append(tuple(dict.fromkeys(pooled)))
+            corrected += nearest[0][1:]
             length = max(length, length_of(candidates[0]))
         return tuple(corrected), length
 
@@ -150,19 +157,29 @@ def read_nearest_phones(
 
 
 def _read_corrections(path: Path, model: Model) -> dict[str, Parts]:
-    """Read a phone map, which may be laid out in any way that a lexicon may."""
+    """Return the parts that a phone map gives each symbol. It may have any layout of a lexicon."""
     model_phones = model.lexicon.phones[FIRST_SPEECH:]
     corrections: dict[str, Parts] = {}
     for row in read_lexicon_rows(path):
-        parts = tuple(tuple(part.split("|")) for part in row.rest.split())
-        for candidate in chain(*parts) if parts else [""]:
-            is_ipa = candidate == candidate.lower() and sounds_of(candidate)
-            if candidate not in model_phones and not is_ipa:
-                cause = f"'{row.word}' needs phones of the model or of IPA, and has '{candidate}'"
+        symbol = row.word
+        parts = parse_parts(row.rest)
+
+        # A symbol with nothing after it is refused in the same words as an empty candidate.
+        candidates = list(chain.from_iterable(parts)) or [""]
+        for candidate in candidates:
+            if candidate not in model_phones and not _is_ipa(candidate):
+                cause = f"'{symbol}' needs phones of the model or of IPA, and has '{candidate}'"
                 raise file_error(path, cause, row.line)
-        if corrections.setdefault(row.word, parts) != parts:
-            raise file_error(path, f"'{row.word}' is mapped twice", row.line)
+
+        if symbol in corrections and corrections[symbol] != parts:
+            raise file_error(path, f"'{symbol}' is mapped twice", row.line)
+        corrections[symbol] = parts
     return corrections
+
+
+def _is_ipa(symbol: str) -> bool:
+    """Return whether a symbol is IPA. One with capitals is more likely a mistyped model's phone."""
+    return symbol == symbol.lower() and bool(sounds_of(symbol))
 
 
 def read_sample(
@@ -207,13 +224,14 @@ def _supervise(forced_pass: ForcedPass, recording: UtteranceFeatures) -> Supervi
 
 
 def with_whole_phones(alignment: Alignment) -> Alignment:
-    """Join the parts of each phone, so that it has one interval. Its states are numbered on."""
+    """Join the parts of each phone into one interval, and number its states through all of them."""
     phones: list[Segment] = []
     moments: list[tuple[float, float]] = []
     for part, (mean, variance) in zip(alignment.phones, alignment.duration_moments, strict=True):
-        # A guessed pronunciation may have a later part without the one before it.
         symbol, is_later_part, _ = part.text.partition(_PART_SEPARATOR)
-        if is_later_part and phones and (phones[-1].text, phones[-1].end) == (symbol, part.start):
+        # A guessed pronunciation may have a later part without the one before it.
+        follows_own_phone = phones and phones[-1].text == symbol and phones[-1].end == part.start
+        if is_later_part and follows_own_phone:
             confidence = min(phones[-1].confidence or 0.0, part.confidence or 0.0)
             phones[-1] = replace(phones[-1], end=part.end, confidence=confidence)
             moments[-1] = (moments[-1][0] + mean, moments[-1][1] + variance)
@@ -221,13 +239,23 @@ def with_whole_phones(alignment: Alignment) -> Alignment:
             phones.append(replace(part, text=symbol))
             moments.append((mean, variance))
 
-    states = []
-    number = 0
-    for state in alignment.states:
-        part_name, _, part_number = state.text.rpartition("[")
-        symbol, is_later_part, _ = part_name.partition(_PART_SEPARATOR)
-        number = number + 1 if is_later_part or part_number != "1]" else 1
-        states.append(replace(state, text=f"{symbol}[{number}]"))
     return replace(
-        alignment, phones=tuple(phones), states=tuple(states), duration_moments=tuple(moments)
+        alignment,
+        phones=tuple(phones),
+        states=_renumbered_states(alignment.states),
+        duration_moments=tuple(moments),
     )
+
+
+def _renumbered_states(states: Sequence[Segment]) -> tuple[Segment, ...]:
+    """Name states after whole phones, so that `t͡s 2[1]` becomes `t͡s[4]` if it follows `t͡s[3]`."""
+    renumbered = []
+    number = 0
+    for state in states:
+        part_name, _, number_in_part = state.text.removesuffix("]").rpartition("[")
+        symbol, is_later_part, _ = part_name.partition(_PART_SEPARATOR)
+        if number_in_part == "1" and not is_later_part:
+            number = 0
+        number += 1
+        renumbered.append(replace(state, text=f"{symbol}[{number}]"))
+    return tuple(renumbered)

@@ -19,7 +19,7 @@ _XSAMPA_SIGNS = "@{}\\_`~:&ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 
 def is_letter_table(entries: LexiconEntries) -> bool:
-    """Return whether a lexicon lists letters and not words, since most of its headwords are one."""
+    """Return whether most of a lexicon's headwords are single letters."""
     single_letters = sum(len(split_ipa(headword)) <= 1 for headword in entries)
     return single_letters > len(entries) / 2
 
@@ -45,11 +45,14 @@ def spelled_entries(
 
 
 def _are_in_xsampa(words: Collection[str]) -> bool:
+    """Return whether words are in X-SAMPA, as opposed to IPA or an ordinary spelling."""
+    is_ascii = "".join(words).isascii()
     in_capitals = all(word == word.upper() for word in words)
+
+    # Ordinary text has capitals at the start of a word too, and colons at its end.
     insides = "".join(word[1:].rstrip(":") for word in words)
-    return (
-        "".join(words).isascii() and not in_capitals and not set(insides).isdisjoint(_XSAMPA_SIGNS)
-    )
+    has_xsampa_signs = not set(insides).isdisjoint(_XSAMPA_SIGNS)
+    return is_ascii and has_xsampa_signs and not in_capitals
 
 
 def _spell(word: str, table: dict[str, Pronunciation]) -> Pronunciation:
@@ -57,9 +60,7 @@ def _spell(word: str, table: dict[str, Pronunciation]) -> Pronunciation:
     longest = max(map(len, table), default=0)
     phones: list[str] = []
     while word:
-        starts = (word[:length] for length in range(longest, 0, -1))
-        spellings = (spelling for start in starts for spelling in (start, start.lower()))
-        spelling = next((spelling for spelling in spellings if spelling in table), None)
+        spelling = _longest_entry(word, table, longest)
         if spelling is not None:
             phones += table[spelling]
             word = word[len(spelling) :]
@@ -73,3 +74,13 @@ def _spell(word: str, table: dict[str, Pronunciation]) -> Pronunciation:
         else:
             word = word[1:]  # This is a mark of stress or of a syllable's edge.
     return tuple(phones)
+
+
+def _longest_entry(word: str, table: Collection[str], longest: int) -> str | None:
+    """Return the longest entry that a word starts with, as it is written or in lower case."""
+    for length in range(longest, 0, -1):
+        start = word[:length]
+        for spelling in (start, start.lower()):
+            if spelling in table:
+                return spelling
+    return None

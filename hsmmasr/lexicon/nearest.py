@@ -23,11 +23,12 @@ Parts = tuple[tuple[str, ...], ...]
 # A phone is a candidate if it is no more than this much further away than the nearest.
 _CANDIDATE_MARGIN = 0.45
 _MAX_CANDIDATES = 4
-# A phone of several sounds, such as `tʃ`, serves for a like sequence if they lie this near in all.
+# A model's phone of two sounds, such as `tʃ`, stands for two of the user's sounds in a row if the
+# two distances add up to no more than this.
 _MAX_SEQUENCE_DISTANCE = 0.32
 # Where a diphthong stands for one vowel, its further sounds count this much beside its first.
 _OFFGLIDE_WEIGHT = 0.3
-# An affricate is a poor stand-in for one consonant, by this distance.
+# An affricate is a poor stand-in for a single sound, so this is added to its distance from one.
 _AFFRICATE_DISTANCE = 0.8
 # A symbol that has no sound of its own, such as a tone, gets a part of a neutral vowel.
 _NEUTRAL = "ə"
@@ -68,9 +69,13 @@ class PhoneChooser:
 
         parts = []
         while sounds:
-            pair = _nearest(self._distances_to_pair(sounds[:2]), _MAX_SEQUENCE_DISTANCE)
-            parts.append(pair or _nearest(self._distances_to_sound(sounds[0])))
-            sounds = sounds[2 if pair else 1 :]
+            pair_distances = self._distances_to_pair(sounds[:2])
+            if candidates := _nearest(pair_distances, _MAX_SEQUENCE_DISTANCE):
+                parts.append(candidates)
+                sounds = sounds[2:]
+            else:
+                parts.append(_nearest(self._distances_to_sound(sounds[0])))
+                sounds = sounds[1:]
         return tuple(parts)
 
     def _distances_to_pair(self, pair: Sequence[Sound]) -> dict[str, float]:
@@ -101,3 +106,8 @@ def _nearest(distances: Mapping[str, float], limit: float = float("inf")) -> tup
 def format_parts(parts: Parts) -> str:
     """Return parts as a phone map writes them."""
     return " ".join("|".join(candidates) for candidates in parts)
+
+
+def parse_parts(text: str) -> Parts:
+    """Return the parts that the right side of a phone map's line gives, such as `T|D S`."""
+    return tuple(tuple(part.split("|")) for part in text.split())

@@ -51,8 +51,9 @@ def nearest_phone_labels(
     entries = {}
     for word in {word for utterance in corpus for word in utterance.words or ()}:
         variants = lexicon.pronounce(word) or {}
-        if listed := {_names(phones, lexicon): 1.0 for phones in variants if phones}:
-            entries[word] = listed
+        pronunciations = [_names(phones, lexicon) for phones in variants if phones]
+        if pronunciations:
+            entries[word] = dict.fromkeys(pronunciations, 1.0)
 
     # Training itself reports what is wrong with the corpus.
     with silenced():

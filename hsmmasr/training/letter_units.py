@@ -97,6 +97,7 @@ def find_pairs_to_join(run: TrainingRun) -> list[str]:
     for (first, second), counts in sorted(_count_pairs(run).items()):
         letters = units[first] + units[second]
         is_short = counts.occurrences >= _MIN_OCCURRENCES and counts.mean_frames < max_mean_frames
+        # A mark belongs to the letter before it, and so is not joined to the one after it.
         takes_foreign_mark = _is_mark(units[first][0]) and not _is_mark(units[second][0])
         if is_short and len(letters) <= _MAX_LETTERS and not takes_foreign_mark:
             pairs.append(letters)
