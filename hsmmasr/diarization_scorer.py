@@ -49,28 +49,29 @@ def score_diarization(
     if not 0 <= collar < math.inf:
         raise HsmmasrError(f"the collar must be 0 or more seconds, not {collar}")
 
-    true_turns = _turns_by_recording(reference, [tiers] if isinstance(tiers, str) else list(tiers))
-    found_turns = _turns_by_recording(hypothesis, [])
-    if not any(true_turns.values()):
+    tier_names = [tiers] if isinstance(tiers, str) else list(tiers)
+    reference_turns = _turns_by_recording(reference, tier_names)
+    hypothesis_turns = _turns_by_recording(hypothesis, [])
+    if not any(reference_turns.values()):
         name = os.fspath(reference) if isinstance(reference, str | os.PathLike) else "the reference"
         raise HsmmasrError(f"{name}: has no turns")
 
-    if len(true_turns) == len(found_turns) == 1:
-        found_turns = dict(zip(true_turns, found_turns.values(), strict=True))
-    elif found_turns and true_turns.keys().isdisjoint(found_turns):
+    if len(reference_turns) == len(hypothesis_turns) == 1:
+        hypothesis_turns = dict(zip(reference_turns, hypothesis_turns.values(), strict=True))
+    elif hypothesis_turns and reference_turns.keys().isdisjoint(hypothesis_turns):
         raise HsmmasrError(
-            f"the reference has the recordings {abridged_list(list(true_turns))}, "
-            f"but the hypothesis {abridged_list(list(found_turns))}"
+            f"the reference has the recordings {abridged_list(list(reference_turns))}, "
+            f"but the hypothesis {abridged_list(list(hypothesis_turns))}"
         )
-    if missing := [name for name in true_turns if name not in found_turns]:
+    if missing := [name for name in reference_turns if name not in hypothesis_turns]:
         log.warning(
             "the hypothesis lacks %s, whose speech counts as missed", abridged_list(missing)
         )
 
     errors = DiarizationErrors()
-    for name, turns in true_turns.items():
+    for name, turns in reference_turns.items():
         errors += count_diarization_errors(
-            turns, found_turns.get(name, ()), collar, overlap=overlap
+            turns, hypothesis_turns.get(name, ()), collar, overlap=overlap
         )
     return errors
 

@@ -36,7 +36,9 @@ class DiarizationErrors:
     def error_rate(self) -> float:
         """All three kinds of error, in percent of the speech. Without speech, it is 0 or 100."""
         errors = self.missed + self.false_alarm + self.confused
-        return 100 * errors / self.speech if self.speech else 100.0 * (errors > 0)
+        if not self.speech:
+            return 100.0 if errors > 0 else 0.0
+        return 100 * errors / self.speech
 
     def __add__(self, other: DiarizationErrors) -> DiarizationErrors:
         return DiarizationErrors(
@@ -75,23 +77,24 @@ def count_diarization_errors(
     # Cut the recording into pieces within which nothing changes.
     spans = [(turn.start, turn.end) for turn in (*reference, *hypothesis, *collars)]
     times = np.unique(spans)
-    true_activity = _activity(reference, times)
-    found_activity = _activity(hypothesis, times)
-    true_counts = true_activity.sum(axis=0)
-    found_counts = found_activity.sum(axis=0)
+    reference_activity = _activity(reference, times)
+    hypothesis_activity = _activity(hypothesis, times)
+    reference_counts = reference_activity.sum(axis=0)
+    hypothesis_counts = hypothesis_activity.sum(axis=0)
 
     is_scored = ~_activity(collars, times).any(axis=0)
     if not overlap:
-        is_scored &= true_counts <= 1
+        is_scored &= reference_counts <= 1
     seconds = np.diff(times) * is_scored
 
-    shared_seconds = (true_activity * seconds) @ found_activity.T
+    shared_seconds = (reference_activity * seconds) @ hypothesis_activity.T
     correct = sum(shared_seconds[pair] for pair in best_pairing(shared_seconds))
+    matched = seconds @ np.minimum(reference_counts, hypothesis_counts)
     return DiarizationErrors(
-        speech=float(seconds @ true_counts),
-        missed=float(seconds @ np.maximum(true_counts - found_counts, 0)),
-        false_alarm=float(seconds @ np.maximum(found_counts - true_counts, 0)),
-        confused=max(float(seconds @ np.minimum(true_counts, found_counts) - correct), 0.0),
+        speech=float(seconds @ reference_counts),
+        missed=float(seconds @ np.maximum(reference_counts - hypothesis_counts, 0)),
+        false_alarm=float(seconds @ np.maximum(hypothesis_counts - reference_counts, 0)),
+        confused=max(float(matched - correct), 0.0),
     )
 
 

@@ -40,9 +40,9 @@ _COLUMNS = (
 # What stands for a phone's neighbour where that is a pause, or an end of the utterance.
 _PAUSE = "sil"
 
-# The tempo around a phone is measured over so many phones on either side, without itself.
+# The tempo around a phone is measured over this many phones on either side, but not itself.
 _TEMPO_REACH = 15
-# It is drawn towards the model's own tempo as if by so many more.
+# This many imagined phones at the model's own tempo are added, which steadies a short utterance.
 _TEMPO_PRIOR_PHONES = 3
 
 _RATE = 16000
@@ -62,14 +62,14 @@ class PhoneTable:
     def add(self, utterance: Utterance, alignment: Alignment) -> None:
         """Add an utterance's phones. If it has no audio file, their pitch and level stay empty."""
         phones = alignment.phones
-        parts = [_places(alignment), _durations(alignment)]
+        column_groups = [_places(alignment), _durations(alignment)]
         if utterance.path.exists():
             audio = read_audio(
                 utterance.path, utterance.start, utterance.end, _RATE, utterance.channel
             )
-            parts.append(_pitches_and_levels(phones, audio))
+            column_groups.append(_pitches_and_levels(phones, audio))
 
-        for phone, *columns in zip(phones, *parts, strict=True):
+        for phone, *groups in zip(phones, *column_groups, strict=True):
             row: dict[str, Any] = dict.fromkeys(_COLUMNS)
             row |= {
                 "file": utterance.path.as_posix(),
@@ -81,8 +81,8 @@ class PhoneTable:
                 "duration": round(phone.end - phone.start, 4),
                 "confidence": phone.confidence,
             }
-            for more in columns:
-                row |= more
+            for columns in groups:
+                row |= columns
             self._rows.append(row)
 
     def __bool__(self) -> bool:
@@ -99,23 +99,27 @@ def _places(alignment: Alignment) -> list[dict[str, Any]]:
     spoken = [
         (number, word) for number, word in enumerate(alignment.words, 1) if word.end > word.start
     ]
+
+    # A phone belongs to the word that its middle lies in.
     middles = [(phone.start + phone.end) / 2 for phone in phones]
     owners = np.searchsorted([word.start for _, word in spoken], middles) - 1
     first_phones = np.searchsorted(owners, owners)
     phone_counts = np.bincount(owners)
 
     # Entry k says whether phone k begins where the one before it ends.
-    adjoins = [False, *(phones[k].start <= phones[k - 1].end for k in range(1, len(phones))), False]
+    adjoins = [False] * (len(phones) + 1)
+    for k in range(1, len(phones)):
+        adjoins[k] = phones[k].start <= phones[k - 1].end
 
     places = []
-    for index, owner in enumerate(owners.tolist()):
-        number, word = spoken[owner]
+    for index, word_index in enumerate(owners.tolist()):
+        number, word = spoken[word_index]
         places.append(
             {
                 "word": word.text,
                 "word_number": number,
                 "phone_number": int(index - first_phones[index] + 1),
-                "phones_in_word": int(phone_counts[owner]),
+                "phones_in_word": int(phone_counts[word_index]),
                 "previous": phones[index - 1].text if adjoins[index] else _PAUSE,
                 "next": phones[index + 1].text if adjoins[index + 1] else _PAUSE,
                 "mark": word.mark,
@@ -138,14 +142,16 @@ def _durations(alignment: Alignment) -> list[dict[str, Any]]:
     log_medians = np.log(means) - log_variances / 2
     log_ratios = np.log([phone.end - phone.start for phone in phones]) - log_medians
 
+    # The log tempo is the mean log ratio of a phone's neighbours.
     window = np.ones(2 * _TEMPO_REACH + 1)
     window[_TEMPO_REACH] = 0
-    own_places = slice(_TEMPO_REACH, -_TEMPO_REACH)
-    neighbour_counts = np.convolve(np.ones(len(phones)), window)[own_places]
-    tempos = np.convolve(log_ratios, window)[own_places] / (neighbour_counts + _TEMPO_PRIOR_PHONES)
+    centred = slice(_TEMPO_REACH, -_TEMPO_REACH)
+    neighbour_counts = np.convolve(np.ones(len(phones)), window)[centred]
+    neighbour_sums = np.convolve(log_ratios, window)[centred]
+    log_tempos = neighbour_sums / (neighbour_counts + _TEMPO_PRIOR_PHONES)
 
-    expected = np.exp(log_medians + tempos).round(4).tolist()
-    distances = ((log_ratios - tempos) / np.sqrt(log_variances)).round(2).tolist()
+    expected = np.exp(log_medians + log_tempos).round(4).tolist()
+    distances = ((log_ratios - log_tempos) / np.sqrt(log_variances)).round(2).tolist()
     pairs = zip(expected, distances, strict=True)
     return [{"expected_duration": seconds, "duration_z": z} for seconds, z in pairs]
 
@@ -160,7 +166,8 @@ def _pitches_and_levels(phones: Sequence[Segment], audio: Audio) -> list[dict[st
 
     rows = []
     for phone in phones:
-        phone_f0 = f0[slice(*np.searchsorted(times, [phone.start, phone.end]))]
+        first, end = np.searchsorted(times, [phone.start, phone.end])
+        phone_f0 = f0[first:end]
         voiced = phone_f0[phone_f0 > 0]
         is_voiced = len(voiced) > 0 and len(voiced) >= _MIN_VOICED_SHARE * len(phone_f0)
 

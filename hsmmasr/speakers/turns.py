@@ -51,16 +51,21 @@ def make_turns(
         names: The speaker of each of those.
         seconds: The length of the recording.
     """
+    # The midpoints between the blocks' centres divide the frames among the blocks.
     frames = np.flatnonzero(is_speech)
     centres = (blocks + 0.5) * BLOCK_FRAMES
-    nearest = np.searchsorted((centres[:-1] + centres[1:]) / 2, frames + 0.5)
+    midpoints = (centres[:-1] + centres[1:]) / 2
+    nearest = np.searchsorted(midpoints, frames + 0.5)
     distinct_names, speakers = np.unique(names, return_inverse=True)
     frame_speakers = speakers[nearest]
 
-    is_cut = (np.diff(frame_speakers) != 0) | (np.diff(frames) > _MIN_PAUSE_SECONDS * FRAME_RATE)
-    firsts = np.append(0, np.flatnonzero(is_cut) + 1)
+    # A turn ends where the speaker changes, or at a long pause.
+    speaker_changes = np.diff(frame_speakers) != 0
+    is_long_pause = np.diff(frames) > _MIN_PAUSE_SECONDS * FRAME_RATE
+    firsts = np.append(0, np.flatnonzero(speaker_changes | is_long_pause) + 1)
+    lasts = np.append(firsts[1:], len(frames)) - 1
     starts = frames[firsts] / FRAME_RATE
-    ends = (frames[np.append(firsts[1:], len(frames)) - 1] + 1) / FRAME_RATE
+    ends = (frames[lasts] + 1) / FRAME_RATE
 
     # The margins of neighbouring turns may meet in the middle of the pause, but not overlap.
     middles = (ends[:-1] + starts[1:]) / 2

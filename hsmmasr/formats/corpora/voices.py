@@ -105,5 +105,7 @@ def _read_timed_file(path: Path, tiers: Sequence[str]) -> list[Utterance]:
 
         for turn in recording.turns:
             speaker = None if turn.text == UNNAMED else turn.text
-            utterances.append(Utterance(recording.id, audio, None, speaker, turn.start, turn.end))
+            utterances.append(
+                Utterance(recording.id, audio, speaker=speaker, start=turn.start, end=turn.end)
+            )
     return utterances

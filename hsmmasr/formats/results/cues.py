@@ -123,12 +123,11 @@ def _join_if_brief(first: Subtitle, second: Subtitle, width: int) -> Subtitle | 
         return None
 
     pause = second.start - first.end
-    if (
-        not 0 <= pause <= _MAX_JOINED_PAUSE_SECONDS
-        or second.end - first.start > _MAX_JOINED_SECONDS
-    ):
+    is_near = 0 <= pause <= _MAX_JOINED_PAUSE_SECONDS
+    if not is_near or second.end - first.start > _MAX_JOINED_SECONDS:
         return None
 
+    # The last word gets a space after it, unless its script is written without spaces.
     *earlier_words, last_word = first.words
     spaced = join_words([last_word.text.rstrip(), second.words[0].text])
     last_word = replace(last_word, text=spaced.removesuffix(second.words[0].text))

@@ -92,7 +92,7 @@ class TrainableEncoder(ABC):
 
         The result has the shape (batch, frames, layers · width), with padding after each input.
         """
-        embedded = [self._embed(single) for single in inputs]
+        embedded = [self._embed(excerpt) for excerpt in inputs]
         values = torch.nn.utils.rnn.pad_sequence(embedded, batch_first=True)
         lengths = np.array([len(frames) for frames in embedded])
         biases = self._key_biases(inputs, lengths)
@@ -106,20 +106,20 @@ class TrainableEncoder(ABC):
                 outputs.append(functional.layer_norm(values, values.shape[-1:]))
         return torch.cat(outputs, dim=-1)
 
-    def _embed(self, single: EncoderInput) -> Tensor:
+    def _embed(self, excerpt: EncoderInput) -> Tensor:
         """Return the first layer's input for one recording, of shape (frames, width)."""
-        values = self._convolve(single.samples).float()
+        values = self._convolve(excerpt.samples).float()
         # Whisper also makes a frame of the zeros at the end, which the others attend to.
-        closing_frames = values[len(single.samples) // FRAME_SAMPLES - 1 :]
+        closing_frames = values[len(excerpt.samples) // FRAME_SAMPLES - 1 :]
 
-        positions = torch.tensor(single.positions, device=self._device)
+        positions = torch.tensor(excerpt.positions, device=self._device)
         before = positions.long()
         after = (before + 1).clamp(max=len(values) - 1)
         values = torch.lerp(values[before], values[after], (positions - before)[:, None])
 
-        masked = torch.tensor(single.masked, device=self._device)
+        masked = torch.tensor(excerpt.masked, device=self._device)
         values = torch.where(masked[:, None], values.mean(dim=0), values)
-        return self._add_positions(torch.cat([values, closing_frames]), single)
+        return self._add_positions(torch.cat([values, closing_frames]), excerpt)
 
     def _key_biases(self, inputs: Sequence[EncoderInput], lengths: np.ndarray) -> np.ndarray:
         """Return attention's bias for each key, as (batch, keys), for inputs of these lengths."""
@@ -131,7 +131,7 @@ class TrainableEncoder(ABC):
         """Turn samples into frames of shape (frames, width)."""
 
     @abstractmethod
-    def _add_positions(self, values: Tensor, single: EncoderInput) -> Tensor:
+    def _add_positions(self, values: Tensor, excerpt: EncoderInput) -> Tensor:
         """Add the embedding of positions to one recording's frames."""
 
     @abstractmethod
@@ -189,14 +189,14 @@ class TrainableWhisper(TrainableEncoder):
             values = functional.gelu(self._strided_convolution(padded, name, stride))
         return values
 
-    def _add_positions(self, values: Tensor, single: EncoderInput) -> Tensor:
-        first = _first_position(single)
+    def _add_positions(self, values: Tensor, excerpt: EncoderInput) -> Tensor:
+        first = _first_position(excerpt)
         return values + self._weights["embed_positions.weight"][first : first + len(values)]
 
     def _key_biases(self, inputs: Sequence[EncoderInput], lengths: np.ndarray) -> np.ndarray:
         # A recording takes the place of the first frames of the padding.
         padding_frames = self._weights[f"{self._layer_names[0]}.padding"].shape[1]
-        ends = lengths + [_first_position(single) for single in inputs]
+        ends = lengths + [_first_position(excerpt) for excerpt in inputs]
         is_padding = whisper.PADDING_STRIDE * np.arange(padding_frames) >= ends[:, None]
 
         padding_biases = np.where(is_padding, math.log(whisper.PADDING_STRIDE), -np.inf)
@@ -214,9 +214,9 @@ class TrainableWhisper(TrainableEncoder):
         return values + drop_channels(self._linear(hidden, f"{name}.fc2"), layer.dropout)
 
 
-def _first_position(single: EncoderInput) -> int:
+def _first_position(excerpt: EncoderInput) -> int:
     """Return a place for an excerpt in a window of recognition, as near its own as fits."""
-    return single.first_frame % max(WINDOW_FRAMES - single.frames, 1)
+    return excerpt.first_frame % max(WINDOW_FRAMES - excerpt.frames, 1)
 
 
 class TrainableWav2Vec2(TrainableEncoder):
@@ -245,7 +245,7 @@ class TrainableWav2Vec2(TrainableEncoder):
         over_time = functional.layer_norm(values.float().T, values.shape[:1]).T
         return over_time * self._weights[f"{name}.weight"] + self._weights[f"{name}.bias"]
 
-    def _add_positions(self, values: Tensor, single: EncoderInput) -> Tensor:
+    def _add_positions(self, values: Tensor, excerpt: EncoderInput) -> Tensor:
         taps = self._weights[f"{wav2vec2.POSITIONAL_CONVOLUTION}.weight"]
         bias = self._weights[f"{wav2vec2.POSITIONAL_CONVOLUTION}.bias"]
         channels, group_size, length = taps.shape

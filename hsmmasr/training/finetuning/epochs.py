@@ -1,4 +1,4 @@
-"""The training loop of fine-tuning, which held-out speech watches and stops."""
+"""The training loop of fine-tuning, with early stopping on held-out speech."""
 
 from __future__ import annotations
 
@@ -31,8 +31,9 @@ _JUDGED_LETTERS = 2500
 # An epoch's weights are kept unless their errors exceed the lowest so far by this factor. Within
 # it, the difference is mostly chance, and the later weights have had the lower learning rate.
 _ERROR_TOLERANCE = 1.05
-# Training stops once the errors have not fallen for this share of the epochs, and this many.
+# Training stops once the errors have not fallen for this share of the epochs.
 _PATIENCE_SHARE = 0.4
+# However few epochs there are, it waits for at least this many.
 _MIN_PATIENCE = 4
 
 

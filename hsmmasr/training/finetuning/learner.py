@@ -102,10 +102,12 @@ class Learner:
     def learn(self, examples: Sequence[Example], progress: float) -> float:
         """Take one step on a batch, once this share of the training is done. Return its loss."""
         falling = (1 - progress) / _COOL_DOWN_SHARE
-        encoder_group, head_group = self._optimizer.param_groups
         encoder_share = min(progress / _ENCODER_WARM_UP_SHARE, 1, falling)
+        head_share = min(progress / _HEAD_WARM_UP_SHARE, 1, falling)
+
+        encoder_group, head_group = self._optimizer.param_groups
         encoder_group["lr"] = self._learning_rate * encoder_share
-        head_group["lr"] = _HEAD_LEARNING_RATE * min(progress / _HEAD_WARM_UP_SHARE, 1, falling)
+        head_group["lr"] = _HEAD_LEARNING_RATE * head_share
 
         logits = self._logits([example.input for example in examples], training=True)
         loss = loss_per_frame(*logits, examples)
@@ -128,8 +130,8 @@ class Learner:
             _, symbol_logits = self._logits(inputs, training=False)
 
         transcripts = []
-        for best_symbols, single in zip(symbol_logits.argmax(dim=-1).cpu(), inputs, strict=True):
-            symbols = best_symbols[: single.frames].unique_consecutive().tolist()
+        for best_symbols, excerpt in zip(symbol_logits.argmax(dim=-1).cpu(), inputs, strict=True):
+            symbols = best_symbols[: excerpt.frames].unique_consecutive().tolist()
             transcripts.append([symbol for symbol in symbols if symbol != BLANK])
         return transcripts
 

@@ -39,9 +39,16 @@ def format_document_page(document: Document) -> str:
         speaker = (passage.speaker or "") if has_speakers else ""
         tiers[f"{speaker} words".strip()] += words
         tiers[f"{speaker} phones".strip()] += alignment.phones
-        lines += [Line(0, speaker, line) for line in _split_into_lines(words)]
+        lines += [Line(track=0, heading=speaker, words=line) for line in _split_into_lines(words)]
 
-    track = Track(document.audio, document.channel, document.offset, 0.0, document.seconds, tiers)
+    track = Track(
+        audio=document.audio,
+        channel=document.channel,
+        offset=document.offset,
+        start=0.0,
+        end=document.seconds,
+        tiers=tiers,
+    )
     return format_page(document.id, [track], lines)
 
 
@@ -59,10 +66,18 @@ def format_hit_page(hits: Sequence[Hit], utterances: Sequence[Utterance]) -> str
             lengths[hit.id] = _length_of(utterance)
 
         word = _marked_if_doubtful(Segment(hit.keyword, start, end, hit.confidence))
-        lines.append(Line(len(tracks), f"{utterance.recording}, {hit.confidence:.2f}", [word]))
-        first = max(start - _HIT_MARGIN_SECONDS, 0.0)
-        last = min(end + _HIT_MARGIN_SECONDS, lengths[hit.id])
-        tracks.append(Track(utterance.path, utterance.channel, 0.0, first, last, {"hit": [word]}))
+        heading = f"{utterance.recording}, {hit.confidence:.2f}"
+        lines.append(Line(track=len(tracks), heading=heading, words=[word]))
+
+        track = Track(
+            audio=utterance.path,
+            channel=utterance.channel,
+            offset=0.0,
+            start=max(start - _HIT_MARGIN_SECONDS, 0.0),
+            end=min(end + _HIT_MARGIN_SECONDS, lengths[hit.id]),
+            tiers={"hit": [word]},
+        )
+        tracks.append(track)
 
     title = f"Hits: {len(hits)}" if len(hits) == len(lines) else f"The first {len(lines)} hits"
     return format_page(title, tracks, lines)
