@@ -19,6 +19,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,6 +31,9 @@ from hsmmasr.formats.language.lexicon import read_lexicon
 from hsmmasr.formats.transcripts.textgrid import read_textgrid
 from hsmmasr.lexicon.phones import FIRST_SPEECH
 from recipes.experiment import Row, make_parser, publish
+
+if TYPE_CHECKING:
+    from panphon.distance import Distance
 
 _LONG = "ː"
 
@@ -57,11 +61,13 @@ class WordList:
 
     def errors(self, outcomes: Iterable[Alignment | Failure]) -> list[np.ndarray | None]:
         """Return each word's signed errors in milliseconds, or None where it has been lost."""
-        errors = []
+        errors: list[np.ndarray | None] = []
         for outcome in outcomes:
             truth = self.true_phones(outcome.id)
-            is_whole = isinstance(outcome, Alignment) and len(outcome.phones) == len(truth)
-            errors.append(1000 * (_times(outcome.phones) - _times(truth)) if is_whole else None)
+            if isinstance(outcome, Alignment) and len(outcome.phones) == len(truth):
+                errors.append(1000 * (_times(outcome.phones) - _times(truth)))
+            else:
+                errors.append(None)
         return errors
 
 
@@ -85,7 +91,7 @@ def write_plain_lexicon(word_list: WordList, phones: Sequence[str], path: Path) 
 
 
 @cache
-def _panphon_distance():
+def _panphon_distance() -> Distance:
     from panphon.distance import Distance
 
     return Distance()
@@ -109,10 +115,13 @@ def align(system: str, word_list: WordList, model: Model, work: Path) -> list[Al
         aligner = hsmmasr.Aligner(model, lexicon=lexicon)
     elif system == "trained":
         settings = {"training.tune": False}
-        own = hsmmasr.train(word_list.corpus, lexicon=word_list.lexicon, settings=settings, jobs=1)
-        aligner = hsmmasr.Aligner(own)
+        trained = hsmmasr.train(
+            word_list.corpus, lexicon=word_list.lexicon, settings=settings, jobs=1
+        )
+        aligner = hsmmasr.Aligner(trained)
     else:
-        model = with_geometric_durations(model) if system == "geometric" else model
+        if system == "geometric":
+            model = with_geometric_durations(model)
         aligner = hsmmasr.Aligner(model, lexicon=word_list.lexicon, nearest_phones=True)
     return list(aligner.align_all(word_list.corpus, jobs=1))
 
@@ -152,13 +161,17 @@ def length_choices(word_list: WordList, model: Model, work: Path) -> list[tuple[
     lexicon = work / f"{word_list.folder.name}-lengths.txt"
     write_text(lexicon, "".join(lines))
 
-    pairs = []
     aligner = hsmmasr.Aligner(model, lexicon=lexicon, nearest_phones=True)
-    for outcome in aligner.align_all(word_list.corpus, jobs=1) if short_ones else ():
-        found = outcome.phones if isinstance(outcome, Alignment) else ()
-        for true, chosen in zip(word_list.true_phones(outcome.id), found, strict=False):
-            if chosen.text.removesuffix(_LONG) in short_ones:
-                pairs.append((true.text.endswith(_LONG), chosen.text.endswith(_LONG)))
+    if not short_ones:
+        return []
+
+    pairs = []
+    for outcome in aligner.align_all(word_list.corpus, jobs=1):
+        hypothesis = outcome.phones if isinstance(outcome, Alignment) else ()
+        reference = word_list.true_phones(outcome.id)
+        for true_phone, aligned_phone in zip(reference, hypothesis, strict=False):
+            if aligned_phone.text.removesuffix(_LONG) in short_ones:
+                pairs.append((true_phone.text.endswith(_LONG), aligned_phone.text.endswith(_LONG)))
     return pairs
 
 

@@ -35,7 +35,7 @@ _MIN_LEVEL_RANGE_DB = 30
 _DRAWLING_STRIDE = 4
 _DRAWLING_TEMPO = 0.4
 _MUSIC_SECONDS = 2 * 3600
-# This is 27 hours.
+# So many scenes last 27 hours in all.
 _SCENES = 8000
 
 _WIDTH = 48
@@ -58,8 +58,10 @@ class Detector(nn.Module):
     def forward(self, values: Tensor) -> Tensor:
         for number, (layer, dilation) in enumerate(zip(self.layers, DILATIONS, strict=True)):
             centre = values[:, dilation:-dilation]
-            spliced = torch.cat([values[:, : -2 * dilation], centre, values[:, 2 * dilation :]], -1)
-            hidden = layer(spliced).relu()
+            before = values[:, : -2 * dilation]
+            after = values[:, 2 * dilation :]
+            hidden = layer(torch.cat([before, centre, after], -1)).relu()
+            # The first layer changes the width, so it has no residual connection.
             values = centre + hidden if number > 0 else hidden
         return self.output(values)
 

@@ -35,14 +35,14 @@ def measure(folder: Path, geometric: SpeakerModel) -> Row:
     scanner = Scanner(model, load_large_encoder().truncated(max(model.layers)))
     recordings = [Utterance(path.stem, path) for path in sorted(folder.glob("*.flac"))]
     scanned = [(recording, scanner(recording, jobs=1)) for recording in recordings]
-    found = [find_turns(model, recording, scan, None, None) for recording, scan in scanned]
+    diarizations = [find_turns(model, recording, scan, None, None) for recording, scan in scanned]
     audio_seconds = sum(scan.seconds for _, scan in scanned)
     cpu = (time.process_time() - started) / audio_seconds
 
     references = [read_rttm(recording.path.with_suffix(".rttm"))[0] for recording in recordings]
     counts = [len(reference.speakers) for reference in references]
     systems = {
-        "found": found,
+        "found": diarizations,
         "geometric": [find_turns(geometric, *pair, None, None) for pair in scanned],
         "one_speaker": [find_turns(model, *pair, 1, None) for pair in scanned],
         "given": [
@@ -52,9 +52,9 @@ def measure(folder: Path, geometric: SpeakerModel) -> Row:
     }
 
     row: Row = {"recordings": len(recordings), "minutes": round(audio_seconds / 60)}
-    for system, diarizations in systems.items():
-        row[system] = round(hsmmasr.score_diarization(references, diarizations).error_rate, 1)
-    return row | {"right_counts": _count_right(found, counts), "cpu": round(cpu, 3)}
+    for system, hypotheses in systems.items():
+        row[system] = round(hsmmasr.score_diarization(references, hypotheses).error_rate, 1)
+    return row | {"right_counts": _count_right(diarizations, counts), "cpu": round(cpu, 3)}
 
 
 def _count_right(diarizations: Sequence[Diarization], counts: Sequence[int]) -> int:

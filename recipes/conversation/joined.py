@@ -42,7 +42,8 @@ _PIECE_SECONDS = 4
 
 def czech_casts(root: Path, split: str) -> list[Cast]:
     """Return the game's two main voices with a third. Its levels go to dev and test in turn."""
-    scripts = corpora.czech_scripts(root)[split == "dev" :: 2]
+    first_level = 1 if split == "dev" else 0
+    scripts = corpora.czech_scripts(root)[first_level::2]
     lines = [corpora.read_czech_level(script) for script in scripts]
     main_voices = [
         [line for level in lines for line in level if line.speaker == name]

@@ -69,8 +69,10 @@ def _piece(random: np.random.Generator) -> Iterator[TimedMessage]:
         for control in (_VIBRATO, _REVERBERATION, _CHORUS):
             value = int(random.integers(128) * (random.random() < 0.4))
             yield 0, mido.Message("control_change", channel=channel, control=control, value=value)
-        yield from _part(channel, scale, beat * random.choice([0.25, 0.5, 0.5, 1, 1, 2, 4]), random)
+        note_seconds = beat * random.choice([0.25, 0.5, 0.5, 1, 1, 2, 4])
+        yield from _part(channel, scale, note_seconds, random)
 
+    # Half of the pieces have drums, each of which repeats a pattern of sixteenth notes.
     if random.random() < 0.5:
         for note in random.integers(*_DRUM_NOTES, size=random.integers(1, 7)):
             pattern = random.random(16) < random.uniform(0.1, 0.7)
@@ -100,10 +102,8 @@ def _part(
         first_bend = random.uniform(-8000, 8000) * has_bends
         for share in np.linspace(0, 1, 8 if has_bends else 1):
             pitch = round(first_bend * (1 - share))
-            yield (
-                time + share * seconds / 2,
-                mido.Message("pitchwheel", channel=channel, pitch=pitch),
-            )
+            message = mido.Message("pitchwheel", channel=channel, pitch=pitch)
+            yield time + share * seconds / 2, message
         time += max(seconds, 0.01)
 
 

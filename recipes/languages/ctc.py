@@ -99,9 +99,14 @@ def main() -> None:
 
     test = hsmmasr.read_corpus(arguments.test)
     with seeded_pytorch(0, local_threads(arguments.jobs)):
+        # The head needs a tied state, although no frame is labelled with it.
         one_state = np.ones((1, 1), np.float32)
         learner = Learner(
-            cache.encoder, cache.layers, one_state, len(characters), settings.finetuning
+            encoder=cache.encoder,
+            layers=cache.layers,
+            traits=one_state,
+            symbols=len(characters),
+            settings=settings.finetuning,
         )
         train_for(arguments.seconds, learner, read_samples(corpus), transcripts, settings)
         hypotheses = transcribe(learner, read_samples(test))
