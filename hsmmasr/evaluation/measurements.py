@@ -102,9 +102,9 @@ def _places(alignment: Alignment) -> list[dict[str, Any]]:
 
     # A phone belongs to the word that its middle lies in.
     middles = [(phone.start + phone.end) / 2 for phone in phones]
-    owners = np.searchsorted([word.start for _, word in spoken], middles) - 1
-    first_phones = np.searchsorted(owners, owners)
-    phone_counts = np.bincount(owners)
+    word_indices = np.searchsorted([word.start for _, word in spoken], middles) - 1
+    first_phones = np.searchsorted(word_indices, word_indices)
+    phone_counts = np.bincount(word_indices)
 
     # Entry k says whether phone k begins where the one before it ends.
     adjoins = [False] * (len(phones) + 1)
@@ -112,7 +112,7 @@ def _places(alignment: Alignment) -> list[dict[str, Any]]:
         adjoins[k] = phones[k].start <= phones[k - 1].end
 
     places = []
-    for index, word_index in enumerate(owners.tolist()):
+    for index, word_index in enumerate(word_indices.tolist()):
         number, word = spoken[word_index]
         places.append(
             {
