@@ -83,7 +83,7 @@ class Aligner:
             if ipa:
                 raise HsmmasrError("nearest phones keep your own symbols, so leave out --ipa")
             self._nearest_phones = read_nearest_phones(model, lexicon, phone_map)
-        else:
+        elif lexicon is not None or language:
             model = replace(model, lexicon=_lexicon_in_models_phones(model, lexicon, language))
 
         self._forced_pass = ForcedPass(model, strict=strict, fine=self._refine)
@@ -140,7 +140,7 @@ class Aligner:
             forced_pass = learn_from_speech(forced_pass, sample, jobs)
 
         align = partial(self._align, forced_pass)
-        return forced_pass.reader.for_each(utterances, align, "Aligning", jobs)
+        return forced_pass.reader.for_each(utterances, align, "Aligning", jobs, processes=True)
 
     def _prepared_pass(self, utterances: Sequence[Utterance]) -> ForcedPass:
         """Return a pass that knows how the words of these utterances sound."""

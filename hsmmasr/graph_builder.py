@@ -20,7 +20,7 @@ from .graph.added_words import ExtendedLanguage, add_phrases, words_missing_from
 from .graph.compile import compile_graph
 from .graph.export import EXPORTED_FSTS, export_fsts
 from .graph.grammar import Grammar, check_coverage, ngram_grammar, phone_ngram_grammar, word_loop
-from .graph.graph import Graph, save_graph
+from .graph.graph import Graph
 from .graph.rules import rule_grammar
 from .kernels.sources import source_digest
 from .lexicon.lexicon import LackingPhonesError, Lexicon
@@ -28,6 +28,7 @@ from .lexicon.phone_ngrams import phone_ngrams_of_lexicon
 from .model.model import Model
 from .runtime.cache import cached
 from .runtime.progress import log
+from .runtime.snapshots import load_snapshot, save_snapshot
 from .shipped import general_english_name
 from .storage import as_model, load_graph
 from .text.orthography import language_code
@@ -243,7 +244,9 @@ def _general_english_graph(
 
     def build() -> Graph:
         log.info("Compiling the graph of general English; later runs reuse it")
-        return compile_graph(model, make_grammar(), static=False)
+        graph = compile_graph(model, make_grammar(), static=False)
+        _ = graph.epsilon_targets  # This is a cached property, and so is saved with the graph.
+        return graph
 
     # The cached graph is replaced when the model or the code that compiles graphs changes.
     ngram_counts = [len(ngrams.words) for ngrams in model.language.orders]
@@ -251,10 +254,12 @@ def _general_english_graph(
     code_digest = source_digest(compiler_module.__file__, "hsmmasr.graph")
     key = (model.graph_digest, (model.acoustic.pause_probability, sizes, code_digest))
     if not any(additions):
-        return cached(f"{shipped_name}-graph", key, build, load_graph, save_graph)
+        return cached(f"{shipped_name}-graph", key, build, load_snapshot, save_snapshot)
 
     extended_key = (key, additions, source_digest(__file__, "hsmmasr"))
-    return cached(f"{shipped_name}-extended-graph", extended_key, build, load_graph, save_graph)
+    return cached(
+        f"{shipped_name}-extended-graph", extended_key, build, load_snapshot, save_snapshot
+    )
 
 
 def _check_export_folder(folder: PathLike, inputs: Sequence[object]) -> None:

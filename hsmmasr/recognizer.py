@@ -178,7 +178,9 @@ class Recognizer:
             )
 
         recognize = partial(self._recognize, nbest=nbest, lattice=lattice)
-        return self._pipeline.reader.for_each(utterances, recognize, "Recognizing", jobs)
+        return self._pipeline.reader.for_each(
+            utterances, recognize, "Recognizing", jobs, processes=True
+        )
 
     def index(
         self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: Workers = None

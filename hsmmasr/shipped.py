@@ -8,8 +8,12 @@ from pathlib import Path
 
 from .features.encoders.encoder import Encoder
 from .features.encoders.hub import Release, load_encoder
+from .kernels.sources import source_digest
+from .model import file as model_file
 from .model.file import load_model
 from .model.model import Model
+from .runtime.cache import cached
+from .runtime.snapshots import load_snapshot, save_snapshot
 
 FOLDER = Path(__file__).parent / "english"
 DEFAULT = "english"
@@ -63,10 +67,25 @@ def load_shipped(name: str) -> Model:
     """Load a shipped model by its name."""
     path = FOLDER / f"{name}.model"
     if name != LARGE:
-        return load_model(path)
+        return _load_through_cache(path)
 
     # The large model's file leaves out its encoder, which comes from the hub, and its lexicon and
     # language model, which are the default model's.
     large_model = load_model(path, load_large_encoder())
     default_model = load_shipped(DEFAULT)
     return replace(large_model, lexicon=default_model.lexicon, language=default_model.language)
+
+
+def _load_through_cache(path: Path) -> Model:
+    """Map a model from its unpacked copy in the cache, which the first call makes."""
+
+    def unpack() -> Model:
+        model = load_model(path)
+        # These are cached properties, and so become part of the copy.
+        _ = model.acoustic.bank, model.acoustic.tying_digest, model.wide_table
+        _ = model.for_alignment.acoustic.bank, model.for_alignment.wide_table
+        return model
+
+    status = path.stat()
+    key = (status.st_size, status.st_mtime_ns, source_digest(model_file.__file__, "hsmmasr.model"))
+    return cached(f"{path.stem}-model", key, unpack, load_snapshot, save_snapshot)

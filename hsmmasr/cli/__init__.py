@@ -19,6 +19,7 @@ from importlib import import_module
 
 from .. import __version__
 from ..errors import HsmmasrError
+from ..runtime.threads import BLAS_THREAD_VARIABLES, collect_garbage_rarely
 from .files import expand_wildcards
 from .options import ALL_DONE, NOTHING_DONE
 
@@ -43,9 +44,6 @@ COMMANDS = (
 )
 # A shell reports a program that a signal ended with this status plus the signal's number.
 _SIGNAL_STATUS_BASE = 128
-# Importing Numba makes a million lasting objects, which the garbage collector would scan again and
-# again at its default thresholds.
-_GC_THRESHOLDS = (200_000, 20, 100)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -131,10 +129,10 @@ def _add_common_arguments(parser: argparse.ArgumentParser) -> None:
 def _configure_process() -> None:
     """Set up BLAS and the garbage collector. This must come before NumPy is imported."""
     # Our own threads use the cores, and BLAS threads would only spin beside them.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    for variable in BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
 
-    gc.set_threshold(*_GC_THRESHOLDS)
+    collect_garbage_rarely()
     atexit.register(gc.freeze)  # This spares a last scan of all objects at exit.
 
 

@@ -33,7 +33,7 @@ from ..formats.audio.in_memory import read_audio_data
 from ..formats.corpora.corpus import AudioLike
 from ..model.model import Model
 from ..runtime.cluster import Cluster
-from ..runtime.parallel import Workers, ordered_map
+from ..runtime.parallel import Workers, ordered_map, ordered_map_on_processes
 from ..runtime.progress import track
 from ..runtime.threads import shared_property
 from ..types.audio import Audio
@@ -167,11 +167,14 @@ class FeatureReader:
         description: str,
         jobs: Workers,
         encoded: Mapping[str, np.ndarray] | None = None,
+        *,
+        processes: bool = False,
     ) -> Iterator[Outcome | Failure]:
         """Apply `work` to each utterance's features, and yield the outcomes in order.
 
         An utterance that fails yields a `Failure`, and the others go on. `description` labels the
-        progress bar. `encoded` has the encoder's output for any utterances, by their ids.
+        progress bar. `encoded` has the encoder's output for any utterances, by their ids. With
+        `processes`, `work` and its outcomes must be picklable, since worker processes may help.
         """
         utterances = with_portable_paths(utterances, jobs)
         encoder_outputs = {} if encoded is None else encoded
@@ -187,7 +190,12 @@ class FeatureReader:
             )
             for utterance in utterances
         )
-        outcomes = ordered_map(partial(self._read_and_apply, work), read_jobs, jobs)
+        read_and_apply = partial(self._read_and_apply, work)
+        # An encoder leaves the GIL free most of the time, and each process would quantize it again.
+        if processes and not self._model.front_end.encoder:
+            outcomes = ordered_map_on_processes(read_and_apply, read_jobs, len(utterances), jobs)
+        else:
+            outcomes = ordered_map(read_and_apply, read_jobs, jobs)
         return track(outcomes, description, len(utterances))
 
     def read_alone(

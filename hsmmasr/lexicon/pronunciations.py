@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class PackedWords(Mapping[str, Variants]):
     """
 
     def __init__(self, arrays: Arrays, phone_count: int) -> None:
-        words = arrays["spellings"].tobytes().decode().split("\n")
+        spellings = arrays["spellings"].tobytes().decode()
         variant_counts = arrays["variants"]
         lengths = arrays["lengths"]
         phones = arrays["phones"]
@@ -66,23 +67,28 @@ class PackedWords(Mapping[str, Variants]):
         require_indices(variant_counts, 1, _INT32_LIMIT, "lexicon")
         require_indices(lengths, 0, _INT32_LIMIT, "lexicon")
         require_indices(phones, NOISE, phone_count, "lexicon")
-        require(variant_counts.shape == (len(words),) and all(words), "lexicon")
+        require(variant_counts.shape == (spellings.count("\n") + 1,), "lexicon")
+        require("\n\n" not in f"\n{spellings}\n", "lexicon")
         require(phones.shape == (lengths.sum(),), "lexicon")
         require(lengths.shape == probabilities.shape == (variant_counts.sum(),), "lexicon")
         require(((probabilities > 0) & (probabilities <= 1)).all(), "lexicon")
 
-        self._index_of = dict(zip(words, range(len(words)), strict=True))
-        self._first_variant = np.append(0, np.cumsum(variant_counts)).tolist()
-        self._first_phone = np.append(0, np.cumsum(lengths)).tolist()
+        self._spellings = spellings
+        self._first_variant = np.append(0, np.cumsum(variant_counts))
+        self._first_phone = np.append(0, np.cumsum(lengths))
         self._phones = phones
         self._probabilities = probabilities
+
+    @cached_property
+    def _index_of(self) -> dict[str, int]:
+        return dict(zip(self._spellings.split("\n"), itertools.count()))
 
     def __getitem__(self, word: str) -> Variants:
         index = self._index_of[word]
 
         variants = {}
-        for k in range(self._first_variant[index], self._first_variant[index + 1]):
-            phones = self._phones[self._first_phone[k] : self._first_phone[k + 1]]
+        for k in range(self._first_variant.item(index), self._first_variant.item(index + 1)):
+            phones = self._phones[self._first_phone.item(k) : self._first_phone.item(k + 1)]
             variants[tuple(phones.tolist())] = self._probabilities.item(k)
         return variants
 
@@ -93,4 +99,4 @@ class PackedWords(Mapping[str, Variants]):
         return iter(self._index_of)
 
     def __len__(self) -> int:
-        return len(self._index_of)
+        return len(self._first_variant) - 1

@@ -1,14 +1,16 @@
-"""A parallel map that keeps its order, over threads or over a cluster.
+"""Parallel maps that keep their order, over threads, worker processes or a cluster.
 
-Kernels release the GIL, so threads scale with the cores, and they share one copy of the model.
+Kernels release the GIL, so threads serve where a task spends its time in a few long calls of them.
+The Python around each short recording does not, and such tasks go to processes.
 """
 
 from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from typing import TypeVar
 
 from ..errors import HsmmasrError
@@ -24,6 +26,8 @@ Workers = int | Cluster | None
 # This many tasks are submitted ahead for each thread. More would keep the threads busy past one
 # slow task, but hold more results in memory.
 _TASKS_PER_THREAD = 2
+# So few items are either done in no time, or are long ones for which threads will do.
+_MIN_ITEMS_FOR_PROCESSES = 16
 
 
 def local_threads(jobs: Workers) -> int:
@@ -53,9 +57,34 @@ def ordered_map(
             yield from _map_on_threads(function, items, local_threads(jobs))
 
 
+def ordered_map_on_processes(
+    function: Callable[[Item], Result], items: Iterable[Item], count: int, jobs: Workers
+) -> Iterator[Result]:
+    """Do as `ordered_map` does for `count` items, with worker processes where they would pay.
+
+    The function, the items and the results must be picklable.
+    """
+    if isinstance(jobs, Cluster) or local_threads(jobs) == 1 or count < _MIN_ITEMS_FOR_PROCESSES:
+        yield from ordered_map(function, items, jobs)
+        return
+
+    from .processes import reusing_workers
+    from .team import Team
+
+    threads = local_threads(jobs)
+    with (
+        serial_blas(),
+        reusing_workers(),
+        closing(Team(function, count, threads)) as team,
+        closing(_map_on_threads(team, team.batches(items), threads)) as batches,
+    ):
+        for results in batches:
+            yield from results
+
+
 def _map_on_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     if threads == 1:
         yield from map(function, items)
         return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,12 +11,23 @@ from typing import Any, TypeVar, overload
 
 Value = TypeVar("Value")
 
+# Each of these limits the threads of some BLAS, if it is set before NumPy is imported.
+BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Imports make many lasting objects, which the garbage collector would scan again and again at its
+# default thresholds, while every thread waits.
+_GC_THRESHOLDS = (200_000, 20, 100)
+
 # This lock is reentrant because the garbage collector may close a forgotten generator, and so end
 # one `serial_blas` block, while the same thread is beginning another.
 _blas_lock = threading.RLock()
 # There is one entry for each `serial_blas` block that is running. The first is the limiter, which
 # remembers the original limit, and the others are None.
 _blas_limiters: list[Any] = []
+
+
+def collect_garbage_rarely() -> None:
+    """Set the garbage collector's thresholds for a process that is ours alone."""
+    gc.set_threshold(*_GC_THRESHOLDS)
 
 
 @contextmanager

@@ -22,10 +22,12 @@ class WorkerWarnings:
     """The warnings of one task.
 
     Attributes:
+        level: The lowest logging level that is kept.
         messages: The logging level and the text of each warning.
         process: The host name and the id of the process that ran the task.
     """
 
+    level: int = logging.WARNING
     messages: list[tuple[int, str]] = field(default_factory=list)
     process: tuple[str, int] = field(default_factory=_current_process)
 
@@ -41,12 +43,12 @@ class _WarningRecorder(logging.Handler):
     """A handler that keeps each thread's warnings apart, since a worker runs tasks in parallel."""
 
     def __init__(self) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__()
         self.by_thread: dict[int, WorkerWarnings] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         warnings = self.by_thread.get(threading.get_ident())
-        if warnings is not None:
+        if warnings is not None and record.levelno >= warnings.level:
             warnings.messages.append((record.levelno, record.getMessage()))
 
 
@@ -55,10 +57,10 @@ _recorder_lock = threading.Lock()
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[WorkerWarnings]:
-    """Record the warnings that this thread logs within the block."""
+def recorded_warnings(level: int = logging.WARNING) -> Iterator[WorkerWarnings]:
+    """Record what this thread logs within the block, from a logging level up."""
     thread = threading.get_ident()
-    warnings = WorkerWarnings()
+    warnings = WorkerWarnings(level)
     with _recorder_lock:
         _recorder.by_thread[thread] = warnings
         log.addHandler(_recorder)
