@@ -86,7 +86,7 @@ class Aligner:
         elif lexicon is not None or language:
             model = replace(model, lexicon=_lexicon_in_models_phones(model, lexicon, language))
 
-        self._forced_pass = ForcedPass(model, strict=strict, fine=self._refine)
+        self._forced_pass = ForcedPass(model, strict=strict, fine=self._refine, windowed=True)
         if ipa:
             check_arpabet(model.lexicon.phones[FIRST_SPEECH:])
 

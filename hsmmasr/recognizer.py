@@ -5,18 +5,21 @@ This module is the public face only. `inference/pipeline.py` does the work.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
-from .diarizer import Diarizer, for_each_recording
 from .errors import HsmmasrError
+from .features.windows import LONG_SECONDS, may_be_long
+from .formats.audio.in_memory import read_audio_data
 from .formats.corpora.corpus import AudioLike, PathLike, as_utterances, utterance_of
 from .formats.corpora.voices import as_recording
 from .formats.language.arpabet import check_arpabet, result_in_ipa
 from .graph.graph import Graph
 from .graph_builder import as_graph
-from .index import Index
-from .inference.conversation import recognize_conversation
+from .inference.pieces import for_each_in_pieces, joined_entries, joined_result
 from .inference.pipeline import Pipeline, model_for
 from .inference.reading import UtteranceFeatures
 from .inference.scores import speech_score_blocks
@@ -27,9 +30,14 @@ from .search.keywords.entries import IndexEntries, merge_entries
 from .search.keywords.indexing import build_index_entries, phone_distances
 from .search.lattice.confidence import ScoredLattice
 from .storage import as_model
-from .stream import Stream
 from .types.result import Failure, Result
 from .types.utterance import Utterance
+
+# Plain recognition needs none of these, and starts sooner without them.
+if TYPE_CHECKING:
+    from .diarizer import Diarizer
+    from .index import Index
+    from .stream import Stream
 
 # The longest N-best list that may be asked for. A longer one needs a wider lattice.
 _MAX_NBEST = 10_000
@@ -117,7 +125,9 @@ class Recognizer:
         """Recognize one recording.
 
         A quick search first finds the speaking rate, and a model that adapts to speakers makes
-        further quick passes. The search settings govern the main search that follows.
+        further quick passes. The search settings govern the main search that follows. A recording
+        of over two minutes is cut at its pauses and searched on all cores, unless there is a
+        grammar, an N-best list or a lattice.
 
         Args:
             audio: An audio file (a path, an open file or its bytes), an `Utterance`, or samples of
@@ -139,6 +149,21 @@ class Recognizer:
             recognize = self._conversation_recognizer(diarizer, jobs=None)
             with as_recording(audio, sample_rate) as recording:
                 return recognize(recording)
+
+        if isinstance(audio, str | os.PathLike | Utterance):
+            is_long = may_be_long(utterance_of(audio))
+        else:
+            signal = read_audio_data(audio, sample_rate)
+            is_long = signal.seconds > LONG_SECONDS
+            audio = signal.samples
+            sample_rate = signal.rate
+
+        if is_long and self._may_cut(nbest, lattice):
+            with as_recording(audio, sample_rate) as recording:
+                (outcome,) = self.recognize_all([replace(recording, speaker=None)])
+            if isinstance(outcome, Failure):
+                raise HsmmasrError(outcome.message)
+            return outcome
 
         features = self._pipeline.reader.read_alone(utterance_of(audio), audio, sample_rate)
         return self._recognize(features, nbest=nbest, lattice=lattice)
@@ -173,14 +198,17 @@ class Recognizer:
         _check_outputs(nbest, lattice, diarizer)
         utterances = as_utterances(inputs)
         if diarizer:
+            from .diarizer import for_each_recording
+
             return for_each_recording(
                 self._conversation_recognizer(diarizer, jobs), utterances, jobs
             )
 
+        reader = self._pipeline.reader
         recognize = partial(self._recognize, nbest=nbest, lattice=lattice)
-        return self._pipeline.reader.for_each(
-            utterances, recognize, "Recognizing", jobs, processes=True
-        )
+        if not self._may_cut(nbest, lattice):
+            return reader.for_each(utterances, recognize, "Recognizing", jobs, processes=True)
+        return for_each_in_pieces(reader, utterances, recognize, joined_result, "Recognizing", jobs)
 
     def index(
         self, inputs: PathLike | Iterable[PathLike | Utterance], *, jobs: Workers = None
@@ -198,12 +226,11 @@ class Recognizer:
             HsmmasrError: A corpus's list of recordings cannot be read.
         """
         utterances = as_utterances(inputs)
-        reader = self._pipeline.reader
 
         # The outcomes are collected one by one, so that an interruption keeps those that are done.
         outcomes: list[IndexEntries | Failure] = []
         try:
-            for outcome in reader.for_each(utterances, self._index_utterance, "Indexing", jobs):
+            for outcome in self._index_each(utterances, jobs):
                 outcomes.append(outcome)
         except KeyboardInterrupt:
             partial_index = self._assemble_index(utterances[: len(outcomes)], outcomes)
@@ -223,7 +250,16 @@ class Recognizer:
         Raises:
             HsmmasrError: Either number is out of range.
         """
+        from .stream import Stream
+
         return Stream(self._pipeline, sample_rate, pause, self._spell_phones)
+
+    def _may_cut(self, nbest: int = 1, lattice: bool = False) -> bool:
+        """Return whether a long recording may be searched in pieces.
+
+        A grammar's sentence, an N-best list and a lattice are each of a whole recording.
+        """
+        return nbest == 1 and not lattice and not self._pipeline.graph.rejects
 
     def _recognize(self, features: UtteranceFeatures, *, nbest: int, lattice: bool) -> Result:
         result = self._pipeline.recognize(features, nbest=nbest, lattice=lattice)
@@ -233,6 +269,8 @@ class Recognizer:
         self, diarizer: Diarizer, jobs: Workers
     ) -> Callable[[Utterance], Result]:
         """Return the function that recognizes a recording with its speakers."""
+        from .inference.conversation import recognize_conversation
+
         pipeline = self._pipeline
         scanner = diarizer._scanner_for(pipeline.model.front_end, jobs)
 
@@ -249,6 +287,15 @@ class Recognizer:
         if not self._ipa:
             return result
         return result_in_ipa(result, words_are_phones=self._pipeline.graph.phones)
+
+    def _index_each(
+        self, utterances: list[Utterance], jobs: Workers
+    ) -> Iterator[IndexEntries | Failure]:
+        reader = self._pipeline.reader
+        index = self._index_utterance
+        if not self._may_cut():
+            return reader.for_each(utterances, index, "Indexing", jobs, processes=True)
+        return for_each_in_pieces(reader, utterances, index, joined_entries, "Indexing", jobs)
 
     def _index_utterance(self, features: UtteranceFeatures) -> IndexEntries:
         """Return the words and phones that an utterance may hold, from its lattices."""
@@ -273,6 +320,8 @@ class Recognizer:
     def _assemble_index(
         self, utterances: list[Utterance], outcomes: list[IndexEntries | Failure]
     ) -> Index:
+        from .index import Index
+
         indexed_utterances = []
         utterance_entries = []
         failures = []

@@ -29,6 +29,7 @@ from .lexicon.lexicon import Lexicon
 from .model.model import Model
 from .runtime.cluster import Cluster
 from .runtime.parallel import Workers, local_threads
+from .runtime.processes import reusing_workers
 from .runtime.progress import log, silenced
 from .runtime.threads import serial_blas
 from .shipped import DEFAULT, load_shipped
@@ -149,7 +150,7 @@ def train(
     language = None if lm is None else read_language_model(lm, run_lexicon)
 
     work_folder = None if work is None else Path(work).resolve()
-    with serial_blas(), claim_work_folder(work_folder) as folder:
+    with serial_blas(), reusing_workers(), claim_work_folder(work_folder) as folder:
         # Compute the features, train monophones, and leave out wrong transcripts.
         task = TrainingTask(
             settings=run_settings,

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from ..formats.rows_on_disk import Rows, take_rows
 from ..kernels import simd
 from ..kernels.jit import kernel
 from ..kernels.memory import aligned_empty
@@ -102,7 +103,7 @@ class TimeDelayNetwork:
     classes: int
 
     def __call__(
-        self, features: np.ndarray, first: int, end: int, *, every: int = 1, quantized: bool = False
+        self, features: Rows, first: int, end: int, *, every: int = 1, quantized: bool = False
     ) -> np.ndarray:
         """Return the outputs for the frames in range(first, end, every), as (frames, classes).
 
@@ -114,12 +115,11 @@ class TimeDelayNetwork:
             quantized: Whether products may round their factors to 16 bits, where that is faster.
         """
         frames = np.arange(first - self.margin, end + self.margin, every)
-        frames = np.clip(frames, 0, len(features) - 1)
         dimension = len(self.layers[0]) // _INPUT_STEPS
 
         forward = NetworkPass(
             layers=self.layers,
-            inputs=network_inputs(features[frames], dimension),
+            inputs=network_inputs(take_rows(features, frames), dimension),
             spacing=STEP_FRAMES // every,
             factors=self._quantized_factors if quantized else None,
         )

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..config.settings import NeuralSettings
+from ..formats.rows_on_disk import Rows, take_rows
 from ..kernels.jit import kernel
 from .acoustic_model import AcousticModel
 from .gaussians import GaussianScorer
@@ -81,11 +82,11 @@ class ModelScorer:
         """The number of frames that a score sees on either side."""
         return self._network.margin if self._network else 0
 
-    def __call__(self, features: np.ndarray) -> np.ndarray:
+    def __call__(self, features: Rows) -> np.ndarray:
         """Return the scores of a whole utterance, of shape (frames, columns)."""
         return self.block(features, 0, len(features))
 
-    def blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:
+    def blocks(self, features: Rows) -> Iterator[np.ndarray]:
         """Yield the scores of a whole utterance, in consecutive blocks of frames."""
         size = _NETWORK_BLOCK_FRAMES if self._network else BLOCK_FRAMES
         if self._stride > 1:
@@ -96,7 +97,7 @@ class ModelScorer:
         for first in range(0, len(features), size):
             yield self.block(features, first, min(first + size, len(features)))
 
-    def block(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
+    def block(self, features: Rows, first: int, end: int) -> np.ndarray:
         """Return the scores of an utterance's frames from `first` up to `end`, in float32."""
         if self._stride == 1:
             return self._score_frames(features, first, end)
@@ -106,11 +107,11 @@ class ModelScorer:
         _interpolate(sampled, self._stride, scores)
         return scores
 
-    def _score_frames(self, features: np.ndarray, first: int, end: int) -> np.ndarray:
+    def _score_frames(self, features: Rows, first: int, end: int) -> np.ndarray:
         """Score the frames in range(first, end, stride). The last stands in for any beyond it."""
         frames = np.arange(first, end, self._stride)
         if self._gaussians:
-            scores = self._gaussians(features.take(frames, axis=0, mode="clip"))
+            scores = self._gaussians(take_rows(features, frames))
         else:
             scores = np.zeros((len(frames), self.columns), np.float32)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -39,21 +40,35 @@ def mark_correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> n
     return is_correct
 
 
-def fit_calibration(
-    lattices: Sequence[ScoredLattice], references: Sequence[Sequence[str]]
-) -> dict[str, float]:
-    """Return the weight of each confidence feature, fitted to lattices and their references."""
-    features = []
-    is_correct = []
-    for scored_lattice, reference in zip(lattices, references, strict=True):
-        hypothesis_links = scored_lattice.hypothesis
-        features.append(scored_lattice.evidence(hypothesis_links))
+class CalibrationWords(NamedTuple):
+    """The words that were recognized in one utterance, as examples for the calibration.
 
-        # Each word stays one token, since it has one row of features.
-        lexicon = scored_lattice.model.lexicon
-        words = scored_lattice.lattice.words_of(hypothesis_links)
-        hypothesis = ["".join(lexicon.canonical([word])) for word in words]
-        is_correct.append(mark_correct_words(reference, hypothesis))
+    Attributes:
+        evidence: (words, kinds of evidence), the inputs of the regression.
+        is_correct: (words,), its targets.
+    """
+
+    evidence: np.ndarray
+    is_correct: np.ndarray
+
+
+def calibration_words(scored_lattice: ScoredLattice, reference: Sequence[str]) -> CalibrationWords:
+    """Return the evidence for each word of a lattice's hypothesis, and whether it is correct."""
+    links = scored_lattice.hypothesis
+
+    # Each word stays one token, since it has one row of evidence.
+    lexicon = scored_lattice.model.lexicon
+    words = scored_lattice.lattice.words_of(links)
+    hypothesis = ["".join(lexicon.canonical([word])) for word in words]
+    return CalibrationWords(
+        scored_lattice.evidence(links), mark_correct_words(reference, hypothesis)
+    )
+
+
+def fit_calibration(utterances: Sequence[CalibrationWords]) -> dict[str, float]:
+    """Return the weight of each kind of evidence, fitted to the words of some utterances."""
+    features = [words.evidence for words in utterances]
+    is_correct = [words.is_correct for words in utterances]
 
     usual_weights = np.array(list(DEFAULT_CALIBRATION.values()))
     weights = fit_logistic_regression(

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import functools
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import cast
 
 import numpy as np
 
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
+from ..graph.graph import Graph
 from ..inference.pipeline import Pipeline
 from ..inference.reading import UtteranceFeatures
-from ..inference.scores import FrameScores
-from ..runtime.parallel import ordered_map
 from ..runtime.progress import log, silenced, track
-from ..search.lattice.confidence import ScoredLattice
+from ..search.lattice.lattice import WordLattice
 from ..search.lattice.paths import best_paths_under
 from ..text.alternations import ReferenceItems
 from ..types.result import Failure
 from ..types.utterance import Utterance
 from .alternatives import resolve_alternatives
+from .calibration import CalibrationWords, calibration_words
 from .error_counts import ErrorCounts, count_errors
 from .phone_references import PhoneReferences
 
@@ -49,17 +51,25 @@ class RecognizedExample:
     """The outcome of searching one example.
 
     Attributes:
-        scored_lattice: The lattice, under the weights that it was searched with.
+        lattice: Its lattice.
+        stretch: The speaking rate at which that was searched.
         reference: The reading of the reference that fits the hypothesis best.
         hypothesis: The words that the recognizer answered with.
         depends_on_weights: Whether other weights could change the hypothesis. They cannot if the
             ordinary search found no words.
+        calibration: What its words tell about confidences.
     """
 
-    scored_lattice: ScoredLattice
+    lattice: WordLattice
+    stretch: float
     reference: list[str]
     hypothesis: list[str]
     depends_on_weights: bool
+    calibration: CalibrationWords
+
+    def with_graph(self, graph: Graph | None) -> RecognizedExample:
+        """Return the example with this graph in its lattice, or with none to travel light."""
+        return replace(self, lattice=replace(self.lattice, graph=cast(Graph, graph)))
 
     def error_counts(self) -> ErrorCounts:
         """Count the errors of the hypothesis."""
@@ -77,7 +87,7 @@ def read_examples(
     `encoded` has an encoder's feature columns by utterance id, where they have been computed.
     """
     outcomes = pipeline.reader.for_each(
-        corpus, _require_transcript, "Reading the speech to tune on", jobs, encoded
+        corpus, _require_transcript, "Reading the speech to tune on", jobs, encoded, processes=True
     )
     utterances = []
     for outcome in outcomes:
@@ -117,7 +127,10 @@ def _require_transcript(features: UtteranceFeatures) -> UtteranceFeatures:
 
 
 class DevelopmentSet:
-    """Recognizes the same examples under one set of weights after another."""
+    """Recognizes the same examples under one set of weights after another.
+
+    It keeps the lattices of its latest search, on which other weights can be tried quickly.
+    """
 
     def __init__(
         self, pipeline: Pipeline, examples: Sequence[DevelopmentExample], jobs: int | None
@@ -125,69 +138,78 @@ class DevelopmentSet:
         self.pipeline = pipeline
         self._examples = examples
         self._jobs = jobs
+        self._searched_settings: SearchSettings | None = None
+        # For each example, its own outcome and then that of any copy at another tempo.
+        self._outcomes: list[list[RecognizedExample]] = []
 
-    def recognize(
-        self, settings: SearchSettings, *, other_tempos: bool = False
-    ) -> list[RecognizedExample]:
+    def search(self, settings: SearchSettings, *, other_tempos: bool = False) -> None:
         """Recognize each example, and with `other_tempos` a slower or faster copy of it too."""
-        pipeline = self.pipeline.with_settings(settings)
+        self._outcomes = []  # Free the old lattices before the new ones are made.
+        self._searched_settings = settings
 
-        def recognize_versions(index: int) -> list[RecognizedExample]:
-            example = self._examples[index]
-            versions = [example.recording]
-            if other_tempos:
-                tempo = _OTHER_TEMPOS[index % len(_OTHER_TEMPOS)]
-                versions.append(example.recording.at_tempo(pipeline.model, tempo))
-            return [
-                self._decode(pipeline, example, pipeline.score(version)) for version in versions
-            ]
-
+        tempos = itertools.cycle(_OTHER_TEMPOS if other_tempos else [None])
+        tasks = zip(self._examples, tempos, strict=False)
+        recognize = partial(_recognize_versions, self.pipeline.with_settings(settings))
         count = len(self._examples)
-        outcomes = ordered_map(recognize_versions, range(count), self._jobs)
-        recognized = []
+        outcomes = self.pipeline.reader.map(recognize, tasks, count, self._jobs)
+
+        graph = self.pipeline.graph
         for versions in track(outcomes, "Tuning the search", count):
-            recognized += versions
-        return recognized
+            self._outcomes.append([version.with_graph(graph) for version in versions])
 
-    def errors_by_searching(self, candidates: Sequence[SearchSettings]) -> list[float]:
-        """Return the whole set's errors under each candidate, from a new search for each.
+    def recognize(self, settings: SearchSettings) -> list[RecognizedExample]:
+        """Return each example's outcome, from the latest search if that had these settings."""
+        if settings != self._searched_settings:
+            self.search(settings)
+        return [versions[0] for versions in self._outcomes]
 
-        This is for settings that change which paths a lattice holds.
-        """
-        pipelines = [self.pipeline.with_settings(settings) for settings in candidates]
+    def errors_by_searching(self, settings: SearchSettings) -> float:
+        """Return the errors that tuning minimizes, as recognition makes them."""
+        return sum(
+            self._tuning_errors(example.reference, example.hypothesis)
+            for example in self.recognize(settings)
+        )
 
-        def errors_of(example: DevelopmentExample) -> list[float]:
-            scores = self.pipeline.score(example.recording)
-            outcomes = (self._decode(pipeline, example, scores) for pipeline in pipelines)
-            return [
-                self._tuning_errors(outcome.reference, outcome.hypothesis) for outcome in outcomes
-            ]
+    def errors_by_rescoring(self, candidates: Sequence[SearchSettings]) -> list[float]:
+        """Return those errors under each candidate, on the best paths of the latest lattices."""
+        totals = np.zeros(len(candidates))
+        for example in itertools.chain.from_iterable(self._outcomes):
+            hypotheses = self._rescored_hypotheses(example, candidates)
+            # Many candidates choose the same words.
+            errors = {
+                words: self._tuning_errors(example.reference, words) for words in set(hypotheses)
+            }
+            totals += [errors[words] for words in hypotheses]
+        return totals.tolist()
 
-        outcomes = ordered_map(errors_of, self._examples, self._jobs)
-        errors = list(track(outcomes, f"Trying {len(candidates)} settings", len(self._examples)))
-        return np.sum(errors, axis=0).tolist()
+    def counts_by_rescoring(self, settings: SearchSettings) -> ErrorCounts:
+        """Count the examples' errors under some settings, with a search only if there was none."""
+        total = ErrorCounts()
+        for example in self.recognize(self._searched_settings or settings):
+            (hypothesis,) = self._rescored_hypotheses(example, [settings])
+            total += count_errors(example.reference, hypothesis)
+        return total
 
-    def errors_by_rescoring(
+    def _rescored_hypotheses(
         self, example: RecognizedExample, candidates: Sequence[SearchSettings]
-    ) -> list[float]:
-        """Return the errors of one lattice's best path under each candidate, without a search."""
+    ) -> list[tuple[str, ...]]:
+        """Return the words of one lattice's best path under each candidate."""
         if not example.depends_on_weights:
-            return [self._tuning_errors(example.reference, example.hypothesis)] * len(candidates)
-        lattice = example.scored_lattice.lattice
+            return [tuple(example.hypothesis)] * len(candidates)
 
         # Many candidates choose the same path. Its links are passed as bytes, which can be hashed.
-        @functools.cache
-        def errors_of(path_links: bytes) -> float:
-            words = lattice.words_of(np.frombuffer(path_links, np.int64))
-            return self._tuning_errors(example.reference, self._tokens_of(words))
+        @cache
+        def words_of(path_links: bytes) -> tuple[str, ...]:
+            words = example.lattice.words_of(np.frombuffer(path_links, np.int64))
+            return tuple(_as_in_references(self.pipeline, words))
 
         # For slow speech, all weights grow with the stretch. Shrinking the acoustic scores instead
         # gives the same best path.
-        acoustic_scale = 1 / max(example.scored_lattice.model.stretch, 1.0)
-        best_paths = best_paths_under(lattice, candidates, acoustic_scale)
-        return [errors_of(path.tobytes()) for path in best_paths]
+        acoustic_scale = 1 / max(example.stretch, 1.0)
+        best_paths = best_paths_under(example.lattice, candidates, acoustic_scale)
+        return [words_of(path.tobytes()) for path in best_paths]
 
-    def _tuning_errors(self, reference: list[str], hypothesis: list[str]) -> float:
+    def _tuning_errors(self, reference: Sequence[str], hypothesis: Sequence[str]) -> float:
         """Return the errors that tuning minimizes, in words or phones.
 
         With an open vocabulary, most words may be wrong under any weights, and only their letters
@@ -199,24 +221,42 @@ class DevelopmentSet:
         letter_errors = count_errors("".join(reference), "".join(hypothesis)).errors
         return (word_errors + letter_errors / _LETTER_ERRORS_PER_WORD_ERROR) / 2
 
-    def _decode(
-        self, pipeline: Pipeline, example: DevelopmentExample, scores: FrameScores
-    ) -> RecognizedExample:
-        decoded = pipeline.decode(scores)
-        with silenced():  # A rejection needs no message here.
-            result = pipeline.answer(decoded)
 
-        hypothesis = self._tokens_of([word.text for word in result.words])
-        reference, _ = resolve_alternatives(example.reference, hypothesis)
-        return RecognizedExample(
-            scored_lattice=decoded.scored_lattice,
-            reference=reference,
-            hypothesis=hypothesis,
-            depends_on_weights=example.recording.has_speech and not decoded.is_recovered,
-        )
+def _recognize_versions(
+    pipeline: Pipeline, task: tuple[DevelopmentExample, float | None]
+) -> list[RecognizedExample]:
+    """Recognize an example, and then its copy at a tempo if it has one. A worker may do this."""
+    example, tempo = task
+    recordings = [example.recording]
+    if tempo is not None:
+        recordings.append(example.recording.at_tempo(pipeline.model, tempo))
+    return [
+        _recognize(pipeline, recording, example.reference).with_graph(None)
+        for recording in recordings
+    ]
 
-    def _tokens_of(self, words: list[str]) -> list[str]:
-        """Return recognized words as the references write them."""
-        if self.pipeline.graph.phones:
-            return words
-        return self.pipeline.model.lexicon.canonical(words)
+
+def _recognize(
+    pipeline: Pipeline, recording: UtteranceFeatures, reference_items: ReferenceItems
+) -> RecognizedExample:
+    decoded = pipeline.decode(pipeline.score(recording))
+    with silenced():  # A rejection needs no message here.
+        hypothesis = _as_in_references(pipeline, pipeline.answer_words(decoded))
+
+    reference, _ = resolve_alternatives(reference_items, hypothesis)
+    scored_lattice = decoded.scored_lattice
+    return RecognizedExample(
+        lattice=scored_lattice.lattice,
+        stretch=scored_lattice.model.stretch,
+        reference=reference,
+        hypothesis=hypothesis,
+        depends_on_weights=recording.has_speech and not decoded.is_recovered,
+        calibration=calibration_words(scored_lattice, reference),
+    )
+
+
+def _as_in_references(pipeline: Pipeline, words: list[str]) -> list[str]:
+    """Return recognized words as the references write them."""
+    if pipeline.graph.phones:
+        return words
+    return pipeline.model.lexicon.canonical(words)

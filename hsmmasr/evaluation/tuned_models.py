@@ -70,11 +70,10 @@ def with_tuned_search(
     dev = DevelopmentSet(pipeline, examples, jobs)
     search = tune_weights(dev, names)
 
-    recognized = dev.recognize(search)
-    errors = sum((example.error_counts() for example in recognized), ErrorCounts())
-    _log_tuned_weights(pipeline, search, len(examples), errors)
-
     if tunes_phone_weights(model, pipeline.graph):
+        # Nothing but this report would need another search.
+        errors = dev.counts_by_rescoring(search)
+        _log_tuned_weights(pipeline, search, len(examples), errors)
         facts = {
             "phones_tuned_on": len(examples),
             "tuned_phone_error_rate": round(errors.error_rate, 2),
@@ -82,9 +81,11 @@ def with_tuned_search(
         phone_search = _phone_overrides(search, model.settings.search)
         return replace(model, phone_search=phone_search, training=model.training | facts)
 
-    lattices = [example.scored_lattice for example in recognized]
-    references = [example.reference for example in recognized]
-    calibration = fit_calibration(lattices, references)
+    recognized = dev.recognize(search)
+    errors = sum((example.error_counts() for example in recognized), ErrorCounts())
+    _log_tuned_weights(pipeline, search, len(examples), errors)
+
+    calibration = fit_calibration([example.calibration for example in recognized])
     return replace(
         model,
         settings=replace(model.settings, search=search),

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..config.settings import SearchSettings
 from ..config.weights import rebalance_weights
-from .development import DevelopmentSet, RecognizedExample
+from .development import DevelopmentSet
 
 WEIGHT_NAMES = (
     "lm_weight",
@@ -87,6 +87,8 @@ def tune_weights(dev: DevelopmentSet, names: Collection[str]) -> SearchSettings:
     settings = objective.settings_at(best_point)
 
     if dev.pipeline.graph.letters and "new_word_penalty" in names:
+        if not objective.axes:
+            dev.search(settings)
         settings = _tune_new_word_penalty(dev, settings)
     return settings
 
@@ -106,9 +108,8 @@ class _TuningObjective:
         if not dev.pipeline.model.phone_durations and "phone_duration_weight" in self.axes:
             self.axes.remove("phone_duration_weight")
 
-        # The lattices of the latest search, its point, and how far from there they serve.
-        self._recognized: list[RecognizedExample] = []
-        self._searched_point = np.zeros(len(self.axes))
+        # The point of the latest search, and how far from there its lattices serve.
+        self._searched_point: np.ndarray | None = None
         self._reach = [
             _LATTICE_REACH_OF_LM_WEIGHT if name == "lm_weight" else _LATTICE_REACH
             for name in self.axes
@@ -132,15 +133,10 @@ class _TuningObjective:
 
     def errors_at(self, center: np.ndarray, points: np.ndarray) -> list[float]:
         """Return the errors at each of the points, on lattices from a search near `center`."""
-        is_out_of_reach = (np.abs(center - self._searched_point) > self._reach).any()
-        if not self._recognized or is_out_of_reach:
+        searched = self._searched_point
+        if searched is None or (np.abs(center - searched) > self._reach).any():
             self._search_at(center)
-
-        candidates = [self.settings_at(point) for point in points]
-        errors = [
-            self._dev.errors_by_rescoring(example, candidates) for example in self._recognized
-        ]
-        return np.sum(errors, axis=0).tolist()
+        return self._dev.errors_by_rescoring([self.settings_at(point) for point in points])
 
     def _search_at(self, point: np.ndarray) -> None:
         pipeline = self._dev.pipeline
@@ -149,8 +145,7 @@ class _TuningObjective:
         has_only_listed_words = not pipeline.graph.phones and not pipeline.graph.letters
         other_tempos = pipeline.model.settings.duration.speaking_rate and has_only_listed_words
 
-        self._recognized = []  # Free the old lattices before the new ones are made.
-        self._recognized = self._dev.recognize(self.settings_at(point), other_tempos=other_tempos)
+        self._dev.search(self.settings_at(point), other_tempos=other_tempos)
         self._searched_point = point
 
 
@@ -195,15 +190,22 @@ def _tune_new_word_penalty(dev: DevelopmentSet, start: SearchSettings) -> Search
     candidates = [
         replace(start, new_word_penalty=min(penalty, _MAX_PENALTY)) for penalty in penalties
     ]
-    closed_vocabulary = replace(start, new_word_penalty=_MAX_PENALTY)
+    if center != start.new_word_penalty:
+        dev.search(replace(start, new_word_penalty=center))  # The lattices hold no spelled word.
 
-    *errors, closed_errors = dev.errors_by_searching([*candidates, closed_vocabulary])
-    if closed_errors < min(errors):
-        return closed_vocabulary
-
+    errors = dev.errors_by_rescoring(candidates)
     smoothed_errors = np.convolve(np.pad(errors, 1, "edge"), _SMOOTHING_KERNEL, "valid")
     costs = smoothed_errors + _ERRORS_PER_NEW_WORD_STEP * np.abs(_NEW_WORD_STEPS)
-    return candidates[int(costs.argmin())]
+    best = candidates[int(costs.argmin())]
+
+    # A lattice may lack any path without spelled words, so a closed vocabulary needs a search.
+    # That is spared if the errors have already risen, by more than chance, at the highest penalty.
+    if errors[-1] - min(errors) > np.sqrt(min(errors)):
+        return best
+    closed_vocabulary = replace(start, new_word_penalty=_MAX_PENALTY)
+    if dev.errors_by_searching(closed_vocabulary) < dev.errors_by_searching(best):
+        return closed_vocabulary
+    return best
 
 
 def minimize_noisy(

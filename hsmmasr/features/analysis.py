@@ -13,6 +13,7 @@ from ..config.settings import FeatureSettings
 from ..errors import HsmmasrError, file_error
 from ..formats.audio.f0 import SUFFIX, read_f0
 from ..formats.audio.files import read_audio
+from ..formats.rows_on_disk import Rows
 from ..runtime.progress import log
 from ..types.audio import Audio
 from ..types.utterance import Utterance, describe_location
@@ -20,7 +21,7 @@ from .framing import frame_count
 from .mfcc import Mfcc
 from .normalization import SpeechSum, detect_speech
 from .pitch_streams import pitch_moments
-from .speech_detector import detect_sounds, non_speech_spans
+from .speech_detector import MIN_NON_SPEECH_SECONDS, detect_sounds, non_speech_spans
 
 # Samples are scaled to the range of 16-bit integers before their cepstra are taken.
 _FULL_SCALE = 32768
@@ -52,7 +53,7 @@ class Analysis:
     f0: np.ndarray
     speech: SpeechSum
     seconds: float
-    encoded: np.ndarray | None = None
+    encoded: Rows | None = None
     speech_mask: np.ndarray | None = None
     non_speech: np.ndarray | None = None
     tempo: float = 1.0
@@ -138,7 +139,7 @@ class Analyzer:
                 raise HsmmasrError("features.coefficients cannot exceed features.filters")
             return Mfcc(self.rate, self.window, self.shift, settings.coefficients, settings.filters)
 
-        from .mcep import MelCepstrum  # This loads Numba, which MFCCs do not need.
+        from .mcep import MelCepstrum
 
         return MelCepstrum(self.rate, self.window, self.shift, settings.coefficients)
 
@@ -197,7 +198,7 @@ class Analyzer:
 
     def compute_f0(self, audio: Audio, times: np.ndarray) -> np.ndarray:
         """Return F0 in hertz at evenly spaced times, with 0 where the audio is unvoiced."""
-        from .pitch import track_pitch  # This loads Numba, which MFCCs do not need.
+        from .pitch import track_pitch
 
         return track_pitch(audio, times, self.settings.pitch_min_hz, self.settings.pitch_max_hz)
 
@@ -214,7 +215,9 @@ class Analyzer:
 
     def with_non_speech(self, analysis: Analysis, audio: Audio) -> Analysis:
         """Mark the stretches of music, noise and silence, and take them out of the statistics."""
-        spans = non_speech_spans(detect_sounds(audio)) if analysis.speech.count else []
+        if not analysis.speech.count or audio.seconds < MIN_NON_SPEECH_SECONDS:
+            return analysis
+        spans = non_speech_spans(detect_sounds(audio))
         if not spans:
             return analysis
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..formats.rows_on_disk import take_rows
 from .fine_spectra import FineSpectra
 
 # A frame's power is the mean of the fine frames up to this far from its centre.
@@ -40,7 +41,7 @@ def audibility(spectra: FineSpectra, times: np.ndarray) -> np.ndarray:
 def _audibility_in_piece(spectra: FineSpectra, times: np.ndarray) -> np.ndarray:
     centres = np.rint(times * spectra.rate).astype(int)
     fine_frames = centres[:, None] + np.arange(-_REACH_FINE_FRAMES, _REACH_FINE_FRAMES + 1)
-    fine_levels = spectra.levels.take(fine_frames, axis=0, mode="clip").astype(float)
+    fine_levels = take_rows(spectra.levels, fine_frames).astype(float)
     levels = np.log(np.exp(fine_levels).mean(axis=1))
 
     has_sound = levels.std(axis=1) > _MIN_SPECTRAL_SPREAD

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..formats.rows_on_disk import Rows
 from ..types.audio import Audio
 from .framing import fft_size, power_spectra
 from .mfcc import PREEMPHASIS, mel_filter_bank
@@ -31,14 +32,19 @@ class FineSpectra:
         rate: The number of frames in a second. Frame t is centred at t / rate seconds.
     """
 
-    levels: np.ndarray
+    levels: Rows
     rate: float
+
+
+def fine_shift(rate: int) -> int:
+    """Return the number of samples between two fine frames, at a sample rate."""
+    return round(_SHIFT_SECONDS * rate)
 
 
 def fine_spectra(audio: Audio) -> FineSpectra:
     """Return the log mel spectra of a recording, with a frame every 2 ms."""
     window = np.hanning(round(_WINDOW_SECONDS * audio.rate)).astype(np.float32)
-    shift = round(_SHIFT_SECONDS * audio.rate)
+    shift = fine_shift(audio.rate)
     bank = mel_filter_bank(audio.rate, fft_size(len(window)), _BANDS).T.astype(np.float32)
 
     pieces = []

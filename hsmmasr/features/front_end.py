@@ -16,7 +16,7 @@ from .pitch_streams import PITCH_COLUMNS, PitchRange, pitch_columns
 from .transforms import Projection, apply_affine, with_deltas
 
 # A longer recording may hold several voices, so its mean is taken locally.
-_LOCAL_MEAN_ABOVE_SECONDS = 45
+LOCAL_MEAN_ABOVE_SECONDS = 45
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class FrontEnd:
         prior_frames = self.settings.prior_seconds * frame_rate
         cepstra = analysis.cepstra - statistics.mean(self.speech_mean, prior_frames)
 
-        if len(cepstra) > _LOCAL_MEAN_ABOVE_SECONDS * frame_rate:
+        if len(cepstra) > LOCAL_MEAN_ABOVE_SECONDS * frame_rate:
             cepstra -= local_means(cepstra, self.find_speech_frames(analysis), frame_rate)
 
         cepstra[cepstra[:, 0] < self.floor] = self.quiet

@@ -147,6 +147,11 @@ def _spectral_change(cepstra: np.ndarray, frame_rate: float) -> float:
     return float(chi_squares.max())
 
 
+def local_mean_block(frame_rate: float) -> int:
+    """Return the number of frames in each of the blocks that `local_means` sums."""
+    return round(frame_rate / 2)
+
+
 def local_means(values: np.ndarray, speech: np.ndarray, frame_rate: float) -> np.ndarray:
     """Return, for each frame, the mean of the speech frames near it under a triangular window.
 
@@ -158,7 +163,7 @@ def local_means(values: np.ndarray, speech: np.ndarray, frame_rate: float) -> np
         frame_rate: The number of frames in a second.
     """
     # Count and sum the speech frames in blocks of half a second.
-    block_starts = np.arange(0, len(values), round(frame_rate / 2))
+    block_starts = np.arange(0, len(values), local_mean_block(frame_rate))
     block_centers = block_starts + frame_rate / 4
     block_sums = np.add.reduceat(np.column_stack([speech, values * speech[:, None]]), block_starts)
 

@@ -30,6 +30,8 @@ FRAME_RATE = 50
 _SHIFT_SAMPLES = RATE // FRAME_RATE
 # A window of 48 ms resolves the partials of a low voice or a low note.
 _WINDOW_SAMPLES = 384
+# It reaches into this many frames on either side of its own.
+_OVERHANG_FRAMES = 1
 _MEL_FILTERS = 32
 
 # Levels are relative to the loudest frame within so many frames on either side.
@@ -67,7 +69,7 @@ CLEAR_SPEECH = 0.8
 # A sound counts as music only if it goes on for so many frames.
 _MUSIC_FRAMES = FRAME_RATE
 # Only a stretch of at least this length is passed over.
-_MIN_NON_SPEECH_SECONDS = 1.5
+MIN_NON_SPEECH_SECONDS = 1.5
 # Such a stretch keeps this distance from the speech beside it, whose ends may be faint.
 _GUARD_SECONDS = 0.2
 
@@ -115,7 +117,7 @@ def non_speech_spans(sounds: SoundProbabilities) -> list[tuple[float, float]]:
     frames = len(sounds.speech)
     spans = []
     for first, end in runs_of(~possible_speech(sounds)).tolist():
-        if end - first >= _MIN_NON_SPEECH_SECONDS * FRAME_RATE:
+        if end - first >= MIN_NON_SPEECH_SECONDS * FRAME_RATE:
             start_seconds = first / FRAME_RATE + _GUARD_SECONDS if first > 0 else 0.0
             end_seconds = end / FRAME_RATE - _GUARD_SECONDS if end < frames else math.inf
             spans.append((start_seconds, end_seconds))
@@ -133,8 +135,13 @@ def detector_inputs(samples: np.ndarray, first: int, end: int) -> np.ndarray:
     `samples` are at `RATE`. Digital silence stands for whatever lies beyond them.
     """
     reach = _PEAK_REACH_FRAMES
-    powers = _frame_powers(samples, first - reach, end + reach) + np.float32(_MIN_POWER)
-    levels = np.log(powers @ _mel_filters())
+    # The frames beyond the audio are all alike, so one on either side stands for them.
+    silent_after = -(-len(samples) // _SHIFT_SAMPLES) + _OVERHANG_FRAMES
+    frames = np.clip(np.arange(first - reach, end + reach), -_OVERHANG_FRAMES - 1, silent_after)
+    rows = frames - frames[0]
+    powers = _frame_powers(samples, frames[0], frames[-1] + 1) + np.float32(_MIN_POWER)
+
+    levels = np.log(powers @ _mel_filters())[rows]
     peaks = sliding_window_view(levels.max(axis=1), 2 * reach + 1).max(axis=1)
 
     relative_levels = np.maximum(levels[reach:-reach] - peaks[:, None], -_LEVEL_RANGE)
@@ -142,7 +149,7 @@ def detector_inputs(samples: np.ndarray, first: int, end: int) -> np.ndarray:
 
     log_powers = np.log(powers)
     for band in _FINE_BANDS:
-        fine = log_powers @ _fine_structure_matrix()[:, band]
+        fine = (log_powers @ _fine_structure_matrix()[:, band])[rows]
         norms = np.sqrt(np.vecdot(fine, fine) + 1)
         columns.append(norms[reach:-reach] / np.sqrt(fine.shape[1]) - 1)
         for lag in _FINE_LAGS:
@@ -180,7 +187,10 @@ def _frame_powers(samples: np.ndarray, first: int, end: int) -> np.ndarray:
 
 @cache
 def _mel_filters() -> np.ndarray:
-    """Return the filters as columns. They leave out the lowest bins, which hold only rumble."""
+    """Return the mel filters, of shape (bins, filters).
+
+    They are those of a larger bank without its lowest, which holds only rumble, and its highest.
+    """
     bank = mel_filter_bank(RATE, fft_size(_WINDOW_SAMPLES), _MEL_FILTERS + 2)[1:-1]
     return np.ascontiguousarray(bank.T, np.float32)
 

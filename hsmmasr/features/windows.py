@@ -10,11 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import file_error
-from ..formats.audio.files import decoded_duration, read_audio, read_duration
+from ..errors import HsmmasrError, file_error
+from ..formats.audio.files import may_last_beyond, read_audio, segment_duration
+from ..runtime.progress import silenced
 from ..types.audio import Audio
 from ..types.utterance import Utterance, describe_location
 from .speech_detector import CONTEXT_FRAMES, FRAME_RATE, SoundProbabilities, detect_sounds
+
+# A longer recording is not held in memory whole.
+LONG_SECONDS = 120
+# No codec fits so much speech into fewer bytes, so a smaller file need not be opened.
+_MIN_LONG_BYTES = 60_000
 
 
 @dataclass(frozen=True)
@@ -47,12 +53,22 @@ class WindowContents:
     sounds: SoundProbabilities
 
 
+def may_be_long(recording: Utterance) -> bool:
+    """Return whether a recording seems to last over `LONG_SECONDS`, without reading all of it."""
+    if recording.end is not None:
+        return recording.end - recording.start > LONG_SECONDS
+    try:
+        if recording.path.stat().st_size < _MIN_LONG_BYTES:
+            return False
+        with silenced():
+            return may_last_beyond(recording.path, recording.start + LONG_SECONDS)
+    except (OSError, HsmmasrError):
+        return False  # The error is reported when the recording is read.
+
+
 def recording_windows(recording: Utterance, frames: int) -> tuple[float, list[Window]]:
     """Return a recording's length in seconds, and the windows of so many frames that cover it."""
-    if recording.end is None:
-        seconds = decoded_duration(recording.path) - recording.start
-    else:
-        seconds = min(recording.end, read_duration(recording.path)) - recording.start
+    seconds = segment_duration(recording.path, recording.start, recording.end)
     if seconds * FRAME_RATE < 1:
         milliseconds = max(1000 * seconds, 0)
         raise file_error(describe_location(recording), f"too short: {milliseconds:.0f} ms of audio")

@@ -11,5 +11,8 @@ Live audio can differ a little, since its means and its rate come from what has 
     rejection.py      Whether a grammar's nearest sentence is what was spoken.
     live_reading.py   The features of live audio.
     live_search.py    The searches that keep up with live audio.
+    pieces.py         Long recordings, cut at their pauses.
+    conversation.py   The same, with each word's speaker.
+    long_reading.py   The features of a long recording that is to be aligned whole.
     forced_pass.py    The way from a recording with a transcript to its alignment.
 """

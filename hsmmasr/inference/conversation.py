@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import itertools
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import IO
 
 import numpy as np
 
 from ..errors import HsmmasrError
+from ..formats.rows_on_disk import RowsOnDisk
 from ..runtime.parallel import Workers
 from ..speakers.scan import Scan, Scanner
 from ..speakers.turns import with_speakers
@@ -34,30 +33,28 @@ def recognize_conversation(
 
     If the scanner has the model's readout, the audio is encoded only once.
     """
-    with tempfile.TemporaryFile() as file:
-        encoded = _EncodedPieces(file)
-        scan = scanner(recording, jobs, encoded.append)
-        turns = find_turns(recording, scan).turns
+    encoded = _EncodedPieces()
+    scan = scanner(recording, jobs, encoded.frames.append)
+    turns = find_turns(recording, scan).turns
 
-        # A model that learns nothing of speakers makes fewer errors on long pieces.
-        model = pipeline.model
-        uses_speakers = model.adapts or model.settings.features.uses_speakers
-        changes = _speaker_changes(turns) if uses_speakers else []
+    # A model that learns nothing of speakers makes fewer errors on long pieces.
+    model = pipeline.model
+    uses_speakers = model.adapts or model.settings.features.uses_speakers
+    changes = _speaker_changes(turns) if uses_speakers else []
 
-        pieces = []
-        for span in piece_spans(scan.sounds.speech, changes):
-            piece = piece_of(recording, span, scan.seconds)
-            pieces.append(replace(piece, speaker=_main_speaker(piece, recording, turns)))
-            if scanner.readout:
-                encoded.spans[piece.id] = span
+    pieces = []
+    for span in piece_spans(scan.sounds.speech, changes):
+        piece = piece_of(recording, span, scan.seconds)
+        pieces.append(replace(piece, speaker=_main_speaker(piece, recording, turns)))
+        if scanner.readout:
+            encoded.spans[piece.id] = span
 
-        results = []
-        description = f"Recognizing {recording.id}"
-        outcomes = pipeline.reader.for_each(pieces, pipeline.recognize, description, jobs, encoded)
-        for outcome in outcomes:
-            if isinstance(outcome, Failure):
-                raise HsmmasrError(outcome.message)
-            results.append(outcome)
+    results = []
+    description = f"Recognizing {recording.id}"
+    for outcome in pipeline.reader.for_each(pieces, pipeline.recognize, description, jobs, encoded):
+        if isinstance(outcome, Failure):
+            raise HsmmasrError(outcome.message)
+        results.append(outcome)
 
     result = joined_result(recording, pieces, results)
     return replace(result, words=with_speakers(result.words, turns))
@@ -86,25 +83,17 @@ class _EncodedPieces(Mapping[str, np.ndarray]):
     """A recording's features from an encoder, which wait in a file until their piece is searched.
 
     Attributes:
+        frames: The features of the whole recording, as float16 of shape (frames, columns).
         spans: The first frame of each piece and the frame after it, by the piece's id.
     """
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self) -> None:
+        self.frames = RowsOnDisk()
         self.spans: dict[str, tuple[int, int]] = {}
-        self._file = file
-        self._columns = 0
-
-    def append(self, features: np.ndarray) -> None:
-        """Add the recording's next frames, as float16 of shape (frames, columns)."""
-        self._columns = features.shape[1]
-        self._file.write(features.tobytes())
 
     def __getitem__(self, piece_id: str) -> np.ndarray:
         first, end = self.spans[piece_id]
-        frame_bytes = self._columns * np.dtype(np.float16).itemsize
-        self._file.seek(first * frame_bytes)
-        contents = self._file.read((end - first) * frame_bytes)
-        return np.frombuffer(contents, np.float16).reshape(-1, self._columns)
+        return self.frames[first:end]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.spans)

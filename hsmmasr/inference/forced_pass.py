@@ -19,6 +19,8 @@ from ..adaptation.supervision import Supervision
 from ..errors import HsmmasrError, file_error
 from ..features.analysis import check_length
 from ..features.audibility import audibility
+from ..features.windows import LONG_SECONDS
+from ..formats.rows_on_disk import Rows
 from ..graph.transcript import transcript_graph
 from ..lexicon.g2p import alternative_readings, predict_pronunciations
 from ..lexicon.lexicon import UNKNOWN_WORD, phones_in_braces
@@ -39,6 +41,7 @@ from ..text.spoken_forms import advise_on_numerals, needs_spoken_form
 from ..types.alignment import Alignment
 from ..types.segment import GUESSED, UNKNOWN
 from ..types.utterance import Utterance, describe_location
+from .long_reading import DeferredFeatures, WindowedReader
 from .reading import FeatureReader, UtteranceFeatures
 
 # The features' means are taken again, and the transcript is aligned again, at most so many times.
@@ -46,12 +49,14 @@ _MAX_RENORMALIZATIONS = 2
 # That is done only if, in some window of this length, half the frames would enter or leave them.
 _INTERLUDE_SECONDS = 3
 
-# A pause pays this share of the filler's penalty for a frame that is clearly audible. More would
-# pull the breaths of running speech into its words.
+# In a frame that is clearly audible, a pause pays this share of the filler's penalty. A higher cost
+# would pull the breaths of running speech into its words.
 _PAUSE_COST = 0.15
-# A borrowed model's phones fit worse, so they lose more of their frames to pauses.
+# The phones of a model for another language fit worse, and lose more of their frames to pauses. So
+# a pause pays more there.
 _BORROWED_PAUSE_COST = 0.3
-# They also spill less into pauses. These were set on word lists that phoneticians had segmented.
+# At that cost, speech no longer spills into pauses. These values were set on word lists that
+# phoneticians had segmented.
 _BORROWED_HABITS = BoundaryHabits(spill=0.0, lean=0.15)
 
 # The kinds of token that are written in a transcript, but not spoken.
@@ -65,16 +70,24 @@ class ForcedPass:
 
     With `strict`, a transcript is taken to be exactly what was spoken. With `fine`, the reader also
     gives the fine spectra with which boundaries are refined. A `borrowed` model is one that was
-    made for another language, and its scores are trusted less.
+    made for another language, and its scores are trusted less. With `windowed`, the reader does not
+    hold a long recording's features, which then serve only `force` and `align`.
     """
 
     def __init__(
-        self, model: Model, *, strict: bool, fine: bool = False, borrowed: bool = False
+        self,
+        model: Model,
+        *,
+        strict: bool,
+        fine: bool = False,
+        borrowed: bool = False,
+        windowed: bool = False,
     ) -> None:
         self.model = model.for_alignment
         # Nothing is adapted: a recording may hold several speakers, and adapting to them would
         # hardly move its boundaries.
-        self.reader = FeatureReader(self.model, supervise=None, fine=fine)
+        reader_class = WindowedReader if windowed else FeatureReader
+        self.reader = reader_class(self.model, supervise=None, fine=fine)
         self._strict = strict
         self._is_borrowed = borrowed
         self._guesses: dict[str, Variants] = {}
@@ -236,7 +249,7 @@ class ForcedPass:
         self,
         recording: UtteranceFeatures,
         forced: ForcedPath,
-        search: Callable[[np.ndarray], ForcedPath],
+        search: Callable[[Rows], ForcedPath],
     ) -> ForcedPath:
         """Align again, with the features' means taken over the words alone.
 
@@ -255,7 +268,12 @@ class ForcedPass:
                 break
 
             is_in_means = is_speech
-            features = front_end.features(recording.analysis.with_speech(is_speech))
+            analysis = recording.analysis.with_speech(is_speech)
+            features: Rows
+            if analysis.seconds > LONG_SECONDS:
+                features = DeferredFeatures(front_end, analysis)
+            else:
+                features = front_end.features(analysis)
             with contextlib.suppress(HsmmasrError):  # The earlier alignment then stands.
                 forced = search(features)
         return forced

@@ -221,6 +221,13 @@ class Pipeline:
             return self._accept_or_reject(decoded)
         return lattice_result(name, decoded.scored_lattice, decoded.clock)
 
+    def answer_words(self, decoded: DecodedUtterance) -> list[str]:
+        """Return just the words of `answer`, which takes less time."""
+        if self.graph.rejects or not decoded.recording.has_speech:
+            return [word.text for word in self.answer(decoded).words]
+        scored = decoded.scored_lattice
+        return scored.lattice.words_of(scored.hypothesis)
+
     def log_warning(self, decoded: DecodedUtterance) -> None:
         """Tell the user what had to be relaxed. Under a grammar, that is left to the rejection."""
         if decoded.warning and not self.graph.rejects:

@@ -15,7 +15,7 @@ from __future__ import annotations
 import contextlib
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import NamedTuple, TypeVar
@@ -40,6 +40,7 @@ from ..types.audio import Audio
 from ..types.result import Failure
 from ..types.utterance import Utterance
 
+Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 # A transform is estimated from about this much speech. It has 1,500 numbers, and more speech
@@ -160,6 +161,11 @@ class FeatureReader:
         self._speech_only = speech_only
         self._adapts = supervise is not None and model.adapts
 
+    @property
+    def sample_rate(self) -> int:
+        """The rate that audio is analysed at."""
+        return self._model.front_end.analyzer.rate
+
     def for_each(
         self,
         utterances: Sequence[Utterance],
@@ -191,12 +197,20 @@ class FeatureReader:
             for utterance in utterances
         )
         read_and_apply = partial(self._read_and_apply, work)
-        # An encoder leaves the GIL free most of the time, and each process would quantize it again.
-        if processes and not self._model.front_end.encoder:
-            outcomes = ordered_map_on_processes(read_and_apply, read_jobs, len(utterances), jobs)
+        if processes:
+            outcomes = self.map(read_and_apply, read_jobs, len(utterances), jobs)
         else:
             outcomes = ordered_map(read_and_apply, read_jobs, jobs)
         return track(outcomes, description, len(utterances))
+
+    def map(
+        self, function: Callable[[Item], Outcome], items: Iterable[Item], count: int, jobs: Workers
+    ) -> Iterator[Outcome]:
+        """Map a picklable function over `count` items, in the way that suits this model."""
+        if self._model.front_end.encoder:
+            # An encoder leaves the GIL free, and each process would hold its own quantized weights.
+            return ordered_map(function, items, jobs)
+        return ordered_map_on_processes(function, items, count, jobs)
 
     def read_alone(
         self, utterance: Utterance, audio: AudioLike | None = None, sample_rate: int | None = None
@@ -221,7 +235,7 @@ class FeatureReader:
         """
         front_end = self._model.front_end
         # The audio is loaded at most once, and only if something needs it.
-        load_audio = cache(partial(self._load_audio, utterance))
+        load_audio = cache(partial(self.load_audio, utterance))
 
         analysis = analysis or self._analyze(utterance, load_audio())
         if front_end.encoder and analysis.encoded is None:
@@ -241,7 +255,7 @@ class FeatureReader:
     def analysis_of(self, utterance: Utterance) -> Analysis | None:
         """Return an utterance's analysis, or None if it cannot be read."""
         try:
-            return self._analyze(utterance, self._load_audio(utterance))
+            return self._analyze(utterance, self.load_audio(utterance))
         except HsmmasrError:
             return None  # The error is reported when the utterance's own turn comes.
 
@@ -279,16 +293,16 @@ class FeatureReader:
         analysis = analyze(self._model.front_end.analyzer, utterance, audio=audio)
         return self.with_non_speech(analysis, audio)
 
-    def _load_audio(self, utterance: Utterance) -> Audio:
+    def load_audio(self, utterance: Utterance) -> Audio:
+        """Read an utterance's audio, at no more than the model's rate."""
         augmentation = self._model.settings.augmentation
         trained_on_telephone = bool(
             augmentation.telephone and (augmentation.copies or augmentation.network)
         )
-        rate = self._model.front_end.analyzer.rate
-        return read_utterance_audio(utterance, rate, telephone=trained_on_telephone)
+        return read_utterance_audio(utterance, self.sample_rate, telephone=trained_on_telephone)
 
     def _fine_spectra(self, audio: Audio) -> FineSpectra:
-        return fine_spectra(audio.resampled(self._model.front_end.analyzer.rate))
+        return fine_spectra(audio.resampled(self.sample_rate))
 
     def _read_and_apply(
         self, work: Callable[[UtteranceFeatures], Outcome], job: _ReadJob
@@ -330,7 +344,7 @@ class FeatureReader:
             ]
             sample_jobs.append(read_jobs)
 
-        outcomes = ordered_map(self._adapt_to_sample, sample_jobs, jobs)
+        outcomes = self.map(self._adapt_to_sample, sample_jobs, len(sample_jobs), jobs)
         outcomes = track(outcomes, "Adapting to speakers", len(sums))
         for name, (speaker, encoded_analyses) in zip(sums, outcomes, strict=True):
             speakers[name] = speaker
@@ -354,7 +368,7 @@ class FeatureReader:
         kept_analyses = {}
         total_seconds = 0.0
 
-        analyses = ordered_map(self.analysis_of, utterances, jobs)
+        analyses = self.map(self.analysis_of, utterances, len(utterances), jobs)
         for utterance, analysis in zip(utterances, analyses, strict=True):
             if analysis is None:
                 continue

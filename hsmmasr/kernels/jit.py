@@ -11,6 +11,7 @@ import hashlib
 import inspect
 import threading
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -44,7 +45,7 @@ class _Subroutine:
     """A function that Numba compiles when it meets a call of it in a kernel."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        functools.update_wrapper(self, function)
+        self.__doc__ = function.__doc__
         self._function = function
 
     @functools.cached_property
@@ -65,6 +66,12 @@ class _Kernel(_Subroutine):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._linked: dict[Hashable, Callable[..., Any] | None] = {}
+
+        # The sources are read now, since an upgrade may replace them before the first call.
+        package = function.__globals__.get("__package__") or ""
+        self._sources = None
+        with suppress(OSError):
+            self._sources = source_digest(function.__code__.co_filename, package)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if keywords:
@@ -99,15 +106,17 @@ class _Kernel(_Subroutine):
         # Machines with different processors may share a cache, so each has files of its own.
         variant = hashlib.sha256(repr((signature, platform_key())).encode()).hexdigest()[:12]
         name = f"{function.__module__}.{function.__name__}-{variant}"
-        package = function.__globals__.get("__package__") or ""
 
         with _linking_lock:
             if signature not in self._linked:
                 try:
-                    sources = source_digest(function.__code__.co_filename, package)
-                    code = cached(name, sources, compile_now, load_machine_code, save_machine_code)
+                    if self._sources is None:
+                        raise NotLinkableError("its source cannot be read")
+                    code = cached(
+                        name, self._sources, compile_now, load_machine_code, save_machine_code
+                    )
                     self._linked[signature] = link(code)
-                except (NotLinkableError, OSError) as error:
+                except NotLinkableError as error:
                     log.debug("%s is not cached, so every process compiles it: %s", name, error)
                     self._linked[signature] = None
             return self._linked[signature]
@@ -115,7 +124,7 @@ class _Kernel(_Subroutine):
 
 def _flatten(values: Iterable[Any], leaves: list[Any]) -> tuple[Hashable, ...]:
     """Return the signature of some values, and append their arrays and numbers to `leaves`."""
-    signature: list[Hashable] = []
+    signature: list[Any] = []
     for value in values:
         if isinstance(value, np.ndarray):
             leaves.append(value)

@@ -27,7 +27,7 @@ from ..errors import file_error
 
 ENTRY_NAME = "hsmmasr_kernel_entry"
 
-_LEAF_TYPES = {
+_LEAF_TYPES: dict[str, Any] = {
     "array": ctypes.py_object,
     "integer": ctypes.c_int64,
     "float": ctypes.c_double,

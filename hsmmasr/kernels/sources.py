@@ -25,6 +25,7 @@ class _SourceFile(NamedTuple):
     imports: frozenset[str]
 
 
+@cache
 def source_digest(path: str, package: str) -> str:
     """Return a SHA-256 of a module and of all that it imports from its top-level package.
 

@@ -13,12 +13,15 @@ import mmap
 import os
 import pickle
 import struct
+import tempfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, TypeVar, cast
 
 from ..errors import file_error
+
+Item = TypeVar("Item")
 
 # A smaller array stays inside the pickle.
 _MIN_MAPPED_BYTES = 2**14
@@ -42,7 +45,7 @@ class Snapshot:
         self._buffers.append(contents)
         return False
 
-    def write(self, file: BinaryIO) -> None:
+    def write(self, file: IO[bytes]) -> None:
         """Write the snapshot to an empty file."""
         spans = []
         for buffer in self._buffers:
@@ -56,7 +59,7 @@ class Snapshot:
         file.flush()
 
 
-def map_snapshot(file: BinaryIO) -> Any:
+def map_snapshot(file: IO[bytes]) -> Any:
     """Return the object in an open file, which may be closed afterwards.
 
     Raises:
@@ -74,6 +77,13 @@ def map_snapshot(file: BinaryIO) -> Any:
 
     spans, pickled = pickle.loads(contents)
     return pickle.loads(pickled, buffers=[pages[start:end] for start, end in spans])
+
+
+def moved_to_disk(item: Item) -> Item:
+    """Return a copy of an object whose large arrays are mapped from a temporary file."""
+    with tempfile.TemporaryFile() as file:
+        Snapshot(item).write(file)
+        return cast(Item, map_snapshot(file))
 
 
 def save_snapshot(item: object, path: Path) -> None:

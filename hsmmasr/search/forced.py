@@ -16,6 +16,7 @@ from ..acoustic.durations import DurationTable
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
 from ..features.fine_spectra import FineSpectra
+from ..formats.rows_on_disk import Rows
 from ..graph.alignment import DetourCosts, alignment_graph
 from ..graph.graph import Graph
 from ..graph.transcript import TranscriptGraph
@@ -83,7 +84,12 @@ class TranscriptWord:
 class ForcedPath:
     """The best path through the search graph that was made from a transcript's graph.
 
-    `blocks` gives the scores that were searched again, and `durations` are the weighted ones.
+    Attributes:
+        transcript: The transcript's graph of phones.
+        graph: The search graph.
+        path: The best path through it.
+        blocks: Computes once more the acoustic scores that were searched, block by block.
+        durations: The duration scores that were searched, with their weight applied.
     """
 
     transcript: TranscriptGraph
@@ -112,7 +118,7 @@ class ForcedPath:
 
 def force_align(
     model: Model,
-    features: np.ndarray,
+    features: Rows,
     transcript: TranscriptGraph,
     *,
     strict: bool = False,

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...kernels import simd
 from ...kernels.jit import kernel
-from ...kernels.memory import row_blocks
+from ...kernels.memory import return_freed_memory, row_blocks
 from ...kernels.products.matmul import QuantizedFactor, matmul, quantize_factor
+from ...runtime.snapshots import moved_to_disk
 
 Weights = Mapping[str, Any]
 
@@ -36,14 +38,22 @@ _SOFTMAX_MIN_EXPONENT = -50.0
 
 
 def with_quantized_factors(weights: dict[str, np.ndarray]) -> Weights:
-    """Return the weights with each linear layer also in 16 bits, where that is faster."""
+    """Return the weights with each linear layer also in 16 bits, where that is faster.
+
+    Encoding then has no use for those layers' floats. So each is replaced in `weights` by an equal
+    array that is mapped from a temporary file, and takes no memory until it is read.
+    """
     factors: dict[str, Any] = {}
     for name, tensor in weights.items():
         if tensor.ndim == 2 and name.endswith(_QUANTIZED_LAYERS):
             factor = quantize_factor(tensor.T)
             if isinstance(factor, QuantizedFactor):
-                factors[name + _QUANTIZED_SUFFIX] = factor
-    return ChainMap(factors, weights)
+                factors[name] = factor
+
+    with suppress(OSError):  # Without room on the disk, they stay in memory.
+        weights |= moved_to_disk({name: weights[name] for name in factors})
+    return_freed_memory()
+    return ChainMap({name + _QUANTIZED_SUFFIX: factor for name, factor in factors.items()}, weights)
 
 
 def linear(values: np.ndarray, weights: Weights, name: str) -> np.ndarray:

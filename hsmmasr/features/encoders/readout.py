@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...formats.rows_on_disk import Rows
 from ...kernels.memory import row_blocks
 from ...types.audio import Audio
 from .encoder import ENCODER_RATE, Encoder
@@ -45,7 +46,7 @@ class Readout:
 
 
 def prepend_encoder_columns(
-    encoder: Encoder, encoded: np.ndarray, others: np.ndarray, times: np.ndarray
+    encoder: Encoder, encoded: Rows, others: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """Return an encoder's features, interpolated to the frames of other features, and then those.
 
@@ -58,7 +59,7 @@ def prepend_encoder_columns(
     Returns:
         Float32 of shape (frames, encoder columns + columns).
     """
-    encoder_columns = encoded.shape[1]
+    encoder_columns = encoded[:1].shape[1]
     features = np.empty((len(others), encoder_columns + others.shape[1]), np.float32)
     features[:, encoder_columns:] = others
 

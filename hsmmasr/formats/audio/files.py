@@ -13,7 +13,6 @@ import itertools
 import math
 import os
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -28,6 +27,7 @@ import soundfile
 from ...errors import HsmmasrError, file_error
 from ...runtime.progress import log
 from ...types.audio import Audio
+from ..rows_on_disk import RowsOnDisk
 from .channels import Downmixer, SurroundDetector, select_channel, window_size
 from .containers import CONVERSION_ADVICE, Blocks, decode_container
 from .joined import EncodedStream, find_streams
@@ -88,7 +88,7 @@ def read_audio(
                 _warn_if_cut_off(path, sound, start + audio.seconds, end)
 
         if end is not None:
-            _check_segment_end(path, audio, start, end)
+            _check_segment_end(path, audio.seconds, start, end)
         return audio
 
 
@@ -109,6 +109,27 @@ def decoded_duration(path: Path) -> float:
             _warn_if_cut_off(path, sound, seconds, None)
         # The sum has rounding errors, which would make a frame of nothing at the end.
         return round(seconds, 6)
+
+
+def segment_duration(path: Path, start: float, end: float | None) -> float:
+    """Return how many seconds `read_audio` would give, with its warnings of a segment's end."""
+    if end is None:
+        return decoded_duration(path) - start
+
+    seconds = min(end, read_duration(path)) - start
+    with _naming_in_errors(path):
+        _check_segment_end(path, seconds, start, end)
+    return seconds
+
+
+def may_last_beyond(path: Path, seconds: float) -> bool:
+    """Return whether a file's header, or else its audio, goes on after so many seconds."""
+    with _naming_in_errors(path), _open_seekable(path) as sound:
+        if sound is not None:
+            return bool(sound.frames / sound.samplerate > seconds)
+        with closing(_sequential_blocks(path, quiet=True)) as blocks:
+            block_ends = itertools.accumulate(len(block) / rate for rate, block in blocks)
+            return any(end > seconds for end in block_ends)
 
 
 def read_sample_rate(path: Path) -> int | None:
@@ -164,12 +185,12 @@ def _check_segment_start(start: float, length: int, rate: int) -> None:
         )
 
 
-def _check_segment_end(path: Path, audio: Audio, start: float, end: float) -> None:
-    """Warn of a segment that ends after the `audio` that was read for it, or refuse it."""
-    overshoot = end - start - audio.seconds
-    problem = f"a segment ends at {end:g} s, but the audio at {start + audio.seconds:.2f} s"
+def _check_segment_end(path: Path, seconds: float, start: float, end: float) -> None:
+    """Warn of a segment that is longer than the `seconds` of audio that it has, or refuse it."""
+    overshoot = end - start - seconds
+    problem = f"a segment ends at {end:g} s, but the audio at {start + seconds:.2f} s"
 
-    if overshoot > max(_MAX_OVERSHOOT_SECONDS, audio.seconds):
+    if overshoot > max(_MAX_OVERSHOOT_SECONDS, seconds):
         advice = "if the times are milliseconds, name their columns start_ms and end_ms"
         raise HsmmasrError(f"{problem}; {advice}")
     if overshoot > _HARMLESS_OVERSHOOT_SECONDS:
@@ -311,30 +332,27 @@ def _read_sequential_segment(
         return _collect_in_memory(_sequential_blocks(path), max_rate, channel)
 
     with _decoding_lock:
-        recording = _decode_to_temporary_file(path, _file_version(path), max_rate, channel)
-        rate = recording.rate
-        _check_segment_start(start, len(recording.samples), rate)
+        samples, rate = _decode_to_temporary_file(path, _file_version(path), max_rate, channel)
 
-        first_sample = round(start * rate)
-        if end is None or end > recording.seconds:
-            samples = recording.samples[first_sample:]
-        else:
-            samples = recording.samples[first_sample : round(end * rate)]
-        return Audio(np.array(samples), rate)
+    _check_segment_start(start, len(samples), rate)
+    first_sample = round(start * rate)
+    if end is None or end > len(samples) / rate:
+        return Audio(samples[first_sample:], rate)
+    return Audio(samples[first_sample : round(end * rate)], rate)
 
 
 @lru_cache(maxsize=_DECODED_FILES)
 def _decode_to_temporary_file(
     path: Path, version: FileVersion, max_rate: int, channel: int | None
-) -> Audio:
-    """Decode a sequential file once for all its segments, into samples mapped from disk."""
-    with tempfile.TemporaryFile() as file:
-        length, rate = _write_mono(_sequential_blocks(path), max_rate, channel, file.write)
-        file.flush()
+) -> tuple[RowsOnDisk, int]:
+    """Decode a sequential file once for all its segments, and return its samples and their rate."""
+    samples = RowsOnDisk()
 
-        # An empty file cannot be mapped.
-        samples = np.memmap(file, np.float32, "r") if file.tell() else np.zeros(0, np.float32)
-    return Audio(samples, min(rate, max_rate), source=(length, rate))
+    def append(data: memoryview) -> None:
+        samples.append(np.frombuffer(data, np.float32))
+
+    _, rate = _write_mono(_sequential_blocks(path), max_rate, channel, append)
+    return samples, min(rate, max_rate)
 
 
 # From blocks to mono samples
