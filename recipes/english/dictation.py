@@ -9,7 +9,6 @@ source. The meetings have only a dev split, which is used in any case.
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Sequence
 from functools import cache
@@ -22,28 +21,22 @@ from hsmmasr.formats.audio.files import read_duration
 from hsmmasr.lexicon.lexicon import Lexicon
 from recipes.english import peer, whisper_peer
 from recipes.english.sources import Sources
-from recipes.english.utterances import plain_words, recognize_texts, transcript_of
+from recipes.english.utterances import even_sample, plain_words, recognize_texts, transcript_of
 from recipes.experiment import error_rate_columns, make_parser, publish
 
 PEER = "pocketsphinx"
 WHISPER = "faster-whisper"
 # These are left out on both sides, since Whisper never writes them.
 _FILLERS = {"ah", "eh", "er", "hmm", "huh", "mhm", "mm", "mm-hmm", "uh", "uh-huh", "um"}
-_OTHER_SPELLINGS = {"ok": "okay", "mr": "mister", "mrs": "missus"}
-
-
-def even_sample(corpus: list[Utterance], max_count: int | None) -> list[Utterance]:
-    """Return at most `max_count` evenly spread utterances, or all if there is no limit."""
-    if not max_count:
-        return corpus
-    return corpus[:: math.ceil(len(corpus) / max_count)]
+# Whisper abbreviates these words, and the references spell them out.
+_FULL_SPELLINGS = {"ok": "okay", "mr": "mister", "mrs": "missus"}
 
 
 def normalized(text: str) -> str:
     """Return a text as plain words without fillers, with numerals and titles spelled out."""
     words = _english_lexicon().canonical(text.split())
     text = " ".join(word for word in words if word.lower() not in _FILLERS)
-    return " ".join(_OTHER_SPELLINGS.get(word, word) for word in plain_words(text))
+    return " ".join(_FULL_SPELLINGS.get(word, word) for word in plain_words(text))
 
 
 @cache
@@ -67,7 +60,7 @@ def measure_system(
         hypotheses = recognize_texts(hsmmasr.Recognizer(system), corpus)
     real_time_factor = (time.process_time() - started) / audio_seconds
 
-    hypotheses = {name: normalized(text) for name, text in hypotheses.items()}
+    hypotheses = {utterance_id: normalized(text) for utterance_id, text in hypotheses.items()}
     return {**error_rate_columns(references, hypotheses), "cpu": round(real_time_factor, 4)}
 
 
@@ -87,7 +80,8 @@ def main() -> None:
     arguments = parser.parse_args()
 
     sources = Sources(arguments.sources)
-    held_out = sources.held_out("dev" if arguments.dev else "test") | {"meetings": sources.meetings}
+    split = "dev" if arguments.dev else "test"
+    held_out = sources.held_out(split) | {"meetings": sources.meetings}
     corpora = {source: even_sample(corpus, arguments.most) for source, corpus in held_out.items()}
 
     # Convert Whisper, and warm the caches of our kernels and graphs.

@@ -6,7 +6,6 @@ The meetings whose names begin with `HELD_OUT` are for measuring, and are not re
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +16,10 @@ HELD_OUT = ("EN", "ES2003", "ES2004")
 
 @dataclass
 class Spurt:
-    """What one speaker says without a long pause. Words that were broken off are not listed."""
+    """What one speaker says without a long pause.
+
+    The times are in seconds. Words that were broken off count for them, but are not in `words`.
+    """
 
     speaker: str
     start: float
@@ -32,23 +34,25 @@ def read_meetings(folder: Path, min_pause: float) -> list[list[Spurt]]:
         meeting, speaker, *_ = path.name.split(".")
         if not meeting.startswith(HELD_OUT):
             meetings[meeting] += _read_spurts(path, speaker, min_pause)
+
     return [sorted(spurts, key=lambda spurt: spurt.start) for spurts in meetings.values()]
 
 
-def _read_spurts(path: Path, speaker: str, min_pause: float) -> Iterator[Spurt]:
-    spurt = None
+def _read_spurts(path: Path, speaker: str, min_pause: float) -> list[Spurt]:
+    """Return the spurts in the file of one speaker's words in one meeting."""
+    spurts: list[Spurt] = []
     for element in ElementTree.parse(path).iter("w"):
-        if element.get("punc") or not (element.get("starttime") and element.get("endtime")):
+        is_timed = element.get("starttime") and element.get("endtime")
+        if element.get("punc") or not is_timed:
             continue
 
         start = float(element.get("starttime"))
-        if spurt is None or start - spurt.end >= min_pause:
-            if spurt is not None:
-                yield spurt
-            spurt = Spurt(speaker, start, start, [])
+        if not spurts or start - spurts[-1].end >= min_pause:
+            spurts.append(Spurt(speaker=speaker, start=start, end=start, words=[]))
 
+        spurt = spurts[-1]
         spurt.end = float(element.get("endtime"))
         if element.text and not element.get("trunc"):
             spurt.words.append(element.text.lower())
-    if spurt is not None:
-        yield spurt
+
+    return spurts

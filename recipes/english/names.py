@@ -10,29 +10,48 @@ lack, most of which are surnames.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import hsmmasr
-from recipes.english.dictation import even_sample
+from hsmmasr import Model
 from recipes.english.sources import Sources
-from recipes.english.utterances import recognize_texts, transcript_of
+from recipes.english.utterances import even_sample, recognize_texts, transcript_of
 from recipes.experiment import Row, error_rate_columns, make_parser, publish
 
-ABSENT_COUNT = 200
+# The absent list has this many words.
+_ABSENT_COUNT = 200
+
+
+def word_lists(model: Model, transcripts: Iterable[str]) -> dict[str, list[str]]:
+    """Return the lists of words to add, by their names `none`, `spoken` and `absent`."""
+    vocabulary = set(model.language.vocabulary)
+    transcript_words = {word for transcript in transcripts for word in transcript.split()}
+    spoken = sorted(transcript_words - vocabulary)
+
+    used_words = vocabulary | transcript_words
+    unused = [word for word in model.lexicon.words if word.isalpha() and word not in used_words]
+    stride = len(unused) // _ABSENT_COUNT
+    absent = unused[::stride][:_ABSENT_COUNT]
+
+    return {"none": [], "spoken": spoken, "absent": absent}
 
 
 def recall_columns(
     words: Collection[str], references: Mapping[str, str], hypotheses: Mapping[str, str]
 ) -> Row:
-    """Return how often these words were spoken, and the percentage of that which was written."""
+    """Return how often these words occur in the references, and their recall in percent."""
     spoken_count = 0
-    written_count = 0
-    for name, reference in references.items():
+    hit_count = 0
+    for utterance_id, reference in references.items():
+        hypothesis = hypotheses.get(utterance_id, "")
         spoken = Counter(word for word in reference.split() if word in words)
+        hits = spoken & Counter(hypothesis.split())
         spoken_count += spoken.total()
-        written_count += (spoken & Counter(hypotheses.get(name, "").split())).total()
-    return {"spoken": spoken_count, "written": round(100 * written_count / spoken_count, 1)}
+        hit_count += hits.total()
+
+    recall = 100 * hit_count / spoken_count
+    return {"spoken": spoken_count, "written": round(recall, 1)}
 
 
 def main() -> None:
@@ -43,25 +62,26 @@ def main() -> None:
     parser.add_argument("--dev", action="store_true", help="use the dev split instead of test")
     arguments = parser.parse_args()
 
+    split = "dev" if arguments.dev else "test"
     corpus = []
-    for source in Sources(arguments.sources).held_out("dev" if arguments.dev else "test").values():
-        corpus += even_sample(source, arguments.most)
-    references = {utterance.id: transcript_of(utterance).lower() for utterance in corpus}
+    for utterances in Sources(arguments.sources).held_out(split).values():
+        corpus += even_sample(utterances, arguments.most)
+    references = {utterance.id: transcript_of(utterance) for utterance in corpus}
 
     model = hsmmasr.load_model(arguments.system)
-    known = set(model.language.vocabulary)
-    spoken = sorted(set(" ".join(references.values()).split()) - known)
-    unused = [word for word in model.lexicon.words if word.isalpha() and word not in known]
-    unused = [word for word in unused if word not in spoken]
-    absent = unused[:: len(unused) // ABSENT_COUNT][:ABSENT_COUNT]
+    lists = word_lists(model, references.values())
+    spoken_words = set(lists["spoken"])
 
     rows = []
-    for name, words in {"none": [], "spoken": spoken, "absent": absent}.items():
-        recognizer = hsmmasr.Recognizer(model, hsmmasr.build_graph(model, add_words=words))
-        hypotheses = recognize_texts(recognizer, corpus)
+    for name, words in lists.items():
+        graph = hsmmasr.build_graph(model, add_words=words)
+        hypotheses = recognize_texts(hsmmasr.Recognizer(model, graph), corpus)
+
         row = {"system": arguments.system, "list": name, "added": len(words)}
         row |= error_rate_columns(references, hypotheses)
-        rows.append(row | recall_columns(set(spoken), references, hypotheses))
+        row |= recall_columns(spoken_words, references, hypotheses)
+        rows.append(row)
+
     publish(rows, arguments.output / "names.csv", keys=["system", "list"])
 
 

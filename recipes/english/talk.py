@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -64,32 +65,43 @@ def with_spoken_forms(model: Model) -> Model:
 
     words = dict(lexicon.words)
     for word, forms in _NEW_WORDS.items():
-        words[word] = dict.fromkeys(map(phone_ids, forms), 1.0)
+        words[word] = {phone_ids(form): 1.0 for form in forms}
+
+    # A form that the dictionary has already keeps its probability.
     for word, forms in _REDUCED_FORMS.items():
-        reduced = [phones for phones in map(phone_ids, forms) if phones not in words[word]]
-        words[word] = words[word] | dict.fromkeys(reduced, _REDUCED_PROBABILITY)
+        pronunciations = dict(words[word])
+        for form in forms:
+            pronunciations.setdefault(phone_ids(form), _REDUCED_PROBABILITY)
+        words[word] = pronunciations
+
     return replace(model, lexicon=replace(lexicon, words=words))
 
 
 def mixed_with_conversation(general: NgramModel, meetings: Sequence[Sequence[Spurt]]) -> NgramModel:
-    """Interpolate a general trigram with one of the meetings. It gains only `_NEW_WORDS`."""
+    """Interpolate a general trigram with a trigram that is estimated from the meetings' words.
+
+    The only words that this adds to the general vocabulary are those of `_NEW_WORDS`.
+    """
     unigrams = general.orders[0]
     log_probability_of = {general.vocabulary[word]: log for (word,), log, _ in unigrams}
     log_probability_of |= dict.fromkeys(_NEW_WORDS, 0.0)
 
-    # A word that the general model lacks is mostly these meetings' jargon. It ends a sentence.
-    sentences: list[list[str]] = []
-    for sentence in _sentences(meetings):
-        sentences.append([])
-        for written in sentence:
-            for word in _respelled(written, log_probability_of):
-                if word in log_probability_of:
-                    sentences[-1].append(word)
-                else:
-                    sentences.append([])
+    sentences = []
+    for transcribed_words in _sentences(meetings):
+        words = []
+        for word in transcribed_words:
+            words += _respelled(word, log_probability_of)
+        sentences += _split_at_unknown_words(words, log_probability_of)
 
-    conversational = estimate_ngrams(filter(None, sentences), order=len(general.orders))
-    return interpolate([general, conversational], [1 - _CONVERSATION_WEIGHT, _CONVERSATION_WEIGHT])
+    conversational = estimate_ngrams(sentences, order=len(general.orders))
+    weights = [1 - _CONVERSATION_WEIGHT, _CONVERSATION_WEIGHT]
+    return interpolate([general, conversational], weights)
+
+
+def _split_at_unknown_words(words: Iterable[str], vocabulary: Container[str]) -> list[list[str]]:
+    """Return the runs of words that are in the vocabulary. The others are mostly jargon."""
+    runs = groupby(words, key=lambda word: word in vocabulary)
+    return [list(run) for is_known, run in runs if is_known]
 
 
 def _sentences(meetings: Sequence[Sequence[Spurt]]) -> Iterator[list[str]]:
@@ -105,11 +117,15 @@ def _sentences(meetings: Sequence[Sequence[Spurt]]) -> Iterator[list[str]]:
         yield words
 
 
-def _respelled(word: str, log_probability_of: dict[str, float]) -> list[str]:
+def _respelled(word: str, log_probability_of: Mapping[str, float]) -> list[str]:
     """Return one of the meetings' words as the general model spells it, which may be as several."""
-    word = _FULL_SPELLINGS.get(word, word).replace("_", "")  # The transcribers write T_V_.
+    word = _FULL_SPELLINGS.get(word, word)
+    word = word.replace("_", "")  # The transcribers write T_V_.
     if word not in log_probability_of and "-" in word:
         return word.split("-")
 
-    spellings = [word, *(british.sub(ending, word) for british, ending in _BRITISH_ENDINGS)]
-    return [max(spellings, key=lambda spelling: log_probability_of.get(spelling, -np.inf))]
+    # The likeliest spelling is taken, because the patterns also match words such as `promise`.
+    spellings = [word]
+    spellings += [british.sub(american, word) for british, american in _BRITISH_ENDINGS]
+    likeliest = max(spellings, key=lambda spelling: log_probability_of.get(spelling, -np.inf))
+    return [likeliest]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -43,6 +44,13 @@ def plain_words(text: str) -> tuple[str, ...]:
 def transcript_of(utterance: Utterance) -> str:
     """Return an utterance's words as one string, which is empty if it has none."""
     return " ".join(utterance.words or ())
+
+
+def even_sample(corpus: list[Utterance], max_count: int | None) -> list[Utterance]:
+    """Return at most `max_count` evenly spread utterances, or all if there is no limit."""
+    if not max_count:
+        return corpus
+    return corpus[:: math.ceil(len(corpus) / max_count)]
 
 
 def read_samples(utterance: Utterance) -> np.ndarray:
