@@ -68,10 +68,17 @@ def without_words(model: Model, words: set[str]) -> Model:
 
 
 def with_general_language(model: Model, arpa_file: Path, sources: Sources) -> Model:
-    """Replace the language model by an ARPA file's, mixed with one of conversation and pruned."""
+    """Replace the language model by an ARPA file's, mixed with one of conversation and pruned.
+
+    The lexicon first gains the spoken forms, since pruning keeps only the lexicon's words.
+    """
+    general = read_arpa(arpa_file)
+    if model.lexicon.words.keys().isdisjoint(general.vocabulary):
+        raise SystemExit(f"{arpa_file}: has no word of the dictionary; is it in another case?")
+
     model = talk.with_spoken_forms(model)
     meetings = sources.meeting_words(talk.MIN_PAUSE_SECONDS)
-    mixed = talk.mixed_with_conversation(read_arpa(arpa_file), meetings)
+    mixed = talk.mixed_with_conversation(general, meetings)
     language = pruned_language_model(mixed, model.lexicon.words, _NGRAM_COUNT)
     return replace(model, language=language)
 
@@ -165,9 +172,10 @@ def tuned(
 ) -> Model:
     """Fit the search for words, the search for phones and rejection to the dev speech.
 
-    The words and rejection use one in `stride` of the dev utterances and clips.
+    The words use the meetings and one in `stride` of the read utterances. Rejection uses one in
+    `stride` of the clips.
     """
-    model = tuned_for_words(model, sources, jobs, stride=stride)
+    model = hsmmasr.tune(model, _dev_sample(sources, stride) + sources.meetings, jobs=jobs)
 
     phone_graph = hsmmasr.build_graph(model, phones=True)
     model = hsmmasr.tune(model, _dev_sample(sources, _PHONE_TUNING_STRIDE), phone_graph, jobs=jobs)
@@ -176,11 +184,6 @@ def tuned(
     trials = [replace(trial, clips=trial.clips[::stride]) for trial in trials]
     calibration = (model.calibration or {}) | fit_rejection_weights([model], trials)
     return replace(model, calibration=calibration)
-
-
-def tuned_for_words(model: Model, sources: Sources, jobs: int | None, *, stride: int) -> Model:
-    """Fit the search for words to the meetings, and to one in `stride` of the read utterances."""
-    return hsmmasr.tune(model, _dev_sample(sources, stride) + sources.meetings, jobs=jobs)
 
 
 def _dev_sample(sources: Sources, stride: int) -> list[Utterance]:

@@ -7,7 +7,11 @@
 
 Each command resumes where it stopped. `recipes.english.sources` says what the folder SOURCES holds.
 The dictionary and the trigram are PocketSphinx's, under a BSD licence. `sphinx_lm_convert` turns
-its en-us.lm.bin into an ARPA file.
+its en-us.lm.bin into an ARPA file. The words of both must be in lower case.
+
+To try the recipe in minutes, leave out `recipes.english.labels` and add `--every 60`. That uses one
+in 60 of the training and dev utterances, and makes a poor model. Give such a trial its own work
+folder, since a later run would resume from its files.
 """
 
 from __future__ import annotations
@@ -61,7 +65,7 @@ _TUNING_STRIDE = 3
 
 def main() -> None:
     arguments = parse_arguments()
-    sources = Sources(arguments.sources)
+    sources = Sources(arguments.sources, every=arguments.every)
     folder = arguments.output
     jobs = arguments.jobs
     logging.getLogger("hsmmasr").setLevel(logging.DEBUG)
@@ -112,7 +116,14 @@ def parse_arguments() -> Namespace:
     parser.add_argument("sources", type=Path, help="the folder of corpora")
     parser.add_argument("--dictionary", type=Path, required=True, help="PocketSphinx's CMUdict")
     parser.add_argument("--lm", type=Path, required=True, help="its trigram, as an ARPA file")
-    return parser.parse_args()
+    parser.add_argument(
+        "--every", type=int, default=1, metavar="N", help="use one in N utterances, for a trial"
+    )
+
+    arguments = parser.parse_args()
+    if arguments.every < 1:
+        parser.error("--every must be at least 1")
+    return arguments
 
 
 if __name__ == "__main__":

@@ -71,17 +71,24 @@ _SPEAKER_NAME_LENGTH = 16
 
 
 class Sources:
-    """The corpora in the folder `root`, and their division into training, dev and test speech."""
+    """The corpora in a folder, and their division into training, dev and test speech.
 
-    def __init__(self, root: Path) -> None:
+    Attributes:
+        root: The folder SOURCES.
+        every: Each corpus of speech keeps one in this many of its utterances. It is divided first,
+            so a speaker is in the same split whatever this is.
+    """
+
+    def __init__(self, root: Path, every: int = 1) -> None:
         self.root = root.absolute()
+        self.every = every
 
     @cached_property
     def transcribed(self) -> dict[str, list[Utterance]]:
         """The training speech that people have transcribed, by source."""
         corpora = {
-            "librispeech": self._librispeech.train + self._read_extra_readers(),
-            "common-voice-1": self._read_common_voice_1(),
+            "librispeech": self.librispeech_train + self._thinned(self._read_extra_readers()),
+            "common-voice-1": self._thinned(self._read_common_voice_1()),
             "common-voice-13": self.common_voice_train,
             "speechocean762": self.learners("train"),
             "an4": self.an4_task.train,
@@ -106,7 +113,7 @@ class Sources:
             for path in sorted((self.root / "common-voice-13" / "clips").glob("*.mp3"))
             if path.stem not in validated_ids
         ]
-        return [Utterance(path.stem, path) for path in readings + clips]
+        return [Utterance(path.stem, path) for path in readings + clips[:: self.every]]
 
     @property
     def single_readings(self) -> list[Utterance]:
@@ -114,12 +121,13 @@ class Sources:
         paths = sorted((self.root / "librispeech-251").rglob("*.flac"))
         readings = [Utterance(path.stem, path, speaker=_reader_of(path.stem)) for path in paths]
         held_out_readers = LIBRISPEECH_DEV + LIBRISPEECH_TEST
-        return [reading for reading in readings if reading.speaker not in held_out_readers]
+        readings = [reading for reading in readings if reading.speaker not in held_out_readers]
+        return self._thinned(readings)
 
     @property
     def librispeech_train(self) -> list[Utterance]:
         """The training split of the five hours of LibriSpeech."""
-        return self._librispeech.train
+        return self._thinned(self._librispeech.train)
 
     @property
     def varied_sentences(self) -> list[Utterance]:
@@ -127,7 +135,7 @@ class Sources:
 
         Only such texts suit an n-gram of phones.
         """
-        return _in_plain_words(self._librispeech.train + self.common_voice_train)
+        return _in_plain_words(self.librispeech_train + self.common_voice_train)
 
     def held_out(self, split: str) -> dict[str, list[Utterance]]:
         """Return the speech of the split `dev` or `test`, by source.
@@ -135,13 +143,14 @@ class Sources:
         No utterance names its speaker, since a stranger's recording would not.
         """
         corpora = {
-            "audiobooks": getattr(self._librispeech, split),
+            "audiobooks": self._thinned(self._librispeech.split(split)),
             "common-voice": self.common_voice_split(split),
         }
         if split == "test":
             # The two `sa` sentences are left out, because every speaker reads them.
             timit = hsmmasr.read_corpus(self.root / "timit")
-            corpora["timit"] = [utterance for utterance in timit if "_sa" not in utterance.id]
+            timit = [utterance for utterance in timit if "_sa" not in utterance.id]
+            corpora["timit"] = self._thinned(timit)
 
         return {
             source: [replace(utterance, speaker=None) for utterance in _in_plain_words(corpus)]
@@ -153,7 +162,7 @@ class Sources:
         dev_speakers = set(self._held_out_speakers[::_DEV_SPEAKER_STRIDE])
         test_speakers = set(self._held_out_speakers) - dev_speakers
         speakers = dev_speakers if split == "dev" else test_speakers
-        return [clip for clip in self._common_voice if clip.speaker in speakers]
+        return self._thinned([clip for clip in self._common_voice if clip.speaker in speakers])
 
     def learners(self, split: str) -> list[Utterance]:
         """Return the split `train` or `test` of speechocean762, spoken by learners of English."""
@@ -161,34 +170,35 @@ class Sources:
         texts = _read_values(folder / split / "text")
         paths = _read_values(folder / split / "wav.scp")
         speakers = _read_values(folder / split / "utt2spk")
-        return [
+        corpus = [
             Utterance(name, folder / paths[name], words=tuple(text.split()), speaker=speakers[name])
             for name, text in texts.items()
         ]
+        return self._thinned(corpus)
 
     @cached_property
     def an4_task(self) -> Task:
         """AN4, with some of its training speakers set apart for dev."""
-        return an4(self.root / "an4", with_dev=True)
+        task = an4(self.root / "an4", with_dev=True)
+        splits = {name: self._thinned(task.split(name)) for name in ("train", "dev", "test")}
+        return replace(task, **splits)
 
     def meeting_words(self, min_pause: float) -> list[list[Spurt]]:
-        """The spurts of the AMI meetings that are not held out. They have no audio here."""
+        """Return the spurts of each AMI meeting that is not held out. They have no audio here."""
         return read_meetings(self.root / "ami-words", min_pause)
 
     @property
     def meetings(self) -> list[Utterance]:
         """The excerpts of held-out meetings, whole, with the words in the order of their turns."""
-        corpus = []
-        for path in sorted((self.root / "meetings").glob("*.flac")):
-            transcript = path.with_suffix(".stm")
-            turns = parse_stm(transcript, transcript.read_text(encoding="utf-8"))
-            text = " ".join(turn.text for turn in sorted(turns, key=lambda turn: turn.start))
-            corpus.append(Utterance(path.stem, path, text.replace("'kay", "okay")))
-        return corpus
+        paths = sorted((self.root / "meetings").glob("*.flac"))
+        return self._thinned([_read_meeting(path) for path in paths])
 
     def noise_paths(self, names: tuple[str, ...]) -> list[Path]:
         """Return the files of TRAINING_NOISES or of TEST_NOISES."""
         return [self.root / "noise" / f"{name}.ogg" for name in names]
+
+    def _thinned(self, corpus: list[Utterance]) -> list[Utterance]:
+        return corpus[:: self.every]
 
     @cached_property
     def _librispeech(self) -> Task:
@@ -230,7 +240,8 @@ class Sources:
     def common_voice_train(self) -> list[Utterance]:
         """The clips of Common Voice 13 by its training speakers."""
         held_out_speakers = set(self._held_out_speakers)
-        return [clip for clip in self._common_voice if clip.speaker not in held_out_speakers]
+        clips = [clip for clip in self._common_voice if clip.speaker not in held_out_speakers]
+        return self._thinned(clips)
 
     @cached_property
     def _held_out_speakers(self) -> list[str]:
@@ -253,6 +264,17 @@ def read_records(path: Path) -> dict[str, dict[str, Any]]:
     """Return the records of a file with a JSON object on each line, by their field `id`."""
     lines = path.read_text(encoding="utf-8").splitlines()
     return {record["id"]: record for record in map(json.loads, lines)}
+
+
+def _read_meeting(path: Path) -> Utterance:
+    """Return a recording as one utterance, with the words of the STM file beside it."""
+    stm_path = path.with_suffix(".stm")
+    turns = parse_stm(stm_path, stm_path.read_text(encoding="utf-8"))
+    turns = sorted(turns, key=lambda turn: turn.start)
+
+    text = " ".join(turn.text for turn in turns)
+    text = text.replace("'kay", "okay")  # The transcribers spell this reduced form as it sounds.
+    return Utterance(path.stem, path, words=tuple(text.split()))
 
 
 def _read_values(path: Path) -> dict[str, str]:
