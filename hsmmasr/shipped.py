@@ -84,6 +84,7 @@ def _load_through_cache(path: Path) -> Model:
         # These are cached properties, and so become part of the copy.
         _ = model.acoustic.bank, model.acoustic.tying_digest, model.wide_table
         _ = model.for_alignment.acoustic.bank, model.for_alignment.wide_table
+        _ = model.duration_table, model.lexicon.orthography
         return model
 
     status = path.stat()

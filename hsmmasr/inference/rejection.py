@@ -9,7 +9,6 @@ how usual the sentence's durations are.
 from __future__ import annotations
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
 from ..graph.graph import Graph
 from ..lexicon.phones import FIRST_SPEECH, SILENCE
@@ -82,6 +81,8 @@ def rejection_evidence(
 
     Acoustic scores are per frame, and in units of the filler's penalty.
     """
+    from rapidfuzz.distance import Levenshtein  # Only a grammar needs it.
+
     model = scored.model
     graph = scored.lattice.graph
     sentence_path = scored.lattice.path(path, scored.weights)

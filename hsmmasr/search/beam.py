@@ -54,6 +54,7 @@ So an arc is pruned on its score plus the best duration score that it can still 
 This is its *pruning score*. For example, take a state that may last 2 to 4 frames, with the
 duration scores −3, −1 and −2. Lanes 1 to 3 look ahead to −1, lane 4 to −2, and a path that would
 move to lane 5 is dropped.
+The pruning score may also hold the acoustic look-ahead of `lookahead.py`.
 
 The steps of a frame
 --------------------
@@ -138,6 +139,7 @@ _ONE = np.uint64(1)
 @kernel
 def search_frames(
     scores: np.ndarray,
+    guided_scores: np.ndarray,
     graph: WeightedGraph,
     limits: Limits,
     workspace: SearchWorkspace,
@@ -147,6 +149,7 @@ def search_frames(
 
     Args:
         scores: (frames, senones + 1) The output scores log b_j(o_t), and last the filler's.
+        guided_scores: The same scores plus any acoustic look-ahead. Steps 1 to 3 use these.
         graph: The graph, with its weighted duration scores.
         limits: The beams and the weights.
         workspace: The search's state, which is updated.
@@ -166,7 +169,7 @@ def search_frames(
         status = _check_room(limits, workspace)
         if status != DONE:
             return status, t
-        frame_scores = scores[t]
+        frame_scores = guided_scores[t]
 
         # 1. Score the active arcs.
         best = _score_active_arcs(frame_scores, workspace)
@@ -191,7 +194,7 @@ def search_frames(
         # 4 to 6. Advance the arcs, and make the tokens of the next frame boundary.
         counts[FRAME] += 1
         counts[FIRST_TOKEN] = counts[TOKEN_COUNT]
-        exits_end = _advance_arcs(frame_scores, graph, workspace, best, -beam)
+        exits_end = _advance_arcs(scores[t], frame_scores, graph, workspace, best, -beam)
         _recombine_exits(limits, workspace, exits_end)
         _follow_epsilons(graph, limits, workspace, -beam)
 
@@ -403,6 +406,7 @@ def _fill_histogram(
 @subroutine
 def _advance_arcs(
     frame_scores: np.ndarray,
+    guided_scores: np.ndarray,
     graph: WeightedGraph,
     workspace: SearchWorkspace,
     best: np.float32,
@@ -426,19 +430,24 @@ def _advance_arcs(
         if pruning_score < cutoff:
             continue
 
+        # The acoustic look-ahead is no part of a path's score, so it moves into the cutoff.
+        senone = np.uint32(active["senone"])
+        lookahead = guided_scores[senone] - frame_scores[senone]
+        arc_cutoff = cutoff - lookahead
+
         # Find the best way to leave the arc after this frame, and the best way to stay in it.
         duration = graph.durations[np.uint32(active["duration"])]
         if duration["width"] == 0:
             # A geometric arc's one path has already paid for leaving.
-            exit_score = pruning_score
+            exit_score = pruning_score - lookahead
             backpointer = active["best_entry"]
-            stay_score = pruning_score + duration["self_loop"]
+            stay_score = exit_score + duration["self_loop"]
             lanes = 0
             survives = True
         else:
-            output_score = frame_scores[np.uint32(active["senone"])] - best
+            output_score = frame_scores[senone] - best
             exit_score, backpointer, stay_score, lanes = _advance_lanes(
-                graph, workspace, active, duration["first"], output_score, cutoff, offset
+                graph, workspace, active, duration["first"], output_score, arc_cutoff, offset
             )
             survives = lanes > 0
 
@@ -470,7 +479,7 @@ def _advance_arcs(
         workspace.active_of_arc[np.uint32(arc_index)] = survivor_count
 
         offset += (lanes + LANES - 1) & -LANES  # Rounded up to whole vectors.
-        if exit_score >= cutoff:
+        if exit_score >= arc_cutoff:
             exits_end += _ONE
         if survives:
             survivor_count += _ONE

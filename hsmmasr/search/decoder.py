@@ -23,6 +23,7 @@ from .lattice.lattice import WordLattice
 from .lattice.paths import nbest_paths
 from .lattice.rescoring import rescore_lattice
 from .lattice.sections import DEFAULT_MAX_SUFFIXES, LatticeLimits, LatticeSearch
+from .lookahead import ACTIVE_SHARE, AcousticLookahead
 from .path import GraphPath, StateSegments, states_along
 from .structures import WeightedGraph, weigh_graph
 
@@ -202,17 +203,36 @@ class Decoder:
         self, blocks: ScoreBlocks, search: LatticeSearch, limits: LatticeLimits | None = None
     ) -> tuple[GraphPath, _Attempt]:
         """Return the first complete path, or else the last unfinished one, with its attempt."""
+        lookahead = self._lookahead if limits else None
         for attempt in self._attempts():
             # The search may be over another graph with the same labels, as in N-best rescoring.
             weighted = attempt.weighted._replace(first=search.graph.first, arcs=search.graph.arcs)
-            search.begin(weighted, attempt.settings, limits)
+            settings = attempt.settings
+            if lookahead:
+                settings = replace(
+                    settings, max_active=math.ceil(ACTIVE_SHARE * settings.max_active)
+                )
+
+            search.begin(weighted, settings, limits)
             for block in blocks():
-                search.accept_scores(block)
+                search.accept_scores(block, lookahead(block) if lookahead else None)
 
             path = search.best_path()
             if path.complete:
                 return path, attempt
         return path, replace(attempt, warning=UNFINISHED_WARNING)
+
+    @shared_property
+    def _lookahead(self) -> AcousticLookahead | None:
+        """The acoustic look-ahead for the searches that make lattices, where it saves time.
+
+        That is under a large language model, which keeps `max_active` arcs busy, and with scores
+        that come from a network alone, which change smoothly from frame to frame.
+        """
+        model = self.model
+        if self.graph.language and model.neural and model.settings.neural.weight == 1:
+            return AcousticLookahead(self.graph.labels, self.settings.lm_weight)
+        return None
 
     def _attempts(self) -> Iterator[_Attempt]:
         """Yield ever wider limits. Each is worked out only when the one before has failed."""

@@ -91,22 +91,30 @@ class Search:
         for reference in ("arc", "previous", "last_entry", "earlier", "first_competitor"):
             token[reference] = -1
 
-    def advance(self, scores: np.ndarray) -> np.ndarray:
+    def advance(self, scores: np.ndarray, guided_scores: np.ndarray | None = None) -> np.ndarray:
         """Search some more frames, and return what each subtracted from the paths' scores.
 
         `scores` has the shape (frames, the graph's senones + 1), with the filler's column last.
+        Paths are pruned by `guided_scores`, if there are any, which add an acoustic look-ahead.
         """
         if scores.shape[1:] != (len(self.graph.labels.senones) + 1,):
             raise ValueError(
                 "the scores need a column for each senone of the graph, and one for the filler"
             )
         scores = np.ascontiguousarray(scores, np.float32)
+        if guided_scores is None:
+            guided_scores = scores
         shifts = np.empty(len(scores), np.float32)
 
         done = 0
         while done < len(scores):
             status, frames = search_frames(
-                scores[done:], self.weighted, self.limits, self._workspace, shifts[done:]
+                scores[done:],
+                guided_scores[done:],
+                self.weighted,
+                self.limits,
+                self._workspace,
+                shifts[done:],
             )
             done += frames
             self._make_room(status)

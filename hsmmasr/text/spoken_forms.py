@@ -64,7 +64,7 @@ def needs_spoken_form(word: str) -> bool:
 
 def advise_on_numerals(unknown: Iterable[str], language: str) -> None:
     """Warn if some words are unknown only because there are no rules to read their numerals."""
-    if has_numerals(language) or not any(map(needs_spoken_form, unknown)):
+    if not any(map(needs_spoken_form, unknown)) or has_numerals(language):
         return
     if language:
         advice = f"spell them out: there are no rules for '{language}'"

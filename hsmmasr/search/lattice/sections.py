@@ -107,10 +107,12 @@ class LatticeSearch(Search):
         if lattice_limits:
             self.reserve_tokens(_MAX_TOKENS + _MAX_TOKENS // 2)
 
-    def accept_scores(self, scores: np.ndarray) -> None:
+    def accept_scores(self, scores: np.ndarray, guided_scores: np.ndarray | None = None) -> None:
         """Search some more frames as `advance` does, and keep their scores for the lattice."""
+        if guided_scores is None:
+            guided_scores = scores
         if not self._lattice_limits:
-            self.advance(scores)
+            self.advance(scores, guided_scores)
             return
 
         if not len(self._scores):
@@ -123,7 +125,7 @@ class LatticeSearch(Search):
 
             block = scores[first : first + BLOCK_FRAMES]
             rows = slice(self._section_frames, self._section_frames + len(block))
-            self._shifts[rows] = self.advance(block)
+            self._shifts[rows] = self.advance(block, guided_scores[first : first + BLOCK_FRAMES])
             self._scores[rows] = block
             self._section_frames += len(block)
 
