@@ -81,10 +81,10 @@ def _load_through_cache(path: Path) -> Model:
 
     def unpack() -> Model:
         model = load_model(path)
-        # These are cached properties, and so become part of the copy.
-        _ = model.acoustic.bank, model.acoustic.tying_digest, model.wide_table
-        _ = model.for_alignment.acoustic.bank, model.for_alignment.wide_table
-        _ = model.duration_table, model.lexicon.orthography
+        # What these compute is cached in the model, and so becomes part of the copy.
+        for variant in (model, model.for_alignment):
+            _ = variant.acoustic.bank, variant.duration_table, variant.wide_table
+        _ = model.graph_digest, model.lexicon.tokens(["a"])
         return model
 
     status = path.stat()

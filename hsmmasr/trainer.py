@@ -29,7 +29,7 @@ from .lexicon.lexicon import Lexicon
 from .model.model import Model
 from .runtime.cluster import Cluster
 from .runtime.parallel import Workers, local_threads
-from .runtime.processes import reusing_workers
+from .runtime.processes import reusing_workers, start_workers_early
 from .runtime.progress import log, silenced
 from .runtime.threads import serial_blas
 from .shipped import DEFAULT, load_shipped
@@ -49,8 +49,14 @@ from .types.utterance import Utterance
 # The weights for phones are tuned on about this many words. Each word brings several phones, and
 # most errors of phones do not depend on the weights.
 _WORDS_FOR_TUNING_PHONES = 400
+# A corpus of this many utterances is sure to gain from worker processes. They are started at once,
+# so that they are ready when the features are computed.
+_MIN_UTTERANCES_FOR_WORKERS = 400
+# More than so many are started only when work turns out to need them.
+_MAX_EARLY_WORKERS = 7
 
 
+@reusing_workers()
 def train(
     corpus: CorpusLike,
     *,
@@ -123,6 +129,8 @@ def train(
     tiers = [tiers] if isinstance(tiers, str) else list(tiers)
     utterances = with_portable_paths(_read_utterances(corpus, tiers, channel), jobs)
     _require_transcripts(utterances, corpus)
+    if len(utterances) >= _MIN_UTTERANCES_FOR_WORKERS and not isinstance(jobs, Cluster):
+        start_workers_early(min(local_threads(jobs) - 1, _MAX_EARLY_WORKERS), [__name__])
     run_lexicon = make_lexicon(utterances, find_lexicon_file(corpus, lexicon), run_settings)
     utterances = tokenize_transcripts(utterances, run_lexicon)
     if not run_settings.features.sample_rate:
@@ -150,7 +158,7 @@ def train(
     language = None if lm is None else read_language_model(lm, run_lexicon)
 
     work_folder = None if work is None else Path(work).resolve()
-    with serial_blas(), reusing_workers(), claim_work_folder(work_folder) as folder:
+    with serial_blas(), claim_work_folder(work_folder) as folder:
         # Compute the features, train monophones, and leave out wrong transcripts.
         task = TrainingTask(
             settings=run_settings,

@@ -22,6 +22,8 @@ _NO_PEAK = -1e9
 _MIN_SEGMENTS = 1e-3
 # Stands in for the mean of a leaf that has no self-loop, so that its unused logarithms are finite.
 _PLACEHOLDER_MEAN = 2.0
+# Most leaves allow no more frames than this. It affects only the time that a table takes.
+_USUAL_MAX_FRAMES = 32
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,9 @@ class DurationTable:
 
     def scaled(self, weight: float) -> DurationTable:
         """Return the table of weight · log p(d). The bounds still hold if the weight is 0."""
-        allowed = np.isfinite(self.log_p)
-        finite_log_p = np.where(allowed, self.log_p, 0)
+        log_p = weight * self.log_p if weight else np.where(np.isfinite(self.log_p), 0.0, -np.inf)
         return DurationTable(
-            log_p=np.where(allowed, weight * finite_log_p, -np.inf),
+            log_p=log_p,
             loops=self.loops,
             log_stay=weight * self.log_stay,
             log_leave=weight * self.log_leave,
@@ -77,7 +78,8 @@ class DurationTable:
         log_p = np.pad(self.log_p, ((0, 0), (0, padding)), constant_values=-np.inf)
         lengths = np.arange(1, log_p.shape[1] + 1)
 
-        longest = np.where(np.isfinite(log_p), lengths, 0).max(axis=1)
+        allowed = np.isfinite(log_p)
+        longest = np.where(allowed.any(axis=1), len(lengths) - allowed[:, ::-1].argmax(axis=1), 0)
         vectors = (longest + lanes - 1) // lanes
         widths = np.where(self.loops, 0, vectors * lanes)
 
@@ -193,21 +195,23 @@ class Durations:
             normalize: Whether each row is scaled to sum to 1 over its allowed durations.
             longest: If given, each leaf instead allows from one frame to so many, (leaves,).
         """
-        tabled = ~self.loops
+        tabled = np.flatnonzero(~self.loops)
         low, high = FAMILIES[self.family].bounds(self.parameters[tabled], sigmas)
         if longest is not None:
             low = np.ones_like(low)
             high = longest[tabled]
-        lengths = np.arange(1, high.max(initial=1) + 1)
-        allowed = (lengths >= low[:, None]) & (lengths <= high[:, None])
 
-        density, log_stay, log_leave = self._log_probabilities(len(lengths))
-        density = np.where(allowed, density, -np.inf)
-        if normalize:
-            density -= np.logaddexp.reduce(density, axis=1, keepdims=True)
+        # A few leaves allow far longer durations than the rest, so those are computed apart.
+        log_p = np.full((len(self.loops), high.max(initial=1)), -np.inf)
+        for group in (high <= _USUAL_MAX_FRAMES, high > _USUAL_MAX_FRAMES):
+            lengths = np.arange(1, high[group].max(initial=1) + 1)
+            allowed = (lengths >= low[group, None]) & (lengths <= high[group, None])
+            density = np.where(allowed, self._log_densities(tabled[group], len(lengths)), -np.inf)
+            if normalize:
+                density -= np.logaddexp.reduce(density, axis=1, keepdims=True)
+            log_p[tabled[group], : len(lengths)] = density
 
-        log_p = np.full((len(self.loops), len(lengths)), -np.inf)
-        log_p[tabled] = density
+        log_stay, log_leave = self._log_transitions()
         return DurationTable(log_p=log_p, loops=self.loops, log_stay=log_stay, log_leave=log_leave)
 
     def wide_table(self, sigmas: float) -> DurationTable:
@@ -220,32 +224,41 @@ class Durations:
         longest = np.minimum(np.ceil(mean + sigmas * deviation), MAX_FRAMES)
         return self.table(sigmas, longest=longest.astype(np.int64))
 
-    def _log_probabilities(self, longest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return log p(d) of the leaves without self-loops, and log_stay and log_leave of all."""
+    def _log_densities(self, leaves: np.ndarray, longest: int) -> np.ndarray:
+        """Return log p(d) of some leaves without self-loops, of shape (leaves, longest)."""
         family = FAMILIES[self.family]
-        tabled = ~self.loops
-        offsets = self.offsets if len(self.offsets) else np.zeros(len(self.loops))
-
-        parameters = self.parameters[tabled]
+        parameters = self.parameters[leaves]
         if self.degrees.any():
-            density = family.predictive_log_density(parameters, self.degrees[tabled], longest)
+            density = family.predictive_log_density(parameters, self.degrees[leaves], longest)
         else:
             density = family.log_density(parameters, longest)
-        density = density + offsets[tabled, None]
+        if len(self.offsets):
+            density = density + self.offsets[leaves, None]
 
+        # The monophones are interpolated in the log domain.
+        if monophones := self._without_context():
+            monophone_density = monophones._log_densities(leaves, longest)
+            density = density + self.monophone_weight * (monophone_density - density)
+        return density
+
+    def _log_transitions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each leaf's log probabilities of staying and of leaving, if it has a self-loop."""
         loop_mean = np.where(self.loops, self.parameters[:, 0], _PLACEHOLDER_MEAN)
         log_stay = np.log1p(-1 / loop_mean)
-        log_leave = offsets - np.log(loop_mean)
-        if not self.monophone_weight or not len(self.monophones):
-            return density, log_stay, log_leave
+        log_leave = -np.log(loop_mean)
+        if len(self.offsets):
+            log_leave += self.offsets
 
-        # Interpolate with the monophones in the log domain.
-        monophones = Durations(
+        if monophones := self._without_context():
+            monophone_stay, monophone_leave = monophones._log_transitions()
+            log_stay += self.monophone_weight * (monophone_stay - log_stay)
+            log_leave += self.monophone_weight * (monophone_leave - log_leave)
+        return log_stay, log_leave
+
+    def _without_context(self) -> Durations | None:
+        """Return the monophones' durations, or None if they have no share."""
+        if not self.monophone_weight or not len(self.monophones):
+            return None
+        return Durations(
             family=self.family, tree=self.tree, parameters=self.monophones, loops=self.loops
-        )
-        mono_density, mono_stay, mono_leave = monophones._log_probabilities(longest)
-        return (
-            density + self.monophone_weight * (mono_density - density),
-            log_stay + self.monophone_weight * (mono_stay - log_stay),
-            log_leave + self.monophone_weight * (mono_leave - log_leave),
         )

@@ -18,6 +18,7 @@ import hashlib
 import itertools
 import os
 import re
+import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -45,6 +46,10 @@ _COMPANION_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".f0")
 # Matches a tier that we write, as in `name = "words"` of a TextGrid or `TIER_ID="Ann - phones"`
 # of an ELAN file, and captures its kind.
 _OUR_TIER = re.compile(r'(?:name = |TIER_ID=)"(?:[^"]* - )?(words|phones|utterances|states)"')
+
+# Recording a growing file after each short result would take a twentieth of the time. A file that
+# a killed run leaves unrecorded is merely kept as a backup by the next.
+_LEDGER_INTERVAL_SECONDS = 1.0
 
 
 class Outputs:
@@ -160,6 +165,9 @@ class GrowingOutput:
         self.is_started = False
         self._digest = hashlib.sha256()
         self._device: BinaryIO | None = None
+        # The digest of the file, if the ledger does not have it yet.
+        self._unrecorded_digest: str | None = None
+        self._recorded_at = time.monotonic()
 
     def append(self, text: str) -> None:
         """Add text to the file at once."""
@@ -175,7 +183,8 @@ class GrowingOutput:
         self.is_started = True
 
     def close(self) -> None:
-        """Close the pipe or device, if the output is one. A file is closed after each result."""
+        """Bring the ledger up to date, or close the pipe or device if the output is one."""
+        self._record()
         if self._device is not None:
             self._device.close()
 
@@ -190,12 +199,22 @@ class GrowingOutput:
         try:
             with open(self.path, "ab") as file:
                 file.write(data)
-            ledger.record(self.path, self._digest.hexdigest())
         except PermissionError:
             # Someone has opened the file to look at it, with a program that locks it.
+            self._record()
             self.path = write_output(self.path, self.path.read_bytes() + data)
         except OSError as error:
             raise file_error(self.path, error) from None
+        else:
+            self._unrecorded_digest = self._digest.hexdigest()
+            if time.monotonic() - self._recorded_at > _LEDGER_INTERVAL_SECONDS:
+                self._record()
+
+    def _record(self) -> None:
+        if self._unrecorded_digest is not None:
+            ledger.record(self.path, self._unrecorded_digest)
+        self._unrecorded_digest = None
+        self._recorded_at = time.monotonic()
 
 
 def write_output(path: Path, contents: str | bytes) -> Path:

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,10 @@ class PackedWords(Mapping[str, Variants]):
     @cached_property
     def _index_of(self) -> dict[str, int]:
         return dict(zip(self._spellings.split("\n"), itertools.count()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the index, which recognition seldom needs, and which is slow to unpickle."""
+        return {name: value for name, value in vars(self).items() if name != "_index_of"}
 
     def __getitem__(self, word: str) -> Variants:
         index = self._index_of[word]

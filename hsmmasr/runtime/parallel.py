@@ -15,6 +15,8 @@ from typing import TypeVar
 
 from ..errors import HsmmasrError
 from .cluster import Cluster
+from .processes import has_idle_workers, reusing_workers
+from .team import Team
 from .threads import serial_blas
 
 Item = TypeVar("Item")
@@ -64,14 +66,12 @@ def ordered_map_on_processes(
 
     The function, the items and the results must be picklable.
     """
-    if isinstance(jobs, Cluster) or local_threads(jobs) == 1 or count < _MIN_ITEMS_FOR_PROCESSES:
+    threads = local_threads(jobs)
+    may_pay = count >= _MIN_ITEMS_FOR_PROCESSES or has_idle_workers()
+    if isinstance(jobs, Cluster) or threads == 1 or not may_pay:
         yield from ordered_map(function, items, jobs)
         return
 
-    from .processes import reusing_workers
-    from .team import Team
-
-    threads = local_threads(jobs)
     with (
         serial_blas(),
         reusing_workers(),

@@ -19,6 +19,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 from .progress import log
@@ -47,7 +48,8 @@ class WorkerError(Exception):
 class Worker:
     """A process that applies a function to batches of items. It serves one thread at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, modules: Sequence[str] = ()) -> None:
+        """Start the process, which imports these modules while it waits for work."""
         if getattr(sys, "frozen", False) or not sys.executable:
             raise WorkerError("there is no interpreter to start")
 
@@ -55,7 +57,7 @@ class Worker:
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _COMMAND],
+                [sys.executable, "-P", "-c", _COMMAND, *modules],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -115,6 +117,13 @@ def reusing_workers() -> Iterator[None]:
                 _idle_workers.pop().close()
 
 
+def start_workers_early(count: int, modules: Sequence[str]) -> None:
+    """Start workers for work that is sure to come, within a block of `reusing_workers`."""
+    with _pool_lock, suppress(WorkerError):
+        while len(_idle_workers) < count:
+            _idle_workers.append(Worker(modules))
+
+
 def has_idle_workers() -> bool:
     """Return whether `acquire_worker` would find one that has started already."""
     return bool(_idle_workers)
@@ -166,6 +175,9 @@ def serve() -> None:
     # A library that prints must not write into the replies.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    for module in sys.argv[1:]:
+        import_module(module)
 
     server = _Server()
     while True:

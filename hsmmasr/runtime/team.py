@@ -28,8 +28,6 @@ _BATCH_SECONDS = 0.1
 _MAX_ITEM_SECONDS = 0.25
 # Starting workers pays if each job has so many seconds of work left. One takes a third of that.
 _MIN_SECONDS_TO_START = 1.0
-# The same for workers that earlier work has left running.
-_MIN_SECONDS_TO_REUSE = 0.1
 # So many items are timed before anything is decided. The first few also load kernels.
 _MIN_TIMED_ITEMS = 6
 
@@ -122,11 +120,11 @@ class Team:
         return max(int(min(_BATCH_SECONDS / (self._usual_seconds() or 1), fair_share)), 1)
 
     def _workers_would_pay(self) -> bool:
+        if has_idle_workers():
+            return True
         item_seconds = self._usual_seconds()
-        if item_seconds > _MAX_ITEM_SECONDS:
-            return False
-        least_seconds = _MIN_SECONDS_TO_REUSE if has_idle_workers() else _MIN_SECONDS_TO_START
-        return item_seconds * self._items_left / self._jobs >= least_seconds
+        seconds_left = item_seconds * self._items_left / self._jobs
+        return item_seconds <= _MAX_ITEM_SECONDS and seconds_left >= _MIN_SECONDS_TO_START
 
     def _start_workers(self) -> None:
         """Start a worker for each job but one, and offer each to the threads once it is ready."""

@@ -28,7 +28,7 @@ from ...kernels.memory import paged_zeros
 from ...lexicon.lexicon import UNKNOWN_WORD, Lexicon
 from ...lexicon.phones import CENTER, FIRST_SPEECH, LEFT, RIGHT
 from ...lexicon.pronunciations import Variants
-from ...runtime.parallel import Workers, ordered_map
+from ...runtime.parallel import Workers, ordered_map, ordered_map_on_processes
 from ...runtime.progress import abridged_list, log, track
 from ...text.spoken_forms import advise_on_numerals
 from ...text.words import is_annotation
@@ -206,7 +206,7 @@ def prepare_data(
     # The first pass reads and analyses the audio.
     planned = plan_shards(corpus, held_out_ids, settings, folder)
     analyze_shard = partial(_analyze_shard, pronunciations=pronunciations, settings=settings)
-    results = ordered_map(analyze_shard, planned, jobs)
+    results = ordered_map_on_processes(analyze_shard, planned, len(planned), jobs)
     parts = list(track(results, "Computing features", len(planned)))
 
     skipped: dict[str, str] = {}
