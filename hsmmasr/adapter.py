@@ -15,7 +15,7 @@ from .features.analysis import Analysis
 from .features.transforms import apply_affine
 from .formats.corpora.corpus import CorpusLike, PathLike, as_corpus
 from .graph.graph import Graph
-from .graph_builder import as_graph, with_language_code
+from .graph_builder import as_graph
 from .inference.first_pass import FirstPass
 from .inference.forced_pass import ForcedPass
 from .inference.reading import FeatureReader, Speaker
@@ -120,7 +120,7 @@ class _StateLabeller:
         # A transform does not change the signal's analysis, so later rounds reuse it.
         self._analyses: dict[str, Analysis] = {}
 
-        lexicon = with_language_code(model.lexicon, language)
+        lexicon = model.lexicon.speaking(language)
         self._forced_pass = ForcedPass(replace(model, lexicon=lexicon), strict=False)
         self._forced_pass.prepare(utterances)
 

@@ -5,33 +5,21 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from .errors import HsmmasrError, file_error
 from .formats.corpora.corpus import PathLike
-from .formats.language.arpa import read_arpa
-from .formats.language.jsgf import read_jsgf
 from .formats.language.lexicon import LexiconEntries, read_lexicon
-from .formats.language.word_list import read_boosted_phrases, read_word_list
 from .formats.outputs import Outputs
-from .graph import compile as compiler_module
-from .graph.added_words import ExtendedLanguage, add_phrases, words_missing_from
-from .graph.compile import compile_graph
-from .graph.export import EXPORTED_FSTS, export_fsts
-from .graph.grammar import Grammar, check_coverage, ngram_grammar, phone_ngram_grammar, word_loop
 from .graph.graph import Graph
-from .graph.rules import rule_grammar
 from .kernels.sources import source_digest
 from .lexicon.lexicon import LackingPhonesError, Lexicon
-from .lexicon.phone_ngrams import phone_ngrams_of_lexicon
 from .model.model import Model
 from .runtime.cache import cached
 from .runtime.progress import log
 from .runtime.snapshots import load_snapshot, save_snapshot
 from .shipped import general_english_name
 from .storage import as_model, load_graph
-from .text.orthography import language_code
 from .types.words import clean_text
 
 AddedWords = PathLike | Sequence[str] | Mapping[str, float]
@@ -95,21 +83,29 @@ def build_graph(
     full_lexicon = _with_entries(loaded_model, entries, lexicon, language)
     boosts = _read_boosts(add_words)
 
-    def make_grammar() -> Grammar:
-        if not has_ngrams:
-            return _make_grammar(loaded_model, full_lexicon, grammar=grammar, words=words)
-        listed_words = list(entries) if lm is None else []
-        return _make_ngram_grammar(loaded_model, full_lexicon, lm, listed_words, boosts, static)
+    def compile_now() -> Graph:
+        # A graph from the cache needs none of these.
+        from .graph.compile import compile_graph
+        from .graph.export import export_fsts
+        from .graph.sources import closed_grammar, language_model_grammar
+
+        if has_ngrams:
+            listed_words = list(entries) if lm is None else []
+            acceptor = language_model_grammar(
+                loaded_model, full_lexicon, lm, listed_words, boosts, static
+            )
+        else:
+            acceptor = closed_grammar(loaded_model, full_lexicon, grammar=grammar, words=words)
+
+        graph = compile_graph(loaded_model, acceptor, static=static)
+        if openfst is not None:
+            export_fsts(loaded_model, acceptor, graph, Path(openfst))
+        return graph
 
     shipped_name = general_english_name(loaded_model)
     if shipped_name and has_ngrams and not static and lm is None and language is None:
-        return _general_english_graph(loaded_model, shipped_name, make_grammar, (entries, boosts))
-
-    word_grammar = make_grammar()
-    graph = compile_graph(loaded_model, word_grammar, static=static)
-    if openfst is not None:
-        export_fsts(loaded_model, word_grammar, graph, Path(openfst))
-    return graph
+        return _general_english_graph(loaded_model, shipped_name, compile_now, (entries, boosts))
+    return compile_now()
 
 
 def as_graph(graph: Graph | PathLike | None, model: Model) -> Graph:
@@ -130,13 +126,6 @@ def as_graph(graph: Graph | PathLike | None, model: Model) -> Graph:
     return loaded_graph
 
 
-def with_language_code(lexicon: Lexicon, language: str | None) -> Lexicon:
-    """Return the lexicon set to speak numerals and symbols in `language`, if one is given."""
-    if not language:
-        return lexicon
-    return replace(lexicon, language=language_code(language))
-
-
 def extended_lexicon(model: Model, path: PathLike | None, language: str | None = None) -> Lexicon:
     """Return the model's lexicon with the pronunciations of a file and a language code, if any."""
     return _with_entries(model, _read_entries(model, path), path, language)
@@ -149,7 +138,7 @@ def _read_entries(model: Model, path: PathLike | None) -> LexiconEntries:
 def _with_entries(
     model: Model, entries: LexiconEntries, path: PathLike | None, language: str | None
 ) -> Lexicon:
-    lexicon = with_language_code(model.lexicon, language)
+    lexicon = model.lexicon.speaking(language)
     if path is None:
         return lexicon
 
@@ -164,6 +153,8 @@ def _with_entries(
 def _read_boosts(add_words: AddedWords | None) -> dict[str, float]:
     """Return each phrase to add to a language model, with the factor that makes it likelier."""
     if isinstance(add_words, str | os.PathLike):
+        from .formats.language.word_list import read_boosted_phrases
+
         return read_boosted_phrases(Path(add_words))
 
     boosts = {}
@@ -176,64 +167,10 @@ def _read_boosts(add_words: AddedWords | None) -> dict[str, float]:
     return boosts
 
 
-def _make_grammar(
-    model: Model,
-    lexicon: Lexicon,
-    *,
-    grammar: PathLike | None,
-    words: PathLike | Sequence[str] | None,
-) -> Grammar:
-    """Return G, the acceptor of what may be spoken, for a grammar, words, or else phones."""
-    if grammar is not None:
-        rules = read_jsgf(Path(grammar))
-        # The grammar's header may name a language, which serves if the lexicon has none.
-        language = lexicon.orthography.language or rules.language
-        return rule_grammar(rules, with_language_code(lexicon, language))
-
-    if isinstance(words, str | os.PathLike):
-        return word_loop(read_word_list(Path(words)), lexicon, os.fspath(words))
-    if words is not None:
-        return word_loop([clean_text(word) for word in words], lexicon, "the word list")
-
-    phone_ngrams = model.phone_language or phone_ngrams_of_lexicon(model.lexicon)
-    return phone_ngram_grammar(phone_ngrams, lexicon)
-
-
-def _make_ngram_grammar(
-    model: Model,
-    lexicon: Lexicon,
-    lm: PathLike | None,
-    listed_words: Sequence[str],
-    boosts: Mapping[str, float],
-    static: bool,
-) -> Grammar:
-    """Return G for an ARPA file, or else for the model's own language model.
-
-    It gains the phrases of `boosts`, and those of the `listed_words` of a lexicon that it lacks.
-    """
-    ngrams = model.language
-    spelling = model.spelling
-    source = "the model's language model"
-    if lm is not None:
-        ngrams = read_arpa(Path(lm))
-        spelling = None
-        source = os.fspath(lm)
-        check_coverage(ngrams, lexicon, source)
-
-    # A lexicon may be a whole dictionary, whose words must not take the probability of the phrases.
-    new_words = words_missing_from(ngrams, lexicon, listed_words, boosts)
-    extended = ExtendedLanguage(ngrams, lexicon)
-    extended = add_phrases(extended, dict.fromkeys(new_words, 1.0), "the lexicon")
-    extended = add_phrases(extended, boosts, "the added words")
-
-    grammar = ngram_grammar(extended.ngrams, extended.lexicon, source, spelling, static=static)
-    return extended.respelled(grammar)
-
-
 def _general_english_graph(
     model: Model,
     shipped_name: str,
-    make_grammar: Callable[[], Grammar],
+    compile_now: Callable[[], Graph],
     additions: tuple[LexiconEntries, Mapping[str, float]],
 ) -> Graph:
     """Return the graph of a shipped model's own language, from the cache if it is there.
@@ -244,19 +181,19 @@ def _general_english_graph(
 
     def build() -> Graph:
         log.info("Compiling the graph of general English; later runs reuse it")
-        graph = compile_graph(model, make_grammar(), static=False)
+        graph = compile_now()
         _ = graph.epsilon_targets  # This is a cached property, and so is saved with the graph.
         return graph
 
     # The cached graph is replaced when the model or the code that compiles graphs changes.
     ngram_counts = [len(ngrams.words) for ngrams in model.language.orders]
     sizes = (ngram_counts, len(model.lexicon.words))
-    code_digest = source_digest(compiler_module.__file__, "hsmmasr.graph")
+    code_digest = source_digest(__file__, "hsmmasr")
     key = (model.graph_digest, (model.acoustic.pause_probability, sizes, code_digest))
     if not any(additions):
         return cached(f"{shipped_name}-graph", key, build, load_snapshot, save_snapshot)
 
-    extended_key = (key, additions, source_digest(__file__, "hsmmasr"))
+    extended_key = (key, additions)
     return cached(
         f"{shipped_name}-extended-graph", extended_key, build, load_snapshot, save_snapshot
     )
@@ -264,6 +201,8 @@ def _general_english_graph(
 
 def _check_export_folder(folder: PathLike, inputs: Sequence[object]) -> None:
     """Fail before compiling if an OpenFst file cannot be written or would replace an input."""
+    from .graph.export import EXPORTED_FSTS
+
     input_paths = [Path(source) for source in inputs if isinstance(source, str | os.PathLike)]
     outputs = Outputs(input_paths)
     for part in EXPORTED_FSTS:

@@ -246,10 +246,9 @@ def _tokenization_rules(
         raise HsmmasrError("count either phones or characters, not both")
 
     # These load Numba. Scoring words starts in a fraction of the time without them.
-    from .graph_builder import with_language_code
     from .storage import as_model
 
-    return replace(rules, lexicon=with_language_code(as_model(model).lexicon, language))
+    return replace(rules, lexicon=as_model(model).lexicon.speaking(language))
 
 
 def _as_transcripts(source: TranscriptsLike, selection: Selection) -> Transcripts:

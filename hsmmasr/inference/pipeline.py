@@ -31,8 +31,6 @@ import numpy as np
 
 from ..config.settings import SearchSettings
 from ..features.normalization import DIGITAL_SILENCE_DB
-from ..graph.direct.builder import direct_graph
-from ..graph.grammar import phone_pair_grammar
 from ..graph.graph import Graph
 from ..model.model import Model
 from ..runtime.progress import log
@@ -152,6 +150,10 @@ class Pipeline:
     @shared_property
     def phone_loop(self) -> Decoder:
         """A decoder without words: a phone may follow any other that it followed in training."""
+        # Plain recognition needs neither, and starts sooner without them.
+        from ..graph.direct.builder import direct_graph
+        from ..graph.grammar import phone_pair_grammar
+
         model = self.model
         grammar = phone_pair_grammar(
             model.phone_pairs, model.lexicon.phones, inside_words=model.lexicon.units != "phones"

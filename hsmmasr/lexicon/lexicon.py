@@ -16,7 +16,13 @@ from ..formats.language.lexicon import LexiconEntries
 from ..runtime.progress import abridged_list
 from ..runtime.threads import shared_property
 from ..text.asides import Token
-from ..text.orthography import PLAIN_ORTHOGRAPHY, Orthography, has_dotless_i, looks_english
+from ..text.orthography import (
+    PLAIN_ORTHOGRAPHY,
+    Orthography,
+    has_dotless_i,
+    language_code,
+    looks_english,
+)
 from ..text.spoken_forms import spoken_forms
 from ..text.symbols import has_spoken_symbol
 from ..text.tokenizer import spoken_words, tokenize
@@ -291,6 +297,12 @@ class Lexicon:
         if self.units == "dictionary":
             return self.headwords(word.replace(_SOFT_HYPHEN, "-"))
         return None
+
+    def speaking(self, language: str | None) -> Lexicon:
+        """Return the lexicon set to speak numerals and symbols in `language`, if one is given."""
+        if not language:
+            return self
+        return dataclasses.replace(self, language=language_code(language))
 
     # From words to phones
 

@@ -58,14 +58,19 @@ def first(record):
 
 def work(x):
     return first(ONE) + x
+"""
 
-work.stats = first.stats
+
+CALL_OF_WORK = """
+import sys
+from toy.main import work
+print(work(1), int("numba" in sys.modules))
 """
 
 
 class Outcome(NamedTuple):
     value: int
-    cache_hits: int
+    compiled: bool
 
 
 @pytest.fixture
@@ -80,54 +85,67 @@ def toy(tmp_path):
 
 def run_kernel(toy, prelude=""):
     """Call the toy's `work(1)` in a new process, which first runs the code in `prelude`."""
-    script = f"{prelude}\nfrom toy.main import work\nprint(work(1), len(work.stats.cache_hits))"
+    script = f"{prelude}\n{CALL_OF_WORK}"
     environment = os.environ | {"PYTHONPATH": str(Path(hsmmasr.__file__).parent.parent)}
+    environment["NUMBA_CACHE_DIR"] = str(toy.parent / "cache")
 
     process = subprocess.run(
         [sys.executable, "-B", "-c", script], cwd=toy.parent, env=environment, capture_output=True
     )
     assert process.returncode == 0, process.stderr.decode()
 
-    value, cache_hits = process.stdout.split()
-    return Outcome(int(value), int(cache_hits))
+    value, imported_numba = process.stdout.split()
+    return Outcome(int(value), compiled=bool(int(imported_numba)))
+
+
+def cached_files(toy):
+    return list(toy.parent.glob("cache/*"))
 
 
 def test_a_kernel_is_compiled_again_when_any_source_in_it_changes(toy):
-    assert run_kernel(toy) == Outcome(value=102, cache_hits=0)
+    assert run_kernel(toy) == Outcome(value=102, compiled=True)
 
     (toy / "unrelated.py").write_text("CHANGED = True\n")
-    assert run_kernel(toy) == Outcome(value=102, cache_hits=1)
+    assert run_kernel(toy) == Outcome(value=102, compiled=False)
 
     (toy / "inner/helper.py").write_text(HELPER.replace("2 * x", "3 * x"))
-    assert run_kernel(toy) == Outcome(value=103, cache_hits=0)
+    assert run_kernel(toy) == Outcome(value=103, compiled=True)
 
     (toy / "base.py").write_text("BASE = 200\n")
-    assert run_kernel(toy) == Outcome(value=203, cache_hits=0)
+    assert run_kernel(toy) == Outcome(value=203, compiled=True)
 
     # The stale compilations have not piled up.
-    assert len(list(toy.rglob("*.nbc"))) <= 1
+    assert len(cached_files(toy)) == 1
 
 
 def test_a_cache_that_names_a_type_which_is_gone_is_passed_over(toy):
     (toy / "records.py").write_text(RECORDS)
     (toy / "main.py").write_text(MAIN_WITH_A_RECORD)
-    assert run_kernel(toy) == Outcome(value=2, cache_hits=0)
+    assert run_kernel(toy) == Outcome(value=2, compiled=True)
 
     (toy / "records.py").write_text(RECORDS.replace("Old", "New"))
 
-    assert run_kernel(toy) == Outcome(value=2, cache_hits=0)
+    assert run_kernel(toy) == Outcome(value=2, compiled=True)
+
+
+def test_damaged_machine_code_is_compiled_again(toy):
+    run_kernel(toy)
+    (path,) = cached_files(toy)
+    path.write_bytes(path.read_bytes()[:-100])
+
+    assert run_kernel(toy) == Outcome(value=102, compiled=True)
 
 
 @pytest.mark.parametrize(
     "change",
     [
-        "import numba.core.ccallback; del caching.FunctionCache",
-        "caching.FunctionCache.__init__ = lambda self, function, another: None",
-        "caching.IndexDataCacheFile.__init__ = lambda self, **renamed: None",
+        "del codegen.CPUCodeLibrary._get_compiled_object",
+        "del compiler_lock.global_compiler_lock",
     ],
 )
-def test_kernels_run_uncached_if_numba_changes_its_private_classes(toy, change):
-    outcome = run_kernel(toy, prelude=f"from numba.core import caching\n{change}")
+def test_kernels_run_uncached_if_numba_changes_its_private_parts(toy, change):
+    warm_up = "import numba; numba.njit(lambda: 0)()"
+    prelude = f"{warm_up}\nfrom numba.core import codegen, compiler_lock\n{change}"
 
-    assert outcome == Outcome(value=102, cache_hits=0)
-    assert not list(toy.rglob("*.nbi"))
+    assert run_kernel(toy, prelude) == Outcome(value=102, compiled=True)
+    assert not cached_files(toy)

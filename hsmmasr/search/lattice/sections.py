@@ -50,8 +50,8 @@ from .lattice import STEP, WordLattice
 DEFAULT_MAX_SUFFIXES = 48
 # A section is closed when it has this many frames, which is 41 seconds at the usual frame rate.
 _MAX_FRAMES = 4096
-# It is closed earlier if it has more tokens than this, which take about 100 MB.
-_MAX_TOKENS = 3 * 2**20
+# It is closed earlier if it has more tokens than this, which take 50 MB in each job.
+_MAX_TOKENS = 3 * 2**19
 # What comes this much later hardly changes which links are worth keeping.
 _OVERLAP_FRAMES = 200
 # The backward pass starts with room for so many suffixes.
