@@ -50,7 +50,7 @@ def adapt(
         graph: The graph to recognize them with; by default, that of the model's own language.
         language: A code such as `de`, which says how numerals and symbols are spoken; by default,
             the model's.
-        jobs: The number of threads; by default, one for each core.
+        jobs: The number of parallel jobs; by default, one for each core.
 
     Returns:
         A new model, which the original's graphs still fit.

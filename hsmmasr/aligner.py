@@ -124,7 +124,7 @@ class Aligner:
 
         Args:
             corpus: A corpus's path, or utterances.
-            jobs: The number of threads, by default one for each core, or a `Cluster`.
+            jobs: The number of parallel jobs, by default one for each core, or a `Cluster`.
 
         Returns:
             An `Alignment` for each utterance, in the corpus's order, or a `Failure` where it cannot

@@ -90,7 +90,7 @@ class Diarizer:
 
         Args:
             inputs: Audio files, folders, corpora or utterances.
-            jobs: The number of threads, by default one for each core, or a `Cluster`.
+            jobs: The number of parallel jobs, by default one for each core, or a `Cluster`.
 
         Returns:
             A `Diarization` for each recording, in order, or a `Failure` where it cannot be read.

@@ -187,7 +187,7 @@ class Recognizer:
             lattice: Attach its word lattice to each result.
             diarizer: As for `recognize`. A recording that a corpus cuts into segments is then
                 taken whole.
-            jobs: The number of threads, by default one for each core, or a `Cluster`.
+            jobs: The number of parallel jobs, by default one for each core, or a `Cluster`.
 
         Returns:
             A `Result` for each utterance, in order, or a `Failure` where it cannot be read.
@@ -217,7 +217,7 @@ class Recognizer:
 
         Args:
             inputs: Audio files, folders, corpora or utterances.
-            jobs: The number of threads, by default one for each core, or a `Cluster`.
+            jobs: The number of parallel jobs, by default one for each core, or a `Cluster`.
 
         Returns:
             The index. Recordings that cannot be read are listed in its `failures`.

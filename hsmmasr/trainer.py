@@ -96,7 +96,7 @@ def train(
         noise: A recording of noise, or a folder of them, to use beside the synthetic kinds. It
             implies `augment`.
         work: A folder for features and checkpoints. The same call then resumes where it stopped.
-        jobs: Threads, by default one for each core, or a `Cluster`.
+        jobs: The number of parallel jobs, by default one for each core, or a `Cluster`.
         tiers: The tiers of timed transcripts that hold speech, in `corpus` and `dev` where those
             are paths; by default, they are found by their names and contents.
         channel: The channel to use there, counted from 0, where the corpus names none; by default,

@@ -42,7 +42,7 @@ def tune(
         dev: Recordings with transcripts, which the model was not trained on.
         graph: A graph or its path; by default, that of the model's own language.
         fixed: Search settings to store as they are, such as `{"lm_weight": 12}`.
-        jobs: The number of threads; by default, one for each core.
+        jobs: The number of parallel jobs; by default, one for each core.
 
     Returns:
         A copy of the model with those weights.
@@ -93,7 +93,7 @@ def sweep(
         insertion_penalty: The costs of a word to try.
         language: A code such as `de`, as for `score`.
         plot: A picture in which to draw the errors against the time.
-        jobs: The number of threads; by default, one for each core.
+        jobs: The number of parallel jobs; by default, one for each core.
 
     Returns:
         A row for each combination. It has the five settings, `errors`, `error_rate`, `mean_active`,

@@ -128,7 +128,7 @@ def validate(
         lexicon: The lexicon to train with, or to add to the model's.
         language: A code such as `de`, which says how numerals and symbols are spoken; by default,
             the model's.
-        jobs: The number of threads; by default, one for each core.
+        jobs: The number of parallel jobs; by default, one for each core.
         tiers: The tiers of timed transcripts that hold speech; by default, they are found by their
             names and contents.
         channel: The channel to use, counted from 0, where the corpus names none; by default, all

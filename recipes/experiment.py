@@ -12,8 +12,8 @@ import csv
 import hashlib
 import json
 import logging
+import os
 import re
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -259,7 +259,7 @@ class Experiments:
         task = self.task
         print(f"{task.name}: training {system.name}", flush=True)
 
-        started = time.process_time()
+        started = _cpu_seconds()
         model = hsmmasr.train(
             task.train,
             preset=system.preset,
@@ -270,7 +270,7 @@ class Experiments:
             work=self.folder / f"work-{system.preset}-{task.seed}",
             jobs=self.jobs,
         )
-        model.training["cpu_seconds"] = round(time.process_time() - started, 1)
+        model.training["cpu_seconds"] = round(_cpu_seconds() - started, 1)
         return model
 
     def _graph(self, model: hsmmasr.Model) -> hsmmasr.Graph:
@@ -285,6 +285,12 @@ class Experiments:
         serialized = json.dumps(identity, sort_keys=True, default=str)
         digest = hashlib.sha256(serialized.encode()).hexdigest()
         return self.folder / (digest[:_HASH_DIGITS] + suffix)
+
+
+def _cpu_seconds() -> float:
+    """Return the CPU time of this process so far, with that of its workers that have ended."""
+    times = os.times()
+    return times.user + times.system + times.children_user + times.children_system
 
 
 def _manifest_line(utterance: hsmmasr.Utterance) -> str:

@@ -53,7 +53,7 @@ def add_language_code(parser: ArgumentParser) -> None:
 
 def add_jobs(parser: ArgumentParser, *, cluster: bool = True) -> None:
     """Add --jobs and, for a command that can run on a cluster, --scheduler."""
-    parser.add_argument("--jobs", type=int, metavar="N", help="threads to use (default: all cores)")
+    parser.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all)")
     if cluster:
         parser.add_argument(
             "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers instead"

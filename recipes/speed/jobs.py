@@ -32,10 +32,16 @@ def measure_gains(command: Command, output: Path) -> dict[str, float]:
     with ThreadPoolExecutor(2) as pool:
         side_by_side = mean(pool.map(clock_seconds, [output, output.with_stem("second")]))
 
+    gain = one_job / two_jobs
+    separate_gain = 2 * one_job / side_by_side
+    # By Amdahl's law, 1 / gain = serial + (1 − serial) / cores, where two cores are worth only what
+    # separate commands get from them.
+    serial_share = (separate_gain / gain - 1) / (separate_gain - 1)
     return {
         "seconds": round(one_job, 2),
-        "gain": round(one_job / two_jobs, 2),
-        "separate_gain": round(2 * one_job / side_by_side, 2),
+        "gain": round(gain, 2),
+        "separate_gain": round(separate_gain, 2),
+        "serial_percent": round(100 * serial_share, 1),
     }
 
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from argparse import ArgumentParser
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -107,6 +108,36 @@ def measure(
         peak_megabytes=usage.ru_maxrss / 1024,  # Linux counts it in kilobytes.
         output=output,
     )
+
+
+def add_release(parser: ArgumentParser) -> None:
+    """Add the option that names the release to compare with."""
+    parser.add_argument(
+        "--release", type=Path, required=True, help="a checkout of an earlier release"
+    )
+
+
+def measure_beside_release(arguments: Command, release: Path, folder: Path) -> Row:
+    """Run `hsmmasr` from an earlier release's checkout and then from this one, and compare them.
+
+    Each has a subfolder of `folder` to work in, which is also its cache.
+    """
+    costs = []
+    for name, checkout in (("release", release), ("current", Path(__file__).parents[2])):
+        own_folder = folder.absolute() / name
+        own_folder.mkdir(parents=True, exist_ok=True)
+        variables = {"PYTHONPATH": str(checkout.absolute()), "NUMBA_CACHE_DIR": str(own_folder)}
+        costs.append(measure([*HSMMASR, *arguments], folder=own_folder, env=variables))
+
+    before, now = costs
+    return {
+        **{f"release_{column}": value for column, value in before.columns.items()},
+        **now.columns,
+        "release_clock": round(before.clock_seconds, 2),
+        "clock": round(now.clock_seconds, 2),
+        "share": round(now.cpu_seconds / before.cpu_seconds, 3),
+        "clock_share": round(now.clock_seconds / before.clock_seconds, 3),
+    }
 
 
 def warm_kernel_cache() -> None:
