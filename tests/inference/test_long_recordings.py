@@ -122,10 +122,17 @@ def test_features_in_windows_are_those_of_the_whole(name, talk):
 
     in_blocks = np.vstack([deferred[first : first + 500] for first in range(0, len(deferred), 500)])
 
-    # An encoder's own windows fall elsewhere, so its columns agree only roughly.
+    def difference_at(lag, columns):
+        return np.median(np.abs(np.roll(in_blocks, lag, axis=0) - whole)[:, columns], axis=0)
+
+    encoder_columns = model.front_end.readout.columns if model.front_end.readout else 0
     assert in_blocks.shape == whole.shape
-    for column, expected in zip(in_blocks.T, whole.T, strict=True):
-        assert np.median(np.abs(column - expected)) <= 0.02 * expected.std()
+    assert difference_at(0, slice(encoder_columns, None)).max() < 0.01
+
+    # An encoder's own windows fall elsewhere, so only the times of its frames can be checked.
+    if encoder_columns:
+        by_lag = [difference_at(lag, slice(encoder_columns)).sum() for lag in (-1, 0, 1)]
+        assert np.argmin(by_lag) == 1
 
 
 @pytest.mark.parametrize("rows", [slice(None), slice(2, 9), slice(8, 99), slice(5, 5)])

@@ -139,13 +139,12 @@ def test_damaged_machine_code_is_compiled_again(toy):
 @pytest.mark.parametrize(
     "change",
     [
-        "del codegen.CPUCodeLibrary._get_compiled_object",
-        "del compiler_lock.global_compiler_lock",
+        "del codegen.CodeLibrary._get_compiled_object",
+        "codegen.CodeLibrary._get_compiled_object = lambda self, another: None",
     ],
 )
 def test_kernels_run_uncached_if_numba_changes_its_private_parts(toy, change):
-    warm_up = "import numba; numba.njit(lambda: 0)()"
-    prelude = f"{warm_up}\nfrom numba.core import codegen, compiler_lock\n{change}"
+    outcome = run_kernel(toy, prelude=f"from numba.core import codegen\n{change}")
 
-    assert run_kernel(toy, prelude) == Outcome(value=102, compiled=True)
+    assert outcome == Outcome(value=102, compiled=True)
     assert not cached_files(toy)
