@@ -319,11 +319,18 @@ def check_formats(platform: Platform) -> bool:
     )
 
 
+def check_workers(platform: Platform) -> bool:
+    """Run the tests of worker processes, of their snapshots, and of calls to kernels."""
+    tests = ["runtime/test_processes.py", "runtime/test_snapshots.py", "kernels/test_calls.py"]
+    return platform.run("-m", "pytest", "-q", "--tb=short", *(f"tests/{name}" for name in tests))
+
+
 CHECKS = {
     "demo": check_demo,
     "align": check_alignment,
     "files": check_files,
     "formats": check_formats,
+    "workers": check_workers,
 }
 
 

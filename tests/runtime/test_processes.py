@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -114,9 +115,11 @@ def test_a_users_script_is_not_run_again(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(SCRIPT_WITHOUT_A_GUARD)
 
-    process = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    environment = os.environ | {"PYTHONPATH": str(Path(hsmmasr.__file__).parents[1])}
 
-    assert process.stdout.split() == ["started", "1275"]
+    output = subprocess.check_output([sys.executable, script], env=environment, text=True)
+
+    assert output.split() == ["started", "1275"]
 
 
 @pytest.fixture
