@@ -72,6 +72,12 @@ def convolution_steps(layers: Sequence[np.ndarray]) -> list[int]:
     return [_INPUT_STEPS] + [_BLOCK_STEPS] * block_layers + [_OUTPUT_STEPS]
 
 
+def phase_frames(first: int, end: int, phases: int) -> np.ndarray:
+    """Return the first `phases` frames of each step, from the frame `first` up to `end`."""
+    offsets = np.arange(end - first)
+    return first + offsets[offsets % STEP_FRAMES < phases]
+
+
 def network_inputs(features: np.ndarray, dimension: int) -> np.ndarray:
     """Return a copy of the first feature columns, with an ordinary number for each closed gate."""
     inputs = np.array(features[:, :dimension], np.float32)
@@ -103,24 +109,30 @@ class TimeDelayNetwork:
     classes: int
 
     def __call__(
-        self, features: Rows, first: int, end: int, *, every: int = 1, quantized: bool = False
+        self,
+        features: Rows,
+        first: int,
+        end: int,
+        *,
+        phases: int = STEP_FRAMES,
+        quantized: bool = False,
     ) -> np.ndarray:
-        """Return the outputs for the frames in range(first, end, every), as (frames, classes).
+        """Return the outputs for the frames of `phase_frames`, of shape (frames, classes).
 
         Args:
             features: The whole utterance. Its edge frames stand in for what lies beyond them.
             first: The first frame to score.
             end: The frame after the last.
-            every: Either 1 or STEP_FRAMES.
+            phases: How many frames of each step to score. The time is in proportion.
             quantized: Whether products may round their factors to 16 bits, where that is faster.
         """
-        frames = np.arange(first - self.margin, end + self.margin, every)
+        frames = phase_frames(first - self.margin, end + self.margin, phases)
         dimension = len(self.layers[0]) // _INPUT_STEPS
 
         forward = NetworkPass(
             layers=self.layers,
             inputs=network_inputs(take_rows(features, frames), dimension),
-            spacing=STEP_FRAMES // every,
+            spacing=phases,
             factors=self._quantized_factors if quantized else None,
         )
         return forward.outputs[:, : self.classes]

@@ -11,7 +11,7 @@ from ..formats.rows_on_disk import Rows, take_rows
 from ..kernels.jit import kernel
 from .acoustic_model import AcousticModel
 from .gaussians import GaussianScorer
-from .network import STEP_FRAMES, TimeDelayNetwork
+from .network import STEP_FRAMES, TimeDelayNetwork, phase_frames
 from .streams import NO_GATE
 
 # The frames that are scored at once: few enough that their scores stay in the processor's cache.
@@ -35,8 +35,8 @@ class ModelScorer:
         settings: What share of the score the network takes over, and from which streams.
         senones: The senones to score, (senones, streams).
         filler_penalty: The filler's penalty: how far below the best senone it scores each frame.
-        coarse: Whether to score only every third frame, and interpolate between those. That adds
-            some errors, so it serves only first passes.
+        phases: How many of every three frames to score. The others are interpolated. With 1 that
+            adds errors, and serves only first passes.
     """
 
     def __init__(
@@ -47,10 +47,10 @@ class ModelScorer:
         senones: np.ndarray,
         filler_penalty: float,
         *,
-        coarse: bool = False,
+        phases: int = STEP_FRAMES,
     ) -> None:
         self._filler_penalty = filler_penalty
-        self._stride = STEP_FRAMES if coarse else 1
+        self._phases = phases
         self._network = network if settings.weight else None
         self._network_share = settings.weight if network else 0.0
 
@@ -89,34 +89,34 @@ class ModelScorer:
     def blocks(self, features: Rows) -> Iterator[np.ndarray]:
         """Yield the scores of a whole utterance, in consecutive blocks of frames."""
         size = _NETWORK_BLOCK_FRAMES if self._network else BLOCK_FRAMES
-        if self._stride > 1:
+        if self._phases == 1:
             # With the frame that interpolation needs after the block, this fills the Gaussians'
             # tiles exactly.
-            size = self._stride * (size // 2 - 1)
+            size = STEP_FRAMES * (size // 2 - 1)
 
         for first in range(0, len(features), size):
             yield self.block(features, first, min(first + size, len(features)))
 
     def block(self, features: Rows, first: int, end: int) -> np.ndarray:
         """Return the scores of an utterance's frames from `first` up to `end`, in float32."""
-        if self._stride == 1:
+        if self._phases == STEP_FRAMES:
             return self._score_frames(features, first, end)
 
-        sampled = self._score_frames(features, first, end + self._stride)
+        sampled = self._score_frames(features, first, end + STEP_FRAMES)
         scores = np.empty((end - first, sampled.shape[1]), np.float32)
-        _interpolate(sampled, self._stride, scores)
+        _interpolate(sampled, self._phases, scores)
         return scores
 
     def _score_frames(self, features: Rows, first: int, end: int) -> np.ndarray:
-        """Score the frames in range(first, end, stride). The last stands in for any beyond it."""
-        frames = np.arange(first, end, self._stride)
+        """Score the `phase_frames` of a span. The last frame stands in for any beyond it."""
+        frames = phase_frames(first, end, self._phases)
         if self._gaussians:
             scores = self._gaussians(take_rows(features, frames))
         else:
             scores = np.zeros((len(frames), self.columns), np.float32)
 
         if self._network:
-            outputs = self._network(features, first, end, every=self._stride, quantized=True)
+            outputs = self._network(features, first, end, phases=self._phases, quantized=True)
             weight = np.float32(_NETWORK_SCALE * self._network_share)
             _add_columns(outputs, self._classes, weight, scores)
             scores[:, -1] += weight * outputs.max(axis=1)
@@ -141,15 +141,18 @@ def _add_columns(
 
 
 @kernel
-def _interpolate(sampled: np.ndarray, stride: int, scores: np.ndarray) -> None:
-    """Fill `scores`, of shape (frames, columns), linearly between the rows of `sampled`.
+def _interpolate(sampled: np.ndarray, phases: int, scores: np.ndarray) -> None:
+    """Fill `scores`, of shape (frames, columns), from `sampled`, which has its `phase_frames`.
 
-    scores[n·stride + j] = sampled[n] + (sampled[n + 1] − sampled[n]) · j / stride
+    A frame that was not sampled lies on the line between the sampled ones on either side of it.
     """
     for t in range(len(scores)):
-        before = sampled[t // stride]
-        after = sampled[t // stride + 1]
-        fraction = np.float32(t % stride / stride)
+        phase = t % STEP_FRAMES
+        sampled_phase = min(phase, phases - 1)
+        fraction = np.float32((phase - sampled_phase) / (STEP_FRAMES - sampled_phase))
+
+        before = sampled[t // STEP_FRAMES * phases + sampled_phase]
+        after = sampled[(t // STEP_FRAMES + 1) * phases]
         row = scores[t]
         for k in range(len(row)):
             row[k] = before[k] + fraction * (after[k] - before[k])

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..acoustic.acoustic_model import AcousticModel
 from ..acoustic.durations import Durations, DurationTable
-from ..acoustic.network import TimeDelayNetwork
+from ..acoustic.network import STEP_FRAMES, TimeDelayNetwork
 from ..acoustic.phone_durations import PhoneDurations
 from ..acoustic.scorer import ModelScorer
 from ..acoustic.streams import NO_GATE, FeatureStream
@@ -121,10 +121,10 @@ class Model:
         dimensions = sum(stream.weight * stream.dimension for stream in self.acoustic.streams)
         return _FILLER_PENALTY_PER_DIMENSION * dimensions
 
-    def scorer(self, senones: np.ndarray, *, coarse: bool = False) -> ModelScorer:
+    def scorer(self, senones: np.ndarray, *, phases: int = STEP_FRAMES) -> ModelScorer:
         """Return a scorer of frames for a graph's senones and for the filler.
 
-        A `coarse` scorer skips frames and interpolates, which is good enough for first passes.
+        It computes `phases` of every three frames, and interpolates the others.
         """
         return ModelScorer(
             self.acoustic,
@@ -132,7 +132,7 @@ class Model:
             self.settings.neural,
             senones,
             self.filler_penalty,
-            coarse=coarse,
+            phases=phases,
         )
 
     @cached_property

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..acoustic.durations import DurationTable
+from ..acoustic.network import STEP_FRAMES
 from ..acoustic.scorer import ModelScorer
 from ..config.settings import SearchSettings
 from ..config.weights import scale_for_stretch
@@ -38,6 +39,8 @@ _WIDER_BOUNDS_WARNING = "no path survived, so the beam and the duration bounds w
 # Log stretches are rounded to multiples of this. Each step needs duration tables of its own, and
 # finer steps give the same words.
 _STRETCH_STEP = 0.05
+# In dictation, a network scores so many of every three frames. With one, errors rise by about 2%.
+_DICTATION_PHASES = 2
 # A repeated search multiplies the beam and `max_active` by this.
 _RETRY_WIDENING = 3
 # An N-best list stops widening its lattice at this many times the search's beam.
@@ -99,12 +102,23 @@ class Decoder:
         """The scorer of the senones that the graph uses."""
         if self._sibling:
             return self._sibling.scorer
-        return self.model.scorer(self.graph.labels.senones)
+        phases = _DICTATION_PHASES if self._is_neural_dictation else STEP_FRAMES
+        return self.model.scorer(self.graph.labels.senones, phases=phases)
+
+    @property
+    def _is_neural_dictation(self) -> bool:
+        """Whether a large language model is searched, with scores from a network alone.
+
+        Such a search keeps `max_active` arcs busy, and its scores change smoothly from frame to
+        frame. It gains by a look-ahead, and loses nothing if some frames are interpolated.
+        """
+        model = self.model
+        return bool(self.graph.language and model.neural and model.settings.neural.weight == 1)
 
     @shared_property
     def coarse_scorer(self) -> ModelScorer:
         """A faster scorer that skips frames, for first passes."""
-        return self.model.scorer(self.graph.labels.senones, coarse=True)
+        return self.model.scorer(self.graph.labels.senones, phases=1)
 
     @property
     def search(self) -> LatticeSearch:
@@ -224,13 +238,8 @@ class Decoder:
 
     @shared_property
     def _lookahead(self) -> AcousticLookahead | None:
-        """The acoustic look-ahead for the searches that make lattices, where it saves time.
-
-        That is under a large language model, which keeps `max_active` arcs busy, and with scores
-        that come from a network alone, which change smoothly from frame to frame.
-        """
-        model = self.model
-        if self.graph.language and model.neural and model.settings.neural.weight == 1:
+        """The acoustic look-ahead for the searches that make lattices, where it saves time."""
+        if self._is_neural_dictation:
             return AcousticLookahead(self.graph.labels, self.settings.lm_weight)
         return None
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..acoustic.durations import DurationTable
+from ..acoustic.network import STEP_FRAMES
 from ..config.settings import SearchSettings
 from ..errors import HsmmasrError
 from ..features.fine_spectra import FineSpectra
@@ -148,7 +149,7 @@ def force_align(
     durations = _alignment_durations(model, duration_weight)
     weighted = weigh_graph(graph, durations)
     search = Search(graph)
-    scorer = model.scorer(graph.labels.senones, coarse=coarse)
+    scorer = model.scorer(graph.labels.senones, phases=1 if coarse else STEP_FRAMES)
     pause_senones = graph.labels.pause_senones
 
     def blocks() -> Iterable[np.ndarray]:

@@ -58,7 +58,11 @@ def test_outputs_equal_their_formula_whatever_the_blocks_of_frames(network_case)
 def test_outputs_can_be_computed_for_every_third_frame(network_case):
     network, features, expected = network_case
 
-    np.testing.assert_allclose(network(features, 1, 20, every=3), expected[1::3], atol=1e-4)
+    np.testing.assert_allclose(network(features, 1, 20, phases=1), expected[1::3], atol=1e-4)
+    two_of_three = [frame for frame in range(1, 20) if frame % 3]
+    np.testing.assert_allclose(
+        network(features, 1, 20, phases=2), expected[two_of_three], atol=1e-4
+    )
 
 
 def test_quantized_outputs_are_close_to_the_formula(network_case):

@@ -56,10 +56,24 @@ def test_coarse_scores_interpolate_those_of_every_third_frame(has_network):
     settings = NeuralSettings()
     exact = ModelScorer(acoustic, network, settings, senones, filler_penalty=2.0)(features)
 
-    scorer = ModelScorer(acoustic, network, settings, senones, filler_penalty=2.0, coarse=True)
+    scorer = ModelScorer(acoustic, network, settings, senones, filler_penalty=2.0, phases=1)
     coarse = np.vstack(list(scorer.blocks(features)))
 
     # Frame 897 is the last one that is scored, so the two after it are not interpolated.
     columns = [np.interp(range(898), range(0, 900, 3), column) for column in exact[::3].T]
     assert coarse.shape == exact.shape
     np.testing.assert_allclose(coarse[:898], np.column_stack(columns), rtol=1e-4, atol=0.02)
+
+
+@pytest.mark.parametrize("frames", [30, 31, 32])
+def test_a_third_frame_that_is_skipped_gets_the_mean_of_its_neighbours(frames):
+    random = np.random.default_rng(2)
+    acoustic, features = model_and_features(random)
+    parts = (acoustic, random_network(random), NeuralSettings(), random_senones(random, acoustic))
+    exact = ModelScorer(*parts, filler_penalty=2.0).block(features, 10, 50)
+
+    scores = ModelScorer(*parts, filler_penalty=2.0, phases=2).block(features, 10, 10 + frames)
+
+    expected = exact.copy()
+    expected[2:-1:3] = (exact[1:-2:3] + exact[3::3]) / 2
+    np.testing.assert_allclose(scores, expected[:frames], rtol=1e-4, atol=0.02)
