@@ -16,6 +16,7 @@ from ..graph.graph import Graph
 from ..inference.pipeline import Pipeline
 from ..inference.reading import UtteranceFeatures
 from ..runtime.progress import log, silenced, track
+from ..search.lattice.confidence import ScoredLattice
 from ..search.lattice.lattice import WordLattice
 from ..search.lattice.paths import best_paths_under
 from ..text.alternations import ReferenceItems
@@ -182,13 +183,20 @@ class DevelopmentSet:
             totals += [errors[words] for words in hypotheses]
         return totals.tolist()
 
-    def counts_by_rescoring(self, settings: SearchSettings) -> ErrorCounts:
-        """Count the examples' errors under some settings, with a search only if there was none."""
-        total = ErrorCounts()
+    def rescore(self, settings: SearchSettings) -> list[RecognizedExample]:
+        """Return about what `recognize` would, from the latest lattices if there are any."""
+        pipeline = self.pipeline.with_settings(settings)
+
+        rescored = []
         for example in self.recognize(self._searched_settings or settings):
-            (hypothesis,) = self._rescored_hypotheses(example, [settings])
-            total += count_errors(example.reference, hypothesis)
-        return total
+            if example.depends_on_weights:
+                decoder = pipeline.decoder.at_stretch(example.stretch)
+                scored = ScoredLattice(example.lattice, decoder.model, decoder.settings)
+                words = _as_in_references(pipeline, scored.lattice.words_of(scored.hypothesis))
+                calibration = calibration_words(scored, example.reference)
+                example = replace(example, hypothesis=words, calibration=calibration)
+            rescored.append(example)
+        return rescored
 
     def _rescored_hypotheses(
         self, example: RecognizedExample, candidates: Sequence[SearchSettings]

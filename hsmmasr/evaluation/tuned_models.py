@@ -70,20 +70,22 @@ def with_tuned_search(
     dev = DevelopmentSet(pipeline, examples, jobs)
     search = tune_weights(dev, names)
 
-    if tunes_phone_weights(model, pipeline.graph):
-        # Nothing but this report would need another search.
-        errors = dev.counts_by_rescoring(search)
-        _log_tuned_weights(pipeline, search, len(examples), errors)
+    # Phones and spelled words are slow to search, and their dense lattices give nearly the same.
+    is_for_phones = tunes_phone_weights(model, pipeline.graph)
+    if is_for_phones or pipeline.graph.letters:
+        recognized = dev.rescore(search)
+    else:
+        recognized = dev.recognize(search)
+    errors = sum((example.error_counts() for example in recognized), ErrorCounts())
+    _log_tuned_weights(pipeline, search, len(examples), errors)
+
+    if is_for_phones:
         facts = {
             "phones_tuned_on": len(examples),
             "tuned_phone_error_rate": round(errors.error_rate, 2),
         }
         phone_search = _phone_overrides(search, model.settings.search)
         return replace(model, phone_search=phone_search, training=model.training | facts)
-
-    recognized = dev.recognize(search)
-    errors = sum((example.error_counts() for example in recognized), ErrorCounts())
-    _log_tuned_weights(pipeline, search, len(examples), errors)
 
     calibration = fit_calibration([example.calibration for example in recognized])
     return replace(

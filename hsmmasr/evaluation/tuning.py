@@ -204,6 +204,7 @@ def _tune_new_word_penalty(dev: DevelopmentSet, start: SearchSettings) -> Search
         return best
     closed_vocabulary = replace(start, new_word_penalty=_MAX_PENALTY)
     if dev.errors_by_searching(closed_vocabulary) < dev.errors_by_searching(best):
+        dev.search(closed_vocabulary)  # The latest lattices must suit the settings that are chosen.
         return closed_vocabulary
     return best
 
