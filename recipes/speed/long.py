@@ -24,7 +24,7 @@ from recipes.speed.timing import HSMMASR, Command, measure
 
 _COMMANDS = ("recognize", "recognize -m english-large", "search", "align")
 # A recording of this length is already cut, so it warms the caches for all longer ones.
-_WARM_UP_MINUTES = 3
+WARM_UP_MINUTES = 3
 
 
 def write_joined(corpus: Sequence[Utterance], minutes: int, folder: Path) -> Path:
@@ -69,7 +69,7 @@ def main() -> None:
     folder = arguments.output
     jobs = local_threads(arguments.jobs)
     for name in arguments.only:
-        measure(whole_command(name, sources, _WARM_UP_MINUTES, folder))
+        measure(whole_command(name, sources, WARM_UP_MINUTES, folder))
         for minutes in arguments.minutes:
             cost = measure([*whole_command(name, sources, minutes, folder), f"--jobs={jobs}"])
             row = {"command": name, "minutes": minutes, "jobs": jobs, **cost.columns}

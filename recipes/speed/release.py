@@ -14,7 +14,7 @@ from pathlib import Path
 from recipes.english.sources import Sources
 from recipes.experiment import Experiments, Task, make_parser, publish
 from recipes.languages import corpora
-from recipes.speed.long import write_joined
+from recipes.speed.long import WARM_UP_MINUTES, write_joined
 from recipes.speed.timing import Command, add_release, measure_beside_release
 
 _WORK = ("meetings", "audiobooks", "czech")
@@ -44,7 +44,7 @@ def main() -> None:
             warm_up: Command = ["demo"]
         else:
             command = ["recognize", write_joined(speech[work], _RECORDING_MINUTES, folder / work)]
-            warm_up = ["recognize", write_joined(speech[work], 1, folder / work)]
+            warm_up = ["recognize", write_joined(speech[work], WARM_UP_MINUTES, folder / work)]
 
         measure_beside_release(warm_up, arguments.release, cache)
         rows = [
