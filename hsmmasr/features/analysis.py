@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Protocol
@@ -12,9 +13,9 @@ import numpy as np
 from ..config.settings import FeatureSettings
 from ..errors import HsmmasrError, file_error
 from ..formats.audio.f0 import SUFFIX, read_f0
-from ..formats.audio.files import read_audio
+from ..formats.audio.files import is_sequential, read_audio
 from ..formats.rows_on_disk import Rows
-from ..runtime.progress import log
+from ..runtime.progress import log, silenced
 from ..types.audio import Audio
 from ..types.utterance import Utterance, describe_location
 from .framing import frame_count
@@ -285,6 +286,16 @@ def read_utterance_audio(
     if speed == 1:
         return audio
     return Audio(audio.samples, round(audio.rate * speed))
+
+
+def share_decoded_files(utterances: Iterable[Utterance]) -> bool:
+    """Return whether any of the utterances is a segment of a file that has to be decoded whole.
+
+    Threads do that once for all its segments, but each worker process would do it again.
+    """
+    paths = {utterance.path for utterance in utterances if utterance.start or utterance.end}
+    with silenced():  # Any warning comes when the file is read.
+        return any(map(is_sequential, paths))
 
 
 def analyze(

@@ -105,10 +105,10 @@ def _transform_frames(
     half = len(window) // 2
     for first in range(0, powers.shape[1], _LANES):
         # Window the frames into the lanes, in the order in which the butterflies need them.
-        for n in range(np.uint64(len(window))):
-            row = work[np.uint64(2 * tables.order[n >> np.uint64(1)]) + (n & np.uint64(1))]
+        for n in range(len(window)):
+            row = work[2 * tables.order[n >> 1] + (n & 1)]
             for lane in range(_LANES):
-                row[lane] = simd.element(samples, (first + lane) * shift + np.int64(n)) * window[n]
+                row[lane] = simd.element(samples, (first + lane) * shift + n) * window[n]
 
         # Transform z in place, by decimation in time.
         span = 1

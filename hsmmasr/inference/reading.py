@@ -18,14 +18,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..adaptation.fmllr import identity_statistics
 from ..adaptation.supervision import Supervision, speaker_transform
 from ..errors import HsmmasrError
-from ..features.analysis import Analysis, analyze, read_utterance_audio
+from ..features.analysis import Analysis, analyze, read_utterance_audio, share_decoded_files
 from ..features.fine_spectra import FineSpectra, fine_spectra
 from ..features.normalization import SpeechSum
 from ..features.transforms import apply_affine
@@ -114,6 +114,8 @@ class UtteranceFeatures:
 
 # A function that finds an utterance's states, by recognizing it or by aligning its transcript.
 Supervisor = Callable[[UtteranceFeatures], Supervision]
+# `FeatureReader.map` with its jobs chosen. It takes a function, the items and their number.
+_Map = Callable[[Callable[[Any], Any], Iterable[Any], int], Iterator[Any]]
 
 
 class _ReadJob(NamedTuple):
@@ -180,11 +182,13 @@ class FeatureReader:
 
         An utterance that fails yields a `Failure`, and the others go on. `description` labels the
         progress bar. `encoded` has the encoder's output for any utterances, by their ids. With
-        `processes`, `work` and its outcomes must be picklable, since worker processes may help.
+        `processes`, worker processes may help, so `work` must only return its outcome.
         """
         utterances = with_portable_paths(utterances, jobs)
         encoder_outputs = {} if encoded is None else encoded
-        speakers, analyses = self._estimate_speakers(utterances, encoder_outputs, jobs)
+        processes = processes and not share_decoded_files(utterances)
+        apply_to_all = partial(self.map, jobs=jobs, processes=processes)
+        speakers, analyses = self._estimate_speakers(utterances, encoder_outputs, apply_to_all)
 
         # An analysis that was kept is let go as soon as its job has it.
         read_jobs = (
@@ -196,21 +200,23 @@ class FeatureReader:
             )
             for utterance in utterances
         )
-        read_and_apply = partial(self._read_and_apply, work)
-        if processes:
-            outcomes = self.map(read_and_apply, read_jobs, len(utterances), jobs)
-        else:
-            outcomes = ordered_map(read_and_apply, read_jobs, jobs)
+        outcomes = apply_to_all(partial(self._read_and_apply, work), read_jobs, len(utterances))
         return track(outcomes, description, len(utterances))
 
     def map(
-        self, function: Callable[[Item], Outcome], items: Iterable[Item], count: int, jobs: Workers
+        self,
+        function: Callable[[Item], Outcome],
+        items: Iterable[Item],
+        count: int,
+        jobs: Workers,
+        *,
+        processes: bool = True,
     ) -> Iterator[Outcome]:
-        """Map a picklable function over `count` items, in the way that suits this model."""
-        if self._model.front_end.encoder:
-            # An encoder leaves the GIL free, and each process would hold its own quantized weights.
-            return ordered_map(function, items, jobs)
-        return ordered_map_on_processes(function, items, count, jobs)
+        """Map a function over `count` items, on worker `processes` too if they suit this model."""
+        # An encoder leaves the GIL free, and each process would hold its own quantized weights.
+        if processes and not self._model.front_end.encoder:
+            return ordered_map_on_processes(function, items, count, jobs)
+        return ordered_map(function, items, jobs)
 
     def read_alone(
         self, utterance: Utterance, audio: AudioLike | None = None, sample_rate: int | None = None
@@ -319,14 +325,14 @@ class FeatureReader:
         return self.read(job.utterance, job.speaker or Speaker(), job.analysis, job.encoded)
 
     def _estimate_speakers(
-        self, utterances: Sequence[Utterance], encoded: Mapping[str, np.ndarray], jobs: Workers
+        self, utterances: Sequence[Utterance], encoded: Mapping[str, np.ndarray], apply_to_all: _Map
     ) -> tuple[dict[str | None, Speaker], dict[Utterance, Analysis]]:
         """Return the named speakers by their names, and the analyses that were kept on the way."""
         named = [utterance for utterance in utterances if utterance.speaker is not None]
         if not named or not (self._adapts or self._model.settings.features.uses_speakers):
             return {}, {}
 
-        sums, samples, analyses = self._sum_speech(named, jobs)
+        sums, samples, analyses = self._sum_speech(named, apply_to_all)
         speakers = {name: Speaker(sums=speech) for name, speech in sums.items()}
         if not self._adapts:
             return speakers, analyses
@@ -344,7 +350,7 @@ class FeatureReader:
             ]
             sample_jobs.append(read_jobs)
 
-        outcomes = self.map(self._adapt_to_sample, sample_jobs, len(sample_jobs), jobs)
+        outcomes = apply_to_all(self._adapt_to_sample, sample_jobs, len(sample_jobs))
         outcomes = track(outcomes, "Adapting to speakers", len(sums))
         for name, (speaker, encoded_analyses) in zip(sums, outcomes, strict=True):
             speakers[name] = speaker
@@ -352,7 +358,7 @@ class FeatureReader:
         return speakers, analyses
 
     def _sum_speech(
-        self, utterances: Sequence[Utterance], jobs: Workers
+        self, utterances: Sequence[Utterance], apply_to_all: _Map
     ) -> tuple[
         dict[str | None, SpeechSum], dict[str | None, list[Utterance]], dict[Utterance, Analysis]
     ]:
@@ -368,7 +374,7 @@ class FeatureReader:
         kept_analyses = {}
         total_seconds = 0.0
 
-        analyses = self.map(self.analysis_of, utterances, len(utterances), jobs)
+        analyses = apply_to_all(self.analysis_of, utterances, len(utterances))
         for utterance, analysis in zip(utterances, analyses, strict=True):
             if analysis is None:
                 continue

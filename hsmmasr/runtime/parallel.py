@@ -64,7 +64,7 @@ def ordered_map_on_processes(
 ) -> Iterator[Result]:
     """Do as `ordered_map` does for `count` items, with worker processes where they would pay.
 
-    The function, the items and the results must be picklable.
+    Workers take part only if the function, the items and the results are picklable.
     """
     threads = local_threads(jobs)
     may_pay = count >= _MIN_ITEMS_FOR_PROCESSES or has_idle_workers()

@@ -98,7 +98,7 @@ class Worker:
             requests.write(pickle.dumps((method, arguments), protocol=5))
             requests.flush()
             return pickle.load(replies)
-        except (OSError, EOFError, ValueError, pickle.PickleError) as error:
+        except Exception as error:  # Pickling may fail in any way, and so may the pipes.
             raise WorkerError(repr(error)) from None
 
 

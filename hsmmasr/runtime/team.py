@@ -36,7 +36,7 @@ class Team:
     """Applies a function to batches of items, on the threads that call it or in their workers.
 
     Args:
-        function: It must be picklable, like the items and its results.
+        function: Workers can apply it only if it, the items and its results are picklable.
         item_count: The number of items to come.
         jobs: The number of threads that will call it.
     """
@@ -44,7 +44,7 @@ class Team:
     def __init__(self, function: Callable[[Any], Any], item_count: int, jobs: int) -> None:
         self._function = function
         # This is taken now, since the function's caches change once the threads use it.
-        self._snapshot = Snapshot(function)
+        self._snapshot = _snapshot_or_none(function)
         self._snapshot_path: str | None = None
         self._jobs = jobs
         self._items_left = item_count
@@ -95,10 +95,14 @@ class Team:
                 worker.close()
         if self._starter is not None:
             self._starter.join()
+        self._delete_snapshot()
 
+    def _delete_snapshot(self) -> None:
+        # Windows refuses for as long as a worker has the file mapped.
         if self._snapshot_path is not None:
             with suppress(OSError):
                 os.unlink(self._snapshot_path)
+                self._snapshot_path = None
 
     def _apply_here(self, item: Any) -> Any:
         started = time.thread_time()
@@ -120,14 +124,18 @@ class Team:
         return max(int(min(_BATCH_SECONDS / (self._usual_seconds() or 1), fair_share)), 1)
 
     def _workers_would_pay(self) -> bool:
+        if self._snapshot is None:
+            return False
         if has_idle_workers():
             return True
+
         item_seconds = self._usual_seconds()
         seconds_left = item_seconds * self._items_left / self._jobs
         return item_seconds <= _MAX_ITEM_SECONDS and seconds_left >= _MIN_SECONDS_TO_START
 
     def _start_workers(self) -> None:
         """Start a worker for each job but one, and offer each to the threads once it is ready."""
+        assert self._snapshot is not None
         try:
             with self._lock:
                 while not self._is_closed and len(self._workers) < self._jobs - 1:
@@ -143,6 +151,7 @@ class Team:
         # Loading imports what the function needs, so all the workers do that at the same time.
         with ThreadPoolExecutor(self._jobs) as pool:
             pool.map(self._prepare, self._workers)
+        self._delete_snapshot()  # Even a process that is killed then leaves nothing behind.
 
     def _prepare(self, worker: Worker) -> None:
         assert self._snapshot_path is not None
@@ -151,3 +160,12 @@ class Team:
             with self._lock:
                 if not self._is_closed:
                     self._ready_workers.append(worker)
+
+
+def _snapshot_or_none(function: Callable[[Any], Any]) -> Snapshot | None:
+    """Return a snapshot, unless the function holds something such as a user's open file."""
+    try:
+        return Snapshot(function)
+    except Exception as error:  # Each object may fail in a way of its own.
+        log.debug("the work cannot be sent to worker processes, so threads do it: %r", error)
+        return None

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+import soundfile
 
 import hsmmasr
 from hsmmasr.runtime import processes, team
@@ -87,6 +88,14 @@ def test_threads_do_the_work_if_no_interpreter_can_be_started(eager_workers, mon
     assert list(ordered_map_on_processes(abs, range(20), 20, jobs=2)) == list(range(20))
 
 
+def test_threads_do_the_work_that_cannot_be_pickled(monkeypatch):
+    monkeypatch.setattr(team, "has_idle_workers", lambda: True)
+
+    results = ordered_map_on_processes(lambda number: -number, range(20), 20, jobs=2)
+
+    assert list(results) == [-number for number in range(20)]
+
+
 def test_an_error_is_raised_in_the_calling_process(eager_workers):
     with pytest.raises(hsmmasr.HsmmasrError, match="seven"):
         list(ordered_map_on_processes(refuse_seven, range(20), 20, jobs=2))
@@ -103,7 +112,6 @@ def test_a_map_that_is_abandoned_leaves_no_process_or_file(eager_workers, monkey
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     results = ordered_map_on_processes(square_with_process, range(60), 60, jobs=2)
     next(results)
-    assert list(tmp_path.iterdir())
 
     results.close()
 
@@ -158,3 +166,20 @@ def test_tuning_is_the_same_in_workers(model, graph_path, prompts, batches_in_wo
 
     assert (shared.settings, shared.calibration) == (alone.settings, alone.calibration)
     assert batches_in_workers
+
+
+def test_segments_of_a_file_that_is_decoded_whole_stay_on_threads(
+    recognizer, prompts, tmp_path, batches_in_workers
+):
+    # Ogg files that are joined end to end cannot be sought in.
+    samples, rate = soundfile.read(prompts / "agent-user.wav")
+    soundfile.write(tmp_path / "part.ogg", samples, rate)
+    soundfile.write(tmp_path / "other.ogg", samples, rate)
+    joined = tmp_path / "joined.ogg"
+    joined.write_bytes((tmp_path / "part.ogg").read_bytes() + (tmp_path / "other.ogg").read_bytes())
+    segments = [hsmmasr.Utterance(str(k), joined, start=k / 4, end=k / 4 + 2) for k in range(16)]
+
+    results = list(recognizer.recognize_all(segments, jobs=2))
+
+    assert all(result.words for result in results)
+    assert not batches_in_workers

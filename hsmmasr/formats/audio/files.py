@@ -132,6 +132,15 @@ def may_last_beyond(path: Path, seconds: float) -> bool:
             return any(end > seconds for end in block_ends)
 
 
+def is_sequential(path: Path) -> bool:
+    """Return whether a file has to be decoded from its start. One that cannot be read has not."""
+    try:
+        with _naming_in_errors(path), _open_seekable(path) as sound:
+            return sound is None
+    except HsmmasrError:
+        return False
+
+
 def read_sample_rate(path: Path) -> int | None:
     """Return a file's sample rate, or None if the file cannot be read."""
     rate, _ = _read_rate_and_channels(path)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...config.settings import Settings
 from ...errors import HsmmasrError, file_error
-from ...features.analysis import Analysis, analyze, analyzer_for, check_length
+from ...features.analysis import Analysis, analyze, analyzer_for, check_length, share_decoded_files
 from ...features.front_end import FrontEnd
 from ...features.normalization import DIGITAL_SILENCE_DB, SpeechSum
 from ...features.pitch_streams import typical_pitch_range
@@ -206,7 +206,10 @@ def prepare_data(
     # The first pass reads and analyses the audio.
     planned = plan_shards(corpus, held_out_ids, settings, folder)
     analyze_shard = partial(_analyze_shard, pronunciations=pronunciations, settings=settings)
-    results = ordered_map_on_processes(analyze_shard, planned, len(planned), jobs)
+    if share_decoded_files(corpus):
+        results = ordered_map(analyze_shard, planned, jobs)
+    else:
+        results = ordered_map_on_processes(analyze_shard, planned, len(planned), jobs)
     parts = list(track(results, "Computing features", len(planned)))
 
     skipped: dict[str, str] = {}
