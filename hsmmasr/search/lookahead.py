@@ -14,7 +14,7 @@ from ..kernels.jit import kernel
 
 # With look-ahead, this share of `max_active` gives about the errors that all of it gives without.
 # Like the next two values, it was chosen with the English model on dev speech.
-ACTIVE_SHARE = 0.42
+ACTIVE_SHARE = 0.6
 # Each further frame counts this much less, since the loop knows no words.
 _DISCOUNT = np.float32(0.9)
 # What the loop pays for each phone, in nats of the language model.
