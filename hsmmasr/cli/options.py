@@ -222,8 +222,11 @@ def make_diarizer(arguments: Namespace, outputs: Outputs) -> Diarizer:
 def load_model_and_graph(arguments: Namespace) -> tuple[Model, Graph]:
     """Load the model, and load or build the graph, from the arguments of `add_graph_sources`."""
     from ..graph_builder import as_graph, build_graph
+    from ..kernels.memory import share_one_heap
     from ..storage import as_model
 
+    # What one thread's search frees can then serve another's.
+    share_one_heap()
     model = as_model(arguments.model, arguments.graph)
     if arguments.graph is None:
         graph = build_graph(

@@ -18,6 +18,7 @@ from ..errors import HsmmasrError
 from ..features.speech_detector import FRAME_RATE, runs_of
 from ..features.windows import LONG_SECONDS, Window, may_be_long, read_window, recording_windows
 from ..formats.results.groups import shift_segments
+from ..kernels.memory import return_freed_memory
 from ..runtime.parallel import Workers, local_threads, ordered_map
 from ..runtime.progress import track
 from ..search.keywords.entries import IndexEntries, merge_entries
@@ -73,7 +74,12 @@ def _joined_outcomes(
 ) -> Iterator[Outcome | Failure]:
     """Yield each recording's outcome once its pieces are done. It fails if any piece does."""
     for recording, pieces in zip(recordings, all_pieces, strict=True):
-        parts = list(itertools.islice(outcomes, len(pieces)))
+        parts = []
+        for part in itertools.islice(outcomes, len(pieces)):
+            parts.append(part)
+            if len(pieces) > 1:
+                return_freed_memory()  # Pieces of many lengths would leave ever more holes.
+
         failures = [part for part in parts if isinstance(part, Failure)]
         if failures:
             yield Failure(recording.id, failures[0].message)
